@@ -74,7 +74,7 @@ func TestShopWithLoginsAndItsOwnCA(t *testing.T) {
 	d.stop()
 	secrets := []string{viewer, operator}
 	for _, path := range []string{filepath.Join(kit, "mqtt-password"), filepath.Join(data, "influx-admin.token"), filepath.Join(data, "influx-read.token")} {
-		token := strings.TrimSpace(string(must(os.ReadFile(path))))
+		token := strings.TrimSpace(string(testenv.Must(os.ReadFile(path))))
 		secrets = append(secrets, token[strings.Index(token, ":")+1:])
 	}
 	expectNoSecret(t, printed+d.stderr.String()+d.stdout.String(), secrets...)

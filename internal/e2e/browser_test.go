@@ -99,7 +99,7 @@ func perform[T any](b *browser, action chromedp.Action[T]) T {
 func script(format string, texts ...string) string {
 	literals := make([]any, len(texts))
 	for i, text := range texts {
-		literals[i] = must(json.Marshal(text))
+		literals[i] = testenv.Must(json.Marshal(text))
 	}
 	return fmt.Sprintf(format, literals...)
 }

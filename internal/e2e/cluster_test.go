@@ -135,13 +135,13 @@ func TestClusterOnNATSLosesAndDoublesNothing(t *testing.T) {
 
 	frozen := c.daemons["b"]
 	c.strike("freeze a daemon", func() {
-		must(0, c.remove("b").cmd.Process.Signal(syscall.SIGSTOP))
+		testenv.Must(0, c.remove("b").cmd.Process.Signal(syscall.SIGSTOP))
 		if page := c.daemon.succeed("GET /", "", ""); strings.Count(page, `id="machine-`) != len(c.ids) {
 			t.Errorf("with a daemon frozen the page is\n%s", page)
 		}
 	})
 	c.strike("thaw it", func() {
-		must(0, frozen.cmd.Process.Signal(syscall.SIGCONT))
+		testenv.Must(0, frozen.cmd.Process.Signal(syscall.SIGCONT))
 		c.daemons["b"] = frozen
 	})
 	c.strike("stop a daemon", func() { c.remove("d").stop() })
@@ -245,6 +245,6 @@ func (c *cluster) actThroughAnother(data string) {
 
 func jobOf(machine string) string {
 	var m served
-	must(0, json.Unmarshal([]byte(machine), &m))
+	testenv.Must(0, json.Unmarshal([]byte(machine), &m))
 	return m.Job
 }

@@ -31,7 +31,7 @@ type composeFile struct {
 }
 
 func composeText(name string) string {
-	return string(must(os.ReadFile(filepath.Join(composeDir, name))))
+	return string(testenv.Must(os.ReadFile(filepath.Join(composeDir, name))))
 }
 
 // readCompose fills in the variables as Compose does, with a made-up value for each secret.
@@ -51,7 +51,7 @@ func readCompose(t *testing.T) (file composeFile) {
 		}
 		return "made-up-" + name
 	})
-	must(0, yaml.Unmarshal([]byte(text), &file))
+	testenv.Must(0, yaml.Unmarshal([]byte(text), &file))
 	return file
 }
 
@@ -89,7 +89,7 @@ func TestComposesDaemonAndBrokerServeAnAgent(t *testing.T) {
 	t.Parallel()
 	file, dir, data := readCompose(t), t.TempDir(), t.TempDir()
 	influxDir, httpAddr, mqttAddr := t.TempDir(), testenv.FreeAddr(t), testenv.FreeAddr(t)
-	influx := must(embedded.Start(embedded.Options{Dir: influxDir, Listen: testenv.FreeAddr(t)}))
+	influx := testenv.Must(embedded.Start(embedded.Options{Dir: influxDir, Listen: testenv.FreeAddr(t)}))
 	t.Cleanup(func() { influx.Close() })
 	mqttHost, mqttPort, _ := net.SplitHostPort(mqttAddr)
 	here := strings.NewReplacer(
@@ -97,7 +97,7 @@ func TestComposesDaemonAndBrokerServeAnAgent(t *testing.T) {
 		"/etc/cutwatch/jobs", exampleJobs(), "/var/lib/cutwatch", data,
 		"/run/write-token/token", filepath.Join(influxDir, embedded.AdminTokenFile),
 		"0.0.0.0:8080", httpAddr, "mosquitto:1883", mqttAddr, "http://influxdb:8086", influx.URL(),
-		"listener 1883", "user "+must(user.Current()).Username+"\nlistener "+mqttPort+" "+mqttHost,
+		"listener 1883", "user "+testenv.Must(user.Current()).Username+"\nlistener "+mqttPort+" "+mqttHost,
 		"exec mosquitto", "exec "+testenv.Program(t, "mosquitto"),
 	)
 	for _, name := range []string{"cutwatch.toml", "mosquitto.conf", "../mosquitto/acl"} {
@@ -113,11 +113,11 @@ func TestComposesDaemonAndBrokerServeAnAgent(t *testing.T) {
 		return environment, command
 	}
 
-	must(exec.Command(testenv.Program(t, "mosquitto_passwd"), "-c", "-b", filepath.Join(dir, "passwords"), "bore-1", "its-password").Output())
+	testenv.Must(exec.Command(testenv.Program(t, "mosquitto_passwd"), "-c", "-b", filepath.Join(dir, "passwords"), "bore-1", "its-password").Output())
 	environment, command := service("mosquitto")
 	broker := exec.CommandContext(t.Context(), command[0], command[1:]...)
 	broker.Env = append(os.Environ(), environment...)
-	must(0, broker.Start())
+	testenv.Must(0, broker.Start())
 	t.Cleanup(func() { _ = broker.Wait() }) // the test's end has killed it
 	testenv.Eventually(t, "Mosquitto listens", func() bool {
 		conn, err := net.Dial("tcp", mqttAddr)

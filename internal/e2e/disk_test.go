@@ -33,7 +33,7 @@ func TestFaultDamagedSpoolSendsAllThatIsIntact(t *testing.T) {
 		m.read(2 * partBlocks)
 		m.stop()
 		last := slices.Max(m.spoolFiles())
-		writeFile(t, filepath.Dir(last), filepath.Base(last), string(damage(must(os.ReadFile(last)))))
+		writeFile(t, filepath.Dir(last), filepath.Base(last), string(damage(testenv.Must(os.ReadFile(last)))))
 	}
 	p.agentLink.heal()
 	m.finish()
@@ -86,7 +86,7 @@ func (p *plant) bytesOf(database string) (bytes int64) {
 	for _, kind := range []string{"data", "wal"} {
 		err := filepath.WalkDir(filepath.Join(p.data, "influxdb", kind, database, "autogen"), func(_ string, entry fs.DirEntry, err error) error {
 			if err == nil && !entry.IsDir() {
-				bytes += must(entry.Info()).Size()
+				bytes += testenv.Must(entry.Info()).Size()
 			}
 			return err
 		})

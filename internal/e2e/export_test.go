@@ -51,7 +51,7 @@ func TestEmulatedRunIsExportedWithItsRatesPulsesAndGap(t *testing.T) {
 	}
 	exported := run(t, "cutwatch", "export", "--machine", "mixed", "--influx-url", d.influxURL, "--data", d.data)
 
-	rows := must(csv.NewReader(strings.NewReader(exported)).ReadAll())
+	rows := testenv.Must(csv.NewReader(strings.NewReader(exported)).ReadAll())
 	gap := slices.IndexFunc(rows, func(row []string) bool { return row[len(row)-1] == "lost" })
 	if gap < 0 || strings.Count(exported, "lost") != 1 {
 		t.Fatalf("want one gap, got %d", strings.Count(exported, "lost"))
@@ -62,7 +62,7 @@ func TestEmulatedRunIsExportedWithItsRatesPulsesAndGap(t *testing.T) {
 			var timesS []float64
 			for _, row := range part {
 				if row[slices.Index(rows[0], role)] != "" {
-					timesS = append(timesS, must(strconv.ParseFloat(row[0], 64)))
+					timesS = append(timesS, testenv.Must(strconv.ParseFloat(row[0], 64)))
 				}
 			}
 			if len(timesS) < int(2*rateHz) {

@@ -227,7 +227,7 @@ func TestFaultTwoAgentsWithOneID(t *testing.T) {
 
 // intruder is a client of the plant's broker that sends what a test likes.
 func (p *plant) intruder() *mqtt.Client {
-	client := must(mqtt.Dial(p.t.Context(), mqtt.Options{URL: "mqtt://" + p.broker.addr, ClientID: "intruder"}))
+	client := testenv.Must(mqtt.Dial(p.t.Context(), mqtt.Options{URL: "mqtt://" + p.broker.addr, ClientID: "intruder"}))
 	p.t.Cleanup(client.Close)
 	return client
 }
@@ -239,9 +239,9 @@ func TestFaultMalformedMessagesAndAnothersNonsenseHarmNothing(t *testing.T) {
 	frame := wire.Frame{Stream: 1, Block: machineBlock(0, 0)}
 	frame.Epoch = time.Now()
 	good := map[wire.Topic][]byte{
-		wire.TopicFrames: must(frame.AppendBinary(nil)),
-		wire.TopicOffer:  must(json.Marshal(wire.Offer{Stream: 1, Next: 5})),
-		wire.TopicHealth: must(json.Marshal(wire.Health{Agent: "a", Online: true})),
+		wire.TopicFrames: testenv.Must(frame.AppendBinary(nil)),
+		wire.TopicOffer:  testenv.Must(json.Marshal(wire.Offer{Stream: 1, Next: 5})),
+		wire.TopicHealth: testenv.Must(json.Marshal(wire.Health{Agent: "a", Online: true})),
 	}
 	testenv.Eventually(t, "a thousand malformed messages are counted", func() bool {
 		for range 100 {
@@ -272,7 +272,7 @@ func sendNonsense(client *mqtt.Client, machine string, stream wire.StreamID, ran
 	offer := wire.Offer{Stream: stream, Agent: fmt.Sprint(random.IntN(3)), Next: frames + 1e9, Lost: []wire.Loss{
 		{From: frames, To: 1e9, Start: time.Unix(int64(pick(-6e10, 0, 2e11)), 0).UTC(), Reason: strings.Repeat("\"\\\n,= ", 1000)},
 	}}
-	client.Publish(wire.TopicOffer.For(machine), must(json.Marshal(offer)))
+	client.Publish(wire.TopicOffer.For(machine), testenv.Must(json.Marshal(offer)))
 	f := wire.Frame{Stream: stream}
 	f.Epoch = time.Now().Add(time.Duration(pick(0, 0, 0, -1e18, 3e18)))
 	for f.Seq < frames {
@@ -285,7 +285,7 @@ func sendNonsense(client *mqtt.Client, machine string, stream wire.StreamID, ran
 			}
 			f.Series, f.PulsesS = append(f.Series, s), append(f.PulsesS, f.StartS+pick(-50, 0, 0.01, 50))
 		}
-		client.Publish(wire.TopicFrames.For(machine), must(f.AppendBinary(nil)))
+		client.Publish(wire.TopicFrames.For(machine), testenv.Must(f.AppendBinary(nil)))
 		f.Seq++
 	}
 }

@@ -16,6 +16,8 @@ import (
 	"time"
 
 	"go.yaml.in/yaml/v3"
+
+	"cutwatch/internal/testenv"
 )
 
 const provisioning = "../../deploy/grafana"
@@ -58,16 +60,16 @@ func newGrafana(t *testing.T, d *daemon, sourcesFile string) *grafana {
 		"CUTWATCH_INFLUX_URL": d.influxURL, "CUTWATCH_INFLUX_READ_TOKEN": d.readToken(),
 		"CUTWATCH_INFLUX_READ_USER": user, "CUTWATCH_INFLUX_READ_PASSWORD": password,
 	}
-	text := os.Expand(string(must(os.ReadFile(filepath.Join(provisioning, sourcesFile)))), func(name string) string { return environment[name] })
+	text := os.Expand(string(testenv.Must(os.ReadFile(filepath.Join(provisioning, sourcesFile)))), func(name string) string { return environment[name] })
 	var file struct{ Datasources []dataSource }
-	must(0, yaml.Unmarshal([]byte(text), &file))
+	testenv.Must(0, yaml.Unmarshal([]byte(text), &file))
 	return &grafana{t: t, sources: file.Datasources}
 }
 
 // dashboardQueries returns those of the panels, variables and annotations of
 // the dashboards whose names match.
 func (g *grafana) dashboardQueries(pattern string) (queries []grafanaQuery) {
-	for _, path := range must(filepath.Glob(filepath.Join(provisioning, "dashboards", pattern+".json"))) {
+	for _, path := range testenv.Must(filepath.Glob(filepath.Join(provisioning, "dashboards", pattern+".json"))) {
 		type source struct{ UID string }
 		type target struct{ Query string }
 		var board struct {
@@ -85,8 +87,8 @@ func (g *grafana) dashboardQueries(pattern string) (queries []grafanaQuery) {
 				}
 			}
 		}
-		text, before := must(os.ReadFile(path)), len(queries)
-		must(0, json.Unmarshal(text, &board))
+		text, before := testenv.Must(os.ReadFile(path)), len(queries)
+		testenv.Must(0, json.Unmarshal(text, &board))
 		add := func(title, source, text, interval string) {
 			queries = append(queries, grafanaQuery{title, source, text, 15 * time.Minute, cmp.Or(interval, "1s"), board.Templating.List})
 		}
@@ -124,7 +126,7 @@ func (g *grafana) ruleQueries() (queries []grafanaQuery) {
 			}
 		}
 	}
-	must(0, yaml.Unmarshal(must(os.ReadFile(filepath.Join(provisioning, "rules.yaml"))), &file))
+	testenv.Must(0, yaml.Unmarshal(testenv.Must(os.ReadFile(filepath.Join(provisioning, "rules.yaml"))), &file))
 	for _, group := range file.Groups {
 		for _, rule := range group.Rules {
 			for _, step := range rule.Data {
@@ -157,7 +159,7 @@ func (g *grafana) ask(q grafanaQuery, chosen selection) (records []record) {
 	source := g.sources[slices.IndexFunc(g.sources, func(s dataSource) bool { return s.UID == q.source })]
 	statement := g.expand(q, chosen)
 	values := url.Values{"db": {source.Settings["dbName"]}, "epoch": {"ms"}, "q": {statement}}
-	request := must(http.NewRequest(source.Settings["httpMode"], source.URL+"/query?"+values.Encode(), nil))
+	request := testenv.Must(http.NewRequest(source.Settings["httpMode"], source.URL+"/query?"+values.Encode(), nil))
 	if source.User != "" {
 		request.SetBasicAuth(source.User, source.Secrets["password"])
 	} else {

@@ -35,12 +35,12 @@ func TestEveryGrafanaQueryReturnsTheDemosData(t *testing.T) {
 	reading := func(q result.Quantity) string { return strconv.FormatFloat(cut.Prediction(q).Value, 'f', 2, 64) }
 	run(t, "cutwatch", "gauge", "add", "--url", d.page, "--machine", cut.Machine, "--cut", cut.ID,
 		"--roundness-um="+reading("roundness_um"), "--ra-um="+reading("ra_um"), "--size-um="+reading("size_um"))
-	must(0, client.Client{URL: d.page}.Call(t.Context(), http.MethodPost, "/api/v1/machines/demo-bore/serials", map[string]string{"serial": "A-1", "cut": cut.ID}, nil))
-	token := strings.TrimSpace(string(must(os.ReadFile(filepath.Join(d.data, embedded.AdminTokenFile)))))
-	db := must(store.Open(store.Options{URL: d.influxURL, Token: token}))
+	testenv.Must(0, client.Client{URL: d.page}.Call(t.Context(), http.MethodPost, "/api/v1/machines/demo-bore/serials", map[string]string{"serial": "A-1", "cut": cut.ID}, nil))
+	token := strings.TrimSpace(string(testenv.Must(os.ReadFile(filepath.Join(d.data, embedded.AdminTokenFile)))))
+	db := testenv.Must(store.Open(store.Options{URL: d.influxURL, Token: token}))
 	defer db.Close()
 	gap := store.Gap{Machine: cut.Machine, Stream: "00000000000000aa", To: 30, Start: cut.Start, End: cut.End(), Reason: "the spool was full"}
-	must(0, db.WriteNow(t.Context(), gap.Point()))
+	testenv.Must(0, db.WriteNow(t.Context(), gap.Point()))
 
 	for _, version := range []string{"1.8", "2"} {
 		g := newGrafana(t, d, "influxdb-"+version+".yaml")
@@ -82,7 +82,7 @@ func TestEveryGrafanaQueryReturnsTheDemosData(t *testing.T) {
 func storedFiring(t *testing.T, db *store.Store) int {
 	firing := map[string]bool{}
 	for _, m := range demo.Machines() {
-		for _, a := range must(db.Alerts(t.Context(), m.ID, store.Span{}, 10000)) {
+		for _, a := range testenv.Must(db.Alerts(t.Context(), m.ID, store.Span{}, 10000)) {
 			switch a.State {
 			case result.Firing:
 				firing[a.ID] = true
@@ -101,7 +101,7 @@ func TestGrafanasVariablesKeepAJobsNameAsText(t *testing.T) {
 	recording := filepath.Join(t.TempDir(), "bore.csv")
 	run(t, "cutwatch", "simulate", "--job", example, "--seconds", "4", "--out", recording)
 	for i, name := range names {
-		text := strings.Replace(string(must(os.ReadFile(example))), `name = "bearing-bore"`, "name = "+strconv.Quote(name), 1)
+		text := strings.Replace(string(testenv.Must(os.ReadFile(example))), `name = "bearing-bore"`, "name = "+strconv.Quote(name), 1)
 		writeFile(t, jobs, strconv.Itoa(i)+".toml", text)
 	}
 	d := serve(t, "serve", "", "--jobs", jobs)

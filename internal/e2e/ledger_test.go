@@ -17,6 +17,7 @@ import (
 	"github.com/google/go-cmp/cmp"
 
 	"cutwatch/internal/store/embedded"
+	"cutwatch/internal/testenv"
 	"cutwatch/result"
 )
 
@@ -54,7 +55,7 @@ func (m *machine) audit() account {
 		var origin time.Time // of time_s
 		for line := range strings.Lines(notes) {
 			if found := streamNote.FindStringSubmatch(line); found != nil && found[1] == run.stream {
-				origin = must(time.Parse(time.RFC3339Nano, found[3])).Add(-time.Duration(must(strconv.ParseFloat(found[2], 64)) * 1e9))
+				origin = testenv.Must(time.Parse(time.RFC3339Nano, found[3])).Add(-time.Duration(testenv.Must(strconv.ParseFloat(found[2], 64)) * 1e9))
 			}
 			if found := gapNote.FindStringSubmatch(line); found != nil && found[4] == run.stream {
 				from, to := max(run.first+atoi(found[3]), run.unknownFrom), run.next
@@ -134,9 +135,9 @@ func (m *machine) export() (timesS map[int]float64, notes string) {
 			continue
 		}
 		if samples%blockSamples == 0 {
-			sum, startS = 0, must(strconv.ParseFloat(timeText, 64))
+			sum, startS = 0, testenv.Must(strconv.ParseFloat(timeText, 64))
 		}
-		if sum, samples = fingerprint(sum, must(strconv.ParseFloat(value, 64))), samples+1; samples%blockSamples > 0 {
+		if sum, samples = fingerprint(sum, testenv.Must(strconv.ParseFloat(value, 64))), samples+1; samples%blockSamples > 0 {
 			continue
 		}
 		n, known := blockOf[sum]
@@ -169,7 +170,7 @@ func (m *machine) cuts() []result.Cut {
 
 func (m *machine) outcome() outcome {
 	text := func(record any) string {
-		return runsOwn.ReplaceAllString(string(must(json.MarshalIndent(record, "", " "))), "_")
+		return runsOwn.ReplaceAllString(string(testenv.Must(json.MarshalIndent(record, "", " "))), "_")
 	}
 	o, cuts := outcome{Alerts: map[string][]string{}}, m.cuts()
 	for _, c := range cuts {

@@ -9,6 +9,8 @@ import (
 	"sync"
 	"testing"
 	"time"
+
+	"cutwatch/internal/testenv"
 )
 
 // link is a proxy on loopback, to a server of the test's own, that can fail as
@@ -38,7 +40,7 @@ type pair struct {
 }
 
 func newLink(t *testing.T, target string, mqtt bool) *link {
-	listener := must(net.Listen("tcp", "127.0.0.1:0"))
+	listener := testenv.Must(net.Listen("tcp", "127.0.0.1:0"))
 	l := &link{addr: listener.Addr().String(), target: target, mqtt: mqtt, pairs: map[*pair]bool{}}
 	t.Cleanup(func() { listener.Close(); l.cut() })
 	go func() {

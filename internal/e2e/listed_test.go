@@ -42,14 +42,14 @@ func (p *plant) launchDaemon(data, config string, machines ...string) *service {
 // call sends "METHOD /path" to a daemon.
 func (s *service) call(request, body, token string) (status int, answer string) {
 	method, path, _ := strings.Cut(request, " ")
-	req := must(http.NewRequest(method, "http://"+s.addr+path, strings.NewReader(body)))
+	req := testenv.Must(http.NewRequest(method, "http://"+s.addr+path, strings.NewReader(body)))
 	req.Header.Set("Authorization", "Bearer "+token)
 	resp, err := (&http.Client{Timeout: time.Minute}).Do(req)
 	if err != nil {
 		s.t.Fatalf("%s: %v", request, err)
 	}
 	defer resp.Body.Close()
-	return resp.StatusCode, string(must(io.ReadAll(resp.Body)))
+	return resp.StatusCode, string(testenv.Must(io.ReadAll(resp.Body)))
 }
 
 // succeed repeats a request while it is told to, since a machine may be moving.
@@ -68,7 +68,7 @@ func (s *service) succeed(request, body, token string) (answer string) {
 
 func list[T any](s *service, path string) (items []T) {
 	s.t.Helper()
-	must(0, json.Unmarshal([]byte(s.succeed("GET "+path, "", "")), &items))
+	testenv.Must(0, json.Unmarshal([]byte(s.succeed("GET "+path, "", "")), &items))
 	return items
 }
 

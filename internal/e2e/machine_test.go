@@ -50,7 +50,7 @@ func (m *machine) boot() {
 	if !m.plan.Unset {
 		m.plan.Start = m.born.Add(time.Duration(m.ordered)*blockTime + time.Duration(len(m.runs))*m.apart)
 	}
-	m.agent, m.orders = startRole(m.p.t, "agent", string(must(json.Marshal(m.plan))))
+	m.agent, m.orders = startRole(m.p.t, "agent", string(testenv.Must(json.Marshal(m.plan))))
 	m.await("starts", func(ledger string) bool { return strings.Contains(ledger, "\n") })
 	stream, _, _ := strings.Cut(m.agent.stdout.String(), "\n")
 	m.runs = append(m.runs, &agentRun{stream: stream, first: m.ordered})
@@ -71,7 +71,7 @@ func (m *machine) tell(command ...any) {
 	if m.agent == nil {
 		m.boot()
 	}
-	must(fmt.Fprintln(m.orders, command...))
+	testenv.Must(fmt.Fprintln(m.orders, command...))
 }
 
 // startReading has more blocks read, and returns at once.
@@ -148,9 +148,9 @@ func (m *machine) kill() {
 	}
 	m.agent.kill()
 	run := m.closeRun()
-	dir := must(spool.OpenDir(m.plan.SpoolDir))
+	dir := testenv.Must(spool.OpenDir(m.plan.SpoolDir))
 	defer dir.Close()
-	for _, s := range must(spool.Open(dir, spool.Options{})).Streams() {
+	for _, s := range testenv.Must(spool.Open(dir, spool.Options{})).Streams() {
 		if s.ID.String() == run.stream {
 			run.unknownFrom = run.first + int(s.Next)
 		}
@@ -159,5 +159,5 @@ func (m *machine) kill() {
 
 // spoolFiles returns the files of frames, oldest first.
 func (m *machine) spoolFiles() []string {
-	return must(filepath.Glob(filepath.Join(m.plan.SpoolDir, "*.frames")))
+	return testenv.Must(filepath.Glob(filepath.Join(m.plan.SpoolDir, "*.frames")))
 }

@@ -32,7 +32,7 @@ const (
 
 // playNATS is `nats-server -c FILE`.
 func playNATS(file string) {
-	node := must(server.NewServer(must(server.ProcessConfigFile(file))))
+	node := testenv.Must(server.NewServer(testenv.Must(server.ProcessConfigFile(file))))
 	node.ConfigureLogger()
 	node.Start()
 }
@@ -52,7 +52,7 @@ func startNodes(t *testing.T, machines []string) *nodes {
 		n.nats, n.mqtt, between = append(n.nats, testenv.FreeAddr(t)), append(n.mqtt, testenv.FreeAddr(t)), append(between, testenv.FreeAddr(t))
 		routes = append(routes, `"nats://node:node-secret@`+between[len(between)-1]+`"`)
 	}
-	shared := regexp.MustCompile(`(?m)^ +\{user: "bore-1".*\n`).ReplaceAllStringFunc(string(must(os.ReadFile("../../deploy/nats/nats.conf"))), func(line string) (lines string) {
+	shared := regexp.MustCompile(`(?m)^ +\{user: "bore-1".*\n`).ReplaceAllStringFunc(string(testenv.Must(os.ReadFile("../../deploy/nats/nats.conf"))), func(line string) (lines string) {
 		for _, id := range machines {
 			lines += strings.ReplaceAll(line, "bore-1", id)
 		}
@@ -89,9 +89,9 @@ func (n *nodes) agentURL(machine string, first int) string {
 func (n *nodes) leader(stream string) (leader *service) {
 	named := func(name string) *service { return n.services[atoi(strings.TrimPrefix(name, "node-"))] }
 	lags := func(p *jetstream.PeerInfo) bool { return !p.Current && named(p.Name).running() }
-	conn := must(nats.Connect(urls("nats://", n.nats, 0), nats.UserInfo(daemonUser, daemonPassword), nats.Timeout(time.Minute)))
+	conn := testenv.Must(nats.Connect(urls("nats://", n.nats, 0), nats.UserInfo(daemonUser, daemonPassword), nats.Timeout(time.Minute)))
 	defer conn.Close()
-	js := must(jetstream.New(conn))
+	js := testenv.Must(jetstream.New(conn))
 	testenv.Eventually(n.t, "the nodes are in step", func() bool {
 		ctx, cancel := context.WithTimeout(n.t.Context(), 5*time.Second)
 		defer cancel()
@@ -136,7 +136,7 @@ func (n *nodes) checkAccess() {
 // listen returns the topics on which a listener has heard something.
 func (n *nodes) listen(filters ...string) *sync.Map {
 	heard := new(sync.Map)
-	listener := must(mqtt.Dial(n.t.Context(), mqtt.Options{
+	listener := testenv.Must(mqtt.Dial(n.t.Context(), mqtt.Options{
 		URL: urls("mqtt://", n.mqtt, 0), ClientID: "listener", Username: "cutwatch.listener", Password: listenerPassword, KeepTrying: true,
 		Subscriptions: filters, OnMessage: func(m mqtt.Message) { heard.Store(path.Base(m.Topic), true) },
 	}))

@@ -71,10 +71,10 @@ func TestOperatorAnswersAnAlertOnThePage(t *testing.T) {
 	b.wantCleanConsole()
 
 	// A daemon that hangs closes no connection, so only the page's age can tell.
-	must(0, d.cmd.Process.Signal(syscall.SIGSTOP))
+	testenv.Must(0, d.cmd.Process.Signal(syscall.SIGSTOP))
 	b.see("#lost", "Not live")
 	b.photograph("lost")
-	must(0, d.cmd.Process.Signal(syscall.SIGCONT))
+	testenv.Must(0, d.cmd.Process.Signal(syscall.SIGCONT))
 	b.until(`document.getElementById("lost").hidden`)
 }
 
@@ -87,7 +87,7 @@ func TestUsersTextStaysTextInPageReportAndTable(t *testing.T) {
 		note   = `-2+3 <img src=x> &amp; \"`
 	)
 	jobs := t.TempDir()
-	example := string(must(os.ReadFile(filepath.Join(exampleJobs(), "bearing-bore.toml"))))
+	example := string(testenv.Must(os.ReadFile(filepath.Join(exampleJobs(), "bearing-bore.toml"))))
 	jobFile := writeFile(t, jobs, "odd.toml", strings.Replace(example, `name = "bearing-bore"`, "name = "+strconv.Quote(job)+"\nnotes = "+strconv.Quote(notes), 1))
 	recording := filepath.Join(t.TempDir(), "bore.csv")
 	run(t, "cutwatch", "simulate", "--job", filepath.Join(exampleJobs(), "bearing-bore.toml"), "--seconds", "4", "--out", recording)
@@ -169,9 +169,9 @@ func TestUsersTextStaysTextInPageReportAndTable(t *testing.T) {
 		t.Fatal(err)
 	}
 	defer resp.Body.Close()
-	table := must(csv.NewReader(resp.Body).ReadAll())
+	table := testenv.Must(csv.NewReader(resp.Body).ReadAll())
 	cell := func(column string) string { return table[1][slices.Index(table[0], column)] }
-	if cell("job") != "'"+job || cell("serial") != "'"+serial || must(strconv.ParseFloat(cell("size_um"), 64)) >= 0 {
+	if cell("job") != "'"+job || cell("serial") != "'"+serial || testenv.Must(strconv.ParseFloat(cell("size_um"), 64)) >= 0 {
 		t.Errorf("the table is %q", table)
 	}
 

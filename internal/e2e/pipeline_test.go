@@ -50,7 +50,7 @@ func sameCuts(t *testing.T, got, want []result.Cut) {
 // influxRows asks the embedded InfluxDB as Grafana would, with the read-only token.
 func (d *daemon) influxRows(statement string) [][]json.RawMessage {
 	d.t.Helper()
-	req := must(http.NewRequest(http.MethodGet, d.influxURL+"/query?"+url.Values{"db": {"cutwatch"}, "q": {statement}}.Encode(), nil))
+	req := testenv.Must(http.NewRequest(http.MethodGet, d.influxURL+"/query?"+url.Values{"db": {"cutwatch"}, "q": {statement}}.Encode(), nil))
 	req.Header.Set("Authorization", "Token "+d.readToken())
 	resp, err := http.DefaultClient.Do(req)
 	if err != nil {
@@ -101,11 +101,11 @@ func TestRealLatheRecordingThroughThePipeline(t *testing.T) {
 // sameSamples compares an export with the lathe's LabVIEW file, read here by hand.
 func sameSamples(t *testing.T, exported, recording string) {
 	t.Helper()
-	rows := must(csv.NewReader(strings.NewReader(exported)).ReadAll())
+	rows := testenv.Must(csv.NewReader(strings.NewReader(exported)).ReadAll())
 	if want := []string{"time_s", "force.radial", "force.tangential", "force.axial", "tacho"}; !slices.Equal(rows[0], want) {
 		t.Fatalf("the header is %q", rows[0])
 	}
-	_, body, _ := strings.Cut(string(must(os.ReadFile(recording))), "Comment")
+	_, body, _ := strings.Cut(string(testenv.Must(os.ReadFile(recording))), "Comment")
 	lines := strings.Split(strings.TrimSpace(body), "\n")
 	if len(rows)-1 != len(lines) {
 		t.Fatalf("%d rows were exported, of %d", len(rows)-1, len(lines))
@@ -113,7 +113,7 @@ func sameSamples(t *testing.T, exported, recording string) {
 	for i, line := range lines {
 		cells := strings.Fields(line)
 		for column, source := range []int{0, 2, 3, 1, 4} {
-			if got, want := must(strconv.ParseFloat(rows[i+1][column], 64)), must(strconv.ParseFloat(cells[source], 64)); math.Abs(got-want) > 1e-9 {
+			if got, want := testenv.Must(strconv.ParseFloat(rows[i+1][column], 64)), testenv.Must(strconv.ParseFloat(cells[source], 64)); math.Abs(got-want) > 1e-9 {
 				t.Fatalf("row %d has %s %v, want %v", i+1, rows[0][column], got, want)
 			}
 		}
@@ -123,7 +123,7 @@ func sameSamples(t *testing.T, exported, recording string) {
 func TestVirtualBoreAlertsBeforeItsCutEndsAndPassesAWiderLimit(t *testing.T) {
 	t.Parallel()
 	recording, jobs := testenv.Data(t, "virtual-bore", "recording.csv.gz"), t.TempDir()
-	tight := string(must(os.ReadFile(testenv.Data(t, "virtual-bore", "job.toml"))))
+	tight := string(testenv.Must(os.ReadFile(testenv.Data(t, "virtual-bore", "job.toml"))))
 	writeFile(t, jobs, "tight.toml", tight)
 	writeFile(t, jobs, "wide.toml", strings.NewReplacer("pump-bore", "wide-bore", "roundness_um = 5.0", "roundness_um = 40").Replace(tight))
 	d := serve(t, "serve", "", "--jobs", jobs)
@@ -199,7 +199,7 @@ func TestDemoPredictsForEveryModelAndAlerts(t *testing.T) {
 func TestMistakesGetOneLineThatSaysWhatToDo(t *testing.T) {
 	t.Parallel()
 	d, jobs := serve(t, "serve", ""), t.TempDir()
-	good := string(must(os.ReadFile(filepath.Join(exampleJobs(), "bearing-bore.toml"))))
+	good := string(testenv.Must(os.ReadFile(filepath.Join(exampleJobs(), "bearing-bore.toml"))))
 	misspelt := writeFile(t, jobs, "job.toml", strings.Replace(good, "feed_mm_rev", "feed_mm_rv", 1))
 	recording := writeFile(t, t.TempDir(), "r.csv", "time_s,force.radial\n0,1\n0.001,2\n0.002,3\n")
 	config := writeFile(t, t.TempDir(), "cutwatch.toml", "[mqtt]\nlisen = \"x\"\n")

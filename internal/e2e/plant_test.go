@@ -131,7 +131,7 @@ func (p *plant) newDaemon(environment string, flags ...string) *service {
 }
 
 func (p *plant) token(file string) string {
-	return strings.TrimSpace(string(must(os.ReadFile(filepath.Join(p.data, file)))))
+	return strings.TrimSpace(string(testenv.Must(os.ReadFile(filepath.Join(p.data, file)))))
 }
 
 // api lets get ask the daemon.
@@ -141,11 +141,11 @@ func (p *plant) api() *daemon {
 
 // metric returns one of the daemon's, named with its labels, or 0.
 func (p *plant) metric(name string) float64 {
-	resp := must(http.Get("http://" + p.daemon.addr + "/metrics"))
+	resp := testenv.Must(http.Get("http://" + p.daemon.addr + "/metrics"))
 	defer resp.Body.Close()
-	for line := range strings.Lines(string(must(io.ReadAll(resp.Body)))) {
+	for line := range strings.Lines(string(testenv.Must(io.ReadAll(resp.Body)))) {
 		if value, found := strings.CutPrefix(line, name+" "); found {
-			return must(strconv.ParseFloat(strings.TrimSpace(value), 64))
+			return testenv.Must(strconv.ParseFloat(strings.TrimSpace(value), 64))
 		}
 	}
 	return 0

@@ -38,13 +38,6 @@ func TestMain(m *testing.M) {
 	}())
 }
 
-func must[T any](value T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return value
-}
-
 // output collects what a process prints while a test reads it.
 type output struct {
 	mu  sync.Mutex
@@ -177,7 +170,7 @@ func serve(t *testing.T, command, mqttURL string, flags ...string) *daemon {
 }
 
 func (d *daemon) readToken() string {
-	return strings.TrimSpace(string(must(os.ReadFile(filepath.Join(d.data, "influx-read.token")))))
+	return strings.TrimSpace(string(testenv.Must(os.ReadFile(filepath.Join(d.data, "influx-read.token")))))
 }
 
 func get[T any](d *daemon, path string) (answer T) {
@@ -212,4 +205,4 @@ func writeFile(t *testing.T, dir, name, text string) string {
 	return path
 }
 
-func exampleJobs() string { return must(filepath.Abs("../../testdata/jobs")) }
+func exampleJobs() string { return testenv.Must(filepath.Abs("../../testdata/jobs")) }

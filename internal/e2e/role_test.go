@@ -24,6 +24,7 @@ import (
 	"cutwatch/internal/pipeline/mqtt"
 	"cutwatch/internal/pipeline/spool/spooltest"
 	"cutwatch/internal/store/embedded"
+	"cutwatch/internal/testenv"
 	"cutwatch/sample"
 	"cutwatch/testdata/jobs"
 )
@@ -35,9 +36,9 @@ const roleVariable = "CUTWATCH_E2E_ROLE"
 // startRole starts such a process, which ends with its standard input.
 func startRole(t *testing.T, role string, args ...string) (*process, io.Writer) {
 	t.Helper()
-	cmd := exec.Command(must(os.Executable()), args...)
+	cmd := exec.Command(testenv.Must(os.Executable()), args...)
 	cmd.Env = append(os.Environ(), roleVariable+"="+role)
-	stdin := must(cmd.StdinPipe())
+	stdin := testenv.Must(cmd.StdinPipe())
 	return launch(t, cmd), stdin
 }
 
@@ -52,9 +53,9 @@ func play(role string, args []string) {
 	}()
 	switch role {
 	case "influx":
-		must(embedded.Start(embedded.Options{Dir: args[0], Listen: args[1], Log: os.Stderr}))
+		testenv.Must(embedded.Start(embedded.Options{Dir: args[0], Listen: args[1], Log: os.Stderr}))
 	case "broker":
-		must(broker.Start(broker.Options{Dir: args[0], Listen: args[1], Log: os.Stderr}))
+		testenv.Must(broker.Start(broker.Options{Dir: args[0], Listen: args[1], Log: os.Stderr}))
 	case "nats":
 		playNATS(args[0])
 	case "agent":
@@ -77,13 +78,13 @@ const (
 // shift is the simulated blocks that every machine repeats: four parts, and a
 // pause as long as two. The third part is bad, so that alerts fire and clear.
 var shift = sync.OnceValue(func() []sample.Block {
-	j := must(jobfile.Parse(faultJob, must(jobs.Files.ReadFile(faultJob+".toml"))))
+	j := testenv.Must(jobfile.Parse(faultJob, testenv.Must(jobs.Files.ReadFile(faultJob+".toml"))))
 	blocks, _, err := simulate.Record(j, simulate.Options{
 		Seed: 1, Parts: 4, CutS: cutS, IdleS: 1, RateHz: blockSamples / blockTime.Seconds(),
 		Sensors: simulate.Sensors{TachoPulses: true, Drift: simulate.None},
 		Faults:  simulate.Faults{LooseClamp: simulate.Fault{Size: 4, FromPart: 3}, RepairEvery: 3},
 	})
-	pause := slices.Repeat(must(blocks, err)[2:8], 14)[:2*partBlocks]
+	pause := slices.Repeat(testenv.Must(blocks, err)[2:8], 14)[:2*partBlocks]
 	return append(blocks[:4*partBlocks:4*partBlocks], pause...)
 })
 

@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"cutwatch/internal/pipeline/broker/brokertest"
+	"cutwatch/internal/testenv"
 )
 
 var (
@@ -76,7 +77,7 @@ func (s *soak) damageSpool() {
 	at := s.random.Float64()
 	if files := s.unlucky.spoolFiles(); len(files) > 0 {
 		path := slices.Max(files)
-		if data := must(os.ReadFile(path)); len(data) > 0 {
+		if data := testenv.Must(os.ReadFile(path)); len(data) > 0 {
 			data[int(at*float64(len(data)))] ^= 0xff
 			writeFile(s.t, filepath.Dir(path), filepath.Base(path), string(data))
 		}
@@ -95,7 +96,7 @@ func (s *soak) recover() (w weight) {
 	s.unlucky.settle()
 	s.steady.ask("weigh", "weight")
 	ledger := s.steady.agent.stdout.String()
-	must(fmt.Sscanf(ledger[strings.LastIndex(ledger, "weight"):], "weight %g %g", &w.agentGoroutines, &w.agentHeap))
+	testenv.Must(fmt.Sscanf(ledger[strings.LastIndex(ledger, "weight"):], "weight %g %g", &w.agentGoroutines, &w.agentHeap))
 	// The collector aims at twice the live heap.
 	w.daemonGoroutines, w.daemonHeap = s.metric("go_goroutines"), s.metric("go_memstats_next_gc_bytes")/2
 	return w

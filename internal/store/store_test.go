@@ -25,13 +25,6 @@ import (
 // The date lies ahead so that the golden file's raw data is never past its retention.
 var day = time.Date(2200, 1, 5, 7, 30, 0, 0, time.UTC)
 
-func must[T any](value T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return value
-}
-
 func same[T any](t *testing.T, what string, got, want T) {
 	t.Helper()
 	if diff := cmp.Diff(want, got); diff != "" {
@@ -75,8 +68,8 @@ func TestSchemaVersion1(t *testing.T) {
 	gap := store.Gap{Machine: "bore-1", Stream: "00000000000000aa", From: 2, To: 5, Start: day, End: day.Add(300 * time.Millisecond), Reason: "the spool was full"}
 
 	var lines bytes.Buffer
-	for _, p := range append(must(store.CutPoints(&detailed)),
-		store.LivePoint(&cut), must(store.AlertPoint(&alert)), must(event.Point()), event.ReadingPoint(), must(checkpoint.Point()), frame.Point(), gap.Point(),
+	for _, p := range append(testenv.Must(store.CutPoints(&detailed)),
+		store.LivePoint(&cut), testenv.Must(store.AlertPoint(&alert)), testenv.Must(event.Point()), event.ReadingPoint(), testenv.Must(checkpoint.Point()), frame.Point(), gap.Point(),
 		store.Envelope{Role: sample.StrainRadial, Start: day, Min: 1, Mean: 2, Max: 3, RMS: 0.5, Samples: 7500, Missed: 2}.Point("bore-1"),
 		store.Health{Machine: "bore-1", Time: day, Online: true, LagS: 0.2}.Point(),
 	) {
@@ -86,19 +79,19 @@ func TestSchemaVersion1(t *testing.T) {
 
 	// What is read back comes from the golden file, as a later release would find it.
 	db, ctx := storetest.Start(t).Open(), t.Context()
-	for line := range strings.Lines(string(must(os.ReadFile("testdata/schema-v1.txt")))) {
+	for line := range strings.Lines(string(testenv.Must(os.ReadFile("testdata/schema-v1.txt")))) {
 		database, point, _ := strings.Cut(strings.TrimSpace(line), " ")
 		write(t, db, store.RawPoint(database, point))
 	}
-	same(t, "cut", must(db.Cut(ctx, "bore-1", "c1")), detailed)
-	same(t, "cuts", must(db.Cuts(ctx, store.CutQuery{Machine: "bore-1", Job: "pump-bore", Limit: 5})), []result.Cut{cut})
-	same(t, "cuts of a part", must(db.CutsOfPart(ctx, "bore-1", "A-7")), []result.Cut{cut})
-	same(t, "alerts", must(db.Alerts(ctx, "bore-1", store.Span{}, 5)), []result.Alert{alert})
-	same(t, "events", must(db.Events(ctx, "bore-1", 5)), []store.Event{event})
-	same(t, "event before", must(db.EventBefore(ctx, "bore-1", store.ReadingEntered, day.Add(1))), &event)
-	same(t, "event too early", must(db.EventBefore(ctx, "bore-1", store.ReadingEntered, day)), nil)
-	same(t, "checkpoints", must(db.Checkpoints(ctx)), []store.Checkpoint{checkpoint})
-	same(t, "gaps", must(db.Gaps(ctx, "bore-1", store.Span{})), []store.Gap{gap})
+	same(t, "cut", testenv.Must(db.Cut(ctx, "bore-1", "c1")), detailed)
+	same(t, "cuts", testenv.Must(db.Cuts(ctx, store.CutQuery{Machine: "bore-1", Job: "pump-bore", Limit: 5})), []result.Cut{cut})
+	same(t, "cuts of a part", testenv.Must(db.CutsOfPart(ctx, "bore-1", "A-7")), []result.Cut{cut})
+	same(t, "alerts", testenv.Must(db.Alerts(ctx, "bore-1", store.Span{}, 5)), []result.Alert{alert})
+	same(t, "events", testenv.Must(db.Events(ctx, "bore-1", 5)), []store.Event{event})
+	same(t, "event before", testenv.Must(db.EventBefore(ctx, "bore-1", store.ReadingEntered, day.Add(1))), &event)
+	same(t, "event too early", testenv.Must(db.EventBefore(ctx, "bore-1", store.ReadingEntered, day)), nil)
+	same(t, "checkpoints", testenv.Must(db.Checkpoints(ctx)), []store.Checkpoint{checkpoint})
+	same(t, "gaps", testenv.Must(db.Gaps(ctx, "bore-1", store.Span{})), []store.Gap{gap})
 	same(t, "frames", frames(t, db, frame.Stream), []store.Frame{frame})
 	if _, err := db.Cut(ctx, "bore-2", "c1"); !errors.Is(err, store.ErrNoCut) {
 		t.Errorf("another machine's cut: %v", err)
@@ -115,7 +108,7 @@ func TestReadingsStandAtTheirPartUntilWithdrawn(t *testing.T) {
 	write(t, db, point(store.ReadingEntered, "slip", time.Hour), point(store.ReadingEntered, "good", time.Hour+1))
 	write(t, db, point(store.ReadingWithdrawn, "slip", time.Hour))
 	statement := fmt.Sprintf("SELECT id FROM reading WHERE withdrawn = 0 AND time >= %d AND time < %[1]d + 1ms", day.UnixNano())
-	same(t, "readings in force", must(db.Texts(t.Context(), store.Results, statement, 1)), []string{`"good"`})
+	same(t, "readings in force", testenv.Must(db.Texts(t.Context(), store.Results, statement, 1)), []string{`"good"`})
 }
 
 func frames(t *testing.T, db *store.Store, stream string) (all []store.Frame) {
@@ -139,15 +132,15 @@ func TestUsersTextStaysText(t *testing.T) {
 	for i, name := range names {
 		cut := exampleCut(name, name, day.Add(time.Duration(i)))
 		cut.Notes = []string{name}
-		write(t, db, must(store.CutPoints(&cut))...)
+		write(t, db, testenv.Must(store.CutPoints(&cut))...)
 	}
 	for _, name := range names {
-		cuts := must(db.Cuts(ctx, store.CutQuery{Machine: "bore-1", Job: name, Limit: 100}))
+		cuts := testenv.Must(db.Cuts(ctx, store.CutQuery{Machine: "bore-1", Job: name, Limit: 100}))
 		if len(cuts) != 1 || cuts[0].Job != name || cuts[0].Notes[0] != name {
 			t.Errorf("job %q came back as %+v", name, cuts)
 		}
 	}
-	same(t, "roundness fields", must(db.Texts(ctx, store.Results, "SELECT count(roundness_um) FROM cut", 1)), []string{fmt.Sprint(len(names))})
+	same(t, "roundness fields", testenv.Must(db.Texts(ctx, store.Results, "SELECT count(roundness_um) FROM cut", 1)), []string{fmt.Sprint(len(names))})
 }
 
 func TestFramesComeBackInOrderAcrossPages(t *testing.T) {
@@ -169,7 +162,7 @@ func TestFramesComeBackInOrderAcrossPages(t *testing.T) {
 			t.Fatalf("frame %d came back as frame %d, or changed", i, got[i].Seq)
 		}
 	}
-	same(t, "streams", must(db.Streams(t.Context(), "bore-1", store.Span{})), []string{"b", "a"})
+	same(t, "streams", testenv.Must(db.Streams(t.Context(), "bore-1", store.Span{})), []string{"b", "a"})
 }
 
 func TestRejectedPointBlocksNothingAndIsRecorded(t *testing.T) {
@@ -177,8 +170,8 @@ func TestRejectedPointBlocksNothingAndIsRecorded(t *testing.T) {
 	now := time.Now().UTC()
 	old := now.Add(-2 * store.DefaultRetention)
 	cut := exampleCut("c1", "j", now)
-	write(t, db, must(store.CutPoints(&cut))...)
-	rejected := must(db.Write(ctx, []store.Point{
+	write(t, db, testenv.Must(store.CutPoints(&cut))...)
+	rejected := testenv.Must(db.Write(ctx, []store.Point{
 		store.Frame{Machine: "bore-1", Stream: "s", Seq: 0, Start: old, End: old.Add(time.Second), Data: []byte{0}}.Point(),
 		store.RawPoint(store.Results, fmt.Sprintf(`cut,machine=bore-1 roundness_um="text" %d`, now.UnixNano()+1)),
 		store.Frame{Machine: "bore-1", Stream: "s", Seq: 1, Start: now, Data: []byte{1}}.Point(),
@@ -190,11 +183,11 @@ func TestRejectedPointBlocksNothingAndIsRecorded(t *testing.T) {
 	if kept := frames(t, db, "s"); len(kept) != 1 || kept[0].Seq != 1 {
 		t.Errorf("kept %+v, want frame 1", kept)
 	}
-	gaps := must(db.Gaps(ctx, "bore-1", store.Span{}))
+	gaps := testenv.Must(db.Gaps(ctx, "bore-1", store.Span{}))
 	if len(gaps) != 1 || gaps[0].To != 1 || !strings.Contains(gaps[0].Reason, "retention") {
 		t.Errorf("gaps are %+v, want frame 0 with InfluxDB's reason", gaps)
 	}
-	if lines := must(db.Texts(ctx, store.Results, "SELECT line FROM lost", 1)); len(lines) != 1 || !strings.Contains(lines[0], "roundness_um") {
+	if lines := testenv.Must(db.Texts(ctx, store.Results, "SELECT line FROM lost", 1)); len(lines) != 1 || !strings.Contains(lines[0], "roundness_um") {
 		t.Errorf("the rejected result is recorded as %q", lines)
 	}
 }
@@ -206,7 +199,7 @@ func TestAProxysRefusalCostsNoPoint(t *testing.T) {
 		http.Error(w, "Client sent an HTTP request to an HTTPS server.", http.StatusBadRequest)
 	}))
 	defer proxy.Close()
-	db := must(store.Open(store.Options{URL: proxy.URL}))
+	db := testenv.Must(store.Open(store.Options{URL: proxy.URL}))
 	defer db.Close()
 	point := store.Frame{Machine: "bore-1", Stream: "s", Start: day, Data: []byte{0}}.Point()
 	if rejected, err := db.Write(t.Context(), []store.Point{point, point}); err == nil || len(rejected) > 0 || requests != 1 {
@@ -231,8 +224,8 @@ func TestOmittedFramesOfVersion1AreNoGap(t *testing.T) {
 	db := storetest.Start(t).Open()
 	write(t, db, omitted.Point(), again.Point())
 	omitted.To, omitted.End = again.To, again.End
-	same(t, "omitted", must(db.Omitted(t.Context(), "bore-1", store.Span{})), []store.Gap{omitted})
-	same(t, "gaps", len(must(db.Gaps(t.Context(), "bore-1", store.Span{}))), 0)
+	same(t, "omitted", testenv.Must(db.Omitted(t.Context(), "bore-1", store.Span{})), []store.Gap{omitted})
+	same(t, "gaps", len(testenv.Must(db.Gaps(t.Context(), "bore-1", store.Span{}))), 0)
 }
 
 func TestPrepareKeepsIdentityAndRetention(t *testing.T) {
@@ -277,7 +270,7 @@ func TestErrorsSayWhatToDo(t *testing.T) {
 func TestATokenThatOnlyReadsServesNoDaemon(t *testing.T) {
 	server := storetest.Start(t)
 	identity := server.Open().Identity()
-	reader := must(store.Open(store.Options{URL: server.URL, Token: server.ReadToken()}))
+	reader := testenv.Must(store.Open(store.Options{URL: server.URL, Token: server.ReadToken()}))
 	defer reader.Close()
 	if err := reader.Prepare(t.Context(), 0); err == nil || !strings.Contains(err.Error(), "can only read") {
 		t.Errorf("got %v", err)

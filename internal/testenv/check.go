@@ -19,6 +19,15 @@ type Reporter interface {
 	Errorf(format string, args ...any)
 }
 
+// Must returns the value of a step that a test only prepares with. It panics,
+// since a call that passes on two results can take no test beside them.
+func Must[T any](value T, err error) T {
+	if err != nil {
+		panic(err)
+	}
+	return value
+}
+
 // Near checks that got is within a share of want. NaN is near nothing.
 func Near(t Reporter, what string, got, want, share float64) {
 	t.Helper()

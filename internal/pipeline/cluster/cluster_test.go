@@ -17,27 +17,20 @@ import (
 	"cutwatch/internal/testenv"
 )
 
-func must[T any](value T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return value
-}
-
 func options(url, password string) Options {
 	return Options{URL: url, Username: "daemon", Password: password, Name: "a", Database: "db", MaxMachines: 1, Log: slog.New(slog.DiscardHandler)}
 }
 
 func join(t *testing.T, handler http.HandlerFunc) *Cluster {
 	t.Parallel()
-	c := must(Connect(options(natstest.Start(t, "secret"), "secret")))
+	c := testenv.Must(Connect(options(natstest.Start(t, "secret"), "secret")))
 	t.Cleanup(func() { c.Leave(); c.Close() })
-	must(0, c.Join(nil, handler))
+	testenv.Must(0, c.Join(nil, handler))
 	return c
 }
 
 func ask(c *Cluster, to lease.Daemon, body []byte) (*http.Response, []byte, error) {
-	resp, err := c.Ask(to, must(http.NewRequest(http.MethodPost, "http://daemon/path?q=a%20b", bytes.NewReader(body))))
+	resp, err := c.Ask(to, testenv.Must(http.NewRequest(http.MethodPost, "http://daemon/path?q=a%20b", bytes.NewReader(body))))
 	if err != nil {
 		return nil, nil, err
 	}
@@ -51,10 +44,10 @@ func TestASlowAnswerLargerThanAMessageArrivesWhole(t *testing.T) {
 		time.Sleep(silenceLimit + pulseEvery)
 		w.Header().Set("Query", r.URL.Query().Get("q"))
 		w.WriteHeader(http.StatusAccepted)
-		must(w.Write(bytes.Repeat(must(io.ReadAll(r.Body)), 5)))
+		testenv.Must(w.Write(bytes.Repeat(testenv.Must(io.ReadAll(r.Body)), 5)))
 	})
 	sent := make([]byte, 1<<20)
-	must(rand.NewChaCha8([32]byte{}).Read(sent))
+	testenv.Must(rand.NewChaCha8([32]byte{}).Read(sent))
 	testenv.Eventually(t, "it is answered", func() bool {
 		resp, answer, err := ask(c, c.Self(), sent) // a busy computer can miss a pulse
 		if err == nil && (resp.StatusCode != http.StatusAccepted || resp.Header.Get("Query") != "a b" || !bytes.Equal(answer, bytes.Repeat(sent, 5))) {
@@ -66,11 +59,11 @@ func TestASlowAnswerLargerThanAMessageArrivesWhole(t *testing.T) {
 
 func TestNoAnswerOrHalfOfOneIsAnError(t *testing.T) {
 	c := join(t, func(w http.ResponseWriter, _ *http.Request) {
-		must(w.Write(make([]byte, 2*partBytes)))
+		testenv.Must(w.Write(make([]byte, 2*partBytes)))
 		panic(http.ErrAbortHandler)
 	})
 	frozen := lease.Daemon{Name: "b", Process: "frozen"}
-	must(c.conn.Subscribe(c.address(frozen), func(*nats.Msg) {}))
+	testenv.Must(c.conn.Subscribe(c.address(frozen), func(*nats.Msg) {}))
 	for _, to := range []lease.Daemon{c.Self(), frozen, {Name: "c", Process: "dead"}} {
 		if _, answer, err := ask(c, to, nil); err == nil {
 			t.Errorf("%v gave %d bytes and no error", to, len(answer))

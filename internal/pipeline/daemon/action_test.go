@@ -38,8 +38,8 @@ func TestReadingsCalibrateLaterCutsUntilWithdrawn(t *testing.T) {
 	s, ctx := newShop(t), t.Context()
 	first := s.part(1, -10, simulate.Faults{})
 	gauged := entry(first.ID, result.Roundness, 1.3*first.RoundnessUM.Value)
-	reading := must(s.AddReadings(ctx, machineID, gauged))[0]
-	if again := must(s.AddReadings(ctx, machineID, gauged))[0]; again.ID != reading.ID {
+	reading := testenv.Must(s.AddReadings(ctx, machineID, gauged))[0]
+	if again := testenv.Must(s.AddReadings(ctx, machineID, gauged))[0]; again.ID != reading.ID {
 		t.Errorf("the same reading was entered twice: %+v and %+v", reading, again)
 	}
 	s.restart()
@@ -51,7 +51,7 @@ func TestReadingsCalibrateLaterCutsUntilWithdrawn(t *testing.T) {
 	if p := later.RoundnessUM; !p.Calibrated || p.Value < 1.05*p.ModelValue || later.RaUM.Calibrated {
 		t.Errorf("a later cut has roundness %+v and Ra %+v", p, later.RaUM)
 	}
-	learning := must(s.Learning(machineID, ""))
+	learning := testenv.Must(s.Learning(machineID, ""))
 	if len(learning.Scores) != 1 || math.Abs(learning.Scores[0].BiasUM+0.3*first.RoundnessUM.Value) > 1e-9 {
 		t.Errorf("the score is %+v", learning.Scores)
 	}
@@ -78,10 +78,10 @@ func TestBadReadingsAreRefusedWhole(t *testing.T) {
 			t.Errorf("got %v, want %q", err, want)
 		}
 	}
-	if kept := must(s.Learning(machineID, "")).Readings; len(kept) > 0 {
+	if kept := testenv.Must(s.Learning(machineID, "")).Readings; len(kept) > 0 {
 		t.Errorf("part of a refused list was kept: %+v", kept)
 	}
-	diameter := must(s.AddReadings(ctx, machineID, entry(cut.ID, gauge.Diameter, s.job().Cutting.DiameterMM-0.004)))[0]
+	diameter := testenv.Must(s.AddReadings(ctx, machineID, entry(cut.ID, gauge.Diameter, s.job().Cutting.DiameterMM-0.004)))[0]
 	if diameter.Quantity != result.Size || diameter.ValueUM != -4 {
 		t.Errorf("a diameter 4 µm under size became %+v", diameter)
 	}
@@ -97,7 +97,7 @@ func TestSerialNumbersNameTheNextPartTheOpenOneOrAnEarlierOne(t *testing.T) {
 	ok(t, s.SetSerial(ctx, machineID, "", `=next "1"\`))
 	st := s.stream(1, simulate.Options{Parts: 4})
 	st.sendStored(75)
-	ok(t, s.SetSerial(ctx, machineID, must(s.Machine(machineID)).Live.ID, "open"))
+	ok(t, s.SetSerial(ctx, machineID, testenv.Must(s.Machine(machineID)).Live.ID, "open"))
 	ok(t, s.SetSerial(ctx, machineID, st.finish()[2].ID, "earlier"))
 	s.restart()
 	var serials []string
@@ -107,7 +107,7 @@ func TestSerialNumbersNameTheNextPartTheOpenOneOrAnEarlierOne(t *testing.T) {
 	sameJSON(t, "serial numbers", serials, []string{`=next "1"\`, "open", "earlier", ""})
 
 	bySerial := []gauge.Entry{{Serial: `=next "1"\`, Quantity: result.Ra, Value: new(gauge.Number(1))}}
-	if r := must(s.AddReadings(ctx, machineID, bySerial))[0]; r.Cut != s.stored(machineID)[0].ID {
+	if r := testenv.Must(s.AddReadings(ctx, machineID, bySerial))[0]; r.Cut != s.stored(machineID)[0].ID {
 		t.Errorf("the reading went to cut %s", r.Cut)
 	}
 }
@@ -117,21 +117,21 @@ func TestBaselineIsLearnedRaisesDriftAndCanBeTaughtAgain(t *testing.T) {
 	good := s.stream(1, simulate.Options{Parts: 6, Epoch: time.Now().Add(-10 * time.Minute)}).finish()
 	s.restart()
 	changed := s.part(2, -5, simulate.Faults{LooseClamp: simulate.Fault{Size: 0.4}})
-	if learned := must(s.Learning(machineID, "")); len(learned.BaselineCuts) != learned.BaselineWanted || learned.BaselineCuts[0] != good[0].ID {
+	if learned := testenv.Must(s.Learning(machineID, "")); len(learned.BaselineCuts) != learned.BaselineWanted || learned.BaselineCuts[0] != good[0].ID {
 		t.Errorf("the baseline is %+v", learned)
 	}
 	drift := s.awaitAlert(result.AlertDrift, result.Firing)
 	if !strings.Contains(drift.Cause, "clamp") {
 		t.Errorf("the drift's cause is %q", drift.Cause)
 	}
-	if seen := must(s.Acknowledge(drift.ID)); seen.Acknowledged.IsZero() || seen.State != result.Firing {
+	if seen := testenv.Must(s.Acknowledge(drift.ID)); seen.Acknowledged.IsZero() || seen.State != result.Firing {
 		t.Errorf("the acknowledged alert is %+v", seen)
 	}
 
 	ok(t, s.Teach(ctx, machineID, "", []string{changed.ID}))
 	s.awaitAlert(result.AlertDrift, result.Resolved)
 	next := s.part(3, 1, simulate.Faults{LooseClamp: simulate.Fault{Size: 0.4}})
-	sameJSON(t, "the new baseline", must(s.Learning(machineID, "")).BaselineCuts, []string{changed.ID, next.ID})
+	sameJSON(t, "the new baseline", testenv.Must(s.Learning(machineID, "")).BaselineCuts, []string{changed.ID, next.ID})
 }
 
 func TestToolChangeEndsTheWearAlert(t *testing.T) {
@@ -174,7 +174,7 @@ func TestOnlyTheFinishingPassIsJudged(t *testing.T) {
 	third := s.part(3, -2, simulate.Faults{LooseClamp: looseClamp})
 	sameJSON(t, "passes", []int{first.Pass, second.Pass, third.Pass}, []int{1, 2, 1})
 	sameJSON(t, "roughing", []bool{first.Roughing, second.Roughing, third.Roughing}, []bool{true, false, true})
-	for _, a := range must(s.AlertHistory(t.Context(), machineID, store.Span{}, 100)) {
+	for _, a := range testenv.Must(s.AlertHistory(t.Context(), machineID, store.Span{}, 100)) {
 		if a.Kind == result.AlertViolation {
 			t.Errorf("a roughing pass raised %+v", a)
 		}

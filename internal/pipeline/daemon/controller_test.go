@@ -25,7 +25,7 @@ func (s *shop) follow(config mtconnect.Config) {
 // selections returns each job that the machine was given, once all is stored.
 func (s *shop) selections() (jobs []string) {
 	s.Close()
-	for _, e := range must(s.db.Events(s.t.Context(), machineID, 10000)) {
+	for _, e := range testenv.Must(s.db.Events(s.t.Context(), machineID, 10000)) {
 		if e.Kind == store.JobSelected {
 			jobs = append(jobs, e.Job)
 		}
@@ -69,7 +69,7 @@ func TestControllerSelectsTheJobAndRoughingRaisesNoAlert(t *testing.T) {
 
 func TestARealLatheDayChangesTheJobOnlyWithTheTool(t *testing.T) {
 	device := mtconnecttest.ReadProbe(t, testenv.Data(t, "mtconnect", "nist-probe-devices.xml"))["Mazak03"]
-	lines := strings.Split(string(must(os.ReadFile(testenv.Data(t, "mtconnect", "nist-mazak-quickturn-20190625.shdr.txt")))), "\n")
+	lines := strings.Split(string(testenv.Must(os.ReadFile(testenv.Data(t, "mtconnect", "nist-mazak-quickturn-20190625.shdr.txt")))), "\n")
 	lathe := mtconnecttest.Start(t, device, 2048)
 	jobOfTool := map[string]string{"1": "drive-shaft", "3": jobName}
 	s := newShop(t, func(s *shop) {
@@ -109,7 +109,7 @@ func TestARealLatheDayChangesTheJobOnlyWithTheTool(t *testing.T) {
 		}
 		lathe.WaitFollowed(t)
 		speed, _ := strconv.ParseFloat(log["S2rpm"], 64)
-		if c := must(s.Machine(machineID)).Controller; c != nil && (c.SpeedRPM < 0.989*speed || c.SpeedRPM > 1.011*speed) {
+		if c := testenv.Must(s.Machine(machineID)).Controller; c != nil && (c.SpeedRPM < 0.989*speed || c.SpeedRPM > 1.011*speed) {
 			t.Fatalf("step %d: the speed is %g, but the log says %q", step, c.SpeedRPM, log["S2rpm"])
 		}
 	}

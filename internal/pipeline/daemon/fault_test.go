@@ -14,6 +14,7 @@ import (
 
 	"cutwatch/internal/acquire/simulate"
 	"cutwatch/internal/store"
+	"cutwatch/internal/testenv"
 	"cutwatch/pipeline/wire"
 )
 
@@ -21,7 +22,7 @@ import (
 // checkpoints while told to, as a crash just before one would.
 func failingCheckpoints(failing *atomic.Bool, failed *atomic.Int64) func(*shop) {
 	return func(s *shop) {
-		influx := httputil.NewSingleHostReverseProxy(must(url.Parse(s.influx.URL)))
+		influx := httputil.NewSingleHostReverseProxy(testenv.Must(url.Parse(s.influx.URL)))
 		proxy := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 			body, _ := io.ReadAll(r.Body)
 			if r.Body = io.NopCloser(bytes.NewReader(body)); failing.Load() && bytes.HasPrefix(body, []byte("checkpoint")) {
@@ -32,7 +33,7 @@ func failingCheckpoints(failing *atomic.Bool, failed *atomic.Int64) func(*shop) 
 			influx.ServeHTTP(w, r)
 		}))
 		s.t.Cleanup(proxy.Close)
-		s.options.Store = must(store.Open(store.Options{URL: proxy.URL, Token: s.influx.Token}))
+		s.options.Store = testenv.Must(store.Open(store.Options{URL: proxy.URL, Token: s.influx.Token}))
 		ok(s.t, s.options.Store.Prepare(s.t.Context(), 0))
 	}
 }
@@ -52,7 +53,7 @@ func TestFramesStoredBeyondTheCheckpointAreNeitherConfirmedNorAGap(t *testing.T)
 	s.restart()
 	st.offer.Lost = []wire.Loss{{From: 20, To: 21, Reason: "the spool was full"}}
 	sameJSON(t, "cuts", st.finish(), st.offline())
-	if gaps := must(s.Gaps(t.Context(), machineID, store.Span{})); len(gaps) > 0 {
+	if gaps := testenv.Must(s.Gaps(t.Context(), machineID, store.Span{})); len(gaps) > 0 {
 		t.Errorf("the gaps are %+v", gaps)
 	}
 }
@@ -67,7 +68,7 @@ func TestALossThatGrowsAcrossARestartIsRecordedWhole(t *testing.T) {
 		s.restart()
 	}
 	st.finish()
-	gaps := must(s.Gaps(t.Context(), machineID, store.Span{}))
+	gaps := testenv.Must(s.Gaps(t.Context(), machineID, store.Span{}))
 	if len(gaps) != 1 || gaps[0].From != 10 || gaps[0].To != 20 || gaps[0].End.Sub(gaps[0].Start).Round(time.Millisecond) != time.Second {
 		t.Errorf("the gaps are %+v", gaps)
 	}
@@ -91,7 +92,7 @@ func TestAJobSelectedBeforeAnyAgentSurvivesARestart(t *testing.T) {
 	s := newShop(t)
 	ok(t, s.SelectJob(t.Context(), machineID, "drive-shaft"))
 	s.restart()
-	s.eventually("the job is read back", func() bool { return must(s.Machine(machineID)).Job == "drive-shaft" })
+	s.eventually("the job is read back", func() bool { return testenv.Must(s.Machine(machineID)).Job == "drive-shaft" })
 }
 
 func TestFramesFarAheadOfTheClockStayWithTheirAgent(t *testing.T) {

@@ -52,13 +52,6 @@ type shop struct {
 	estimates int
 }
 
-func must[T any](value T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return value
-}
-
 func ok(t *testing.T, err error) {
 	t.Helper()
 	if err != nil {
@@ -80,7 +73,7 @@ func newShop(t *testing.T, adjust ...func(*shop)) *shop {
 	for _, f := range adjust {
 		f(s)
 	}
-	s.client = must(mqtt.Dial(t.Context(), mqtt.Options{
+	s.client = testenv.Must(mqtt.Dial(t.Context(), mqtt.Options{
 		URL: s.broker.URL(), ClientID: "test", Subscriptions: []string{"cutwatch/v1/+/daemon/#"}, OnMessage: s.hear,
 	}))
 	t.Cleanup(s.client.Close)
@@ -93,8 +86,8 @@ func (s *shop) restart() {
 	if s.Daemon != nil {
 		s.Close()
 	}
-	s.options.Jobs = must(daemon.LoadJobs(s.jobsDir))
-	s.Daemon = must(daemon.Start(s.t.Context(), s.options))
+	s.options.Jobs = testenv.Must(daemon.LoadJobs(s.jobsDir))
+	s.Daemon = testenv.Must(daemon.Start(s.t.Context(), s.options))
 }
 
 func (s *shop) hear(m mqtt.Message) {
@@ -149,7 +142,7 @@ func (s *shop) job() *job.Job { return s.Jobs().Find(jobName) }
 func (s *shop) editJob(name, old, replacement string) {
 	s.t.Helper()
 	path := filepath.Join(s.jobsDir, name+".toml")
-	text := string(must(os.ReadFile(path)))
+	text := string(testenv.Must(os.ReadFile(path)))
 	if !strings.Contains(text, old) {
 		s.t.Fatalf("%s has no %q", path, old)
 	}
@@ -158,7 +151,7 @@ func (s *shop) editJob(name, old, replacement string) {
 }
 
 func (s *shop) stored(machine string) []result.Cut {
-	return must(s.db.Cuts(s.t.Context(), store.CutQuery{Machine: machine, Limit: 100}))
+	return testenv.Must(s.db.Cuts(s.t.Context(), store.CutQuery{Machine: machine, Limit: 100}))
 }
 
 // stream is a simulated machine's frames, and the agent's offer of them.
@@ -193,11 +186,11 @@ func (st *stream) blocks() (blocks []sample.Block) {
 }
 
 func (st *stream) publish(topic wire.Topic, message any) {
-	st.s.client.Publish(topic.For(st.machine), must(json.Marshal(message)))
+	st.s.client.Publish(topic.For(st.machine), testenv.Must(json.Marshal(message)))
 }
 
 func (st *stream) send(seq uint64) {
-	st.s.client.Publish(wire.TopicFrames.For(st.machine), must(st.frames[seq].AppendBinary(nil)))
+	st.s.client.Publish(wire.TopicFrames.For(st.machine), testenv.Must(st.frames[seq].AppendBinary(nil)))
 }
 
 // ask offers the stream until the daemon answers.

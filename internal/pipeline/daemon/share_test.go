@@ -11,6 +11,7 @@ import (
 	"cutwatch/internal/acquire/simulate"
 	"cutwatch/internal/pipeline/daemon"
 	"cutwatch/internal/pipeline/mqtt"
+	"cutwatch/internal/testenv"
 	"cutwatch/pipeline/wire"
 	"cutwatch/result"
 )
@@ -53,12 +54,12 @@ func newSharedShop(t *testing.T) *shop {
 
 func (s *shop) peer(name string) *peer {
 	p := &peer{s: s}
-	p.Daemon = must(daemon.Start(s.t.Context(), daemon.Options{
+	p.Daemon = testenv.Must(daemon.Start(s.t.Context(), daemon.Options{
 		Store: s.db, MQTT: s.options.MQTT, Jobs: s.options.Jobs, Name: name, Cluster: p, Receivers: []daemon.Receiver{p},
 		Machines: map[string]daemon.MachineOptions{machineID: {Job: jobName}},
 	}))
 	s.t.Cleanup(p.Close)
-	s.t.Cleanup(must(mqtt.Dial(s.t.Context(), mqtt.Options{
+	s.t.Cleanup(testenv.Must(mqtt.Dial(s.t.Context(), mqtt.Options{
 		URL: s.broker.URL(), ClientID: name, Subscriptions: []string{"cutwatch/v1/+/agent/#"},
 		OnMessage: func(m mqtt.Message) { p.Receive(m.Topic, m.Payload) },
 	})).Close)
@@ -108,7 +109,7 @@ func TestADaemonThatHasLostItsLeaseFallsSilent(t *testing.T) {
 	}
 	heir.serve(2)
 	st.sendStored(70)
-	said, before := old.said.Load(), must(s.db.Checkpoint(t.Context(), machineID))
+	said, before := old.said.Load(), testenv.Must(s.db.Checkpoint(t.Context(), machineID))
 	old.hookDown.Store(false)
 	st.finishWhole(3)
 	s.eventually("the heir delivers the notice", func() bool { return heir.posted.Load() > 0 })
@@ -124,7 +125,7 @@ func TestAHandoverStoresItsWorkAndRepeatsNoNotice(t *testing.T) {
 	st := s.stream(1, simulate.Options{Parts: 3, Faults: simulate.Faults{LooseClamp: looseClamp}})
 	st.sendUntil(65, func(c wire.Confirm) bool { return c.Received == 65 })
 	s.eventually("the notice is delivered", func() bool { return first.posted.Load() > 0 })
-	alert := must(first.Acknowledge(s.awaitAlert(result.AlertViolation, result.Firing).ID))
+	alert := testenv.Must(first.Acknowledge(s.awaitAlert(result.AlertViolation, result.Firing).ID))
 	handOver()
 
 	second.serve(2)

@@ -13,13 +13,14 @@ import (
 	"cutwatch/internal/acquire/simulate"
 	"cutwatch/internal/pipeline/daemon"
 	"cutwatch/internal/store"
+	"cutwatch/internal/testenv"
 	"cutwatch/pipeline/wire"
 	"cutwatch/result"
 )
 
 func sameJSON[T any](t *testing.T, what string, got, want T) {
 	t.Helper()
-	text := func(value T) string { return string(must(json.MarshalIndent(value, "", " "))) }
+	text := func(value T) string { return string(testenv.Must(json.MarshalIndent(value, "", " "))) }
 	if diff := cmp.Diff(text(want), text(got)); diff != "" {
 		t.Errorf("%s (-want +got):\n%s", what, diff)
 	}
@@ -74,7 +75,7 @@ func TestShuffledAndDoubledFramesGiveTheAnalysersCuts(t *testing.T) {
 	if got := st.storedFrames(); len(got) != len(st.frames) {
 		t.Errorf("%d frames are stored, want %d", len(got), len(st.frames))
 	}
-	if alerts := must(s.AlertHistory(t.Context(), machineID, store.Span{}, 10)); len(alerts) > 0 {
+	if alerts := testenv.Must(s.AlertHistory(t.Context(), machineID, store.Span{}, 10)); len(alerts) > 0 {
 		t.Errorf("good cuts raised %+v", alerts)
 	}
 }
@@ -103,7 +104,7 @@ func TestRestartInMidCutChangesNothingAndKeepsTheAlert(t *testing.T) {
 		t.Errorf("alert %s fired, but %s was resolved", firing.ID, resolved.ID)
 	}
 	var states []result.AlertState
-	for _, a := range must(s.AlertHistory(t.Context(), machineID, store.Span{}, 100)) {
+	for _, a := range testenv.Must(s.AlertHistory(t.Context(), machineID, store.Span{}, 100)) {
 		if a.Kind == result.AlertViolation && a.Subject == string(result.Roundness) {
 			states = append(states, a.State)
 		}
@@ -150,7 +151,7 @@ func TestPastItsMemoryBoundTheDaemonLeavesFramesWithTheAgent(t *testing.T) {
 }
 
 func (s *shop) metric(name, label string) float64 {
-	for _, family := range must(s.Metrics().Gather()) {
+	for _, family := range testenv.Must(s.Metrics().Gather()) {
 		for _, m := range family.GetMetric() {
 			if family.GetName() == name && (label == "" || m.GetLabel()[0].GetValue() == label) {
 				return m.GetCounter().GetValue() + m.GetGauge().GetValue()
@@ -166,7 +167,7 @@ func TestLostFramesAreAGapAndTheirCutNeverPasses(t *testing.T) {
 	st.offer.Lost = []wire.Loss{{From: 25, To: 28, Reason: "the spool was full"}}
 	st.sendStored(20)
 	cuts := st.finish()
-	gaps := must(s.Gaps(t.Context(), machineID, store.Span{}))
+	gaps := testenv.Must(s.Gaps(t.Context(), machineID, store.Span{}))
 	if len(gaps) != 1 || gaps[0].From != 25 || gaps[0].To != 28 || gaps[0].Reason != "the spool was full" {
 		t.Errorf("the gaps are %+v", gaps)
 	}
@@ -190,7 +191,7 @@ func TestBacklogPastTheRetentionIsJudgedLateAndRecordedAsAGap(t *testing.T) {
 	if a := s.awaitAlert(result.AlertViolation, result.Firing); !a.Late {
 		t.Errorf("the alert is not marked late: %+v", a)
 	}
-	gaps := must(s.Gaps(t.Context(), machineID, store.Span{}))
+	gaps := testenv.Must(s.Gaps(t.Context(), machineID, store.Span{}))
 	if len(gaps) != 1 || gaps[0].To != uint64(len(st.frames)) || !strings.Contains(gaps[0].Reason, "retention") {
 		t.Errorf("the gaps are %+v", gaps)
 	}
@@ -209,7 +210,7 @@ func TestUnknownMachineGetsLevelsAndCuts(t *testing.T) {
 	if len(cuts) != 1 || cuts[0].Job != "" || cuts[0].RoundnessUM != nil || cuts[0].SpeedRPM == 0 {
 		t.Errorf("want one cut with a speed and no prediction, got %+v", cuts)
 	}
-	if m := must(s.Machine("new-lathe")); len(m.Levels) != 1 || m.Levels[0].Samples == 0 || m.LastCut.ID != cuts[0].ID {
+	if m := testenv.Must(s.Machine("new-lathe")); len(m.Levels) != 1 || m.Levels[0].Samples == 0 || m.LastCut.ID != cuts[0].ID {
 		t.Errorf("the machine shows as %+v", m)
 	}
 }

@@ -11,6 +11,7 @@ import (
 	"cutwatch/internal/acquire/simulate"
 	"cutwatch/internal/pipeline/daemon"
 	"cutwatch/internal/pipeline/webhook"
+	"cutwatch/internal/testenv"
 	"cutwatch/pipeline/wire"
 	"cutwatch/result"
 	"cutwatch/sample"
@@ -33,7 +34,7 @@ func TestSilentAgentIsOfflineAndClearsNoAlert(t *testing.T) {
 	violation := s.awaitAlert(result.AlertViolation, result.Firing)
 	s.restart()
 	s.awaitAlert(result.AlertAgentOffline, result.Firing)
-	m := must(s.Machine(machineID))
+	m := testenv.Must(s.Machine(machineID))
 	if m.State != daemon.Offline || !slices.ContainsFunc(m.Alerts, func(a result.Alert) bool { return a.ID == violation.ID }) {
 		t.Errorf("the silent machine shows as %s with %+v", m.State, m.Alerts)
 	}

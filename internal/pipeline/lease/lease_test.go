@@ -20,13 +20,6 @@ import (
 	"cutwatch/internal/testenv"
 )
 
-func must[T any](value T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return value
-}
-
 // hall runs keepers on a real node, and fails the test if a lease begins while
 // the one before it is held, or with no higher term.
 type hall struct {
@@ -77,9 +70,9 @@ func (c faultyConn) Read(into []byte) (int, error) {
 
 func (h *hall) start(name string, machines int) *keeper {
 	k := &keeper{}
-	conn := must(nats.Connect(h.url, nats.SetCustomDialer(k), nats.Timeout(time.Minute)))
+	conn := testenv.Must(nats.Connect(h.url, nats.SetCustomDialer(k), nats.Timeout(time.Minute)))
 	k.Keeper = New(Options{
-		JetStream: must(jetstream.New(conn)), Bucket: "test", Name: name, MaxMachines: 12,
+		JetStream: testenv.Must(jetstream.New(conn)), Bucket: "test", Name: name, MaxMachines: 12,
 		Serve: func(ctx context.Context, l *Lease) {
 			h.begin(k, l)
 			<-ctx.Done()
@@ -136,7 +129,7 @@ func TestMachinesAreSharedEvenlyAsDaemonsComeAndGo(t *testing.T) {
 	a.stop()
 	// It has ended its session itself, so nobody waits for that to expire.
 	var last member
-	must(0, json.Unmarshal(must(a.bucket.kv.Get(t.Context(), "daemon.a")).Value(), &last))
+	testenv.Must(0, json.Unmarshal(testenv.Must(a.bucket.kv.Get(t.Context(), "daemon.a")).Value(), &last))
 	if !last.Ended {
 		t.Errorf("a clean stop left %+v", last)
 	}
@@ -180,7 +173,7 @@ func TestTermsRiseAcrossALostBucket(t *testing.T) {
 	h := newHall(t)
 	a := h.start("a", 2)
 	h.await(map[*keeper]int{a: 2})
-	must(0, a.opts.JetStream.DeleteKeyValue(t.Context(), "test"))
+	testenv.Must(0, a.opts.JetStream.DeleteKeyValue(t.Context(), "test"))
 	h.await(map[*keeper]int{})
 	h.await(map[*keeper]int{a: 2})
 }
@@ -217,6 +210,6 @@ func TestOnlyProofFreesAMachine(t *testing.T) {
 
 func TestRecordsVersion1(t *testing.T) {
 	testenv.Golden(t, "records-v1.txt", fmt.Appendf(nil, "%sa %s\n%sbore-1 %s\n",
-		memberPrefix, must(json.Marshal(member{"PROCESS", 1767598200000, true})),
-		claimPrefix, must(json.Marshal(claim{"a", 1767598200000, 1767598200250}))))
+		memberPrefix, testenv.Must(json.Marshal(member{"PROCESS", 1767598200000, true})),
+		claimPrefix, testenv.Must(json.Marshal(claim{"a", 1767598200000, 1767598200250}))))
 }

@@ -19,6 +19,7 @@ import (
 	"cutwatch/internal/config/daemonfile"
 	"cutwatch/internal/pipeline/mqtt"
 	"cutwatch/internal/store/embedded"
+	"cutwatch/internal/testenv"
 )
 
 // act reaches its handler, which finds no such alert.
@@ -39,7 +40,7 @@ func TestStartBeyondLoopbackIsRefused(t *testing.T) {
 	expectNoStart(t, c, "`cutwatch enrol MACHINE --mqtt-url mqtt://pc.example:99999 --data "+c.Data+"`")
 
 	addAccount(t, c.Data, "bore-1", access.Machine)
-	if page, broker, err := decideLogins(c, must(access.Read(c.Data))); page != access.Always || broker != access.Always || err != nil {
+	if page, broker, err := decideLogins(c, testenv.Must(access.Read(c.Data))); page != access.Always || broker != access.Always || err != nil {
 		t.Errorf("with accounts: %v, %v, %v", page, broker, err)
 	}
 	if got := exposures(c); len(got) != 2 || !strings.Contains(got[1], "mqtt listens at "+beyond+" without TLS") {
@@ -96,7 +97,7 @@ func TestPageAndAPI(t *testing.T) {
 }
 
 func TestStrangersLearnNoDetailOfHealth(t *testing.T) {
-	guard := pageGuard{login: access.Always, book: must(access.Open(t.TempDir(), nil)), health: func() error { return errors.New("db.example is away") }}
+	guard := pageGuard{login: access.Always, book: testenv.Must(access.Open(t.TempDir(), nil)), health: func() error { return errors.New("db.example is away") }}
 	w := httptest.NewRecorder()
 	guard.ServeHTTP(w, httptest.NewRequest(http.MethodGet, "http://localhost/healthz", nil))
 	if w.Code != http.StatusServiceUnavailable || strings.Contains(w.Body.String(), "db.example") {
@@ -111,7 +112,7 @@ func TestHTTPLimits(t *testing.T) {
 	// The server takes connections in order, so the first three fill it.
 	var conns []net.Conn
 	for range 4 {
-		conn := must(net.Dial("tcp", strings.TrimPrefix(page, "http://")))
+		conn := testenv.Must(net.Dial("tcp", strings.TrimPrefix(page, "http://")))
 		defer conn.Close()
 		_ = conn.SetDeadline(time.Now().Add(time.Minute))
 		conns = append(conns, conn)
@@ -135,7 +136,7 @@ func TestHTTPLimits(t *testing.T) {
 func TestGrafanasUserOnlyReads(t *testing.T) {
 	c := onLoopback(t)
 	s := start(t, c)
-	token := strings.TrimSpace(string(must(os.ReadFile(filepath.Join(c.Data, embedded.ReadTokenFile)))))
+	token := strings.TrimSpace(string(testenv.Must(os.ReadFile(filepath.Join(c.Data, embedded.ReadTokenFile)))))
 	reader := visitor{t: t, url: s.InfluxURL}.with("Authorization", "Token "+token)
 	query := func(q string) string { return "POST /query?db=cutwatch&q=" + url.QueryEscape(q) }
 	for _, request := range []string{
@@ -156,12 +157,12 @@ func TestTLSWithAShopsCertificateAndToExternalServers(t *testing.T) {
 	named := onLoopback(t)
 	named.TLS = issue(t, "pc.example")
 	named.TLS.Servers = daemonfile.Servers()
-	trust := must(certs.Trust(named.TLS.CAFile))
+	trust := testenv.Must(certs.Trust(named.TLS.CAFile))
 	trust.ServerName = "pc.example"
 	s := start(t, named)
 	visitor{t: t, url: s.PageURL, tls: trust}.expect("GET /healthz", http.StatusOK)
 	visitor{t: t, url: strings.Replace(s.PageURL, "https", "http", 1)}.expect("GET /healthz", http.StatusBadRequest)
-	must(mqtt.Dial(t.Context(), mqtt.Options{URL: s.MQTT.URL, ClientID: "c", TLS: trust})).Close()
+	testenv.Must(mqtt.Dial(t.Context(), mqtt.Options{URL: s.MQTT.URL, ClientID: "c", TLS: trust})).Close()
 	named.TLS.KeyFile = named.TLS.CAFile
 	expectNoStart(t, named, "give a certificate and its key")
 

@@ -11,14 +11,8 @@ import (
 	"cutwatch/internal/access"
 	"cutwatch/internal/certs"
 	"cutwatch/internal/config/daemonfile"
+	"cutwatch/internal/testenv"
 )
-
-func must[T any](value T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return value
-}
 
 func onLoopback(t *testing.T) daemonfile.Config {
 	c := daemonfile.Default()
@@ -60,7 +54,7 @@ func issue(t *testing.T, host string) (files daemonfile.TLS) {
 	t.Helper()
 	dir := t.TempDir()
 	files = daemonfile.TLS{CertFile: filepath.Join(dir, "cert.pem"), KeyFile: filepath.Join(dir, "key.pem"), CAFile: filepath.Join(dir, certs.CAFile)}
-	if err := certs.Save(must(must(certs.OpenAuthority(dir)).Issue(host)), files.CertFile, files.KeyFile); err != nil {
+	if err := certs.Save(testenv.Must(testenv.Must(certs.OpenAuthority(dir)).Issue(host)), files.CertFile, files.KeyFile); err != nil {
 		t.Fatal(err)
 	}
 	return files
@@ -78,7 +72,7 @@ type visitor struct {
 func (v visitor) expect(request string, status int) string {
 	v.t.Helper()
 	method, path, _ := strings.Cut(request, " ")
-	req := must(http.NewRequestWithContext(v.t.Context(), method, v.url+path, strings.NewReader("{}")))
+	req := testenv.Must(http.NewRequestWithContext(v.t.Context(), method, v.url+path, strings.NewReader("{}")))
 	for name, value := range v.headers {
 		req.Header.Set(name, value)
 	}
@@ -88,7 +82,7 @@ func (v visitor) expect(request string, status int) string {
 		v.t.Fatal(err)
 	}
 	defer resp.Body.Close()
-	body := string(must(io.ReadAll(resp.Body)))
+	body := string(testenv.Must(io.ReadAll(resp.Body)))
 	if resp.StatusCode != status {
 		v.t.Errorf("%s with %v: got %s %.200s, want %d", request, v.headers, resp.Status, body, status)
 	}

@@ -74,9 +74,9 @@ func checkTopicRules(t *testing.T, daemonLogin, agentLogin, listenerLogin mqtt.O
 			t.Errorf("the stranger %q got %v", stranger.Username, err)
 		}
 	}
-	daemon := must(connect(t, daemonLogin, "cutwatch/v1/#"))
-	agent := must(connect(t, agentLogin, wire.TopicConfirm.For("bore-1")))
-	listener := must(connect(t, listenerLogin, wire.TopicCuts.For("+"), wire.TopicAlerts.For("bore-2")))
+	daemon := testenv.Must(connect(t, daemonLogin, "cutwatch/v1/#"))
+	agent := testenv.Must(connect(t, agentLogin, wire.TopicConfirm.For("bore-1")))
+	listener := testenv.Must(connect(t, listenerLogin, wire.TopicCuts.For("+"), wire.TopicAlerts.For("bore-2")))
 	// A broker may refuse a subscription, or grant it and send nothing.
 	var nosy []peer
 	for _, login := range []mqtt.Options{agentLogin, listenerLogin} {
@@ -115,7 +115,7 @@ func TestEmbeddedBrokersRules(t *testing.T) {
 	login := func(name string, role access.Role) mqtt.Options {
 		return mqtt.Options{URL: s.MQTT.URL, Username: name, Password: addAccount(t, c.Data, name, role)}
 	}
-	early := must(connect(t, mqtt.Options{URL: s.MQTT.URL}))
+	early := testenv.Must(connect(t, mqtt.Options{URL: s.MQTT.URL}))
 	agent, listener := login("bore-1", access.Machine), login("mes", access.Listener)
 	testenv.Eventually(t, "the first account ends the open broker", func() bool { return !early.Connected() })
 	checkTopicRules(t, s.MQTT, agent, listener)
@@ -131,7 +131,7 @@ func TestEmbeddedBrokersRules(t *testing.T) {
 
 	// Nor can a cut be published as a last will.
 	agent.Will = &mqtt.Message{Topic: wire.TopicCuts.For("bore-1"), Payload: []byte(probe), Retained: true}
-	revoked, other := must(connect(t, agent)), must(connect(t, listener, wire.TopicCuts.For("+")))
+	revoked, other := testenv.Must(connect(t, agent)), testenv.Must(connect(t, listener, wire.TopicCuts.For("+")))
 	if err := access.Revoke(c.Data, "bore-1"); err != nil {
 		t.Fatal(err)
 	}
@@ -139,8 +139,8 @@ func TestEmbeddedBrokersRules(t *testing.T) {
 	if _, err := connect(t, agent); err == nil || !other.Connected() {
 		t.Errorf("the revoked agent got %v, and the listener is connected: %v", err, other.Connected())
 	}
-	later := must(connect(t, listener, wire.TopicCuts.For("+")))
-	must(connect(t, s.MQTT)).send(wire.TopicCuts.For("marker"))
+	later := testenv.Must(connect(t, listener, wire.TopicCuts.For("+")))
+	testenv.Must(connect(t, s.MQTT)).send(wire.TopicCuts.For("marker"))
 	other.expectNext(wire.TopicCuts.For("marker"))
 	later.expectNext(wire.TopicCuts.For("marker"))
 }
@@ -149,21 +149,21 @@ func TestMosquittosRules(t *testing.T) {
 	files, addr := issue(t, "127.0.0.1"), testenv.FreeAddr(t)
 	dir := filepath.Dir(files.CertFile)
 	_, port, _ := net.SplitHostPort(addr)
-	moved := strings.NewReplacer("/etc/mosquitto", dir, "listener 8883", "user "+must(user.Current()).Username+"\nlistener "+port+" 127.0.0.1")
+	moved := strings.NewReplacer("/etc/mosquitto", dir, "listener 8883", "user "+testenv.Must(user.Current()).Username+"\nlistener "+port+" 127.0.0.1")
 	write := func(name, text string) {
 		if err := os.WriteFile(filepath.Join(dir, name), []byte(text), 0o600); err != nil {
 			t.Fatal(err)
 		}
 	}
 	for _, name := range []string{"mosquitto.conf", "acl"} {
-		text := moved.Replace(string(must(os.ReadFile("../../../deploy/mosquitto/" + name))))
+		text := moved.Replace(string(testenv.Must(os.ReadFile("../../../deploy/mosquitto/" + name))))
 		if name != "acl" && strings.Count(text, "\nlistener ") != strings.Count(text, " 127.0.0.1\n") {
 			t.Fatal("Mosquitto would listen beyond loopback")
 		}
 		write(name, text)
 	}
 	write("passwords", "cutwatch.daemon:d\nbore-1:b\ncutwatch.listener:l\n")
-	must(exec.Command(testenv.Program(t, "mosquitto_passwd"), "-U", filepath.Join(dir, "passwords")).Output())
+	testenv.Must(exec.Command(testenv.Program(t, "mosquitto_passwd"), "-U", filepath.Join(dir, "passwords")).Output())
 	mosquitto := exec.CommandContext(t.Context(), testenv.Program(t, "mosquitto"), "-c", filepath.Join(dir, "mosquitto.conf"))
 	mosquitto.Stderr = t.Output()
 	if err := mosquitto.Start(); err != nil {
@@ -172,7 +172,7 @@ func TestMosquittosRules(t *testing.T) {
 	t.Cleanup(func() { _ = mosquitto.Wait() }) // the context has killed it
 
 	login := func(name, password string) mqtt.Options {
-		return mqtt.Options{URL: "mqtts://" + addr, Username: name, Password: password, TLS: must(certs.Trust(files.CAFile))}
+		return mqtt.Options{URL: "mqtts://" + addr, Username: name, Password: password, TLS: testenv.Must(certs.Trust(files.CAFile))}
 	}
 	daemon := login("cutwatch.daemon", "d")
 	testenv.Eventually(t, "Mosquitto answers", func() bool { _, err := connect(t, daemon); return err == nil })

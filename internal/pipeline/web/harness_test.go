@@ -22,6 +22,7 @@ import (
 	"cutwatch/internal/pipeline/mqtt"
 	"cutwatch/internal/store"
 	"cutwatch/internal/store/storetest"
+	"cutwatch/internal/testenv"
 )
 
 const (
@@ -29,13 +30,6 @@ const (
 	// patience lets an agent wait for a daemon on a busy machine.
 	patience = 3 * time.Minute
 )
-
-func must[T any](value T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return value
-}
 
 // shop serves a real daemon, and holds every answer to the OpenAPI file.
 type shop struct {
@@ -58,13 +52,13 @@ func newShop(t *testing.T, before ...func(*shop)) *shop {
 		t: t, influx: storetest.Start(t), broker: mqtt.Options{URL: brokertest.Start(t, brokertest.Embedded).URL()},
 		jobsDir: t.TempDir(), spec: loadSpec(t), routes: http.NewServeMux(), succeeded: map[string]bool{},
 	}
-	must(0, demo.WriteJobs(s.jobsDir))
+	testenv.Must(0, demo.WriteJobs(s.jobsDir))
 	s.db = s.influx.Open()
 	for _, prepare := range before {
 		prepare(s)
 	}
-	s.d = must(daemon.Start(t.Context(), daemon.Options{
-		Store: s.db, MQTT: s.broker, Jobs: must(daemon.LoadJobs(s.jobsDir)),
+	s.d = testenv.Must(daemon.Start(t.Context(), daemon.Options{
+		Store: s.db, MQTT: s.broker, Jobs: testenv.Must(daemon.LoadJobs(s.jobsDir)),
 		Machines: map[string]daemon.MachineOptions{"bore-1": {Job: "bearing-bore"}},
 	}))
 	t.Cleanup(s.d.Close)
@@ -84,11 +78,11 @@ func newShop(t *testing.T, before ...func(*shop)) *shop {
 }
 
 // cutParts sends a good part, and one with a loose clamp, through a real agent.
-func (s *shop) cutParts() { must(0, s.send(s.t.Context())) }
+func (s *shop) cutParts() { testenv.Must(0, s.send(s.t.Context())) }
 
 // send returns once the parts are stored, or the context ends.
 func (s *shop) send(ctx context.Context) error {
-	machine := must(simulate.New(s.d.Jobs().Find("bearing-bore"), simulate.Options{
+	machine := testenv.Must(simulate.New(s.d.Jobs().Find("bearing-bore"), simulate.Options{
 		Seed: 1, Parts: 2, CutS: 2, Faults: simulate.Faults{LooseClamp: simulate.Fault{Size: 4, FromPart: 2}},
 	}))
 	return agent.Run(ctx, machine, agent.Options{
@@ -97,14 +91,14 @@ func (s *shop) send(ctx context.Context) error {
 }
 
 func (s *shop) writeJob(name, text string) {
-	must(0, os.WriteFile(filepath.Join(s.jobsDir, name), []byte(text), 0o600))
+	testenv.Must(0, os.WriteFile(filepath.Join(s.jobsDir, name), []byte(text), 0o600))
 }
 
 // ask sends a request such as "GET /path", with headers as names and values in turn.
 func (s *shop) ask(request, body string, headers ...string) (status int, header http.Header, answer string) {
 	s.t.Helper()
 	method, path, _ := strings.Cut(request, " ")
-	req := must(http.NewRequest(method, s.url+path, strings.NewReader(body)))
+	req := testenv.Must(http.NewRequest(method, s.url+path, strings.NewReader(body)))
 	req.Header.Set("Content-Type", "application/json")
 	for i := 0; i < len(headers); i += 2 {
 		req.Header.Set(headers[i], headers[i+1])
@@ -114,7 +108,7 @@ func (s *shop) ask(request, body string, headers ...string) (status int, header 
 		s.t.Fatal(err)
 	}
 	defer resp.Body.Close()
-	answer = string(must(io.ReadAll(resp.Body)))
+	answer = string(testenv.Must(io.ReadAll(resp.Body)))
 
 	_, pattern := s.routes.Handler(req)
 	operation := s.spec.Paths.Value(specPath(pattern)).GetOperation(method)
@@ -147,7 +141,7 @@ func (s *shop) conform(what string, content openapi3.Content, header http.Header
 		return
 	}
 	var value any
-	must(0, json.Unmarshal([]byte(body), &value))
+	testenv.Must(0, json.Unmarshal([]byte(body), &value))
 	if err := media.Schema.Value.VisitJSON(value); err != nil {
 		s.t.Errorf("%s %.300s: %v", what, body, err)
 	}
@@ -165,6 +159,6 @@ func (s *shop) want(status int, text, request, body string, headers ...string) s
 
 func get[T any](s *shop, path string) (value T) {
 	s.t.Helper()
-	must(0, json.Unmarshal([]byte(s.want(http.StatusOK, "", "GET "+path, "")), &value))
+	testenv.Must(0, json.Unmarshal([]byte(s.want(http.StatusOK, "", "GET "+path, "")), &value))
 	return value
 }

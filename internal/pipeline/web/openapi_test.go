@@ -15,6 +15,7 @@ import (
 	"cutwatch/internal/acquire/gauge"
 	"cutwatch/internal/pipeline/daemon"
 	"cutwatch/internal/store"
+	"cutwatch/internal/testenv"
 	"cutwatch/result"
 )
 
@@ -53,7 +54,7 @@ func TestOpenAPIHasTheRoutesAndNoOthers(t *testing.T) {
 }
 
 func TestManualHasEveryRouteOfTheAPI(t *testing.T) {
-	manual := string(must(os.ReadFile("../../../docs/api.md")))
+	manual := string(testenv.Must(os.ReadFile("../../../docs/api.md")))
 	for _, r := range (api{}).routes() {
 		short := strings.NewReplacer("/api/v1/machines/{id}/", "…/", "/api/v1/", "").Replace(r.pattern)
 		if short != r.pattern && !strings.Contains(manual, "`"+short+"`") {
@@ -111,7 +112,7 @@ func TestOpenAPIHasTheFieldsAndNoOthers(t *testing.T) {
 		"Gap": filled[store.Gap]("x"), "Entry": filled[gauge.Entry]("x"), "Detail": detail,
 	} {
 		var decoded any
-		must(0, json.Unmarshal(must(json.Marshal(value)), &decoded))
+		testenv.Must(0, json.Unmarshal(testenv.Must(json.Marshal(value)), &decoded))
 		compareFields(t, name, schemas[name].Value, decoded)
 	}
 }

@@ -11,6 +11,7 @@ import (
 	"cutwatch/internal/pipeline/daemon"
 	"cutwatch/internal/pipeline/report"
 	"cutwatch/internal/store"
+	"cutwatch/internal/testenv"
 	"cutwatch/pipeline/wire"
 	"cutwatch/result"
 )
@@ -28,7 +29,7 @@ func TestNoTextAnywhereBecomesMarkup(t *testing.T) {
 	const text = `"'><mark>`
 	f, m, cuts := filled[frame](text), filled[daemon.Machine](text), filled[[]result.Cut](text)
 	var file strings.Builder
-	must(0, report.Report{Source: text, JobNotes: text, Cuts: cuts}.Write(&file))
+	testenv.Must(0, report.Report{Source: text, JobNotes: text, Cuts: cuts}.Write(&file))
 	for name, html := range map[string]string{
 		"fleet":   rendered(t, "fleet.html", newFleetPage(f, []daemon.Machine{m}, false)),
 		"machine": rendered(t, "machine.html", newMachinePage(f, m, filled[daemon.Learning](text), cuts)),
@@ -118,7 +119,7 @@ func fleetOf(machines int) []daemon.Machine {
 func sendFleet(fleet []daemon.Machine) (bytes int) {
 	w, r := httptest.NewRecorder(), httptest.NewRequest(http.MethodGet, "/", nil)
 	r.Header.Set("Accept-Encoding", "gzip")
-	must(0, render(w, r, http.StatusOK, "fleet.html", newFleetPage(frame{}, fleet, false)))
+	testenv.Must(0, render(w, r, http.StatusOK, "fleet.html", newFleetPage(frame{}, fleet, false)))
 	return w.Body.Len()
 }
 

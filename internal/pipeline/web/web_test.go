@@ -186,12 +186,12 @@ func TestEveryOldCutCanBeReached(t *testing.T) {
 	s := newShop(t, func(s *shop) {
 		points := []store.Point{store.Gap{Machine: "bore-1", Stream: "s", To: 5, Start: start, End: start.Add(time.Second), Reason: "the spool was full"}.Point()}
 		for i := range count {
-			points = append(points, must(store.CutPoints(&result.Cut{ID: fmt.Sprint("c", i), Machine: "bore-1", Start: start.Add(time.Duration(i) * time.Second), DurationS: 0.5}))...)
+			points = append(points, testenv.Must(store.CutPoints(&result.Cut{ID: fmt.Sprint("c", i), Machine: "bore-1", Start: start.Add(time.Duration(i) * time.Second), DurationS: 0.5}))...)
 		}
-		must(0, s.db.WriteNow(t.Context(), points...))
+		testenv.Must(0, s.db.WriteNow(t.Context(), points...))
 	})
 	for query, first := range map[string]int{"": 0, "?limit=3": count - 3} {
-		table := must(csv.NewReader(strings.NewReader(s.want(200, "", "GET "+boreAPI+"/cuts.csv"+query, ""))).ReadAll())
+		table := testenv.Must(csv.NewReader(strings.NewReader(s.want(200, "", "GET "+boreAPI+"/cuts.csv"+query, ""))).ReadAll())
 		if len(table) != 1+count-first {
 			t.Fatalf("the table for %q has %d lines", query, len(table))
 		}
