@@ -1,4 +1,4 @@
-# cutwatch with Mosquitto, InfluxDB 2 and Grafana. docs/grafana.md has the steps.
+# cutwatch with Mosquitto, InfluxDB 2 and Grafana. docs/install.md has the steps.
 # The secrets come from the environment, or from a file .env made from env.example.
 name: cutwatch
 

@@ -141,7 +141,7 @@ func TestFaultKeepingOnlyCutsSurvivesCrashes(t *testing.T) {
 	}
 }
 
-// tar runs it beside the data folder, as docs/reliability.md does.
+// tar runs it beside the data folder, as docs/storage.md does.
 func (p *plant) tar(args ...string) {
 	p.t.Helper()
 	args = append([]string{"-C", filepath.Dir(p.data)}, args...)

@@ -94,7 +94,7 @@ func TestErrorsNameTheLineAndTheRemedy(t *testing.T) {
 	}
 }
 
-// Each key has a row that starts with it, under a heading that names its section.
+// Each key has a row that starts with it, less the section that its heading may name.
 func TestTheManualHasEveryKey(t *testing.T) {
 	page, err := os.ReadFile("../../../docs/jobs.md")
 	if err != nil {
@@ -111,7 +111,9 @@ func TestTheManualHasEveryKey(t *testing.T) {
 		return words
 	}
 	for line := range strings.Lines(string(page)) {
-		if strings.HasPrefix(line, "#") && strings.Contains(line, "`[") {
+		if strings.HasPrefix(line, "#") && !strings.Contains(line, "`[") {
+			sections = []string{""}
+		} else if strings.HasPrefix(line, "#") {
 			sections = nil
 			for _, section := range quoted(line) {
 				sections = append(sections, strings.Trim(section, "[]")+".")
