@@ -2,9 +2,6 @@
 package jobfile
 
 import (
-	"crypto/sha256"
-	"encoding/hex"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"os"
@@ -77,16 +74,4 @@ func loadRoughnessModel(j *job.Job, dir string) ([]byte, error) {
 func keyword(word string) string {
 	word = strings.ToLower(strings.TrimSpace(word))
 	return strings.NewReplacer("_", "-", " ", "-", "center", "centre").Replace(word)
-}
-
-// version hashes what a completed job means. Comments, layout, notes and
-// defaults that are spelt out do not change it.
-func version(j job.Job, raModel []byte) (string, error) {
-	j.Notes, j.Roughness.ModelFile = "", ""
-	meaning, err := json.Marshal(j)
-	if err != nil {
-		return "", err
-	}
-	sum := sha256.Sum256(append(meaning, raModel...))
-	return hex.EncodeToString(sum[:5]), nil
 }

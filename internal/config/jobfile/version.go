@@ -1,0 +1,52 @@
+package jobfile
+
+import (
+	"crypto/sha256"
+	"encoding/hex"
+	"encoding/json"
+	"fmt"
+	"io"
+	"reflect"
+
+	"cutwatch/analyze/job"
+)
+
+// version hashes what a completed job means. Comments, layout, notes and
+// defaults that are spelt out do not change it.
+func version(j job.Job, raModel []byte) (string, error) {
+	j.Notes, j.Roughness.ModelFile = "", ""
+	sum := sha256.New()
+	if err := writeValues(sum, "", reflect.ValueOf(j)); err != nil {
+		return "", err
+	}
+	sum.Write(raModel)
+	return hex.EncodeToString(sum.Sum(nil)[:5]), nil
+}
+
+// writeValues writes a line for each key that is set. A key that a later
+// release adds thus leaves the version of an older job alone, as long as it stays zero.
+func writeValues(w io.Writer, key string, v reflect.Value) error {
+	switch {
+	case v.IsZero(), v.Kind() == reflect.Map && v.Len() == 0:
+	case v.Kind() == reflect.Pointer && v.Elem().Kind() == reflect.Struct:
+		return writeValues(w, key, v.Elem())
+	case v.Kind() == reflect.Struct:
+		for field, value := range v.Fields() {
+			if name := field.Tag.Get("toml"); name != "" && name != "-" {
+				if err := writeValues(w, key+"."+name, value); err != nil {
+					return err
+				}
+			}
+		}
+	case v.Kind() == reflect.Slice:
+		for i := range v.Len() {
+			if err := writeValues(w, fmt.Sprintf("%s[%d]", key, i), v.Index(i)); err != nil {
+				return err
+			}
+		}
+	default:
+		fmt.Fprint(w, key, "=")
+		return json.NewEncoder(w).Encode(v.Interface())
+	}
+	return nil
+}
