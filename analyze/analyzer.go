@@ -58,7 +58,7 @@ const (
 type Analyzer struct {
 	options Options
 	tape    *tape.Tape
-	state
+	state   state
 	// saved is the state as it was when the machine was last surely idle.
 	saved  state
 	recent []*tape.Tick // since state.From, and through what may be a cut's start
@@ -77,7 +77,7 @@ func (a *Analyzer) Push(block sample.Block) {
 	if a.closed || !tape.Valid(&block) {
 		return
 	}
-	if !a.Started {
+	if !a.state.Started {
 		first := tape.IndexAt(block.StartS)
 		a.state = state{Started: true, StartS: block.StartS, From: first, Next: first}
 		a.saved = a.state
@@ -100,19 +100,19 @@ func (a *Analyzer) Close(complete bool) {
 }
 
 func (a *Analyzer) tick(tick *tape.Tick) {
-	if tick.Index < a.Next {
+	if tick.Index < a.state.Next {
 		a.remember(tick) // from before the checkpoint
 		return
 	}
-	skipped := tick.Index > a.Next
-	a.Next = tick.Index + 1
+	skipped := tick.Index > a.state.Next
+	a.state.Next = tick.Index + 1
 	if skipped && a.cut != nil {
 		a.cut.stop(false)
 		a.finish()
 	}
 	if skipped || tick.Lost {
-		a.Blind = true
-		if !a.Idle.Stirring() {
+		a.state.Blind = true
+		if !a.state.Idle.Stirring() {
 			a.recent = nil
 		}
 	}
@@ -129,20 +129,20 @@ func (a *Analyzer) tick(tick *tape.Tick) {
 	default:
 		a.watch(tick)
 	}
-	if a.cut == nil && !a.Idle.Stirring() {
+	if a.cut == nil && !a.state.Idle.Stirring() {
 		a.save()
 	}
 }
 
 func (a *Analyzer) remember(tick *tape.Tick) {
-	if len(tick.Runs) > 0 || len(tick.PulsesS) > 0 || tick.Lost && a.Idle.Stirring() {
+	if len(tick.Runs) > 0 || len(tick.PulsesS) > 0 || tick.Lost && a.state.Idle.Stirring() {
 		a.recent = append(a.recent, tick)
 	}
 }
 
 // watch takes a tick between cuts.
 func (a *Analyzer) watch(tick *tape.Tick) {
-	event := a.Idle.Add(tick)
+	event := a.state.Idle.Add(tick)
 	a.remember(tick)
 	if event == nil {
 		return
@@ -151,7 +151,7 @@ func (a *Analyzer) watch(tick *tape.Tick) {
 	switch {
 	case len(since) == 0:
 	case event.Cut != nil && !event.Cut.Loaded() && spindleStarts(before, since):
-		a.Idle.Dismiss()
+		a.state.Idle.Dismiss()
 	case event.Cut != nil:
 		a.cut = a.open(before, since, event.Cut)
 		a.recent = nil
@@ -159,7 +159,7 @@ func (a *Analyzer) watch(tick *tape.Tick) {
 	case event.Ended:
 		a.recall(before, since, event.Onset)
 	}
-	_, a.recent = split(a.recent, a.Next-settling)
+	_, a.recent = split(a.recent, a.state.Next-settling)
 }
 
 // spindleStarts reports whether the tacho has come to life only just before some ticks, or in them.
@@ -186,33 +186,33 @@ func split(ticks []*tape.Tick, index int64) (before, since []*tape.Tick) {
 
 func (a *Analyzer) finish() {
 	a.cut.finish()
-	a.Blind = a.cut.broken
+	a.state.Blind = a.cut.broken
 	a.cut = nil
-	a.Cuts++
+	a.state.Cuts++
 }
 
 // save trims the idle signal, and notes the state as the one to resume from.
 func (a *Analyzer) save() {
 	keep := int64(hindsight)
-	if a.Idle.Known {
+	if a.state.Idle.Known {
 		keep = leadIn
 	}
 	old := 0
 	for i, tick := range a.recent {
-		if tick.Lost || tick.Index < a.Next-keep {
+		if tick.Lost || tick.Index < a.state.Next-keep {
 			old = i + 1
 		}
 	}
 	a.recent = slices.Delete(a.recent, 0, old)
-	a.From = a.Next
+	a.state.From = a.state.Next
 	if len(a.recent) > 0 {
-		a.From = a.recent[0].Index
+		a.state.From = a.recent[0].Index
 	}
-	if a.Next-a.From > settling {
-		a.Blind = false
+	if a.state.Next-a.state.From > settling {
+		a.state.Blind = false
 	}
 	a.saved = a.state
-	a.saved.Idle = a.Idle.Clone()
+	a.saved.Idle = a.state.Idle.Clone()
 }
 
 // state is all that carries over from one cut to the next.

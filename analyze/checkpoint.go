@@ -45,7 +45,7 @@ func Resume(options Options, state []byte) (*Analyzer, error) {
 	a := New(options)
 	if c.Started {
 		a.state, a.saved = c.state, c.state
-		a.Idle = c.Idle.Clone()
+		a.state.Idle = c.Idle.Clone()
 		a.tape = tape.From(c.From, c.fromS())
 	}
 	return a, nil

@@ -71,7 +71,7 @@ func (a *Analyzer) open(before, since []*tape.Tick, extent *detect.Cut) *cut {
 	c := a.begin(ticks[0])
 	c.extent = extent
 	switch {
-	case a.Blind:
+	case a.state.Blind:
 		c.lose("the cut began while data was lost")
 	case extent != nil:
 		// The rise may have begun a little before it was noticed.
@@ -84,7 +84,7 @@ func (a *Analyzer) open(before, since []*tape.Tick, extent *detect.Cut) *cut {
 	for _, tick := range slices.Concat(before, since[:len(since)-len(ticks)]) {
 		c.tacho.Add(tick)
 	}
-	c.findChannels(slices.Concat(c.idle, ticks), &a.Idle)
+	c.findChannels(slices.Concat(c.idle, ticks), &a.state.Idle)
 	for _, tick := range ticks {
 		c.take(tick, true)
 	}
@@ -137,7 +137,7 @@ func (a *Analyzer) begin(first *tape.Tick) *cut {
 		s.SpeedRPM = cmp.Or(s.SpeedRPM, min(max(j.Cutting.SpeedRPM, 5), 60e3))
 		s.FeedMMRev = cmp.Or(s.FeedMMRev, j.Cutting.FeedMMRev)
 		if s.Pass == 0 && j.Finish.CutsPerPart > 0 {
-			s.Pass = a.Cuts%j.Finish.CutsPerPart + 1
+			s.Pass = a.state.Cuts%j.Finish.CutsPerPart + 1
 		}
 		c.head.Job, c.head.JobVersion, c.head.DepthMM = j.Name, j.Version, j.Cutting.DepthMM
 	}

@@ -164,6 +164,6 @@ func shaftJob(t tester) *job.Job {
 		Name: "shaft", Model: job.ModelShaft,
 		Cutting:   job.Cutting{SpeedRPM: 1000, FeedMMRev: 0.15, DepthMM: 0.4},
 		Tolerance: job.Tolerance{RoundnessUM: 200, RaUM: 20},
-		Shaft:     &job.Shaft{Support: job.ChuckAndCentre, DiameterMM: 25, LengthMM: 400},
+		Shaft:     &job.Shaft{Support: job.SupportChuckAndCentre, DiameterMM: 25, LengthMM: 400},
 	})
 }

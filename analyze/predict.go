@@ -208,7 +208,7 @@ func (c *cut) surfaceRa(out *result.Cut) *judge.Estimate {
 			signals[string(role)] = force.Value
 		}
 	}
-	ra, ok := c.setup.Job.SurfaceRa(job.Measured{SpeedRPM: out.SpeedRPM, FeedMMRev: out.FeedMMRev, Signals: signals})
+	ra, ok := c.setup.Job.SurfaceRa(job.SurfaceInput{SpeedRPM: out.SpeedRPM, FeedMMRev: out.FeedMMRev, Signals: signals})
 	if ok && ra.Problem == "" {
 		return &judge.Estimate{ValueUM: ra.RaUM, ScatterSD: ra.ScatterSD, BiasSD: ra.BiasSD, Measured: true}
 	}

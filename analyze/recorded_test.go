@@ -101,7 +101,7 @@ func TestRealLathe(t *testing.T) {
 	j := complete(t, &job.Job{
 		Name: "lathe", Model: job.ModelShaft,
 		Cutting: job.Cutting{SpeedRPM: 1000, FeedMMRev: 0.416, DepthMM: 1, NoseRadiusMM: 0.8},
-		Shaft:   &job.Shaft{Support: job.ChuckAndCentre, DiameterMM: 40, LengthMM: 300},
+		Shaft:   &job.Shaft{Support: job.SupportChuckAndCentre, DiameterMM: 40, LengthMM: 300},
 	})
 	for _, j := range []*job.Job{nil, j} {
 		cut := analyse(t, j, blocks).only(t)

@@ -51,7 +51,7 @@ type AlertKind string
 func AlertKinds() []AlertKind {
 	return []AlertKind{
 		AlertViolation, AlertForecast, AlertChatter, AlertWear, AlertBreakage, AlertDrift, AlertEdgeStress, AlertWorkholding,
-		AlertSensor, AlertAgentOffline, AlertAgentConflict, AlertStorageDown,
+		AlertSensorFault, AlertAgentOffline, AlertAgentConflict, AlertStorageDown,
 	}
 }
 
@@ -69,7 +69,7 @@ const (
 
 // The kinds about the monitor itself.
 const (
-	AlertSensor        AlertKind = "sensor-fault"
+	AlertSensorFault   AlertKind = "sensor-fault"
 	AlertAgentOffline  AlertKind = "agent-offline"
 	AlertAgentConflict AlertKind = "agent-conflict"
 	AlertStorageDown   AlertKind = "storage-down"

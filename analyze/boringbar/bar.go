@@ -32,9 +32,6 @@ func New(spec *job.Bar, clamp Clamp) *Bar {
 	}
 }
 
-// LengthMM returns the overhang.
-func (b *Bar) LengthMM() float64 { return 1e3 * b.beam.Length() }
-
 func (b *Bar) flexibility(x, y float64) float64 {
 	return b.beam.Cantilever(x, y) + b.clamp.LinearMN + x*y*b.clamp.AngularRadNM
 }
@@ -60,24 +57,6 @@ func (b *Bar) ComplianceMatrixUMN() [][]float64 {
 // at a position. The clamp does not enter it.
 func (b *Bar) StrainPerN(gaugeMM, forceMM float64) float64 {
 	return 1e6 * b.beam.StrainPerMoment(gaugeMM/1e3) * max(forceMM-gaugeMM, 0) / 1e3
-}
-
-// ReducedMassKG returns the handbook's estimate of the mass that, placed at the
-// free end, stands for the bar and its head.
-func (b *Bar) ReducedMassKG() float64 {
-	const cantileverShare = 0.243 // 3/1.875⁴
-	sum := b.headMassKG
-	for _, m := range b.beam.StepMasses() {
-		sum += cantileverShare * m.KG * math.Pow(m.At/b.beam.Length(), 3)
-	}
-	return sum
-}
-
-// LumpedFrequencyHz returns the frequency of the reduced mass on the free
-// end's compliance. [Bar.Modes] is more exact.
-func (b *Bar) LumpedFrequencyHz() float64 {
-	l := b.beam.Length()
-	return 1 / (2 * math.Pi * math.Sqrt(b.ReducedMassKG()*b.flexibility(l, l)))
 }
 
 // Mode is a bending mode of a bar, scaled to a modal mass of 1 kg. A force F at

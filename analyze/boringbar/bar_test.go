@@ -23,19 +23,17 @@ func plain() *job.Bar {
 }
 
 func TestSteppedBars(t *testing.T) {
-	for _, c := range []struct{ l1, l2, d11, d12, d22, mass, lumped, beam float64 }{
-		{120, 40, 0.004311, 0.006467, 0.012615, 0.3270, 2478, 2432},
-		{100, 60, 0.002495, 0.004741, 0.018304, 0.2126, 2551, 2698},
-		{80, 80, 0.001277, 0.003194, 0.029382, 0.1618, 2308, 2445},
-		{60, 100, 0.000539, 0.001886, 0.047646, 0.1519, 1871, 1887},
+	for _, c := range []struct{ l1, l2, d11, d12, d22, beam float64 }{
+		{120, 40, 0.004311, 0.006467, 0.012615, 2432},
+		{100, 60, 0.002495, 0.004741, 0.018304, 2698},
+		{80, 80, 0.001277, 0.003194, 0.029382, 2445},
+		{60, 100, 0.000539, 0.001886, 0.047646, 1887},
 	} {
 		bar := boringbar.New(twoSteps(c.l1, c.l2), boringbar.Clamp{})
 		d := bar.ComplianceMatrixUMN()
 		testenv.Near(t, "δ11", d[0][0], c.d11, 0.001)
 		testenv.Near(t, "δ12", d[0][1], c.d12, 0.001)
 		testenv.Near(t, "δ22", d[1][1], c.d22, 0.001)
-		testenv.Near(t, "reduced mass", bar.ReducedMassKG(), c.mass, 0.001)
-		testenv.Near(t, "lumped mode", bar.LumpedFrequencyHz(), c.lumped, 0.001)
 		testenv.Near(t, "beam mode", bar.Modes(1)[0].FrequencyHz, c.beam, 0.001)
 	}
 }
@@ -97,13 +95,25 @@ func TestVibrationAgainstMeasuredRoundness(t *testing.T) {
 	}
 }
 
-func TestTwoCutterLoop(t *testing.T) {
-	loop := boringbar.Loop{
-		Bar:     boringbar.New(twoSteps(80, 80), boringbar.Clamp{LinearMN: 5e-9, AngularRadNM: 2.5e-7}),
-		FirstMM: 80, FlangeMassKG: 8, FlangeDampingKGS: 4000, BarDampingKGS: 60,
-		LagS: 1e-4, CutStiffnessNM: [2]float64{4e5, 4e5},
-	}
-	for hz, want := range map[float64]float64{25: 0.04919, 800: 0.5443, 2000: 0.08019} {
-		testenv.Near(t, "amplitude", 10*cmplx.Abs(loop.ResponseUMN(hz)), want, 0.005)
+// A two-cutter bar on a spindle's flange, closed through the cut. The known
+// answers rest on the compliances among flange and cutters in a clamp that gives.
+func TestCompliancesGiveTheResponseOfTwoCutters(t *testing.T) {
+	const (
+		flangeKG, flangeKGS = 8, 4000
+		barKG, barKGS       = 0.1618, 60
+		lagS, cutNM, forceN = 1e-4, 4e5, 10
+	)
+	bar := boringbar.New(twoSteps(80, 80), boringbar.Clamp{LinearMN: 5e-9, AngularRadNM: 2.5e-7})
+	d := func(atMM, forceMM float64) complex128 { return complex(bar.ComplianceUMN(atMM, forceMM)/1e6, 0) }
+	d00, d01, d02, d12, d22 := d(0, 0), d(0, 80), d(0, 160), d(80, 160), d(160, 160)
+	det := d00*d22 - d02*d02
+	for hz, wantUM := range map[float64]float64{25: 0.04919, 800: 0.5443, 2000: 0.08019} {
+		s := complex(0, 2*math.Pi*hz)
+		outer := cutNM / (1 + lagS*s)
+		inner := outer * d12 / d22
+		flange := flangeKG*s*s + flangeKGS*s + d22/det
+		end := barKG*s*s + barKGS*s + d00/det + outer + inner*(d00*d12-d01*d02)/det
+		endOnFlange, flangeOnEnd := (inner*(d01*d22-d02*d12)-d02)/det, -d02/det
+		testenv.Near(t, "free end", 1e6*forceN*cmplx.Abs(flangeOnEnd/(flange*end-endOnFlange*flangeOnEnd)), wantUM, 0.005)
 	}
 }

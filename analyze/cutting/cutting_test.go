@@ -20,17 +20,11 @@ func TestRadialForceInCarbonSteel(t *testing.T) {
 	}
 }
 
-func TestWearInvertsTheForceLaw(t *testing.T) {
+func TestSharpTakesOutNoseAndWear(t *testing.T) {
 	steel := cutting.StainlessSteel()
 	fresh := cutting.Conditions{DepthMM: 1, FeedMMRev: 0.2, SpeedMMin: 100, NoseRadiusMM: 0.8}
-	worn, deeper := fresh, fresh
-	worn.FlankWearMM, deeper.DepthMM = 0.25, 1.1
-	read := func(l cutting.Law, c cutting.Conditions) float64 { return l.WearMM(l.ForceN(c) / l.ForceN(fresh)) }
-	testenv.Near(t, "wear", read(steel.Radial, worn), 0.25, 1e-12)
-	testenv.Near(t, "a 10% deeper cut read on the tangential force", read(steel.Tangential, deeper), 0.27, 0.01)
-	testenv.Near(t, "a 10% deeper cut read on the radial force", read(steel.Radial, deeper), 0.06, 0.06)
-	testenv.Near(t, "wear from a negative force", steel.Radial.WearMM(-1), 0, 0)
-
+	worn := fresh
+	worn.FlankWearMM = 0.25
 	sharp := fresh
 	sharp.NoseRadiusMM = 0
 	got, want := steel.Sharp(steel.Forces(worn), worn), steel.Forces(sharp)

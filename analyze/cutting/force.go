@@ -19,19 +19,24 @@ func SpeedMMin(diameterMM, speedRPM float64) float64 {
 	return math.Pi * diameterMM * speedRPM / 1000
 }
 
-// Law gives one component of the cutting force, in N:
+// Law gives one component of the cutting force, in N, as C times the product of
 //
-//	C · t^Depth · s^Feed · v^Speed · (1 − γ/90)^Rake · (1 + r)^Nose · (1 + h)^Wear
+//	DepthMM ^ DepthExponent
+//	FeedMMRev ^ FeedExponent
+//	SpeedMMin ^ SpeedExponent
+//	(1 − RakeDeg/90) ^ RakeExponent
+//	(1 + NoseRadiusMM) ^ NoseExponent
+//	(1 + FlankWearMM) ^ WearExponent
 //
-// with t, r and h in mm, s in mm/rev, v in m/min and γ in degrees.
+// for the [Conditions] of a cut.
 type Law struct {
-	C     float64 `toml:"c"`
-	Depth float64 `toml:"depth_exponent"`
-	Feed  float64 `toml:"feed_exponent"`
-	Speed float64 `toml:"speed_exponent"`
-	Rake  float64 `toml:"rake_exponent"`
-	Nose  float64 `toml:"nose_exponent"`
-	Wear  float64 `toml:"wear_exponent"`
+	C             float64 `toml:"c"`
+	DepthExponent float64 `toml:"depth_exponent"`
+	FeedExponent  float64 `toml:"feed_exponent"`
+	SpeedExponent float64 `toml:"speed_exponent"`
+	RakeExponent  float64 `toml:"rake_exponent"`
+	NoseExponent  float64 `toml:"nose_exponent"`
+	WearExponent  float64 `toml:"wear_exponent"`
 }
 
 // ForceN returns the force, which is zero when the tool is out of the cut.
@@ -39,9 +44,9 @@ func (l Law) ForceN(c Conditions) float64 {
 	if c.DepthMM <= 0 || c.FeedMMRev <= 0 {
 		return 0
 	}
-	return l.C * math.Pow(c.DepthMM, l.Depth) * math.Pow(c.FeedMMRev, l.Feed) *
-		math.Pow(c.SpeedMMin, l.Speed) * math.Pow(1-c.RakeDeg/90, l.Rake) *
-		math.Pow(1+c.NoseRadiusMM, l.Nose) * math.Pow(1+c.FlankWearMM, l.Wear)
+	return l.C * math.Pow(c.DepthMM, l.DepthExponent) * math.Pow(c.FeedMMRev, l.FeedExponent) *
+		math.Pow(c.SpeedMMin, l.SpeedExponent) * math.Pow(1-c.RakeDeg/90, l.RakeExponent) *
+		math.Pow(1+c.NoseRadiusMM, l.NoseExponent) * math.Pow(1+c.FlankWearMM, l.WearExponent)
 }
 
 // Material holds the force laws of a workpiece material.
@@ -53,9 +58,9 @@ type Material struct {
 // gives no wear exponents, so they are those of stainless steel.
 func CarbonSteel() Material {
 	return Material{
-		Tangential: Law{C: 2941, Depth: 1, Feed: 0.75, Speed: -0.15, Wear: 0.4},
-		Radial:     Law{C: 1215, Depth: 0.9, Feed: 0.6, Speed: -0.3, Wear: 1.4},
-		Axial:      Law{C: 0.4 * 1215, Depth: 0.9, Feed: 0.6, Speed: -0.3, Wear: 1.2},
+		Tangential: Law{C: 2941, DepthExponent: 1, FeedExponent: 0.75, SpeedExponent: -0.15, WearExponent: 0.4},
+		Radial:     Law{C: 1215, DepthExponent: 0.9, FeedExponent: 0.6, SpeedExponent: -0.3, WearExponent: 1.4},
+		Axial:      Law{C: 0.4 * 1215, DepthExponent: 0.9, FeedExponent: 0.6, SpeedExponent: -0.3, WearExponent: 1.2},
 	}
 }
 
@@ -63,12 +68,12 @@ func CarbonSteel() Material {
 func StainlessSteel() Material {
 	// The published constants take the speed in m/s.
 	perMinute := func(l Law) Law {
-		l.C *= math.Pow(60, -l.Speed)
+		l.C *= math.Pow(60, -l.SpeedExponent)
 		return l
 	}
 	return Material{
-		Tangential: perMinute(Law{C: 1790, Depth: 1, Feed: 0.75, Speed: -0.15, Rake: 1.1, Nose: 0.1, Wear: 0.4}),
-		Radial:     perMinute(Law{C: 809, Depth: 0.9, Feed: 0.6, Speed: -0.3, Rake: 2.8, Nose: 0.3, Wear: 1.4}),
-		Axial:      perMinute(Law{C: 460, Depth: 1, Feed: 0.5, Speed: -0.4, Rake: 2.4, Nose: -0.2, Wear: 1.2}),
+		Tangential: perMinute(Law{C: 1790, DepthExponent: 1, FeedExponent: 0.75, SpeedExponent: -0.15, RakeExponent: 1.1, NoseExponent: 0.1, WearExponent: 0.4}),
+		Radial:     perMinute(Law{C: 809, DepthExponent: 0.9, FeedExponent: 0.6, SpeedExponent: -0.3, RakeExponent: 2.8, NoseExponent: 0.3, WearExponent: 1.4}),
+		Axial:      perMinute(Law{C: 460, DepthExponent: 1, FeedExponent: 0.5, SpeedExponent: -0.4, RakeExponent: 2.4, NoseExponent: -0.2, WearExponent: 1.2}),
 	}
 }

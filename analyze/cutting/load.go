@@ -18,20 +18,9 @@ func (m Material) Forces(c Conditions) Forces {
 // nose and of the flank's wear are taken out. That is what loads the rake face.
 func (m Material) Sharp(f Forces, c Conditions) Forces {
 	sharp := func(l Law, forceN float64) float64 {
-		return forceN / math.Pow(1+c.NoseRadiusMM, l.Nose) / math.Pow(1+c.FlankWearMM, l.Wear)
+		return forceN / math.Pow(1+c.NoseRadiusMM, l.NoseExponent) / math.Pow(1+c.FlankWearMM, l.WearExponent)
 	}
 	return Forces{sharp(m.Tangential, f.TangentialN), sharp(m.Radial, f.RadialN), sharp(m.Axial, f.AxialN)}
-}
-
-// WearMM returns the flank wear at which the force is ratio times that of a
-// fresh tool at the same depth, feed and speed. A ratio under 1 gives a negative
-// wear, so that the ends of an interval keep their order. The result is 0 for a
-// law without a wear exponent, and for a ratio that is not positive.
-func (l Law) WearMM(ratio float64) float64 {
-	if !(l.Wear > 0 && ratio > 0) {
-		return 0
-	}
-	return math.Pow(ratio, 1/l.Wear) - 1
 }
 
 // PowerKW returns the power that the cut takes, without the drive's losses.
@@ -46,20 +35,18 @@ func TorqueNM(tangentialN, diameterMM float64) float64 {
 
 // Life is the extended Taylor law for a tool's life T in minutes:
 //
-//	v = Constant / (T^Exponent · t^Depth · s^Feed)
+//	v = Constant / (T^LifeExponent · t^DepthExponent · s^FeedExponent)
+//
+// with the speed v in m/min, the depth t in mm and the feed s in mm/rev.
 type Life struct {
-	Constant, Exponent, Depth, Feed float64
+	Constant, LifeExponent, DepthExponent, FeedExponent float64
 }
 
 // Minutes returns the tool's life in a steady cut. Under a changing load, the
 // share of life used is the integral of dτ over this.
 func (l Life) Minutes(c Conditions) float64 {
-	return math.Pow(l.SpeedMMin(c, 1)/c.SpeedMMin, 1/l.Exponent)
-}
-
-// SpeedMMin returns the speed at which the tool lasts lifeMin at the depth and feed of c.
-func (l Life) SpeedMMin(c Conditions, lifeMin float64) float64 {
-	return l.Constant / (math.Pow(lifeMin, l.Exponent) * math.Pow(c.DepthMM, l.Depth) * math.Pow(c.FeedMMRev, l.Feed))
+	oneMinuteMMin := l.Constant / (math.Pow(c.DepthMM, l.DepthExponent) * math.Pow(c.FeedMMRev, l.FeedExponent))
+	return math.Pow(oneMinuteMMin/c.SpeedMMin, 1/l.LifeExponent)
 }
 
 // Clamp presses a part onto a ring-shaped seat, and holds it by friction at both.

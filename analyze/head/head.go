@@ -31,7 +31,7 @@ func New(j *job.Job) *Head {
 	h := &Head{radial: j.Material.Radial, axial: j.Material.Axial, one: j.Conditions(), edge: j.Conditions()}
 	h.edge.FeedMMRev /= 3
 	h.cut = edges.Cut{Head: *j.Head, SpeedRPM: j.Cutting.SpeedRPM,
-		FeedM: h.edge.FeedMMRev / 1e3, FeedN: h.axial.Feed * h.axial.ForceN(h.edge)}
+		FeedM: h.edge.FeedMMRev / 1e3, FeedN: h.axial.FeedExponent * h.axial.ForceN(h.edge)}
 	return h
 }
 
@@ -44,7 +44,7 @@ func (h *Head) Transmission(k int) float64 {
 	}
 	// The response is that of the axial force. The radial one follows the same
 	// change of feed with its own exponents.
-	byFeed := (h.cut.Response(k)[0] - 1) * complex(h.axial.Depth/h.axial.Feed*h.radial.Feed/h.radial.Depth, 0)
+	byFeed := (h.cut.Response(k)[0] - 1) * complex(h.axial.DepthExponent/h.axial.FeedExponent*h.radial.FeedExponent/h.radial.DepthExponent, 0)
 	return 1.5 * cmplx.Abs(1+byFeed) * h.radial.ForceN(h.edge) / h.radial.ForceN(h.one)
 }
 
@@ -75,12 +75,12 @@ func (h *Head) Compare(s shaft.Oscillator, eccentricity, startUM float64) Compar
 		resultantN := 0.0
 		for i, feed := range guides.Feeds(turns) {
 			depth := max(0, 1+eccentricity*math.Sin(2*math.Pi*(turns+float64(i)/3)))
-			byDepth := math.Pow(depth, h.radial.Depth)
+			byDepth := math.Pow(depth, h.radial.DepthExponent)
 			if i == 0 {
 				underOne.Step(oneN*(byDepth-1), 0)
 			}
-			resultantN += edges.Cos[i] * radialN * byDepth * math.Pow(feed, h.radial.Feed)
-			excessN[i] = axialN * (math.Pow(depth, h.axial.Depth)*math.Pow(feed, h.axial.Feed) - 1)
+			resultantN += edges.Cos[i] * radialN * byDepth * math.Pow(feed, h.radial.FeedExponent)
+			excessN[i] = axialN * (math.Pow(depth, h.axial.DepthExponent)*math.Pow(feed, h.axial.FeedExponent) - 1)
 		}
 		guides.Step(excessN, stepS)
 		underHead.Step(resultantN, 0)

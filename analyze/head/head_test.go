@@ -12,7 +12,7 @@ import (
 func newHead(t *testing.T, diameterMM float64, law job.FeedLaw) *head.Head {
 	t.Helper()
 	j := job.Job{Name: "rod", Model: job.ModelAdaptiveHead, Head: &job.Head{FeedLaw: law, EdgeDampingKGS: 100},
-		Shaft:   &job.Shaft{Support: job.Chuck, DiameterMM: diameterMM, LengthMM: 100},
+		Shaft:   &job.Shaft{Support: job.SupportChuck, DiameterMM: diameterMM, LengthMM: 100},
 		Cutting: job.Cutting{SpeedRPM: 1000, FeedMMRev: 0.3, DepthMM: 0.2}}
 	if err := j.Complete(); err != nil {
 		t.Fatal(err)

@@ -88,5 +88,5 @@ func (m Material) Laws() cutting.Material {
 
 // Life returns the law of the tool's life.
 func (t Tool) Life() cutting.Life {
-	return cutting.Life{Constant: t.LifeConstant, Exponent: t.LifeExponent, Depth: t.DepthExponent, Feed: t.FeedExponent}
+	return cutting.Life{Constant: t.LifeConstant, LifeExponent: t.LifeExponent, DepthExponent: t.DepthExponent, FeedExponent: t.FeedExponent}
 }

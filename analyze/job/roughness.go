@@ -30,10 +30,10 @@ type Roughness struct {
 }
 
 // input gives one factor's value for a cut, or says why it cannot.
-type input func(*Job, Measured) (float64, error)
+type input func(*Job, SurfaceInput) (float64, error)
 
-// Measured is what a response surface may use of one cut.
-type Measured struct {
+// SurfaceInput is what a response surface may use of one cut.
+type SurfaceInput struct {
 	// SpeedRPM and FeedMMRev replace the job's where they are above zero.
 	SpeedRPM, FeedMMRev float64
 	// Signals holds the mean of each force and strain by its role, such as
@@ -119,7 +119,7 @@ func (r *Roughness) bind(c *check, f surface.Factor) input {
 		}
 		return sourceNamed(f.Name)
 	}
-	return func(*Job, Measured) (float64, error) { return value, nil }
+	return func(*Job, SurfaceInput) (float64, error) { return value, nil }
 }
 
 var settingSources = map[string]func(Cutting) float64{
@@ -141,7 +141,7 @@ func sourceNames() string {
 // sourceNamed returns nil for an unknown name.
 func sourceNamed(name string) input {
 	if setting, ok := settingSources[name]; ok {
-		return func(j *Job, m Measured) (float64, error) {
+		return func(j *Job, m SurfaceInput) (float64, error) {
 			s := j.Cutting
 			if m.SpeedRPM > 0 {
 				s.SpeedRPM = m.SpeedRPM
@@ -155,7 +155,7 @@ func sourceNamed(name string) input {
 	if _, err := sample.ParseRole(strings.TrimSuffix(name, ".rms")); err != nil {
 		return nil
 	}
-	return func(_ *Job, m Measured) (float64, error) {
+	return func(_ *Job, m SurfaceInput) (float64, error) {
 		value, ok := m.Signals[name]
 		if !ok || math.IsNaN(value) {
 			return 0, fmt.Errorf("%s was not measured", name)
@@ -166,7 +166,7 @@ func sourceNamed(name string) input {
 
 // SurfaceRa predicts a cut's Ra by the job's response surface. It returns
 // false where the job has none, and never extrapolates.
-func (j *Job) SurfaceRa(m Measured) (SurfaceEstimate, bool) {
+func (j *Job) SurfaceRa(m SurfaceInput) (SurfaceEstimate, bool) {
 	model := j.Roughness.model
 	if model == nil {
 		return SurfaceEstimate{}, false

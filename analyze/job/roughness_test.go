@@ -29,7 +29,7 @@ func surfaceJob(t *testing.T, change func(*job.Roughness)) (*job.Job, error) {
 }
 
 func TestSurfaceRa(t *testing.T) {
-	if _, ok := new(job.Job).SurfaceRa(job.Measured{}); ok {
+	if _, ok := new(job.Job).SurfaceRa(job.SurfaceInput{}); ok {
 		t.Error("a job without a surface predicted")
 	}
 	j, err := surfaceJob(t, func(*job.Roughness) {})
@@ -37,11 +37,11 @@ func TestSurfaceRa(t *testing.T) {
 		t.Fatal(err)
 	}
 	force := map[string]float64{"force.radial": 50}
-	got, ok := j.SurfaceRa(job.Measured{FeedMMRev: 0.3, Signals: force})
+	got, ok := j.SurfaceRa(job.SurfaceInput{FeedMMRev: 0.3, Signals: force})
 	if !ok || math.Abs(got.RaUM-math.Exp(0.5+0.4+0.05+0.3)) > 1e-9 || got.ScatterSD != 0.15 || math.Abs(got.BiasSD-0.2) > 1e-9 {
 		t.Errorf("got %+v", got)
 	}
-	for want, m := range map[string]job.Measured{
+	for want, m := range map[string]job.SurfaceInput{
 		"force.radial was not measured": {},
 		"v = 500 is outside":            {SpeedRPM: 5000, Signals: force},
 	} {

@@ -60,12 +60,12 @@ func completeLaw(c *check, key string, law *cutting.Law, book cutting.Law) {
 		return
 	}
 	c.positive(key+".c", law.C)
-	c.positive(key+".depth_exponent", law.Depth)
-	c.positive(key+".feed_exponent", law.Feed)
-	c.within(key+".speed_exponent", law.Speed, -2, 2)
-	c.within(key+".rake_exponent", law.Rake, -10, 10)
-	c.within(key+".nose_exponent", law.Nose, -10, 10)
-	c.orDefault(key+".wear_exponent", &law.Wear, book.Wear)
+	c.positive(key+".depth_exponent", law.DepthExponent)
+	c.positive(key+".feed_exponent", law.FeedExponent)
+	c.within(key+".speed_exponent", law.SpeedExponent, -2, 2)
+	c.within(key+".rake_exponent", law.RakeExponent, -10, 10)
+	c.within(key+".nose_exponent", law.NoseExponent, -10, 10)
+	c.orDefault(key+".wear_exponent", &law.WearExponent, book.WearExponent)
 }
 
 // Tolerance holds the limits of the finished surface. A limit that is left out

@@ -5,10 +5,10 @@ type Support string
 
 // The supports.
 const (
-	Chuck          Support = "chuck"
-	Centres        Support = "centres"
-	ChuckAndCentre Support = "chuck-and-centre"
-	SteadyRest     Support = "steady-rest" // between centres, with a rest at mid-length
+	SupportChuck          Support = "chuck"
+	SupportCentres        Support = "centres"
+	SupportChuckAndCentre Support = "chuck-and-centre"
+	SupportSteadyRest     Support = "steady-rest" // between centres, with a rest at mid-length
 )
 
 // Shaft is a slender workpiece: plain, with DiameterMM and LengthMM, or in Steps.
@@ -30,7 +30,7 @@ type Shaft struct {
 
 func (s *Shaft) complete(c *check, j *Job) {
 	switch s.Support {
-	case Chuck, Centres, ChuckAndCentre, SteadyRest:
+	case SupportChuck, SupportCentres, SupportChuckAndCentre, SupportSteadyRest:
 	default:
 		c.fail("shaft.support", "is %q: use chuck, centres, chuck-and-centre or steady-rest", s.Support)
 	}

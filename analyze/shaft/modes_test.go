@@ -10,7 +10,7 @@ import (
 
 // Between centres, mode n holds 96/(nπ)⁴ of the compliance at mid-length, if n is odd.
 func TestModesShareTheCompliance(t *testing.T) {
-	s := shaft.New(&job.Shaft{Support: job.Centres, Steps: []job.Step{{DiameterMM: 20, LengthMM: 400}},
+	s := shaft.New(&job.Shaft{Support: job.SupportCentres, Steps: []job.Step{{DiameterMM: 20, LengthMM: 400}},
 		ModulusGPa: 210, DensityKGM3: 7850, DampingRatio: 0.03})
 	modes, staticUMN := s.Modes(200), s.ComplianceUMN(200)
 	for name, ratio := range map[string]float64{

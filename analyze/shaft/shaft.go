@@ -22,11 +22,11 @@ func New(spec *job.Shaft) *Shaft {
 	b := beam.New(spec.Steps, spec.ModulusGPa, spec.DensityKGM3)
 	s := &Shaft{spec: *spec, beam: b, flexibility: b.Cantilever}
 	switch spec.Support {
-	case job.Centres:
+	case job.SupportCentres:
 		s.flexibility = b.Pinned
-	case job.ChuckAndCentre:
+	case job.SupportChuckAndCentre:
 		s.flexibility = s.flexibility.Propped(b.Length())
-	case job.SteadyRest:
+	case job.SupportSteadyRest:
 		s.flexibility = beam.Flexibility(b.Pinned).Propped(b.Length() / 2)
 	}
 	return s

@@ -25,13 +25,13 @@ func TestStiffnessAndMassOfEachSupport(t *testing.T) {
 	for _, c := range []struct {
 		support      job.Support
 		alpha, share float64
-	}{{job.Chuck, 3, 0.243}, {job.Centres, 48, 0.493}, {job.ChuckAndCentre, 102, 0.429}} {
+	}{{job.SupportChuck, 3, 0.243}, {job.SupportCentres, 48, 0.493}, {job.SupportChuckAndCentre, 102, 0.429}} {
 		s := steel(c.support, 210, job.Step{DiameterMM: 20, LengthMM: 300})
 		o := s.Oscillator(s.ToolPositionMM())
 		testenv.Near(t, string(c.support)+" α", o.StiffnessNM*l*l*l/rigidity, c.alpha, 0.005)
 		testenv.Near(t, string(c.support)+" mass share", o.MassKG/massKG, c.share, 0.005)
 	}
-	rest := steel(job.SteadyRest, 210, job.Step{DiameterMM: 20, LengthMM: 600})
+	rest := steel(job.SupportSteadyRest, 210, job.Step{DiameterMM: 20, LengthMM: 600})
 	testenv.Near(t, "steady rest α", 1e6/rest.ComplianceUMN(150)*l*l*l/rigidity, 66.7, 0.005)
 	if c := rest.ComplianceUMN(300); c > 1e-9 {
 		t.Errorf("compliance on the rest = %g µm/N", c)
@@ -45,8 +45,8 @@ func TestPublishedDeflections(t *testing.T) {
 		support                             job.Support
 		d, slenderness, stiffness, deflects float64
 	}{
-		{job.Chuck, 20, 5, 4.8e6, 4.48}, {job.Centres, 20, 10, 9.6e6, 2.24}, {job.ChuckAndCentre, 20, 20, 2.55e6, 8.43},
-		{job.Chuck, 10, 10, 3e5, 88.3}, {job.Centres, 10, 20, 6e5, 44.2},
+		{job.SupportChuck, 20, 5, 4.8e6, 4.48}, {job.SupportCentres, 20, 10, 9.6e6, 2.24}, {job.SupportChuckAndCentre, 20, 20, 2.55e6, 8.43},
+		{job.SupportChuck, 10, 10, 3e5, 88.3}, {job.SupportCentres, 10, 20, 6e5, 44.2},
 	} {
 		s := steel(c.support, modulusGPa, job.Step{DiameterMM: c.d, LengthMM: c.d * c.slenderness})
 		compliance := s.ComplianceUMN(s.ToolPositionMM())
@@ -60,7 +60,7 @@ func TestDeflectionReducesTheDepth(t *testing.T) {
 }
 
 func TestHollowSteppedShaftAgainstTheUnitLoadIntegral(t *testing.T) {
-	s := steel(job.Centres, 210, job.Step{DiameterMM: 30, LengthMM: 100, BoreMM: 20}, job.Step{DiameterMM: 16, LengthMM: 200})
+	s := steel(job.SupportCentres, 210, job.Step{DiameterMM: 30, LengthMM: 100, BoreMM: 20}, job.Step{DiameterMM: 16, LengthMM: 200})
 	const at, l, slices = 0.18, 0.3, 30000
 	want := 0.0
 	for i := range slices {

@@ -133,7 +133,7 @@ categories = { insert = "worn" }
 		if err != nil {
 			t.Fatal(err)
 		}
-		estimate, _ := j.SurfaceRa(job.Measured{})
+		estimate, _ := j.SurfaceRa(job.SurfaceInput{})
 		return j.Version, estimate.RaUM / j.Cutting.FeedMMRev
 	}
 	version, raPerFeed := load()

@@ -133,7 +133,7 @@ func (tr *trial) modeInTheCut() (hz, damping float64) {
 	spec, truth := tr.job.Bar, tr.truth
 	mode := boringbar.New(spec, boringbar.ClampFor(spec, truth.NaturalFrequencyHz, 0)).Modes(1)[0]
 	depthM := (truth.DepthMM - truth.DeflectionUM/1e3) / 1e3
-	cutNM := tr.job.Material.Radial.Depth * truth.ForceN.Radial / float64(len(spec.Cutters)) / depthM
+	cutNM := tr.job.Material.Radial.DepthExponent * truth.ForceN.Radial / float64(len(spec.Cutters)) / depthM
 	omega, added := 2*math.Pi*truth.NaturalFrequencyHz, 0.0
 	for _, cutter := range spec.Cutters {
 		added += cutNM * math.Pow(mode.Shape(cutter.PositionMM)/omega, 2)

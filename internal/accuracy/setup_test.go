@@ -112,8 +112,8 @@ func (s *setup) drawShaft(d dice) {
 }
 
 func (s *setup) drawRod(d dice, diameterMM float64) {
-	support := pick(d, job.Chuck, job.Centres, job.ChuckAndCentre, job.SteadyRest)
-	root := map[job.Support]float64{job.Chuck: 1.875, job.Centres: math.Pi, job.ChuckAndCentre: 3.927, job.SteadyRest: 2 * math.Pi}[support]
+	support := pick(d, job.SupportChuck, job.SupportCentres, job.SupportChuckAndCentre, job.SupportSteadyRest)
+	root := map[job.Support]float64{job.SupportChuck: 1.875, job.SupportCentres: math.Pi, job.SupportChuckAndCentre: 3.927, job.SupportSteadyRest: 2 * math.Pi}[support]
 	s.job.Shaft = &job.Shaft{Support: support, DiameterMM: diameterMM, DampingRatio: d.between(0.02, 0.05),
 		LengthMM: lengthMM(diameterMM, d.between(250, 900), root)}
 	s.options.Actual.DampingRatio = s.job.Shaft.DampingRatio * d.about(0.15)

@@ -115,8 +115,8 @@ func newEdge(j *job.Job, o *Options, conditions cutting.Conditions, stepS float6
 	for d := range e.laws {
 		law := &e.laws[d]
 		law.C *= o.Actual.ForceScale
-		law.Wear *= o.Actual.WearExponentScale
-		e.powers[d] = newPower(law.Depth)
+		law.WearExponent *= o.Actual.WearExponentScale
+		e.powers[d] = newPower(law.DepthExponent)
 		e.freshN[d] = law.ForceN(conditions)
 	}
 	return e

@@ -44,7 +44,7 @@ func newHeadPlant(j *job.Job, o *Options, stepS float64) (*headPlant, error) {
 		p.edges[i] = newEdge(j, o, conditions, stepS, random)
 	}
 	for direction, law := range p.edges[0].laws {
-		p.feedPowers[direction] = newPower(law.Feed)
+		p.feedPowers[direction] = newPower(law.FeedExponent)
 	}
 	p.guides.Cut = edges.Cut{Head: *j.Head, SpeedRPM: j.Cutting.SpeedRPM * o.Actual.SpeedScale, FeedM: conditions.FeedMMRev / 1e3}
 	p.guides.GuideStiffnessNM *= o.Actual.StiffnessScale
@@ -91,7 +91,7 @@ func (p *headPlant) set(c condition) (err error) {
 		} else {
 			e.set(0, 0)
 		}
-		p.guides.FeedN += e.laws[axial].Feed * e.meanN[axial] / 3
+		p.guides.FeedN += e.laws[axial].FeedExponent * e.meanN[axial] / 3
 	}
 	return nil
 }

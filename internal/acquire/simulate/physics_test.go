@@ -83,7 +83,7 @@ func TestSteppedBars(t *testing.T) {
 func TestShaftSupports(t *testing.T) {
 	bending := 210e9 * math.Pi * math.Pow(0.028, 4) / 64
 	for support, c := range map[job.Support]struct{ alpha, spanM float64 }{
-		job.Chuck: {3, 0.38}, job.Centres: {48, 0.38}, job.ChuckAndCentre: {102, 0.38}, job.SteadyRest: {66.7, 0.19},
+		job.SupportChuck: {3, 0.38}, job.SupportCentres: {48, 0.38}, job.SupportChuckAndCentre: {102, 0.38}, job.SupportSteadyRest: {66.7, 0.19},
 	} {
 		j := example(t, "drive-shaft")
 		j.Shaft.Support = support

@@ -74,13 +74,13 @@ func (s *structure) describeShaft(shaft *job.Shaft) error {
 	b, middle := newBeam(shaft.Steps, shaft.ModulusGPa, shaft.DensityKGM3)
 	s.beam, s.damping = b, shaft.DampingRatio
 	switch end := len(b.elements); shaft.Support {
-	case job.Chuck:
+	case job.SupportChuck:
 		b.pins, b.clamped = []int{0}, true
-	case job.Centres:
+	case job.SupportCentres:
 		b.pins = []int{0, end}
-	case job.ChuckAndCentre:
+	case job.SupportChuckAndCentre:
 		b.pins, b.clamped = []int{0, end}, true
-	case job.SteadyRest:
+	case job.SupportSteadyRest:
 		b.pins = []int{0, middle, end}
 	}
 	modes, err := b.modes(0, 0)

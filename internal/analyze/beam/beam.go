@@ -81,12 +81,3 @@ func (b *Beam) StrainPerMoment(x float64) float64 {
 	}
 	return at.radius / at.rigidity
 }
-
-// StepMasses returns each section's whole mass, placed at its far end.
-func (b *Beam) StepMasses() []Mass {
-	masses := make([]Mass, len(b.sections))
-	for i, s := range b.sections {
-		masses[i] = Mass{At: s.to, KG: s.lineDense * (s.to - s.from)}
-	}
-	return masses
-}

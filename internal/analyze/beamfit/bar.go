@@ -191,7 +191,7 @@ func (b *Bar) budget(o *model.Outcome, s *setting, e *model.Evidence, forceN flo
 		alone = append(alone, boringbar.Load{
 			ComplianceUMN: compliance, AnisotropyUMN: anisotropyUMN * compliance / s.compliance.Value,
 			RadialN: forceN * s.shares[i], DepthMM: cmp.Or(c.DepthMM, e.Conditions.DepthMM),
-			DepthExponent: b.job.Material.Radial.Depth, SpreadMM: stock.spreadMM, OffsetMM: stock.offsetMM,
+			DepthExponent: b.job.Material.Radial.DepthExponent, SpreadMM: stock.spreadMM, OffsetMM: stock.offsetMM,
 		}.Budget())
 	}
 	for i, together := range boringbar.Couple(alone, matrix) {

@@ -75,7 +75,7 @@ func (b *Bar) hold(e *model.Evidence, c *model.Channel, mode *model.Mode, force 
 	if b.job.Bar.HeadMassKG == 0 {
 		doubts = append(doubts, min(0.05, 0.5*max(0, 1-b.rigidUMN/modelUMN)))
 	}
-	cutStiffnessNUM := b.job.Material.Radial.Depth * math.Abs(force.Value) / (1e3 * e.Conditions.DepthMM)
+	cutStiffnessNUM := b.job.Material.Radial.DepthExponent * math.Abs(force.Value) / (1e3 * e.Conditions.DepthMM)
 	doubts = append(doubts, min(0.3, 0.6*cutStiffnessNUM*modelUMN))
 	if !s.measured {
 		doubts = append(doubts, 0.3)

@@ -167,7 +167,7 @@ func describeMode(o *model.Outcome, e *model.Evidence, c *model.Channel, mode *m
 // constant gives. The compliance must have been recorded.
 func describeForce(o *model.Outcome, j *job.Job, force result.Parameter, lawN float64) {
 	// The deflection takes this share of the force away, unless the depth was set to allow for it.
-	lost := j.Material.Radial.Depth * o.Fit.Parameters["compliance_um_n"].Value * math.Abs(force.Value) / (1e3 * j.Cutting.DepthMM)
+	lost := j.Material.Radial.DepthExponent * o.Fit.Parameters["compliance_um_n"].Value * math.Abs(force.Value) / (1e3 * j.Cutting.DepthMM)
 	o.Fit.Parameters["force_constant"] = within(j.Material.Radial.C*math.Abs(force.Value)/lawN, relative(force), 0.6*lost)
 	if force.Value < 0 {
 		o.Notes = append(o.Notes, "the radial load reads negative, and its size is used: reverse the channel's sign")
@@ -187,7 +187,7 @@ func describeBlank(o *model.Outcome, j *job.Job, e *model.Evidence, c *model.Cha
 	if !e.Locked || force.Value == 0 || len(c.Harmonics) < 3 {
 		return blank{}
 	}
-	exponent, depthMM := j.Material.Radial.Depth, e.Conditions.DepthMM
+	exponent, depthMM := j.Material.Radial.DepthExponent, e.Conditions.DepthMM
 	// Each harmonic as a share of the depth, since the force goes with a power of that.
 	sums, errors := make([]complex128, points/2+1), 0.0
 	var first complex128

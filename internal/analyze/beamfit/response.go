@@ -48,7 +48,7 @@ type loaded struct {
 func cutterLoads(j *job.Job, depthMM, lawN float64) (shares []float64, totalN float64) {
 	sum := 0.0
 	for _, c := range j.Bar.Cutters {
-		shares = append(shares, math.Pow(cmp.Or(c.DepthMM, depthMM)/depthMM, j.Material.Radial.Depth))
+		shares = append(shares, math.Pow(cmp.Or(c.DepthMM, depthMM)/depthMM, j.Material.Radial.DepthExponent))
 		sum += shares[len(shares)-1]
 	}
 	for i := range shares {

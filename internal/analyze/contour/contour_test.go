@@ -37,7 +37,7 @@ func follow(t *testing.T, task Task, s Setup) *Result {
 func TestLifeUnderARisingDepth(t *testing.T) {
 	law := WearLaw{C: 1e-4, Feed: 0.5, Speed: 1.2, Depth: 2}
 	for _, blank := range []Profile{testenv.Must(Polynomial(50.5, 1.5/200)), testenv.Must(Points([]float64{200, 0}, []float64{52, 50.5}))} {
-		r := follow(t, Task{Blank: blank, Part: testenv.Must(Polynomial(50)), SpeedMMin: 180, Wear: &law}, setup(t, job.Centres, 2))
+		r := follow(t, Task{Blank: blank, Part: testenv.Must(Polynomial(50)), SpeedMMin: 180, Wear: &law}, setup(t, job.SupportCentres, 2))
 		minutes := 200 * math.Pi * 100 / (1000 * 180 * 0.3)
 		testenv.Near(t, "passes", float64(len(r.Passes)), 1, 0)
 		testenv.Near(t, "life, by an independent SciPy calculation,", r.ToolLifeMin, 309.0, 2e-4)
@@ -52,7 +52,7 @@ func TestLifeUnderARisingDepth(t *testing.T) {
 func TestPassesRemoveTheStock(t *testing.T) {
 	part := testenv.Must(Points([]float64{0, 77, 77, 200}, []float64{14.9, 14, 12, 10.2}))
 	for finishMM, passes := range map[float64]int{0: 4, 0.2: 5, 1.2: 4, 9: 1} {
-		r := follow(t, Task{Blank: testenv.Must(Polynomial(15)), Part: part, FinishDepthMM: finishMM}, setup(t, job.Centres, 1.2))
+		r := follow(t, Task{Blank: testenv.Must(Polynomial(15)), Part: part, FinishDepthMM: finishMM}, setup(t, job.SupportCentres, 1.2))
 		if len(r.Passes) != passes {
 			t.Fatalf("finishing %g deep: %d passes, want %d", finishMM, len(r.Passes), passes)
 		}
@@ -72,11 +72,11 @@ func TestPassesRemoveTheStock(t *testing.T) {
 }
 
 func TestFormErrorIsThatOfTheBeam(t *testing.T) {
-	for support, alpha := range map[job.Support]float64{job.Chuck: 3, job.Centres: 48} {
+	for support, alpha := range map[job.Support]float64{job.SupportChuck: 3, job.SupportCentres: 48} {
 		r := follow(t, Task{Blank: testenv.Must(Polynomial(15.5)), Part: testenv.Must(Polynomial(15))}, setup(t, support, 0.5))
 		// A cantilever bends where it is still uncut, and between centres half has been cut.
 		inverseFourth := math.Pow(31, -4)
-		if support == job.Centres {
+		if support == job.SupportCentres {
 			inverseFourth = (math.Pow(31, -4) + math.Pow(30, -4)) / 2
 		}
 		complianceUMN := 1000 * 200 * 200 * 200 * 64 * inverseFourth / (alpha * 210e3 * math.Pi)
@@ -102,15 +102,15 @@ func TestImpossibleContourIsNamed(t *testing.T) {
 		blank, part Profile
 		toMM        float64
 	}{
-		{"at 200 mm the part is larger than its blank, with a radius of 16 mm against 15", job.Chuck, cylinder(15), testenv.Must(Polynomial(14, 0.01)), 200},
+		{"at 200 mm the part is larger than its blank, with a radius of 16 mm against 15", job.SupportChuck, cylinder(15), testenv.Must(Polynomial(14, 0.01)), 200},
 		{"boring only widens", "", cylinder(15), cylinder(14), 200},
-		{"above zero", job.Chuck, cylinder(15), testenv.Must(Polynomial(14, -0.1)), 200},
-		{"above zero", job.Chuck, cylinder(math.NaN()), cylinder(14), 200},
-		{"nothing to cut", job.Chuck, cylinder(15), cylinder(15), 200},
-		{"radii in mm", job.Chuck, cylinder(15000), cylinder(14000), 200},
-		{"shaft from 0 to 200", job.Chuck, cylinder(15), cylinder(14), 300},
-		{"end beyond its start", job.Chuck, cylinder(15), cylinder(14), 0},
-		{"cover only 0 to 100", job.Chuck, testenv.Must(Points([]float64{0, 100}, []float64{15, 15})), cylinder(14), 200},
+		{"above zero", job.SupportChuck, cylinder(15), testenv.Must(Polynomial(14, -0.1)), 200},
+		{"above zero", job.SupportChuck, cylinder(math.NaN()), cylinder(14), 200},
+		{"nothing to cut", job.SupportChuck, cylinder(15), cylinder(15), 200},
+		{"radii in mm", job.SupportChuck, cylinder(15000), cylinder(14000), 200},
+		{"shaft from 0 to 200", job.SupportChuck, cylinder(15), cylinder(14), 300},
+		{"end beyond its start", job.SupportChuck, cylinder(15), cylinder(14), 0},
+		{"cover only 0 to 100", job.SupportChuck, testenv.Must(Points([]float64{0, 100}, []float64{15, 15})), cylinder(14), 200},
 	} {
 		_, err := Follow(Task{Blank: test.blank, Part: test.part, ToMM: test.toMM, Sections: 40}, setup(t, test.support, 1))
 		if err == nil || !strings.Contains(err.Error(), test.want) {
@@ -126,7 +126,7 @@ func TestImpossibleContourIsNamed(t *testing.T) {
 }
 
 func TestWarnings(t *testing.T) {
-	s := setup(t, job.Chuck, 3)
+	s := setup(t, job.SupportChuck, 3)
 	s.Job.Machine.PowerKW, s.Job.Tolerance.SizeLowUM, s.Job.Tolerance.SizeHighUM = 1, new(-5.0), new(5.0)
 	r := follow(t, Task{Blank: testenv.Must(Polynomial(15)), Part: testenv.Must(Points([]float64{0, 1, 200}, []float64{14, 12, 12})), SpeedMMin: 900}, s)
 	for _, want := range []string{"slopes by up to 63°", "machine has 1", "does not last", "no tool offset"} {

@@ -37,7 +37,7 @@ type harmonic struct {
 
 func (w *work) cut(stuck int) edges.Cut {
 	return edges.Cut{Head: *w.job.Head, SpeedRPM: w.evidence.SpeedRPM, FeedM: w.edge.FeedMMRev / 1e3,
-		FeedN: w.job.Material.Axial.Feed * w.meanN.Value, Stuck: stuck}
+		FeedN: w.job.Material.Axial.FeedExponent * w.meanN.Value, Stuck: stuck}
 }
 
 // fitHarmonic scales a pattern of the edges' swings to harmonic k.
@@ -143,7 +143,7 @@ func (w *work) inCommon(first harmonic) bool {
 // rectified returns the mean force under the blank's runout as a share of a
 // steady cut's, to second order.
 func (w *work) rectified(first harmonic, response complex128) float64 {
-	x, y := w.job.Material.Axial.Depth, w.job.Material.Axial.Feed
+	x, y := w.job.Material.Axial.DepthExponent, w.job.Material.Axial.FeedExponent
 	depth := min(cmplx.Abs(first.swingN)/(x*w.meanN.Value), 0.5)
 	feed := dsp.Scale(response-1, depth*x/y)
 	return max(0.7, 1+(x*(x-1)*depth*depth+y*(y-1)*dsp.Power(feed))/4+x*y*depth*real(feed)/2)
@@ -168,7 +168,7 @@ func (w *work) findStuck(free harmonic) (stuck int, best harmonic) {
 }
 
 func (w *work) describeEccentricity(first harmonic) {
-	swingN, perDepthN := cmplx.Abs(first.swingN), w.meanN.Value*w.job.Material.Axial.Depth
+	swingN, perDepthN := cmplx.Abs(first.swingN), w.meanN.Value*w.job.Material.Axial.DepthExponent
 	// The pattern is that of three like edges.
 	doubt := math.Hypot(0.01, w.imbalance/3)
 	angleDoubt := doubt

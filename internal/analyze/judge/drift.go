@@ -65,7 +65,7 @@ func (j *Judge) softened(factor float64) change {
 		return change{factor, "the clamp has loosened", "Tighten the bar's clamp, and check its overhang."}
 	case j.job.Shaft == nil:
 		return change{factor, "the tool or its holder has loosened", "Tighten the tool and its holder."}
-	case j.job.Shaft.Support == job.Chuck:
+	case j.job.Shaft.Support == job.SupportChuck:
 		return change{factor, "the chuck has loosened", "Tighten the chuck, and check how far the part sticks out."}
 	}
 	return change{factor, "a support has loosened", "Check the tailstock's pressure, and the chuck or the steady rest."}

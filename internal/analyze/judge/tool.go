@@ -37,7 +37,7 @@ func (j *Judge) toolFor(cut *result.Cut, d direction) *toolRecord {
 		return j.tool
 	}
 	law := d.law(j.job.Material)
-	t := &toolRecord{tool: cut.Tool, direction: d, law: law, rise: newRise(law.Wear * math.Log1p(j.job.Tool.WearLimitMM))}
+	t := &toolRecord{tool: cut.Tool, direction: d, law: law, rise: newRise(law.WearExponent * math.Log1p(j.job.Tool.WearLimitMM))}
 	cuts := j.sinceToolChange(cut)
 	// What the cuts handed on is needed only where the history falls short of the
 	// last tool change. So a change can be recorded late.

@@ -20,7 +20,7 @@ const (
 // reviewWear estimates the flank's wear from the rise in force, and returns that rise.
 func (j *Judge) reviewWear(cut *result.Cut, crossings map[result.Quantity]crossing, softer change) change {
 	d, ok := telling(cut)
-	if !ok || !plausible(d.law(j.job.Material).Wear) {
+	if !ok || !plausible(d.law(j.job.Material).WearExponent) {
 		return change{}
 	}
 	t := j.toolFor(cut, d).clone()
@@ -39,7 +39,7 @@ func (j *Judge) reviewWear(cut *result.Cut, crossings map[result.Quantity]crossi
 	// From here on the rise is in units of ln(1 + wear).
 	risen, risenSD := t.rise.belief(worn)
 	perCut, _ := t.rise.belief(pace)
-	c := t.law.Wear
+	c := t.law.WearExponent
 	y, sd, limit := risen/c, risenSD/c, math.Log1p(w.LimitMM)
 	w.FlankMM = flankMM(y, sd)
 	next := max(0, y+perCut/c)

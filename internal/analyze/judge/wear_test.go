@@ -21,8 +21,8 @@ var usualEdge = edge{1, 1, 0.03}
 func (s *shop) worn(e edge, wearMM float64, also ...func(*Judge, *result.Cut)) result.Cut {
 	law, c := s.job.Material.Radial, s.job.Conditions()
 	law.C *= 1.7
-	law.Wear *= e.wearExponent
-	law.Depth *= e.depthExponent
+	law.WearExponent *= e.wearExponent
+	law.DepthExponent *= e.depthExponent
 	c.FlankWearMM, c.DepthMM = wearMM, s.about(c.DepthMM, e.stockScatter)
 	forceN := s.about(law.ForceN(c), 0.01)
 	return s.cut(func(j *Judge, cut *result.Cut) {

@@ -122,7 +122,7 @@ type Cut struct {
 // wave adds: (∂Py/∂s)·cot κ, with κ the mean over the edge in the cut.
 func (c Cut) StiffnessNUM() float64 {
 	nose, straight := c.engagedMM()
-	perFeed := c.Radial.Feed * c.Radial.ForceN(c.Conditions) / c.Conditions.FeedMMRev
+	perFeed := c.Radial.FeedExponent * c.Radial.ForceN(c.Conditions) / c.Conditions.FeedMMRev
 	return perFeed * (nose + straight) / c.Conditions.DepthMM / 1000
 }
 

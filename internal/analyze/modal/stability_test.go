@@ -62,7 +62,7 @@ func TestSpeedIsAdvisedOnlyWhereTheErrorAllows(t *testing.T) {
 
 func TestStableDepth(t *testing.T) {
 	cut := modal.Cut{
-		Radial:           cutting.Law{C: 1000, Depth: 1, Feed: 1},
+		Radial:           cutting.Law{C: 1000, DepthExponent: 1, FeedExponent: 1},
 		Conditions:       cutting.Conditions{DepthMM: 2, FeedMMRev: 0.2, SpeedMMin: 100},
 		EnteringAngleDeg: 60,
 	}

@@ -23,7 +23,7 @@ func (p *Planner) stableDepthMM(s regime.Setting, deviations float64) float64 {
 	depthMM := p.chatterCut(s, last).StableDepthMM(share*p.chatterLimitNUM(s)) / p.structure.depthShares[last]
 	if p.job.Model == job.ModelAdaptiveHead {
 		share = limitShare(deviations, math.Hypot(p.forceSD, p.structure.dampingSD), p.provenGuideShare)
-		depthMM = min(depthMM, s.DepthMM*math.Pow(share/p.guideUsage(s), 1/p.laws.Axial.Depth))
+		depthMM = min(depthMM, s.DepthMM*math.Pow(share/p.guideUsage(s), 1/p.laws.Axial.DepthExponent))
 	}
 	return depthMM
 }
@@ -47,7 +47,7 @@ func (p *Planner) guideUsage(s regime.Setting) float64 {
 	h, c := p.job.Head, p.conditions(s, 0)
 	stiffnessNM := 1.5 * h.GuideStiffnessNM
 	guide := modal.Mode{StiffnessNUM: stiffnessNM / 1e6, DampingRatio: h.EdgeDampingKGS / (2 * math.Sqrt(stiffnessNM*h.EdgeMassKG))}
-	return p.laws.Axial.Feed * p.laws.Axial.ForceN(c) / (1000 * c.FeedMMRev) / guide.LimitNUM()
+	return p.laws.Axial.FeedExponent * p.laws.Axial.ForceN(c) / (1000 * c.FeedMMRev) / guide.LimitNUM()
 }
 
 // chatterLimitNUM returns the cutting stiffness of one edge of the last cutter

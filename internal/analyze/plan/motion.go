@@ -43,7 +43,7 @@ func (p *Planner) motions(s regime.Setting, loads []load) []motion {
 				AnisotropyUMN: gain * compliance[i][i] * p.stock.anisotropy,
 				RadialN:       p.sideShare() * l.forces.RadialN,
 				DepthMM:       l.conditions.DepthMM,
-				DepthExponent: p.laws.Radial.Depth,
+				DepthExponent: p.laws.Radial.DepthExponent,
 				SpreadMM:      p.stock.spreadMM,
 				OffsetMM:      p.stock.offsetMM,
 			}.Budget()

@@ -33,7 +33,7 @@ func (p *Planner) roughness(s regime.Setting, loads []load, m motion) roughness 
 	var r roughness
 	at, f := *p.job, p.sensed(s)
 	at.Cutting.DepthMM = s.DepthMM
-	trials, has := at.SurfaceRa(job.Measured{
+	trials, has := at.SurfaceRa(job.SurfaceInput{
 		SpeedRPM: p.SpeedRPM(s.SpeedMMin), FeedMMRev: s.FeedMMRev,
 		Signals: map[string]float64{"force.radial": f.RadialN, "force.tangential": f.TangentialN, "force.axial": f.AxialN},
 	})

@@ -13,7 +13,7 @@ import (
 
 var problems = flag.Int("problems", 150, "random problems to search by brute force")
 
-var steelLife = cutting.Life{Constant: 340, Exponent: 0.2, Depth: 0.15, Feed: 0.45}
+var steelLife = cutting.Life{Constant: 340, LifeExponent: 0.2, DepthExponent: 0.15, FeedExponent: 0.45}
 
 func conditions(s Setting) cutting.Conditions {
 	return cutting.Conditions{DepthMM: s.DepthMM, FeedMMRev: s.FeedMMRev, SpeedMMin: s.SpeedMMin}
@@ -76,10 +76,10 @@ func TestWholePasses(t *testing.T) {
 func randomProblem(random *rand.Rand) Problem {
 	between := func(low, high float64) float64 { return low * math.Pow(high/low, random.Float64()) }
 	law := func() cutting.Law {
-		return cutting.Law{C: between(500, 4000), Depth: between(0.7, 1.1), Feed: between(0.4, 1), Speed: 0.1 - 0.5*random.Float64()}
+		return cutting.Law{C: between(500, 4000), DepthExponent: between(0.7, 1.1), FeedExponent: between(0.4, 1), SpeedExponent: 0.1 - 0.5*random.Float64()}
 	}
 	tangential, radial := law(), law()
-	life := cutting.Life{Constant: between(80, 500), Exponent: between(0.1, 0.4), Depth: between(0.05, 0.3), Feed: between(0.2, 0.7)}
+	life := cutting.Life{Constant: between(80, 500), LifeExponent: between(0.1, 0.4), DepthExponent: between(0.05, 0.3), FeedExponent: between(0.2, 0.7)}
 	power, minutes, ra, round := between(0.5, 20), between(5, 90), between(0.4, 20), between(1, 50)
 	compliance, stable, spindle := between(0.002, 1), between(0.1, 20), between(0.1, 1.2)
 	p := Problem{

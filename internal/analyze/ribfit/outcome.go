@@ -163,7 +163,7 @@ func (m *Model) describeBlank(out *model.Outcome, e *model.Evidence, peaksN []fl
 	n, meanN, off := float64(len(peaksN)), stat.Mean(peaksN, nil), offCircle(peaksN)
 	h := firstHarmonic(peaksN)
 	errorN := floats.Norm(off, 2) * math.Sqrt(2/n/(n-3))
-	perDepthN := meanN * m.job.Material.Radial.Depth
+	perDepthN := meanN * m.job.Material.Radial.DepthExponent
 	out.Fit.Parameters["eccentricity"] = result.Parameter{Value: cmplx.Abs(h) / perDepthN, StdError: errorN / perDepthN}
 	if e.Tacho && cmplx.Abs(h) > 2*errorN {
 		deepestDeg := 360*m.middle/n - cmplx.Phase(h)*180/math.Pi

@@ -103,7 +103,7 @@ func (m *machine) receiveHealth(h *wire.Health, now time.Time) {
 			Level: alert.LevelOf(s.Fault != "", now.Sub(a.faulty[s.Role]) >= steadyFor),
 			Hold:  sensorHold,
 			Alert: result.Alert{
-				Kind: result.AlertSensor, Subject: string(s.Role),
+				Kind: result.AlertSensorFault, Subject: string(s.Role),
 				Summary:   fmt.Sprintf("The %s sensor has failed, so what depends on it is not watched", s.Role),
 				Certainty: "reported by the agent", Cause: fmt.Sprintf("%.500s", s.Fault),
 				Advice:     "Run `cutwatch-agent check` on the machine's Pi.",
@@ -113,7 +113,7 @@ func (m *machine) receiveHealth(h *wire.Health, now time.Time) {
 	}
 	m.resolveIf(func(active *result.Alert) bool {
 		listed := slices.ContainsFunc(h.Sensors, func(s wire.Sensor) bool { return string(s.Role) == active.Subject })
-		return active.Kind == result.AlertSensor && len(h.Sensors) > 0 && !listed
+		return active.Kind == result.AlertSensorFault && len(h.Sensors) > 0 && !listed
 	}, now, now, "the sensor was taken out of the agent's config")
 }
 
@@ -206,7 +206,7 @@ func (m *machine) recordHealth(now time.Time) {
 	for _, a := range m.alerts.Active {
 		if a.State == result.Firing {
 			h.FiringAlerts++
-			if a.Kind == result.AlertSensor {
+			if a.Kind == result.AlertSensorFault {
 				h.SensorFaults++
 			}
 		}

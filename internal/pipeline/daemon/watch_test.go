@@ -49,11 +49,11 @@ func TestSensorFaultFiresAndClears(t *testing.T) {
 			st.publish(wire.TopicHealth, wire.Health{Agent: "agent-1", Online: true, Sensors: []wire.Sensor{{Role: sample.StrainRadial, Fault: fault}}})
 		}
 	}
-	if a := s.until(result.AlertSensor, result.Firing, report("DRDY never falls")); a.Subject != "strain.radial" || a.Cause != "DRDY never falls" {
+	if a := s.until(result.AlertSensorFault, result.Firing, report("DRDY never falls")); a.Subject != "strain.radial" || a.Cause != "DRDY never falls" {
 		t.Errorf("the alert is %+v", a)
 	}
 	s.eventually("the light is amber", func() bool { return s.status.Light == wire.Amber })
-	s.until(result.AlertSensor, result.Resolved, report(""))
+	s.until(result.AlertSensorFault, result.Resolved, report(""))
 }
 
 func TestTwoAgentsWithOneIDAreNamedAndBothStored(t *testing.T) {
