@@ -5,8 +5,6 @@ import (
 	"math"
 	"os"
 	"path/filepath"
-	"slices"
-	"strings"
 	"testing"
 	"time"
 
@@ -61,19 +59,5 @@ func Golden(t testing.TB, name string, got []byte) {
 	}
 	if diff := cmp.Diff(string(want), string(got)); diff != "" {
 		t.Errorf("%s differs (-golden +got):\n%s", path, diff)
-	}
-}
-
-// Promised checks that names still has each line of a golden file. It may have more.
-func Promised(t testing.TB, name string, names []string) {
-	t.Helper()
-	golden, err := os.ReadFile(filepath.Join("testdata", name))
-	if err != nil {
-		Golden(t, name, []byte(strings.Join(names, "\n")+"\n"))
-	}
-	for promised := range strings.FieldsSeq(string(golden)) {
-		if !slices.Contains(names, promised) {
-			t.Errorf("%s is gone, though %s promises it", promised, name)
-		}
 	}
 }
