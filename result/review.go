@@ -90,9 +90,9 @@ type Drift struct {
 type Score struct {
 	Quantity Quantity `json:"quantity"`
 	Readings int      `json:"readings"`
-	// BiasUM is the mean of prediction less reading, and ErrorUM the mean of its size.
-	BiasUM  float64 `json:"bias_um"`
-	ErrorUM float64 `json:"error_um"`
+	// BiasUM is the mean of prediction less reading, and MeanErrorUM the mean of its size.
+	BiasUM      float64 `json:"bias_um"`
+	MeanErrorUM float64 `json:"mean_error_um"`
 	// Coverage is the share of readings inside the 90% interval.
 	Coverage float64 `json:"coverage"`
 }

@@ -32,7 +32,7 @@ url = %q
 [hx711.cell]
 sck = "GPIO6"
 dout = "GPIO5"
-[sensor.feed]
+[sensors.feed]
 role = "force.axial"
 chip = "cell"
 `, broker.URL()))

@@ -78,7 +78,7 @@ func (s *station) inputsOf(names []string) ([]int, error) {
 		}
 		i := slices.IndexFunc(inputs, func(in rig.Input) bool { return in.Role == role })
 		if i < 0 {
-			return nil, fmt.Errorf("%s has no sensor with the role %s: see its [sensor.NAME] sections", s.configPath, role)
+			return nil, fmt.Errorf("%s has no sensor with the role %s: see its [sensors.NAME] sections", s.configPath, role)
 		}
 		places = append(places, i)
 	}

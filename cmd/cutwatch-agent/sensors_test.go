@@ -20,7 +20,7 @@ state_dir = "state"
 [ads1256.adc]
 board = "waveshare"
 rate_hz = 2000
-[sensor.bar]
+[sensors.bar]
 role = "strain.radial"
 chip = "adc"
 input = "AIN0-AIN1"
@@ -30,7 +30,7 @@ sck = "GPIO5"
 dout = "GPIO6"
 [tacho]
 pin = "GPIO16"
-[sensor.holder]
+[sensors.holder]
 role = "force.tangential"
 chip = "cell"
 `

@@ -176,7 +176,7 @@ func (t *gaugeTarget) newList() *cobra.Command {
 			}
 			for _, s := range learning.Scores {
 				fmt.Fprintf(out, "Predictions of %s were off by %.2f µm on average (bias %+.2f); %.0f%% of %d readings lay in their 90%% interval.\n",
-					s.Quantity.Label(), s.ErrorUM, s.BiasUM, 100*s.Coverage, s.Readings)
+					s.Quantity.Label(), s.MeanErrorUM, s.BiasUM, 100*s.Coverage, s.Readings)
 			}
 			return nil
 		},

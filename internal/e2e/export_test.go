@@ -23,10 +23,10 @@ tacho.pin = "GPIO16"
 ads1256.fast = { board = "waveshare", rate_hz = 3750, gain = 2 }
 ads1256.shared = { cs = "GPIO24", drdy = "GPIO25", rate_hz = 1000, gain = 2 }
 hx711.cell = { sck = "GPIO5", dout = "GPIO6" }
-sensor.a = { role = "strain.radial", chip = "fast", input = "AIN0-AIN1", units_per_v = 400 }
-sensor.b = { role = "force.radial", chip = "shared", input = "AIN0-AIN1", units_per_v = 500 }
-sensor.c = { role = "force.axial", chip = "shared", input = "AIN2-AIN3", units_per_v = 300 }
-sensor.d = { role = "force.tangential", chip = "cell", units_per_mv_v = 1000 }
+sensors.a = { role = "strain.radial", chip = "fast", input = "AIN0-AIN1", units_per_v = 400 }
+sensors.b = { role = "force.radial", chip = "shared", input = "AIN0-AIN1", units_per_v = 500 }
+sensors.c = { role = "force.axial", chip = "shared", input = "AIN2-AIN3", units_per_v = 300 }
+sensors.d = { role = "force.tangential", chip = "cell", units_per_mv_v = 1000 }
 `
 
 func TestEmulatedRunIsExportedWithItsRatesPulsesAndGap(t *testing.T) {

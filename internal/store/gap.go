@@ -12,8 +12,8 @@ import (
 type Gap struct {
 	Machine string    `json:"machine"`
 	Stream  string    `json:"stream"`
-	From    uint64    `json:"from"`
-	To      uint64    `json:"to"`
+	From    uint64    `json:"from_frame"`
+	To      uint64    `json:"to_frame"`
 	Start   time.Time `json:"start"`
 	End     time.Time `json:"end"`
 	Reason  string    `json:"reason"`

@@ -152,7 +152,7 @@ func TestScores(t *testing.T) {
 		{Cut: cut, Reading: result.Reading{Quantity: result.Ra, ValueUM: 1.625}},
 		{Cut: cut, Reading: result.Reading{Quantity: result.Size, ValueUM: 3}},
 	})
-	if want := []result.Score{{Quantity: result.Ra, Readings: 2, BiasUM: -0.25, ErrorUM: 0.375, Coverage: 0.5}}; !slices.Equal(got, want) {
+	if want := []result.Score{{Quantity: result.Ra, Readings: 2, BiasUM: -0.25, MeanErrorUM: 0.375, Coverage: 0.5}}; !slices.Equal(got, want) {
 		t.Errorf("got %+v", got)
 	}
 }

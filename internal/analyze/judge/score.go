@@ -20,14 +20,14 @@ func Scores(gauged []result.Gauged) []result.Score {
 			}
 			score.Readings++
 			score.BiasUM += p.Value - reading.ValueUM
-			score.ErrorUM += math.Abs(p.Value - reading.ValueUM)
+			score.MeanErrorUM += math.Abs(p.Value - reading.ValueUM)
 			if p.Low <= reading.ValueUM && reading.ValueUM <= p.High {
 				score.Coverage++
 			}
 		}
 		if n := float64(score.Readings); n > 0 {
 			score.BiasUM /= n
-			score.ErrorUM /= n
+			score.MeanErrorUM /= n
 			score.Coverage /= n
 			scores = append(scores, score)
 		}

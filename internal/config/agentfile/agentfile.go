@@ -37,6 +37,7 @@ type Emulator struct {
 // document is the file as it is written. A pointer is a key whose absence
 // differs from zero.
 type document struct {
+	Format   int    `toml:"format"` // tomlfile checks it
 	Machine  string `toml:"machine"`
 	StateDir string `toml:"state_dir"`
 	Spool    struct {
@@ -50,7 +51,7 @@ type document struct {
 	} `toml:"realtime"`
 	ADS1256 map[string]adsSection    `toml:"ads1256"`
 	HX711   map[string]hxSection     `toml:"hx711"`
-	Sensor  map[string]sensorSection `toml:"sensor"`
+	Sensors map[string]sensorSection `toml:"sensors"`
 	Tacho   *tachoSection            `toml:"tacho"`
 	Light   *struct {
 		Green     string `toml:"green"`

@@ -17,7 +17,7 @@ import (
 const minimal = `machine = "bore-1"
 [ads1256.adc]
 board = "waveshare"
-[sensor.bar]
+[sensors.bar]
 role = "strain.radial"
 chip = "adc"
 input = "AIN0-AIN1"
@@ -63,7 +63,7 @@ func TestDefaultsAndPreset(t *testing.T) {
 }
 
 func TestMistakesAreNamedByLine(t *testing.T) {
-	const second = "[sensor.two]\nrole = 'force.axial'\nchip = 'adc'\ninput = 'AIN2'\n"
+	const second = "[sensors.two]\nrole = 'force.axial'\nchip = 'adc'\ninput = 'AIN2'\n"
 	withChip := func(line string) string { return strings.Replace(minimal, "[sensor", line+"\n[sensor", 1) }
 	for want, text := range map[string]string{
 		":4: ads1256.adc.rate_hz is refused: 2 inputs cannot each have 7000 samples a second: switching limits the chip to 4374 in all (2187 each)": withChip("rate_hz = 7000") + second,
@@ -72,17 +72,18 @@ func TestMistakesAreNamedByLine(t *testing.T) {
 		":4: ads1256.adc.rate_hz is NaN":                withChip("rate_hz = nan"),
 		":4: ads1256.adc.gain is refused":               withChip("gain = 3"),
 		":4: ads1256.adc.cs is GPIO8, which the SPI0":   withChip("cs = 'GPIO8'"),
+		":1: format is 2":                               "format = 2\n" + withChip("later = true"),
 		":4: unknown key":                               withChip("rate = 100"),
 		":9: tacho.pin is GPIO17, which ads1256.adc.dr": minimal + "[tacho]\npin = 'GPIO17'",
 		`:9: tacho.pin is "11"`:                         minimal + "[tacho]\npin = '11'",
 		`:8: light.amber is ""`:                         minimal + "[light]\ngreen = 'GPIO5'",
-		":7: sensor.bar.input":                          strings.Replace(minimal, "AIN1", "AIN8", 1),
-		":6: sensor.bar.chip":                           strings.Replace(minimal, `"adc"`, `"adc2"`, 1),
-		":9: sensor.two.role is strain.radial, as":      minimal + strings.Replace(second, "force.axial", "Strain.Radial", 1),
-		":4: sensor.bar is on an ADS1256":               minimal + "units_per_mv_v = 1",
+		":7: sensors.bar.input":                         strings.Replace(minimal, "AIN1", "AIN8", 1),
+		":6: sensors.bar.chip":                          strings.Replace(minimal, `"adc"`, `"adc2"`, 1),
+		":9: sensors.two.role is strain.radial, as":     minimal + strings.Replace(second, "force.axial", "Strain.Radial", 1),
+		":4: sensors.bar is on an ADS1256":              minimal + "units_per_mv_v = 1",
 		":8: hx711.cell has no sensor":                  minimal + "[hx711.cell]",
 		":1: machine is wrong":                          strings.Replace(minimal, "bore-1", "bore/1", 1),
-		"sensor is missing":                             "machine = 'a'",
+		"sensors is missing":                            "machine = 'a'",
 		":9: spool.max_mb is 0":                         minimal + "[spool]\nmax_mb = 0",
 		":9: mqtt.url would not use the TLS files":      minimal + "[mqtt]\nurl = 'mqtt://127.0.0.1:1'\nca_file = 'ca.pem'",
 		":9: emulator.faults.adc is":                    minimal + "[emulator]\nfaults = {adc = 'wet'}",

@@ -115,12 +115,12 @@ func (c *checker) plan() rig.Plan {
 
 // sensorsByChip returns the names of each chip's sensors, in order.
 func (c *checker) sensorsByChip() map[string][]string {
-	if len(c.Sensor) == 0 {
-		c.fail("sensor", "is missing: add a [sensor.NAME] section with its role and chip")
+	if len(c.Sensors) == 0 {
+		c.fail("sensors", "is missing: add a [sensors.NAME] section with its role and chip")
 	}
 	byChip, roles := map[string][]string{}, map[sample.Role]string{}
-	for _, name := range slices.Sorted(maps.Keys(c.Sensor)) {
-		s, key := c.Sensor[name], "sensor."+name
+	for _, name := range slices.Sorted(maps.Keys(c.Sensors)) {
+		s, key := c.Sensors[name], "sensors."+name
 		role, err := sample.ParseRole(s.Role)
 		switch other, taken := roles[role]; {
 		case err != nil:
@@ -133,7 +133,7 @@ func (c *checker) sensorsByChip() map[string][]string {
 			c.fail(key+".chip", "is %q: use the NAME of an [ads1256.NAME] or [hx711.NAME]", s.Chip)
 		}
 		s.Role, roles[role] = string(role), name
-		c.Sensor[name], byChip[s.Chip] = s, append(byChip[s.Chip], name)
+		c.Sensors[name], byChip[s.Chip] = s, append(byChip[s.Chip], name)
 	}
 	return byChip
 }
@@ -143,7 +143,7 @@ func (c *checker) checkChip(key, name string, sensors []string) {
 		c.fail(key, "has an odd name: use up to 32 letters, digits, - and _")
 	}
 	if len(sensors) == 0 {
-		c.fail(key, "has no sensor: add a [sensor.NAME] with chip = %q, or remove the section", name)
+		c.fail(key, "has no sensor: add a [sensors.NAME] with chip = %q, or remove the section", name)
 	}
 }
 
@@ -176,7 +176,7 @@ func (c *checker) ads1256(name string, sensors []string) rig.ADS1256 {
 	for _, sensor := range sensors {
 		in := c.input(sensor)
 		if slices.Contains(chip.Opts.Inputs, in) {
-			c.fail("sensor."+sensor+".input", "is %v, as is that of another sensor on %s: give each its own", in, name)
+			c.fail("sensors."+sensor+".input", "is %v, as is that of another sensor on %s: give each its own", in, name)
 		}
 		chip.Opts.Inputs, chip.Channels = append(chip.Opts.Inputs, in), append(chip.Channels, c.voltChannel(sensor))
 	}
@@ -208,7 +208,7 @@ func (c *checker) checkBus(key, port string) {
 }
 
 func (c *checker) input(sensor string) ads1256.Input {
-	text := c.Sensor[sensor].Input
+	text := c.Sensors[sensor].Input
 	match := inputPattern.FindStringSubmatch(strings.ToUpper(text))
 	pin := func(i int) int {
 		if match == nil || len(match[i]) != 1 {
@@ -217,13 +217,13 @@ func (c *checker) input(sensor string) ads1256.Input {
 		return int(match[i][0] - '0')
 	}
 	if pin(1) == pin(2) {
-		c.fail("sensor."+sensor+".input", `is %q: write "AIN0-AIN1" for a differential pair, or "AIN2" for one pin against AINCOM`, text)
+		c.fail("sensors."+sensor+".input", `is %q: write "AIN0-AIN1" for a differential pair, or "AIN2" for one pin against AINCOM`, text)
 	}
 	return ads1256.Input{Positive: pin(1), Negative: pin(2)}
 }
 
 func (c *checker) voltChannel(sensor string) rig.Channel {
-	s, key := c.Sensor[sensor], "sensor."+sensor
+	s, key := c.Sensors[sensor], "sensors."+sensor
 	if s.UnitsPerMVV != nil || s.ZeroMVV != nil {
 		c.fail(key, "is on an ADS1256, which reads volts: use units_per_v and zero_v")
 	}
@@ -246,7 +246,7 @@ func (c *checker) hx711(name string, sensors []string) rig.HX711 {
 		c.fail(key+".gain", "is refused: %v", err)
 	}
 	for i, name := range sensors {
-		s, key := c.Sensor[name], "sensor."+name
+		s, key := c.Sensors[name], "sensors."+name
 		if i > 0 {
 			c.fail(key+".chip", "is an HX711 that already has a sensor: it takes four conversions to switch, so give each its own")
 		}

@@ -16,6 +16,9 @@ import (
 
 // Config is the daemon's configuration. A relative path starts at its file.
 type Config struct {
+	// Format is the file's version, which tomlfile checks.
+	Format int `toml:"format"`
+
 	Data string `toml:"data"`
 	// Jobs defaults to the folder "jobs" in Data.
 	Jobs string `toml:"jobs"`

@@ -66,6 +66,8 @@ func TestMistakesAreNamedWithTheirLine(t *testing.T) {
 		"[mqtt]\nurl = 'mqtt://b'\nca_file = 'c'":                 "d.toml:3: mqtt.ca_file would not be used",
 		"[influx]\nca_file = 'c'":                                 "d.toml:2: influx.ca_file would not be used",
 		"[influx]\nurl = 'http://b?p=x'":                          "d.toml:2: influx.url",
+		"format = 2\n[later]\nkey = 1":                            "d.toml:1: format is 2, and this cutwatch reads only 1: upgrade",
+		"format = '1'":                                            "d.toml:1: format has the wrong kind",
 		"only_listed_machines = true":                             "no machine is listed",
 		"name = 'a.b'":                                            "d.toml:1: name",
 		"[cluster]\nurl = 'nats://u:p@127.0.0.1'":                 "d.toml:2: cluster.url is wrong",

@@ -35,7 +35,7 @@ board = "waveshare"
 rate_hz = 7500
 gain = 2
 
-[sensor.bar]
+[sensors.bar]
 role = "strain.radial"
 chip = "adc"
 input = "AIN2-AIN3"

@@ -28,7 +28,7 @@ func TestFormat1KeepsItsMeaning(t *testing.T) {
 }
 
 func TestALaterFormatAsksForAnUpgrade(t *testing.T) {
-	if _, err := Parse("j.toml", []byte("format = 2")); err == nil || !strings.Contains(err.Error(), "j.toml:1: format is 2") {
+	if _, err := Parse("j.toml", []byte("format = 2\nlater = true")); err == nil || !strings.Contains(err.Error(), "j.toml:1: format is 2") {
 		t.Errorf("got %v", err)
 	}
 }

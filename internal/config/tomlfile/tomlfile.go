@@ -22,6 +22,10 @@ import (
 // for a hundred machines.
 const MaxBytes = 1 << 20
 
+// format is the version of every kind of file, and what one without the key
+// "format" has for good.
+const format = 1
+
 // File is a decoded file, kept to say where a bad value stands.
 type File struct {
 	name string
@@ -75,6 +79,10 @@ func Parse(name string, text []byte, target any) (*File, error) {
 		}
 	}
 
+	if err := f.checkFormat(); err != nil {
+		return nil, err
+	}
+
 	entries := f.entries()
 	root := reflect.TypeOf(target)
 	seen := map[string]entry{}
@@ -93,6 +101,17 @@ func Parse(name string, text []byte, target any) (*File, error) {
 		return nil, f.explain(err, root, entries)
 	}
 	return f, nil
+}
+
+// checkFormat comes before the keys are checked, since a later format's new
+// keys would be taken for typing errors.
+func (f *File) checkFormat() error {
+	var head struct{ Format int }
+	_ = toml.Unmarshal(f.text, &head) // the strict decoding explains any error
+	if head.Format != 0 && head.Format != format {
+		return f.Errorf("format", "is %d, and this cutwatch reads only %d: upgrade cutwatch", head.Format, format)
+	}
+	return nil
 }
 
 // plainText undoes what other systems and word processors do to line ends and

@@ -34,7 +34,7 @@ const (
 	// DefaultMaxMachines is the most that a daemon serves unless it is told otherwise.
 	DefaultMaxMachines = 1000
 
-	defaultUnsavedBytes = 256 << 20
+	defaultUnsavedBytes = 256e6
 	// shutdownGrace is how long a stopping daemon waits for InfluxDB. What is
 	// not stored by then is still in the agents' spools.
 	shutdownGrace = 5 * time.Second

@@ -40,7 +40,7 @@ func newMetrics(d *Daemon) *metrics {
 	m.rejected = with.NewCounter(counter("points_rejected_total", "Points that InfluxDB would not store."))
 	m.cuts = with.NewCounter(counter("cuts_total", "Finished cuts."))
 	m.faults = with.NewCounter(counter("analyser_faults_total", "Times that an analyser failed and started afresh."))
-	m.undelivered = with.NewCounter(counter("notices_abandoned_total", "Changes of alerts given up because a receiver stayed away."))
+	m.undelivered = with.NewCounter(counter("alert_changes_abandoned_total", "Changes of alerts given up because a receiver stayed away."))
 	m.dropped = with.NewCounterVec(counter("messages_dropped_total", "MQTT messages not taken. Agents send frames again."), []string{"reason"})
 	m.alerts = with.NewCounterVec(counter("alert_changes_total", "Changes of an alert's state."), []string{"kind", "state"})
 

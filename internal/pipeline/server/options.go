@@ -20,7 +20,7 @@ func daemonOptions(c daemonfile.Config) (daemon.Options, error) {
 		Machines:        map[string]daemon.MachineOptions{},
 		OnlyListed:      c.OnlyListedMachines,
 		MaxMachines:     c.Limits.MaxMachines,
-		MaxUnsavedBytes: int64(c.Limits.MaxUnsavedMB) << 20,
+		MaxUnsavedBytes: int64(c.Limits.MaxUnsavedMB) * 1e6,
 		RawCutsOnly:     c.Influx.RawCutsOnly,
 	}
 	for id, m := range c.Machines {

@@ -457,8 +457,8 @@ components:
       properties:
         machine: {type: string}
         stream: {type: string}
-        from: {type: integer, description: The first lost frame.}
-        to: {type: integer, description: The frame after the last. It equals `from` where a stream broke off and the count is unknown.}
+        from_frame: {type: integer, description: The first lost frame.}
+        to_frame: {type: integer, description: The frame after the last. It equals `from_frame` where a stream broke off and the count is unknown.}
         start: {$ref: "#/components/schemas/Time"}
         end: {$ref: "#/components/schemas/Time"}
         reason: {type: string}
@@ -648,5 +648,5 @@ components:
               quantity: {$ref: "#/components/schemas/Quantity"}
               readings: {type: integer}
               bias_um: {type: number, description: The mean of prediction less reading.}
-              error_um: {type: number, description: The mean size of that.}
+              mean_error_um: {type: number, description: The mean size of that.}
               coverage: {type: number, description: The share of readings inside the interval.}
