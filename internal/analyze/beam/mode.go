@@ -1,6 +1,10 @@
 package beam
 
-import "math"
+import (
+	"math"
+
+	"gonum.org/v1/gonum/floats"
+)
 
 // Mass is a point mass on a beam.
 type Mass struct{ At, KG float64 }
@@ -11,7 +15,7 @@ func (b *Beam) Masses() []Mass {
 	const panels = 7
 	nodes := [3]float64{-math.Sqrt(0.6), 0, math.Sqrt(0.6)}
 	weights := [3]float64{5.0 / 18, 8.0 / 18, 5.0 / 18}
-	var masses []Mass
+	masses := make([]Mass, 0, len(nodes)*(panels+len(b.sections)))
 	for _, s := range b.sections {
 		count := math.Ceil(panels*(s.to-s.from)/b.Length() - 1e-9)
 		width := (s.to - s.from) / count
@@ -55,23 +59,22 @@ func (m Mode) Moment(x float64) float64 {
 // Modes returns the lowest modes of masses on a flexible beam.
 func Modes(f Flexibility, masses []Mass, count int) []Mode {
 	n := len(masses)
-	matrix := make([]float64, n*n)
+	matrix, roots := make([]float64, n*n), make([]float64, n)
 	for i, a := range masses {
+		roots[i] = math.Sqrt(a.KG)
 		for j, b := range masses[:i+1] {
-			v := math.Sqrt(a.KG*b.KG) * f(a.At, b.At)
+			v := roots[i] * roots[j] * f(a.At, b.At)
 			matrix[i*n+j], matrix[j*n+i] = v, v
 		}
 	}
 	modes := make([]Mode, min(count, n))
 	for k := range modes {
 		value, vector := dominant(matrix, n)
-		for i := range n {
-			for j := range n {
-				matrix[i*n+j] -= value * vector[i] * vector[j]
-			}
+		for i, v := range vector {
+			floats.AddScaled(matrix[i*n:][:n], -value*v, vector)
 		}
-		for i, mass := range masses {
-			vector[i] *= math.Sqrt(mass.KG) / value
+		for i, root := range roots {
+			vector[i] *= root / value
 		}
 		modes[k] = Mode{Omega: 1 / math.Sqrt(value), flexibility: f, masses: masses, inertia: vector}
 	}
@@ -89,10 +92,7 @@ func dominant(matrix []float64, n int) (value float64, vector []float64) {
 	for range 500 {
 		value = 0
 		for i := range next {
-			next[i] = 0
-			for j, v := range vector {
-				next[i] += matrix[i*n+j] * v
-			}
+			next[i] = floats.Dot(matrix[i*n:][:n], vector)
 			value += next[i] * next[i]
 		}
 		value = math.Sqrt(value)

@@ -17,6 +17,8 @@ type setting struct {
 	// scatter is the part of its relative error that changes from cut to cut.
 	compliance      result.Parameter
 	factor, scatter float64
+	// tiltedUMN is the model's compliance in a clamp that only tilts.
+	tiltedUMN float64
 	// give is the clamp's share of the compliance.
 	give float64
 	// measured is false if nothing but the geometry speaks for the compliance.
@@ -59,7 +61,7 @@ func (b *Bar) hold(e *model.Evidence, c *model.Channel, mode *model.Mode, force 
 	tilted, tiltedUMN := b.inClamp(hz, 0)
 	shifted, shiftedUMN := b.inClamp(hz, 1)
 	tilted.modes = tilted.Modes(barModes)
-	s.loaded = tilted
+	s.loaded, s.tiltedUMN = tilted, tiltedUMN
 	modelUMN, shiftDoubt := tiltedUMN, 0.4
 	if mode != nil && c != nil {
 		if share, ok := b.shift(e, c, &tilted, &shifted); ok {
@@ -173,10 +175,9 @@ func (b *Bar) describeSecondPlane(o *model.Outcome, e *model.Evidence, s *settin
 	if mode == nil {
 		return 0
 	}
-	_, acrossUMN := b.inClamp(radial.Frequency.Value, 0)
 	_, alongUMN := b.inClamp(mode.Frequency.Value, 0)
 	anisotropy := result.Parameter{
-		Value:    s.factor * (alongUMN - acrossUMN),
+		Value:    s.factor * (alongUMN - s.tiltedUMN),
 		StdError: 2 * s.compliance.Value * math.Hypot(relative(radial.Frequency), relative(mode.Frequency)),
 	}
 	o.Fit.Parameters["tangential_frequency_hz"], o.Fit.Parameters["anisotropy_um_n"] = mode.Frequency, anisotropy

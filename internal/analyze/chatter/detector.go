@@ -12,6 +12,8 @@ import (
 	"slices"
 	"strings"
 
+	"gonum.org/v1/gonum/floats"
+
 	"cutwatch/result"
 )
 
@@ -123,18 +125,20 @@ func (d *Detector) Push(values []float64, speedRPM float64) {
 }
 
 func (d *Detector) keep(values []float64) {
-	if need := int(detailS * d.rateHz); len(d.samples) > 2*need {
+	if need := int(detailS * d.rateHz); d.samples == nil {
+		d.samples = make([]float64, 0, need+need/2)
+	} else if len(d.samples)+len(values) > cap(d.samples) {
 		d.samples = d.samples[:copy(d.samples, d.samples[len(d.samples)-need:])]
 	}
 	from := len(d.samples)
 	d.samples = append(d.samples, values...)
 	d.seen += len(values)
-	for i := from; i < len(d.samples); i++ {
+	for i, v := range values {
 		const absurd = 1e30 // whose square is still a number
-		if !(math.Abs(d.samples[i]) < absurd) {
-			d.samples[i] = 0
-			if i > 0 {
-				d.samples[i] = d.samples[i-1]
+		if at := from + i; !(v*v < absurd*absurd) {
+			d.samples[at] = 0
+			if at > 0 {
+				d.samples[at] = d.samples[at-1]
 			}
 		}
 	}
@@ -142,9 +146,7 @@ func (d *Detector) keep(values []float64) {
 
 func (d *Detector) examine(s *spectrum) {
 	d.frames++
-	for i, density := range s.density {
-		d.mean.density[i] += density
-	}
+	floats.Add(d.mean.density, s.density)
 	// By this frame the tool is well into the metal.
 	const openingFrame = 3
 	if d.frames <= openingFrame {

@@ -2,7 +2,6 @@ package chatter
 
 import (
 	"math"
-	"slices"
 
 	"cutwatch/internal/analyze/dsp"
 )
@@ -46,7 +45,7 @@ func (s *spectrum) powerNear(hz float64) float64 { return dsp.Sum(s.near(hz)) * 
 func (s *spectrum) lines(lowHz, highHz, least float64) []line {
 	var found []line
 	d := s.density
-	for i := max(s.bin(lowHz), lobeBins); i < min(s.bin(highHz), len(d)-lobeBins); i++ {
+	for i, end := max(s.bin(lowHz), lobeBins), min(s.bin(highHz), len(d)-lobeBins); i < end; i++ {
 		if d[i] >= least && d[i] > d[i-1] && d[i] >= d[i+1] {
 			// Three bins of a Hann window place a steady tone exactly.
 			left, top, right := math.Sqrt(d[i-1]), math.Sqrt(d[i]), math.Sqrt(d[i+1])
@@ -101,9 +100,7 @@ func quantile(values []float64, share float64) float64 {
 		return 0
 	}
 	var room [128]float64
-	sorted := append(room[:0], values...)
-	slices.Sort(sorted)
-	return sorted[int(share*float64(len(sorted)))]
+	return dsp.Ranked(append(room[:0], values...), int(share*float64(len(values))))
 }
 
 func square(x float64) float64 { return x * x }

@@ -4,23 +4,30 @@ import (
 	"math"
 	"math/bits"
 	"math/cmplx"
+	"sync"
 
 	"cutwatch/internal/analyze/dsp"
 )
 
-// transform turns a fixed number of samples into a spectrum, reusing its buffers.
+// transform turns a fixed number of samples into a spectrum.
 //
 // A frame must last the same at any rate, and padding it to a power of two would
 // spoil the placing of lines between bins. So its length is a power of two times
 // a small odd number, and it is transformed as that many interleaved strands.
 type transform struct {
-	window   []float64    // Hann, scaled to give a one-sided density
-	delays   []complex128 // of one sample, at each bin
-	strand   []float64
-	sums     []complex128 // of one strand
-	bins     []complex128
+	*tables
+	scale    float64 // gives a one-sided density
 	spectrum spectrum
 }
+
+// tables serve every transform of one length.
+type tables struct {
+	window []float64    // Hann
+	delays []complex128 // of one sample, at each bin
+}
+
+// tablesByLength stays small, since only eight lengths in an octave are fast.
+var tablesByLength sync.Map
 
 // fastLength returns the longest length up to n that a transform can have.
 func fastLength(n int) int {
@@ -29,52 +36,56 @@ func fastLength(n int) int {
 	return n >> dropped << dropped
 }
 
-func newTransform(samples int, rateHz float64) *transform {
-	length := 1 << bits.TrailingZeros(uint(samples))
-	t := &transform{
-		window:   make([]float64, samples),
-		delays:   make([]complex128, samples/2+1),
-		strand:   make([]float64, length),
-		sums:     make([]complex128, length),
-		bins:     make([]complex128, samples/2+1),
-		spectrum: spectrum{stepHz: rateHz / float64(samples), density: make([]float64, samples/2+1)},
+func tablesFor(samples int) *tables {
+	if t, ok := tablesByLength.Load(samples); ok {
+		return t.(*tables)
 	}
-	const hannPower = 3.0 / 8
-	scale := math.Sqrt(2 / (hannPower * float64(samples) * rateHz))
+	t := &tables{window: make([]float64, samples), delays: make([]complex128, samples/2+1)}
 	for i := range t.delays {
 		t.delays[i] = cmplx.Rect(1, -2*math.Pi*float64(i)/float64(samples))
-		t.window[i] = scale * (1 - real(t.delays[i])) / 2
+		t.window[i] = (1 - real(t.delays[i])) / 2
 		t.window[(samples-i)%samples] = t.window[i]
 	}
+	tablesByLength.Store(samples, t)
 	return t
+}
+
+func newTransform(samples int, rateHz float64) *transform {
+	return &transform{
+		tables:   tablesFor(samples),
+		scale:    2 / (dsp.HannPower * float64(samples) * rateHz),
+		spectrum: spectrum{stepHz: rateHz / float64(samples), density: make([]float64, samples/2+1)},
+	}
 }
 
 // latest returns the spectrum of the last samples. It holds until the next call.
 func (t *transform) latest(samples []float64) *spectrum {
 	samples = samples[len(samples)-len(t.window):]
-	mean, strand, window := dsp.Mean(samples), t.strand, t.window
-	length, strands := len(strand), len(samples)/len(strand)
-	clear(t.bins)
-	for first := strands - 1; first >= 0; first-- {
-		for i := range strand {
-			at := first + i*strands
+	length := 1 << bits.TrailingZeros(uint(len(samples)))
+	strands, bins := len(samples)/length, length/2+1
+	work := dsp.Borrow(length, strands*bins)
+	defer work.Return()
+
+	mean, strand, sums, window := dsp.Mean(samples), work.Values, work.Sums, t.window[:len(samples)]
+	for first := range strands {
+		for i, at := 0, first; i < len(strand); i, at = i+1, at+strands {
 			strand[i] = (samples[at] - mean) * window[at]
 		}
-		// A strand's spectrum repeats, and its upper half mirrors the lower.
-		sums := dsp.Forward(t.sums, strand)[:length]
-		for k := 1; k < length/2; k++ {
-			sums[length-k] = cmplx.Conj(sums[k])
-		}
-		for from := 0; from < len(t.bins); from += length {
-			bins := t.bins[from:min(from+length, len(t.bins))]
-			delays, sums := t.delays[from:][:len(bins)], sums[:len(bins)]
-			for k := range bins {
-				bins[k] = bins[k]*delays[k] + sums[k]
-			}
-		}
+		dsp.Forward(sums[first*bins:], strand)
 	}
-	for k, bin := range t.bins {
-		t.spectrum.density[k] = dsp.Power(bin)
+	density, last := t.spectrum.density[:len(t.delays)], (strands-1)*bins
+	for k, delay := range t.delays {
+		// A strand's spectrum repeats, and its upper half mirrors the lower.
+		// Mirroring the delay instead gives the same power.
+		bin := k & (length - 1)
+		if bin >= bins {
+			bin, delay = length-bin, cmplx.Conj(delay)
+		}
+		sum := sums[last+bin]
+		for at := last + bin - bins; at >= 0; at -= bins {
+			sum = sum*delay + sums[at]
+		}
+		density[k] = t.scale * dsp.Power(sum)
 	}
 	return &t.spectrum
 }

@@ -101,19 +101,20 @@ func (s *Signal) Fill(ended bool) {
 	if end <= s.Bridged {
 		return
 	}
-	context := len(s.recent)
-	s.recent = append(s.recent, s.Values(s.Bridged, s.End())...)
-	base := s.Bridged - context
-	for _, void := range s.bridge.Fill(s.recent, end-base) {
+	context, fresh := len(s.recent), s.Values(s.Bridged, s.End())
+	work := dsp.Borrow(context+len(fresh), 0)
+	defer work.Return()
+	x, base := append(append(work.Values[:0], s.recent...), fresh...), s.Bridged-context
+	for _, void := range s.bridge.Fill(x, end-base) {
 		s.voids = append(s.voids, dsp.Span{From: base + void.From, To: base + void.To})
 	}
 	for _, i := range s.bridge.Filled() {
 		s.filled = append(s.filled, base+i)
 	}
-	copy(s.Values(s.Bridged, end), s.recent[context:])
+	copy(s.Values(s.Bridged, end), x[context:])
 	s.Bridged = end
 	mostContext := 16 * s.bridge.Reach
-	s.recent = s.recent[:copy(s.recent, s.recent[max(0, end-base-mostContext):end-base])]
+	s.recent = append(s.recent[:0], x[max(0, end-base-mostContext):end-base]...)
 }
 
 // Dehum removes the hum from the bridged samples, and returns those that are

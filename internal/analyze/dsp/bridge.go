@@ -29,6 +29,9 @@ type Span struct{ From, To int }
 // theirs. It returns the gaps that were too long to trust.
 func (b *Bridge) Fill(x []float64, end int) (voids []Span) {
 	b.missing = b.missing[:0]
+	if !math.IsNaN(Sum(x[:end])) {
+		return nil
+	}
 	sum := 0.0
 	for i, v := range x {
 		if math.IsNaN(v) {
@@ -36,10 +39,6 @@ func (b *Bridge) Fill(x []float64, end int) (voids []Span) {
 		} else {
 			sum += v
 		}
-	}
-	if len(b.missing) == 0 || b.missing[0] >= end {
-		b.missing = b.missing[:0]
-		return nil
 	}
 	mean := sum / float64(max(len(x)-len(b.missing), 1))
 	var unknown []int

@@ -5,6 +5,7 @@ import (
 	"math/cmplx"
 	"math/rand/v2"
 	"slices"
+	"strconv"
 	"testing"
 
 	"gonum.org/v1/gonum/dsp/fourier"
@@ -159,5 +160,31 @@ func TestNoMainsIsFoundInNoiseOrInAHarmonic(t *testing.T) {
 	x := signal(2, func(timeS float64) float64 { return tone(50.2, timeS) + random.NormFloat64() })
 	if hz := dsp.FindMains(x, 0, rateHz, 25.1).Frequencies(); hz != nil {
 		t.Errorf("hum at %v", hz)
+	}
+}
+
+func TestRankedAgreesWithSorting(t *testing.T) {
+	random := rand.New(rand.NewPCG(3, 3))
+	for n := 1; n < 60; n++ {
+		values := make([]float64, n)
+		for i := range values {
+			values[i] = float64(random.IntN(n)) // with ties
+		}
+		for index, want := range slices.Sorted(slices.Values(values)) {
+			if got := dsp.Ranked(slices.Clone(values), index); got != want {
+				t.Fatalf("rank %d of %v is %v, want %v", index, values, got, want)
+			}
+		}
+	}
+}
+
+func BenchmarkForward(b *testing.B) {
+	for _, n := range []int{512, 1024, 4096} {
+		x, sums := make([]float64, n), make([]complex128, n/2+1)
+		b.Run(strconv.Itoa(n), func(b *testing.B) {
+			for b.Loop() {
+				dsp.Forward(sums, x)
+			}
+		})
 	}
 }

@@ -31,8 +31,8 @@ func Resize[T any](s []T, n int) []T {
 // powers of two, and every machine shares their tables.
 type plan struct {
 	roots    []complex128    // exp(−2πik/n) up to k = n/2
-	reversed []int32         // the bit-reversed order of n/2 points
-	twiddles [][3]complex128 // of each stage in turn
+	reversed []int32         // the bit-reversed order of the first stage's groups
+	twiddles [][3]complex128 // of each later stage in turn
 	hann     []float64
 }
 
@@ -45,12 +45,13 @@ func planFor(n int) *plan {
 	order := bits.Len(uint(n)) - 1
 	p := &plans[order]
 	p.once.Do(func() {
-		p.roots, p.reversed, p.hann = make([]complex128, n/2+1), make([]int32, n/2), make([]float64, n)
+		groups := n / 2 / firstSpan(n/2)
+		p.roots, p.reversed, p.hann = make([]complex128, n/2+1), make([]int32, groups), make([]float64, n)
 		for k := range p.roots {
 			p.roots[k] = cmplx.Rect(1, -2*math.Pi*float64(k)/float64(n))
 		}
 		for k := range p.reversed {
-			p.reversed[k] = int32(bits.Reverse32(uint32(k)) >> (33 - order))
+			p.reversed[k] = int32(bits.Reverse32(uint32(k)) >> (33 - bits.Len(uint(groups))))
 		}
 		for span := firstSpan(n / 2); span < n/2; span *= 4 {
 			for k := range span {
@@ -60,7 +61,7 @@ func planFor(n int) *plan {
 		}
 		window := newHann(n)
 		for k := range p.hann {
-			p.hann[k] = window.next()
+			p.hann[k], window = window.weight(), window.next()
 		}
 	})
 	return &p.plan
@@ -73,14 +74,11 @@ func Forward(dst []complex128, x []float64) []complex128 {
 	p := planFor(len(x))
 	dst = Resize(dst, half+1)
 	// Even and odd samples travel as one complex signal of half the length.
-	for k, r := range p.reversed {
-		dst[r] = complex(x[2*k], x[2*k+1])
-	}
-	p.butterflies(dst[:half])
+	p.transform(dst[:half], x)
 	dst[half] = dst[0]
-	for k := 0; k <= half/2; k++ {
+	for k, root := range p.roots[:half/2+1] {
 		a, b := dst[k], cmplx.Conj(dst[half-k])
-		even, odd := Scale(a+b, 0.5), Scale(timesMinusI(a-b), 0.5)*p.roots[k]
+		even, odd := Scale(a+b, 0.5), Scale(timesMinusI(a-b), 0.5)*root
 		dst[k], dst[half-k] = even+odd, cmplx.Conj(even-odd)
 	}
 	return dst
@@ -91,19 +89,16 @@ func Inverse(dst []float64, sums []complex128) []float64 {
 	half := len(sums) - 1
 	p := planFor(2 * half)
 	dst = Resize(dst, 2*half)
-	sums[0], sums[half] = complex(real(sums[0]), 0), complex(real(sums[half]), 0)
 	// The inverse is the forward transform between two conjugations.
-	for k := 0; k <= half/2; k++ {
+	dst[0], dst[1] = real(sums[0])+real(sums[half]), real(sums[half])-real(sums[0])
+	for k := 1; k <= half/2; k++ {
 		a, b := cmplx.Conj(sums[k]), sums[half-k]
 		even, odd := a+b, timesMinusI(a-b)*p.roots[k]
-		sums[k], sums[half-k] = even+odd, cmplx.Conj(even-odd)
+		low, high := even+odd, even-odd
+		dst[2*k], dst[2*k+1] = real(low), imag(low)
+		dst[2*(half-k)], dst[2*(half-k)+1] = real(high), -imag(high)
 	}
-	for k, r := range p.reversed {
-		if k < int(r) {
-			sums[k], sums[r] = sums[r], sums[k]
-		}
-	}
-	p.butterflies(sums[:half])
+	p.transform(sums[:half], dst)
 	scale := 0.5 / float64(half)
 	for k, z := range sums[:half] {
 		dst[2*k], dst[2*k+1] = real(z)*scale, -imag(z)*scale
@@ -113,26 +108,19 @@ func Inverse(dst []float64, sums []complex128) []float64 {
 
 func timesMinusI(z complex128) complex128 { return complex(imag(z), -real(z)) }
 
-// firstSpan returns how many points the first stage joins, which needs no twiddles.
+// firstSpan returns how many points the first stage joins, so that the rest join four each.
 func firstSpan(points int) int {
 	if bits.Len(uint(points))%2 == 0 {
-		return 2
+		return min(points, 8)
 	}
 	return 4
 }
 
-// butterflies transforms points that are in bit-reversed order, by radix 4.
-func (p *plan) butterflies(z []complex128) {
+// transform fills z with the Fourier sums of the complex points whose real and
+// imaginary parts alternate in x.
+func (p *plan) transform(z []complex128, x []float64) {
 	span := firstSpan(len(z))
-	if span == 2 {
-		for rest := z; len(rest) >= 2; rest = rest[2:] {
-			rest[0], rest[1] = rest[0]+rest[1], rest[0]-rest[1]
-		}
-	} else {
-		for rest := z; len(rest) >= 4; rest = rest[4:] {
-			rest[0], rest[1], rest[2], rest[3] = butterfly(rest[0], rest[1], rest[2], rest[3])
-		}
-	}
+	p.gather(z, x, span)
 	for twiddles := p.twiddles; span < len(z); span *= 4 {
 		stage := twiddles[:span]
 		twiddles = twiddles[span:]
@@ -143,6 +131,31 @@ func (p *plan) butterflies(z []complex128) {
 				w := &stage[k]
 				z0[k], z1[k], z2[k], z3[k] = butterfly(z0[k], z1[k]*w[0], z2[k]*w[1], z3[k]*w[2])
 			}
+		}
+	}
+}
+
+// gather is the first stage, which puts the points in bit-reversed order as it joins them.
+func (p *plan) gather(z []complex128, x []float64, span int) {
+	groups := len(p.reversed)
+	for from, to := range p.reversed {
+		at := func(i int) complex128 {
+			pair := (*[2]float64)(x[2*(from+i*groups):])
+			return complex(pair[0], pair[1])
+		}
+		switch out := z[int(to)*span:]; span {
+		case 2:
+			out[0], out[1] = at(0)+at(1), at(0)-at(1)
+		case 4:
+			out := (*[4]complex128)(out)
+			out[0], out[1], out[2], out[3] = butterfly(at(0), at(2), at(1), at(3))
+		default:
+			out := (*[8]complex128)(out)
+			e0, e1, e2, e3 := butterfly(at(0), at(4), at(2), at(6))
+			o0, o1, o2, o3 := butterfly(at(1), at(5), at(3), at(7))
+			o1, o2, o3 = Scale(o1+timesMinusI(o1), math.Sqrt2/2), timesMinusI(o2), Scale(timesMinusI(o3)-o3, math.Sqrt2/2)
+			out[0], out[1], out[2], out[3] = e0+o0, e1+o1, e2+o2, e3+o3
+			out[4], out[5], out[6], out[7] = e0-o0, e1-o1, e2-o2, e3-o3
 		}
 	}
 }

@@ -22,7 +22,6 @@ type Mains struct {
 	hz, errorHz float64
 	atS, cycles float64 // the fundamental's phase at a time
 	lines       []humLine
-	block       Tapered
 }
 
 type humLine struct {
@@ -142,7 +141,9 @@ func (m *Mains) Follow(x []float64, firstS, rateHz float64, turnsAt func(timeS f
 	_, m.cycles = math.Modf(m.cyclesAt(middleS))
 	m.atS = middleS
 
-	m.block = m.block.Taper(x)
+	work := Borrow(len(x), 0)
+	defer work.Return()
+	block := Tapered(work.Values).Taper(x)
 	var pull, weight float64
 	for i := range m.lines {
 		l := &m.lines[i]
@@ -154,7 +155,7 @@ func (m *Mains) Follow(x []float64, firstS, rateHz float64, turnsAt func(timeS f
 			seen = m.neighbour(l, firstS, lengthS, turnsAt)
 		}
 		before, variance := l.hum, l.humVar
-		l.update(m.measure(l, m.block, firstS, rateHz), seen)
+		l.update(m.measure(l, block, firstS, rateHz), seen)
 		// The second stage of an alpha-beta filter: a steady turn of phase is an error of frequency.
 		alpha, w := 1-l.humVar/variance, l.order*l.order*Power(l.hum)/l.humVar
 		pull += w * cmplx.Phase(l.hum*cmplx.Conj(before)) * alpha / (4 * math.Pi * l.order * max(sinceS, lengthS))
@@ -179,7 +180,8 @@ func (m *Mains) neighbour(l *humLine, firstS, lengthS float64, turnsAt func(floa
 	window := newHann(points)
 	for i := range points {
 		timeS := firstS + lengthS*(float64(i)+0.5)/points
-		sum += cmplx.Rect(window.next(), 2*math.Pi*(l.neighbour*turnsAt(timeS)-l.order*m.cyclesAt(timeS)))
+		sum += cmplx.Rect(window.weight(), 2*math.Pi*(l.neighbour*turnsAt(timeS)-l.order*m.cyclesAt(timeS)))
+		window = window.next()
 	}
 	return Scale(sum, 2.0/points)
 }

@@ -60,3 +60,30 @@ func (q *Quantiles) At(share float64) float64 {
 	}
 	return previous
 }
+
+// Ranked returns the value that sorting would put at an index, by Hoare's
+// selection. It reorders the values.
+func Ranked(values []float64, index int) float64 {
+	for low, high := 0, len(values)-1; low < high; {
+		pivot, i, j := values[index], low, high
+		for i <= j {
+			for values[i] < pivot {
+				i++
+			}
+			for values[j] > pivot {
+				j--
+			}
+			if i <= j {
+				values[i], values[j] = values[j], values[i]
+				i, j = i+1, j-1
+			}
+		}
+		if j < index {
+			low = i
+		}
+		if index < i {
+			high = j
+		}
+	}
+	return values[index]
+}

@@ -1,12 +1,9 @@
 package dsp
 
-import (
-	"math"
-	"slices"
-)
+import "math"
 
-// hannPower is the mean square of a Hann window.
-const hannPower = 3.0 / 8
+// HannPower is the mean square of a Hann window.
+const HannPower = 3.0 / 8
 
 // Spectrum is a one-sided power density, in unit²/Hz from 0 Hz, averaged over
 // Hann windows that overlap by half.
@@ -19,35 +16,32 @@ type Spectrum struct {
 // Welch averages the spectra of a signal's windows.
 type Welch struct {
 	Spectrum
-	windowed []float64
-	sums     []complex128
 }
 
 // NewWelch returns an empty average of windows whose length is a power of two.
 func NewWelch(length int, rateHz float64) *Welch {
-	return &Welch{
-		Spectrum: Spectrum{StepHz: rateHz / float64(length), Density: make([]float64, length/2+1)},
-		windowed: make([]float64, length),
-	}
+	return &Welch{Spectrum{StepHz: rateHz / float64(length), Density: make([]float64, length/2+1)}}
 }
 
 // Length returns the number of samples in a window.
-func (w *Welch) Length() int { return len(w.windowed) }
+func (w *Welch) Length() int { return 2 * (len(w.Density) - 1) }
 
 // Add averages in the window that starts x.
 func (w *Welch) Add(x []float64) {
 	// Older windows then fade, so that a mode which moves along a cut is followed.
 	const mostSegments = 128
-	n := len(w.windowed)
-	mean := Mean(x[:n])
+	n := w.Length()
+	work := Borrow(n, n/2+1)
+	defer work.Return()
+	mean, windowed := Mean(x[:n]), work.Values
 	for i, weight := range planFor(n).hann {
-		w.windowed[i] = (x[i] - mean) * weight
+		windowed[i] = (x[i] - mean) * weight
 	}
-	w.sums = Forward(w.sums, w.windowed)
 	w.Segments = min(w.Segments+1, mostSegments)
-	scale, share := 2/(hannPower*float64(n)*float64(n)*w.StepHz), 1/w.Segments
-	for k, z := range w.sums {
-		w.Density[k] += share * (scale*Power(z) - w.Density[k])
+	scale, share := 2/(HannPower*float64(n)*float64(n)*w.StepHz), 1/w.Segments
+	density := w.Density
+	for k, z := range Forward(work.Sums, windowed) {
+		density[k] += share * (scale*Power(z) - density[k])
 	}
 }
 
@@ -70,11 +64,16 @@ func Sum(x []float64) float64 {
 // Periodogram returns the spectrum of one Hann window over all of x, with at
 // least the given number of bins to each that it can resolve.
 func Periodogram(x []float64, rateHz float64, finer int) Spectrum {
-	padded := make([]float64, CeilPow2(finer*len(x)))
+	n := CeilPow2(finer * len(x))
+	work := Borrow(n, n/2+1)
+	defer work.Return()
+	padded := work.Values
 	Tapered(padded).Taper(x)
+	clear(padded[len(x):])
 	s := Spectrum{StepHz: rateHz / float64(len(padded)), Density: make([]float64, len(padded)/2+1), Segments: 1}
-	for k, z := range Forward(nil, padded) {
-		s.Density[k] = 2 * Power(z) / (hannPower * float64(len(x)) * rateHz)
+	scale := 2 / (HannPower * float64(len(x)) * rateHz)
+	for k, z := range Forward(work.Sums, padded) {
+		s.Density[k] = scale * Power(z)
 	}
 	return s
 }
@@ -101,9 +100,8 @@ func (s Spectrum) Floor(hz, reachHz float64) float64 {
 	for i := from; i < to; i += 1 + (to-from)/mostBins {
 		bins = append(bins, s.Density[i])
 	}
-	slices.Sort(bins)
 	// The median of an exponential distribution is ln 2 of its mean.
-	return max(bins[len(bins)/2]/math.Ln2, 1e-200)
+	return max(Ranked(bins, len(bins)/2)/math.Ln2, 1e-200)
 }
 
 // hannWindow makes a window of any length by recurrence.
@@ -114,8 +112,7 @@ func newHann(n int) hannWindow {
 	return hannWindow{math.Cos(step / 2), math.Cos(step / 2), 2 * math.Cos(step)}
 }
 
-func (h *hannWindow) next() float64 {
-	weight := 0.5 - 0.5*h.cos
-	h.cos, h.previous = h.twice*h.cos-h.previous, h.cos
-	return weight
-}
+func (h hannWindow) weight() float64 { return 0.5 - 0.5*h.cos }
+
+// next returns a copy, which unlike a pointer lets the window stay in registers.
+func (h hannWindow) next() hannWindow { return hannWindow{h.twice*h.cos - h.previous, h.cos, h.twice} }

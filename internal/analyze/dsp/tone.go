@@ -33,7 +33,7 @@ func (t Tapered) Taper(x []float64) Tapered {
 	t = Resize(t, len(x))
 	mean, window := Mean(x), newHann(len(x))
 	for i, v := range x {
-		t[i] = (v - mean) * window.next()
+		t[i], window = (v-mean)*window.weight(), window.next()
 	}
 	return t
 }

@@ -2,8 +2,8 @@ package model
 
 import (
 	"math"
-	"slices"
 
+	"cutwatch/internal/analyze/dsp"
 	"cutwatch/internal/analyze/lsq"
 	"cutwatch/result"
 )
@@ -84,7 +84,7 @@ func FitMode(c *Channel, e *Evidence, lowHz, highHz float64) (Mode, bool) {
 	}
 	for k := f.from; k < f.to; k++ {
 		hz := float64(k) * c.Spectrum.StepHz
-		m.Variance += min(m.Density(hz)-p.floor, 2*c.Spectrum.Density[k]) * c.Spectrum.StepHz
+		m.Variance += min(p.at(hz, math.Log(hz))-p.floor, 2*c.Spectrum.Density[k]) * c.Spectrum.StepHz
 	}
 	sides := math.Sqrt(m.Density(max(0.8*p.hz, m.lowHz)) * m.Density(min(1.25*p.hz, m.highHz)))
 	return m, p.hz > lowHz && p.hz < highHz && p.damping < 0.19 && m.Frequency.StdError < 0.03*p.hz && m.Density(p.hz) > 3*sides
@@ -138,8 +138,7 @@ func (f *modeFit) findPeak(lowHz, highHz float64) ([]float64, bool) {
 		if len(bins) == 0 {
 			return math.NaN()
 		}
-		slices.Sort(bins)
-		return bins[len(bins)/2]
+		return dsp.Ranked(bins, len(bins)/2)
 	}
 	const step, side = 1.02, 12 // the sides lie a quarter above and below
 	var hzs, levels []float64
@@ -232,13 +231,13 @@ func (f *modeFit) maskOutliers(p peak) (found bool) {
 	const sigmas = 4
 	s := f.Spectrum
 	for k := f.from; k < f.to; k++ {
-		hz := float64(k) * s.StepHz
-		if f.masked[k] {
+		if f.masked[k] || s.Density[k] < max(s.Density[k-1], s.Density[k+1]) {
 			continue
 		}
+		hz := float64(k) * s.StepHz
 		b := band{hz: hz, logHz: math.Log(hz), spreadHz: s.StepHz / math.Sqrt(3)}
 		ratio := s.Density[k] / b.expected(p)
-		if ratio > 1.5 && 2*s.Segments*(ratio-1-math.Log(ratio)) > sigmas*sigmas && s.Density[k] >= max(s.Density[k-1], s.Density[k+1]) {
+		if ratio > 1.5 && 2*s.Segments*(ratio-1-math.Log(ratio)) > sigmas*sigmas {
 			f.mask(hz)
 			found = true
 		}

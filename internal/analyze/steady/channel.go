@@ -20,8 +20,7 @@ type channel struct {
 	count, shift, sum, squares, cubes float64
 
 	turns     int
-	profile   []float64
-	sums      []complex128
+	points    int          // of a revolution's profile, or zero
 	harmonics []complex128 // the mean of each over the turns
 	scatter   []float64    // and its summed squared deviation
 }
@@ -40,7 +39,7 @@ func newChannel(signal *condition.Signal, periodS float64) *channel {
 		c.droop[k] = signal.Droop(float64(k) * c.welch.StepHz)
 	}
 	if perTurn := signal.RateHz * periodS; perTurn > 0 {
-		c.profile = make([]float64, dsp.CeilPow2(int(1.1*perTurn)))
+		c.points = dsp.CeilPow2(int(1.1 * perTurn))
 		c.harmonics, c.scatter = make([]complex128, int(perTurn/2)), make([]float64, int(perTurn/2))
 	}
 	return c
@@ -76,13 +75,15 @@ func (c *channel) span(turn spindle.Turn) (from, to int) {
 // revolve adds a revolution to the harmonics.
 func (c *channel) revolve(turn spindle.Turn) {
 	from, to := c.span(turn)
-	clear(c.profile)
-	dsp.Resample(c.profile, c.Values(from, to), c.Position(turn.StartS)-float64(from), c.Position(turn.EndS)-float64(from))
-	c.sums = dsp.Forward(c.sums, c.profile)
+	work := dsp.Borrow(c.points, c.points/2+1)
+	defer work.Return()
+	clear(work.Values)
+	dsp.Resample(work.Values, c.Values(from, to), c.Position(turn.StartS)-float64(from), c.Position(turn.EndS)-float64(from))
+	sums := dsp.Forward(work.Sums, work.Values)
 	c.turns++
-	scale, share := 2/float64(len(c.profile)), 1/float64(c.turns)
+	scale, share := 2/float64(c.points), 1/float64(c.turns)
 	for k := 1; k < len(c.harmonics); k++ {
-		step := dsp.Scale(c.sums[k], scale) - c.harmonics[k]
+		step := dsp.Scale(sums[k], scale) - c.harmonics[k]
 		c.harmonics[k] += dsp.Scale(step, share)
 		c.scatter[k] += (1 - share) * dsp.Power(step)
 	}
@@ -103,7 +104,7 @@ func (c *channel) trace(t *model.Trace, turn spindle.Turn, zero float64) {
 
 // vibration returns the evidence so far, or nil if there is too little.
 func (c *channel) vibration(periodS float64) *model.Vibration {
-	if c.welch.Segments == 0 || c.profile != nil && c.turns < 2 {
+	if c.welch.Segments == 0 || c.points > 0 && c.turns < 2 {
 		return nil
 	}
 	mean := c.sum / c.count

@@ -64,7 +64,7 @@ func (a *Analysis) signalCurve(c *channel, evidence *model.Channel) *result.Curv
 	if !repeats {
 		return curve
 	}
-	points := 2 * len(c.profile)
+	points := 2 * c.points
 	sums := make([]complex128, points/2+1)
 	for k := 1; k < len(c.harmonics); k++ {
 		if evidence.Significant(k) {

@@ -26,7 +26,6 @@ type path struct {
 	noiseVariance float64
 
 	window []float64
-	sums   []complex128
 	from   int // the signal's position at window[0]
 }
 
@@ -102,12 +101,14 @@ func (p *path) move(startS, endS float64) {
 		p.window[i] *= weight
 		p.window[len(x)-1-i] *= weight
 	}
-	p.sums = dsp.Forward(p.sums, p.window)
+	work := dsp.Borrow(0, len(p.gains))
+	defer work.Return()
+	sums := dsp.Forward(work.Sums, p.window)
 	for k, gain := range p.gains {
-		p.sums[k] *= gain
+		sums[k] *= gain
 	}
-	p.sums[0] += complex(p.static*(mean-p.firstMean)*float64(len(p.window)), 0)
-	p.window = dsp.Inverse(p.window, p.sums)
+	sums[0] += complex(p.static*(mean-p.firstMean)*float64(len(p.window)), 0)
+	p.window = dsp.Inverse(p.window, sums)
 }
 
 // addTo adds one revolution of the last motion to a profile.

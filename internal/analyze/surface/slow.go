@@ -109,6 +109,7 @@ type slow struct {
 	admitted [slowOrders]float64
 	// guessed is the variance at each order that the weights let pass on trust.
 	guessed []float64
+	sums    []complex128
 }
 
 // gather averages in those of the revolutions that it has not seen and for which the signal suffices.

@@ -31,9 +31,11 @@ type anchor struct {
 // NewTrack returns the track of a role over some ticks, or nil if they hold none of it.
 func NewTrack(ticks []*Tick, role sample.Role) *Track {
 	var t *Track
-	for _, tick := range ticks {
+	for i, tick := range ticks {
 		if run := tick.Run(role); t == nil && run != nil {
 			t = &Track{Role: role, RateHz: run.RateHz, Filter: run.Filter, anchors: []anchor{{0, run.FirstS}}}
+			// A track goes on growing by about half before its start is dropped.
+			t.values = make([]float64, 0, int(1.5*float64(len(ticks)-i)*TickS*run.RateHz))
 		}
 		if t != nil {
 			t.Add(tick)
