@@ -1,4 +1,4 @@
-// Package privatefile writes files that only their owner may read.
+// Package privatefile writes files whole, and so that only their owner may change them.
 package privatefile
 
 import (
@@ -9,8 +9,14 @@ import (
 	"time"
 )
 
-// Write replaces a file whole, so that neither a reader nor a power cut meets half of it.
-func Write(path string, content []byte) error {
+// Write replaces a file whole, so that neither a reader nor a power cut meets
+// half of it. Only its owner may read it.
+func Write(path string, content []byte) error { return replace(path, content, 0o600) }
+
+// WritePublic is [Write] for a file that anyone may read.
+func WritePublic(path string, content []byte) error { return replace(path, content, 0o644) }
+
+func replace(path string, content []byte, mode os.FileMode) error {
 	dir, err := os.Open(filepath.Dir(path))
 	if err != nil {
 		return err
@@ -24,7 +30,7 @@ func Write(path string, content []byte) error {
 	_, err = draft.Write(content)
 	// The kernel's own stamp is too coarse to tell two quick versions apart.
 	stamp := os.Chtimes(draft.Name(), time.Time{}, time.Now())
-	if err := errors.Join(err, stamp, handOver(draft, dir), draft.Sync(), draft.Close()); err != nil {
+	if err := errors.Join(err, stamp, draft.Chmod(mode), handOver(draft, dir), draft.Sync(), draft.Close()); err != nil {
 		return err
 	}
 	if err := os.Rename(draft.Name(), path); err != nil {

@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"cutwatch/internal/acquire/rig"
+	"cutwatch/internal/privatefile"
 	"cutwatch/sample"
 )
 
@@ -79,37 +80,16 @@ func parse(text []byte) (*File, error) {
 func (f *File) Save(path string) error {
 	text, err := json.MarshalIndent(f, "", "  ")
 	if err == nil {
-		err = replace(path, append(text, '\n'))
+		err = os.MkdirAll(filepath.Dir(path), 0o755)
+	}
+	if err == nil {
+		// The service must be able to read what root saved.
+		err = privatefile.WritePublic(path, append(text, '\n'))
 	}
 	if err != nil {
 		return fmt.Errorf("cannot save %s (%w): run as the agent's user, or set state_dir", path, err)
 	}
 	return nil
-}
-
-func replace(path string, text []byte) error {
-	if err := os.MkdirAll(filepath.Dir(path), 0o755); err != nil {
-		return err
-	}
-	temp, err := os.CreateTemp(filepath.Dir(path), ".calibration-*")
-	if err != nil {
-		return err
-	}
-	defer os.Remove(temp.Name())
-	_, err = temp.Write(text)
-	// The service must be able to read what root saved.
-	if err := errors.Join(err, temp.Chmod(0o644), temp.Sync(), temp.Close()); err != nil {
-		return err
-	}
-	if err := os.Rename(temp.Name(), path); err != nil {
-		return err
-	}
-	dir, err := os.Open(filepath.Dir(path))
-	if err != nil {
-		return err
-	}
-	defer dir.Close()
-	return dir.Sync()
 }
 
 // Channel returns an input's channel with the measurements that still hold, and
