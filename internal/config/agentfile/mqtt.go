@@ -4,6 +4,7 @@ import (
 	"crypto/tls"
 	"crypto/x509"
 	"os"
+	"slices"
 	"strings"
 
 	"cutwatch/internal/config/tomlfile"
@@ -35,7 +36,7 @@ func (c *checker) mqtt() MQTT {
 	}
 	scheme, _, _ := strings.Cut(strings.ToLower(s.URL), ":")
 	switch {
-	case s.CAFile+s.CertFile+s.KeyFile != "" && scheme != "mqtts" && scheme != "ssl":
+	case s.CAFile+s.CertFile+s.KeyFile != "" && !slices.Contains([]string{"mqtts", "ssl", "tls"}, scheme):
 		c.fail("mqtt.url", "would not use the TLS files: start it with mqtts://")
 	case (s.CertFile == "") != (s.KeyFile == ""):
 		c.fail("mqtt.cert_file", "and mqtt.key_file go together: give both or neither")
