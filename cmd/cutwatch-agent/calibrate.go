@@ -12,8 +12,6 @@ import (
 	"cutwatch/internal/cli"
 )
 
-func init() { commands = append(commands, newCalibrate) }
-
 func newCalibrate() *cobra.Command {
 	var s station
 	var roles []string

@@ -13,8 +13,6 @@ import (
 	"cutwatch/sample"
 )
 
-func init() { commands = append(commands, newCheck) }
-
 func newCheck() *cobra.Command {
 	var s station
 	var asJSON bool

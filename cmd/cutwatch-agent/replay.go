@@ -21,8 +21,6 @@ import (
 	"cutwatch/pipeline/wire"
 )
 
-func init() { commands = append(commands, newReplayCommand) }
-
 // replayer holds the flags of replay.
 type replayer struct {
 	agent    agent.Options
@@ -32,7 +30,7 @@ type replayer struct {
 	rateHz   float64
 }
 
-func newReplayCommand() *cobra.Command {
+func newReplay() *cobra.Command {
 	var r replayer
 	cmd := &cobra.Command{
 		Use:   "replay RECORDING --machine ID --mqtt-url URL --spool DIR",
@@ -43,7 +41,7 @@ interrupted, the same command goes on where it stopped, and stores nothing twice
 		Example: `  cutwatch-agent replay cut.lvm --machine lathe-1 --job lathe-shaft \
     --mqtt-url mqtt://127.0.0.1:1883 --spool /tmp/replay \
     --channel Fz=force.tangential --channel Fy=force.radial --channel Taco=tacho`,
-		Args: cli.OneArg,
+		Args: cli.Args(1),
 		RunE: func(cmd *cobra.Command, args []string) error { return r.run(cmd, args[0]) },
 	}
 	flags := cmd.Flags()
@@ -145,7 +143,8 @@ func (r *replayer) run(cmd *cobra.Command, path string) error {
 	return nil
 }
 
-// replayKey identifies the blocks that a file gives, wherever it is moved.
+// replayKey identifies the blocks that a file gives, wherever it is moved. The
+// spool keeps it, so a release that gave another key would store them twice.
 func replayKey(path string, opts recording.Options) (string, error) {
 	if info, err := os.Stat(path); err == nil && !info.Mode().IsRegular() {
 		return "", fmt.Errorf("%s: is not a file, and a replay reads its recording more than once: give the path of a file", path)
@@ -159,7 +158,10 @@ func replayKey(path string, opts recording.Options) (string, error) {
 	if _, err := io.Copy(hash, f); err != nil {
 		return "", err
 	}
-	fmt.Fprint(hash, opts.Channels, opts.RateHz)
+	for _, m := range opts.Channels {
+		fmt.Fprintf(hash, "\n%q=%s*%g", m.Column, m.Role, m.Scale)
+	}
+	fmt.Fprintf(hash, "\n%g", opts.RateHz)
 	return fmt.Sprintf("%x", hash.Sum(nil)[:16]), nil
 }
 

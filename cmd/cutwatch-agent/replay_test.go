@@ -3,8 +3,6 @@ package main
 import (
 	"fmt"
 	"io"
-	"os"
-	"path/filepath"
 	"strings"
 	"testing"
 
@@ -13,20 +11,11 @@ import (
 	"cutwatch/internal/testenv"
 )
 
-func replayFile(t *testing.T, text string) string {
-	t.Helper()
-	path := filepath.Join(t.TempDir(), "r.csv")
-	if err := os.WriteFile(path, []byte(text), 0o644); err != nil {
-		t.Fatal(err)
-	}
-	return path
-}
-
 func TestReplayErrorsSayWhatToDo(t *testing.T) {
 	text := "force.radial\n" + strings.Repeat("1.5\n", 100_000)
-	good, nobody := replayFile(t, text), "mqtt://"+testenv.FreeAddr(t)
+	good, nobody := testenv.File(t, "r.csv", text), "mqtt://"+testenv.FreeAddr(t)
 	broker := brokertest.Start(t, brokertest.Embedded)
-	config := replayFile(t, fmt.Sprintf(`machine = "lathe-1"
+	config := testenv.File(t, "r.csv", fmt.Sprintf(`machine = "lathe-1"
 [mqtt]
 url = %q
 [hx711.cell]
@@ -38,7 +27,7 @@ chip = "cell"
 `, broker.URL()))
 	for want, args := range map[string][]string{
 		// The file's own faults come first, although no broker listens either.
-		"r.csv:100002:":        {replayFile(t, text+"oops\n")},
+		"r.csv:100002:":        {testenv.File(t, "r.csv", text+"oops\n")},
 		`has no column "Fy"`:   {good, "--channel", "Fy=force.axial"},
 		"give one of them":     {good, "--config", config},
 		"no daemon":            {good, "--config", config, "--machine", "", "--mqtt-url", ""},
@@ -48,7 +37,7 @@ chip = "cell"
 		"cutwatch serve":       {good},
 		"no daemon answers":    {good, "--mqtt-url", broker.URL()},
 	} {
-		cmd := newReplayCommand()
+		cmd := newReplay()
 		cmd.SetOut(io.Discard)
 		cmd.SetErr(io.Discard)
 		cmd.SetArgs(append([]string{"--machine", "lathe-1", "--mqtt-url", nobody, "--spool", t.TempDir(), "--rate", "1000", "--wait", "300ms"}, args...))
@@ -60,7 +49,7 @@ chip = "cell"
 
 func TestOnlyTheSameSamplesResumeAReplay(t *testing.T) {
 	key := func(text string, opts recording.Options) string {
-		key, err := replayKey(replayFile(t, text), opts)
+		key, err := replayKey(testenv.File(t, "r.csv", text), opts)
 		if err != nil {
 			t.Fatal(err)
 		}
@@ -73,5 +62,12 @@ func TestOnlyTheSameSamplesResumeAReplay(t *testing.T) {
 	scaled := recording.Options{Channels: []recording.Mapping{{Column: "a", Role: "tacho", Scale: 2}}}
 	if key("a\n2\n", recording.Options{}) == first || key("a\n1\n", recording.Options{RateHz: 10}) == first || key("a\n1\n", scaled) == first {
 		t.Error("other samples have the same key")
+	}
+}
+
+func TestAReplayKeepsItsKeyInEveryRelease(t *testing.T) {
+	opts := recording.Options{Channels: testenv.Must(recording.ParseMappings([]string{"Fy=force.radial*2.5"})), RateHz: 1000}
+	if key, err := replayKey(testenv.File(t, "r.csv", "Fy\n1\n"), opts); key != "1a81193ae55d0dbf4ab1d76ce0df1b14" {
+		t.Errorf("got %s, %v", key, err)
 	}
 }

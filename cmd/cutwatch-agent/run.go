@@ -16,8 +16,6 @@ import (
 	"cutwatch/pipeline/wire"
 )
 
-func init() { commands = append(commands, newRun) }
-
 func newRun() *cobra.Command {
 	var s station
 	cmd := &cobra.Command{

@@ -44,7 +44,6 @@ func onEmulators(ctx context.Context, dir, config string, args ...string) (strin
 	defer os.Remove(path)
 	var out, log bytes.Buffer
 	root := newRoot()
-	root.SilenceErrors, root.SilenceUsage = true, true
 	root.SetOut(&out)
 	root.SetErr(&log)
 	root.SetArgs(append(args, "--config", path))

@@ -10,8 +10,6 @@ import (
 	"cutwatch/internal/cli"
 )
 
-func init() { commands = append(commands, newTare) }
-
 func newTare() *cobra.Command {
 	var s station
 	var roles []string

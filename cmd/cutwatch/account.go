@@ -14,8 +14,6 @@ import (
 	"cutwatch/internal/config/daemonfile"
 )
 
-func init() { commands = append(commands, newAccount) }
-
 func newAccount() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "account",
@@ -40,7 +38,7 @@ the embedded broker. The secret is the password in a browser or MQTT client, and
 the bearer token of a program.`,
 		Example: `  cutwatch account add anna --role operator
   (umask 077; cutwatch account add prometheus --role viewer > prometheus.token)`,
-		Args: cli.OneArg,
+		Args: cli.Args(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			switch grant.Name = args[0]; grant.Role {
 			case "":
@@ -70,10 +68,9 @@ the bearer token of a program.`,
 func newAccountRevoke(place *dataFlags) *cobra.Command {
 	return &cobra.Command{
 		Use:     "revoke NAME",
-		Aliases: []string{"remove"},
 		Short:   "End an account, and drop its connections",
 		Example: "  cutwatch account revoke bore-1",
-		Args:    cli.OneArg,
+		Args:    cli.Args(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			config, err := place.config(daemonfile.Default())
 			if err != nil {

@@ -19,8 +19,6 @@ import (
 	"cutwatch/sample"
 )
 
-func init() { commands = append(commands, newAnalyzeCommand) }
-
 // analyzeCommand holds the flags of analyze, and what follows from them.
 type analyzeCommand struct {
 	jobPath, baselinePath string
@@ -35,7 +33,7 @@ type analyzeCommand struct {
 	epoch time.Time // of the recording being analysed
 }
 
-func newAnalyzeCommand() *cobra.Command {
+func newAnalyze() *cobra.Command {
 	var a analyzeCommand
 	a.cmd = &cobra.Command{
 		Use:   "analyze RECORDING",
@@ -51,7 +49,7 @@ whatever the verdict.`,
 		Example: `  cutwatch analyze bore.csv --job testdata/jobs/bearing-bore.toml --report bore.html
   cutwatch analyze cut.lvm --channel Fz=force.tangential --channel Fy=force.radial --channel Taco=tacho
   cutwatch analyze now.wav --channel '1=accel.radial*50' --whole --speed-rpm 770 --baseline good.wav`,
-		Args: cli.OneArg,
+		Args: cli.Args(1),
 		RunE: func(_ *cobra.Command, args []string) error { return a.run(args[0]) },
 	}
 	flags := a.cmd.Flags()

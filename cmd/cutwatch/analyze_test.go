@@ -3,8 +3,6 @@ package main
 import (
 	"encoding/json"
 	"math"
-	"os"
-	"path/filepath"
 	"strings"
 	"testing"
 
@@ -18,14 +16,7 @@ import (
 const analyzeJob = "../../testdata/jobs/bearing-bore.toml"
 
 func runAnalyze(args ...string) (stdout, stderr string, err error) {
-	var out, errOut strings.Builder
-	cmd := newAnalyzeCommand()
-	cmd.SilenceErrors, cmd.SilenceUsage = true, true
-	cmd.SetOut(&out)
-	cmd.SetErr(&errOut)
-	cmd.SetArgs(args)
-	err = cmd.Execute()
-	return out.String(), errOut.String(), err
+	return run("", append([]string{"analyze"}, args...)...)
 }
 
 func analyzedCuts(t *testing.T, args ...string) (cuts []result.Cut) {
@@ -42,15 +33,6 @@ func analyzedCuts(t *testing.T, args ...string) (cuts []result.Cut) {
 		cuts = append(cuts, c)
 	}
 	return cuts
-}
-
-func analyzeFile(t *testing.T, text string) string {
-	t.Helper()
-	path := filepath.Join(t.TempDir(), "r.csv")
-	if err := os.WriteFile(path, []byte(text), 0o644); err != nil {
-		t.Fatal(err)
-	}
-	return path
 }
 
 // analyzeTable simulates parts, and returns their recording.
@@ -79,7 +61,7 @@ func analyzeTable(t *testing.T, opts simulate.Options) string {
 
 func TestAnalyzeGivesTheSameForAFileSavedAnotherWay(t *testing.T) {
 	text := analyzeTable(t, simulate.Options{Seed: 1, Parts: 2, CutS: 2})
-	plain, _, err := runAnalyze(analyzeFile(t, text), "--job", analyzeJob, "--json")
+	plain, _, err := runAnalyze(testenv.File(t, "r.csv", text), "--job", analyzeJob, "--json")
 	if err != nil || strings.Count(plain, "\n") != 2 || !strings.Contains(plain, `"roundness_um":{"value"`) {
 		t.Fatalf("got %s, %v", plain, err)
 	}
@@ -95,14 +77,14 @@ func TestAnalyzeGivesTheSameForAFileSavedAnotherWay(t *testing.T) {
 		}
 		saved.WriteString(strings.Join(cells, ";") + "\r\n")
 	}
-	if got, _, err := runAnalyze(analyzeFile(t, saved.String()), "--job", analyzeJob, "--json"); err != nil || got != plain {
+	if got, _, err := runAnalyze(testenv.File(t, "r.csv", saved.String()), "--job", analyzeJob, "--json"); err != nil || got != plain {
 		t.Errorf("got %s, %v\nwant %s", got, err, plain)
 	}
 }
 
 func TestAnalyzeJudgesACutByThoseBeforeIt(t *testing.T) {
 	worn := simulate.Options{Seed: 2, Parts: 3, CutS: 2, Faults: simulate.Faults{Wear: simulate.Fault{PerPart: 0.2}}}
-	cuts := analyzedCuts(t, analyzeFile(t, analyzeTable(t, worn)), "--job", analyzeJob)
+	cuts := analyzedCuts(t, testenv.File(t, "r.csv", analyzeTable(t, worn)), "--job", analyzeJob)
 	if len(cuts) != 3 || cuts[2].Wear == nil || cuts[2].Wear.FlankMM.Value < 0.1 {
 		t.Fatalf("got %d cuts, the last %+v", len(cuts), cuts[len(cuts)-1].Wear)
 	}
@@ -124,7 +106,7 @@ func TestAnalyzeARealLatheFileWithPlainFlags(t *testing.T) {
 }
 
 func TestAnalyzeSaysWhenThereIsNoCut(t *testing.T) {
-	idle := analyzeFile(t, "force.radial\n"+strings.Repeat("0.1\n-0.1\n0\n", 2000))
+	idle := testenv.File(t, "r.csv", "force.radial\n"+strings.Repeat("0.1\n-0.1\n0\n", 2000))
 	if out, _, err := runAnalyze(idle, "--rate", "1000"); err != nil || !strings.Contains(out, "No cut was found") {
 		t.Errorf("got %q, %v", out, err)
 	}
@@ -139,7 +121,7 @@ func TestAnalyzeSaysWhenThereIsNoCut(t *testing.T) {
 func TestAnalyzeGivesNoVerdictOnACutThatDamageBreaks(t *testing.T) {
 	lines := strings.SplitAfter(analyzeTable(t, simulate.Options{Seed: 3, Parts: 1, CutS: 14}), "\n")
 	lines[100_000] = "13.3,oops\n"
-	out, _, err := runAnalyze(analyzeFile(t, strings.Join(lines, "")), "--job", analyzeJob)
+	out, _, err := runAnalyze(testenv.File(t, "r.csv", strings.Join(lines, "")), "--job", analyzeJob)
 	if out != "" || err == nil || !strings.Contains(err.Error(), "r.csv:100001: ") {
 		t.Errorf("got %q, %v", out, err)
 	}

@@ -15,18 +15,13 @@ import (
 	"testing"
 
 	"cutwatch/internal/pipeline/client"
+	"cutwatch/internal/testenv"
 )
 
 // runCalc runs a command line whose arguments hold no spaces. JOBS stands for the examples' folder.
 func runCalc(stdin, line string) (string, error) {
-	var out bytes.Buffer
-	cmd := newCalc()
-	cmd.SilenceErrors, cmd.SilenceUsage = true, true
-	cmd.SetIn(strings.NewReader(stdin))
-	cmd.SetOut(&out)
-	cmd.SetArgs(strings.Fields(strings.ReplaceAll(line, "JOBS", "../../testdata/jobs")))
-	err := cmd.Execute()
-	return out.String(), err
+	out, _, err := run(stdin, strings.Fields("calc "+strings.ReplaceAll(line, "JOBS", "../../testdata/jobs"))...)
+	return out, err
 }
 
 // checkCalcJSON compares the numbers at some dotted paths of a command's JSON.
@@ -55,15 +50,6 @@ func checkCalcJSON(t *testing.T, stdin, line string, share float64, want map[str
 			t.Errorf("%s: %s is %v, want %g", line, path, node, value)
 		}
 	}
-}
-
-func calcFile(t *testing.T, name, text string) string {
-	t.Helper()
-	path := filepath.Join(t.TempDir(), name)
-	if err := os.WriteFile(path, []byte(text), 0o600); err != nil {
-		t.Fatal(err)
-	}
-	return path
 }
 
 func TestCalcGivesTheReferenceValues(t *testing.T) {
@@ -102,7 +88,7 @@ func TestCalcReadsAContourFromATable(t *testing.T) {
 		"z (m),radius (µm)\n0.1,14000\n0.2,12000\n",
 		"100 14\n200 12\n",
 	} {
-		checkCalcJSON(t, "", "contour --job JOBS/drive-shaft.toml --set cutting.depth_mm=3 --blank 15 --part "+calcFile(t, "part.csv", table), 1e-5,
+		checkCalcJSON(t, "", "contour --job JOBS/drive-shaft.toml --set cutting.depth_mm=3 --blank 15 --part "+testenv.File(t, "part.csv", table), 1e-5,
 			map[string]float64{"passes.0.min_depth_mm": 1, "passes.0.max_depth_mm": 3, "passes.0.sections.0.from_mm": 100})
 	}
 }
@@ -138,33 +124,33 @@ func TestCalcPrintsAndPlotsEveryTopic(t *testing.T) {
 func TestCalcNamesImpossibleInput(t *testing.T) {
 	const shaft, gauge = " --job JOBS/drive-shaft.toml", "inspection --tolerance-um 50 --sigma-um 13 "
 	for line, want := range map[string]string{
-		"guess":            "no topic",
+		"guess":            "no command of cutwatch calc",
 		"predict":          "--job is missing",
 		"predict job.toml": "needs a flag",
-		"predict --set cutting.depth_mm=20" + shaft:                                     "20 mm deep on a radius of 14 mm",
-		"predict --job missing.toml":                                                    "missing.toml",
-		"predict --plot a.pdf" + shaft:                                                  ".svg or .png",
-		"predict --cuts -" + shaft:                                                      "holds no cut",
-		"predict --anisotropy 5" + shaft:                                                "anisotropy is 5",
-		"predict --set cutting.feed_mm_rev=0" + shaft:                                   "cutting.feed_mm_rev is missing or zero",
-		"predict --sweep cutting.feed_mm_rev=0.1:0:3" + shaft:                           "with cutting.feed_mm_rev=0:",
-		"predict --sweep cutting.depth_mm=1,2 --sweep shaft.length_mm=1:9" + shaft:      "in step",
-		"regime --power-kw 8":                                                           "--max-feed-mm-rev",
-		"regime --life-min 0" + shaft:                                                   "--life-min is 0",
-		"regime --power-kw NaN" + shaft:                                                 "--power-kw is NaN",
-		"regime --power-kw 0.0001" + shaft:                                              "no regime meets the limit on power",
-		"contour --blank 14 --part 15" + shaft:                                          "larger than its blank",
-		"contour --blank 15" + shaft:                                                    "--part is missing",
-		"contour --blank 15 --part no.csv" + shaft:                                      "no.csv",
-		"contour --blank 15 --part 14 --job JOBS/head-rod.toml":                         "cannot follow a contour",
-		"contour --blank 15 --part 16 --job JOBS/bearing-bore.toml":                     "--to-mm is missing",
-		"contour --blank 15 --part " + calcFile(t, "p.csv", "z,r\n0,14\n9,x\n") + shaft: "p.csv:3",
-		"chip --depth-mm 1 --feed-mm-rev 0 --speed-m-min 60":                            "--feed-mm-rev is 0",
-		"chip --depth-mm 1 --feed-mm-rev 0.2 --speed-m-min 60 --material wood":          "--material is \"wood\"",
-		"chip --thickening 0.5" + shaft:                                                 "never thinner",
-		gauge:                                                                           "--gauge-error-um is missing",
-		gauge + "--gauge-error-um -1":                                                   "gauge error is -1",
-		gauge + "--gauge-error-um 1 --risk 5":                                           "risk is 5",
+		"predict --set cutting.depth_mm=20" + shaft:                                         "20 mm deep on a radius of 14 mm",
+		"predict --job missing.toml":                                                        "missing.toml",
+		"predict --plot a.pdf" + shaft:                                                      ".svg or .png",
+		"predict --cuts -" + shaft:                                                          "holds no cut",
+		"predict --anisotropy 5" + shaft:                                                    "anisotropy is 5",
+		"predict --set cutting.feed_mm_rev=0" + shaft:                                       "cutting.feed_mm_rev is missing or zero",
+		"predict --sweep cutting.feed_mm_rev=0.1:0:3" + shaft:                               "with cutting.feed_mm_rev=0:",
+		"predict --sweep cutting.depth_mm=1,2 --sweep shaft.length_mm=1:9" + shaft:          "in step",
+		"regime --power-kw 8":                                                               "--max-feed-mm-rev",
+		"regime --life-min 0" + shaft:                                                       "--life-min is 0",
+		"regime --power-kw NaN" + shaft:                                                     "--power-kw is NaN",
+		"regime --power-kw 0.0001" + shaft:                                                  "no regime meets the limit on power",
+		"contour --blank 14 --part 15" + shaft:                                              "larger than its blank",
+		"contour --blank 15" + shaft:                                                        "--part is missing",
+		"contour --blank 15 --part no.csv" + shaft:                                          "no.csv",
+		"contour --blank 15 --part 14 --job JOBS/head-rod.toml":                             "cannot follow a contour",
+		"contour --blank 15 --part 16 --job JOBS/bearing-bore.toml":                         "--to-mm is missing",
+		"contour --blank 15 --part " + testenv.File(t, "p.csv", "z,r\n0,14\n9,x\n") + shaft: "p.csv:3",
+		"chip --depth-mm 1 --feed-mm-rev 0 --speed-m-min 60":                                "--feed-mm-rev is 0",
+		"chip --depth-mm 1 --feed-mm-rev 0.2 --speed-m-min 60 --material wood":              "--material is \"wood\"",
+		"chip --thickening 0.5" + shaft:                                                     "never thinner",
+		gauge:                                                                               "--gauge-error-um is missing",
+		gauge + "--gauge-error-um -1":                                                       "gauge error is -1",
+		gauge + "--gauge-error-um 1 --risk 5":                                               "risk is 5",
 	} {
 		if out, err := runCalc("", line); err == nil || !strings.Contains(err.Error(), want) || out != "" {
 			t.Errorf("%s: got %v, want %q", line, err, want)
@@ -205,7 +191,7 @@ func TestCalcTakesCutsFromEverySource(t *testing.T) {
 	const predict = "predict --job JOBS/drive-shaft.toml --cuts "
 	url := daemon.URL + "/api/v1/machines/lathe/cuts"
 	t.Setenv(client.TokenVariable, "open-up")
-	for _, source := range []string{"-", calcFile(t, "cuts.json", cut+"\n"+cut), url} {
+	for _, source := range []string{"-", testenv.File(t, "cuts.json", cut+"\n"+cut), url} {
 		checkCalcJSON(t, cut, predict+source, 1e-5, map[string]float64{"force_n.radial": 60})
 	}
 	t.Setenv(client.TokenVariable, "")

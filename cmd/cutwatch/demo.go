@@ -24,8 +24,6 @@ import (
 	"cutwatch/result"
 )
 
-func init() { commands = append(commands, newDemo) }
-
 const anyLoopbackPort = "127.0.0.1:0"
 
 func newDemo() *cobra.Command {

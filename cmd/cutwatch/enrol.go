@@ -2,22 +2,16 @@ package main
 
 import (
 	"cmp"
-	"errors"
 	"fmt"
-	"path/filepath"
 
 	"github.com/spf13/cobra"
 
 	"cutwatch/internal/access"
-	"cutwatch/internal/certs"
 	"cutwatch/internal/cli"
 	"cutwatch/internal/config/daemonfile"
 	"cutwatch/internal/config/enrolment"
-	"cutwatch/internal/pipeline/mqtt"
 	"cutwatch/pipeline/wire"
 )
-
-func init() { commands = append(commands, newEnrol) }
 
 func newEnrol() *cobra.Command {
 	var (
@@ -33,7 +27,7 @@ func newEnrol() *cobra.Command {
 agent's config, its password, and with TLS the CA. Run it where the daemon's data
 folder is. A running daemon needs no restart. "cutwatch account revoke" undoes it.`,
 		Example: "  cutwatch enrol bore-1 --mqtt-url mqtts://cutwatch.example:8883 --rig deploy/agent-waveshare.toml",
-		Args:    cli.OneArg,
+		Args:    cli.Args(1),
 	}
 	place := addDataFlags(cmd.Flags())
 	cmd.Flags().StringVar(&kit.BrokerURL, "mqtt-url", "", "the `URL` at which the Pi reaches the broker (default: from --config)")
@@ -50,7 +44,7 @@ folder is. A running daemon needs no restart. "cutwatch account revoke" undoes i
 		if err != nil {
 			return err
 		}
-		if err := completeKit(&kit, config); err != nil {
+		if err := kit.Complete(config); err != nil {
 			return err
 		}
 		grant := access.Grant{Name: kit.Machine, Role: access.Machine, Replace: replace}
@@ -66,26 +60,4 @@ folder is. A running daemon needs no restart. "cutwatch account revoke" undoes i
 		return nil
 	}
 	return cmd
-}
-
-// completeKit takes the broker and its CA from the daemon's configuration, unless flags gave them.
-func completeKit(kit *enrolment.Kit, config daemonfile.Config) (err error) {
-	kit.BrokerURL = cmp.Or(kit.BrokerURL, config.BrokerURL())
-	if err := mqtt.CheckURL(kit.BrokerURL); err != nil {
-		return err
-	}
-	kit.BrokerURL = daemonfile.WithoutUser(kit.BrokerURL)
-	switch secure := daemonfile.IsSecureURL(kit.BrokerURL); {
-	case !secure && kit.CAFile != "":
-		return errors.New("--ca-file would not be used: give an --mqtt-url that starts with mqtts://")
-	case !secure || kit.CAFile != "":
-	case config.MQTT.URL != "":
-		kit.CAFile = config.MQTT.CAFile
-	case config.TLS.CertFile != "":
-		kit.CAFile = config.TLS.CAFile
-	default:
-		kit.CAFile = filepath.Join(config.Data, certs.CAFile)
-		_, err = certs.OpenAuthority(config.Data)
-	}
-	return err
 }

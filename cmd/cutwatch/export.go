@@ -19,8 +19,6 @@ import (
 	"cutwatch/pipeline/wire"
 )
 
-func init() { commands = append(commands, newExport) }
-
 const caFileUsage = "for an https:// URL, trust the CA in `FILE` (default: $" + certs.Variable + ", or the system's)"
 
 func newExport() *cobra.Command {

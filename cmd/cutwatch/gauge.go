@@ -25,8 +25,6 @@ import (
 	"cutwatch/result"
 )
 
-func init() { commands = append(commands, newGauge) }
-
 // gaugeTarget is the machine, on a running daemon, that the gauge commands work on.
 type gaugeTarget struct {
 	url, caFile, machine string
@@ -47,8 +45,11 @@ the daemon asks for credentials, put a token in CUTWATCH_API_TOKEN.`,
 	flags.StringVar(&t.url, "url", "http://"+daemonfile.Default().HTTP.Listen, "the daemon's `URL`")
 	flags.StringVar(&t.caFile, "ca-file", "", caFileUsage)
 	flags.StringVar(&t.machine, "machine", "", "the machine's `ID`")
-	flags.BoolVar(&t.json, "json", false, "print JSON")
-	cmd.AddCommand(t.newAdd(), t.newImport(), t.newWithdraw(), t.newList())
+	for _, prints := range []*cobra.Command{t.newAdd(), t.newImport(), t.newList()} {
+		prints.Flags().BoolVar(&t.json, "json", false, "print JSON")
+		cmd.AddCommand(prints)
+	}
+	cmd.AddCommand(t.newWithdraw())
 	return cmd
 }
 
@@ -123,7 +124,7 @@ func (t *gaugeTarget) newImport() *cobra.Command {
 columns roundness_um, ra_um, size_um and diameter_mm, and perhaps error_um and
 note. Either all of it is entered or none, and entering it twice doubles nothing.`,
 		Example: "  cutwatch gauge import --machine bore-1 monday.csv",
-		Args:    cli.OneArg,
+		Args:    cli.Args(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			file, err := table.OpenFile(args[0])
 			if err != nil {
@@ -144,7 +145,7 @@ func (t *gaugeTarget) newWithdraw() *cobra.Command {
 		Use:     "withdraw READING",
 		Short:   "Take a reading out of force",
 		Example: "  cutwatch gauge withdraw --machine bore-1 k3v7q2m4xw5a",
-		Args:    cli.OneArg,
+		Args:    cli.Args(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			return t.call(cmd, http.MethodDelete, "/readings/"+url.PathEscape(args[0]), nil, nil)
 		},

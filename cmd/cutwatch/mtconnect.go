@@ -2,7 +2,6 @@ package main
 
 import (
 	"context"
-	"encoding/json"
 	"fmt"
 	"io"
 	"slices"
@@ -15,8 +14,6 @@ import (
 	"cutwatch/internal/acquire/mtconnect"
 	"cutwatch/internal/cli"
 )
-
-func init() { commands = append(commands, newMTConnect) }
 
 // mtconnectDevice is what a survey found on one device.
 type mtconnectDevice struct {
@@ -38,7 +35,7 @@ func newMTConnect() *cobra.Command {
 Controllers declare many that they never fill, so run it while the machine makes
 a part. It ends with lines for the daemon's configuration. Ctrl-C ends it early.`,
 		Example: "  cutwatch mtconnect http://lathe-1:5000 --seconds 120",
-		Args:    cli.OneArg,
+		Args:    cli.Args(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			if !(seconds > 0 && seconds <= 7*86400) {
 				return fmt.Errorf("--seconds is %g: give the time to watch, up to a week", seconds)
@@ -57,12 +54,12 @@ a part. It ends with lines for the daemon's configuration. Ctrl-C ends it early.
 			if len(items) == 0 {
 				return fmt.Errorf("the agent has no data items: check its device file")
 			}
-			for _, device := range mtconnectDevices(items, all) {
-				if !asJSON {
-					printMTConnectDevice(cmd.OutOrStdout(), cfg, device)
-				} else if err := json.NewEncoder(cmd.OutOrStdout()).Encode(device); err != nil {
-					return err
-				}
+			devices := mtconnectDevices(items, all)
+			if asJSON {
+				return printJSONLines(cmd.OutOrStdout(), devices)
+			}
+			for _, device := range devices {
+				printMTConnectDevice(cmd.OutOrStdout(), cfg, device)
 			}
 			return nil
 		},

@@ -14,8 +14,6 @@ import (
 	"cutwatch/internal/pipeline/server"
 )
 
-func init() { commands = append(commands, newServe) }
-
 func newServe() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "serve",

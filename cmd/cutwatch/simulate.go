@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"compress/gzip"
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
@@ -21,8 +20,6 @@ import (
 	"cutwatch/sample"
 )
 
-func init() { commands = append(commands, newSimulateCommand) }
-
 type simulateFlags struct {
 	jobPath, outPath, truthPath string
 	seconds                     float64
@@ -31,7 +28,7 @@ type simulateFlags struct {
 	options                     simulate.Options
 }
 
-func newSimulateCommand() *cobra.Command {
+func newSimulate() *cobra.Command {
 	var f simulateFlags
 	cmd := &cobra.Command{
 		Use:   "simulate --job FILE --out FILE.csv",
@@ -137,14 +134,7 @@ func (f *simulateFlags) run(cmd *cobra.Command) error {
 	err = simulateOutput(cmd, "--out", f.outPath, func(out io.Writer) error {
 		return simulateRecording(cmd.Context(), out, machine)
 	})
-	writeTruth := func(out io.Writer) error {
-		for _, t := range truths {
-			if err := json.NewEncoder(out).Encode(t); err != nil {
-				return err
-			}
-		}
-		return nil
-	}
+	writeTruth := func(out io.Writer) error { return printJSONLines(out, truths) }
 	if err == nil && f.truthPath != "" {
 		err = simulateOutput(cmd, "--truth", f.truthPath, writeTruth)
 	}

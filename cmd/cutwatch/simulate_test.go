@@ -1,7 +1,6 @@
 package main
 
 import (
-	"bytes"
 	"encoding/json"
 	"errors"
 	"io"
@@ -16,14 +15,7 @@ import (
 )
 
 func runSimulate(args ...string) (stdout, stderr string, err error) {
-	var out, errOut bytes.Buffer
-	cmd := newSimulateCommand()
-	cmd.SilenceErrors, cmd.SilenceUsage = true, true
-	cmd.SetOut(&out)
-	cmd.SetErr(&errOut)
-	cmd.SetArgs(append([]string{"--job", "../../testdata/jobs/bearing-bore.toml"}, args...))
-	err = cmd.Execute()
-	return out.String(), errOut.String(), err
+	return run("", append([]string{"simulate", "--job", "../../testdata/jobs/bearing-bore.toml"}, args...)...)
 }
 
 func TestSimulateWritesAPlainTable(t *testing.T) {

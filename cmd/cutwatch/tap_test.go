@@ -10,13 +10,14 @@ import (
 
 	"cutwatch/internal/analyze/modal"
 	"cutwatch/internal/config/jobfile"
+	"cutwatch/internal/lab"
 	"cutwatch/internal/testenv"
 	"cutwatch/testdata/jobs"
 )
 
 func TestTapOfARealHolder(t *testing.T) {
 	for _, file := range []string{"hit.txt", "frf.txt"} {
-		report := labJSON[tapReport](t, "tap", testenv.Data(t, "tap-test", file))[0]
+		report := runJSON[lab.TapReport](t, "tap", testenv.Data(t, "tap-test", file))[0]
 		for _, hz := range []float64{1074, 1961, 2617} {
 			i := slices.IndexFunc(report.Modes, func(m modal.Found) bool { return math.Abs(m.FrequencyHz/hz-1) < 0.03 })
 			if i < 0 {
@@ -42,8 +43,8 @@ func TestTapGivesLinesThatAJobAccepts(t *testing.T) {
 		t.Fatal(err)
 	}
 	plot := filepath.Join(t.TempDir(), "lobes.svg")
-	args := []string{"tap", labFile(t, "frf.txt", text), "--job", labFile(t, "job.toml", string(example)), "--ks-n-mm2", "1000"}
-	report := labJSON[tapReport](t, append(args, "--plot", plot)...)[0]
+	args := []string{"tap", testenv.File(t, "frf.txt", text), "--job", testenv.File(t, "job.toml", string(example)), "--ks-n-mm2", "1000"}
+	report := runJSON[lab.TapReport](t, append(args, "--plot", plot)...)[0]
 	if math.Abs(report.Limit.WidthMM/truth.LimitNUM()-1) > 0.01 || len(report.Lobes) < 200 {
 		t.Errorf("limit %+v, with %d points of lobes", report.Limit, len(report.Lobes))
 	}
@@ -54,6 +55,6 @@ func TestTapGivesLinesThatAJobAccepts(t *testing.T) {
 	if info, err := os.Stat(plot); err != nil || info.Size() == 0 {
 		t.Errorf("no plot: %v", err)
 	}
-	labSays(t, args, "[mode]", "can chatter near 646 Hz", "No nearby speed")
-	labSays(t, append(args, "--from-rpm", "NaN"), "--from-rpm is NaN")
+	says(t, args, "[mode]", "can chatter near 646 Hz", "No nearby speed")
+	says(t, append(args, "--from-rpm", "NaN"), "--from-rpm is NaN")
 }

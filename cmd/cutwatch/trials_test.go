@@ -55,7 +55,7 @@ func writeShaftTrials(t *testing.T, rows []shaftTrial) string {
 	for _, row := range rows {
 		lines = append(lines, fmt.Sprintf("%s,%s,%g", row.setting, row.cell, row.ra))
 	}
-	return labFile(t, "trials.csv", strings.Join(lines, "\n")+"\n")
+	return testenv.File(t, "trials.csv", strings.Join(lines, "\n")+"\n")
 }
 
 // Each fit sees nothing of the setting that it then predicts.
@@ -76,8 +76,8 @@ func TestTrialsPredictShaftSettingsLeftOut(t *testing.T) {
 		for _, setting := range settings {
 			known := slices.DeleteFunc(slices.Clone(given), func(r shaftTrial) bool { return r.setting == setting })
 			asked := slices.DeleteFunc(slices.Clone(means), func(r shaftTrial) bool { return r.setting != setting })
-			labJSON[trials.Report](t, "trials", "fit", writeShaftTrials(t, known), "--target", "Ra", "--factors", "Vc,f,d,D,VB,P", "--group", "Vc,f,d", "--out", model)
-			for i, p := range labJSON[labfile.Predicted](t, "trials", "predict", model, writeShaftTrials(t, asked)) {
+			runJSON[trials.Report](t, "trials", "fit", writeShaftTrials(t, known), "--target", "Ra", "--factors", "Vc,f,d,D,VB,P", "--group", "Vc,f,d", "--out", model)
+			for i, p := range runJSON[labfile.Predicted](t, "trials", "predict", model, writeShaftTrials(t, asked)) {
 				errorPercent += 100 * math.Abs(p.Value/asked[i].ra-1) / 180
 				if asked[i].ra >= p.Low && asked[i].ra <= p.High {
 					coveredPercent += 100.0 / 180
@@ -93,8 +93,8 @@ func TestTrialsPredictShaftSettingsLeftOut(t *testing.T) {
 
 func TestTrialsWarnOfTheCompositePlan(t *testing.T) {
 	args := []string{"trials", "fit", testenv.Data(t, "composite-plan.csv"), "--target", "Ra", "--factors", "x1,x2,x3,x4,x5", "--out", filepath.Join(t.TempDir(), "ra.json")}
-	labSays(t, args, "hardly predicts", "rank 18 of 21", "x5 alone", "0.0628")
-	report := labJSON[trials.Report](t, append(args, "--form", "linear")...)[0]
+	says(t, args, "hardly predicts", "rank 18 of 21", "x5 alone", "0.0628")
+	report := runJSON[trials.Report](t, append(args, "--form", "linear")...)[0]
 	for i, want := range []float64{1.85778, -0.01389, 0.08444, -0.00333, -0.03000, 0.14222} {
 		if got := report.Coefficients[i]; math.Abs(got.Value-want) > 1e-5 {
 			t.Errorf("%+v, want %g", got, want)
@@ -110,14 +110,14 @@ func TestTrialsBecomeAJobsRaModel(t *testing.T) {
 	for i := 1.0; i <= 8; i++ {
 		text += fmt.Sprintf("%g,new,%g\n%[1]g,worn,%[3]g\n", i/40, 10*i/40, 15*i/40)
 	}
-	table, dir := labFile(t, "trials.csv", text), t.TempDir()
+	table, dir := testenv.File(t, "trials.csv", text), t.TempDir()
 	model := filepath.Join(dir, "ra.json")
 	fit := []string{"trials", "fit", table, "--target", "Ra", "--factors", "f,insert", "--out"}
-	labSays(t, append(fit, table), "give --out another file")
-	labSays(t, append(fit, model, "--form", "power"), "ln(f)", "insert=worn")
-	labSays(t, []string{"trials", "predict", model, labFile(t, "a.csv", "insert,f\nnew,0.5\n")}, "f = 0.5 is outside")
-	labSays(t, []string{"trials", "predict", model, labFile(t, "b.csv", "insert,f\nblunt,0.1\n")}, `b.csv:2: "blunt" is not among`)
-	labSays(t, []string{"trials", "predict", table, model}, "not a whole model file")
+	says(t, append(fit, table), "give --out another file")
+	says(t, append(fit, model, "--form", "power"), "ln(f)", "insert=worn")
+	says(t, []string{"trials", "predict", model, testenv.File(t, "a.csv", "insert,f\nnew,0.5\n")}, "f = 0.5 is outside")
+	says(t, []string{"trials", "predict", model, testenv.File(t, "b.csv", "insert,f\nblunt,0.1\n")}, `b.csv:2: "blunt" is not among`)
+	says(t, []string{"trials", "predict", table, model}, "not a whole model file")
 
 	example, err := jobs.Files.ReadFile("bearing-bore.toml")
 	if err != nil {
@@ -140,7 +140,7 @@ categories = { insert = "worn" }
 	if math.Abs(raPerFeed-15) > 1e-6 {
 		t.Errorf("Ra is %g times the feed, want 15", raPerFeed)
 	}
-	labJSON[trials.Report](t, append(fit, model, "--form", "linear")...)
+	runJSON[trials.Report](t, append(fit, model, "--form", "linear")...)
 	if again, _ := load(); again == version {
 		t.Error("another model left the job's version as it was")
 	}

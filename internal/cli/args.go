@@ -7,12 +7,14 @@ import (
 	"github.com/spf13/cobra"
 )
 
-// OneArg requires exactly one argument, and otherwise shows the command's usage in one line.
-func OneArg(cmd *cobra.Command, args []string) error {
-	if len(args) != 1 {
-		return fmt.Errorf("got %d arguments, and takes one: write `%s`, or see its --help", len(args), cmd.UseLine())
+// Args requires so many arguments, and otherwise shows the command's usage in one line.
+func Args(count int) cobra.PositionalArgs {
+	return func(cmd *cobra.Command, args []string) error {
+		if len(args) != count {
+			return fmt.Errorf("got %d arguments, and takes %d: write `%s`, or see its --help", len(args), count, cmd.UseLine())
+		}
+		return nil
 	}
-	return nil
 }
 
 // NoArgs refuses an argument, which is usually a value that lacks its flag.

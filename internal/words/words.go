@@ -174,3 +174,16 @@ func plain(text string) string {
 		return r
 	}, text)
 }
+
+// Number writes three significant digits, or every digit before the point.
+func Number(value float64) string {
+	size := math.Abs(value)
+	switch {
+	case size == 0:
+		return "0"
+	case size < 1e-5 || size >= 1e7:
+		return strconv.FormatFloat(value, 'g', 3, 64)
+	}
+	// The factor keeps 0.09999 from printing as 0.1000.
+	return strconv.FormatFloat(value, 'f', max(0, 2-int(math.Floor(math.Log10(size*1.0005)))), 64)
+}

@@ -3,7 +3,9 @@ package enrolment
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/pem"
+	"errors"
 	"fmt"
 	"io"
 	"os"
@@ -13,9 +15,12 @@ import (
 
 	"github.com/pelletier/go-toml/v2"
 
+	"cutwatch/internal/certs"
 	"cutwatch/internal/charset"
 	"cutwatch/internal/config/agentfile"
+	"cutwatch/internal/config/daemonfile"
 	"cutwatch/internal/config/tomlfile"
+	"cutwatch/internal/pipeline/mqtt"
 	"cutwatch/internal/privatefile"
 )
 
@@ -55,35 +60,49 @@ type Kit struct {
 	RigFile string
 }
 
+// Complete takes the broker and its CA from the daemon's configuration, unless the kit has them.
+func (k *Kit) Complete(config daemonfile.Config) (err error) {
+	k.BrokerURL = cmp.Or(k.BrokerURL, config.BrokerURL())
+	if err := mqtt.CheckURL(k.BrokerURL); err != nil {
+		return err
+	}
+	k.BrokerURL = daemonfile.WithoutUser(k.BrokerURL)
+	switch secure := daemonfile.IsSecureURL(k.BrokerURL); {
+	case !secure && k.CAFile != "":
+		return errors.New("--ca-file would not be used: give an --mqtt-url that starts with mqtts://")
+	case !secure || k.CAFile != "":
+	case config.MQTT.URL != "":
+		k.CAFile = config.MQTT.CAFile
+	case config.TLS.CertFile != "":
+		k.CAFile = config.TLS.CAFile
+	default:
+		k.CAFile = filepath.Join(config.Data, certs.CAFile)
+		_, err = certs.OpenAuthority(config.Data)
+	}
+	return err
+}
+
 // Write fills a folder. The password comes last, so a failure leaves an earlier one in place.
 func (k Kit) Write(dir, secret string) error {
 	config, err := k.config(filepath.Join(dir, ConfigFile))
 	if err != nil {
 		return err
 	}
-	type file struct {
-		name    string
-		content []byte
-		mode    os.FileMode
-	}
 	// A technician can check the wiring without the right to read the password.
-	files := []file{{ConfigFile, config, 0o644}}
+	public := map[string][]byte{ConfigFile: config}
 	if k.CAFile != "" {
-		ca, err := certificatesIn(k.CAFile)
-		if err != nil {
+		if public[caFile], err = certificatesIn(k.CAFile); err != nil {
 			return err
 		}
-		files = append(files, file{caFile, ca, 0o644})
 	}
 	err = os.MkdirAll(dir, 0o755)
-	for _, f := range append(files, file{PasswordFile, []byte(secret + "\n"), 0o600}) {
-		path := filepath.Join(dir, f.name)
+	for name, content := range public {
 		if err == nil {
-			err = privatefile.Write(path, f.content)
+			err = privatefile.WritePublic(filepath.Join(dir, name), content)
 		}
-		if err == nil {
-			err = os.Chmod(path, f.mode)
-		}
+	}
+	if err == nil {
+		err = privatefile.Write(filepath.Join(dir, PasswordFile), []byte(secret+"\n"))
 	}
 	if err != nil {
 		return fmt.Errorf("cannot write the agent's files (%w): choose another folder with --out", err)

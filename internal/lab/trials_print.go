@@ -1,4 +1,4 @@
-package main
+package lab
 
 import (
 	"fmt"
@@ -6,11 +6,12 @@ import (
 	"strings"
 
 	"cutwatch/internal/analyze/trials"
+	"cutwatch/internal/config/labfile"
 )
 
-// printTrialsReport puts the accuracy and the warnings first, and the long tables last.
-func printTrialsReport(out io.Writer, r *trials.Report, modelFile string) error {
-	w := newLabTable(out)
+// PrintTrials puts the accuracy and the warnings first, and the long tables last.
+func PrintTrials(out io.Writer, r *trials.Report, modelFile string) error {
+	w := newTable(out)
 	response := r.Target
 	if r.Model[0].Response == trials.ResponseLog {
 		response = "ln(" + r.Target + ")"
@@ -21,7 +22,7 @@ func printTrialsReport(out io.Writer, r *trials.Report, modelFile string) error 
 		fmt.Fprintf(w, " (%.1f%%)", r.LeftOut.MeanErrorPercent)
 	}
 	fmt.Fprintln(w, ".")
-	printLabWarnings(w, r.Warnings)
+	printWarnings(w, r.Warnings)
 
 	fmt.Fprintf(w, "\nfactor\teffect\t%s across the valid range\n", r.Target)
 	for _, e := range r.Effects {
@@ -31,7 +32,7 @@ func printTrialsReport(out io.Writer, r *trials.Report, modelFile string) error 
 		}
 		fmt.Fprintf(w, "%s\t%.3g\t%s\n", e.Factor, e.Span, strings.Join(steps, ", "))
 	}
-	printTrialsForms(w, r)
+	printForms(w, r)
 	fmt.Fprintf(w, "\nAnalysis of variance of the first form\nsource\tdof\tsum of squares\tF\tp\n")
 	for _, s := range r.Variance {
 		test := "\t"
@@ -40,15 +41,15 @@ func printTrialsReport(out io.Writer, r *trials.Report, modelFile string) error 
 		}
 		fmt.Fprintf(w, "%s\t%d\t%.5g\t%s\n", s.Name, s.DOF, s.SumSquares, test)
 	}
-	printTrialsCoefficients(w, "Coefficients of "+response+", in the table's units", r.Coefficients)
+	printCoefficients(w, "Coefficients of "+response+", in the table's units", r.Coefficients)
 	if r.Linear != nil {
-		printTrialsCoefficients(w, "For comparison, the linear fit in every factor", r.Linear)
+		printCoefficients(w, "For comparison, the linear fit in every factor", r.Linear)
 	}
 	return w.Flush()
 }
 
-// printTrialsForms lists the forms of the model, then the best of the others and the usual ones.
-func printTrialsForms(w io.Writer, r *trials.Report) {
+// printForms lists the forms of the model, then the best of the others and the usual ones.
+func printForms(w io.Writer, r *trials.Report) {
 	fmt.Fprintln(w, "\nform\tresponse\tterms\tR²\tleft-out R²\tweight in the model")
 	shown := map[trials.Form]bool{}
 	show := func(f trials.Form, weight string) {
@@ -73,9 +74,23 @@ func printTrialsForms(w io.Writer, r *trials.Report) {
 	}
 }
 
-func printTrialsCoefficients(w io.Writer, title string, coefficients []trials.Coefficient) {
+func printCoefficients(w io.Writer, title string, coefficients []trials.Coefficient) {
 	fmt.Fprintf(w, "\n%s\nterm\tvalue\tstandard error\n", title)
 	for _, c := range coefficients {
 		fmt.Fprintf(w, "%s\t%.6g\t%.2g\n", c.Term, c.Value, c.StdError)
 	}
+}
+
+// PrintPredictions writes predicted rows as a table.
+func PrintPredictions(out io.Writer, target string, rows []labfile.Predicted) error {
+	w := newTable(out)
+	fmt.Fprintf(w, "line\t%s\t90%% interval\n", target)
+	for _, row := range rows {
+		fmt.Fprintf(w, "%d\t%.5g\t%.5g to %.5g", row.Line, row.Value, row.Low, row.High)
+		if row.Warning != "" {
+			fmt.Fprintf(w, "  Warning: %s", row.Warning)
+		}
+		fmt.Fprintln(w)
+	}
+	return w.Flush()
 }

@@ -1,4 +1,4 @@
-package main
+package calc
 
 import (
 	"cmp"
@@ -10,20 +10,23 @@ import (
 	"cutwatch/internal/analyze/plan"
 	"cutwatch/internal/chart"
 	"cutwatch/internal/config/jobedit"
+	"cutwatch/internal/words"
 	"cutwatch/result"
 )
 
-type sweepReport struct {
+// SweepReport is a prediction for each step of a sweep.
+type SweepReport struct {
 	Sweep []sweepPoint `json:"sweep"`
 }
 
 type sweepPoint struct {
 	Set []jobedit.Edit `json:"set"`
-	*predictReport
+	*PredictReport
 }
 
-func newSweepReport(source *calcJob, sweeps []string) (*sweepReport, error) {
-	var r sweepReport
+// Sweep predicts a job while the values of --sweep move in step.
+func Sweep(source *Job, sweeps []string) (*SweepReport, error) {
+	var r SweepReport
 	for _, text := range sweeps {
 		edits, err := jobedit.ParseSweep(text)
 		if err != nil {
@@ -40,49 +43,49 @@ func newSweepReport(source *calcJob, sweeps []string) (*sweepReport, error) {
 		}
 	}
 	for i, point := range r.Sweep {
-		planner, _, err := source.planner(point.Set...)
+		predicted, err := Predict(source, point.Set...)
 		if err != nil {
 			return nil, err
 		}
-		r.Sweep[i].predictReport = newPredictReport(planner)
+		r.Sweep[i].PredictReport = predicted
 	}
 	return &r, nil
 }
 
-// calcColumn is one result in a table of several predictions.
-type calcColumn struct {
+// column is one result in a table of several predictions.
+type column struct {
 	name, unit string
 	text       func(*plan.Prediction) string
 }
 
-func (c calcColumn) title() string { return c.name + ", " + c.unit }
+func (c column) title() string { return c.name + ", " + c.unit }
 
-var calcColumns = []calcColumn{
-	{"Radial force", "N", func(p *plan.Prediction) string { return calcNumber(p.ForceN.RadialN) }},
-	{"Deflection", "µm", func(p *plan.Prediction) string { return calcNumber(p.DeflectionUM) }},
-	{"Mode", "Hz", func(p *plan.Prediction) string { return calcNumber(p.NaturalFrequencyHz) }},
-	{"Roundness", "µm", func(p *plan.Prediction) string { return calcJudged(p.RoundnessUM) }},
-	{"Ra", "µm", func(p *plan.Prediction) string { return calcJudged(p.RaUM) }},
-	{"Size", "µm", func(p *plan.Prediction) string { return calcJudged(p.SizeUM) }},
-	{"Stable depth", "mm", calcStableDepth},
+var columns = []column{
+	{"Radial force", "N", func(p *plan.Prediction) string { return words.Number(p.ForceN.RadialN) }},
+	{"Deflection", "µm", func(p *plan.Prediction) string { return words.Number(p.DeflectionUM) }},
+	{"Mode", "Hz", func(p *plan.Prediction) string { return words.Number(p.NaturalFrequencyHz) }},
+	{"Roundness", "µm", func(p *plan.Prediction) string { return judged(p.RoundnessUM) }},
+	{"Ra", "µm", func(p *plan.Prediction) string { return judged(p.RaUM) }},
+	{"Size", "µm", func(p *plan.Prediction) string { return judged(p.SizeUM) }},
+	{"Stable depth", "mm", stableDepth},
 }
 
-func calcJudged(q *result.Prediction) string {
+func judged(q *result.Prediction) string {
 	if q == nil {
 		return "unknown"
 	}
-	return strings.TrimSpace(calcNumber(q.Value) + " " + string(q.Verdict))
+	return strings.TrimSpace(words.Number(q.Value) + " " + string(q.Verdict))
 }
 
-func (r *sweepReport) print(page *calcPage) {
+func (r *SweepReport) print(out *page) {
 	first := r.Sweep[0]
-	page.say("%s (%s)", first.Job, first.Model)
+	out.say("%s (%s)", first.Job, first.Model)
 	var names, units []string
 	for _, edit := range first.Set {
 		names, units = append(names, edit.Key), append(units, "")
 	}
-	for _, column := range calcColumns {
-		names, units = append(names, column.name), append(units, column.unit)
+	for _, col := range columns {
+		names, units = append(names, col.name), append(units, col.unit)
 	}
 	if first.Comparison != nil {
 		names, units = append(names, "Gain", "Gain"), append(units, "true feed", "published model")
@@ -95,11 +98,11 @@ func (r *sweepReport) print(page *calcPage) {
 		for _, edit := range point.Set {
 			row = append(row, fmt.Sprintf("%.6g", edit.Value))
 		}
-		for _, column := range calcColumns {
-			row = append(row, column.text(point.Prediction))
+		for _, col := range columns {
+			row = append(row, col.text(point.Prediction))
 		}
 		if c := point.Comparison; c != nil {
-			row = append(row, calcNumber(c.TrueFeedGain), calcNumber(c.PublishedModelGain))
+			row = append(row, words.Number(c.TrueFeedGain), words.Number(c.PublishedModelGain))
 		}
 		rows = append(rows, row)
 		for _, warning := range point.Warnings {
@@ -109,17 +112,17 @@ func (r *sweepReport) print(page *calcPage) {
 			warnedAt[warning] = append(warnedAt[warning], row[0])
 		}
 	}
-	page.table(rows)
+	out.table(rows)
 	for i, warning := range warnings {
 		if at := warnedAt[warning]; len(at) < len(r.Sweep) {
 			warnings[i] = "At " + strings.Join(at, ", ") + ": " + warning
 		}
 	}
-	page.list("Warnings:", warnings)
-	calcPrintGuesses(page, first.Constants)
+	out.list("Warnings:", warnings)
+	printGuesses(out, first.Constants)
 }
 
-func (r *sweepReport) panels() []chart.Panel {
+func (r *SweepReport) panels() []chart.Panel {
 	points := slices.SortedFunc(slices.Values(r.Sweep), func(a, b sweepPoint) int { return cmp.Compare(a.Set[0].Value, b.Set[0].Value) })
 	key := points[0].Set[0].Key
 	var values []float64
@@ -134,14 +137,14 @@ func (r *sweepReport) panels() []chart.Panel {
 	stable.X, depth.X = values, values
 	var panels []chart.Panel
 	for _, q := range result.Quantities() {
-		panels = append(panels, calcSurfacePanel(q, key, values, predictions))
+		panels = append(panels, surfacePanel(q, key, values, predictions))
 	}
 	panels[0].Title = points[0].Job + ": predictions with their 90% intervals"
 	return append(panels, chart.Panel{XLabel: key, YLabel: "Depth, mm", LogY: true, Series: []chart.Series{stable, depth}})
 }
 
-// calcSurfacePanel plots one quantity of some predictions, with its interval and limits.
-func calcSurfacePanel(q result.Quantity, xLabel string, x []float64, predictions []*plan.Prediction) chart.Panel {
+// surfacePanel plots one quantity of some predictions, with its interval and limits.
+func surfacePanel(q result.Quantity, xLabel string, x []float64, predictions []*plan.Prediction) chart.Panel {
 	name := strings.ToUpper(q.Label()[:1]) + q.Label()[1:]
 	value, upper, lower := chart.Series{Name: name}, chart.Series{Name: "Limit", Style: chart.Dashed}, chart.Series{Name: "Lower limit", Style: chart.Dashed}
 	for i, p := range predictions {

@@ -1,4 +1,4 @@
-package main
+package lab
 
 import (
 	"fmt"
@@ -6,19 +6,21 @@ import (
 
 	"cutwatch/internal/analyze/modal"
 	"cutwatch/internal/chart"
+	"cutwatch/internal/words"
 )
 
-func (r *tapReport) print(out io.Writer) error {
-	w := newLabTable(out)
+// Print writes the report as text.
+func (r *TapReport) Print(out io.Writer) error {
+	w := newTable(out)
 	if r.Hits > 0 {
 		fmt.Fprintf(w, "Hits used: %d. ", r.Hits)
 	}
 	fmt.Fprintf(w, "The fit explains %.1f%% of the response from %.0f to %.0f Hz.\n", 100*r.Explained, r.FromHz, r.ToHz)
-	printLabWarnings(w, r.Warnings)
+	printWarnings(w, r.Warnings)
 	fmt.Fprintln(w, "\nfrequency, Hz\tdamping ratio\tstiffness, N/µm\tpeak, µm/N")
 	for _, m := range r.Modes {
 		fmt.Fprintf(w, "%.1f ± %.1f\t%.4f ± %.4f\t%.4g ± %s\t%.3g\n", m.FrequencyHz, m.StdError.FrequencyHz,
-			m.DampingRatio, m.StdError.DampingRatio, m.StiffnessNUM, calcNumber(m.StdError.StiffnessNUM), 1/(2*m.DampingRatio*m.StiffnessNUM))
+			m.DampingRatio, m.StdError.DampingRatio, m.StiffnessNUM, words.Number(m.StdError.StiffnessNUM), 1/(2*m.DampingRatio*m.StiffnessNUM))
 	}
 	fmt.Fprintf(w, "\nStable at every speed up to a cutting stiffness of %.3g N/µm; beyond it, chatter starts near %.0f Hz.\n", r.Limit.StiffnessNUM, r.Limit.ChatterHz)
 	if r.Limit.WidthMM > 0 {
@@ -36,7 +38,8 @@ func (r *tapReport) print(out io.Writer) error {
 	return w.Flush()
 }
 
-func (r *tapReport) panels(process modal.Process) []chart.Panel {
+// Plot draws the receptance and the lobes into a file.
+func (r *TapReport) Plot(path string) error {
 	response := chart.Panel{Title: "Receptance", XLabel: "frequency, Hz", YLabel: "µm/N"}
 	add := func(name string, g modal.Receptance, part func(complex128) float64, style chart.Style) {
 		series := chart.Series{Name: name, X: g.Hz, Style: style}
@@ -55,7 +58,7 @@ func (r *tapReport) panels(process modal.Process) []chart.Panel {
 	height := func(s modal.Stable) float64 { return s.StiffnessNUM }
 	if r.Limit.DepthMM > 0 {
 		lobes.YLabel, height = "depth of cut, mm", func(s modal.Stable) float64 { return s.DepthMM }
-		lobes.Marks = []chart.Mark{{Name: "job", Value: process.Cut.Conditions.DepthMM}, {Value: process.SpeedRPM, Vertical: true}}
+		lobes.Marks = []chart.Mark{{Name: "job", Value: r.process.Cut.Conditions.DepthMM}, {Value: r.process.SpeedRPM, Vertical: true}}
 	} else if r.Limit.WidthMM > 0 {
 		lobes.YLabel, height = "width of cut, mm", func(s modal.Stable) float64 { return s.WidthMM }
 	}
@@ -66,5 +69,5 @@ func (r *tapReport) panels(process modal.Process) []chart.Panel {
 		}
 	}
 	lobes.Series = []chart.Series{curve}
-	return []chart.Panel{response, lobes}
+	return chart.Save(path, response, lobes)
 }

@@ -1,0 +1,103 @@
+package main
+
+import (
+	"bytes"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"net/http"
+	"os"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"cutwatch/internal/acquire/cutlog"
+	"cutwatch/internal/acquire/table"
+	"cutwatch/internal/calc"
+	"cutwatch/internal/config/jobedit"
+	"cutwatch/internal/pipeline/client"
+	"cutwatch/result"
+)
+
+// jobFlags are the flags that give a calculator its job.
+type jobFlags struct {
+	path, material   string
+	sets, cutSources []string
+	job              calc.Job
+}
+
+func (c *jobFlags) addFlags(cmd *cobra.Command, required bool) {
+	flags := cmd.Flags()
+	if required {
+		flags.StringVar(&c.path, "job", "", "job `FILE` (required)")
+	} else {
+		flags.StringVar(&c.path, "job", "", "job `FILE`")
+		flags.StringVar(&c.material, "material", "carbon-steel", "without a job: carbon-steel or stainless-steel")
+	}
+	flags.StringArrayVar(&c.sets, "set", nil, "change a number of the job, as `KEY=VALUE`; lists count from 1, as in bar.steps.1.length_mm=90")
+	flags.StringArrayVar(&c.cutSources, "cuts", nil, "take fitted constants from monitored cuts in this `SOURCE`: a JSON file, - for standard input, or the daemon's URL")
+}
+
+// addStockFlags adds what only a cut can show, for a user who knows it.
+func (c *jobFlags) addStockFlags(cmd *cobra.Command) {
+	flags := cmd.Flags()
+	flags.Var(optionalFloat{&c.job.Options.BlankOffsetMM}, "blank-offset-mm", "offset of the blank's centre (default: fitted, or 10% of the depth)")
+	flags.Var(optionalFloat{&c.job.Options.BlankSpreadMM}, "blank-spread-mm", "spread of the blank's radius (default: fitted, or 6% of the depth)")
+	flags.Var(optionalFloat{&c.job.Options.VibrationUM}, "vibration-um", "amplitude of vibration after the roundness filter (default: estimated)")
+	flags.Float64Var(&c.job.Options.Anisotropy, "anisotropy", 0, "spread of the compliance round the part, as a share of it")
+}
+
+// load reads the job and the cuts.
+func (c *jobFlags) load(cmd *cobra.Command) (err error) {
+	switch {
+	case c.path == "" && (c.material == "" || len(c.cutSources) > 0):
+		return errors.New("--job is missing: name the job's TOML file")
+	case c.path == "":
+		err = c.job.LoadBare(c.material)
+	case cmd.Flags().Changed("material"):
+		return errors.New("--material is given beside --job, which names its own: leave it out")
+	default:
+		err = c.job.Load(c.path)
+	}
+	if err != nil {
+		return err
+	}
+	for _, set := range c.sets {
+		edit, err := jobedit.ParseEdit(set)
+		if err != nil {
+			return fmt.Errorf("--set %w", err)
+		}
+		c.job.Edits = append(c.job.Edits, edit)
+	}
+	for _, source := range c.cutSources {
+		cuts, err := readCuts(cmd, source)
+		if err != nil {
+			return err
+		}
+		if len(cuts) == 0 {
+			return errors.New("--cuts holds no cut: monitor the job first, or leave the flag out")
+		}
+		c.job.Options.Cuts = append(c.job.Options.Cuts, cuts...)
+	}
+	return nil
+}
+
+func readCuts(cmd *cobra.Command, source string) ([]result.Cut, error) {
+	if source == "-" {
+		return cutlog.Read("standard input", cmd.InOrStdin())
+	}
+	if strings.HasPrefix(source, "http://") || strings.HasPrefix(source, "https://") {
+		var answer json.RawMessage
+		daemon := client.Client{URL: source, Token: os.Getenv(client.TokenVariable)}
+		if err := daemon.Call(cmd.Context(), http.MethodGet, "", nil, &answer); err != nil {
+			return nil, fmt.Errorf("--cuts: %w", err)
+		}
+		return cutlog.Read("the daemon's answer", bytes.NewReader(answer))
+	}
+	file, err := table.OpenFile(source)
+	if err != nil {
+		return nil, err
+	}
+	defer file.Close()
+	return cutlog.Read(source, file)
+}
