@@ -1,5 +1,6 @@
 // Package shaft models one tool on a slender workpiece: a stepped
-// Euler-Bernoulli beam on rigid supports, moving in its first mode.
+// Euler-Bernoulli beam on rigid supports, with its static compliance and its
+// lowest modes. Names end in their unit, as in package [job].
 package shaft
 
 import (
@@ -8,6 +9,7 @@ import (
 	"cutwatch/analyze/cutting"
 	"cutwatch/analyze/job"
 	"cutwatch/internal/analyze/beam"
+	"cutwatch/internal/analyze/bisect"
 )
 
 // Shaft is a workpiece on its supports. Positions are in mm from the headstock.
@@ -73,7 +75,7 @@ func (s *Shaft) Oscillator(positionMM float64) Oscillator {
 
 // Oscillator is a mass on a damped spring.
 type Oscillator struct {
-	StiffnessNM  float64
+	StiffnessNM  float64 // N/m
 	MassKG       float64
 	DampingRatio float64
 }
@@ -96,15 +98,8 @@ func (o Oscillator) ReceptanceUMN(hz float64) complex128 {
 // allowing for the depth of cut that the deflection itself takes away.
 func DeflectionUM(radial cutting.Law, c cutting.Conditions, complianceUMN float64) float64 {
 	depthMM := c.DepthMM
-	low, high := 0.0, 1e3*depthMM
-	for range 60 {
-		middle := (low + high) / 2
-		c.DepthMM = depthMM - middle/1e3
-		if complianceUMN*radial.ForceN(c) > middle {
-			low = middle
-		} else {
-			high = middle
-		}
-	}
-	return low
+	return bisect.Last(0, 1e3*depthMM, 60, func(deflectionUM float64) bool {
+		c.DepthMM = depthMM - deflectionUM/1e3
+		return complianceUMN*radial.ForceN(c) > deflectionUM
+	})
 }

@@ -3,10 +3,14 @@ package inspection
 import (
 	"fmt"
 	"math"
+
+	"cutwatch/internal/analyze/bisect"
 )
 
 // RuleShare is the customary most that a gauge's error may be, as a share of the tolerance.
 const RuleShare = 0.3
+
+const halvings = 40 // of a search
 
 // Goal is what an inspection should achieve.
 type Goal struct {
@@ -41,7 +45,7 @@ func (c Case) NeededGuardBandUM(risk float64) (band float64, ok bool) {
 	// A band as wide as the gauge's error lets no bad part through.
 	band = c.GaugeErrorUM
 	if risk > 0 {
-		band = boundary(min(band, c.ToleranceUM/2), 0, holds)
+		band = bisect.Last(min(band, c.ToleranceUM/2), 0, halvings, holds)
 	}
 	return band, band < c.ToleranceUM/2
 }
@@ -70,7 +74,7 @@ func (c Case) CoarsestGaugeUM(goal Goal) (errorUM float64, bound string, ok bool
 	step := RuleShare * c.ToleranceUM / steps
 	for i := range steps {
 		if from, to := float64(i)*step, float64(i+1)*step; missed(to) != "" {
-			errorUM = boundary(from, to, func(e float64) bool { return missed(e) == "" })
+			errorUM = bisect.Last(from, to, halvings, func(e float64) bool { return missed(e) == "" })
 			return errorUM, missed(errorUM + 1e-6*step), true
 		}
 	}
@@ -86,17 +90,4 @@ func (c Case) Warnings() (warnings []string) {
 		warnings = append(warnings, "The process mean lies outside the tolerance. The offset counts from the middle of the tolerance, not from the nominal size.")
 	}
 	return warnings
-}
-
-// boundary bisects between a value that holds and one that does not, and
-// returns the last that holds.
-func boundary(good, bad float64, holds func(float64) bool) float64 {
-	for range 40 {
-		if middle := (good + bad) / 2; holds(middle) {
-			good = middle
-		} else {
-			bad = middle
-		}
-	}
-	return good
 }

@@ -5,6 +5,7 @@ import (
 	"math/cmplx"
 
 	"cutwatch/analyze/cutting"
+	"cutwatch/internal/analyze/bisect"
 )
 
 // Limit is the edge of stability. A cut chatters, near ChatterHz, where its
@@ -159,12 +160,5 @@ func (c Cut) StableDepthMM(limitNUM float64) float64 {
 		}
 		low, high = high, high*1.1
 	}
-	for range 30 {
-		if middle := (low + high) / 2; stable(middle) {
-			low = middle
-		} else {
-			high = middle
-		}
-	}
-	return low
+	return bisect.Last(low, high, 30, stable)
 }

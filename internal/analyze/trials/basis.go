@@ -31,10 +31,10 @@ func (e effect) within(other effect) bool {
 // basis is every term that a model may use, on one scale of the target and of
 // the numbers. Its sums make a fit cost the same however many rows there are.
 type basis struct {
-	log, power bool
-	factors    []surface.Factor
-	effects    []effect // simplest first
-	terms      []surface.Term
+	log     bool
+	factors []surface.Factor
+	effects []effect // simplest first
+	terms   []surface.Term
 	// offset is the mean response, which is taken out to keep the sums exact.
 	offset float64
 	// jacobian puts a squared error of the response into the target's unit, as
@@ -70,7 +70,7 @@ func (s sums) plus(sign float64, other sums) sums {
 const maxColumns = 160
 
 func newBasis(s *study, log, power bool) *basis {
-	b := &basis{log: log, power: power, factors: slices.Clone(s.factors), terms: []surface.Term{{}}, jacobian: 1}
+	b := &basis{log: log, factors: slices.Clone(s.factors), terms: []surface.Term{{}}, jacobian: 1}
 	for i, f := range b.factors {
 		b.factors[i].Log = power && f.Min > 0 && f.Min < f.Max
 	}

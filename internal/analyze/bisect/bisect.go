@@ -1,0 +1,15 @@
+// Package bisect finds where a condition stops holding.
+package bisect
+
+// Last narrows the span between a value that holds and one that does not, in
+// either order, and returns the last found to hold.
+func Last(good, bad float64, halvings int, holds func(float64) bool) float64 {
+	for range halvings {
+		if middle := (good + bad) / 2; holds(middle) {
+			good = middle
+		} else {
+			bad = middle
+		}
+	}
+	return good
+}
