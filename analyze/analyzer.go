@@ -3,7 +3,12 @@
 //
 // Live data, replays and recorded files all run through the one [Analyzer]. It
 // is driven by sample time alone, so the same samples give the same results,
-// to the bit, however they are split into blocks.
+// to the bit, however they are split into blocks. It does no I/O and starts no
+// goroutine: the functions in [Options] are called from inside [Analyzer.Push]
+// and [Analyzer.Close].
+//
+// The packages below this one describe a job, and hold the models and the
+// metrology for use on their own.
 package analyze
 
 import (
@@ -35,8 +40,10 @@ type Options struct {
 
 // Setup is what is known of a cut from outside the signal.
 type Setup struct {
-	// Job must be completed. Without one there are still cuts, speed, forces and chatter.
-	Job     *job.Job
+	// Job must have been through [job.Job.Complete].
+	// Without one there are still cuts, speed, forces and chatter.
+	Job *job.Job
+	// History is what the analyser learns from. It keeps none of its own.
 	History result.History
 	// SpeedRPM and FeedMMRev are the controller's, or zero for the job's. The
 	// speed is only a first guess, which the tacho or the signal corrects.

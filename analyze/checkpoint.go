@@ -17,7 +17,7 @@ type checkpoint struct {
 
 // Checkpoint returns a small state and a stream time, from which [Resume] can
 // carry on. The time lies before any open cut, and a second or a few behind
-// while the machine is idle.
+// while the machine is idle. The state is opaque, and later releases read it.
 func (a *Analyzer) Checkpoint() (fromS float64, state []byte) {
 	// Encoding cannot fail: the tape lets no value in whose square is not finite.
 	state, _ = json.Marshal(checkpoint{checkpointVersion, a.saved})

@@ -27,7 +27,7 @@ const (
 // Signature is the mean spectrum of one channel over a cut. That of a good cut
 // is the baseline for chatter.
 type Signature struct {
-	Role   string  `json:"role"`
+	Role   string  `json:"role"` // a sample.Role
 	StepHz float64 `json:"step_hz"`
 	// Density[i], in unit²/Hz, is the mean from i·StepHz up to the next step.
 	Density []float64 `json:"density"`

@@ -1,6 +1,10 @@
 // Package result holds what the analyser finds, in the form in which it is
 // printed, published, served and stored. What is unknown is left out of the
 // JSON, and no value is ever NaN or infinite.
+//
+// Later releases may add fields, and values of the string types such as
+// [AlertKind], so a reader must allow for ones that it does not know. Texts for
+// people, such as notes, causes and advice, may be reworded.
 package result
 
 import "time"
@@ -76,7 +80,7 @@ func (c *Cut) Prediction(q Quantity) *Prediction {
 	return nil
 }
 
-// Forces holds the components of a force that the sensors could see.
+// Forces holds the components of a force, in N, that the sensors could see.
 type Forces struct {
 	Radial     *float64 `json:"radial,omitempty"`
 	Tangential *float64 `json:"tangential,omitempty"`
@@ -106,7 +110,7 @@ type Fit struct {
 	Findings []string `json:"findings,omitempty"`
 }
 
-// Parameter is a fitted value.
+// Parameter is a fitted value, in the unit that ends its key.
 type Parameter struct {
 	Value    float64 `json:"value"`
 	StdError float64 `json:"std_error"`

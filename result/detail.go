@@ -16,8 +16,8 @@ type Detail struct {
 // Curve is a measured curve and the model's, at X = Start + i·Step. Modelled
 // is empty where no model was fitted.
 type Curve struct {
-	Role     string    `json:"role"`
-	Unit     string    `json:"unit"`
+	Role     string    `json:"role"` // a sample.Role
+	Unit     string    `json:"unit"` // of Measured and Modelled
 	Start    float64   `json:"start"`
 	Step     float64   `json:"step"`
 	Measured []float64 `json:"measured"`

@@ -35,5 +35,6 @@ type History struct {
 	ToolChanged time.Time
 }
 
-// HistoryCuts is how many earlier cuts the analyser looks back on.
+// HistoryCuts is how many earlier cuts the analyser looks back on. It takes a
+// shorter [History.Cuts] for all the cuts that there have been.
 const HistoryCuts = 200

@@ -12,7 +12,7 @@ type Role string
 
 // The roles. Strain is the bending strain on a bar's surface, positive under
 // load. An edge is the axial force on one edge of a three-edge head. The tacho
-// gives one pulse a revolution.
+// gives one pulse a revolution. Later releases may add roles.
 const (
 	ForceRadial            Role = "force.radial"
 	ForceTangential        Role = "force.tangential"

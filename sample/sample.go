@@ -48,7 +48,7 @@ type Series struct {
 	// Clipped lists, in rising order, the positions in Values at which the
 	// converter was at the end of its range.
 	Clipped []int
-	// Counts is set where the values came from a converter's whole counts,
+	// Scale is set where the values came from a converter's whole counts,
 	// which lets a frame pack them tightly.
 	Counts Scale
 	Filter Filter

@@ -1,6 +1,6 @@
 // Package boringbar models fine boring with a plain or stepped bar: an
 // Euler-Bernoulli cantilever in a clamp that gives, with one or more cutters.
-// Positions are in mm from the clamp.
+// Positions are in mm from the clamp. Names end in their unit, as in package [job].
 package boringbar
 
 import (
@@ -67,7 +67,7 @@ type Mode struct {
 	beam        *beam.Beam
 }
 
-// Modes returns the bar's lowest modes. The first five are accurate to 1%.
+// Modes returns the bar's count lowest modes. The first five are accurate to 1%.
 func (b *Bar) Modes(count int) []Mode {
 	masses := b.beam.Masses()
 	if b.headMassKG > 0 {

@@ -17,6 +17,7 @@ type Load struct {
 
 // Budget holds a cutter's static errors of form, each as an error of diameter.
 type Budget struct {
+	// They come from the load's AnisotropyUMN, SpreadMM and OffsetMM.
 	AnisotropyUM, OvalUM, OffsetUM float64
 }
 
@@ -32,12 +33,12 @@ func (l Load) Budget() Budget {
 }
 
 // Couple takes the budget of each cutter working alone, and returns those of
-// all working together on a bar of that compliance matrix.
-func Couple(alone []Budget, compliance [][]float64) []Budget {
+// all working together. The cutters are in the order of [Bar.ComplianceMatrixUMN].
+func Couple(alone []Budget, complianceUMN [][]float64) []Budget {
 	together := make([]Budget, len(alone))
 	for i := range together {
 		for j, b := range alone {
-			share := compliance[j][i] / compliance[j][j]
+			share := complianceUMN[j][i] / complianceUMN[j][j]
 			together[i].AnisotropyUM += share * b.AnisotropyUM
 			together[i].OvalUM += share * b.OvalUM
 			together[i].OffsetUM += share * b.OffsetUM

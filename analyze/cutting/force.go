@@ -1,5 +1,9 @@
 // Package cutting holds the empirical laws of metal cutting that the models,
-// the monitor and the calculators share.
+// the analyser and the calculators share: forces, tool life, the stresses on the
+// rake face and the force that a clamp needs.
+//
+// Names end in their unit: MMRev is mm/rev, MMin is m/min, and the NM of a
+// torque is N·m.
 package cutting
 
 import "math"

@@ -11,6 +11,7 @@ type KeyError struct {
 	Problem string // what is wrong and what to do, to follow the key in a sentence
 }
 
+// Error joins the key and the problem.
 func (e *KeyError) Error() string { return e.Key + " " + e.Problem }
 
 // check keeps the first fault found in a job.

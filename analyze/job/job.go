@@ -1,6 +1,18 @@
 // Package job describes a machining operation: the set-up, its settings and
-// the tolerances that the part must hold. The structs mirror a job file, and a
-// zero field takes its default in [Job.Complete].
+// the tolerances that the part must hold. The structs mirror a job file, whose
+// keys are their TOML tags and are described in docs/jobs.md. Fill in a [Job] by
+// hand or with a TOML decoder, then call [Job.Complete], which gives each zero
+// field its default. Do not change a job that is in use.
+//
+// A name ends in its unit, spelt as in its key and without the "per":
+//
+//	MM, UM        mm, µm
+//	MMRev, MMin   mm/rev, m/min
+//	UMN, NUM      µm/N of a compliance, N/µm of a stiffness
+//	NM, KGS       N/m of a spring, kg/s of its damper
+//	NMRad, NMS    N·m/rad of a spring in torsion, N·m·s of its damper
+//	KGM2, KGM3    kg·m² of an inertia, kg/m³ of a density
+//	UPR           undulations a revolution
 package job
 
 import (
@@ -12,7 +24,7 @@ import (
 // Model names the physical model of a set-up.
 type Model string
 
-// The models.
+// The models. Later releases may add others.
 const (
 	ModelShaft        Model = "shaft"
 	ModelBoringBar    Model = "boring-bar"
@@ -27,7 +39,8 @@ type Job struct {
 	Name   string `toml:"name"`
 	Notes  string `toml:"notes"`
 	Model  Model  `toml:"model"`
-	// Version identifies the job's content. Each cut records the one that judged it.
+	// Version identifies the job's content. Each cut records the one that judged
+	// it, and learning takes a change of it for an edit. [Job.Complete] does not set it.
 	Version string `toml:"-"`
 
 	Cutting   Cutting   `toml:"cutting"`
@@ -54,7 +67,7 @@ type Job struct {
 
 // Complete fills in the defaults, and returns a [*KeyError] for the first
 // value that is missing or impossible. Everything that takes a job expects a
-// completed one.
+// completed one. A job with a [Roughness.ModelFile] also needs [Job.LoadRoughnessModel].
 func (j *Job) Complete() error {
 	var c check
 	if j.Format = cmp.Or(j.Format, 1); j.Format != 1 {

@@ -3,7 +3,7 @@ package job
 // Support says how a shaft is held.
 type Support string
 
-// The supports.
+// The supports. Later releases may add others.
 const (
 	SupportChuck          Support = "chuck"
 	SupportCentres        Support = "centres"

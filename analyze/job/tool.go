@@ -1,7 +1,8 @@
 package job
 
 // Tool holds when the tool counts as worn, and its life T in minutes, from
-// v = LifeConstant / (T^LifeExponent · t^DepthExponent · s^FeedExponent).
+// v = LifeConstant / (T^LifeExponent · t^DepthExponent · s^FeedExponent),
+// as in [cutting.Life].
 type Tool struct {
 	WearLimitMM   float64 `toml:"wear_limit_mm"`
 	LifeConstant  float64 `toml:"life_constant"`

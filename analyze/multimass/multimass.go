@@ -2,6 +2,7 @@
 // eight coordinates: the rib; workpiece, chuck and spindle in torsion; and the
 // cutter and its holder, each radially and tangentially. Each rib strikes the
 // cutter with a half-sine of force, which is all that ties the two sides.
+// Names end in their unit, as in package [job].
 package multimass
 
 import (

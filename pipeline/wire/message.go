@@ -5,6 +5,7 @@
 // to end. The agent repeats an [Offer] for each stream that it holds, the
 // daemon answers with a [Confirm], and the agent keeps a frame until a Confirm
 // says that the database has it. Any message may be lost, doubled or late.
+// docs/protocol.md gives the bytes and the rules.
 package wire
 
 import (

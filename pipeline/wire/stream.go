@@ -8,6 +8,7 @@ import (
 // StreamID identifies a stream. Its text form is 16 hexadecimal digits.
 type StreamID uint64
 
+// String returns the text form.
 func (id StreamID) String() string { return fmt.Sprintf("%016x", uint64(id)) }
 
 // MarshalText implements [encoding.TextMarshaler].

@@ -16,9 +16,9 @@ const (
 	TopicHealth  Topic = "agent/health"   // Health; also the agent's last will
 	TopicConfirm Topic = "daemon/confirm" // Confirm
 	TopicStatus  Topic = "daemon/status"  // Status
-	TopicLive    Topic = "daemon/live"    // an estimate of the cut in progress
-	TopicCuts    Topic = "daemon/cuts"    // a finished cut
-	TopicAlerts  Topic = "daemon/alerts"  // an alert, at each change of state
+	TopicLive    Topic = "daemon/live"    // result.Cut, an estimate of the cut in progress
+	TopicCuts    Topic = "daemon/cuts"    // result.Cut, finished
+	TopicAlerts  Topic = "daemon/alerts"  // result.Alert, at each change of state
 )
 
 const topicPrefix = "cutwatch/v1/"
