@@ -50,7 +50,7 @@ type Series struct {
 	Clipped []int
 	// Scale is set where the values came from a converter's whole counts,
 	// which lets a frame pack them tightly.
-	Counts Scale
+	Scale  Scale
 	Filter Filter
 }
 

@@ -177,11 +177,11 @@ func simulateRecording(ctx context.Context, out io.Writer, machine *simulate.Mac
 		for i := range block.Series {
 			// Decimals near the converter's step print short, and need no column of flags.
 			s := &block.Series[i]
-			perUnit := math.Pow(10, math.Ceil(-math.Log10(s.Counts.PerCount)))
+			perUnit := math.Pow(10, math.Ceil(-math.Log10(s.Scale.PerCount)))
 			for k, value := range s.Values {
 				s.Values[k] = math.Round(value*perUnit) / perUnit
 			}
-			s.Counts = sample.Scale{}
+			s.Scale = sample.Scale{}
 		}
 		if err := table.Write(block); err != nil {
 			return err

@@ -37,7 +37,7 @@ func (tr *trial) noise(seed int, burst bool) []sample.Block {
 		}
 		for i := range b.Series {
 			if s := &b.Series[i]; s.Role != sample.Tacho {
-				s.Values, s.Counts = make([]float64, len(s.Values)), sample.Scale{}
+				s.Values, s.Scale = make([]float64, len(s.Values)), sample.Scale{}
 				for k := range s.Values {
 					s.Values[k] = level * random.NormFloat64()
 				}

@@ -97,8 +97,8 @@ func machineBlock(n, first int) sample.Block {
 	series := from
 	series.OriginS, series.First, series.Values = 0, int64(n-first)*blockSamples, make([]float64, blockSamples)
 	for i := range series.Values {
-		count := int32(math.Round((from.Values[i] - from.Counts.Offset) / from.Counts.PerCount))
-		series.Values[i] = from.Counts.Value(count + int32(n>>i&1))
+		count := int32(math.Round((from.Values[i] - from.Scale.Offset) / from.Scale.PerCount))
+		series.Values[i] = from.Scale.Value(count + int32(n>>i&1))
 	}
 	b := sample.Block{StartS: float64(n-first) / 10, EndS: float64(n-first+1) / 10, Series: []sample.Series{series}}
 	for _, pulseS := range source.PulsesS {

@@ -39,7 +39,7 @@ func example() Frame {
 		PulsesS: []float64{30.01, 30.06},
 		Series: []sample.Series{
 			{Role: sample.StrainRadial, RateHz: 2000.01, OriginS: 1e-4, First: 60000, Values: packed, Clipped: []int{180},
-				Counts: scale, Filter: sample.Filter{{NullHz: 30000, Order: 5}, {NullHz: 2000, Order: 1}}},
+				Scale: scale, Filter: sample.Filter{{NullHz: 30000, Order: 5}, {NullHz: 2000, Order: 1}}},
 			{Role: sample.ForceAxial, RateHz: 40, OriginS: 31, First: -40, Values: []float64{0.1, math.NaN(), math.Copysign(0, -1), 5e-324}},
 		},
 	}}
@@ -58,7 +58,7 @@ func cutting(ringing, noise float64) Frame {
 		for i := range s.Values {
 			tone := func(hz float64) float64 { return math.Sin(2 * math.Pi * hz * s.TimeS(i)) }
 			count := 2e6 + 4e5*tone(18.8) + 1e5*tone(37.6) + 5e3*tone(50) + ringing*tone(640) + noise*random.NormFloat64()
-			s.Values[i] = s.Counts.Value(int32(count))
+			s.Values[i] = s.Scale.Value(int32(count))
 		}
 		f.Series = append(f.Series, s)
 	}
@@ -114,18 +114,18 @@ func TestAnyFrameRoundTrips(t *testing.T) {
 		f.Seq, f.ClockSynced, f.Series = rapid.Uint64().Draw(t, "seq"), rapid.Bool().Draw(t, "synced"), nil
 		for range rapid.IntRange(0, 3).Draw(t, "series") {
 			s := sample.Series{Role: rapid.SampledFrom(sample.Roles()).Draw(t, "role"), RateHz: 7500, OriginS: 30}
-			s.Counts = sample.Scale{PerCount: rapid.Float64Range(-9, 9).Draw(t, "per"), Offset: rapid.Float64Range(-1e6, 1e6).Draw(t, "offset")}
+			s.Scale = sample.Scale{PerCount: rapid.Float64Range(-9, 9).Draw(t, "per"), Offset: rapid.Float64Range(-1e6, 1e6).Draw(t, "offset")}
 			random := rand.New(rand.NewPCG(rapid.Uint64().Draw(t, "seed"), 0))
 			shift := rapid.IntRange(0, 32).Draw(t, "shift")
 			share := rapid.SampledFrom([]float64{0, 0, 0.02, 0.5, 1})
 			spiked, missed, clipped, stray := share.Draw(t, "spiked"), share.Draw(t, "missed"), share.Draw(t, "clipped"), share.Draw(t, "stray")
 			for i := range rapid.IntRange(0, 400).Draw(t, "n") {
-				v := s.Counts.Value(int32(random.Uint32()) >> shift)
+				v := s.Scale.Value(int32(random.Uint32()) >> shift)
 				switch {
 				case random.Float64() < missed:
 					v = math.NaN()
 				case random.Float64() < spiked:
-					v = s.Counts.Value(math.MinInt32)
+					v = s.Scale.Value(math.MinInt32)
 				case random.Float64() < stray:
 					v = random.NormFloat64() * 1e12
 				}
@@ -182,7 +182,7 @@ func TestLimitsAreRefused(t *testing.T) {
 		"not a role":       func(f *Frame) { f.Series[0].Role = "torque" },
 		"samples a second": func(f *Frame) { f.Series[0].RateHz = 0 },
 		"far outside":      func(f *Frame) { f.Series[0].First = 1 << 60 },
-		"scale":            func(f *Frame) { f.Series[0].Counts.Offset = math.NaN() },
+		"scale":            func(f *Frame) { f.Series[0].Scale.Offset = math.NaN() },
 		"filter":           func(f *Frame) { f.Series[0].Filter[0].NullHz = 0 },
 		"clipped":          func(f *Frame) { f.Series[0].Clipped = []int{200} },
 		"infinite":         func(f *Frame) { f.Series[1].Values[0] = math.Inf(-1) },

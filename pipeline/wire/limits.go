@@ -82,7 +82,7 @@ func (f *Frame) checkSeries(s *sample.Series) error {
 		return fmt.Errorf("has %g samples a second, outside 0 to %.0f", s.RateHz, MaxRateHz)
 	case !finite(s.OriginS), len(s.Values) > 0 && !(f.near(s.TimeS(0)) && f.near(s.TimeS(len(s.Values)-1))):
 		return errors.New("has samples far outside the frame's time")
-	case !finite(s.Counts.PerCount) || !finite(s.Counts.Offset):
+	case !finite(s.Scale.PerCount) || !finite(s.Scale.Offset):
 		return errors.New("has a scale that is not finite")
 	case len(s.Filter) > maxFilterStages:
 		return fmt.Errorf("has more than %d filter stages", maxFilterStages)

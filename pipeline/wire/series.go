@@ -40,7 +40,7 @@ func appendSeries(buf []byte, s *sample.Series) []byte {
 	defer scratchPool.Put(w)
 
 	var flags byte
-	if math.Float64bits(s.Counts.PerCount)|math.Float64bits(s.Counts.Offset) != 0 {
+	if math.Float64bits(s.Scale.PerCount)|math.Float64bits(s.Scale.Offset) != 0 {
 		flags |= flagScale
 	}
 	if w.separate(s) {
@@ -50,7 +50,7 @@ func appendSeries(buf []byte, s *sample.Series) []byte {
 	buf = appendFloats(buf, s.RateHz, s.OriginS)
 	buf = binary.AppendVarint(buf, s.First)
 	if flags&flagScale != 0 {
-		buf = appendFloats(buf, s.Counts.PerCount, s.Counts.Offset)
+		buf = appendFloats(buf, s.Scale.PerCount, s.Scale.Offset)
 	}
 	buf = appendCount(buf, len(s.Filter))
 	for _, stage := range s.Filter {
@@ -75,15 +75,15 @@ func appendSeries(buf []byte, s *sample.Series) []byte {
 // every value that was not missed, to the bit.
 func (w *scratch) separate(s *sample.Series) bool {
 	missed, counts := w.missed[:0], w.counts[:0]
-	exact := s.Counts.PerCount != 0
-	perUnit := 1 / s.Counts.PerCount
+	exact := s.Scale.PerCount != 0
+	perUnit := 1 / s.Scale.PerCount
 	for i, v := range s.Values {
 		if math.IsNaN(v) {
 			missed = append(missed, i)
 		} else if exact {
 			// Out of range, the conversion gives some count that fails the test.
-			count := int32(math.Floor((v-s.Counts.Offset)*perUnit + 0.5))
-			exact = math.Float64bits(s.Counts.Value(count)) == math.Float64bits(v)
+			count := int32(math.Floor((v-s.Scale.Offset)*perUnit + 0.5))
+			exact = math.Float64bits(s.Scale.Value(count)) == math.Float64bits(v)
 			counts = append(counts, count)
 		}
 	}
@@ -105,7 +105,7 @@ func (r *reader) series(room int) sample.Series {
 	s.Role = roleCodes[code]
 	s.RateHz, s.OriginS, s.First = r.float(), r.float(), r.varint()
 	if flags&flagScale != 0 {
-		s.Counts = sample.Scale{PerCount: r.float(), Offset: r.float()}
+		s.Scale = sample.Scale{PerCount: r.float(), Offset: r.float()}
 	}
 	s.Filter = makeOrNil[sample.Sinc](r.count("filter stages", maxFilterStages))
 	for i := range s.Filter {
@@ -122,7 +122,7 @@ func (r *reader) series(room int) sample.Series {
 	present := s.Values[:n-len(w.missed)]
 	if flags&flagPacked != 0 {
 		for i, count := range w.readCounts(r, len(present)) {
-			present[i] = s.Counts.Value(count)
+			present[i] = s.Scale.Value(count)
 		}
 	} else {
 		for i := range present {

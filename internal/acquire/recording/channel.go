@@ -197,7 +197,7 @@ func (c *channel) take(b *sample.Block, safeS float64, lostAfter bool) {
 				c.series.Filter, run = *m.filter, nil
 			}
 			if m.counts != nil {
-				c.series.Counts, run = *m.counts, nil
+				c.series.Scale, run = *m.counts, nil
 			}
 		}
 		put(number, c.values[c.head])

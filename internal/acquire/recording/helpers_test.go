@@ -79,7 +79,7 @@ func flatten(t tester, blocks []sample.Block) stream {
 					t.Fatalf("%s has %g at %v, out of order or infinite", series.Role, value, series.TimeS(k))
 				}
 				tr.timesS, tr.values = append(tr.timesS, series.TimeS(k)), append(tr.values, value)
-				tr.ratesHz, tr.filters, tr.counts = append(tr.ratesHz, series.RateHz), append(tr.filters, filter), append(tr.counts, series.Counts)
+				tr.ratesHz, tr.filters, tr.counts = append(tr.ratesHz, series.RateHz), append(tr.filters, filter), append(tr.counts, series.Scale)
 			}
 		}
 	}

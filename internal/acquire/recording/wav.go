@@ -77,7 +77,7 @@ func newWAV(t *timeline, in *bufio.Reader, opts Options) (*wav, error) {
 		}
 		c := &channel{role: b.Role, series: sample.Series{RateHz: w.rateHz}}
 		if !w.isFloat {
-			c.series.Counts.PerCount = b.Scale * w.stepSize
+			c.series.Scale.PerCount = b.Scale * w.stepSize
 		}
 		w.inputs, t.channels = append(w.inputs, wavInput{input: input{c, b.index, b.Scale}}), append(t.channels, c)
 	}

@@ -141,7 +141,7 @@ func (w *Writer) writeHeader(first sample.Block) {
 	w.started = true
 	// Without a converter the table stays one of plain numbers, which any program reads.
 	w.hasFlags = slices.ContainsFunc(first.Series, func(s sample.Series) bool {
-		return len(s.Filter) > 0 || len(s.Clipped) > 0 || s.Counts != sample.Scale{}
+		return len(s.Filter) > 0 || len(s.Clipped) > 0 || s.Scale != sample.Scale{}
 	})
 	line := []byte(timeHeading)
 	for _, c := range w.columns {
@@ -185,8 +185,8 @@ func (c *writerColumn) appendCell(line, flags []byte) (newLine, newFlags []byte)
 		c.filter = slices.Clone(run.Filter)
 		flags = fmt.Appendf(flags, " filter:%s=%s", c.role, formatFilter(c.filter))
 	}
-	if c.at == 0 && run.Counts != c.counts {
-		c.counts = run.Counts
+	if c.at == 0 && run.Scale != c.counts {
+		c.counts = run.Scale
 		flags = fmt.Appendf(flags, " counts:%s=%s/%s", c.role, formatFloat(c.counts.PerCount), formatFloat(c.counts.Offset))
 	}
 	if _, clipped := slices.BinarySearch(run.Clipped, c.at); clipped {

@@ -54,7 +54,7 @@ func (g rig) record(random *rand.Rand) (blocks []sample.Block) {
 		state[i] = sample.Series{Role: g.roles[i], RateHz: rateHz, OriginS: g.startS + float64(i%2)*random.Float64()/rateHz}
 		if g.converter {
 			state[i].Filter = sample.Filter{{NullHz: 30000, Order: 5}, {NullHz: rateHz, Order: 1}}
-			state[i].Counts = sample.Scale{PerCount: random.Float64(), Offset: -3}
+			state[i].Scale = sample.Scale{PerCount: random.Float64(), Offset: -3}
 		}
 	}
 	for n := range g.blocks {
@@ -156,7 +156,7 @@ func TestALongExportIsReadBack(t *testing.T) {
 }
 
 func TestGoldenTable(t *testing.T) {
-	strain := sample.Series{Role: sample.StrainRadial, RateHz: 100, Filter: sample.Filter{{NullHz: 30000, Order: 5}, {NullHz: 100, Order: 1}}, Counts: sample.Scale{PerCount: 0.25, Offset: -1}}
+	strain := sample.Series{Role: sample.StrainRadial, RateHz: 100, Filter: sample.Filter{{NullHz: 30000, Order: 5}, {NullHz: 100, Order: 1}}, Scale: sample.Scale{PerCount: 0.25, Offset: -1}}
 	first, second := strain, strain
 	first.Values, first.Clipped = []float64{1.5, math.NaN(), 2097150.75, -0.25}, []int{2}
 	second.First, second.Values = 6, []float64{3, 4}

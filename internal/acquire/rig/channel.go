@@ -134,7 +134,7 @@ func (c *channel) cut(b *sample.Block, zero time.Duration) {
 		if e.clipped {
 			run.Clipped = append(run.Clipped, position)
 		}
-		run.Values = append(run.Values, run.Counts.Value(e.code))
+		run.Values = append(run.Values, run.Scale.Value(e.code))
 	}
 	c.queue.taken.Store(i)
 	c.endRun(b, &run, b.EndS)
@@ -151,7 +151,7 @@ func (c *channel) beginRun(startS float64) sample.Series {
 	run := sample.Series{
 		Role: c.Role, RateHz: g.rateHz, OriginS: g.nextS - float64(g.next)/g.rateHz, First: g.next,
 		Values: c.values[len(c.values):], Clipped: c.clipped[len(c.clipped):],
-		Counts: sample.Scale{PerCount: c.PerCount * c.Sensitivity, Offset: -c.Zero * c.Sensitivity},
+		Scale:  sample.Scale{PerCount: c.PerCount * c.Sensitivity, Offset: -c.Zero * c.Sensitivity},
 		Filter: c.Filter,
 	}
 	// Rounding must not put the first sample before its block.

@@ -124,7 +124,7 @@ func (h *harness) trueValues(b sample.Block) {
 			if math.Abs(v-want) > tolerance && !slices.Contains(s.Clipped, i) {
 				h.t.Fatalf("%s at %.6f s is %g, want %g", s.Role, s.TimeS(i), v, want)
 			}
-			if count := math.Round((v - s.Counts.Offset) / s.Counts.PerCount); !math.IsNaN(v) && s.Counts.Value(int32(count)) != v {
+			if count := math.Round((v - s.Scale.Offset) / s.Scale.PerCount); !math.IsNaN(v) && s.Scale.Value(int32(count)) != v {
 				h.t.Fatalf("%s: %g is no whole count", s.Role, v)
 			}
 		}

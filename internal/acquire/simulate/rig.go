@@ -160,7 +160,7 @@ func (r *rig) block(startS, endS float64) sample.Block {
 func (r *rig) convert(c *channel, count int) sample.Series {
 	s := &r.options.Sensors
 	series := sample.Series{Role: c.role, RateHz: r.options.RateHz, First: r.next,
-		Values: make([]float64, count), Counts: c.scale, Filter: r.filter}
+		Values: make([]float64, count), Scale: c.scale, Filter: r.filter}
 
 	// The grid is never exactly on its nominal frequency.
 	const mainsError, driftPeriodS = 1.0003, 200

@@ -20,11 +20,11 @@ import (
 
 // block returns the nth 100 ms of a 24-bit channel.
 func block(n, samples int) sample.Block {
-	s := sample.Series{Role: sample.StrainRadial, RateHz: float64(10 * samples), First: int64(n * samples), Counts: sample.Scale{PerCount: 1e-4}}
+	s := sample.Series{Role: sample.StrainRadial, RateHz: float64(10 * samples), First: int64(n * samples), Scale: sample.Scale{PerCount: 1e-4}}
 	s.Values = make([]float64, samples)
 	for i := range s.Values {
 		noise := (s.First + int64(i)) * (s.First + int64(i)) * 7919 % 401
-		s.Values[i] = s.Counts.Value(int32(2e5*math.Sin(2*math.Pi*37*s.TimeS(i))) + int32(noise))
+		s.Values[i] = s.Scale.Value(int32(2e5*math.Sin(2*math.Pi*37*s.TimeS(i))) + int32(noise))
 	}
 	return sample.Block{StartS: float64(n) / 10, EndS: float64(n+1) / 10, Series: []sample.Series{s}}
 }
