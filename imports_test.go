@@ -1,7 +1,9 @@
 package cutwatch_test
 
 import (
+	"io/fs"
 	"os/exec"
+	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
@@ -10,6 +12,16 @@ import (
 // list returns, for each package that matches, the packages in a field of `go list`.
 func list(t *testing.T, field, pattern string) map[string][]string {
 	t.Helper()
+	// go test caches a result until something that the test itself opened has changed.
+	err := filepath.WalkDir(".", func(path string, entry fs.DirEntry, err error) error {
+		if path == ".git" && entry.IsDir() {
+			return fs.SkipDir
+		}
+		return err
+	})
+	if err != nil {
+		t.Fatal(err)
+	}
 	out, err := exec.Command("go", "list", "-f", `{{.ImportPath}} {{join .`+field+` " "}}`, pattern).Output()
 	if err != nil {
 		t.Fatalf("go list: %v", err)
