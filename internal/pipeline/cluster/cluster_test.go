@@ -82,3 +82,11 @@ func TestConnectSaysWhatIsWrong(t *testing.T) {
 		}
 	}
 }
+
+// A release that named either differently would serve machines beside the others, not with them.
+func TestEveryReleaseMeetsUnderTheSameNames(t *testing.T) {
+	c := join(t, http.NotFound)
+	if address := c.address(lease.Daemon{Name: "a", Process: "p"}); c.fleet != "cutwatch-v1-db" || address != "cutwatch-v1-db.http.p" {
+		t.Errorf("the bucket is %s, and a daemon is asked at %s", c.fleet, address)
+	}
+}

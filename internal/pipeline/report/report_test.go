@@ -9,6 +9,7 @@ import (
 	"strings"
 	"testing"
 
+	"cutwatch/internal/testenv"
 	"cutwatch/result"
 )
 
@@ -79,6 +80,10 @@ func table(t *testing.T, c result.Cut) map[string]string {
 		cells[name] = lines[1][i]
 	}
 	return cells
+}
+
+func TestTableKeepsItsColumns(t *testing.T) {
+	testenv.Promised(t, "columns-v1.txt", []string{"cuts.csv: " + strings.Join(newRow(&result.Cut{}).names, " ")})
 }
 
 func TestTableKeepsTextAsText(t *testing.T) {

@@ -18,6 +18,7 @@ const (
 	headerSize   = len(recordMagic) + 4 + 3*8
 	checksumSize = 4
 
+	// noteVersion must rise with that of the records, which an earlier agent would take for damage.
 	noteVersion = 1
 
 	agentFile = "agent"

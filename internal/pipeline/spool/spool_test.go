@@ -2,10 +2,11 @@ package spool_test
 
 import (
 	"bytes"
-	"flag"
 	"fmt"
+	"hash/crc32"
 	"maps"
 	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
@@ -16,10 +17,9 @@ import (
 
 	"cutwatch/internal/pipeline/spool"
 	"cutwatch/internal/pipeline/spool/spooltest"
+	"cutwatch/internal/testenv"
 	"cutwatch/pipeline/wire"
 )
-
-var update = flag.Bool("update", false, "rewrite the golden files")
 
 const capBytes = 64 << 10
 
@@ -248,10 +248,7 @@ func TestGoldenSpool(t *testing.T) {
 	label := spool.Label{Machine: "bore-1", Job: "pump-bore", ReplayKey: "key"}
 	shift := spool.Shift{By: time.Hour, Before: 4, Synced: true, Final: true}
 	path := t.TempDir()
-	if *update {
-		path = golden
-		os.RemoveAll(path)
-	} else if err := os.CopyFS(path, os.DirFS(golden)); err != nil {
+	if err := os.CopyFS(path, os.DirFS(golden)); err != nil {
 		t.Fatal(err)
 	}
 	dir, err := spool.OpenDir(path)
@@ -260,19 +257,6 @@ func TestGoldenSpool(t *testing.T) {
 	}
 	defer dir.Close()
 	s := open(t, dir)
-	if *update {
-		defer os.Remove(golden + "/lock")
-		s.Pin("shop")
-		id := s.Begin(label)
-		fill(t, s, id, 0, 3)
-		s.Release(id, 1)
-		s.Skip(id, "a reason")
-		s.SetShift(id, shift)
-		s.End(id, wire.Complete)
-		if err := s.Close(); err != nil {
-			t.Fatal(err)
-		}
-	}
 	want := spool.State{
 		Label: label, Stored: 1, Next: 4, Start: at(0).Add(time.Hour), Until: at(3).Add(time.Hour), Shift: shift, End: wire.Complete,
 		Lost: []wire.Loss{{From: 3, To: 4, Start: at(3).Add(time.Hour), Reason: "a reason"}},
@@ -283,6 +267,17 @@ func TestGoldenSpool(t *testing.T) {
 	}
 	if r, _, err := s.Read(stream.ID, 2); err != nil || !cmp.Equal(r, record(2)) {
 		t.Errorf("frame 2 is %+v, %v", r, err)
+	}
+}
+
+// Frames of a later version would pass for damage, so its notes must stop the agent first.
+func TestALaterSpoolIsRefused(t *testing.T) {
+	const note = `2 "an agent"`
+	path := testenv.File(t, "agent", fmt.Sprintf("%08x %s\n", crc32.ChecksumIEEE([]byte(note)), note))
+	dir := testenv.Must(spool.OpenDir(filepath.Dir(path)))
+	defer dir.Close()
+	if _, err := spool.Open(dir, spool.Options{MaxBytes: capBytes}); err == nil || !strings.Contains(err.Error(), "upgrade") {
+		t.Errorf("got %v", err)
 	}
 }
 

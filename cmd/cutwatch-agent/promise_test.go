@@ -1,0 +1,13 @@
+package main
+
+import (
+	"testing"
+
+	"cutwatch/internal/acquire/commission"
+	"cutwatch/internal/testenv"
+)
+
+func TestCommandsKeepTheirFlagsAndJSONKeys(t *testing.T) {
+	testenv.Promised(t, "flags-v1.txt", testenv.Commands(newRoot()))
+	testenv.Promised(t, "json-v1.txt", testenv.JSONKeys[commission.Report]("check"))
+}

@@ -1,0 +1,38 @@
+package main
+
+import (
+	"slices"
+	"testing"
+
+	"cutwatch/internal/access"
+	"cutwatch/internal/acquire/simulate"
+	"cutwatch/internal/analyze/trials"
+	"cutwatch/internal/calc"
+	"cutwatch/internal/config/labfile"
+	"cutwatch/internal/lab"
+	"cutwatch/internal/testenv"
+)
+
+func TestCommandsKeepTheirFlags(t *testing.T) {
+	testenv.Promised(t, "flags-v1.txt", testenv.Commands(newRoot()))
+}
+
+// What analyze and gauge print is the API's JSON, and is held there. The golden
+// file gives the keys of an object only where it first appears.
+func TestCommandsKeepTheirJSONKeys(t *testing.T) {
+	testenv.Promised(t, "json-v1.txt", slices.Concat(
+		testenv.JSONKeys[access.Account]("account list"),
+		testenv.JSONKeys[calc.PredictReport]("calc predict"),
+		testenv.JSONKeys[calc.SweepReport]("calc predict --sweep"),
+		testenv.JSONKeys[calc.RegimeReport]("calc regime"),
+		testenv.JSONKeys[calc.ContourReport]("calc contour"),
+		testenv.JSONKeys[calc.ChipReport]("calc chip"),
+		testenv.JSONKeys[calc.InspectionReport]("calc inspection"),
+		testenv.JSONKeys[mtconnectDevice]("mtconnect"),
+		testenv.JSONKeys[lab.RoundnessReport]("roundness"),
+		testenv.JSONKeys[simulate.Truth]("simulate"),
+		testenv.JSONKeys[lab.TapReport]("tap"),
+		testenv.JSONKeys[trials.Report]("trials fit"),
+		testenv.JSONKeys[labfile.Predicted]("trials predict"),
+	))
+}
