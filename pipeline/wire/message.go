@@ -44,6 +44,8 @@ type Offer struct {
 	Oldest uint64 `json:"oldest"`
 	Next   uint64 `json:"next"`
 	Lost   []Loss `json:"lost,omitempty"`
+	// Sent counts the frames that the agent sent ahead of this offer.
+	Sent uint64 `json:"sent,omitempty"`
 	// End is set once the stream will get no more frames.
 	End End `json:"end,omitempty"`
 }
@@ -80,6 +82,9 @@ type Confirm struct {
 	// Received is the next frame that the daemon wants. It moves the agent's
 	// send window, and falls when a daemon restarts.
 	Received uint64 `json:"received"`
+	// Sent repeats that of the Offer that this answers, if any. Where it is
+	// above Received, frames have gone missing, and are not merely queued.
+	Sent uint64 `json:"sent,omitempty"`
 	// Stored counts the frames that the database holds or has recorded as
 	// lost. The agent may delete them.
 	Stored uint64 `json:"stored"`

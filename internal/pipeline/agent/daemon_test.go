@@ -146,7 +146,7 @@ func (d *daemon) handle(m mqtt.Message) {
 			s.offer = offer
 		}
 		d.advance(s)
-		d.confirm(id, s)
+		d.confirm(id, s, offer.Sent)
 	default:
 		var frame wire.Frame
 		if err = frame.UnmarshalBinary(m.Payload); err == nil {
@@ -180,7 +180,7 @@ func (d *daemon) take(id string, frame wire.Frame, data []byte) {
 	if before := s.received; frame.Seq >= before && frame.Seq < before+32 {
 		s.early[frame.Seq] = frame
 		if d.advance(s); s.received/16 > before/16 {
-			d.confirm(id, s)
+			d.confirm(id, s, 0)
 		}
 	}
 }
@@ -207,9 +207,9 @@ func (d *daemon) advance(s *ledger) {
 	}
 }
 
-func (d *daemon) confirm(id string, s *ledger) {
+func (d *daemon) confirm(id string, s *ledger, sent uint64) {
 	payload, _ := json.Marshal(wire.Confirm{
-		Stream: s.offer.Stream, Database: d.database, Received: s.received, Stored: s.stored,
+		Stream: s.offer.Stream, Database: d.database, Received: s.received, Sent: sent, Stored: s.stored,
 		Closed: s.closed, Refused: d.refusal, Time: time.Now(),
 	})
 	d.fault(func() { d.client.Publish(wire.TopicConfirm.For(id), payload) })

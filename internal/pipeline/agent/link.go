@@ -219,7 +219,7 @@ func (l *link) confirm(t *transfer, c wire.Confirm, arrived time.Time) {
 	}
 	l.answered, l.reports.confirmAt = true, arrived
 	l.clock.hear(c.Time, arrived)
-	t.window.confirm(c.Received, arrived)
+	t.window.confirm(c.Received, c.Sent, arrived)
 	l.spool.Release(c.Stream, c.Stored)
 	if current {
 		l.recorder.received.Store(c.Received)

@@ -111,6 +111,7 @@ func changed(old, offer *wire.Offer) bool {
 }
 
 func (l *link) publishOffer(t *transfer, offer wire.Offer, now time.Time) {
+	offer.Sent = t.window.next
 	t.offer, t.offeredAt = offer, now
 	publishJSON(l, wire.TopicOffer, offer, l.client.Publish)
 }

@@ -18,15 +18,17 @@ const (
 )
 
 // window decides which frames of one stream to send. It goes back to the
-// daemon's Received when that stops rising, and only then: a Received that
-// merely falls may come from a late confirmation.
+// daemon's Received only when that has stopped rising, although an offer that
+// followed later frames has been answered. A Received that merely falls may
+// come from a late confirmation, and one that merely stands from a busy daemon,
+// which frames sent twice would slow further.
 type window struct {
 	open     bool   // a confirmation has come
 	received uint64 // by the latest confirmation
 	highest  uint64 // Received since the window last went back
 	next     uint64 // the frame to send
 
-	flight      []sent // not yet received, in order
+	flight      []inFlight // not yet received, in order
 	flightBytes int
 	size        int
 
@@ -36,12 +38,12 @@ type window struct {
 	behind bool
 }
 
-type sent struct {
+type inFlight struct {
 	seq   uint64
 	bytes int
 }
 
-func (w *window) confirm(received uint64, now time.Time) {
+func (w *window) confirm(received, sent uint64, now time.Time) {
 	w.received = received
 	switch {
 	case !w.open:
@@ -54,7 +56,7 @@ func (w *window) confirm(received uint64, now time.Time) {
 			w.flightBytes -= w.flight[0].bytes
 			w.flight, w.size = w.flight[1:], min(maxWindow, w.size+1)
 		}
-	case received < w.next && now.Sub(w.waiting) >= w.patience:
+	case received < min(sent, w.next) && now.Sub(w.waiting) >= w.patience:
 		w.patience = min(maxPatience, 2*w.patience)
 		w.goBack(now)
 	}
@@ -72,7 +74,7 @@ func (w *window) send(seq uint64, bytes int, now time.Time) {
 	if len(w.flight) == 0 {
 		w.waiting = now
 	}
-	w.next, w.flight, w.flightBytes = seq+1, append(w.flight, sent{seq, bytes}), w.flightBytes+bytes
+	w.next, w.flight, w.flightBytes = seq+1, append(w.flight, inFlight{seq, bytes}), w.flightBytes+bytes
 }
 
 // anxious reports whether it is worth asking the daemon ahead of the next regular offer.

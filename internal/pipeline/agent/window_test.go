@@ -16,7 +16,7 @@ func TestWindowOpensToItsBounds(t *testing.T) {
 		var w window
 		now := time.Unix(0, 0)
 		for range 10 {
-			w.confirm(w.next, now)
+			w.confirm(w.next, 0, now)
 			fillWindow(&w, frameBytes, now)
 		}
 		if len(w.flight) != want {
@@ -25,23 +25,38 @@ func TestWindowOpensToItsBounds(t *testing.T) {
 	}
 }
 
+func TestWindowWaitsForABusyDaemon(t *testing.T) {
+	var w window
+	now := time.Unix(0, 0)
+	w.confirm(100, 0, now)
+	fillWindow(&w, 1, now)
+	for _, sent := range []uint64{0, 100} { // Unasked, and in answer to an offer from before the frames.
+		if w.confirm(100, sent, now.Add(time.Minute)); w.next != 108 {
+			t.Fatalf("next is %d, although the frames may only be queued", w.next)
+		}
+	}
+	if w.confirm(100, 108, now.Add(time.Minute)); w.next != 100 {
+		t.Errorf("next is %d, although an offer has overtaken the frames", w.next)
+	}
+}
+
 func TestWindowGoesBackOnlyOnAStall(t *testing.T) {
 	var w window
 	now := time.Unix(0, 0)
-	w.confirm(100, now)
+	w.confirm(100, 0, now)
 	fillWindow(&w, 1, now)
 	for _, received := range []uint64{104, 100, 104} { // The last two are late or doubled.
-		w.confirm(received, now)
+		w.confirm(received, 108, now)
 	}
 	if w.next != 108 {
 		t.Fatalf("next is %d after late confirmations", w.next)
 	}
 	now = now.Add(minPatience)
-	if w.confirm(90, now); w.next != 90 {
+	if w.confirm(90, 108, now); w.next != 90 {
 		t.Fatalf("next is %d after the daemon fell back to 90", w.next)
 	}
 	fillWindow(&w, 1, now)
-	if w.confirm(90, now.Add(minPatience)); w.next != 98 {
+	if w.confirm(90, 98, now.Add(minPatience)); w.next != 98 {
 		t.Errorf("next is %d: a second stall must wait longer", w.next)
 	}
 }

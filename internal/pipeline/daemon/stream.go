@@ -131,7 +131,9 @@ func (m *machine) receiveOffer(o *wire.Offer, now time.Time) {
 	if !m.full() {
 		m.advance(s, now)
 	}
-	m.confirm(s.id, s.next, o.End != "")
+	answer := m.confirmation(s.id, s.next, o.End != "")
+	answer.Sent = o.Sent
+	m.publish(wire.TopicConfirm, answer)
 	s.confirmed = s.next
 }
 
@@ -289,6 +291,10 @@ func (m *machine) take(s *stream, f *received, now time.Time) {
 
 // confirm tells the agent what has been received, and what the database holds.
 func (m *machine) confirm(id wire.StreamID, received uint64, ended bool) {
+	m.publish(wire.TopicConfirm, m.confirmation(id, received, ended))
+}
+
+func (m *machine) confirmation(id wire.StreamID, received uint64, ended bool) wire.Confirm {
 	c := wire.Confirm{Stream: id, Database: m.d.store.Identity(), Received: received, Time: time.Now()}
 	if i := find(m.saved.Streams, id); i >= 0 {
 		c.Stored = m.saved.Streams[i].Next
@@ -296,5 +302,5 @@ func (m *machine) confirm(id wire.StreamID, received uint64, ended bool) {
 		c.Stored = m.saved.Retired[i].Next
 		c.Closed = ended && m.stream(id) == nil && c.Stored == received
 	}
-	m.publish(wire.TopicConfirm, c)
+	return c
 }

@@ -80,6 +80,25 @@ func TestShuffledAndDoubledFramesGiveTheAnalysersCuts(t *testing.T) {
 	}
 }
 
+func TestAnAnswerShowsWhichFramesWentMissing(t *testing.T) {
+	st := newShop(t).stream(1, simulate.Options{Parts: 1})
+	st.offer.Next = 10
+	st.ask()
+	for _, seq := range []uint64{0, 1, 3} {
+		st.send(seq)
+	}
+	st.offer.Sent = 4
+	var answer wire.Confirm
+	for range 100 { // Confirmations also come unasked.
+		if answer = st.ask(); answer.Sent != 0 {
+			break
+		}
+	}
+	if answer.Sent != 4 || answer.Received != 2 {
+		t.Errorf("got %+v, want 2 received of 4 sent", answer)
+	}
+}
+
 func TestRestartInMidCutChangesNothingAndKeepsTheAlert(t *testing.T) {
 	s := newShop(t)
 	st := s.stream(1, simulate.Options{Parts: 3, Faults: simulate.Faults{LooseClamp: simulate.Fault{Size: 4, FromPart: 2}, RepairEvery: 2}})
