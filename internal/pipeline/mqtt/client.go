@@ -222,9 +222,9 @@ func (c *Client) enqueue(m Message) bool {
 	return false
 }
 
-// PublishAcked sends a message at QoS 1, ahead of the queue, and returns nil
-// only once the broker has acknowledged it.
-func (c *Client) PublishAcked(ctx context.Context, m Message) error {
+// PublishAcked sends messages at QoS 1, in order and ahead of the queue, and
+// returns nil only once the broker has acknowledged them all.
+func (c *Client) PublishAcked(ctx context.Context, messages ...Message) error {
 	s := c.session.Load()
 	if s == nil {
 		return ErrOffline
@@ -233,7 +233,7 @@ func (c *Client) PublishAcked(ctx context.Context, m Message) error {
 	ctx, cancel := context.WithTimeout(ctx, (1+pingTimeoutRatio)*c.opts.KeepAlive)
 	defer cancel()
 	done := make(chan error, 1)
-	go func() { done <- wait(ctx, s.paho.Publish(m.Topic, 1, m.Retained, m.Payload)) }()
+	go func() { done <- s.publishAcked(ctx, messages) }()
 	select {
 	case err := <-done:
 		return err

@@ -62,6 +62,24 @@ func TestCloseSendsTheQueueInOrderAndNoWill(t *testing.T) {
 	})
 }
 
+func TestAcknowledgedMessagesKeepTheirOrder(t *testing.T) {
+	brokertest.Each(t, func(t *testing.T, b *brokertest.Broker) {
+		got := listen(t, b.URL())
+		messages := make([]Message, 8)
+		for i := range messages {
+			messages[i] = Message{Topic: "t/acked", Payload: []byte{byte(i)}}
+		}
+		if err := dial(t, Options{URL: b.URL(), ClientID: "c"}).PublishAcked(t.Context(), messages...); err != nil {
+			t.Fatal(err)
+		}
+		for i := range messages {
+			if m := receive(t, got); m.Payload[0] != byte(i) {
+				t.Errorf("message %d came in place %d", m.Payload[0], i)
+			}
+		}
+	})
+}
+
 func TestRetainedReachesALaterSubscriber(t *testing.T) {
 	brokertest.Each(t, func(t *testing.T, b *brokertest.Broker) {
 		c := dial(t, Options{URL: b.URL(), ClientID: "sender"})

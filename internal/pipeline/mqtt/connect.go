@@ -185,6 +185,19 @@ func (c *Client) subscribe(ctx context.Context, s *session) error {
 
 var errSubscribe = errors.New("refused the subscription")
 
+func (s *session) publishAcked(ctx context.Context, messages []Message) error {
+	tokens := make([]paho.Token, len(messages))
+	for i, m := range messages {
+		tokens[i] = s.paho.Publish(m.Topic, 1, m.Retained, m.Payload)
+	}
+	for _, token := range tokens {
+		if err := wait(ctx, token); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
 // explain adds the remedy to a failure to connect.
 func (e endpoint) explain(err error) error {
 	addr := e.addr
