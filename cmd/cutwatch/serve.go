@@ -5,6 +5,8 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"os"
+	"runtime/debug"
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
@@ -33,6 +35,10 @@ Listening beyond loopback needs accounts: see "cutwatch account" and "cutwatch e
 		config, err := flags.config(daemonfile.Default())
 		if err != nil {
 			return err
+		}
+		if os.Getenv("GOGC") == "" {
+			// InfluxDB makes garbage in bursts, and collecting in mid-burst delays alerts.
+			debug.SetGCPercent(150)
 		}
 		log := slog.New(slog.NewTextHandler(cmd.ErrOrStderr(), nil))
 		s, err := server.Start(cmd.Context(), config, server.Options{Log: log})

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"runtime"
 	"time"
 
 	"cutwatch/internal/store"
@@ -84,6 +85,8 @@ func (b *bench) carryOut(ctx context.Context, p plan) (o outcome, err error) {
 	if err != nil {
 		return o, err
 	}
+	// The agents need a fraction of a core, and a second thread would spend more in waking.
+	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(1 + p.machines/200))
 	dir, err := os.MkdirTemp(b.dir, "run-")
 	if err != nil {
 		return o, err

@@ -2,6 +2,7 @@ package recording
 
 import (
 	"math"
+	"slices"
 
 	"cutwatch/sample"
 )
@@ -54,10 +55,10 @@ func (c *channel) taken() int64 { return c.dropped + int64(c.head) }
 
 func (c *channel) waiting() int { return len(c.stamps) - c.head }
 
-// compact frees the room of the samples that have been taken.
-func (c *channel) compact() {
-	c.stamps = c.stamps[:copy(c.stamps, c.stamps[c.head:])]
-	c.values = c.values[:copy(c.values, c.values[c.head:])]
+// makeRoom drops the samples that have been taken, and makes room for a batch.
+func (c *channel) makeRoom() {
+	c.stamps = slices.Grow(c.stamps[:copy(c.stamps, c.stamps[c.head:])], batchRows)
+	c.values = slices.Grow(c.values[:copy(c.values, c.values[c.head:])], batchRows)
 	c.dropped, c.head = c.taken(), 0
 }
 

@@ -205,7 +205,7 @@ func (r *Reader) readTo(timeS float64) error {
 			r.safeS = r.lastS
 		}
 		for _, c := range r.channels {
-			if c.compact(); c.waiting() > mostWaiting {
+			if c.makeRoom(); c.waiting() > mostWaiting {
 				return r.tooFast()
 			}
 		}

@@ -2,6 +2,7 @@ package daemon
 
 import (
 	"context"
+	"runtime"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -20,6 +21,8 @@ const (
 	// The inbox holds more than an agent's send window.
 	inboxMessages = 1024
 	inboxBytes    = 16 << 20
+	// liveInbox messages are about a second of a live machine's.
+	liveInbox = 12
 )
 
 // machine is all that the daemon knows of one machine.
@@ -121,6 +124,9 @@ func (m *machine) run(ctx context.Context) {
 		case msg := <-m.inbox:
 			m.inboxBytes.Add(-msg.bytes)
 			m.locked(func() { m.receive(msg, time.Now()) })
+			if len(m.inbox) > liveInbox {
+				runtime.Gosched() // A backlog gives way to the live machines after each frame.
+			}
 		case b := <-m.written:
 			m.locked(func() { m.stored(b) })
 		case <-ticker.C:

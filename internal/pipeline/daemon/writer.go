@@ -13,7 +13,7 @@ import (
 const (
 	// gatherFor lets many machines' batches share one request, since each
 	// request costs InfluxDB a sync of its log.
-	gatherFor = 100 * time.Millisecond
+	gatherFor = 200 * time.Millisecond
 	// A failed round is written again whole, so it is small beside InfluxDB's cache.
 	roundBytes = 8 << 20
 	// Retries never stop, so a recovered InfluxDB is filled without new input.

@@ -15,6 +15,7 @@ import (
 	"net"
 	"net/http"
 	"path/filepath"
+	"runtime"
 	"sync"
 	"syscall"
 	"time"
@@ -173,6 +174,11 @@ func newConfig(dir string) *run.Config {
 	// A quarter of the default. Past it writes are refused, and the daemon retries.
 	c.Data.CacheMaxMemorySize = 256 << 20
 	c.Data.MaxConcurrentCompactions = 1
+	// At its default pace a compaction takes a whole core, and delays alerts by
+	// seconds. This is still four times what one core's machines write.
+	const compactBytesPerCore = 10 << 20
+	c.Data.CompactThroughput = toml.Size(compactBytesPerCore * runtime.GOMAXPROCS(0))
+	c.Data.CompactThroughputBurst = c.Data.CompactThroughput
 	// Every start of an agent is a new value of the tag "stream".
 	c.Data.MaxValuesPerTag = 0
 	// A shard that is no longer written gives its cache back soon.
