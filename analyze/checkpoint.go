@@ -36,7 +36,7 @@ func Resume(options Options, state []byte) (*Analyzer, error) {
 		return nil, fmt.Errorf("the analyser's checkpoint is damaged: %w", err)
 	}
 	if c.Version != checkpointVersion {
-		return nil, fmt.Errorf("the analyser's checkpoint has version %d, and this program reads version %d", c.Version, checkpointVersion)
+		return nil, fmt.Errorf("the analyser's checkpoint has version %d, and this program reads version %d: use the release that wrote it, or a later one", c.Version, checkpointVersion)
 	}
 	const latest = 1 << 40 // ticks; some 700 years
 	if c.From > c.Next || c.From < -latest || c.Next > latest || c.Cuts < 0 || c.StartS > float64(c.From+1)*tape.TickS {

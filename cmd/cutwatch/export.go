@@ -2,6 +2,7 @@ package main
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -63,7 +64,9 @@ embedded InfluxDB.`,
 				return err
 			}
 			defer db.Close()
-			if err := db.Check(cmd.Context()); err != nil {
+			if err := db.Check(cmd.Context()); errors.Is(err, store.ErrRefused) {
+				return fmt.Errorf("%w; or, if it is a daemon's embedded one, name that daemon's folder with --data", err)
+			} else if err != nil {
 				return certs.Explain(err, "InfluxDB", "--ca-file")
 			}
 			request.Note = func(note string) { fmt.Fprintln(cmd.ErrOrStderr(), note) }

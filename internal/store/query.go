@@ -118,10 +118,11 @@ func (s *Store) unreachable(err error) error {
 	return fmt.Errorf("cannot reach InfluxDB at %s (%w): start it, or correct --influx-url", s.url, err)
 }
 
-var errRefused = errors.New("refused the credentials")
+// ErrRefused means that InfluxDB does not take the token.
+var ErrRefused = errors.New("refused the credentials")
 
 func (s *Store) refused() error {
-	return fmt.Errorf("InfluxDB at %s %w: set CUTWATCH_INFLUX_TOKEN to its token, or to user:password", s.url, errRefused)
+	return fmt.Errorf("InfluxDB at %s %w: set CUTWATCH_INFLUX_TOKEN to its token, or to user:password", s.url, ErrRefused)
 }
 
 // documents runs a query for one field of JSON, and decodes each row.

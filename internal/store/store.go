@@ -120,7 +120,7 @@ func (s *Store) Prepare(ctx context.Context, retention time.Duration) error {
 // Any other failure may pass, and must not keep a daemon from raising alerts.
 func (s *Store) checkWriting(ctx context.Context) error {
 	err := s.WriteNow(ctx, newLine("meta").text("identity", s.identity).point(Results, stateTime))
-	if errors.Is(err, errRefused) {
+	if errors.Is(err, ErrRefused) {
 		return fmt.Errorf("the token for InfluxDB at %s can only read: set CUTWATCH_INFLUX_TOKEN to one that can write, such as an embedded server's influx-admin.token", s.url)
 	}
 	return nil

@@ -70,7 +70,7 @@ func (l Lobes) Diagram(p Process, fromRPM, toRPM float64) (points []Stable) {
 func (l Lobes) Advise(p Process, frequencyError float64) string {
 	floor, stiffness := p.Stable(l.g.Limit(), 0), p.Cut.StiffnessNUM()
 	depth := p.Cut.Conditions.DepthMM
-	advice := fmt.Sprintf("The job's depth of %.3g mm is stable at %.0f rpm, at %.0f%% of the limit.", depth, p.SpeedRPM, 100*stiffness/floor.StiffnessNUM)
+	advice := fmt.Sprintf("The job's depth of %.3g mm is stable at %.0f rpm, where the cut has %.0f%% of the stiffness at which it could chatter.", depth, p.SpeedRPM, 100*stiffness/floor.StiffnessNUM)
 	if stiffness >= floor.StiffnessNUM {
 		advice = fmt.Sprintf("The job's depth of %.3g mm can chatter near %.0f Hz. Cut at most %.2g mm deep, or shorten the overhang.", depth, floor.ChatterHz, floor.DepthMM)
 		// The force is highest at the lowest speed that could be advised.

@@ -164,7 +164,7 @@ func (l *link) noDaemon() error {
 	if l.stranger != "" {
 		return fmt.Errorf("%w for this spool: %s", ErrNoDaemon, l.strangerAdvice())
 	}
-	return fmt.Errorf("%w for machine %s on this broker: start `cutwatch serve` on it, then run the replay again", ErrNoDaemon, l.opts.Machine)
+	return fmt.Errorf("%w for machine %s on this broker: start `cutwatch serve` on it, or check that its config lists the machine, then run the replay again", ErrNoDaemon, l.opts.Machine)
 }
 
 func (l *link) strangerAdvice() string {
