@@ -1,7 +1,6 @@
 package analyze_test
 
 import (
-	"flag"
 	"math"
 	"os"
 	"reflect"
@@ -19,8 +18,6 @@ import (
 	"cutwatch/result"
 	"cutwatch/sample"
 )
-
-var update = flag.Bool("update", false, "rewrite the golden files")
 
 // stream is a test signal with the results of analysing it as it came.
 type stream struct {
@@ -183,11 +180,6 @@ func TestCheckpointFormat(t *testing.T) {
 	values := slices.Repeat([]float64{3, 5}, 1280)
 	a.Push(sample.Block{EndS: 6.4, Series: []sample.Series{{Role: sample.ForceRadial, RateHz: 400, Values: values}}})
 	fromS, state := a.Checkpoint()
-	if *update {
-		if err := os.WriteFile(golden, state, 0o644); err != nil {
-			t.Fatal(err)
-		}
-	}
 	want, err := os.ReadFile(golden)
 	if err != nil {
 		t.Fatal(err)

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"cutwatch/internal/analyze/detect"
+	"cutwatch/internal/analyze/dsp"
 	"cutwatch/internal/analyze/tape"
 	"cutwatch/sample"
 )
@@ -70,7 +71,7 @@ func tickNoise(ticks []*tape.Tick, role sample.Role) float64 {
 	if len(variances) == 0 {
 		return 0
 	}
-	return median(variances)
+	return dsp.Ranked(variances, len(variances)/2)
 }
 
 // undisturbed drops the stretches whose level a knock, the last cut's tail or
@@ -84,18 +85,12 @@ func undisturbed(levels []tape.Level, noise float64) []tape.Level {
 	for i, l := range levels {
 		values[i] = l.Mean
 	}
-	middle := median(values)
+	middle := dsp.Ranked(values, len(values)/2)
 	for i := range values {
 		values[i] = math.Abs(values[i] - middle)
 	}
-	reach := max(deviations*median(values), math.Sqrt(noise))
+	reach := max(deviations*dsp.Ranked(values, len(values)/2), math.Sqrt(noise))
 	return slices.DeleteFunc(levels, func(l tape.Level) bool { return math.Abs(l.Mean-middle) > reach })
-}
-
-// median sorts the values, and returns the middle one.
-func median(values []float64) float64 {
-	slices.Sort(values)
-	return values[len(values)/2]
 }
 
 // zeroedInMetal reports whether what was taken for the idle level was the

@@ -3,7 +3,6 @@ package wire
 import (
 	"bytes"
 	"encoding/binary"
-	"flag"
 	"hash/crc32"
 	"math"
 	"math/rand/v2"
@@ -18,8 +17,6 @@ import (
 
 	"cutwatch/sample"
 )
-
-var update = flag.Bool("update", false, "rewrite the golden files")
 
 var sameBits = cmp.Comparer(func(a, b float64) bool {
 	return math.Float64bits(a) == math.Float64bits(b) || math.IsNaN(a) && math.IsNaN(b)
@@ -89,12 +86,7 @@ func sealed(body []byte) []byte {
 // The encoder is free to choose other weights, so only decoding is pinned.
 func TestGoldenFrame(t *testing.T) {
 	const path = "testdata/frame-v1.bin"
-	data := roundTrip(t, example())
-	if *update {
-		if err := os.WriteFile(path, data, 0o644); err != nil {
-			t.Fatal(err)
-		}
-	}
+	roundTrip(t, example())
 	golden, err := os.ReadFile(path)
 	if err != nil {
 		t.Fatal(err)

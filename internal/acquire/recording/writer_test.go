@@ -1,7 +1,6 @@
 package recording
 
 import (
-	"flag"
 	"math"
 	"math/rand/v2"
 	"os"
@@ -16,10 +15,7 @@ import (
 	"cutwatch/sample"
 )
 
-var update = flag.Bool("update", false, "write the golden file again")
-
 // The property test is seeded, unless -rapid.seed says otherwise.
-func init() { _ = flag.Set("rapid.seed", "1") }
 
 func write(t tester, roles []sample.Role, blocks []sample.Block) string {
 	t.Helper()
@@ -167,11 +163,6 @@ func TestGoldenTable(t *testing.T) {
 	}
 	const path = "testdata/format-1.csv"
 	text := write(t, []sample.Role{sample.ForceAxial, sample.StrainRadial, sample.Tacho}, blocks)
-	if *update {
-		if err := os.WriteFile(path, []byte(text), 0o644); err != nil {
-			t.Fatal(err)
-		}
-	}
 	golden, err := os.ReadFile(path)
 	if err != nil || text != string(golden) {
 		t.Fatalf("%v: wrote\n%s", err, text)

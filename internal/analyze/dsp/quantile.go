@@ -87,3 +87,9 @@ func Ranked(values []float64, index int) float64 {
 	}
 	return values[index]
 }
+
+// Median returns the middle value, or the mean of the middle two. There must be one.
+func Median(values []float64) float64 {
+	sorted := slices.Sorted(slices.Values(values))
+	return (sorted[(len(sorted)-1)/2] + sorted[len(sorted)/2]) / 2
+}

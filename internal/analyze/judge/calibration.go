@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"cutwatch/analyze/job"
+	"cutwatch/internal/analyze/dsp"
 	"cutwatch/result"
 )
 
@@ -67,7 +68,7 @@ func newCalibration(q result.Quantity, j *job.Job, history result.History) *cali
 	}
 	// Where the job names no gauge, a few readings show which is the usual one.
 	if c.gaugeErrorUM == 0 && len(statedUM) >= 3 {
-		c.gaugeErrorUM = median(statedUM)
+		c.gaugeErrorUM = dsp.Median(statedUM)
 	}
 	// There is no clock here, so the latest cut stands for the present.
 	if n := len(history.Cuts); n > 0 && history.Cuts[n-1].Start.After(c.now.time) {

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"testing"
 
+	"cutwatch/internal/analyze/dsp"
 	"cutwatch/result"
 )
 
@@ -48,7 +49,7 @@ func TestTenReadingsRemoveAHiddenBias(t *testing.T) {
 			}
 		}
 		t.Logf("%s: bias %.1f%% at the median, under 8%% in %.0f%% of runs; coverage %.1f%%",
-			c.name, 100*median(biases), 100*unbiased.share(), 100*covered.share())
+			c.name, 100*dsp.Median(biases), 100*unbiased.share(), 100*covered.share())
 		if unbiased.share() < 0.93 || covered.share() < 0.85 || covered.share() > 0.95 {
 			t.Errorf("%s misses its target", c.name)
 		}

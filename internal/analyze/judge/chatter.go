@@ -5,6 +5,7 @@ import (
 	"math"
 
 	"cutwatch/internal/analyze/chatter"
+	"cutwatch/internal/analyze/dsp"
 	"cutwatch/internal/analyze/modal"
 	"cutwatch/result"
 )
@@ -37,7 +38,7 @@ func (j *Judge) loudForItsLoad(cut *result.Cut) bool {
 	}
 	if forceN := d.measuredN(cut); forceN > 0 && len(goodN) > 0 {
 		// The threshold already allows for a factor of two between good cuts.
-		return cut.Chatter.Ratio >= chatter.LoudRatio*forceN/median(goodN)/2
+		return cut.Chatter.Ratio >= chatter.LoudRatio*forceN/dsp.Median(goodN)/2
 	}
 	return alike && !cut.Roughing
 }

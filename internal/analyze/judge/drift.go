@@ -6,6 +6,7 @@ import (
 	"gonum.org/v1/gonum/stat"
 
 	"cutwatch/analyze/job"
+	"cutwatch/internal/analyze/dsp"
 	"cutwatch/result"
 )
 
@@ -94,7 +95,7 @@ func (j *Judge) learned(cut *result.Cut, key string) (result.Parameter, bool) {
 		return result.Parameter{}, false
 	}
 	n := float64(len(values))
-	learned := result.Parameter{Value: stat.Mean(values, nil), StdError: median(errors) / math.Sqrt(n)}
+	learned := result.Parameter{Value: stat.Mean(values, nil), StdError: dsp.Median(errors) / math.Sqrt(n)}
 	if n > 1 {
 		learned.StdError = max(learned.StdError, stat.StdDev(values, nil)*math.Sqrt(1+1/n))
 	}

@@ -5,6 +5,7 @@ import (
 
 	"gonum.org/v1/gonum/stat/distuv"
 
+	"cutwatch/internal/analyze/dsp"
 	"cutwatch/result"
 )
 
@@ -156,7 +157,7 @@ func jitter(values []float64) (sd, freedom float64) {
 		bends[i] = math.Abs(values[i] - 2*values[i+1] + values[i+2])
 	}
 	const medianOfBend = 0.6745 * 2.4495 // of |N(0, 6)|
-	return median(bends) / medianOfBend, float64(len(bends)) / 2
+	return dsp.Median(bends) / medianOfBend, float64(len(bends)) / 2
 }
 
 // explainedByStep returns the sum of squares that the best single step accounts for.

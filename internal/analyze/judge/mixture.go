@@ -90,9 +90,3 @@ func cauchyDensity(x, scale float64) float64 {
 }
 
 func square(x float64) float64 { return x * x }
-
-// median returns the middle of at least one value.
-func median(values []float64) float64 {
-	sorted := slices.Sorted(slices.Values(values))
-	return (sorted[(len(sorted)-1)/2] + sorted[len(sorted)/2]) / 2
-}

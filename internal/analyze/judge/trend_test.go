@@ -5,6 +5,7 @@ import (
 	"slices"
 	"testing"
 
+	"cutwatch/internal/analyze/dsp"
 	"cutwatch/result"
 )
 
@@ -50,7 +51,7 @@ func TestForecastWarnsFivePartsEarly(t *testing.T) {
 			}
 		}
 		t.Logf("%s: five parts early in %.0f%% of runs, %.0f at the median; the range held in %.0f%% of forecasts",
-			c.name, 100*early.share(), median(leads), 100*covered.share())
+			c.name, 100*early.share(), dsp.Median(leads), 100*covered.share())
 		if early.share() < 0.85 {
 			t.Errorf("%s: warned too late: %v", c.name, leads)
 		}

@@ -6,6 +6,7 @@ import (
 	"strings"
 	"testing"
 
+	"cutwatch/internal/analyze/dsp"
 	"cutwatch/result"
 )
 
@@ -101,7 +102,7 @@ func TestWearAlertComesBeforeTheFirstBadPart(t *testing.T) {
 		for _, lead := range leads {
 			early.add(lead >= 1)
 		}
-		t.Logf("bad from %g mm: alerted first in %.0f%% of runs, by %.0f parts at the median", badMM, 100*early.share(), median(leads))
+		t.Logf("bad from %g mm: alerted first in %.0f%% of runs, by %.0f parts at the median", badMM, 100*early.share(), dsp.Median(leads))
 		if early.share() < 0.85 {
 			t.Errorf("bad from %g mm: leads %v", badMM, leads)
 		}

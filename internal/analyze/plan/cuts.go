@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"cutwatch/analyze/job"
+	"cutwatch/internal/analyze/dsp"
 	"cutwatch/result"
 )
 
@@ -95,18 +96,13 @@ func newSample(values []float64) sample {
 	if len(logs) == 0 {
 		return sample{}
 	}
-	middle := median(logs)
+	middle := dsp.Median(logs)
 	misses := make([]float64, len(logs))
 	for i, value := range logs {
 		misses[i] = math.Abs(value - middle)
 	}
 	const normalPerMedian = 1.4826
-	return sample{len(logs), math.Exp(middle), math.Exp(logs[len(logs)-1]), normalPerMedian * median(misses)}
-}
-
-func median(values []float64) float64 {
-	sorted := slices.Sorted(slices.Values(values))
-	return (sorted[(len(sorted)-1)/2] + sorted[len(sorted)/2]) / 2
+	return sample{len(logs), math.Exp(middle), math.Exp(logs[len(logs)-1]), normalPerMedian * dsp.Median(misses)}
 }
 
 func (s sample) source() string { return "fitted to " + plural(s.count, "cut") }
@@ -124,7 +120,7 @@ func fitted(cuts []result.Cut, key string, most float64) sample {
 	}
 	s := newSample(values)
 	if s.count > 0 {
-		s.sd = max(s.sd, median(errors))
+		s.sd = max(s.sd, dsp.Median(errors))
 	}
 	return s
 }
