@@ -1,6 +1,7 @@
 package recording
 
 import (
+	"flag"
 	"math"
 	"math/rand/v2"
 	"os"
@@ -16,6 +17,7 @@ import (
 )
 
 // The property test is seeded, unless -rapid.seed says otherwise.
+func init() { _ = flag.Set("rapid.seed", "1") }
 
 func write(t tester, roles []sample.Role, blocks []sample.Block) string {
 	t.Helper()
