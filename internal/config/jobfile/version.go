@@ -1,11 +1,13 @@
 package jobfile
 
 import (
+	"bytes"
 	"crypto/sha256"
 	"encoding/hex"
 	"encoding/json"
 	"fmt"
 	"io"
+	"math"
 	"reflect"
 
 	"cutwatch/analyze/job"
@@ -19,7 +21,13 @@ func version(j job.Job, raModel []byte) (string, error) {
 	if err := writeValues(sum, "", reflect.ValueOf(j)); err != nil {
 		return "", err
 	}
-	sum.Write(raModel)
+	if len(raModel) > 0 {
+		var compact bytes.Buffer
+		if err := json.Compact(&compact, bytes.TrimPrefix(raModel, []byte("\ufeff"))); err != nil {
+			return "", err
+		}
+		sum.Write(compact.Bytes())
+	}
 	return hex.EncodeToString(sum.Sum(nil)[:5]), nil
 }
 
@@ -27,7 +35,7 @@ func version(j job.Job, raModel []byte) (string, error) {
 // release adds thus leaves the version of an older job alone, as long as it stays zero.
 func writeValues(w io.Writer, key string, v reflect.Value) error {
 	switch {
-	case v.IsZero(), v.Kind() == reflect.Map && v.Len() == 0:
+	case v.IsZero(), (v.Kind() == reflect.Map || v.Kind() == reflect.Slice) && v.Len() == 0:
 	case v.Kind() == reflect.Pointer && v.Elem().Kind() == reflect.Struct:
 		return writeValues(w, key, v.Elem())
 	case v.Kind() == reflect.Struct:
@@ -38,12 +46,15 @@ func writeValues(w io.Writer, key string, v reflect.Value) error {
 				}
 			}
 		}
-	case v.Kind() == reflect.Slice:
+	case v.Kind() == reflect.Slice && v.Type().Elem().Kind() == reflect.Struct:
 		for i := range v.Len() {
 			if err := writeValues(w, fmt.Sprintf("%s[%d]", key, i), v.Index(i)); err != nil {
 				return err
 			}
 		}
+	case v.CanFloat() && !math.IsNaN(v.Float()) && !math.IsInf(v.Float(), 0):
+		// The last bits of a computed default differ between processors.
+		fmt.Fprintf(w, "%s=%.12g\n", key, v.Float())
 	default:
 		fmt.Fprint(w, key, "=")
 		return json.NewEncoder(w).Encode(v.Interface())
