@@ -188,7 +188,15 @@ var errSubscribe = errors.New("refused the subscription")
 func (s *session) publishAcked(ctx context.Context, messages []Message) error {
 	tokens := make([]paho.Token, len(messages))
 	for i, m := range messages {
+		// Publish blocks on a stalled link. What follows must then neither leave
+		// once the caller has given up, nor overtake a message that failed.
+		if err := ctx.Err(); err != nil {
+			return err
+		}
 		tokens[i] = s.paho.Publish(m.Topic, 1, m.Retained, m.Payload)
+		if err := tokens[i].Error(); err != nil {
+			return err
+		}
 	}
 	for _, token := range tokens {
 		if err := wait(ctx, token); err != nil {
