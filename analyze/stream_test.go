@@ -2,6 +2,7 @@ package analyze_test
 
 import (
 	"math"
+	"math/cmplx"
 	"os"
 	"reflect"
 	"slices"
@@ -15,6 +16,7 @@ import (
 	"cutwatch/analyze"
 	"cutwatch/analyze/job"
 	"cutwatch/internal/acquire/simulate"
+	"cutwatch/internal/analyze/dsp"
 	"cutwatch/result"
 	"cutwatch/sample"
 )
@@ -118,6 +120,24 @@ func TestBlockBoundariesChangeNothing(t *testing.T) {
 		s := streams[rapid.IntRange(0, len(streams)-1).Draw(t, "stream")]
 		same(t, analyse(t, s.job, reframe(t, s.blocks)).all, s.want.all)
 	})
+}
+
+// Analysers share their working memory, so what another left there must not show.
+func TestOtherMachinesChangeNothing(t *testing.T) {
+	for _, s := range awkwardStreams(t) {
+		r := &run{}
+		a := analyze.New(r.options(s.job))
+		for _, block := range s.blocks {
+			work := dsp.Borrow(1<<15, 1<<15)
+			for i := range work.Values {
+				work.Values[i], work.Sums[i] = math.NaN(), cmplx.NaN()
+			}
+			work.Return()
+			a.Push(block)
+		}
+		a.Close(true)
+		same(t, r.all, s.want.all)
+	}
 }
 
 func TestResumingChangesNothing(t *testing.T) {

@@ -9,6 +9,9 @@ import (
 	"slices"
 	"testing"
 
+	"gonum.org/v1/gonum/dsp/fourier"
+
+	"cutwatch/internal/analyze/dsp"
 	"cutwatch/result"
 )
 
@@ -195,6 +198,30 @@ func TestATransformPlacesATone(t *testing.T) {
 		spectrum := newTransform(fastLength(len(s.values)), rateHz).latest(s.values)
 		if l := spectrum.strongest(0, rateHz/2); math.Abs(l[0].hz-333.3) > 1e-3 || math.Abs(spectrum.power(0, rateHz/2)-2) > 1e-3 {
 			t.Errorf("at %g Hz: %+v, power %g", rateHz, l, spectrum.power(0, rateHz/2))
+		}
+	}
+}
+
+func TestATransformOfEachOddFactorAgreesWithGonum(t *testing.T) {
+	const rateHz = 1000
+	r := rand.New(rand.NewPCG(6, 0))
+	for n := fastLength(frameS * lowestRateHz); n <= 1<<13; n++ {
+		if n != fastLength(n) {
+			continue
+		}
+		x, windowed := make([]float64, n), make([]float64, n)
+		for i := range x {
+			x[i] = r.NormFloat64()
+		}
+		mean := dsp.Mean(x)
+		for i, v := range x {
+			windowed[i] = (v - mean) * square(math.Sin(math.Pi*float64(i)/float64(n)))
+		}
+		got := newTransform(n, rateHz).latest(x).density
+		for k, sum := range fourier.NewFFT(n).Coefficients(nil, windowed) {
+			if want := 2 * dsp.Power(sum) / (dsp.HannPower * float64(n) * rateHz); !(math.Abs(got[k]-want) < 1e-12) {
+				t.Fatalf("length %d, bin %d: %g, want %g", n, k, got[k], want)
+			}
 		}
 	}
 }

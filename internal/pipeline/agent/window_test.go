@@ -1,6 +1,7 @@
 package agent
 
 import (
+	"math/rand/v2"
 	"testing"
 	"time"
 )
@@ -58,5 +59,40 @@ func TestWindowGoesBackOnlyOnAStall(t *testing.T) {
 	fillWindow(&w, 1, now)
 	if w.confirm(90, 98, now.Add(minPatience)); w.next != 98 {
 		t.Errorf("next is %d: a second stall must wait longer", w.next)
+	}
+}
+
+// Until the last faulty round, messages are lost, doubled and overtaken, and the daemon falls back.
+func TestWindowSendsEveryFrameOnceTheFaultsEnd(t *testing.T) {
+	const frames, faultyRounds, rounds = 400, 60, 300
+	type answer struct{ received, sent uint64 }
+	for seed := range uint64(300) {
+		random := rand.New(rand.NewPCG(seed, 0))
+		var w window
+		var wanted uint64
+		var answers []answer
+		for round := range rounds {
+			now := time.Unix(int64(round), 0)
+			fault := func() bool { return round < faultyRounds && random.IntN(8) == 0 }
+			for w.open && !w.full() && w.next < frames {
+				if w.next == wanted && !fault() {
+					wanted++
+				}
+				w.send(w.next, 1, now)
+			}
+			if fault() {
+				wanted = random.Uint64N(wanted + 1)
+			}
+			answers = append(answers, answer{wanted, 0}, answer{wanted, w.next})
+			for _, a := range answers[len(answers)-2:] {
+				if fault() {
+					a = answers[random.IntN(len(answers))]
+				}
+				w.confirm(a.received, a.sent, now)
+			}
+		}
+		if wanted != frames {
+			t.Fatalf("seed %d: the daemon still wants frame %d of a window %+v", seed, wanted, w)
+		}
 	}
 }
