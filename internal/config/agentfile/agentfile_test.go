@@ -94,6 +94,14 @@ func TestMistakesAreNamedByLine(t *testing.T) {
 	}
 }
 
+// selfSigned returns a certificate and its key, as PEM.
+func selfSigned() (cert, key []byte) {
+	public, private, _ := ed25519.GenerateKey(nil)
+	cert = testenv.Must(x509.CreateCertificate(rand.Reader, &x509.Certificate{}, &x509.Certificate{}, public, private))
+	key = testenv.Must(x509.MarshalPKCS8PrivateKey(private))
+	return pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: cert}), pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: key})
+}
+
 func TestSecretsAreReadOnlyWhenAskedFor(t *testing.T) {
 	dir := t.TempDir()
 	load := func(keys string) MQTT {
@@ -109,16 +117,14 @@ func TestSecretsAreReadOnlyWhenAskedFor(t *testing.T) {
 	}
 
 	m := load("password_file = 'password'\nca_file = 'cert'\ncert_file = 'cert'\nkey_file = 'key'")
-	public, private, _ := ed25519.GenerateKey(nil)
-	cert, _ := x509.CreateCertificate(rand.Reader, &x509.Certificate{}, &x509.Certificate{}, public, private)
-	key, _ := x509.MarshalPKCS8PrivateKey(private)
+	cert, key := selfSigned()
 	for _, file := range []struct {
 		name, missing string
 		text          []byte
 	}{
 		{"password", ":11: mqtt.password_file", []byte("two words \r\n")},
-		{"cert", ":12: mqtt.ca_file", pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: cert})},
-		{"key", ":13: mqtt.cert_file", pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: key})},
+		{"cert", ":12: mqtt.ca_file", cert},
+		{"key", ":13: mqtt.cert_file", key},
 	} {
 		if _, err := m.Options(); err == nil || !strings.Contains(err.Error(), file.missing) {
 			t.Errorf("got %v, want %s", err, file.missing)
@@ -129,6 +135,35 @@ func TestSecretsAreReadOnlyWhenAskedFor(t *testing.T) {
 	}
 	if opts, err := m.Options(); err != nil || opts.Password != "two words " || opts.TLS.RootCAs == nil || len(opts.TLS.Certificates) != 1 {
 		t.Errorf("got %+v, %v", opts, err)
+	}
+}
+
+// The config must agree with the client on which URLs mean TLS: with any other,
+// the password would be sent readably although the files are named.
+func TestTLSFilesGoWithEveryTLSURLAndNoOther(t *testing.T) {
+	dir := t.TempDir()
+	cert, key := selfSigned()
+	for name, text := range map[string][]byte{"cert": cert, "key": key} {
+		testenv.Must(0, os.WriteFile(filepath.Join(dir, name), text, 0o600))
+	}
+	load := func(scheme string) (*Config, error) {
+		return parse(filepath.Join(dir, "agent.toml"),
+			[]byte(minimal+"[mqtt]\nurl = '"+scheme+"://127.0.0.1:1'\nca_file = 'cert'\ncert_file = 'cert'\nkey_file = 'key'"))
+	}
+	for _, scheme := range []string{"mqtts", "ssl", "tls", "TLS"} {
+		config, err := load(scheme)
+		if err != nil {
+			t.Errorf("%s: %v", scheme, err)
+			continue
+		}
+		if opts, err := config.MQTT.Options(); err != nil || opts.TLS == nil || opts.TLS.RootCAs == nil || len(opts.TLS.Certificates) != 1 {
+			t.Errorf("%s: got %+v, %v", scheme, opts, err)
+		}
+	}
+	for _, scheme := range []string{"mqtt", "tcp"} {
+		if _, err := load(scheme); err == nil || !strings.Contains(err.Error(), ":9: mqtt.url would not use the TLS files") {
+			t.Errorf("%s: got %v", scheme, err)
+		}
 	}
 }
 
