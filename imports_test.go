@@ -70,11 +70,24 @@ func TestLayersImportOnlyWhatTheyMay(t *testing.T) {
 			if ruled && under(imported, "cutwatch") && slices.Contains(layers, to) && !slices.Contains(allowed, to) && exceptions[pkg] != to {
 				t.Errorf("%s imports %s", pkg, imported)
 			}
-			if layer(pkg) == "analyze" && under(imported, "os", "net", "log", "syscall", "io/fs", "crypto/rand") {
-				t.Errorf("%s is pure maths, but imports %s", pkg, imported)
-			}
 			if under(imported, "github.com/influxdata/influxdb") && pkg != "cutwatch/internal/store/embedded" {
 				t.Errorf("%s imports the InfluxDB server, which is confined to one package", pkg)
+			}
+		}
+	}
+}
+
+func TestAnalysisAndItsHelpersDoNoIO(t *testing.T) {
+	imports := list(t, "Imports", "./...")
+	for pkg, deps := range list(t, "Deps", "./...") {
+		if layer(pkg) != "analyze" {
+			continue
+		}
+		for _, ours := range append(deps, pkg) {
+			for _, imported := range imports[ours] {
+				if under(imported, "os", "net", "log", "syscall", "io/fs", "crypto/rand") {
+					t.Errorf("%s is pure maths, but %s imports %s", pkg, ours, imported)
+				}
 			}
 		}
 	}

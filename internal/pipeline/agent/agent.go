@@ -22,7 +22,7 @@ import (
 
 const (
 	// DefaultSpoolBytes holds four hours at 30,000 samples a second.
-	DefaultSpoolBytes = 1 << 30
+	DefaultSpoolBytes = 1_000_000_000
 	// MinSpoolBytes is a few seconds.
 	MinSpoolBytes = 64 << 10
 
