@@ -21,6 +21,7 @@ import (
 	"time"
 
 	"github.com/influxdata/influxdb/cmd/influxd/run"
+	"github.com/influxdata/influxdb/pkg/limiter"
 	"github.com/influxdata/influxdb/services/httpd"
 	"github.com/influxdata/influxdb/services/meta"
 	"github.com/influxdata/influxdb/services/retention"
@@ -127,6 +128,7 @@ func (s *Server) openEngine(opts Options) (http.Handler, error) {
 	encoder := zapcore.NewConsoleEncoder(zapcore.EncoderConfig{NameKey: "name", MessageKey: "message", EncodeDuration: zapcore.StringDurationEncoder, EncodeTime: zapcore.ISO8601TimeEncoder})
 	logger := zap.New(zapcore.NewCore(encoder, zapcore.Lock(zapcore.AddSync(opts.Log)), zap.WarnLevel)).Named("influxdb")
 	influx.TSDBStore.WithLogger(logger)
+	influx.TSDBStore.EngineOptions.CompactionThroughputLimiter = compactionPace()
 	if err := influx.TSDBStore.Open(); err != nil {
 		return nil, err
 	}
@@ -174,17 +176,25 @@ func newConfig(dir string) *run.Config {
 	// A quarter of the default. Past it writes are refused, and the daemon retries.
 	c.Data.CacheMaxMemorySize = 256 << 20
 	c.Data.MaxConcurrentCompactions = 1
-	// At its default pace a compaction takes a whole core, and delays alerts by
-	// seconds. This is still four times what one core's machines write.
-	const compactBytesPerCore = 10 << 20
-	c.Data.CompactThroughput = toml.Size(compactBytesPerCore * runtime.GOMAXPROCS(0))
-	c.Data.CompactThroughputBurst = c.Data.CompactThroughput
+	c.Data.CompactThroughput = 0 // or it would replace compactionPace
 	// Every start of an agent is a new value of the tag "stream".
 	c.Data.MaxValuesPerTag = 0
 	// A shard that is no longer written gives its cache back soon.
 	c.Data.CacheSnapshotWriteColdDuration = toml.Duration(time.Minute)
 	c.Retention.CheckInterval = toml.Duration(5 * time.Minute)
 	return c
+}
+
+// compactionPace limits the writing of data files. At InfluxDB's own pace that
+// takes a whole core, and delays alerts by seconds.
+func compactionPace() limiter.Rate {
+	// Four times what one core's machines write.
+	const bytesPerCore = 10 << 20
+	// Emptying the cache takes turns with a compaction, and writes this much at a
+	// time. With the config's turn of a whole second, a compaction's large blocks
+	// would leave it so little that the cache fills and writes are refused.
+	const turnBytes = 1 << 20
+	return limiter.NewRate(bytesPerCore*runtime.GOMAXPROCS(0), turnBytes)
 }
 
 // URL returns the address at which this process reaches the server.
