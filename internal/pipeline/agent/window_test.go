@@ -64,10 +64,11 @@ func TestWindowGoesBackOnlyOnAStall(t *testing.T) {
 
 // Until the last faulty round, messages are lost, doubled and overtaken, and the daemon falls back.
 func TestWindowSendsEveryFrameOnceTheFaultsEnd(t *testing.T) {
-	const frames, faultyRounds, rounds = 400, 60, 300
+	const faultyRounds, rounds = 30, 200
 	type answer struct{ received, sent uint64 }
 	for seed := range uint64(300) {
 		random := rand.New(rand.NewPCG(seed, 0))
+		frames := 1 + seed
 		var w window
 		var wanted uint64
 		var answers []answer
