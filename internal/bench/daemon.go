@@ -90,7 +90,8 @@ func (d *daemon) complaints() (lines []string) {
 // usage is what the daemon has done and used since its start.
 type usage struct {
 	cpuS, frames float64
-	// lost counts frames lost, points rejected and faults of the analyser.
+	// lost counts frames lost, points rejected, faults of the analyser, and alerts
+	// given up, which never arrive to be timed.
 	lost float64
 	// peakBytes is the largest resident size, mapped files included.
 	peakBytes float64
@@ -124,7 +125,8 @@ func (d *daemon) usage(ctx context.Context) (u usage, err error) {
 		return value
 	}
 	u.cpuS, u.frames = number("process_cpu_seconds_total"), number("cutwatch_frames_total")
-	u.lost = number("cutwatch_frames_lost_total") + number("cutwatch_points_rejected_total") + number("cutwatch_analyser_faults_total")
+	u.lost = number("cutwatch_frames_lost_total") + number("cutwatch_points_rejected_total") + number("cutwatch_analyser_faults_total") +
+		number("cutwatch_alert_changes_abandoned_total")
 	u.peakBytes = 1024 * number("VmHWM:")
 	return u, err
 }
