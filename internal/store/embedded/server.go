@@ -15,13 +15,11 @@ import (
 	"net"
 	"net/http"
 	"path/filepath"
-	"runtime"
 	"sync"
 	"syscall"
 	"time"
 
 	"github.com/influxdata/influxdb/cmd/influxd/run"
-	"github.com/influxdata/influxdb/pkg/limiter"
 	"github.com/influxdata/influxdb/services/httpd"
 	"github.com/influxdata/influxdb/services/meta"
 	"github.com/influxdata/influxdb/services/retention"
@@ -32,7 +30,11 @@ import (
 	"cutwatch/internal/dirlock"
 )
 
-const version = "1.8.10"
+const (
+	version = "1.8.10"
+	// maxCacheBytes is a quarter of the default. Past it writes are refused, and the daemon retries.
+	maxCacheBytes = 256 << 20
+)
 
 // Options says where the server keeps its data and listens.
 type Options struct {
@@ -53,10 +55,11 @@ type Server struct {
 	influx     *run.Server
 	http       *http.Server
 	rawWrites  sync.RWMutex
-	// stopReleasing returns once releasePages has.
-	stopReleasing func()
-	closeOnce     sync.Once
-	closeErr      error
+	pace       *pace
+	// stopTending returns once tend has.
+	stopTending func()
+	closeOnce   sync.Once
+	closeErr    error
 }
 
 // Start returns once the server answers requests.
@@ -70,7 +73,7 @@ func Start(opts Options) (*Server, error) {
 	} else if err != nil {
 		return nil, fmt.Errorf("cannot use the data folder: %w: choose another with --data", err)
 	}
-	s := &Server{lock: lock}
+	s := &Server{lock: lock, pace: newPace()}
 	if err := s.open(opts); err != nil {
 		s.Close()
 		return nil, err
@@ -92,9 +95,9 @@ func (s *Server) open(opts Options) error {
 	}
 
 	ctx, cancel := context.WithCancel(context.Background())
-	var releasing sync.WaitGroup
-	releasing.Go(func() { s.releasePages(ctx) })
-	s.stopReleasing = func() { cancel(); releasing.Wait() }
+	var tending sync.WaitGroup
+	tending.Go(func() { s.tend(ctx) })
+	s.stopTending = func() { cancel(); tending.Wait() }
 
 	addr := *listener.Addr().(*net.TCPAddr)
 	if addr.IP.IsUnspecified() {
@@ -128,7 +131,7 @@ func (s *Server) openEngine(opts Options) (http.Handler, error) {
 	encoder := zapcore.NewConsoleEncoder(zapcore.EncoderConfig{NameKey: "name", MessageKey: "message", EncodeDuration: zapcore.StringDurationEncoder, EncodeTime: zapcore.ISO8601TimeEncoder})
 	logger := zap.New(zapcore.NewCore(encoder, zapcore.Lock(zapcore.AddSync(opts.Log)), zap.WarnLevel)).Named("influxdb")
 	influx.TSDBStore.WithLogger(logger)
-	influx.TSDBStore.EngineOptions.CompactionThroughputLimiter = compactionPace()
+	influx.TSDBStore.EngineOptions.CompactionThroughputLimiter = s.pace
 	if err := influx.TSDBStore.Open(); err != nil {
 		return nil, err
 	}
@@ -173,28 +176,15 @@ func newConfig(dir string) *run.Config {
 	c.HTTPD.FluxEnabled = false
 	c.HTTPD.PprofEnabled = false
 	c.HTTPD.LogEnabled = false
-	// A quarter of the default. Past it writes are refused, and the daemon retries.
-	c.Data.CacheMaxMemorySize = 256 << 20
+	c.Data.CacheMaxMemorySize = maxCacheBytes
 	c.Data.MaxConcurrentCompactions = 1
-	c.Data.CompactThroughput = 0 // or it would replace compactionPace
+	c.Data.CompactThroughput = 0 // or it would replace our pace
 	// Every start of an agent is a new value of the tag "stream".
 	c.Data.MaxValuesPerTag = 0
 	// A shard that is no longer written gives its cache back soon.
 	c.Data.CacheSnapshotWriteColdDuration = toml.Duration(time.Minute)
 	c.Retention.CheckInterval = toml.Duration(5 * time.Minute)
 	return c
-}
-
-// compactionPace limits the writing of data files. At InfluxDB's own pace that
-// takes a whole core, and delays alerts by seconds.
-func compactionPace() limiter.Rate {
-	// Four times what one core's machines write.
-	const bytesPerCore = 10 << 20
-	// Emptying the cache takes turns with a compaction, and writes this much at a
-	// time. With the config's turn of a whole second, a compaction's large blocks
-	// would leave it so little that the cache fills and writes are refused.
-	const turnBytes = 1 << 20
-	return limiter.NewRate(bytesPerCore*runtime.GOMAXPROCS(0), turnBytes)
 }
 
 // URL returns the address at which this process reaches the server.
@@ -213,9 +203,10 @@ func (s *Server) Close() error {
 				s.http.Close()
 			}
 		}
-		if s.stopReleasing != nil {
-			s.stopReleasing()
+		if s.stopTending != nil {
+			s.stopTending()
 		}
+		s.pace.lifted.Store(true)
 		if s.influx != nil {
 			s.closeErr = s.influx.Close()
 		}

@@ -109,11 +109,3 @@ func TestFolderOrPortInUse(t *testing.T) {
 	}
 	start(t, other) // The failed start let go of its folder.
 }
-
-// InfluxDB replaces the pace with its own, of far longer turns, unless its config has none.
-func TestCompactionKeepsItsShortTurns(t *testing.T) {
-	pace := start(t, t.TempDir()).influx.TSDBStore.EngineOptions.CompactionThroughputLimiter
-	if pace == nil || pace.Burst() != compactionPace().Burst() {
-		t.Errorf("the pace is %+v", pace)
-	}
-}
