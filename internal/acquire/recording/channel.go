@@ -45,7 +45,8 @@ type mark struct {
 }
 
 func (c *channel) add(stamp, value float64) {
-	c.stamps, c.values = append(c.stamps, stamp), append(c.values, value)
+	c.stamps = append(c.stamps, stamp)
+	c.values = append(c.values, value)
 }
 
 // count returns how many samples have been added.
@@ -209,6 +210,22 @@ func (c *channel) take(b *sample.Block, safeS float64, lostAfter bool) {
 		c.next, c.missFrom, c.lastS = number+1, number+1, timeS
 		if len(c.plan) > 0 {
 			c.plan = c.plan[1:]
+		} else if len(c.marks) == 0 {
+			run.Values = append(run.Values, c.takeEven(b.EndS)...)
 		}
 	}
+}
+
+// takeEven takes the samples before endS that carry on along the grid, as nearly all do.
+func (c *channel) takeEven(endS float64) []float64 {
+	from := c.head
+	for _, stamp := range c.stamps[from:] {
+		timeS := c.timeS(c.next)
+		if timeS >= endS || math.Abs(stamp+c.delayS-timeS) > c.slackS+roundoffS(stamp) {
+			break
+		}
+		c.head, c.next, c.lastS = c.head+1, c.next+1, timeS
+	}
+	c.missFrom = c.next
+	return c.values[from:c.head]
 }

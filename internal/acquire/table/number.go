@@ -65,18 +65,11 @@ func scanDecimal(text []byte, mark byte) (value float64, length int) {
 	} else if len(text) > 0 && text[0] == '+' {
 		at = 1
 	}
-	var whole int64
-	start := at
-	for ; at < len(text) && isDigit(text[at]); at++ {
-		whole = whole*10 + int64(text[at]-'0')
-	}
-	digits, decimals := at-start, 0
-	if at < len(text) && text[at] == mark && mark != 0 {
-		at++
-		for start = at; at < len(text) && isDigit(text[at]); at++ {
-			whole = whole*10 + int64(text[at]-'0')
-		}
-		decimals = at - start
+	whole, digits := scanDigits(0, text[at:])
+	decimals := 0
+	if at += digits; at < len(text) && text[at] == mark && mark != 0 {
+		whole, decimals = scanDigits(whole, text[at+1:])
+		at += 1 + decimals
 	}
 	switch digits += decimals; {
 	case digits == 0:
@@ -90,6 +83,17 @@ func scanDecimal(text []byte, mark byte) (value float64, length int) {
 	return sign * float64(whole) / float64(tens[decimals]), at
 }
 
+// scanDigits appends the digits that text starts with to a number, and counts them.
+func scanDigits(number int64, text []byte) (int64, int) {
+	for i, b := range text {
+		if b -= '0'; b > 9 {
+			return number, i
+		}
+		number = number*10 + int64(b)
+	}
+	return number, len(text)
+}
+
 // quotient divides with one rounding, where a float64 cannot hold the dividend.
 // That is so for the 17 digits that most programs write.
 func quotient(a, b uint64) float64 {
@@ -99,7 +103,8 @@ func quotient(a, b uint64) float64 {
 	if rest != 0 {
 		q |= 1 // so that it is not taken for a tie
 	}
-	return math.Ldexp(float64(q), down-up-64)
+	const exponentBias, fractionBits = 1023, 52
+	return float64(q) * math.Float64frombits(uint64(exponentBias+down-up-64)<<fractionBits)
 }
 
 // parsePlain reads a finite number without thousands separators, correctly
@@ -137,7 +142,9 @@ func (r *Reader) nextPlain() bool {
 		if end+1 >= len(text) || end == at && (at == 0 || r.separator == ' ') {
 			break
 		}
-		r.cells, r.values, at = append(r.cells, text[at:end]), append(r.values, value), end
+		r.cells = append(r.cells, text[at:end])
+		r.values = append(r.values, value)
+		at = end
 		if text[at] == r.separator {
 			continue
 		}

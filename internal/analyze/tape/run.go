@@ -51,20 +51,20 @@ func sound(filter sample.Filter) sample.Filter {
 }
 
 func (r *Run) measure() {
-	sum, squares, count, shift := 0.0, 0.0, 0.0, 0.0
+	sum, squares, shift, n := 0.0, 0.0, 0.0, 0
 	for i, v := range r.Values {
-		if !(math.Abs(v) < greatestValue) {
+		if !(v*v < greatestValue*greatestValue) {
 			r.Values[i] = math.NaN()
 			continue
 		}
-		if count == 0 {
+		if n == 0 {
 			shift = v // keeps a large offset from swamping the variance
 		}
 		sum += v - shift
 		squares += (v - shift) * (v - shift)
-		count++
+		n++
 	}
-	if count > 0 {
+	if count := float64(n); n > 0 {
 		r.Level = Level{Count: count, Mean: shift + sum/count, Variance: max(0, squares/count-sum*sum/(count*count))}
 	}
 }
