@@ -68,7 +68,7 @@ func (s *soak) strike(daemonMayDie bool) {
 	s.struck[f.name]++
 	s.work()
 	// Up to a round of the daemon's writer, so that faults meet each step of it.
-	time.Sleep(time.Duration(s.random.IntN(200)) * time.Millisecond)
+	time.Sleep(time.Duration(s.random.IntN(300)) * time.Millisecond)
 	f.strike()
 }
 
@@ -97,8 +97,8 @@ func (s *soak) recover() (w weight) {
 	s.steady.ask("weigh", "weight")
 	ledger := s.steady.agent.stdout.String()
 	testenv.Must(fmt.Sscanf(ledger[strings.LastIndex(ledger, "weight"):], "weight %g %g", &w.agentGoroutines, &w.agentHeap))
-	// The collector aims at twice the live heap.
-	w.daemonGoroutines, w.daemonHeap = s.metric("go_goroutines"), s.metric("go_memstats_next_gc_bytes")/2
+	// The collector aims at a multiple of the live heap.
+	w.daemonGoroutines, w.daemonHeap = s.metric("go_goroutines"), s.metric("go_memstats_next_gc_bytes")/(1+s.metric("go_gc_gogc_percent")/100)
 	return w
 }
 

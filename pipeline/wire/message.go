@@ -38,6 +38,9 @@ type Offer struct {
 	Agent string `json:"agent"`
 	// Job, if set, is the job for this stream whatever the machine's is.
 	Job string `json:"job,omitempty"`
+	// After, if set, is the agent's stream before this one. The daemon takes no
+	// frame until that has ended, so that each cut is judged after the last.
+	After StreamID `json:"after,omitempty"`
 	// The agent can send the frames from Oldest up to, but not including,
 	// Next, other than those in Lost. Lost also covers frames before Oldest
 	// that were dropped before they were confirmed stored.

@@ -89,6 +89,9 @@ func TestOlderStreamsGoFirstAfterAPowerCut(t *testing.T) {
 		if n := len(d.order[0].frames); n != 200 {
 			t.Errorf("the second stream began when the first had %d frames", n)
 		}
+		if first, second := d.order[0], d.order[1]; second.firstAfter != first.offer.Stream {
+			t.Errorf("the second stream was offered after %v, not %v", second.firstAfter, first.offer.Stream)
+		}
 	})
 	a.finish()
 	d.check(0, 200, wire.Broken, false)

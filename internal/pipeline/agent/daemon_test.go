@@ -39,6 +39,7 @@ type daemon struct {
 
 // ledger is all that was heard of a stream.
 type ledger struct {
+	firstAfter       wire.StreamID // by its first offer
 	offer            wire.Offer
 	copies           map[uint64][]byte // the first of each frame
 	early            map[uint64]wire.Frame
@@ -139,7 +140,7 @@ func (d *daemon) handle(m mqtt.Message) {
 		var offer wire.Offer
 		err = json.Unmarshal(m.Payload, &offer)
 		if d.streams[offer.Stream] == nil {
-			d.streams[offer.Stream] = &ledger{copies: map[uint64][]byte{}, early: map[uint64]wire.Frame{}}
+			d.streams[offer.Stream] = &ledger{firstAfter: offer.After, copies: map[uint64][]byte{}, early: map[uint64]wire.Frame{}}
 		}
 		s := d.streams[offer.Stream]
 		if s.offer.End == "" || offer.End != "" {

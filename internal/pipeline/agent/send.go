@@ -24,7 +24,8 @@ const (
 // transfer is the sending of one stream.
 type transfer struct {
 	window    window
-	offer     wire.Offer // the last one made
+	after     wire.StreamID // the stream whose end the daemon must have first
+	offer     wire.Offer    // the last one made
 	offeredAt time.Time
 	refused   bool
 }
@@ -48,6 +49,7 @@ func (l *link) send(streams []spool.Stream, now time.Time) {
 		return
 	}
 	ahead := 0 // older streams still to be sent
+	var previous wire.StreamID
 	for i, s := range streams {
 		if ahead >= maxOffered && i < len(streams)-1 {
 			continue
@@ -56,6 +58,9 @@ func (l *link) send(streams []spool.Stream, now time.Time) {
 		if t == nil {
 			t = new(transfer)
 			l.transfers[s.ID] = t
+		}
+		if t.after = previous; s.Next > 0 && !t.refused {
+			previous = s.ID
 		}
 		ready := t.window.open && !t.refused
 		if ready && !s.Shift.Final {
@@ -111,7 +116,7 @@ func changed(old, offer *wire.Offer) bool {
 }
 
 func (l *link) publishOffer(t *transfer, offer wire.Offer, now time.Time) {
-	offer.Sent = t.window.next
+	offer.After, offer.Sent = t.after, t.window.next
 	t.offer, t.offeredAt = offer, now
 	publishJSON(l, wire.TopicOffer, offer, l.client.Publish)
 }

@@ -212,7 +212,7 @@ func (m *machine) receiveFrame(data []byte, now time.Time) {
 		m.d.metrics.drop(dropUnannounced)
 	case f.Seq < s.next:
 		m.d.metrics.drop(dropDoubled)
-	case f.Seq > s.next+maxEarly, f.Seq > s.next && s.earlyBytes()+len(data) > maxEarlyBytes:
+	case m.outOfTurn(s), f.Seq > s.next+maxEarly, f.Seq > s.next && s.earlyBytes()+len(data) > maxEarlyBytes:
 		m.d.metrics.drop(dropEarly)
 	case f.Time(f.StartS).Sub(now) > maxAhead:
 		m.d.metrics.drop(dropFuture)
@@ -233,6 +233,13 @@ func (m *machine) receiveFrame(data []byte, now time.Time) {
 			s.confirmed = s.next
 		}
 	}
+}
+
+// outOfTurn reports whether a stream is yet to begin, and the one before it to
+// end. That one's last cut belongs to the history of this one's first.
+func (m *machine) outOfTurn(s *stream) bool {
+	after := s.offer.After
+	return s.lastStart.IsZero() && after != 0 && find(m.retired, after) < 0
 }
 
 func (s *stream) earlyBytes() (bytes int) {
@@ -266,7 +273,7 @@ func (m *machine) advance(s *stream, now time.Time) {
 	}
 	m.retire(s, s.offer.End == wire.Complete && !s.lostTail)
 	m.closing = append(m.closing[max(0, len(m.closing)-maxRetired):], s.id)
-	m.flush()
+	m.seal() // so that no frame of the next stream is stored ahead of this end
 }
 
 // take stores and analyses the frame that is next in turn.

@@ -99,6 +99,30 @@ func TestAnAnswerShowsWhichFramesWentMissing(t *testing.T) {
 	}
 }
 
+// The end of a dead agent's stream may be lost on its way, while the next stream's frames arrive.
+func TestAStreamWaitsForTheLastCutOfTheOneBefore(t *testing.T) {
+	s := newShop(t)
+	first := s.stream(1, simulate.Options{Parts: 1, Epoch: time.Now().Add(-time.Minute)})
+	first.sendStored(35) // in mid-cut
+
+	second := s.stream(2, simulate.Options{Parts: 1})
+	second.offer.After, second.offer.Next = first.offer.Stream, 25
+	second.ask()
+	for seq := range second.offer.Next {
+		second.send(seq)
+	}
+	first.offer.End = wire.Broken
+	first.sendUntil(35, func(c wire.Confirm) bool { return c.Closed })
+
+	cuts := second.finish()
+	if len(cuts) != 2 || !cuts[0].Incomplete || cuts[1].Incomplete || cuts[1].Wear == nil {
+		t.Fatalf("want a broken cut and a whole one, got %+v", cuts)
+	}
+	if got := cuts[1].Wear.Fresh.Cuts; got != 2 {
+		t.Errorf("the second cut counts as the tool's cut %d", got)
+	}
+}
+
 func TestRestartInMidCutChangesNothingAndKeepsTheAlert(t *testing.T) {
 	s := newShop(t)
 	st := s.stream(1, simulate.Options{Parts: 3, Faults: simulate.Faults{LooseClamp: simulate.Fault{Size: 4, FromPart: 2}, RepairEvery: 2}})
