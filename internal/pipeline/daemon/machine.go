@@ -21,8 +21,8 @@ const (
 	// The inbox holds more than an agent's send window.
 	inboxMessages = 1024
 	inboxBytes    = 16 << 20
-	// liveInbox messages are about a second of a live machine's.
-	liveInbox = 12
+	// liveMessages are about a second of a live machine's.
+	liveMessages = 12
 )
 
 // machine is all that the daemon knows of one machine.
@@ -124,7 +124,7 @@ func (m *machine) run(ctx context.Context) {
 		case msg := <-m.inbox:
 			m.inboxBytes.Add(-msg.bytes)
 			m.locked(func() { m.receive(msg, time.Now()) })
-			if len(m.inbox) > liveInbox {
+			if len(m.inbox) > liveMessages {
 				runtime.Gosched() // A backlog gives way to the live machines after each frame.
 			}
 		case b := <-m.written:
