@@ -130,6 +130,9 @@ func (s *Server) openEngine(opts Options) (http.Handler, error) {
 
 	encoder := zapcore.NewConsoleEncoder(zapcore.EncoderConfig{NameKey: "name", MessageKey: "message", EncodeDuration: zapcore.StringDurationEncoder, EncodeTime: zapcore.ISO8601TimeEncoder})
 	logger := zap.New(zapcore.NewCore(encoder, zapcore.Lock(zapcore.AddSync(opts.Log)), zap.WarnLevel)).Named("influxdb")
+	if err := repairWAL(config.Data.WALDir, logger); err != nil {
+		return nil, err
+	}
 	influx.TSDBStore.WithLogger(logger)
 	influx.TSDBStore.EngineOptions.CompactionThroughputLimiter = s.pace
 	if err := influx.TSDBStore.Open(); err != nil {
