@@ -22,7 +22,7 @@ linters:
       - path: _test\.go
         linters: [bodyclose]
       # Provisioned dashboards keep the classic schema, which every Grafana reads.
-      - path: internal/dashboards/
+      - path: deploy/internal/dashboards/
         text: 'SA1019: .*dashboardv2'
 issues:
   max-issues-per-linter: 0

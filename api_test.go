@@ -8,13 +8,17 @@ import (
 	"io"
 	"os"
 	"os/exec"
+	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
+
+	"cutwatch/internal/testenv"
 )
 
 func TestExportedNamesAreThosePromised(t *testing.T) {
-	const path = "testdata/api/v1.txt"
+	// Each release lists the names that it added. Only this list may still change.
+	const unreleased = "testdata/api/v2.txt"
 	var exported []string
 	for _, pkg := range publicPackages(t) {
 		for _, line := range describe(pkg) {
@@ -25,22 +29,29 @@ func TestExportedNamesAreThosePromised(t *testing.T) {
 		}
 	}
 	slices.Sort(exported)
-	golden, err := os.ReadFile(path)
-	if err != nil {
-		t.Fatal(err)
+	for _, path := range testenv.Must(filepath.Glob("testdata/api/v*.txt")) {
+		if path == unreleased && os.Getenv("CUTWATCH_GOLDEN") == "write" {
+			continue
+		}
+		promised := strings.Split(strings.TrimSpace(string(testenv.Must(os.ReadFile(path)))), "\n")
+		if gone := without(promised, exported); len(gone) > 0 {
+			t.Errorf("%s promises these, but they are gone or changed. Restore them:\n%s", path, strings.Join(gone, "\n"))
+		}
+		exported = without(exported, promised)
 	}
-	promised := strings.Split(strings.TrimSpace(string(golden)), "\n")
-	if gone := without(promised, exported); gone != "" {
-		t.Errorf("%s promises these, but they are gone or changed. Restore them:\n%s", path, gone)
-	}
-	if added := without(exported, promised); added != "" {
-		t.Errorf("these are exported, but not in %s. Hide them, or add the lines and keep them for good:\n%s", path, added)
+	added := strings.Join(exported, "\n")
+	if os.Getenv("CUTWATCH_GOLDEN") == "write" {
+		if err := os.WriteFile(unreleased, []byte(added+"\n"), 0o644); err != nil {
+			t.Fatal(err)
+		}
+	} else if added != "" {
+		t.Errorf("these are exported, but not in %s. Hide them, or add them with CUTWATCH_GOLDEN=write and keep them for good:\n%s", unreleased, added)
 	}
 }
 
-// without returns the lines that others lacks, as text.
-func without(lines, others []string) string {
-	return strings.Join(slices.DeleteFunc(slices.Clone(lines), func(line string) bool { return slices.Contains(others, line) }), "\n")
+// without returns the lines that others lacks.
+func without(lines, others []string) []string {
+	return slices.DeleteFunc(slices.Clone(lines), func(line string) bool { return slices.Contains(others, line) })
 }
 
 // publicPackages reads the compiler's own account of each package that another

@@ -1,12 +1,16 @@
 package cutwatch_test
 
 import (
+	"bytes"
 	"io/fs"
+	"os"
 	"os/exec"
 	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
+
+	"cutwatch/internal/testenv"
 )
 
 // list returns, for each package that matches, the packages in a field of `go list`.
@@ -38,49 +42,101 @@ func under(path string, roots ...string) bool {
 	return slices.ContainsFunc(roots, func(root string) bool { return path == root || strings.HasPrefix(path, root+"/") })
 }
 
-// layer names the top folder of one of our packages, be it public or internal.
-func layer(path string) string {
-	name, _, _ := strings.Cut(strings.TrimPrefix(strings.TrimPrefix(path, "cutwatch/"), "internal/"), "/")
+// folder names the top folder of one of our packages.
+func folder(path string) string {
+	name, _, _ := strings.Cut(strings.TrimPrefix(path, "cutwatch/"), "/")
 	return name
 }
 
-func TestLayersImportOnlyWhatTheyMay(t *testing.T) {
-	layers := []string{"sample", "result", "analyze", "acquire", "store", "config", "pipeline", "cmd"}
+func TestFoldersImportOnlyWhatTheyMay(t *testing.T) {
+	// A package takes the rules of every entry that it lies under.
 	may := map[string][]string{
-		"sample":   {},
-		"result":   {},
-		"analyze":  {"sample", "result", "analyze"},
-		"acquire":  {"sample", "result", "acquire"},
-		"store":    {"sample", "result", "store"},
-		"config":   {"sample", "result", "analyze", "acquire", "pipeline", "config"},
-		"pipeline": {"sample", "result", "analyze", "acquire", "store", "pipeline"},
-	}
-	exceptions := map[string]string{
-		"cutwatch/internal/acquire/simulate": "analyze",
-		"cutwatch/internal/pipeline/daemon":  "config",
-		"cutwatch/internal/pipeline/server":  "config",
+		"sample":  {},
+		"result":  {},
+		"analyze": {"sample", "result", "analyze", "internal/lumped"},
+		// A rig reports its health, and a stack light shows a status, in the wire's types.
+		"acquire": {"sample", "result", "acquire", "internal", "pipeline/wire"},
+		// The simulator tests the fits, so it may import none of them.
+		"acquire/simulate":           {"analyze/job", "analyze/cutting"},
+		"store":                      {"sample", "result", "store", "internal"},
+		"config":                     {"sample", "result", "analyze", "acquire", "pipeline", "config", "internal"},
+		"pipeline":                   {"sample", "result", "analyze", "acquire", "store", "pipeline", "internal"},
+		"pipeline/server":            {"config"},
+		"pipeline/internal/daemon":   {"config"},
+		"pipeline/internal/loadtest": {"config", "testdata/jobs"},
+		"pipeline/demo":              {"testdata/jobs"},
+		"internal":                   {"sample", "result", "internal"},
+		"internal/auth":              {"pipeline/wire"},
+		"internal/lumped":            {"analyze/job"},
+		"internal/testenv":           {"store"},
 	}
 	for pkg, imports := range list(t, "Imports", "./...") {
-		allowed, ruled := may[layer(pkg)]
-		for _, imported := range imports {
-			to := layer(imported)
-			if imported == "cutwatch/pipeline/wire" && layer(pkg) == "acquire" {
-				continue // a rig reports its health, and a stack light shows a status, in the wire's types
-			}
-			if ruled && under(imported, "cutwatch") && slices.Contains(layers, to) && !slices.Contains(allowed, to) && exceptions[pkg] != to {
-				t.Errorf("%s imports %s", pkg, imported)
-			}
-			if under(imported, "github.com/influxdata/influxdb") && pkg != "cutwatch/internal/store/embedded" {
-				t.Errorf("%s imports the InfluxDB server, which is confined to one package", pkg)
+		if _, ruled := may[folder(pkg)]; !ruled {
+			continue
+		}
+		var allowed []string
+		for from, to := range may {
+			if under(pkg, "cutwatch/"+from) {
+				allowed = append(allowed, to...)
 			}
 		}
+		for _, imported := range imports {
+			if ours, ok := strings.CutPrefix(imported, "cutwatch/"); ok && !under(ours, allowed...) {
+				t.Errorf("%s imports %s", pkg, imported)
+			}
+		}
+	}
+}
+
+func TestTheInfluxDBServerIsConfinedToOnePackage(t *testing.T) {
+	for pkg, imports := range list(t, "Imports", "./...") {
+		for _, imported := range imports {
+			if under(imported, "github.com/influxdata/influxdb") && pkg != "cutwatch/store/embedded" {
+				t.Errorf("%s imports %s", pkg, imported)
+			}
+		}
+	}
+}
+
+func TestRootInternalHoldsOnlySharedUtilities(t *testing.T) {
+	users := map[string]map[string]bool{}
+	for _, field := range []string{"Deps", "TestImports", "XTestImports"} {
+		for pkg, deps := range list(t, field, "./...") {
+			for _, dep := range deps {
+				if users[dep] == nil {
+					users[dep] = map[string]bool{}
+				}
+				if folder(pkg) != "internal" {
+					users[dep][folder(pkg)] = true
+				}
+			}
+		}
+	}
+	var lines, internalLines int
+	for pkg, files := range list(t, "GoFiles", "./...") {
+		shared := folder(pkg) == "internal"
+		if shared && len(users[pkg]) < 2 {
+			t.Errorf("only %v uses %s: move it into that folder's own internal", users[pkg], pkg)
+		}
+		for _, file := range files {
+			source := testenv.Must(os.ReadFile(filepath.Join(strings.TrimPrefix(pkg, "cutwatch/"), file)))
+			count := bytes.Count(source, []byte("\n"))
+			if lines += count; shared {
+				internalLines += count
+			}
+		}
+	}
+	const maxPercent = 15
+	percent := 100 * float64(internalLines) / float64(lines)
+	if t.Logf("%d of %d lines, or %.1f%%, are in the root's internal", internalLines, lines, percent); percent > maxPercent {
+		t.Errorf("that is over %d%%", maxPercent)
 	}
 }
 
 func TestAnalysisAndItsHelpersDoNoIO(t *testing.T) {
 	imports := list(t, "Imports", "./...")
 	for pkg, deps := range list(t, "Deps", "./...") {
-		if layer(pkg) != "analyze" {
+		if folder(pkg) != "analyze" {
 			continue
 		}
 		for _, ours := range append(deps, pkg) {

@@ -15,9 +15,9 @@ import (
 	"slices"
 	"time"
 
+	"cutwatch/analyze/internal/chunk"
+	"cutwatch/analyze/internal/detect"
 	"cutwatch/analyze/job"
-	"cutwatch/internal/analyze/detect"
-	"cutwatch/internal/analyze/tape"
 	"cutwatch/result"
 	"cutwatch/sample"
 )
@@ -56,36 +56,36 @@ type Setup struct {
 // How much of the idle signal is kept, in ticks.
 const (
 	// leadIn gives the next cut its zero, its hum and its speed.
-	leadIn = 6 * tape.PerSecond / 5
+	leadIn = 6 * chunk.PerSecond / 5
 	// hindsight is kept until a first cut has ended, since the stream may have begun in one.
-	hindsight = 4 * tape.PerSecond
+	hindsight = 4 * chunk.PerSecond
 )
 
 // Analyzer analyses one stream. It is not safe for concurrent use.
 type Analyzer struct {
 	options Options
-	tape    *tape.Tape
+	tape    *chunk.Buffer
 	state   state
 	// saved is the state as it was when the machine was last surely idle.
 	saved  state
-	recent []*tape.Tick // since state.From, and through what may be a cut's start
+	recent []*chunk.Chunk // since state.From, and through what may be a cut's start
 	cut    *cut
 	closed bool
 }
 
 // New returns an analyser for a new stream.
 func New(options Options) *Analyzer {
-	return &Analyzer{options: options, tape: new(tape.Tape)}
+	return &Analyzer{options: options, tape: new(chunk.Buffer)}
 }
 
 // Push takes the stream's next block, and keeps none of its slices. Samples
 // that make no sense count as missed, and those seen before are ignored.
 func (a *Analyzer) Push(block sample.Block) {
-	if a.closed || !tape.Valid(&block) {
+	if a.closed || !chunk.Valid(&block) {
 		return
 	}
 	if !a.state.Started {
-		first := tape.IndexAt(block.StartS)
+		first := chunk.IndexAt(block.StartS)
 		a.state = state{Started: true, StartS: block.StartS, From: first, Next: first}
 		a.saved = a.state
 	}
@@ -106,7 +106,7 @@ func (a *Analyzer) Close(complete bool) {
 	}
 }
 
-func (a *Analyzer) tick(tick *tape.Tick) {
+func (a *Analyzer) tick(tick *chunk.Chunk) {
 	if tick.Index < a.state.Next {
 		a.remember(tick) // from before the checkpoint
 		return
@@ -131,7 +131,7 @@ func (a *Analyzer) tick(tick *tape.Tick) {
 		}
 	case a.options.Whole:
 		if len(tick.Runs) > 0 {
-			a.cut = a.open(nil, []*tape.Tick{tick}, nil)
+			a.cut = a.open(nil, []*chunk.Chunk{tick}, nil)
 		}
 	default:
 		a.watch(tick)
@@ -141,14 +141,14 @@ func (a *Analyzer) tick(tick *tape.Tick) {
 	}
 }
 
-func (a *Analyzer) remember(tick *tape.Tick) {
+func (a *Analyzer) remember(tick *chunk.Chunk) {
 	if len(tick.Runs) > 0 || len(tick.PulsesS) > 0 || tick.Lost && a.state.Idle.Stirring() {
 		a.recent = append(a.recent, tick)
 	}
 }
 
 // watch takes a tick between cuts.
-func (a *Analyzer) watch(tick *tape.Tick) {
+func (a *Analyzer) watch(tick *chunk.Chunk) {
 	event := a.state.Idle.Add(tick)
 	a.remember(tick)
 	if event == nil {
@@ -170,21 +170,21 @@ func (a *Analyzer) watch(tick *tape.Tick) {
 }
 
 // spindleStarts reports whether the tacho has come to life only just before some ticks, or in them.
-func spindleStarts(before, since []*tape.Tick) bool {
-	const justBefore, longEnough = tape.PerSecond / 2, tape.PerSecond / 2
+func spindleStarts(before, since []*chunk.Chunk) bool {
+	const justBefore, longEnough = chunk.PerSecond / 2, chunk.PerSecond / 2
 	still, rest := split(before, since[0].Index-justBefore)
 	if len(still) == 0 || still[0].Index > since[0].Index-justBefore-longEnough {
 		return false
 	}
 	turning := slices.Concat(rest, since)
-	pulses := func(t *tape.Tick) bool { return len(t.PulsesS) > 0 }
+	pulses := func(t *chunk.Chunk) bool { return len(t.PulsesS) > 0 }
 	return !slices.ContainsFunc(still, pulses) && slices.ContainsFunc(turning, pulses) ||
-		tape.LevelOf(turning, sample.Tacho).Variance > 25*tape.LevelOf(still, sample.Tacho).Variance
+		chunk.MomentsOf(turning, sample.Tacho).Variance > 25*chunk.MomentsOf(still, sample.Tacho).Variance
 }
 
 // split divides ticks at an index.
-func split(ticks []*tape.Tick, index int64) (before, since []*tape.Tick) {
-	at := slices.IndexFunc(ticks, func(t *tape.Tick) bool { return t.Index >= index })
+func split(ticks []*chunk.Chunk, index int64) (before, since []*chunk.Chunk) {
+	at := slices.IndexFunc(ticks, func(t *chunk.Chunk) bool { return t.Index >= index })
 	if at < 0 {
 		at = len(ticks)
 	}

@@ -6,8 +6,8 @@ import (
 	"slices"
 	"testing"
 
+	"cutwatch/acquire/simulate"
 	"cutwatch/analyze/job"
-	"cutwatch/internal/acquire/simulate"
 	"cutwatch/internal/testenv"
 	"cutwatch/result"
 	"cutwatch/sample"

@@ -4,10 +4,10 @@ import (
 	"math"
 	"slices"
 
-	"cutwatch/internal/analyze/chatter"
-	"cutwatch/internal/analyze/detect"
-	"cutwatch/internal/analyze/model"
-	"cutwatch/internal/analyze/tape"
+	"cutwatch/analyze/internal/chatter"
+	"cutwatch/analyze/internal/chunk"
+	"cutwatch/analyze/internal/detect"
+	"cutwatch/analyze/internal/model"
 	"cutwatch/sample"
 )
 
@@ -25,12 +25,12 @@ type channel struct {
 
 // cutting sums up a channel over the steady part.
 type cutting struct {
-	level        tape.Level
+	level        chunk.Moments
 	fromS, toS   float64
 	due, clipped int
 	top, bottom  ceiling
 	// Half-second means are nearly independent, where samples are not.
-	batch, batches tape.Level
+	batch, batches chunk.Moments
 	batchTicks     int
 	listening      bool
 	chatter        *chatter.Detector
@@ -38,9 +38,9 @@ type cutting struct {
 
 // findChannels sets up a channel for each sensor in the ticks. idle is nil if
 // the machine has not been seen idle.
-func (c *cut) findChannels(ticks []*tape.Tick, idle *detect.Idle) {
+func (c *cut) findChannels(ticks []*chunk.Chunk, idle *detect.Idle) {
 	for _, role := range sample.Roles() {
-		at := slices.IndexFunc(ticks, func(t *tape.Tick) bool { return t.Run(role) != nil && t.Run(role).Count > 0 })
+		at := slices.IndexFunc(ticks, func(t *chunk.Chunk) bool { return t.Run(role) != nil && t.Run(role).Count > 0 })
 		if at < 0 || role == sample.Tacho || c.channel(role) != nil {
 			continue
 		}
@@ -50,7 +50,7 @@ func (c *cut) findChannels(ticks []*tape.Tick, idle *detect.Idle) {
 		ch.before = measureZero(c.idle, role)
 		if idle != nil && !ch.before.seen {
 			if w := idle.Watch(role); w != nil && w.Learned > 0 {
-				ch.before = zero{seen: true, atS: float64(c.start) * tape.TickS, value: w.Zero, stdError: 3 * math.Sqrt(w.Wander), variance: w.Power}
+				ch.before = zero{seen: true, atS: float64(c.start) * chunk.TickS, value: w.Zero, stdError: 3 * math.Sqrt(w.Wander), variance: w.Power}
 			}
 		}
 		c.channels = append(c.channels, ch)
@@ -79,15 +79,15 @@ func (c *cut) clearest() []sample.Role {
 }
 
 // silent reports whether the channel has just been without samples for too long to overlook.
-func (ch *channel) silent(tick *tape.Tick) bool {
+func (ch *channel) silent(tick *chunk.Chunk) bool {
 	if run := tick.Run(ch.role); run != nil && run.Count > 0 && (ch.rateHz < detect.FastHz || run.HasRate(ch.rateHz)) {
 		ch.heard = tick.Index
 	}
-	return tick.Index-ch.heard == liveTicks+int64(5*tape.PerSecond/ch.rateHz)
+	return tick.Index-ch.heard == liveTicks+int64(5*chunk.PerSecond/ch.rateHz)
 }
 
 // add takes a steady tick.
-func (ch *channel) add(tick *tape.Tick) {
+func (ch *channel) add(tick *chunk.Chunk) {
 	run := tick.Run(ch.role)
 	if run == nil {
 		return
@@ -100,11 +100,11 @@ func (ch *channel) add(tick *tape.Tick) {
 	ch.clipped += run.Clipped
 	ch.top.add(run.Values, 1)
 	ch.bottom.add(run.Values, -1)
-	ch.level.Add(run.Level)
-	ch.batch.Add(run.Level)
-	if ch.batchTicks++; ch.batch.Count > 0 && float64(ch.batchTicks) >= min(tape.PerSecond, ch.rateHz)/2 {
-		ch.batches.Add(tape.Level{Count: 1, Mean: ch.batch.Mean})
-		ch.batch, ch.batchTicks = tape.Level{}, 0
+	ch.level.Add(run.Moments)
+	ch.batch.Add(run.Moments)
+	if ch.batchTicks++; ch.batch.Count > 0 && float64(ch.batchTicks) >= min(chunk.PerSecond, ch.rateHz)/2 {
+		ch.batches.Add(chunk.Moments{Count: 1, Mean: ch.batch.Mean})
+		ch.batch, ch.batchTicks = chunk.Moments{}, 0
 	}
 }
 

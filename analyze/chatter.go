@@ -1,13 +1,13 @@
 package analyze
 
 import (
-	"cutwatch/internal/analyze/chatter"
-	"cutwatch/internal/analyze/tape"
+	"cutwatch/analyze/internal/chatter"
+	"cutwatch/analyze/internal/chunk"
 	"cutwatch/result"
 )
 
 // listen searches a tick for chatter, unless that has been done.
-func (c *cut) listen(tick *tape.Tick) {
+func (c *cut) listen(tick *chunk.Chunk) {
 	if tick.Index < c.listened {
 		return
 	}

@@ -4,7 +4,7 @@ import (
 	"encoding/json"
 	"fmt"
 
-	"cutwatch/internal/analyze/tape"
+	"cutwatch/analyze/internal/chunk"
 )
 
 // checkpointVersion changes whenever a state would resume differently.
@@ -25,7 +25,7 @@ func (a *Analyzer) Checkpoint() (fromS float64, state []byte) {
 }
 
 func (s *state) fromS() float64 {
-	return max(s.StartS, float64(s.From)*tape.TickS-tape.SlackS)
+	return max(s.StartS, float64(s.From)*chunk.TickS-chunk.SlackS)
 }
 
 // Resume returns an analyser that, fed again from any block that starts at or
@@ -39,14 +39,14 @@ func Resume(options Options, state []byte) (*Analyzer, error) {
 		return nil, fmt.Errorf("the analyser's checkpoint has version %d, and this program reads version %d: use the release that wrote it, or a later one", c.Version, checkpointVersion)
 	}
 	const latest = 1 << 40 // ticks; some 700 years
-	if c.From > c.Next || c.From < -latest || c.Next > latest || c.Cuts < 0 || c.StartS > float64(c.From+1)*tape.TickS {
+	if c.From > c.Next || c.From < -latest || c.Next > latest || c.Cuts < 0 || c.StartS > float64(c.From+1)*chunk.TickS {
 		return nil, fmt.Errorf("the analyser's checkpoint is damaged: it runs from tick %d to %d", c.From, c.Next)
 	}
 	a := New(options)
 	if c.Started {
 		a.state, a.saved = c.state, c.state
 		a.state.Idle = c.Idle.Clone()
-		a.tape = tape.From(c.From, c.fromS())
+		a.tape = chunk.NewBuffer(c.From, c.fromS())
 	}
 	return a, nil
 }

@@ -8,11 +8,11 @@ import (
 	"slices"
 	"time"
 
-	"cutwatch/internal/analyze/detect"
-	"cutwatch/internal/analyze/judge"
-	"cutwatch/internal/analyze/spindle"
-	"cutwatch/internal/analyze/steady"
-	"cutwatch/internal/analyze/tape"
+	"cutwatch/analyze/internal/chunk"
+	"cutwatch/analyze/internal/detect"
+	"cutwatch/analyze/internal/judge"
+	"cutwatch/analyze/internal/spindle"
+	"cutwatch/analyze/internal/steady"
 	"cutwatch/result"
 	"cutwatch/sample"
 )
@@ -20,11 +20,11 @@ import (
 // Lengths of time, in ticks.
 const (
 	// liveTicks pass between two live estimates.
-	liveTicks = tape.PerSecond / 5
+	liveTicks = chunk.PerSecond / 5
 	// settling is left out on each side of the idle signal next to a cut.
-	settling = tape.PerSecond / 10
+	settling = chunk.PerSecond / 10
 	// longestWait is how long a tick may wait to be called steady.
-	longestWait = 40 * tape.PerSecond
+	longestWait = 40 * chunk.PerSecond
 )
 
 // cut is a cut that is being analysed.
@@ -43,8 +43,8 @@ type cut struct {
 	broken, incomplete bool
 	notes              []string
 
-	idle     []*tape.Tick // before the cut
-	waiting  []*tape.Tick // not yet known to be steady
+	idle     []*chunk.Chunk // before the cut
+	waiting  []*chunk.Chunk // not yet known to be steady
 	channels []*channel
 	tacho    spindle.Tacho
 	// listened follows the last tick that was searched for chatter.
@@ -55,7 +55,7 @@ type cut struct {
 	// one, so that the first revolutions too are judged by a settled fit. Until
 	// then the steady ticks and the tacho's revolutions are kept.
 	steadyFrom int64
-	opening    []*tape.Tick
+	opening    []*chunk.Chunk
 	turns      []spindle.Turn
 	analysis   *steady.Analysis
 	settled    bool
@@ -63,7 +63,7 @@ type cut struct {
 }
 
 // open starts a cut, given the idle ticks before its onset and those since.
-func (a *Analyzer) open(before, since []*tape.Tick, extent *detect.Cut) *cut {
+func (a *Analyzer) open(before, since []*chunk.Chunk, extent *detect.Cut) *cut {
 	ticks := since
 	if extent != nil {
 		ticks = extent.Open(since)
@@ -77,7 +77,7 @@ func (a *Analyzer) open(before, since []*tape.Tick, extent *detect.Cut) *cut {
 		// The rise may have begun a little before it was noticed.
 		c.idle, _ = split(before, since[0].Index-min(settling, int64(len(before)/5)))
 		if len(c.idle) > 0 {
-			_, c.idle = split(c.idle, c.idle[len(c.idle)-1].Index+1-tape.PerSecond)
+			_, c.idle = split(c.idle, c.idle[len(c.idle)-1].Index+1-chunk.PerSecond)
 		}
 		c.idle = slices.Clone(c.idle)
 	}
@@ -96,7 +96,7 @@ func (a *Analyzer) open(before, since []*tape.Tick, extent *detect.Cut) *cut {
 
 // recall reports a cut that was under way when the stream began, and whose
 // end has only now shown it to be one.
-func (a *Analyzer) recall(before, since []*tape.Tick, end int64) {
+func (a *Analyzer) recall(before, since []*chunk.Chunk, end int64) {
 	const exit = 3 * settling // the fall is noticed late
 	ticks, _ := split(before, end-exit)
 	if len(ticks) == 0 || end-exit-ticks[0].Index < liveTicks {
@@ -114,9 +114,9 @@ func (a *Analyzer) recall(before, since []*tape.Tick, end int64) {
 }
 
 // begin pins the set-up of a cut that starts with a tick.
-func (a *Analyzer) begin(first *tape.Tick) *cut {
+func (a *Analyzer) begin(first *chunk.Chunk) *cut {
 	id := sha256.Sum256(fmt.Appendf(nil, "%s@%d", a.options.Stream, first.Index))
-	start := first.Epoch.Add(time.Duration(first.Index) * (time.Second / tape.PerSecond))
+	start := first.Epoch.Add(time.Duration(first.Index) * (time.Second / chunk.PerSecond))
 	c := &cut{emit: a.options.Emit, finalOnly: a.options.FinalOnly, start: first.Index, steadyFrom: first.Index, listened: first.Index}
 	if a.options.Setup != nil {
 		c.setup = a.options.Setup(start)
@@ -158,10 +158,10 @@ func (c *cut) lose(why string) {
 }
 
 // add takes the next tick of a running cut.
-func (c *cut) add(tick *tape.Tick) {
-	if c.extent == nil && c.analysis == nil && tick.Index-c.start < tape.PerSecond/2 {
+func (c *cut) add(tick *chunk.Chunk) {
+	if c.extent == nil && c.analysis == nil && tick.Index-c.start < chunk.PerSecond/2 {
 		// A slow channel may have had no sample in the first tick.
-		c.findChannels([]*tape.Tick{tick}, &detect.Idle{})
+		c.findChannels([]*chunk.Chunk{tick}, &detect.Idle{})
 	}
 	c.take(tick, false)
 	// Chatter does not wait for the next estimate.
@@ -173,14 +173,14 @@ func (c *cut) add(tick *tape.Tick) {
 }
 
 // take analyses a tick. The idle watch may have seen it already.
-func (c *cut) take(tick *tape.Tick, seen bool) {
+func (c *cut) take(tick *chunk.Chunk, seen bool) {
 	c.now = tick.Index + 1
 	c.tacho.Add(tick)
 	turns := c.tacho.Take()
 	if !c.settled {
 		// Those from long before the steady part are of no use.
 		c.turns = slices.DeleteFunc(append(c.turns, turns...), func(t spindle.Turn) bool {
-			return len(c.opening) == 0 && t.EndS < tick.StartS()-longestWait*tape.TickS
+			return len(c.opening) == 0 && t.EndS < tick.StartS()-longestWait*chunk.TickS
 		})
 	}
 	if c.analysis != nil {
@@ -244,7 +244,7 @@ func (c *cut) restart(from int64) {
 }
 
 // steady takes a tick of the steady part.
-func (c *cut) steady(tick *tape.Tick) {
+func (c *cut) steady(tick *chunk.Chunk) {
 	for _, ch := range c.channels {
 		ch.add(tick)
 	}
@@ -314,7 +314,7 @@ func (c *cut) end() int64 {
 }
 
 // tail returns the idle ticks after the cut, once the tool is well out.
-func (c *cut) tail() []*tape.Tick {
+func (c *cut) tail() []*chunk.Chunk {
 	if c.broken || len(c.waiting) == 0 {
 		return nil
 	}
@@ -323,7 +323,7 @@ func (c *cut) tail() []*tape.Tick {
 		return nil
 	}
 	_, ticks := split(c.waiting, last+1-settling)
-	return slices.DeleteFunc(slices.Clone(ticks), func(t *tape.Tick) bool { return len(t.Runs) == 0 && len(t.PulsesS) == 0 })
+	return slices.DeleteFunc(slices.Clone(ticks), func(t *chunk.Chunk) bool { return len(t.Runs) == 0 && len(t.PulsesS) == 0 })
 }
 
 // finish completes the analysis and reports the cut.

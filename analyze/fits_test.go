@@ -10,9 +10,9 @@ import (
 	"testing"
 	"time"
 
+	"cutwatch/acquire/simulate"
 	"cutwatch/analyze"
 	"cutwatch/analyze/job"
-	"cutwatch/internal/acquire/simulate"
 	"cutwatch/internal/testenv"
 	"cutwatch/result"
 	"cutwatch/sample"

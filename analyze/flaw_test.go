@@ -5,9 +5,9 @@ import (
 	"strings"
 	"testing"
 
+	"cutwatch/acquire/simulate"
 	"cutwatch/analyze"
 	"cutwatch/analyze/job"
-	"cutwatch/internal/acquire/simulate"
 	"cutwatch/result"
 	"cutwatch/sample"
 )

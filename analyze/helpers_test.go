@@ -8,10 +8,10 @@ import (
 	"testing"
 	"time"
 
+	"cutwatch/acquire/recording"
+	"cutwatch/acquire/simulate"
 	"cutwatch/analyze"
 	"cutwatch/analyze/job"
-	"cutwatch/internal/acquire/recording"
-	"cutwatch/internal/acquire/simulate"
 	"cutwatch/result"
 	"cutwatch/sample"
 )

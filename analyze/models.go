@@ -1,11 +1,11 @@
 package analyze
 
 import (
+	"cutwatch/analyze/internal/beamfit"
+	"cutwatch/analyze/internal/headfit"
+	"cutwatch/analyze/internal/model"
+	"cutwatch/analyze/internal/ribfit"
 	"cutwatch/analyze/job"
-	"cutwatch/internal/analyze/beamfit"
-	"cutwatch/internal/analyze/headfit"
-	"cutwatch/internal/analyze/model"
-	"cutwatch/internal/analyze/ribfit"
 )
 
 // newModel returns a fresh fit of the job's model, or nil without a job.

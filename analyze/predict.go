@@ -6,11 +6,11 @@ import (
 	"math"
 	"slices"
 
+	"cutwatch/analyze/internal/dsp"
+	"cutwatch/analyze/internal/judge"
+	"cutwatch/analyze/internal/model"
+	"cutwatch/analyze/internal/surface"
 	"cutwatch/analyze/job"
-	"cutwatch/internal/analyze/dsp"
-	"cutwatch/internal/analyze/judge"
-	"cutwatch/internal/analyze/model"
-	"cutwatch/internal/analyze/surface"
 	"cutwatch/result"
 )
 

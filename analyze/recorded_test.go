@@ -10,7 +10,7 @@ import (
 
 	"cutwatch/analyze"
 	"cutwatch/analyze/job"
-	"cutwatch/internal/config/jobfile"
+	"cutwatch/config/jobfile"
 	"cutwatch/internal/testenv"
 	"cutwatch/result"
 	"cutwatch/sample"

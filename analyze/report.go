@@ -6,8 +6,8 @@ import (
 	"math"
 	"slices"
 
-	"cutwatch/internal/analyze/detect"
-	"cutwatch/internal/analyze/tape"
+	"cutwatch/analyze/internal/chunk"
+	"cutwatch/analyze/internal/detect"
 	"cutwatch/result"
 	"cutwatch/sample"
 )
@@ -19,7 +19,7 @@ func (c *cut) report(live bool) {
 	}
 	out := c.head
 	out.Live, out.Incomplete = live, c.incomplete
-	out.DurationS = float64(c.end()-c.start) / tape.PerSecond
+	out.DurationS = float64(c.end()-c.start) / chunk.PerSecond
 	out.SpeedRPM = c.speedRPM()
 	out.Notes = slices.Clone(c.notes)
 	if c.unzeroed() {

@@ -13,10 +13,10 @@ import (
 
 	"pgregory.net/rapid"
 
+	"cutwatch/acquire/simulate"
 	"cutwatch/analyze"
+	"cutwatch/analyze/internal/dsp"
 	"cutwatch/analyze/job"
-	"cutwatch/internal/acquire/simulate"
-	"cutwatch/internal/analyze/dsp"
 	"cutwatch/result"
 	"cutwatch/sample"
 )

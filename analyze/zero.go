@@ -4,9 +4,9 @@ import (
 	"math"
 	"slices"
 
-	"cutwatch/internal/analyze/detect"
-	"cutwatch/internal/analyze/dsp"
-	"cutwatch/internal/analyze/tape"
+	"cutwatch/analyze/internal/chunk"
+	"cutwatch/analyze/internal/detect"
+	"cutwatch/analyze/internal/dsp"
 	"cutwatch/sample"
 )
 
@@ -22,17 +22,17 @@ type zero struct {
 }
 
 // measureZero takes a role's level from idle ticks.
-func measureZero(ticks []*tape.Tick, role sample.Role) zero {
+func measureZero(ticks []*chunk.Chunk, role sample.Role) zero {
 	if len(ticks) == 0 {
 		return zero{}
 	}
 	noise := tickNoise(ticks, role)
 	// Whole tenths of a second, counted back from the last tick, hold no hum.
 	end := ticks[len(ticks)-1].Index + 1
-	var tenths []tape.Level
+	var tenths []chunk.Moments
 	for from := end - settling; from >= ticks[0].Index || len(tenths) == 0 && from == end-settling; from -= settling {
 		rest, tenth := split(ticks, from)
-		if level := tape.LevelOf(tenth, role); level.Count > 0 {
+		if level := chunk.MomentsOf(tenth, role); level.Count > 0 {
 			tenths = append(tenths, level)
 		}
 		if ticks = rest; len(ticks) == 0 {
@@ -43,24 +43,24 @@ func measureZero(ticks []*tape.Tick, role sample.Role) zero {
 		return zero{}
 	}
 	tenths = undisturbed(tenths, noise)
-	all, n := tape.Sum(tenths), len(tenths)
+	all, n := chunk.Sum(tenths), len(tenths)
 	z := zero{
-		seen: true, atS: (float64(end) - float64(n*settling)/2) * tape.TickS, noise: noise,
+		seen: true, atS: (float64(end) - float64(n*settling)/2) * chunk.TickS, noise: noise,
 		value: all.Mean, variance: all.Variance, stdError: math.Sqrt(all.Variance / min(all.Count, 100)),
 	}
 	if n >= 4 {
-		var means tape.Level
+		var means chunk.Moments
 		for _, tenth := range tenths {
-			means.Add(tape.Level{Count: 1, Mean: tenth.Mean})
+			means.Add(chunk.Moments{Count: 1, Mean: tenth.Mean})
 		}
 		z.stdError = math.Sqrt(means.Variance / float64(n-1))
-		z.halfChange = tape.Sum(tenths[:n/2]).Mean - tape.Sum(tenths[n/2:]).Mean
+		z.halfChange = chunk.Sum(tenths[:n/2]).Mean - chunk.Sum(tenths[n/2:]).Mean
 	}
 	return z
 }
 
 // tickNoise returns the median variance within a tick, or 0 for a channel too slow to have one.
-func tickNoise(ticks []*tape.Tick, role sample.Role) float64 {
+func tickNoise(ticks []*chunk.Chunk, role sample.Role) float64 {
 	const fewestSamples = 16
 	var variances []float64
 	for _, tick := range ticks {
@@ -76,7 +76,7 @@ func tickNoise(ticks []*tape.Tick, role sample.Role) float64 {
 
 // undisturbed drops the stretches whose level a knock, the last cut's tail or
 // a reset of the amplifier has moved far from the others'.
-func undisturbed(levels []tape.Level, noise float64) []tape.Level {
+func undisturbed(levels []chunk.Moments, noise float64) []chunk.Moments {
 	const deviations = 9 // of the median kind, which make six standard ones
 	if len(levels) < 4 || noise == 0 {
 		return levels
@@ -90,7 +90,7 @@ func undisturbed(levels []tape.Level, noise float64) []tape.Level {
 		values[i] = math.Abs(values[i] - middle)
 	}
 	reach := max(deviations*dsp.Ranked(values, len(values)/2), math.Sqrt(noise))
-	return slices.DeleteFunc(levels, func(l tape.Level) bool { return math.Abs(l.Mean-middle) > reach })
+	return slices.DeleteFunc(levels, func(l chunk.Moments) bool { return math.Abs(l.Mean-middle) > reach })
 }
 
 // zeroedInMetal reports whether what was taken for the idle level was the

@@ -25,7 +25,7 @@ import (
 	"periph.io/x/conn/v3/physic"
 	"periph.io/x/conn/v3/spi"
 
-	"cutwatch/internal/acquire/timebase"
+	"cutwatch/acquire/internal/timing"
 )
 
 // The ways in which a chip fails. After any error, start again with [New].
@@ -94,7 +94,7 @@ func New(conn spi.Conn, pins Pins, opts Opts) (*Dev, error) {
 	opts.Inputs = slices.Clone(opts.Inputs)
 	d := &Dev{link: link{conn: conn, cs: pins.CS, bus: opts.Bus, clock: opts.Clock}, opts: opts, clipCode: maxCode}
 	if opts.Clock == nil {
-		d.clock = timebase.System{}
+		d.clock = timing.SystemClock{}
 	}
 	if opts.Buffer {
 		d.clipCode = int32(math.Min(maxCode, bufferLimitV/opts.VoltsPerCount()))
@@ -106,7 +106,7 @@ func New(conn spi.Conn, pins Pins, opts Opts) (*Dev, error) {
 	if err := d.cs.Out(gpio.High); err != nil {
 		return nil, fmt.Errorf("CS: %w", err)
 	}
-	if d.ready, err = timebase.NewReady(pins.DRDY, d.clock); err != nil {
+	if d.ready, err = timing.NewReadyPin(pins.DRDY, d.clock); err != nil {
 		return nil, fmt.Errorf("DRDY: %w", err)
 	}
 	if err := d.reset(pins.Reset); err != nil {

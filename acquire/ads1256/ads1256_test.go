@@ -11,7 +11,7 @@ import (
 	"periph.io/x/conn/v3/spi"
 
 	"cutwatch/acquire/ads1256"
-	"cutwatch/internal/acquire/emulate"
+	"cutwatch/acquire/emulate"
 )
 
 const us = time.Microsecond

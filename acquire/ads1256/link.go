@@ -8,7 +8,7 @@ import (
 	"periph.io/x/conn/v3/gpio"
 	"periph.io/x/conn/v3/spi"
 
-	"cutwatch/internal/acquire/timebase"
+	"cutwatch/acquire/internal/timing"
 )
 
 // The commands that the driver uses.
@@ -40,9 +40,9 @@ const (
 type link struct {
 	conn  spi.Conn
 	cs    gpio.PinOut
-	ready timebase.Ready
+	ready timing.ReadyPin
 	bus   sync.Locker
-	clock timebase.Clock
+	clock timing.Clock
 	// The buffers live here so that no transfer allocates. Only zeros are sent
 	// during a read: a streaming chip would obey 0F or FE.
 	out, in, zeros [6]byte

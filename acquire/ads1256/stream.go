@@ -5,12 +5,12 @@ import (
 	"math"
 	"time"
 
-	"cutwatch/internal/acquire/timebase"
+	"cutwatch/acquire/internal/timing"
 )
 
 // stream is the state of reading one input in the chip's continuous mode.
 type stream struct {
-	oscillator timebase.Oscillator
+	oscillator timing.Oscillator
 	last       int64 // the number of the last word tried
 	// The thread may wake this long before its word is due, and the read must
 	// end guard before the next is.
@@ -40,11 +40,11 @@ func (d *Dev) startStream() error {
 		}
 		after = edges[i]
 	}
-	period, edge := timebase.Typical(edges)
+	period, edge := timing.TypicalPeriod(edges)
 	if hz := 1 / period.Seconds(); math.Abs(hz/d.rate.hz-1) > rateTolerance {
 		return fmt.Errorf("%w: DRDY is seen %.0f times a second, not %g", ErrOverrun, hz, d.rate.hz)
 	}
-	d.stream = stream{oscillator: timebase.NewOscillator(0, edge, d.rate.hz), guard: t17 + interruptLatency}
+	d.stream = stream{oscillator: timing.NewOscillator(0, edge, d.rate.hz), guard: t17 + interruptLatency}
 	if !d.ready.Timed() {
 		// The times are those of waking, later than the edges by an unknown amount.
 		d.stream.early, d.stream.guard = period/8, max(period/3, d.stream.guard)

@@ -21,7 +21,7 @@ import (
 
 	"periph.io/x/conn/v3/gpio"
 
-	"cutwatch/internal/acquire/timebase"
+	"cutwatch/acquire/internal/timing"
 )
 
 // The ways in which a read fails. After any of them the next [Dev.Read] resets
@@ -105,10 +105,10 @@ type Reading struct {
 // Dev is a chip. Its methods are for one goroutine.
 type Dev struct {
 	sck        gpio.PinOut
-	dout       timebase.Ready
-	clock      timebase.Clock
+	dout       timing.ReadyPin
+	clock      timing.Clock
 	pulses     int
-	oscillator timebase.Oscillator
+	oscillator timing.Oscillator
 	beat       beat          // the latest
 	measured   bool          // the oscillator is valid
 	settled    bool          // the chip is at the right gain
@@ -131,10 +131,10 @@ func New(sck gpio.PinOut, dout gpio.PinIn, opts Opts) (*Dev, error) {
 	}
 	d := &Dev{sck: sck, clock: opts.Clock, pulses: pulsesFor[opts.gain()]}
 	if opts.Clock == nil {
-		d.clock = timebase.System{}
+		d.clock = timing.SystemClock{}
 	}
 	var err error
-	if d.dout, err = timebase.NewReady(dout, d.clock); err != nil {
+	if d.dout, err = timing.NewReadyPin(dout, d.clock); err != nil {
 		return nil, fmt.Errorf("DOUT: %w", err)
 	}
 	return d, d.setClock(gpio.Low)
@@ -188,7 +188,7 @@ func (d *Dev) settle() error {
 		}
 		slowestRead = max(slowestRead, d.ended-edges[i])
 	}
-	period, edge := timebase.Typical(edges[:])
+	period, edge := timing.TypicalPeriod(edges[:])
 	hz := 1 / period.Seconds()
 	if hz < slowestHz || hz > fastestHz {
 		return fmt.Errorf("%w: it pulses %.0f times a second", ErrRate, hz)
@@ -200,7 +200,7 @@ func (d *Dev) settle() error {
 	if d.measured {
 		number = d.oscillator.Latest(edge)
 	}
-	d.oscillator, d.measured = timebase.NewOscillator(number, edge, hz), true
+	d.oscillator, d.measured = timing.NewOscillator(number, edge, hz), true
 	d.beat = beat{number: number, edge: edge}
 	return nil
 }
@@ -250,7 +250,7 @@ func (d *Dev) follow(edge time.Duration) error {
 		return ErrRate
 	case words > 0 && (now.off > updateGuard || min(now.off, d.beat.off) > updateGuard/4):
 		// One edge may be stamped late. Two that stray show a new rate.
-		d.oscillator = timebase.NewOscillator(now.number, edge, float64(words)/(edge-d.beat.edge).Seconds())
+		d.oscillator = timing.NewOscillator(now.number, edge, float64(words)/(edge-d.beat.edge).Seconds())
 		now.off = 0
 	default:
 		d.oscillator.Observe(edge)

@@ -8,8 +8,8 @@ import (
 
 	"periph.io/x/conn/v3/gpio"
 
+	"cutwatch/acquire/emulate"
 	"cutwatch/acquire/hx711"
-	"cutwatch/internal/acquire/emulate"
 )
 
 const us = time.Microsecond

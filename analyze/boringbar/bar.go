@@ -6,8 +6,8 @@ package boringbar
 import (
 	"math"
 
+	"cutwatch/analyze/internal/beam"
 	"cutwatch/analyze/job"
-	"cutwatch/internal/analyze/beam"
 )
 
 // Clamp is how far a bar's holder gives. The zero value is rigid.

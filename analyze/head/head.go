@@ -14,13 +14,12 @@ import (
 	"cutwatch/analyze/cutting"
 	"cutwatch/analyze/job"
 	"cutwatch/analyze/shaft"
-	"cutwatch/internal/analyze/chain"
-	"cutwatch/internal/analyze/edges"
+	"cutwatch/internal/lumped"
 )
 
 // Head is a head at the settings of a job.
 type Head struct {
-	cut           edges.Cut
+	cut           lumped.HeadCut
 	radial, axial cutting.Law
 	// one holds the conditions of a single tool at the head's whole feed, and edge those of an edge.
 	one, edge cutting.Conditions
@@ -30,7 +29,7 @@ type Head struct {
 func New(j *job.Job) *Head {
 	h := &Head{radial: j.Material.Radial, axial: j.Material.Axial, one: j.Conditions(), edge: j.Conditions()}
 	h.edge.FeedMMRev /= 3
-	h.cut = edges.Cut{Head: *j.Head, SpeedRPM: j.Cutting.SpeedRPM,
+	h.cut = lumped.HeadCut{Head: *j.Head, SpeedRPM: j.Cutting.SpeedRPM,
 		FeedM: h.edge.FeedMMRev / 1e3, FeedN: h.axial.FeedExponent * h.axial.ForceN(h.edge)}
 	return h
 }
@@ -59,12 +58,12 @@ type Comparison struct{ OneToolUM, HeadUM, Gain float64 }
 // model, and not to be promised of a real head.
 func (h *Head) Compare(s shaft.Oscillator, eccentricity, startUM float64) Comparison {
 	const stepS, steps = 1e-5, 100_000
-	spring := chain.Chain{{MassKG: s.MassKG, StiffnessNM: s.StiffnessNM,
+	spring := lumped.Chain{{MassKG: s.MassKG, StiffnessNM: s.StiffnessNM,
 		DampingKGS: 2 * s.DampingRatio * math.Sqrt(s.StiffnessNM*s.MassKG)}}
-	underOne, underHead := chain.NewMotion(spring, stepS), chain.NewMotion(spring, stepS)
+	underOne, underHead := lumped.NewChainMotion(spring, stepS), lumped.NewChainMotion(spring, stepS)
 	underOne.Place(0, -startUM/1e6)
 	underHead.Place(0, -startUM/1e6)
-	guides := edges.Motion{Cut: h.cut}
+	guides := lumped.HeadMotion{HeadCut: h.cut}
 	guides.FeedLaw = job.FeedPublished
 	oneN, radialN, axialN := h.radial.ForceN(h.one), h.radial.ForceN(h.edge), h.axial.ForceN(h.edge)
 
@@ -79,7 +78,7 @@ func (h *Head) Compare(s shaft.Oscillator, eccentricity, startUM float64) Compar
 			if i == 0 {
 				underOne.Step(oneN*(byDepth-1), 0)
 			}
-			resultantN += edges.Cos[i] * radialN * byDepth * math.Pow(feed, h.radial.FeedExponent)
+			resultantN += lumped.EdgeCos[i] * radialN * byDepth * math.Pow(feed, h.radial.FeedExponent)
 			excessN[i] = axialN * (math.Pow(depth, h.axial.DepthExponent)*math.Pow(feed, h.axial.FeedExponent) - 1)
 		}
 		guides.Step(excessN, stepS)

@@ -8,7 +8,7 @@ import (
 	"strings"
 
 	"cutwatch/analyze/cutting"
-	"cutwatch/internal/analyze/trials/surface"
+	"cutwatch/analyze/trials"
 	"cutwatch/sample"
 )
 
@@ -25,7 +25,7 @@ type Roughness struct {
 	Values     map[string]float64 `toml:"values"`
 	Categories map[string]string  `toml:"categories"`
 
-	model  *surface.Model
+	model  *trials.Model
 	inputs []input
 }
 
@@ -62,7 +62,7 @@ func (r *Roughness) complete(c *check) {
 func (j *Job) LoadRoughnessModel(text []byte) error {
 	var c check
 	r := &j.Roughness
-	model, err := surface.Decode(text)
+	model, err := trials.Decode(text)
 	if err != nil {
 		c.fail("roughness.model_file", "is %v", err)
 		return c.err
@@ -92,7 +92,7 @@ func checkFactorNames[V any](c *check, table string, given map[string]V, known [
 	}
 }
 
-func (r *Roughness) bind(c *check, f surface.Factor) input {
+func (r *Roughness) bind(c *check, f trials.Factor) input {
 	source, hasSource := r.Factors[f.Name]
 	value, hasValue := r.Values[f.Name]
 	word, hasWord := r.Categories[f.Name]

@@ -12,7 +12,7 @@ import (
 // surfaceJob runs at 200 m/min and binds the golden model's factors, then makes a change.
 func surfaceJob(t *testing.T, change func(*job.Roughness)) (*job.Job, error) {
 	t.Helper()
-	text, err := os.ReadFile("../../internal/analyze/trials/surface/testdata/v1.json")
+	text, err := os.ReadFile("../trials/testdata/v1.json")
 	if err != nil {
 		t.Fatal(err)
 	}

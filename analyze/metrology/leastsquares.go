@@ -3,7 +3,7 @@ package metrology
 import (
 	"math"
 
-	"cutwatch/internal/analyze/lsq"
+	"cutwatch/analyze/internal/solve"
 )
 
 // LeastSquaresCircle minimises the sum of the squared distances from the
@@ -58,11 +58,11 @@ func algebraicCentre(points []Point) Point {
 	for _, p := range points {
 		byX, byY, right = byX.plus(p.times(p.X)), byY.plus(p.times(p.Y)), right.plus(p.times(p.square()/2))
 	}
-	return solve(byX, byY, right)
+	return solveLinear(byX, byY, right)
 }
 
-// solve returns the weights that make right from two columns.
-func solve(first, second, right Point) Point {
+// solveLinear returns the weights that make right from two columns.
+func solveLinear(first, second, right Point) Point {
 	return Point{right.cross(second), first.cross(right)}.times(1 / first.cross(second))
 }
 
@@ -91,7 +91,7 @@ func radial(points []Point, centre Point) (radius float64, mean Point) {
 // descend goes to the nearest minimum. The best radius is the mean distance,
 // so only the centre is sought.
 func descend(points []Point, start Point) (centre Point, rms float64) {
-	fit, err := lsq.Fit(lsq.Problem{
+	fit, err := solve.LeastSquares(solve.Problem{
 		Size: len(points), MaxIterations: 200,
 		Residuals: func(c, out []float64) {
 			centre := Point{c[0], c[1]}
@@ -134,7 +134,7 @@ func polish(points []Point, centre Point) Point {
 			byX = byX.plus(slope.times(slope.X)).plus(tangent.times(bend * tangent.X))
 			byY = byY.plus(slope.times(slope.Y)).plus(tangent.times(bend * tangent.Y))
 		}
-		step := solve(byX, byY, downhill)
+		step := solveLinear(byX, byY, downhill)
 		if !(step.length() < limit) {
 			break
 		}

@@ -10,20 +10,20 @@ import (
 	"slices"
 
 	"cutwatch/analyze/job"
-	"cutwatch/internal/analyze/chain"
+	"cutwatch/internal/lumped"
 )
 
 // System is a lathe with a ribbed part.
 type System struct {
-	work, tangential, radial chain.Chain
+	work, tangential, radial lumped.Chain
 }
 
 // New returns the system of a completed job's ribs, on a diameter.
 func New(ribs *job.Ribs, diameterMM float64) *System {
 	return &System{
-		work:       chain.Work(ribs, diameterMM/2e3),
-		tangential: chain.Tool(ribs.Tool, ribs.Tool.Tangential),
-		radial:     chain.Tool(ribs.Tool, ribs.Tool.Radial),
+		work:       lumped.WorkChain(ribs, diameterMM/2e3),
+		tangential: lumped.ToolChain(ribs.Tool, ribs.Tool.Tangential),
+		radial:     lumped.ToolChain(ribs.Tool, ribs.Tool.Radial),
 	}
 }
 
@@ -68,10 +68,10 @@ func (s *System) Pulse(tangentialN, radialN, contactS float64) Response {
 	// The largest swing comes within a period of the slowest mode.
 	steps := int(contactSteps + min(1/(hz[1]*stepS), 20000))
 
-	work, along, across := chain.NewMotion(s.work, stepS), chain.NewMotion(s.tangential, stepS), chain.NewMotion(s.radial, stepS)
+	work, along, across := lumped.NewChainMotion(s.work, stepS), lumped.NewChainMotion(s.tangential, stepS), lumped.NewChainMotion(s.radial, stepS)
 	var unit Response // for 1 N
 	for i := range steps {
-		force := chain.HalfSine(float64(i)/contactSteps, float64(i+1)/contactSteps)
+		force := lumped.HalfSine(float64(i)/contactSteps, float64(i+1)/contactSteps)
 		beforeM := across.PositionM(0)
 		work.Step(force, 0)
 		along.Step(force, 0)

@@ -1,6 +1,6 @@
 package shaft
 
-import "cutwatch/internal/analyze/beam"
+import "cutwatch/analyze/internal/beam"
 
 // Modes are oscillators whose motions add up.
 type Modes []Oscillator

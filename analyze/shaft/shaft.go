@@ -7,9 +7,9 @@ import (
 	"math"
 
 	"cutwatch/analyze/cutting"
+	"cutwatch/analyze/internal/beam"
+	"cutwatch/analyze/internal/solve"
 	"cutwatch/analyze/job"
-	"cutwatch/internal/analyze/beam"
-	"cutwatch/internal/analyze/bisect"
 )
 
 // Shaft is a workpiece on its supports. Positions are in mm from the headstock.
@@ -98,7 +98,7 @@ func (o Oscillator) ReceptanceUMN(hz float64) complex128 {
 // allowing for the depth of cut that the deflection itself takes away.
 func DeflectionUM(radial cutting.Law, c cutting.Conditions, complianceUMN float64) float64 {
 	depthMM := c.DepthMM
-	return bisect.Last(0, 1e3*depthMM, 60, func(deflectionUM float64) bool {
+	return solve.Bisect(0, 1e3*depthMM, 60, func(deflectionUM float64) bool {
 		c.DepthMM = depthMM - deflectionUM/1e3
 		return complianceUMN*radial.ForceN(c) > deflectionUM
 	})

@@ -8,7 +8,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"cutwatch/internal/acquire/commission"
+	"cutwatch/cmd/cutwatch-agent/internal/commission"
 	"cutwatch/internal/cli"
 )
 

@@ -3,7 +3,7 @@ package main
 import (
 	"testing"
 
-	"cutwatch/internal/acquire/commission"
+	"cutwatch/cmd/cutwatch-agent/internal/commission"
 	"cutwatch/internal/testenv"
 )
 

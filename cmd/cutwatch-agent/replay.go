@@ -11,13 +11,12 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"cutwatch/internal/acquire/recording"
-	"cutwatch/internal/acquire/table"
+	"cutwatch/acquire/recording"
+	"cutwatch/config/agentfile"
 	"cutwatch/internal/cli"
-	"cutwatch/internal/config/agentfile"
-	"cutwatch/internal/pipeline/agent"
-	"cutwatch/internal/pipeline/mqtt"
-	"cutwatch/internal/progress"
+	"cutwatch/internal/table"
+	"cutwatch/pipeline/agent"
+	"cutwatch/pipeline/mqtt"
 	"cutwatch/pipeline/wire"
 )
 
@@ -103,7 +102,7 @@ func (r *replayer) run(cmd *cobra.Command, path string) error {
 	if err != nil {
 		return err
 	}
-	line := progress.New(cmd.ErrOrStderr())
+	line := cli.NewProgress(cmd.ErrOrStderr())
 	defer line.Clear()
 	warn := func(text string) {
 		line.Clear()
@@ -174,7 +173,7 @@ type replayExtent struct {
 
 // readThrough reads the whole recording, so that a bad line near its end
 // cannot leave half of it in the database.
-func readThrough(ctx context.Context, path string, opts recording.Options, line *progress.Line) (found replayExtent, err error) {
+func readThrough(ctx context.Context, path string, opts recording.Options, line *cli.Progress) (found replayExtent, err error) {
 	opts.Warn = func(note string) { found.notes = append(found.notes, note) }
 	source, err := recording.Open(path, opts)
 	if err != nil {

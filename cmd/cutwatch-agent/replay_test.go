@@ -6,15 +6,15 @@ import (
 	"strings"
 	"testing"
 
-	"cutwatch/internal/acquire/recording"
-	"cutwatch/internal/pipeline/broker/brokertest"
+	"cutwatch/acquire/recording"
 	"cutwatch/internal/testenv"
+	"cutwatch/internal/testenv/natstest"
 )
 
 func TestReplayErrorsSayWhatToDo(t *testing.T) {
 	text := "force.radial\n" + strings.Repeat("1.5\n", 100_000)
 	good, nobody := testenv.File(t, "r.csv", text), "mqtt://"+testenv.FreeAddr(t)
-	broker := brokertest.Start(t, brokertest.Embedded)
+	url := natstest.StartMQTT(t)
 	config := testenv.File(t, "r.csv", fmt.Sprintf(`machine = "lathe-1"
 [mqtt]
 url = %q
@@ -24,7 +24,7 @@ dout = "GPIO5"
 [sensors.feed]
 role = "force.axial"
 chip = "cell"
-`, broker.URL()))
+`, url))
 	for want, args := range map[string][]string{
 		// The file's own faults come first, although no broker listens either.
 		"r.csv:100002:":        {testenv.File(t, "r.csv", text+"oops\n")},
@@ -35,7 +35,7 @@ chip = "cell"
 		"--machine is missing": {good, "--machine", ""},
 		"--speed is -1":        {good, "--speed", "-1"},
 		"cutwatch serve":       {good},
-		"no daemon answers":    {good, "--mqtt-url", broker.URL()},
+		"no daemon answers":    {good, "--mqtt-url", url},
 	} {
 		cmd := newReplay()
 		cmd.SetOut(io.Discard)

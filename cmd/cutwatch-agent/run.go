@@ -8,11 +8,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"cutwatch/internal/acquire/light"
-	"cutwatch/internal/acquire/pi"
-	"cutwatch/internal/acquire/rig"
+	"cutwatch/acquire/rig"
 	"cutwatch/internal/cli"
-	"cutwatch/internal/pipeline/agent"
+	"cutwatch/pipeline/agent"
 	"cutwatch/pipeline/wire"
 )
 
@@ -58,7 +56,7 @@ func (s *station) run(ctx context.Context, logger *log.Logger) error {
 		emulated.Paced, host = true, emulated
 		warnings = append(warnings, "the sensors are emulated: remove [emulator] from the config to read real ones")
 	} else {
-		computer, err := pi.Open(s.Plan)
+		computer, err := rig.OpenPi(s.Plan)
 		if err != nil {
 			return err
 		}
@@ -94,16 +92,16 @@ func (s *station) run(ctx context.Context, logger *log.Logger) error {
 }
 
 // startLight returns what takes the daemon's status, or nil if there is no light.
-func (s *station) startLight(ctx context.Context, host pi.Host, background *sync.WaitGroup, say func(string)) (func(wire.Status, bool), error) {
+func (s *station) startLight(ctx context.Context, host rig.Pi, background *sync.WaitGroup, say func(string)) (func(wire.Status, bool), error) {
 	if s.Light == nil {
 		return nil, nil
 	}
-	lamps, err := light.New(*s.Light, host.Output)
+	lamps, err := rig.NewStackLight(*s.Light, host.Output)
 	if err != nil {
 		return nil, err
 	}
 	background.Go(func() {
-		if err := lamps.Run(ctx, time.Tick(light.BlinkTime)); err != nil {
+		if err := lamps.Run(ctx, time.Tick(rig.BlinkTime)); err != nil {
 			say("the stack light has failed: " + err.Error())
 		}
 	})

@@ -9,10 +9,8 @@ import (
 	"periph.io/x/conn/v3/gpio"
 
 	"cutwatch/acquire/ads1256"
-	"cutwatch/internal/acquire/bench"
-	"cutwatch/internal/acquire/rig"
-	"cutwatch/internal/acquire/timebase"
-	"cutwatch/internal/pipeline/broker/brokertest"
+	"cutwatch/acquire/emulate"
+	"cutwatch/acquire/rig"
 )
 
 func processTime() time.Duration {
@@ -27,7 +25,7 @@ func processTime() time.Duration {
 func BenchmarkRun(b *testing.B) {
 	config, _, _ := strings.Cut(benchSensors, "[hx711.cell]")
 	config = strings.Replace(config, "2000", "30000", 1) + "[tacho]\npin = 'GPIO16'\n[emulator]\nidle_s = 0"
-	url := brokertest.Start(b, brokertest.Mosquitto).URL()
+	url := startMosquitto(b)
 	l, stop := startRun(b, url, url, config)
 	var first uint64
 	l.await(b, "frames", func() bool { first = l.next; return first >= 10 })
@@ -46,11 +44,16 @@ func BenchmarkRun(b *testing.B) {
 	b.ReportMetric(percent(total-emulator), "%core-without-emulator")
 }
 
+// timedPin is how the driver waits for the ready line.
+type timedPin interface {
+	WaitForTimedEdge(timeout time.Duration) (time.Duration, bool)
+}
+
 // emulatorTime measures the emulator alone, by making the driver's calls to it.
 func emulatorTime(b *testing.B, seconds int) time.Duration {
 	opts := ads1256.Opts{Inputs: []ads1256.Input{{Positive: 0, Negative: 1}}, RateHz: 30000}
 	plan := rig.Plan{ADS1256: []rig.ADS1256{{Name: "adc", Opts: opts, Channels: make([]rig.Channel, 1)}}}
-	host := bench.New(plan, &bench.Pattern{SpeedRPM: 1130, CutS: 5, Load: 0.1})
+	host := emulate.NewBench(plan, &emulate.Pattern{SpeedRPM: 1130, CutS: 5, Load: 0.1})
 	chip := host.ADS["adc"]
 	conn, pins, _, _ := host.ADS1256(plan.ADS1256[0])
 	clock := host.Threads["adc"]
@@ -60,7 +63,7 @@ func emulatorTime(b *testing.B, seconds int) time.Duration {
 	}
 	word, before := make([]byte, 3), processTime()
 	for range 30000 * seconds {
-		chip.DRDY.(timebase.TimedPin).WaitForTimedEdge(time.Second)
+		chip.DRDY.(timedPin).WaitForTimedEdge(time.Second)
 		chip.DRDY.Read()
 		_ = chip.CS.Out(gpio.Low)
 		_ = conn.Tx(nil, word)

@@ -12,8 +12,9 @@ import (
 	"testing"
 	"time"
 
-	"cutwatch/internal/pipeline/broker/brokertest"
-	"cutwatch/internal/pipeline/mqtt"
+	"cutwatch/internal/testenv"
+	"cutwatch/internal/testenv/natstest"
+	"cutwatch/pipeline/mqtt"
 	"cutwatch/pipeline/wire"
 	"cutwatch/sample"
 )
@@ -67,6 +68,12 @@ func (l *runListener) await(t testing.TB, what string, done func() bool) {
 	}
 }
 
+func startMosquitto(t testing.TB) (url string) {
+	addr := testenv.FreeAddr(t)
+	testenv.Mosquitto(t, addr)
+	return "mqtt://" + addr
+}
+
 // startRun listens at a broker, and runs the agent against agentURL until stop is called.
 func startRun(t testing.TB, url, agentURL, config string) (l *runListener, stop func() error) {
 	dir := t.TempDir()
@@ -91,7 +98,7 @@ func startRun(t testing.TB, url, agentURL, config string) (l *runListener, stop 
 }
 
 func TestRunDeliversSamplesAndNamesADeadSensor(t *testing.T) {
-	url := brokertest.Start(t, brokertest.Embedded).URL()
+	url := natstest.StartMQTT(t)
 	l, stop := startRun(t, url, url, benchSensors+"units_per_mv_v = 1000\n[emulator]\nidle_s = 0\nfaults = {cell = 'unplugged'}")
 	l.await(t, "frames and health", func() bool { return l.next > 5 && len(l.health.Sensors) == 3 })
 	l.mu.Lock()
@@ -110,7 +117,7 @@ func TestRunDeliversSamplesAndNamesADeadSensor(t *testing.T) {
 }
 
 func TestRunLeavesALastWillWhenItsCableIsPulled(t *testing.T) {
-	url := brokertest.Start(t, brokertest.Mosquitto).URL()
+	url := startMosquitto(t)
 	_, address, _ := strings.Cut(url, "://")
 	cable, err := net.Listen("tcp", "127.0.0.1:0")
 	if err != nil {

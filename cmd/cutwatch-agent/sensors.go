@@ -7,12 +7,10 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"cutwatch/internal/acquire/bench"
-	"cutwatch/internal/acquire/calibration"
-	"cutwatch/internal/acquire/commission"
-	"cutwatch/internal/acquire/pi"
-	"cutwatch/internal/acquire/rig"
-	"cutwatch/internal/config/agentfile"
+	"cutwatch/acquire/emulate"
+	"cutwatch/acquire/rig"
+	"cutwatch/cmd/cutwatch-agent/internal/commission"
+	"cutwatch/config/agentfile"
 	"cutwatch/sample"
 )
 
@@ -23,7 +21,7 @@ type station struct {
 
 	*agentfile.Config
 	savedPath string
-	saved     *calibration.File
+	saved     *rig.Calibration
 }
 
 func (s *station) addConfigFlag(cmd *cobra.Command) {
@@ -39,14 +37,14 @@ func (s *station) load() (err error) {
 	if s.Config, err = agentfile.Load(s.configPath); err != nil {
 		return err
 	}
-	s.savedPath = calibration.Path(s.StateDir, s.Emulator != nil)
-	s.saved, err = calibration.Load(s.savedPath)
+	s.savedPath = rig.CalibrationPath(s.StateDir, s.Emulator != nil)
+	s.saved, err = rig.LoadCalibration(s.savedPath)
 	return err
 }
 
 // emulated returns the config's emulated chips.
-func (s *station) emulated() *bench.Bench {
-	host := bench.New(s.Plan, &s.Emulator.Pattern)
+func (s *station) emulated() *emulate.Bench {
+	host := emulate.NewBench(s.Plan, &s.Emulator.Pattern)
 	for chip, fault := range s.Emulator.Faults {
 		host.SetFault(chip, fault)
 	}
@@ -60,7 +58,7 @@ func (s *station) measure(ctx context.Context) (*commission.Measurement, error) 
 	if s.Emulator != nil {
 		return commission.Measure(ctx, s.Plan, s.emulated(), s.seconds)
 	}
-	host, err := pi.Open(s.Plan)
+	host, err := rig.OpenPi(s.Plan)
 	if err != nil {
 		return nil, err
 	}

@@ -11,8 +11,8 @@ import (
 	"strings"
 	"testing"
 
-	"cutwatch/internal/acquire/commission"
-	"cutwatch/internal/acquire/emulate"
+	"cutwatch/acquire/emulate"
+	"cutwatch/cmd/cutwatch-agent/internal/commission"
 )
 
 const benchSensors = `machine = "bench"

@@ -9,9 +9,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"cutwatch/internal/access"
+	"cutwatch/config/daemonfile"
+	"cutwatch/internal/auth"
 	"cutwatch/internal/cli"
-	"cutwatch/internal/config/daemonfile"
 )
 
 func newAccount() *cobra.Command {
@@ -28,7 +28,7 @@ running daemon follows at once.`,
 }
 
 func newAccountAdd(place *dataFlags) *cobra.Command {
-	var grant access.Grant
+	var grant auth.Grant
 	cmd := &cobra.Command{
 		Use:   "add NAME --role ROLE",
 		Short: "Add an account, and print its secret once",
@@ -43,14 +43,14 @@ the bearer token of a program.`,
 			switch grant.Name = args[0]; grant.Role {
 			case "":
 				return errors.New("--role is missing: give viewer, operator or listener")
-			case access.Machine:
+			case auth.Machine:
 				return errors.New("a machine also needs its agent's config: use `cutwatch enrol`")
 			}
 			config, err := place.config(daemonfile.Default())
 			if err != nil {
 				return err
 			}
-			err = access.Add(config.Data, grant, func(secret string) error {
+			err = auth.AddAccount(config.Data, grant, func(secret string) error {
 				_, err := fmt.Fprintln(cmd.OutOrStdout(), secret)
 				return err
 			})
@@ -76,7 +76,7 @@ func newAccountRevoke(place *dataFlags) *cobra.Command {
 			if err != nil {
 				return err
 			}
-			if err := access.Revoke(config.Data, args[0]); err != nil {
+			if err := auth.RevokeAccount(config.Data, args[0]); err != nil {
 				return err
 			}
 			fmt.Fprintf(cmd.OutOrStdout(), "Revoked %s.\n", args[0])
@@ -100,12 +100,12 @@ func newAccountList(place *dataFlags) *cobra.Command {
 			if err != nil {
 				return err
 			}
-			accounts, err := access.Read(config.Data)
+			accounts, err := auth.ReadAccounts(config.Data)
 			if err != nil {
 				return err
 			}
 			if asJSON {
-				shown := access.Accounts{}
+				shown := auth.Accounts{}
 				for _, a := range accounts {
 					a.SHA256 = ""
 					shown = append(shown, a)

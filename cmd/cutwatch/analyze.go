@@ -9,12 +9,11 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"cutwatch/internal/acquire/recording"
+	"cutwatch/acquire/recording"
+	"cutwatch/config/jobfile"
 	"cutwatch/internal/cli"
-	"cutwatch/internal/config/jobfile"
-	"cutwatch/internal/pipeline/offline"
-	"cutwatch/internal/progress"
-	"cutwatch/internal/words"
+	"cutwatch/internal/format"
+	"cutwatch/pipeline/offline"
 	"cutwatch/result"
 	"cutwatch/sample"
 )
@@ -29,7 +28,7 @@ type analyzeCommand struct {
 	analysis              offline.Options
 
 	cmd   *cobra.Command
-	line  *progress.Line
+	line  *cli.Progress
 	epoch time.Time // of the recording being analysed
 }
 
@@ -65,7 +64,7 @@ whatever the verdict.`,
 }
 
 func (a *analyzeCommand) run(path string) (err error) {
-	a.line = progress.New(a.cmd.ErrOrStderr())
+	a.line = cli.NewProgress(a.cmd.ErrOrStderr())
 	defer a.line.Clear()
 	if err := a.prepare(); err != nil {
 		return err
@@ -83,7 +82,7 @@ func (a *analyzeCommand) run(path string) (err error) {
 		if cuts > 1 {
 			fmt.Fprintln(out)
 		}
-		_, err = fmt.Fprint(out, words.Full(fmt.Sprintf("Cut %d, from %.2f s", cuts, c.Start.Sub(a.epoch).Seconds()), &c))
+		_, err = fmt.Fprint(out, format.Full(fmt.Sprintf("Cut %d, from %.2f s", cuts, c.Start.Sub(a.epoch).Seconds()), &c))
 		return err
 	})
 	if err != nil {

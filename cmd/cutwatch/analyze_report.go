@@ -7,7 +7,7 @@ import (
 	"path/filepath"
 	"strings"
 
-	"cutwatch/internal/pipeline/report"
+	"cutwatch/internal/report"
 	"cutwatch/result"
 )
 

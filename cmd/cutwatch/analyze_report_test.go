@@ -6,7 +6,7 @@ import (
 	"strings"
 	"testing"
 
-	"cutwatch/internal/acquire/simulate"
+	"cutwatch/acquire/simulate"
 	"cutwatch/internal/testenv"
 )
 

@@ -6,9 +6,9 @@ import (
 	"strings"
 	"testing"
 
-	"cutwatch/internal/acquire/recording"
-	"cutwatch/internal/acquire/simulate"
-	"cutwatch/internal/config/jobfile"
+	"cutwatch/acquire/recording"
+	"cutwatch/acquire/simulate"
+	"cutwatch/config/jobfile"
 	"cutwatch/internal/testenv"
 	"cutwatch/result"
 )

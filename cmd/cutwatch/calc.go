@@ -6,10 +6,10 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"cutwatch/internal/acquire/table"
-	"cutwatch/internal/calc"
-	"cutwatch/internal/chart"
+	"cutwatch/cmd/cutwatch/internal/calc"
+	"cutwatch/cmd/cutwatch/internal/chart"
 	"cutwatch/internal/cli"
+	"cutwatch/internal/table"
 )
 
 func newCalc() *cobra.Command {

@@ -5,8 +5,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"cutwatch/internal/calc"
-	"cutwatch/internal/config/jobedit"
+	"cutwatch/cmd/cutwatch/internal/calc"
+	"cutwatch/config/jobfile"
 )
 
 // chipKeys are the flags of `calc chip` that stand for keys of the job.
@@ -58,7 +58,7 @@ depth, feed, and either the speed or measured forces.`,
 		}
 		for _, k := range chipKeys {
 			if value, _ := flags.GetFloat64(k.flag); flags.Changed(k.flag) {
-				source.job.Edits = append(source.job.Edits, jobedit.Edit{Key: k.key, Value: value})
+				source.job.Edits = append(source.job.Edits, jobfile.Edit{Key: k.key, Value: value})
 			}
 		}
 		return calc.Chip(&source.job, given)

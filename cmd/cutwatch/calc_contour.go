@@ -7,15 +7,15 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"cutwatch/internal/analyze/contour"
-	"cutwatch/internal/calc"
-	"cutwatch/internal/config/labfile"
+	"cutwatch/analyze/plan"
+	"cutwatch/cmd/cutwatch/internal/calc"
+	"cutwatch/cmd/cutwatch/internal/lab"
 )
 
 func newCalcContour() *cobra.Command {
 	var (
 		source      jobFlags
-		task        contour.Task
+		task        plan.ContourTask
 		blank, part string
 		from, to    *float64
 		wear        []float64
@@ -58,7 +58,7 @@ the headstock.`,
 			return nil, err
 		}
 		if len(wear) == 4 {
-			task.Wear = &contour.WearLaw{C: wear[0], Feed: wear[1], Speed: wear[2], Depth: wear[3]}
+			task.Wear = &plan.WearLaw{C: wear[0], Feed: wear[1], Speed: wear[2], Depth: wear[3]}
 		} else if len(wear) > 0 {
 			return nil, fmt.Errorf("--wear-law has %d numbers: give the constant and the exponents of feed, speed and depth", len(wear))
 		}
@@ -67,19 +67,19 @@ the headstock.`,
 }
 
 // contourProfile reads a list of coefficients, or else the table of that name.
-func contourProfile(flag, text string) (contour.Profile, error) {
+func contourProfile(flag, text string) (plan.Profile, error) {
 	if text == "" {
-		return contour.Profile{}, fmt.Errorf("%s is missing: give a radius, a polynomial's coefficients or a table of points", flag)
+		return plan.Profile{}, fmt.Errorf("%s is missing: give a radius, a polynomial's coefficients or a table of points", flag)
 	}
 	var coefficients []float64
 	for field := range strings.SplitSeq(text, ",") {
 		c, err := strconv.ParseFloat(strings.TrimSpace(field), 64)
 		if err != nil {
-			return labfile.Profile(text)
+			return lab.ReadProfile(text)
 		}
 		coefficients = append(coefficients, c)
 	}
-	profile, err := contour.Polynomial(coefficients...)
+	profile, err := plan.PolynomialProfile(coefficients...)
 	if err != nil {
 		return profile, fmt.Errorf("%s: %w", flag, err)
 	}

@@ -5,14 +5,14 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"cutwatch/internal/analyze/inspection"
-	"cutwatch/internal/calc"
+	"cutwatch/analyze/plan"
+	"cutwatch/cmd/cutwatch/internal/calc"
 )
 
 func newCalcInspection() *cobra.Command {
 	var (
-		c       inspection.Case
-		goal    inspection.Goal
+		c       plan.Inspection
+		goal    plan.InspectionGoal
 		samples int
 		seed    uint64
 	)

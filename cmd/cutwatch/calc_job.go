@@ -11,11 +11,11 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"cutwatch/internal/acquire/cutlog"
-	"cutwatch/internal/acquire/table"
-	"cutwatch/internal/calc"
-	"cutwatch/internal/config/jobedit"
-	"cutwatch/internal/pipeline/client"
+	"cutwatch/cmd/cutwatch/internal/calc"
+	"cutwatch/cmd/cutwatch/internal/cutlog"
+	"cutwatch/config/jobfile"
+	"cutwatch/internal/table"
+	"cutwatch/pipeline/api"
 	"cutwatch/result"
 )
 
@@ -63,7 +63,7 @@ func (c *jobFlags) load(cmd *cobra.Command) (err error) {
 		return err
 	}
 	for _, set := range c.sets {
-		edit, err := jobedit.ParseEdit(set)
+		edit, err := jobfile.ParseEdit(set)
 		if err != nil {
 			return fmt.Errorf("--set %w", err)
 		}
@@ -88,7 +88,7 @@ func readCuts(cmd *cobra.Command, source string) ([]result.Cut, error) {
 	}
 	if strings.HasPrefix(source, "http://") || strings.HasPrefix(source, "https://") {
 		var answer json.RawMessage
-		daemon := client.Client{URL: source, Token: os.Getenv(client.TokenVariable)}
+		daemon := api.Client{URL: source, Token: os.Getenv(api.TokenVariable)}
 		if err := daemon.Call(cmd.Context(), http.MethodGet, "", nil, &answer); err != nil {
 			return nil, fmt.Errorf("--cuts: %w", err)
 		}

@@ -3,7 +3,7 @@ package main
 import (
 	"github.com/spf13/cobra"
 
-	"cutwatch/internal/calc"
+	"cutwatch/cmd/cutwatch/internal/calc"
 )
 
 func newCalcPredict() *cobra.Command {

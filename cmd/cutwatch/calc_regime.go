@@ -5,8 +5,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"cutwatch/internal/analyze/plan"
-	"cutwatch/internal/calc"
+	"cutwatch/analyze/plan"
+	"cutwatch/cmd/cutwatch/internal/calc"
 )
 
 func newCalcRegime() *cobra.Command {

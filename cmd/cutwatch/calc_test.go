@@ -14,8 +14,8 @@ import (
 	"strings"
 	"testing"
 
-	"cutwatch/internal/pipeline/client"
 	"cutwatch/internal/testenv"
+	"cutwatch/pipeline/api"
 )
 
 // runCalc runs a command line whose arguments hold no spaces. JOBS stands for the examples' folder.
@@ -190,11 +190,11 @@ func TestCalcTakesCutsFromEverySource(t *testing.T) {
 	defer daemon.Close()
 	const predict = "predict --job JOBS/drive-shaft.toml --cuts "
 	url := daemon.URL + "/api/v1/machines/lathe/cuts"
-	t.Setenv(client.TokenVariable, "open-up")
+	t.Setenv(api.TokenVariable, "open-up")
 	for _, source := range []string{"-", testenv.File(t, "cuts.json", cut+"\n"+cut), url} {
 		checkCalcJSON(t, cut, predict+source, 1e-5, map[string]float64{"force_n.radial": 60})
 	}
-	t.Setenv(client.TokenVariable, "")
+	t.Setenv(api.TokenVariable, "")
 	if _, err := runCalc("", predict+url); err == nil || !strings.Contains(err.Error(), "401") {
 		t.Errorf("without the token: %v", err)
 	}

@@ -15,12 +15,12 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"cutwatch/internal/access"
+	"cutwatch/config/daemonfile"
+	"cutwatch/internal/auth"
 	"cutwatch/internal/cli"
-	"cutwatch/internal/config/daemonfile"
-	"cutwatch/internal/pipeline/demo"
-	"cutwatch/internal/pipeline/server"
-	"cutwatch/internal/words"
+	"cutwatch/internal/format"
+	"cutwatch/pipeline/demo"
+	"cutwatch/pipeline/server"
 	"cutwatch/result"
 )
 
@@ -58,7 +58,7 @@ the real ones on a shop's broker alone.`,
 			defer cancel()
 		}
 		err = runDemo(ctx, config, cmd.OutOrStdout(), cmd.ErrOrStderr())
-		if temporary && errors.Is(err, access.ErrNoAccount) {
+		if temporary && errors.Is(err, auth.ErrNoAccount) {
 			// The remedy would name a folder that is about to go.
 			return fmt.Errorf("%s; accounts need a lasting folder, so give the demo the same --data", strings.ReplaceAll(err.Error(), config.Data, "DIR"))
 		}
@@ -99,7 +99,7 @@ func runDemo(ctx context.Context, config daemonfile.Config, out, logTo io.Writer
 		Log: slog.New(slog.NewTextHandler(logTo, &slog.HandlerOptions{Level: slog.LevelWarn})),
 		OnCut: func(c *result.Cut) {
 			if !c.Live {
-				say(c.End(), c.Machine, words.Line(c))
+				say(c.End(), c.Machine, format.Line(c))
 			}
 		},
 		OnAlert: func(a *result.Alert) {

@@ -6,10 +6,10 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"cutwatch/internal/access"
+	"cutwatch/cmd/cutwatch/internal/enrolment"
+	"cutwatch/config/daemonfile"
+	"cutwatch/internal/auth"
 	"cutwatch/internal/cli"
-	"cutwatch/internal/config/daemonfile"
-	"cutwatch/internal/config/enrolment"
 	"cutwatch/pipeline/wire"
 )
 
@@ -47,8 +47,8 @@ folder is. A running daemon needs no restart. "cutwatch account revoke" undoes i
 		if err := kit.Complete(config); err != nil {
 			return err
 		}
-		grant := access.Grant{Name: kit.Machine, Role: access.Machine, Replace: replace}
-		if err := access.Add(config.Data, grant, func(secret string) error { return kit.Write(out, secret) }); err != nil {
+		grant := auth.Grant{Name: kit.Machine, Role: auth.Machine, Replace: replace}
+		if err := auth.AddAccount(config.Data, grant, func(secret string) error { return kit.Write(out, secret) }); err != nil {
 			return err
 		}
 		say := cmd.OutOrStdout()

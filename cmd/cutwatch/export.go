@@ -11,16 +11,16 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"cutwatch/internal/certs"
+	"cutwatch/cmd/cutwatch/internal/export"
+	"cutwatch/config/daemonfile"
+	"cutwatch/internal/auth"
 	"cutwatch/internal/cli"
-	"cutwatch/internal/config/daemonfile"
-	"cutwatch/internal/pipeline/export"
-	"cutwatch/internal/store"
-	"cutwatch/internal/store/embedded"
 	"cutwatch/pipeline/wire"
+	"cutwatch/store"
+	"cutwatch/store/embedded"
 )
 
-const caFileUsage = "for an https:// URL, trust the CA in `FILE` (default: $" + certs.Variable + ", or the system's)"
+const caFileUsage = "for an https:// URL, trust the CA in `FILE` (default: $" + auth.CAFileVariable + ", or the system's)"
 
 func newExport() *cobra.Command {
 	var (
@@ -56,7 +56,7 @@ embedded InfluxDB.`,
 			if err := daemonfile.CheckInfluxURL(influx.URL); err != nil {
 				return err
 			}
-			if influx.TLS, err = certs.Trust(cmp.Or(caFile, os.Getenv(certs.Variable))); err != nil {
+			if influx.TLS, err = auth.TrustCA(cmp.Or(caFile, os.Getenv(auth.CAFileVariable))); err != nil {
 				return err
 			}
 			db, err := store.Open(influx)
@@ -67,7 +67,7 @@ embedded InfluxDB.`,
 			if err := db.Check(cmd.Context()); errors.Is(err, store.ErrRefused) {
 				return fmt.Errorf("%w; or, if it is a daemon's embedded one, name that daemon's folder with --data", err)
 			} else if err != nil {
-				return certs.Explain(err, "InfluxDB", "--ca-file")
+				return auth.ExplainTLSError(err, "InfluxDB", "--ca-file")
 			}
 			request.Note = func(note string) { fmt.Fprintln(cmd.ErrOrStderr(), note) }
 			return export.Write(cmd.Context(), db, request, cmd.OutOrStdout())

@@ -15,12 +15,10 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"cutwatch/internal/acquire/gauge"
-	"cutwatch/internal/acquire/table"
+	"cutwatch/config/daemonfile"
 	"cutwatch/internal/cli"
-	"cutwatch/internal/config/daemonfile"
-	"cutwatch/internal/pipeline/client"
-	"cutwatch/internal/pipeline/daemon"
+	"cutwatch/internal/table"
+	"cutwatch/pipeline/api"
 	"cutwatch/pipeline/wire"
 	"cutwatch/result"
 )
@@ -57,11 +55,11 @@ func (t *gaugeTarget) call(cmd *cobra.Command, method, path string, request, ans
 	if err := wire.CheckMachine(t.machine); err != nil {
 		return fmt.Errorf("--machine: %w", err)
 	}
-	api := client.Client{URL: t.url, Token: os.Getenv(client.TokenVariable), CAFile: t.caFile}
+	api := api.Client{URL: t.url, Token: os.Getenv(api.TokenVariable), CAFile: t.caFile}
 	return api.Call(cmd.Context(), method, "/api/v1/machines/"+t.machine+path, request, answer)
 }
 
-func (t *gaugeTarget) enter(cmd *cobra.Command, entries []gauge.Entry) error {
+func (t *gaugeTarget) enter(cmd *cobra.Command, entries []api.GaugeEntry) error {
 	var readings []result.Reading
 	if err := t.call(cmd, http.MethodPost, "/readings", entries, &readings); err != nil {
 		return err
@@ -73,7 +71,7 @@ func (t *gaugeTarget) enter(cmd *cobra.Command, entries []gauge.Entry) error {
 }
 
 func (t *gaugeTarget) newAdd() *cobra.Command {
-	var part gauge.Entry
+	var part api.GaugeEntry
 	var errorUM string
 	values := map[result.Quantity]*string{}
 	cmd := &cobra.Command{
@@ -82,15 +80,15 @@ func (t *gaugeTarget) newAdd() *cobra.Command {
 		Example: "  cutwatch gauge add --machine bore-1 --cut 5f3a9c01d2e4b677 --roundness-um 2.1 --diameter-mm 32.004",
 		Args:    cli.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) (err error) {
-			if part.ErrorUM, err = gauge.ParseNumber(cmp.Or(errorUM, "0")); err != nil {
+			if part.ErrorUM, err = api.ParseNumber(cmp.Or(errorUM, "0")); err != nil {
 				return fmt.Errorf("--error-um: %w", err)
 			}
-			var entries []gauge.Entry
-			for _, q := range gauge.Quantities() {
+			var entries []api.GaugeEntry
+			for _, q := range api.GaugeQuantities() {
 				if *values[q] == "" {
 					continue
 				}
-				value, err := gauge.ParseNumber(*values[q])
+				value, err := api.ParseNumber(*values[q])
 				if err != nil {
 					return fmt.Errorf("--%s: %w", gaugeFlag(q), err)
 				}
@@ -108,7 +106,7 @@ func (t *gaugeTarget) newAdd() *cobra.Command {
 	flags.StringVar(&part.Serial, "serial", "", "the part's serial `NUMBER`, instead of --cut")
 	flags.StringVar(&errorUM, "error-um", "", "the gauge's stated error, ± this `VALUE`")
 	flags.StringVar(&part.Note, "note", "", "a `TEXT` to keep with the readings")
-	for _, q := range gauge.Quantities() {
+	for _, q := range api.GaugeQuantities() {
 		values[q] = flags.String(gaugeFlag(q), "", "the gauged `VALUE` of "+string(q))
 	}
 	return cmd
@@ -131,7 +129,7 @@ note. Either all of it is entered or none, and entering it twice doubles nothing
 				return err
 			}
 			defer file.Close()
-			entries, err := gauge.Read(args[0], file)
+			entries, err := api.ReadGaugeTable(args[0], file)
 			if err != nil {
 				return err
 			}
@@ -160,7 +158,7 @@ func (t *gaugeTarget) newList() *cobra.Command {
 		Example: "  cutwatch gauge list --machine bore-1",
 		Args:    cli.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			var learning daemon.Learning
+			var learning api.Learning
 			if err := t.call(cmd, http.MethodGet, "/learning?job="+url.QueryEscape(jobName), nil, &learning); err != nil {
 				return err
 			}

@@ -11,7 +11,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"cutwatch/internal/acquire/mtconnect"
+	"cutwatch/acquire/mtconnect"
 	"cutwatch/internal/cli"
 )
 

@@ -6,9 +6,9 @@ import (
 	"strings"
 	"testing"
 
-	"cutwatch/internal/acquire/mtconnect"
-	"cutwatch/internal/acquire/mtconnect/mtconnecttest"
-	"cutwatch/internal/config/tomlfile"
+	"cutwatch/acquire/mtconnect"
+	"cutwatch/internal/testenv/mtconnecttest"
+	"cutwatch/internal/tomlfile"
 )
 
 func TestMTConnectSuggestsLinesThatTheDaemonCanRead(t *testing.T) {

@@ -4,12 +4,11 @@ import (
 	"slices"
 	"testing"
 
-	"cutwatch/internal/access"
-	"cutwatch/internal/acquire/simulate"
-	"cutwatch/internal/analyze/trials"
-	"cutwatch/internal/calc"
-	"cutwatch/internal/config/labfile"
-	"cutwatch/internal/lab"
+	"cutwatch/acquire/simulate"
+	"cutwatch/analyze/trials"
+	"cutwatch/cmd/cutwatch/internal/calc"
+	"cutwatch/cmd/cutwatch/internal/lab"
+	"cutwatch/internal/auth"
 	"cutwatch/internal/testenv"
 )
 
@@ -21,7 +20,7 @@ func TestCommandsKeepTheirFlags(t *testing.T) {
 // file gives the keys of an object only where it first appears.
 func TestCommandsKeepTheirJSONKeys(t *testing.T) {
 	testenv.Promised(t, "json-v1.txt", slices.Concat(
-		testenv.JSONKeys[access.Account]("account list"),
+		testenv.JSONKeys[auth.Account]("account list"),
 		testenv.JSONKeys[calc.PredictReport]("calc predict"),
 		testenv.JSONKeys[calc.SweepReport]("calc predict --sweep"),
 		testenv.JSONKeys[calc.RegimeReport]("calc regime"),
@@ -33,6 +32,6 @@ func TestCommandsKeepTheirJSONKeys(t *testing.T) {
 		testenv.JSONKeys[simulate.Truth]("simulate"),
 		testenv.JSONKeys[lab.TapReport]("tap"),
 		testenv.JSONKeys[trials.Report]("trials fit"),
-		testenv.JSONKeys[labfile.Predicted]("trials predict"),
+		testenv.JSONKeys[lab.Predicted]("trials predict"),
 	))
 }

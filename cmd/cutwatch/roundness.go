@@ -5,9 +5,8 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"cutwatch/cmd/cutwatch/internal/lab"
 	"cutwatch/internal/cli"
-	"cutwatch/internal/config/labfile"
-	"cutwatch/internal/lab"
 )
 
 func newRoundness() *cobra.Command {
@@ -22,11 +21,11 @@ Results are in the table's unit. The points are filtered only with --filter-upr.
 		Example: "  cutwatch roundness bore.csv\n  cutwatch roundness trace.txt --polar --filter-upr 50 --json",
 		Args:    cli.Args(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
-			kind := labfile.Detect
+			kind := lab.Detect
 			if polar {
-				kind = labfile.Polar
+				kind = lab.Polar
 			} else if xy {
-				kind = labfile.Cartesian
+				kind = lab.Cartesian
 			}
 			report, err := lab.Roundness(args[0], kind, filterUPR)
 			if err != nil {

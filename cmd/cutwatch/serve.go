@@ -11,9 +11,9 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
+	"cutwatch/config/daemonfile"
 	"cutwatch/internal/cli"
-	"cutwatch/internal/config/daemonfile"
-	"cutwatch/internal/pipeline/server"
+	"cutwatch/pipeline/server"
 )
 
 func newServe() *cobra.Command {

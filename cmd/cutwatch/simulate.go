@@ -13,10 +13,10 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"cutwatch/internal/acquire/recording"
-	"cutwatch/internal/acquire/simulate"
+	"cutwatch/acquire/recording"
+	"cutwatch/acquire/simulate"
+	"cutwatch/config/jobfile"
 	"cutwatch/internal/cli"
-	"cutwatch/internal/config/jobfile"
 	"cutwatch/sample"
 )
 

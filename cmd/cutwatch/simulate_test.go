@@ -10,8 +10,8 @@ import (
 	"strings"
 	"testing"
 
-	"cutwatch/internal/acquire/recording"
-	"cutwatch/internal/acquire/simulate"
+	"cutwatch/acquire/recording"
+	"cutwatch/acquire/simulate"
 )
 
 func runSimulate(args ...string) (stdout, stderr string, err error) {

@@ -8,8 +8,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"cutwatch/internal/chart"
-	"cutwatch/internal/lab"
+	"cutwatch/cmd/cutwatch/internal/chart"
+	"cutwatch/cmd/cutwatch/internal/lab"
 )
 
 type tapFlags struct {

@@ -8,9 +8,9 @@ import (
 	"slices"
 	"testing"
 
-	"cutwatch/internal/analyze/modal"
-	"cutwatch/internal/config/jobfile"
-	"cutwatch/internal/lab"
+	"cutwatch/analyze/modal"
+	"cutwatch/cmd/cutwatch/internal/lab"
+	"cutwatch/config/jobfile"
 	"cutwatch/internal/testenv"
 	"cutwatch/testdata/jobs"
 )

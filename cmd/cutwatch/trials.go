@@ -6,10 +6,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"cutwatch/internal/analyze/trials"
+	"cutwatch/analyze/trials"
+	"cutwatch/cmd/cutwatch/internal/lab"
 	"cutwatch/internal/cli"
-	"cutwatch/internal/config/labfile"
-	"cutwatch/internal/lab"
 )
 
 const (
@@ -29,7 +28,7 @@ func newTrials() *cobra.Command {
 
 func newTrialsFit() *cobra.Command {
 	var (
-		plan    labfile.Plan
+		plan    lab.TrialColumns
 		options trials.Options
 		out     string
 		asJSON  bool

@@ -1,4 +1,4 @@
-# Written by `go generate ./internal/dashboards`. See docs/grafana.md.
+# Written by `go generate ./deploy/internal/dashboards`. See docs/grafana.md.
 apiVersion: 1
 datasources:
   - access: proxy

@@ -1,0 +1,8 @@
+// Package accuracy holds the campaign that measures the analyser against the
+// simulator's truth, for every model. It has only tests:
+//
+//	go test ./analyze/internal/accuracy -v -setups 200
+//
+// prints the figures of docs/accuracy.md. The default is a sample small enough
+// for every test run, held to the same targets with allowance for chance.
+package accuracy

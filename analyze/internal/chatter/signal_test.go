@@ -1,0 +1,153 @@
+package chatter
+
+import (
+	"math"
+	"math/rand/v2"
+
+	"cutwatch/analyze/internal/dsp"
+	"cutwatch/result"
+)
+
+// signal is a test recording.
+type signal struct {
+	rateHz float64
+	values []float64
+}
+
+func silence(rateHz, seconds float64) signal {
+	return signal{rateHz, make([]float64, int(rateHz*seconds))}
+}
+
+func (s signal) plus(f func(timeS float64) float64) signal {
+	out := signal{s.rateHz, make([]float64, len(s.values))}
+	for i, v := range s.values {
+		out.values[i] = v + f(float64(i)/s.rateHz)
+	}
+	return out
+}
+
+func (s signal) noisy(r *rand.Rand, sd float64) signal {
+	return s.plus(func(float64) float64 { return sd * r.NormFloat64() })
+}
+
+// harmonics adds the given orders of a fundamental, each of amplitude(order).
+func (s signal) harmonics(fundamentalHz float64, orders int, amplitude func(order float64) float64) signal {
+	out := s.plus(func(float64) float64 { return 0 })
+	for k := 1.0; k <= float64(orders) && k*fundamentalHz < s.rateHz/2; k++ {
+		sin, cos := math.Sincos(2 * math.Pi * k * fundamentalHz / s.rateHz)
+		phasor := complex(amplitude(k)*math.Cos(k*k), amplitude(k)*math.Sin(k*k))
+		for i := range out.values {
+			out.values[i] += real(phasor)
+			phasor *= complex(cos, sin)
+		}
+	}
+	return out
+}
+
+func (s signal) rms() float64 {
+	mean, squares := dsp.Mean(s.values), 0.0
+	for _, v := range s.values {
+		squares += square(v - mean)
+	}
+	return math.Sqrt(squares / float64(len(s.values)))
+}
+
+// resampled changes the rate with a windowed sinc that stops aliases.
+func (s signal) resampled(rateHz float64) signal {
+	const reach = 16
+	ratio := rateHz / s.rateHz
+	out := signal{rateHz, make([]float64, int(float64(len(s.values))*ratio))}
+	kernels := map[int][]float64{}
+	for i := range out.values {
+		at := float64(i) / ratio
+		whole := int(at + 1e-9)
+		key := int(math.Round(1000 * (at - float64(whole))))
+		if kernels[key] == nil {
+			for k := -reach; k <= reach; k++ {
+				x := float64(k) - float64(key)/1000 + 1e-12
+				kernels[key] = append(kernels[key], math.Sin(0.9*ratio*math.Pi*x)/(math.Pi*x)*square(math.Cos(math.Pi*x/(2*reach+2))))
+			}
+		}
+		for k, weight := range kernels[key] {
+			out.values[i] += weight * s.values[min(max(whole+k-reach, 0), len(s.values)-1)]
+		}
+	}
+	return out
+}
+
+// lathe is one mode under a cutting force that feels the last revolution's wave.
+type lathe struct {
+	modeHz, damping, speedRPM float64
+	// width is the cut's width over the widest that is stable at every speed.
+	width func(timeS float64) float64
+	// force is what else loads the tool, in units of the static deflection.
+	force func(turns float64) float64
+	// noise is the random force's deviation, and wobble the speed's amplitude.
+	noise, wobble float64
+	accel         bool
+}
+
+// cut returns the sensor's signal, and the motion, in units of the chip's thickness.
+func (l lathe) cut(r *rand.Rand, seconds float64) (sensor, motion signal) {
+	const rateHz, substeps = 7500.0, 6
+	sensor, motion = silence(rateHz, seconds), silence(rateHz, seconds)
+	dt, omega := 1/(substeps*rateHz), 2*math.Pi*l.modeHz
+	limit := 2 * l.damping * (1 + l.damping)
+	var surface []float64
+	y, velocity, turns := 0.0, 0.0, 0.0
+	for i := range sensor.values {
+		timeS := float64(i) / rateHz
+		spindleHz := l.speedRPM / 60 * (1 + l.wobble*math.Sin(2*math.Pi*0.7*timeS))
+		random, width := l.noise*r.NormFloat64(), 0.0
+		if l.width != nil {
+			width = l.width(timeS)
+		}
+		for range substeps {
+			before := 0.0
+			if at := float64(len(surface)) - 1/(spindleHz*dt); at >= 0 {
+				k := int(at)
+				before = surface[k] + (at-float64(k))*(surface[k+1]-surface[k])
+			}
+			// Where the tool leaves the metal it cuts nothing, which bounds chatter.
+			chip := max(0, 1+before-y)
+			surface = append(surface, min(y, 1+before))
+			force := random + width*limit*(chip-1)
+			if l.force != nil {
+				force += l.force(turns)
+			}
+			acceleration := omega*omega*(force-y) - 2*l.damping*omega*velocity
+			velocity += acceleration * dt
+			y += velocity * dt
+			turns += spindleHz * dt
+			motion.values[i] += y / substeps
+			sensor.values[i] += acceleration / square(omega) / substeps
+		}
+	}
+	if !l.accel {
+		sensor = motion
+	}
+	return sensor, motion
+}
+
+const testRole = "accel.radial"
+
+// watch runs a signal through a detector, and returns when it was first flagged.
+func watch(s signal, speedRPM float64, baseline ...result.Cut) (d *Detector, flaggedS float64) {
+	d, flaggedS = New(Config{Role: testRole, RateHz: s.rateHz, Baseline: baseline}), math.Inf(1)
+	for i, step := 0, int(s.rateHz/50); i < len(s.values); i += step {
+		d.Push(s.values[i:min(i+step, len(s.values))], speedRPM)
+		if v := verdict(d); v != nil && v.Detected {
+			flaggedS = min(flaggedS, float64(i+step)/s.rateHz)
+		}
+	}
+	return d, flaggedS
+}
+
+func verdict(d *Detector) *result.Chatter { return Verdict([]*Detector{d}) }
+
+func asBaseline(s signal) result.Cut {
+	d, _ := watch(s, 0)
+	return result.Cut{Detail: &result.Detail{Signatures: d.Signature()}}
+}
+
+func between(r *rand.Rand, low, high float64) float64 { return low * math.Pow(high/low, r.Float64()) }

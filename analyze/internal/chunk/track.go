@@ -1,0 +1,103 @@
+package chunk
+
+import (
+	"math"
+	"slices"
+	"sort"
+
+	"cutwatch/sample"
+)
+
+// Track joins one channel's runs into evenly spaced samples, with NaN for
+// every one that is missing. A position counts samples from the track's first,
+// whether or not those have been dropped since.
+type Track struct {
+	Role   sample.Role
+	RateHz float64
+	Filter sample.Filter
+
+	values  []float64
+	first   int // position of values[0]
+	anchors []anchor
+}
+
+// anchor ties a position to a time. One in each tick follows a rate and an
+// origin that move.
+type anchor struct {
+	position int
+	timeS    float64
+}
+
+// NewTrack returns the track of a role over some ticks, or nil if they hold none of it.
+func NewTrack(ticks []*Chunk, role sample.Role) *Track {
+	var t *Track
+	for i, tick := range ticks {
+		if run := tick.Run(role); t == nil && run != nil {
+			t = &Track{Role: role, RateHz: run.RateHz, Filter: run.Filter, anchors: []anchor{{0, run.FirstS}}}
+			// A track goes on growing by about half before its start is dropped.
+			t.values = make([]float64, 0, int(1.5*float64(len(ticks)-i)*TickS*run.RateHz))
+		}
+		if t != nil {
+			t.Add(tick)
+		}
+	}
+	return t
+}
+
+// Add appends the next tick. Samples at quite another rate count as missing.
+func (t *Track) Add(tick *Chunk) {
+	run := tick.Run(t.Role)
+	if run == nil || !run.HasRate(t.RateHz) {
+		t.pad(tick.EndS() - 1/t.RateHz)
+		return
+	}
+	t.pad(run.FirstS)
+	if t.End() > t.anchors[len(t.anchors)-1].position {
+		t.anchors = append(t.anchors, anchor{t.End(), run.FirstS})
+	}
+	t.values = append(t.values, run.Values...)
+}
+
+// HasRate reports whether the run's rate is the given one, but for an oscillator's wander.
+func (r *Run) HasRate(hz float64) bool { return math.Abs(r.RateHz-hz) < 0.02*hz }
+
+func (t *Track) pad(untilS float64) {
+	for range int(math.Round((untilS - t.TimeS(t.End())) * t.RateHz)) {
+		t.values = append(t.values, math.NaN())
+	}
+}
+
+// Start returns the first position that is still held.
+func (t *Track) Start() int { return t.first }
+
+// End returns the position after the last.
+func (t *Track) End() int { return t.first + len(t.values) }
+
+// Values returns the samples between two positions. They may be changed in place.
+func (t *Track) Values(from, to int) []float64 { return t.values[from-t.first : to-t.first] }
+
+// TimeS returns the stream time of a position.
+func (t *Track) TimeS(position int) float64 {
+	after := sort.Search(len(t.anchors), func(i int) bool { return t.anchors[i].position > position })
+	a := t.anchors[max(after-1, 0)]
+	return a.timeS + float64(position-a.position)/t.RateHz
+}
+
+// Position returns where a stream time lies among the samples.
+func (t *Track) Position(timeS float64) float64 {
+	after := sort.Search(len(t.anchors), func(i int) bool { return t.anchors[i].timeS > timeS })
+	a := t.anchors[max(after-1, 0)]
+	return float64(a.position) + (timeS-a.timeS)*t.RateHz
+}
+
+// Drop forgets the samples before a position.
+func (t *Track) Drop(before int) {
+	before = min(before, t.End())
+	if before <= t.first {
+		return
+	}
+	t.values = t.values[:copy(t.values, t.values[before-t.first:])]
+	t.first = before
+	after := sort.Search(len(t.anchors), func(i int) bool { return t.anchors[i].position > before })
+	t.anchors = slices.Delete(t.anchors, 0, max(after-1, 0))
+}

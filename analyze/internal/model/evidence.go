@@ -1,0 +1,114 @@
+package model
+
+import (
+	"math"
+	"math/cmplx"
+
+	"cutwatch/analyze/cutting"
+	"cutwatch/analyze/internal/detect"
+	"cutwatch/analyze/internal/dsp"
+	"cutwatch/sample"
+)
+
+// Evidence is what the steady part of a cut has shown so far.
+type Evidence struct {
+	// Conditions hold the measured speed and the controller's feed.
+	Conditions cutting.Conditions
+	SpeedRPM   float64
+	// Wobble is the standard deviation of the speed, as a share of it.
+	Wobble float64
+	// Locked is true when the angle follows the spindle, by the tacho or by a
+	// line in the signal. Without it harmonics mean nothing. Only with Tacho
+	// does angle zero lie at a known place on the part.
+	Locked, Tacho bool
+	Channels      []Channel
+}
+
+// Channel returns the channel of a role, or nil.
+func (e *Evidence) Channel(role sample.Role) *Channel {
+	for i := range e.Channels {
+		if e.Channels[i].Role == role {
+			return &e.Channels[i]
+		}
+	}
+	return nil
+}
+
+// Fast returns the channel of the first of the roles that has [Vibration], or nil.
+func (e *Evidence) Fast(roles ...sample.Role) *Channel {
+	for _, role := range roles {
+		if c := e.Channel(role); c != nil && c.Vibration != nil {
+			return c
+		}
+	}
+	return nil
+}
+
+// Channel is the evidence of one sensor, in the unit of its role.
+type Channel struct {
+	Role   sample.Role
+	RateHz float64
+	Filter sample.Filter
+	// Mean is above the idle level, and MeanError includes the zero's drift.
+	// Both mean nothing unless Zeroed.
+	Mean, MeanError float64
+	Zeroed          bool
+	// Vibration is nil for a role that the model does not read, for a channel
+	// too slow to follow a revolution, and early in the cut.
+	*Vibration
+}
+
+// Vibration describes a fast channel with its mains hum removed.
+type Vibration struct {
+	// Turns is the number of revolutions behind the harmonics.
+	Turns int
+	// Variance is the signal's, and IdleVariance the sensor's before the cut (0 if unseen).
+	Variance, IdleVariance float64
+	// Skewness is about zero for steady cutting, and large for pulses.
+	Skewness float64
+	// Harmonics[k] is the complex amplitude at k times the spindle's speed: the
+	// signal holds Re(Harmonics[k]·exp(ikθ)). HarmonicErrors are the standard
+	// errors of its real and of its imaginary part. Both reach the Nyquist
+	// frequency, are corrected for filter droop, and have a zero at k = 0.
+	Harmonics      []complex128
+	HarmonicErrors []float64
+	// Spectrum is corrected for filter droop, and still holds the harmonics.
+	Spectrum dsp.Spectrum
+}
+
+// Significant reports whether a harmonic stands four standard errors clear of
+// the noise, which chance does three times in ten thousand.
+func (v *Vibration) Significant(k int) bool {
+	return k < len(v.Harmonics) && cmplx.Abs(v.Harmonics[k]) > 4*v.HarmonicErrors[k]
+}
+
+// LockedVariance returns the part of the variance that repeats each revolution.
+func (v *Vibration) LockedVariance() float64 {
+	sum := 0.0
+	for k, h := range v.Harmonics {
+		sum += dsp.Power(h)/2 - v.HarmonicErrors[k]*v.HarmonicErrors[k]
+	}
+	return math.Max(sum, 0)
+}
+
+// Lines returns the density of some harmonics of a frequency, as a spectrum
+// with bins of stepHz shows them: each with its whole power in the nearest bin.
+func Lines(harmonics []complex128, firstHz, stepHz float64) func(hz float64) float64 {
+	return func(hz float64) (density float64) {
+		for k := max(1, int(math.Ceil((hz-stepHz/2)/firstHz))); k < len(harmonics) && float64(k)*firstHz < hz+stepHz/2; k++ {
+			density += dsp.Power(harmonics[k]) / (2 * stepHz)
+		}
+		return density
+	}
+}
+
+// Awaits reports whether one of the roles has a channel that is fast enough to
+// get its [Vibration] once the cut has run long enough.
+func (e *Evidence) Awaits(roles ...sample.Role) bool {
+	for _, role := range roles {
+		if c := e.Channel(role); c != nil && c.Vibration == nil && c.RateHz >= max(detect.FastHz, 8*e.SpeedRPM/60) {
+			return true
+		}
+	}
+	return false
+}

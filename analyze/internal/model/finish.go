@@ -1,0 +1,59 @@
+package model
+
+import (
+	"errors"
+	"math"
+
+	"gonum.org/v1/gonum/stat"
+
+	"cutwatch/analyze/internal/judge"
+	"cutwatch/analyze/metrology"
+
+	"cutwatch/result"
+)
+
+// This file turns a few axial traces of a tool's offsets into the
+// roughness of the part, for models that follow the tool's motion themselves.
+
+// Finish is the mean over the traces.
+type Finish struct {
+	// RaUM has the relative standard error ScatterSD. SmoothRaUM is what a still tool would leave.
+	RaUM, SmoothRaUM, ScatterSD float64
+	// BiteUM is how much deeper the surface lies than the tool's mean offset
+	// suggests, since the deepest passes wipe out their neighbours.
+	BiteUM float64
+}
+
+// MeasureFinish measures traces that each hold the offset of one pass after another.
+func MeasureFinish(tracesUM [][]float64, pitchMM, noseRadiusMM float64) (Finish, error) {
+	if len(tracesUM) == 0 || len(tracesUM[0]) < 2 {
+		return Finish{}, errors.New("too few revolutions have been cut")
+	}
+	smooth, err := metrology.TurnedRoughness([]float64{0}, pitchMM, noseRadiusMM)
+	if err != nil {
+		return Finish{}, err
+	}
+	f, count := Finish{SmoothRaUM: smooth.RaUM}, float64(len(tracesUM))
+	for _, trace := range tracesUM {
+		r, err := metrology.TurnedRoughness(trace, pitchMM, noseRadiusMM)
+		if err != nil {
+			return Finish{}, err
+		}
+		f.RaUM += r.RaUM / count
+		f.BiteUM += (stat.Mean(trace, nil) + smooth.MeanUM - r.MeanUM) / count
+	}
+	// Only the vibration's part is uncertain, and about one pass in two is independent.
+	f.ScatterSD = max(0, 1-f.SmoothRaUM/f.RaUM) * math.Sqrt(2/(count*float64(len(tracesUM[0]))))
+	return f, nil
+}
+
+// Estimate names the feed marks or the given cause of motion, whichever adds more.
+func (f Finish) Estimate(motion Cause) *judge.Estimate {
+	motionUM := math.Sqrt(max(0, f.RaUM*f.RaUM-f.SmoothRaUM*f.SmoothRaUM))
+	cause := Cause{Text: "the feed marks of the nose", Advice: "reduce the feed, or use a larger nose radius"}
+	if motionUM > f.SmoothRaUM {
+		cause = motion
+	}
+	return &judge.Estimate{ValueUM: f.RaUM, ScatterSD: f.ScatterSD, Cause: cause.Text, Advice: cause.Advice,
+		Budget: []result.Term{{Name: "feed marks", ValueUM: f.SmoothRaUM}, {Name: "vibration", ValueUM: motionUM}}}
+}

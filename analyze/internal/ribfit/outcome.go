@@ -1,0 +1,287 @@
+package ribfit
+
+import (
+	"fmt"
+	"math"
+	"math/cmplx"
+
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/stat"
+
+	"cutwatch/analyze/internal/dsp"
+	"cutwatch/analyze/internal/judge"
+	"cutwatch/analyze/internal/model"
+	"cutwatch/analyze/metrology"
+	"cutwatch/analyze/multimass"
+	"cutwatch/result"
+	"cutwatch/sample"
+)
+
+const (
+	// Force and motion are tied by the tool post's masses, which the job gives
+	// to about massDoubt. Where no ringing shows, its springs are the job's too.
+	massDoubt, springDoubt = 0.05, 0.35
+	// listedRibs bounds the parameters that a cut carries.
+	listedRibs = 48
+)
+
+func (m *Model) outcome(e *model.Evidence, c *model.Channel) model.Outcome {
+	out := model.Outcome{
+		Fit:     result.Fit{OK: true, Explained: m.tally.explained(), Parameters: map[string]result.Parameter{}},
+		Unknown: map[result.Quantity]string{},
+	}
+	harmonics := make([]complex128, 1+len(m.train.measured))
+	m.train.harmonics(m.train.fit.Params, harmonics[1:])
+	out.Density = model.Lines(harmonics, m.train.ribHz, c.Spectrum.StepHz)
+	m.describePost(&out, c)
+	m.describeForces(&out, e)
+	biasSD := m.doubt(&out)
+	if out.Fit.Reason = m.distrust(e); out.Fit.Reason != "" {
+		out.Fit.OK = false
+	}
+	if m.train.sensor == atEdge {
+		out.Notes = append(out.Notes, "the force shows no ringing of the tool post, so its stiffness is the job's: an accel.radial channel would measure the motion")
+	}
+
+	var cutter model.Cutter
+	if m.job.Ribs.Count > 3 {
+		cutter.Roundness = m.roundness(biasSD)
+		cutter.SectionUM = m.tally.section(cutter.Roundness.ValueUM/m.tally.scale, m.middle)
+	} else {
+		out.Unknown[result.Roundness] = "three ribs or fewer always lie on a circle"
+	}
+	m.describeSurface(&out, &cutter, e, biasSD)
+	out.Cutters = []model.Cutter{cutter}
+	return out
+}
+
+// doubt returns the relative doubt of the cutter's motion.
+func (m *Model) doubt(out *model.Outcome) float64 {
+	// What the model misses of the signal, it may miss twice over of the motion.
+	misfit := 2 * math.Sqrt(1-out.Fit.Explained)
+	switch compliance := out.Fit.Parameters["compliance_um_n"]; m.train.sensor {
+	case atEdge:
+		return math.Hypot(misfit, springDoubt)
+	case underHolder:
+		return math.Hypot(misfit, math.Hypot(compliance.StdError/compliance.Value, 1.5*massDoubt))
+	case acceleration:
+		return math.Hypot(misfit, massDoubt)
+	}
+	return misfit
+}
+
+// distrust returns a reason why a fit that looks like ribs may still have the wrong tool post.
+func (m *Model) distrust(e *model.Evidence) string {
+	// Half a radian of blur at the first mode costs it an eighth of its height, and the second most of it.
+	blurred := m.train.sensor != displacement && 2*math.Pi*m.train.post.Modes()[0].FrequencyHz*m.wander.rmsS() > 0.5
+	switch explained := m.tally.explained(); {
+	case !blurred && explained >= trustedExplained:
+		return ""
+	case !e.Tacho:
+		return "without a tacho the impacts' timing is too blurred to fit the tool post: fit one"
+	case blurred:
+		return fmt.Sprintf("the ribs come %.2f ms early or late as the speed wanders, too much to fit the tool post: check the tacho, or turn faster", 1e3*m.wander.rmsS())
+	default:
+		return fmt.Sprintf("the impacts explain only %.0f%% of the signal: check the tool post's masses in the job, and the sensor's mounting", 100*explained)
+	}
+}
+
+// describePost reports the contact and the modes that the signal determines.
+func (m *Model) describePost(out *model.Outcome, c *model.Channel) {
+	t, parameters := m.train, out.Fit.Parameters
+	parameters["contact_ms"] = t.derive(func(p []float64) float64 { return 1e3 * t.contactAt(p) })
+	if t.sensor == atEdge {
+		return
+	}
+	for i, prefix := range []string{"", "second_"} {
+		hz := t.derive(func(p []float64) float64 { return t.postAt(p).Modes()[i].FrequencyHz })
+		if hz.StdError < 0.05*hz.Value && hz.Value < usableBand*c.RateHz {
+			parameters[prefix+"natural_frequency_hz"] = hz
+			parameters[prefix+"damping_ratio"] = t.derive(func(p []float64) float64 { return t.postAt(p).Modes()[i].DampingRatio })
+		}
+	}
+	compliance := t.derive(func(p []float64) float64 { return 1e6 * t.postAt(p).ComplianceMN() })
+	parameters["compliance_um_n"] = widen(compliance, math.Hypot(massDoubt, t.twinDoubt))
+}
+
+func widen(p result.Parameter, share float64) result.Parameter {
+	return result.Parameter{Value: p.Value, StdError: math.Hypot(p.StdError, share*p.Value)}
+}
+
+func scaled(p result.Parameter, by float64) result.Parameter {
+	return result.Parameter{Value: by * p.Value, StdError: by * p.StdError}
+}
+
+// describeForces reports the pulses, the blank behind them and what they do to a rib.
+func (m *Model) describeForces(out *model.Outcome, e *model.Evidence) {
+	j, t, parameters := m.job, m.train, out.Fit.Parameters
+	ribs, contactS := float64(j.Ribs.Count), t.contactAt(t.fit.Params)
+	peaksN := m.tally.means(m.tally.peakN, 1)
+	contact := parameters["contact_ms"]
+	// The signal fixes the impulse, so a doubt of the contact is one of the height.
+	doubt := math.Hypot(contact.StdError/contact.Value, 0.005)
+	if t.sensor == acceleration || t.sensor == displacement {
+		doubt = math.Hypot(doubt, massDoubt)
+	}
+	peak := widen(result.Parameter{Value: stat.Mean(peaksN, nil), StdError: m.tally.peakErrorN(0) / math.Sqrt(ribs)}, doubt)
+	parameters["peak_force_n"] = peak
+	for rib, peakN := range peaksN {
+		if e.Tacho && len(peaksN) <= listedRibs {
+			parameters[fmt.Sprintf("rib_%02d_force_n", rib+1)] = widen(result.Parameter{Value: peakN, StdError: m.tally.peakErrorN(rib)}, doubt)
+		}
+	}
+	out.Forces = map[sample.Role]result.Parameter{sample.ForceRadial: scaled(peak, 2/math.Pi*contactS*t.ribHz)}
+	bookN := j.Material.Radial.ForceN(e.Conditions)
+	parameters["force_constant"] = scaled(peak, j.Material.Radial.C/bookN)
+	if e.Tacho {
+		phase := t.derive(func(p []float64) float64 { return 360 / ribs * (p[pMiddle] - t.contactAt(p)*t.ribHz/2) })
+		// The tacho's edge is known to about a tenth of a sample.
+		parameters["rib_phase_deg"] = result.Parameter{Value: 360 / ribs * (m.middle - contactS*t.ribHz/2),
+			StdError: math.Hypot(phase.StdError, 6*e.SpeedRPM*10e-6)}
+	}
+	if len(peaksN) > 4 {
+		m.describeBlank(out, e, peaksN)
+	}
+
+	// The rib bends under the tangential force: measured, or in the material's proportion.
+	tangential := widen(scaled(peak, j.Material.Tangential.ForceN(e.Conditions)/bookN), 0.25)
+	if c := e.Channel(sample.ForceTangential); c != nil && c.Zeroed && c.Mean > 4*c.MeanError {
+		tangential = widen(scaled(result.Parameter{Value: c.Mean, StdError: c.MeanError}, math.Pi/2/(contactS*t.ribHz)), doubt)
+	}
+	if m.ribResponse == nil {
+		response := multimass.New(j.Ribs, j.Cutting.DiameterMM).Pulse(1, 0, contactS)
+		m.ribResponse = &response
+	}
+	// The rib's stiffness is the job's: the tool feels nothing of it.
+	parameters["rib_deflection_um"] = widen(scaled(tangential, m.ribResponse.RibUM), 0.2)
+	parameters["rib_dynamic_ratio"] = widen(result.Parameter{Value: m.ribResponse.DynamicRatio}, 0.1)
+}
+
+// describeBlank reads the eccentricity off the ribs' forces, and names a rib that stands out.
+func (m *Model) describeBlank(out *model.Outcome, e *model.Evidence, peaksN []float64) {
+	n, meanN, off := float64(len(peaksN)), stat.Mean(peaksN, nil), offCircle(peaksN)
+	h := firstHarmonic(peaksN)
+	errorN := floats.Norm(off, 2) * math.Sqrt(2/n/(n-3))
+	perDepthN := meanN * m.job.Material.Radial.DepthExponent
+	out.Fit.Parameters["eccentricity"] = result.Parameter{Value: cmplx.Abs(h) / perDepthN, StdError: errorN / perDepthN}
+	if e.Tacho && cmplx.Abs(h) > 2*errorN {
+		deepestDeg := 360*m.middle/n - cmplx.Phase(h)*180/math.Pi
+		out.Fit.Parameters["eccentricity_phase_deg"] = result.Parameter{Value: math.Mod(deepestDeg+720, 360), StdError: errorN / cmplx.Abs(h) * 180 / math.Pi}
+	}
+
+	// A third of the force is far beyond the scatter of a casting or a milled blank.
+	worst := floats.MaxIdx(off)
+	if lowest := floats.MinIdx(off); -off[lowest] > off[worst] {
+		worst = lowest
+	}
+	if math.Abs(off[worst]) > meanN/3 {
+		which := "one rib"
+		if e.Tacho {
+			which = fmt.Sprintf("rib %d after the tacho's mark", worst+1)
+		}
+		out.Fit.Findings = append(out.Fit.Findings, fmt.Sprintf("%s takes %.0f N where the average is %.0f N: it may be bent, broken or off size", which, max(peaksN[worst], 0), meanN))
+	}
+}
+
+func (m *Model) roundness(biasSD float64) *judge.Estimate {
+	t := &m.tally
+	turns, ribs := float64(t.turns), float64(m.job.Ribs.Count)
+	valueUM := t.scale * t.spans.At(0.95)
+	stockUM := dsp.PeakToValley(offCircle(t.means(t.left, t.scale)))
+	// The span of n normal values is about 2·√(2·ln n) deviations at its 95th percentile.
+	noiseUM := t.scale * t.noise / turns * 2 * math.Sqrt(2*math.Log(ribs))
+	scatterUM := math.Sqrt(max(0, valueUM*valueUM-stockUM*stockUM))
+	estimate := &judge.Estimate{
+		ValueUM: valueUM, BiasSD: biasSD,
+		ScatterSD: math.Hypot(0.3/math.Sqrt(turns), min(1, noiseUM*noiseUM/(valueUM*valueUM))/2),
+		Budget:    []result.Term{{Name: "uneven stock on the ribs", ValueUM: stockUM}, {Name: "scatter of the impacts", ValueUM: scatterUM}},
+		Cause:     "the ribs carry uneven stock, and push the tool back by different amounts",
+		Advice:    "take a light pass first to even out the ribs, or stiffen the tool's holder",
+	}
+	if scatterUM > stockUM {
+		estimate.Cause = "the tool rings differently from one impact to the next"
+		estimate.Advice = "shorten the tool's overhang, tighten its holder, or reduce the depth"
+	}
+	// Noise only ever adds, so it matters only where it could fail a part.
+	if limit := m.job.Tolerance.RoundnessUM; noiseUM > 0.8*valueUM && noiseUM > limit/2 {
+		estimate.Doubt = "the sensor's noise is as large as the spread among the ribs"
+	}
+	return estimate
+}
+
+// describeSurface gives Ra and size from the nose's track along a few ribs.
+func (m *Model) describeSurface(out *model.Outcome, cutter *model.Cutter, e *model.Evidence, biasSD float64) {
+	const mostTraces = 12
+	t, c := &m.tally, e.Conditions
+	traces := make([][]float64, min(mostTraces, len(t.left)))
+	for i := range traces {
+		for _, row := range t.recent {
+			traces[i] = append(traces[i], t.scale*row[i*len(row)/len(traces)])
+		}
+	}
+	surface, err := model.MeasureFinish(traces, c.FeedMMRev, c.NoseRadiusMM)
+	if err != nil {
+		out.Unknown[result.Ra], out.Unknown[result.Size] = err.Error(), err.Error()
+		return
+	}
+	cutter.Size = size(stat.Mean(t.means(t.left, t.scale), nil)-surface.BiteUM, biasSD)
+	cutter.Ra = surface.Estimate(model.Cause{Text: "the tool stands back differently each time a rib comes round", Advice: "stiffen the tool's holder, or reduce the depth"})
+	m.preferMeasuredRa(out, cutter, e)
+}
+
+// preferMeasuredRa uses the published surface inside its range. Thin ribs are
+// far rougher than the nose's track, as they bend away and tear.
+func (m *Model) preferMeasuredRa(out *model.Outcome, cutter *model.Cutter, e *model.Evidence) {
+	c := e.Conditions
+	raUM, ok := multimass.RaUM(c.FeedMMRev, c.DepthMM, m.job.Ribs.ThicknessMM)
+	if !ok {
+		if cutter.Ra != nil {
+			out.Notes = append(out.Notes, "Ra follows from the nose's track, and real ribs may be rougher: the surface measured on ribs covers only feeds of 0.1 to 0.2 mm/rev, depths of 0.5 to 1 mm and ribs of 1 to 1.4 mm")
+		}
+		return
+	}
+	trackUM := metrology.NoseRaUM(c.FeedMMRev, c.NoseRadiusMM)
+	if cutter.Ra != nil {
+		trackUM = cutter.Ra.ValueUM
+	}
+	if trackUM > raUM {
+		return
+	}
+	delete(out.Unknown, result.Ra)
+	cutter.Ra = &judge.Estimate{ValueUM: raUM,
+		Cause: "thin ribs bend away from the tool and tear", Advice: "reduce the feed or the depth, or support the ribs",
+		Budget: []result.Term{{Name: "bending of the ribs", ValueUM: math.Sqrt(raUM*raUM - trackUM*trackUM)}, {Name: "the nose's track", ValueUM: trackUM}}}
+	out.Notes = append(out.Notes, "Ra follows from a surface measured on carbon-steel ribs with a high-speed-steel tool: gauge readings will adapt it")
+}
+
+func size(leftUM, biasSD float64) *judge.Estimate {
+	valueUM := 2 * leftUM
+	return &judge.Estimate{ValueUM: valueUM, ScatterSD: 0.03 * math.Abs(valueUM), BiasSD: biasSD * math.Abs(valueUM),
+		Cause: "each rib pushes the tool back", Advice: "offset the tool, or add a spring pass",
+		Budget: []result.Term{{Name: "deflection of the tool", ValueUM: valueUM}}}
+}
+
+// fromMeanForce gives what is left when single ribs cannot be seen: the size,
+// if there is a mean radial force, through the job's tool post.
+func (m *Model) fromMeanForce(e *model.Evidence, contactS float64, reason string) model.Outcome {
+	out := failed(0, reason)
+	c := e.Channel(sample.ForceRadial)
+	if c == nil || !c.Zeroed || !(c.Mean > 4*c.MeanError) {
+		return out
+	}
+	j := m.job
+	duty := contactS * float64(j.Ribs.Count) * e.SpeedRPM / 60
+	peak := scaled(result.Parameter{Value: c.Mean, StdError: c.MeanError}, math.Pi/2/duty)
+	response := multimass.New(j.Ribs, j.Cutting.DiameterMM).Pulse(0, peak.Value, contactS)
+	cutter := model.Cutter{Size: size(response.LeftUM, springDoubt)}
+	delete(out.Unknown, result.Size)
+	if c.Vibration == nil {
+		// A slow load cell is doing all that it can. A fast one should have shown ribs.
+		out.Fit = result.Fit{OK: true}
+	}
+	out.Fit.Parameters = map[string]result.Parameter{"peak_force_n": peak,
+		"force_constant": scaled(peak, j.Material.Radial.C/j.Material.Radial.ForceN(e.Conditions))}
+	m.preferMeasuredRa(&out, &cutter, e)
+	out.Cutters = []model.Cutter{cutter}
+	return out
+}

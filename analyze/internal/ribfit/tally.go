@@ -1,0 +1,105 @@
+package ribfit
+
+import (
+	"math"
+	"math/cmplx"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/stat"
+
+	"cutwatch/analyze/internal/dsp"
+)
+
+// recentTurns is how many revolutions are kept for the axial profile: several
+// cut-off lengths at any feed.
+const recentTurns = 128
+
+// tally sums up the impacts of a cut in bounded memory.
+type tally struct {
+	// scale turns the lengths that are kept here into µm.
+	scale float64
+	turns int
+	// These add up over the revolutions, for each rib.
+	peakN, peakSquares, left []float64
+	spans                    dsp.Quantiles
+	recent                   [][]float64
+	power, missed, noise     float64
+}
+
+func (t *tally) add(i impacts) {
+	if t.turns == 0 {
+		n := len(i.peakN)
+		t.peakN, t.peakSquares, t.left = make([]float64, n), make([]float64, n), make([]float64, n)
+	}
+	t.turns++
+	floats.Scale(1/t.scale, i.leftUM)
+	floats.Add(t.left, i.leftUM)
+	for rib, peak := range i.peakN {
+		t.peakN[rib] += peak
+		t.peakSquares[rib] += peak * peak
+	}
+	t.spans.Add(dsp.PeakToValley(offCircle(i.leftUM)))
+	if len(t.recent) == recentTurns {
+		t.recent = slices.Delete(t.recent, 0, 1)
+	}
+	t.recent = append(t.recent, i.leftUM)
+	t.power, t.missed, t.noise = t.power+i.power, t.missed+i.missed, t.noise+i.noiseUM/t.scale
+}
+
+func (t *tally) explained() float64 {
+	if !(t.power > t.missed) {
+		return 0
+	}
+	return 1 - t.missed/t.power
+}
+
+// means returns sums as means over the revolutions, times a factor.
+func (t *tally) means(sums []float64, factor float64) []float64 {
+	return floats.ScaleTo(make([]float64, len(sums)), factor/float64(t.turns), sums)
+}
+
+// peakErrorN returns the standard error of a rib's mean peak force.
+func (t *tally) peakErrorN(rib int) float64 {
+	n := float64(t.turns)
+	return math.Sqrt(max(0, t.peakSquares[rib]-t.peakN[rib]*t.peakN[rib]/n) / (n * max(n-1, 1)))
+}
+
+// firstHarmonic returns h of the wave Re(h·exp(2πi·rib/ribs)) in evenly spaced values.
+func firstHarmonic(values []float64) (h complex128) {
+	n := float64(len(values))
+	for rib, v := range values {
+		h += cmplx.Rect(2*v/n, -2*math.Pi*float64(rib)/n)
+	}
+	return h
+}
+
+// offCircle returns each rib's deviation from the ribs' least-squares circle.
+func offCircle(values []float64) []float64 {
+	mean, h := stat.Mean(values, nil), firstHarmonic(values)
+	off := make([]float64, len(values))
+	for rib, v := range values {
+		off[rib] = v - mean - real(h*cmplx.Rect(1, 2*math.Pi*float64(rib)/float64(len(values))))
+	}
+	return off
+}
+
+// section returns the recent revolution whose span is nearest to a given one,
+// at even angles from the tacho's pulse. middle places the first rib, in pitches.
+func (t *tally) section(span, middle float64) []float64 {
+	var ribs []float64
+	nearest := math.Inf(1)
+	for _, row := range t.recent {
+		off := offCircle(row)
+		if miss := math.Abs(dsp.PeakToValley(off) - span); ribs == nil || miss < nearest {
+			ribs, nearest = off, miss
+		}
+	}
+	// Each rib is drawn out to half way to its neighbours.
+	section := make([]float64, 360)
+	for i := range section {
+		rib := int(math.Round(float64(i*len(ribs))/float64(len(section)) - middle))
+		section[i] = t.scale * ribs[(rib%len(ribs)+len(ribs))%len(ribs)]
+	}
+	return section
+}

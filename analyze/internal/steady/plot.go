@@ -1,0 +1,81 @@
+package steady
+
+import (
+	"math"
+
+	"cutwatch/analyze/internal/dsp"
+	"cutwatch/analyze/internal/model"
+	"cutwatch/result"
+)
+
+// curvePoints keeps a cut's curves small enough to store for good.
+const curvePoints = 400
+
+// plot draws the first channel beside what the model makes of it.
+func (a *Analysis) plot() {
+	a.Signal, a.Spectrum = nil, nil
+	if len(a.channels) == 0 {
+		return
+	}
+	c := a.channels[0]
+	if evidence := a.Evidence.Fast(c.Role); evidence != nil {
+		a.Spectrum = spectrumCurve(evidence, a.Outcome.Density)
+		a.Signal = a.signalCurve(c, evidence)
+	}
+}
+
+func spectrumCurve(c *model.Channel, modelled func(hz float64) float64) *result.Curve {
+	s := c.Spectrum
+	group := (len(s.Density)-2)/curvePoints + 1
+	curve := &result.Curve{
+		Role: string(c.Role), Unit: c.Role.Unit() + "/√Hz",
+		Start: float64(group+1) / 2 * s.StepHz, Step: float64(group) * s.StepHz,
+	}
+	for from := 1; from+group <= len(s.Density); from += group {
+		curve.Measured = append(curve.Measured, math.Sqrt(dsp.Mean(s.Density[from:from+group])))
+		if modelled != nil {
+			sum := 0.0
+			for k := range group {
+				sum += modelled(float64(from+k) * s.StepHz)
+			}
+			curve.Modelled = append(curve.Modelled, math.Sqrt(sum/float64(group)))
+		}
+	}
+	dsp.Round(curve.Measured)
+	dsp.Round(curve.Modelled)
+	return curve
+}
+
+// signalCurve shows the latest revolution, or as much of it as fits, with the
+// part of it that repeats.
+func (a *Analysis) signalCurve(c *channel, evidence *model.Channel) *result.Curve {
+	from := max(c.Start(), c.Clean-curvePoints)
+	at := int(c.Position(a.last.StartS)) + 1
+	repeats := a.Model != nil && a.Locked() && c.turns > 0 && at >= c.Start() && at < c.Clean
+	if repeats {
+		from = at
+	}
+	curve := &result.Curve{Role: string(c.Role), Unit: c.Role.Unit(), Step: 1 / c.RateHz}
+	zero := a.Zero(c.Role)
+	for _, v := range c.Values(from, min(from+curvePoints, c.Clean)) {
+		curve.Measured = append(curve.Measured, v-zero)
+	}
+	dsp.Round(curve.Measured)
+	if !repeats {
+		return curve
+	}
+	points := 2 * c.points
+	sums := make([]complex128, points/2+1)
+	for k := 1; k < len(c.harmonics); k++ {
+		if evidence.Significant(k) {
+			sums[k] = dsp.Scale(c.harmonics[k], float64(points)/2)
+		}
+	}
+	shape, mean := dsp.Inverse(nil, sums), c.shift+c.sum/c.count-zero
+	for i := range curve.Measured {
+		turns := (c.TimeS(from+i) - a.last.StartS) / (a.last.EndS - a.last.StartS)
+		curve.Modelled = append(curve.Modelled, mean+shape[int(math.Abs(turns)*float64(points)+0.5)%points])
+	}
+	dsp.Round(curve.Modelled)
+	return curve
+}

@@ -1,0 +1,116 @@
+package plan
+
+import (
+	"fmt"
+	"math"
+	"slices"
+
+	"cutwatch/analyze/job"
+)
+
+// ContourTask is a part to be cut from a blank.
+type ContourTask struct {
+	Blank, Part Profile
+	// A shaft's positions count from the headstock.
+	FromMM, ToMM float64
+	// Sections is the number of even sections. Each point of a profile adds one.
+	Sections int
+	// FinishDepthMM, if not zero, is left evenly for the last pass.
+	FinishDepthMM float64
+	// SpeedMMin, if not zero, is held at every diameter instead of the job's spindle speed.
+	SpeedMMin float64
+	// Wear is nil if the user has no constants.
+	Wear *WearLaw
+}
+
+// WearLaw gives the flank wear in mm as C·s^Feed·v^Speed·∫t^Depth dτ, with τ in minutes.
+type WearLaw struct{ C, Feed, Speed, Depth float64 }
+
+// The work grows as passes times the square of the sections.
+const mostSections, mostPasses = 500, 200
+
+// span is one section, with the radii at its start, middle and end.
+type span struct {
+	fromMM, toMM    float64
+	positionsMM     [3]float64
+	blankMM, partMM [3]float64
+}
+
+func (s span) allowanceMM(i int) float64 { return math.Abs(s.blankMM[i] - s.partMM[i]) }
+
+func (t ContourTask) check(j *job.Job) error {
+	switch {
+	case !(t.ToMM-t.FromMM >= 1e-3 && t.FromMM >= -largestMM && t.ToMM <= largestMM):
+		return fmt.Errorf("the contour runs from %g to %g mm: give an end beyond its start", t.FromMM, t.ToMM)
+	case t.Sections < 1 || t.Sections > mostSections:
+		return fmt.Errorf("the number of sections is %d: give from 1 to %d", t.Sections, mostSections)
+	case !(t.FinishDepthMM >= 0 && t.FinishDepthMM <= largestMM):
+		return fmt.Errorf("the finishing depth is %g mm: give a value above zero", t.FinishDepthMM)
+	case !(t.SpeedMMin >= 0 && t.SpeedMMin <= largestMM):
+		return fmt.Errorf("the speed is %g m/min: give a value above zero", t.SpeedMMin)
+	case t.Wear != nil && !(t.Wear.C > 0):
+		return fmt.Errorf("the constant of the wear law is %g: give a value above zero", t.Wear.C)
+	case j.Model == job.ModelShaft && (t.FromMM < 0 || t.ToMM > j.Shaft.LengthMM):
+		return fmt.Errorf("the contour runs from %g to %g mm, and the job's shaft from 0 to %g: count positions from the headstock",
+			t.FromMM, t.ToMM, j.Shaft.LengthMM)
+	}
+	for i, p := range []Profile{t.Blank, t.Part} {
+		if from, to, _ := p.Span(); t.FromMM < from || t.ToMM > to {
+			return fmt.Errorf("the %s's points cover only %g to %g mm, and the contour runs from %g to %g",
+				[]string{"blank", "part"}[i], from, to, t.FromMM, t.ToMM)
+		}
+	}
+	return nil
+}
+
+// spans cuts the contour into sections, so that no corner falls inside one.
+func (t ContourTask) spans(bore bool) ([]span, error) {
+	edges := []float64{t.FromMM, t.ToMM}
+	for i := 1; i < t.Sections; i++ {
+		edges = append(edges, t.FromMM+(t.ToMM-t.FromMM)*float64(i)/float64(t.Sections))
+	}
+	for _, z := range slices.Concat(t.Blank.positions, t.Part.positions) {
+		if z > t.FromMM && z < t.ToMM {
+			edges = append(edges, z)
+		}
+	}
+	slices.Sort(edges)
+	edges = slices.CompactFunc(edges, func(a, b float64) bool { return math.Abs(a-b) < 1e-7 })
+	if len(edges) > 4*mostSections {
+		return nil, fmt.Errorf("the profiles have %d points: thin them to at most %d", len(t.Blank.positions)+len(t.Part.positions), 3*mostSections)
+	}
+
+	spans := make([]span, len(edges)-1)
+	for i := range spans {
+		s := span{fromMM: edges[i], toMM: edges[i+1]}
+		// Just inside its ends, a section is on its own side of a shoulder.
+		for k, share := range [3]float64{1e-6, 0.5, 1 - 1e-6} {
+			z := s.fromMM + share*(s.toMM-s.fromMM)
+			s.positionsMM[k], s.blankMM[k], s.partMM[k] = z, t.Blank.RadiusMM(z), t.Part.RadiusMM(z)
+		}
+		spans[i] = s
+	}
+	return spans, checkRadii(spans, bore)
+}
+
+// checkRadii names the place where the part sticks out of its blank the most.
+func checkRadii(spans []span, bore bool) (err error) {
+	worstMM := 1e-9 // less is rounding
+	for _, s := range spans {
+		for k, z := range s.positionsMM {
+			blankMM, partMM := s.blankMM[k], s.partMM[k]
+			z = math.Round(z*100) / 100
+			switch {
+			case !(min(blankMM, partMM) > 0 && max(blankMM, partMM) < largestMM):
+				return fmt.Errorf("at %g mm the blank's radius is %.5g mm and the part's %.5g: both must be above zero, and in mm", z, blankMM, partMM)
+			case !bore && partMM-blankMM > worstMM:
+				worstMM = partMM - blankMM
+				err = fmt.Errorf("at %g mm the part is larger than its blank, with a radius of %.6g mm against %.6g: give a larger blank", z, partMM, blankMM)
+			case bore && blankMM-partMM > worstMM:
+				worstMM = blankMM - partMM
+				err = fmt.Errorf("at %g mm the part's bore is smaller than its blank's, with a radius of %.6g mm against %.6g: boring only widens a hole", z, partMM, blankMM)
+			}
+		}
+	}
+	return err
+}

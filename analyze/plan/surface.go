@@ -1,0 +1,108 @@
+package plan
+
+import (
+	"cmp"
+	"math"
+	"slices"
+
+	"cutwatch/analyze/internal/judge"
+	"cutwatch/analyze/job"
+
+	"cutwatch/result"
+)
+
+// z90 deviations either way bound a 90% interval.
+const z90 = 1.645
+
+// deflectionSD is the doubt of force times compliance, on a log scale.
+func (p *Planner) deflectionSD(s Setting) float64 {
+	return math.Hypot(math.Hypot(p.forceSD, p.structure.complianceSD), p.reachSD(s))
+}
+
+// motionSD is the doubt of the motion round the part. Once the monitor has
+// seen that motion, the doubts of its factors no longer matter.
+func (p *Planner) motionSD(s Setting) float64 {
+	if seen := p.corrections[result.Roundness].monitor; seen.count > 0 {
+		return math.Hypot(math.Hypot(seen.sd, p.structure.complianceSD), p.reachSD(s))
+	}
+	return math.Hypot(p.deflectionSD(s), p.stock.sd)
+}
+
+func (p *Planner) roundnessEstimate(s Setting, m motion) judge.Estimate {
+	factor, machineUM := p.corrections[result.Roundness].factor(), p.job.Machine.RoundnessUM
+	spanUM := factor * m.spanUM()
+	e := judge.Estimate{ValueUM: math.Hypot(spanUM, machineUM)}
+	// The upper end is what matters, and there the machine's share is small.
+	if e.ValueUM > 0 {
+		e.BiasSD = math.Log(math.Hypot(spanUM*math.Exp(z90*p.motionSD(s)), machineUM)/e.ValueUM) / z90
+	}
+	for _, term := range []result.Term{
+		{Name: "vibration", ValueUM: factor * 2 * m.amplitudeUM},
+		{Name: "oval blank", ValueUM: factor * m.budget.OvalUM / 2},
+		{Name: "offset blank", ValueUM: factor * math.Abs(m.budget.OffsetUM) / 2},
+		{Name: "uneven stiffness", ValueUM: factor * m.budget.AnisotropyUM / 2},
+		{Name: "machine", ValueUM: machineUM},
+	} {
+		if term.ValueUM > 0 {
+			e.Budget = append(e.Budget, term)
+		}
+	}
+	return withCause(e)
+}
+
+func (p *Planner) raEstimate(s Setting, r roughness) judge.Estimate {
+	factor := p.corrections[result.Ra].factor()
+	e := judge.Estimate{ValueUM: factor * r.valueUM, ScatterSD: r.scatterSD, BiasSD: r.biasSD}
+	if r.fromTrials() || r.valueUM == 0 {
+		return e
+	}
+	noseUM := min(r.noseUM, r.valueUM)
+	vibrationUM := math.Sqrt(r.valueUM*r.valueUM - noseUM*noseUM)
+	e.BiasSD = p.motionSD(s) * vibrationUM * vibrationUM / (r.valueUM * r.valueUM)
+	e.Budget = []result.Term{{Name: "feed marks", ValueUM: factor * noseUM}, {Name: "vibration", ValueUM: factor * vibrationUM}}
+	return withCause(e)
+}
+
+func withCause(e judge.Estimate) judge.Estimate {
+	slices.SortStableFunc(e.Budget, func(a, b result.Term) int { return cmp.Compare(b.ValueUM, a.ValueUM) })
+	if len(e.Budget) > 0 {
+		e.Cause = e.Budget[0].Name
+	}
+	return e
+}
+
+// sizeSign turns a deflection into an error of size: metal that is left makes
+// a shaft larger and a bore smaller.
+func (p *Planner) sizeSign() float64 {
+	if p.job.Model == job.ModelBoringBar {
+		return -1
+	}
+	return 1
+}
+
+func (p *Planner) sizeEstimate(s Setting, l load, r roughness) judge.Estimate {
+	sizeUM := 2 * l.deflectionUM
+	if p.job.Model == job.ModelMultiMass {
+		sizeUM *= p.leftShare(s)
+	}
+	factor := p.corrections[result.Size].factor()
+	// The doubt is a factor, and the interval is even, so it takes the wider side.
+	return judge.Estimate{ValueUM: p.sizeSign() * factor * (sizeUM - 2*r.biteUM), BiasSD: factor * sizeUM * math.Expm1(z90*p.deflectionSD(s)) / z90}
+}
+
+// judged applies the gauge's correction, and gives the interval and verdict
+// that the monitor would give an estimate so uncertain. Readings move the value
+// but do not narrow the interval, since they were taken at other settings.
+func (p *Planner) judged(q result.Quantity, e judge.Estimate) *result.Prediction {
+	modelUM, c := e.ValueUM, p.corrections[q]
+	if c.gauged && q == result.Size {
+		e.ValueUM += c.gauge
+	} else if c.gauged {
+		e.ValueUM *= c.gauge
+	}
+	prediction := judge.New(p.job, result.History{}).Predict(q, e)
+	if prediction != nil {
+		prediction.Calibrated, prediction.ModelValue = c.gauged, modelUM
+	}
+	return prediction
+}

@@ -1,0 +1,33 @@
+package commission
+
+import (
+	"strings"
+	"testing"
+
+	"cutwatch/acquire/rig"
+	"cutwatch/pipeline/wire"
+	"cutwatch/sample"
+)
+
+func TestCheckGivesEachFailureItsRemedy(t *testing.T) {
+	for want, spoil := range map[string]func(*Measurement){
+		"": func(*Measurement) {},
+		"2.0% of the conversions are missed: lower": func(m *Measurement) { m.Signals[0].Health.Missed = 20 },
+		"end of its range: look":                    func(m *Measurement) { m.Signals[0].Health.Clipped = 1 },
+		"noise is 10.0% of the range: check":        func(m *Measurement) { m.Signals[0].Noise = 0.1 },
+		"sensitivity is unknown: give":              func(m *Measurement) { m.Signals[0].Input.Sensitivity = 0 },
+		"faster than they can be read: shield":      func(m *Measurement) { m.Tacho.Missed = 1 },
+		"1 of 4 turns are uneven: hold":             func(m *Measurement) { m.PulsesS = []float64{0, 0.1, 0.3, 0.4, 0.5} },
+		"2 of 5 turns are uneven: hold":             func(m *Measurement) { m.PulsesS = []float64{0, 0.1, 0.13, 0.2, 0.3, 0.4} },
+	} {
+		in := rig.Input{Channel: &rig.Channel{Role: sample.ForceRadial, Sensitivity: 1}, PerCount: 1.0 / (1 << 23), RateHz: 1000}
+		m := &Measurement{Signals: []Signal{{Input: in, Health: wire.Sensor{Samples: 1000, Missed: 5}, Noise: 1e-4}}, Tacho: &wire.Sensor{}}
+		m.PulsesS = []float64{0, 0.1, 0.202, 0.3}
+		spoil(m)
+		report := Check(m, &rig.Calibration{})
+		problems := strings.Join(append(report.Sensors[0].Problems, report.Sensors[1].Problems...), "\n")
+		if report.OK != (want == "") || !strings.Contains(problems, want) {
+			t.Errorf("want %q, got %+v", want, report)
+		}
+	}
+}

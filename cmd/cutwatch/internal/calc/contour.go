@@ -1,0 +1,136 @@
+package calc
+
+import (
+	"errors"
+	"fmt"
+	"math"
+
+	"cutwatch/analyze/job"
+	"cutwatch/analyze/plan"
+	"cutwatch/cmd/cutwatch/internal/chart"
+	"cutwatch/internal/format"
+)
+
+// Contour follows the tool along a task. Where fromMM or toMM is nil, the profiles or the job give that end.
+func Contour(source *Job, task plan.ContourTask, fromMM, toMM *float64) (*ContourReport, error) {
+	planner, j, err := source.planner()
+	if err != nil {
+		return nil, err
+	}
+	lengthMM := j.Cutting.LengthMM
+	if lengthMM == 0 && j.Shaft != nil {
+		lengthMM = j.Shaft.LengthMM
+	}
+	if err := contourRange(&task, fromMM, toMM, lengthMM); err != nil {
+		return nil, err
+	}
+	result, err := planner.Contour(task)
+	if err != nil {
+		return nil, err
+	}
+	// A shaft's compliance changes along it and from pass to pass.
+	constants := lawConstants(planner)
+	if j.Model == job.ModelBoringBar {
+		constants = lawConstants(planner, "compliance_um_n")
+	}
+	return &ContourReport{result, constants, task}, nil
+}
+
+func contourRange(task *plan.ContourTask, from, to *float64, lengthMM float64) error {
+	var ok bool
+	if task.FromMM, task.ToMM, ok = task.Part.Span(); !ok {
+		task.FromMM, task.ToMM, ok = task.Blank.Span()
+	}
+	if !ok {
+		task.FromMM, task.ToMM = 0, lengthMM
+	}
+	if !ok && lengthMM == 0 && to == nil {
+		return errors.New("--to-mm is missing: say where the contour ends, or give cutting.length_mm in the job")
+	}
+	if from != nil {
+		task.FromMM = *from
+	}
+	if to != nil {
+		task.ToMM = *to
+	}
+	return nil
+}
+
+// ContourReport is the passes along a profiled part.
+type ContourReport struct {
+	*plan.Contour
+	Constants []plan.Constant `json:"constants"`
+
+	task plan.ContourTask
+}
+
+func (r *ContourReport) print(out *page) {
+	parts := format.Number(1 / r.LifeUsed)
+	if r.ToolLifeMin > plan.LongestLifeMin {
+		parts = "over " + format.Number(plan.LongestLifeMin/r.TimeMin)
+	}
+	wearBy := "life used times the wear limit"
+	if r.task.Wear != nil {
+		wearBy = "by the given law"
+	}
+	out.table([][]string{
+		{"Passes", fmt.Sprint(len(r.Passes))},
+		{"Cutting time", withUnit(r.TimeMin, "min")},
+		{"Form error", fmt.Sprintf("%s: the diameter is off by %s to %s", withUnit(r.FormErrorUM, "µm"), signedUM(r.SizeLowUM), signedUM(r.SizeHighUM))},
+		{"Tool life", fmt.Sprintf("%s min, or %s parts", toolLife(r.ToolLifeMin), parts)},
+		{"Wear a part", fmt.Sprintf("%s (%s)", withUnit(r.WearMM, "mm"), wearBy)},
+	})
+	rows := [][]string{
+		{"Pass", "Depth", "Tangential", "Radial", "Power", "Deflection", "Time", "Life used"},
+		{"", "mm", "most, N", "most, N", "most, kW", "most, µm", "min", "%"},
+	}
+	for i, p := range r.Passes {
+		rows = append(rows, []string{fmt.Sprint(i + 1), fmt.Sprintf("%.3f to %.3f", p.MinDepthMM, p.MaxDepthMM), format.Number(p.MaxForceN.TangentialN),
+			format.Number(p.MaxForceN.RadialN), format.Number(p.MaxPowerKW), format.Number(p.MaxDeflectionUM), format.Number(p.TimeMin), format.Number(100 * p.LifeUsed)})
+	}
+	out.table(rows)
+
+	const mostRows = 14
+	sections := r.Passes[len(r.Passes)-1].Sections
+	shown := min(mostRows, len(sections))
+	out.say("The last pass, at the middle of %d of its %d sections:", shown, len(sections))
+	rows = [][]string{{"z", "Radius", "Depth", "Speed", "Tangential", "Radial", "Size error"}, {"mm", "mm", "mm", "m/min", "N", "N", "µm"}}
+	for i := range shown {
+		s := sections[i*(len(sections)-1)/max(shown-1, 1)]
+		rows = append(rows, []string{fmt.Sprintf("%.1f", (s.FromMM+s.ToMM)/2), fmt.Sprintf("%.3f", s.RadiusMM), fmt.Sprintf("%.3f", s.DepthMM),
+			format.Number(s.SpeedMMin), format.Number(s.ForceN.TangentialN), format.Number(s.ForceN.RadialN), signedUM(s.SizeUM)})
+	}
+	out.table(rows)
+	printConstants(out, r.Constants)
+	out.list("Warnings:", r.Warnings)
+}
+
+func signedUM(um float64) string { return fmt.Sprintf("%+.2f", math.Round(100*um)/100+0) }
+
+func (r *ContourReport) panels() []chart.Panel {
+	along := func(number int, value func(plan.ContourSection) float64) chart.Series {
+		series := chart.Series{Name: fmt.Sprintf("Pass %d", number+1)}
+		for _, s := range r.Passes[number].Sections {
+			series.X, series.Y = append(series.X, (s.FromMM+s.ToMM)/2), append(series.Y, value(s))
+		}
+		return series
+	}
+	const axis = "Position along the axis, mm"
+	panels := []chart.Panel{
+		{Title: "The contour, pass by pass", XLabel: axis, YLabel: "Radius, mm"},
+		{XLabel: axis, YLabel: "Radial force, N", FromZero: true},
+		{XLabel: axis, YLabel: "Error of the diameter, µm", FromZero: true},
+	}
+	const mostPasses = 5 // more cannot be told apart
+	shown := min(mostPasses, len(r.Passes))
+	for i := range shown {
+		number := i * (len(r.Passes) - 1) / max(shown-1, 1)
+		panels[0].Series = append(panels[0].Series, along(number, func(s plan.ContourSection) float64 { return s.RadiusMM }))
+		panels[1].Series = append(panels[1].Series, along(number, func(s plan.ContourSection) float64 { return s.ForceN.RadialN }))
+		panels[2].Series = append(panels[2].Series, along(number, func(s plan.ContourSection) float64 { return s.SizeUM }))
+	}
+	blank := curve("Blank", r.task.FromMM, r.task.ToMM, r.task.Blank.RadiusMM)
+	blank.Style = chart.Dashed
+	panels[0].Series = append(panels[0].Series, blank)
+	return panels
+}

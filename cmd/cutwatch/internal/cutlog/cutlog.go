@@ -1,0 +1,62 @@
+// Package cutlog reads cuts back from JSON: the lines that `cutwatch analyze
+// --json` prints, or the array that the daemon serves.
+package cutlog
+
+import (
+	"bytes"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+
+	"cutwatch/internal/textutil"
+	"cutwatch/result"
+)
+
+// mostBytes is room for some hundred thousand cuts.
+const mostBytes = 256 << 20
+
+// Read returns the cuts in any run of JSON objects and arrays of objects. The
+// name stands for the source in errors.
+func Read(name string, r io.Reader) ([]result.Cut, error) {
+	text, err := io.ReadAll(io.LimitReader(textutil.NewReader(r), mostBytes+1))
+	if err != nil {
+		return nil, fmt.Errorf("cannot read the cuts in %s: %w", name, err)
+	}
+	if len(text) > mostBytes {
+		return nil, fmt.Errorf("%s is larger than %d MB: give only the latest cuts", name, mostBytes>>20)
+	}
+	var cuts []result.Cut
+	decoder := json.NewDecoder(bytes.NewReader(text))
+	for {
+		rest := bytes.TrimLeft(text[decoder.InputOffset():], " \t\r\n")
+		if len(rest) == 0 {
+			return cuts, nil
+		}
+		more, err := decode(decoder, rest[0] == '[')
+		if err != nil {
+			line := 1 + bytes.Count(text[:len(text)-len(rest)], []byte("\n"))
+			return nil, fmt.Errorf("%s:%d: %w: give the output of `cutwatch analyze --json`, or of the daemon's /api/v1/machines/ID/cuts", name, line, err)
+		}
+		cuts = append(cuts, more...)
+	}
+}
+
+func decode(decoder *json.Decoder, array bool) ([]result.Cut, error) {
+	var err error
+	cuts := make([]result.Cut, 1)
+	if array {
+		err = decoder.Decode(&cuts)
+	} else {
+		err = decoder.Decode(&cuts[0])
+	}
+	if err != nil {
+		return nil, fmt.Errorf("not a cut (%w)", err)
+	}
+	for i := range cuts {
+		if cuts[i].ID == "" || cuts[i].DurationS == 0 && cuts[i].Start.IsZero() {
+			return nil, errors.New("not a cut (it has no id, or neither start nor duration)")
+		}
+	}
+	return cuts, nil
+}

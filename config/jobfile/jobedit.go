@@ -1,0 +1,185 @@
+package jobfile
+
+import (
+	"bytes"
+	"cmp"
+	"fmt"
+	"io"
+	"math"
+	"strconv"
+	"strings"
+
+	"github.com/pelletier/go-toml/v2"
+
+	"cutwatch/analyze/job"
+	"cutwatch/internal/textutil"
+)
+
+// This file changes numbers in the text of a job file by their keys, for
+// what-if questions. Working on the text, and not on a loaded job, lets the
+// defaults that follow from a number follow the new one.
+
+// Edit gives a key a new value. The entries of a list count from 1, as in
+// bar.steps.2.length_mm.
+type Edit struct {
+	Key   string  `json:"key"`
+	Value float64 `json:"value"`
+}
+
+// ParseEdit reads KEY=NUMBER.
+func ParseEdit(text string) (Edit, error) {
+	key, value, _ := strings.Cut(text, "=")
+	number, ok := parseNumber(value)
+	if key == "" || !ok {
+		return Edit{}, fmt.Errorf("%q is not KEY=NUMBER, such as cutting.feed_mm_rev=0.1", text)
+	}
+	return Edit{strings.TrimSpace(key), number}, nil
+}
+
+// ParseSweep reads KEY=FROM:TO[:COUNT] or KEY=A,B,C.
+func ParseSweep(text string) ([]Edit, error) {
+	const usualCount, mostCount = 11, 1000
+	key, list, _ := strings.Cut(text, "=")
+	separator := ","
+	if strings.Contains(list, ":") {
+		separator = ":"
+	}
+	malformed := fmt.Errorf("%q is not KEY=FROM:TO[:COUNT] or KEY=A,B,C with 2 to %d values, such as bar.steps.1.length_mm=100:200:6", text, mostCount)
+	var edits []Edit
+	for field := range strings.SplitSeq(list, separator) {
+		number, ok := parseNumber(field)
+		if !ok {
+			return nil, malformed
+		}
+		edits = append(edits, Edit{strings.TrimSpace(key), number})
+	}
+	if key == "" || len(edits) < 2 || len(edits) > mostCount {
+		return nil, malformed
+	}
+	if separator == "," {
+		return edits, nil
+	}
+	from, to, count := edits[0], edits[1], float64(usualCount)
+	if len(edits) > 2 {
+		count = edits[2].Value
+	}
+	if len(edits) > 3 || count < 2 || count > mostCount || count != math.Trunc(count) {
+		return nil, malformed
+	}
+	edits = make([]Edit, int(count))
+	for i := range edits {
+		share := float64(i) / (count - 1)
+		// Twelve digits drop the rounding error, so 0.3 is printed as 0.3.
+		value, _ := parseNumber(strconv.FormatFloat(from.Value*(1-share)+to.Value*share, 'g', 12, 64))
+		edits[i] = Edit{from.Key, value}
+	}
+	return edits, nil
+}
+
+func parseNumber(text string) (float64, bool) {
+	number, err := strconv.ParseFloat(strings.TrimSpace(text), 64)
+	return number, err == nil && math.Abs(number) < 1e300
+}
+
+// ParseEdited is [jobfile.Parse] with the edits made first. A key that the text
+// lacks is added.
+func ParseEdited(name string, text []byte, edits []Edit) (*job.Job, error) {
+	j, err := Parse(name, text)
+	if err != nil || len(edits) == 0 {
+		return j, err
+	}
+	if text, err = io.ReadAll(textutil.NewReader(bytes.NewReader(text))); err != nil {
+		return nil, fmt.Errorf("%s: %w", name, err)
+	}
+	text = []byte(textutil.Decode(text))
+	var written job.Job // without the defaults
+	document := map[string]any{}
+	if err := cmp.Or(toml.Unmarshal(text, &written), toml.Unmarshal(text, &document)); err != nil {
+		return nil, fmt.Errorf("%s cannot be changed (%w): save it as plain UTF-8", name, err)
+	}
+	for _, edit := range append(followSteps(written.Bar, edits), edits...) {
+		if err := set(document, strings.Split(edit.Key, "."), edit.Value); err != nil {
+			return nil, fmt.Errorf("cannot set %s: %w", edit.Key, err)
+		}
+	}
+	var changes []string
+	for _, edit := range edits {
+		changes = append(changes, fmt.Sprintf("%s=%g", edit.Key, edit.Value))
+	}
+	if text, err = toml.Marshal(document); err == nil {
+		j, err = Parse(name, text)
+	}
+	if err != nil {
+		// The line would be one of the edited text, which the user never sees.
+		problem := strings.TrimLeft(strings.TrimPrefix(err.Error(), name), ":0123456789 ")
+		return nil, fmt.Errorf("%s with %s: %s", cmp.Or(name, "the job"), strings.Join(changes, ", "), problem)
+	}
+	return j, nil
+}
+
+// followSteps returns the edits that keep each cutter at its distance from the
+// end of its step, when the steps of a bar change their lengths.
+func followSteps(bar *job.Bar, edits []Edit) (moves []Edit) {
+	if bar == nil {
+		return nil
+	}
+	for i, cutter := range bar.Cutters {
+		positionMM, startMM := cutter.PositionMM, 0.0
+		for k, step := range bar.Steps {
+			lengthMM := step.LengthMM
+			for _, edit := range edits {
+				if strings.EqualFold(edit.Key, fmt.Sprintf("bar.steps.%d.length_mm", k+1)) {
+					lengthMM = edit.Value
+				}
+			}
+			if startMM < cutter.PositionMM {
+				positionMM += lengthMM - step.LengthMM
+			}
+			startMM += step.LengthMM
+		}
+		if positionMM != cutter.PositionMM {
+			// A picometre back, so that rounding cannot put a cutter beyond the tip.
+			moves = append(moves, Edit{fmt.Sprintf("bar.cutters.%d.position_mm", i+1), positionMM - 1e-9})
+		}
+	}
+	return moves
+}
+
+func set(node any, path []string, value float64) error {
+	name, last := path[0], len(path) == 1
+	var number any = value
+	// A whole number suits both kinds of key, and a count takes nothing else.
+	if value == math.Trunc(value) && math.Abs(value) < 1e15 {
+		number = int64(value)
+	}
+	switch node := node.(type) {
+	case map[string]any:
+		for written := range node {
+			if strings.EqualFold(written, name) {
+				name = written
+			}
+		}
+		if last {
+			node[name] = number
+			return nil
+		}
+		if node[name] == nil {
+			if _, err := strconv.Atoi(path[1]); err == nil {
+				return fmt.Errorf("the job lists no %s", name)
+			}
+			node[name] = map[string]any{}
+		}
+		return set(node[name], path[1:], value)
+	case []any:
+		entry, err := strconv.Atoi(name)
+		if err != nil || entry < 1 || entry > len(node) {
+			return fmt.Errorf("%q stands where a list needs the number of an entry, from 1 to %d", name, len(node))
+		}
+		if last {
+			node[entry-1] = number
+			return nil
+		}
+		return set(node[entry-1], path[1:], value)
+	}
+	return fmt.Errorf("what stands before %q is a value, not a section", name)
+}

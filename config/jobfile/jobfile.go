@@ -1,0 +1,77 @@
+// Package jobfile reads a job from its TOML file.
+package jobfile
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"strings"
+
+	"cutwatch/analyze/job"
+	"cutwatch/internal/tomlfile"
+)
+
+// Load reads, checks and completes the job at path.
+func Load(path string) (*job.Job, error) {
+	text, err := tomlfile.Read(path)
+	if err != nil {
+		return nil, err
+	}
+	return Parse(path, text)
+}
+
+// Parse is [Load] for text that has been read. Name is the file's path: it
+// stands in errors, names a job that gives no name, and is where the paths
+// in the job start from.
+func Parse(name string, text []byte) (*job.Job, error) {
+	j := new(job.Job)
+	file, err := tomlfile.Parse(name, text, j)
+	if err != nil {
+		return nil, err
+	}
+	if j.Name = strings.TrimSpace(j.Name); j.Name == "" {
+		j.Name = strings.TrimSuffix(filepath.Base(name), filepath.Ext(name))
+	}
+	j.Model = job.Model(keyword(string(j.Model)))
+	j.Material.Name = keyword(j.Material.Name)
+	if j.Shaft != nil {
+		j.Shaft.Support = job.Support(keyword(string(j.Shaft.Support)))
+	}
+	var raModel []byte
+	if err = j.Complete(); err == nil {
+		raModel, err = loadRoughnessModel(j, filepath.Dir(name))
+	}
+	if err != nil {
+		if keyErr, ok := errors.AsType[*job.KeyError](err); ok {
+			return nil, file.Errorf(keyErr.Key, "%s", keyErr.Problem)
+		}
+		return nil, fmt.Errorf("%s: %w", name, err)
+	}
+	if j.Version, err = version(*j, raModel); err != nil {
+		return nil, fmt.Errorf("%s: holds nan or inf: give a number (%w)", name, err)
+	}
+	return j, nil
+}
+
+// loadRoughnessModel gives a job the model that it names, if any, and returns the model's text.
+func loadRoughnessModel(j *job.Job, dir string) ([]byte, error) {
+	path := j.Roughness.ModelFile
+	if path == "" {
+		return nil, nil
+	}
+	if !filepath.IsAbs(path) {
+		path = filepath.Join(dir, path)
+	}
+	text, err := os.ReadFile(path)
+	if err != nil {
+		return nil, &job.KeyError{Key: "roughness.model_file", Problem: fmt.Sprintf("cannot be read (%v): write it with `cutwatch trials fit`", err)}
+	}
+	return text, j.LoadRoughnessModel(text)
+}
+
+// keyword returns one of a key's fixed choices in its usual spelling.
+func keyword(word string) string {
+	word = strings.ToLower(strings.TrimSpace(word))
+	return strings.NewReplacer("_", "-", " ", "-", "center", "centre").Replace(word)
+}

@@ -1,0 +1,65 @@
+package auth
+
+import (
+	"bytes"
+	"crypto/tls"
+	"crypto/x509"
+	"errors"
+	"fmt"
+	"os"
+)
+
+// This file makes the TLS settings of servers and clients, and is a
+// certificate authority for a shop that has none.
+
+// CAFileVariable is the environment variable from which commands take a CA file.
+const CAFileVariable = "CUTWATCH_CA_FILE"
+
+// TrustCA returns the settings of a client that trusts only the authorities in a
+// PEM file. Without a file they are nil, which trusts the system's.
+func TrustCA(caFile string) (*tls.Config, error) {
+	if caFile == "" {
+		return nil, nil
+	}
+	text, err := os.ReadFile(caFile)
+	if err != nil {
+		return nil, fmt.Errorf("cannot read the CA file (%w): check its path and permissions", err)
+	}
+	roots := x509.NewCertPool()
+	if !roots.AppendCertsFromPEM(text) {
+		return nil, fmt.Errorf("%s holds no certificate: give a PEM file", caFile)
+	}
+	return &tls.Config{RootCAs: roots}, nil
+}
+
+// LoadKeyPair reads a server's certificate and its key.
+func LoadKeyPair(certFile, keyFile string) (tls.Certificate, error) {
+	pair, err := tls.LoadX509KeyPair(certFile, keyFile)
+	if err != nil {
+		return pair, fmt.Errorf("cannot use %s with %s (%w): give a certificate and its key, as PEM files", certFile, keyFile, err)
+	}
+	return pair, nil
+}
+
+// PinCertificate returns the settings of a client that accepts this one certificate. The
+// daemon reaches its own servers so, since their certificate need not name loopback.
+func PinCertificate(own tls.Certificate) *tls.Config {
+	return &tls.Config{
+		InsecureSkipVerify: true, // VerifyConnection takes its place
+		VerifyConnection: func(state tls.ConnectionState) error {
+			if !bytes.Equal(state.PeerCertificates[0].Raw, own.Certificate[0]) {
+				return errors.New("the server there is not this daemon's own")
+			}
+			return nil
+		},
+	}
+}
+
+// ExplainTLSError rewords a failure to verify a server's certificate, naming the
+// setting that takes a CA file. Any other error passes through.
+func ExplainTLSError(err error, server, setting string) error {
+	if failure, ok := errors.AsType[*tls.CertificateVerificationError](err); ok {
+		return fmt.Errorf("%s is not trusted (%w): give its CA in %s, and use a name that its certificate has", server, failure.Err, setting)
+	}
+	return err
+}

@@ -1,0 +1,120 @@
+package report
+
+import (
+	"fmt"
+	"math"
+	"strconv"
+	"strings"
+	"time"
+	"unicode"
+
+	"cutwatch/internal/format"
+	"cutwatch/result"
+)
+
+// Badge is a state in words, with the tone that gives it a colour and a sign.
+type Badge struct{ Tone, Text string }
+
+// The tones.
+const (
+	Good  = "good"
+	Doubt = "doubt"
+	Bad   = "bad"
+	Plain = "plain"
+)
+
+func outcome(c *result.Cut) Badge {
+	word := format.Outcome(c)
+	b := Badge{Doubt, capital(strings.ToLower(word))}
+	switch word {
+	case "PASS":
+		b.Tone = Good
+	case "FAIL", "CHATTER":
+		b.Tone = Bad
+	case "ROUGHING":
+		b.Tone = Plain
+	case "":
+		b = Badge{Plain, "Not judged"}
+	}
+	return b
+}
+
+func verdict(p *result.Prediction) Badge {
+	switch p.Verdict {
+	case result.Pass:
+		return Badge{Good, "Pass"}
+	case result.Fail:
+		return Badge{Bad, "Fail"}
+	case result.Undecided:
+		return Badge{Doubt, "Undecided"}
+	}
+	return Badge{Plain, "No limit"}
+}
+
+// amount writes a value of a quantity in µm. A size has its sign.
+func amount(q result.Quantity, valueUM float64) string {
+	return signed(q, valueUM, format.Micrometres(math.Abs(valueUM)))
+}
+
+func fixed(q result.Quantity, value float64, decimals int) string {
+	return signed(q, value, strconv.FormatFloat(math.Abs(value), 'f', decimals, 64))
+}
+
+func signed(q result.Quantity, value float64, size string) string {
+	switch {
+	case value < 0:
+		return "−" + size
+	case q == result.Size && value > 0:
+		return "+" + size
+	}
+	return size
+}
+
+func limits(q result.Quantity, p *result.Prediction) string {
+	exact := func(limit *float64) string { return fixed(q, *limit, -1) }
+	switch {
+	case p.Limit != nil && p.LowerLimit != nil:
+		return exact(p.LowerLimit) + " to " + exact(p.Limit)
+	case p.Limit != nil:
+		return "max " + exact(p.Limit)
+	case p.LowerLimit != nil:
+		return "min " + exact(p.LowerLimit)
+	}
+	return ""
+}
+
+// significant rounds a value to so many digits, and writes it without an exponent.
+func significant(digits int, value float64) string {
+	rounded, _ := strconv.ParseFloat(strconv.FormatFloat(value, 'e', digits-1, 64), 64) // it reads its own output
+	return fixed("", rounded, -1)
+}
+
+// timeLeft writes a tool's remaining life no finer than it can be known.
+func timeLeft(minutes *float64) string {
+	const shiftMin = 8 * 60
+	switch {
+	case *minutes < 1:
+		return "under 1 min"
+	case *minutes > shiftMin:
+		return "over 8 h"
+	}
+	return "about " + significant(2, math.Round(*minutes)) + " min"
+}
+
+func percent(share float64) string { return fmt.Sprintf("%.0f%%", math.Floor(100*share)) }
+
+func capital(text string) string {
+	if text == "" || text[0] > unicode.MaxASCII { // a capital µ would be another unit
+		return text
+	}
+	return strings.ToUpper(text[:1]) + text[1:]
+}
+
+func sentence(text string) string {
+	if text == "" {
+		return ""
+	}
+	return capital(strings.TrimSuffix(text, ".")) + "."
+}
+
+func moment(t time.Time) string { return t.Local().Format("2006-01-02 15:04:05 MST") }

@@ -1,0 +1,129 @@
+// Package textutil decodes text as editors and spreadsheets save it, and finds
+// the name that a misspelt one probably means.
+package textutil
+
+import (
+	"bufio"
+	"bytes"
+	"io"
+	"unicode/utf8"
+
+	"golang.org/x/text/encoding"
+	"golang.org/x/text/encoding/charmap"
+	"golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/encoding/unicode/utf32"
+	"golang.org/x/text/unicode/norm"
+)
+
+// NewReader returns r without its byte-order mark, and converted if it is UTF-16
+// or UTF-32. Text in a code page passes unchanged: see [String].
+func NewReader(r io.Reader) io.Reader {
+	in := bufio.NewReader(r)
+	head, _ := in.Peek(256) // a read error comes back with the next read
+	if wide := wideEncoding(head); wide != nil {
+		in = bufio.NewReader(wide.NewDecoder().Reader(in))
+	}
+	// A file that two programs have saved can have two marks.
+	const mark = "\ufeff"
+	for {
+		if head, _ := in.Peek(len(mark)); string(head) != mark {
+			return in
+		}
+		_, _ = in.Discard(len(mark)) // cannot fail after Peek
+	}
+}
+
+func wideEncoding(head []byte) encoding.Encoding {
+	var zeros [2]int
+	for i, b := range head {
+		if b == 0 {
+			zeros[i%2]++
+		}
+	}
+	// Without a mark, UTF-16 shows by the zero half of each ASCII character.
+	mostlyZero := func(half int) bool { return zeros[half] > len(head)/4 && zeros[1-half] <= len(head)/32 }
+	switch {
+	case bytes.HasPrefix(head, []byte{0xff, 0xfe, 0, 0}):
+		return utf32.UTF32(utf32.LittleEndian, utf32.IgnoreBOM)
+	case bytes.HasPrefix(head, []byte{0, 0, 0xfe, 0xff}):
+		return utf32.UTF32(utf32.BigEndian, utf32.IgnoreBOM)
+	case bytes.HasPrefix(head, []byte{0xff, 0xfe}), mostlyZero(1):
+		return unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM)
+	case bytes.HasPrefix(head, []byte{0xfe, 0xff}), mostlyZero(0):
+		return unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM)
+	}
+	return nil
+}
+
+// Decode returns text as UTF-8, with its accents composed so that words that
+// look alike are equal. Text that is not UTF-8 is read in a Windows code page:
+// the Cyrillic one if it holds a word of non-ASCII letters, or else the Western
+// one. The choice cannot change a number.
+func Decode(text []byte) string {
+	if utf8.Valid(text) {
+		return norm.NFC.String(string(text))
+	}
+	page := charmap.Windows1252
+	// Western words have two accented letters in a row at most, as in "Größe".
+	if hasRun(text, 3, func(b byte) bool { return b >= 0xc0 }) {
+		page = charmap.Windows1251
+	}
+	keepUTF8 := isMostlyUTF8(text)
+	var decoded []rune
+	for len(text) > 0 {
+		r, size := utf8.DecodeRune(text)
+		if size == 1 || !keepUTF8 {
+			r, size = page.DecodeByte(text[0]), 1
+		}
+		decoded, text = append(decoded, r), text[size:]
+	}
+	return string(decoded)
+}
+
+// isMostlyUTF8 reports whether text is UTF-8 into which a stray byte was pasted.
+func isMostlyUTF8(text []byte) bool {
+	balance := 0
+	for len(text) > 0 {
+		r, size := utf8.DecodeRune(text)
+		if size > 1 {
+			balance++
+		} else if r == utf8.RuneError {
+			balance--
+		}
+		text = text[size:]
+	}
+	return balance > 0
+}
+
+func hasRun(text []byte, length int, member func(byte) bool) bool {
+	run := 0
+	for _, b := range text {
+		if !member(b) {
+			run = 0
+		} else if run++; run == length {
+			return true
+		}
+	}
+	return false
+}
+
+// Garbled reports whether [String] would make nonsense of text, as it does of
+// the East Asian code pages. Their words come out as runs that are full of symbols.
+func Garbled(text []byte) bool {
+	if utf8.Valid(text) {
+		return false
+	}
+	for word := range bytes.FieldsSeq(text) {
+		symbols := 0
+		for _, b := range word {
+			// Quotation marks, and the Cyrillic letters that lie among the symbols, are at home in a word.
+			if b >= 0x80 && b < 0xc0 && bytes.IndexByte([]byte("\x84\x93\x94\xa8\xab\xb3\xb8\xba\xbb\xbf"), b) < 0 {
+				symbols++
+			}
+		}
+		if symbols >= 2 && !utf8.Valid(word) && hasRun(word, 4, func(b byte) bool { return b >= 0x80 }) {
+			return true
+		}
+	}
+	return false
+}

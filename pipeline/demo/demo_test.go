@@ -1,0 +1,94 @@
+package demo
+
+import (
+	"slices"
+	"testing"
+	"time"
+
+	"cutwatch/acquire/simulate"
+	"cutwatch/config/jobfile"
+	"cutwatch/internal/format"
+	"cutwatch/pipeline/offline"
+	"cutwatch/result"
+)
+
+var epoch = time.Date(2026, 1, 5, 7, 30, 0, 0, time.UTC)
+
+// story returns a machine's first round of parts and the first of the next.
+func story(t *testing.T, m Machine, seed uint64) (cuts []result.Cut) {
+	t.Helper()
+	j, err := jobfile.Load("../../testdata/jobs/" + m.Job + ".toml")
+	if err != nil {
+		t.Fatal(err)
+	}
+	options := m.simulation(seed)
+	options.Parts, options.Epoch = partsPerStory+1, epoch
+	machine, err := simulate.New(j, options)
+	if err == nil {
+		err = offline.Run(t.Context(), machine, offline.Options{Job: j}, func(c result.Cut) error {
+			cuts = append(cuts, c)
+			return nil
+		})
+	}
+	if err != nil || len(cuts) != options.Parts {
+		t.Fatalf("got %d cuts, %v", len(cuts), err)
+	}
+	return cuts
+}
+
+func TestEachMachineTellsItsStory(t *testing.T) {
+	const firstAlertS = 25
+	stories := map[string]struct {
+		goodParts int
+		shows     func(result.Cut) bool
+	}{
+		"demo-bore": {5, func(c result.Cut) bool {
+			return c.RoundnessUM.Verdict == result.Fail && c.End().Sub(epoch).Seconds() < firstAlertS
+		}},
+		"demo-shaft": {5, func(c result.Cut) bool {
+			return c.Wear.PWorn > 0.5 && slices.ContainsFunc(c.Forecasts, func(f result.Forecast) bool { return f.Soon })
+		}},
+		"demo-steps": {9, func(c result.Cut) bool { return c.Chatter.Detected && len(c.Steps) == 2 }},
+		"demo-ribs":  {goodParts: partsPerStory},
+		"demo-head":  {goodParts: partsPerStory},
+	}
+	for i, m := range Machines() {
+		t.Run(m.ID, func(t *testing.T) {
+			cuts, want := story(t, m, uint64(i+1)), stories[m.ID]
+			for part, c := range cuts {
+				if (part < want.goodParts || part == partsPerStory) && format.Outcome(&c) != "PASS" {
+					t.Errorf("part %d should be good: %s", part+1, format.Line(&c))
+				}
+			}
+			if want.shows != nil && !slices.ContainsFunc(cuts, want.shows) {
+				t.Errorf("no part shows its story: %s", m.Story)
+			}
+		})
+	}
+}
+
+// The source is not paced, so its samples' times are far from the clock's.
+func TestToolIsChangedBetweenTwoStoriesInTheSamplesTime(t *testing.T) {
+	j, err := jobfile.Load("../../testdata/jobs/drive-shaft.toml")
+	if err != nil {
+		t.Fatal(err)
+	}
+	const cutS, storyS = 1, 2 * (1 + idleS)
+	machine, err := simulate.New(j, simulate.Options{CutS: cutS, IdleS: idleS, Parts: 3})
+	if err != nil {
+		t.Fatal(err)
+	}
+	var changes []time.Time
+	source := repaired{source: machine, storyS: storyS, changeTool: func(at time.Time) { changes = append(changes, at) }}
+	for err == nil {
+		_, err = source.Next()
+	}
+	if len(changes) != 2 {
+		t.Fatalf("the tool was changed at %v", changes)
+	}
+	for story, at := range changes {
+		if intoAirS := at.Sub(source.epoch).Seconds() - float64(story)*storyS; intoAirS <= 0 || intoAirS >= idleS {
+			t.Errorf("change %d is %.2f s into %g s of air", story+1, intoAirS, idleS)
+		}
+	}
+}

@@ -1,0 +1,123 @@
+// Command bench measures how much a cutwatch daemon holds, and how fast a
+// recording is analysed. It runs on Linux, from the source tree, and is not
+// shipped. docs/performance.md gives its method and figures.
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"runtime"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"cutwatch/internal/cli"
+)
+
+func main() { cli.Main(newRoot()) }
+
+// bench is what all measurements share.
+type bench struct {
+	out     io.Writer
+	program string // the cutwatch under test
+	dir     string // for all files but the spools, and removed afterwards
+	// spools is where the agents get a folder. In a shop each has its own card,
+	// and does not make the daemon's disk sync four times a second.
+	spools string
+}
+
+func newRoot() *cobra.Command {
+	var program, parent, spools string
+	run := func(measure func(*bench, context.Context) error) func(*cobra.Command, []string) error {
+		return func(cmd *cobra.Command, _ []string) error {
+			b := &bench{out: cmd.OutOrStdout(), program: program, spools: spools}
+			var err error
+			if b.dir, err = os.MkdirTemp(parent, "cutwatch-bench-"); err != nil {
+				return fmt.Errorf("%w: choose another folder with --dir", err)
+			}
+			defer os.RemoveAll(b.dir)
+			if err := b.build(cmd.Context()); err != nil {
+				return err
+			}
+			fmt.Fprintf(b.out, "%s, %s/%s, %d cores\n", runtime.Version(), runtime.GOOS, runtime.GOARCH, runtime.NumCPU())
+			return measure(b, cmd.Context())
+		}
+	}
+	root := &cobra.Command{
+		Use:     "bench",
+		Short:   "Measure cutwatch's speed. With no command: analyze, and then load with its defaults",
+		Example: "  go run ./pipeline/internal/loadtest\n  go run ./pipeline/internal/loadtest load --machines 10 --for 2m --backlog 0",
+		Args:    cobra.NoArgs,
+		RunE: run(func(b *bench, ctx context.Context) error {
+			if err := b.analyze(ctx, defaultRecording, defaultRuns); err != nil {
+				return err
+			}
+			return b.load(ctx, defaultPlan)
+		}),
+	}
+	root.PersistentFlags().StringVar(&program, "cutwatch", "", "measure the program `FILE` (default: build it from this tree)")
+	root.PersistentFlags().StringVar(&parent, "dir", "", "work under `DIR`, which should be on a real disk with 5 GB free (default: the temporary folder)")
+	root.PersistentFlags().StringVar(&spools, "spools", "/dev/shm", "keep the agents' spools under `DIR`, which needs 1 GB free")
+
+	p := defaultPlan
+	load := &cobra.Command{
+		Use:   "load",
+		Short: "Run a fleet against a daemon: backlog, CPU, memory, latency, catching up and disk",
+		Args:  cobra.NoArgs,
+		RunE:  run(func(b *bench, ctx context.Context) error { return b.load(ctx, p) }),
+	}
+	load.Flags().IntVar(&p.machines, "machines", p.machines, "the number of live machines")
+	load.Flags().DurationVar(&p.steady, "for", p.steady, "how long to measure, once all have started")
+	load.Flags().DurationVar(&p.cut, "cut", p.cut, "the length of each cut")
+	load.Flags().DurationVar(&p.backlog, "backlog", p.backlog, "then let one more machine catch up on this much; 0 for none")
+	load.Flags().BoolVar(&p.disk, "disk", p.disk, "then wait a minute for InfluxDB to compact, and measure its files")
+
+	s := search{from: defaultPlan.machines, step: 10, steady: time.Minute}
+	most := &cobra.Command{
+		Use:   "most",
+		Short: "Search for the most machines that leave no backlog and get their alerts in time",
+		Args:  cobra.NoArgs,
+		RunE:  run(func(b *bench, ctx context.Context) error { return b.most(ctx, s) }),
+	}
+	most.Flags().IntVar(&s.from, "from", s.from, "the number of machines to try first")
+	most.Flags().IntVar(&s.step, "step", s.step, "stop when the answer is known to within so many")
+	most.Flags().DurationVar(&s.steady, "for", s.steady, "how long to measure each try")
+
+	length, runs := defaultRecording, defaultRuns
+	analyze := &cobra.Command{
+		Use:   "analyze",
+		Short: "Time `cutwatch analyze` on one boring cut, as a whole process",
+		Args:  cobra.NoArgs,
+		RunE:  run(func(b *bench, ctx context.Context) error { return b.analyze(ctx, length, runs) }),
+	}
+	analyze.Flags().DurationVar(&length, "cut", length, "the length of the cut")
+	analyze.Flags().IntVar(&runs, "runs", runs, "report the median of so many runs")
+
+	root.AddCommand(load, most, analyze)
+	return root
+}
+
+func (b *bench) build(ctx context.Context) error {
+	if runtime.GOOS != "linux" {
+		return errors.New("the benchmark reads /proc: run it on Linux")
+	}
+	if b.program == "" {
+		b.program = filepath.Join(b.dir, "cutwatch")
+		if out, err := exec.CommandContext(ctx, "go", "build", "-o", b.program, "cutwatch/cmd/cutwatch").CombinedOutput(); err != nil {
+			return fmt.Errorf("cannot build cutwatch (%w: %s): run this in the source tree, or give --cutwatch", err, out)
+		}
+	}
+	return writeJob(b.jobsDir())
+}
+
+func (b *bench) jobsDir() string { return filepath.Join(b.dir, "jobs") }
+
+// row prints one measure.
+func (b *bench) row(name, format string, values ...any) {
+	fmt.Fprintf(b.out, "  %-26s %s\n", name, fmt.Sprintf(format, values...))
+}

@@ -1,0 +1,121 @@
+package main
+
+import (
+	"context"
+	"os"
+	"path/filepath"
+	"slices"
+	"time"
+
+	"cutwatch/acquire/simulate"
+	"cutwatch/config/jobfile"
+	"cutwatch/sample"
+	"cutwatch/testdata/jobs"
+)
+
+const (
+	jobName = "bearing-bore"
+	jobFile = jobName + ".toml"
+
+	rateHz   = 7500
+	channels = 2
+	// air lies between two parts. With none, all parts would be one cut. The
+	// odd part makes each of a loop's cuts start at another place in its frame.
+	air = time.Second + frameLength/loopParts
+	// frameLength is that of the simulator's blocks.
+	frameLength = 100 * time.Millisecond
+	loopParts   = 4
+)
+
+// stories spoil every second part, so that alerts come and go.
+var stories = []simulate.Faults{
+	{LooseClamp: simulate.Fault{Size: 4, FromPart: 2}, RepairEvery: 2},
+	{Eccentricity: simulate.Fault{Size: 0.5, FromPart: 2}, LooseClamp: simulate.Fault{Size: 3, FromPart: 2}, RepairEvery: 2},
+	{Chatter: simulate.Fault{Size: 2, FromPart: 2, AtS: 1}, RepairEvery: 2},
+	{Chip: simulate.Fault{Size: 1.5, FromPart: 2, AtS: 1}, RepairEvery: 2},
+}
+
+func writeJob(dir string) error {
+	text, err := jobs.Files.ReadFile(jobFile)
+	if err != nil {
+		return err
+	}
+	if err := os.MkdirAll(dir, 0o750); err != nil {
+		return err
+	}
+	return os.WriteFile(filepath.Join(dir, jobFile), text, 0o600)
+}
+
+// loop is a few parts that are simulated once and played again and again,
+// since simulating costs as much as analysing. Neither the daemon nor InfluxDB
+// looks far enough back to gain by the repetition.
+type loop []sample.Block
+
+// recordLoops returns a loop for each story.
+func recordLoops(jobsDir string, cut time.Duration) ([]loop, error) {
+	j, err := jobfile.Load(filepath.Join(jobsDir, jobFile))
+	if err != nil {
+		return nil, err
+	}
+	loops := make([]loop, len(stories))
+	for i, faults := range stories {
+		machine, err := simulate.New(j, simulate.Options{
+			Seed: uint64(i + 1), Parts: loopParts, CutS: cut.Seconds(), IdleS: air.Seconds(), RateHz: rateHz,
+			Roles: []sample.Role{sample.StrainRadial, sample.StrainTangential, sample.Tacho},
+			// A zero that had drifted would jump where the loop joins.
+			Sensors: simulate.Sensors{TachoPulses: true, Drift: simulate.None},
+			Faults:  faults,
+		})
+		if err != nil {
+			return nil, err
+		}
+		// The loop joins in the middle of the air.
+		skip := int(air / 2 / frameLength)
+		for n := range skip + int(loopParts*(cut+air)/frameLength) {
+			block, err := machine.Next()
+			if err != nil {
+				return nil, err
+			}
+			if n >= skip {
+				loops[i] = append(loops[i], block)
+			}
+		}
+	}
+	return loops, nil
+}
+
+// block returns the nth block of the endless stream. It shares the loop's values.
+func (l loop) block(n int) sample.Block {
+	const blockSamples = rateHz * int(frameLength) / int(time.Second)
+	b := l[n%len(l)]
+	startS := (time.Duration(n) * frameLength).Seconds()
+	b.PulsesS = slices.Clone(b.PulsesS)
+	for i := range b.PulsesS {
+		b.PulsesS[i] += startS - b.StartS
+	}
+	b.StartS, b.EndS = startS, (time.Duration(n+1) * frameLength).Seconds()
+	b.Series = slices.Clone(b.Series)
+	for i := range b.Series {
+		b.Series[i].First = int64(n) * int64(blockSamples)
+	}
+	return b
+}
+
+// sensors play a loop in real time.
+type sensors struct {
+	ctx   context.Context
+	loop  loop
+	given int
+	// began is when the first block ended. The agent dates the stream by it too,
+	// so all that the generator is late by counts as latency.
+	began time.Time
+}
+
+func (s *sensors) Next() (sample.Block, error) {
+	if s.given == 0 {
+		s.began = time.Now()
+	}
+	time.Sleep(time.Until(s.began.Add(time.Duration(s.given) * frameLength)))
+	s.given++
+	return s.loop.block(s.given - 1), s.ctx.Err()
+}

@@ -1,0 +1,125 @@
+package web
+
+import (
+	"context"
+	"net/http"
+	"slices"
+	"time"
+
+	"cutwatch/analyze/job"
+	"cutwatch/internal/report"
+	"cutwatch/pipeline/api"
+	"cutwatch/pipeline/internal/daemon"
+	"cutwatch/pipeline/wire"
+	"cutwatch/result"
+	"cutwatch/store"
+)
+
+const (
+	listedCuts, listedReadings = 8, 8
+	// detailPatience keeps the page live while InfluxDB hangs. It then lacks only the curves.
+	detailPatience = time.Second
+)
+
+type machinePage struct {
+	frame
+	Tile tile
+	// Job is nil if the machine has none, or if its file is gone.
+	Job      *job.Job
+	Learning api.Learning
+	Trends   []trend
+	Parts    partList
+	Readings []readingView
+	Sensors  []sensorView
+}
+
+// partList is a table of cuts, newest first.
+type partList struct {
+	Cuts   []report.Cut
+	MayAct bool
+}
+
+func newPartList(cuts []result.Cut, mayAct bool) partList {
+	list := partList{MayAct: mayAct}
+	for i := range slices.Backward(cuts) {
+		list.Cuts = append(list.Cuts, report.Cut{Cut: &cuts[i]})
+	}
+	return list
+}
+
+func (a handlers) machinePage(w http.ResponseWriter, r *http.Request) error {
+	m, err := a.d.Machine(r.PathValue("id"))
+	if err != nil {
+		return a.errorPage(w, r, err)
+	}
+	learning, err := a.d.Learning(m.ID, m.Job)
+	if err != nil {
+		return a.errorPage(w, r, err)
+	}
+	p := newMachinePage(a.frame(r, m.ID), m, learning, a.d.RecentCuts(m.ID))
+	p.Job = a.d.Jobs().Find(m.Job)
+	if shown := p.Tile.Shown; shown != nil && shown.Detail == nil {
+		ctx, cancel := context.WithTimeout(r.Context(), detailPatience)
+		defer cancel()
+		if full, err := a.d.Cut(ctx, m.ID, shown.ID); err == nil {
+			p.Tile.Shown = &full
+		}
+	}
+	return render(w, r, http.StatusOK, "machine.html", p)
+}
+
+func newMachinePage(f frame, m daemon.Machine, learning api.Learning, recent []result.Cut) machinePage {
+	p := machinePage{
+		frame: f, Tile: newTile(m, f.MayAct), Learning: learning, Trends: trends(recent, learning),
+		Parts: newPartList(recent[max(0, len(recent)-listedCuts):], f.MayAct), Sensors: sensorViews(m),
+	}
+	p.Live = true
+	for _, g := range slices.Backward(learning.Gauged[max(0, len(learning.Gauged)-listedReadings):]) {
+		p.Readings = append(p.Readings, readingView{g, report.Quantity{Key: g.Reading.Quantity, Prediction: g.Cut.Prediction(g.Reading.Quantity)}})
+	}
+	return p
+}
+
+type readingView struct {
+	result.Gauged
+	Predicted report.Quantity
+}
+
+// sensorView joins what the agent says of a channel with what arrived of it.
+type sensorView struct {
+	wire.Sensor
+	Level *store.Envelope
+	Badge report.Badge
+}
+
+func sensorViews(m daemon.Machine) []sensorView {
+	var views []sensorView
+	if m.Agent != nil {
+		for _, s := range m.Agent.Sensors {
+			views = append(views, sensorView{Sensor: s})
+		}
+	}
+	for i, level := range m.Levels {
+		at := slices.IndexFunc(views, func(v sensorView) bool { return v.Role == level.Role })
+		if at < 0 {
+			at, views = len(views), append(views, sensorView{Sensor: wire.Sensor{Role: level.Role}})
+		}
+		views[at].Level = &m.Levels[i]
+	}
+	for i := range views {
+		views[i].Badge = views[i].condition(tile{Machine: m}.Old())
+	}
+	return views
+}
+
+func (v sensorView) condition(old bool) report.Badge {
+	switch {
+	case v.Fault != "":
+		return report.Badge{Tone: report.Bad, Text: "Fault"}
+	case old:
+		return report.Badge{Tone: report.Plain, Text: "Unknown"}
+	case v.Level != nil && v.Level.Clipped > 0:
+		return report.Badge{Tone: report.Doubt, Text: "Clipping"}
+	}
+	return report.Badge{Tone: report.Good, Text: "Working"}
+}

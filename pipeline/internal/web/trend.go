@@ -1,0 +1,95 @@
+package web
+
+import (
+	"cutwatch/internal/report"
+	"cutwatch/internal/report/figure"
+	"cutwatch/pipeline/api"
+	"cutwatch/result"
+)
+
+// trendParts is as many parts as a plot can keep apart.
+const trendParts = 40
+
+type trend struct {
+	Name     string
+	Figure   *figure.Figure
+	Forecast *result.Forecast
+	// Wear is set for the tool's trend, which has no verdicts or readings.
+	Wear bool
+}
+
+// trends follows each quantity, and the tool's wear, over the latest finishing
+// cuts of the job that is being learned.
+func trends(recent []result.Cut, learning api.Learning) []trend {
+	var parts []*result.Cut
+	for i := range recent {
+		if recent[i].Job == learning.Job && !recent[i].Roughing {
+			parts = append(parts, &recent[i])
+		}
+	}
+	parts = parts[max(0, len(parts)-trendParts):]
+	var all []trend
+	for _, q := range result.Quantities() {
+		all = appendDrawn(all, quantityTrend(q, parts, learning))
+	}
+	return appendDrawn(all, wearTrend(parts, learning))
+}
+
+func appendDrawn(all []trend, t trend) []trend {
+	if t.Figure == nil {
+		return all
+	}
+	return append(all, t)
+}
+
+func firstWithNewTool(parts []*result.Cut, i int, learning api.Learning) bool {
+	return i > 0 && parts[i-1].Start.Before(learning.ToolChanged) && !parts[i].Start.Before(learning.ToolChanged)
+}
+
+func quantityTrend(q result.Quantity, parts []*result.Cut, learning api.Learning) trend {
+	readings := map[string][]float64{}
+	for _, r := range learning.Readings {
+		if r.Quantity == q {
+			readings[r.Cut] = append(readings[r.Cut], r.ValueUM)
+		}
+	}
+	t := trend{Name: report.Quantity{Key: q}.Name()}
+	plot := figure.Trend{Description: t.Name + " from part to part", Unit: "µm"}
+	for i, c := range parts {
+		part := figure.Part{Readings: readings[c.ID], NewTool: firstWithNewTool(parts, i, learning)}
+		if p := c.Prediction(q); p != nil {
+			part.Estimate, part.Verdict = &result.Interval{Value: p.Value, Low: p.Low, High: p.High}, p.Verdict
+			plot.Limits = nil
+			for _, limit := range []*float64{p.Limit, p.LowerLimit} {
+				if limit != nil {
+					plot.Limits = append(plot.Limits, *limit)
+				}
+			}
+		}
+		plot.Parts = append(plot.Parts, part)
+	}
+	// A forecast ends with its tool.
+	if n := len(parts); n > 0 && parts[n-1].Start.After(learning.ToolChanged) {
+		for _, f := range parts[n-1].Forecasts {
+			if f.Quantity == q {
+				t.Forecast, plot.PartsLeft = &f, &f.PartsLeft
+			}
+		}
+	}
+	t.Figure = plot.Draw()
+	return t
+}
+
+func wearTrend(parts []*result.Cut, learning api.Learning) trend {
+	plot := figure.Trend{Description: "Flank wear from part to part", Unit: "mm"}
+	for i, c := range parts {
+		part := figure.Part{NewTool: firstWithNewTool(parts, i, learning)}
+		if w := c.Wear; w != nil {
+			if part.Estimate, plot.Limits = &w.FlankMM, nil; w.LimitMM > 0 {
+				plot.Limits = []float64{w.LimitMM}
+			}
+		}
+		plot.Parts = append(plot.Parts, part)
+	}
+	return trend{Name: "Tool wear", Figure: plot.Draw(), Wear: true}
+}
