@@ -14,7 +14,6 @@ import (
 
 	"cutwatch/internal/testenv"
 	"cutwatch/pipeline/api"
-	"cutwatch/pipeline/internal/daemon"
 	"cutwatch/result"
 	"cutwatch/store"
 )
