@@ -10,7 +10,7 @@ import (
 
 	"cutwatch/analyze/internal/chunk"
 	"cutwatch/analyze/internal/detect"
-	"cutwatch/analyze/internal/judge"
+	"cutwatch/analyze/internal/learn"
 	"cutwatch/analyze/internal/spindle"
 	"cutwatch/analyze/internal/steady"
 	"cutwatch/result"
@@ -32,7 +32,7 @@ type cut struct {
 	emit      func(result.Cut)
 	finalOnly bool
 	setup     Setup
-	judge     *judge.Judge
+	reviewer  *learn.Reviewer
 	// head holds what is fixed at the start.
 	head  result.Cut
 	start int64
@@ -142,7 +142,7 @@ func (a *Analyzer) begin(first *chunk.Chunk) *cut {
 		c.head.Job, c.head.JobVersion, c.head.DepthMM = j.Name, j.Version, j.Cutting.DepthMM
 	}
 	c.head.FeedMMRev = s.FeedMMRev
-	c.judge = judge.New(s.Job, s.History)
+	c.reviewer = learn.New(s.Job, s.History)
 	return c
 }
 

@@ -7,9 +7,9 @@ import (
 	"slices"
 
 	"cutwatch/analyze/internal/dsp"
-	"cutwatch/analyze/internal/judge"
 	"cutwatch/analyze/internal/model"
 	"cutwatch/analyze/internal/surface"
+	"cutwatch/analyze/internal/verdict"
 	"cutwatch/analyze/job"
 	"cutwatch/result"
 )
@@ -48,13 +48,13 @@ func (c *cut) predictCutter(out *result.Cut, i int) {
 		doubt = cmp.Or(out.Fit.Reason, "the model does not describe the signal")
 	}
 	step := result.Step{Cutter: i + 1}
-	judged := func(q result.Quantity, e *judge.Estimate, prediction, worst **result.Prediction) bool {
+	judged := func(q result.Quantity, e *verdict.Estimate, prediction, worst **result.Prediction) bool {
 		if e == nil {
 			return false
 		}
 		e.Doubt = cmp.Or(doubt, e.Doubt)
 		e.Budget = slices.DeleteFunc(slices.Clone(e.Budget), func(t result.Term) bool { return !finite(result.Parameter{Value: t.ValueUM}) })
-		if *prediction = c.judge.Predict(q, *e); !worse(*prediction, *worst) {
+		if *prediction = c.reviewer.Predict(q, *e); !worse(*prediction, *worst) {
 			return false
 		}
 		*worst = new(**prediction)
@@ -102,8 +102,8 @@ func (c *cut) outward() float64 {
 }
 
 // fromMotion starts an estimate that follows from the cutter's motion.
-func fromMotion(cutter *model.Cutter, finish *surface.Finish, valueUM float64) *judge.Estimate {
-	e := &judge.Estimate{ValueUM: valueUM, BiasSD: cutter.BiasSD, Doubt: cutter.Doubt}
+func fromMotion(cutter *model.Cutter, finish *surface.Finish, valueUM float64) *verdict.Estimate {
+	e := &verdict.Estimate{ValueUM: valueUM, BiasSD: cutter.BiasSD, Doubt: cutter.Doubt}
 	// The revolutions not seen, or not yet cut, differ from these by about a quarter.
 	e.ScatterSD = math.Hypot(cutter.ScatterSD, 0.25/math.Sqrt(float64(finish.Turns)))
 	if finish.Voided > finish.Turns {
@@ -112,8 +112,8 @@ func fromMotion(cutter *model.Cutter, finish *surface.Finish, valueUM float64) *
 	return e
 }
 
-func (c *cut) roundness(cutter *model.Cutter, finish *surface.Finish) *judge.Estimate {
-	var e *judge.Estimate
+func (c *cut) roundness(cutter *model.Cutter, finish *surface.Finish) *verdict.Estimate {
+	var e *verdict.Estimate
 	switch {
 	case cutter.Roundness != nil:
 		e = new(*cutter.Roundness)
@@ -169,7 +169,7 @@ func (c *cut) section(cutter *model.Cutter, finish *surface.Finish) []float64 {
 	return section
 }
 
-func (c *cut) ra(out *result.Cut, cutter *model.Cutter, finish *surface.Finish) *judge.Estimate {
+func (c *cut) ra(out *result.Cut, cutter *model.Cutter, finish *surface.Finish) *verdict.Estimate {
 	if e := c.surfaceRa(out); e != nil {
 		return e
 	}
@@ -195,7 +195,7 @@ func (c *cut) ra(out *result.Cut, cutter *model.Cutter, finish *surface.Finish) 
 
 // surfaceRa returns the Ra of the job's response surface, or nil if it has
 // none or that does not hold here.
-func (c *cut) surfaceRa(out *result.Cut) *judge.Estimate {
+func (c *cut) surfaceRa(out *result.Cut) *verdict.Estimate {
 	signals := map[string]float64{}
 	for _, ch := range c.channels {
 		if mean, _, ok := ch.mean(); ok {
@@ -210,7 +210,7 @@ func (c *cut) surfaceRa(out *result.Cut) *judge.Estimate {
 	}
 	ra, ok := c.setup.Job.SurfaceRa(job.SurfaceInput{SpeedRPM: out.SpeedRPM, FeedMMRev: out.FeedMMRev, Signals: signals})
 	if ok && ra.Problem == "" {
-		return &judge.Estimate{ValueUM: ra.RaUM, ScatterSD: ra.ScatterSD, BiasSD: ra.BiasSD, Measured: true}
+		return &verdict.Estimate{ValueUM: ra.RaUM, ScatterSD: ra.ScatterSD, BiasSD: ra.BiasSD, Measured: true}
 	}
 	if ok && !slices.Contains(out.Notes, ra.Problem) {
 		out.Notes = append(out.Notes, ra.Problem)
@@ -218,7 +218,7 @@ func (c *cut) surfaceRa(out *result.Cut) *judge.Estimate {
 	return nil
 }
 
-func (c *cut) size(cutter *model.Cutter, finish *surface.Finish) *judge.Estimate {
+func (c *cut) size(cutter *model.Cutter, finish *surface.Finish) *verdict.Estimate {
 	if cutter.Size == nil {
 		return nil
 	}

@@ -44,7 +44,7 @@ func (c *cut) report(live bool) {
 	if c.setup.Job != nil {
 		c.predict(&out)
 	}
-	c.judge.Review(&out)
+	c.reviewer.Review(&out)
 	c.emit(out)
 }
 

@@ -5,9 +5,8 @@ import (
 	"slices"
 
 	"cutwatch/analyze/cutting"
-	"cutwatch/analyze/internal/judge"
+	"cutwatch/analyze/internal/verdict"
 	"cutwatch/analyze/job"
-
 	"cutwatch/result"
 )
 
@@ -76,7 +75,7 @@ func (p *Planner) Predict(s Setting) *Prediction {
 	r.PeakStressMPa, chipErr = p.peakStressMPa(loads)
 
 	doubt := p.doubt(r)
-	judged := func(q result.Quantity, e judge.Estimate) *result.Prediction {
+	judged := func(q result.Quantity, e verdict.Estimate) *result.Prediction {
 		e.Doubt = doubt
 		prediction := p.judged(q, e)
 		// The chance of a violation is that of a stable cut.

@@ -5,9 +5,8 @@ import (
 	"math"
 	"slices"
 
-	"cutwatch/analyze/internal/judge"
+	"cutwatch/analyze/internal/verdict"
 	"cutwatch/analyze/job"
-
 	"cutwatch/result"
 )
 
@@ -28,10 +27,10 @@ func (p *Planner) motionSD(s Setting) float64 {
 	return math.Hypot(p.deflectionSD(s), p.stock.sd)
 }
 
-func (p *Planner) roundnessEstimate(s Setting, m motion) judge.Estimate {
+func (p *Planner) roundnessEstimate(s Setting, m motion) verdict.Estimate {
 	factor, machineUM := p.corrections[result.Roundness].factor(), p.job.Machine.RoundnessUM
 	spanUM := factor * m.spanUM()
-	e := judge.Estimate{ValueUM: math.Hypot(spanUM, machineUM)}
+	e := verdict.Estimate{ValueUM: math.Hypot(spanUM, machineUM)}
 	// The upper end is what matters, and there the machine's share is small.
 	if e.ValueUM > 0 {
 		e.BiasSD = math.Log(math.Hypot(spanUM*math.Exp(z90*p.motionSD(s)), machineUM)/e.ValueUM) / z90
@@ -50,9 +49,9 @@ func (p *Planner) roundnessEstimate(s Setting, m motion) judge.Estimate {
 	return withCause(e)
 }
 
-func (p *Planner) raEstimate(s Setting, r roughness) judge.Estimate {
+func (p *Planner) raEstimate(s Setting, r roughness) verdict.Estimate {
 	factor := p.corrections[result.Ra].factor()
-	e := judge.Estimate{ValueUM: factor * r.valueUM, ScatterSD: r.scatterSD, BiasSD: r.biasSD}
+	e := verdict.Estimate{ValueUM: factor * r.valueUM, ScatterSD: r.scatterSD, BiasSD: r.biasSD}
 	if r.fromTrials() || r.valueUM == 0 {
 		return e
 	}
@@ -63,7 +62,7 @@ func (p *Planner) raEstimate(s Setting, r roughness) judge.Estimate {
 	return withCause(e)
 }
 
-func withCause(e judge.Estimate) judge.Estimate {
+func withCause(e verdict.Estimate) verdict.Estimate {
 	slices.SortStableFunc(e.Budget, func(a, b result.Term) int { return cmp.Compare(b.ValueUM, a.ValueUM) })
 	if len(e.Budget) > 0 {
 		e.Cause = e.Budget[0].Name
@@ -80,27 +79,27 @@ func (p *Planner) sizeSign() float64 {
 	return 1
 }
 
-func (p *Planner) sizeEstimate(s Setting, l load, r roughness) judge.Estimate {
+func (p *Planner) sizeEstimate(s Setting, l load, r roughness) verdict.Estimate {
 	sizeUM := 2 * l.deflectionUM
 	if p.job.Model == job.ModelMultiMass {
 		sizeUM *= p.leftShare(s)
 	}
 	factor := p.corrections[result.Size].factor()
 	// The doubt is a factor, and the interval is even, so it takes the wider side.
-	return judge.Estimate{ValueUM: p.sizeSign() * factor * (sizeUM - 2*r.biteUM), BiasSD: factor * sizeUM * math.Expm1(z90*p.deflectionSD(s)) / z90}
+	return verdict.Estimate{ValueUM: p.sizeSign() * factor * (sizeUM - 2*r.biteUM), BiasSD: factor * sizeUM * math.Expm1(z90*p.deflectionSD(s)) / z90}
 }
 
 // judged applies the gauge's correction, and gives the interval and verdict
 // that the monitor would give an estimate so uncertain. Readings move the value
 // but do not narrow the interval, since they were taken at other settings.
-func (p *Planner) judged(q result.Quantity, e judge.Estimate) *result.Prediction {
+func (p *Planner) judged(q result.Quantity, e verdict.Estimate) *result.Prediction {
 	modelUM, c := e.ValueUM, p.corrections[q]
 	if c.gauged && q == result.Size {
 		e.ValueUM += c.gauge
 	} else if c.gauged {
 		e.ValueUM *= c.gauge
 	}
-	prediction := judge.New(p.job, result.History{}).Predict(q, e)
+	prediction := verdict.Predict(p.job, q, e, nil)
 	if prediction != nil {
 		prediction.Calibrated, prediction.ModelValue = c.gauged, modelUM
 	}

@@ -9,7 +9,7 @@ import (
 
 	"cutwatch/acquire/simulate"
 	"cutwatch/analyze"
-	"cutwatch/analyze/internal/judge"
+	"cutwatch/analyze/internal/learn"
 	"cutwatch/analyze/job"
 	"cutwatch/config/jobfile"
 	"cutwatch/result"
@@ -86,7 +86,7 @@ func TestGoodRun(t *testing.T) {
 					t.Logf("part %d: roundness %+v, Ra %+v", passed.cases, c.RoundnessUM, c.RaUM)
 				}
 				raised = ""
-				if len(history.Baseline) < judge.BaselineCuts && judge.FitForBaseline(&c) {
+				if len(history.Baseline) < learn.BaselineCuts && learn.FitForBaseline(&c) {
 					history.Baseline = append(history.Baseline, c)
 				}
 				c.Detail = nil

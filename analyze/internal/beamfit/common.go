@@ -10,8 +10,8 @@ import (
 
 	"cutwatch/analyze/internal/detect"
 	"cutwatch/analyze/internal/dsp"
-	"cutwatch/analyze/internal/judge"
 	"cutwatch/analyze/internal/model"
+	"cutwatch/analyze/internal/verdict"
 	"cutwatch/analyze/job"
 	"cutwatch/result"
 	"cutwatch/sample"
@@ -242,9 +242,9 @@ func blend(receptance func(hz float64) complex128, accel model.Path) []model.Pat
 
 // size returns the error of diameter that a mean deflection leaves. outward is
 // +1 where that makes the part larger.
-func size(deflectionUM result.Parameter, biasShare, outward float64, cause model.Cause) *judge.Estimate {
+func size(deflectionUM result.Parameter, biasShare, outward float64, cause model.Cause) *verdict.Estimate {
 	errorUM := 2 * math.Abs(deflectionUM.Value)
-	return &judge.Estimate{
+	return &verdict.Estimate{
 		ValueUM: outward * errorUM, ScatterSD: 2 * deflectionUM.StdError, BiasSD: biasShare * errorUM,
 		Cause: cause.Text, Advice: cause.Advice,
 	}

@@ -6,8 +6,8 @@ import (
 
 	"gonum.org/v1/gonum/stat"
 
-	"cutwatch/analyze/internal/judge"
 	"cutwatch/analyze/internal/model"
+	"cutwatch/analyze/internal/verdict"
 	"cutwatch/analyze/shaft"
 	"cutwatch/internal/lumped"
 	"cutwatch/result"
@@ -148,7 +148,7 @@ func (w *work) describeSurface(cutter *model.Cutter, fast bool) {
 		return
 	}
 	valueUM := -2 * surface.BiteUM
-	cutter.Size = &judge.Estimate{ValueUM: valueUM, BiasSD: cutter.BiasSD * math.Abs(valueUM), Doubt: cutter.Doubt,
+	cutter.Size = &verdict.Estimate{ValueUM: valueUM, BiasSD: cutter.BiasSD * math.Abs(valueUM), Doubt: cutter.Doubt,
 		ScatterSD: math.Hypot(0.05*valueUM, 2*perN*w.meanN.StdError), Cause: cause.Text, Advice: cause.Advice,
 		Budget: []result.Term{{Name: "the deepest edge's bite", ValueUM: valueUM}}}
 }

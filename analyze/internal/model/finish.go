@@ -6,9 +6,8 @@ import (
 
 	"gonum.org/v1/gonum/stat"
 
-	"cutwatch/analyze/internal/judge"
+	"cutwatch/analyze/internal/verdict"
 	"cutwatch/analyze/metrology"
-
 	"cutwatch/result"
 )
 
@@ -48,12 +47,12 @@ func MeasureFinish(tracesUM [][]float64, pitchMM, noseRadiusMM float64) (Finish,
 }
 
 // Estimate names the feed marks or the given cause of motion, whichever adds more.
-func (f Finish) Estimate(motion Cause) *judge.Estimate {
+func (f Finish) Estimate(motion Cause) *verdict.Estimate {
 	motionUM := math.Sqrt(max(0, f.RaUM*f.RaUM-f.SmoothRaUM*f.SmoothRaUM))
 	cause := Cause{Text: "the feed marks of the nose", Advice: "reduce the feed, or use a larger nose radius"}
 	if motionUM > f.SmoothRaUM {
 		cause = motion
 	}
-	return &judge.Estimate{ValueUM: f.RaUM, ScatterSD: f.ScatterSD, Cause: cause.Text, Advice: cause.Advice,
+	return &verdict.Estimate{ValueUM: f.RaUM, ScatterSD: f.ScatterSD, Cause: cause.Text, Advice: cause.Advice,
 		Budget: []result.Term{{Name: "feed marks", ValueUM: f.SmoothRaUM}, {Name: "vibration", ValueUM: motionUM}}}
 }

@@ -8,7 +8,7 @@ package model
 import (
 	"math"
 
-	"cutwatch/analyze/internal/judge"
+	"cutwatch/analyze/internal/verdict"
 	"cutwatch/result"
 	"cutwatch/sample"
 )
@@ -73,7 +73,7 @@ type Cutter struct {
 	// fitted compliance. Its latest value is applied to earlier revolutions too.
 	Scale float64
 	// ScatterSD and BiasSD are the motion's relative uncertainty, and Doubt
-	// keeps roundness and Ra undecided: see [judge.Estimate].
+	// keeps roundness and Ra undecided: see [verdict.Estimate].
 	ScatterSD, BiasSD float64
 	Doubt             string
 	// Shape explains the motion that repeats each revolution, and Vibration the
@@ -83,11 +83,11 @@ type Cutter struct {
 
 	// Size is the error of the diameter from the mean deflection, or nil. With
 	// Paths and no Ra, the analyser adds how much deeper the vibrating nose cuts.
-	Size *judge.Estimate
+	Size *verdict.Estimate
 	// Roundness and Ra, if set, replace what the paths would give. The machine's
 	// own error is still added to the one, and the job's response surface
 	// still replaces the other. SectionUM goes with Roundness.
-	Roundness, Ra *judge.Estimate
+	Roundness, Ra *verdict.Estimate
 	SectionUM     []float64
 }
 

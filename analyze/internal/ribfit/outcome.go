@@ -9,8 +9,8 @@ import (
 	"gonum.org/v1/gonum/stat"
 
 	"cutwatch/analyze/internal/dsp"
-	"cutwatch/analyze/internal/judge"
 	"cutwatch/analyze/internal/model"
+	"cutwatch/analyze/internal/verdict"
 	"cutwatch/analyze/metrology"
 	"cutwatch/analyze/multimass"
 	"cutwatch/result"
@@ -183,7 +183,7 @@ func (m *Model) describeBlank(out *model.Outcome, e *model.Evidence, peaksN []fl
 	}
 }
 
-func (m *Model) roundness(biasSD float64) *judge.Estimate {
+func (m *Model) roundness(biasSD float64) *verdict.Estimate {
 	t := &m.tally
 	turns, ribs := float64(t.turns), float64(m.job.Ribs.Count)
 	valueUM := t.scale * t.spans.At(0.95)
@@ -191,7 +191,7 @@ func (m *Model) roundness(biasSD float64) *judge.Estimate {
 	// The span of n normal values is about 2·√(2·ln n) deviations at its 95th percentile.
 	noiseUM := t.scale * t.noise / turns * 2 * math.Sqrt(2*math.Log(ribs))
 	scatterUM := math.Sqrt(max(0, valueUM*valueUM-stockUM*stockUM))
-	estimate := &judge.Estimate{
+	estimate := &verdict.Estimate{
 		ValueUM: valueUM, BiasSD: biasSD,
 		ScatterSD: math.Hypot(0.3/math.Sqrt(turns), min(1, noiseUM*noiseUM/(valueUM*valueUM))/2),
 		Budget:    []result.Term{{Name: "uneven stock on the ribs", ValueUM: stockUM}, {Name: "scatter of the impacts", ValueUM: scatterUM}},
@@ -248,15 +248,15 @@ func (m *Model) preferMeasuredRa(out *model.Outcome, cutter *model.Cutter, e *mo
 		return
 	}
 	delete(out.Unknown, result.Ra)
-	cutter.Ra = &judge.Estimate{ValueUM: raUM,
+	cutter.Ra = &verdict.Estimate{ValueUM: raUM,
 		Cause: "thin ribs bend away from the tool and tear", Advice: "reduce the feed or the depth, or support the ribs",
 		Budget: []result.Term{{Name: "bending of the ribs", ValueUM: math.Sqrt(raUM*raUM - trackUM*trackUM)}, {Name: "the nose's track", ValueUM: trackUM}}}
 	out.Notes = append(out.Notes, "Ra follows from a surface measured on carbon-steel ribs with a high-speed-steel tool: gauge readings will adapt it")
 }
 
-func size(leftUM, biasSD float64) *judge.Estimate {
+func size(leftUM, biasSD float64) *verdict.Estimate {
 	valueUM := 2 * leftUM
-	return &judge.Estimate{ValueUM: valueUM, ScatterSD: 0.03 * math.Abs(valueUM), BiasSD: biasSD * math.Abs(valueUM),
+	return &verdict.Estimate{ValueUM: valueUM, ScatterSD: 0.03 * math.Abs(valueUM), BiasSD: biasSD * math.Abs(valueUM),
 		Cause: "each rib pushes the tool back", Advice: "offset the tool, or add a spring pass",
 		Budget: []result.Term{{Name: "deflection of the tool", ValueUM: valueUM}}}
 }

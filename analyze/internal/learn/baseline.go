@@ -1,4 +1,4 @@
-package judge
+package learn
 
 import "cutwatch/result"
 

@@ -1,4 +1,4 @@
-package judge
+package learn
 
 import (
 	"math"
@@ -6,6 +6,7 @@ import (
 	"gonum.org/v1/gonum/stat/distuv"
 
 	"cutwatch/analyze/internal/dsp"
+	"cutwatch/analyze/internal/verdict"
 	"cutwatch/result"
 )
 
@@ -46,18 +47,18 @@ func (c crossing) partsLeft(chance float64) float64 {
 }
 
 // reviewForecasts follows each quantity's trend to its limit.
-func (j *Judge) reviewForecasts(cut *result.Cut) map[result.Quantity]crossing {
+func (r *Reviewer) reviewForecasts(cut *result.Cut) map[result.Quantity]crossing {
 	if cut.Live {
 		return nil
 	}
 	crossings := map[result.Quantity]crossing{}
-	cuts := append(j.sinceToolChange(cut), cut)
+	cuts := append(r.sinceToolChange(cut), cut)
 	for _, q := range result.Quantities() {
 		p := cut.Prediction(q)
 		if !trustworthy(cut, p) || p.PViolation == nil || !holds(p, p.Value) {
 			continue
 		}
-		values := j.series(q, cuts)
+		values := r.series(q, cuts)
 		var soonest crossing
 		for side, limit := range []*float64{p.Limit, p.LowerLimit} {
 			if limit == nil {
@@ -70,7 +71,7 @@ func (j *Judge) reviewForecasts(cut *result.Cut) map[result.Quantity]crossing {
 			}
 			// No prediction repeats better than this share of its value.
 			const leastScatter = 0.005
-			c := soonestCrossing(excess, leastScatter*max(math.Abs(p.Value), math.Abs(*limit), leastUM), j.cutsPerPart())
+			c := soonestCrossing(excess, leastScatter*max(math.Abs(p.Value), math.Abs(*limit), verdict.LeastUM), r.cutsPerPart())
 			if c.partsLeft(0.5) < soonest.partsLeft(0.5) {
 				soonest = c
 			}
@@ -79,7 +80,7 @@ func (j *Judge) reviewForecasts(cut *result.Cut) map[result.Quantity]crossing {
 			crossings[q] = soonest
 			cut.Forecasts = append(cut.Forecasts, result.Forecast{
 				Quantity:  q,
-				PartsLeft: result.Interval{Value: soonest.partsLeft(0.5), Low: soonest.partsLeft(passChance), High: soonest.partsLeft(failChance)},
+				PartsLeft: result.Interval{Value: soonest.partsLeft(0.5), Low: soonest.partsLeft(verdict.PassChance), High: soonest.partsLeft(verdict.FailChance)},
 				Soon:      soonest.within(soonParts) >= soonChance,
 			})
 		}
@@ -88,28 +89,28 @@ func (j *Judge) reviewForecasts(cut *result.Cut) map[result.Quantity]crossing {
 }
 
 func trustworthy(cut *result.Cut, p *result.Prediction) bool {
-	return p != nil && p.Reason == "" && finite(p.ModelValue) && !cut.Incomplete && !chatters(cut)
+	return p != nil && p.Reason == "" && verdict.Finite(p.ModelValue) && !cut.Incomplete && !chatters(cut)
 }
 
 // series returns the cuts' values under the last one's calibration, so that a
 // new gauge reading makes no step. An edit of the job starts it again.
-func (j *Judge) series(q result.Quantity, cuts []*result.Cut) []float64 {
-	s, last := scaleOf(q), cuts[len(cuts)-1]
-	correction := s.fromUM(last.Prediction(q).Value) - s.fromUM(last.Prediction(q).ModelValue)
+func (r *Reviewer) series(q result.Quantity, cuts []*result.Cut) []float64 {
+	s, last := verdict.ScaleOf(q), cuts[len(cuts)-1]
+	correction := s.FromUM(last.Prediction(q).Value) - s.FromUM(last.Prediction(q).ModelValue)
 	var values []float64
 	for _, c := range cuts {
 		if c.JobVersion != last.JobVersion {
 			values = values[:0]
 		} else if p := c.Prediction(q); trustworthy(c, p) {
-			values = append(values, s.toUM(s.fromUM(p.ModelValue)+correction))
+			values = append(values, s.ToUM(s.FromUM(p.ModelValue)+correction))
 		}
 	}
 	return values
 }
 
 // cutsPerPart returns how many of a part's cuts are judged, as far as the job says.
-func (j *Judge) cutsPerPart() int {
-	f := j.job.Finish
+func (r *Reviewer) cutsPerPart() int {
+	f := r.job.Finish
 	if len(f.Passes) > 0 {
 		return len(f.Passes)
 	}
@@ -207,10 +208,10 @@ func (t trend) crossing(cutsPerPart int) crossing {
 	}
 	now, sd := t.mean+t.slope*(t.n-1)/2, t.scatterSD*math.Sqrt(1+4/t.n)
 	var c crossing
-	for cuts := 1; len(c) < horizonParts && c.within(horizonParts) < failChance; cuts++ {
+	for cuts := 1; len(c) < horizonParts && c.within(horizonParts) < verdict.FailChance; cuts++ {
 		chance := 0.0
 		for i := range slopes {
-			allGood[i] *= normalBelow(-(now + slope[i]*float64(cuts)*(1+climb[i]*float64(cuts))) / sd)
+			allGood[i] *= verdict.NormalBelow(-(now + slope[i]*float64(cuts)*(1+climb[i]*float64(cuts))) / sd)
 			chance += (1 - allGood[i]) / slopes
 		}
 		if cuts%cutsPerPart == 0 {

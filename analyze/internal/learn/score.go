@@ -1,8 +1,9 @@
-package judge
+package learn
 
 import (
 	"math"
 
+	"cutwatch/analyze/internal/verdict"
 	"cutwatch/result"
 )
 
@@ -15,7 +16,7 @@ func Scores(gauged []result.Gauged) []result.Score {
 		score := result.Score{Quantity: q}
 		for i := range gauged {
 			reading, p := gauged[i].Reading, gauged[i].Cut.Prediction(q)
-			if reading.Quantity != q || p == nil || !finite(reading.ValueUM) {
+			if reading.Quantity != q || p == nil || !verdict.Finite(reading.ValueUM) {
 				continue
 			}
 			score.Readings++

@@ -1,9 +1,10 @@
-package judge
+package learn
 
 import (
 	"math"
 
 	"cutwatch/analyze/cutting"
+	"cutwatch/analyze/internal/verdict"
 	"cutwatch/analyze/job"
 	"cutwatch/result"
 )
@@ -25,7 +26,7 @@ func (d direction) of(f result.Forces) float64 {
 	case tangential:
 		component = f.Tangential
 	}
-	if component == nil || !finite(*component) {
+	if component == nil || !verdict.Finite(*component) {
 		return 0
 	}
 	// A dynamometer's axis may point either way.

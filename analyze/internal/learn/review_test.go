@@ -1,4 +1,4 @@
-package judge
+package learn
 
 import (
 	"encoding/json"
@@ -8,38 +8,10 @@ import (
 
 	"pgregory.net/rapid"
 
+	"cutwatch/analyze/internal/verdict"
 	"cutwatch/analyze/job"
 	"cutwatch/result"
 )
-
-func TestUncalibratedPredictions(t *testing.T) {
-	j := New(newShop(t, 0).job, result.History{})
-	for _, c := range []struct {
-		quantity          result.Quantity
-		estimate          Estimate
-		low, high, chance float64
-		verdict           result.Verdict
-	}{
-		{result.Roundness, Estimate{ValueUM: 13.9}, 10.00, 19.31, 1, result.Fail},
-		{result.Roundness, Estimate{ValueUM: 5}, 3.598, 6.948, 0.5, result.Undecided},
-		{result.Roundness, Estimate{ValueUM: 3.5}, 2.519, 4.863, 0.0373, result.Pass},
-		{result.Roundness, Estimate{ValueUM: 3.5, ScatterSD: 0.1, BiasSD: 0.2}, 2.137, 5.733, 0.1172, result.Undecided},
-		{result.Roundness, Estimate{ValueUM: 1, Doubt: "the signal clips"}, 0.720, 1.390, 0, result.Undecided},
-		{result.Ra, Estimate{ValueUM: 0.8}, 0.351, 1.821, 0.0828, result.Undecided},
-		{result.Ra, Estimate{ValueUM: 0.8, Measured: true}, 0.679, 0.943, 0, result.Pass},
-		{result.Size, Estimate{ValueUM: -20}, -28.22, -11.78, 0.5, result.Undecided},
-		{result.Size, Estimate{}, -4.935, 4.935, 0.0004, result.Pass},
-	} {
-		p := j.Predict(c.quantity, c.estimate)
-		if p.Value != c.estimate.ValueUM || p.Calibrated || p.Verdict != c.verdict || p.Reason != c.estimate.Doubt ||
-			math.Abs(p.Low-c.low) > 0.01 || math.Abs(p.High-c.high) > 0.01 || math.Abs(*p.PViolation-c.chance) > 1e-4 {
-			t.Errorf("%s %+v: got %+v with chance %.4f", c.quantity, c.estimate, p, *p.PViolation)
-		}
-	}
-	if p := New(nil, result.History{}).Predict(result.Ra, Estimate{ValueUM: 1}); p.Verdict != "" || p.PViolation != nil {
-		t.Errorf("without a limit: %+v", p)
-	}
-}
 
 func TestReviewHoldsBackVerdicts(t *testing.T) {
 	for name, c := range map[string]struct {
@@ -52,8 +24,8 @@ func TestReviewHoldsBackVerdicts(t *testing.T) {
 		"roughing":   {result.Cut{Roughing: true}, "", ""},
 	} {
 		j, cut := New(newShop(t, 0).job, result.History{}), c.cut
-		cut.RoundnessUM = j.Predict(result.Roundness, Estimate{ValueUM: 20})
-		cut.Steps = []result.Step{{RoundnessUM: j.Predict(result.Roundness, Estimate{ValueUM: 1})}, {RoundnessUM: cut.RoundnessUM}}
+		cut.RoundnessUM = j.Predict(result.Roundness, verdict.Estimate{ValueUM: 20})
+		cut.Steps = []result.Step{{RoundnessUM: j.Predict(result.Roundness, verdict.Estimate{ValueUM: 1})}, {RoundnessUM: cut.RoundnessUM}}
 		j.Review(&cut)
 		good := cut.Steps[0].RoundnessUM
 		if good.Verdict != c.good || cut.RoundnessUM.Verdict != c.bad || (good.Reason != "") != (c.good == result.Undecided) || (good.Limit == nil) != cut.Roughing {
@@ -90,7 +62,7 @@ func TestLoad(t *testing.T) {
 	}
 	f := s.job.Material.Laws().Forces(s.job.Conditions())
 	// The axial force is not measured, and the tangential one reads negative.
-	cut := s.cut(func(_ *Judge, c *result.Cut) {
+	cut := s.cut(func(_ *Reviewer, c *result.Cut) {
 		c.ForceN = result.Forces{Radial: &f.RadialN, Tangential: new(-f.TangentialN)}
 	})
 	near := func(got, want float64) bool { return math.Abs(got/want-1) < 0.005 }
@@ -101,14 +73,14 @@ func TestLoad(t *testing.T) {
 	if !near(cut.PowerKW, f.TangentialN/1000) || !near(cut.Workholding.Margin, 30000/(10*f.TangentialN)) {
 		t.Errorf("%g kW, %+v", cut.PowerKW, cut.Workholding)
 	}
-	if cut = s.cut(func(_ *Judge, c *result.Cut) { c.ForceN.Radial = &f.RadialN }); cut.PowerKW != 0 || cut.Chip != nil || cut.Workholding != nil {
+	if cut = s.cut(func(_ *Reviewer, c *result.Cut) { c.ForceN.Radial = &f.RadialN }); cut.PowerKW != 0 || cut.Chip != nil || cut.Workholding != nil {
 		t.Errorf("guessed without a tangential force: %+v", cut.Review)
 	}
 }
 
 func TestChatterAdvice(t *testing.T) {
 	advice := func(s *shop) string {
-		return s.cut(func(_ *Judge, c *result.Cut) {
+		return s.cut(func(_ *Reviewer, c *result.Cut) {
 			c.Chatter = &result.Chatter{Detected: true, FrequencyHz: 160, Evidence: result.SelfExcited}
 		}).Chatter.Advice
 	}
@@ -138,7 +110,7 @@ func TestAHeavyCutMayBeLoud(t *testing.T) {
 		roughing      bool
 		want          bool
 	}{{30, 10, false, true}, {300, 10, true, false}, {300, 100, true, true}, {0, 10, true, false}, {0, 10, false, true}} {
-		cut := s.cut(func(_ *Judge, cut *result.Cut) {
+		cut := s.cut(func(_ *Reviewer, cut *result.Cut) {
 			cut.Chatter = &result.Chatter{Detected: true, Ratio: c.ratio, Evidence: result.Loud}
 			cut.ForceN.Radial, cut.Roughing = &c.forceN, c.roughing
 		})
@@ -163,7 +135,7 @@ func TestNonsenseNeverGivesNaN(t *testing.T) {
 				Fit: &result.Fit{OK: true, Parameters: map[string]result.Parameter{frequencyKey: {Value: draw(), StdError: draw()}}},
 			}
 			j := New(s.job, s.history)
-			p := j.Predict(q, Estimate{ValueUM: draw(), ScatterSD: draw(), BiasSD: draw()})
+			p := j.Predict(q, verdict.Estimate{ValueUM: draw(), ScatterSD: draw(), BiasSD: draw()})
 			*map[result.Quantity]**result.Prediction{result.Roundness: &cut.RoundnessUM, result.Ra: &cut.RaUM, result.Size: &cut.SizeUM}[q] = p
 			j.Review(&cut)
 			if _, err := json.Marshal([]any{cut.Review, p}); err != nil || p != nil && !(p.Low <= p.Value && p.Value <= p.High) {
@@ -178,21 +150,21 @@ func TestNonsenseNeverGivesNaN(t *testing.T) {
 // BenchmarkFullHistory times the first estimate of a cut, and each later one.
 func BenchmarkFullHistory(b *testing.B) {
 	s := newShop(b, 0)
-	fill := func(j *Judge, c *result.Cut) {
+	fill := func(j *Reviewer, c *result.Cut) {
 		c.ForceN.Radial = new(s.about(30, 0.03))
-		c.RoundnessUM = j.Predict(result.Roundness, Estimate{ValueUM: s.about(3, 0.05)})
-		c.RaUM = j.Predict(result.Ra, Estimate{ValueUM: s.about(1, 0.05)})
-		c.SizeUM = j.Predict(result.Size, Estimate{ValueUM: s.about(-5, 0.05)})
+		c.RoundnessUM = j.Predict(result.Roundness, verdict.Estimate{ValueUM: s.about(3, 0.05)})
+		c.RaUM = j.Predict(result.Ra, verdict.Estimate{ValueUM: s.about(1, 0.05)})
+		c.SizeUM = j.Predict(result.Size, verdict.Estimate{ValueUM: s.about(-5, 0.05)})
 	}
 	for i := range result.HistoryCuts {
 		c, q := s.cut(fill), result.Quantities()[i%3]
 		s.history.Gauged = append(s.history.Gauged, result.Gauged{Cut: c, Reading: result.Reading{Quantity: q, ValueUM: s.about(c.Prediction(q).ModelValue, 0.1)}})
 	}
 	j := New(s.job, s.history)
-	for name, judge := range map[string]func() *Judge{"first": func() *Judge { return New(s.job, s.history) }, "later": func() *Judge { return j }} {
+	for name, reviewer := range map[string]func() *Reviewer{"first": func() *Reviewer { return New(s.job, s.history) }, "later": func() *Reviewer { return j }} {
 		b.Run(name, func(b *testing.B) {
 			for b.Loop() {
-				j, c := judge(), result.Cut{Live: true, DurationS: 3, JobVersion: "1"}
+				j, c := reviewer(), result.Cut{Live: true, DurationS: 3, JobVersion: "1"}
 				fill(j, &c)
 				j.Review(&c)
 			}

@@ -1,10 +1,11 @@
-package judge
+package learn
 
 import (
 	"math"
 	"slices"
 
 	"cutwatch/analyze/cutting"
+	"cutwatch/analyze/internal/verdict"
 	"cutwatch/result"
 )
 
@@ -32,17 +33,17 @@ type toolRecord struct {
 }
 
 // toolFor returns the record up to the cut before this one.
-func (j *Judge) toolFor(cut *result.Cut, d direction) *toolRecord {
-	if j.tool != nil && j.tool.tool == cut.Tool && j.tool.direction == d {
-		return j.tool
+func (r *Reviewer) toolFor(cut *result.Cut, d direction) *toolRecord {
+	if r.tool != nil && r.tool.tool == cut.Tool && r.tool.direction == d {
+		return r.tool
 	}
-	law := d.law(j.job.Material)
-	t := &toolRecord{tool: cut.Tool, direction: d, law: law, rise: newRise(law.WearExponent * math.Log1p(j.job.Tool.WearLimitMM))}
-	cuts := j.sinceToolChange(cut)
+	law := d.law(r.job.Material)
+	t := &toolRecord{tool: cut.Tool, direction: d, law: law, rise: newRise(law.WearExponent * math.Log1p(r.job.Tool.WearLimitMM))}
+	cuts := r.sinceToolChange(cut)
 	// What the cuts handed on is needed only where the history falls short of the
 	// last tool change. So a change can be recorded late.
 	handing := -1
-	if all := j.history.Cuts; len(all) >= result.HistoryCuts && !all[0].Start.Before(j.history.ToolChanged) {
+	if all := r.history.Cuts; len(all) >= result.HistoryCuts && !all[0].Start.Before(r.history.ToolChanged) {
 		for i, c := range cuts {
 			if c.Wear != nil {
 				handing = i
@@ -50,12 +51,12 @@ func (j *Judge) toolFor(cut *result.Cut, d direction) *toolRecord {
 		}
 	}
 	for i, c := range cuts {
-		j.addCut(t, c)
+		r.addCut(t, c)
 		if i == handing && t.measured {
-			t.takeOver(c.Wear, j.conditions(c))
+			t.takeOver(c.Wear, r.conditions(c))
 		}
 	}
-	j.tool = t
+	r.tool = t
 	return t
 }
 
@@ -79,15 +80,15 @@ func (t *toolRecord) clone() *toolRecord {
 // addCut moves the record on by one cut. If the cut's force breaks with those
 // before it, it leaves that force out, and returns the logarithm of the jump or
 // that the force lurched within the cut.
-func (j *Judge) addCut(t *toolRecord, cut *result.Cut) (jump float64, lurched bool) {
-	settings := j.conditions(cut)
+func (r *Reviewer) addCut(t *toolRecord, cut *result.Cut) (jump float64, lurched bool) {
+	settings := r.conditions(cut)
 	if t.measured {
 		t.rise.advance()
 	}
 	t.cuts++
 	if plausible(cut.DurationS) {
 		t.cutMin += cut.DurationS / 60
-		t.lifeUsed += cut.DurationS / 60 / j.job.Tool.Life().Minutes(settings)
+		t.lifeUsed += cut.DurationS / 60 / r.job.Tool.Life().Minutes(settings)
 	}
 	level, errorSD, ok := t.level(cut, settings)
 	if !ok {
@@ -112,7 +113,7 @@ func (j *Judge) addCut(t *toolRecord, cut *result.Cut) (jump float64, lurched bo
 	// A jump is both unlikely and large. Part of a cut may differ more from whole ones.
 	const oddChance, leastJump, leastLiveJump = 1e-5, 0.18, 0.25
 	expected := t.rise.expected(errorSD)
-	jump, below := level-expected.merged().mean, expected.below(level)
+	jump, below := level-expected.Merged().Mean, expected.Below(level)
 	switch {
 	case min(below, 1-below) > oddChance || math.Abs(jump) < leastJump || cut.Live && math.Abs(jump) < leastLiveJump:
 	case edited:
@@ -160,5 +161,5 @@ func (t *toolRecord) level(cut *result.Cut, settings cutting.Conditions) (level,
 	if cut.Live || cut.Incomplete {
 		errorSD = math.Hypot(errorSD, partSD)
 	}
-	return level, errorSD, finite(level)
+	return level, errorSD, verdict.Finite(level)
 }

@@ -1,4 +1,4 @@
-package judge
+package learn
 
 import (
 	"encoding/json"
@@ -7,6 +7,7 @@ import (
 	"testing"
 	"time"
 
+	"cutwatch/analyze/internal/verdict"
 	"cutwatch/analyze/job"
 	"cutwatch/result"
 )
@@ -36,7 +37,7 @@ func newShop(t testing.TB, seed int) *shop {
 }
 
 // cut finishes one cut, whose signals are whatever fill gives it.
-func (s *shop) cut(fill func(*Judge, *result.Cut)) result.Cut {
+func (s *shop) cut(fill func(*Reviewer, *result.Cut)) result.Cut {
 	s.t.Helper()
 	s.now = s.now.Add(time.Minute)
 	c := result.Cut{
@@ -57,9 +58,9 @@ func (s *shop) cut(fill func(*Judge, *result.Cut)) result.Cut {
 // predicted finishes a cut with one prediction.
 func (s *shop) predicted(q result.Quantity, modelUM float64) result.Cut {
 	s.t.Helper()
-	return s.cut(func(j *Judge, c *result.Cut) {
+	return s.cut(func(j *Reviewer, c *result.Cut) {
 		*map[result.Quantity]**result.Prediction{result.Roundness: &c.RoundnessUM, result.Ra: &c.RaUM, result.Size: &c.SizeUM}[q] =
-			j.Predict(q, Estimate{ValueUM: modelUM})
+			j.Predict(q, verdict.Estimate{ValueUM: modelUM})
 	})
 }
 
@@ -70,7 +71,7 @@ func (s *shop) gauged(q result.Quantity, modelUM, readUM, errorUM float64) {
 }
 
 func (s *shop) next(q result.Quantity, modelUM float64) *result.Prediction {
-	return New(s.job, s.history).Predict(q, Estimate{ValueUM: modelUM})
+	return New(s.job, s.history).Predict(q, verdict.Estimate{ValueUM: modelUM})
 }
 
 // about returns a value with a relative scatter.

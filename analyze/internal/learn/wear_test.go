@@ -1,4 +1,4 @@
-package judge
+package learn
 
 import (
 	"math"
@@ -7,6 +7,7 @@ import (
 	"testing"
 
 	"cutwatch/analyze/internal/dsp"
+	"cutwatch/analyze/internal/verdict"
 	"cutwatch/result"
 )
 
@@ -19,14 +20,14 @@ type edge struct {
 var usualEdge = edge{1, 1, 0.03}
 
 // worn finishes a cut with the given wear. The force's zero is 1% off, as its error says.
-func (s *shop) worn(e edge, wearMM float64, also ...func(*Judge, *result.Cut)) result.Cut {
+func (s *shop) worn(e edge, wearMM float64, also ...func(*Reviewer, *result.Cut)) result.Cut {
 	law, c := s.job.Material.Radial, s.job.Conditions()
 	law.C *= 1.7
 	law.WearExponent *= e.wearExponent
 	law.DepthExponent *= e.depthExponent
 	c.FlankWearMM, c.DepthMM = wearMM, s.about(c.DepthMM, e.stockScatter)
 	forceN := s.about(law.ForceN(c), 0.01)
-	return s.cut(func(j *Judge, cut *result.Cut) {
+	return s.cut(func(j *Reviewer, cut *result.Cut) {
 		cut.ForceN.Radial, cut.ForceStdErrorN.Radial = &forceN, new(0.01*forceN)
 		for _, change := range also {
 			change(j, cut)
@@ -82,9 +83,9 @@ func TestWearAlertComesBeforeTheFirstBadPart(t *testing.T) {
 			alerted := math.Inf(1)
 			for part := 0.0; ; part++ {
 				wearMM := 0.008 * part
-				cut := s.worn(edge{exponent, 1, 0.03}, wearMM, func(j *Judge, c *result.Cut) {
+				cut := s.worn(edge{exponent, 1, 0.03}, wearMM, func(j *Reviewer, c *result.Cut) {
 					valueUM := s.about(5*math.Pow((1+wearMM)/(1+badMM), 1.4*exponent), 0.02)
-					c.RoundnessUM = j.Predict(result.Roundness, Estimate{ValueUM: valueUM, Cause: "the blank is oval"})
+					c.RoundnessUM = j.Predict(result.Roundness, verdict.Estimate{ValueUM: valueUM, Cause: "the blank is oval"})
 				})
 				if cut.RoundnessUM.Value > 5 {
 					leads = append(leads, part-alerted)
@@ -119,8 +120,8 @@ func TestWhatIsNotWear(t *testing.T) {
 		"a new material": func(s *shop) { s.job.Material.Radial.C *= 1.6; s.job.Version = "2" },
 		"roughing and another tool": func(s *shop) {
 			for range 5 {
-				s.worn(e, 2, func(_ *Judge, c *result.Cut) { c.Roughing = true })
-				s.worn(e, 1, func(_ *Judge, c *result.Cut) { c.Tool = "T2" })
+				s.worn(e, 2, func(_ *Reviewer, c *result.Cut) { c.Roughing = true })
+				s.worn(e, 1, func(_ *Reviewer, c *result.Cut) { c.Tool = "T2" })
 			}
 		},
 	} {
@@ -130,7 +131,7 @@ func TestWhatIsNotWear(t *testing.T) {
 				if part == 10 {
 					change(s)
 				}
-				w := s.worn(e, 0, func(_ *Judge, c *result.Cut) { c.Tool = "T1" }).Wear
+				w := s.worn(e, 0, func(_ *Reviewer, c *result.Cut) { c.Tool = "T1" }).Wear
 				if w.FlankMM.Value > 0.06 || w.PWorn > 0.1 || w.Breakage != "" {
 					t.Errorf("%s, seed %d, part %d: %+v", name, seed, part, w)
 					break
@@ -203,7 +204,7 @@ func TestASuddenChangeSuggestsBreakage(t *testing.T) {
 		var flagged []bool
 		var w *result.Wear
 		for _, factor := range c.factors {
-			w = s.worn(usualEdge, 0, func(_ *Judge, cut *result.Cut) { *cut.ForceN.Radial *= factor }).Wear
+			w = s.worn(usualEdge, 0, func(_ *Reviewer, cut *result.Cut) { *cut.ForceN.Radial *= factor }).Wear
 			flagged = append(flagged, w.Breakage != "")
 		}
 		if !slices.Equal(flagged, c.flagged) || math.Abs(w.FlankMM.Value-c.lastMM) > 0.06 {

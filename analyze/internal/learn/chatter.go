@@ -1,4 +1,4 @@
-package judge
+package learn
 
 import (
 	"fmt"
@@ -12,24 +12,24 @@ import (
 
 // reviewChatter withdraws a finding that rests on an unfair baseline, and adds
 // advice to one that stands.
-func (j *Judge) reviewChatter(cut *result.Cut) {
+func (r *Reviewer) reviewChatter(cut *result.Cut) {
 	if !chatters(cut) {
 		return
 	}
-	if cut.Chatter.Evidence == result.Loud && !j.loudForItsLoad(cut) {
+	if cut.Chatter.Evidence == result.Loud && !r.loudForItsLoad(cut) {
 		cut.Chatter = &result.Chatter{}
 		return
 	}
-	cut.Chatter.Advice = j.chatterAdvice(cut)
+	cut.Chatter.Advice = r.chatterAdvice(cut)
 }
 
 // loudForItsLoad allows for a heavier cut shaking more, in proportion to its force.
-func (j *Judge) loudForItsLoad(cut *result.Cut) bool {
+func (r *Reviewer) loudForItsLoad(cut *result.Cut) bool {
 	d, _ := telling(cut)
 	var goodN []float64
 	alike := false
-	for i := range j.history.Baseline {
-		if good := &j.history.Baseline[i]; sameTool(good, cut) {
+	for i := range r.history.Baseline {
+		if good := &r.history.Baseline[i]; sameTool(good, cut) {
 			alike = true
 			if forceN := d.measuredN(good); forceN > 0 {
 				goodN = append(goodN, forceN)
@@ -45,19 +45,19 @@ func (j *Judge) loudForItsLoad(cut *result.Cut) bool {
 
 const lighterCut = "Take a lighter cut or a higher feed, or shorten the overhang."
 
-func (j *Judge) chatterAdvice(cut *result.Cut) string {
+func (r *Reviewer) chatterAdvice(cut *result.Cut) string {
 	// The depth of a roughing cut is not known.
-	if j.job == nil || cut.Roughing {
+	if r.job == nil || cut.Roughing {
 		return lighterCut
 	}
-	mode, frequencyError, known := j.knownMode(cut)
+	mode, frequencyError, known := r.knownMode(cut)
 	if !known {
 		var fitted bool
 		if mode, fitted = modeOf(func(key string) (result.Parameter, bool) { return parameter(cut, key) }); !fitted {
 			return lighterCut
 		}
 	}
-	process := modal.Cut{Radial: j.job.Material.Radial, Conditions: j.conditions(cut), EnteringAngleDeg: j.job.Cutting.EnteringAngleDeg}
+	process := modal.Cut{Radial: r.job.Material.Radial, Conditions: r.conditions(cut), EnteringAngleDeg: r.job.Cutting.EnteringAngleDeg}
 	if forceN := radial.measuredN(cut); forceN > 0 {
 		process.Radial.C *= forceN / process.Radial.ForceN(process.Conditions)
 	}
@@ -69,15 +69,15 @@ func (j *Judge) chatterAdvice(cut *result.Cut) string {
 	stableMM := process.StableDepthMM(mode.LimitNUM())
 	if share := stableMM / process.Conditions.DepthMM; share > leastShare && share < 1 {
 		advice = fmt.Sprintf("Cut no deeper than %.2g mm, or shorten the overhang.", margin*stableMM)
-		if j.job.Mode == nil {
+		if r.job.Mode == nil {
 			advice += " That depth is approximate: a tap test would fix it."
 		} else if process.Rough() {
 			advice += " That depth is approximate, as the nose does most of the cutting."
 		}
 	}
 	const sameSpeed = 0.05
-	if known && math.Abs(cut.SpeedRPM/j.job.Cutting.SpeedRPM-1) < sameSpeed {
-		if rpm := j.stableSpeedRPM(mode, frequencyError); rpm > 0 && math.Abs(rpm/cut.SpeedRPM-1) > 0.01 {
+	if known && math.Abs(cut.SpeedRPM/r.job.Cutting.SpeedRPM-1) < sameSpeed {
+		if rpm := r.stableSpeedRPM(mode, frequencyError); rpm > 0 && math.Abs(rpm/cut.SpeedRPM-1) > 0.01 {
 			advice += fmt.Sprintf(" Or try %.0f rpm.", rpm)
 		}
 	}
@@ -86,14 +86,14 @@ func (j *Judge) chatterAdvice(cut *result.Cut) string {
 
 // knownMode returns the mode from the job's tap test or else from the baseline,
 // with the relative error of its frequency.
-func (j *Judge) knownMode(cut *result.Cut) (mode modal.Mode, frequencyError float64, ok bool) {
-	if j.job.Mode != nil {
-		return modal.Mode(*j.job.Mode), 0, true
+func (r *Reviewer) knownMode(cut *result.Cut) (mode modal.Mode, frequencyError float64, ok bool) {
+	if r.job.Mode != nil {
+		return modal.Mode(*r.job.Mode), 0, true
 	}
-	if mode, ok = modeOf(func(key string) (result.Parameter, bool) { return j.learned(cut, key) }); !ok {
+	if mode, ok = modeOf(func(key string) (result.Parameter, bool) { return r.learned(cut, key) }); !ok {
 		return mode, 0, false
 	}
-	frequency, _ := j.learned(cut, frequencyKey)
+	frequency, _ := r.learned(cut, frequencyKey)
 	// The stiffness of the cut shifts the mode by up to its damping ratio or so.
 	return mode, math.Hypot(frequency.StdError/frequency.Value, mode.DampingRatio/2), true
 }
@@ -109,14 +109,14 @@ func modeOf(find func(key string) (result.Parameter, bool)) (modal.Mode, bool) {
 }
 
 // stableSpeedRPM returns a speed near the job's that lies safely between two lobes, or 0.
-func (j *Judge) stableSpeedRPM(mode modal.Mode, frequencyError float64) float64 {
-	if j.stableRPM == nil {
-		lobes, speedRPM := modal.Sample(mode).Lobes(), j.job.Cutting.SpeedRPM
-		process := modal.Cut{Radial: j.job.Material.Radial, Conditions: j.job.Conditions(), EnteringAngleDeg: j.job.Cutting.EnteringAngleDeg}
+func (r *Reviewer) stableSpeedRPM(mode modal.Mode, frequencyError float64) float64 {
+	if r.stableRPM == nil {
+		lobes, speedRPM := modal.Sample(mode).Lobes(), r.job.Cutting.SpeedRPM
+		process := modal.Cut{Radial: r.job.Material.Radial, Conditions: r.job.Conditions(), EnteringAngleDeg: r.job.Cutting.EnteringAngleDeg}
 		// Whatever the force law says, the cut is past the limit at this speed.
 		const past = 1.2
 		rpm, _ := lobes.StableSpeedRPM(speedRPM, max(process.StiffnessNUM(), past*lobes.At(speedRPM).StiffnessNUM), frequencyError)
-		j.stableRPM = &rpm
+		r.stableRPM = &rpm
 	}
-	return *j.stableRPM
+	return *r.stableRPM
 }

@@ -1,4 +1,4 @@
-package judge
+package learn
 
 import (
 	"math"
@@ -32,14 +32,14 @@ var watched = []struct {
 
 // reviewDrift compares the fit with those of the baseline, and returns how much
 // softer the set-up has become.
-func (j *Judge) reviewDrift(cut *result.Cut) (softer change) {
+func (r *Reviewer) reviewDrift(cut *result.Cut) (softer change) {
 	// Chatter runs above the mode, and pulls the fit with it.
 	if chatters(cut) {
 		return softer
 	}
 	for _, w := range watched {
 		p, fitted := parameter(cut, w.key)
-		good, learned := j.learned(cut, w.key)
+		good, learned := r.learned(cut, w.key)
 		if !fitted || !learned {
 			continue
 		}
@@ -51,7 +51,7 @@ func (j *Judge) reviewDrift(cut *result.Cut) (softer change) {
 			factor := math.Pow(p.Value/good.Value, w.power)
 			d.Cause = "the set-up is stiffer or lighter than the one that was taught"
 			if factor > 1 {
-				softer = j.softened(max(factor, softer.factor))
+				softer = r.softened(max(factor, softer.factor))
 				d.Cause = softer.cause
 			}
 		}
@@ -60,13 +60,13 @@ func (j *Judge) reviewDrift(cut *result.Cut) (softer change) {
 	return softer
 }
 
-func (j *Judge) softened(factor float64) change {
+func (r *Reviewer) softened(factor float64) change {
 	switch {
-	case j.job.Model == job.ModelBoringBar:
+	case r.job.Model == job.ModelBoringBar:
 		return change{factor, "the clamp has loosened", "Tighten the bar's clamp, and check its overhang."}
-	case j.job.Shaft == nil:
+	case r.job.Shaft == nil:
 		return change{factor, "the tool or its holder has loosened", "Tighten the tool and its holder."}
-	case j.job.Shaft.Support == job.SupportChuck:
+	case r.job.Shaft.Support == job.SupportChuck:
 		return change{factor, "the chuck has loosened", "Tighten the chuck, and check how far the part sticks out."}
 	}
 	return change{factor, "a support has loosened", "Check the tailstock's pressure, and the chuck or the steady rest."}
@@ -83,10 +83,10 @@ func parameter(cut *result.Cut, key string) (result.Parameter, bool) {
 
 // learned returns a parameter's mean over the baseline, with how far one more
 // good cut may lie from it.
-func (j *Judge) learned(cut *result.Cut, key string) (result.Parameter, bool) {
+func (r *Reviewer) learned(cut *result.Cut, key string) (result.Parameter, bool) {
 	var values, errors []float64
-	for i := range j.history.Baseline {
-		good := &j.history.Baseline[i]
+	for i := range r.history.Baseline {
+		good := &r.history.Baseline[i]
 		if p, ok := parameter(good, key); ok && sameTool(good, cut) {
 			values, errors = append(values, p.Value), append(errors, p.StdError)
 		}

@@ -1,4 +1,4 @@
-package judge
+package learn
 
 import (
 	"cmp"
@@ -12,9 +12,9 @@ import (
 // Review is the last step on a live or finished cut. It fills in cut.Review,
 // holds back the verdicts that the cut as a whole does not support, and names
 // the cause where the earlier cuts show one.
-func (j *Judge) Review(cut *result.Cut) {
+func (r *Reviewer) Review(cut *result.Cut) {
 	cut.Review = result.Review{}
-	j.reviewChatter(cut)
+	r.reviewChatter(cut)
 	for _, p := range predictions(cut) {
 		switch {
 		case cut.Roughing:
@@ -25,16 +25,16 @@ func (j *Judge) Review(cut *result.Cut) {
 			withhold(p.Prediction, "the cut chatters")
 		}
 	}
-	if j.job == nil {
+	if r.job == nil {
 		return
 	}
 	if !cut.Roughing {
-		softer := j.reviewDrift(cut)
-		trends := j.reviewForecasts(cut)
-		worn := j.reviewWear(cut, trends, softer)
+		softer := r.reviewDrift(cut)
+		trends := r.reviewForecasts(cut)
+		worn := r.reviewWear(cut, trends, softer)
 		nameCauses(cut, softer, worn)
 	}
-	j.reviewLoad(cut)
+	r.reviewLoad(cut)
 }
 
 // withhold keeps a prediction from passing. What was seen to fail still fails.
@@ -110,10 +110,10 @@ func predictions(cut *result.Cut) []prediction {
 func chatters(cut *result.Cut) bool { return cut.Chatter != nil && cut.Chatter.Detected }
 
 // sinceToolChange returns the earlier finishing cuts of the edge that makes this one.
-func (j *Judge) sinceToolChange(cut *result.Cut) []*result.Cut {
+func (r *Reviewer) sinceToolChange(cut *result.Cut) []*result.Cut {
 	var cuts []*result.Cut
-	for i := range j.history.Cuts {
-		if c := &j.history.Cuts[i]; !c.Roughing && sameTool(c, cut) && !c.Start.Before(j.history.ToolChanged) {
+	for i := range r.history.Cuts {
+		if c := &r.history.Cuts[i]; !c.Roughing && sameTool(c, cut) && !c.Start.Before(r.history.ToolChanged) {
 			cuts = append(cuts, c)
 		}
 	}
@@ -125,8 +125,8 @@ func (j *Judge) sinceToolChange(cut *result.Cut) []*result.Cut {
 func sameTool(a, b *result.Cut) bool { return a.Tool == b.Tool || a.Tool == "" || b.Tool == "" }
 
 // conditions returns a cut's own settings, or the job's where it has none.
-func (j *Judge) conditions(cut *result.Cut) cutting.Conditions {
-	c := j.job.Conditions()
+func (r *Reviewer) conditions(cut *result.Cut) cutting.Conditions {
+	c := r.job.Conditions()
 	if plausible(cut.DepthMM) {
 		c.DepthMM = cut.DepthMM
 	}
@@ -134,7 +134,7 @@ func (j *Judge) conditions(cut *result.Cut) cutting.Conditions {
 		c.FeedMMRev = cut.FeedMMRev
 	}
 	if plausible(cut.SpeedRPM) {
-		c.SpeedMMin = cutting.SpeedMMin(j.job.Cutting.DiameterMM, cut.SpeedRPM)
+		c.SpeedMMin = cutting.SpeedMMin(r.job.Cutting.DiameterMM, cut.SpeedRPM)
 	}
 	return c
 }

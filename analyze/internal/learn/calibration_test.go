@@ -1,4 +1,4 @@
-package judge
+package learn
 
 import (
 	"math"
@@ -6,6 +6,7 @@ import (
 	"testing"
 
 	"cutwatch/analyze/internal/dsp"
+	"cutwatch/analyze/internal/verdict"
 	"cutwatch/result"
 )
 
@@ -39,12 +40,12 @@ func TestTenReadingsRemoveAHiddenBias(t *testing.T) {
 				s.gauged(c.quantity, modelUM, readUM, c.errorUM)
 			}
 			j := New(s.job, s.history)
-			left := math.Abs(j.Predict(c.quantity, Estimate{ValueUM: c.modelUM}).Value/(bias*c.modelUM) - 1)
+			left := math.Abs(j.Predict(c.quantity, verdict.Estimate{ValueUM: c.modelUM}).Value/(bias*c.modelUM) - 1)
 			unbiased.add(left < 0.08)
 			biases = append(biases, left)
 			for range 30 {
 				modelUM := s.about(c.modelUM, 0.1)
-				p, readUM := j.Predict(c.quantity, Estimate{ValueUM: modelUM}), s.about(bias*modelUM, 0.1)
+				p, readUM := j.Predict(c.quantity, verdict.Estimate{ValueUM: modelUM}), s.about(bias*modelUM, 0.1)
 				covered.add(p.Low <= readUM && readUM <= p.High)
 			}
 		}

@@ -1,6 +1,10 @@
-package judge
+package learn
 
-import "math"
+import (
+	"math"
+
+	"cutwatch/analyze/internal/verdict"
+)
 
 // rise follows the logarithm of a tool's force, at equal settings, as
 //
@@ -109,14 +113,14 @@ func (r rise) rebase(level, variance float64) {
 }
 
 // expected returns the next observation, given its own error.
-func (f *riseFilter) expected(errorSD float64) normal {
+func (f *riseFilter) expected(errorSD float64) verdict.Normal {
 	p := &f.covariance
 	variance := p[fresh][fresh] + 2*p[fresh][worn] + p[worn][worn] + square(f.scatterSD) + square(errorSD)
-	return normal{f.weight, f.state[fresh] + f.state[worn], variance}
+	return verdict.Normal{Weight: f.weight, Mean: f.state[fresh] + f.state[worn], Variance: variance}
 }
 
-func (r rise) expected(errorSD float64) mixture {
-	m := make(mixture, len(r))
+func (r rise) expected(errorSD float64) verdict.Mixture {
+	m := make(verdict.Mixture, len(r))
 	for i := range r {
 		m[i] = r[i].expected(errorSD)
 	}
@@ -128,14 +132,14 @@ func (r rise) observe(level, errorSD float64) {
 	for i := range r {
 		f := &r[i]
 		next := f.expected(errorSD)
-		surprise := level - next.mean
-		f.weight *= max(normalDensity(surprise, next.variance), 1e-200)
+		surprise := level - next.Mean
+		f.weight *= max(normalDensity(surprise, next.Variance), 1e-200)
 		var shared [3]float64
 		for k := range shared {
 			shared[k] = f.covariance[k][fresh] + f.covariance[k][worn]
 		}
 		for k := range shared {
-			gain := shared[k] / next.variance
+			gain := shared[k] / next.Variance
 			f.state[k] += gain * surprise
 			for l := range shared {
 				f.covariance[k][l] -= gain * shared[l]
@@ -147,10 +151,10 @@ func (r rise) observe(level, errorSD float64) {
 
 // belief returns the mean and deviation of one part of the state.
 func (r rise) belief(part int) (mean, sd float64) {
-	m := make(mixture, len(r))
+	m := make(verdict.Mixture, len(r))
 	for i := range r {
-		m[i] = normal{r[i].weight, r[i].state[part], r[i].covariance[part][part]}
+		m[i] = verdict.Normal{Weight: r[i].weight, Mean: r[i].state[part], Variance: r[i].covariance[part][part]}
 	}
-	all := m.merged()
-	return all.mean, math.Sqrt(max(all.variance, 0))
+	all := m.Merged()
+	return all.Mean, math.Sqrt(max(all.Variance, 0))
 }

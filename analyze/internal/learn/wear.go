@@ -1,9 +1,10 @@
-package judge
+package learn
 
 import (
 	"fmt"
 	"math"
 
+	"cutwatch/analyze/internal/verdict"
 	"cutwatch/result"
 )
 
@@ -18,20 +19,20 @@ const (
 )
 
 // reviewWear estimates the flank's wear from the rise in force, and returns that rise.
-func (j *Judge) reviewWear(cut *result.Cut, crossings map[result.Quantity]crossing, softer change) change {
+func (r *Reviewer) reviewWear(cut *result.Cut, crossings map[result.Quantity]crossing, softer change) change {
 	d, ok := telling(cut)
-	if !ok || !plausible(d.law(j.job.Material).WearExponent) {
+	if !ok || !plausible(d.law(r.job.Material).WearExponent) {
 		return change{}
 	}
-	t := j.toolFor(cut, d).clone()
-	jump, lurched := j.addCut(t, cut)
+	t := r.toolFor(cut, d).clone()
+	jump, lurched := r.addCut(t, cut)
 	if !t.measured {
 		return change{}
 	}
 	level, levelSD := t.rise.belief(fresh)
-	freshN := math.Exp(level) * t.law.ForceN(j.conditions(cut))
+	freshN := math.Exp(level) * t.law.ForceN(r.conditions(cut))
 	w := &result.Wear{
-		LimitMM:  j.job.Tool.WearLimitMM,
+		LimitMM:  r.job.Tool.WearLimitMM,
 		LifeUsed: t.lifeUsed,
 		Fresh:    result.Fresh{Cuts: t.forgotten + t.cuts, Direction: string(d), ForceN: freshN, StdErrorN: freshN * levelSD},
 	}
@@ -43,7 +44,7 @@ func (j *Judge) reviewWear(cut *result.Cut, crossings map[result.Quantity]crossi
 	y, sd, limit := risen/c, risenSD/c, math.Log1p(w.LimitMM)
 	w.FlankMM = flankMM(y, sd)
 	next := max(0, y+perCut/c)
-	w.PWorn = normalBelow((next - limit) / max(riseSD(next, sd), 1e-9))
+	w.PWorn = verdict.NormalBelow((next - limit) / max(riseSD(next, sd), 1e-9))
 
 	if lurched {
 		w.Breakage = fmt.Sprintf("the %s force changed suddenly during the cut, as when an edge chips or breaks", d)
@@ -65,7 +66,7 @@ func (j *Judge) reviewWear(cut *result.Cut, crossings map[result.Quantity]crossi
 
 	// A life law is fitted to tests of minutes to hours. Far beyond, it says nothing.
 	const longestLifeMin = 600
-	switch lifeMin := j.job.Tool.Life().Minutes(j.conditions(cut)); {
+	switch lifeMin := r.job.Tool.Life().Minutes(r.conditions(cut)); {
 	case w.PWorn >= 0.5:
 		w.TimeLeftMin = new(0.0)
 	case rose.factor > 0 && t.cutMin > 0:
@@ -75,7 +76,7 @@ func (j *Judge) reviewWear(cut *result.Cut, crossings map[result.Quantity]crossi
 	case lifeMin <= longestLifeMin:
 		w.TimeLeftMin = new(max(0, 1-t.lifeUsed) * lifeMin)
 	}
-	if !finite(w.LifeUsed + w.FlankMM.High + w.Fresh.StdErrorN) {
+	if !verdict.Finite(w.LifeUsed + w.FlankMM.High + w.Fresh.StdErrorN) {
 		return change{} // only absurd laws overflow
 	}
 	cut.Wear = w
@@ -96,11 +97,11 @@ func flankMM(y, sd float64) result.Interval {
 	mm := func(y float64) float64 { return math.Expm1(max(y, 0)) }
 	// A force under the fresh one is noise, and says no more than a rise of zero.
 	y = max(y, 0)
-	reach := z90 * riseSD(y, sd)
+	reach := verdict.Z90 * riseSD(y, sd)
 	h := result.Interval{Value: mm(y), Low: mm(y - reach), High: mm(y + reach)}
 	const z80 = 1.2816
-	h.High = max(mm(y+z80/z90*reach), min(mm((y+z90*sd)/(1-exponentDoubt)), h.Low+usefulWidthMM))
-	h.Low = min(h.Low, max(mm((y-z90*sd)/(1+exponentDoubt)), h.High-usefulWidthMM))
+	h.High = max(mm(y+z80/verdict.Z90*reach), min(mm((y+verdict.Z90*sd)/(1-exponentDoubt)), h.Low+usefulWidthMM))
+	h.Low = min(h.Low, max(mm((y-verdict.Z90*sd)/(1+exponentDoubt)), h.High-usefulWidthMM))
 	return h
 }
 

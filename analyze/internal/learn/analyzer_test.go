@@ -1,4 +1,4 @@
-package judge_test
+package learn_test
 
 import (
 	"errors"
@@ -14,7 +14,7 @@ import (
 	"cutwatch/acquire/recording"
 	"cutwatch/acquire/simulate"
 	"cutwatch/analyze"
-	"cutwatch/analyze/internal/judge"
+	"cutwatch/analyze/internal/learn"
 	"cutwatch/analyze/job"
 	"cutwatch/config/jobfile"
 	"cutwatch/internal/testenv"
@@ -48,7 +48,7 @@ func (r *run) analyse(t *testing.T, next func() (sample.Block, error), whole boo
 			}
 			r.cuts = append(r.cuts, c)
 			history.Cuts = r.cuts[max(0, len(r.cuts)-result.HistoryCuts):]
-			if !taught && len(history.Baseline) < judge.BaselineCuts && judge.FitForBaseline(&c) {
+			if !taught && len(history.Baseline) < learn.BaselineCuts && learn.FitForBaseline(&c) {
 				history.Baseline = append(history.Baseline, c)
 			}
 		},

@@ -1,6 +1,10 @@
-package judge
+package learn
 
-import "math"
+import (
+	"math"
+
+	"cutwatch/analyze/internal/verdict"
+)
 
 // What may happen between and to readings. These are our assumptions.
 const (
@@ -30,7 +34,7 @@ type belief []scatterBelief
 // weights of all its siblings together sum to one.
 type scatterBelief struct {
 	scatterSD float64
-	bias      mixture
+	bias      verdict.Mixture
 }
 
 // learn runs through the readings, from a bias of zero ± biasSD up to the present.
@@ -41,14 +45,14 @@ func (c *calibration) learn(biasSD float64) belief {
 	for step := -steps; step <= steps; step++ {
 		logRatio := float64(step) * math.Log(stepRatio)
 		b = append(b, scatterBelief{
-			scatterSD: c.scale.scatterSD * math.Exp(logRatio),
-			bias:      mixture{{normalDensity(logRatio, square(priorLogSD)), 0, square(biasSD)}},
+			scatterSD: c.scale.ScatterSD * math.Exp(logRatio),
+			bias:      verdict.Mixture{{Weight: normalDensity(logRatio, square(priorLogSD)), Variance: square(biasSD)}},
 		})
 	}
 	last, shift := c.residuals[0].at, firstShiftChance
 	for _, r := range c.residuals {
 		c.age(b, last, r.at, biasSD)
-		b.observe(r, shift, c.scale.wildSD)
+		b.observe(r, shift, c.scale.OutlierSD)
 		last, shift = r.at, shiftChance
 	}
 	c.age(b, last, c.now, biasSD)
@@ -59,18 +63,18 @@ func (c *calibration) learn(biasSD float64) belief {
 func (c *calibration) age(b belief, from, to occasion, biasSD float64) {
 	kept := math.Exp(-to.time.Sub(from.time).Hours() / 24 / memoryDays)
 	wander := (1 - kept) * square(biasSD)
-	if !c.scale.log && c.toolChanged.After(from.time) && !c.toolChanged.After(to.time) {
-		wander += 2 * square(settingSDUM) // the old tool's setting goes, the new one's comes
+	if !c.scale.Log && c.toolChanged.After(from.time) && !c.toolChanged.After(to.time) {
+		wander += 2 * square(verdict.SettingSDUM) // the old tool's setting goes, the new one's comes
 	}
 	if from.version != to.version {
 		kept *= 1 - editChance
 	}
 	for i := range b {
 		bias := b[i].bias
-		void := normal{(1 - kept) * bias.weight(), 0, square(biasSD)}
-		bias.scale(kept)
+		void := verdict.Normal{Weight: (1 - kept) * bias.Weight(), Variance: square(biasSD)}
+		bias.ScaleWeights(kept)
 		for k := range bias {
-			bias[k].variance += wander
+			bias[k].Variance += wander
 		}
 		b[i].bias = append(bias, void)
 	}
@@ -82,26 +86,26 @@ func (b belief) observe(r residual, shiftChance, wildSD float64) {
 	total := 0.0
 	for i, s := range b {
 		noise := square(s.scatterSD) + square(r.gaugeSD)
-		next := make(mixture, 0, 2*len(s.bias)+2)
-		shifted := normal{0, r.miss, noise}
+		next := make(verdict.Mixture, 0, 2*len(s.bias)+2)
+		shifted := verdict.Normal{Mean: r.miss, Variance: noise}
 		for _, n := range s.bias {
-			surprise, spread := r.miss-n.mean, n.variance+noise
-			gain := n.variance / spread
+			surprise, spread := r.miss-n.Mean, n.Variance+noise
+			gain := n.Variance / spread
 			// The cap keeps the weights from vanishing after an absurd reading.
-			wild := n.weight * cauchyDensity(min(math.Abs(surprise), 1e6*wildSD), wildSD+r.gaugeSD)
-			sound := n.weight * normalDensity(surprise, spread)
+			wild := n.Weight * cauchyDensity(min(math.Abs(surprise), 1e6*wildSD), wildSD+r.gaugeSD)
+			sound := n.Weight * normalDensity(surprise, spread)
 			next = append(next,
-				normal{(1 - wildChance - shiftChance) * sound, n.mean + gain*surprise, gain * noise},
-				normal{wildChance * wild, n.mean, n.variance})
+				verdict.Normal{Weight: (1 - wildChance - shiftChance) * sound, Mean: n.Mean + gain*surprise, Variance: gain * noise},
+				verdict.Normal{Weight: wildChance * wild, Mean: n.Mean, Variance: n.Variance})
 			// No shift is that large, and its square could overflow.
 			if math.Abs(surprise) < 1e3*wildSD {
-				shifted.weight += shiftChance * wild
+				shifted.Weight += shiftChance * wild
 			}
 		}
-		b[i].bias = append(next, shifted).reduced(rivals)
-		total += b[i].bias.weight()
+		b[i].bias = append(next, shifted).Reduced(rivals)
+		total += b[i].bias.Weight()
 	}
 	for _, s := range b {
-		s.bias.scale(1 / total)
+		s.bias.ScaleWeights(1 / total)
 	}
 }

@@ -1,4 +1,4 @@
-package judge
+package learn
 
 import (
 	"math"
@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"cutwatch/analyze/internal/dsp"
+	"cutwatch/analyze/internal/verdict"
 	"cutwatch/analyze/job"
 	"cutwatch/result"
 )
@@ -28,7 +29,7 @@ type occasion struct {
 
 // calibration corrects one quantity by the gauge readings of earlier cuts.
 type calibration struct {
-	scale       scale
+	scale       verdict.Scale
 	residuals   []residual // in the order of their cuts
 	now         occasion
 	toolChanged time.Time
@@ -43,9 +44,9 @@ type calibration struct {
 
 func newCalibration(q result.Quantity, j *job.Job, history result.History) *calibration {
 	c := &calibration{
-		scale:        scaleOf(q),
+		scale:        verdict.ScaleOf(q),
 		toolChanged:  history.ToolChanged,
-		gaugeErrorUM: jobGaugeErrorUM(j, q),
+		gaugeErrorUM: verdict.GaugeErrorUM(j, q),
 		lowUM:        math.Inf(1),
 		highUM:       math.Inf(-1),
 		learned:      map[int]belief{},
@@ -53,14 +54,14 @@ func newCalibration(q result.Quantity, j *job.Job, history result.History) *cali
 	var statedUM []float64
 	for _, g := range usableReadings(q, history.Gauged) {
 		modelUM, errorUM := g.Cut.Prediction(q).ModelValue, c.gaugeErrorUM
-		if g.Reading.ErrorUM > 0 && finite(g.Reading.ErrorUM) {
+		if g.Reading.ErrorUM > 0 && verdict.Finite(g.Reading.ErrorUM) {
 			errorUM = g.Reading.ErrorUM
 		}
-		model, read := c.scale.fromUM(modelUM), c.scale.fromUM(g.Reading.ValueUM)
+		model, read := c.scale.FromUM(modelUM), c.scale.FromUM(g.Reading.ValueUM)
 		c.now = occasion{g.Cut.Start, g.Cut.JobVersion}
 		c.residuals = append(c.residuals, residual{
 			miss:    read - model,
-			gaugeSD: c.scale.gaugeSD(errorUM, c.scale.toUM((model+read)/2)),
+			gaugeSD: c.scale.GaugeSD(errorUM, c.scale.ToUM((model+read)/2)),
 			at:      c.now,
 		})
 		c.lowUM, c.highUM = min(c.lowUM, modelUM), max(c.highUM, modelUM)
@@ -93,7 +94,7 @@ func usableReadings(q result.Quantity, all []result.Gauged) []*result.Gauged {
 		if g.Reading.Quantity != q || p == nil || p.Reason != "" || g.Cut.Incomplete {
 			continue
 		}
-		if finite(g.Reading.ValueUM) && finite(p.ModelValue) && (q == result.Size || g.Reading.ValueUM >= 0) {
+		if verdict.Finite(g.Reading.ValueUM) && verdict.Finite(p.ModelValue) && (q == result.Size || g.Reading.ValueUM >= 0) {
 			usable = append(usable, g)
 		}
 	}
@@ -101,25 +102,10 @@ func usableReadings(q result.Quantity, all []result.Gauged) []*result.Gauged {
 	return usable[max(0, len(usable)-maxReadings):]
 }
 
-func jobGaugeErrorUM(j *job.Job, q result.Quantity) float64 {
-	switch {
-	case j == nil:
-		return 0
-	case q == result.Roundness:
-		return j.Gauge.RoundnessErrorUM
-	case q == result.Ra:
-		return j.Gauge.RaErrorUM
-	default:
-		return j.Gauge.SizeErrorUM
-	}
-}
-
 // predict returns the distribution of a gauge's reading, on the quantity's scale.
-func (c *calibration) predict(e Estimate) mixture {
-	model, biasSD := c.scale.fromUM(e.ValueUM), c.scale.biasSD(e)
-	if len(c.residuals) == 0 {
-		return mixture{{1, model, square(biasSD) + square(e.ScatterSD) + c.gaugeVariance(model)}}
-	}
+// There must be at least one residual.
+func (c *calibration) predict(e verdict.Estimate) verdict.Mixture {
+	model, biasSD := c.scale.FromUM(e.ValueUM), c.scale.BiasSD(e)
 
 	const stepRatio = 1.2 // a prior 10% off moves nothing once there is a reading
 	step := int(math.Round(math.Log(biasSD) / math.Log(stepRatio)))
@@ -129,26 +115,21 @@ func (c *calibration) predict(e Estimate) mixture {
 		c.learned[step] = b
 	}
 
-	var reading mixture
+	var reading verdict.Mixture
 	for _, s := range b {
 		// The learned scatter already holds a usual cut's own uncertainty.
 		scatter := square(max(s.scatterSD, e.ScatterSD))
 		for _, bias := range s.bias {
 			const negligible = 1e-5
-			if bias.weight > negligible {
-				mean := model + bias.mean
-				variance := bias.variance + scatter + c.gaugeVariance(mean) + square(c.reachSD(e.ValueUM, bias.mean))
-				reading = append(reading, normal{bias.weight, mean, variance})
+			if bias.Weight > negligible {
+				mean := model + bias.Mean
+				variance := bias.Variance + scatter + c.scale.GaugeVariance(c.gaugeErrorUM, mean) + square(c.reachSD(e.ValueUM, bias.Mean))
+				reading = append(reading, verdict.Normal{Weight: bias.Weight, Mean: mean, Variance: variance})
 			}
 		}
 	}
-	reading.scale(1 / reading.weight())
+	reading.ScaleWeights(1 / reading.Weight())
 	return reading
-}
-
-func (c *calibration) gaugeVariance(x float64) float64 {
-	// Below its own error a gauge's relative error would grow without bound.
-	return square(c.scale.gaugeSD(c.gaugeErrorUM, max(c.scale.toUM(x), c.gaugeErrorUM)))
 }
 
 // reachSD is the doubt of carrying a correction beyond the values that were
@@ -156,10 +137,10 @@ func (c *calibration) gaugeVariance(x float64) float64 {
 // such as the spindle's own, so the interval must hold both.
 func (c *calibration) reachSD(valueUM, bias float64) float64 {
 	nearestUM := min(max(valueUM, c.lowUM), c.highUM)
-	if !c.scale.log {
-		return deflectionSD * (valueUM - nearestUM)
+	if !c.scale.Log {
+		return verdict.DeflectionSD * (valueUM - nearestUM)
 	}
 	unseen := square(nearestUM) * max(0, math.Expm1(2*bias))
-	asConstant := c.scale.fromUM(math.Sqrt(square(valueUM) + unseen))
-	return (c.scale.fromUM(valueUM) + max(0, bias) - asConstant) / z90
+	asConstant := c.scale.FromUM(math.Sqrt(square(valueUM) + unseen))
+	return (c.scale.FromUM(valueUM) + max(0, bias) - asConstant) / verdict.Z90
 }

@@ -1,4 +1,4 @@
-package judge
+package learn
 
 import (
 	"math"
@@ -6,6 +6,7 @@ import (
 	"testing"
 
 	"cutwatch/analyze/internal/dsp"
+	"cutwatch/analyze/internal/verdict"
 	"cutwatch/result"
 )
 
@@ -101,14 +102,14 @@ func TestAToolChangeEndsAForecastAndAReadingMakesNone(t *testing.T) {
 
 // fitted finishes a cut of a bar that is softer than its usual self by a factor.
 func (s *shop) fitted(softer float64) result.Cut {
-	return s.cut(func(j *Judge, c *result.Cut) {
+	return s.cut(func(j *Reviewer, c *result.Cut) {
 		// The bar's temperature moves it by more than the fit's own error.
 		softer = s.about(softer, 0.01)
 		c.Fit = &result.Fit{OK: true, Parameters: map[string]result.Parameter{
 			frequencyKey:  {Value: s.about(640/math.Sqrt(softer), 0.002), StdError: 1.2},
 			complianceKey: {Value: s.about(0.4*softer, 0.01), StdError: 0.004},
 		}}
-		c.RoundnessUM = j.Predict(result.Roundness, Estimate{ValueUM: 3 * softer, Cause: "the blank is oval"})
+		c.RoundnessUM = j.Predict(result.Roundness, verdict.Estimate{ValueUM: 3 * softer, Cause: "the blank is oval"})
 	})
 }
 

@@ -1,4 +1,4 @@
-package judge
+package learn
 
 import (
 	"cutwatch/analyze/cutting"
@@ -8,32 +8,32 @@ import (
 
 // reviewLoad works out power, the clamp's margin and the stress on the edge.
 // All need a measured tangential force.
-func (j *Judge) reviewLoad(cut *result.Cut) {
-	forceN, c := tangential.measuredN(cut), j.conditions(cut)
+func (r *Reviewer) reviewLoad(cut *result.Cut) {
+	forceN, c := tangential.measuredN(cut), r.conditions(cut)
 	if forceN == 0 {
 		return
 	}
 	cut.PowerKW = cutting.PowerKW(forceN, c.SpeedMMin)
 	// The mean of an interrupted cut says little of the load in each impact.
-	if j.job.Model == job.ModelMultiMass {
+	if r.job.Model == job.ModelMultiMass {
 		return
 	}
-	if w := j.job.Workholding; w != nil {
-		neededN := w.Clamp().ForceN(cutting.TorqueNM(forceN, j.job.Cutting.DiameterMM))
+	if w := r.job.Workholding; w != nil {
+		neededN := w.Clamp().ForceN(cutting.TorqueNM(forceN, r.job.Cutting.DiameterMM))
 		cut.Workholding = &result.Workholding{NeededN: neededN, Margin: w.ClampForceN / neededN}
 	}
 	// The chip's section is known only for one finishing cutter at the job's depth.
-	if !cut.Roughing && (j.job.Bar == nil || len(j.job.Bar.Cutters) <= 1) {
-		cut.Chip = j.chip(cut, c)
+	if !cut.Roughing && (r.job.Bar == nil || len(r.job.Bar.Cutters) <= 1) {
+		cut.Chip = r.chip(cut, c)
 	}
 }
 
-func (j *Judge) chip(cut *result.Cut, c cutting.Conditions) *result.Chip {
+func (r *Reviewer) chip(cut *result.Cut, c cutting.Conditions) *result.Chip {
 	if cut.Wear != nil {
 		c.FlankWearMM = cut.Wear.FlankMM.Value
 	}
 	edges := 1.0
-	if j.job.Model == job.ModelAdaptiveHead {
+	if r.job.Model == job.ModelAdaptiveHead {
 		edges = 3
 	}
 	c.FeedMMRev /= edges
@@ -43,7 +43,7 @@ func (j *Judge) chip(cut *result.Cut, c cutting.Conditions) *result.Chip {
 		AxialN:      axial.measuredN(cut) / edges,
 	}
 	// One thrust force gives the other, in the proportion of their laws.
-	laws := j.job.Material.Laws()
+	laws := r.job.Material.Laws()
 	if book := laws.Forces(c); f.AxialN == 0 {
 		f.AxialN = f.RadialN * book.AxialN / book.RadialN
 	} else if f.RadialN == 0 {
@@ -52,7 +52,7 @@ func (j *Judge) chip(cut *result.Cut, c cutting.Conditions) *result.Chip {
 	if f.RadialN == 0 {
 		return nil
 	}
-	chip, err := cutting.NewChip(laws.Sharp(f, c), c, j.job.ChipForm())
+	chip, err := cutting.NewChip(laws.Sharp(f, c), c, r.job.ChipForm())
 	if err != nil {
 		cut.Notes = append(cut.Notes, "the stress on the edge is left out: "+err.Error())
 		return nil
@@ -62,6 +62,6 @@ func (j *Judge) chip(cut *result.Cut, c cutting.Conditions) *result.Chip {
 		Friction:        chip.Friction,
 		ContactLengthMM: chip.ContactLengthMM,
 		PeakStressMPa:   chip.PeakStressMPa,
-		LimitMPa:        j.job.Chip.StressLimitMPa,
+		LimitMPa:        r.job.Chip.StressLimitMPa,
 	}
 }
