@@ -17,6 +17,7 @@ import (
 
 	"cutwatch/analyze/internal/chunk"
 	"cutwatch/analyze/internal/detect"
+	_ "cutwatch/analyze/internal/model/all" // registers the models
 	"cutwatch/analyze/job"
 	"cutwatch/result"
 	"cutwatch/sample"

@@ -34,7 +34,7 @@ func (c *cut) listen(tick *chunk.Chunk) {
 func (c *cut) chatterConfig(ch *channel) chatter.Config {
 	config := chatter.Config{Role: string(ch.role), RateHz: ch.rateHz, Baseline: c.setup.History.Baseline, Tacho: c.tacho.PeriodS() > 0}
 	if j := c.setup.Job; j != nil {
-		config.Interrupted = j.Ribs != nil
+		config.Interrupted = c.traits.Interrupted()
 		if j.Mode != nil {
 			config.ModeHz = j.Mode.FrequencyHz
 		}

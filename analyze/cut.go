@@ -11,6 +11,7 @@ import (
 	"cutwatch/analyze/internal/chunk"
 	"cutwatch/analyze/internal/detect"
 	"cutwatch/analyze/internal/learn"
+	"cutwatch/analyze/internal/model"
 	"cutwatch/analyze/internal/spindle"
 	"cutwatch/analyze/internal/steady"
 	"cutwatch/result"
@@ -32,6 +33,7 @@ type cut struct {
 	emit      func(result.Cut)
 	finalOnly bool
 	setup     Setup
+	traits    model.Traits
 	reviewer  *learn.Reviewer
 	// head holds what is fixed at the start.
 	head  result.Cut
@@ -142,7 +144,7 @@ func (a *Analyzer) begin(first *chunk.Chunk) *cut {
 		c.head.Job, c.head.JobVersion, c.head.DepthMM = j.Name, j.Version, j.Cutting.DepthMM
 	}
 	c.head.FeedMMRev = s.FeedMMRev
-	c.reviewer = learn.New(s.Job, s.History)
+	c.traits, c.reviewer = model.TraitsOf(s.Job), learn.New(s.Job, s.History)
 	return c
 }
 
@@ -276,7 +278,7 @@ func (c *cut) steady(tick *chunk.Chunk) {
 // analyse starts the analysis afresh on the opening.
 func (c *cut) analyse(ended bool) {
 	config := steady.Config{
-		Job: c.setup.Job, Model: newModel(c.setup.Job), NominalRPM: c.setup.SpeedRPM, FeedMMRev: c.setup.FeedMMRev,
+		Job: c.setup.Job, Model: model.NewFit(c.setup.Job), NominalRPM: c.setup.SpeedRPM, FeedMMRev: c.setup.FeedMMRev,
 		Live: !c.finalOnly, Idle: c.idle, Means: c.means,
 		Zero: func(role sample.Role) float64 { return c.channel(role).before.value },
 	}

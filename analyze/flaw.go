@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math"
 
+	"cutwatch/analyze/internal/model"
 	"cutwatch/result"
 )
 
@@ -18,11 +19,14 @@ func (c *cut) flaw() string {
 }
 
 // implausible says so if the fitted force is one that no such cut could give.
-func (c *cut) implausible(parameters map[string]result.Parameter) string {
+func (c *cut) implausible(forceConstant *result.Parameter) string {
+	if forceConstant == nil || !model.Finite(*forceConstant) {
+		return ""
+	}
 	// Material, wear and stock explain a factor of ten or so. A slip of unit is a thousand.
 	const mostFactor = 100
 	const advice = "check the channel's scale and unit, and the job's depth and feed"
-	switch ratio := parameters["force_constant"].Value / c.setup.Job.Material.Radial.C; {
+	switch ratio := forceConstant.Value / c.setup.Job.Material.Radial.C; {
 	case ratio > mostFactor:
 		return fmt.Sprintf("the load is %.0f times what this cut should give: %s", ratio, advice)
 	case ratio > 0 && ratio < 1.0/mostFactor:

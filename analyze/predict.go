@@ -53,7 +53,7 @@ func (c *cut) predictCutter(out *result.Cut, i int) {
 			return false
 		}
 		e.Doubt = cmp.Or(doubt, e.Doubt)
-		e.Budget = slices.DeleteFunc(slices.Clone(e.Budget), func(t result.Term) bool { return !finite(result.Parameter{Value: t.ValueUM}) })
+		e.Budget = slices.DeleteFunc(slices.Clone(e.Budget), func(t result.Term) bool { return !verdict.Finite(t.ValueUM) })
 		if *prediction = c.reviewer.Predict(q, *e); !worse(*prediction, *worst) {
 			return false
 		}
@@ -91,14 +91,6 @@ func (c *cut) tachoDoubt() string {
 		return fmt.Sprintf("the tacho shows %.0f times the expected speed: check that it gives one pulse a revolution, and the job's speed", marks)
 	}
 	return ""
-}
-
-// outward is the sign of the change in radius when the tool is pushed off the part.
-func (c *cut) outward() float64 {
-	if c.setup.Job.Model == job.ModelBoringBar {
-		return -1
-	}
-	return 1
 }
 
 // fromMotion starts an estimate that follows from the cutter's motion.
@@ -162,7 +154,7 @@ func (c *cut) section(cutter *model.Cutter, finish *surface.Finish) []float64 {
 		dsp.Round(section)
 		return section
 	}
-	section, outward := make([]float64, len(finish.MotionProfileUM)), c.outward()
+	section, outward := make([]float64, len(finish.MotionProfileUM)), c.traits.Outward()
 	for i, motionUM := range finish.MotionProfileUM {
 		section[i] = outward * motionUM
 	}
@@ -180,11 +172,11 @@ func (c *cut) ra(out *result.Cut, cutter *model.Cutter, finish *surface.Finish) 
 		return nil
 	}
 	e := fromMotion(cutter, finish, finish.RaUM)
-	vibrationUM := math.Sqrt(max(0, finish.RaUM*finish.RaUM-finish.SmoothRaUM*finish.SmoothRaUM))
+	vibrationUM := model.VibrationRaUM(finish.RaUM, finish.SmoothRaUM)
 	// Only the vibration's part of Ra shares the motion's uncertainty.
 	share := vibrationUM * vibrationUM / (finish.RaUM * finish.RaUM)
 	e.ScatterSD, e.BiasSD = share*e.ScatterSD, share*e.BiasSD
-	e.Budget = []result.Term{{Name: "feed marks", ValueUM: finish.SmoothRaUM}, {Name: "vibration", ValueUM: vibrationUM}}
+	e.Budget = model.RaBudget(finish.SmoothRaUM, vibrationUM)
 	e.Cause, e.Advice = "the feed marks of the tool's nose", "lower the feed, or use a larger nose radius"
 	if vibrationUM > finish.SmoothRaUM {
 		slices.Reverse(e.Budget)
@@ -223,7 +215,7 @@ func (c *cut) size(cutter *model.Cutter, finish *surface.Finish) *verdict.Estima
 		return nil
 	}
 	e := new(*cutter.Size)
-	if biteUM := -2 * c.outward() * finish.BiteUM; biteUM != 0 && cutter.Ra == nil {
+	if biteUM := -2 * c.traits.Outward() * finish.BiteUM; biteUM != 0 && cutter.Ra == nil {
 		e.Budget = []result.Term{{Name: "deflection", ValueUM: e.ValueUM}, {Name: "vibration", ValueUM: biteUM}}
 		e.ValueUM += biteUM
 		e.ScatterSD = math.Hypot(e.ScatterSD, 0.1*biteUM)

@@ -1,13 +1,14 @@
 package analyze
 
 import (
+	"cmp"
 	"fmt"
-	"maps"
 	"math"
 	"slices"
 
 	"cutwatch/analyze/internal/chunk"
 	"cutwatch/analyze/internal/detect"
+	"cutwatch/analyze/internal/model"
 	"cutwatch/result"
 	"cutwatch/sample"
 )
@@ -88,7 +89,7 @@ func (c *cut) reportForces(out *result.Cut) {
 		if !ok && c.analysis != nil {
 			force, ok = c.analysis.Outcome.Forces[f.role]
 		}
-		if ok && finite(force) {
+		if ok && model.Finite(force) {
 			*f.value = &force.Value
 			if !c.unzeroed() {
 				*f.stdError = &force.StdError
@@ -100,10 +101,6 @@ func (c *cut) reportForces(out *result.Cut) {
 // unzeroed reports whether the means include the sensors' zeros.
 func (c *cut) unzeroed() bool {
 	return slices.ContainsFunc(c.channels, func(ch *channel) bool { return ch.asRecorded && detect.HasLevel(ch.role) })
-}
-
-func finite(p result.Parameter) bool {
-	return math.Abs(p.Value) < math.MaxFloat64 && math.Abs(p.StdError) < math.MaxFloat64
 }
 
 // roughing reports whether the cut is known not to make the final surface.
@@ -126,21 +123,11 @@ func (c *cut) roughing(force result.Forces) bool {
 	return resultantN > 0 && (resultantN < finish.MinForceN || finish.MaxForceN > 0 && resultantN > finish.MaxForceN)
 }
 
-// reportFit returns a copy of the model's fit that holds only finite numbers.
+// reportFit returns the model's fit, rejected if the force or a channel cannot be believed.
 func (c *cut) reportFit() *result.Fit {
 	fit := c.analysis.Outcome.Fit
-	fit.Model = string(c.setup.Job.Model)
-	fit.Findings, fit.Parameters = slices.Clone(fit.Findings), maps.Clone(fit.Parameters)
-	maps.DeleteFunc(fit.Parameters, func(_ string, p result.Parameter) bool { return !finite(p) })
-	if problem := c.implausible(fit.Parameters); problem != "" {
+	if problem := cmp.Or(c.flaw(), c.implausible(fit.Parameters.ForceConstant)); problem != "" {
 		fit.OK, fit.Reason = false, problem
 	}
-	if flaw := c.flaw(); flaw != "" {
-		fit.OK, fit.Reason = false, flaw
-	}
-	if !(fit.Explained > 0) {
-		fit.Explained = 0
-	}
-	fit.Explained = min(fit.Explained, 1)
-	return &fit
+	return fit.Result(c.setup.Job.Model)
 }

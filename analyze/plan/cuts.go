@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"cutwatch/analyze/internal/dsp"
+	"cutwatch/analyze/internal/model"
 	"cutwatch/analyze/job"
 	"cutwatch/result"
 )
@@ -108,13 +109,10 @@ func newSample(values []float64) sample {
 func (s sample) source() string { return "fitted to " + plural(s.count, "cut") }
 
 // fitted returns a parameter of the cuts' fits, where it is known to within half of itself.
-func fitted(cuts []result.Cut, key string, most float64) sample {
+func fitted(cuts []result.Cut, field model.Field, most float64) sample {
 	var values, errors []float64
 	for _, cut := range cuts {
-		if cut.Fit == nil {
-			continue
-		}
-		if p := cut.Fit.Parameters[key]; p.Value > 0 && p.Value <= most && p.StdError < p.Value/2 {
+		if p := field(model.ParametersOf(cut.Fit)); p != nil && p.Value > 0 && p.Value <= most && p.StdError < p.Value/2 {
 			values, errors = append(values, p.Value), append(errors, p.StdError/p.Value)
 		}
 	}

@@ -4,8 +4,8 @@ import (
 	"math"
 
 	"cutwatch/analyze/cutting"
+	"cutwatch/analyze/internal/model"
 	"cutwatch/analyze/job"
-
 	"cutwatch/result"
 )
 
@@ -57,7 +57,7 @@ func (p *Planner) learnForces(cuts []result.Cut) {
 		}
 		fit, sd, source := newSample(constants), ownForceSD, "the job"
 		if force.name == "radial" && fit.count == 0 {
-			fit = fitted(cuts, "force_constant", math.MaxFloat64)
+			fit = fitted(cuts, model.ForceConstant, math.MaxFloat64)
 		}
 		if force.name == "tangential" && fit.count == 0 && math.Abs(math.Log(p.laws.Radial.C/givenRadial)) > math.Log(1.5) {
 			p.warn("The radial force is %.2g times the law's, and no sensor saw the tangential one: power, edge stress and clamp force may be as far off.", p.laws.Radial.C/givenRadial)

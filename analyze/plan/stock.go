@@ -1,6 +1,7 @@
 package plan
 
 import (
+	"cutwatch/analyze/internal/model"
 	"cutwatch/result"
 )
 
@@ -34,12 +35,12 @@ func (p *Planner) learnStock(o Options, cuts []result.Cut) {
 		p.stock.sd = givenStockSD
 	}
 	depthMM := p.job.Cutting.DepthMM
-	offset := fitted(cuts, "eccentricity", 10)
+	offset := fitted(cuts, model.Eccentricity, 10)
 	if offset.count > 0 {
 		offset.value *= cuts[len(cuts)-1].DepthMM
 	}
 	p.stock.offsetMM = p.choose("blank_offset_mm", o.BlankOffsetMM, offset, usualOffset*depthMM)
-	p.stock.spreadMM = p.choose("blank_spread_mm", o.BlankSpreadMM, fitted(cuts, "blank_spread_mm", 100), usualSpread*depthMM)
+	p.stock.spreadMM = p.choose(model.BlankSpreadKey, o.BlankSpreadMM, fitted(cuts, model.BlankSpreadMM, 100), usualSpread*depthMM)
 	if o.VibrationUM != nil {
 		p.note("vibration_um", *o.VibrationUM, "given")
 		return

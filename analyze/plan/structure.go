@@ -6,6 +6,7 @@ import (
 	"math"
 
 	"cutwatch/analyze/boringbar"
+	"cutwatch/analyze/internal/model"
 	"cutwatch/analyze/job"
 	"cutwatch/analyze/modal"
 	"cutwatch/analyze/shaft"
@@ -101,7 +102,7 @@ func (p *Planner) learnStructure(planned *job.Job, cuts []result.Cut) measuremen
 		m.dampingFrom = "the job or its default"
 	}
 	var frequencyHz, complianceUMN float64
-	if fit := fitted(cuts, "damping_ratio", 0.7); fit.count > 0 {
+	if fit := fitted(cuts, model.DampingRatio, 0.7); fit.count > 0 {
 		m.dampingRatio, m.dampingSD, m.dampingFrom = fit.value, math.Hypot(cuttingDampingSD, fit.sd), fit.source()
 	}
 	if tap := planned.Mode; tap != nil {
@@ -114,12 +115,12 @@ func (p *Planner) learnStructure(planned *job.Job, cuts []result.Cut) measuremen
 		complianceUMN, m.complianceSD, m.complianceFrom = planned.Bar.ComplianceUMN, measuredSD, "measured, in the job"
 	}
 	// Of a tool post's modes, the monitor may have fitted a tangential one.
-	if fit := fitted(cuts, "natural_frequency_hz", 1e6); fit.count > 0 && planned.Model != job.ModelMultiMass {
+	if fit := fitted(cuts, model.FrequencyHz, 1e6); fit.count > 0 && planned.Model != job.ModelMultiMass {
 		frequencyHz, m.frequencyFrom = fit.value, fit.source()
 	}
 	// Where no sensor sees the set-up give, a cut only repeats what the job says.
 	givenUMN := cmp.Or(complianceUMN, 1/m.of(p.job).mode.StiffnessNUM)
-	if fit := fitted(cuts, "compliance_um_n", 1e6); fit.count > 0 && math.Abs(fit.value/givenUMN-1) > 1e-3 {
+	if fit := fitted(cuts, model.ComplianceUMN, 1e6); fit.count > 0 && math.Abs(fit.value/givenUMN-1) > 1e-3 {
 		complianceUMN, m.complianceSD, m.complianceFrom = fit.value, math.Hypot(measuredSD, fit.sd), fit.source()
 		p.warnOfChange("compliance", fit)
 	}
@@ -152,9 +153,9 @@ func (m *measurement) match(reference *job.Job, frequencyHz, complianceUMN float
 
 func (m measurement) constants(s structure) []Constant {
 	return []Constant{
-		{"compliance_um_n", 1 / s.mode.StiffnessNUM, m.complianceFrom},
-		{"natural_frequency_hz", s.mode.FrequencyHz, m.frequencyFrom},
-		{"damping_ratio", s.mode.DampingRatio, m.dampingFrom},
+		{model.ComplianceKey, 1 / s.mode.StiffnessNUM, m.complianceFrom},
+		{model.FrequencyKey, s.mode.FrequencyHz, m.frequencyFrom},
+		{model.DampingKey, s.mode.DampingRatio, m.dampingFrom},
 	}
 }
 

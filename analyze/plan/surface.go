@@ -5,6 +5,7 @@ import (
 	"math"
 	"slices"
 
+	"cutwatch/analyze/internal/model"
 	"cutwatch/analyze/internal/verdict"
 	"cutwatch/analyze/job"
 	"cutwatch/result"
@@ -56,9 +57,9 @@ func (p *Planner) raEstimate(s Setting, r roughness) verdict.Estimate {
 		return e
 	}
 	noseUM := min(r.noseUM, r.valueUM)
-	vibrationUM := math.Sqrt(r.valueUM*r.valueUM - noseUM*noseUM)
+	vibrationUM := model.VibrationRaUM(r.valueUM, noseUM)
 	e.BiasSD = p.motionSD(s) * vibrationUM * vibrationUM / (r.valueUM * r.valueUM)
-	e.Budget = []result.Term{{Name: "feed marks", ValueUM: factor * noseUM}, {Name: "vibration", ValueUM: factor * vibrationUM}}
+	e.Budget = model.RaBudget(factor*noseUM, factor*vibrationUM)
 	return withCause(e)
 }
 

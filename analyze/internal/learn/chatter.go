@@ -6,6 +6,7 @@ import (
 
 	"cutwatch/analyze/internal/chatter"
 	"cutwatch/analyze/internal/dsp"
+	"cutwatch/analyze/internal/model"
 	"cutwatch/analyze/modal"
 	"cutwatch/result"
 )
@@ -53,7 +54,7 @@ func (r *Reviewer) chatterAdvice(cut *result.Cut) string {
 	mode, frequencyError, known := r.knownMode(cut)
 	if !known {
 		var fitted bool
-		if mode, fitted = modeOf(func(key string) (result.Parameter, bool) { return parameter(cut, key) }); !fitted {
+		if mode, fitted = modeOf(func(field model.Field) (result.Parameter, bool) { return parameter(cut, field) }); !fitted {
 			return lighterCut
 		}
 	}
@@ -90,18 +91,18 @@ func (r *Reviewer) knownMode(cut *result.Cut) (mode modal.Mode, frequencyError f
 	if r.job.Mode != nil {
 		return modal.Mode(*r.job.Mode), 0, true
 	}
-	if mode, ok = modeOf(func(key string) (result.Parameter, bool) { return r.learned(cut, key) }); !ok {
+	if mode, ok = modeOf(func(field model.Field) (result.Parameter, bool) { return r.learned(cut, field) }); !ok {
 		return mode, 0, false
 	}
-	frequency, _ := r.learned(cut, frequencyKey)
+	frequency, _ := r.learned(cut, model.FrequencyHz)
 	// The stiffness of the cut shifts the mode by up to its damping ratio or so.
 	return mode, math.Hypot(frequency.StdError/frequency.Value, mode.DampingRatio/2), true
 }
 
-func modeOf(find func(key string) (result.Parameter, bool)) (modal.Mode, bool) {
-	frequency, a := find(frequencyKey)
-	damping, b := find(dampingKey)
-	compliance, c := find(complianceKey)
+func modeOf(find func(field model.Field) (result.Parameter, bool)) (modal.Mode, bool) {
+	frequency, a := find(model.FrequencyHz)
+	damping, b := find(model.DampingRatio)
+	compliance, c := find(model.ComplianceUMN)
 	// Under this, the fit shows the chatter and not the structure.
 	const leastDamping = 0.005
 	mode := modal.Mode{FrequencyHz: frequency.Value, DampingRatio: damping.Value, StiffnessNUM: 1 / compliance.Value}

@@ -6,28 +6,22 @@ import (
 	"gonum.org/v1/gonum/stat"
 
 	"cutwatch/analyze/internal/dsp"
-	"cutwatch/analyze/job"
+	"cutwatch/analyze/internal/model"
 	"cutwatch/result"
-)
-
-// The keys of a fit's parameters that are read here.
-const (
-	frequencyKey  = "natural_frequency_hz"
-	dampingKey    = "damping_ratio"
-	complianceKey = "compliance_um_n"
 )
 
 // watched are the parameters that have a learned range.
 var watched = []struct {
-	key string
+	key   string
+	field model.Field
 	// leastShare is the narrowest half-width of the range: what warming up and
 	// loading another part may do to a sound set-up, by our assumption.
 	leastShare float64
 	// Compliance goes as the parameter to this power.
 	power float64
 }{
-	{frequencyKey, 0.03, -2},
-	{complianceKey, 0.1, 1},
+	{model.FrequencyKey, model.FrequencyHz, 0.03, -2},
+	{model.ComplianceKey, model.ComplianceUMN, 0.1, 1},
 }
 
 // reviewDrift compares the fit with those of the baseline, and returns how much
@@ -38,8 +32,8 @@ func (r *Reviewer) reviewDrift(cut *result.Cut) (softer change) {
 		return softer
 	}
 	for _, w := range watched {
-		p, fitted := parameter(cut, w.key)
-		good, learned := r.learned(cut, w.key)
+		p, fitted := parameter(cut, w.field)
+		good, learned := r.learned(cut, w.field)
 		if !fitted || !learned {
 			continue
 		}
@@ -51,7 +45,7 @@ func (r *Reviewer) reviewDrift(cut *result.Cut) (softer change) {
 			factor := math.Pow(p.Value/good.Value, w.power)
 			d.Cause = "the set-up is stiffer or lighter than the one that was taught"
 			if factor > 1 {
-				softer = r.softened(max(factor, softer.factor))
+				softer = change{max(factor, softer.factor), r.traits.Loosened.Text, r.traits.Loosened.Advice}
 				d.Cause = softer.cause
 			}
 		}
@@ -60,34 +54,22 @@ func (r *Reviewer) reviewDrift(cut *result.Cut) (softer change) {
 	return softer
 }
 
-func (r *Reviewer) softened(factor float64) change {
-	switch {
-	case r.job.Model == job.ModelBoringBar:
-		return change{factor, "the clamp has loosened", "Tighten the bar's clamp, and check its overhang."}
-	case r.job.Shaft == nil:
-		return change{factor, "the tool or its holder has loosened", "Tighten the tool and its holder."}
-	case r.job.Shaft.Support == job.SupportChuck:
-		return change{factor, "the chuck has loosened", "Tighten the chuck, and check how far the part sticks out."}
-	}
-	return change{factor, "a support has loosened", "Check the tailstock's pressure, and the chuck or the steady rest."}
-}
-
 // parameter returns a value of a sound fit.
-func parameter(cut *result.Cut, key string) (result.Parameter, bool) {
-	if cut.Fit == nil || !cut.Fit.OK {
+func parameter(cut *result.Cut, field model.Field) (result.Parameter, bool) {
+	p := field(model.ParametersOf(cut.Fit))
+	if p == nil || !cut.Fit.OK {
 		return result.Parameter{}, false
 	}
-	p := cut.Fit.Parameters[key]
-	return p, plausible(p.Value) && p.StdError >= 0 && p.StdError < p.Value
+	return *p, plausible(p.Value) && p.StdError >= 0 && p.StdError < p.Value
 }
 
 // learned returns a parameter's mean over the baseline, with how far one more
 // good cut may lie from it.
-func (r *Reviewer) learned(cut *result.Cut, key string) (result.Parameter, bool) {
+func (r *Reviewer) learned(cut *result.Cut, field model.Field) (result.Parameter, bool) {
 	var values, errors []float64
 	for i := range r.history.Baseline {
 		good := &r.history.Baseline[i]
-		if p, ok := parameter(good, key); ok && sameTool(good, cut) {
+		if p, ok := parameter(good, field); ok && sameTool(good, cut) {
 			values, errors = append(values, p.Value), append(errors, p.StdError)
 		}
 	}

@@ -7,6 +7,7 @@
 package learn
 
 import (
+	"cutwatch/analyze/internal/model"
 	"cutwatch/analyze/internal/verdict"
 	"cutwatch/analyze/job"
 	"cutwatch/result"
@@ -16,6 +17,7 @@ import (
 // is not safe for concurrent use.
 type Reviewer struct {
 	job          *job.Job
+	traits       model.Traits
 	history      result.History
 	calibrations map[result.Quantity]*calibration
 	// These are worked out when first needed, and kept for the rest of the cut.
@@ -25,7 +27,7 @@ type Reviewer struct {
 
 // New learns what it can from the history. Without a job there are no limits.
 func New(j *job.Job, history result.History) *Reviewer {
-	r := &Reviewer{job: j, history: history, calibrations: map[result.Quantity]*calibration{}}
+	r := &Reviewer{job: j, traits: model.TraitsOf(j), history: history, calibrations: map[result.Quantity]*calibration{}}
 	for _, q := range result.Quantities() {
 		r.calibrations[q] = newCalibration(q, j, history)
 	}

@@ -2,7 +2,6 @@ package learn
 
 import (
 	"cutwatch/analyze/cutting"
-	"cutwatch/analyze/job"
 	"cutwatch/result"
 )
 
@@ -15,7 +14,7 @@ func (r *Reviewer) reviewLoad(cut *result.Cut) {
 	}
 	cut.PowerKW = cutting.PowerKW(forceN, c.SpeedMMin)
 	// The mean of an interrupted cut says little of the load in each impact.
-	if r.job.Model == job.ModelMultiMass {
+	if r.traits.Interrupted() {
 		return
 	}
 	if w := r.job.Workholding; w != nil {
@@ -23,7 +22,7 @@ func (r *Reviewer) reviewLoad(cut *result.Cut) {
 		cut.Workholding = &result.Workholding{NeededN: neededN, Margin: w.ClampForceN / neededN}
 	}
 	// The chip's section is known only for one finishing cutter at the job's depth.
-	if !cut.Roughing && (r.job.Bar == nil || len(r.job.Bar.Cutters) <= 1) {
+	if !cut.Roughing && r.traits.Cutters <= 1 {
 		cut.Chip = r.chip(cut, c)
 	}
 }
@@ -32,10 +31,7 @@ func (r *Reviewer) chip(cut *result.Cut, c cutting.Conditions) *result.Chip {
 	if cut.Wear != nil {
 		c.FlankWearMM = cut.Wear.FlankMM.Value
 	}
-	edges := 1.0
-	if r.job.Model == job.ModelAdaptiveHead {
-		edges = 3
-	}
+	edges := float64(r.traits.Edges)
 	c.FeedMMRev /= edges
 	f := cutting.Forces{
 		TangentialN: tangential.measuredN(cut) / edges,

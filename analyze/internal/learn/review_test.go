@@ -132,7 +132,7 @@ func TestNonsenseNeverGivesNaN(t *testing.T) {
 			cut := result.Cut{
 				Start: s.now, DurationS: draw(), SpeedRPM: draw(), DepthMM: draw(),
 				ForceN: result.Forces{Radial: new(draw()), Tangential: new(draw())}, ForceStdErrorN: result.Forces{Radial: new(draw())},
-				Fit: &result.Fit{OK: true, Parameters: map[string]result.Parameter{frequencyKey: {Value: draw(), StdError: draw()}}},
+				Fit: &result.Fit{OK: true, Parameters: map[string]result.Parameter{"natural_frequency_hz": {Value: draw(), StdError: draw()}}},
 			}
 			j := New(s.job, s.history)
 			p := j.Predict(q, verdict.Estimate{ValueUM: draw(), ScatterSD: draw(), BiasSD: draw()})

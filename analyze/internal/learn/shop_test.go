@@ -7,6 +7,7 @@ import (
 	"testing"
 	"time"
 
+	_ "cutwatch/analyze/internal/model/all"
 	"cutwatch/analyze/internal/verdict"
 	"cutwatch/analyze/job"
 	"cutwatch/result"

@@ -106,8 +106,8 @@ func (s *shop) fitted(softer float64) result.Cut {
 		// The bar's temperature moves it by more than the fit's own error.
 		softer = s.about(softer, 0.01)
 		c.Fit = &result.Fit{OK: true, Parameters: map[string]result.Parameter{
-			frequencyKey:  {Value: s.about(640/math.Sqrt(softer), 0.002), StdError: 1.2},
-			complianceKey: {Value: s.about(0.4*softer, 0.01), StdError: 0.004},
+			"natural_frequency_hz": {Value: s.about(640/math.Sqrt(softer), 0.002), StdError: 1.2},
+			"compliance_um_n":      {Value: s.about(0.4*softer, 0.01), StdError: 0.004},
 		}}
 		c.RoundnessUM = j.Predict(result.Roundness, verdict.Estimate{ValueUM: 3 * softer, Cause: "the blank is oval"})
 	})

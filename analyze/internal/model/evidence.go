@@ -3,10 +3,12 @@ package model
 import (
 	"math"
 	"math/cmplx"
+	"slices"
 
 	"cutwatch/analyze/cutting"
 	"cutwatch/analyze/internal/detect"
 	"cutwatch/analyze/internal/dsp"
+	"cutwatch/result"
 	"cutwatch/sample"
 )
 
@@ -111,4 +113,28 @@ func (e *Evidence) Awaits(roles ...sample.Role) bool {
 		}
 	}
 	return false
+}
+
+// ClearMean returns a role's mean, if that is known and clear of its error.
+func (e *Evidence) ClearMean(role sample.Role) (result.Parameter, bool) {
+	c := e.Channel(role)
+	if c == nil || !c.Zeroed || !(math.Abs(c.Mean) > 2*c.MeanError) {
+		return result.Parameter{}, false
+	}
+	return result.Parameter{Value: c.Mean, StdError: c.MeanError}, true
+}
+
+// MeasuredCompliance returns the mean displacement over a mean force, where both are measured.
+func (e *Evidence) MeasuredCompliance(force result.Parameter) (result.Parameter, bool) {
+	const calibration = 0.01
+	displacement, ok := e.ClearMean(sample.DisplacementRadial)
+	if !ok || force.Value == 0 {
+		return result.Parameter{}, false
+	}
+	return WithRelErrors(math.Abs(displacement.Value/force.Value), RelError(displacement), RelError(force), calibration), true
+}
+
+// Among returns those of the wanted roles that are present, in the wanted order.
+func Among(present []sample.Role, wanted ...sample.Role) []sample.Role {
+	return slices.DeleteFunc(slices.Clone(wanted), func(r sample.Role) bool { return !slices.Contains(present, r) })
 }

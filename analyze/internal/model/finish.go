@@ -48,11 +48,21 @@ func MeasureFinish(tracesUM [][]float64, pitchMM, noseRadiusMM float64) (Finish,
 
 // Estimate names the feed marks or the given cause of motion, whichever adds more.
 func (f Finish) Estimate(motion Cause) *verdict.Estimate {
-	motionUM := math.Sqrt(max(0, f.RaUM*f.RaUM-f.SmoothRaUM*f.SmoothRaUM))
+	motionUM := VibrationRaUM(f.RaUM, f.SmoothRaUM)
 	cause := Cause{Text: "the feed marks of the nose", Advice: "reduce the feed, or use a larger nose radius"}
 	if motionUM > f.SmoothRaUM {
 		cause = motion
 	}
 	return &verdict.Estimate{ValueUM: f.RaUM, ScatterSD: f.ScatterSD, Cause: cause.Text, Advice: cause.Advice,
-		Budget: []result.Term{{Name: "feed marks", ValueUM: f.SmoothRaUM}, {Name: "vibration", ValueUM: motionUM}}}
+		Budget: RaBudget(f.SmoothRaUM, motionUM)}
+}
+
+// VibrationRaUM returns the part of Ra that vibration adds, in quadrature, to the feed marks of a still tool.
+func VibrationRaUM(raUM, feedMarksUM float64) float64 {
+	return math.Sqrt(max(0, raUM*raUM-feedMarksUM*feedMarksUM))
+}
+
+// RaBudget returns the two terms of Ra.
+func RaBudget(feedMarksUM, vibrationUM float64) []result.Term {
+	return []result.Term{{Name: "feed marks", ValueUM: feedMarksUM}, {Name: "vibration", ValueUM: vibrationUM}}
 }

@@ -120,15 +120,12 @@ func (a *Analysis) findSpindle(signals []*condition.Signal, ticks []*chunk.Chunk
 		return
 	}
 	a.periodS = 60 / a.NominalRPM
-	ribs := 0
-	if a.Job != nil && a.Job.Ribs != nil {
-		ribs = a.Job.Ribs.Count
-	}
+	impactsPerRev := model.TraitsOf(a.Job).ImpactsPerRev
 	try := func(s *condition.Signal) {
 		if s == nil || !a.follows(s) || a.Locked() {
 			return
 		}
-		if line := spindle.FindLine(s.Track, s.Bridged, a.NominalRPM, ribs, s.HumHz()); a.line == nil || line.Locked() {
+		if line := spindle.FindLine(s.Track, s.Bridged, a.NominalRPM, impactsPerRev, s.HumHz()); a.line == nil || line.Locked() {
 			a.line, a.guide = line, s
 		}
 	}

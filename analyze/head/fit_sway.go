@@ -1,4 +1,4 @@
-package headfit
+package head
 
 import (
 	"math"
@@ -7,7 +7,6 @@ import (
 	"gonum.org/v1/gonum/stat"
 
 	"cutwatch/analyze/internal/model"
-	"cutwatch/analyze/internal/verdict"
 	"cutwatch/analyze/shaft"
 	"cutwatch/internal/lumped"
 	"cutwatch/result"
@@ -131,7 +130,7 @@ func (w *work) describeSurface(cutter *model.Cutter, fast bool) {
 	if err != nil {
 		// The analyser must not fall back on the track of a single tool.
 		cutter.Paths = nil
-		w.leaveOut(err.Error(), result.Quantities()...)
+		w.out.LeaveOut(err.Error(), result.Quantities()...)
 		return
 	}
 	cause := cutter.Vibration
@@ -144,13 +143,12 @@ func (w *work) describeSurface(cutter *model.Cutter, fast bool) {
 		cutter.Ra.Doubt = cutter.Doubt
 	}
 	if !w.zeroed {
-		w.leaveOut("the edges' forces have no zero: record some air before the cut", result.Size)
+		w.out.LeaveOut("the edges' forces have no zero: record some air before the cut", result.Size)
 		return
 	}
 	valueUM := -2 * surface.BiteUM
-	cutter.Size = &verdict.Estimate{ValueUM: valueUM, BiasSD: cutter.BiasSD * math.Abs(valueUM), Doubt: cutter.Doubt,
-		ScatterSD: math.Hypot(0.05*valueUM, 2*perN*w.meanN.StdError), Cause: cause.Text, Advice: cause.Advice,
-		Budget: []result.Term{{Name: "the deepest edge's bite", ValueUM: valueUM}}}
+	cutter.Size = model.Size(valueUM, math.Hypot(0.05*valueUM, 2*perN*w.meanN.StdError), cutter.BiasSD, cause)
+	cutter.Size.Doubt, cutter.Size.Budget = cutter.Doubt, []result.Term{{Name: "the deepest edge's bite", ValueUM: valueUM}}
 }
 
 // unevenPitch returns the factor by which Ra rises when unequal loads shift the

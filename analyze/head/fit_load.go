@@ -1,4 +1,4 @@
-package headfit
+package head
 
 import (
 	"fmt"
@@ -33,13 +33,13 @@ func (w *work) fitLoad() string {
 	bookN := w.meanN.Value
 	factor := sumN / 3 / bookN
 	w.meanN = result.Parameter{Value: sumN / 3, StdError: math.Sqrt(variance) / 3}
-	w.out.Forces = map[sample.Role]result.Parameter{sample.ForceAxial: {Value: sumN, StdError: math.Sqrt(variance)}}
+	w.out.Forces[sample.ForceAxial] = result.Parameter{Value: sumN, StdError: math.Sqrt(variance)}
 
 	oddest := 0
 	for i, c := range w.channels {
 		share, own := c.Mean/sumN, c.MeanError*c.MeanError
-		w.out.Fit.Parameters[fmt.Sprintf("edge_%d_share", i+1)] = result.Parameter{Value: share,
-			StdError: math.Sqrt((1-share)*(1-share)*own+share*share*(variance-own)) / sumN}
+		w.out.Fit.Parameters.Report(fmt.Sprintf("edge_%d_share", i+1), result.Parameter{Value: share,
+			StdError: math.Sqrt((1-share)*(1-share)*own+share*share*(variance-own)) / sumN})
 		if math.Abs(c.Mean-w.meanN.Value) > math.Abs(w.channels[oddest].Mean-w.meanN.Value) {
 			oddest = i
 		}
@@ -77,5 +77,5 @@ func (w *work) describeConstant(rectified float64) {
 	}
 	perN := w.job.Material.Radial.C / w.job.Material.Axial.ForceN(w.edge) / rectified
 	doubt = math.Hypot(doubt, 0.01+(1-rectified)/3)
-	w.out.Fit.Parameters["force_constant"] = result.Parameter{Value: perN * soundN, StdError: perN * math.Hypot(w.meanN.StdError, doubt*soundN)}
+	w.out.Fit.Parameters.ForceConstant = &result.Parameter{Value: perN * soundN, StdError: perN * math.Hypot(w.meanN.StdError, doubt*soundN)}
 }

@@ -1,15 +1,8 @@
-// Package headfit fits the adaptive-head model to the axial forces on a
-// head's three edges.
-//
-// The surface follows from the measured forces, whose radial resultant bends
-// the shaft whatever the feed law. Only the blank's eccentricity, which the
-// guides partly absorb, depends on that law.
-package headfit
+package head
 
 import (
 	"fmt"
 	"math"
-	"slices"
 
 	"cutwatch/analyze/cutting"
 	"cutwatch/analyze/internal/dsp"
@@ -30,16 +23,20 @@ const (
 	supportDoubt = 0.15
 )
 
-// Model fits one cut.
-type Model struct {
+// fitter fits one cut, from the axial forces on the head's three edges.
+//
+// The surface follows from the measured forces, whose radial resultant bends
+// the shaft whatever the feed law. Only the blank's eccentricity, which the
+// guides partly absorb, depends on that law.
+type fitter struct {
 	job   *job.Job
 	modes shaft.Modes
 	sway  sway
 }
 
-// New returns the model for one cut of a completed adaptive-head job.
-func New(j *job.Job) *Model {
-	m := &Model{job: j}
+// newFitter returns the model for one cut of a completed adaptive-head job.
+func newFitter(j *job.Job) model.Model {
+	m := &fitter{job: j}
 	if j.Mode != nil {
 		stiffnessNM, omega := 1e6*j.Mode.StiffnessNUM, 2*math.Pi*j.Mode.FrequencyHz
 		m.modes = shaft.Modes{{StiffnessNM: stiffnessNM, MassKG: stiffnessNM / (omega * omega), DampingRatio: j.Mode.DampingRatio}}
@@ -51,12 +48,12 @@ func New(j *job.Job) *Model {
 }
 
 // Reads implements [model.Model].
-func (m *Model) Reads(present []sample.Role) []sample.Role {
-	return slices.DeleteFunc(slices.Clone(roles), func(r sample.Role) bool { return !slices.Contains(present, r) })
+func (m *fitter) Reads(present []sample.Role) []sample.Role {
+	return model.Among(present, roles...)
 }
 
 // Observe implements [model.Observer].
-func (m *Model) Observe(turn *model.Turn) {
+func (m *fitter) Observe(turn *model.Turn) {
 	if len(turn.Traces) == len(roles) {
 		m.sway.add(turn, m.modes)
 	}
@@ -64,7 +61,7 @@ func (m *Model) Observe(turn *model.Turn) {
 
 // work is one fit in progress.
 type work struct {
-	*Model
+	*fitter
 	evidence *model.Evidence
 	channels [3]*model.Channel
 	// edge holds the conditions of one edge, and ratio its radial over its axial force.
@@ -81,20 +78,19 @@ type work struct {
 }
 
 // Fit implements [model.Model].
-func (m *Model) Fit(e *model.Evidence) model.Outcome {
-	w := work{Model: m, evidence: e, edge: e.Conditions, zeroed: true}
-	w.out.Unknown, w.out.Fit.Parameters = map[result.Quantity]string{}, map[string]result.Parameter{}
+func (m *fitter) Fit(e *model.Evidence) model.Outcome {
+	w := work{fitter: m, evidence: e, edge: e.Conditions, zeroed: true, out: model.NewOutcome()}
 	fast := true
 	for i, role := range roles {
 		if w.channels[i] = e.Channel(role); w.channels[i] == nil {
-			w.out.Fit.Reason = fmt.Sprintf("there is no %s channel: a head needs the force on each of its three edges", role)
-			w.leaveOut(w.out.Fit.Reason, result.Quantities()...)
+			w.out.Reject(fmt.Sprintf("there is no %s channel: a head needs the force on each of its three edges", role))
+			w.out.LeaveOut(w.out.Fit.Reason, result.Quantities()...)
 			return w.out
 		}
 		fast, w.zeroed = fast && w.channels[i].Vibration != nil, w.zeroed && w.channels[i].Zeroed
 	}
 	if e.Awaits(roles...) {
-		w.out.Fit.Reason = "the cut has too few steady revolutions"
+		w.out.Reject("the cut has too few steady revolutions")
 		return w.out
 	}
 	w.edge.FeedMMRev /= 3
@@ -110,15 +106,11 @@ func (m *Model) Fit(e *model.Evidence) model.Outcome {
 	} else if !w.zeroed {
 		reason = "the edges' forces have no zero and are too slow to show the blank: record some air before the cut"
 	}
-	w.out.Fit.OK, w.out.Fit.Reason = reason == "", reason
+	if reason != "" {
+		w.out.Reject(reason)
+	}
 	w.predict(fast)
 	return w.out
-}
-
-func (w *work) leaveOut(reason string, quantities ...result.Quantity) {
-	for _, q := range quantities {
-		w.out.Unknown[q] = reason
-	}
 }
 
 // predict leads each edge's force to the shaft's motion along the first edge.
@@ -136,7 +128,7 @@ func (w *work) predict(fast bool) {
 		cutter.Shape = model.Cause{Text: findings[0], Advice: "inspect that edge and its guide"}
 	}
 	if !fast {
-		w.leaveOut("the edges' forces are sampled too slowly to follow a revolution", result.Roundness, result.Ra)
+		w.out.LeaveOut("the edges' forces are sampled too slowly to follow a revolution", result.Roundness, result.Ra)
 	} else {
 		modes, ratio, genuine := w.modes, w.ratio, w.genuineShare()
 		ringHz := modes[0].FrequencyHz()

@@ -1,4 +1,4 @@
-package ribfit
+package multimass
 
 import (
 	"fmt"
@@ -12,7 +12,6 @@ import (
 	"cutwatch/analyze/internal/model"
 	"cutwatch/analyze/internal/verdict"
 	"cutwatch/analyze/metrology"
-	"cutwatch/analyze/multimass"
 	"cutwatch/result"
 	"cutwatch/sample"
 )
@@ -25,26 +24,26 @@ const (
 	listedRibs = 48
 )
 
-func (m *Model) outcome(e *model.Evidence, c *model.Channel) model.Outcome {
-	out := model.Outcome{
-		Fit:     result.Fit{OK: true, Explained: m.tally.explained(), Parameters: map[string]result.Parameter{}},
-		Unknown: map[result.Quantity]string{},
-	}
+func (m *fitter) outcome(e *model.Evidence, c *model.Channel) model.Outcome {
+	out := model.NewOutcome()
+	out.Fit.Explained = m.tally.explained()
 	harmonics := make([]complex128, 1+len(m.train.measured))
 	m.train.harmonics(m.train.fit.Params, harmonics[1:])
 	out.Density = model.Lines(harmonics, m.train.ribHz, c.Spectrum.StepHz)
+	contactMS := m.train.derive(func(p []float64) float64 { return 1e3 * m.train.contactAt(p) })
+	out.Fit.Parameters.Report("contact_ms", contactMS)
 	m.describePost(&out, c)
-	m.describeForces(&out, e)
+	m.describeForces(&out, e, contactMS)
 	biasSD := m.doubt(&out)
-	if out.Fit.Reason = m.distrust(e); out.Fit.Reason != "" {
-		out.Fit.OK = false
+	if reason := m.distrust(e); reason != "" {
+		out.Reject(reason)
 	}
 	if m.train.sensor == atEdge {
 		out.Notes = append(out.Notes, "the force shows no ringing of the tool post, so its stiffness is the job's: an accel.radial channel would measure the motion")
 	}
 
 	var cutter model.Cutter
-	if m.job.Ribs.Count > 3 {
+	if traits(m.job).HasRoundness() {
 		cutter.Roundness = m.roundness(biasSD)
 		cutter.SectionUM = m.tally.section(cutter.Roundness.ValueUM/m.tally.scale, m.middle)
 	} else {
@@ -56,13 +55,14 @@ func (m *Model) outcome(e *model.Evidence, c *model.Channel) model.Outcome {
 }
 
 // doubt returns the relative doubt of the cutter's motion.
-func (m *Model) doubt(out *model.Outcome) float64 {
+func (m *fitter) doubt(out *model.Outcome) float64 {
 	// What the model misses of the signal, it may miss twice over of the motion.
 	misfit := 2 * math.Sqrt(1-out.Fit.Explained)
-	switch compliance := out.Fit.Parameters["compliance_um_n"]; m.train.sensor {
+	switch m.train.sensor {
 	case atEdge:
 		return math.Hypot(misfit, springDoubt)
 	case underHolder:
+		compliance := out.Fit.Parameters.ComplianceUMN
 		return math.Hypot(misfit, math.Hypot(compliance.StdError/compliance.Value, 1.5*massDoubt))
 	case acceleration:
 		return math.Hypot(misfit, massDoubt)
@@ -71,7 +71,7 @@ func (m *Model) doubt(out *model.Outcome) float64 {
 }
 
 // distrust returns a reason why a fit that looks like ribs may still have the wrong tool post.
-func (m *Model) distrust(e *model.Evidence) string {
+func (m *fitter) distrust(e *model.Evidence) string {
 	// Half a radian of blur at the first mode costs it an eighth of its height, and the second most of it.
 	blurred := m.train.sensor != displacement && 2*math.Pi*m.train.post.Modes()[0].FrequencyHz*m.wander.rmsS() > 0.5
 	switch explained := m.tally.explained(); {
@@ -86,87 +86,88 @@ func (m *Model) distrust(e *model.Evidence) string {
 	}
 }
 
-// describePost reports the contact and the modes that the signal determines.
-func (m *Model) describePost(out *model.Outcome, c *model.Channel) {
-	t, parameters := m.train, out.Fit.Parameters
-	parameters["contact_ms"] = t.derive(func(p []float64) float64 { return 1e3 * t.contactAt(p) })
+// describePost reports the modes that the signal determines.
+func (m *fitter) describePost(out *model.Outcome, c *model.Channel) {
+	t, parameters := m.train, &out.Fit.Parameters
 	if t.sensor == atEdge {
 		return
 	}
-	for i, prefix := range []string{"", "second_"} {
+	for i := range 2 {
 		hz := t.derive(func(p []float64) float64 { return t.postAt(p).Modes()[i].FrequencyHz })
 		if hz.StdError < 0.05*hz.Value && hz.Value < usableBand*c.RateHz {
-			parameters[prefix+"natural_frequency_hz"] = hz
-			parameters[prefix+"damping_ratio"] = t.derive(func(p []float64) float64 { return t.postAt(p).Modes()[i].DampingRatio })
+			damping := t.derive(func(p []float64) float64 { return t.postAt(p).Modes()[i].DampingRatio })
+			if i == 0 {
+				parameters.FrequencyHz, parameters.DampingRatio = &hz, &damping
+			} else {
+				parameters.Report("second_natural_frequency_hz", hz)
+				parameters.Report("second_damping_ratio", damping)
+			}
 		}
 	}
 	compliance := t.derive(func(p []float64) float64 { return 1e6 * t.postAt(p).ComplianceMN() })
-	parameters["compliance_um_n"] = widen(compliance, math.Hypot(massDoubt, t.twinDoubt))
+	parameters.ComplianceUMN = new(model.AddRelError(compliance, math.Hypot(massDoubt, t.twinDoubt)))
 }
 
-func widen(p result.Parameter, share float64) result.Parameter {
-	return result.Parameter{Value: p.Value, StdError: math.Hypot(p.StdError, share*p.Value)}
-}
-
-func scaled(p result.Parameter, by float64) result.Parameter {
-	return result.Parameter{Value: by * p.Value, StdError: by * p.StdError}
+// describePeak reports the peak radial force on a rib, and the constant of the law that gives it.
+func (m *fitter) describePeak(out *model.Outcome, e *model.Evidence, peakN result.Parameter) {
+	law := m.job.Material.Radial
+	out.Fit.Parameters.Report("peak_force_n", peakN)
+	out.Fit.Parameters.ForceConstant = new(model.Scaled(peakN, law.C/law.ForceN(e.Conditions)))
 }
 
 // describeForces reports the pulses, the blank behind them and what they do to a rib.
-func (m *Model) describeForces(out *model.Outcome, e *model.Evidence) {
-	j, t, parameters := m.job, m.train, out.Fit.Parameters
+func (m *fitter) describeForces(out *model.Outcome, e *model.Evidence, contactMS result.Parameter) {
+	j, t, parameters := m.job, m.train, &out.Fit.Parameters
 	ribs, contactS := float64(j.Ribs.Count), t.contactAt(t.fit.Params)
 	peaksN := m.tally.means(m.tally.peakN, 1)
-	contact := parameters["contact_ms"]
 	// The signal fixes the impulse, so a doubt of the contact is one of the height.
-	doubt := math.Hypot(contact.StdError/contact.Value, 0.005)
+	doubt := math.Hypot(contactMS.StdError/contactMS.Value, 0.005)
 	if t.sensor == acceleration || t.sensor == displacement {
 		doubt = math.Hypot(doubt, massDoubt)
 	}
-	peak := widen(result.Parameter{Value: stat.Mean(peaksN, nil), StdError: m.tally.peakErrorN(0) / math.Sqrt(ribs)}, doubt)
-	parameters["peak_force_n"] = peak
+	peak := model.AddRelError(result.Parameter{Value: stat.Mean(peaksN, nil), StdError: m.tally.peakErrorN(0) / math.Sqrt(ribs)}, doubt)
+	m.describePeak(out, e, peak)
 	for rib, peakN := range peaksN {
 		if e.Tacho && len(peaksN) <= listedRibs {
-			parameters[fmt.Sprintf("rib_%02d_force_n", rib+1)] = widen(result.Parameter{Value: peakN, StdError: m.tally.peakErrorN(rib)}, doubt)
+			parameters.Report(fmt.Sprintf("rib_%02d_force_n", rib+1), model.AddRelError(result.Parameter{Value: peakN, StdError: m.tally.peakErrorN(rib)}, doubt))
 		}
 	}
-	out.Forces = map[sample.Role]result.Parameter{sample.ForceRadial: scaled(peak, 2/math.Pi*contactS*t.ribHz)}
+	out.Forces[sample.ForceRadial] = model.Scaled(peak, 2/math.Pi*contactS*t.ribHz)
 	bookN := j.Material.Radial.ForceN(e.Conditions)
-	parameters["force_constant"] = scaled(peak, j.Material.Radial.C/bookN)
 	if e.Tacho {
 		phase := t.derive(func(p []float64) float64 { return 360 / ribs * (p[pMiddle] - t.contactAt(p)*t.ribHz/2) })
 		// The tacho's edge is known to about a tenth of a sample.
-		parameters["rib_phase_deg"] = result.Parameter{Value: 360 / ribs * (m.middle - contactS*t.ribHz/2),
-			StdError: math.Hypot(phase.StdError, 6*e.SpeedRPM*10e-6)}
+		parameters.Report("rib_phase_deg", result.Parameter{Value: 360 / ribs * (m.middle - contactS*t.ribHz/2),
+			StdError: math.Hypot(phase.StdError, 6*e.SpeedRPM*10e-6)})
 	}
 	if len(peaksN) > 4 {
 		m.describeBlank(out, e, peaksN)
 	}
 
 	// The rib bends under the tangential force: measured, or in the material's proportion.
-	tangential := widen(scaled(peak, j.Material.Tangential.ForceN(e.Conditions)/bookN), 0.25)
+	tangential := model.AddRelError(model.Scaled(peak, j.Material.Tangential.ForceN(e.Conditions)/bookN), 0.25)
 	if c := e.Channel(sample.ForceTangential); c != nil && c.Zeroed && c.Mean > 4*c.MeanError {
-		tangential = widen(scaled(result.Parameter{Value: c.Mean, StdError: c.MeanError}, math.Pi/2/(contactS*t.ribHz)), doubt)
+		tangential = model.AddRelError(model.Scaled(result.Parameter{Value: c.Mean, StdError: c.MeanError}, math.Pi/2/(contactS*t.ribHz)), doubt)
 	}
 	if m.ribResponse == nil {
-		response := multimass.New(j.Ribs, j.Cutting.DiameterMM).Pulse(1, 0, contactS)
+		response := New(j.Ribs, j.Cutting.DiameterMM).Pulse(1, 0, contactS)
 		m.ribResponse = &response
 	}
 	// The rib's stiffness is the job's: the tool feels nothing of it.
-	parameters["rib_deflection_um"] = widen(scaled(tangential, m.ribResponse.RibUM), 0.2)
-	parameters["rib_dynamic_ratio"] = widen(result.Parameter{Value: m.ribResponse.DynamicRatio}, 0.1)
+	parameters.Report("rib_deflection_um", model.AddRelError(model.Scaled(tangential, m.ribResponse.RibUM), 0.2))
+	parameters.Report("rib_dynamic_ratio", model.AddRelError(result.Parameter{Value: m.ribResponse.DynamicRatio}, 0.1))
 }
 
 // describeBlank reads the eccentricity off the ribs' forces, and names a rib that stands out.
-func (m *Model) describeBlank(out *model.Outcome, e *model.Evidence, peaksN []float64) {
+func (m *fitter) describeBlank(out *model.Outcome, e *model.Evidence, peaksN []float64) {
 	n, meanN, off := float64(len(peaksN)), stat.Mean(peaksN, nil), offCircle(peaksN)
 	h := firstHarmonic(peaksN)
 	errorN := floats.Norm(off, 2) * math.Sqrt(2/n/(n-3))
 	perDepthN := meanN * m.job.Material.Radial.DepthExponent
-	out.Fit.Parameters["eccentricity"] = result.Parameter{Value: cmplx.Abs(h) / perDepthN, StdError: errorN / perDepthN}
+	out.Fit.Parameters.Eccentricity = &result.Parameter{Value: cmplx.Abs(h) / perDepthN, StdError: errorN / perDepthN}
 	if e.Tacho && cmplx.Abs(h) > 2*errorN {
 		deepestDeg := 360*m.middle/n - cmplx.Phase(h)*180/math.Pi
-		out.Fit.Parameters["eccentricity_phase_deg"] = result.Parameter{Value: math.Mod(deepestDeg+720, 360), StdError: errorN / cmplx.Abs(h) * 180 / math.Pi}
+		out.Fit.Parameters.EccentricityPhaseDeg = &result.Parameter{Value: math.Mod(deepestDeg+720, 360), StdError: errorN / cmplx.Abs(h) * 180 / math.Pi}
 	}
 
 	// A third of the force is far beyond the scatter of a casting or a milled blank.
@@ -183,7 +184,7 @@ func (m *Model) describeBlank(out *model.Outcome, e *model.Evidence, peaksN []fl
 	}
 }
 
-func (m *Model) roundness(biasSD float64) *verdict.Estimate {
+func (m *fitter) roundness(biasSD float64) *verdict.Estimate {
 	t := &m.tally
 	turns, ribs := float64(t.turns), float64(m.job.Ribs.Count)
 	valueUM := t.scale * t.spans.At(0.95)
@@ -210,7 +211,7 @@ func (m *Model) roundness(biasSD float64) *verdict.Estimate {
 }
 
 // describeSurface gives Ra and size from the nose's track along a few ribs.
-func (m *Model) describeSurface(out *model.Outcome, cutter *model.Cutter, e *model.Evidence, biasSD float64) {
+func (m *fitter) describeSurface(out *model.Outcome, cutter *model.Cutter, e *model.Evidence, biasSD float64) {
 	const mostTraces = 12
 	t, c := &m.tally, e.Conditions
 	traces := make([][]float64, min(mostTraces, len(t.left)))
@@ -221,7 +222,7 @@ func (m *Model) describeSurface(out *model.Outcome, cutter *model.Cutter, e *mod
 	}
 	surface, err := model.MeasureFinish(traces, c.FeedMMRev, c.NoseRadiusMM)
 	if err != nil {
-		out.Unknown[result.Ra], out.Unknown[result.Size] = err.Error(), err.Error()
+		out.LeaveOut(err.Error(), result.Ra, result.Size)
 		return
 	}
 	cutter.Size = size(stat.Mean(t.means(t.left, t.scale), nil)-surface.BiteUM, biasSD)
@@ -231,9 +232,9 @@ func (m *Model) describeSurface(out *model.Outcome, cutter *model.Cutter, e *mod
 
 // preferMeasuredRa uses the published surface inside its range. Thin ribs are
 // far rougher than the nose's track, as they bend away and tear.
-func (m *Model) preferMeasuredRa(out *model.Outcome, cutter *model.Cutter, e *model.Evidence) {
+func (m *fitter) preferMeasuredRa(out *model.Outcome, cutter *model.Cutter, e *model.Evidence) {
 	c := e.Conditions
-	raUM, ok := multimass.RaUM(c.FeedMMRev, c.DepthMM, m.job.Ribs.ThicknessMM)
+	raUM, ok := RaUM(c.FeedMMRev, c.DepthMM, m.job.Ribs.ThicknessMM)
 	if !ok {
 		if cutter.Ra != nil {
 			out.Notes = append(out.Notes, "Ra follows from the nose's track, and real ribs may be rougher: the surface measured on ribs covers only feeds of 0.1 to 0.2 mm/rev, depths of 0.5 to 1 mm and ribs of 1 to 1.4 mm")
@@ -256,14 +257,14 @@ func (m *Model) preferMeasuredRa(out *model.Outcome, cutter *model.Cutter, e *mo
 
 func size(leftUM, biasSD float64) *verdict.Estimate {
 	valueUM := 2 * leftUM
-	return &verdict.Estimate{ValueUM: valueUM, ScatterSD: 0.03 * math.Abs(valueUM), BiasSD: biasSD * math.Abs(valueUM),
-		Cause: "each rib pushes the tool back", Advice: "offset the tool, or add a spring pass",
-		Budget: []result.Term{{Name: "deflection of the tool", ValueUM: valueUM}}}
+	e := model.Size(valueUM, 0.03*math.Abs(valueUM), biasSD, model.Cause{Text: "each rib pushes the tool back", Advice: "offset the tool, or add a spring pass"})
+	e.Budget = []result.Term{{Name: "deflection of the tool", ValueUM: valueUM}}
+	return e
 }
 
 // fromMeanForce gives what is left when single ribs cannot be seen: the size,
 // if there is a mean radial force, through the job's tool post.
-func (m *Model) fromMeanForce(e *model.Evidence, contactS float64, reason string) model.Outcome {
+func (m *fitter) fromMeanForce(e *model.Evidence, contactS float64, reason string) model.Outcome {
 	out := failed(0, reason)
 	c := e.Channel(sample.ForceRadial)
 	if c == nil || !c.Zeroed || !(c.Mean > 4*c.MeanError) {
@@ -271,16 +272,15 @@ func (m *Model) fromMeanForce(e *model.Evidence, contactS float64, reason string
 	}
 	j := m.job
 	duty := contactS * float64(j.Ribs.Count) * e.SpeedRPM / 60
-	peak := scaled(result.Parameter{Value: c.Mean, StdError: c.MeanError}, math.Pi/2/duty)
-	response := multimass.New(j.Ribs, j.Cutting.DiameterMM).Pulse(0, peak.Value, contactS)
+	peak := model.Scaled(result.Parameter{Value: c.Mean, StdError: c.MeanError}, math.Pi/2/duty)
+	response := New(j.Ribs, j.Cutting.DiameterMM).Pulse(0, peak.Value, contactS)
 	cutter := model.Cutter{Size: size(response.LeftUM, springDoubt)}
 	delete(out.Unknown, result.Size)
 	if c.Vibration == nil {
 		// A slow load cell is doing all that it can. A fast one should have shown ribs.
-		out.Fit = result.Fit{OK: true}
+		out.Fit = model.Fit{OK: true}
 	}
-	out.Fit.Parameters = map[string]result.Parameter{"peak_force_n": peak,
-		"force_constant": scaled(peak, j.Material.Radial.C/j.Material.Radial.ForceN(e.Conditions))}
+	m.describePeak(&out, e, peak)
 	m.preferMeasuredRa(&out, &cutter, e)
 	out.Cutters = []model.Cutter{cutter}
 	return out

@@ -1,4 +1,4 @@
-package ribfit
+package multimass
 
 import (
 	"math"

@@ -1,9 +1,4 @@
-// Package ribfit fits the multi-mass model to the turning of ribs, from the
-// radial force, acceleration or displacement at the tool.
-//
-// The average rib gives the contact time and the tool post's modes. With
-// those, each impact is measured by itself, and gives the metal left on its rib.
-package ribfit
+package multimass
 
 import (
 	"fmt"
@@ -12,7 +7,6 @@ import (
 
 	"cutwatch/analyze/internal/model"
 	"cutwatch/analyze/job"
-	"cutwatch/analyze/multimass"
 	"cutwatch/internal/lumped"
 	"cutwatch/result"
 	"cutwatch/sample"
@@ -32,8 +26,11 @@ const (
 // sensors lists what the fit can read, the most direct view of the ribs first.
 var sensors = []sample.Role{sample.DisplacementRadial, sample.ForceRadial, sample.AccelRadial}
 
-// Model fits one cut.
-type Model struct {
+// fitter fits one cut, from the radial force, acceleration or displacement at the tool.
+//
+// The average rib gives the contact time and the tool post's modes. With
+// those, each impact is measured by itself, and gives the metal left on its rib.
+type fitter struct {
 	job *job.Job
 	// waiting holds the revolutions that have come since the last fit.
 	waiting        []revolution
@@ -45,21 +42,21 @@ type Model struct {
 	pattern pattern
 	wander  wander
 	// ribResponse is worked out once, for a newton.
-	ribResponse *multimass.Response
+	ribResponse *Response
 }
 
-// New returns the model for one cut of a completed multi-mass job.
-func New(j *job.Job) *Model {
-	return &Model{job: j, pattern: make(pattern, j.Ribs.Count)}
+// newFitter returns the model for one cut of a completed multi-mass job.
+func newFitter(j *job.Job) model.Model {
+	return &fitter{job: j, pattern: make(pattern, j.Ribs.Count)}
 }
 
 // Reads implements [model.Model].
-func (m *Model) Reads(present []sample.Role) []sample.Role {
-	return slices.DeleteFunc(slices.Clone(sensors), func(r sample.Role) bool { return !slices.Contains(present, r) })
+func (m *fitter) Reads(present []sample.Role) []sample.Role {
+	return model.Among(present, sensors...)
 }
 
 // Observe implements [model.Observer].
-func (m *Model) Observe(turn *model.Turn) {
+func (m *fitter) Observe(turn *model.Turn) {
 	if len(turn.Traces) == 0 || m.waitingSamples > maxWaiting {
 		return
 	}
@@ -74,8 +71,8 @@ func (m *Model) Observe(turn *model.Turn) {
 }
 
 // Fit implements [model.Model].
-func (m *Model) Fit(e *model.Evidence) model.Outcome {
-	contactS := multimass.ContactS(m.job.Ribs.ThicknessMM, e.Conditions.SpeedMMin)
+func (m *fitter) Fit(e *model.Evidence) model.Outcome {
+	contactS := ContactS(m.job.Ribs.ThicknessMM, e.Conditions.SpeedMMin)
 	c := e.Fast(sensors...)
 	switch {
 	case c == nil && e.Awaits(sensors...):
@@ -106,12 +103,15 @@ func (m *Model) Fit(e *model.Evidence) model.Outcome {
 }
 
 func failed(explained float64, reason string) model.Outcome {
-	return model.Outcome{Fit: result.Fit{Reason: reason, Explained: explained},
-		Unknown: map[result.Quantity]string{result.Roundness: reason, result.Ra: reason, result.Size: reason}}
+	out := model.NewOutcome()
+	out.Fit.Explained = explained
+	out.Reject(reason)
+	out.LeaveOut(reason, result.Quantities()...)
+	return out
 }
 
 // fitTrain returns the fit of the average rib, or nil if there is no good one.
-func (m *Model) fitTrain(c *model.Channel, contactS, speedRPM float64) *train {
+func (m *fitter) fitTrain(c *model.Channel, contactS, speedRPM float64) *train {
 	ribs := m.job.Ribs
 	begin := func(s sensor) *train {
 		return newTrain(s, lumped.ToolChain(ribs.Tool, ribs.Tool.Radial), contactS, ribs.Count, speedRPM, c)
@@ -150,7 +150,7 @@ func (m *Model) fitTrain(c *model.Channel, contactS, speedRPM float64) *train {
 }
 
 // measure works through the waiting revolutions.
-func (m *Model) measure(t *train, c *model.Channel) {
+func (m *fitter) measure(t *train, c *model.Channel) {
 	middle := t.fit.Params[pMiddle]
 	if m.train == nil || m.train.sensor != t.sensor {
 		// The first rib is the first to arrive after the tacho's pulse.

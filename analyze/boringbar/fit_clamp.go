@@ -1,10 +1,9 @@
-package beamfit
+package boringbar
 
 import (
 	"fmt"
 	"math"
 
-	"cutwatch/analyze/boringbar"
 	"cutwatch/analyze/internal/model"
 	"cutwatch/result"
 	"cutwatch/sample"
@@ -27,22 +26,22 @@ type setting struct {
 
 // inClamp returns the bar in the clamp that makes it ring at a frequency, and its
 // compliance. Its modes are left for the caller who needs them.
-func (b *Bar) inClamp(hz, shiftShare float64) (loaded, float64) {
+func (b *fitter) inClamp(hz, shiftShare float64) (loaded, float64) {
 	spec := *b.job.Bar
-	clamp := boringbar.Clamp{}
+	clamp := Clamp{}
 	if hz < b.rigidHz {
-		clamp = boringbar.ClampFor(&spec, hz, shiftShare)
+		clamp = ClampFor(&spec, hz, shiftShare)
 	} else {
 		// No clamp makes it ring higher, so the bar is stiffer than described.
 		spec.ModulusGPa *= hz * hz / (b.rigidHz * b.rigidHz)
 	}
-	bar := boringbar.New(&spec, clamp)
+	bar := New(&spec, clamp)
 	at := outermostMM(&spec)
 	return loaded{Bar: bar, spec: &spec}, bar.ComplianceUMN(at, at)
 }
 
 // hold works out the clamp from the mode, which may be nil, and from what the job has measured.
-func (b *Bar) hold(e *model.Evidence, c *model.Channel, mode *model.Mode, force result.Parameter) setting {
+func (b *fitter) hold(e *model.Evidence, c *model.Channel, mode *model.Mode, force result.Parameter) setting {
 	// Clamps in good order add about this much to a bar's own compliance.
 	const usualGive, usualDamping = 0.15, 0.03
 	tap, givenUMN := b.job.Mode, b.job.Bar.ComplianceUMN
@@ -50,7 +49,7 @@ func (b *Bar) hold(e *model.Evidence, c *model.Channel, mode *model.Mode, force 
 	hz, damping := b.rigidHz/math.Sqrt(1+usualGive), usualDamping
 	switch {
 	case mode != nil:
-		hz, damping, s.scatter = mode.Frequency.Value, mode.Damping.Value, 2*relative(mode.Frequency)
+		hz, damping, s.scatter = mode.Frequency.Value, mode.Damping.Value, 2*model.RelError(mode.Frequency)
 	case tap != nil:
 		hz, damping = tap.FrequencyHz, tap.DampingRatio
 	case givenUMN > 0:
@@ -84,9 +83,9 @@ func (b *Bar) hold(e *model.Evidence, c *model.Channel, mode *model.Mode, force 
 	}
 	// The more the clamp must give, the likelier it is that the job describes another bar.
 	doubts = append(doubts, max(0, 1-b.rigidUMN/modelUMN-oddShare))
-	s.compliance = within(modelUMN, doubts...)
+	s.compliance = model.WithRelErrors(modelUMN, doubts...)
 
-	if sensed, ok := sensedCompliance(e, force); ok && len(b.job.Bar.Cutters) == 1 {
+	if sensed, ok := e.MeasuredCompliance(force); ok && len(b.job.Bar.Cutters) == 1 {
 		s.compliance, s.measured = sensed, true
 	} else if tap != nil || givenUMN > 0 {
 		s.compliance = b.calibrate(modelUMN, s.scatter)
@@ -97,7 +96,7 @@ func (b *Bar) hold(e *model.Evidence, c *model.Channel, mode *model.Mode, force 
 }
 
 // calibrate corrects the model's compliance by the job's measurements.
-func (b *Bar) calibrate(modelUMN, scatter float64) result.Parameter {
+func (b *fitter) calibrate(modelUMN, scatter float64) result.Parameter {
 	const measuring = 0.03
 	givenUMN := b.job.Bar.ComplianceUMN
 	if tap := b.job.Mode; tap != nil {
@@ -108,18 +107,18 @@ func (b *Bar) calibrate(modelUMN, scatter float64) result.Parameter {
 			firstModeUMN := 1e6 * math.Pow(tapped.Modes(1)[0].Shape(at)/omega, 2)
 			givenUMN = tappedUMN / firstModeUMN / tap.StiffnessNUM
 		}
-		return within(givenUMN*modelUMN/tappedUMN, measuring, scatter, 0.2*math.Log(modelUMN/tappedUMN))
+		return model.WithRelErrors(givenUMN*modelUMN/tappedUMN, measuring, scatter, 0.2*math.Log(modelUMN/tappedUMN))
 	}
 	// A head or a shifting clamp explains a model up to this much softer than
 	// the measurement. Beyond it, the clamp has loosened since.
 	const explicable = 1.3
 	ratio := modelUMN / givenUMN
-	return within(givenUMN*max(1, ratio/explicable), measuring, 0.5*math.Log(ratio))
+	return model.WithRelErrors(givenUMN*max(1, ratio/explicable), measuring, 0.5*math.Log(ratio))
 }
 
 // shift returns the share of the clamp's give that is shift, if the signal shows it.
 // A clamp that shifts lowers the second mode far more than one that tilts.
-func (b *Bar) shift(e *model.Evidence, c *model.Channel, tilted, shifted *loaded) (share float64, ok bool) {
+func (b *fitter) shift(e *model.Evidence, c *model.Channel, tilted, shifted *loaded) (share float64, ok bool) {
 	// Above the band, what shows in it is an alias.
 	tiltedHz := tilted.modes[1].FrequencyHz
 	if tiltedHz > 0.47*c.RateHz {
@@ -149,12 +148,12 @@ func (b *Bar) shift(e *model.Evidence, c *model.Channel, tilted, shifted *loaded
 const looseShare, oddShare = 0.25, 0.6
 
 // describeClamp records the clamp's share, and names a loose one.
-func (b *Bar) describeClamp(o *model.Outcome, s *setting) {
-	o.Fit.Parameters["compliance_um_n"] = s.compliance
+func (b *fitter) describeClamp(o *model.Outcome, s *setting) {
+	o.Fit.Parameters.ComplianceUMN = new(s.compliance)
 	if !s.measured {
 		return
 	}
-	o.Fit.Parameters["clamp_share"] = result.Parameter{Value: s.give, StdError: (1 - s.give) * relative(s.compliance)}
+	o.Fit.Parameters.Report("clamp_share", result.Parameter{Value: s.give, StdError: (1 - s.give) * model.RelError(s.compliance)})
 	if s.give > looseShare {
 		o.Fit.Findings = append(o.Fit.Findings, fmt.Sprintf(
 			"the clamp is loose: it gives %.0f%% of the deflection, and the bar rings at %.0f Hz where a rigid clamp would give %.0f",
@@ -166,7 +165,7 @@ func (b *Bar) describeClamp(o *model.Outcome, s *setting) {
 }
 
 // describeSecondPlane fits the tangential mode, and returns by how much the compliance differs between the planes.
-func (b *Bar) describeSecondPlane(o *model.Outcome, e *model.Evidence, s *setting, radial *model.Mode) (anisotropyUMN float64) {
+func (b *fitter) describeSecondPlane(o *model.Outcome, e *model.Evidence, s *setting, radial *model.Mode) (anisotropyUMN float64) {
 	c := e.Fast(sample.StrainTangential, sample.AccelTangential, sample.DisplacementTangential)
 	if c == nil || radial == nil {
 		return 0
@@ -178,9 +177,10 @@ func (b *Bar) describeSecondPlane(o *model.Outcome, e *model.Evidence, s *settin
 	_, alongUMN := b.inClamp(mode.Frequency.Value, 0)
 	anisotropy := result.Parameter{
 		Value:    s.factor * (alongUMN - s.tiltedUMN),
-		StdError: 2 * s.compliance.Value * math.Hypot(relative(radial.Frequency), relative(mode.Frequency)),
+		StdError: 2 * s.compliance.Value * math.Hypot(model.RelError(radial.Frequency), model.RelError(mode.Frequency)),
 	}
-	o.Fit.Parameters["tangential_frequency_hz"], o.Fit.Parameters["anisotropy_um_n"] = mode.Frequency, anisotropy
+	o.Fit.Parameters.Report("tangential_frequency_hz", mode.Frequency)
+	o.Fit.Parameters.Report("anisotropy_um_n", anisotropy)
 	anisotropyUMN = max(0, math.Abs(anisotropy.Value)-2*anisotropy.StdError)
 	if anisotropyUMN > 0.1*s.compliance.Value {
 		o.Fit.Findings = append(o.Fit.Findings, fmt.Sprintf(

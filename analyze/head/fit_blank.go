@@ -1,4 +1,4 @@
-package headfit
+package head
 
 import (
 	"fmt"
@@ -176,10 +176,10 @@ func (w *work) describeEccentricity(first harmonic) {
 		doubt, angleDoubt = math.Hypot(doubt, guideDoubt), math.Hypot(doubt, guideDoubt/2)
 	}
 	errorN := first.errorN * math.Sqrt(max(1, first.misfit/4))
-	w.out.Fit.Parameters["eccentricity"] = result.Parameter{Value: swingN / perDepthN,
+	w.out.Fit.Parameters.Eccentricity = &result.Parameter{Value: swingN / perDepthN,
 		StdError: math.Hypot(errorN, math.Hypot(doubt, w.meanN.StdError/w.meanN.Value)*swingN) / perDepthN}
 	if w.evidence.Tacho && swingN > 2*errorN {
-		w.out.Fit.Parameters["eccentricity_phase_deg"] = result.Parameter{
+		w.out.Fit.Parameters.EccentricityPhaseDeg = &result.Parameter{
 			Value:    math.Mod(360-cmplx.Phase(first.swingN)*180/math.Pi, 360),
 			StdError: math.Hypot(errorN/swingN, angleDoubt) * 180 / math.Pi}
 	}

@@ -1,11 +1,10 @@
-package beamfit
+package boringbar
 
 import (
 	"cmp"
 	"math"
 	"math/cmplx"
 
-	"cutwatch/analyze/boringbar"
 	"cutwatch/analyze/internal/dsp"
 	"cutwatch/analyze/internal/model"
 	"cutwatch/analyze/job"
@@ -37,9 +36,9 @@ func (r *response) at(hz float64) complex128 {
 
 // loaded is a bar whose cutters share the radial force as their depths suggest.
 type loaded struct {
-	*boringbar.Bar
+	*Bar
 	spec    *job.Bar
-	modes   []boringbar.Mode
+	modes   []Mode
 	shares  []float64
 	damping float64
 }
@@ -58,7 +57,7 @@ func cutterLoads(j *job.Job, depthMM, lawN float64) (shares []float64, totalN fl
 }
 
 // respond builds a response from the static reading for a force at a position, and each mode's reading.
-func (l *loaded) respond(static func(forceMM float64) float64, modal func(boringbar.Mode) float64) *response {
+func (l *loaded) respond(static func(forceMM float64) float64, modal func(Mode) float64) *response {
 	r := &response{damping: l.damping}
 	for i, c := range l.spec.Cutters {
 		r.static += l.shares[i] * static(c.PositionMM)
@@ -80,14 +79,14 @@ func (l *loaded) respond(static func(forceMM float64) float64, modal func(boring
 func (l *loaded) motion(atMM float64) *response {
 	return l.respond(
 		func(forceMM float64) float64 { return l.ComplianceUMN(atMM, forceMM) },
-		func(m boringbar.Mode) float64 { return m.Shape(atMM) })
+		func(m Mode) float64 { return m.Shape(atMM) })
 }
 
 // strain is the response of the gauge, in µm/m.
 func (l *loaded) strain() *response {
 	return l.respond(
 		func(forceMM float64) float64 { return l.StrainPerN(l.spec.GaugePositionMM, forceMM) },
-		func(m boringbar.Mode) float64 { return m.Strain(l.spec.GaugePositionMM) })
+		func(m Mode) float64 { return m.Strain(l.spec.GaugePositionMM) })
 }
 
 // sensor returns the response of a radial sensor. Those of motion sit at the

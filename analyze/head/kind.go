@@ -1,0 +1,20 @@
+package head
+
+import (
+	"cutwatch/analyze/internal/model"
+	"cutwatch/analyze/job"
+)
+
+func init() {
+	model.Register(job.ModelAdaptiveHead, model.Kind{Traits: traits, NewFit: newFitter})
+}
+
+// oneTool is the model of the same shaft under a single tool. Package shaft,
+// being imported, has registered it by the time that this is initialised.
+var oneTool, _ = model.Lookup(job.ModelShaft)
+
+func traits(j *job.Job) model.Traits {
+	t := oneTool.Traits(j)
+	t.Edges = len(roles)
+	return t
+}

@@ -1,0 +1,122 @@
+package model
+
+import (
+	"math"
+
+	"cutwatch/analyze/internal/dsp"
+	"cutwatch/analyze/internal/verdict"
+	"cutwatch/result"
+	"cutwatch/sample"
+)
+
+// Outcome is what a model makes of the evidence.
+type Outcome struct {
+	// If Fit.OK is false, Fit.Reason keeps every prediction undecided.
+	Fit Fit
+	// Cutters has one entry for each surface that is cut.
+	Cutters []Cutter
+	// Unknown says why a quantity is left out.
+	Unknown map[result.Quantity]string
+	// Forces holds, under the force roles, mean forces that follow from other
+	// sensors. A measured force takes precedence.
+	Forces map[sample.Role]result.Parameter
+	// Density, if set, is the modelled spectrum of the first role read, in
+	// unit²/Hz. It is zero where the model says nothing.
+	Density func(hz float64) float64
+	Notes   []string
+}
+
+// NewOutcome returns that of a fit with which nothing is wrong so far.
+func NewOutcome() Outcome {
+	return Outcome{Fit: Fit{OK: true}, Unknown: map[result.Quantity]string{}, Forces: map[sample.Role]result.Parameter{}}
+}
+
+// Reject records that the model does not describe the signal. The first reason given stands.
+func (o *Outcome) Reject(reason string) {
+	if o.Fit.OK {
+		o.Fit.OK, o.Fit.Reason = false, reason
+	}
+}
+
+// LeaveOut records why some quantities have no estimate.
+func (o *Outcome) LeaveOut(reason string, quantities ...result.Quantity) {
+	for _, q := range quantities {
+		o.Unknown[q] = reason
+	}
+}
+
+// Cutter says what one cutter leaves behind.
+type Cutter struct {
+	// Paths add up to the radial motion in µm, positive where the tool is
+	// pushed off the part. If their roles change, the surface starts afresh.
+	Paths []Path
+	// Scale, if set, is a factor that all the paths' gains contain, such as a
+	// fitted compliance. Its latest value is applied to earlier revolutions too.
+	Scale float64
+	// ScatterSD and BiasSD are the motion's relative uncertainty, and Doubt
+	// keeps roundness and Ra undecided: see [verdict.Estimate].
+	ScatterSD, BiasSD float64
+	Doubt             string
+	// Shape explains the motion that repeats each revolution, and Vibration the
+	// rest. The larger is named as the cause. Terms are added to the budget.
+	Shape, Vibration Cause
+	Terms            []result.Term
+
+	// Size is the error of the diameter from the mean deflection, or nil. With
+	// Paths and no Ra, the analyser adds how much deeper the vibrating nose cuts.
+	Size *verdict.Estimate
+	// Roundness and Ra, if set, replace what the paths would give. The machine's
+	// own error is still added to the one, and the job's response surface
+	// still replaces the other. SectionUM goes with Roundness.
+	Roundness, Ra *verdict.Estimate
+	SectionUM     []float64
+}
+
+// Cause is a reason for an error and what to do about it, in a machinist's words.
+type Cause struct{ Text, Advice string }
+
+// Size returns the estimate of an error of diameter. biasShare is its relative
+// uncertainty that is common to all cuts of the set-up.
+func Size(errorUM, scatterUM, biasShare float64, cause Cause) *verdict.Estimate {
+	return &verdict.Estimate{
+		ValueUM: errorUM, ScatterSD: scatterUM, BiasSD: biasShare * math.Abs(errorUM),
+		Cause: cause.Text, Advice: cause.Advice,
+	}
+}
+
+// SizeFromDeflection returns the error of diameter that a mean deflection
+// leaves. outward is +1 where that makes the diameter larger, and −1 in a bore.
+func SizeFromDeflection(deflectionUM result.Parameter, biasShare, outward float64, cause Cause) *verdict.Estimate {
+	return Size(outward*2*math.Abs(deflectionUM.Value), 2*deflectionUM.StdError, biasShare, cause)
+}
+
+// Path leads from one fast channel to motion.
+type Path struct {
+	Role sample.Role
+	// Gain is the motion in µm per unit of the channel, at a frequency above
+	// zero. The analyser corrects the converter's filter, and for an
+	// accelerometer fades out what is slower than the spindle.
+	Gain func(hz float64) complex128
+	// MemoryS is how long the gain rings after an impulse, such as 4/(ζω).
+	MemoryS float64
+	// ModeHz is the lowest mode, if known. Only below it can an accelerometer's noise pass for motion.
+	ModeHz float64
+}
+
+// FromAcceleration is the gain of an accelerometer on the moving point.
+func FromAcceleration(hz float64) complex128 {
+	omega := 2 * math.Pi * hz
+	return complex(-1e6/(omega*omega), 0)
+}
+
+// Blend takes slow motion from the force, where an accelerometer feels little,
+// and the ringing from the accelerometer, where the force needs a model.
+func Blend(receptance func(hz float64) complex128, accel Path) []Path {
+	felt := func(hz float64) float64 { return dsp.Rise((hz/accel.ModeHz - 0.3) / 0.3) }
+	fast := accel
+	fast.Gain = func(hz float64) complex128 { return dsp.Scale(accel.Gain(hz), felt(hz)) }
+	return []Path{fast, {
+		Role: sample.ForceRadial, MemoryS: 10 / accel.ModeHz,
+		Gain: func(hz float64) complex128 { return dsp.Scale(receptance(hz), 1-felt(hz)) },
+	}}
+}
