@@ -1,5 +1,7 @@
 package job
 
+import "fmt"
+
 // Bar is a plain or stepped boring bar.
 type Bar struct {
 	// Steps run from the clamp to the free end.
@@ -58,4 +60,24 @@ func (b *Bar) complete(c *check, j *Job) {
 		// A bar is usually about four fifths of its bore.
 		j.Cutting.DiameterMM = 1.25 * b.Steps[len(b.Steps)-1].DiameterMM
 	}
+}
+
+// movedCutters returns the positions that keep each cutter at its distance from
+// the end of its step, when the steps change their lengths.
+func (b *Bar) movedCutters(changed map[string]float64) map[string]float64 {
+	moved := map[string]float64{}
+	for i, cutter := range b.Cutters {
+		positionMM, startMM := cutter.PositionMM, 0.0
+		for k, step := range b.Steps {
+			if lengthMM, ok := changed[fmt.Sprintf("bar.steps.%d.length_mm", k+1)]; ok && startMM < cutter.PositionMM {
+				positionMM += lengthMM - step.LengthMM
+			}
+			startMM += step.LengthMM
+		}
+		if positionMM != cutter.PositionMM {
+			// A picometre back, so that rounding cannot put a cutter beyond the tip.
+			moved[fmt.Sprintf("bar.cutters.%d.position_mm", i+1)] = positionMM - 1e-9
+		}
+	}
+	return moved
 }

@@ -5,7 +5,9 @@ import (
 	"cmp"
 	"fmt"
 	"io"
+	"maps"
 	"math"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -97,7 +99,7 @@ func ParseEdited(name string, text []byte, edits []Edit) (*job.Job, error) {
 	if err := cmp.Or(toml.Unmarshal(text, &written), toml.Unmarshal(text, &document)); err != nil {
 		return nil, fmt.Errorf("%s cannot be changed (%w): save it as plain UTF-8", name, err)
 	}
-	for _, edit := range append(followSteps(written.Bar, edits), edits...) {
+	for _, edit := range append(dependentEdits(&written, edits), edits...) {
 		if err := set(document, strings.Split(edit.Key, "."), edit.Value); err != nil {
 			return nil, fmt.Errorf("cannot set %s: %w", edit.Key, err)
 		}
@@ -117,32 +119,17 @@ func ParseEdited(name string, text []byte, edits []Edit) (*job.Job, error) {
 	return j, nil
 }
 
-// followSteps returns the edits that keep each cutter at its distance from the
-// end of its step, when the steps of a bar change their lengths.
-func followSteps(bar *job.Bar, edits []Edit) (moves []Edit) {
-	if bar == nil {
-		return nil
+// dependentEdits returns the further edits that must go with the given ones.
+func dependentEdits(written *job.Job, edits []Edit) (dependent []Edit) {
+	changed := map[string]float64{}
+	for _, edit := range edits {
+		changed[strings.ToLower(edit.Key)] = edit.Value
 	}
-	for i, cutter := range bar.Cutters {
-		positionMM, startMM := cutter.PositionMM, 0.0
-		for k, step := range bar.Steps {
-			lengthMM := step.LengthMM
-			for _, edit := range edits {
-				if strings.EqualFold(edit.Key, fmt.Sprintf("bar.steps.%d.length_mm", k+1)) {
-					lengthMM = edit.Value
-				}
-			}
-			if startMM < cutter.PositionMM {
-				positionMM += lengthMM - step.LengthMM
-			}
-			startMM += step.LengthMM
-		}
-		if positionMM != cutter.PositionMM {
-			// A picometre back, so that rounding cannot put a cutter beyond the tip.
-			moves = append(moves, Edit{fmt.Sprintf("bar.cutters.%d.position_mm", i+1), positionMM - 1e-9})
-		}
+	values := written.DependentChanges(changed)
+	for _, key := range slices.Sorted(maps.Keys(values)) {
+		dependent = append(dependent, Edit{key, values[key]})
 	}
-	return moves
+	return dependent
 }
 
 func set(node any, path []string, value float64) error {

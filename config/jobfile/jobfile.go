@@ -33,11 +33,7 @@ func Parse(name string, text []byte) (*job.Job, error) {
 	if j.Name = strings.TrimSpace(j.Name); j.Name == "" {
 		j.Name = strings.TrimSuffix(filepath.Base(name), filepath.Ext(name))
 	}
-	j.Model = job.Model(keyword(string(j.Model)))
-	j.Material.Name = keyword(j.Material.Name)
-	if j.Shaft != nil {
-		j.Shaft.Support = job.Support(keyword(string(j.Shaft.Support)))
-	}
+	j.NormalizeKeywords()
 	var raModel []byte
 	if err = j.Complete(); err == nil {
 		raModel, err = loadRoughnessModel(j, filepath.Dir(name))
@@ -68,10 +64,4 @@ func loadRoughnessModel(j *job.Job, dir string) ([]byte, error) {
 		return nil, &job.KeyError{Key: "roughness.model_file", Problem: fmt.Sprintf("cannot be read (%v): write it with `cutwatch trials fit`", err)}
 	}
 	return text, j.LoadRoughnessModel(text)
-}
-
-// keyword returns one of a key's fixed choices in its usual spelling.
-func keyword(word string) string {
-	word = strings.ToLower(strings.TrimSpace(word))
-	return strings.NewReplacer("_", "-", " ", "-", "center", "centre").Replace(word)
 }
