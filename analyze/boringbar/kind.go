@@ -6,7 +6,7 @@ import (
 )
 
 func init() {
-	model.Register(job.ModelBoringBar, model.Kind{Traits: traits, NewFit: newFitter})
+	model.Register(job.ModelBoringBar, model.Kind{Traits: traits, NewFit: newFitter, Mechanics: mechanics})
 }
 
 func traits(j *job.Job) model.Traits {

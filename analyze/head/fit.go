@@ -8,6 +8,7 @@ import (
 	"cutwatch/analyze/internal/dsp"
 	"cutwatch/analyze/internal/model"
 	"cutwatch/analyze/job"
+	"cutwatch/analyze/modal"
 	"cutwatch/analyze/shaft"
 	"cutwatch/internal/lumped"
 	"cutwatch/result"
@@ -38,8 +39,7 @@ type fitter struct {
 func newFitter(j *job.Job) model.Model {
 	m := &fitter{job: j}
 	if j.Mode != nil {
-		stiffnessNM, omega := 1e6*j.Mode.StiffnessNUM, 2*math.Pi*j.Mode.FrequencyHz
-		m.modes = shaft.Modes{{StiffnessNM: stiffnessNM, MassKG: stiffnessNM / (omega * omega), DampingRatio: j.Mode.DampingRatio}}
+		m.modes = shaft.Modes{oscillator(modal.Mode(*j.Mode))}
 	} else {
 		s := shaft.New(j.Shaft)
 		m.modes = s.Modes(s.ToolPositionMM())

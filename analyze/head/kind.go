@@ -6,7 +6,7 @@ import (
 )
 
 func init() {
-	model.Register(job.ModelAdaptiveHead, model.Kind{Traits: traits, NewFit: newFitter})
+	model.Register(job.ModelAdaptiveHead, model.Kind{Traits: traits, NewFit: newFitter, Mechanics: mechanics})
 }
 
 // oneTool is the model of the same shaft under a single tool. Package shaft,

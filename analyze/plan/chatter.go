@@ -5,9 +5,7 @@ import (
 
 	"gonum.org/v1/gonum/stat/distuv"
 
-	"cutwatch/analyze/job"
 	"cutwatch/analyze/modal"
-
 	"cutwatch/result"
 )
 
@@ -21,7 +19,7 @@ func (p *Planner) stableDepthMM(s Setting, deviations float64) float64 {
 	last := p.structure.last
 	share := limitShare(deviations, math.Hypot(p.deflectionSD(s), p.structure.dampingSD), p.provenShare)
 	depthMM := p.chatterCut(s, last).StableDepthMM(share*p.chatterLimitNUM(s)) / p.structure.depthShares[last]
-	if p.job.Model == job.ModelAdaptiveHead {
+	if p.mechanics.Guides != nil {
 		share = limitShare(deviations, math.Hypot(p.forceSD, p.structure.dampingSD), p.provenGuideShare)
 		depthMM = min(depthMM, s.DepthMM*math.Pow(share/p.guideUsage(s), 1/p.laws.Axial.DepthExponent))
 	}
@@ -37,17 +35,13 @@ func limitShare(deviations, sd, proven float64) float64 {
 	return centre * math.Exp(sd*normal.Quantile(ruledOut+(1-ruledOut)*normal.CDF(deviations)))
 }
 
-// guideUsage is the share of their own limit of chatter that a head's guides
-// bear. Each edge cuts the wave that the one before it left along the axis.
+// guideUsage is the share of their own limit of chatter that the edges' guides
+// bear, and 0 without guides.
 func (p *Planner) guideUsage(s Setting) float64 {
-	if p.job.Model != job.ModelAdaptiveHead {
+	if p.mechanics.Guides == nil {
 		return 0
 	}
-	// An edge's spring stretches by its own motion less the mean of the other two.
-	h, c := p.job.Head, p.conditions(s, 0)
-	stiffnessNM := 1.5 * h.GuideStiffnessNM
-	guide := modal.Mode{StiffnessNUM: stiffnessNM / 1e6, DampingRatio: h.EdgeDampingKGS / (2 * math.Sqrt(stiffnessNM*h.EdgeMassKG))}
-	return p.laws.Axial.FeedExponent * p.laws.Axial.ForceN(c) / (1000 * c.FeedMMRev) / guide.LimitNUM()
+	return p.mechanics.Guides.ChatterUsage(p.laws.Axial, p.conditions(s, 0))
 }
 
 // chatterLimitNUM returns the cutting stiffness of one edge of the last cutter

@@ -6,6 +6,7 @@ import (
 	"math"
 
 	"cutwatch/analyze/cutting"
+	"cutwatch/analyze/internal/model"
 	"cutwatch/analyze/job"
 	"cutwatch/analyze/shaft"
 )
@@ -13,13 +14,14 @@ import (
 // This file follows one tool along a profiled part, pass by pass: depth,
 // force, deflection, time and the wear of a changing load.
 
-// ContourSetup is the job that cuts, whose depth is the most that a pass may take.
-type ContourSetup struct {
-	Job  *job.Job
-	Laws cutting.Material
-	// A bar gives by BarComplianceUMN everywhere. A shaft gives by ShaftScale
-	// times what its geometry says, as the passes have left it.
-	BarComplianceUMN, ShaftScale float64
+// contourSetup is the job that cuts, whose depth is the most that a pass may take.
+type contourSetup struct {
+	job        *job.Job
+	laws       cutting.Material
+	contouring *model.Contouring
+	// Where only the tool gives, it gives by toolComplianceUMN everywhere. A part
+	// gives by partScale times what its geometry says, as the passes have left it.
+	toolComplianceUMN, partScale float64
 }
 
 // Contour is a whole part, cut with a tool that starts fresh.
@@ -38,6 +40,8 @@ type Contour struct {
 	SizeHighUM  float64       `json:"size_high_um"`
 	Passes      []ContourPass `json:"passes"`
 	Warnings    []string      `json:"warnings,omitempty"`
+	// Constants are those of the plan on which the contour rests.
+	Constants []Constant `json:"constants"`
 }
 
 // ContourPass is one run along the part. Its extremes include the sections' ends.
@@ -73,7 +77,7 @@ type ContourSection struct {
 // follower is the state between passes.
 type follower struct {
 	ContourTask
-	ContourSetup
+	contourSetup
 	spans []span
 	// outward is +1 where stock lies outside the part, and −1 in a bore.
 	outward          float64
@@ -82,16 +86,13 @@ type follower struct {
 	leftUM [][3]float64
 }
 
-// FollowContour cuts the part. Each roughing pass takes the same share of the stock
+// followContour cuts the part. Each roughing pass takes the same share of the stock
 // everywhere, and the tool feeds towards the headstock.
-func FollowContour(task ContourTask, setup ContourSetup) (*Contour, error) {
-	if err := task.check(setup.Job); err != nil {
+func followContour(task ContourTask, setup contourSetup) (*Contour, error) {
+	if err := task.check(setup.contouring); err != nil {
 		return nil, err
 	}
-	f := follower{ContourTask: task, ContourSetup: setup, outward: 1}
-	if setup.Job.Model == job.ModelBoringBar {
-		f.outward = -1
-	}
+	f := follower{ContourTask: task, contourSetup: setup, outward: model.TraitsOf(setup.job).Outward()}
 	var err error
 	if f.spans, err = task.spans(f.outward < 0); err != nil {
 		return nil, err
@@ -127,10 +128,10 @@ func (f *follower) countPasses() error {
 		return errors.New("the blank and the part are the same: there is nothing to cut")
 	}
 	// A millionth over a whole number of depths is rounding, and no reason for another pass.
-	roughing := math.Ceil(max(0, mostMM-f.FinishDepthMM)/f.Job.Cutting.DepthMM - 1e-6)
+	roughing := math.Ceil(max(0, mostMM-f.FinishDepthMM)/f.job.Cutting.DepthMM - 1e-6)
 	if roughing > mostPasses {
 		return fmt.Errorf("an allowance of %.4g mm takes %.0f passes of %g mm: check that the profiles give radii in mm, or raise cutting.depth_mm",
-			mostMM, roughing, f.Job.Cutting.DepthMM)
+			mostMM, roughing, f.job.Cutting.DepthMM)
 	}
 	f.roughing, f.passes = int(roughing), int(roughing)
 	if f.FinishDepthMM > 0 || f.roughing == 0 {
@@ -173,26 +174,26 @@ func (f *follower) cut(number int) ContourPass {
 
 // cutAt returns a section as if all of it were like one of its points.
 func (f *follower) cutAt(section, point, pass int, complianceUMN float64) ContourSection {
-	s, c := f.spans[section], f.Job.Conditions()
+	s, c := f.spans[section], f.job.Conditions()
 	at := ContourSection{FromMM: s.fromMM, ToMM: s.toMM, RadiusMM: f.radiusMM(s, point, pass), SpeedMMin: f.SpeedMMin}
 	at.DepthMM = math.Abs(f.radiusMM(s, point, pass-1) - at.RadiusMM)
 	if at.SpeedMMin == 0 {
-		at.SpeedMMin = cutting.SpeedMMin(2*at.RadiusMM, f.Job.Cutting.SpeedRPM)
+		at.SpeedMMin = cutting.SpeedMMin(2*at.RadiusMM, f.job.Cutting.SpeedRPM)
 	}
 	c.DepthMM, c.SpeedMMin = at.DepthMM, at.SpeedMMin
 	at.TimeMin = (s.toMM - s.fromMM) / c.FeedMMRev * cutting.SpeedMMin(2*at.RadiusMM, 1) / c.SpeedMMin
 	if c.DepthMM > 0 {
-		at.LifeUsed = at.TimeMin / f.Job.Tool.Life().Minutes(c)
-		at.WearMM = at.LifeUsed * f.Job.Tool.WearLimitMM
+		at.LifeUsed = at.TimeMin / f.job.Tool.Life().Minutes(c)
+		at.WearMM = at.LifeUsed * f.job.Tool.WearLimitMM
 		if w := f.Wear; w != nil {
 			at.WearMM = w.C * math.Pow(c.FeedMMRev, w.Feed) * math.Pow(c.SpeedMMin, w.Speed) * math.Pow(c.DepthMM, w.Depth) * at.TimeMin
 		}
 	}
 
 	c.DepthMM += f.leftUM[section][point] / 1000
-	at.DeflectionUM = shaft.DeflectionUM(f.Laws.Radial, c, complianceUMN)
+	at.DeflectionUM = shaft.DeflectionUM(f.laws.Radial, c, complianceUMN)
 	c.DepthMM -= at.DeflectionUM / 1000
-	at.ForceN, at.SizeUM, f.leftUM[section][point] = f.Laws.Forces(c), f.sizeUM(at.DeflectionUM), at.DeflectionUM
+	at.ForceN, at.SizeUM, f.leftUM[section][point] = f.laws.Forces(c), f.sizeUM(at.DeflectionUM), at.DeflectionUM
 	return at
 }
 

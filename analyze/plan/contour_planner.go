@@ -5,21 +5,28 @@ import (
 	"fmt"
 	"slices"
 
-	"cutwatch/analyze/job"
+	"cutwatch/analyze/internal/model"
 )
 
 // Contour follows a profiled part with the job's tool, and with what the planner has learned.
 func (p *Planner) Contour(task ContourTask) (*Contour, error) {
-	if p.job.Model != job.ModelShaft && p.job.Model != job.ModelBoringBar || len(p.structure.depthShares) > 1 {
+	if p.mechanics.Contouring == nil {
 		return nil, fmt.Errorf("job %q cannot follow a contour: that takes a shaft job, or a boring-bar job with one cutter", p.job.Name)
 	}
-	r, err := FollowContour(task, ContourSetup{
-		Job: p.job, Laws: p.laws, BarComplianceUMN: p.structure.complianceUMN[0][0], ShaftScale: p.structure.scale,
+	r, err := followContour(task, contourSetup{
+		job: p.job, laws: p.laws, contouring: p.mechanics.Contouring,
+		toolComplianceUMN: p.structure.complianceUMN[0][0], partScale: p.structure.scale,
 	})
 	if err != nil {
 		return nil, err
 	}
 	r.Warnings = slices.Concat(p.warnings, r.Warnings, p.contourWarnings(r))
+	// The compliance is a constant only if it does not change along the part and from pass to pass.
+	if p.mechanics.Contouring.ComplianceAlong == nil {
+		at := slices.IndexFunc(p.constants, func(c Constant) bool { return c.Name == model.ComplianceKey })
+		r.Constants = append(r.Constants, p.constants[at])
+	}
+	r.Constants = append(r.Constants, p.ForceConstants()...)
 	return r, nil
 }
 

@@ -1,54 +1,29 @@
 package plan
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 
-	"cutwatch/analyze/job"
-	"cutwatch/analyze/shaft"
+	"cutwatch/analyze/internal/model"
 )
 
 // compliance returns the compliance by position while a pass is in a section.
 func (f *follower) compliance(section, pass int) func(positionMM float64) float64 {
-	if f.Job.Model != job.ModelShaft {
-		return func(float64) float64 { return f.BarComplianceUMN }
+	if f.contouring.ComplianceAlong == nil {
+		return func(float64) float64 { return f.toolComplianceUMN }
 	}
-	spec := *f.Job.Shaft
-	spec.Steps = f.jobSteps(0, f.FromMM)
+	stretches := make([]model.Stretch, len(f.spans))
 	for i, s := range f.spans {
 		// Towards the headstock the pass has yet to cut.
 		done := pass
 		if i <= section {
 			done--
 		}
-		step := job.Step{LengthMM: s.toMM - s.fromMM, DiameterMM: 2 * f.radiusMM(s, 1, done)}
-		// A wall that the contour would break is warned of, and kept finite here.
-		step.BoreMM = min(f.boreMM(s), 0.99*step.DiameterMM)
-		spec.Steps = append(spec.Steps, step)
+		stretches[i] = model.Stretch{FromMM: s.fromMM, ToMM: s.toMM, DiameterMM: 2 * f.radiusMM(s, 1, done)}
 	}
-	spec.Steps = append(spec.Steps, f.jobSteps(f.ToMM, spec.LengthMM)...)
-	part := shaft.New(&spec)
-	return func(positionMM float64) float64 { return f.ShaftScale * part.ComplianceUMN(positionMM) }
-}
-
-// jobSteps returns the stretch of the job's shaft between two positions.
-func (f *follower) jobSteps(fromMM, toMM float64) (steps []job.Step) {
-	startMM := 0.0
-	for _, step := range f.Job.Shaft.Steps {
-		endMM := startMM + step.LengthMM
-		if step.LengthMM = min(endMM, toMM) - max(startMM, fromMM); step.LengthMM > 0 {
-			steps = append(steps, step)
-		}
-		startMM = endMM
-	}
-	return steps
-}
-
-func (f *follower) boreMM(s span) (boreMM float64) {
-	for _, step := range f.jobSteps(s.fromMM, s.toMM) {
-		boreMM = max(boreMM, step.BoreMM)
-	}
-	return boreMM
+	geometryUMN := f.contouring.ComplianceAlong(f.FromMM, f.ToMM, stretches)
+	return func(positionMM float64) float64 { return f.partScale * geometryUMN(positionMM) }
 }
 
 func (f *follower) warnings(r *Contour) (warnings []string) {
@@ -61,19 +36,16 @@ func (f *follower) warnings(r *Contour) (warnings []string) {
 	for _, pass := range r.Passes {
 		powerKW = max(powerKW, pass.MaxPowerKW)
 	}
-	thinnestMM, leastMM, mostMM := math.Inf(1), math.Inf(1), 0.0
+	var interference string
+	leastMM, mostMM := math.Inf(1), 0.0
 	for _, s := range f.spans {
 		leastMM, mostMM = min(leastMM, s.partMM[1], s.blankMM[1]), max(mostMM, s.partMM[1], s.blankMM[1])
 		slope = max(slope, math.Abs(s.partMM[2]-s.partMM[0])/(s.toMM-s.fromMM))
-		if f.Job.Model == job.ModelShaft {
-			thinnestMM = min(thinnestMM, 2*s.partMM[1]-f.boreMM(s))
-		} else {
-			thinnestMM = min(thinnestMM, 2*s.blankMM[1]-f.Job.Bar.Steps[len(f.Job.Bar.Steps)-1].DiameterMM)
-		}
+		finished := model.Stretch{FromMM: s.fromMM, ToMM: s.toMM, DiameterMM: 2 * s.partMM[1]}
+		interference = cmp.Or(interference, f.contouring.Interference(finished, 2*s.blankMM[1]))
 	}
-	j, slopeDeg := f.Job, math.Atan(slope)*180/math.Pi
-	warnIf(thinnestMM <= 0 && j.Model == job.ModelShaft, "The contour breaks through to the shaft's bore.")
-	warnIf(thinnestMM <= 0 && j.Model != job.ModelShaft, "The blank's bore is narrower than the bar.")
+	j, slopeDeg := f.job, math.Atan(slope)*180/math.Pi
+	warnIf(interference != "", "%s", interference)
 	// Diameters given for radii make a shaft 16 times too stiff.
 	radiusMM := j.Cutting.DiameterMM / 2
 	warnIf(leastMM > 1.5*radiusMM || mostMM < radiusMM/1.5,

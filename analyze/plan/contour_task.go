@@ -5,7 +5,7 @@ import (
 	"math"
 	"slices"
 
-	"cutwatch/analyze/job"
+	"cutwatch/analyze/internal/model"
 )
 
 // ContourTask is a part to be cut from a blank.
@@ -38,7 +38,7 @@ type span struct {
 
 func (s span) allowanceMM(i int) float64 { return math.Abs(s.blankMM[i] - s.partMM[i]) }
 
-func (t ContourTask) check(j *job.Job) error {
+func (t ContourTask) check(contouring *model.Contouring) error {
 	switch {
 	case !(t.ToMM-t.FromMM >= 1e-3 && t.FromMM >= -largestMM && t.ToMM <= largestMM):
 		return fmt.Errorf("the contour runs from %g to %g mm: give an end beyond its start", t.FromMM, t.ToMM)
@@ -50,9 +50,10 @@ func (t ContourTask) check(j *job.Job) error {
 		return fmt.Errorf("the speed is %g m/min: give a value above zero", t.SpeedMMin)
 	case t.Wear != nil && !(t.Wear.C > 0):
 		return fmt.Errorf("the constant of the wear law is %g: give a value above zero", t.Wear.C)
-	case j.Model == job.ModelShaft && (t.FromMM < 0 || t.ToMM > j.Shaft.LengthMM):
-		return fmt.Errorf("the contour runs from %g to %g mm, and the job's shaft from 0 to %g: count positions from the headstock",
-			t.FromMM, t.ToMM, j.Shaft.LengthMM)
+	case contouring.CheckSpan != nil:
+		if err := contouring.CheckSpan(t.FromMM, t.ToMM); err != nil {
+			return err
+		}
 	}
 	for i, p := range []Profile{t.Blank, t.Part} {
 		if from, to, _ := p.Span(); t.FromMM < from || t.ToMM > to {

@@ -11,7 +11,7 @@ import (
 )
 
 // setup is a shaft of 200 mm, or a bar if there is no support.
-func setup(t *testing.T, support job.Support, depthMM float64) ContourSetup {
+func setup(t *testing.T, support job.Support, depthMM float64) contourSetup {
 	t.Helper()
 	j := &job.Job{Name: "test", Model: job.ModelShaft, Cutting: job.Cutting{SpeedRPM: 1000, FeedMMRev: 0.3, DepthMM: depthMM}}
 	j.Shaft = &job.Shaft{Support: support, DiameterMM: 20, LengthMM: 200}
@@ -21,13 +21,13 @@ func setup(t *testing.T, support job.Support, depthMM float64) ContourSetup {
 	if err := j.Complete(); err != nil {
 		t.Fatal(err)
 	}
-	return ContourSetup{Job: j, Laws: j.Material.Laws(), BarComplianceUMN: 0.2, ShaftScale: 1}
+	return contourSetup{job: j, laws: j.Material.Laws(), contouring: mechanicsOf(j).Contouring, toolComplianceUMN: 0.2, partScale: 1}
 }
 
-func follow(t *testing.T, task ContourTask, s ContourSetup) *Contour {
+func follow(t *testing.T, task ContourTask, s contourSetup) *Contour {
 	t.Helper()
 	task.ToMM, task.Sections = 200, 40
-	r, err := FollowContour(task, s)
+	r, err := followContour(task, s)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -112,7 +112,7 @@ func TestImpossibleContourIsNamed(t *testing.T) {
 		{"end beyond its start", job.SupportChuck, cylinder(15), cylinder(14), 0},
 		{"cover only 0 to 100", job.SupportChuck, testenv.Must(ProfileFromPoints([]float64{0, 100}, []float64{15, 15})), cylinder(14), 200},
 	} {
-		_, err := FollowContour(ContourTask{Blank: test.blank, Part: test.part, ToMM: test.toMM, Sections: 40}, setup(t, test.support, 1))
+		_, err := followContour(ContourTask{Blank: test.blank, Part: test.part, ToMM: test.toMM, Sections: 40}, setup(t, test.support, 1))
 		if err == nil || !strings.Contains(err.Error(), test.want) {
 			t.Errorf("got %v, want %q", err, test.want)
 		}
@@ -127,7 +127,7 @@ func TestImpossibleContourIsNamed(t *testing.T) {
 
 func TestContourWarnings(t *testing.T) {
 	s := setup(t, job.SupportChuck, 3)
-	s.Job.Machine.PowerKW, s.Job.Tolerance.SizeLowUM, s.Job.Tolerance.SizeHighUM = 1, new(-5.0), new(5.0)
+	s.job.Machine.PowerKW, s.job.Tolerance.SizeLowUM, s.job.Tolerance.SizeHighUM = 1, new(-5.0), new(5.0)
 	r := follow(t, ContourTask{Blank: testenv.Must(PolynomialProfile(15)), Part: testenv.Must(ProfileFromPoints([]float64{0, 1, 200}, []float64{14, 12, 12})), SpeedMMin: 900}, s)
 	for _, want := range []string{"slopes by up to 63°", "machine has 1", "does not last", "no tool offset"} {
 		if !strings.Contains(strings.Join(r.Warnings, "\n"), want) {

@@ -69,7 +69,7 @@ func (p *Planner) learnForces(cuts []result.Cut) {
 		case *force.law == force.book:
 			sd, source = handbookForceSD, "handbook, "+p.job.Material.Name
 		}
-		p.note(force.name+"_force_constant", force.law.C, "%s", source)
+		p.note(force.name+forceConstantSuffix, force.law.C, "%s", source)
 		if force.name == "radial" {
 			p.forceSD = sd
 		}
@@ -84,8 +84,8 @@ func seen(forceN float64, stdErrorN *float64) bool {
 // sensed returns the mean forces that the monitor would report.
 func (p *Planner) sensed(s Setting) cutting.Forces {
 	f := p.total(p.loads(s))
-	if p.job.Model == job.ModelMultiMass {
-		share := p.meanShare()
+	if p.traits.Interrupted() {
+		share := p.mechanics.Impacts.MeanShare()
 		return cutting.Forces{TangentialN: share * f.TangentialN, RadialN: share * f.RadialN, AxialN: share * f.AxialN}
 	}
 	return f

@@ -8,7 +8,6 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"cutwatch/analyze/boringbar"
-	"cutwatch/analyze/job"
 	"cutwatch/analyze/metrology"
 	"cutwatch/analyze/modal"
 )
@@ -30,8 +29,8 @@ func (p *Planner) motions(s Setting, loads []load) []motion {
 	// Every static term is a second harmonic, or mostly so.
 	gain := p.structure.magnification(2*turnHz) * metrology.UndulationGain(2, p.job.Tolerance.RoundnessFilterUPR)
 	rms, amplitude := p.structure.wander(turnHz, p.job.Tolerance.RoundnessFilterUPR)
-	if p.job.Model == job.ModelMultiMass {
-		gain, rms, amplitude = p.ribGains(s)
+	if p.traits.Interrupted() {
+		gain, rms, amplitude = p.impactGains(s)
 	}
 
 	alone := make([]boringbar.Budget, len(loads))

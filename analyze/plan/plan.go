@@ -7,11 +7,14 @@ import (
 	"cmp"
 	"fmt"
 	"math"
+	"slices"
+	"strings"
 
 	"cutwatch/analyze/cutting"
+	"cutwatch/analyze/internal/model"
+	_ "cutwatch/analyze/internal/model/all" // registers the models
 	"cutwatch/analyze/job"
 	"cutwatch/analyze/shaft"
-
 	"cutwatch/result"
 )
 
@@ -58,7 +61,11 @@ type Constant struct {
 
 // Planner predicts one job at any depth, feed and speed.
 type Planner struct {
+	// traits and mechanics are those of job: see setJob.
 	job       *job.Job
+	traits    model.Traits
+	mechanics model.Mechanics
+
 	laws      cutting.Material
 	structure structure
 	stock     stock
@@ -83,14 +90,20 @@ func New(j *job.Job, o Options) (*Planner, error) {
 		return nil, err
 	}
 	reference := cmp.Or(o.Reference, j)
+	for _, given := range []*job.Job{j, reference} {
+		if _, ok := model.Lookup(given.Model); !ok {
+			return nil, fmt.Errorf("job %q has the unknown model %q: complete it first", given.Name, given.Model)
+		}
+	}
 	cuts, warnings, err := usableCuts(reference, o.Cuts)
 	if err != nil {
 		return nil, err
 	}
 	// All is learned on the reference, which the planned job then takes the place of.
-	p := &Planner{job: reference, laws: j.Material.Laws(), warnings: warnings, corrections: map[result.Quantity]correction{}}
+	p := &Planner{laws: j.Material.Laws(), warnings: warnings, corrections: map[result.Quantity]correction{}}
+	p.setJob(reference)
 	measured := p.learnStructure(j, cuts)
-	p.structure = measured.of(reference)
+	p.structure = measured.of(p.mechanics)
 	if err := p.checkSizes(); err != nil {
 		return nil, err
 	}
@@ -101,12 +114,23 @@ func New(j *job.Job, o Options) (*Planner, error) {
 	if j.Chip.Thickening == 0 && j.Chip.ShearFriction == 0 {
 		p.note("chip_thickening", 2, "assumed")
 	}
-	p.job, p.structure = j, measured.of(j)
+	p.setJob(j)
+	p.structure = measured.of(p.mechanics)
 	if err := p.checkSizes(); err != nil {
 		return nil, err
 	}
 	p.constants = append(measured.constants(p.structure), p.constants...)
 	return p, nil
+}
+
+// setJob makes the planner one of a job, and keeps all that it has learned.
+func (p *Planner) setJob(j *job.Job) {
+	p.job, p.traits, p.mechanics = j, model.TraitsOf(j), mechanicsOf(j)
+}
+
+func mechanicsOf(j *job.Job) model.Mechanics {
+	kind, _ := model.Lookup(j.Model)
+	return kind.Mechanics(j)
 }
 
 // checkSizes refuses a job that is possible on paper but on no machine. Such
@@ -144,21 +168,24 @@ func (p *Planner) Setting() Setting {
 // Constants lists what the plan rests on.
 func (p *Planner) Constants() []Constant { return p.constants }
 
+// ForceConstants lists only the constants of the force laws.
+func (p *Planner) ForceConstants() []Constant {
+	return slices.DeleteFunc(slices.Clone(p.constants), func(c Constant) bool { return !strings.HasSuffix(c.Name, forceConstantSuffix) })
+}
+
+// forceConstantSuffix follows the direction in the name of a force law's constant.
+const forceConstantSuffix = "_force_constant"
+
+// LengthMM returns the job's length of cut, or else the length of its part, or 0 if it gives neither.
+func (p *Planner) LengthMM() float64 { return cmp.Or(p.job.Cutting.LengthMM, p.traits.PartLengthMM) }
+
 // SpeedRPM returns the spindle speed that gives a cutting speed on the job's diameter.
 func (p *Planner) SpeedRPM(speedMMin float64) float64 {
 	return speedMMin / cutting.SpeedMMin(p.job.Cutting.DiameterMM, 1)
 }
 
-// headEdges share the feed of an adaptive head.
-const headEdges = 3
-
 // edges returns how many like edges cut each surface.
-func (p *Planner) edges() float64 {
-	if p.job.Model == job.ModelAdaptiveHead {
-		return headEdges
-	}
-	return 1
-}
+func (p *Planner) edges() float64 { return float64(p.traits.Edges) }
 
 // conditions returns those of one edge of a cutter, before any deflection.
 func (p *Planner) conditions(s Setting, cutter int) cutting.Conditions {

@@ -68,7 +68,7 @@ func (p *Planner) Predict(s Setting) *Prediction {
 	if depthMM := p.stableDepthMM(s, 0); depthMM < DeepestMM {
 		r.StableDepthMM = &result.Interval{Value: depthMM, Low: p.stableDepthMM(s, -z90), High: min(p.stableDepthMM(s, z90), DeepestMM)}
 	}
-	if p.job.Model == job.ModelMultiMass {
+	if p.traits.Interrupted() {
 		r.Ribs = p.ribs(s, loads[0])
 	}
 	var chipErr error
@@ -93,7 +93,7 @@ func (p *Planner) Predict(s Setting) *Prediction {
 			RaUM:        judged(result.Ra, p.raEstimate(s, rough)),
 			SizeUM:      judged(result.Size, p.sizeEstimate(s, loads[i], rough)),
 		}
-		if !p.hasRoundness() {
+		if !p.traits.HasRoundness() {
 			step.RoundnessUM = nil
 		}
 		r.RoundnessUM, r.RaUM, r.SizeUM = worse(r.RoundnessUM, step.RoundnessUM), worse(r.RaUM, step.RaUM), worse(r.SizeUM, step.SizeUM)

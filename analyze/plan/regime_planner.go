@@ -165,7 +165,7 @@ func (p *Planner) surfaceLimits(s Setting, loads []load, confident bool) (limits
 		ra := p.judged(result.Ra, p.raEstimate(s, p.roughness(s, loads, m)))
 		limits = append(limits, Limit{Name: "Ra", Unit: "µm", Value: held(ra), Limit: limit})
 	}
-	if limit := p.job.Tolerance.RoundnessUM; limit > 0 && p.hasRoundness() {
+	if limit := p.job.Tolerance.RoundnessUM; limit > 0 && p.traits.HasRoundness() {
 		roundness := p.judged(result.Roundness, p.roundnessEstimate(s, m))
 		limits = append(limits, Limit{Name: "roundness", Unit: "µm", Value: held(roundness), Limit: limit})
 	}

@@ -26,8 +26,8 @@ type roughness struct {
 
 func (r roughness) fromTrials() bool { return r.noseUM == 0 }
 
-// roughness follows the monitor's order: the job's own trials, the published
-// ones for ribs, and the nose's track.
+// roughness follows the monitor's order: the job's own trials, published
+// ones on such a set-up, and the nose's track.
 func (p *Planner) roughness(s Setting, loads []load, m motion) roughness {
 	var r roughness
 	at, f := *p.job, p.sensed(s)
@@ -39,10 +39,12 @@ func (p *Planner) roughness(s Setting, loads []load, m motion) roughness {
 	if has && trials.Problem == "" {
 		return roughness{valueUM: trials.RaUM, scatterSD: trials.ScatterSD, biasSD: trials.BiasSD, source: "the job's response surface"}
 	}
-	if p.job.Model == job.ModelMultiMass {
-		if r = p.ribRoughness(s); r.valueUM > 0 {
-			return r
+	if p.mechanics.PublishedRa != nil {
+		published := p.mechanics.PublishedRa(s.FeedMMRev, s.DepthMM)
+		if published.ValueUM > 0 {
+			return roughness{valueUM: published.ValueUM, source: published.Source}
 		}
+		r.caution = published.WhyNot
 	}
 	if has {
 		r.caution = trials.Problem

@@ -5,11 +5,9 @@ import (
 	"fmt"
 	"math"
 
-	"cutwatch/analyze/boringbar"
 	"cutwatch/analyze/internal/model"
 	"cutwatch/analyze/job"
 	"cutwatch/analyze/modal"
-	"cutwatch/analyze/shaft"
 	"cutwatch/result"
 )
 
@@ -22,7 +20,6 @@ const (
 	measuredSD       = 0.1
 	// A spectrum taken while cutting shows the damping of the closed loop.
 	cuttingDampingSD = 0.3
-	barDampingRatio  = 0.03
 )
 
 // structure is how tool and part give way to each other, radially.
@@ -42,9 +39,9 @@ type structure struct {
 }
 
 // measurement carries what was measured of one geometry over to another: as
-// the clamp that explains it if the tool is a bar, and as factors beyond that.
+// the clamp that explains it if the model has one, and as factors beyond that.
 type measurement struct {
-	clamp                           boringbar.Clamp
+	clamp                           model.Clamp
 	complianceScale, frequencyScale float64
 	// dampingRatio is 0 where the job's own holds.
 	dampingRatio            float64
@@ -53,28 +50,13 @@ type measurement struct {
 	complianceFrom, frequencyFrom, dampingFrom string
 }
 
-// of returns the structure of a job.
-func (m measurement) of(j *job.Job) structure {
-	s := structure{depthShares: []float64{1}, scale: m.complianceScale, complianceSD: m.complianceSD, dampingSD: m.dampingSD}
-	switch j.Model {
-	case job.ModelBoringBar:
-		bar := boringbar.New(j.Bar, m.clamp)
-		s.complianceUMN, s.depthShares = bar.ComplianceMatrixUMN(), nil
-		for i, cutter := range j.Bar.Cutters {
-			s.depthShares = append(s.depthShares, cmp.Or(cutter.DepthMM, j.Cutting.DepthMM)/j.Cutting.DepthMM)
-			if cutter.PositionMM > j.Bar.Cutters[s.last].PositionMM {
-				s.last = i
-			}
-		}
-		s.mode = modal.Mode{FrequencyHz: bar.Modes(1)[0].FrequencyHz, DampingRatio: barDampingRatio}
-	case job.ModelMultiMass:
-		s.mode = toolPostMode(j)
-		s.complianceUMN = [][]float64{{1 / s.mode.StiffnessNUM}}
-	default:
-		part := shaft.New(j.Shaft)
-		o := part.Oscillator(part.ToolPositionMM())
-		s.complianceUMN = [][]float64{{o.ComplianceUMN()}}
-		s.mode = modal.Mode{FrequencyHz: o.FrequencyHz(), DampingRatio: o.DampingRatio}
+// of returns the structure of a set-up.
+func (m measurement) of(mechanics model.Mechanics) structure {
+	described := mechanics.Structure(m.clamp)
+	s := structure{
+		complianceUMN: described.ComplianceUMN, depthShares: described.DepthShares, last: described.Outermost,
+		mode:  modal.Mode{FrequencyHz: described.FrequencyHz, DampingRatio: described.DampingRatio},
+		scale: m.complianceScale, complianceSD: m.complianceSD, dampingSD: m.dampingSD,
 	}
 	for _, row := range s.complianceUMN {
 		for k := range row {
@@ -91,15 +73,10 @@ func (m measurement) of(j *job.Job) structure {
 // learnStructure prefers the cuts, which show the set-up as it is now, to the
 // measurements in the planned job, and those to the geometry.
 func (p *Planner) learnStructure(planned *job.Job, cuts []result.Cut) measurement {
+	mechanics := mechanicsOf(planned)
 	m := measurement{
 		complianceScale: 1, frequencyScale: 1, complianceSD: geometrySD, dampingSD: guessedDampingSD,
-		complianceFrom: "geometry, held rigidly", frequencyFrom: "geometry, held rigidly", dampingFrom: "assumed",
-	}
-	if planned.Model == job.ModelMultiMass {
-		m.complianceFrom, m.frequencyFrom = "[ribs.tool] or its defaults", "[ribs.tool] or its defaults"
-	}
-	if planned.Model != job.ModelBoringBar {
-		m.dampingFrom = "the job or its default"
+		complianceFrom: mechanics.StructureSource, frequencyFrom: mechanics.StructureSource, dampingFrom: mechanics.DampingSource,
 	}
 	var frequencyHz, complianceUMN float64
 	if fit := fitted(cuts, model.DampingRatio, 0.7); fit.count > 0 {
@@ -111,36 +88,34 @@ func (p *Planner) learnStructure(planned *job.Job, cuts []result.Cut) measuremen
 		m.frequencyFrom, m.complianceFrom, m.dampingFrom = source, source, source
 		m.complianceSD, m.dampingSD = measuredSD, measuredSD
 	}
-	if planned.Model == job.ModelBoringBar && planned.Bar.ComplianceUMN > 0 {
-		complianceUMN, m.complianceSD, m.complianceFrom = planned.Bar.ComplianceUMN, measuredSD, "measured, in the job"
+	if mechanics.MeasuredComplianceUMN > 0 {
+		complianceUMN, m.complianceSD, m.complianceFrom = mechanics.MeasuredComplianceUMN, measuredSD, "measured, in the job"
 	}
-	// Of a tool post's modes, the monitor may have fitted a tangential one.
-	if fit := fitted(cuts, model.FrequencyHz, 1e6); fit.count > 0 && planned.Model != job.ModelMultiMass {
+	if fit := fitted(cuts, model.FrequencyHz, 1e6); fit.count > 0 && !mechanics.FitMayShowOtherMode {
 		frequencyHz, m.frequencyFrom = fit.value, fit.source()
 	}
 	// Where no sensor sees the set-up give, a cut only repeats what the job says.
-	givenUMN := cmp.Or(complianceUMN, 1/m.of(p.job).mode.StiffnessNUM)
+	givenUMN := cmp.Or(complianceUMN, 1/m.of(p.mechanics).mode.StiffnessNUM)
 	if fit := fitted(cuts, model.ComplianceUMN, 1e6); fit.count > 0 && math.Abs(fit.value/givenUMN-1) > 1e-3 {
 		complianceUMN, m.complianceSD, m.complianceFrom = fit.value, math.Hypot(measuredSD, fit.sd), fit.source()
 		p.warnOfChange("compliance", fit)
 	}
-	m.match(p.job, frequencyHz, complianceUMN)
+	m.match(p.mechanics, frequencyHz, complianceUMN)
 	return m
 }
 
 // match makes the reference's structure agree with a frequency and a
 // compliance, of which either may be unknown, as 0.
-func (m *measurement) match(reference *job.Job, frequencyHz, complianceUMN float64) {
-	if reference.Model == job.ModelBoringBar {
-		rigid := m.of(reference)
-		if leverM := reference.Bar.Cutters[rigid.last].PositionMM / 1000; complianceUMN > 0 {
-			m.clamp.AngularRadNM = max(0, complianceUMN-1/rigid.mode.StiffnessNUM) / 1e6 / (leverM * leverM)
-			if frequencyHz == 0 {
-				m.frequencyFrom = "geometry, in the clamp that the compliance implies"
-			}
-		} else if frequencyHz > 0 {
-			m.clamp, m.complianceFrom = boringbar.ClampFor(reference.Bar, frequencyHz, 0), "geometry, in the clamp that the mode implies"
+func (m *measurement) match(reference model.Mechanics, frequencyHz, complianceUMN float64) {
+	switch {
+	case reference.FindClamp == nil:
+	case complianceUMN > 0:
+		m.clamp = reference.FindClamp(frequencyHz, complianceUMN)
+		if frequencyHz == 0 {
+			m.frequencyFrom = "geometry, in the clamp that the compliance implies"
 		}
+	case frequencyHz > 0:
+		m.clamp, m.complianceFrom = reference.FindClamp(frequencyHz, 0), "geometry, in the clamp that the mode implies"
 	}
 	geometry := m.of(reference).mode
 	if complianceUMN > 0 {

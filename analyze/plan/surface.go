@@ -7,7 +7,6 @@ import (
 
 	"cutwatch/analyze/internal/model"
 	"cutwatch/analyze/internal/verdict"
-	"cutwatch/analyze/job"
 	"cutwatch/result"
 )
 
@@ -71,23 +70,14 @@ func withCause(e verdict.Estimate) verdict.Estimate {
 	return e
 }
 
-// sizeSign turns a deflection into an error of size: metal that is left makes
-// a shaft larger and a bore smaller.
-func (p *Planner) sizeSign() float64 {
-	if p.job.Model == job.ModelBoringBar {
-		return -1
-	}
-	return 1
-}
-
 func (p *Planner) sizeEstimate(s Setting, l load, r roughness) verdict.Estimate {
 	sizeUM := 2 * l.deflectionUM
-	if p.job.Model == job.ModelMultiMass {
-		sizeUM *= p.leftShare(s)
+	if p.traits.Interrupted() {
+		sizeUM *= p.mechanics.Impacts.LeftShare(s.SpeedMMin)
 	}
 	factor := p.corrections[result.Size].factor()
 	// The doubt is a factor, and the interval is even, so it takes the wider side.
-	return verdict.Estimate{ValueUM: p.sizeSign() * factor * (sizeUM - 2*r.biteUM), BiasSD: factor * sizeUM * math.Expm1(z90*p.deflectionSD(s)) / z90}
+	return verdict.Estimate{ValueUM: p.traits.Outward() * factor * (sizeUM - 2*r.biteUM), BiasSD: factor * sizeUM * math.Expm1(z90*p.deflectionSD(s)) / z90}
 }
 
 // judged applies the gauge's correction, and gives the interval and verdict

@@ -3,8 +3,6 @@ package plan
 import (
 	"fmt"
 	"math"
-
-	"cutwatch/analyze/job"
 )
 
 // The handbook laws come with no range. These bounds are ours: ordinary turning
@@ -88,7 +86,7 @@ func (p *Planner) doubt(r *Prediction) string {
 // resonates reports whether the blank's low harmonics reach the first mode.
 func (p *Planner) resonates(r *Prediction) bool {
 	const harmonics = 3
-	return r.Model != job.ModelMultiMass && r.NaturalFrequencyHz < 1.25*harmonics*r.SpeedRPM/60
+	return !p.traits.Interrupted() && r.NaturalFrequencyHz < 1.25*harmonics*r.SpeedRPM/60
 }
 
 // overloads lists the limits of machine, clamp and tool that a prediction breaks.
@@ -120,7 +118,7 @@ func (p *Planner) modelWarnings(r *Prediction) []string {
 	// About the best that a carbide edge leaves on steel.
 	const finestRaUM = 0.2
 	w.addIf(r.RaUM != nil && r.RaUM.Value < finestRaUM, "An Ra under %g µm is seldom reached: there the edge and the material set it, not the nose.", finestRaUM)
-	w.addIf(!p.hasRoundness(), "Three ribs or fewer always lie on a circle, so they have no roundness.")
-	w.addIf(r.Model == job.ModelMultiMass, "Between ribs the tool runs in air. Power and removal are those inside a rib, and stable depth and life those of an unbroken cut; impacts shorten the life.")
+	w.addIf(!p.traits.HasRoundness(), "Three ribs or fewer always lie on a circle, so they have no roundness.")
+	w.addIf(p.traits.Interrupted(), "Between ribs the tool runs in air. Power and removal are those inside a rib, and stable depth and life those of an unbroken cut; impacts shorten the life.")
 	return w
 }

@@ -8,6 +8,8 @@ type Kind struct {
 	Traits func(*job.Job) Traits
 	// NewFit returns a fresh fit, for one cut.
 	NewFit func(*job.Job) Model
+	// Mechanics describes the set-up to the planner.
+	Mechanics func(*job.Job) Mechanics
 }
 
 // kinds is written only while packages are initialised.

@@ -51,7 +51,7 @@ func Chip(source *Job, given ChipInput) (*ChipReport, error) {
 	conditions, forces := planner.Edge(s)
 	r := &ChipReport{ForceN: given.Forces, LimitMPa: j.Chip.StressLimitMPa}
 	if !given.HasForces() {
-		r.ForceN, r.Constants, r.Warnings = j.Material.Laws().Sharp(forces, conditions), lawConstants(planner), planner.ForceWarnings(s)
+		r.ForceN, r.Constants, r.Warnings = j.Material.Laws().Sharp(forces, conditions), planner.ForceConstants(), planner.ForceWarnings(s)
 	}
 	form := j.ChipForm()
 	if given.Thickening > 0 || given.ShearFriction > 0 {

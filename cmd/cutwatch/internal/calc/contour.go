@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"math"
 
-	"cutwatch/analyze/job"
 	"cutwatch/analyze/plan"
 	"cutwatch/cmd/cutwatch/internal/chart"
 	"cutwatch/internal/format"
@@ -13,27 +12,18 @@ import (
 
 // Contour follows the tool along a task. Where fromMM or toMM is nil, the profiles or the job give that end.
 func Contour(source *Job, task plan.ContourTask, fromMM, toMM *float64) (*ContourReport, error) {
-	planner, j, err := source.planner()
+	planner, _, err := source.planner()
 	if err != nil {
 		return nil, err
 	}
-	lengthMM := j.Cutting.LengthMM
-	if lengthMM == 0 && j.Shaft != nil {
-		lengthMM = j.Shaft.LengthMM
-	}
-	if err := contourRange(&task, fromMM, toMM, lengthMM); err != nil {
+	if err := contourRange(&task, fromMM, toMM, planner.LengthMM()); err != nil {
 		return nil, err
 	}
 	result, err := planner.Contour(task)
 	if err != nil {
 		return nil, err
 	}
-	// A shaft's compliance changes along it and from pass to pass.
-	constants := lawConstants(planner)
-	if j.Model == job.ModelBoringBar {
-		constants = lawConstants(planner, "compliance_um_n")
-	}
-	return &ContourReport{result, constants, task}, nil
+	return &ContourReport{result, task}, nil
 }
 
 func contourRange(task *plan.ContourTask, from, to *float64, lengthMM float64) error {
@@ -59,7 +49,6 @@ func contourRange(task *plan.ContourTask, from, to *float64, lengthMM float64) e
 // ContourReport is the passes along a profiled part.
 type ContourReport struct {
 	*plan.Contour
-	Constants []plan.Constant `json:"constants"`
 
 	task plan.ContourTask
 }

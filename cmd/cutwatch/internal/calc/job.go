@@ -3,7 +3,6 @@ package calc
 import (
 	"fmt"
 	"slices"
-	"strings"
 
 	"cutwatch/analyze/job"
 	"cutwatch/analyze/plan"
@@ -58,14 +57,4 @@ func (j *Job) planner(more ...jobfile.Edit) (*plan.Planner, *job.Job, error) {
 	}
 	planner, err := plan.New(edited, j.Options)
 	return planner, edited, err
-}
-
-// lawConstants leaves out the constants of the stock and the surface.
-func lawConstants(planner *plan.Planner, more ...string) (constants []plan.Constant) {
-	for _, c := range planner.Constants() {
-		if strings.HasSuffix(c.Name, "_force_constant") || slices.Contains(more, c.Name) {
-			constants = append(constants, c)
-		}
-	}
-	return constants
 }

@@ -57,7 +57,7 @@ func Regime(source *Job, bounds plan.Bounds) (*RegimeReport, error) {
 		}
 	}
 	if source.bare() {
-		r.Constants, r.Warnings = lawConstants(planner), planner.RangeWarnings(best.Setting)
+		r.Constants, r.Warnings = planner.ForceConstants(), planner.RangeWarnings(best.Setting)
 		return r, nil
 	}
 	r.SpeedRPM, r.TimeMin = at.SpeedRPM, at.TimeMin*float64(max(best.Passes, 1))
