@@ -2,6 +2,12 @@ package cutwatch_test
 
 import (
 	"bytes"
+	"go/ast"
+	"go/importer"
+	"go/parser"
+	"go/token"
+	"go/types"
+	"io"
 	"io/fs"
 	"os"
 	"os/exec"
@@ -157,6 +163,100 @@ func TestAgentLinksNoServerAndNoGonum(t *testing.T) {
 	for _, dep := range deps {
 		if under(dep, "gonum.org", "github.com/nats-io", "github.com/influxdata") {
 			t.Errorf("the agent links %s", dep)
+		}
+	}
+}
+
+// typeChecked is the source of a package, without its tests, and the types of its expressions.
+type typeChecked struct {
+	files []*ast.File
+	info  types.Info
+}
+
+// typeCheckUsersOf type-checks a package and all of ours that depend on it.
+func typeCheckUsersOf(t *testing.T, positions *token.FileSet, used string) map[string]*typeChecked {
+	t.Helper()
+	var users []string
+	for pkg, deps := range list(t, "Deps", "./...") {
+		if pkg == used || slices.Contains(deps, used) {
+			users = append(users, pkg)
+		}
+	}
+	command := exec.Command("go", append([]string{"list", "-deps", "-export", "-f", "{{.ImportPath}} {{.Export}}"}, users...)...)
+	command.Stderr = t.Output()
+	exports := map[string]string{}
+	for line := range strings.Lines(string(testenv.Must(command.Output()))) {
+		pkg, file, _ := strings.Cut(strings.TrimSpace(line), " ")
+		exports[pkg] = file
+	}
+	config := types.Config{Importer: importer.ForCompiler(positions, "gc", func(pkg string) (io.ReadCloser, error) { return os.Open(exports[pkg]) })}
+	sources, checked := list(t, "GoFiles", "./..."), map[string]*typeChecked{}
+	for _, pkg := range users {
+		c := &typeChecked{info: types.Info{Types: map[ast.Expr]types.TypeAndValue{}, Uses: map[*ast.Ident]types.Object{}}}
+		for _, file := range sources[pkg] {
+			c.files = append(c.files, testenv.Must(parser.ParseFile(positions, filepath.Join(strings.TrimPrefix(pkg, "cutwatch/"), file), nil, 0)))
+		}
+		if _, err := config.Check(pkg, positions, c.files, &c.info); err != nil {
+			t.Fatal(err)
+		}
+		checked[pkg] = c
+	}
+	return checked
+}
+
+// modelSections returns the fields of a job that hold a model's section: the
+// pointers that Job.completeModel looks at.
+func modelSections(jobSource *typeChecked) map[string]bool {
+	sections := map[string]bool{}
+	for _, file := range jobSource.files {
+		for _, decl := range file.Decls {
+			if function, ok := decl.(*ast.FuncDecl); !ok || function.Name.Name != "completeModel" {
+				continue
+			}
+			for node := range ast.Preorder(decl) {
+				if selector, ok := node.(*ast.SelectorExpr); ok {
+					if _, pointer := jobSource.info.TypeOf(selector).(*types.Pointer); pointer {
+						sections[selector.Sel.Name] = true
+					}
+				}
+			}
+		}
+	}
+	return sections
+}
+
+func TestOnlyJobsTheSimulatorAndTheModelsKnowTheModels(t *testing.T) {
+	const jobPackage = "cutwatch/analyze/job"
+	positions := token.NewFileSet()
+	packages := typeCheckUsersOf(t, positions, jobPackage)
+	sections := modelSections(packages[jobPackage])
+	if len(sections) < 4 {
+		t.Fatalf("found only the sections %v", sections)
+	}
+	for pkg, source := range packages {
+		var named []ast.Node
+		isModel := false
+		for name, object := range source.info.Uses {
+			switch object := object.(type) {
+			case *types.Func:
+				isModel = isModel || object.FullName() == "cutwatch/analyze/internal/model.Register"
+			case *types.Var:
+				if object.IsField() && object.Pkg().Path() == jobPackage && sections[object.Name()] {
+					named = append(named, name)
+				}
+			}
+		}
+		if isModel || under(pkg, jobPackage, "cutwatch/acquire/simulate") {
+			continue
+		}
+		// This also finds a model that is spelt as a string literal.
+		for expression, typed := range source.info.Types {
+			if typed.Value != nil && typed.Type.String() == jobPackage+".Model" {
+				named = append(named, expression)
+			}
+		}
+		for _, node := range named {
+			t.Errorf("%s names a model or its section of the job: ask for a trait of the model instead", positions.Position(node.Pos()))
 		}
 	}
 }
