@@ -1,5 +1,5 @@
 // Package boringbar models fine boring with a plain or stepped bar: an
-// Euler-Bernoulli cantilever in a clamp that gives, with one or more cutters.
+// Euler-Bernoulli cantilever in a compliant clamp, with one or more cutters.
 // Positions are in mm from the clamp. Names end in their unit, as in package [job].
 package boringbar
 
@@ -10,7 +10,7 @@ import (
 	"cutwatch/analyze/job"
 )
 
-// Clamp is how far a bar's holder gives. The zero value is rigid.
+// Clamp is the compliance of a bar's holder. The zero value is rigid.
 type Clamp struct {
 	LinearMN     float64 // shift per force, m/N
 	AngularRadNM float64 // tilt per moment, rad/(N·m)
@@ -90,27 +90,29 @@ func (m Mode) Strain(atMM float64) float64 {
 
 // ClampFor returns the clamp in which a bar's first mode has a given frequency.
 // One frequency cannot tell a clamp that tilts from one that shifts, so the
-// caller says which share of the give at the free end is shift. The clamp is
-// rigid if no clamp makes the bar ring that high.
+// caller says which share of the clamp's compliance at the free end is shift.
+// The clamp is rigid if no clamp makes the bar ring that high.
 func ClampFor(spec *job.Bar, frequencyHz, shiftShare float64) Clamp {
 	bar := New(spec, Clamp{})
 	l := bar.beam.Length()
-	// 1/f² rises almost in proportion to the give, so secants converge at once.
-	excess := func(giveMN float64) float64 {
-		bar.clamp = Clamp{LinearMN: shiftShare * giveMN, AngularRadNM: (1 - shiftShare) * giveMN / (l * l)}
+	// 1/f² is almost linear in the clamp's compliance, so the secant method takes
+	// a few steps to this tolerance, and the limit is only a safeguard.
+	const tolerance, maxIterations = 1e-7, 30
+	residualAt := func(trialMN float64) float64 {
+		bar.clamp = Clamp{LinearMN: shiftShare * trialMN, AngularRadNM: (1 - shiftShare) * trialMN / (l * l)}
 		return math.Pow(frequencyHz/bar.Modes(1)[0].FrequencyHz, 2) - 1
 	}
-	give, miss := 0.0, excess(0)
-	if !(miss < 0) {
+	clampMN, residual := 0.0, residualAt(0)
+	if !(residual < 0) {
 		return Clamp{}
 	}
-	next := -miss / (1 + miss) * bar.beam.Cantilever(l, l)
-	for range 30 {
-		nextMiss := excess(next)
-		if math.Abs(nextMiss) < 1e-7 || nextMiss == miss {
+	next := -residual / (1 + residual) * bar.beam.Cantilever(l, l)
+	for range maxIterations {
+		nextResidual := residualAt(next)
+		if math.Abs(nextResidual) < tolerance || nextResidual == residual {
 			break
 		}
-		give, miss, next = next, nextMiss, max(0, next-nextMiss*(next-give)/(nextMiss-miss))
+		clampMN, residual, next = next, nextResidual, max(0, next-nextResidual*(next-clampMN)/(nextResidual-residual))
 	}
 	return bar.clamp
 }

@@ -18,12 +18,12 @@ func twoSteps(firstMM, secondMM float64) *job.Bar {
 	}
 }
 
-func plain() *job.Bar {
+func plainBar() *job.Bar {
 	return &job.Bar{Steps: []job.Step{{DiameterMM: 25, LengthMM: 150}}, ModulusGPa: 210, DensityKGM3: 7850}
 }
 
 func TestSteppedBars(t *testing.T) {
-	for _, c := range []struct{ l1, l2, d11, d12, d22, beam float64 }{
+	for _, c := range []struct{ l1, l2, d11, d12, d22, firstModeHz float64 }{
 		{120, 40, 0.004311, 0.006467, 0.012615, 2432},
 		{100, 60, 0.002495, 0.004741, 0.018304, 2698},
 		{80, 80, 0.001277, 0.003194, 0.029382, 2445},
@@ -34,14 +34,14 @@ func TestSteppedBars(t *testing.T) {
 		testenv.Near(t, "δ11", d[0][0], c.d11, 0.001)
 		testenv.Near(t, "δ12", d[0][1], c.d12, 0.001)
 		testenv.Near(t, "δ22", d[1][1], c.d22, 0.001)
-		testenv.Near(t, "beam mode", bar.Modes(1)[0].FrequencyHz, c.beam, 0.001)
+		testenv.Near(t, "beam mode", bar.Modes(1)[0].FrequencyHz, c.firstModeHz, 0.001)
 	}
 }
 
 func TestModesOfAPlainCantilever(t *testing.T) {
 	const d, l = 0.025, 0.15
 	massKG := 7850 * math.Pi * d * d / 4 * l
-	modes := boringbar.New(plain(), boringbar.Clamp{}).Modes(5)
+	modes := boringbar.New(plainBar(), boringbar.Clamp{}).Modes(5)
 	for i, root := range []float64{1.875104, 4.694091, 7.854757, 10.995541, 14.137168} {
 		testenv.Near(t, "frequency", modes[i].FrequencyHz, root*root/(l*l)*d/4*math.Sqrt(210e9/7850)/(2*math.Pi), 0.01)
 		if i < 2 {
@@ -51,20 +51,20 @@ func TestModesOfAPlainCantilever(t *testing.T) {
 	}
 }
 
-func TestOneFrequencyLeavesTheComplianceInDoubt(t *testing.T) {
+func TestOneFrequencyDoesNotDetermineTheCompliance(t *testing.T) {
 	compliance := func(spec *job.Bar, shiftShare float64) float64 {
 		bar := boringbar.New(spec, boringbar.ClampFor(spec, 639.9, shiftShare))
 		testenv.Near(t, "frequency", bar.Modes(1)[0].FrequencyHz, 639.9, 1e-6)
 		return bar.ComplianceUMN(150, 150)
 	}
-	tilting := compliance(plain(), 0)
+	tilting := compliance(plainBar(), 0)
 	testenv.Near(t, "tilting clamp", tilting, 0.3962, 0.01)
-	testenv.Near(t, "geometry alone", boringbar.New(plain(), boringbar.Clamp{}).ComplianceUMN(150, 150)/tilting, 0.70, 0.01)
-	testenv.Near(t, "shifting clamp", compliance(plain(), 1)/tilting, 0.83, 0.01)
-	headed := plain()
+	testenv.Near(t, "geometry alone", boringbar.New(plainBar(), boringbar.Clamp{}).ComplianceUMN(150, 150)/tilting, 0.70, 0.01)
+	testenv.Near(t, "shifting clamp", compliance(plainBar(), 1)/tilting, 0.83, 0.01)
+	headed := plainBar()
 	headed.HeadMassKG = 0.03
 	testenv.Near(t, "unmodelled head", tilting/compliance(headed, 0), 1.16, 0.03)
-	if clamp := boringbar.ClampFor(plain(), 900, 0); clamp != (boringbar.Clamp{}) {
+	if clamp := boringbar.ClampFor(plainBar(), 900, 0); clamp != (boringbar.Clamp{}) {
 		t.Errorf("clamp above the rigid frequency = %+v", clamp)
 	}
 }
@@ -88,15 +88,15 @@ func TestBudget(t *testing.T) {
 
 // The four bars were measured by Orgiyan, Balaniuk and colleagues.
 func TestVibrationAgainstMeasuredRoundness(t *testing.T) {
-	for _, c := range []struct{ amplitude, measured, off float64 }{
+	for _, c := range []struct{ amplitude, measured, relError float64 }{
 		{0.55, 1.3, -0.05}, {1.5, 2.3, 0.33}, {0.75, 1.4, 0.14}, {0.78, 1.4, 0.18},
 	} {
-		testenv.Near(t, "roundness", boringbar.Budget{}.RoundnessUM(c.amplitude, 0.55)/c.measured, 1+c.off, 0.005)
+		testenv.Near(t, "roundness", boringbar.Budget{}.RoundnessUM(c.amplitude, 0.55)/c.measured, 1+c.relError, 0.005)
 	}
 }
 
-// A two-cutter bar on a spindle's flange, closed through the cut. The known
-// answers rest on the compliances among flange and cutters in a clamp that gives.
+// A two-cutter bar on a spindle's flange, with the cutting force fed back from the motion.
+// The known answers depend on the compliances among flange and cutters in a compliant clamp.
 func TestCompliancesGiveTheResponseOfTwoCutters(t *testing.T) {
 	const (
 		flangeKG, flangeKGS = 8, 4000

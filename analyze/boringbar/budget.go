@@ -17,7 +17,7 @@ type Load struct {
 
 // Budget holds a cutter's static errors of form, each as an error of diameter.
 type Budget struct {
-	// They come from the load's AnisotropyUMN, SpreadMM and OffsetMM.
+	// These are caused by the load's AnisotropyUMN, SpreadMM and OffsetMM, in that order.
 	AnisotropyUM, OvalUM, OffsetUM float64
 }
 

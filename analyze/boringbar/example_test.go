@@ -7,7 +7,7 @@ import (
 	"cutwatch/analyze/job"
 )
 
-// A bar that rings lower than its geometry says is held in a clamp that gives.
+// A bar that rings lower than its geometry says is held in a compliant clamp.
 func ExampleClampFor() {
 	spec := &job.Bar{Steps: []job.Step{{DiameterMM: 25, LengthMM: 150}}, ModulusGPa: 210, DensityKGM3: 7850}
 	for _, clamp := range []boringbar.Clamp{{}, boringbar.ClampFor(spec, 640, 0)} {

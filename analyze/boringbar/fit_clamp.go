@@ -9,24 +9,25 @@ import (
 	"cutwatch/sample"
 )
 
-// setting is the bar as it is held today.
-type setting struct {
-	loaded
-	// compliance is that at the outermost cutter: factor times the model's.
-	// scatter is the part of its relative error that changes from cut to cut.
-	compliance      result.Parameter
-	factor, scatter float64
+// clampFit is the bar in the clamp that explains the measurements.
+type clampFit struct {
+	loadedBar
+	// compliance is that at the outermost cutter. It is the beam model's times calibration.
+	compliance  result.Parameter
+	calibration float64
+	// scatterSD is the part of the compliance's relative error that changes from cut to cut.
+	scatterSD float64
 	// tiltedUMN is the model's compliance in a clamp that only tilts.
 	tiltedUMN float64
-	// give is the clamp's share of the compliance.
-	give float64
-	// measured is false if nothing but the geometry speaks for the compliance.
+	// clampShare is the clamp's share of the compliance.
+	clampShare float64
+	// measured is false if the compliance rests on the geometry alone.
 	measured bool
 }
 
-// inClamp returns the bar in the clamp that makes it ring at a frequency, and its
-// compliance. Its modes are left for the caller who needs them.
-func (b *fitter) inClamp(hz, shiftShare float64) (loaded, float64) {
+// barWithFrequency returns the bar in the clamp that makes it ring at a frequency, and its
+// compliance. Its modes are expensive, and are left for the caller to compute.
+func (b *fitter) barWithFrequency(hz, shiftShare float64) (loadedBar, float64) {
 	spec := *b.job.Bar
 	clamp := Clamp{}
 	if hz < b.rigidHz {
@@ -37,105 +38,136 @@ func (b *fitter) inClamp(hz, shiftShare float64) (loaded, float64) {
 	}
 	bar := New(&spec, clamp)
 	at := outermostMM(&spec)
-	return loaded{Bar: bar, spec: &spec}, bar.ComplianceUMN(at, at)
+	return loadedBar{Bar: bar, spec: &spec}, bar.ComplianceUMN(at, at)
 }
 
-// hold works out the clamp from the mode, which may be nil, and from what the job has measured.
-func (b *fitter) hold(e *model.Evidence, c *model.Channel, mode *model.Mode, force result.Parameter) setting {
-	// Clamps in good order add about this much to a bar's own compliance.
-	const usualGive, usualDamping = 0.15, 0.03
+// fitClamp works out the clamp from the mode, which may be nil, and from what the job has measured.
+func (b *fitter) fitClamp(e *model.Evidence, c *model.Channel, mode *model.Mode, force result.Parameter) clampFit {
+	// A clamp in good order adds about this share to a bar's own compliance.
+	const typicalClampShare = 0.15
+	// The compliance is lower in a clamp that shifts than in one that tilts. Its standard
+	// error is this share of the difference, without and with a second mode to tell them apart.
+	const unknownShiftSD, fittedShiftSD = 0.4, 0.15
 	tap, givenUMN := b.job.Mode, b.job.Bar.ComplianceUMN
-	s := setting{factor: 1, measured: true}
-	hz, damping := b.rigidHz/math.Sqrt(1+usualGive), usualDamping
+	fit := clampFit{calibration: 1, measured: true}
+	hz, damping := b.rigidHz/math.Sqrt(1+typicalClampShare), assumedDampingRatio
 	switch {
 	case mode != nil:
-		hz, damping, s.scatter = mode.Frequency.Value, mode.Damping.Value, 2*model.RelError(mode.Frequency)
+		hz, damping, fit.scatterSD = mode.Frequency.Value, mode.Damping.Value, 2*model.RelError(mode.Frequency)
 	case tap != nil:
 		hz, damping = tap.FrequencyHz, tap.DampingRatio
 	case givenUMN > 0:
 		hz = b.rigidHz * math.Sqrt(b.rigidUMN/givenUMN)
 	default:
-		s.measured = false
+		fit.measured = false
 	}
-	tilted, tiltedUMN := b.inClamp(hz, 0)
-	shifted, shiftedUMN := b.inClamp(hz, 1)
-	tilted.modes = tilted.Modes(barModes)
-	s.loaded, s.tiltedUMN = tilted, tiltedUMN
-	modelUMN, shiftDoubt := tiltedUMN, 0.4
+	tilted, tiltedUMN := b.barWithFrequency(hz, 0)
+	shifted, shiftedUMN := b.barWithFrequency(hz, 1)
+	tilted.modes = tilted.Modes(dynamicModes)
+	fit.loadedBar, fit.tiltedUMN = tilted, tiltedUMN
+	modelUMN, shiftRelSD := tiltedUMN, unknownShiftSD
 	if mode != nil && c != nil {
-		if share, ok := b.shift(e, c, &tilted, &shifted); ok {
-			s.loaded, modelUMN = b.inClamp(hz, share)
-			s.modes, shiftDoubt = s.Modes(barModes), 0.15
+		if share, ok := b.fitShiftShare(e, c, &tilted, &shifted); ok {
+			fit.loadedBar, modelUMN = b.barWithFrequency(hz, share)
+			fit.modes, shiftRelSD = fit.Modes(dynamicModes), fittedShiftSD
 		}
 	}
-	s.damping = damping
+	fit.damping = damping
 
-	// One frequency cannot tell a clamp that tilts from one that shifts, from a
-	// heavy head, or from the stiffness of the cut itself.
-	doubts := []float64{s.scatter, 0.02, shiftDoubt * (1 - shiftedUMN/tiltedUMN), math.Log(max(1, hz/b.rigidHz))}
-	if b.job.Bar.HeadMassKG == 0 {
-		doubts = append(doubts, min(0.05, 0.5*max(0, 1-b.rigidUMN/modelUMN)))
-	}
 	cutStiffnessNUM := b.job.Material.Radial.DepthExponent * math.Abs(force.Value) / (1e3 * e.Conditions.DepthMM)
-	doubts = append(doubts, min(0.3, 0.6*cutStiffnessNUM*modelUMN))
-	if !s.measured {
-		doubts = append(doubts, 0.3)
-	}
-	// The more the clamp must give, the likelier it is that the job describes another bar.
-	doubts = append(doubts, max(0, 1-b.rigidUMN/modelUMN-oddShare))
-	s.compliance = model.WithRelErrors(modelUMN, doubts...)
+	fit.compliance = model.WithRelErrors(modelUMN, b.complianceErrors(&fit, hz, modelUMN, shiftRelSD*(1-shiftedUMN/tiltedUMN), cutStiffnessNUM)...)
 
 	if sensed, ok := e.MeasuredCompliance(force); ok && len(b.job.Bar.Cutters) == 1 {
-		s.compliance, s.measured = sensed, true
+		fit.compliance, fit.measured = sensed, true
 	} else if tap != nil || givenUMN > 0 {
-		s.compliance = b.calibrate(modelUMN, s.scatter)
+		fit.compliance = b.calibrate(modelUMN, fit.scatterSD)
 	}
-	s.factor = s.compliance.Value / modelUMN
-	s.give = max(0, 1-b.rigidUMN/s.compliance.Value)
-	return s
+	fit.calibration = fit.compliance.Value / modelUMN
+	fit.clampShare = max(0, 1-b.rigidUMN/fit.compliance.Value)
+	return fit
+}
+
+// complianceErrors returns the independent relative errors of a compliance that
+// was inferred from a frequency. One frequency cannot tell a clamp that tilts
+// from one that shifts, from a heavy head, or from the stiffness of the cut
+// itself. The sizes are estimates: larger ones leave more parts undecided.
+func (b *fitter) complianceErrors(fit *clampFit, hz, modelUMN, shiftRelSD, cutStiffnessNUM float64) []float64 {
+	const (
+		beamTheorySD = 0.02 // the modulus, the dimensions and the neglected shear
+		// An undeclared head may be the cause of this share of the clamp's apparent compliance, up to a limit.
+		headShare, maxHeadSD = 0.5, 0.05
+		// The cut may add anything from none to all of its static stiffness to the mode, up to a limit.
+		cutStiffnessShare, maxCutStiffnessSD = 0.6, 0.3
+		geometryOnlySD                       = 0.3 // where nothing shows the clamp
+	)
+	clampShare := 1 - b.rigidUMN/modelUMN
+	relErrors := []float64{fit.scatterSD, beamTheorySD, shiftRelSD, math.Log(max(1, hz/b.rigidHz))}
+	if b.job.Bar.HeadMassKG == 0 {
+		relErrors = append(relErrors, min(maxHeadSD, headShare*max(0, clampShare)))
+	}
+	relErrors = append(relErrors, min(maxCutStiffnessSD, cutStiffnessShare*cutStiffnessNUM*modelUMN))
+	if !fit.measured {
+		relErrors = append(relErrors, geometryOnlySD)
+	}
+	// The softer the clamp seems, the likelier it is that the job describes another bar.
+	return append(relErrors, max(0, clampShare-implausibleShare))
 }
 
 // calibrate corrects the model's compliance by the job's measurements.
 func (b *fitter) calibrate(modelUMN, scatter float64) result.Parameter {
-	const measuring = 0.03
+	const (
+		measurementSD = 0.03 // assumed of a tap test or a static measurement
+		// Where the model has moved away from the measurement, this share of the change is
+		// added as an error. A tap test pins the model at a known frequency, so its share is smaller.
+		tapChangeShare, staticChangeShare = 0.2, 0.5
+	)
 	givenUMN := b.job.Bar.ComplianceUMN
 	if tap := b.job.Mode; tap != nil {
 		// The frequency of the test is known, so a clamp that has loosened since is followed.
-		tapped, tappedUMN := b.inClamp(tap.FrequencyHz, 0)
+		tapped, tappedUMN := b.barWithFrequency(tap.FrequencyHz, 0)
 		if givenUMN == 0 {
 			at, omega := outermostMM(tapped.spec), 2*math.Pi*tap.FrequencyHz
 			firstModeUMN := 1e6 * math.Pow(tapped.Modes(1)[0].Shape(at)/omega, 2)
 			givenUMN = tappedUMN / firstModeUMN / tap.StiffnessNUM
 		}
-		return model.WithRelErrors(givenUMN*modelUMN/tappedUMN, measuring, scatter, 0.2*math.Log(modelUMN/tappedUMN))
+		return model.WithRelErrors(givenUMN*modelUMN/tappedUMN, measurementSD, scatter, tapChangeShare*math.Log(modelUMN/tappedUMN))
 	}
 	// A head or a shifting clamp explains a model up to this much softer than
 	// the measurement. Beyond it, the clamp has loosened since.
 	const explicable = 1.3
 	ratio := modelUMN / givenUMN
-	return model.WithRelErrors(givenUMN*max(1, ratio/explicable), measuring, 0.5*math.Log(ratio))
+	return model.WithRelErrors(givenUMN*max(1, ratio/explicable), measurementSD, staticChangeShare*math.Log(ratio))
 }
 
-// shift returns the share of the clamp's give that is shift, if the signal shows it.
+// fitShiftShare returns the share of the clamp's compliance that is shift, if the signal shows it.
 // A clamp that shifts lowers the second mode far more than one that tilts.
-func (b *fitter) shift(e *model.Evidence, c *model.Channel, tilted, shifted *loaded) (share float64, ok bool) {
-	// Above the band, what shows in it is an alias.
+func (b *fitter) fitShiftShare(e *model.Evidence, c *model.Channel, tilted, shifted *loadedBar) (share float64, ok bool) {
+	const (
+		// A second mode above this share of the sampling rate may show only as an alias.
+		// It is a little below [model.MaxModeShareOfRate], since the frequency is only predicted.
+		maxShareOfRate = 0.47
+		// Unless shift lowers the second mode to this share, the beam model's own error hides the difference.
+		maxFrequencyRatio = 0.9
+		// The search reaches this far beyond the two extremes, for the same error.
+		lowerMargin, upperMargin = 0.95, 1.1
+		bisections               = 6 // they find the share to 1/64
+	)
 	tiltedHz := tilted.modes[1].FrequencyHz
-	if tiltedHz > 0.47*c.RateHz {
+	if tiltedHz > maxShareOfRate*c.RateHz {
 		return 0, false
 	}
 	shiftedHz := shifted.Modes(2)[1].FrequencyHz
-	if shiftedHz > 0.9*tiltedHz {
+	if shiftedHz > maxFrequencyRatio*tiltedHz {
 		return 0, false
 	}
-	second, ok := model.FitMode(c, e, 0.95*shiftedHz, 1.1*tiltedHz)
+	second, ok := model.FitMode(c, e, lowerMargin*shiftedHz, upperMargin*tiltedHz)
 	if !ok {
 		return 0, false
 	}
 	low, high := 0.0, 1.0
-	for range 6 {
+	for range bisections {
 		middle := (low + high) / 2
-		if bar, _ := b.inClamp(tilted.modes[0].FrequencyHz, middle); bar.Modes(2)[1].FrequencyHz > second.Frequency.Value {
+		if bar, _ := b.barWithFrequency(tilted.modes[0].FrequencyHz, middle); bar.Modes(2)[1].FrequencyHz > second.Frequency.Value {
 			low = middle
 		} else {
 			high = middle
@@ -144,28 +176,31 @@ func (b *fitter) shift(e *model.Evidence, c *model.Channel, tilted, shifted *loa
 	return low, true
 }
 
-// looseShare of the compliance is more than a sound clamp gives, and oddShare more than most loose ones do.
-const looseShare, oddShare = 0.25, 0.6
+// Limits on the clamp's share of the compliance.
+const (
+	looseShare       = 0.25 // more than a clamp in good order has
+	implausibleShare = 0.6  // more than most loose ones have
+)
 
 // describeClamp records the clamp's share, and names a loose one.
-func (b *fitter) describeClamp(o *model.Outcome, s *setting) {
-	o.Fit.Parameters.ComplianceUMN = new(s.compliance)
-	if !s.measured {
+func (b *fitter) describeClamp(o *model.Outcome, clamp *clampFit) {
+	o.Fit.Parameters.ComplianceUMN = new(clamp.compliance)
+	if !clamp.measured {
 		return
 	}
-	o.Fit.Parameters.Report("clamp_share", result.Parameter{Value: s.give, StdError: (1 - s.give) * model.RelError(s.compliance)})
-	if s.give > looseShare {
+	o.Fit.Parameters.Report("clamp_share", result.Parameter{Value: clamp.clampShare, StdError: (1 - clamp.clampShare) * model.RelError(clamp.compliance)})
+	if clamp.clampShare > looseShare {
 		o.Fit.Findings = append(o.Fit.Findings, fmt.Sprintf(
 			"the clamp is loose: it gives %.0f%% of the deflection, and the bar rings at %.0f Hz where a rigid clamp would give %.0f",
-			100*s.give, s.modes[0].FrequencyHz, b.rigidHz))
+			100*clamp.clampShare, clamp.modes[0].FrequencyHz, b.rigidHz))
 	}
-	if s.give > oddShare {
+	if clamp.clampShare > implausibleShare {
 		o.Notes = append(o.Notes, "few clamps are this loose: check that the job describes this bar, its overhang and its head")
 	}
 }
 
 // describeSecondPlane fits the tangential mode, and returns by how much the compliance differs between the planes.
-func (b *fitter) describeSecondPlane(o *model.Outcome, e *model.Evidence, s *setting, radial *model.Mode) (anisotropyUMN float64) {
+func (b *fitter) describeSecondPlane(o *model.Outcome, e *model.Evidence, clamp *clampFit, radial *model.Mode) (anisotropyUMN float64) {
 	c := e.Fast(sample.StrainTangential, sample.AccelTangential, sample.DisplacementTangential)
 	if c == nil || radial == nil {
 		return 0
@@ -174,15 +209,17 @@ func (b *fitter) describeSecondPlane(o *model.Outcome, e *model.Evidence, s *set
 	if mode == nil {
 		return 0
 	}
-	_, alongUMN := b.inClamp(mode.Frequency.Value, 0)
+	_, tangentialUMN := b.barWithFrequency(mode.Frequency.Value, 0)
 	anisotropy := result.Parameter{
-		Value:    s.factor * (alongUMN - s.tiltedUMN),
-		StdError: 2 * s.compliance.Value * math.Hypot(model.RelError(radial.Frequency), model.RelError(mode.Frequency)),
+		Value:    clamp.calibration * (tangentialUMN - clamp.tiltedUMN),
+		StdError: 2 * clamp.compliance.Value * math.Hypot(model.RelError(radial.Frequency), model.RelError(mode.Frequency)),
 	}
 	o.Fit.Parameters.Report("tangential_frequency_hz", mode.Frequency)
 	o.Fit.Parameters.Report("anisotropy_um_n", anisotropy)
-	anisotropyUMN = max(0, math.Abs(anisotropy.Value)-2*anisotropy.StdError)
-	if anisotropyUMN > 0.1*s.compliance.Value {
+	// Only what exceeds two standard errors counts, and it is named from a tenth of the compliance up.
+	const standardErrors, unevenShare = 2, 0.1
+	anisotropyUMN = max(0, math.Abs(anisotropy.Value)-standardErrors*anisotropy.StdError)
+	if anisotropyUMN > unevenShare*clamp.compliance.Value {
 		o.Fit.Findings = append(o.Fit.Findings, fmt.Sprintf(
 			"the bar rings at %.0f Hz radially and %.0f Hz tangentially: the clamp holds it unevenly", radial.Frequency.Value, mode.Frequency.Value))
 	}

@@ -11,21 +11,23 @@ import (
 	"cutwatch/sample"
 )
 
-// barModes move within any sensor's band. The rest only bend statically.
-const barModes = 3
+// dynamicModes is the number of modes whose resonance is modelled. Higher ones
+// lie above the sensors' bands, and add only their static compliance.
+const dynamicModes = 3
 
 // response is a reading per newton of total radial force, against frequency.
 type response struct {
 	static float64
-	// Each mode adds share/(1 − r² + 2iζr), and the modes left out add rest.
-	hz, share [barModes]float64
-	rest      float64
-	damping   float64
+	// Each mode adds modalStatic/(1 − r² + 2iζr), with r the ratio of the frequency
+	// to its hz. The modes that are left out add residual.
+	hz, modalStatic [dynamicModes]float64
+	residual        float64
+	damping         float64
 }
 
 func (r *response) at(hz float64) complex128 {
-	re, im := r.rest, 0.0
-	for i, share := range r.share {
+	re, im := r.residual, 0.0
+	for i, share := range r.modalStatic {
 		ratio := hz / r.hz[i]
 		a, b := 1-ratio*ratio, 2*r.damping*ratio
 		share /= a*a + b*b
@@ -34,13 +36,13 @@ func (r *response) at(hz float64) complex128 {
 	return complex(re, im)
 }
 
-// loaded is a bar whose cutters share the radial force as their depths suggest.
-type loaded struct {
+// loadedBar is a bar whose cutters share the radial force according to their depths of cut.
+type loadedBar struct {
 	*Bar
-	spec    *job.Bar
-	modes   []Mode
-	shares  []float64
-	damping float64
+	spec        *job.Bar
+	modes       []Mode
+	forceShares []float64
+	damping     float64
 }
 
 // cutterLoads returns each cutter's share of the radial force, and the whole force that the job's law gives.
@@ -56,48 +58,50 @@ func cutterLoads(j *job.Job, depthMM, lawN float64) (shares []float64, totalN fl
 	return shares, sum * lawN
 }
 
-// respond builds a response from the static reading for a force at a position, and each mode's reading.
-func (l *loaded) respond(static func(forceMM float64) float64, modal func(Mode) float64) *response {
+// newResponse builds a response from the static reading for a force at a position, and each mode's reading.
+func (l *loadedBar) newResponse(static func(forceMM float64) float64, modal func(Mode) float64) *response {
 	r := &response{damping: l.damping}
 	for i, c := range l.spec.Cutters {
-		r.static += l.shares[i] * static(c.PositionMM)
+		r.static += l.forceShares[i] * static(c.PositionMM)
 	}
-	r.rest = r.static
+	r.residual = r.static
 	for m, mode := range l.modes {
 		drive := 0.0
 		for i, c := range l.spec.Cutters {
-			drive += l.shares[i] * mode.Shape(c.PositionMM)
+			drive += l.forceShares[i] * mode.Shape(c.PositionMM)
 		}
 		omega := 2 * math.Pi * mode.FrequencyHz
-		r.hz[m], r.share[m] = mode.FrequencyHz, 1e6*modal(mode)*drive/(omega*omega)
-		r.rest -= r.share[m]
+		r.hz[m], r.modalStatic[m] = mode.FrequencyHz, 1e6*modal(mode)*drive/(omega*omega)
+		r.residual -= r.modalStatic[m]
 	}
 	return r
 }
 
 // motion is the response of the deflection at a position, in µm.
-func (l *loaded) motion(atMM float64) *response {
-	return l.respond(
+func (l *loadedBar) motion(atMM float64) *response {
+	return l.newResponse(
 		func(forceMM float64) float64 { return l.ComplianceUMN(atMM, forceMM) },
 		func(m Mode) float64 { return m.Shape(atMM) })
 }
 
 // strain is the response of the gauge, in µm/m.
-func (l *loaded) strain() *response {
-	return l.respond(
+func (l *loadedBar) strain() *response {
+	return l.newResponse(
 		func(forceMM float64) float64 { return l.StrainPerN(l.spec.GaugePositionMM, forceMM) },
 		func(m Mode) float64 { return m.Strain(l.spec.GaugePositionMM) })
 }
 
-// sensor returns the response of a radial sensor. Those of motion sit at the
-// outermost cutter, which moves by a factor more than the model says.
-func (l *loaded) sensor(role sample.Role, factor float64) func(hz float64) complex128 {
+// sensor returns the response of a radial sensor. A sensor of motion sits at the
+// outermost cutter, whose real motion is the model's times factor.
+func (l *loadedBar) sensor(role sample.Role, factor float64) func(hz float64) complex128 {
 	tip := l.motion(outermostMM(l.spec))
 	switch role {
 	case sample.StrainRadial:
 		gauge := l.strain()
-		// Where the gauge sits on a node it reads nothing, and dividing by that would bring up only noise.
-		least := 0.02 * gauge.static
+		// At an antiresonance the gauge reads almost nothing, and dividing by that would
+		// amplify only noise. This floor limits the amplification to 50 times the static one.
+		const minShareOfStatic = 0.02
+		least := minShareOfStatic * gauge.static
 		floor := least * least
 		return func(hz float64) complex128 {
 			reading := gauge.at(hz)

@@ -7,7 +7,7 @@ import (
 	"cutwatch/analyze/job"
 )
 
-// assumedDampingRatio stands in until a tap test or a cut gives the bar's own.
+// assumedDampingRatio is typical of a plain steel bar. It is used until a tap test or a cut gives the bar's own.
 const assumedDampingRatio = 0.03
 
 func mechanics(j *job.Job) model.Mechanics {

@@ -11,58 +11,65 @@ import (
 	"cutwatch/sample"
 )
 
-// shaftRoles are the sensors that show a shaft's motion, the most direct first.
-var shaftRoles = []sample.Role{sample.DisplacementRadial, sample.ForceRadial, sample.AccelRadial}
+// radialRoles are the sensors that show a shaft's motion, the most direct first.
+var radialRoles = []sample.Role{sample.DisplacementRadial, sample.ForceRadial, sample.AccelRadial}
 
 // fitter fits one tool on a slender workpiece.
 type fitter struct {
 	job *job.Job
-	// expected is the shaft as the job describes it, and doubt how far its compliance may be off.
-	expected Modes
-	doubt    float64
+	// expected is the shaft as the job describes it, and complianceRelSD the relative error of its compliance.
+	expected        Modes
+	complianceRelSD float64
 }
 
 // newFitter returns the fit of a completed shaft job.
 func newFitter(j *job.Job) model.Model {
+	// These errors are estimates. The geometry's is larger, since no chuck or centre is as rigid as it assumes.
+	const tapTestRelSD, geometryRelSD = 0.05, 0.15
 	if m := j.Mode; m != nil {
 		stiffness, omega := 1e6*m.StiffnessNUM, 2*math.Pi*m.FrequencyHz
-		return &fitter{j, Modes{{StiffnessNM: stiffness, MassKG: stiffness / (omega * omega), DampingRatio: m.DampingRatio}}, 0.05}
+		return &fitter{j, Modes{{StiffnessNM: stiffness, MassKG: stiffness / (omega * omega), DampingRatio: m.DampingRatio}}, tapTestRelSD}
 	}
 	s := New(j.Shaft)
-	// No chuck or centre is as rigid as the geometry assumes.
-	return &fitter{j, s.Modes(s.ToolPositionMM()), 0.15}
+	return &fitter{j, s.Modes(s.ToolPositionMM()), geometryRelSD}
 }
 
 // Reads implements [model.Model].
 func (s *fitter) Reads(present []sample.Role) []sample.Role {
-	return model.Among(present, sample.DisplacementRadial, sample.ForceRadial, sample.AccelRadial)
+	return model.Among(present, radialRoles...)
 }
 
 // Fit implements [model.Model].
 func (s *fitter) Fit(e *model.Evidence) model.Outcome {
 	o := model.NewOutcome()
-	signal := e.Fast(shaftRoles...)
+	signal := e.Fast(radialRoles...)
 	mode := s.findMode(&o, e)
 
 	expectedUMN := real(s.expected.ReceptanceUMN(0))
-	ratio, damping, compliance := 1.0, s.expected[0].DampingRatio, model.WithRelErrors(expectedUMN, s.doubt)
+	frequencyRatio, damping, compliance := 1.0, s.expected[0].DampingRatio, model.WithRelErrors(expectedUMN, s.complianceRelSD)
 	if mode != nil {
-		// The mass is surer than the supports, so a lower mode means a softer shaft.
-		ratio, damping = mode.Frequency.Value/s.expected[0].FrequencyHz(), mode.Damping.Value
-		compliance = model.WithRelErrors(compliance.Value/(ratio*ratio), 2*model.RelError(mode.Frequency), 0.05, 0.3*math.Log(ratio))
-		if ratio < 0.85 {
+		const (
+			massRelSD = 0.05 // of the moving mass
+			// Soft supports change the mode's shape too, so this share of the change in frequency is added as an error.
+			changeShare = 0.3
+			looseRatio  = 0.85 // at this ratio of frequencies the shaft is 38% softer than expected
+		)
+		// The mass is better known than the supports, so a lower mode means a softer shaft.
+		frequencyRatio, damping = mode.Frequency.Value/s.expected[0].FrequencyHz(), mode.Damping.Value
+		compliance = model.WithRelErrors(compliance.Value/(frequencyRatio*frequencyRatio), 2*model.RelError(mode.Frequency), massRelSD, changeShare*math.Log(frequencyRatio))
+		if frequencyRatio < looseRatio {
 			o.Fit.Findings = append(o.Fit.Findings, fmt.Sprintf(
 				"the shaft rings at %.0f Hz, not %.0f: the chuck or the centre may be loose", mode.Frequency.Value, s.expected[0].FrequencyHz()))
 		}
 	}
-	force, _ := e.ClearMean(sample.ForceRadial)
-	if sensed, ok := e.MeasuredCompliance(force); ok {
-		compliance = sensed
+	force, _ := e.SignificantMean(sample.ForceRadial)
+	if measured, ok := e.MeasuredCompliance(force); ok {
+		compliance = measured
 	}
 	var modes Modes
 	for _, m := range s.expected {
-		stiffer := expectedUMN / compliance.Value
-		modes = append(modes, Oscillator{StiffnessNM: stiffer * m.StiffnessNM, MassKG: stiffer * m.MassKG / (ratio * ratio), DampingRatio: damping})
+		stiffnessRatio := expectedUMN / compliance.Value
+		modes = append(modes, Oscillator{StiffnessNM: stiffnessRatio * m.StiffnessNM, MassKG: stiffnessRatio * m.MassKG / (frequencyRatio * frequencyRatio), DampingRatio: damping})
 	}
 	o.Fit.Parameters.ComplianceUMN = new(compliance)
 
@@ -76,37 +83,38 @@ func (s *fitter) Fit(e *model.Evidence) model.Outcome {
 			Advice: "support the shaft with a centre or a steady rest, or lower the depth or the feed",
 		},
 	}
-	bends := model.Cause{Text: "the shaft bends away from the tool", Advice: "correct the tool's offset, or take a light extra pass"}
-	if displacement, ok := e.ClearMean(sample.DisplacementRadial); ok {
-		cutter.Size = model.SizeFromDeflection(displacement, 0, 1, bends)
+	deflects := model.Cause{Text: "the shaft bends away from the tool", Advice: "correct the tool's offset, or take a light extra pass"}
+	if displacement, ok := e.SignificantMean(sample.DisplacementRadial); ok {
+		cutter.Size = model.SizeFromDeflection(displacement, 0, 1, deflects)
 		if force.Value == 0 {
 			force = model.WithRelErrors(displacement.Value/compliance.Value, model.RelError(displacement), model.RelError(compliance))
 			o.Forces[sample.ForceRadial] = force
 		}
 	} else if force.Value != 0 {
-		cutter.Size = model.SizeFromDeflection(model.WithRelErrors(force.Value*compliance.Value, model.RelError(force)), model.RelError(compliance), 1, bends)
+		cutter.Size = model.SizeFromDeflection(model.WithRelErrors(force.Value*compliance.Value, model.RelError(force)), model.RelError(compliance), 1, deflects)
 	} else {
-		o.Unknown[result.Size] = model.WhyNoMeanLoad(e, shaftRoles...)
+		o.Unknown[result.Size] = model.WhyNoMeanLoad(e, radialRoles...)
 	}
 	if force.Value != 0 {
 		o.DescribeForce(s.job, force, s.job.Material.Radial.ForceN(e.Conditions))
 	}
 
 	if signal == nil {
-		o.ExplainUnseenMotion(e, shaftRoles...)
+		o.ExplainUnseenMotion(e, radialRoles...)
 		if force.Value == 0 {
 			o.Reject("no sensor shows the radial load or motion")
 		}
 	} else {
-		s.check(&o, e, signal, mode)
+		s.checkSignal(&o, e, signal, mode)
 		o.DescribeMode(e, signal, mode)
-		s.follow(&o, &cutter, e, signal, modes, force)
+		s.setPaths(&o, &cutter, e, signal, modes, force)
 		if signal.Role == sample.ForceRadial {
+			const minExplained = 0.5 // below it, most of the predicted motion rests on the job's shaft alone
 			cutter.BiasSD = model.RelError(compliance)
 			if mode != nil {
-				felt := model.Path{Role: sample.AccelRadial, Gain: model.FromAcceleration, ModeHz: mode.Frequency.Value}
-				cutter.Paths, cutter.Scale = model.Blend(modes.ReceptanceUMN, felt), 0
-			} else if s.job.Mode == nil && o.Fit.OK && o.Fit.Explained < 0.5 {
+				accel := model.Path{Role: sample.AccelRadial, Gain: model.FromAcceleration, ModeHz: mode.Frequency.Value}
+				cutter.Paths, cutter.Scale = model.CrossoverPaths(modes.ReceptanceUMN, accel), 0
+			} else if s.job.Mode == nil && o.Fit.OK && o.Fit.Explained < minExplained {
 				o.Notes = append(o.Notes, "the blank's shape explains little of how the force varies. All of the measured force "+
 					"is led through the job's shaft, whose stiffness no sensor confirms: add a tap test or gauge readings")
 			}
@@ -123,33 +131,46 @@ func (s *fitter) findMode(o *model.Outcome, e *model.Evidence) *model.Mode {
 	if c == nil {
 		return nil
 	}
+	const (
+		// The search covers a shaft from 0.3 to 1.7 times as stiff as expected.
+		lowestRatio, highestRatio = 0.55, 1.3
+		// A second mode below this multiple of the first, as beside a steady rest, distorts the fit of the first.
+		closeRatio = 2
+		// That adds these relative errors: to the frequency a share of the damping ratio, and to the damping a fixed one.
+		frequencySDPerDamping, dampingRelSD = 0.3, 0.15
+	)
 	hz := s.expected[0].FrequencyHz()
-	mode, ok := model.FitMode(c, e, 0.55*hz, 1.3*hz)
+	mode, ok := model.FitMode(c, e, lowestRatio*hz, highestRatio*hz)
 	if !ok {
 		return nil
 	}
-	if len(s.expected) > 1 && s.expected[1].FrequencyHz() < 2*hz {
-		// Beside a steady rest the second mode lies so near that it pulls on the fit of the first.
-		mode.Frequency = model.WithRelErrors(mode.Frequency.Value, model.RelError(mode.Frequency), 0.3*mode.Damping.Value)
-		mode.Damping = model.WithRelErrors(mode.Damping.Value, model.RelError(mode.Damping), 0.15)
+	if len(s.expected) > 1 && s.expected[1].FrequencyHz() < closeRatio*hz {
+		mode.Frequency = model.WithRelErrors(mode.Frequency.Value, model.RelError(mode.Frequency), frequencySDPerDamping*mode.Damping.Value)
+		mode.Damping = model.WithRelErrors(mode.Damping.Value, model.RelError(mode.Damping), dampingRelSD)
 	}
-	if c != e.Fast(shaftRoles...) {
-		// It is not in the signal that is plotted and explained.
+	if c != e.Fast(radialRoles...) {
+		// DescribeMode records only a mode of the main signal, and this one is from another.
 		o.Fit.Parameters.FrequencyHz, o.Fit.Parameters.DampingRatio = new(mode.Frequency), new(mode.Damping)
 	}
 	return &mode
 }
 
-// check rejects a signal that nothing marks as a shaft's.
-func (s *fitter) check(o *model.Outcome, e *model.Evidence, c *model.Channel, mode *model.Mode) {
-	o.CheckUnbrokenCut(e, c)
+// checkSignal rejects a signal that shows no sign of coming from a shaft that is being turned.
+func (s *fitter) checkSignal(o *model.Outcome, e *model.Evidence, c *model.Channel, mode *model.Mode) {
+	o.CheckContinuousCut(e, c)
 	if force := e.Fast(sample.ForceRadial); force != nil {
-		ring, ok := model.FitMode(force, e, 100, force.RateHz/2)
-		if ok && ring.Damping.Value < 0.08 && ring.Variance > 0.5*(force.Variance-force.LockedVariance()) && ring.Variance > 0.05*force.Variance {
+		const (
+			lowestHz   = 100  // below it lie the blank's harmonics
+			maxDamping = 0.08 // a structure's resonance is narrower than this
+			// The peak must hold these shares of the variance that does not repeat, and of all of it.
+			minRandomShare, minTotalShare = 0.5, 0.05
+		)
+		ring, ok := model.FitMode(force, e, lowestHz, force.RateHz/2)
+		if ok && ring.Damping.Value < maxDamping && ring.Variance > minRandomShare*(force.Variance-force.LockedVariance()) && ring.Variance > minTotalShare*force.Variance {
 			o.Reject(fmt.Sprintf("the force rings at %.0f Hz, as no cutting force does: the cut chatters, or the sensor feels its own mounting", ring.Frequency.Value))
 		}
 	}
-	_, loaded := e.ClearMean(c.Role)
+	_, loaded := e.SignificantMean(c.Role)
 	turning := e.Locked && (c.Significant(1) || c.Significant(2) || c.Significant(3))
 	switch {
 	case c.Role == sample.AccelRadial && mode == nil:
@@ -159,8 +180,8 @@ func (s *fitter) check(o *model.Outcome, e *model.Evidence, c *model.Channel, mo
 	}
 }
 
-// follow leads from the signal to the shaft's motion and to the blank's shape.
-func (s *fitter) follow(o *model.Outcome, cutter *model.Cutter, e *model.Evidence, c *model.Channel, modes Modes, force result.Parameter) {
+// setPaths gives the cutter the path from the signal to the shaft's motion, and records the blank's shape.
+func (s *fitter) setPaths(o *model.Outcome, cutter *model.Cutter, e *model.Evidence, c *model.Channel, modes Modes, force result.Parameter) {
 	path := model.Path{Role: c.Role, ModeHz: modes[0].FrequencyHz(), Gain: func(float64) complex128 { return 1 }}
 	switch c.Role {
 	case sample.AccelRadial:
@@ -172,8 +193,10 @@ func (s *fitter) follow(o *model.Outcome, cutter *model.Cutter, e *model.Evidenc
 	cutter.Paths = []model.Path{path}
 	o.DescribeBlank(s.job, e, c, force, func(hz float64) complex128 { return modes.ReceptanceUMN(hz) / path.Gain(hz) })
 
+	// A mode that the sensor cannot see matters unless the roundness filter passes less than this of it.
+	const negligibleGain = 0.05
 	order := modes[0].FrequencyHz() * 60 / e.SpeedRPM
-	if modes[0].FrequencyHz() > 0.48*c.RateHz && metrology.UndulationGain(order, s.job.Tolerance.RoundnessFilterUPR) > 0.05 {
+	if modes[0].FrequencyHz() > model.MaxModeShareOfRate*c.RateHz && metrology.UndulationGain(order, s.job.Tolerance.RoundnessFilterUPR) > negligibleGain {
 		cutter.Doubt = fmt.Sprintf("%s is too slow to see the shaft ring at %.0f Hz", c.Role, modes[0].FrequencyHz())
 	}
 }

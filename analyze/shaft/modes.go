@@ -5,8 +5,8 @@ import "cutwatch/analyze/internal/beam"
 // Modes are oscillators whose motions add up.
 type Modes []Oscillator
 
-// Modes returns the shaft's first three modes as the tool at a position feels
-// them. The last also stands for all higher ones, so the compliances add up to
+// Modes returns the shaft's first three modes referred to the tool at a
+// position. The last also stands for all higher ones, so the compliances add up to
 // the static one. Beside a steady rest the first mode has only some 70% of it,
 // and [Shaft.Oscillator] overstates the ringing. A job that gives the moving
 // mass has a single mode.
@@ -16,17 +16,18 @@ func (s *Shaft) Modes(positionMM float64) Modes {
 		return Modes{whole}
 	}
 	const count = 3
-	// A mode with a node at the tool keeps this share, to stay finite.
-	leastMN := 1e-6 / whole.StiffnessNM
-	leftMN := 1 / whole.StiffnessNM
+	// A mode with a node at the tool keeps this share of the compliance, so that its stiffness stays finite.
+	const minShare = 1e-6
+	leastMN := minShare / whole.StiffnessNM
+	remainingMN := 1 / whole.StiffnessNM
 	var modes Modes
 	for i, mode := range beam.Modes(s.flexibility, s.beam.Masses(), count) {
 		shape := mode.Shape(positionMM/1e3) / mode.Omega
 		complianceMN := max(shape*shape, leastMN)
 		if i == count-1 {
-			complianceMN = max(leftMN, leastMN)
+			complianceMN = max(remainingMN, leastMN)
 		}
-		leftMN -= complianceMN
+		remainingMN -= complianceMN
 		modes = append(modes, Oscillator{1 / complianceMN, 1 / (complianceMN * mode.Omega * mode.Omega), whole.DampingRatio})
 	}
 	return modes

@@ -8,7 +8,7 @@ import (
 )
 
 func mechanics(j *job.Job) model.Mechanics {
-	p := profiled{j.Shaft}
+	p := contouredShaft{j.Shaft}
 	return model.Mechanics{
 		Structure: func(model.Clamp) model.Structure {
 			part := New(j.Shaft)
@@ -21,10 +21,10 @@ func mechanics(j *job.Job) model.Mechanics {
 	}
 }
 
-// profiled is a job's shaft while a contour is turned on it.
-type profiled struct{ spec *job.Shaft }
+// contouredShaft is a job's shaft while a contour is turned on it.
+type contouredShaft struct{ spec *job.Shaft }
 
-func (p profiled) checkSpan(fromMM, toMM float64) error {
+func (p contouredShaft) checkSpan(fromMM, toMM float64) error {
 	if fromMM < 0 || toMM > p.spec.LengthMM {
 		return fmt.Errorf("the contour runs from %g to %g mm, and the job's shaft from 0 to %g: count positions from the headstock",
 			fromMM, toMM, p.spec.LengthMM)
@@ -32,19 +32,20 @@ func (p profiled) checkSpan(fromMM, toMM float64) error {
 	return nil
 }
 
-func (p profiled) interference(s model.Stretch, _ float64) string {
+func (p contouredShaft) interference(s model.Stretch, _ float64) string {
 	if s.DiameterMM <= p.boreMM(s) {
 		return "The contour breaks through to the shaft's bore."
 	}
 	return ""
 }
 
-func (p profiled) complianceAlong(fromMM, toMM float64, stretches []model.Stretch) func(positionMM float64) float64 {
+func (p contouredShaft) complianceAlong(fromMM, toMM float64, stretches []model.Stretch) func(positionMM float64) float64 {
 	spec := *p.spec
 	spec.Steps = p.steps(0, fromMM)
 	for _, s := range stretches {
-		// A wall that the contour would break is warned of, and kept finite here.
-		boreMM := min(p.boreMM(s), 0.99*s.DiameterMM)
+		// If the contour breaks through to the bore, interference warns of it. A thin wall is left here to keep the compliance finite.
+		const maxBoreShare = 0.99
+		boreMM := min(p.boreMM(s), maxBoreShare*s.DiameterMM)
 		spec.Steps = append(spec.Steps, job.Step{LengthMM: s.ToMM - s.FromMM, DiameterMM: s.DiameterMM, BoreMM: boreMM})
 	}
 	spec.Steps = append(spec.Steps, p.steps(toMM, spec.LengthMM)...)
@@ -52,7 +53,7 @@ func (p profiled) complianceAlong(fromMM, toMM float64, stretches []model.Stretc
 }
 
 // steps returns the job's steps, cut off at two positions.
-func (p profiled) steps(fromMM, toMM float64) (steps []job.Step) {
+func (p contouredShaft) steps(fromMM, toMM float64) (steps []job.Step) {
 	startMM := 0.0
 	for _, step := range p.spec.Steps {
 		endMM := startMM + step.LengthMM
@@ -65,7 +66,7 @@ func (p profiled) steps(fromMM, toMM float64) (steps []job.Step) {
 }
 
 // boreMM returns the widest bore of the shaft under a stretch.
-func (p profiled) boreMM(s model.Stretch) (boreMM float64) {
+func (p contouredShaft) boreMM(s model.Stretch) (boreMM float64) {
 	for _, step := range p.steps(s.FromMM, s.ToMM) {
 		boreMM = max(boreMM, step.BoreMM)
 	}

@@ -56,10 +56,10 @@ func (s *Shaft) ToolPositionMM() float64 {
 	return at
 }
 
-// Oscillator returns the shaft as the tool at a position feels it. Unless the
-// job gives the moving mass, it is the one that rings at the beam's first mode.
+// Oscillator returns the shaft as one mass on a spring at a position. Unless the
+// job gives the moving mass, that is chosen to match the beam's first frequency.
 func (s *Shaft) Oscillator(positionMM float64) Oscillator {
-	// No machine is stiffer than this, and it keeps a tool on a support finite.
+	// No machine is stiffer than this, and it keeps the stiffness on a support finite.
 	const stiffestUMN = 1e-4
 	o := Oscillator{
 		StiffnessNM:  1e6 / max(s.ComplianceUMN(positionMM), stiffestUMN),
@@ -98,7 +98,8 @@ func (o Oscillator) ReceptanceUMN(hz float64) complex128 {
 // allowing for the depth of cut that the deflection itself takes away.
 func DeflectionUM(radial cutting.Law, c cutting.Conditions, complianceUMN float64) float64 {
 	depthMM := c.DepthMM
-	return solve.Bisect(0, 1e3*depthMM, 60, func(deflectionUM float64) bool {
+	const bisections = 60 // more than a float64 has bits
+	return solve.Bisect(0, 1e3*depthMM, bisections, func(deflectionUM float64) bool {
 		c.DepthMM = depthMM - deflectionUM/1e3
 		return complianceUMN*radial.ForceN(c) > deflectionUM
 	})

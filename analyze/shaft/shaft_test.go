@@ -11,11 +11,11 @@ import (
 	"cutwatch/internal/testenv"
 )
 
-func steel(support job.Support, modulusGPa float64, steps ...job.Step) *shaft.Shaft {
+func steelShaft(support job.Support, modulusGPa float64, steps ...job.Step) *shaft.Shaft {
 	return shaft.New(&job.Shaft{Support: support, Steps: steps, ModulusGPa: modulusGPa, DensityKGM3: 7850, DampingRatio: 0.03})
 }
 
-func example(diameterMM float64) cutting.Conditions {
+func exampleCut(diameterMM float64) cutting.Conditions {
 	return cutting.Conditions{DepthMM: 0.1, FeedMMRev: 0.3, SpeedMMin: cutting.SpeedMMin(diameterMM, 1000)}
 }
 
@@ -26,12 +26,12 @@ func TestStiffnessAndMassOfEachSupport(t *testing.T) {
 		support      job.Support
 		alpha, share float64
 	}{{job.SupportChuck, 3, 0.243}, {job.SupportCentres, 48, 0.493}, {job.SupportChuckAndCentre, 102, 0.429}} {
-		s := steel(c.support, 210, job.Step{DiameterMM: 20, LengthMM: 300})
+		s := steelShaft(c.support, 210, job.Step{DiameterMM: 20, LengthMM: 300})
 		o := s.Oscillator(s.ToolPositionMM())
 		testenv.Near(t, string(c.support)+" α", o.StiffnessNM*l*l*l/rigidity, c.alpha, 0.005)
 		testenv.Near(t, string(c.support)+" mass share", o.MassKG/massKG, c.share, 0.005)
 	}
-	rest := steel(job.SupportSteadyRest, 210, job.Step{DiameterMM: 20, LengthMM: 600})
+	rest := steelShaft(job.SupportSteadyRest, 210, job.Step{DiameterMM: 20, LengthMM: 600})
 	testenv.Near(t, "steady rest α", 1e6/rest.ComplianceUMN(150)*l*l*l/rigidity, 66.7, 0.005)
 	if c := rest.ComplianceUMN(300); c > 1e-9 {
 		t.Errorf("compliance on the rest = %g µm/N", c)
@@ -42,25 +42,25 @@ func TestPublishedDeflections(t *testing.T) {
 	// The published stiffnesses are rounded up by 1.9% from 200 GPa.
 	const modulusGPa = 200 * 1.0186
 	for _, c := range []struct {
-		support                             job.Support
-		d, slenderness, stiffness, deflects float64
+		support                                 job.Support
+		d, slenderness, stiffness, deflectionUM float64
 	}{
 		{job.SupportChuck, 20, 5, 4.8e6, 4.48}, {job.SupportCentres, 20, 10, 9.6e6, 2.24}, {job.SupportChuckAndCentre, 20, 20, 2.55e6, 8.43},
 		{job.SupportChuck, 10, 10, 3e5, 88.3}, {job.SupportCentres, 10, 20, 6e5, 44.2},
 	} {
-		s := steel(c.support, modulusGPa, job.Step{DiameterMM: c.d, LengthMM: c.d * c.slenderness})
+		s := steelShaft(c.support, modulusGPa, job.Step{DiameterMM: c.d, LengthMM: c.d * c.slenderness})
 		compliance := s.ComplianceUMN(s.ToolPositionMM())
 		testenv.Near(t, "stiffness", 1e6/compliance, c.stiffness, 0.005)
-		testenv.Near(t, "deflection", compliance*cutting.CarbonSteel().Radial.ForceN(example(c.d)), c.deflects, 0.005)
+		testenv.Near(t, "deflection", compliance*cutting.CarbonSteel().Radial.ForceN(exampleCut(c.d)), c.deflectionUM, 0.005)
 	}
 }
 
 func TestDeflectionReducesTheDepth(t *testing.T) {
-	testenv.Near(t, "deflection", shaft.DeflectionUM(cutting.CarbonSteel().Radial, example(10), 1e6/3e5), 48.5, 0.005)
+	testenv.Near(t, "deflection", shaft.DeflectionUM(cutting.CarbonSteel().Radial, exampleCut(10), 1e6/3e5), 48.5, 0.005)
 }
 
 func TestHollowSteppedShaftAgainstTheUnitLoadIntegral(t *testing.T) {
-	s := steel(job.SupportCentres, 210, job.Step{DiameterMM: 30, LengthMM: 100, BoreMM: 20}, job.Step{DiameterMM: 16, LengthMM: 200})
+	s := steelShaft(job.SupportCentres, 210, job.Step{DiameterMM: 30, LengthMM: 100, BoreMM: 20}, job.Step{DiameterMM: 16, LengthMM: 200})
 	const at, l, slices = 0.18, 0.3, 30000
 	want := 0.0
 	for i := range slices {

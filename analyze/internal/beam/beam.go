@@ -1,5 +1,6 @@
-// Package beam bends a stepped Euler-Bernoulli beam. A boring bar and a
-// slender shaft are the same beam, held differently. All units are SI.
+// Package beam computes the deflection and the modes of a stepped Euler-Bernoulli
+// beam. A boring bar and a slender shaft are such beams on different supports.
+// All units are SI.
 package beam
 
 import (
@@ -13,11 +14,14 @@ type Beam struct {
 	sections []section
 }
 
+// roundingTolerance absorbs the rounding error in a sum of lengths or a ratio of them.
+const roundingTolerance = 1e-9
+
 type section struct {
-	from, to  float64
-	radius    float64
-	rigidity  float64 // E·I
-	lineDense float64 // mass per length
+	from, to      float64
+	radius        float64
+	rigidity      float64 // E·I
+	massPerLength float64
 }
 
 // New returns the beam of a job's steps.
@@ -29,8 +33,8 @@ func New(steps []job.Step, modulusGPa, densityKGM3 float64) *Beam {
 		to := from + s.LengthMM/1e3
 		b.sections = append(b.sections, section{
 			from: from, to: to, radius: outer / 2,
-			rigidity:  modulusGPa * 1e9 * math.Pi * (math.Pow(outer, 4) - math.Pow(inner, 4)) / 64,
-			lineDense: densityKGM3 * math.Pi * (outer*outer - inner*inner) / 4,
+			rigidity:      modulusGPa * 1e9 * math.Pi * (math.Pow(outer, 4) - math.Pow(inner, 4)) / 64,
+			massPerLength: densityKGM3 * math.Pi * (outer*outer - inner*inner) / 4,
 		})
 		from = to
 	}
@@ -75,7 +79,7 @@ func (b *Beam) StrainPerMoment(x float64) float64 {
 	at := b.sections[0]
 	for _, s := range b.sections {
 		// Lengths that add up to a shoulder may miss it by a rounding error.
-		if x >= s.from-1e-9 {
+		if x >= s.from-roundingTolerance {
 			at = s
 		}
 	}

@@ -9,20 +9,20 @@ import (
 // Mass is a point mass on a beam.
 type Mass struct{ At, KG float64 }
 
-// Masses spreads the beam's mass over Gauss points. With some twenty of them
-// the first three frequencies are within 0.1% of the continuous beam's.
+// Masses lumps the beam's mass at the points of three-point Gauss-Legendre quadrature.
 func (b *Beam) Masses() []Mass {
+	// With this many panels the first three frequencies are within 0.1% of the continuous beam's.
 	const panels = 7
 	nodes := [3]float64{-math.Sqrt(0.6), 0, math.Sqrt(0.6)}
 	weights := [3]float64{5.0 / 18, 8.0 / 18, 5.0 / 18}
 	masses := make([]Mass, 0, len(nodes)*(panels+len(b.sections)))
 	for _, s := range b.sections {
-		count := math.Ceil(panels*(s.to-s.from)/b.Length() - 1e-9)
+		count := math.Ceil(panels*(s.to-s.from)/b.Length() - roundingTolerance)
 		width := (s.to - s.from) / count
 		for p := range int(count) {
 			middle := s.from + (float64(p)+0.5)*width
 			for i, node := range nodes {
-				masses = append(masses, Mass{At: middle + node*width/2, KG: weights[i] * width * s.lineDense})
+				masses = append(masses, Mass{At: middle + node*width/2, KG: weights[i] * width * s.massPerLength})
 			}
 		}
 	}
@@ -31,17 +31,17 @@ func (b *Beam) Masses() []Mass {
 
 // Mode is an undamped mode, scaled to a modal mass of 1 kg.
 type Mode struct {
-	Omega       float64 // rad/s
-	flexibility Flexibility
-	masses      []Mass
-	inertia     []float64 // the force with which each mass bends the beam
+	Omega         float64 // rad/s
+	flexibility   Flexibility
+	masses        []Mass
+	inertiaForces []float64 // the force with which each mass bends the beam
 }
 
 // Shape returns the mode's deflection at a position.
 func (m Mode) Shape(x float64) float64 {
 	sum := 0.0
 	for i, mass := range m.masses {
-		sum += m.inertia[i] * m.flexibility(x, mass.At)
+		sum += m.inertiaForces[i] * m.flexibility(x, mass.At)
 	}
 	return sum
 }
@@ -51,12 +51,14 @@ func (m Mode) Shape(x float64) float64 {
 func (m Mode) Moment(x float64) float64 {
 	sum := 0.0
 	for i, mass := range m.masses {
-		sum += m.inertia[i] * max(mass.At-x, 0)
+		sum += m.inertiaForces[i] * max(mass.At-x, 0)
 	}
 	return sum
 }
 
-// Modes returns the lowest modes of masses on a flexible beam.
+// Modes returns the lowest modes of masses on a flexible beam. They are the
+// eigenvectors of √M·F·√M, whose eigenvalues are 1/ω². Each is removed from the
+// matrix once it is found (Hotelling's deflation).
 func Modes(f Flexibility, masses []Mass, count int) []Mode {
 	n := len(masses)
 	matrix, roots := make([]float64, n*n), make([]float64, n)
@@ -69,27 +71,30 @@ func Modes(f Flexibility, masses []Mass, count int) []Mode {
 	}
 	modes := make([]Mode, min(count, n))
 	for k := range modes {
-		value, vector := dominant(matrix, n)
+		value, vector := dominantEigenpair(matrix, n)
 		for i, v := range vector {
 			floats.AddScaled(matrix[i*n:][:n], -value*v, vector)
 		}
 		for i, root := range roots {
 			vector[i] *= root / value
 		}
-		modes[k] = Mode{Omega: 1 / math.Sqrt(value), flexibility: f, masses: masses, inertia: vector}
+		modes[k] = Mode{Omega: 1 / math.Sqrt(value), flexibility: f, masses: masses, inertiaForces: vector}
 	}
 	return modes
 }
 
-// dominant finds a symmetric matrix's largest eigenvalue by power iteration,
+// dominantEigenpair finds a symmetric matrix's largest eigenvalue by power iteration,
 // which takes a few steps since a beam's eigenvalues lie far apart.
-func dominant(matrix []float64, n int) (value float64, vector []float64) {
+func dominantEigenpair(matrix []float64, n int) (value float64, vector []float64) {
+	// The iteration stops when the unit vector changes by less than the tolerance.
+	// The limit is reached only if two modes nearly coincide.
+	const tolerance, maxIterations = 1e-7, 500
 	vector, next := make([]float64, n), make([]float64, n)
 	for i := range vector {
-		// Neither even nor odd about the middle, so no mode is missed.
+		// This start is neither symmetric nor antisymmetric, so it holds some of every mode.
 		vector[i] = float64((i + 1) * (i + 1))
 	}
-	for range 500 {
+	for range maxIterations {
 		value = 0
 		for i := range next {
 			next[i] = floats.Dot(matrix[i*n:][:n], vector)
@@ -101,7 +106,7 @@ func dominant(matrix []float64, n int) (value float64, vector []float64) {
 			change += math.Abs(next[i]/value - vector[i])
 			vector[i] = next[i] / value
 		}
-		if change < 1e-7 {
+		if change < tolerance {
 			break
 		}
 	}

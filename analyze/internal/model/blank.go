@@ -18,12 +18,25 @@ type Blank struct {
 // DescribeBlank records the blank's eccentricity and spread. perN gives the
 // channel's reading for a unit of force at a frequency.
 func (o *Outcome) DescribeBlank(j *job.Job, e *Evidence, c *Channel, force result.Parameter, perN func(hz float64) complex128) Blank {
-	const orders, points = 8, 128
+	const (
+		// A blank's shape is taken to have at most this many lobes. More would add mostly noise.
+		orders = 8
+		// Sixteen points to the shortest lobe find its peak within 2%.
+		points = 16 * orders
+		// A harmonic counts towards the spread if it exceeds this many standard errors.
+		// The test is laxer than [Vibration.Significant], since a lobe that is left out biases the spread low.
+		minStandardErrors = 2
+		// A handbook's exponent is good to a few percent.
+		exponentError = 0.02
+		// The error of the peak-to-valley per error of the harmonics. It lies between 0 and 2, depending on their phases.
+		spreadErrorFactor = 1.5
+	)
 	if !e.Locked || force.Value == 0 || len(c.Harmonics) < 3 {
 		return Blank{}
 	}
 	exponent, depthMM := j.Material.Radial.DepthExponent, e.Conditions.DepthMM
-	// Each harmonic as a share of the depth, since the force goes with a power of that.
+	// The force is proportional to depth^exponent, so a harmonic of the force
+	// over exponent·mean is that of the depth as a share of the mean depth.
 	sums, errors := make([]complex128, points/2+1), 0.0
 	var first complex128
 	var firstError float64
@@ -35,22 +48,20 @@ func (o *Outcome) DescribeBlank(j *job.Job, e *Evidence, c *Channel, force resul
 			continue
 		}
 		if k == 2 {
-			share -= dsp.Scale(first*first, (exponent-1)/4) // an offset alone makes this much
+			share -= dsp.Scale(first*first, (exponent-1)/4) // the power law turns a pure offset into this much second harmonic
 		}
-		if cmplx.Abs(share) > 2*stdError {
+		if cmplx.Abs(share) > minStandardErrors*stdError {
 			sums[k] = dsp.Scale(share, points/2)
 		}
 		errors = math.Hypot(errors, stdError)
 	}
 	b := Blank{OffsetMM: depthMM * cmplx.Abs(first), SpreadMM: depthMM * dsp.PeakToValley(dsp.Inverse(nil, sums))}
 
-	// A handbook's exponent is good to a few percent.
-	const exponentError = 0.02
 	eccentricity := WithRelErrors(cmplx.Abs(first), RelError(force), exponentError)
 	eccentricity.StdError = math.Hypot(eccentricity.StdError, firstError)
 	o.Fit.Parameters.Eccentricity = new(eccentricity)
 	spread := WithRelErrors(b.SpreadMM, RelError(force), exponentError)
-	spread.StdError = math.Hypot(spread.StdError, 1.5*depthMM*errors)
+	spread.StdError = math.Hypot(spread.StdError, spreadErrorFactor*depthMM*errors)
 	o.Fit.Parameters.BlankSpreadMM = new(spread)
 	if e.Tacho && c.Significant(1) {
 		// A sampled tacho places its pulse to about half a sample.

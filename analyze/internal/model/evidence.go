@@ -12,16 +12,26 @@ import (
 	"cutwatch/sample"
 )
 
+const (
+	// MinSamplesPerRev is the slowest sampling that shows the shape of a
+	// revolution: four samples to each lobe of an oval.
+	MinSamplesPerRev = 8
+	// MaxModeShareOfRate is the highest frequency at which a mode is sought, as a
+	// share of the sampling rate. It leaves a little of the peak's upper flank
+	// below the Nyquist frequency.
+	MaxModeShareOfRate = 0.48
+)
+
 // Evidence is what the steady part of a cut has shown so far.
 type Evidence struct {
 	// Conditions hold the measured speed and the controller's feed.
 	Conditions cutting.Conditions
 	SpeedRPM   float64
-	// Wobble is the standard deviation of the speed, as a share of it.
-	Wobble float64
-	// Locked is true when the angle follows the spindle, by the tacho or by a
-	// line in the signal. Without it harmonics mean nothing. Only with Tacho
-	// does angle zero lie at a known place on the part.
+	// SpeedRelSD is the standard deviation of the speed, as a share of it.
+	SpeedRelSD float64
+	// Locked is true when the spindle's angle is tracked, by the tacho or by a
+	// spectral line in the signal. Otherwise the harmonics mean nothing. Only
+	// with Tacho does angle zero lie at a known place on the part.
 	Locked, Tacho bool
 	Channels      []Channel
 }
@@ -51,8 +61,9 @@ type Channel struct {
 	Role   sample.Role
 	RateHz float64
 	Filter sample.Filter
-	// Mean is above the idle level, and MeanError includes the zero's drift.
-	// Both mean nothing unless Zeroed.
+	// Mean is measured from the sensor's level with the tool in the air, and its
+	// standard error MeanError includes the drift of that zero. Both are valid
+	// only if Zeroed.
 	Mean, MeanError float64
 	Zeroed          bool
 	// Vibration is nil for a role that the model does not read, for a channel
@@ -64,7 +75,8 @@ type Channel struct {
 type Vibration struct {
 	// Turns is the number of revolutions behind the harmonics.
 	Turns int
-	// Variance is the signal's, and IdleVariance the sensor's before the cut (0 if unseen).
+	// Variance is that of the signal in the cut. IdleVariance is that before the
+	// cut, or 0 if no idle signal was recorded.
 	Variance, IdleVariance float64
 	// Skewness is about zero for steady cutting, and large for pulses.
 	Skewness float64
@@ -78,10 +90,11 @@ type Vibration struct {
 	Spectrum dsp.Spectrum
 }
 
-// Significant reports whether a harmonic stands four standard errors clear of
-// the noise, which chance does three times in ten thousand.
+// Significant reports whether harmonic k is too large to be noise.
 func (v *Vibration) Significant(k int) bool {
-	return k < len(v.Harmonics) && cmplx.Abs(v.Harmonics[k]) > 4*v.HarmonicErrors[k]
+	// Noise alone exceeds this many standard errors three times in ten thousand.
+	const standardErrors = 4
+	return k < len(v.Harmonics) && cmplx.Abs(v.Harmonics[k]) > standardErrors*v.HarmonicErrors[k]
 }
 
 // LockedVariance returns the part of the variance that repeats each revolution.
@@ -108,17 +121,26 @@ func Lines(harmonics []complex128, firstHz, stepHz float64) func(hz float64) flo
 // get its [Vibration] once the cut has run long enough.
 func (e *Evidence) Awaits(roles ...sample.Role) bool {
 	for _, role := range roles {
-		if c := e.Channel(role); c != nil && c.Vibration == nil && c.RateHz >= max(detect.FastHz, 8*e.SpeedRPM/60) {
+		if c := e.Channel(role); c != nil && c.Vibration == nil && e.resolvesRevolution(c) {
 			return true
 		}
 	}
 	return false
 }
 
-// ClearMean returns a role's mean, if that is known and clear of its error.
-func (e *Evidence) ClearMean(role sample.Role) (result.Parameter, bool) {
+// resolvesRevolution reports whether a channel is sampled fast enough to show the shape of a revolution.
+func (e *Evidence) resolvesRevolution(c *Channel) bool {
+	return c.RateHz >= max(detect.FastHz, MinSamplesPerRev*e.SpeedRPM/60)
+}
+
+// minMeanErrors is how many standard errors a mean must lie from zero to count
+// as a load: the usual 95% test.
+const minMeanErrors = 2
+
+// SignificantMean returns a role's mean, if its zero is known and it differs significantly from that.
+func (e *Evidence) SignificantMean(role sample.Role) (result.Parameter, bool) {
 	c := e.Channel(role)
-	if c == nil || !c.Zeroed || !(math.Abs(c.Mean) > 2*c.MeanError) {
+	if c == nil || !c.Zeroed || !(math.Abs(c.Mean) > minMeanErrors*c.MeanError) {
 		return result.Parameter{}, false
 	}
 	return result.Parameter{Value: c.Mean, StdError: c.MeanError}, true
@@ -126,12 +148,13 @@ func (e *Evidence) ClearMean(role sample.Role) (result.Parameter, bool) {
 
 // MeasuredCompliance returns the mean displacement over a mean force, where both are measured.
 func (e *Evidence) MeasuredCompliance(force result.Parameter) (result.Parameter, bool) {
-	const calibration = 0.01
-	displacement, ok := e.ClearMean(sample.DisplacementRadial)
+	// The error assumed of the two sensors' calibrations together.
+	const calibrationRelSD = 0.01
+	displacement, ok := e.SignificantMean(sample.DisplacementRadial)
 	if !ok || force.Value == 0 {
 		return result.Parameter{}, false
 	}
-	return WithRelErrors(math.Abs(displacement.Value/force.Value), RelError(displacement), RelError(force), calibration), true
+	return WithRelErrors(math.Abs(displacement.Value/force.Value), RelError(displacement), RelError(force), calibrationRelSD), true
 }
 
 // Among returns those of the wanted roles that are present, in the wanted order.

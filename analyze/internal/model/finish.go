@@ -11,19 +11,18 @@ import (
 	"cutwatch/result"
 )
 
-// This file turns a few axial traces of a tool's offsets into the
-// roughness of the part, for models that follow the tool's motion themselves.
-
-// Finish is the mean over the traces.
+// Finish is the roughness of a part, averaged over a few traces along its axis.
+// It serves the models that compute the tool's motion themselves.
 type Finish struct {
 	// RaUM has the relative standard error ScatterSD. SmoothRaUM is what a still tool would leave.
 	RaUM, SmoothRaUM, ScatterSD float64
 	// BiteUM is how much deeper the surface lies than the tool's mean offset
-	// suggests, since the deepest passes wipe out their neighbours.
+	// suggests, since the deepest passes cut away the marks of their neighbours.
 	BiteUM float64
 }
 
-// MeasureFinish measures traces that each hold the offset of one pass after another.
+// MeasureFinish returns the finish of some axial traces. Each holds the tool's
+// radial offset every time that it passes the trace, pitchMM apart.
 func MeasureFinish(tracesUM [][]float64, pitchMM, noseRadiusMM float64) (Finish, error) {
 	if len(tracesUM) == 0 || len(tracesUM[0]) < 2 {
 		return Finish{}, errors.New("too few revolutions have been cut")
@@ -46,7 +45,8 @@ func MeasureFinish(tracesUM [][]float64, pitchMM, noseRadiusMM float64) (Finish,
 	return f, nil
 }
 
-// Estimate names the feed marks or the given cause of motion, whichever adds more.
+// Estimate returns the estimate of Ra. Its cause is the feed marks or the given
+// cause of motion, whichever adds more.
 func (f Finish) Estimate(motion Cause) *verdict.Estimate {
 	motionUM := VibrationRaUM(f.RaUM, f.SmoothRaUM)
 	cause := Cause{Text: "the feed marks of the nose", Advice: "reduce the feed, or use a larger nose radius"}

@@ -50,10 +50,10 @@ func TraitsOf(j *job.Job) Traits {
 type Traits struct {
 	// CutsBore is true if the tool cuts an inner surface.
 	CutsBore bool
-	// Cutters is the number of surfaces that are cut at once. Each is cut by so
-	// many like Edges, which are evenly spaced round it and share the feed.
+	// Cutters is the number of surfaces that are cut at once. Edges is the number
+	// of identical edges that cut each, evenly spaced round it and sharing the feed.
 	Cutters, Edges int
-	// ImpactsPerRev is how often a revolution the tool enters the metal, and 0 in an unbroken cut.
+	// ImpactsPerRev is how many times the tool enters the metal in a revolution, or 0 in a continuous cut.
 	ImpactsPerRev int
 	// PartLengthMM is 0 unless the set-up describes the part.
 	PartLengthMM float64
@@ -61,7 +61,7 @@ type Traits struct {
 	Loosened Cause
 }
 
-// PlainTurning returns the traits of one edge in an unbroken cut on the outside of a stiff part.
+// PlainTurning returns the traits of one edge in a continuous cut on the outside of a stiff part.
 func PlainTurning() Traits {
 	return Traits{
 		Cutters: 1, Edges: 1,

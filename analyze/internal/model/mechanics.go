@@ -34,27 +34,27 @@ type Mechanics struct {
 	Contouring *Contouring
 }
 
-// Sources that several models name.
+// Texts for [Mechanics.StructureSource] and DampingSource that several models use.
 const (
 	FromRigidGeometry = "geometry, held rigidly"
 	FromJobOrDefault  = "the job or its default"
 )
 
-// Clamp is how far a tool's holder gives. The zero value is rigid.
+// Clamp is the compliance of a tool's holder. The zero value is rigid.
 type Clamp struct {
 	LinearMN     float64 // shift per force, m/N
 	AngularRadNM float64 // tilt per moment, rad/(N·m)
 }
 
-// Structure is how tool and part give way to each other, radially. The caller may change its slices.
+// Structure is the radial compliance and first mode between tool and part. The caller may change its slices.
 type Structure struct {
 	// ComplianceUMN holds the deflection at each cutter per force at each.
 	ComplianceUMN [][]float64
 	// DepthShares are the cutters' depths as shares of the job's.
 	DepthShares []float64
-	// Outermost is the cutter that gives most.
+	// Outermost is the index of the cutter with the greatest compliance.
 	Outermost int
-	// These are of the first mode.
+	// FrequencyHz and DampingRatio are those of the first mode.
 	FrequencyHz, DampingRatio float64
 }
 
@@ -94,8 +94,8 @@ type ImpactPeaks struct {
 
 // Guides describes edges that move along the axis on elastic guides.
 type Guides interface {
-	// ChatterUsage returns the share of their own limit of chatter that the guides
-	// bear, under an axial force law and the conditions of one edge.
+	// ChatterUsage returns the load on the guides as a share of that at which
+	// they chatter, under an axial force law and the conditions of one edge.
 	ChatterUsage(axial cutting.Law, edge cutting.Conditions) float64
 	// OneToolJob returns the same job with a single rigid tool in place of the edges.
 	OneToolJob() *job.Job
@@ -105,7 +105,7 @@ type Guides interface {
 	Gain(settings job.Cutting, laws cutting.Material, part modal.Mode, eccentricity float64) GuideGain
 }
 
-// GuideGain holds a single tool's motion on an offset blank over that of guided edges.
+// GuideGain is the ratio of a single tool's motion to that of guided edges, on an eccentric blank.
 type GuideGain struct {
 	// TrueFeed follows from the feed that each edge really takes.
 	TrueFeed float64
@@ -121,7 +121,7 @@ type Contouring struct {
 	CheckSpan func(fromMM, toMM float64) error
 	// ComplianceAlong returns the compliance by position of a part that has been
 	// cut to the stretches, which run from fromMM to toMM. It is nil where only
-	// the tool gives, and so by the same everywhere.
+	// the tool deflects, since the compliance is then the same everywhere.
 	ComplianceAlong func(fromMM, toMM float64, stretches []Stretch) func(positionMM float64) float64
 }
 

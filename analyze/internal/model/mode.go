@@ -23,31 +23,42 @@ func (m *Mode) Density(hz float64) float64 {
 	if hz < m.lowHz || hz > m.highHz {
 		return 0
 	}
-	return newPeak(m.params).at(hz, math.Log(hz))
+	return newPeak(m.params).density(hz, math.Log(hz))
 }
 
-// MemoryS returns how long a mode rings, to 2% of its first swing.
+// MemoryS returns the time in which a mode's free vibration decays to 2%.
 func MemoryS(frequencyHz, dampingRatio float64) float64 {
-	return 4 / (2 * math.Pi * frequencyHz * dampingRatio)
+	const timeConstants = 4 // exp(−4) = 1.8%
+	return timeConstants / (2 * math.Pi * frequencyHz * dampingRatio)
 }
 
 // peak is a resonance driven by a force whose spectrum is a power law, over a
 // flat floor. An accelerometer only adds to the slope.
 type peak struct{ hz, logHz, damping, logLevel, slope, floor float64 }
 
-// newPeak reads the parameters of the fit.
+// newPeak unpacks the solver's parameters: the frequency, the logarithms of the
+// damping ratio and of the excitation's level, the excitation's slope, and the
+// floor as a share of that level.
 func newPeak(p []float64) peak {
 	return peak{p[0], math.Log(p[0]), math.Exp(p[1]), p[2], p[3], p[4] * math.Exp(p[2])}
 }
 
-func (p peak) resonance(hz float64) float64 {
+func (p peak) powerGain(hz float64) float64 {
 	r := hz / p.hz
 	return 1 / ((1-r*r)*(1-r*r) + 4*p.damping*p.damping*r*r)
 }
 
-func (p peak) drive(logHz float64) float64 { return math.Exp(p.logLevel + p.slope*(logHz-p.logHz)) }
+func (p peak) excitation(logHz float64) float64 {
+	return math.Exp(p.logLevel + p.slope*(logHz-p.logHz))
+}
 
-func (p peak) at(hz, logHz float64) float64 { return p.drive(logHz)*p.resonance(hz) + p.floor }
+func (p peak) density(hz, logHz float64) float64 {
+	return p.excitation(logHz)*p.powerGain(hz) + p.floor
+}
+
+// The fitted damping ratio is confined to this range. Below it a peak is a
+// spectral line, and above it too broad to be told from the excitation.
+const minDamping, maxDamping = 0.001, 0.2
 
 // FitMode fits the most prominent resonance between two frequencies, and
 // reports whether there is one. Spindle harmonics and hum are left out.
@@ -55,18 +66,25 @@ func (p peak) at(hz, logHz float64) float64 { return p.drive(logHz)*p.resonance(
 // The fit maximises Whittle's likelihood of the model as the window blurs it.
 // A fit to the logarithm of the spectrum would overstate a light damping.
 func FitMode(c *Channel, e *Evidence, lowHz, highHz float64) (Mode, bool) {
+	const (
+		// The fit is repeated after outliers have been masked, up to this many times in all.
+		maxRounds = 3
+		// It is also repeated once if the damping changed by more than a factor of
+		// two, since the bins were grouped for the damping that it started from.
+		maxLogDampingChange = 0.7
+	)
 	f := modeFit{Channel: c, evidence: e}
-	start, ok := f.findPeak(lowHz, min(highHz, 0.48*c.RateHz))
+	start, ok := f.findPeak(lowHz, min(highHz, MaxModeShareOfRate*c.RateHz))
 	if !ok {
 		return Mode{}, false
 	}
 	var fit solve.Result
-	for round := range 3 {
+	for round := range maxRounds {
 		var err error
 		if fit, err = f.solve(start); err != nil {
 			return Mode{}, false
 		}
-		moved := math.Abs(fit.Params[1]-start[1]) > 0.7
+		moved := math.Abs(fit.Params[1]-start[1]) > maxLogDampingChange
 		start = fit.Params
 		if masked := f.maskOutliers(newPeak(start)); !masked && (!moved || round > 0) {
 			break
@@ -74,7 +92,7 @@ func FitMode(c *Channel, e *Evidence, lowHz, highHz float64) (Mode, bool) {
 	}
 
 	p := newPeak(fit.Params)
-	// The residuals' variance is known. It is taken from the fit only if that is worse.
+	// Theory gives the residuals' variance. The observed one is used only if it is larger.
 	misfit := fit.SumSquares / f.expectedSquares
 	rescale := math.Sqrt(max(1, misfit) * float64(fit.DOF) / fit.SumSquares)
 	m := Mode{
@@ -82,42 +100,110 @@ func FitMode(c *Channel, e *Evidence, lowHz, highHz float64) (Mode, bool) {
 		Damping:   result.Parameter{Value: p.damping, StdError: rescale * fit.StdErrors[1] * p.damping},
 		params:    fit.Params, lowHz: float64(f.from) * c.Spectrum.StepHz, highHz: float64(f.to) * c.Spectrum.StepHz,
 	}
+	// Where the fit overshoots a bin, it is credited with at most this multiple of what was measured.
+	const maxOvershoot = 2
 	for k := f.from; k < f.to; k++ {
 		hz := float64(k) * c.Spectrum.StepHz
-		m.Variance += min(p.at(hz, math.Log(hz))-p.floor, 2*c.Spectrum.Density[k]) * c.Spectrum.StepHz
+		m.Variance += min(p.density(hz, math.Log(hz))-p.floor, maxOvershoot*c.Spectrum.Density[k]) * c.Spectrum.StepHz
 	}
-	sides := math.Sqrt(m.Density(max(0.8*p.hz, m.lowHz)) * m.Density(min(1.25*p.hz, m.highHz)))
-	return m, p.hz > lowHz && p.hz < highHz && p.damping < 0.19 && m.Frequency.StdError < 0.03*p.hz && m.Density(p.hz) > 3*sides
+	return m, p.hz > lowHz && p.hz < highHz && m.isDistinct()
 }
 
+// isDistinct reports whether a fit has found a real resonance. Laxer limits
+// would accept chance bumps in noise, and stricter ones miss a well-damped mode.
+func (m *Mode) isDistinct() bool {
+	const (
+		dampingLimit      = 0.19 // a fit above this has run into maxDamping
+		maxFrequencyRelSD = 0.03
+		// The peak's density must be minProminence times that on its flanks, which
+		// are taken at these multiples of its frequency.
+		minProminence          = 3
+		lowerFlank, upperFlank = 0.8, 1.25
+	)
+	hz := m.Frequency.Value
+	flanks := math.Sqrt(m.Density(max(lowerFlank*hz, m.lowHz)) * m.Density(min(upperFlank*hz, m.highHz)))
+	return m.Damping.Value < dampingLimit && m.Frequency.StdError < maxFrequencyRelSD*hz && m.Density(hz) > minProminence*flanks
+}
+
+// modeFit is the working state of [FitMode].
 type modeFit struct {
 	*Channel
 	evidence        *Evidence
-	masked          []bool
-	from, to        int // the bins that are fitted
-	expectedSquares float64
+	masked          []bool  // the bins that spectral lines occupy
+	from, to        int     // the bins that are fitted
+	expectedSquares float64 // the residuals' sum of squares if the model is right
 }
 
-// band is a few neighbouring bins, averaged.
+// band is the average of a few neighbouring bins. spreadHz is the standard
+// deviation of the frequencies that it responds to.
 type band struct{ hz, logHz, spreadHz, density, weight float64 }
 
-// lineReach returns how many bins a line covers on each side.
-func (f *modeFit) lineReach(hz float64) float64 {
-	return 2 + 2*f.evidence.Wobble*hz/f.Spectrum.StepHz
+// lineHalfWidthBins returns how many bins a line covers on each side.
+func (f *modeFit) lineHalfWidthBins(hz float64) float64 {
+	// A Hann window's main lobe reaches two bins, and the speed's variation is covered to two standard deviations.
+	const mainLobeBins, speedSDs = 2, 2
+	return mainLobeBins + speedSDs*f.evidence.SpeedRelSD*hz/f.Spectrum.StepHz
 }
 
+// mask excludes the bins of a spectral line from the fit.
 func (f *modeFit) mask(hz float64) {
-	at, reach := hz/f.Spectrum.StepHz, f.lineReach(hz)
+	at, reach := hz/f.Spectrum.StepHz, f.lineHalfWidthBins(hz)
 	if spacing := f.evidence.SpeedRPM / 60 / f.Spectrum.StepHz; spacing > 0 {
-		reach = min(reach, 0.35*spacing) // something must be left between the harmonics
+		const maxShareOfSpacing = 0.35 // leaves 30% of the bins between two harmonics to fit
+		reach = min(reach, maxShareOfSpacing*spacing)
 	}
 	for k := max(0, int(math.Ceil(at-reach))); k <= min(int(at+reach), len(f.masked)-1); k++ {
 		f.masked[k] = true
 	}
 }
 
-// findPeak masks the known lines, and returns a first guess at the mode.
+// medianDensity returns the median of the unmasked bins round a frequency, which
+// narrow lines do not affect, or NaN if there are none. It appends to scratch.
+func (f *modeFit) medianDensity(hz float64, scratch *[]float64) float64 {
+	const (
+		// The median reaches this share of the frequency to each side, about half the width of a typical mode.
+		reachShare = 0.015
+		// It reaches at least minBins, and noisyBins more in the spectrum of a single window.
+		minBins, noisyBins = 2, 8
+		// A wide reach is thinned out to about this many bins a side, to save time.
+		maxBinsPerSide = 16
+		firstBin       = 2 // those below hold leakage from the mean
+	)
+	s := f.Spectrum
+	reach := max(reachShare*hz/s.StepHz, minBins+noisyBins/math.Sqrt(s.Segments))
+	bins := (*scratch)[:0]
+	for k := max(firstBin, int(hz/s.StepHz-reach)); k <= min(int(hz/s.StepHz+reach), len(s.Density)-1); k += 1 + int(reach/maxBinsPerSide) {
+		if !f.masked[k] {
+			bins = append(bins, s.Density[k])
+		}
+	}
+	if *scratch = bins; len(bins) == 0 {
+		return math.NaN()
+	}
+	return dsp.Ranked(bins, len(bins)/2)
+}
+
+// findPeak masks the spindle's harmonics, chooses the bins to fit, and returns
+// the solver's starting point for the most prominent peak.
 func (f *modeFit) findPeak(lowHz, highHz float64) ([]float64, bool) {
+	const (
+		// The spectrum is scanned in steps of 2%. A peak is compared with its flanks,
+		// twelve steps or about a quarter of its frequency to each side.
+		step, flankSteps = 1.02, 12
+		// Below this bin a mode is narrower than the window's main lobe.
+		lowestBin = 12
+		// A peak must be minProminence times the flanks' geometric mean, and
+		// minRise times the higher flank, which rules out a slope or a knee.
+		// These are laxer than [Mode.isDistinct], which has the last word.
+		minProminence, minRise = 2.5, 1.3
+		// The fit covers these multiples of the peak's frequency: enough flank to
+		// fix the slope, and seldom another mode. It stops short of the Nyquist frequency.
+		bandFrom, bandTo, maxShareOfRate = 0.65, 1.4, 0.49
+		// A resonance has a prominence of about (0.22/ζ)² over those flanks. The
+		// first guess at ζ is kept within the range of real machines.
+		dampingFactor, minStartDamping, maxStartDamping = 0.22, 0.008, 0.15
+		startFloor                                      = 0.05 // small, but off its bound at zero
+	)
 	s := f.Spectrum
 	f.masked = make([]bool, len(s.Density))
 	for k := 1; k < len(f.Harmonics) && f.evidence.Locked; k++ {
@@ -125,55 +211,51 @@ func (f *modeFit) findPeak(lowHz, highHz float64) ([]float64, bool) {
 			f.mask(float64(k) * f.evidence.SpeedRPM / 60)
 		}
 	}
-	// Medians over 2% of the frequency, and enough bins to be steady, ignore narrow lines.
-	var bins []float64
-	level := func(hz, share float64) float64 {
-		reach := max(share*hz/s.StepHz, 2+8/math.Sqrt(s.Segments))
-		bins = bins[:0]
-		for k := max(2, int(hz/s.StepHz-reach)); k <= min(int(hz/s.StepHz+reach), len(s.Density)-1); k += 1 + int(reach/16) {
-			if !f.masked[k] {
-				bins = append(bins, s.Density[k])
-			}
-		}
-		if len(bins) == 0 {
-			return math.NaN()
-		}
-		return dsp.Ranked(bins, len(bins)/2)
+	var hzs, levels, scratch []float64
+	for hz := max(lowHz, lowestBin*s.StepHz) / math.Pow(step, flankSteps); hz < min(highHz*math.Pow(step, flankSteps), f.RateHz/2); hz *= step {
+		hzs, levels = append(hzs, hz), append(levels, f.medianDensity(hz, &scratch))
 	}
-	const step, side = 1.02, 12 // the sides lie a quarter above and below
-	var hzs, levels []float64
-	for hz := max(lowHz, 12*s.StepHz) / math.Pow(step, side); hz < min(highHz*math.Pow(step, side), f.RateHz/2); hz *= step {
-		hzs, levels = append(hzs, hz), append(levels, level(hz, 0.015))
-	}
-	best, prominence := 0, 2.5
-	for i := side; i < len(hzs) && hzs[i] < highHz; i++ {
-		below, above := levels[i-side], levels[min(i+side, len(hzs)-1)]
-		// A slope or a knee is not a peak: both sides must lie lower.
-		if p := levels[i] / math.Sqrt(below*above); p > prominence && levels[i] > 1.3*max(below, above) {
+	best, prominence := 0, minProminence
+	for i := flankSteps; i < len(hzs) && hzs[i] < highHz; i++ {
+		below, above := levels[i-flankSteps], levels[min(i+flankSteps, len(hzs)-1)]
+		if p := levels[i] / math.Sqrt(below*above); p > prominence && levels[i] > minRise*max(below, above) {
 			best, prominence = i, p
 		}
 	}
 	if best == 0 || math.IsInf(prominence, 0) {
 		return nil, false
 	}
-	hz, damping := hzs[best], min(max(0.22/math.Sqrt(prominence), 0.008), 0.15)
-	f.from, f.to = int(0.65*hz/s.StepHz), min(int(1.4*hz/s.StepHz), int(0.49*f.RateHz/s.StepHz))
-	return []float64{hz, math.Log(damping), math.Log(levels[best] * 4 * damping * damping), f.usualSlope(), 0.05}, true
+	hz, damping := hzs[best], min(max(dampingFactor/math.Sqrt(prominence), minStartDamping), maxStartDamping)
+	f.from, f.to = int(bandFrom*hz/s.StepHz), min(int(bandTo*hz/s.StepHz), int(maxShareOfRate*f.RateHz/s.StepHz))
+	return []float64{hz, math.Log(damping), math.Log(levels[best] * 4 * damping * damping), f.priorSlope(), startFloor}, true
 }
 
-func (f *modeFit) usualSlope() float64 {
+// priorSlope returns the slope that a white force gives: the density of an
+// acceleration is that of the displacement times ω⁴.
+func (f *modeFit) priorSlope() float64 {
 	if f.Role.Unit() == "m/s²" {
 		return 4
 	}
 	return 0
 }
 
-// bands groups the bins, the more the farther they are from the peak.
+// bands averages the bins in groups, to save time in the solver. The groups
+// widen with their distance from the peak, where the spectrum is smoother.
 func (f *modeFit) bands(p peak) (bands []band) {
+	const (
+		// A band spans widthShare of the peak's half-width ζ·f. Beyond coreHalfWidths
+		// from the peak it grows in proportion to the distance.
+		widthShare, coreHalfWidths = 0.3, 1.3
+		// A Hann window blurs a line with a variance of a third of a bin squared, and
+		// correlates its bins so that about two make one independent value.
+		blur, binsPerValue = 1.0 / 3, 1.94
+		// A window that overlaps its neighbours by half counts as this share of an independent one.
+		overlapEfficiency = 0.95
+	)
 	s := f.Spectrum
 	f.expectedSquares = 0
 	for k := f.from; k < f.to; {
-		width := max(1, int(0.3*max(p.damping*p.hz, math.Abs(float64(k)*s.StepHz-p.hz)/1.3)/s.StepHz))
+		width := max(1, int(widthShare*max(p.damping*p.hz, math.Abs(float64(k)*s.StepHz-p.hz)/coreHalfWidths)/s.StepHz))
 		var n, sum, squares, density float64
 		for end := min(k+width, f.to); k < end; k++ {
 			if !f.masked[k] {
@@ -183,52 +265,61 @@ func (f *modeFit) bands(p peak) (bands []band) {
 		if n == 0 || !(density > 0) {
 			continue
 		}
-		// A Hann window blurs a line with a variance of a third of a bin squared,
-		// and makes two bins worth one. Windows that overlap are worth 95% each.
-		const blur, binsPerValue = 1.0 / 3, 1.94
 		hz := sum / n * s.StepHz
 		bands = append(bands, band{
 			hz: hz, logHz: math.Log(hz), spreadHz: math.Sqrt(max(0, squares/n-sum*sum/(n*n))+blur) * s.StepHz,
-			density: density / n, weight: math.Sqrt(2 * n * 0.95 * s.Segments / binsPerValue),
+			density: density / n, weight: math.Sqrt(2 * n * overlapEfficiency * s.Segments / binsPerValue),
 		})
 		f.expectedSquares += (1 + (binsPerValue-1)*(n-1)/n) / binsPerValue
 	}
 	return bands
 }
 
-func (b *band) expected(p peak) float64 {
-	// Gauss-Hermite quadrature over the blur.
+// expectedDensity returns what the band would measure of a peak. It averages
+// over the band's spread by three-point Gauss-Hermite quadrature.
+func (b *band) expectedDensity(p peak) float64 {
 	off := math.Sqrt(3) * b.spreadHz
-	return p.drive(b.logHz)*(4*p.resonance(b.hz)+p.resonance(b.hz-off)+p.resonance(b.hz+off))/6 + p.floor
+	return p.excitation(b.logHz)*(4*p.powerGain(b.hz)+p.powerGain(b.hz-off)+p.powerGain(b.hz+off))/6 + p.floor
 }
 
+// solve maximises the likelihood from a starting point.
 func (f *modeFit) solve(start []float64) (solve.Result, error) {
+	const (
+		minBands = 10 // twice the number of parameters
+		// Weak Gaussian priors keep the slope and the floor defined where the data do not.
+		slopePriorSD, floorPriorSD = 3, 30
+		// These bounds lie four prior deviations or more out, and only stop a fit that diverges.
+		minSlope, maxSlope, maxFloor = -12, 16, 1e4
+		// The estimates' own errors are far above this tolerance.
+		tolerance, maxIterations = 1e-4, 40
+	)
 	bands := f.bands(newPeak(start))
-	if len(bands) < 10 {
+	if len(bands) < minBands {
 		return solve.Result{}, solve.ErrNotFinite
 	}
-	slope, stepHz := f.usualSlope(), f.Spectrum.StepHz
+	slope, stepHz := f.priorSlope(), f.Spectrum.StepHz
 	return solve.LeastSquares(solve.Problem{
 		Size: len(bands) + 2,
 		Residuals: func(params, out []float64) {
 			p := newPeak(params)
 			for i := range bands {
 				// The deviance of a gamma variable.
-				ratio := bands[i].density / bands[i].expected(p)
+				ratio := bands[i].density / bands[i].expectedDensity(p)
 				out[i] = math.Copysign(bands[i].weight*math.Sqrt(max(0, ratio-1-math.Log(ratio))), 1-ratio)
 			}
-			// Loose priors keep the slope and the floor defined.
-			out[len(bands)], out[len(bands)+1] = (params[3]-slope)/3, params[4]/30
+			out[len(bands)], out[len(bands)+1] = (params[3]-slope)/slopePriorSD, params[4]/floorPriorSD
 		},
-		Lower:     []float64{float64(f.from) * stepHz, math.Log(0.001), math.Inf(-1), -12, 0},
-		Upper:     []float64{float64(f.to) * stepHz, math.Log(0.2), math.Inf(1), 16, 1e4},
-		Tolerance: 1e-4, MaxIterations: 40,
+		Lower:     []float64{float64(f.from) * stepHz, math.Log(minDamping), math.Inf(-1), minSlope, 0},
+		Upper:     []float64{float64(f.to) * stepHz, math.Log(maxDamping), math.Inf(1), maxSlope, maxFloor},
+		Tolerance: tolerance, MaxIterations: maxIterations,
 	}, start)
 }
 
 // maskOutliers masks the lines that stand improbably high over the fit, and reports whether there were any.
 func (f *modeFit) maskOutliers(p peak) (found bool) {
-	const sigmas = 4
+	// A line must be this many standard deviations above the fit. In a long cut a
+	// slight misfit is that too, so it must also be minRatio times the fit.
+	const sigmas, minRatio = 4, 1.5
 	s := f.Spectrum
 	for k := f.from; k < f.to; k++ {
 		if f.masked[k] || s.Density[k] < max(s.Density[k-1], s.Density[k+1]) {
@@ -236,8 +327,8 @@ func (f *modeFit) maskOutliers(p peak) (found bool) {
 		}
 		hz := float64(k) * s.StepHz
 		b := band{hz: hz, logHz: math.Log(hz), spreadHz: s.StepHz / math.Sqrt(3)}
-		ratio := s.Density[k] / b.expected(p)
-		if ratio > 1.5 && 2*s.Segments*(ratio-1-math.Log(ratio)) > sigmas*sigmas {
+		ratio := s.Density[k] / b.expectedDensity(p)
+		if ratio > minRatio && 2*s.Segments*(ratio-1-math.Log(ratio)) > sigmas*sigmas {
 			f.mask(hz)
 			found = true
 		}

@@ -10,13 +10,15 @@ package model
 
 import "cutwatch/sample"
 
-// Model fits one cut. It must be a pure function of what it is given.
+// Model fits one cut. Its results must depend only on its inputs, so that a
+// replayed stream gives the same answers.
 type Model interface {
 	// Reads picks, from the roles that the machine has, those whose vibration
-	// the model needs. The first is plotted. Every role gets its mean anyway.
+	// the model needs. The first is plotted. The mean of every role is in the
+	// evidence whether or not it is picked.
 	Reads(present []sample.Role) []sample.Role
 	// Fit is called as evidence grows, about once a second, and at the cut's
-	// end. It must keep nothing of the evidence.
+	// end. It must not keep a reference to the evidence, which is reused.
 	Fit(*Evidence) Outcome
 }
 
@@ -29,11 +31,12 @@ type Observer interface {
 // Turn is one undamaged revolution. Its slices are valid only during Observe.
 type Turn struct {
 	StartS, EndS float64 // stream time at angle zero, and one revolution later
-	Traces       []Trace // the fast ones of the roles that the model reads, in that order
+	Traces       []Trace // one for each fast channel that the model reads, in the order of Reads
 }
 
-// Trace is a channel's own samples: less hum and zero, gaps bridged, filter
-// droop not corrected. It reaches some 20 ms beyond both ends of its Turn.
+// Trace holds one channel's samples of a revolution, and of about 20 ms before
+// and after it. Mains hum and the zero are subtracted and short gaps are
+// interpolated, but the droop of the converter's filter is not corrected.
 type Trace struct {
 	Role   sample.Role
 	RateHz float64

@@ -9,7 +9,7 @@ import (
 	"cutwatch/sample"
 )
 
-// Outcome is what a model makes of the evidence.
+// Outcome is the result of fitting a model to the evidence.
 type Outcome struct {
 	// If Fit.OK is false, Fit.Reason keeps every prediction undecided.
 	Fit Fit
@@ -26,12 +26,12 @@ type Outcome struct {
 	Notes   []string
 }
 
-// NewOutcome returns that of a fit with which nothing is wrong so far.
+// NewOutcome returns an empty outcome whose fit is OK until it is rejected.
 func NewOutcome() Outcome {
 	return Outcome{Fit: Fit{OK: true}, Unknown: map[result.Quantity]string{}, Forces: map[sample.Role]result.Parameter{}}
 }
 
-// Reject records that the model does not describe the signal. The first reason given stands.
+// Reject records that the model does not describe the signal. Only the first reason is kept.
 func (o *Outcome) Reject(reason string) {
 	if o.Fit.OK {
 		o.Fit.OK, o.Fit.Reason = false, reason
@@ -45,7 +45,7 @@ func (o *Outcome) LeaveOut(reason string, quantities ...result.Quantity) {
 	}
 }
 
-// Cutter says what one cutter leaves behind.
+// Cutter describes one cutter's motion and the errors that it leaves on the part.
 type Cutter struct {
 	// Paths add up to the radial motion in µm, positive where the tool is
 	// pushed off the part. If their roles change, the surface starts afresh.
@@ -53,8 +53,8 @@ type Cutter struct {
 	// Scale, if set, is a factor that all the paths' gains contain, such as a
 	// fitted compliance. Its latest value is applied to earlier revolutions too.
 	Scale float64
-	// ScatterSD and BiasSD are the motion's relative uncertainty, and Doubt
-	// keeps roundness and Ra undecided: see [verdict.Estimate].
+	// ScatterSD and BiasSD are the motion's relative uncertainty. UndecidedReason, if set,
+	// is why roundness and Ra must stay undecided. See [verdict.Estimate].
 	ScatterSD, BiasSD float64
 	Doubt             string
 	// Shape explains the motion that repeats each revolution, and Vibration the
@@ -66,8 +66,8 @@ type Cutter struct {
 	// Paths and no Ra, the analyser adds how much deeper the vibrating nose cuts.
 	Size *verdict.Estimate
 	// Roundness and Ra, if set, replace what the paths would give. The machine's
-	// own error is still added to the one, and the job's response surface
-	// still replaces the other. SectionUM goes with Roundness.
+	// own error is still added to Roundness, and the job's response surface still
+	// replaces Ra. SectionUM is the profile that Roundness was taken from.
 	Roundness, Ra *verdict.Estimate
 	SectionUM     []float64
 }
@@ -90,16 +90,16 @@ func SizeFromDeflection(deflectionUM result.Parameter, biasShare, outward float6
 	return Size(outward*2*math.Abs(deflectionUM.Value), 2*deflectionUM.StdError, biasShare, cause)
 }
 
-// Path leads from one fast channel to motion.
+// Path is the transfer function from one fast channel to motion.
 type Path struct {
 	Role sample.Role
 	// Gain is the motion in µm per unit of the channel, at a frequency above
 	// zero. The analyser corrects the converter's filter, and for an
-	// accelerometer fades out what is slower than the spindle.
+	// accelerometer attenuates frequencies below the spindle's.
 	Gain func(hz float64) complex128
-	// MemoryS is how long the gain rings after an impulse, such as 4/(ζω).
+	// MemoryS is the length of the gain's impulse response, such as 4/(ζω).
 	MemoryS float64
-	// ModeHz is the lowest mode, if known. Only below it can an accelerometer's noise pass for motion.
+	// ModeHz is the lowest mode, if known. Only below it can an accelerometer's noise be mistaken for motion.
 	ModeHz float64
 }
 
@@ -109,14 +109,23 @@ func FromAcceleration(hz float64) complex128 {
 	return complex(-1e6/(omega*omega), 0)
 }
 
-// Blend takes slow motion from the force, where an accelerometer feels little,
-// and the ringing from the accelerometer, where the force needs a model.
-func Blend(receptance func(hz float64) complex128, accel Path) []Path {
-	felt := func(hz float64) float64 { return dsp.Rise((hz/accel.ModeHz - 0.3) / 0.3) }
+// CrossoverPaths takes low frequencies from the force, where an accelerometer
+// is insensitive, and the resonance from the accelerometer, where the force
+// would need an exact model of the mode.
+func CrossoverPaths(receptance func(hz float64) complex128, accel Path) []Path {
+	const (
+		// The crossover starts at this share of the mode's frequency and is as wide
+		// again. It so ends at 0.6, where the response hardly depends on the damping yet.
+		startShare, widthShare = 0.3, 0.3
+		// The crossover's impulse response lasts a few times the inverse of its
+		// width. This is three times, in periods of the mode.
+		responsePeriods = 10
+	)
+	accelShare := func(hz float64) float64 { return dsp.Rise((hz/accel.ModeHz - startShare) / widthShare) }
 	fast := accel
-	fast.Gain = func(hz float64) complex128 { return dsp.Scale(accel.Gain(hz), felt(hz)) }
+	fast.Gain = func(hz float64) complex128 { return dsp.Scale(accel.Gain(hz), accelShare(hz)) }
 	return []Path{fast, {
-		Role: sample.ForceRadial, MemoryS: 10 / accel.ModeHz,
-		Gain: func(hz float64) complex128 { return dsp.Scale(receptance(hz), 1-felt(hz)) },
+		Role: sample.ForceRadial, MemoryS: responsePeriods / accel.ModeHz,
+		Gain: func(hz float64) complex128 { return dsp.Scale(receptance(hz), 1-accelShare(hz)) },
 	}}
 }

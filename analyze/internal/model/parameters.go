@@ -53,7 +53,7 @@ func (p *Parameters) eachField(visit func(key string, field **result.Parameter))
 	visit(BlankSpreadKey, &p.BlankSpreadMM)
 }
 
-// Report adds a value that only one model has, for the user to read. Its key ends in its unit.
+// Report adds a value that only one model has, and that only the user reads. Its key ends in its unit.
 func (p *Parameters) Report(key string, value result.Parameter) {
 	if p.reported == nil {
 		p.reported = map[string]result.Parameter{}

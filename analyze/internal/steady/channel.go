@@ -12,24 +12,33 @@ import (
 // channel gathers the evidence of one fast signal.
 type channel struct {
 	*condition.Signal
-	welch  *dsp.Welch
-	window int // where the next one starts
-	droop  []float64
+	welch      *dsp.Welch
+	nextWindow int       // the position at which the spectrum's next window starts
+	droop      []float64 // the converter's gain at each bin of the spectrum
 
-	// Sums of the first three powers of the samples, about shift.
+	// These are the sums of the first three powers of the samples less shift, which
+	// keeps a large offset from swamping the variance.
 	count, shift, sum, squares, cubes float64
 
-	turns     int
-	points    int          // of a revolution's profile, or zero
-	harmonics []complex128 // the mean of each over the turns
-	scatter   []float64    // and its summed squared deviation
+	revolutions       int
+	pointsPerRev      int          // to which a revolution is resampled, or zero if the speed is unknown
+	harmonics         []complex128 // the mean of each over the revolutions
+	squaredDeviations []float64    // of each harmonic from its mean, summed over the revolutions
 }
 
 func newChannel(signal *condition.Signal, periodS float64) *channel {
-	// Windows of about half a second resolve a lightly damped mode from the
-	// spindle's harmonics. A shorter cut gets what fits.
-	length := dsp.CeilPow2(int(0.39 * signal.RateHz))
-	for length > max(signal.Bridged, 64) {
+	const (
+		// Rounded up to a power of two samples, a window lasts about half a second. That
+		// resolves a lightly damped mode from the spindle's harmonics.
+		minWindowS = 0.39
+		// A shorter cut gets the longest window that fits, down to this many samples.
+		minWindowSamples = 64
+		// A revolution is resampled to at least this many times its own samples, so
+		// that nothing aliases if the spindle slows a little.
+		oversampling = 1.1
+	)
+	length := dsp.CeilPow2(int(minWindowS * signal.RateHz))
+	for length > max(signal.Bridged, minWindowSamples) {
 		length /= 2
 	}
 	c := &channel{Signal: signal, welch: dsp.NewWelch(length, signal.RateHz)}
@@ -39,14 +48,14 @@ func newChannel(signal *condition.Signal, periodS float64) *channel {
 		c.droop[k] = signal.Droop(float64(k) * c.welch.StepHz)
 	}
 	if perTurn := signal.RateHz * periodS; perTurn > 0 {
-		c.points = dsp.CeilPow2(int(1.1 * perTurn))
-		c.harmonics, c.scatter = make([]complex128, int(perTurn/2)), make([]float64, int(perTurn/2))
+		c.pointsPerRev = dsp.CeilPow2(int(oversampling * perTurn))
+		c.harmonics, c.squaredDeviations = make([]complex128, int(perTurn/2)), make([]float64, int(perTurn/2))
 	}
 	return c
 }
 
-// take adds newly clean samples to the moments and the spectrum.
-func (c *channel) take(clean []float64) {
+// addSamples adds newly clean samples to the moments and the spectrum.
+func (c *channel) addSamples(clean []float64) {
 	if c.count == 0 {
 		c.shift = dsp.Mean(clean)
 	}
@@ -59,38 +68,41 @@ func (c *channel) take(clean []float64) {
 	}
 	c.count, c.sum, c.squares, c.cubes = c.count+float64(len(clean)), c.sum+sum, c.squares+squares, c.cubes+cubes
 
-	for length := c.welch.Length(); c.window+length <= c.Clean; c.window += length / 2 {
-		if c.window >= c.Start() && c.Void(c.window, c.window+length) < length/8 {
-			c.welch.Add(c.Values(c.window, c.window+length))
+	// A window is left out if an eighth of it is void, since the gap's edges would leak into the spectrum.
+	const maxVoidDivisor = 8
+	for length := c.welch.Length(); c.nextWindow+length <= c.Clean; c.nextWindow += length / 2 {
+		if c.nextWindow >= c.Start() && c.Void(c.nextWindow, c.nextWindow+length) < length/maxVoidDivisor {
+			c.welch.Add(c.Values(c.nextWindow, c.nextWindow+length))
 		}
 	}
 }
 
 // span returns the samples of a revolution, with a margin.
 func (c *channel) span(turn spindle.Turn) (from, to int) {
-	margin := max(int(0.02*c.RateHz), dsp.Reach+1)
+	const marginS = 0.02 // as [model.Trace] promises
+	margin := max(int(marginS*c.RateHz), dsp.Reach+1)
 	return int(c.Position(turn.StartS)) - margin, int(c.Position(turn.EndS)) + margin
 }
 
-// revolve adds a revolution to the harmonics.
-func (c *channel) revolve(turn spindle.Turn) {
+// addRevolution adds a revolution to the harmonics' means and deviations, by Welford's method.
+func (c *channel) addRevolution(turn spindle.Turn) {
 	from, to := c.span(turn)
-	work := dsp.Borrow(c.points, c.points/2+1)
+	work := dsp.Borrow(c.pointsPerRev, c.pointsPerRev/2+1)
 	defer work.Return()
 	clear(work.Values)
 	dsp.Resample(work.Values, c.Values(from, to), c.Position(turn.StartS)-float64(from), c.Position(turn.EndS)-float64(from))
 	sums := dsp.Forward(work.Sums, work.Values)
-	c.turns++
-	scale, share := 2/float64(c.points), 1/float64(c.turns)
+	c.revolutions++
+	scale, share := 2/float64(c.pointsPerRev), 1/float64(c.revolutions)
 	for k := 1; k < len(c.harmonics); k++ {
 		step := dsp.Scale(sums[k], scale) - c.harmonics[k]
 		c.harmonics[k] += dsp.Scale(step, share)
-		c.scatter[k] += (1 - share) * dsp.Power(step)
+		c.squaredDeviations[k] += (1 - share) * dsp.Power(step)
 	}
 }
 
-// trace fills in a revolution's samples, less the zero.
-func (c *channel) trace(t *model.Trace, turn spindle.Turn, zero float64) {
+// fillTrace fills in a revolution's samples, less the zero.
+func (c *channel) fillTrace(t *model.Trace, turn spindle.Turn, zero float64) {
 	from, to := c.span(turn)
 	t.Role, t.RateHz, t.FirstS = c.Role, c.RateHz, c.TimeS(from)
 	t.Values, t.Bridged = dsp.Resize(t.Values, to-from), t.Bridged[:0]
@@ -104,12 +116,12 @@ func (c *channel) trace(t *model.Trace, turn spindle.Turn, zero float64) {
 
 // vibration returns the evidence so far, or nil if there is too little.
 func (c *channel) vibration(periodS float64) *model.Vibration {
-	if c.welch.Segments == 0 || c.points > 0 && c.turns < 2 {
+	if c.welch.Segments == 0 || c.pointsPerRev > 0 && c.revolutions < 2 {
 		return nil
 	}
 	mean := c.sum / c.count
 	v := &model.Vibration{
-		Turns: c.turns, Variance: max(0, c.squares/c.count-mean*mean), Spectrum: c.welch.Spectrum,
+		Turns: c.revolutions, Variance: max(0, c.squares/c.count-mean*mean), Spectrum: c.welch.Spectrum,
 		Harmonics: make([]complex128, len(c.harmonics)), HarmonicErrors: make([]float64, len(c.harmonics)),
 	}
 	if v.Variance > 0 {
@@ -122,12 +134,12 @@ func (c *channel) vibration(periodS float64) *model.Vibration {
 	for k, droop := range c.droop {
 		v.Spectrum.Density[k] = c.welch.Density[k] / (droop * droop)
 	}
-	n := float64(c.turns)
+	n := float64(c.revolutions)
 	for k := 1; k < len(c.harmonics); k++ {
 		droop := c.Droop(float64(k) / periodS)
 		v.Harmonics[k] = dsp.Scale(c.harmonics[k], 1/droop)
-		// The last factor allows for a scatter that is itself judged from few turns.
-		v.HarmonicErrors[k] = math.Sqrt(c.scatter[k]/(2*n*(n-1))) / droop * (1 + 2/n)
+		// The last factor widens an error that is estimated from few revolutions, much as Student's t does.
+		v.HarmonicErrors[k] = math.Sqrt(c.squaredDeviations[k]/(2*n*(n-1))) / droop * (1 + 2/n)
 	}
 	return v
 }

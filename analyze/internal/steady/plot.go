@@ -11,7 +11,7 @@ import (
 // curvePoints keeps a cut's curves small enough to store for good.
 const curvePoints = 400
 
-// plot draws the first channel beside what the model makes of it.
+// plot makes the curves of the first channel, measured and modelled.
 func (a *Analysis) plot() {
 	a.Signal, a.Spectrum = nil, nil
 	if len(a.channels) == 0 {
@@ -24,6 +24,7 @@ func (a *Analysis) plot() {
 	}
 }
 
+// spectrumCurve averages the bins in groups, and returns their amplitude density.
 func spectrumCurve(c *model.Channel, modelled func(hz float64) float64) *result.Curve {
 	s := c.Spectrum
 	group := (len(s.Density)-2)/curvePoints + 1
@@ -50,8 +51,8 @@ func spectrumCurve(c *model.Channel, modelled func(hz float64) float64) *result.
 // part of it that repeats.
 func (a *Analysis) signalCurve(c *channel, evidence *model.Channel) *result.Curve {
 	from := max(c.Start(), c.Clean-curvePoints)
-	at := int(c.Position(a.last.StartS)) + 1
-	repeats := a.Model != nil && a.Locked() && c.turns > 0 && at >= c.Start() && at < c.Clean
+	at := int(c.Position(a.lastAnalysed.StartS)) + 1
+	repeats := a.Model != nil && a.Locked() && c.revolutions > 0 && at >= c.Start() && at < c.Clean
 	if repeats {
 		from = at
 	}
@@ -64,7 +65,7 @@ func (a *Analysis) signalCurve(c *channel, evidence *model.Channel) *result.Curv
 	if !repeats {
 		return curve
 	}
-	points := 2 * c.points
+	points := 2 * c.pointsPerRev
 	sums := make([]complex128, points/2+1)
 	for k := 1; k < len(c.harmonics); k++ {
 		if evidence.Significant(k) {
@@ -73,7 +74,7 @@ func (a *Analysis) signalCurve(c *channel, evidence *model.Channel) *result.Curv
 	}
 	shape, mean := dsp.Inverse(nil, sums), c.shift+c.sum/c.count-zero
 	for i := range curve.Measured {
-		turns := (c.TimeS(from+i) - a.last.StartS) / (a.last.EndS - a.last.StartS)
+		turns := (c.TimeS(from+i) - a.lastAnalysed.StartS) / (a.lastAnalysed.EndS - a.lastAnalysed.StartS)
 		curve.Modelled = append(curve.Modelled, mean+shape[int(math.Abs(turns)*float64(points)+0.5)%points])
 	}
 	dsp.Round(curve.Modelled)

@@ -1,5 +1,5 @@
 // Package steady analyses the steady part of a cut in bounded memory: it
-// gathers the evidence, has the model fit it, and cuts the surfaces.
+// gathers the evidence, has the model fit it, and computes each cutter's surface.
 package steady
 
 import (
@@ -31,7 +31,7 @@ type Config struct {
 	NominalRPM, FeedMMRev float64
 	// Live says that curves are wanted before the end.
 	Live bool
-	// Idle are the ticks before the cut, if any were seen.
+	// Idle are the chunks before the cut, if any were seen.
 	Idle []*chunk.Chunk
 	// Means returns every channel's mean so far, and Zero a role's idle level.
 	Means func() []model.Channel
@@ -50,12 +50,14 @@ type Analysis struct {
 
 	channels []*channel
 	surfaces []*surface.Surface
-	// Without a tacho, line follows the spindle in guide, which may be no channel's signal.
-	line       *spindle.Line
-	guide      *condition.Signal
-	guideApart bool
-	tacho      bool
+	// Without a tacho, line tracks the spindle in speedSignal. That is extra if it is
+	// the signal of none of the channels, and must then be fed separately.
+	line               *spindle.Line
+	speedSignal        *condition.Signal
+	speedSignalIsExtra bool
+	hasTacho           bool
 
+	// The chunks so far run from startS to endS. fittedS is how long they were at the last fit.
 	startS, endS, fittedS float64
 	// turns are the recent revolutions, of which the first done have been analysed.
 	turns []spindle.Turn
@@ -63,54 +65,56 @@ type Analysis struct {
 	// periodS is that of the latest revolution, and periods sums up those measured.
 	periodS float64
 	periods chunk.Moments
-	// odd counts the revolutions in a row that were far from that period.
-	odd  int
-	turn model.Turn
-	last spindle.Turn // the latest that was analysed
+	// outliersInARow counts the revolutions in a row that were far from that period.
+	outliersInARow int
+	observed       model.Turn // the buffer that is handed to a [model.Observer]
+	lastAnalysed   spindle.Turn
 }
 
-// New analyses the first steady ticks, with the revolutions that the tacho has found so far.
-func New(config Config, ticks []*chunk.Chunk, turns []spindle.Turn, ended bool) *Analysis {
-	a := &Analysis{Config: config, startS: ticks[0].StartS(), endS: ticks[len(ticks)-1].EndS()}
+// New analyses the first steady chunks, with the revolutions that the tacho has found so far.
+func New(config Config, chunks []*chunk.Chunk, turns []spindle.Turn, ended bool) *Analysis {
+	a := &Analysis{Config: config, startS: chunks[0].StartS(), endS: chunks[len(chunks)-1].EndS()}
 	var signals []*condition.Signal
 	for _, role := range config.Reads {
-		if s := a.signal(ticks, role); s != nil {
+		if s := a.newSignal(chunks, role); s != nil {
 			signals = append(signals, s)
 		}
 	}
-	a.findSpindle(signals, ticks, turns)
+	a.findSpindle(signals, chunks, turns)
 	for _, s := range signals {
-		if a.follows(s) {
+		if a.resolvesRevolution(s) {
 			s.SeekHum(a.spindleHz())
 			a.channels = append(a.channels, newChannel(s, a.periodS))
 		}
 	}
-	a.guideApart = a.guide != nil && !slices.ContainsFunc(a.channels, func(c *channel) bool { return c.Signal == a.guide })
+	a.speedSignalIsExtra = a.speedSignal != nil && !slices.ContainsFunc(a.channels, func(c *channel) bool { return c.Signal == a.speedSignal })
 	a.Advance(ended)
 	return a
 }
 
-// signal returns a role's signal, or nil if it is absent or slow.
-func (a *Analysis) signal(ticks []*chunk.Chunk, role sample.Role) *condition.Signal {
-	if track := chunk.NewTrack(ticks, role); track != nil && track.RateHz >= detect.FastHz {
+// newSignal returns a role's signal, or nil if it is absent or slow.
+func (a *Analysis) newSignal(chunks []*chunk.Chunk, role sample.Role) *condition.Signal {
+	if track := chunk.NewTrack(chunks, role); track != nil && track.RateHz >= detect.FastHz {
 		return condition.New(track, a.Idle)
 	}
 	return nil
 }
 
-// follows reports whether a signal has the eight samples a revolution that show its oval.
-func (a *Analysis) follows(s *condition.Signal) bool {
-	return a.periodS == 0 || s.RateHz*a.periodS >= 8
+// resolvesRevolution reports whether a signal is sampled fast enough to show the shape of a revolution.
+func (a *Analysis) resolvesRevolution(s *condition.Signal) bool {
+	return a.periodS == 0 || s.RateHz*a.periodS >= model.MinSamplesPerRev
 }
 
-func (a *Analysis) findSpindle(signals []*condition.Signal, ticks []*chunk.Chunk, turns []spindle.Turn) {
+// findSpindle takes the revolutions from the tacho, or else searches the
+// signals for a spectral line near the nominal speed.
+func (a *Analysis) findSpindle(signals []*condition.Signal, chunks []*chunk.Chunk, turns []spindle.Turn) {
 	var periodsS []float64
 	for _, turn := range turns {
 		if turn.Sure && turn.EndS > a.startS {
 			periodsS = append(periodsS, turn.EndS-turn.StartS)
 		}
 	}
-	if a.tacho = len(periodsS) > 0; a.tacho {
+	if a.hasTacho = len(periodsS) > 0; a.hasTacho {
 		slices.Sort(periodsS)
 		a.periodS = periodsS[len(periodsS)/2]
 		a.AddTurns(turns)
@@ -122,11 +126,11 @@ func (a *Analysis) findSpindle(signals []*condition.Signal, ticks []*chunk.Chunk
 	a.periodS = 60 / a.NominalRPM
 	impactsPerRev := model.TraitsOf(a.Job).ImpactsPerRev
 	try := func(s *condition.Signal) {
-		if s == nil || !a.follows(s) || a.Locked() {
+		if s == nil || !a.resolvesRevolution(s) || a.Locked() {
 			return
 		}
 		if line := spindle.FindLine(s.Track, s.Bridged, a.NominalRPM, impactsPerRev, s.HumHz()); a.line == nil || line.Locked() {
-			a.line, a.guide = line, s
+			a.line, a.speedSignal = line, s
 		}
 	}
 	for _, s := range signals {
@@ -134,13 +138,13 @@ func (a *Analysis) findSpindle(signals []*condition.Signal, ticks []*chunk.Chunk
 	}
 	for _, role := range a.Present {
 		if !a.Locked() && !slices.Contains(a.Reads, role) {
-			try(a.signal(ticks, role))
+			try(a.newSignal(chunks, role))
 		}
 	}
 	if a.line == nil {
 		return
 	}
-	if a.turns = a.line.Take(a.guide.Track, a.guide.Bridged); len(a.turns) > 0 {
+	if a.turns = a.line.Take(a.speedSignal.Track, a.speedSignal.Bridged); len(a.turns) > 0 {
 		a.periodS = (a.turns[len(a.turns)-1].EndS - a.turns[0].StartS) / float64(len(a.turns))
 	}
 }
@@ -153,7 +157,7 @@ func (a *Analysis) spindleHz() float64 {
 }
 
 // Locked reports whether the spindle's angle is followed, by the tacho or in the signal.
-func (a *Analysis) Locked() bool { return a.tacho || a.line != nil && a.line.Locked() }
+func (a *Analysis) Locked() bool { return a.hasTacho || a.line != nil && a.line.Locked() }
 
 // SpeedRPM returns the mean speed, the nominal one if none was measured, or zero.
 func (a *Analysis) SpeedRPM() float64 {
@@ -163,20 +167,20 @@ func (a *Analysis) SpeedRPM() float64 {
 	return 60 * a.spindleHz()
 }
 
-// Add takes the next steady tick.
-func (a *Analysis) Add(tick *chunk.Chunk) {
+// Add takes the next steady chunk.
+func (a *Analysis) Add(next *chunk.Chunk) {
 	for _, c := range a.channels {
-		c.Add(tick)
+		c.Add(next)
 	}
-	if a.guideApart {
-		a.guide.Add(tick)
+	if a.speedSignalIsExtra {
+		a.speedSignal.Add(next)
 	}
-	a.endS = tick.EndS()
+	a.endS = next.EndS()
 }
 
-// AddTurns takes the tacho's next revolutions. They may be ahead of the ticks.
+// AddTurns takes the tacho's next revolutions. They may be ahead of the chunks.
 func (a *Analysis) AddTurns(turns []spindle.Turn) {
-	if a.tacho {
+	if a.hasTacho {
 		a.turns = append(a.turns, turns...)
 	}
 }
@@ -186,28 +190,27 @@ func (a *Analysis) Advance(ended bool) {
 	for _, c := range a.channels {
 		c.Fill(ended)
 	}
-	if a.guideApart {
-		a.guide.Fill(ended)
-		a.guide.Dehum(nil, ended)
+	if a.speedSignalIsExtra {
+		a.speedSignal.Fill(ended)
+		a.speedSignal.Dehum(nil, ended)
 	}
 	if a.line != nil {
-		a.turns = append(a.turns, a.line.Take(a.guide.Track, a.guide.Bridged)...)
+		a.turns = append(a.turns, a.line.Take(a.speedSignal.Track, a.speedSignal.Bridged)...)
 	}
-	var turnsAt func(float64) float64
+	var angleRevs func(float64) float64
 	if a.Locked() && len(a.turns) > 0 {
-		turnsAt = a.turnsAt
+		angleRevs = a.angleRevs
 	}
 	for _, c := range a.channels {
-		c.take(c.Dehum(turnsAt, ended))
+		c.addSamples(c.Dehum(angleRevs, ended))
 	}
 	first := a.done
-	for a.done < len(a.turns) && a.revolve(a.turns[a.done]) {
+	for a.done < len(a.turns) && a.analyseRevolution(a.turns[a.done]) {
 		a.done++
 	}
 
-	// The fit improves with the root of the time, so it is repeated ever more seldom.
 	lengthS := a.endS - a.startS
-	refit := ended || lengthS >= a.fittedS+min(0.6*a.fittedS, max(2, a.fittedS/5), 6)
+	refit := ended || lengthS >= a.fittedS+refitIntervalS(a.fittedS)
 	if refit {
 		a.fit()
 		a.fittedS = lengthS
@@ -218,7 +221,7 @@ func (a *Analysis) Advance(ended bool) {
 	for i, s := range a.surfaces {
 		before := s.Turns()
 		for _, turn := range a.turns[first:a.done] {
-			if a.usual(turn) {
+			if a.hasExpectedPeriod(turn) {
 				s.Add(turn)
 			}
 		}
@@ -226,65 +229,83 @@ func (a *Analysis) Advance(ended bool) {
 			a.Finishes[i] = s.Measure(refit)
 		}
 	}
-	a.forget()
+	a.dropOldData()
 }
 
-// turnsAt returns the spindle's angle in revolutions, but for a whole number of them.
-func (a *Analysis) turnsAt(timeS float64) float64 {
+// refitIntervalS returns how long to wait after a fit to lengthS of signal. The
+// fit improves only with the square root of the length, so it is repeated ever
+// less often, which trades fresh live estimates for processor time.
+func refitIntervalS(lengthS float64) float64 {
+	const (
+		earlyShare   = 0.6 // of the length, at first
+		middleS      = 2
+		lateDivisor  = 5 // of the length, once that gives more than middleS
+		maxIntervalS = 6
+	)
+	return min(earlyShare*lengthS, max(middleS, lengthS/lateDivisor), maxIntervalS)
+}
+
+// angleRevs returns the spindle's angle in revolutions, from an arbitrary whole number.
+func (a *Analysis) angleRevs(timeS float64) float64 {
 	i := min(sort.Search(len(a.turns), func(i int) bool { return a.turns[i].EndS > timeS }), len(a.turns)-1)
 	return float64(i) + (timeS-a.turns[i].StartS)/(a.turns[i].EndS-a.turns[i].StartS)
 }
 
-// revolve analyses a revolution, unless it must wait for more signal.
-func (a *Analysis) revolve(turn spindle.Turn) bool {
+// analyseRevolution analyses a revolution. It returns false if that must wait for more signal.
+func (a *Analysis) analyseRevolution(turn spindle.Turn) bool {
 	if turn.EndS > a.endS {
 		return false
 	}
-	sound := turn.Sure || !a.Locked()
+	intact := turn.Sure || !a.Locked()
 	for _, c := range a.channels {
 		from, to := c.span(turn)
 		if to > c.Clean {
 			return false
 		}
-		sound = sound && from >= c.Start() && c.Void(from, to) == 0
+		intact = intact && from >= c.Start() && c.Void(from, to) == 0
 	}
-	if a.odd++; !a.usual(turn) && a.odd < 12 {
-		return true // the tacho has miscounted, unless it goes on like this
+	// A revolution of another length is a miscount of the tacho. This many in a row are a change of speed.
+	const outliersForNewSpeed = 12
+	if a.outliersInARow++; !a.hasExpectedPeriod(turn) && a.outliersInARow < outliersForNewSpeed {
+		return true
 	}
-	if a.odd = 0; turn.Sure && turn.StartS >= a.startS {
+	if a.outliersInARow = 0; turn.Sure && turn.StartS >= a.startS {
 		a.periodS = turn.EndS - turn.StartS
 		a.periods.Add(chunk.Moments{Count: 1, Mean: a.periodS})
 	}
-	if !sound || len(a.channels) == 0 {
+	if !intact || len(a.channels) == 0 {
 		return true
 	}
-	a.last = turn
+	a.lastAnalysed = turn
 	for _, c := range a.channels {
-		c.revolve(turn)
+		c.addRevolution(turn)
 	}
 	if observer, ok := a.Model.(model.Observer); ok {
-		a.turn.StartS, a.turn.EndS = turn.StartS, turn.EndS
-		if a.turn.Traces == nil {
-			a.turn.Traces = make([]model.Trace, len(a.channels))
+		a.observed.StartS, a.observed.EndS = turn.StartS, turn.EndS
+		if a.observed.Traces == nil {
+			a.observed.Traces = make([]model.Trace, len(a.channels))
 		}
 		for i, c := range a.channels {
-			c.trace(&a.turn.Traces[i], turn, a.Zero(c.Role))
+			c.fillTrace(&a.observed.Traces[i], turn, a.Zero(c.Role))
 		}
-		observer.Observe(&a.turn)
+		observer.Observe(&a.observed)
 	}
 	return true
 }
 
-// usual reports whether a revolution took about as long as the last.
-func (a *Analysis) usual(turn spindle.Turn) bool {
-	return math.Abs((turn.EndS-turn.StartS)/a.periodS-1) < 0.3
+// hasExpectedPeriod reports whether a revolution took about as long as the last.
+func (a *Analysis) hasExpectedPeriod(turn spindle.Turn) bool {
+	// A missed pulse doubles the period and an extra one at least halves a part of it, while a spindle changes less than this in a revolution.
+	const maxChange = 0.3
+	return math.Abs((turn.EndS-turn.StartS)/a.periodS-1) < maxChange
 }
 
+// fit collects the evidence so far, and has the model fit it.
 func (a *Analysis) fit() {
 	e := &a.Evidence
-	*e = model.Evidence{SpeedRPM: a.SpeedRPM(), Locked: a.Locked(), Tacho: a.tacho, Channels: a.Means()}
+	*e = model.Evidence{SpeedRPM: a.SpeedRPM(), Locked: a.Locked(), Tacho: a.hasTacho, Channels: a.Means()}
 	if a.periods.Count > 0 {
-		e.Wobble = math.Sqrt(a.periods.Variance) / a.periods.Mean
+		e.SpeedRelSD = math.Sqrt(a.periods.Variance) / a.periods.Mean
 	}
 	for _, c := range a.channels {
 		if channel := e.Channel(c.Role); channel != nil {
@@ -295,12 +316,12 @@ func (a *Analysis) fit() {
 		e.Conditions = a.Job.Conditions()
 		e.Conditions.FeedMMRev, e.Conditions.SpeedMMin = a.FeedMMRev, cutting.SpeedMMin(a.Job.Cutting.DiameterMM, e.SpeedRPM)
 		a.Outcome = a.Model.Fit(e)
-		a.tune()
+		a.updateSurfaces()
 	}
 }
 
-// tune hands each cutter's paths to its surface.
-func (a *Analysis) tune() {
+// updateSurfaces hands each cutter's paths to its surface.
+func (a *Analysis) updateSurfaces() {
 	if len(a.surfaces) != len(a.Outcome.Cutters) {
 		a.surfaces, a.Finishes = nil, make([]surface.Finish, len(a.Outcome.Cutters))
 		for range a.Outcome.Cutters {
@@ -316,7 +337,7 @@ func (a *Analysis) tune() {
 			}
 		}
 		if len(signals) < len(cutter.Paths) {
-			cutter.Paths = nil // a part of the motion would pass for all of it
+			cutter.Paths = nil // the remaining paths would give only a part of the motion
 		}
 		if !a.surfaces[i].Follows(signals) {
 			a.surfaces[i] = surface.New(a.Job, a.FeedMMRev, a.periodS)
@@ -325,18 +346,22 @@ func (a *Analysis) tune() {
 	}
 }
 
-// forget drops the signal and the revolutions that nothing will look at again.
-func (a *Analysis) forget() {
-	// A spectrum's window, or a batch with its margins after the tacho has coasted.
-	keepS := 1.3 + 15*a.periodS
+// dropOldData drops the signal and the revolutions that nothing will look at again.
+func (a *Analysis) dropOldData() {
+	// This covers a window of the spectrum, or a surface's batch of revolutions with
+	// its margins, even when those are reported late because tacho pulses were missed.
+	const historyS, historyRevs = 1.3, 15
+	keepS := historyS + historyRevs*a.periodS
 	if a.line != nil {
 		keepS = max(keepS, a.line.ReachS())
-		a.guide.Keep(keepS)
+		a.speedSignal.Keep(keepS)
 	}
 	for _, c := range a.channels {
 		c.Keep(keepS)
 	}
-	if old := a.done - 2; old > 0 {
+	// The last few revolutions stay, so that angleRevs always has one to extrapolate from.
+	const keptRevs = 2
+	if old := a.done - keptRevs; old > 0 {
 		a.turns, a.done = slices.Delete(a.turns, 0, old), a.done-old
 	}
 }

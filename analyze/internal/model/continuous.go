@@ -1,0 +1,72 @@
+package model
+
+import (
+	"fmt"
+	"math"
+	"math/cmplx"
+
+	"cutwatch/analyze/internal/dsp"
+	"cutwatch/sample"
+)
+
+// CheckContinuousCut rejects a signal that is not that of one edge in a continuous cut.
+func (o *Outcome) CheckContinuousCut(e *Evidence, c *Channel) {
+	const (
+		// A working sensor's variance rises by at least this factor when the tool cuts.
+		minVarianceRise = 1.5
+		// Steady cutting has a skewness near zero, and a train of pulses one of 2 or more.
+		maxSkewness = 1.2
+		// A mean below this share of the vibration's RMS is what an AC-coupled amplifier leaves.
+		minMeanShareOfRMS = 0.02
+		// A load that swings by more than its mean would have to pull on the tool. These
+		// limits on the first harmonic over the mean, and on the variance over the mean
+		// squared, allow twice the amplitude at which that begins.
+		maxRunoutRatio, maxVarianceRatio = 2, 2
+	)
+	hasMean := c.Zeroed && c.Role != sample.AccelRadial
+	switch {
+	case c.Variance < minVarianceRise*c.IdleVariance:
+		o.Reject(fmt.Sprintf("%s shows no more vibration in the cut than in the air: check the sensor", c.Role))
+	case math.Abs(c.Skewness) > maxSkewness, e.Locked && hasHarmonicComb(c.Vibration):
+		o.Reject("the signal comes in pulses, as in an interrupted cut: use a multi-mass job")
+	case hasMean && math.Abs(c.Mean) < minMeanErrors*c.MeanError+minMeanShareOfRMS*math.Sqrt(c.Variance),
+		hasMean && c.Role == sample.StrainRadial && c.Significant(1) && cmplx.Abs(c.Harmonics[1]) > maxRunoutRatio*math.Abs(c.Mean):
+		o.Reject(fmt.Sprintf("%s shows vibration but no mean load: check the sensor, its role, and that its amplifier is not AC-coupled", c.Role))
+	case hasMean && c.Role == sample.ForceRadial && c.Variance > maxVarianceRatio*c.Mean*c.Mean:
+		o.Reject("the force swings far more than its mean, which no unbroken cut does")
+	}
+}
+
+// hasHarmonicComb reports whether a signal consists mostly of the multiples of
+// one harmonic, as that of evenly spaced ribs does.
+func hasHarmonicComb(v *Vibration) bool {
+	const (
+		firstOrder = 4 // a blank's own shape lies below
+		minRibs    = 3
+		// The harmonics from firstOrder up must hold minVarianceShare of the variance,
+		// and the comb minCombShare of that. Lower shares would refuse a lobed blank.
+		minVarianceShare, minCombShare = 0.4, 0.9
+		// A comb has at least minLines lines, each with minLineShare of the harmonics' power.
+		minLines, minLineShare = 3, 0.002
+	)
+	power := make([]float64, len(v.Harmonics))
+	total := 0.0
+	for k := firstOrder; k < len(power); k++ {
+		if v.Significant(k) {
+			power[k] = dsp.Power(v.Harmonics[k]) / 2
+			total += power[k]
+		}
+	}
+	for ribs := minRibs; total > minVarianceShare*v.Variance && minLines*ribs < len(power); ribs++ {
+		lines, sum := 0, 0.0
+		for k := ribs; k < len(power); k += ribs {
+			if sum += power[k]; power[k] > minLineShare*total {
+				lines++
+			}
+		}
+		if lines >= minLines && sum > minCombShare*total {
+			return true
+		}
+	}
+	return false
+}
