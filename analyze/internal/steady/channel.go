@@ -3,6 +3,7 @@ package steady
 import (
 	"math"
 
+	"cutwatch/analyze/internal/chunk"
 	"cutwatch/analyze/internal/condition"
 	"cutwatch/analyze/internal/dsp"
 	"cutwatch/analyze/internal/model"
@@ -13,8 +14,9 @@ import (
 type channel struct {
 	*condition.Signal
 	welch      *dsp.Welch
-	nextWindow int       // the position at which the spectrum's next window starts
-	droop      []float64 // the converter's gain at each bin of the spectrum
+	nextWindow int        // the position at which the spectrum's next window starts
+	droop      []float64  // the converter's gain at each bin of the spectrum
+	skipped    []dsp.Span // the samples of skipped chunks, in rising order
 
 	// These are the sums of the first three powers of the samples less shift, which
 	// keeps a large offset from swamping the variance.
@@ -26,7 +28,8 @@ type channel struct {
 	squaredDeviations []float64    // of each harmonic from its mean, summed over the revolutions
 }
 
-func newChannel(signal *condition.Signal, periodS float64) *channel {
+// newChannel starts on a signal that holds the given chunks.
+func newChannel(signal *condition.Signal, periodS float64, chunks []*chunk.Chunk) *channel {
 	const (
 		// Rounded up to a power of two samples, a window lasts about half a second. That
 		// resolves a lightly damped mode from the spindle's harmonics.
@@ -37,11 +40,21 @@ func newChannel(signal *condition.Signal, periodS float64) *channel {
 		// that nothing aliases if the spindle slows a little.
 		oversampling = 1.1
 	)
+	c := &channel{Signal: signal}
+	for _, first := range chunks {
+		if len(first.Runs) == 0 && !first.Lost {
+			c.skip(first)
+		}
+	}
+	longest := 0
+	for _, kept := range c.unskipped(0, signal.Bridged) {
+		longest = max(longest, kept.To-kept.From)
+	}
 	length := dsp.CeilPow2(int(minWindowS * signal.RateHz))
-	for length > max(signal.Bridged, minWindowSamples) {
+	for length > max(longest, minWindowSamples) {
 		length /= 2
 	}
-	c := &channel{Signal: signal, welch: dsp.NewWelch(length, signal.RateHz)}
+	c.welch = dsp.NewWelch(length, signal.RateHz)
 	signal.Cutting = &c.welch.Spectrum
 	c.droop = make([]float64, len(c.welch.Density))
 	for k := range c.droop {
@@ -54,8 +67,49 @@ func newChannel(signal *condition.Signal, periodS float64) *channel {
 	return c
 }
 
-// addSamples adds newly clean samples to the moments and the spectrum.
-func (c *channel) addSamples(clean []float64) {
+// skip marks the samples of a chunk as left out.
+func (c *channel) skip(spoilt *chunk.Chunk) {
+	c.skipped = append(c.skipped, dsp.Span{From: int(c.Position(spoilt.StartS())), To: int(c.Position(spoilt.EndS())) + 1})
+}
+
+// unskipped returns the parts of a range of positions that were not skipped.
+func (c *channel) unskipped(from, to int) (kept []dsp.Span) {
+	for _, s := range c.skipped {
+		if end := min(s.From, to); end > from {
+			kept = append(kept, dsp.Span{From: from, To: end})
+		}
+		from = max(from, s.To)
+	}
+	if to > from {
+		kept = append(kept, dsp.Span{From: from, To: to})
+	}
+	return kept
+}
+
+// addSamples adds the given number of newly clean samples to the moments and the spectrum.
+func (c *channel) addSamples(count int) {
+	for _, kept := range c.unskipped(c.Clean-count, c.Clean) {
+		c.addMoments(c.Values(kept.From, kept.To))
+	}
+	// A window is left out if an eighth of it is void, since the gap's edges would leak into the spectrum.
+	const maxVoidDivisor = 8
+	for length := c.welch.Length(); ; c.nextWindow += length / 2 {
+		for _, s := range c.skipped {
+			if s.From < c.nextWindow+length {
+				c.nextWindow = max(c.nextWindow, s.To)
+			}
+		}
+		from, to := c.nextWindow, c.nextWindow+length
+		if to > c.Clean {
+			return
+		}
+		if from >= c.Start() && c.Void(from, to) < length/maxVoidDivisor {
+			c.welch.Add(c.Values(from, to))
+		}
+	}
+}
+
+func (c *channel) addMoments(clean []float64) {
 	if c.count == 0 {
 		c.shift = dsp.Mean(clean)
 	}
@@ -67,14 +121,6 @@ func (c *channel) addSamples(clean []float64) {
 		cubes += v * v * v
 	}
 	c.count, c.sum, c.squares, c.cubes = c.count+float64(len(clean)), c.sum+sum, c.squares+squares, c.cubes+cubes
-
-	// A window is left out if an eighth of it is void, since the gap's edges would leak into the spectrum.
-	const maxVoidDivisor = 8
-	for length := c.welch.Length(); c.nextWindow+length <= c.Clean; c.nextWindow += length / 2 {
-		if c.nextWindow >= c.Start() && c.Void(c.nextWindow, c.nextWindow+length) < length/maxVoidDivisor {
-			c.welch.Add(c.Values(c.nextWindow, c.nextWindow+length))
-		}
-	}
 }
 
 // span returns the samples of a revolution, with a margin.

@@ -11,6 +11,7 @@ import (
 	"cutwatch/analyze/internal/chunk"
 	"cutwatch/analyze/internal/condition"
 	"cutwatch/analyze/internal/detect"
+	"cutwatch/analyze/internal/dsp"
 	"cutwatch/analyze/internal/model"
 	"cutwatch/analyze/internal/spindle"
 	"cutwatch/analyze/internal/surface"
@@ -56,9 +57,12 @@ type Analysis struct {
 	speedSignal        *condition.Signal
 	speedSignalIsExtra bool
 	hasTacho           bool
+	// locked is true if the tacho or the line tracks the spindle's angle.
+	locked bool
 
 	// The chunks so far run from startS to endS. fittedS is how long they were at the last fit.
 	startS, endS, fittedS float64
+	ended                 bool
 	// turns are the recent revolutions, of which the first done have been analysed.
 	turns []spindle.Turn
 	done  int
@@ -71,7 +75,8 @@ type Analysis struct {
 	lastAnalysed   spindle.Turn
 }
 
-// New analyses the first steady chunks, with the revolutions that the tacho has found so far.
+// New analyses the first steady chunks, with the revolutions that the tacho has
+// found so far. A chunk without Runs is treated as by [Analysis.Skip].
 func New(config Config, chunks []*chunk.Chunk, turns []spindle.Turn, ended bool) *Analysis {
 	a := &Analysis{Config: config, startS: chunks[0].StartS(), endS: chunks[len(chunks)-1].EndS()}
 	var signals []*condition.Signal
@@ -84,7 +89,7 @@ func New(config Config, chunks []*chunk.Chunk, turns []spindle.Turn, ended bool)
 	for _, s := range signals {
 		if a.resolvesRevolution(s) {
 			s.SeekHum(a.spindleHz())
-			a.channels = append(a.channels, newChannel(s, a.periodS))
+			a.channels = append(a.channels, newChannel(s, a.periodS, chunks))
 		}
 	}
 	a.speedSignalIsExtra = a.speedSignal != nil && !slices.ContainsFunc(a.channels, func(c *channel) bool { return c.Signal == a.speedSignal })
@@ -115,6 +120,7 @@ func (a *Analysis) findSpindle(signals []*condition.Signal, chunks []*chunk.Chun
 		}
 	}
 	if a.hasTacho = len(periodsS) > 0; a.hasTacho {
+		a.locked = true
 		slices.Sort(periodsS)
 		a.periodS = periodsS[len(periodsS)/2]
 		a.AddTurns(turns)
@@ -130,7 +136,7 @@ func (a *Analysis) findSpindle(signals []*condition.Signal, chunks []*chunk.Chun
 			return
 		}
 		if line := spindle.FindLine(s.Track, s.Bridged, a.NominalRPM, impactsPerRev, s.HumHz()); a.line == nil || line.Locked() {
-			a.line, a.speedSignal = line, s
+			a.line, a.speedSignal, a.locked = line, s, line.Locked()
 		}
 	}
 	for _, s := range signals {
@@ -157,7 +163,7 @@ func (a *Analysis) spindleHz() float64 {
 }
 
 // Locked reports whether the spindle's angle is followed, by the tacho or in the signal.
-func (a *Analysis) Locked() bool { return a.hasTacho || a.line != nil && a.line.Locked() }
+func (a *Analysis) Locked() bool { return a.locked }
 
 // SpeedRPM returns the mean speed, the nominal one if none was measured, or zero.
 func (a *Analysis) SpeedRPM() float64 {
@@ -178,6 +184,15 @@ func (a *Analysis) Add(next *chunk.Chunk) {
 	a.endS = next.EndS()
 }
 
+// Skip takes the place of Add for a chunk that a short event, such as a chip jam,
+// has spoilt. The revolutions and the spectrum's windows that it touches are left out.
+func (a *Analysis) Skip(spoilt *chunk.Chunk) {
+	a.Add(&chunk.Chunk{Index: spoilt.Index, Epoch: spoilt.Epoch})
+	for _, c := range a.channels {
+		c.skip(spoilt)
+	}
+}
+
 // AddTurns takes the tacho's next revolutions. They may be ahead of the chunks.
 func (a *Analysis) AddTurns(turns []spindle.Turn) {
 	if a.hasTacho {
@@ -187,6 +202,7 @@ func (a *Analysis) AddTurns(turns []spindle.Turn) {
 
 // Advance analyses what has been added, and refits the model if that is due.
 func (a *Analysis) Advance(ended bool) {
+	a.ended = ended
 	for _, c := range a.channels {
 		c.Fill(ended)
 	}
@@ -202,7 +218,7 @@ func (a *Analysis) Advance(ended bool) {
 		angleRevs = a.angleRevs
 	}
 	for _, c := range a.channels {
-		c.addSamples(c.Dehum(angleRevs, ended))
+		c.addSamples(len(c.Dehum(angleRevs, ended)))
 	}
 	first := a.done
 	for a.done < len(a.turns) && a.analyseRevolution(a.turns[a.done]) {
@@ -230,6 +246,37 @@ func (a *Analysis) Advance(ended bool) {
 		}
 	}
 	a.dropOldData()
+}
+
+// Finish completes the analysis, as Advance(true) does, and frees the signals and
+// the surfaces. The results stay, but only Refit may be called to change them.
+func (a *Analysis) Finish() {
+	if !a.ended {
+		a.Advance(true)
+	}
+	a.Idle, a.channels, a.surfaces, a.turns, a.observed = nil, nil, nil, nil, model.Turn{}
+	a.line, a.speedSignal, a.speedSignalIsExtra = nil, nil, false
+}
+
+// Refit fits the model again after Finish, to the same vibration and the present
+// [Config.Means], since the sensors' zeros are known better once the pass has
+// ended. It updates Evidence and Outcome. Finishes keeps its values, and still
+// has one entry for each cutter.
+func (a *Analysis) Refit() {
+	channels := a.Means()
+	for i := range channels {
+		if old := a.Evidence.Channel(channels[i].Role); old != nil {
+			channels[i].Vibration = old.Vibration
+		}
+	}
+	a.Evidence.Channels = channels
+	if a.Model == nil {
+		return
+	}
+	a.Outcome = a.Model.Fit(&a.Evidence)
+	if len(a.Finishes) != len(a.Outcome.Cutters) {
+		a.Finishes = make([]surface.Finish, len(a.Outcome.Cutters))
+	}
 }
 
 // refitIntervalS returns how long to wait after a fit to lengthS of signal. The
@@ -358,6 +405,7 @@ func (a *Analysis) dropOldData() {
 	}
 	for _, c := range a.channels {
 		c.Keep(keepS)
+		c.skipped = slices.DeleteFunc(c.skipped, func(s dsp.Span) bool { return s.To < c.Start() })
 	}
 	// The last few revolutions stay, so that angleRevs always has one to extrapolate from.
 	const keptRevs = 2
