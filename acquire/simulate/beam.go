@@ -9,31 +9,40 @@ import (
 	"cutwatch/analyze/job"
 )
 
-// beamElements is about how many elements a beam is cut into. Sixteen cubic
-// ones give the first four modes to better than 0.1%.
+// beamElements is the approximate number of finite elements in a beam. Sixteen
+// cubic elements give the first four modes to better than 0.1%.
 const beamElements = 16
 
-var errBeam = errors.New("the bar or shaft has no stable modes: check its steps and its material")
+// A beam is not split at its middle if that would leave an element shorter than
+// 1/maxElementRatio of its length, which would make the matrices ill-conditioned.
+const maxElementRatio = 200
+
+// rigidShare is the compliance of a rigid support as a share of the beam's own:
+// the support is modelled as a spring that is a million times stiffer.
+const rigidShare = 1e-6
+
+var errNoModes = errors.New("the bar or shaft has no stable modes: check its steps and its material")
 
 // beam is an Euler-Bernoulli beam in finite elements, in SI units. Each node
 // has a deflection and a slope.
 type beam struct {
-	elements         []element
-	lengthM          float64
-	modulus, density float64
-	// pins are the nodes that are held sideways. A clamped beam's first node
+	elements               []element
+	lengthM                float64
+	modulusPa, densityKGM3 float64
+	// pinnedNodes are the nodes that are held sideways. A clamped beam's first node
 	// is also held against tilting.
-	pins    []int
-	clamped bool
-	// headKG sits at headM, and flangeKG on the first node.
-	headKG, headM, flangeKG float64
+	pinnedNodes []int
+	clamped     bool
+	// pointMassKG is a point mass at headM from the first node: a bar's cutting head,
+	// or the extra mass of a shaft at the tool.
+	pointMassKG, pointMassM float64
 }
 
 type element struct{ startM, lengthM, radiusM, areaM2, inertiaM4 float64 }
 
 // newBeam meshes the steps, with a node at mid-length for a steady rest.
 func newBeam(steps []job.Step, modulusGPa, densityKGM3 float64) (b *beam, middleNode int) {
-	b = &beam{modulus: modulusGPa * 1e9, density: densityKGM3}
+	b = &beam{modulusPa: modulusGPa * 1e9, densityKGM3: densityKGM3}
 	for _, s := range steps {
 		b.lengthM += s.LengthMM / 1e3
 	}
@@ -41,9 +50,8 @@ func newBeam(steps []job.Step, modulusGPa, densityKGM3 float64) (b *beam, middle
 	for _, s := range steps {
 		outer, inner := s.DiameterMM/2e3, s.BoreMM/2e3
 		endM := startM + s.LengthMM/1e3
-		// A sliver of an element would spoil the matrices' condition.
-		ends, sliverM := []float64{endM}, b.lengthM/200
-		if startM+sliverM < middleM && middleM < endM-sliverM {
+		ends, minElementM := []float64{endM}, b.lengthM/maxElementRatio
+		if startM+minElementM < middleM && middleM < endM-minElementM {
 			ends = []float64{middleM, endM}
 		}
 		for _, toM := range ends {
@@ -62,7 +70,9 @@ func newBeam(steps []job.Step, modulusGPa, densityKGM3 float64) (b *beam, middle
 	return b, middleNode
 }
 
-// probe reads one quantity off the four nodal values of an element.
+// probe interpolates a quantity, such as deflection or strain, at one point of
+// the beam. It is a weighted sum of the four nodal values of an element, which
+// start at index first.
 type probe struct {
 	first   int
 	weights [4]float64
@@ -75,7 +85,8 @@ func (p probe) read(shape []float64) (sum float64) {
 	return sum
 }
 
-// locate returns the element at a position, and how far along it that lies.
+// locate returns the element that holds a position, and the position within it
+// from 0 to 1.
 func (b *beam) locate(positionM float64) (index int, share float64) {
 	for index < len(b.elements)-1 && positionM >= b.elements[index+1].startM-1e-9 {
 		index++
@@ -83,6 +94,7 @@ func (b *beam) locate(positionM float64) (index int, share float64) {
 	return index, (positionM - b.elements[index].startM) / b.elements[index].lengthM
 }
 
+// deflectionAt reads the deflection, by the cubic Hermite shape functions.
 func (b *beam) deflectionAt(positionM float64) probe {
 	i, s := b.locate(positionM)
 	h := b.elements[i].lengthM
@@ -98,7 +110,7 @@ func (b *beam) strainAt(positionM float64) probe {
 
 // mode is a natural mode, its shape scaled to unit modal mass.
 type mode struct {
-	omega float64
+	omega float64 // natural frequency in rad/s
 	shape []float64
 }
 
@@ -111,30 +123,30 @@ func complianceMN(modes []mode, at probe) (sum float64) {
 	return sum
 }
 
-// matrices assembles the beam on supports that give by shift (m/N) and tilt (rad/N·m).
+// matrices assembles the stiffness and consistent mass matrices. The supports
+// have the translational compliance shift (m/N) and the rotational compliance
+// tilt (rad/N·m).
 func (b *beam) matrices(shift, tilt float64) (stiffness, mass *mat.SymDense) {
 	n := 2*len(b.elements) + 2
 	stiffness, mass = mat.NewSymDense(n, nil), mat.NewSymDense(n, nil)
 	add := func(m *mat.SymDense, i, j int, value float64) { m.SetSym(i, j, m.At(i, j)+value) }
 	bending := [4][4]float64{{12, 6, -12, 6}, {6, 4, -6, 2}, {-12, -6, 12, -6}, {6, 2, -6, 4}}
 	inertia := [4][4]float64{{156, 22, 54, -13}, {22, 4, 13, -3}, {54, 13, 156, -22}, {-13, -3, -22, 4}}
-	head := b.deflectionAt(b.headM)
+	pointMass := b.deflectionAt(b.pointMassM)
 	for i := range 4 {
 		for j := i; j < 4; j++ {
 			for index, e := range b.elements {
 				h := e.lengthM
 				slopes := math.Pow(h, float64(i%2+j%2))
-				add(stiffness, 2*index+i, 2*index+j, bending[i][j]*slopes*b.modulus*e.inertiaM4/(h*h*h))
-				add(mass, 2*index+i, 2*index+j, inertia[i][j]*slopes*b.density*e.areaM2*h/420)
+				add(stiffness, 2*index+i, 2*index+j, bending[i][j]*slopes*b.modulusPa*e.inertiaM4/(h*h*h))
+				add(mass, 2*index+i, 2*index+j, inertia[i][j]*slopes*b.densityKGM3*e.areaM2*h/420)
 			}
-			add(mass, head.first+i, head.first+j, b.headKG*head.weights[i]*head.weights[j])
+			add(mass, pointMass.first+i, pointMass.first+j, b.pointMassKG*pointMass.weights[i]*pointMass.weights[j])
 		}
 	}
-	add(mass, 0, 0, b.flangeKG)
 
-	// A rigid support is a spring a million times stiffer than the beam.
-	rigid := 1e-6 * b.lengthM / (b.modulus * b.elements[0].inertiaM4)
-	for _, node := range b.pins {
+	rigid := rigidShare * b.lengthM / (b.modulusPa * b.elements[0].inertiaM4)
+	for _, node := range b.pinnedNodes {
 		add(stiffness, 2*node, 2*node, 1/(shift+rigid*b.lengthM*b.lengthM/100))
 	}
 	if b.clamped {
@@ -151,18 +163,18 @@ func (b *beam) modes(shift, tilt float64) ([]mode, error) {
 	// lowest modes are the most accurate ones.
 	var cholesky mat.Cholesky
 	if !cholesky.Factorize(stiffness) {
-		return nil, errBeam
+		return nil, errNoModes
 	}
 	var upper, inverse mat.TriDense
 	cholesky.UTo(&upper)
 	if err := inverse.InverseTri(&upper); err != nil {
-		return nil, errBeam
+		return nil, errNoModes
 	}
 	var product, vectors, shapes mat.Dense
 	product.Product(inverse.T(), mass, &inverse)
 	var eigen mat.EigenSym
 	if !eigen.Factorize(mat.NewSymDense(n, product.RawMatrix().Data), true) {
-		return nil, errBeam
+		return nil, errNoModes
 	}
 	eigen.VectorsTo(&vectors)
 	shapes.Mul(&inverse, &vectors)
@@ -172,8 +184,9 @@ func (b *beam) modes(shift, tilt float64) ([]mode, error) {
 	for i := range modes {
 		// Rounding may leave the supports' own eigenvalues at zero or below.
 		m := mode{omega: 1 / math.Sqrt(max(values[n-1-i], 1e-30)), shape: mat.Col(nil, n-1-i, &shapes)}
-		// A steady sign lets a mode keep its state when the clamp changes.
-		scale := math.Copysign(m.omega, b.deflectionAt(b.headM).read(m.shape))
+		// An eigenvector's sign is arbitrary. Fixing it lets a mode keep its motion
+		// when the modes are recomputed for a looser clamp.
+		scale := math.Copysign(m.omega, b.deflectionAt(b.pointMassM).read(m.shape))
 		for j := range m.shape {
 			m.shape[j] *= scale
 		}

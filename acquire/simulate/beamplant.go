@@ -1,68 +1,76 @@
 package simulate
 
 import (
-	"cmp"
 	"math"
 
 	"cutwatch/analyze/job"
 	"cutwatch/sample"
 )
 
-// chipLagS is the time that the force takes to follow a change of depth.
+// chipLagS is the time constant with which the force follows a change in the
+// depth of cut.
 const chipLagS = 1e-4
 
-// beamPlant is a boring bar with its cutters, or one tool on a shaft.
+const (
+	// typicalVibrationShare is the vibration of a good cut as a share of its static
+	// deflection. It sets the level of an accelerometer's noise.
+	typicalVibrationShare = 0.1
+	// minStrainLevel, in µm/m, gives some noise and range to a gauge at the free
+	// end, where there is no strain.
+	minStrainLevel = 0.01
+)
+
+// beamPlant is a beam loaded by one or more cutting edges. It is the plant of
+// both the boring bar and the shaft.
 type beamPlant struct {
 	job       *job.Job
 	structure *structure
+	side      surfaceSide
 	stepS     float64
 	modes     []mode
-	loose     float64
+	looseness float64
 	planes    [2]plane
-	// sideways is set when a sensor watches the tangential plane.
-	sideways bool
+	// stepsTangential is set when a sensor needs the motion in the tangential
+	// plane.
+	stepsTangential bool
 
 	edges []*edge
-	// laggedUM is each cutter's deflection as the chip has felt it; nil in open loop.
-	laggedUM  []float64
-	lagShare  float64
-	chatter   *regeneration
-	forceN    [3]float64
-	recording recording
+	// laggedUM is each cutter's deflection, low-pass filtered by chipLagS. It
+	// reduces the depth of cut, and is nil in open loop.
+	laggedUM []float64
+	lagShare float64
+	chatter  *regeneration
+	forceN   [3]float64
+	log      motionLog
 }
 
-func newBeamPlant(j *job.Job, o *Options, stepS float64) (*beamPlant, error) {
-	s, err := newStructure(j, &o.Actual)
-	if err != nil {
-		return nil, err
-	}
-	p := &beamPlant{job: j, structure: s, stepS: stepS, lagShare: 1 - math.Exp(-stepS/chipLagS)}
-	random := o.random(grainStream)
-	for i := range s.tools {
+// newBeamPlant returns the plant of a structure whose cutters have the given depths of cut.
+func newBeamPlant(j *job.Job, o *Options, stepS float64, s *structure, side surfaceSide, depthsMM []float64) (plant, error) {
+	p := &beamPlant{job: j, structure: s, side: side, stepS: stepS, lagShare: 1 - math.Exp(-stepS/chipLagS)}
+	random := o.random(forceNoiseStream)
+	for _, depthMM := range depthsMM {
 		conditions := j.Conditions()
-		if j.Model == job.ModelBoringBar {
-			conditions.DepthMM = cmp.Or(j.Bar.Cutters[i].DepthMM, conditions.DepthMM)
-		}
+		conditions.DepthMM = depthMM
 		p.edges = append(p.edges, newEdge(j, o, conditions, stepS, random))
 	}
 	if o.Actual.ClosedLoop || len(s.tools) > 1 {
 		p.laggedUM = make([]float64, len(s.tools))
 	}
-	if o.Faults.Chatter.used() {
+	if o.Faults.Chatter.isSet() {
 		p.chatter = &regeneration{windowShare: stepS / chatterWindowS}
 	}
-	return p, p.set(condition{})
+	return p, p.applyFaults(faultState{})
 }
 
-func (p *beamPlant) tap(role sample.Role) (*float64, float64) {
+func (p *beamPlant) signal(role sample.Role) (*float64, float64) {
 	s := p.structure
-	direction, kind := directionOf(role)
+	direction, kind := splitRole(role)
 	var forceN, motionUM, strain float64
 	for i, e := range p.edges {
-		forceN += e.freshN[direction]
+		forceN += e.sharpN[direction]
 		for _, m := range p.modes {
-			q := 1e6 * e.freshN[direction] * s.tools[i].read(m.shape) / (m.omega * m.omega)
-			motionUM += q * s.tools[s.last].read(m.shape)
+			q := 1e6 * e.sharpN[direction] * s.tools[i].read(m.shape) / (m.omega * m.omega)
+			motionUM += q * s.tools[s.tipCutter].read(m.shape)
 			strain += q * s.gauge.read(m.shape)
 		}
 	}
@@ -71,103 +79,88 @@ func (p *beamPlant) tap(role sample.Role) (*float64, float64) {
 	} else if direction == axial {
 		return nil, 0
 	}
-	p.sideways = p.sideways || direction == tangential
+	p.stepsTangential = p.stepsTangential || direction == tangential
 	switch plane := &p.planes[direction]; {
 	case kind == "displacement":
 		return &plane.motionUM, motionUM
 	case kind == "accel":
-		// A good cut vibrates by about a tenth of its deflection.
-		return &plane.accelMS2, 0.1 * motionUM / 1e6 * p.modes[0].omega * p.modes[0].omega
-	case kind == "strain" && p.job.Model == job.ModelBoringBar:
-		// A gauge at the free end reads nothing, but still has noise.
-		return &plane.strain, max(math.Abs(strain), 0.01)
+		return &plane.accelMS2, typicalVibrationShare * motionUM / 1e6 * p.modes[0].omega * p.modes[0].omega
+	case kind == "strain" && s.hasGauge:
+		return &plane.strain, max(math.Abs(strain), minStrainLevel)
 	}
 	return nil, 0
 }
 
-func (p *beamPlant) set(c condition) (err error) {
+func (p *beamPlant) applyFaults(faults faultState) (err error) {
 	s := p.structure
-	if p.modes == nil || c.looseClamp != p.loose {
-		if p.modes, err = s.modes(c.looseClamp); err != nil {
+	if p.modes == nil || faults.looseClamp != p.looseness {
+		if p.modes, err = s.modes(faults.looseClamp); err != nil {
 			return err
 		}
-		p.loose = c.looseClamp
+		p.looseness = faults.looseClamp
 		for i := range p.planes {
-			p.planes[i].tune(s, p.modes, p.stepS)
+			p.planes[i].setModes(s, p.modes, p.stepS)
 		}
 	}
 	for _, e := range p.edges {
-		e.set(c.wearMM, c.chip)
+		e.setDamage(faults.wearMM, faults.chipping)
 	}
 	if p.chatter != nil {
-		modalNUM := 1 / (1e6 * complianceMN(p.modes[:1], s.tools[s.last]))
-		p.chatter.stiffnessNUM = c.chatter * 2 * modalNUM * s.damping * (1 + s.damping)
+		// One mode of stiffness k and damping ratio ζ is stable at every speed
+		// below a cutting stiffness of 2kζ(1+ζ).
+		modalNUM := 1 / (1e6 * complianceMN(p.modes[:1], s.tools[s.tipCutter]))
+		p.chatter.stiffnessNUM = faults.chatter * 2 * modalNUM * s.dampingRatio * (1 + s.dampingRatio)
 	}
 	return nil
 }
 
-func (p *beamPlant) step(d *drive) {
-	across, along := &p.planes[radial], &p.planes[tangential]
+func (p *beamPlant) step(in *plantInput) {
+	radialPlane, tangentialPlane := &p.planes[radial], &p.planes[tangential]
 	stock := 0.0
-	if d.engaged > 0 {
-		stock = d.engaged * d.blank.depth(d.turns)
+	if in.engagement > 0 {
+		stock = in.engagement * in.blank.depth(in.turns)
 	}
 	p.forceN = [3]float64{}
 	for i, e := range p.edges {
 		depth := stock
 		if p.laggedUM != nil && stock > 0 {
-			p.laggedUM[i] += p.lagShare * (across.toolUM[i] - p.laggedUM[i])
+			p.laggedUM[i] += p.lagShare * (radialPlane.toolUM[i] - p.laggedUM[i])
 			depth -= p.laggedUM[i] / (1e3 * e.conditions.DepthMM)
 		}
-		forceN := e.forces(depth, d.load)
-		if p.chatter != nil && i == across.last {
-			chip := p.chatter.step(d, across.expectedUM(), forceN[radial])
+		forceN := e.forces(depth, in.forceFactor)
+		if p.chatter != nil && i == radialPlane.tipCutter {
+			factor := p.chatter.step(in, radialPlane.predictedUM(), forceN[radial])
 			for direction := range forceN {
-				forceN[direction] *= chip
+				forceN[direction] *= factor
 			}
 		}
-		across.forceN[i], along.forceN[i] = forceN[radial], forceN[tangential]
+		radialPlane.forceN[i], tangentialPlane.forceN[i] = forceN[radial], forceN[tangential]
 		for direction, f := range forceN {
 			p.forceN[direction] += f
 		}
 	}
-	across.step()
-	if p.sideways {
-		along.step()
+	radialPlane.step()
+	if p.stepsTangential {
+		tangentialPlane.step()
 	}
 }
 
-// expectedUM returns the last cutter's deflection at the coming step, as far
-// as it does not depend on that step's force.
-func (p *plane) expectedUM() (sum float64) {
-	for i := range p.oscillators {
-		sum += 1e6 * p.oscillators[i].tools[p.last] * p.oscillators[i].now
-	}
-	return sum
+func (p *beamPlant) record(in *plantInput) {
+	p.log.add(in.turns, p.forceN, p.planes[radial].toolUM)
 }
 
-func (p *beamPlant) record(d *drive) {
-	p.recording.add(d.turns, p.forceN, p.planes[radial].toolUM)
-}
-
-func (p *beamPlant) describe(t *Truth) {
-	s, r := p.structure, &p.recording
-	s.describe(t, p.modes)
-	t.ForceN, t.ForceConstant = r.meanForces(), p.edges[s.last].forceConstant()
+func (p *beamPlant) fillTruth(t *Truth) {
+	s, r := p.structure, &p.log
+	s.fillTruth(t, p.modes)
+	t.ForceN, t.ForceConstant = r.meanForces(), p.edges[s.tipCutter].forceConstant()
 	if p.chatter != nil {
-		t.ChatterAtS, p.chatter.tookHoldS = p.chatter.tookHoldS, 0
+		t.ChatterAtS, p.chatter.onsetS = p.chatter.onsetS, 0
 	}
 	for i := range p.edges {
 		motion := r.revolutions(i)
-		surface := cutSurface(p.job, []track{{retreatUM: motion}})
+		surface := cutSurface(p.job, p.side, []toolPath{{deflectionUM: motion}})
 		surface.RoundnessUM = roundnessUM(p.job, motion)
 		t.addStep(surface, len(p.edges) > 1)
 	}
 	r.reset()
-}
-
-func (s *structure) describe(t *Truth, modes []mode) {
-	t.NaturalFrequencyHz = modes[0].omega / (2 * math.Pi)
-	t.DampingRatio = s.damping
-	t.ComplianceUMN = 1e6 * complianceMN(modes, s.tools[s.last])
 }

@@ -2,9 +2,9 @@ package simulate
 
 import "cutwatch/internal/lumped"
 
-// Chatter has taken hold once the regenerative force, as an RMS over
-// chatterWindowS, is chatterShare of the cutting force. That is several times
-// what a stable cut shows.
+// The onset of chatter is when the regenerative force, as an RMS over
+// chatterWindowS, reaches chatterShare of the cutting force. That is several
+// times what a stable cut shows.
 const (
 	chatterWindowS = 0.02
 	chatterShare   = 0.15
@@ -16,30 +16,32 @@ type regeneration struct {
 	stiffnessNUM float64
 	surfaceUM    lumped.DelayLine
 
-	windowShare        float64
-	meanSquare, forceN float64
-	tookHoldS          float64 // time into the cut, or zero
+	windowShare            float64
+	meanSquare, meanForceN float64
+	onsetS                 float64 // time into the cut, or zero if there is no chatter
 }
 
-// step returns the factor by which the waves change a force of forceN.
-func (r *regeneration) step(d *drive, retreatUM, forceN float64) float64 {
-	beforeUM := r.surfaceUM.At(d.turns - 1)
-	factor, leftUM := 1.0, retreatUM
+// step returns the factor by which regeneration multiplies the force forceN,
+// when the tool is deflected by deflectionUM away from the surface.
+func (r *regeneration) step(in *plantInput, deflectionUM, forceN float64) float64 {
+	previousUM := r.surfaceUM.At(in.turns - 1)
+	factor, surfaceUM := 1.0, deflectionUM
 	if r.stiffnessNUM > 0 && forceN > 0 {
-		// The chip curls and thickens no further at a few times its size.
-		factor = min(1-r.stiffnessNUM*(retreatUM-beforeUM)/forceN, powerRange)
+		// The chip thickens to no more than a few times its nominal thickness.
+		factor = min(1-r.stiffnessNUM*(deflectionUM-previousUM)/forceN, powerRange)
 		if factor < 0 {
-			// Out of contact, the old surface stays, one feed further in.
-			factor, leftUM = 0, beforeUM+forceN/r.stiffnessNUM
+			// The tool has left the cut. The old surface stays, and stands one feed
+			// deeper into the next revolution's chip.
+			factor, surfaceUM = 0, previousUM+forceN/r.stiffnessNUM
 		}
 	}
-	r.surfaceUM.Add(d.turns, leftUM)
+	r.surfaceUM.Add(in.turns, surfaceUM)
 
-	waveN := (factor - 1) * forceN
-	r.meanSquare += r.windowShare * (waveN*waveN - r.meanSquare)
-	r.forceN += r.windowShare * (forceN - r.forceN)
-	if limitN := chatterShare * r.forceN; d.steady && r.tookHoldS == 0 && r.meanSquare > limitN*limitN {
-		r.tookHoldS = d.cutS
+	regenerativeN := (factor - 1) * forceN
+	r.meanSquare += r.windowShare * (regenerativeN*regenerativeN - r.meanSquare)
+	r.meanForceN += r.windowShare * (forceN - r.meanForceN)
+	if limitN := chatterShare * r.meanForceN; in.steady && r.onsetS == 0 && r.meanSquare > limitN*limitN {
+		r.onsetS = in.cutS
 	}
 	return factor
 }

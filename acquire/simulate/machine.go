@@ -1,13 +1,15 @@
-// Package simulate makes the signals of a lathe or boring machine that cuts
-// part after part, and tells the truth about each part.
+// Package simulate generates the sensor signals of a lathe or boring machine
+// that cuts part after part, together with the ground truth of each part. [New]
+// returns a machine that is read block by block, and [Record] runs one to its
+// end.
 //
-// It steps the equations of motion in time, and shares no transfer function,
-// filter or metrology with the analyser that it is used to test.
+// The equations of motion are integrated in time. The package shares no
+// transfer function, filter or metrology with the analyser that it is used to
+// test.
 package simulate
 
 import (
 	"errors"
-	"fmt"
 	"io"
 	"math"
 	"math/rand/v2"
@@ -19,51 +21,40 @@ import (
 // blocksPerS makes a block as long as one of the agent's frames.
 const blocksPerS = 10
 
-// plant is the mechanics of one model.
-type plant interface {
-	// tap returns the plant's live value of a role and its size in a nominal
-	// cut, or nil if the plant has no such signal.
-	tap(sample.Role) (value *float64, level float64)
-	// set applies a change in the state of the set-up.
-	set(condition) error
-	// step advances by one step of time.
-	step(*drive)
-	// record notes the last step as part of the steady cut.
-	record(*drive)
-	// describe fills in the truth from what was recorded, and forgets that.
-	describe(*Truth)
-}
-
-// drive is what the spindle, the slide and the blank do during a step.
-type drive struct {
-	turns     float64 // spindle angle since the stream began, in revolutions
-	stepTurns float64
-	cutS      float64 // time since the cut began; negative before it
-	engaged   float64 // 0 in air, 1 in the steady cut
-	steady    bool
-	recorded  bool // the truth is wanted
-	// load multiplies the force, and departs from 1 when the tool breaks.
-	load  float64
-	blank blank
-}
+const (
+	// minOversample is the least number of time steps in one sample.
+	minOversample = 2
+	// The tool's nose takes rampTurns revolutions to reach its full depth, but at
+	// most maxRampShare of the cut, so that a short cut still has a steady part.
+	rampTurns, maxRampShare = 1.5, 1.0 / 8
+	// scheduleSteps is the number of time steps between updates of the speed and
+	// the faults, which change slowly. It comes to about a millisecond.
+	scheduleSteps = 32
+	// The spindle's speed varies as the sum of two slow sine waves of unrelated
+	// frequencies, as a belt and a speed controller would make it. The shares add up to 1.
+	beltHz, beltShare             = 0.7, 0.6
+	controllerHz, controllerShare = 0.23, 0.4
+	// A breaking edge jams, and multiplies the force by jamFactor for jamS, before it breaks away.
+	jamS, jamFactor = 0.01, 2
+)
 
 // Machine is a simulated machine with its sensors.
 type Machine struct {
-	job     *job.Job
-	options Options
-	plant   plant
-	rig     *rig
-	blanks  *rand.Rand
+	job         *job.Job
+	options     Options
+	plant       plant
+	rig         *rig
+	blankRandom *rand.Rand
 
-	stepS, rampS float64
-	steps        int64
-	wobblePhase  [2]float64
-	drive        drive
+	stepS, rampS   float64
+	steps          int64
+	variationPhase [2]float64
+	input          plantInput
 
-	part      int // from 1
-	condition condition
-	brokeAtS  float64
-	ended     bool // the part's cut is over
+	part     int // from 1
+	faults   faultState
+	brokeAtS float64
+	cutEnded bool // the part's cut is over
 	// steadyTurns and steadySteps add up over the steady part of the cut.
 	steadyTurns float64
 	steadySteps int
@@ -71,60 +62,41 @@ type Machine struct {
 	err         error
 }
 
-// New returns a machine that cuts the parts of a completed job. The same job
-// and options give the same samples.
+// New returns a machine that cuts the parts of a job, which must have been
+// through [job.Job.Complete]. The same job and options give the same samples.
 func New(j *job.Job, options Options) (*Machine, error) {
-	if err := options.complete(j); err != nil {
+	model, err := findModel(j.Model)
+	if err != nil {
 		return nil, err
 	}
-	m := &Machine{job: j, options: options, blanks: options.random(blankStream)}
-	oversample := int(math.Ceil(stepRateHz(j) / options.RateHz))
-	oversample = max(oversample, 2)
+	if err := options.complete(j, model); err != nil {
+		return nil, err
+	}
+	m := &Machine{job: j, options: options, blankRandom: options.random(blankStream)}
+	oversample := max(int(math.Ceil(model.minStepRateHz/options.RateHz)), minOversample)
 	m.stepS = 1 / (options.RateHz * float64(oversample))
-	// The nose takes a revolution or two to reach its full depth.
-	m.rampS = min(1.5*60/j.Cutting.SpeedRPM, options.CutS/8)
-	m.wobblePhase = [2]float64{m.blanks.Float64(), m.blanks.Float64()}
-	m.drive.recorded = options.OnTruth != nil
-	m.drive.turns = m.blanks.Float64()
+	m.rampS = min(rampTurns*60/j.Cutting.SpeedRPM, options.CutS*maxRampShare)
+	m.variationPhase = [2]float64{m.blankRandom.Float64(), m.blankRandom.Float64()}
+	m.input.needsTruth = options.OnTruth != nil
+	m.input.turns = m.blankRandom.Float64()
 
-	var err error
-	if m.plant, err = newPlant(j, &m.options, m.stepS); err != nil {
+	if m.plant, err = model.newPlant(j, &m.options, m.stepS); err != nil {
 		return nil, err
 	}
-	if m.rig, err = newRig(j, &m.options, m.plant, oversample); err != nil {
+	if m.rig, err = newRig(model, &m.options, m.plant, oversample); err != nil {
 		return nil, err
 	}
 	return m, nil
 }
 
-// stepRateHz is the slowest stepping that resolves the model's motion.
-func stepRateHz(j *job.Job) float64 {
-	if j.Model == job.ModelMultiMass {
-		return 60e3 // a rib may pass in 0.2 ms
-	}
-	return 30e3
-}
-
-func newPlant(j *job.Job, o *Options, stepS float64) (plant, error) {
-	switch j.Model {
-	case job.ModelBoringBar, job.ModelShaft:
-		return newBeamPlant(j, o, stepS)
-	case job.ModelMultiMass:
-		return newRibPlant(j, o, stepS), nil
-	case job.ModelAdaptiveHead:
-		return newHeadPlant(j, o, stepS)
-	}
-	return nil, fmt.Errorf("the model %q cannot be simulated: use shaft, boring-bar, multi-mass or adaptive-head", j.Model)
-}
-
-// Each source of chance has its own stream, so that adding a sensor does not
-// change the part.
+// Each random process has its own stream of random numbers, so that adding a
+// sensor does not change the part.
 const (
 	blankStream = iota + 1
-	grainStream
+	forceNoiseStream
 	tachoStream
 	ribStream
-	channelStream // and one more for each role
+	channelStream // the first of the channels' streams, one for each role
 )
 
 func (o *Options) random(stream uint64) *rand.Rand {
@@ -134,8 +106,8 @@ func (o *Options) random(stream uint64) *rand.Rand {
 // Roles returns the roles of the machine's channels.
 func (m *Machine) Roles() []sample.Role { return m.rig.roles() }
 
-// Next returns the next tenth of a second, and io.EOF after the air that
-// follows the last part.
+// Next returns the next tenth of a second of samples. It returns io.EOF after
+// the idle time that follows the last part.
 func (m *Machine) Next() (sample.Block, error) {
 	o := &m.options
 	startS, endS := float64(m.blocks)/blocksPerS, float64(m.blocks+1)/blocksPerS
@@ -180,27 +152,25 @@ func Record(j *job.Job, options Options) ([]sample.Block, []Truth, error) {
 }
 
 func (m *Machine) step() {
-	// Speed and faults change slowly, and are looked at about every millisecond.
-	const slowSteps = 32
-	o, d := &m.options, &m.drive
+	o, in := &m.options, &m.input
 	nowS := float64(m.steps)*m.stepS - m.rig.leadS
-	if m.steps%slowSteps == 0 {
+	if m.steps%scheduleSteps == 0 {
 		m.followSchedule(nowS)
 	}
 	m.steps++
 
-	d.cutS = nowS - m.cutStartS()
-	fromEdgeS := min(d.cutS, o.CutS-d.cutS)
-	d.engaged = max(0, min(1, fromEdgeS/m.rampS))
-	d.steady = fromEdgeS >= 2*m.rampS
-	m.plant.step(d)
-	m.rig.step(nowS, d)
-	if d.steady && d.recorded {
-		m.plant.record(d)
-		m.steadyTurns += d.stepTurns
+	in.cutS = nowS - m.cutStartS()
+	fromEndS := min(in.cutS, o.CutS-in.cutS)
+	in.engagement = max(0, min(1, fromEndS/m.rampS))
+	in.steady = fromEndS >= 2*m.rampS
+	m.plant.step(in)
+	m.rig.step(nowS, in)
+	if in.steady && in.needsTruth {
+		m.plant.record(in)
+		m.steadyTurns += in.stepTurns
 		m.steadySteps++
 	}
-	d.turns += d.stepTurns
+	in.turns += in.stepTurns
 }
 
 func (m *Machine) cutStartS() float64 {
@@ -209,45 +179,44 @@ func (m *Machine) cutStartS() float64 {
 
 // followSchedule sets the speed, changes the part and lets faults set in.
 func (m *Machine) followSchedule(nowS float64) {
-	o, d := &m.options, &m.drive
-	// Two unrelated slow swings, as of a belt and a speed controller.
-	swing := 0.6*math.Sin(2*math.Pi*(0.7*nowS+m.wobblePhase[0])) + 0.4*math.Sin(2*math.Pi*(0.23*nowS+m.wobblePhase[1]))
-	d.stepTurns = m.job.Cutting.SpeedRPM * o.Actual.SpeedScale / 60 * (1 + o.Actual.Wobble*swing) * m.stepS
+	o, in := &m.options, &m.input
+	variation := beltShare*math.Sin(2*math.Pi*(beltHz*nowS+m.variationPhase[0])) + controllerShare*math.Sin(2*math.Pi*(controllerHz*nowS+m.variationPhase[1]))
+	in.stepTurns = m.job.Cutting.SpeedRPM * o.Actual.SpeedScale / 60 * (1 + o.Actual.Wobble*variation) * m.stepS
 
 	sinceEndS := nowS - m.cutStartS() - o.CutS
 	if m.part > 0 && sinceEndS >= 0 {
 		m.finishCut()
 	}
-	// The next blank goes in half way through the air, once the ringing has died.
+	// The next blank is loaded half way through the idle time, once the vibration
+	// has decayed.
 	newPart := m.part == 0 || sinceEndS >= o.IdleS/2 && m.part != o.Parts
 	if newPart {
 		m.part++
-		m.ended = false
-		d.blank.draw(&o.Blank, m.blanks)
+		m.cutEnded = false
+		in.blank.randomize(&o.Blank, m.blankRandom)
 	}
-	now := o.Faults.at(m.part, nowS-m.cutStartS())
-	if newPart || now != m.condition && !m.ended {
-		if now.breakage > 0 && m.condition.breakage == 0 {
+	faults := o.Faults.at(m.part, nowS-m.cutStartS())
+	if newPart || faults != m.faults && !m.cutEnded {
+		if faults.breakage > 0 && m.faults.breakage == 0 {
 			m.brokeAtS = nowS
 		}
-		m.condition = now
-		d.blank.shape(o.Blank.Eccentricity + now.eccentricity)
-		m.err = m.plant.set(now)
+		m.faults = faults
+		in.blank.setEccentricity(o.Blank.Eccentricity + faults.eccentricity)
+		m.err = m.plant.applyFaults(faults)
 	}
 
-	// A breaking edge jams for a moment before it lets go.
-	const jamS, jamLoad = 0.01, 2
-	if d.load = 1 - m.condition.breakage; m.condition.breakage > 0 && nowS-m.brokeAtS < jamS {
-		d.load = jamLoad
+	if in.forceFactor = 1 - m.faults.breakage; m.faults.breakage > 0 && nowS-m.brokeAtS < jamS {
+		in.forceFactor = jamFactor
 	}
 }
 
+// finishCut ends the present part's cut, once, and reports its truth.
 func (m *Machine) finishCut() {
 	o := &m.options
-	if m.ended {
+	if m.cutEnded {
 		return
 	}
-	m.ended = true
+	m.cutEnded = true
 	if o.OnTruth == nil {
 		return
 	}
@@ -256,13 +225,13 @@ func (m *Machine) finishCut() {
 		StartS:               m.cutStartS() + m.rampS/2,
 		EndS:                 m.cutStartS() + o.CutS - m.rampS/2,
 		SpeedRPM:             60 * m.steadyTurns / (float64(m.steadySteps) * m.stepS),
-		DepthMM:              m.job.Cutting.DepthMM * m.drive.blank.stock,
-		Eccentricity:         m.drive.blank.eccentricity / m.drive.blank.stock,
-		EccentricityPhaseDeg: 360 * m.drive.blank.phaseTurns[1],
-		WearMM:               m.condition.wearMM,
+		DepthMM:              m.job.Cutting.DepthMM * m.input.blank.stock,
+		Eccentricity:         m.input.blank.eccentricity / m.input.blank.stock,
+		EccentricityPhaseDeg: 360 * m.input.blank.phaseTurns[1],
+		WearMM:               m.faults.wearMM,
 	}
 	m.steadyTurns, m.steadySteps = 0, 0
-	m.plant.describe(&truth)
+	m.plant.fillTruth(&truth)
 	if truth.ChatterAtS > 0 {
 		truth.ChatterAtS += m.cutStartS()
 	}

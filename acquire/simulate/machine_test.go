@@ -37,7 +37,8 @@ func TestExamplesMakeGoodParts(t *testing.T) {
 		if j.Name != name {
 			t.Errorf("%s.toml is named %q", name, j.Name)
 		}
-		// The margins are those that an uncalibrated prediction needs to pass.
+		// An uncalibrated prediction has a wide interval, and passes only with
+		// these margins below the tolerances.
 		if !(got.RoundnessUM > 0 && got.RoundnessUM < j.Tolerance.RoundnessUM/1.7 && got.RaUM > 0 && got.RaUM < j.Tolerance.RaUM/2.5) {
 			t.Errorf("%s: %+v against %+v", name, got.Surface, j.Tolerance)
 		}
@@ -65,7 +66,7 @@ func TestFaultsGrowAndAreRepaired(t *testing.T) {
 }
 
 func TestBreakageSetsInOnTime(t *testing.T) {
-	blocks, _ := record(t, example(t, "drive-shaft"), simulate.Options{Sensors: cleanSensors, Blank: trueBlank,
+	blocks, _ := record(t, example(t, "drive-shaft"), simulate.Options{Sensors: idealSensors, Blank: perfectBlank,
 		Faults: simulate.Faults{Breakage: simulate.Fault{Size: 0.7, AtS: 0.5}}})
 	mean := func(fromS, toS float64) float64 {
 		return stat.Mean(values(blocks, sample.ForceRadial, fromS, toS), nil)
@@ -84,7 +85,7 @@ func TestFaultyEdge(t *testing.T) {
 	testenv.Near(t, "chipped edge", chipped[2]/chipped[0], math.Pow(0.7, 0.9), 0.02)
 }
 
-func TestBlocksTileTheStream(t *testing.T) {
+func TestBlocksCoverTheStreamWithoutGaps(t *testing.T) {
 	for _, rateHz := range []float64{7, 80, 7500, 12345.6} {
 		blocks, _ := record(t, example(t, "drive-shaft"), simulate.Options{RateHz: rateHz, CutS: 0.55, IdleS: 0.2,
 			Sensors: simulate.Sensors{Flat: rateHz > 1e4, TachoPulses: true}})
@@ -127,7 +128,7 @@ func TestSensorsDoNotChangeThePart(t *testing.T) {
 	}
 }
 
-func TestSensorFlaws(t *testing.T) {
+func TestSensorErrors(t *testing.T) {
 	j := example(t, "drive-shaft")
 	blocks, truths := record(t, j, simulate.Options{CutS: 20, IdleS: 0.2, Actual: simulate.Actual{SpeedScale: 1.05},
 		Sensors: simulate.Sensors{Missed: 0.02, Range: 1.15, Drift: none, TachoPulses: true, TachoMissed: 0.2, TachoDoubled: 0.05}})
@@ -151,7 +152,7 @@ func TestSensorFlaws(t *testing.T) {
 // The stock's phase, the tacho and the filter's delay must all agree.
 func TestForcePeaksWhereTheStockIsDeepest(t *testing.T) {
 	for _, flat := range []bool{false, true} {
-		sensors, blank := cleanSensors, trueBlank
+		sensors, blank := idealSensors, perfectBlank
 		sensors.Flat, sensors.TachoPulses, blank.Eccentricity = flat, true, 0.2
 		blocks, truths := record(t, example(t, "drive-shaft"), simulate.Options{Sensors: sensors, Blank: blank, Actual: simulate.Actual{Wobble: none}})
 		fromS := blocks[5].PulsesS[0]
@@ -163,7 +164,7 @@ func TestForcePeaksWhereTheStockIsDeepest(t *testing.T) {
 	}
 }
 
-func TestEndlessMachineKeepsItsSize(t *testing.T) {
+func TestEndlessMachineUsesBoundedMemory(t *testing.T) {
 	m, err := simulate.New(example(t, "bearing-bore"), simulate.Options{CutS: 0.5, IdleS: 0.1, OnTruth: func(simulate.Truth) {},
 		Faults: simulate.Faults{Chatter: simulate.Fault{PerPart: 1}, LooseClamp: simulate.Fault{PerPart: 3}, Wear: simulate.Fault{PerPart: 1}}})
 	if err != nil {
@@ -188,37 +189,22 @@ func TestEndlessMachineKeepsItsSize(t *testing.T) {
 
 func TestImpossibleOptions(t *testing.T) {
 	for want, o := range map[string]simulate.Options{
-		"rate in Hz is NaN": {RateHz: math.NaN()},
-		"parts is -1":       {Parts: -1},
-		"tilt is -2":        {Actual: simulate.Actual{ClampTilt: -2}},
-		"edge is 4":         {Faults: simulate.Faults{Edge: 4}},
-		"size is -3":        {Faults: simulate.Faults{Wear: simulate.Fault{Size: -3}}},
-		"chatter is not":    {Faults: simulate.Faults{Chatter: simulate.Fault{Size: 2}}},
-		"given twice":       {Roles: []sample.Role{sample.Tacho, sample.Tacho}},
-		"no strain.radial":  {Roles: []sample.Role{sample.StrainRadial}},
-		"no force.upward":   {Roles: []sample.Role{"force.upward"}},
+		"rate in Hz is NaN":             {RateHz: math.NaN()},
+		"parts is -1":                   {Parts: -1},
+		"tilt is -2":                    {Actual: simulate.Actual{ClampTilt: -2}},
+		"edge is 4":                     {Faults: simulate.Faults{Edge: 4}},
+		"size is -3":                    {Faults: simulate.Faults{Wear: simulate.Fault{Size: -3}}},
+		"chatter is not":                {Faults: simulate.Faults{Chatter: simulate.Fault{Size: 2}}},
+		"use a boring-bar or shaft job": {Faults: simulate.Faults{Chatter: simulate.Fault{PerPart: 1}}},
+		"use an adaptive-head job":      {Faults: simulate.Faults{Stuck: simulate.Fault{Size: 1}}},
+		"given twice":                   {Roles: []sample.Role{sample.Tacho, sample.Tacho}},
+		"no strain.radial":              {Roles: []sample.Role{sample.StrainRadial}},
+		"no force.upward":               {Roles: []sample.Role{"force.upward"}},
 	} {
 		if _, err := simulate.New(example(t, "ribbed-drum"), o); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v, want %q", err, want)
 		}
 	}
-}
-
-func FuzzFault(f *testing.F) {
-	f.Add("wear=0.1,grow=0.05,max=1,part=2,at=0.05")
-	f.Add("loose-clamp=100")
-	f.Add("chatter=1e2, edge=3")
-	j := example(f, "bearing-bore")
-	f.Fuzz(func(t *testing.T, text string) {
-		o := simulate.Options{CutS: 0.2, IdleS: none, RateHz: 1000}
-		if o.Faults.Set(text) != nil {
-			return
-		}
-		blocks, _, _ := simulate.Record(j, o)
-		if slices.ContainsFunc(values(blocks, sample.StrainRadial, 0, 1), math.IsNaN) {
-			t.Errorf("%q gives NaN", text)
-		}
-	})
 }
 
 // BenchmarkSecond gives the cost of one second of a machine, without the truth.

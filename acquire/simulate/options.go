@@ -11,7 +11,7 @@ import (
 	"cutwatch/sample"
 )
 
-// None switches off a setting whose zero means its default.
+// None sets an option to zero, where the value 0 would select its default.
 const None = -1
 
 // Options describe a machine. The zero value is a healthy one with ordinary
@@ -22,9 +22,11 @@ type Options struct {
 	Epoch time.Time
 	// Parts is the number of cuts, after which the stream ends. Zero is endless.
 	Parts int
-	// CutS (5) is the length of a cut, and IdleS (1) of the air before and after it.
+	// CutS is the length of a cut (default 5), and IdleS the time in air before
+	// and after it (default 1).
 	CutS, IdleS float64
-	RateHz      float64 // 7500
+	// RateHz is the sampling rate (default 7500).
+	RateHz float64
 	// Roles defaults to the smallest rig that suits the job's model, with a tacho.
 	Roles []sample.Role
 
@@ -38,39 +40,42 @@ type Options struct {
 	OnTruth func(Truth)
 }
 
-// Sensors holds the flaws of the measuring chain. Levels are shares of what
-// the channel reads in a nominal cut.
+// Sensors describes the errors of the measuring chain. Levels are shares of
+// what the channel reads in a nominal cut.
 type Sensors struct {
-	Noise   float64 // RMS; 0.005
-	Hum     float64 // amplitude; 0.02
-	MainsHz float64 // 50
-	Drift   float64 // amplitude of the zero's wander, over minutes; 0.03
-	Range   float64 // the converter clips beyond this; 200
+	Noise   float64 // RMS of white noise (default 0.005)
+	Hum     float64 // amplitude of mains hum (default 0.02)
+	MainsHz float64 // frequency of the hum (default 50)
+	Drift   float64 // amplitude of the zero's drift over minutes (default 0.03)
+	Range   float64 // full scale, beyond which the converter clips (default 200)
 	// Missed is the share of conversions that are lost, in runs of one to three.
 	Missed float64
-	// Flat replaces the sinc filter of an ADS1256, which droops and lets some
-	// aliases through, with the steep one of a laboratory recorder.
+	// SteepFilter replaces the sinc filter of an ADS1256, which droops and lets
+	// some aliases through, with the steep anti-alias filter of a laboratory
+	// recorder.
 	Flat bool
 	// TachoPulses delivers the tacho as times of edges, not as a channel.
 	TachoPulses bool
-	// TachoMissed and TachoDoubled are shares of the pulses.
+	// TachoMissed is the share of revolutions without their pulse, and
+	// TachoDoubled the share with a spurious one.
 	TachoMissed, TachoDoubled float64
 }
 
 // Blank describes the stock. Its errors are shares of the depth of cut, and
 // each part gets new phases.
 type Blank struct {
-	Eccentricity float64 // 0.1
-	Ovality      float64 // amplitude of the second harmonic; 0.03
-	Lobing       float64 // amplitude of the third, with higher ones falling off; 0.01
+	Eccentricity float64 // amplitude of the first harmonic (default 0.1)
+	Ovality      float64 // amplitude of the second harmonic (default 0.03)
+	Lobing       float64 // amplitude of the third, with higher ones falling off (default 0.01)
 	// StockScatter is the standard deviation of the mean depth from part to part.
 	StockScatter float64
-	// RibScatter is the standard deviation of the stock from rib to rib; 0.02.
+	// RibScatter is the standard deviation of the stock from rib to rib (default 0.02).
 	RibScatter float64
-	// RibSpacingMM is the standard deviation of a rib's place round the part.
+	// RibSpacingMM is the standard deviation of a rib's position around the part.
 	RibSpacingMM float64
-	// Grain is the RMS of the random part of the force, as a share of its
-	// mean (0.05). Its spectrum falls off above GrainHz (1500).
+	// ForceNoise is the RMS of the random part of the cutting force, as a share
+	// of its mean (default 0.05). Its spectrum falls off above ForceNoiseHz
+	// (default 1500).
 	Grain, GrainHz float64
 }
 
@@ -78,103 +83,34 @@ type Blank struct {
 // multiplies the job's value, and defaults to 1.
 type Actual struct {
 	SpeedScale, ForceScale, StiffnessScale, MassScale, WearExponentScale float64
-	// Wobble is the amplitude of the slow swing in speed, as a share; 0.002.
+	// SpeedVariation is the amplitude of the slow variation in spindle speed, as
+	// a share of that speed (default 0.002).
 	Wobble float64
 	// DampingRatio defaults to the job's, and to 0.025 for a bar.
 	DampingRatio float64
-	// ClampTilt and ClampShift are the compliance that the clamp or the
-	// supports add at the tool, as shares of the beam's own. A bar's clamp
-	// tilts by 0.15 unless the job gives a measured compliance or mode.
+	// ClampTilt and ClampShift are the compliance that the clamp or the supports
+	// add at the tool by rotating and by translating, as shares of the beam's
+	// own. A bar's ClampTilt defaults to 0.15, unless the job gives a measured
+	// compliance or mode.
 	ClampTilt, ClampShift float64
 	// HeadMassKG is a mass at the tool that the job does not know of.
 	HeadMassKG float64
-	// FlangeMassKG is the mass of the spindle's flange, which moves as the clamp shifts.
-	FlangeMassKG float64
-	// ClosedLoop lets deflection change the depth, and with it the force after
-	// the chip's lag. It is always on for a bar with several cutters.
+	// ClosedLoop lets the deflection reduce the depth of cut, and so, after a
+	// short lag, the force. It is always on for a bar with several cutters.
 	ClosedLoop bool
-	// ForceAtEdge gives ribs' force channels the cutting force itself, and not
-	// what a dynamometer under the ringing holder feels of it.
+	// ForceAtEdge makes the force channels of a multi-mass job read the cutting
+	// force itself. By default they read a dynamometer under the holder, which
+	// vibrates with it.
 	ForceAtEdge bool
 }
 
-// Fault is a flaw that may set in at some moment and grow from part to part.
-type Fault struct {
-	// Size is its size when it sets in. PerPart is added for each later part, up to Max if that is set.
-	Size, PerPart, Max float64
-	// It sets in AtS seconds into the cut of part FromPart, counted from 1.
-	FromPart int
-	AtS      float64
-}
-
-// Faults are what goes wrong.
-type Faults struct {
-	// Wear is the flank wear in mm.
-	Wear Fault
-	// LooseClamp is added compliance at the tool, as a share of the structure's own.
-	LooseClamp Fault
-	// Eccentricity is added to the blank's.
-	Eccentricity Fault
-	// Chip is a chipped edge. A single tool's force rises by that share and
-	// gets rougher. An edge of a head loses that share of its depth.
-	Chip Fault
-	// Breakage is the share of the force that is lost, after a short spike.
-	Breakage Fault
-	// Chatter is the regenerative cutting stiffness as a multiple of the
-	// lowest at which the first mode can go unstable. About 2 takes hold
-	// within a second. Only a bar or a shaft can chatter.
-	Chatter Fault
-	// Stuck, at any size above zero, keeps an edge of a head from changing its feed.
-	Stuck Fault
-	// Edge is the edge of a head, from 1, that wears, chips or sticks. Left
-	// out, all of them wear, and the first chips or sticks.
-	Edge int
-	// RepairEvery puts everything right after so many parts, and the faults start over.
-	RepairEvery int
-}
-
-// at returns the fault's size at a time into the cut of a part.
-func (f Fault) at(part int, cutS float64) float64 {
-	from := max(f.FromPart, 1)
-	if part < from || part == from && f.AtS > 0 && cutS < f.AtS {
-		return 0
-	}
-	size := f.Size + f.PerPart*float64(part-from)
-	if f.Max > 0 {
-		return min(size, f.Max)
-	}
-	return size
-}
-
-func (f Fault) used() bool { return f.Size > 0 || f.PerPart > 0 }
-
-// condition is the state of the set-up, constant between two changes.
-type condition struct {
-	wearMM, looseClamp, eccentricity, chip, breakage, chatter float64
-	stuck                                                     bool
-}
-
-func (f *Faults) at(part int, cutS float64) condition {
-	if f.RepairEvery > 0 {
-		part = (part-1)%f.RepairEvery + 1
-	}
-	// The limits keep a fault that grows for ever within what a machine survives.
-	return condition{
-		wearMM:       min(f.Wear.at(part, cutS), 3),
-		looseClamp:   min(f.LooseClamp.at(part, cutS), 100),
-		eccentricity: min(f.Eccentricity.at(part, cutS), 2),
-		chip:         min(f.Chip.at(part, cutS), 1),
-		breakage:     min(f.Breakage.at(part, cutS), 1),
-		chatter:      min(f.Chatter.at(part, cutS), 20),
-		stuck:        f.Stuck.at(part, cutS) > 0,
-	}
-}
-
-// setting is one number among the options, with its default and its range.
+// setting is one number among the options, with its default and its range. The
+// ranges are far wider than real machines need, and only keep the simulation
+// finite and affordable.
 type setting struct {
-	name                string
-	value               *float64
-	fallback, low, high float64
+	name                 string
+	value                *float64
+	byDefault, low, high float64
 }
 
 func (o *Options) settings() []setting {
@@ -208,7 +144,6 @@ func (o *Options) settings() []setting {
 		{"the damping ratio", &a.DampingRatio, 0, 0, 0.7},
 		{"the clamp's shift", &a.ClampShift, 0, 0, 100},
 		{"the head's mass in kg", &a.HeadMassKG, 0, 0, 1000},
-		{"the flange's mass in kg", &a.FlangeMassKG, 0, 0, 1000},
 	}
 	for _, fault := range []*Fault{&f.Wear, &f.LooseClamp, &f.Eccentricity, &f.Chip, &f.Breakage, &f.Chatter, &f.Stuck} {
 		all = append(all,
@@ -220,10 +155,16 @@ func (o *Options) settings() []setting {
 	return all
 }
 
+// The limits of the options that are not settings.
+const (
+	maxClampTilt   = 100
+	minRPM, maxRPM = 5, 30000
+)
+
 // complete fills in the defaults and rejects what cannot be simulated.
-func (o *Options) complete(j *job.Job) error {
+func (o *Options) complete(j *job.Job, m *model) error {
 	for _, s := range o.settings() {
-		if *s.value = cmp.Or(*s.value, s.fallback); *s.value == None && s.low == 0 {
+		if *s.value = cmp.Or(*s.value, s.byDefault); *s.value == None && s.low == 0 {
 			*s.value = 0
 		}
 		if !(*s.value >= s.low && *s.value <= s.high) {
@@ -231,25 +172,24 @@ func (o *Options) complete(j *job.Job) error {
 		}
 	}
 	switch tilt := o.Actual.ClampTilt; {
-	case tilt != None && !(tilt >= 0 && tilt <= 100):
-		return fmt.Errorf("the clamp's tilt is %g: give a value from 0 to 100", tilt)
+	case tilt != None && !(tilt >= 0 && tilt <= maxClampTilt):
+		return fmt.Errorf("the clamp's tilt is %g: give a value from 0 to %d", tilt, maxClampTilt)
 	case o.Parts < 0:
 		return fmt.Errorf("the number of parts is %d: give one or more", o.Parts)
 	case o.Faults.Edge < 0 || o.Faults.Edge > 3:
 		return fmt.Errorf("the faulty edge is %d: give 1, 2 or 3", o.Faults.Edge)
-	case o.Faults.Stuck.used() && j.Model != job.ModelAdaptiveHead:
-		return fmt.Errorf("a %s job has no edge that could stick: use an adaptive-head job", j.Model)
-	case o.Faults.Chatter.used() && j.Model != job.ModelBoringBar && j.Model != job.ModelShaft:
-		return fmt.Errorf("chatter is not simulated for a %s job: use a boring-bar or shaft job", j.Model)
 	}
-	if rpm := j.Cutting.SpeedRPM * o.Actual.SpeedScale; rpm < 5 || rpm > 30e3 || math.IsNaN(rpm) {
-		return fmt.Errorf("the spindle's speed is %g rpm: the simulator covers 5 to 30000", rpm)
+	if err := m.checkFaults(&o.Faults); err != nil {
+		return err
+	}
+	if rpm := j.Cutting.SpeedRPM * o.Actual.SpeedScale; rpm < minRPM || rpm > maxRPM || math.IsNaN(rpm) {
+		return fmt.Errorf("the spindle's speed is %g rpm: the simulator covers %d to %d", rpm, minRPM, maxRPM)
 	}
 	if o.Epoch.IsZero() {
 		o.Epoch = time.Date(2026, 1, 1, 0, 0, 0, 0, time.UTC)
 	}
 	if len(o.Roles) == 0 {
-		o.Roles = defaultRoles(j.Model)
+		o.Roles = append(slices.Clone(m.defaultRoles), sample.Tacho)
 	}
 	o.Roles = slices.Clone(o.Roles)
 	for i, role := range o.Roles {
@@ -258,15 +198,4 @@ func (o *Options) complete(j *job.Job) error {
 		}
 	}
 	return nil
-}
-
-func defaultRoles(model job.Model) []sample.Role {
-	switch model {
-	case job.ModelBoringBar:
-		return []sample.Role{sample.StrainRadial, sample.Tacho}
-	case job.ModelAdaptiveHead:
-		return []sample.Role{sample.Edge1, sample.Edge2, sample.Edge3, sample.Tacho}
-	default:
-		return []sample.Role{sample.ForceRadial, sample.Tacho}
-	}
 }

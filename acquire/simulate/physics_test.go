@@ -18,8 +18,8 @@ import (
 const none = simulate.None
 
 var (
-	cleanSensors = simulate.Sensors{Noise: none, Hum: none, Drift: none}
-	trueBlank    = simulate.Blank{Eccentricity: none, Ovality: none, Lobing: none, Grain: none, RibScatter: none}
+	idealSensors = simulate.Sensors{Noise: none, Hum: none, Drift: none}
+	perfectBlank = simulate.Blank{Eccentricity: none, Ovality: none, Lobing: none, Grain: none, RibScatter: none}
 )
 
 func example(t testing.TB, name string) *job.Job {
@@ -35,7 +35,7 @@ func example(t testing.TB, name string) *job.Job {
 	return j
 }
 
-// record makes short cuts unless the options say otherwise.
+// record runs the simulator, with short cuts unless the options say otherwise.
 func record(t testing.TB, j *job.Job, o simulate.Options) ([]sample.Block, []simulate.Truth) {
 	t.Helper()
 	if o.CutS == 0 {
@@ -87,7 +87,7 @@ func TestShaftSupports(t *testing.T) {
 	} {
 		j := example(t, "drive-shaft")
 		j.Shaft.Support = support
-		got := truth(t, j, simulate.Options{Blank: trueBlank})
+		got := truth(t, j, simulate.Options{Blank: perfectBlank})
 		testenv.Near(t, string(support), got.ComplianceUMN, 1e6*c.spanM*c.spanM*c.spanM/(c.alpha*bending), 0.01)
 		testenv.Near(t, "size", got.SizeUM, 2*got.ComplianceUMN*j.Material.Radial.ForceN(j.Conditions()), 0.005)
 	}
@@ -95,7 +95,7 @@ func TestShaftSupports(t *testing.T) {
 
 func TestStaticSignalsOfABar(t *testing.T) {
 	j := example(t, "bearing-bore")
-	blocks, truths := record(t, j, simulate.Options{Sensors: cleanSensors, Blank: trueBlank,
+	blocks, truths := record(t, j, simulate.Options{Sensors: idealSensors, Blank: perfectBlank,
 		Actual: simulate.Actual{ClampTilt: 0.3, ClampShift: 0.2},
 		Roles:  []sample.Role{sample.ForceRadial, sample.StrainRadial, sample.StrainTangential, sample.DisplacementRadial}})
 	at := func(role sample.Role) float64 { return values(blocks, role, 0.8, 0.9)[0] }
@@ -112,7 +112,7 @@ func TestStaticSignalsOfABar(t *testing.T) {
 }
 
 func TestOnlyOvalityIsOutOfRound(t *testing.T) {
-	j, blank := example(t, "drive-shaft"), trueBlank
+	j, blank := example(t, "drive-shaft"), perfectBlank
 	blank.Eccentricity = 0.02
 	if got := truth(t, j, simulate.Options{Blank: blank}); got.RoundnessUM > 0.001*got.DeflectionUM {
 		t.Errorf("runout alone gives a roundness of %g µm", got.RoundnessUM)
@@ -137,11 +137,12 @@ func TestAccelerationIsThatOfTheDisplacement(t *testing.T) {
 	}
 }
 
-// Each cutter's deflection takes depth from it, and through the bar from the other.
+// Each cutter's deflection reduces its own depth of cut and, through the bar,
+// the other cutter's.
 func TestTwoCuttersCloseTheLoop(t *testing.T) {
 	j := example(t, "stepped-bore")
 	const hardness = 20
-	got := truth(t, j, simulate.Options{Blank: trueBlank, Actual: simulate.Actual{ClampTilt: none, ForceScale: hardness, DampingRatio: 0.2}})
+	got := truth(t, j, simulate.Options{Blank: perfectBlank, Actual: simulate.Actual{ClampTilt: none, ForceScale: hardness, DampingRatio: 0.2}})
 	compliance := boringbar.New(j.Bar, boringbar.Clamp{}).ComplianceMatrixUMN()
 	var deflectionUM, forceN [2]float64
 	for range 100 {
@@ -173,7 +174,7 @@ func TestChatterStartsAtTheLimitOfStability(t *testing.T) {
 		if unstable.ChatterAtS < 1.2 || unstable.ChatterAtS > 2.2 {
 			t.Errorf("%s: chatter that set in at 1.2 s took hold at %g s", name, unstable.ChatterAtS)
 		}
-		// Leaving the cut bounds it.
+		// The amplitude is bounded because the tool leaves the cut.
 		if ratio := unstable.RoundnessUM / stable.RoundnessUM; !(ratio > 5 && ratio < 100) {
 			t.Errorf("%s: chatter multiplies the roundness by %g", name, ratio)
 		}
@@ -183,7 +184,7 @@ func TestChatterStartsAtTheLimitOfStability(t *testing.T) {
 func TestRibsAgreeWithOnePulse(t *testing.T) {
 	j := example(t, "ribbed-drum")
 	j.Ribs.Count = 4 // far enough apart for the ringing to die
-	got := truth(t, j, simulate.Options{Blank: trueBlank})
+	got := truth(t, j, simulate.Options{Blank: perfectBlank})
 	c := j.Conditions()
 	contactS := multimass.ContactS(j.Ribs.ThicknessMM, c.SpeedMMin)
 	want := multimass.New(j.Ribs, 100).Pulse(j.Material.Tangential.ForceN(c), j.Material.Radial.ForceN(c), contactS)
@@ -193,9 +194,9 @@ func TestRibsAgreeWithOnePulse(t *testing.T) {
 	testenv.Near(t, "size", got.SizeUM, 2*want.LeftUM, 0.01)
 }
 
-func TestHeadBesideOneTool(t *testing.T) {
+func TestHeadComparedWithOneTool(t *testing.T) {
 	for _, law := range []job.FeedLaw{job.FeedPublished, job.FeedDelayed} {
-		j, blank := example(t, "head-rod"), trueBlank
+		j, blank := example(t, "head-rod"), perfectBlank
 		j.Head.FeedLaw, j.Head.EdgeDampingKGS = law, 1000
 		blank.Ovality = 0.02
 		withHead := truth(t, j, simulate.Options{Blank: blank, CutS: 3, IdleS: 0.2})

@@ -11,70 +11,82 @@ import (
 	"cutwatch/sample"
 )
 
-// ribPlant is the eight-coordinate system of turning ribs. Only the
-// coordinates that a sensor or the truth looks at are stepped.
-type ribPlant struct {
-	job     *job.Job
-	options *Options
-	stepS   float64
-	edge    *edge
-	random  *rand.Rand
-	posts   [2]post
-	loose   float64
-	work    *lumped.ChainMotion
-
-	// The first rib meets the cutter at phaseTurns, for contactTurns.
-	phaseTurns, contactTurns float64
-	stock                    []float64 // what each rib has beyond the blank's
-	lateTurns                []float64 // how far each lies from its even place
-	serial                   int
-
-	rib     int // counted since the stream began
-	forceN  [3]float64
-	contact float64 // the share of the last step that was spent on a rib
-	impacts []impact
-	sumN    [3]float64
-	steps   int
+var ribModel = model{
+	name:          job.ModelMultiMass,
+	newPlant:      newRibPlant,
+	minStepRateHz: 60e3, // a rib may pass the cutter in 0.2 ms, which is then 12 steps
+	defaultRoles:  []sample.Role{sample.ForceRadial},
 }
 
-// post is the cutter and holder in one direction.
-type post struct {
+// ribPlant is the interrupted turning of a ribbed part: a lumped-mass system
+// with eight coordinates. Only the coordinates that a sensor or the truth needs
+// are integrated.
+type ribPlant struct {
+	job       *job.Job
+	options   *Options
+	stepS     float64
+	edge      *edge
+	random    *rand.Rand
+	posts     [2]toolPost
+	looseness float64
+	workpiece *lumped.ChainMotion
+
+	// The first rib meets the cutter at the spindle angle phaseTurns, and each
+	// rib stays in contact for contactTurns.
+	phaseTurns, contactTurns float64
+	stock                    []float64 // each rib's extra stock, in depths of cut
+	offsetTurns              []float64 // each rib's offset from even spacing
+	blankSerial              int
+
+	rib          int // counted since the stream began
+	forceN       [3]float64
+	contactShare float64 // the share of the last step that was spent on a rib
+	impacts      []impact
+	sumN         [3]float64
+	steps        int
+}
+
+// toolPost is the cutter and its holder in one direction.
+type toolPost struct {
 	chain                     lumped.Chain
 	motion                    *lumped.ChainMotion
-	watched                   bool
+	isNeeded                  bool
 	holderN, accelMS2, toolUM float64
 }
 
-// impact sums over one rib's passage.
+// impact holds sums over the time steps of one rib's passage.
 type impact struct {
-	rib                                 int
-	contactSteps, leftUM, impulseNSteps float64
-	bentUM                              float64
+	rib             int
+	contactSteps    float64 // the time in contact
+	toolUMSteps     float64 // the tool's deflection, summed over that time
+	impulseNSteps   float64 // the radial force, summed likewise
+	ribDeflectionUM float64 // the rib's largest deflection
 }
 
-func newRibPlant(j *job.Job, o *Options, stepS float64) *ribPlant {
+func newRibPlant(j *job.Job, o *Options, stepS float64) (plant, error) {
 	p := &ribPlant{job: j, options: o, stepS: stepS, random: o.random(ribStream),
-		edge:         newEdge(j, o, j.Conditions(), stepS, o.random(grainStream)),
+		edge:         newEdge(j, o, j.Conditions(), stepS, o.random(forceNoiseStream)),
 		contactTurns: j.Ribs.ThicknessMM / (math.Pi * j.Cutting.DiameterMM),
 		stock:        make([]float64, j.Ribs.Count),
-		lateTurns:    make([]float64, j.Ribs.Count),
+		offsetTurns:  make([]float64, j.Ribs.Count),
 	}
-	p.posts[radial].watched = true
-	p.mount(0)
-	return p
+	p.posts[radial].isNeeded = true
+	p.buildToolPosts(0)
+	return p, nil
 }
 
-// mount builds the tool post, with the holder's seat loosened by a share of the whole compliance.
-func (p *ribPlant) mount(loose float64) {
+// buildToolPosts builds the tool post in both directions. A loose seat adds the
+// share looseness of the post's whole compliance to the holder's spring.
+func (p *ribPlant) buildToolPosts(looseness float64) {
 	tool, a := p.job.Ribs.Tool, &p.options.Actual
-	p.loose = loose
+	p.looseness = looseness
 	for direction, springs := range []job.Springs{tool.Radial, tool.Tangential} {
 		c := lumped.ToolChain(tool, springs)
 		ownMN := c.ComplianceMN() / a.StiffnessScale
 		for i := range c {
 			stiffnessNM := c[i].StiffnessNM * a.StiffnessScale
 			if i == 1 {
-				stiffnessNM = 1 / (1/stiffnessNM + (loose+max(a.ClampTilt, 0)+a.ClampShift)*ownMN)
+				stiffnessNM = 1 / (1/stiffnessNM + (looseness+max(a.ClampTilt, 0)+a.ClampShift)*ownMN)
 			}
 			massKG := c[i].MassKG * a.MassScale
 			dampingKGS := c[i].DampingKGS * math.Sqrt(stiffnessNM*massKG/(c[i].StiffnessNM*c[i].MassKG))
@@ -88,16 +100,16 @@ func (p *ribPlant) mount(loose float64) {
 	}
 }
 
-func (p *ribPlant) tap(role sample.Role) (*float64, float64) {
-	direction, kind := directionOf(role)
-	peakN := p.edge.freshN[direction]
+func (p *ribPlant) signal(role sample.Role) (*float64, float64) {
+	direction, kind := splitRole(role)
+	peakN := p.edge.sharpN[direction]
 	if kind == "force" && (direction == axial || p.options.Actual.ForceAtEdge) {
 		return &p.forceN[direction], peakN * p.rmsShare()
 	} else if direction == axial {
 		return nil, 0
 	}
 	post := &p.posts[direction]
-	post.watched = true
+	post.isNeeded = true
 	motionUM := 1e6 * peakN * p.rmsShare() * post.chain.ComplianceMN()
 	switch kind {
 	case "force":
@@ -105,7 +117,8 @@ func (p *ribPlant) tap(role sample.Role) (*float64, float64) {
 	case "displacement":
 		return &post.toolUM, motionUM
 	case "accel":
-		// A short pulse throws the cutter as if it were free. A long one only bends the post.
+		// A short pulse accelerates the cutter as if it were a free mass. A pulse
+		// that lasts several periods of the mode only bends the post.
 		contactS := 60 * p.contactTurns / p.job.Cutting.SpeedRPM
 		periods := contactS * post.chain.Modes()[1].FrequencyHz
 		return &post.accelMS2, peakN * p.rmsShare() / post.chain[0].MassKG / (1 + periods*periods)
@@ -114,68 +127,71 @@ func (p *ribPlant) tap(role sample.Role) (*float64, float64) {
 }
 
 // rmsShare is the RMS of the train of pulses, as a share of their height.
-func (p *ribPlant) rmsShare() float64 { return math.Sqrt(p.duty() / 2) }
+func (p *ribPlant) rmsShare() float64 { return math.Sqrt(p.dutyCycle() / 2) }
 
-func (p *ribPlant) duty() float64 { return p.contactTurns * float64(len(p.stock)) }
+// dutyCycle is the share of a revolution that is spent cutting.
+func (p *ribPlant) dutyCycle() float64 { return p.contactTurns * float64(len(p.stock)) }
 
-func (p *ribPlant) set(c condition) error {
-	if c.looseClamp != p.loose {
-		p.mount(c.looseClamp)
+func (p *ribPlant) applyFaults(faults faultState) error {
+	if faults.looseClamp != p.looseness {
+		p.buildToolPosts(faults.looseClamp)
 	}
-	p.edge.set(c.wearMM, c.chip)
+	p.edge.setDamage(faults.wearMM, faults.chipping)
 	return nil
 }
 
-// slackTurns is how far a rib may lie from its place and stay within its own pitch.
-func (p *ribPlant) slackTurns() float64 { return (1 - p.duty()) / float64(len(p.stock)) / 4 }
+// maxOffsetTurns is the largest offset of a rib from even spacing. A quarter of
+// the gap between ribs keeps each within its own pitch.
+func (p *ribPlant) maxOffsetTurns() float64 { return (1 - p.dutyCycle()) / float64(len(p.stock)) / 4 }
 
-// chuck takes a new blank, at any angle.
-func (p *ribPlant) chuck(d *drive) {
-	p.serial, p.phaseTurns = d.blank.serial, p.random.Float64()/float64(len(p.stock))
+// loadBlank chucks a new blank at a random angle, and draws its ribs' errors.
+func (p *ribPlant) loadBlank(in *plantInput) {
+	p.blankSerial, p.phaseTurns = in.blank.serial, p.random.Float64()/float64(len(p.stock))
 	for i := range p.stock {
 		p.stock[i] = p.options.Blank.RibScatter * p.random.NormFloat64()
 	}
 	if spacingMM := p.options.Blank.RibSpacingMM; spacingMM > 0 {
-		for i := range p.lateTurns {
-			late := spacingMM * p.random.NormFloat64() / (math.Pi * p.job.Cutting.DiameterMM)
-			p.lateTurns[i] = max(-p.slackTurns(), min(p.slackTurns(), late))
+		for i := range p.offsetTurns {
+			offset := spacingMM * p.random.NormFloat64() / (math.Pi * p.job.Cutting.DiameterMM)
+			p.offsetTurns[i] = max(-p.maxOffsetTurns(), min(p.maxOffsetTurns(), offset))
 		}
 	}
-	if d.recorded {
-		p.work = lumped.NewChainMotion(lumped.WorkChain(p.job.Ribs, p.job.Cutting.DiameterMM/2e3), p.stepS)
+	if in.needsTruth {
+		p.workpiece = lumped.NewChainMotion(lumped.WorkChain(p.job.Ribs, p.job.Cutting.DiameterMM/2e3), p.stepS)
 	}
 }
 
-func (p *ribPlant) step(d *drive) {
-	if d.blank.serial != p.serial {
-		p.chuck(d)
+func (p *ribPlant) step(in *plantInput) {
+	if in.blank.serial != p.blankSerial {
+		p.loadBlank(in)
 	}
 	count := float64(len(p.stock))
-	ribs := math.Floor((d.turns + d.stepTurns/2 + p.slackTurns() - p.phaseTurns) * count)
+	ribs := math.Floor((in.turns + in.stepTurns/2 + p.maxOffsetTurns() - p.phaseTurns) * count)
 	p.rib = int(ribs) + len(p.stock)
-	startTurns := p.phaseTurns + ribs/count + p.lateTurns[p.rib%len(p.stock)]
-	from := (d.turns - d.stepTurns/2 - startTurns) / p.contactTurns
-	to := from + d.stepTurns/p.contactTurns
-	p.contact = max(0, (min(to, 1)-max(from, 0))/(to-from))
+	startTurns := p.phaseTurns + ribs/count + p.offsetTurns[p.rib%len(p.stock)]
+	from := (in.turns - in.stepTurns/2 - startTurns) / p.contactTurns
+	to := from + in.stepTurns/p.contactTurns
+	p.contactShare = max(0, (min(to, 1)-max(from, 0))/(to-from))
 
 	p.forceN = [3]float64{}
-	if d.engaged > 0 && p.contact > 0 {
-		depth := d.blank.depth(startTurns+p.contactTurns/2) + p.stock[p.rib%len(p.stock)]
-		p.forceN = p.edge.forces(d.engaged*depth, d.load*lumped.HalfSine(from, to))
+	if in.engagement > 0 && p.contactShare > 0 {
+		depth := in.blank.depth(startTurns+p.contactTurns/2) + p.stock[p.rib%len(p.stock)]
+		p.forceN = p.edge.forces(in.engagement*depth, in.forceFactor*lumped.HalfSine(from, to))
 	}
 	for direction := range p.posts {
-		if post := &p.posts[direction]; post.watched {
+		if post := &p.posts[direction]; post.isNeeded {
 			post.step(p.forceN[direction])
 		}
 	}
-	if p.work != nil {
-		// The drive supplies the mean torque.
-		p.work.Step(-p.forceN[tangential], d.engaged*p.edge.meanN[tangential]*p.duty()*2/math.Pi)
+	if p.workpiece != nil {
+		// The spindle drive supplies the mean torque.
+		p.workpiece.Step(-p.forceN[tangential], in.engagement*p.edge.meanN[tangential]*p.dutyCycle()*2/math.Pi)
 	}
 }
 
-// step leaves the outputs at the middle of the step, where the force belongs too.
-func (p *post) step(forceN float64) {
+// step advances the post. Its outputs are those of the middle of the step,
+// which is also the time of the force.
+func (p *toolPost) step(forceN float64) {
 	m := p.motion
 	toolM, cutterN, holderN := m.PositionM(0), m.SpringN(0), m.SpringN(1)
 	m.Step(forceN, 0)
@@ -184,20 +200,20 @@ func (p *post) step(forceN float64) {
 	p.accelMS2 = (forceN - (cutterN+m.SpringN(0))/2) / p.chain[0].MassKG
 }
 
-func (p *ribPlant) record(*drive) {
+func (p *ribPlant) record(*plantInput) {
 	if n := len(p.impacts); n == 0 || p.impacts[n-1].rib != p.rib {
 		p.impacts = append(p.impacts, impact{rib: p.rib})
 	}
 	i := &p.impacts[len(p.impacts)-1]
-	i.contactSteps += p.contact
-	i.leftUM += p.contact * p.posts[radial].toolUM
+	i.contactSteps += p.contactShare
+	i.toolUMSteps += p.contactShare * p.posts[radial].toolUM
 	i.impulseNSteps += p.forceN[radial]
-	i.bentUM = max(i.bentUM, 1e6*math.Abs(p.work.StretchM(0)))
+	i.ribDeflectionUM = max(i.ribDeflectionUM, 1e6*math.Abs(p.workpiece.StretchM(0)))
 	floats.Add(p.sumN[:], p.forceN[:])
 	p.steps++
 }
 
-func (p *ribPlant) describe(t *Truth) {
+func (p *ribPlant) fillTruth(t *Truth) {
 	c, count, steps := p.posts[radial].chain, len(p.stock), float64(max(p.steps, 1))
 	mode := c.Modes()[0]
 	t.NaturalFrequencyHz, t.DampingRatio, t.ComplianceUMN = mode.FrequencyHz, mode.DampingRatio, 1e6*c.ComplianceMN()
@@ -211,23 +227,23 @@ func (p *ribPlant) describe(t *Truth) {
 		whole = whole[1:]
 	}
 	revolutions := (len(whole) - 1) / count
-	var leftUM [][]float64
+	var deflectionsUM [][]float64
 	for turn := range revolutions {
 		row := make([]float64, count)
 		for rib, i := range whole[turn*count:][:count] {
-			row[rib] = i.leftUM / i.contactSteps
+			row[rib] = i.toolUMSteps / i.contactSteps
 			t.Ribs.PeakForceN[rib] += math.Pi / 2 * i.impulseNSteps / i.contactSteps / float64(revolutions)
-			t.Ribs.DeflectionUM += i.bentUM / float64(revolutions*count)
+			t.Ribs.DeflectionUM += i.ribDeflectionUM / float64(revolutions*count)
 		}
-		leftUM = append(leftUM, row)
+		deflectionsUM = append(deflectionsUM, row)
 	}
-	t.Surface = cutSurface(p.job, []track{{retreatUM: leftUM}})
-	t.RoundnessUM = ribRoundnessUM(p.job, leftUM)
+	t.Surface = cutSurface(p.job, outerSurface, []toolPath{{deflectionUM: deflectionsUM}})
+	t.RoundnessUM = ribRoundnessUM(p.job, deflectionsUM)
 	p.impacts, p.sumN, p.steps = p.impacts[:0], [3]float64{}, 0
 }
 
-// ribRoundnessUM takes the spread among the ribs about their least-squares
-// circle. Three ribs or fewer always lie on one.
+// ribRoundnessUM returns the unfiltered spread of the ribs about their
+// least-squares circle. Three ribs or fewer always lie on a circle.
 func ribRoundnessUM(j *job.Job, revolutions [][]float64) float64 {
 	if len(revolutions) < 2 || j.Ribs.Count <= 3 {
 		return 0

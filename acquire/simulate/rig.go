@@ -10,12 +10,25 @@ import (
 	"gonum.org/v1/gonum/dsp/window"
 	"gonum.org/v1/gonum/floats"
 
-	"cutwatch/analyze/job"
 	"cutwatch/sample"
 )
 
-// fullCount is the end of a 24-bit converter's range.
-const fullCount = 1<<23 - 1
+// fullScaleCount is the end of a 24-bit converter's range.
+const fullScaleCount = 1<<23 - 1
+
+// The errors of the measuring chain that no option sets. They are chosen to be
+// plausible, and are not measurements of a rig.
+const (
+	// offsetPerDrift is the largest zero offset of a bridge, as a multiple of its drift.
+	offsetPerDrift = 5
+	driftPeriodS   = 200
+	// mainsError keeps the hum off its nominal frequency, as a real grid is.
+	mainsError = 1.0003
+	// thirdHarmonicShare is the hum's third harmonic as a share of its fundamental.
+	thirdHarmonicShare = 0.2
+	// Missed conversions come in runs of 1 to maxMissedRun, so meanMissedRun on average.
+	maxMissedRun, meanMissedRun = 3, 2
+)
 
 // rig is the sensors and their converters.
 type rig struct {
@@ -28,16 +41,18 @@ type rig struct {
 	// leadS is how long before time zero the plant starts, so that the middle
 	// of the filter lies on each sample's time.
 	leadS float64
-	// held counts the steps that every channel holds, and next is the number
-	// of the conversion that starts with the first of them.
-	held int
-	next int64
+	// buffered is the number of time steps in each channel's buffer. nextSample
+	// is the number of the conversion whose filter window starts with the first
+	// of them.
+	buffered   int
+	nextSample int64
 }
 
+// channel is one sensor with its converter.
 type channel struct {
 	role   sample.Role
-	source *float64
-	steps  []float64
+	source *float64  // the plant's value at the present step
+	steps  []float64 // its values at the steps that are not yet converted
 	random *rand.Rand
 	scale  sample.Scale
 
@@ -46,12 +61,14 @@ type channel struct {
 	missing                   int // conversions still to lose in this run
 }
 
-func directionOf(role sample.Role) (direction int, kind string) {
+// splitRole splits a role such as "force.axial". A role without a direction
+// counts as radial.
+func splitRole(role sample.Role) (direction int, kind string) {
 	kind, name, _ := strings.Cut(string(role), ".")
 	return max(0, slices.Index([]string{"radial", "tangential", "axial"}, name)), kind
 }
 
-func newRig(j *job.Job, o *Options, p plant, oversample int) (*rig, error) {
+func newRig(m *model, o *Options, p plant, oversample int) (*rig, error) {
 	r := &rig{options: o, oversample: oversample}
 	if o.Sensors.Flat {
 		r.taps = steepFilter(oversample)
@@ -67,25 +84,26 @@ func newRig(j *job.Job, o *Options, p plant, oversample int) (*rig, error) {
 		if role == sample.Tacho {
 			r.tacho = newTacho(o, oversample)
 			if !o.Sensors.TachoPulses {
-				c.source, c.noise, c.scale = &r.tacho.volts, tachoVolts/500, sample.Scale{PerCount: 1e-3}
+				c.source, c.noise, c.scale = &r.tacho.volts, tachoNoiseVolts, sample.Scale{PerCount: tachoVoltsPerCount}
 				r.channels = append(r.channels, c)
 			}
 			continue
 		}
 		var level float64
-		if c.source, level = p.tap(role); c.source == nil || index < 0 {
-			return nil, fmt.Errorf("a %s job has no %s signal to simulate: use roles such as %s", j.Model, role, defaultRoles(j.Model)[0])
+		if c.source, level = p.signal(role); c.source == nil || index < 0 {
+			return nil, fmt.Errorf("a %s job has no %s signal to simulate: use roles such as %s", m.name, role, m.defaultRoles[0])
 		}
-		c.spoil(&o.Sensors, level)
+		c.setErrors(&o.Sensors, level)
 		r.channels = append(r.channels, c)
 	}
 	return r, nil
 }
 
-// steepFilter returns a windowed sinc that is flat to 0.38 of the rate and
-// has stopped by 0.62, so that no alias falls in the flat band.
+// steepFilter returns the taps of a windowed-sinc low-pass filter. Its passband
+// ends at 0.38 of the sampling rate and its stopband starts at 0.62, so no
+// alias falls in the passband.
 func steepFilter(oversample int) []float64 {
-	const samples = 24
+	const samples = 24 // the filter's length, which sets the width of that transition
 	taps := make([]float64, samples*oversample+1)
 	for i := range taps {
 		taps[i] = 1
@@ -98,13 +116,13 @@ func steepFilter(oversample int) []float64 {
 	return taps
 }
 
-// spoil gives the channel its flaws, in proportion to its level in a cut.
-func (c *channel) spoil(s *Sensors, level float64) {
+// setErrors gives the channel its noise, hum, drift and range, in proportion to
+// its level in a cut.
+func (c *channel) setErrors(s *Sensors, level float64) {
 	c.noise, c.hum, c.drift = s.Noise*level, s.Hum*level, s.Drift*level
-	// A bridge is never quite balanced. One that drifts more is worse.
-	c.offset = 5 * c.drift * (2*c.random.Float64() - 1)
+	c.offset = offsetPerDrift * c.drift * (2*c.random.Float64() - 1)
 	c.humPhase, c.driftPhase = 2*math.Pi*c.random.Float64(), 2*math.Pi*c.random.Float64()
-	c.scale = sample.Scale{PerCount: s.Range * level / fullCount}
+	c.scale = sample.Scale{PerCount: s.Range * level / fullScaleCount}
 }
 
 func (r *rig) roles() []sample.Role {
@@ -115,41 +133,43 @@ func (r *rig) roles() []sample.Role {
 	return roles
 }
 
-// due returns the number of conversions still to be made before a time.
-func (r *rig) due(endS float64) int {
-	// A sample on the boundary goes by its own time, rounded as Series.TimeS rounds it.
+// samplesBefore returns the number of conversions still to be made before a
+// time.
+func (r *rig) samplesBefore(endS float64) int {
+	// Whether a sample on the boundary belongs to the block depends on its time,
+	// which must be rounded as Series.TimeS rounds it.
 	end := math.Round(endS * r.options.RateHz)
 	if end/r.options.RateHz < endS {
 		end++
 	}
-	return int(int64(end) - r.next)
+	return int(int64(end) - r.nextSample)
 }
 
 // stepsFor returns how many more steps the block that ends at endS needs.
 func (r *rig) stepsFor(endS float64) int {
-	return r.due(endS)*r.oversample + len(r.taps) - r.held
+	return r.samplesBefore(endS)*r.oversample + len(r.taps) - r.buffered
 }
 
-func (r *rig) step(nowS float64, d *drive) {
+func (r *rig) step(nowS float64, in *plantInput) {
 	if r.tacho != nil {
-		r.tacho.step(nowS, d)
+		r.tacho.step(nowS, in)
 	}
 	for _, c := range r.channels {
 		c.steps = append(c.steps, *c.source)
 	}
-	r.held++
+	r.buffered++
 }
 
 func (r *rig) block(startS, endS float64) sample.Block {
 	block := sample.Block{Epoch: r.options.Epoch, StartS: startS, EndS: endS}
-	count := r.due(endS)
+	count := r.samplesBefore(endS)
 	if count > 0 {
 		for _, c := range r.channels {
 			block.Series = append(block.Series, r.convert(c, count))
 		}
 	}
-	r.held -= count * r.oversample
-	r.next += int64(count)
+	r.buffered -= count * r.oversample
+	r.nextSample += int64(count)
 	if r.tacho != nil {
 		block.PulsesS = r.tacho.takePulses(endS)
 	}
@@ -159,13 +179,11 @@ func (r *rig) block(startS, endS float64) sample.Block {
 // convert makes the channel's next conversions.
 func (r *rig) convert(c *channel, count int) sample.Series {
 	s := &r.options.Sensors
-	series := sample.Series{Role: c.role, RateHz: r.options.RateHz, First: r.next,
+	series := sample.Series{Role: c.role, RateHz: r.options.RateHz, First: r.nextSample,
 		Values: make([]float64, count), Scale: c.scale, Filter: r.filter}
 
-	// The grid is never exactly on its nominal frequency.
-	const mainsError, driftPeriodS = 1.0003, 200
 	mainsHz := s.MainsHz * mainsError
-	hum, third := c.hum*r.gain(mainsHz), 0.2*c.hum*r.gain(3*mainsHz)
+	hum, third := c.hum*r.gain(mainsHz), thirdHarmonicShare*c.hum*r.gain(3*mainsHz)
 	sin, cos := math.Sincos(2*math.Pi*mainsHz*series.TimeS(0) + c.humPhase)
 	stepSin, stepCos := math.Sincos(2 * math.Pi * mainsHz / series.RateHz)
 	zeroAt := func(i int) float64 {
@@ -175,13 +193,15 @@ func (r *rig) convert(c *channel, count int) sample.Series {
 
 	for i := range series.Values {
 		value := floats.Dot(r.taps, c.steps[i*r.oversample:][:len(r.taps)])
+		// sin·(3 − 4·sin²) is the sine of three times the angle.
 		value += zero + hum*sin + third*sin*(3-4*sin*sin) + c.noise*c.random.NormFloat64()
 		zero += zeroStep
 		sin, cos = sin*stepCos+cos*stepSin, cos*stepCos-sin*stepSin
 
-		// Runs average two conversions.
-		if c.missing == 0 && s.Missed > 0 && c.random.Float64() < s.Missed/(2-s.Missed) {
-			c.missing = 1 + c.random.IntN(3)
+		// Runs start with the probability that makes the share Missed of all
+		// conversions lost.
+		if c.missing == 0 && s.Missed > 0 && c.random.Float64() < s.Missed/(meanMissedRun-(meanMissedRun-1)*s.Missed) {
+			c.missing = 1 + c.random.IntN(maxMissedRun)
 		}
 		if c.missing > 0 {
 			c.missing--
@@ -189,8 +209,8 @@ func (r *rig) convert(c *channel, count int) sample.Series {
 			continue
 		}
 		counts := math.Round(value / c.scale.PerCount)
-		if math.Abs(counts) >= fullCount {
-			counts = math.Copysign(fullCount, counts)
+		if math.Abs(counts) >= fullScaleCount {
+			counts = math.Copysign(fullScaleCount, counts)
 			series.Clipped = append(series.Clipped, i)
 		}
 		series.Values[i] = c.scale.Value(int32(counts))

@@ -10,77 +10,92 @@ import (
 )
 
 const (
-	// The surface is traced along this many lines round the part.
+	// traces is the number of axial profiles, evenly spaced around the part, over
+	// which Ra and size are averaged. More would cost time and change little.
 	traces = 32
 	// pointsPerScallop puts the Ra of a plain scallop within 0.5%.
 	pointsPerScallop = 24
+	// gaussianHalfWidth is where the Gaussian weight is truncated, in cut-off
+	// lengths. It has fallen to 0.03% of its peak there.
+	gaussianHalfWidth = 0.75
 )
 
-// track is the path of one edge: for each revolution and angle, how far it
-// stood back from the nominal surface, and how far ahead along the axis.
-type track struct{ retreatUM, aheadUM [][]float64 }
+// surfaceSide says whether the tool cuts the outside of a part or a bore.
+type surfaceSide int
 
-// pass is the nose's position where it crosses a trace.
-type pass struct{ alongUM, retreatUM float64 }
+const (
+	outerSurface surfaceSide = iota
+	innerSurface
+)
 
-// cutSurface cuts the part by brute force with edges that are evenly spaced
-// round it and share the feed, and measures Ra and size.
-func cutSurface(j *job.Job, tracks []track) Surface {
-	revolutions := len(tracks[0].retreatUM) - (len(tracks) - 1)
+// toolPath is the path of one edge. For each revolution and angle it holds the
+// edge's deflection away from the nominal surface, and its axial lead over the
+// nominal feed.
+type toolPath struct{ deflectionUM, leadUM [][]float64 }
+
+// nosePosition is where the tool's nose crosses an axial profile.
+type nosePosition struct{ axialUM, deflectionUM float64 }
+
+// cutSurface generates the surface point by point, and measures its Ra and
+// size. The edges are evenly spaced around the part, and share the feed.
+func cutSurface(j *job.Job, side surfaceSide, paths []toolPath) Surface {
+	revolutions := len(paths[0].deflectionUM) - (len(paths) - 1)
 	if revolutions < 2 {
 		return Surface{}
 	}
-	points := len(tracks[0].retreatUM[0])
-	pitchUM := 1e3 * j.Cutting.FeedMMRev / float64(len(tracks))
-	passes := make([]pass, revolutions*len(tracks))
-	for i := range passes {
-		passes[i].alongUM = float64(i) * pitchUM
+	points := len(paths[0].deflectionUM[0])
+	pitchUM := 1e3 * j.Cutting.FeedMMRev / float64(len(paths))
+	positions := make([]nosePosition, revolutions*len(paths))
+	for i := range positions {
+		positions[i].axialUM = float64(i) * pitchUM
 	}
 	var s Surface
-	smoothRaUM, smoothLevelUM := traceSurface(j, passes, pitchUM)
+	smoothRaUM, smoothLevelUM := measureProfile(j, positions, pitchUM)
 
 	lines := min(traces, points)
 	for line := range lines {
-		for i := range passes {
+		for i := range positions {
 			// Edge 2 stands a third of a turn upstream of edge 1, so the
 			// surface meets the edges in the order 1, 3, 2.
-			turn, order := i/len(tracks), i%len(tracks)
-			t := tracks[(len(tracks)-order)%len(tracks)]
-			at := turn*points + line*points/lines + order*points/len(tracks)
-			passes[i] = pass{float64(i) * pitchUM, t.retreatUM[at/points][at%points]}
-			if t.aheadUM != nil {
-				passes[i].alongUM += t.aheadUM[at/points][at%points]
+			turn, order := i/len(paths), i%len(paths)
+			t := paths[(len(paths)-order)%len(paths)]
+			at := turn*points + line*points/lines + order*points/len(paths)
+			positions[i] = nosePosition{float64(i) * pitchUM, t.deflectionUM[at/points][at%points]}
+			if t.leadUM != nil {
+				positions[i].axialUM += t.leadUM[at/points][at%points]
 			}
-			s.DeflectionUM += passes[i].retreatUM / float64(lines*len(passes))
+			s.DeflectionUM += positions[i].deflectionUM / float64(lines*len(positions))
 		}
-		raUM, levelUM := traceSurface(j, passes, pitchUM)
+		raUM, levelUM := measureProfile(j, positions, pitchUM)
 		s.RaUM += raUM / float64(lines)
 		s.SizeUM += 2 * (levelUM - smoothLevelUM) / float64(lines)
 	}
 	s.SmoothRaUM = smoothRaUM
-	if j.Model == job.ModelBoringBar {
+	if side == innerSurface {
 		s.SizeUM = -s.SizeUM // metal left in a bore makes it smaller
 	}
 	return s
 }
 
-// traceSurface returns the Ra and the mean height of the metal that the nose leaves.
-func traceSurface(j *job.Job, passes []pass, pitchUM float64) (raUM, levelUM float64) {
+// measureProfile returns the Ra and the mean height of one axial profile, which
+// is the lower envelope of the nose's arcs.
+func measureProfile(j *job.Job, positions []nosePosition, pitchUM float64) (raUM, levelUM float64) {
 	noseUM, spacingUM := 1e3*j.Cutting.NoseRadiusMM, pitchUM/pointsPerScallop
 	low, high := math.Inf(1), math.Inf(-1)
-	for _, p := range passes {
-		low, high = min(low, p.retreatUM), max(high, p.retreatUM)
+	for _, p := range positions {
+		low, high = min(low, p.deflectionUM), max(high, p.deflectionUM)
 	}
-	// An arc cannot be the lowest where it has risen above every other's bottom.
+	// Beyond reachUM from its centre an arc lies above the bottom of every other
+	// arc, so it cannot be part of the envelope.
 	reachUM := 2*pitchUM + math.Sqrt(2*noseUM*(high-low))
 
-	profile := make([]float64, (len(passes)-1)*pointsPerScallop)
+	profile := make([]float64, (len(positions)-1)*pointsPerScallop)
 	floats.AddConst(high+noseUM, profile)
-	for _, p := range passes {
-		first := max(0, int((p.alongUM-reachUM)/spacingUM))
-		for i := first; i < min(len(profile), int((p.alongUM+reachUM)/spacingUM)); i++ {
-			if x := (float64(i)+0.5)*spacingUM - p.alongUM; math.Abs(x) < noseUM {
-				profile[i] = min(profile[i], p.retreatUM+noseUM-math.Sqrt(noseUM*noseUM-x*x))
+	for _, p := range positions {
+		first := max(0, int((p.axialUM-reachUM)/spacingUM))
+		for i := first; i < min(len(profile), int((p.axialUM+reachUM)/spacingUM)); i++ {
+			if x := (float64(i)+0.5)*spacingUM - p.axialUM; math.Abs(x) < noseUM {
+				profile[i] = min(profile[i], p.deflectionUM+noseUM-math.Sqrt(noseUM*noseUM-x*x))
 			}
 		}
 	}
@@ -89,6 +104,7 @@ func traceSurface(j *job.Job, passes []pass, pitchUM float64) (raUM, levelUM flo
 
 // cutoffUM is the cut-off that ISO 4288 gives for a periodic profile.
 func cutoffUM(pitchUM float64) float64 {
+	// Each band holds the largest pitch, and the cut-off up to that pitch.
 	for _, band := range [][2]float64{{40, 80}, {130, 250}, {400, 800}, {1300, 2500}} {
 		if pitchUM <= band[0] {
 			return band[1]
@@ -97,11 +113,11 @@ func cutoffUM(pitchUM float64) float64 {
 	return 8000
 }
 
-// filteredRaUM convolves with the Gaussian weight of ISO 16610-21, for a
-// cut-off in points, and averages what is left. The ends, where the weight
-// would overhang, are left out.
+// filteredRaUM returns the mean absolute deviation of a profile from its mean
+// line, which the Gaussian filter of ISO 16610-21 gives. The cut-off is in
+// points. The ends, where the filter would overhang the profile, are left out.
 func filteredRaUM(profile []float64, cutoff float64) float64 {
-	half := min(int(0.75*cutoff), len(profile)/3)
+	half := min(int(gaussianHalfWidth*cutoff), len(profile)/3)
 	weights := make([]float64, 2*half+1)
 	alpha := math.Sqrt(math.Ln2 / math.Pi)
 	for i := range weights {

@@ -7,12 +7,17 @@ import (
 )
 
 const (
-	tachoVolts = 5.0
+	// A sampled tacho is a logic signal with a little noise, read to a millivolt.
+	tachoVolts         = 5.0
+	tachoNoiseVolts    = tachoVolts / 500
+	tachoVoltsPerCount = 1e-3
+	// A spurious pulse starts in the middle of a revolution, clear of the true marks.
+	spuriousFromTurns, spuriousSpanTurns = 0.1, 0.8
 	// tachoMarkTurns is the width of the mark that the sensor sees.
 	tachoMarkTurns = 0.04
 )
 
-// tacho rises once a revolution, at angle zero.
+// tacho is a sensor whose output rises once a revolution, at angle zero.
 type tacho struct {
 	sensors *Sensors
 	random  *rand.Rand
@@ -28,16 +33,16 @@ func newTacho(o *Options, oversample int) *tacho {
 	return &tacho{sensors: &o.Sensors, random: o.random(tachoStream), stepS: 1 / (o.RateHz * float64(oversample))}
 }
 
-func (t *tacho) step(nowS float64, d *drive) {
-	from, to := d.turns-d.stepTurns/2, d.turns+d.stepTurns/2
+func (t *tacho) step(nowS float64, in *plantInput) {
+	from, to := in.turns-in.stepTurns/2, in.turns+in.stepTurns/2
 	if to >= t.revolution+1 {
 		t.revolution, t.marks = math.Floor(to), t.marks[:0]
 		if t.random.Float64() >= t.sensors.TachoMissed {
 			t.marks = append(t.marks, t.revolution)
 		}
-		// A scratch or a chip on the shaft gives a pulse anywhere.
+		// A scratch or a chip on the shaft gives a spurious pulse.
 		if t.random.Float64() < t.sensors.TachoDoubled {
-			t.marks = append(t.marks, t.revolution+0.1+0.8*t.random.Float64())
+			t.marks = append(t.marks, t.revolution+spuriousFromTurns+spuriousSpanTurns*t.random.Float64())
 		}
 	}
 	t.volts = 0
@@ -45,19 +50,20 @@ func (t *tacho) step(nowS float64, d *drive) {
 		if to <= mark || from >= mark+tachoMarkTurns {
 			continue
 		}
-		t.volts = tachoVolts * (min(to, mark+tachoMarkTurns) - max(from, mark)) / d.stepTurns
+		t.volts = tachoVolts * (min(to, mark+tachoMarkTurns) - max(from, mark)) / in.stepTurns
 		if !t.sensors.TachoPulses || from > mark {
 			continue
 		}
-		// Steps overlap by a hair where the speed changes, and must not see one edge twice.
-		edgeS := nowS + (mark-d.turns)/d.stepTurns*t.stepS
+		// The angles of successive steps overlap slightly when the speed changes,
+		// and an edge in the overlap must not be counted twice.
+		edgeS := nowS + (mark-in.turns)/in.stepTurns*t.stepS
 		if n := len(t.pulsesS); edgeS >= 0 && (n == 0 || edgeS > t.pulsesS[n-1]+t.stepS) {
 			t.pulsesS = append(t.pulsesS, edgeS)
 		}
 	}
 }
 
-// takePulses hands over the edges before a time.
+// takePulses removes and returns the times of the edges before endS.
 func (t *tacho) takePulses(endS float64) []float64 {
 	n, _ := slices.BinarySearch(t.pulsesS, endS)
 	if n == 0 {

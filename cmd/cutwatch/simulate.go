@@ -107,7 +107,7 @@ func (f *simulateFlags) complete(cmd *cobra.Command) error {
 		o.Roles = append(o.Roles, role)
 	}
 	for _, text := range f.faults {
-		if err := o.Faults.Set(text); err != nil {
+		if err := addFault(&o.Faults, text); err != nil {
 			return fmt.Errorf("--fault: %w", err)
 		}
 	}

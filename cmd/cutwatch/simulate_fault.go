@@ -1,19 +1,22 @@
-package simulate
+package main
 
 import (
 	"fmt"
 	"math"
 	"strconv"
 	"strings"
+
+	"cutwatch/acquire/simulate"
 )
 
-// Set reads a fault as a user writes it: NAME=SIZE, followed by any of
-// ",grow=PER_PART", ",max=SIZE", ",part=N", ",at=SECONDS" and ",edge=N".
-func (f *Faults) Set(text string) error {
+// addFault parses the value of a --fault flag into f. It is NAME=SIZE, followed
+// by any of ",grow=PER_PART", ",max=SIZE", ",part=N", ",at=SECONDS" and
+// ",edge=N".
+func addFault(f *simulate.Faults, text string) error {
 	fields := strings.Split(text, ",")
 	name, _, _ := strings.Cut(fields[0], "=")
 	name = strings.TrimSpace(name)
-	fault := map[string]*Fault{
+	fault := map[string]*simulate.Fault{
 		"wear": &f.Wear, "loose-clamp": &f.LooseClamp, "eccentricity": &f.Eccentricity,
 		"chip": &f.Chip, "breakage": &f.Breakage, "chatter": &f.Chatter, "stuck": &f.Stuck,
 	}[name]

@@ -1,0 +1,116 @@
+package simulate
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"cutwatch/analyze/job"
+	"cutwatch/sample"
+)
+
+// models lists the models that can be simulated. Each is declared in the file
+// of its plant, and no other file asks which model a job has.
+var models = []*model{
+	&shaftModel,
+	&barModel,
+	&ribModel,
+	&headModel,
+}
+
+// defaultStepRateHz is the slowest time stepping of most models. It gives 2.5
+// steps to a period of the highest mode that is integrated, maxModeHz.
+const defaultStepRateHz = 30e3
+
+// model is what the simulator needs to know about one of a job's models.
+type model struct {
+	name job.Model
+	// newPlant builds the mechanics of a job, to be advanced in steps of stepS.
+	newPlant func(j *job.Job, o *Options, stepS float64) (plant, error)
+	// minStepRateHz is the slowest time stepping that resolves the plant's motion.
+	minStepRateHz float64
+	// defaultRoles is the smallest rig that suits the model, without its tacho.
+	defaultRoles []sample.Role
+	// canChatter and canStick say whether the plant simulates regenerative
+	// chatter and a stuck edge. Every plant simulates the other faults.
+	canChatter, canStick bool
+}
+
+// plant is the mechanics of one model: the system that turns the stock on the
+// blank into forces and motion.
+type plant interface {
+	// signal returns a pointer to the value that a sensor of this role reads,
+	// which every step updates, and its typical size in a nominal cut. The
+	// pointer is nil if the plant has no such signal.
+	signal(sample.Role) (value *float64, level float64)
+	// applyFaults changes the plant when a fault sets in, grows or is repaired.
+	applyFaults(faultState) error
+	// step advances the plant by one time step.
+	step(*plantInput)
+	// record logs the last step as part of the steady cut.
+	record(*plantInput)
+	// fillTruth computes the truth from the logged steps, and clears the log.
+	fillTruth(*Truth)
+}
+
+// plantInput is what the spindle, the slide and the blank do during one step.
+type plantInput struct {
+	turns      float64 // spindle angle since the stream began, in revolutions
+	stepTurns  float64 // the angle by which the spindle turns during the step
+	cutS       float64 // time since the cut began; negative before it
+	engagement float64 // share of the depth of cut: 0 in air, 1 in the steady cut
+	steady     bool    // the transients of entry are over, and the exit has not begun
+	needsTruth bool    // motion that only the truth depends on must be stepped too
+	// forceFactor multiplies the cutting force. It is 1 until the tool breaks.
+	forceFactor float64
+	blank       blank
+}
+
+func findModel(name job.Model) (*model, error) {
+	i := slices.IndexFunc(models, func(m *model) bool { return m.name == name })
+	if i < 0 {
+		all := modelNames(func(*model) bool { return true })
+		return nil, fmt.Errorf("the model %q cannot be simulated: use %s", name, joinWithOr(all))
+	}
+	return models[i], nil
+}
+
+// checkFaults refuses a fault that the model's plant does not simulate.
+func (m *model) checkFaults(f *Faults) error {
+	switch {
+	case f.Stuck.isSet() && !m.canStick:
+		return fmt.Errorf("a %s job has no edge that could stick: use %s", m.name, suggestJob(func(m *model) bool { return m.canStick }))
+	case f.Chatter.isSet() && !m.canChatter:
+		return fmt.Errorf("chatter is not simulated for a %s job: use %s", m.name, suggestJob(func(m *model) bool { return m.canChatter }))
+	}
+	return nil
+}
+
+// suggestJob names the suitable models in a phrase such as "a boring-bar or shaft job".
+func suggestJob(suits func(*model) bool) string {
+	names := modelNames(suits)
+	slices.Sort(names)
+	article := "a "
+	if strings.ContainsAny(names[0][:1], "aeiou") {
+		article = "an "
+	}
+	return article + joinWithOr(names) + " job"
+}
+
+func modelNames(include func(*model) bool) (names []string) {
+	for _, m := range models {
+		if include(m) {
+			names = append(names, string(m.name))
+		}
+	}
+	return names
+}
+
+// joinWithOr writes a list as "a, b or c".
+func joinWithOr(names []string) string {
+	last := len(names) - 1
+	if last == 0 {
+		return names[0]
+	}
+	return strings.Join(names[:last], ", ") + " or " + names[last]
+}
