@@ -33,7 +33,7 @@ type trial struct {
 
 func newTrial(t *testing.T, model job.Model, seed int, rough bool) trial {
 	t.Helper()
-	s, err := draw(model, seed, rough)
+	s, err := drawSetup(model, seed, rough)
 	if err != nil {
 		t.Fatalf("seed %d: %v", seed, err)
 	}
@@ -56,9 +56,9 @@ func analyse(j *job.Job, blocks []sample.Block, whole bool) (cuts []result.Cut) 
 	return cuts
 }
 
-// cut returns the trial's finished cut. Finding none or several counts as
-// predicting nothing.
-func (tr *trial) cut() result.Cut {
+// finalCut analyses the trial and returns its finished cut. If the analyser finds none or
+// several, the result has no predictions.
+func (tr *trial) finalCut() result.Cut {
 	cuts := slices.DeleteFunc(analyse(tr.job, tr.blocks, false), func(c result.Cut) bool { return c.Live })
 	if len(cuts) != 1 {
 		return result.Cut{Notes: []string{fmt.Sprintf("%d cuts were found", len(cuts))}}
@@ -66,37 +66,40 @@ func (tr *trial) cut() result.Cut {
 	return cuts[0]
 }
 
-// miss returns a prediction's relative error, which is infinite if there is none.
-func miss(p *result.Prediction, truth float64) float64 {
+// predictionError returns a prediction's relative error, which is infinite if there is none.
+func predictionError(p *result.Prediction, truth float64) float64 {
 	if p == nil {
 		return math.Inf(1)
 	}
 	return relativeError(p.Value, truth)
 }
 
-// seesSize is false for an accelerometer alone on a steady cut.
-func (tr *trial) seesSize() bool {
+// canMeasureSize is false for an accelerometer alone on a continuous cut, since it cannot
+// sense a static deflection.
+func (tr *trial) canMeasureSize() bool {
 	return tr.job.Model == job.ModelMultiMass || !slices.Equal(tr.options.Roles, []sample.Role{sample.AccelRadial, sample.Tacho})
 }
 
-// setLimits makes the part clearly good, or bad in one quantity by up to a half.
+// setLimits sets the job's tolerances. For an odd seed the part is clearly good. For an even
+// one it exceeds one limit by 1 to 50%, and that quantity is returned.
 func (tr *trial) setLimits(seed int) (bad result.Quantity) {
 	tolerance, truth := &tr.job.Tolerance, tr.truth
 	// The margins exceed the 95% bounds of an uncalibrated prediction.
 	sizeUM := 2*math.Abs(truth.SizeUM) + 10
 	tolerance.RoundnessUM, tolerance.RaUM = 2*truth.RoundnessUM, 3*truth.RaUM
 	if seed%2 == 0 {
+		// Multiples of the golden ratio spread the excesses evenly over their range.
 		over := 1.01 + 0.49*math.Mod(float64(seed)*math.Phi, 1)
 		switch bad = result.Quantities()[seed/2%3]; {
 		case bad == result.Ra:
 			tolerance.RaUM = truth.RaUM / over
-		case bad == result.Size && tr.seesSize():
+		case bad == result.Size && tr.canMeasureSize():
 			sizeUM = math.Abs(truth.SizeUM) / over
 		default:
 			bad, tolerance.RoundnessUM = result.Roundness, truth.RoundnessUM/over
 		}
 	}
-	if low := -sizeUM; tr.seesSize() {
+	if low := -sizeUM; tr.canMeasureSize() {
 		tolerance.SizeLowUM, tolerance.SizeHighUM = &low, &sizeUM
 	}
 	return bad
@@ -104,8 +107,8 @@ func (tr *trial) setLimits(seed int) (bad result.Quantity) {
 
 func passes(p *result.Prediction) bool { return p != nil && p.Verdict == result.Pass }
 
-// parameters returns the true value of everything that a fit may report.
-func (tr *trial) parameters() map[string]float64 {
+// trueParameters returns the true value of everything that a fit may report.
+func (tr *trial) trueParameters() map[string]float64 {
 	truth := tr.truth
 	all := map[string]float64{
 		"natural_frequency_hz": truth.NaturalFrequencyHz, "damping_ratio": truth.DampingRatio,
@@ -113,7 +116,7 @@ func (tr *trial) parameters() map[string]float64 {
 		"eccentricity": truth.Eccentricity, "eccentricity_phase_deg": truth.EccentricityPhaseDeg,
 	}
 	if bar := tr.job.Bar; bar != nil && (tr.options.Actual.ClosedLoop || len(bar.Cutters) > 1) {
-		all["natural_frequency_hz"], all["damping_ratio"] = tr.modeInTheCut()
+		all["natural_frequency_hz"], all["damping_ratio"] = tr.modeWhileCutting()
 	}
 	for i, share := range truth.EdgeShares {
 		all[fmt.Sprintf("edge_%d_share", i+1)] = share
@@ -125,10 +128,10 @@ func (tr *trial) parameters() map[string]float64 {
 	return all
 }
 
-// modeInTheCut returns a bar's first mode with the cut's own stiffness, which
-// acts after the chip's lag. A fit reports the mode as it rings while cutting:
-// nothing in the signal tells whether, or how much, the cut has shifted it.
-func (tr *trial) modeInTheCut() (hz, damping float64) {
+// modeWhileCutting returns a bar's first mode including the cutting stiffness, which acts
+// after the delay of chip formation. A fit reports this mode, because nothing in the signal
+// shows how far the cut has shifted the free one.
+func (tr *trial) modeWhileCutting() (hz, damping float64) {
 	const chipLagS = 1e-4
 	spec, truth := tr.job.Bar, tr.truth
 	mode := boringbar.New(spec, boringbar.ClampFor(spec, truth.NaturalFrequencyHz, 0)).Modes(1)[0]
@@ -143,8 +146,9 @@ func (tr *trial) modeInTheCut() (hz, damping float64) {
 	return truth.NaturalFrequencyHz * math.Sqrt(1+added), (truth.DampingRatio - added*lag/2) / math.Sqrt(1+added)
 }
 
+// log prints a trial's predictions and parameters beside their true values, if -each is given.
 func (tr *trial) log(t *testing.T, seed int, cut result.Cut) {
-	if !*each {
+	if !*logEach {
 		return
 	}
 	text := fmt.Sprintf("seed %d %v, %.0f rpm, missed %g, %+v", seed, tr.options.Roles, tr.truth.SpeedRPM, tr.options.Sensors.Missed, tr.options.Actual)
@@ -156,7 +160,7 @@ func (tr *trial) log(t *testing.T, seed int, cut result.Cut) {
 			text += fmt.Sprintf("\n  %s unknown: %s", q, cut.Unknown[q])
 		}
 	}
-	if truths := tr.parameters(); cut.Fit != nil {
+	if truths := tr.trueParameters(); cut.Fit != nil {
 		for _, name := range slices.Sorted(maps.Keys(truths)) {
 			if p, ok := cut.Fit.Parameters[name]; ok {
 				text += fmt.Sprintf("\n  %s %.4g ± %.2g, true %.4g (%+.1f errors)", name, p.Value, p.StdError, truths[name], (p.Value-truths[name])/p.StdError)
@@ -176,20 +180,20 @@ func TestSetups(t *testing.T) {
 		for seed := *firstSeed; seed < *firstSeed+*setups; seed++ {
 			tr := newTrial(t, model, seed, false)
 			bad := tr.setLimits(seed)
-			cut := tr.cut()
+			cut := tr.finalCut()
 			tr.log(t, seed, cut)
-			roundness = append(roundness, miss(cut.RoundnessUM, tr.truth.RoundnessUM))
+			roundness = append(roundness, predictionError(cut.RoundnessUM, tr.truth.RoundnessUM))
 			if bad != "" {
 				badPassed.add(passes(cut.Prediction(bad)))
 			} else {
-				goodPassed.add(passes(cut.RoundnessUM) && passes(cut.RaUM) && (passes(cut.SizeUM) || !tr.seesSize()))
+				goodPassed.add(passes(cut.RoundnessUM) && passes(cut.RaUM) && (passes(cut.SizeUM) || !tr.canMeasureSize()))
 			}
 			if cut.Fit != nil {
-				tr.cover(covered, cut.Fit.Parameters)
+				tr.countCoverage(covered, cut.Fit.Parameters)
 			}
 		}
-		tb.errorAt("roundness error, median", roundness, 0.5, 0.05)
-		tb.errorAt("roundness error, 90th percentile", roundness, 0.9, 0.15)
+		tb.quantileUnder("roundness error, median", roundness, 0.5, 0.05)
+		tb.quantileUnder("roundness error, 90th percentile", roundness, 0.9, 0.15)
 		tb.atMost("bad parts that pass", badPassed, 0.05)
 		tb.atLeast("clearly good parts that pass", goodPassed, 0.9)
 		if len(covered) == 0 {
@@ -201,21 +205,23 @@ func TestSetups(t *testing.T) {
 	})
 }
 
-func (tr *trial) cover(covered map[string]count, fitted map[string]result.Parameter) {
-	for name, truth := range tr.parameters() {
+// countCoverage counts, for each fitted parameter, whether the true value lies within two
+// standard errors.
+func (tr *trial) countCoverage(covered map[string]count, fitted map[string]result.Parameter) {
+	for name, truth := range tr.trueParameters() {
 		p, ok := fitted[name]
 		if !ok {
 			continue
 		}
-		off := p.Value - truth
+		deviation := p.Value - truth
 		switch name {
 		case "eccentricity_phase_deg":
-			off = math.Remainder(off, 360)
+			deviation = math.Remainder(deviation, 360)
 		case "rib_phase_deg":
-			off = math.Remainder(off, 360/float64(tr.job.Ribs.Count))
+			deviation = math.Remainder(deviation, 360/float64(tr.job.Ribs.Count))
 		}
 		c := covered[name]
-		c.add(math.Abs(off) <= 2*p.StdError)
+		c.add(math.Abs(deviation) <= 2*p.StdError)
 		covered[name] = c
 	}
 }
@@ -232,14 +238,14 @@ func TestRoughSurfaces(t *testing.T) {
 			if tr.truth.RaUM < 2*tr.truth.SmoothRaUM {
 				continue
 			}
-			cut := tr.cut()
+			cut := tr.finalCut()
 			tr.log(t, seed, cut)
-			ra = append(ra, miss(cut.RaUM, tr.truth.RaUM))
-			if tr.seesSize() {
-				size = append(size, miss(cut.SizeUM, tr.truth.SizeUM))
+			ra = append(ra, predictionError(cut.RaUM, tr.truth.RaUM))
+			if tr.canMeasureSize() {
+				size = append(size, predictionError(cut.SizeUM, tr.truth.SizeUM))
 			}
 		}
-		tb.errorAt("Ra error, median", ra, 0.5, 0.1)
-		tb.errorAt("size error, median", size, 0.5, 0.1)
+		tb.quantileUnder("Ra error, median", ra, 0.5, 0.1)
+		tb.quantileUnder("size error, median", size, 0.5, 0.1)
 	})
 }

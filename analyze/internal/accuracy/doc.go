@@ -1,5 +1,5 @@
-// Package accuracy holds the campaign that measures the analyser against the
-// simulator's truth, for every model. It has only tests:
+// Package accuracy compares the analyser's results with the simulator's true
+// values, over random set-ups of every model. It has only tests:
 //
 //	go test ./analyze/internal/accuracy -v -setups 200
 //

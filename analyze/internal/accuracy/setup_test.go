@@ -15,18 +15,19 @@ type setup struct {
 	options simulate.Options
 }
 
-type dice struct{ *rand.Rand }
+// sampler draws the random values of a set-up.
+type sampler struct{ *rand.Rand }
 
-func (d dice) between(low, high float64) float64 { return low + (high-low)*d.Float64() }
-func (d dice) about(share float64) float64       { return d.between(1-share, 1+share) }
-func (d dice) oneIn(n int) bool                  { return d.IntN(n) == 0 }
+func (d sampler) between(low, high float64) float64  { return low + (high-low)*d.Float64() }
+func (d sampler) factorWithin(share float64) float64 { return d.between(1-share, 1+share) }
+func (d sampler) oneIn(n int) bool                   { return d.IntN(n) == 0 }
 
-func pick[T any](d dice, choices ...T) T { return choices[d.IntN(len(choices))] }
+func pick[T any](d sampler, choices ...T) T { return choices[d.IntN(len(choices))] }
 
-// draw returns a set-up of a model. A rough one has a fine feed, a large nose
-// and a coarse-grained cut, so that vibration makes most of its Ra.
-func draw(model job.Model, seed int, rough bool) (setup, error) {
-	d := dice{rand.New(rand.NewPCG(uint64(seed), uint64(len(model))))}
+// drawSetup returns a random set-up of a model. A rough one has a fine feed, a large nose
+// radius and a large random force, so that vibration causes most of its Ra.
+func drawSetup(model job.Model, seed int, rough bool) (setup, error) {
+	d := sampler{rand.New(rand.NewPCG(uint64(seed), uint64(len(model))))}
 	s := setup{
 		job: &job.Job{Name: "campaign", Model: model,
 			Cutting: job.Cutting{SpeedRPM: d.between(700, 1800), FeedMMRev: d.between(0.05, 0.15),
@@ -38,8 +39,8 @@ func draw(model job.Model, seed int, rough bool) (setup, error) {
 				TachoPulses: d.oneIn(2), TachoMissed: pick(d, 0, 0.1), TachoDoubled: pick(d, 0, 0.03)},
 			Blank: simulate.Blank{Eccentricity: d.between(0.03, 0.3), Ovality: d.between(0.01, 0.08), Lobing: d.between(0.003, 0.02),
 				Grain: d.between(0.03, 0.08), GrainHz: d.between(700, 3000)},
-			Actual: simulate.Actual{SpeedScale: d.about(0.04), ForceScale: d.between(0.7, 2), Wobble: d.between(0.001, 0.005),
-				StiffnessScale: d.about(0.03), MassScale: d.about(0.01)}},
+			Actual: simulate.Actual{SpeedScale: d.factorWithin(0.04), ForceScale: d.between(0.7, 2), Wobble: d.between(0.001, 0.005),
+				StiffnessScale: d.factorWithin(0.03), MassScale: d.factorWithin(0.01)}},
 	}
 	if rough {
 		s.job.Cutting.FeedMMRev, s.job.Cutting.NoseRadiusMM = d.between(0.025, 0.05), pick(d, 0.8, 1.2)
@@ -60,16 +61,17 @@ func draw(model job.Model, seed int, rough bool) (setup, error) {
 	return s, s.job.Complete()
 }
 
-// lengthMM returns the length of a steel rod that rings at a frequency, for
-// the first root of its supports' frequency equation.
+// lengthMM returns the length of a steel rod that has a given natural frequency. root is the
+// first root of the frequency equation for its supports.
 func lengthMM(diameterMM, hz, root float64) float64 {
-	const soundMMS = 5.172e6
-	return root * math.Sqrt(soundMMS*diameterMM/4/(2*math.Pi*hz))
+	const soundSpeedMMS = 5.172e6
+	return root * math.Sqrt(soundSpeedMMS*diameterMM/4/(2*math.Pi*hz))
 }
 
-// drawBar gives plain and stepped bars in clamps from rigid to loose. Some
-// clamps shift, and some cuts stiffen the bar, which the fit cannot tell from a tilt.
-func (s *setup) drawBar(d dice) {
+// drawBar draws a plain or stepped bar, in a clamp from rigid to loose. Some clamps also yield
+// sideways, and some cuts stiffen the bar. The fit cannot distinguish either from a clamp that
+// tilts.
+func (s *setup) drawBar(d sampler) {
 	diameterMM, a := d.between(16, 40), &s.options.Actual
 	a.DampingRatio, a.ClampTilt = d.between(0.015, 0.05), pick(d, simulate.None, d.between(0.05, 0.4), d.between(0.4, 1.2))
 	length := lengthMM(diameterMM, d.between(450, 1700)*math.Sqrt(1+max(a.ClampTilt, 0)), 1.875)
@@ -87,7 +89,8 @@ func (s *setup) drawBar(d dice) {
 	if d.oneIn(4) {
 		a.ClampShift = d.between(0, 0.15)
 	}
-	// A thin bar in a closed loop would chatter by the chip's lag alone.
+	// With the force fed back from the deflection, the delay of chip formation alone would
+	// make a thin bar chatter.
 	if a.ClosedLoop = diameterMM > 28 && d.oneIn(3); a.ClosedLoop || bar.Cutters != nil {
 		a.DampingRatio, a.ForceScale = max(a.DampingRatio, 0.03), min(a.ForceScale, 1.2)
 	}
@@ -97,9 +100,9 @@ func (s *setup) drawBar(d dice) {
 		[]sample.Role{sample.AccelRadial, sample.ForceRadial})
 }
 
-// drawShaft lets the supports give only where a sensor sees the shaft move.
-// A force says nothing of them, and no fit could find them in it.
-func (s *setup) drawShaft(d dice) {
+// drawShaft makes the supports compliant only if a sensor measures the shaft's motion. A force
+// signal holds no information about them.
+func (s *setup) drawShaft(d sampler) {
 	s.drawRod(d, d.between(15, 40))
 	s.options.Roles = []sample.Role{sample.ForceRadial}
 	switch d.IntN(4) {
@@ -111,17 +114,17 @@ func (s *setup) drawShaft(d dice) {
 	}
 }
 
-func (s *setup) drawRod(d dice, diameterMM float64) {
+func (s *setup) drawRod(d sampler, diameterMM float64) {
 	support := pick(d, job.SupportChuck, job.SupportCentres, job.SupportChuckAndCentre, job.SupportSteadyRest)
 	root := map[job.Support]float64{job.SupportChuck: 1.875, job.SupportCentres: math.Pi, job.SupportChuckAndCentre: 3.927, job.SupportSteadyRest: 2 * math.Pi}[support]
 	s.job.Shaft = &job.Shaft{Support: support, DiameterMM: diameterMM, DampingRatio: d.between(0.02, 0.05),
 		LengthMM: lengthMM(diameterMM, d.between(250, 900), root)}
-	s.options.Actual.DampingRatio = s.job.Shaft.DampingRatio * d.about(0.15)
+	s.options.Actual.DampingRatio = s.job.Shaft.DampingRatio * d.factorWithin(0.15)
 }
 
-// drawRibs gives a tool post whose springs are up to 40% off the job's, and
-// whose holder's seat gives by up to 80% more.
-func (s *setup) drawRibs(d dice, rough bool) {
+// drawRibs draws a tool post whose stiffnesses are up to 40% off the job's, and whose holder's
+// seat is up to 80% more compliant.
+func (s *setup) drawRibs(d sampler, rough bool) {
 	c, a := &s.job.Cutting, &s.options.Actual
 	c.DiameterMM, c.SpeedRPM, c.DepthMM = d.between(70, 140), d.between(400, 1000), d.between(0.5, 1.5)
 	springs := job.Springs{CutterNM: d.between(4e7, 1.2e8), HolderNM: d.between(1.5e8, 4e8)}
@@ -131,14 +134,14 @@ func (s *setup) drawRibs(d dice, rough bool) {
 	// Ribs of 1 to 1.4 mm would take their Ra from the published surface, which no simulation can test.
 	thicknessMM := pick(d, d.between(0.6, 0.95), d.between(1.5, 4), d.between(1.5, 4))
 	s.job.Ribs = &job.Ribs{Count: 5 + d.IntN(16), ThicknessMM: thicknessMM, Tool: job.ToolPost{Radial: springs}}
-	a.StiffnessScale, a.MassScale, a.DampingRatio = d.between(0.7, 1.4), d.about(0.05), d.between(0.03, 0.07)
+	a.StiffnessScale, a.MassScale, a.DampingRatio = d.between(0.7, 1.4), d.factorWithin(0.05), d.between(0.03, 0.07)
 	a.ClampTilt = d.between(0.01, 0.8) * springs.CutterNM / (springs.CutterNM + springs.HolderNM)
 	s.options.Blank.RibScatter = d.between(0.01, 0.06)
 	s.options.Roles = []sample.Role{pick(d, sample.ForceRadial, sample.AccelRadial)}
 }
 
-// drawHead gives both feed laws, and now and then a faulty edge.
-func (s *setup) drawHead(d dice) {
+// drawHead draws a head with either feed law, and sometimes with a faulty edge.
+func (s *setup) drawHead(d sampler) {
 	s.drawRod(d, d.between(10, 25))
 	s.job.Cutting.FeedMMRev *= 3
 	s.job.Head = &job.Head{GuideStiffnessNM: d.between(1e5, 4e5), FeedLaw: job.FeedPublished, EdgeDampingKGS: 100}

@@ -6,24 +6,28 @@ import "cutwatch/result"
 // differ, and few enough to be cut before anything has changed.
 const BaselineCuts = 5
 
-// leastBaselineS is the shortest cut whose spectrum is worth keeping.
-const leastBaselineS = 1.0
+// minBaselineCutS is the duration of the shortest cut whose spectrum is worth keeping.
+const minBaselineCutS = 1.0
 
-// FitForBaseline reports whether a finished cut shows nothing wrong, and so
-// may teach what a good cut looks like.
+// likely is the probability from which a worn tool or a violation counts as more likely than
+// not.
+const likely = 0.5
+
+// FitForBaseline reports whether a finished cut shows nothing wrong, and so may join the
+// baseline of good cuts.
 func FitForBaseline(cut *result.Cut) bool {
 	switch {
-	case cut.Live, cut.Incomplete, cut.Roughing, cut.DurationS < leastBaselineS:
+	case cut.Live, cut.Incomplete, cut.Roughing, cut.DurationS < minBaselineCutS:
 		return false
 	case cut.Chatter != nil && cut.Chatter.Detected:
 		return false
 	case cut.Fit != nil && !cut.Fit.OK:
 		return false
-	case cut.Wear != nil && (cut.Wear.Breakage != "" || cut.Wear.PWorn >= 0.5):
+	case cut.Wear != nil && (cut.Wear.Breakage != "" || cut.Wear.PWorn >= likely):
 		return false
 	}
 	for _, p := range predictions(cut) {
-		if p.PViolation != nil && *p.PViolation >= 0.5 {
+		if p.PViolation != nil && *p.PViolation >= likely {
 			return false
 		}
 	}

@@ -11,18 +11,31 @@ import (
 	"cutwatch/result"
 )
 
-// maxReadings bounds the work. By then the bias is known to an eighth of the scatter.
-const maxReadings = 60
+const (
+	// maxReadings bounds the work. With so many, the bias is known to an eighth of the scatter.
+	maxReadings = 60
+	// minReadingsForGauge is how many readings must state their gauge's error before the
+	// median is taken as that of the shop's usual gauge. Three is the fewest whose median
+	// ignores one exception.
+	minReadingsForGauge = 3
+	// priorGridRatio is the spacing of the grid to which the prior bias SD is rounded, so that
+	// the posterior can be cached. Once there is a reading, a prior that is 10% off makes no
+	// difference.
+	priorGridRatio = 1.2
+	// negligibleWeight is the weight under which a mixture's component is dropped to save
+	// time. It is far below the 5% in the tail of an interval.
+	negligibleWeight = 1e-5
+)
 
-// residual is how far one reading lay from the model, on the quantity's scale.
+// residual is a gauge reading minus the model's value, on the quantity's scale.
 type residual struct {
-	miss    float64
+	value   float64
 	gaugeSD float64
-	at      occasion
+	at      cutStamp
 }
 
-// occasion is when, and under which version of the job, a cut was made.
-type occasion struct {
+// cutStamp is when, and under which version of the job, a cut was made.
+type cutStamp struct {
 	time    time.Time
 	version string
 }
@@ -31,15 +44,15 @@ type occasion struct {
 type calibration struct {
 	scale       verdict.Scale
 	residuals   []residual // in the order of their cuts
-	now         occasion
+	now         cutStamp
 	toolChanged time.Time
-	// gaugeErrorUM is that of the gauge whose reading is predicted.
+	// gaugeErrorUM is the limit of error of the gauge whose reading is predicted.
 	gaugeErrorUM float64
 	// The model's values for the gauged cuts ran from lowUM to highUM.
 	lowUM, highUM float64
-	// learned holds the belief for each step of prior doubt met so far. That
-	// doubt comes with each estimate, but hardly moves during a cut.
-	learned map[int]belief
+	// posteriors caches the filtered readings by the grid step of the prior bias SD. Each
+	// estimate brings its own prior, but it hardly changes during a cut.
+	posteriors map[int]biasFilterBank
 }
 
 func newCalibration(q result.Quantity, j *job.Job, history result.History) *calibration {
@@ -49,7 +62,7 @@ func newCalibration(q result.Quantity, j *job.Job, history result.History) *cali
 		gaugeErrorUM: verdict.GaugeErrorUM(j, q),
 		lowUM:        math.Inf(1),
 		highUM:       math.Inf(-1),
-		learned:      map[int]belief{},
+		posteriors:   map[int]biasFilterBank{},
 	}
 	var statedUM []float64
 	for _, g := range usableReadings(q, history.Gauged) {
@@ -57,21 +70,21 @@ func newCalibration(q result.Quantity, j *job.Job, history result.History) *cali
 		if g.Reading.ErrorUM > 0 && verdict.Finite(g.Reading.ErrorUM) {
 			errorUM = g.Reading.ErrorUM
 		}
-		model, read := c.scale.FromUM(modelUM), c.scale.FromUM(g.Reading.ValueUM)
-		c.now = occasion{g.Cut.Start, g.Cut.JobVersion}
+		model, measured := c.scale.FromUM(modelUM), c.scale.FromUM(g.Reading.ValueUM)
+		c.now = cutStamp{g.Cut.Start, g.Cut.JobVersion}
 		c.residuals = append(c.residuals, residual{
-			miss:    read - model,
-			gaugeSD: c.scale.GaugeSD(errorUM, c.scale.ToUM((model+read)/2)),
+			value:   measured - model,
+			gaugeSD: c.scale.GaugeSD(errorUM, c.scale.ToUM((model+measured)/2)),
 			at:      c.now,
 		})
 		c.lowUM, c.highUM = min(c.lowUM, modelUM), max(c.highUM, modelUM)
 		statedUM = append(statedUM, errorUM)
 	}
-	// Where the job names no gauge, a few readings show which is the usual one.
-	if c.gaugeErrorUM == 0 && len(statedUM) >= 3 {
+	if c.gaugeErrorUM == 0 && len(statedUM) >= minReadingsForGauge {
 		c.gaugeErrorUM = dsp.Median(statedUM)
 	}
-	// There is no clock here, so the latest cut stands for the present.
+	// The package reads no clock, so the time of the latest cut or tool change stands for the
+	// present.
 	if n := len(history.Cuts); n > 0 && history.Cuts[n-1].Start.After(c.now.time) {
 		c.now.time = history.Cuts[n-1].Start
 	}
@@ -107,23 +120,22 @@ func usableReadings(q result.Quantity, all []result.Gauged) []*result.Gauged {
 func (c *calibration) predict(e verdict.Estimate) verdict.Mixture {
 	model, biasSD := c.scale.FromUM(e.ValueUM), c.scale.BiasSD(e)
 
-	const stepRatio = 1.2 // a prior 10% off moves nothing once there is a reading
-	step := int(math.Round(math.Log(biasSD) / math.Log(stepRatio)))
-	b, ok := c.learned[step]
+	step := int(math.Round(math.Log(biasSD) / math.Log(priorGridRatio)))
+	b, ok := c.posteriors[step]
 	if !ok {
-		b = c.learn(math.Pow(stepRatio, float64(step)))
-		c.learned[step] = b
+		b = c.filterReadings(math.Pow(priorGridRatio, float64(step)))
+		c.posteriors[step] = b
 	}
 
 	var reading verdict.Mixture
 	for _, s := range b {
-		// The learned scatter already holds a usual cut's own uncertainty.
+		// The learned scatter already includes a typical cut's random uncertainty, so the two
+		// are not added.
 		scatter := square(max(s.scatterSD, e.ScatterSD))
 		for _, bias := range s.bias {
-			const negligible = 1e-5
-			if bias.Weight > negligible {
+			if bias.Weight > negligibleWeight {
 				mean := model + bias.Mean
-				variance := bias.Variance + scatter + c.scale.GaugeVariance(c.gaugeErrorUM, mean) + square(c.reachSD(e.ValueUM, bias.Mean))
+				variance := bias.Variance + scatter + c.scale.GaugeVariance(c.gaugeErrorUM, mean) + square(c.extrapolationSD(e.ValueUM, bias.Mean))
 				reading = append(reading, verdict.Normal{Weight: bias.Weight, Mean: mean, Variance: variance})
 			}
 		}
@@ -132,15 +144,15 @@ func (c *calibration) predict(e verdict.Estimate) verdict.Mixture {
 	return reading
 }
 
-// reachSD is the doubt of carrying a correction beyond the values that were
-// gauged. Readings of like parts cannot tell a factor from a constant error,
-// such as the spindle's own, so the interval must hold both.
-func (c *calibration) reachSD(valueUM, bias float64) float64 {
+// extrapolationSD is the uncertainty of applying a correction outside the range of values that
+// were gauged. Readings of similar parts cannot distinguish a proportional error from a
+// constant one, such as the spindle's own, so the interval must cover both.
+func (c *calibration) extrapolationSD(valueUM, bias float64) float64 {
 	nearestUM := min(max(valueUM, c.lowUM), c.highUM)
 	if !c.scale.Log {
 		return verdict.DeflectionSD * (valueUM - nearestUM)
 	}
-	unseen := square(nearestUM) * max(0, math.Expm1(2*bias))
-	asConstant := c.scale.FromUM(math.Sqrt(square(valueUM) + unseen))
+	constantErrorSquared := square(nearestUM) * max(0, math.Expm1(2*bias))
+	asConstant := c.scale.FromUM(math.Sqrt(square(valueUM) + constantErrorSquared))
 	return (c.scale.FromUM(valueUM) + max(0, bias) - asConstant) / verdict.Z90
 }

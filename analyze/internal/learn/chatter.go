@@ -11,51 +11,75 @@ import (
 	"cutwatch/result"
 )
 
-// reviewChatter withdraws a finding that rests on an unfair baseline, and adds
-// advice to one that stands.
+const (
+	// goodCutForceRatio is the ratio of forces between good cuts that [chatter.LoudRatio]
+	// already allows for.
+	goodCutForceRatio = 2
+	// advisedDepthShare keeps the advised depth a little below the stability limit.
+	advisedDepthShare = 0.9
+	// minUsefulDepthShare is the share of the present depth under which a stable depth is of
+	// no practical use.
+	minUsefulDepthShare = 0.02
+	// jobSpeedTolerance is how far, as a share, a cut's speed may be from the job's for advice
+	// that was worked out at the job's speed to apply.
+	jobSpeedTolerance = 0.05
+	// minSpeedChange is the smallest change of speed, as a share, that is worth advising.
+	minSpeedChange = 0.01
+	// minStructuralDamping is the damping ratio under which a fit describes the chatter itself
+	// and not the structure.
+	minStructuralDamping = 0.005
+	// assumedOverload is the least factor by which a chattering cut is taken to exceed the
+	// stability limit, whatever the force law says. A larger one makes the advised speeds
+	// safer and rarer.
+	assumedOverload = 1.2
+)
+
+// reviewChatter withdraws a chatter finding that rests only on a comparison with lighter
+// baseline cuts, and adds advice to any other.
 func (r *Reviewer) reviewChatter(cut *result.Cut) {
-	if !chatters(cut) {
+	if !hasChatter(cut) {
 		return
 	}
-	if cut.Chatter.Evidence == result.Loud && !r.loudForItsLoad(cut) {
+	if cut.Chatter.Evidence == result.Loud && !r.isLoudForItsForce(cut) {
 		cut.Chatter = &result.Chatter{}
 		return
 	}
 	cut.Chatter.Advice = r.chatterAdvice(cut)
 }
 
-// loudForItsLoad allows for a heavier cut shaking more, in proportion to its force.
-func (r *Reviewer) loudForItsLoad(cut *result.Cut) bool {
-	d, _ := telling(cut)
-	var goodN []float64
-	alike := false
+// isLoudForItsForce reports whether the vibration still exceeds the baseline's after allowing
+// for a heavier cut, which vibrates more in proportion to its force. If the forces are
+// unknown, a finishing cut with a baseline of the same tool counts as comparable.
+func (r *Reviewer) isLoudForItsForce(cut *result.Cut) bool {
+	d, _ := wearSensitiveAxis(cut)
+	var baselineForcesN []float64
+	hasBaseline := false
 	for i := range r.history.Baseline {
 		if good := &r.history.Baseline[i]; sameTool(good, cut) {
-			alike = true
+			hasBaseline = true
 			if forceN := d.measuredN(good); forceN > 0 {
-				goodN = append(goodN, forceN)
+				baselineForcesN = append(baselineForcesN, forceN)
 			}
 		}
 	}
-	if forceN := d.measuredN(cut); forceN > 0 && len(goodN) > 0 {
-		// The threshold already allows for a factor of two between good cuts.
-		return cut.Chatter.Ratio >= chatter.LoudRatio*forceN/dsp.Median(goodN)/2
+	if forceN := d.measuredN(cut); forceN > 0 && len(baselineForcesN) > 0 {
+		return cut.Chatter.Ratio >= chatter.LoudRatio*forceN/dsp.Median(baselineForcesN)/goodCutForceRatio
 	}
-	return alike && !cut.Roughing
+	return hasBaseline && !cut.Roughing
 }
 
-const lighterCut = "Take a lighter cut or a higher feed, or shorten the overhang."
+const generalChatterAdvice = "Take a lighter cut or a higher feed, or shorten the overhang."
 
 func (r *Reviewer) chatterAdvice(cut *result.Cut) string {
 	// The depth of a roughing cut is not known.
 	if r.job == nil || cut.Roughing {
-		return lighterCut
+		return generalChatterAdvice
 	}
 	mode, frequencyError, known := r.knownMode(cut)
 	if !known {
 		var fitted bool
-		if mode, fitted = modeOf(func(field model.Field) (result.Parameter, bool) { return parameter(cut, field) }); !fitted {
-			return lighterCut
+		if mode, fitted = modeOf(func(field model.Field) (result.Parameter, bool) { return fittedParameter(cut, field) }); !fitted {
+			return generalChatterAdvice
 		}
 	}
 	process := modal.Cut{Radial: r.job.Material.Radial, Conditions: r.conditions(cut), EnteringAngleDeg: r.job.Cutting.EnteringAngleDeg}
@@ -63,22 +87,20 @@ func (r *Reviewer) chatterAdvice(cut *result.Cut) string {
 		process.Radial.C *= forceN / process.Radial.ForceN(process.Conditions)
 	}
 
-	// The cut does chatter. A limit that says otherwise is wrong, and one that
-	// leaves a fiftieth of the depth is of no use.
-	const margin, leastShare = 0.9, 0.02
-	advice := lighterCut
+	// The cut is known to chatter, so a stable depth above its own must be wrong and is not
+	// advised.
+	advice := generalChatterAdvice
 	stableMM := process.StableDepthMM(mode.LimitNUM())
-	if share := stableMM / process.Conditions.DepthMM; share > leastShare && share < 1 {
-		advice = fmt.Sprintf("Cut no deeper than %.2g mm, or shorten the overhang.", margin*stableMM)
+	if share := stableMM / process.Conditions.DepthMM; share > minUsefulDepthShare && share < 1 {
+		advice = fmt.Sprintf("Cut no deeper than %.2g mm, or shorten the overhang.", advisedDepthShare*stableMM)
 		if r.job.Mode == nil {
 			advice += " That depth is approximate: a tap test would fix it."
 		} else if process.Rough() {
 			advice += " That depth is approximate, as the nose does most of the cutting."
 		}
 	}
-	const sameSpeed = 0.05
-	if known && math.Abs(cut.SpeedRPM/r.job.Cutting.SpeedRPM-1) < sameSpeed {
-		if rpm := r.stableSpeedRPM(mode, frequencyError); rpm > 0 && math.Abs(rpm/cut.SpeedRPM-1) > 0.01 {
+	if known && math.Abs(cut.SpeedRPM/r.job.Cutting.SpeedRPM-1) < jobSpeedTolerance {
+		if rpm := r.stableSpeedRPM(mode, frequencyError); rpm > 0 && math.Abs(rpm/cut.SpeedRPM-1) > minSpeedChange {
 			advice += fmt.Sprintf(" Or try %.0f rpm.", rpm)
 		}
 	}
@@ -91,32 +113,31 @@ func (r *Reviewer) knownMode(cut *result.Cut) (mode modal.Mode, frequencyError f
 	if r.job.Mode != nil {
 		return modal.Mode(*r.job.Mode), 0, true
 	}
-	if mode, ok = modeOf(func(field model.Field) (result.Parameter, bool) { return r.learned(cut, field) }); !ok {
+	if mode, ok = modeOf(func(field model.Field) (result.Parameter, bool) { return r.baselineParameter(cut, field) }); !ok {
 		return mode, 0, false
 	}
-	frequency, _ := r.learned(cut, model.FrequencyHz)
+	frequency, _ := r.baselineParameter(cut, model.FrequencyHz)
 	// The stiffness of the cut shifts the mode by up to its damping ratio or so.
 	return mode, math.Hypot(frequency.StdError/frequency.Value, mode.DampingRatio/2), true
 }
 
+// modeOf builds a mode from the parameters that find returns, and reports whether they are all
+// known and describe the structure.
 func modeOf(find func(field model.Field) (result.Parameter, bool)) (modal.Mode, bool) {
-	frequency, a := find(model.FrequencyHz)
-	damping, b := find(model.DampingRatio)
-	compliance, c := find(model.ComplianceUMN)
-	// Under this, the fit shows the chatter and not the structure.
-	const leastDamping = 0.005
+	frequency, hasFrequency := find(model.FrequencyHz)
+	damping, hasDamping := find(model.DampingRatio)
+	compliance, hasCompliance := find(model.ComplianceUMN)
 	mode := modal.Mode{FrequencyHz: frequency.Value, DampingRatio: damping.Value, StiffnessNUM: 1 / compliance.Value}
-	return mode, a && b && c && damping.Value >= leastDamping
+	return mode, hasFrequency && hasDamping && hasCompliance && damping.Value >= minStructuralDamping
 }
 
-// stableSpeedRPM returns a speed near the job's that lies safely between two lobes, or 0.
+// stableSpeedRPM returns a speed near the job's that lies safely between two stability lobes,
+// or 0 if there is none.
 func (r *Reviewer) stableSpeedRPM(mode modal.Mode, frequencyError float64) float64 {
 	if r.stableRPM == nil {
 		lobes, speedRPM := modal.Sample(mode).Lobes(), r.job.Cutting.SpeedRPM
 		process := modal.Cut{Radial: r.job.Material.Radial, Conditions: r.job.Conditions(), EnteringAngleDeg: r.job.Cutting.EnteringAngleDeg}
-		// Whatever the force law says, the cut is past the limit at this speed.
-		const past = 1.2
-		rpm, _ := lobes.StableSpeedRPM(speedRPM, max(process.StiffnessNUM(), past*lobes.At(speedRPM).StiffnessNUM), frequencyError)
+		rpm, _ := lobes.StableSpeedRPM(speedRPM, max(process.StiffnessNUM(), assumedOverload*lobes.At(speedRPM).StiffnessNUM), frequencyError)
 		r.stableRPM = &rpm
 	}
 	return *r.stableRPM

@@ -10,76 +10,79 @@ import (
 	"cutwatch/result"
 )
 
-// watched are the parameters that have a learned range.
-var watched = []struct {
+// driftSDs is the half-width of a parameter's normal range, in standard deviations. It is so
+// large because an SD estimated from five cuts can be a third of the true one.
+const driftSDs = 5
+
+// driftParameters are the fitted parameters whose normal range is learned from the baseline.
+var driftParameters = []struct {
 	key   string
 	field model.Field
-	// leastShare is the narrowest half-width of the range: what warming up and
-	// loading another part may do to a sound set-up, by our assumption.
-	leastShare float64
-	// Compliance goes as the parameter to this power.
-	power float64
+	// minHalfWidth is the least half-width of the range, as a share of the value. It is our
+	// assumption of what warming up and loading another part may do to a sound set-up.
+	minHalfWidth float64
+	// The compliance is proportional to the parameter raised to complianceExponent.
+	complianceExponent float64
 }{
 	{model.FrequencyKey, model.FrequencyHz, 0.03, -2},
 	{model.ComplianceKey, model.ComplianceUMN, 0.1, 1},
 }
 
-// reviewDrift compares the fit with those of the baseline, and returns how much
-// softer the set-up has become.
-func (r *Reviewer) reviewDrift(cut *result.Cut) (softer change) {
-	// Chatter runs above the mode, and pulls the fit with it.
-	if chatters(cut) {
-		return softer
+// reviewDrift compares the cut's fitted parameters with the baseline's, and returns the factor
+// by which the compliance has risen.
+func (r *Reviewer) reviewDrift(cut *result.Cut) (loosening deflectionRise) {
+	// Chatter has a frequency above the mode's, which biases the fit.
+	if hasChatter(cut) {
+		return loosening
 	}
-	for _, w := range watched {
-		p, fitted := parameter(cut, w.field)
-		good, learned := r.learned(cut, w.field)
-		if !fitted || !learned {
+	for _, w := range driftParameters {
+		p, fitted := fittedParameter(cut, w.field)
+		good, hasBaseline := r.baselineParameter(cut, w.field)
+		if !fitted || !hasBaseline {
 			continue
 		}
-		// A deviation from five cuts can be a third of the true one, hence so many of them.
-		const deviations = 5
-		reach := max(w.leastShare*good.Value, deviations*math.Hypot(good.StdError, p.StdError))
-		d := result.Drift{Parameter: w.key, Value: p.Value, Low: max(0, good.Value-reach), High: good.Value + reach}
+		halfWidth := max(w.minHalfWidth*good.Value, driftSDs*math.Hypot(good.StdError, p.StdError))
+		d := result.Drift{Parameter: w.key, Value: p.Value, Low: max(0, good.Value-halfWidth), High: good.Value + halfWidth}
 		if d.Value < d.Low || d.Value > d.High {
-			factor := math.Pow(p.Value/good.Value, w.power)
+			factor := math.Pow(p.Value/good.Value, w.complianceExponent)
 			d.Cause = "the set-up is stiffer or lighter than the one that was taught"
 			if factor > 1 {
-				softer = change{max(factor, softer.factor), r.traits.Loosened.Text, r.traits.Loosened.Advice}
-				d.Cause = softer.cause
+				loosening = deflectionRise{max(factor, loosening.factor), r.traits.Loosened.Text, r.traits.Loosened.Advice}
+				d.Cause = loosening.cause
 			}
 		}
 		cut.Drift = append(cut.Drift, d)
 	}
-	return softer
+	return loosening
 }
 
-// parameter returns a value of a sound fit.
-func parameter(cut *result.Cut, field model.Field) (result.Parameter, bool) {
+// fittedParameter returns a parameter of the cut's fit, and reports whether the fit is good
+// and the value larger than its standard error.
+func fittedParameter(cut *result.Cut, field model.Field) (result.Parameter, bool) {
 	p := field(model.ParametersOf(cut.Fit))
 	if p == nil || !cut.Fit.OK {
 		return result.Parameter{}, false
 	}
-	return *p, plausible(p.Value) && p.StdError >= 0 && p.StdError < p.Value
+	return *p, isPlausible(p.Value) && p.StdError >= 0 && p.StdError < p.Value
 }
 
-// learned returns a parameter's mean over the baseline, with how far one more
-// good cut may lie from it.
-func (r *Reviewer) learned(cut *result.Cut, field model.Field) (result.Parameter, bool) {
-	var values, errors []float64
+// baselineParameter returns a parameter's mean over the baseline cuts of the same tool. Its
+// StdError is that of a prediction for one more good cut.
+func (r *Reviewer) baselineParameter(cut *result.Cut, field model.Field) (result.Parameter, bool) {
+	var values, stdErrors []float64
 	for i := range r.history.Baseline {
 		good := &r.history.Baseline[i]
-		if p, ok := parameter(good, field); ok && sameTool(good, cut) {
-			values, errors = append(values, p.Value), append(errors, p.StdError)
+		if p, ok := fittedParameter(good, field); ok && sameTool(good, cut) {
+			values, stdErrors = append(values, p.Value), append(stdErrors, p.StdError)
 		}
 	}
 	if len(values) == 0 {
 		return result.Parameter{}, false
 	}
 	n := float64(len(values))
-	learned := result.Parameter{Value: stat.Mean(values, nil), StdError: dsp.Median(errors) / math.Sqrt(n)}
+	mean := result.Parameter{Value: stat.Mean(values, nil), StdError: dsp.Median(stdErrors) / math.Sqrt(n)}
 	if n > 1 {
-		learned.StdError = max(learned.StdError, stat.StdDev(values, nil)*math.Sqrt(1+1/n))
+		mean.StdError = max(mean.StdError, stat.StdDev(values, nil)*math.Sqrt(1+1/n))
 	}
-	return learned, true
+	return mean, true
 }

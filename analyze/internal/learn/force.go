@@ -9,6 +9,10 @@ import (
 	"cutwatch/result"
 )
 
+// significantSDs is how many standard errors a force, or a rise in force, must exceed to count
+// as more than noise. It is the customary three-sigma rule.
+const significantSDs = 3
+
 // direction names a component of the cutting force.
 type direction string
 
@@ -18,7 +22,8 @@ const (
 	tangential direction = "tangential"
 )
 
-func (d direction) of(f result.Forces) float64 {
+// magnitudeN returns the size of this component of the forces, or 0 if it was not measured.
+func (d direction) magnitudeN(f result.Forces) float64 {
 	component := f.Radial
 	switch d {
 	case axial:
@@ -43,18 +48,17 @@ func (d direction) law(m job.Material) cutting.Law {
 	return m.Radial
 }
 
-// measuredN returns a cut's mean force, or 0 where it does not stand clear of its error.
+// measuredN returns a cut's mean force, or 0 if that is not significantly above zero.
 func (d direction) measuredN(cut *result.Cut) float64 {
-	const deviations = 3
-	if forceN := d.of(cut.ForceN); plausible(forceN) && forceN > deviations*d.of(cut.ForceStdErrorN) {
+	if forceN := d.magnitudeN(cut.ForceN); isPlausible(forceN) && forceN > significantSDs*d.magnitudeN(cut.ForceStdErrorN) {
 		return forceN
 	}
 	return 0
 }
 
-// telling returns the measured direction that wear raises most, beside what
-// extra stock does.
-func telling(cut *result.Cut) (direction, bool) {
+// wearSensitiveAxis returns the measured direction whose force responds most to wear, relative
+// to its response to extra stock.
+func wearSensitiveAxis(cut *result.Cut) (direction, bool) {
 	for _, d := range []direction{radial, axial, tangential} {
 		if d.measuredN(cut) > 0 {
 			return d, true

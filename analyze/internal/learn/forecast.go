@@ -11,25 +11,50 @@ import (
 )
 
 const (
-	// A forecast warns once the first bad part is at least soonChance likely
-	// within soonParts. That leaves five parts in hand when the trend steepens.
+	// A forecast warns once the probability of a bad part within soonParts reaches soonChance.
+	// That still gives five parts' notice when the trend steepens.
 	soonParts, soonChance = 12, 0.25
-	// horizonParts is as far as a trend is followed.
+	// horizonParts is how far ahead a trend is extrapolated.
 	horizonParts = 1000
-	// flukeChance is how often noise alone may pass for a trend in one test.
-	// Several are made on every cut, for months.
-	flukeChance = 2e-5
+	// trendSignificance is the probability that one test takes noise for a trend. It is so
+	// small because several tests are made on every cut, for months.
+	trendSignificance = 2e-5
+	// minRelativeScatter is a floor under the scatter between cuts, as a share of the value.
+	// No prediction repeats better than this.
+	minRelativeScatter = 0.005
+	// maxMisfit is the most that the residuals of a line may exceed the noise between
+	// neighbouring cuts. Beyond it, the values hold an outlier or a bend, and the line is no
+	// guide.
+	maxMisfit = 2.5
+	// noiseWindowCuts is how many of the latest cuts give the noise. More would estimate it
+	// better, but follow a change in it more slowly.
+	noiseWindowCuts = 60
 )
 
-// windows are the numbers of latest cuts through which a line is tried. Short
-// ones see a sudden steepening, and long ones a slow creep.
-var windows = []int{5, 7, 10, 15, 25, 40, 70, 120, result.HistoryCuts + 1}
+// A trend is extrapolated as equally likely scenarios, one for each quantile of its slope. The
+// values are our assumptions.
+const (
+	scenarios = 11
+	// wearRateSD is the relative uncertainty of the future slope, added to the fit's own
+	// because wear does not keep a constant rate.
+	wearRateSD = 0.15
+	// Wear accelerates at the end of a tool's life. So do the scenarios whose slope is over
+	// accelerateAboveSDs above the mean. For each further SD, their mean slope grows by
+	// accelerationPerSD times itself over the length of the fitted window.
+	accelerateAboveSDs, accelerationPerSD = 0.8, 4
+)
 
-// crossing holds, for each number of further parts from one, the chance that one
-// of them is over the limit. It ends where that is all but sure.
-type crossing []float64
+// trendWindows are the numbers of latest cuts to which a line is fitted. Short windows detect
+// a sudden steepening, and long ones a slow drift.
+var trendWindows = []int{5, 7, 10, 15, 25, 40, 70, 120, result.HistoryCuts + 1}
 
-func (c crossing) within(parts int) float64 {
+// failureCurve is the cumulative distribution of the first bad part: element i is the
+// probability that one of the next i+1 parts is out of tolerance. It ends once that is almost
+// certain.
+type failureCurve []float64
+
+// within returns the probability of a bad part among the next so many.
+func (c failureCurve) within(parts int) float64 {
 	if len(c) == 0 {
 		return 0
 	}
@@ -37,7 +62,7 @@ func (c crossing) within(parts int) float64 {
 }
 
 // partsLeft returns how many parts come before the given chance is reached.
-func (c crossing) partsLeft(chance float64) float64 {
+func (c failureCurve) partsLeft(chance float64) float64 {
 	for parts, reached := range c {
 		if reached >= chance {
 			return float64(parts)
@@ -46,38 +71,43 @@ func (c crossing) partsLeft(chance float64) float64 {
 	return horizonParts
 }
 
-// reviewForecasts follows each quantity's trend to its limit.
-func (r *Reviewer) reviewForecasts(cut *result.Cut) map[result.Quantity]crossing {
+// isSoonerThan compares the median numbers of parts left. A nil curve never fails.
+func (c failureCurve) isSoonerThan(other failureCurve) bool {
+	return c.partsLeft(0.5) < other.partsLeft(0.5)
+}
+
+// reviewForecasts extrapolates each quantity's trend to its tolerance limits, and adds a
+// forecast to the cut for each quantity that has a significant trend.
+func (r *Reviewer) reviewForecasts(cut *result.Cut) map[result.Quantity]failureCurve {
 	if cut.Live {
 		return nil
 	}
-	crossings := map[result.Quantity]crossing{}
+	failureCurves := map[result.Quantity]failureCurve{}
 	cuts := append(r.sinceToolChange(cut), cut)
 	for _, q := range result.Quantities() {
 		p := cut.Prediction(q)
-		if !trustworthy(cut, p) || p.PViolation == nil || !holds(p, p.Value) {
+		if !isReliable(cut, p) || p.PViolation == nil || !withinLimits(p, p.Value) {
 			continue
 		}
 		values := r.series(q, cuts)
-		var soonest crossing
+		var soonest failureCurve
 		for side, limit := range []*float64{p.Limit, p.LowerLimit} {
 			if limit == nil {
 				continue
 			}
-			// The excess over either limit rises towards zero.
+			// The sign is such that the excess is negative inside the tolerance, for the upper
+			// limit and the lower one alike.
 			excess := make([]float64, len(values))
 			for i, value := range values {
 				excess[i] = (value - *limit) * float64(1-2*side)
 			}
-			// No prediction repeats better than this share of its value.
-			const leastScatter = 0.005
-			c := soonestCrossing(excess, leastScatter*max(math.Abs(p.Value), math.Abs(*limit), verdict.LeastUM), r.cutsPerPart())
-			if c.partsLeft(0.5) < soonest.partsLeft(0.5) {
+			c := soonestFailure(excess, minRelativeScatter*max(math.Abs(p.Value), math.Abs(*limit), verdict.MinValueUM), r.cutsPerPart())
+			if c.isSoonerThan(soonest) {
 				soonest = c
 			}
 		}
 		if soonest != nil {
-			crossings[q] = soonest
+			failureCurves[q] = soonest
 			cut.Forecasts = append(cut.Forecasts, result.Forecast{
 				Quantity:  q,
 				PartsLeft: result.Interval{Value: soonest.partsLeft(0.5), Low: soonest.partsLeft(verdict.PassChance), High: soonest.partsLeft(verdict.FailChance)},
@@ -85,15 +115,16 @@ func (r *Reviewer) reviewForecasts(cut *result.Cut) map[result.Quantity]crossing
 			})
 		}
 	}
-	return crossings
+	return failureCurves
 }
 
-func trustworthy(cut *result.Cut, p *result.Prediction) bool {
-	return p != nil && p.Reason == "" && verdict.Finite(p.ModelValue) && !cut.Incomplete && !chatters(cut)
+// isReliable reports whether a prediction of a cut may be used for a trend.
+func isReliable(cut *result.Cut, p *result.Prediction) bool {
+	return p != nil && p.Reason == "" && verdict.Finite(p.ModelValue) && !cut.Incomplete && !hasChatter(cut)
 }
 
-// series returns the cuts' values under the last one's calibration, so that a
-// new gauge reading makes no step. An edit of the job starts it again.
+// series returns the cuts' values with the last cut's calibration applied to all of them, so
+// that a new gauge reading causes no step. An edit of the job restarts the series.
 func (r *Reviewer) series(q result.Quantity, cuts []*result.Cut) []float64 {
 	s, last := verdict.ScaleOf(q), cuts[len(cuts)-1]
 	correction := s.FromUM(last.Prediction(q).Value) - s.FromUM(last.Prediction(q).ModelValue)
@@ -101,7 +132,7 @@ func (r *Reviewer) series(q result.Quantity, cuts []*result.Cut) []float64 {
 	for _, c := range cuts {
 		if c.JobVersion != last.JobVersion {
 			values = values[:0]
-		} else if p := c.Prediction(q); trustworthy(c, p) {
+		} else if p := c.Prediction(q); isReliable(c, p) {
 			values = append(values, s.ToUM(s.FromUM(p.ModelValue)+correction))
 		}
 	}
@@ -120,24 +151,26 @@ func (r *Reviewer) cutsPerPart() int {
 	return 1
 }
 
-// soonestCrossing returns that of the most pressing rise among the windows, or nil.
-func soonestCrossing(excess []float64, leastSD float64, cutsPerPart int) (soonest crossing) {
-	if len(excess) < windows[0] {
+// soonestFailure fits a line to each window of the excess over a limit. Among the lines that
+// rise significantly, it returns the failure curve of the one that reaches the limit first, or
+// nil if there is none.
+func soonestFailure(excess []float64, minSD float64, cutsPerPart int) (soonest failureCurve) {
+	if len(excess) < trendWindows[0] {
 		return nil
 	}
-	noiseSD, noiseFreedom := jitter(excess)
-	noiseSD = max(noiseSD, leastSD)
-	for _, window := range windows {
+	noiseSD, noiseDOF := estimateNoise(excess)
+	noiseSD = max(noiseSD, minSD)
+	for _, window := range trendWindows {
 		n := min(window, len(excess))
 		recent := excess[len(excess)-n:]
 		t := fitTrend(recent)
-		// A step or a stray part is no trend, and a line that misses the bend is no guide.
-		const mostMisfit = 2.5
-		steady := t.scatterSD < mostMisfit*noiseSD && square(t.slope)*t.spread() > explainedByStep(recent, t.mean)
+		// The values count as a trend only if the line fits them well, and better than a
+		// single step does.
+		isLinear := t.scatterSD < maxMisfit*noiseSD && square(t.slope)*t.sumOfSquaresX() > explainedByStep(recent, t.mean)
 		t.scatterSD = max(t.scatterSD, noiseSD)
-		noise := distuv.StudentsT{Sigma: t.slopeSD(), Nu: max(float64(n-2), noiseFreedom)}
-		if steady && noise.Survival(t.slope) < flukeChance {
-			if c := t.crossing(cutsPerPart); c.partsLeft(0.5) < soonest.partsLeft(0.5) {
+		noise := distuv.StudentsT{Sigma: t.slopeSD(), Nu: max(float64(n-2), noiseDOF)}
+		if isLinear && noise.Survival(t.slope) < trendSignificance {
+			if c := t.extrapolate(cutsPerPart); c.isSoonerThan(soonest) {
 				soonest = c
 			}
 		}
@@ -148,17 +181,19 @@ func soonestCrossing(excess []float64, leastSD float64, cutsPerPart int) (soones
 	return soonest
 }
 
-// jitter returns the scatter of the latest values about their neighbours, which
-// neither a trend nor a step inflates, and its degrees of freedom.
-func jitter(values []float64) (sd, freedom float64) {
-	const latest = 60
-	values = values[max(0, len(values)-latest):]
-	bends := make([]float64, len(values)-2)
-	for i := range bends {
-		bends[i] = math.Abs(values[i] - 2*values[i+1] + values[i+2])
+// estimateNoise returns the standard deviation of the noise in the latest values, and its
+// degrees of freedom. It uses the median absolute second difference, which neither a trend nor
+// a step inflates.
+func estimateNoise(values []float64) (sd, dof float64) {
+	values = values[max(0, len(values)-noiseWindowCuts):]
+	secondDifferences := make([]float64, len(values)-2)
+	for i := range secondDifferences {
+		secondDifferences[i] = math.Abs(values[i] - 2*values[i+1] + values[i+2])
 	}
-	const medianOfBend = 0.6745 * 2.4495 // of |N(0, 6)|
-	return dsp.Median(bends) / medianOfBend, float64(len(bends)) / 2
+	// A second difference of unit noise has an SD of √6, and the median of a normal variable's
+	// size is 0.6745 SD.
+	const medianPerSD = 0.6745 * 2.4495
+	return dsp.Median(secondDifferences) / medianPerSD, float64(len(secondDifferences)) / 2
 }
 
 // explainedByStep returns the sum of squares that the best single step accounts for.
@@ -180,7 +215,7 @@ func fitTrend(values []float64) trend {
 	middle := (t.n - 1) / 2
 	for i, value := range values {
 		t.mean += value / t.n
-		t.slope += value * (float64(i) - middle) / t.spread()
+		t.slope += value * (float64(i) - middle) / t.sumOfSquaresX()
 	}
 	for i, value := range values {
 		t.scatterSD += square(value-t.mean-t.slope*(float64(i)-middle)) / (t.n - 2)
@@ -189,30 +224,29 @@ func fitTrend(values []float64) trend {
 	return t
 }
 
-func (t trend) spread() float64 { return t.n * (t.n*t.n - 1) / 12 }
+// sumOfSquaresX returns the sum of squares of the cuts' indices about their mean.
+func (t trend) sumOfSquaresX() float64 { return t.n * (t.n*t.n - 1) / 12 }
 
-func (t trend) slopeSD() float64 { return t.scatterSD / math.Sqrt(t.spread()) }
+func (t trend) slopeSD() float64 { return t.scatterSD / math.Sqrt(t.sumOfSquaresX()) }
 
-// crossing follows the line ahead. Scatter takes a part over the limit well
-// before the line itself gets there.
-func (t trend) crossing(cutsPerPart int) crossing {
-	// Wear does not keep its pace: we allow this share beside the fit's own error.
-	const paceSD, slopes = 0.15, 11
-	var slope, climb, allGood [slopes]float64
-	for i := range slopes {
-		z := distuv.UnitNormal.Quantile((float64(i) + 0.5) / slopes)
-		slope[i], allGood[i] = t.slope+z*t.slopeSD(), 1
-		slope[i] *= math.Exp(z * paceSD)
-		// A tool's last stretch steepens, as the fastest futures do here.
-		climb[i] = 4 * max(0, z-0.8) / t.n
+// extrapolate returns the failure curve of the line. It includes the scatter, which takes a
+// part over the limit well before the line itself gets there.
+func (t trend) extrapolate(cutsPerPart int) failureCurve {
+	var slope, acceleration, survival [scenarios]float64
+	for i := range scenarios {
+		z := distuv.UnitNormal.Quantile((float64(i) + 0.5) / scenarios)
+		slope[i], survival[i] = t.slope+z*t.slopeSD(), 1
+		slope[i] *= math.Exp(z * wearRateSD)
+		acceleration[i] = accelerationPerSD * max(0, z-accelerateAboveSDs) / t.n
 	}
+	// The variance of a fitted line at its last point is about 4/n times that of the scatter.
 	now, sd := t.mean+t.slope*(t.n-1)/2, t.scatterSD*math.Sqrt(1+4/t.n)
-	var c crossing
+	var c failureCurve
 	for cuts := 1; len(c) < horizonParts && c.within(horizonParts) < verdict.FailChance; cuts++ {
 		chance := 0.0
-		for i := range slopes {
-			allGood[i] *= verdict.NormalBelow(-(now + slope[i]*float64(cuts)*(1+climb[i]*float64(cuts))) / sd)
-			chance += (1 - allGood[i]) / slopes
+		for i := range scenarios {
+			survival[i] *= verdict.NormalCDF(-(now + slope[i]*float64(cuts)*(1+acceleration[i]*float64(cuts))) / sd)
+			chance += (1 - survival[i]) / scenarios
 		}
 		if cuts%cutsPerPart == 0 {
 			c = append(c, chance)

@@ -1,9 +1,10 @@
-// Package learn holds what is learned over cuts: the calibration by gauge
-// readings, the baseline of good cuts, drift, forecasts and tool wear. It
-// reviews each cut against those, and works out its load.
+// Package learn holds what is learned over many cuts: the calibration by gauge readings, the
+// baseline of good cuts, drift of the fitted parameters, forecasts of when a tolerance will be
+// exceeded, and tool wear. A [Reviewer] checks each cut against those, and works out its
+// power, clamping margin and edge stress.
 //
-// All of it is a pure function of the job, the history and the cut, so a cut
-// that is analysed twice is judged the same.
+// All of it is a pure function of the job, the history and the cut, so a cut that is analysed
+// twice is judged the same.
 package learn
 
 import (
@@ -25,7 +26,8 @@ type Reviewer struct {
 	stableRPM *float64
 }
 
-// New learns what it can from the history. Without a job there are no limits.
+// New returns a reviewer for the cut that follows the history. The job may be nil, and there
+// are then no tolerances to judge by.
 func New(j *job.Job, history result.History) *Reviewer {
 	r := &Reviewer{job: j, traits: model.TraitsOf(j), history: history, calibrations: map[result.Quantity]*calibration{}}
 	for _, q := range result.Quantities() {

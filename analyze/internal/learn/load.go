@@ -21,12 +21,15 @@ func (r *Reviewer) reviewLoad(cut *result.Cut) {
 		neededN := w.Clamp().ForceN(cutting.TorqueNM(forceN, r.job.Cutting.DiameterMM))
 		cut.Workholding = &result.Workholding{NeededN: neededN, Margin: w.ClampForceN / neededN}
 	}
-	// The chip's section is known only for one finishing cutter at the job's depth.
+	// The chip's cross-section is known only for a single cutter that finishes at the job's
+	// depth.
 	if !cut.Roughing && r.traits.Cutters <= 1 {
 		cut.Chip = r.chip(cut, c)
 	}
 }
 
+// chip returns the stress on one edge from the measured forces, or nil if they do not
+// determine it.
 func (r *Reviewer) chip(cut *result.Cut, c cutting.Conditions) *result.Chip {
 	if cut.Wear != nil {
 		c.FlankWearMM = cut.Wear.FlankMM.Value
@@ -38,12 +41,13 @@ func (r *Reviewer) chip(cut *result.Cut, c cutting.Conditions) *result.Chip {
 		RadialN:     radial.measuredN(cut) / edges,
 		AxialN:      axial.measuredN(cut) / edges,
 	}
-	// One thrust force gives the other, in the proportion of their laws.
+	// If only one of the radial and axial forces is measured, the other follows from the ratio
+	// of their force laws.
 	laws := r.job.Material.Laws()
-	if book := laws.Forces(c); f.AxialN == 0 {
-		f.AxialN = f.RadialN * book.AxialN / book.RadialN
+	if modelled := laws.Forces(c); f.AxialN == 0 {
+		f.AxialN = f.RadialN * modelled.AxialN / modelled.RadialN
 	} else if f.RadialN == 0 {
-		f.RadialN = f.AxialN * book.RadialN / book.AxialN
+		f.RadialN = f.AxialN * modelled.RadialN / modelled.AxialN
 	}
 	if f.RadialN == 0 {
 		return nil

@@ -9,9 +9,9 @@ import (
 	"cutwatch/result"
 )
 
-// Review is the last step on a live or finished cut. It fills in cut.Review,
-// holds back the verdicts that the cut as a whole does not support, and names
-// the cause where the earlier cuts show one.
+// Review is the last step in analysing a live or finished cut. It fills in cut.Review,
+// withdraws the verdicts that the cut as a whole does not support, and names the cause where
+// the earlier cuts show one.
 func (r *Reviewer) Review(cut *result.Cut) {
 	cut.Review = result.Review{}
 	r.reviewChatter(cut)
@@ -20,58 +20,59 @@ func (r *Reviewer) Review(cut *result.Cut) {
 		case cut.Roughing:
 			p.Limit, p.LowerLimit, p.PViolation, p.Verdict = nil, nil, nil, ""
 		case cut.Incomplete:
-			withhold(p.Prediction, "part of the cut's data was lost")
-		case chatters(cut) && p.quantity != result.Size:
-			withhold(p.Prediction, "the cut chatters")
+			withholdPass(p.Prediction, "part of the cut's data was lost")
+		case hasChatter(cut) && p.quantity != result.Size:
+			withholdPass(p.Prediction, "the cut chatters")
 		}
 	}
 	if r.job == nil {
 		return
 	}
 	if !cut.Roughing {
-		softer := r.reviewDrift(cut)
-		trends := r.reviewForecasts(cut)
-		worn := r.reviewWear(cut, trends, softer)
-		nameCauses(cut, softer, worn)
+		loosening := r.reviewDrift(cut)
+		failureCurves := r.reviewForecasts(cut)
+		wear := r.reviewWear(cut, failureCurves, loosening)
+		nameCauses(cut, loosening, wear)
 	}
 	r.reviewLoad(cut)
 }
 
-// withhold keeps a prediction from passing. What was seen to fail still fails.
-func withhold(p *result.Prediction, reason string) {
+// withholdPass turns a pass into undecided. A failure stands.
+func withholdPass(p *result.Prediction, reason string) {
 	if p.Verdict == result.Pass {
 		p.Verdict, p.Reason = result.Undecided, reason
 	}
 }
 
-// change is something that has multiplied the deflection since the good cuts.
-// Its zero value is no change.
-type change struct {
+// deflectionRise is a cause that has multiplied the deflection by a factor since the baseline
+// cuts. Its zero value means that there is none.
+type deflectionRise struct {
 	factor        float64
 	cause, advice string
 }
 
-// noticeableFactor is the least change that is named as a cause. A smaller one
-// is within the doubt of the prediction that it would explain.
+// noticeableFactor is the least rise that is named as a cause. A smaller one is within the
+// uncertainty of the prediction that it would explain.
 const noticeableFactor = 1.2
 
-// nameCauses puts what has changed before what the model's budget shows. An oval
-// blank may be the largest term in every part, good or bad.
-func nameCauses(cut *result.Cut, softer, worn change) {
-	greatest := softer
-	if worn.factor > softer.factor {
-		greatest = worn
+// nameCauses gives each prediction its cause. Chatter, a loosened set-up and tool wear come
+// before the largest term of the model's error budget, because that term, such as an oval
+// blank, may be the same in good parts and bad.
+func nameCauses(cut *result.Cut, loosening, wear deflectionRise) {
+	greatest := loosening
+	if wear.factor > loosening.factor {
+		greatest = wear
 	}
 	for _, p := range predictions(cut) {
 		switch {
-		case chatters(cut) && p.quantity != result.Size:
+		case hasChatter(cut) && p.quantity != result.Size:
 			p.Cause = fmt.Sprintf("the cut chatters at %.0f Hz", cut.Chatter.FrequencyHz)
-			if softer.factor >= noticeableFactor {
-				p.Cause += ", and " + softer.cause
+			if loosening.factor >= noticeableFactor {
+				p.Cause += ", and " + loosening.cause
 			}
 			p.Advice = cut.Chatter.Advice
 		case greatest.factor < noticeableFactor || p.Verdict == result.Pass || p.PViolation == nil:
-		case p.Cause == "" || holds(p.Prediction, p.Value/greatest.factor):
+		case p.Cause == "" || withinLimits(p.Prediction, p.Value/greatest.factor):
 			p.Cause, p.Advice = greatest.cause, greatest.advice
 		default:
 			p.Cause = greatest.cause + ", and " + p.Cause
@@ -80,17 +81,18 @@ func nameCauses(cut *result.Cut, softer, worn change) {
 	}
 }
 
-// holds reports whether a value lies within a prediction's limits.
-func holds(p *result.Prediction, valueUM float64) bool {
+// withinLimits reports whether a value lies within a prediction's limits.
+func withinLimits(p *result.Prediction, valueUM float64) bool {
 	return (p.Limit == nil || valueUM <= *p.Limit) && (p.LowerLimit == nil || valueUM >= *p.LowerLimit)
 }
 
+// prediction is a prediction together with the quantity that it is of.
 type prediction struct {
 	*result.Prediction
 	quantity result.Quantity
 }
 
-// predictions returns those of the cut and of its steps, each once.
+// predictions returns the predictions of the cut and of its steps, without duplicates.
 func predictions(cut *result.Cut) []prediction {
 	var all []prediction
 	add := func(of ...*result.Prediction) {
@@ -107,9 +109,10 @@ func predictions(cut *result.Cut) []prediction {
 	return all
 }
 
-func chatters(cut *result.Cut) bool { return cut.Chatter != nil && cut.Chatter.Detected }
+func hasChatter(cut *result.Cut) bool { return cut.Chatter != nil && cut.Chatter.Detected }
 
-// sinceToolChange returns the earlier finishing cuts of the edge that makes this one.
+// sinceToolChange returns the earlier finishing cuts that were made with the same cutting edge
+// as this one.
 func (r *Reviewer) sinceToolChange(cut *result.Cut) []*result.Cut {
 	var cuts []*result.Cut
 	for i := range r.history.Cuts {
@@ -120,25 +123,28 @@ func (r *Reviewer) sinceToolChange(cut *result.Cut) []*result.Cut {
 	return cuts
 }
 
-// sameTool gives a cut whose tool is unknown the benefit of the doubt, so that
-// a controller that drops out does not make a worn tool fresh.
+// sameTool reports whether two cuts used the same tool. An unknown tool matches any, so that
+// losing the connection to the controller does not reset the wear.
 func sameTool(a, b *result.Cut) bool { return a.Tool == b.Tool || a.Tool == "" || b.Tool == "" }
 
 // conditions returns a cut's own settings, or the job's where it has none.
 func (r *Reviewer) conditions(cut *result.Cut) cutting.Conditions {
 	c := r.job.Conditions()
-	if plausible(cut.DepthMM) {
+	if isPlausible(cut.DepthMM) {
 		c.DepthMM = cut.DepthMM
 	}
-	if plausible(cut.FeedMMRev) {
+	if isPlausible(cut.FeedMMRev) {
 		c.FeedMMRev = cut.FeedMMRev
 	}
-	if plausible(cut.SpeedRPM) {
+	if isPlausible(cut.SpeedRPM) {
 		c.SpeedMMin = cutting.SpeedMMin(r.job.Cutting.DiameterMM, cut.SpeedRPM)
 	}
 	return c
 }
 
-// plausible reports whether a physical value is above zero, and of a size at
+// isPlausible reports whether a physical value is above zero, and of a size at
 // which no arithmetic on it overflows.
-func plausible(x float64) bool { return x > 1e-9 && x < 1e9 }
+func isPlausible(x float64) bool {
+	const smallest, largest = 1e-9, 1e9
+	return x > smallest && x < largest
+}

@@ -13,7 +13,7 @@ import (
 	"cutwatch/result"
 )
 
-func TestReviewHoldsBackVerdicts(t *testing.T) {
+func TestReviewWithdrawsUnsupportedVerdicts(t *testing.T) {
 	for name, c := range map[string]struct {
 		cut       result.Cut
 		good, bad result.Verdict
@@ -23,10 +23,10 @@ func TestReviewHoldsBackVerdicts(t *testing.T) {
 		"chattering": {result.Cut{Chatter: &result.Chatter{Detected: true}}, result.Undecided, result.Fail},
 		"roughing":   {result.Cut{Roughing: true}, "", ""},
 	} {
-		j, cut := New(newShop(t, 0).job, result.History{}), c.cut
-		cut.RoundnessUM = j.Predict(result.Roundness, verdict.Estimate{ValueUM: 20})
-		cut.Steps = []result.Step{{RoundnessUM: j.Predict(result.Roundness, verdict.Estimate{ValueUM: 1})}, {RoundnessUM: cut.RoundnessUM}}
-		j.Review(&cut)
+		reviewer, cut := New(newShop(t, 0).job, result.History{}), c.cut
+		cut.RoundnessUM = reviewer.Predict(result.Roundness, verdict.Estimate{ValueUM: 20})
+		cut.Steps = []result.Step{{RoundnessUM: reviewer.Predict(result.Roundness, verdict.Estimate{ValueUM: 1})}, {RoundnessUM: cut.RoundnessUM}}
+		reviewer.Review(&cut)
 		good := cut.Steps[0].RoundnessUM
 		if good.Verdict != c.good || cut.RoundnessUM.Verdict != c.bad || (good.Reason != "") != (c.good == result.Undecided) || (good.Limit == nil) != cut.Roughing {
 			t.Errorf("%s: %+v and %+v", name, good, cut.RoundnessUM)
@@ -85,7 +85,7 @@ func TestChatterAdvice(t *testing.T) {
 		}).Chatter.Advice
 	}
 	s := newShop(t, 0)
-	if got := advice(s); got != lighterCut {
+	if got := advice(s); got != generalChatterAdvice {
 		t.Errorf("without a mode: %q", got)
 	}
 	s.job.Mode = &job.Mode{FrequencyHz: 900, DampingRatio: 0.02, StiffnessNUM: 4}
@@ -93,7 +93,7 @@ func TestChatterAdvice(t *testing.T) {
 		t.Errorf("with dense lobes: %q", got)
 	}
 	s.job.Mode.StiffnessNUM = 600
-	if got := advice(s); got != lighterCut {
+	if got := advice(s); got != generalChatterAdvice {
 		t.Errorf("with a mode that could not chatter: %q", got)
 	}
 	s.job.Mode, s.job.Cutting.SpeedRPM = &job.Mode{FrequencyHz: 150, DampingRatio: 0.02, StiffnessNUM: 4}, 2500
@@ -102,7 +102,7 @@ func TestChatterAdvice(t *testing.T) {
 	}
 }
 
-func TestAHeavyCutMayBeLoud(t *testing.T) {
+func TestAHeavyCutMayVibrateMoreWithoutChatter(t *testing.T) {
 	s := newShop(t, 0)
 	s.history.Baseline = []result.Cut{{ForceN: result.Forces{Radial: new(30.0)}}}
 	for _, c := range []struct {
@@ -134,10 +134,10 @@ func TestNonsenseNeverGivesNaN(t *testing.T) {
 				ForceN: result.Forces{Radial: new(draw()), Tangential: new(draw())}, ForceStdErrorN: result.Forces{Radial: new(draw())},
 				Fit: &result.Fit{OK: true, Parameters: map[string]result.Parameter{"natural_frequency_hz": {Value: draw(), StdError: draw()}}},
 			}
-			j := New(s.job, s.history)
-			p := j.Predict(q, verdict.Estimate{ValueUM: draw(), ScatterSD: draw(), BiasSD: draw()})
+			reviewer := New(s.job, s.history)
+			p := reviewer.Predict(q, verdict.Estimate{ValueUM: draw(), ScatterSD: draw(), BiasSD: draw()})
 			*map[result.Quantity]**result.Prediction{result.Roundness: &cut.RoundnessUM, result.Ra: &cut.RaUM, result.Size: &cut.SizeUM}[q] = p
-			j.Review(&cut)
+			reviewer.Review(&cut)
 			if _, err := json.Marshal([]any{cut.Review, p}); err != nil || p != nil && !(p.Low <= p.Value && p.Value <= p.High) {
 				r.Fatalf("%v: %+v, %+v", err, p, cut.Review)
 			}
@@ -150,23 +150,23 @@ func TestNonsenseNeverGivesNaN(t *testing.T) {
 // BenchmarkFullHistory times the first estimate of a cut, and each later one.
 func BenchmarkFullHistory(b *testing.B) {
 	s := newShop(b, 0)
-	fill := func(j *Reviewer, c *result.Cut) {
-		c.ForceN.Radial = new(s.about(30, 0.03))
-		c.RoundnessUM = j.Predict(result.Roundness, verdict.Estimate{ValueUM: s.about(3, 0.05)})
-		c.RaUM = j.Predict(result.Ra, verdict.Estimate{ValueUM: s.about(1, 0.05)})
-		c.SizeUM = j.Predict(result.Size, verdict.Estimate{ValueUM: s.about(-5, 0.05)})
+	fill := func(reviewer *Reviewer, c *result.Cut) {
+		c.ForceN.Radial = new(s.withScatter(30, 0.03))
+		c.RoundnessUM = reviewer.Predict(result.Roundness, verdict.Estimate{ValueUM: s.withScatter(3, 0.05)})
+		c.RaUM = reviewer.Predict(result.Ra, verdict.Estimate{ValueUM: s.withScatter(1, 0.05)})
+		c.SizeUM = reviewer.Predict(result.Size, verdict.Estimate{ValueUM: s.withScatter(-5, 0.05)})
 	}
 	for i := range result.HistoryCuts {
 		c, q := s.cut(fill), result.Quantities()[i%3]
-		s.history.Gauged = append(s.history.Gauged, result.Gauged{Cut: c, Reading: result.Reading{Quantity: q, ValueUM: s.about(c.Prediction(q).ModelValue, 0.1)}})
+		s.history.Gauged = append(s.history.Gauged, result.Gauged{Cut: c, Reading: result.Reading{Quantity: q, ValueUM: s.withScatter(c.Prediction(q).ModelValue, 0.1)}})
 	}
-	j := New(s.job, s.history)
-	for name, reviewer := range map[string]func() *Reviewer{"first": func() *Reviewer { return New(s.job, s.history) }, "later": func() *Reviewer { return j }} {
+	reviewer := New(s.job, s.history)
+	for name, newReviewer := range map[string]func() *Reviewer{"first": func() *Reviewer { return New(s.job, s.history) }, "later": func() *Reviewer { return reviewer }} {
 		b.Run(name, func(b *testing.B) {
 			for b.Loop() {
-				j, c := reviewer(), result.Cut{Live: true, DurationS: 3, JobVersion: "1"}
-				fill(j, &c)
-				j.Review(&c)
+				reviewer, c := newReviewer(), result.Cut{Live: true, DurationS: 3, JobVersion: "1"}
+				fill(reviewer, &c)
+				reviewer.Review(&c)
 			}
 		})
 	}

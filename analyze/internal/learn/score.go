@@ -7,9 +7,9 @@ import (
 	"cutwatch/result"
 )
 
-// Scores tells how the predictions did, for each quantity that has readings.
-// A cut's prediction was fixed before its part was gauged, so the score is
-// that of true forecasts. Slips count until they are withdrawn.
+// Scores compares predictions with gauge readings, for each quantity that has readings. A
+// cut's prediction was fixed before its part was gauged, so the scores are out of sample. A
+// mistaken reading counts until it is withdrawn.
 func Scores(gauged []result.Gauged) []result.Score {
 	var scores []result.Score
 	for _, q := range result.Quantities() {

@@ -15,7 +15,7 @@ import (
 
 var runs = flag.Int("runs", 20, "seeded runs in each campaign")
 
-// shop makes cuts from made-up estimates, and keeps their history as the daemon does.
+// shop makes cuts from invented estimates, and keeps their history as the daemon does.
 type shop struct {
 	*rand.Rand
 	t       testing.TB
@@ -37,7 +37,8 @@ func newShop(t testing.TB, seed int) *shop {
 	return &shop{Rand: rand.New(rand.NewPCG(7, uint64(seed))), t: t, job: j, now: time.Date(2026, 1, 5, 7, 0, 0, 0, time.UTC)}
 }
 
-// cut finishes one cut, whose signals are whatever fill gives it.
+// cut reviews one finished cut and adds it to the history. Its forces and predictions are set
+// by fill.
 func (s *shop) cut(fill func(*Reviewer, *result.Cut)) result.Cut {
 	s.t.Helper()
 	s.now = s.now.Add(time.Minute)
@@ -45,9 +46,9 @@ func (s *shop) cut(fill func(*Reviewer, *result.Cut)) result.Cut {
 		JobVersion: s.job.Version, Start: s.now, DurationS: 10,
 		SpeedRPM: s.job.Cutting.SpeedRPM, FeedMMRev: s.job.Cutting.FeedMMRev, DepthMM: s.job.Cutting.DepthMM,
 	}
-	j := New(s.job, s.history)
-	fill(j, &c)
-	j.Review(&c)
+	reviewer := New(s.job, s.history)
+	fill(reviewer, &c)
+	reviewer.Review(&c)
 	if _, err := json.Marshal(c); err != nil {
 		s.t.Fatalf("%v: %+v", err, c)
 	}
@@ -56,34 +57,35 @@ func (s *shop) cut(fill func(*Reviewer, *result.Cut)) result.Cut {
 	return c
 }
 
-// predicted finishes a cut with one prediction.
-func (s *shop) predicted(q result.Quantity, modelUM float64) result.Cut {
+// cutWithPrediction makes a cut that has one prediction.
+func (s *shop) cutWithPrediction(q result.Quantity, modelUM float64) result.Cut {
 	s.t.Helper()
-	return s.cut(func(j *Reviewer, c *result.Cut) {
+	return s.cut(func(reviewer *Reviewer, c *result.Cut) {
 		*map[result.Quantity]**result.Prediction{result.Roundness: &c.RoundnessUM, result.Ra: &c.RaUM, result.Size: &c.SizeUM}[q] =
-			j.Predict(q, verdict.Estimate{ValueUM: modelUM})
+			reviewer.Predict(q, verdict.Estimate{ValueUM: modelUM})
 	})
 }
 
-// gauged finishes a cut and enters a reading of its part.
-func (s *shop) gauged(q result.Quantity, modelUM, readUM, errorUM float64) {
+// cutAndGauge makes a cut and enters a gauge reading of its part.
+func (s *shop) cutAndGauge(q result.Quantity, modelUM, readUM, errorUM float64) {
 	reading := result.Reading{Quantity: q, ValueUM: readUM, ErrorUM: errorUM}
-	s.history.Gauged = append(s.history.Gauged, result.Gauged{Reading: reading, Cut: s.predicted(q, modelUM)})
+	s.history.Gauged = append(s.history.Gauged, result.Gauged{Reading: reading, Cut: s.cutWithPrediction(q, modelUM)})
 }
 
-func (s *shop) next(q result.Quantity, modelUM float64) *result.Prediction {
+// predictNext returns the calibrated prediction for the next part, without cutting it.
+func (s *shop) predictNext(q result.Quantity, modelUM float64) *result.Prediction {
 	return New(s.job, s.history).Predict(q, verdict.Estimate{ValueUM: modelUM})
 }
 
-// about returns a value with a relative scatter.
-func (s *shop) about(value, share float64) float64 { return value * (1 + share*s.NormFloat64()) }
+// withScatter returns a value with normal noise of a relative SD.
+func (s *shop) withScatter(value, share float64) float64 { return value * (1 + share*s.NormFloat64()) }
 
-// tally counts how often something holds.
+// tally counts in how many cases a condition is true.
 type tally struct{ yes, all float64 }
 
-func (t *tally) add(holds bool) {
+func (t *tally) add(condition bool) {
 	t.all++
-	if holds {
+	if condition {
 		t.yes++
 	}
 }

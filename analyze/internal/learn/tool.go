@@ -9,84 +9,124 @@ import (
 	"cutwatch/result"
 )
 
-// toolRecord is what the cuts since it was fresh say about one tool.
+// A cut's force has jumped if it is both improbable and far from the expected one. Lower
+// thresholds would catch smaller chips, and report more variations of the stock as breakage.
+const (
+	jumpSignificance = 1e-5
+	minLogJump       = 0.18
+	// minLiveLogJump is larger because part of a cut may differ more from whole ones.
+	minLiveLogJump = 0.25
+)
+
+// A step of the force within a cut shows in the relative standard error of its mean.
+const (
+	// minStepRelError is about the error that losing half the force for a tenth of a cut causes.
+	minStepRelError = 0.04
+	// stepErrorRatio is how many times its usual value the error must also be, so that a cut
+	// that is always uneven is not flagged.
+	stepErrorRatio = 3
+	// minStepCutS is the shortest cut that is tested. A shorter one gives too rough an
+	// estimate of the error.
+	minStepCutS = 1.5
+	// relErrorMemoryCuts is the time constant of the moving average that gives the usual error.
+	relErrorMemoryCuts = 5
+)
+
+const (
+	// exponentSD is the uncertainty of each exponent of a force law, which comes from a handbook.
+	exponentSD = 0.15
+	// entryS is the time at the start of a cut that mostly shows the tool's entry.
+	entryS = 1
+	// partialCutSD is the relative error that we assume for taking part of a cut for the whole.
+	partialCutSD = 0.02
+	// unzeroedSD is the relative error that we assume for a force without a standard error.
+	// Such a force includes the sensor's zero offset.
+	unzeroedSD = 0.1
+)
+
+// toolRecord is the state of one cutting edge, estimated from its cuts since the last tool
+// change.
 type toolRecord struct {
 	tool      string
 	direction direction
 	law       cutting.Law
 
-	rise     rise
+	filters  wearFilterBank
 	lifeUsed float64
-	// Of the tool's cuts, some are in the history and took cutMin, and some are forgotten.
-	cuts, forgotten int
-	cutMin          float64
+	// cuts counts the tool's cuts that are still in the history, and cutMin is their total
+	// time. expiredCuts counts those that have left the history.
+	cuts, expiredCuts int
+	cutMin            float64
 
-	// These are of the last cut whose force counted, if measured is set.
+	// measured is set once a cut has had a usable force. The settings and the job's version
+	// are those of the last such cut.
 	measured bool
 	settings cutting.Conditions
 	version  string
-	// unevenness is the usual standard error of a cut's force, as a share.
-	unevenness float64
-	// oddLevel is that of the last cut, if odd says that it was far from the rest.
-	odd      bool
-	oddLevel float64
+	// usualRelError is the moving average of the relative standard error of a cut's force.
+	usualRelError float64
+	// jumped says that the last cut's force was an outlier, and jumpLevel is then its level.
+	jumped    bool
+	jumpLevel float64
 }
 
-// toolFor returns the record up to the cut before this one.
+// toolFor returns the record of the cut's tool, up to but not including the cut.
 func (r *Reviewer) toolFor(cut *result.Cut, d direction) *toolRecord {
 	if r.tool != nil && r.tool.tool == cut.Tool && r.tool.direction == d {
 		return r.tool
 	}
 	law := d.law(r.job.Material)
-	t := &toolRecord{tool: cut.Tool, direction: d, law: law, rise: newRise(law.WearExponent * math.Log1p(r.job.Tool.WearLimitMM))}
+	t := &toolRecord{tool: cut.Tool, direction: d, law: law, filters: newWearFilterBank(law.WearExponent * math.Log1p(r.job.Tool.WearLimitMM))}
 	cuts := r.sinceToolChange(cut)
-	// What the cuts handed on is needed only where the history falls short of the
-	// last tool change. So a change can be recorded late.
-	handing := -1
+	// The wear state stored with a cut is used only if the history does not reach back to the
+	// last tool change. Otherwise the state is computed afresh, which lets a tool change be
+	// recorded late.
+	lastStored := -1
 	if all := r.history.Cuts; len(all) >= result.HistoryCuts && !all[0].Start.Before(r.history.ToolChanged) {
 		for i, c := range cuts {
 			if c.Wear != nil {
-				handing = i
+				lastStored = i
 			}
 		}
 	}
 	for i, c := range cuts {
 		r.addCut(t, c)
-		if i == handing && t.measured {
-			t.takeOver(c.Wear, r.conditions(c))
+		if i == lastStored && t.measured {
+			t.restore(c.Wear, r.conditions(c))
 		}
 	}
 	r.tool = t
 	return t
 }
 
-// takeOver restores what is known of a tool whose first cuts have left the history.
-func (t *toolRecord) takeOver(w *result.Wear, settings cutting.Conditions) {
-	if w.Fresh.Cuts <= t.cuts || !plausible(w.Fresh.ForceN) {
+// restore takes from a stored wear state what is known of a tool whose first cuts have left
+// the history.
+func (t *toolRecord) restore(w *result.Wear, settings cutting.Conditions) {
+	if w.Fresh.Cuts <= t.cuts || !isPlausible(w.Fresh.ForceN) {
 		return
 	}
-	t.lifeUsed, t.forgotten = w.LifeUsed, w.Fresh.Cuts-t.cuts
+	t.lifeUsed, t.expiredCuts = w.LifeUsed, w.Fresh.Cuts-t.cuts
 	if w.Fresh.Direction == string(t.direction) {
-		t.rise.rebase(math.Log(w.Fresh.ForceN/t.law.ForceN(settings)), square(w.Fresh.StdErrorN/w.Fresh.ForceN))
+		t.filters.setFreshLevel(math.Log(w.Fresh.ForceN/t.law.ForceN(settings)), square(w.Fresh.StdErrorN/w.Fresh.ForceN))
 	}
 }
 
 func (t *toolRecord) clone() *toolRecord {
 	copied := *t
-	copied.rise = slices.Clone(t.rise)
+	copied.filters = slices.Clone(t.filters)
 	return &copied
 }
 
-// addCut moves the record on by one cut. If the cut's force breaks with those
-// before it, it leaves that force out, and returns the logarithm of the jump or
-// that the force lurched within the cut.
-func (r *Reviewer) addCut(t *toolRecord, cut *result.Cut) (jump float64, lurched bool) {
+// addCut updates the record with one cut. A force that suggests breakage is left out of the
+// estimate. In that case jump is the logarithm of its ratio to the expected force, or stepped
+// says that it changed abruptly within the cut.
+func (r *Reviewer) addCut(t *toolRecord, cut *result.Cut) (jump float64, stepped bool) {
 	settings := r.conditions(cut)
 	if t.measured {
-		t.rise.advance()
+		t.filters.advance()
 	}
 	t.cuts++
-	if plausible(cut.DurationS) {
+	if isPlausible(cut.DurationS) {
 		t.cutMin += cut.DurationS / 60
 		t.lifeUsed += cut.DurationS / 60 / r.job.Tool.Life().Minutes(settings)
 	}
@@ -94,72 +134,67 @@ func (r *Reviewer) addCut(t *toolRecord, cut *result.Cut) (jump float64, lurched
 	if !ok {
 		return 0, false
 	}
-	if t.lurches(cut) {
+	if t.detectForceStep(cut) {
 		return 0, true
 	}
 	if !t.measured {
 		t.measured, t.settings, t.version = true, settings, cut.JobVersion
 	}
 
-	// The law's exponents are a handbook's, each good to about this much. What
-	// they miss of a change of settings belongs to the fresh force, not to wear.
-	const exponentSD = 0.15
-	moved := square(math.Log(settings.DepthMM/t.settings.DepthMM)) + square(math.Log(settings.FeedMMRev/t.settings.FeedMMRev)) +
+	// After a change of settings, the error of the law's exponents shifts the level. That
+	// shift belongs to the fresh force and not to wear.
+	logDistanceSquared := square(math.Log(settings.DepthMM/t.settings.DepthMM)) + square(math.Log(settings.FeedMMRev/t.settings.FeedMMRev)) +
 		square(math.Log(settings.SpeedMMin/t.settings.SpeedMMin))
-	t.rise.loosen(fresh, square(exponentSD)*moved)
+	t.filters.addVariance(freshLevel, square(exponentSD)*logDistanceSquared)
 	edited := cut.JobVersion != t.version
 	t.settings, t.version = settings, cut.JobVersion
 
-	// A jump is both unlikely and large. Part of a cut may differ more from whole ones.
-	const oddChance, leastJump, leastLiveJump = 1e-5, 0.18, 0.25
-	expected := t.rise.expected(errorSD)
-	jump, below := level-expected.Merged().Mean, expected.Below(level)
+	expected := t.filters.expected(errorSD)
+	jump, below := level-expected.Merged().Mean, expected.CDF(level)
 	switch {
-	case min(below, 1-below) > oddChance || math.Abs(jump) < leastJump || cut.Live && math.Abs(jump) < leastLiveJump:
+	case min(below, 1-below) > jumpSignificance || math.Abs(jump) < minLogJump || cut.Live && math.Abs(jump) < minLiveLogJump:
+		// The force is as expected.
 	case edited:
 		// The job now describes another material, bar or sensor.
-		t.rise.loosen(fresh, unknownVariance)
-	case t.odd && math.Abs(level-t.oddLevel) < math.Abs(jump)/2:
-		// Two cuts agree, so the edge has chipped or been changed.
-		t.rise.loosen(worn, unknownVariance)
+		t.filters.addVariance(freshLevel, unknownVariance)
+	case t.jumped && math.Abs(level-t.jumpLevel) < math.Abs(jump)/2:
+		// Two cuts in a row agree on the new level, so the edge has chipped or been changed.
+		t.filters.addVariance(wearRise, unknownVariance)
 	default:
-		t.odd, t.oddLevel = true, level
+		t.jumped, t.jumpLevel = true, level
 		return jump, false
 	}
-	t.odd = false
-	t.rise.observe(level, errorSD)
+	t.jumped = false
+	t.filters.observe(level, errorSD)
 	return 0, false
 }
 
-// lurches reports whether a cut's force is far less even than those before. A
-// step within a cut shows in the standard error of its mean.
-func (t *toolRecord) lurches(cut *result.Cut) bool {
-	// Losing half the force for a tenth of a cut makes about this error.
-	const leastShare, times, leastS, memoryCuts = 0.04, 3, 1.5, 5
-	share := t.direction.of(cut.ForceStdErrorN) / t.direction.of(cut.ForceN)
+// detectForceStep reports whether a cut's force is far less steady than that of the cuts
+// before it, and updates their moving average.
+func (t *toolRecord) detectForceStep(cut *result.Cut) bool {
+	relError := t.direction.magnitudeN(cut.ForceStdErrorN) / t.direction.magnitudeN(cut.ForceN)
 	if !t.measured {
-		t.unevenness = share
+		t.usualRelError = relError
 	}
-	lurches := cut.JobVersion == t.version && cut.DurationS >= leastS && share > math.Hypot(leastShare, times*t.unevenness)
-	t.unevenness += (share - t.unevenness) / memoryCuts
-	return lurches
+	stepped := cut.JobVersion == t.version && cut.DurationS >= minStepCutS && relError > math.Hypot(minStepRelError, stepErrorRatio*t.usualRelError)
+	t.usualRelError += (relError - t.usualRelError) / relErrorMemoryCuts
+	return stepped
 }
 
-// level returns the logarithm of a cut's force over the law's, and its error.
+// level returns the logarithm of the ratio of a cut's force to the force law's, and its
+// standard error. It is not ok if the cut has no usable force.
 func (t *toolRecord) level(cut *result.Cut, settings cutting.Conditions) (level, errorSD float64, ok bool) {
-	// In chatter the tool leaves the metal, and the first second is mostly the entry.
-	const settleS, partSD = 1, 0.02
+	// In chatter the tool leaves the metal, so the mean force does not show wear.
 	forceN := t.direction.measuredN(cut)
-	if forceN == 0 || chatters(cut) || (cut.Live || cut.Incomplete) && cut.DurationS < settleS {
+	if forceN == 0 || hasChatter(cut) || (cut.Live || cut.Incomplete) && cut.DurationS < entryS {
 		return 0, 0, false
 	}
-	level, errorSD = math.Log(forceN/t.law.ForceN(settings)), t.direction.of(cut.ForceStdErrorN)/forceN
+	level, errorSD = math.Log(forceN/t.law.ForceN(settings)), t.direction.magnitudeN(cut.ForceStdErrorN)/forceN
 	if errorSD == 0 {
-		const unzeroedSD = 0.1 // a force without an error includes the sensor's zero
 		errorSD = unzeroedSD
 	}
 	if cut.Live || cut.Incomplete {
-		errorSD = math.Hypot(errorSD, partSD)
+		errorSD = math.Hypot(errorSD, partialCutSD)
 	}
 	return level, errorSD, verdict.Finite(level)
 }

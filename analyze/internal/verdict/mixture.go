@@ -9,11 +9,11 @@ import (
 // Z90 is the half-width of a normal 90% interval, in standard deviations.
 const Z90 = 1.6448536269514722
 
-// Normal is one normal distribution of a mixture.
+// Normal is one component of a [Mixture].
 type Normal struct{ Weight, Mean, Variance float64 }
 
-// Mixture is a weighted sum of normal distributions. It can hold two rival
-// beliefs, such as "that reading is right" and "that reading is a slip".
+// Mixture is a Gaussian mixture: a weighted sum of normal distributions. Each component can
+// stand for one hypothesis, such as that a reading is valid or that it is an outlier.
 type Mixture []Normal
 
 // Weight returns the sum of the weights.
@@ -31,25 +31,28 @@ func (m Mixture) ScaleWeights(factor float64) {
 	}
 }
 
-// Below returns the chance of a value under x. The weights must sum to one.
-func (m Mixture) Below(x float64) (chance float64) {
+// CDF returns the probability of a value below x. The weights must sum to one.
+func (m Mixture) CDF(x float64) (chance float64) {
 	for _, n := range m {
-		chance += n.Weight * NormalBelow((x-n.Mean)/math.Sqrt(n.Variance))
+		chance += n.Weight * NormalCDF((x-n.Mean)/math.Sqrt(n.Variance))
 	}
 	return chance
 }
 
-// quantile returns the value under which the given chance lies.
+// quantile is the inverse of [Mixture.CDF], found by bisection.
 func (m Mixture) quantile(chance float64) float64 {
-	// It lies between the least and the greatest of the parts' own quantiles.
+	// The quantile lies between the least and the greatest of the components' own quantiles.
 	z := math.Sqrt2 * math.Erfinv(2*chance-1)
-	low, high, finest := math.Inf(1), math.Inf(-1), math.Inf(1)
+	low, high, narrowestSD := math.Inf(1), math.Inf(-1), math.Inf(1)
 	for _, n := range m {
 		sd := math.Sqrt(n.Variance)
-		low, high, finest = min(low, n.Mean+z*sd), max(high, n.Mean+z*sd), min(finest, sd)
+		low, high, narrowestSD = min(low, n.Mean+z*sd), max(high, n.Mean+z*sd), min(narrowestSD, sd)
 	}
-	for step := 0; step < 64 && high-low > finest/500; step++ {
-		if middle := (low + high) / 2; m.Below(middle) < chance {
+	// The search ends once the bracket is a negligible fraction of the narrowest component, or
+	// after more halvings than a float64 has bits of precision.
+	const maxHalvings, bracketsPerSD = 64, 500
+	for step := 0; step < maxHalvings && high-low > narrowestSD/bracketsPerSD; step++ {
+		if middle := (low + high) / 2; m.CDF(middle) < chance {
 			low = middle
 		} else {
 			high = middle
@@ -71,16 +74,17 @@ func (m Mixture) Merged() Normal {
 	return all
 }
 
-// Reduced keeps the heaviest parts and merges the rest into one. It reorders m.
-func (m Mixture) Reduced(parts int) Mixture {
+// Reduced returns a mixture of at most the given number of components. It keeps those of the
+// largest weight and merges the rest into one. It reorders m.
+func (m Mixture) Reduced(components int) Mixture {
 	m = slices.DeleteFunc(m, func(n Normal) bool { return !(n.Weight > 0) })
-	if len(m) <= parts {
+	if len(m) <= components {
 		return m
 	}
 	slices.SortStableFunc(m, func(a, b Normal) int { return cmp.Compare(b.Weight, a.Weight) })
-	m[parts-1] = m[parts-1:].Merged()
-	return m[:parts]
+	m[components-1] = m[components-1:].Merged()
+	return m[:components]
 }
 
-// NormalBelow is the cumulative distribution function of the standard normal distribution.
-func NormalBelow(z float64) float64 { return math.Erfc(-z/math.Sqrt2) / 2 }
+// NormalCDF is the cumulative distribution function of the standard normal distribution.
+func NormalCDF(z float64) float64 { return math.Erfc(-z/math.Sqrt2) / 2 }

@@ -6,52 +6,65 @@ import (
 	"cutwatch/result"
 )
 
-// Scale is the axis on which a quantity's errors are about normal, with what is
-// believed of them before any reading. Its deviations are on that axis.
+// Scale is the scale, linear or logarithmic, on which a quantity's errors are about normally
+// distributed. It also holds the priors of those errors, which apply before any gauge reading.
+// Its standard deviations (SD) are on that scale.
 type Scale struct {
 	Log bool
-	// floorSD is the doubt of any uncalibrated prediction.
-	floorSD float64
-	// ScatterSD is a first guess at how readings of like parts scatter.
+	// baseBiasSD is the uncertainty that every uncalibrated prediction has.
+	baseBiasSD float64
+	// ScatterSD is the prior estimate of the scatter between readings of similar parts.
 	ScatterSD float64
-	// OutlierSD is the typical miss of a slip: a wrong part, unit or decimal point.
+	// OutlierSD is the typical error of an outlier, such as a reading entered for the wrong
+	// part, in the wrong unit or with a misplaced decimal point.
 	OutlierSD float64
 }
 
 const (
-	// DeflectionSD is the relative doubt of a modelled motion. The only four
-	// published pairs of vibration and measured roundness (Orgiyan, Balaniuk and
-	// colleagues) miss the formula by −5 to +33%.
+	// DeflectionSD is the relative uncertainty of a modelled deflection. The only four
+	// published pairs of vibration and measured roundness (Orgiyan, Balaniuk and colleagues)
+	// differ from the formula by −5 to +33%.
 	DeflectionSD = 0.2
-	// roughnessSD is wider, as the nose's track misses real turned surfaces by
-	// 30 to 50% and repeats of one cut differ by 17 to 34%.
+	// roughnessSD is the same for Ra. It is larger because the Ra of ideal feed marks differs
+	// from that of real turned surfaces by 30 to 50%, and repeats of one cut differ by 17 to
+	// 34%.
 	roughnessSD = 0.5
-	// transferSD is our assumption of how far another day's insert and stock move
-	// a result from that of its trials.
-	transferSD = 0.1
-	// SettingSDUM is the error of a tool's setting, which no sensor sees: we
-	// assume ±5 µm on the diameter, nine times in ten.
-	SettingSDUM = 3.0
-	// LeastUM keeps a value of zero on the log scale. No shop gauge resolves it.
-	LeastUM = 0.001
+	// trialTransferSD is our assumption of how far another day's insert and stock move a
+	// result from that of the trials to which its model was fitted.
+	trialTransferSD = 0.1
+	// ToolSettingSDUM is the error in setting a tool to size, which no sensor sees. We assume
+	// a 90% interval of ±5 µm on the diameter.
+	ToolSettingSDUM = 3.0
+	// MinValueUM replaces smaller values on the log scale, where zero has no logarithm. No
+	// shop gauge resolves it.
+	MinValueUM = 0.001
+)
+
+// The priors of [Scale.ScatterSD] and [Scale.OutlierSD] are our assumptions. The scatter is
+// only a starting point, which gauge readings correct. A larger outlier SD lets grosser
+// mistakes be recognised as such, and moderate ones less readily.
+const (
+	roundnessScatterSD, roundnessOutlierSD = 0.09, 1
+	raScatterSD, raOutlierSD               = 0.12, 1.5
+	sizeScatterSDUM, sizeOutlierSDUM       = 1.5, 30
 )
 
 // ScaleOf returns the scale of a quantity.
 func ScaleOf(q result.Quantity) Scale {
 	switch q {
 	case result.Roundness:
-		return Scale{Log: true, floorSD: DeflectionSD, ScatterSD: 0.09, OutlierSD: 1}
+		return Scale{Log: true, baseBiasSD: DeflectionSD, ScatterSD: roundnessScatterSD, OutlierSD: roundnessOutlierSD}
 	case result.Ra:
-		return Scale{Log: true, floorSD: roughnessSD, ScatterSD: 0.12, OutlierSD: 1.5}
+		return Scale{Log: true, baseBiasSD: roughnessSD, ScatterSD: raScatterSD, OutlierSD: raOutlierSD}
 	default:
-		return Scale{floorSD: SettingSDUM, ScatterSD: 1.5, OutlierSD: 30}
+		return Scale{baseBiasSD: ToolSettingSDUM, ScatterSD: sizeScatterSDUM, OutlierSD: sizeOutlierSDUM}
 	}
 }
 
-// FromUM returns the point of the scale for a value in µm.
+// FromUM converts a value in µm to the scale.
 func (s Scale) FromUM(um float64) float64 {
 	if s.Log {
-		return math.Log(max(um, LeastUM))
+		return math.Log(max(um, MinValueUM))
 	}
 	return um
 }
@@ -64,32 +77,34 @@ func (s Scale) ToUM(x float64) float64 {
 	return x
 }
 
-// BiasSD returns the doubt of an estimate that readings can remove.
+// BiasSD returns the systematic uncertainty of an estimate, which calibration by gauge
+// readings can remove.
 func (s Scale) BiasSD(e Estimate) float64 {
-	floorSD := s.floorSD
+	baseBiasSD := s.baseBiasSD
 	if e.Measured && s.Log {
-		floorSD = transferSD
+		baseBiasSD = trialTransferSD
 	}
-	sd := math.Hypot(floorSD, e.BiasSD)
+	sd := math.Hypot(baseBiasSD, e.BiasSD)
 	if !s.Log {
 		sd = math.Hypot(sd, DeflectionSD*e.ValueUM)
 	}
 	return sd
 }
 
-// GaugeSD returns the deviation of a gauge whose error is uniform within
-// ±errorUM, when it measures about valueUM.
+// GaugeSD returns the standard deviation of a gauge whose error is uniform within ±errorUM,
+// when it measures about valueUM.
 func (s Scale) GaugeSD(errorUM, valueUM float64) float64 {
 	sd := errorUM / math.Sqrt(3)
 	if s.Log {
-		return sd / max(valueUM, LeastUM)
+		return sd / max(valueUM, MinValueUM)
 	}
 	return sd
 }
 
 // GaugeVariance returns the variance of that gauge's reading at a point x of the scale.
 func (s Scale) GaugeVariance(errorUM, x float64) float64 {
-	// Below its own error a gauge's relative error would grow without bound.
+	// The value is held at or above the gauge's error, because the relative error would
+	// otherwise grow without bound as the value nears zero.
 	sd := s.GaugeSD(errorUM, max(s.ToUM(x), errorUM))
 	return sd * sd
 }

@@ -11,23 +11,24 @@ import (
 	"cutwatch/result"
 )
 
-// A part passes up to PassChance of a violation, and fails from FailChance.
-// The same two bound a 90% interval.
+// A part passes if the probability of a violation is at most PassChance, and fails if it is at
+// least FailChance. They are also the quantiles that bound a 90% interval.
 const (
 	PassChance = 0.05
 	FailChance = 0.95
 )
 
-// Estimate is what a model makes of one quantity.
+// Estimate is a model's value for one quantity, with its uncertainty.
 type Estimate struct {
 	ValueUM float64
-	// ScatterSD is this cut's own uncertainty. BiasSD is the model's doubt that
-	// is common to all cuts of the set-up, which gauge readings remove. Both are
-	// on a log scale for roundness and Ra, and in µm for size. [Predict] adds
-	// the doubt that every uncalibrated prediction has.
+	// ScatterSD is the random uncertainty of this cut. BiasSD is the systematic uncertainty of
+	// the model, which is common to all cuts of the set-up and which gauge readings remove.
+	// Both are on a log scale for roundness and Ra, and in µm for size. [Predict] adds the
+	// uncertainty that every uncalibrated prediction has.
 	ScatterSD, BiasSD float64
-	// Measured says that the value comes from a fit to gauged trials, whose own
-	// error is in the two above. Only the doubt of applying it here is then added.
+	// Measured says that the value comes from a fit to gauged trials, whose own error is
+	// already in ScatterSD and BiasSD. [Predict] then adds only the uncertainty of applying
+	// those trials to this cut.
 	Measured bool
 	// Doubt, if not empty, keeps the verdict undecided and gives the reason.
 	Doubt         string
@@ -39,9 +40,9 @@ type Estimate struct {
 // [Scale], for an estimate.
 type Calibration func(Estimate) Mixture
 
-// Predict says what a gauge would read, and whether that holds the job's
-// limits. The job may be nil, and so is the calibration before the first gauge
-// reading. It returns nil for an estimate that is not a number.
+// Predict says what a gauge would read, and whether that is within the job's limits. The job
+// may be nil. The calibration is nil until there is a gauge reading. Predict returns nil for
+// an estimate that is not a finite number.
 func Predict(j *job.Job, q result.Quantity, e Estimate, calibration Calibration) *result.Prediction {
 	if !Finite(e.ValueUM) {
 		return nil
@@ -85,10 +86,10 @@ func Predict(j *job.Job, q result.Quantity, e Estimate, calibration Calibration)
 	}
 	chance := 0.0
 	if p.Limit != nil {
-		chance += 1 - reading.Below(scale.FromUM(*p.Limit))
+		chance += 1 - reading.CDF(scale.FromUM(*p.Limit))
 	}
 	if p.LowerLimit != nil {
-		chance += reading.Below(scale.FromUM(*p.LowerLimit))
+		chance += reading.CDF(scale.FromUM(*p.LowerLimit))
 	}
 	chance = min(max(chance, 0), 1)
 	p.PViolation = &chance

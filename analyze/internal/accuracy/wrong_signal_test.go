@@ -10,8 +10,9 @@ import (
 	"cutwatch/sample"
 )
 
-// rewire returns the source's recording with its first channels under the trial's roles.
-func (tr *trial) rewire(source *trial) []sample.Block {
+// relabel returns the source's recording, with its signal channels given the roles of this
+// trial's sensors.
+func (tr *trial) relabel(source *trial) []sample.Block {
 	roles := tr.options.Roles[:len(tr.options.Roles)-1] // less the tacho
 	blocks := slices.Clone(source.blocks)
 	for i, b := range source.blocks {
@@ -29,7 +30,7 @@ func (tr *trial) rewire(source *trial) []sample.Block {
 // ten times as loud in the cut, if burst is set.
 func (tr *trial) noise(seed int, burst bool) []sample.Block {
 	random := rand.New(rand.NewPCG(uint64(seed), 0))
-	blocks := tr.rewire(tr)
+	blocks := tr.relabel(tr)
 	for _, b := range blocks {
 		level := 0.1
 		if burst && b.StartS >= tr.truth.StartS && b.EndS <= tr.truth.EndS {
@@ -47,9 +48,9 @@ func (tr *trial) noise(seed int, burst bool) []sample.Block {
 	return blocks
 }
 
-// lenient analyses a signal against limits that anything meets, and reports
-// whether any estimate of any quantity passed.
-func (tr *trial) lenient(blocks []sample.Block, whole bool) bool {
+// passesLooseLimits analyses a signal against limits that any part meets, and reports whether
+// any quantity of a finished cut passed.
+func (tr *trial) passesLooseLimits(blocks []sample.Block, whole bool) bool {
 	low, high := -9000.0, 9000.0
 	tolerance := &tr.job.Tolerance
 	tolerance.RoundnessUM, tolerance.RaUM, tolerance.SizeLowUM, tolerance.SizeHighUM = high, high, &low, &high
@@ -62,31 +63,32 @@ func (tr *trial) lenient(blocks []sample.Block, whole bool) bool {
 func TestWrongSignals(t *testing.T) {
 	eachModel(t, func(t *testing.T, model job.Model, tb *table) {
 		var noise count
-		foreign := map[job.Model]count{}
+		otherModels := map[job.Model]count{}
 		others := slices.DeleteFunc(slices.Clone(models), func(m job.Model) bool {
 			// One edge of a head is a tool on a shaft, and its force is rightly taken for one.
 			return m == model || model == job.ModelShaft && m == job.ModelAdaptiveHead
 		})
 		for seed := *firstSeed; seed < *firstSeed+*setups; seed++ {
 			tr := newTrial(t, model, seed, false)
-			passed := tr.lenient(tr.noise(seed, seed%2 == 0), seed%2 != 0)
+			passed := tr.passesLooseLimits(tr.noise(seed, seed%2 == 0), seed%2 != 0)
 			if noise.add(passed); passed {
 				t.Logf("seed %d: noise passed as %v", seed, tr.options.Roles)
 			}
 
-			// The same speed and tacho, so that only the signal can give it away.
+			// Speed and tacho agree with the job, so that only the signal shows that the model
+			// is wrong.
 			other := others[seed%len(others)]
 			source := newTrial(t, other, seed, false)
 			tr.job.Cutting.SpeedRPM = source.job.Cutting.SpeedRPM
-			c, passed := foreign[other], tr.lenient(tr.rewire(&source), false)
+			c, passed := otherModels[other], tr.passesLooseLimits(tr.relabel(&source), false)
 			if c.add(passed); passed {
 				t.Logf("seed %d: %s's %v passed as %v", seed, other, source.options.Roles, tr.options.Roles)
 			}
-			foreign[other] = c
+			otherModels[other] = c
 		}
 		tb.atMost("noise that passes", noise, 0)
 		for _, other := range others {
-			tb.atMost("signals of "+string(other)+" that pass", foreign[other], 0)
+			tb.atMost("signals of "+string(other)+" that pass", otherModels[other], 0)
 		}
 	})
 }

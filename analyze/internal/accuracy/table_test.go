@@ -13,13 +13,17 @@ import (
 	"gonum.org/v1/gonum/stat/distuv"
 )
 
-// fullCampaign is the number of set-ups from which targets hold without allowance.
+// fullCampaign is the number of set-ups from which a target must be met with no allowance for
+// sampling error.
 const fullCampaign = 200
 
+// significance is how rarely a method that just meets a target may fail on a small sample.
+const significance = 0.01
+
 var (
-	setups    = flag.Int("setups", 6, "set-ups for each model and clause; the documented figures take 200")
+	setups    = flag.Int("setups", 6, "set-ups for each model and test; the documented figures take 200")
 	firstSeed = flag.Int("first", 1, "seed of the first set-up")
-	each      = flag.Bool("each", false, "log every set-up")
+	logEach   = flag.Bool("each", false, "log every set-up")
 )
 
 // table collects a test's figures, checks them, and prints them when it ends.
@@ -40,14 +44,14 @@ func newTable(t *testing.T) *table {
 	return tb
 }
 
-// check holds hits out of cases to a least share. A small sample fails only
-// where a method that just meets the target would do as badly once in a hundred.
+// check requires at least a share of the cases to be hits. A sample smaller than fullCampaign
+// fails only if a binomial test shows the shortfall to be significant.
 func (tb *table) check(name string, hits, cases int, share float64, measured, target string) {
 	met := float64(hits) >= share*float64(cases)
 	note := ""
 	if !met {
 		note = "missed, within chance"
-		if *setups >= fullCampaign || share == 1 || (distuv.Binomial{N: float64(cases), P: share}).CDF(float64(hits)) < 0.01 {
+		if *setups >= fullCampaign || share == 1 || (distuv.Binomial{N: float64(cases), P: share}).CDF(float64(hits)) < significance {
 			note = "MISSED"
 			tb.t.Fail()
 		}
@@ -55,8 +59,8 @@ func (tb *table) check(name string, hits, cases int, share float64, measured, ta
 	tb.rows = append(tb.rows, fmt.Sprintf("%s\t%d\t%s\t%s\t%s", name, cases, measured, target, note))
 }
 
-// errorAt holds a quantile of the errors under a limit.
-func (tb *table) errorAt(name string, errors []float64, quantile, limit float64) {
+// quantileUnder requires a quantile of the errors to be under a limit.
+func (tb *table) quantileUnder(name string, errors []float64, quantile, limit float64) {
 	if len(errors) == 0 {
 		tb.t.Errorf("%s: no case gave a value", name)
 		return

@@ -16,7 +16,7 @@ import (
 	"cutwatch/testdata/jobs"
 )
 
-func example(t testing.TB, model job.Model) *job.Job {
+func exampleJob(t testing.TB, model job.Model) *job.Job {
 	t.Helper()
 	name := map[job.Model]string{job.ModelBoringBar: "bearing-bore", job.ModelShaft: "drive-shaft",
 		job.ModelMultiMass: "ribbed-drum", job.ModelAdaptiveHead: "head-rod"}[model] + ".toml"
@@ -31,8 +31,8 @@ func example(t testing.TB, model job.Model) *job.Job {
 	return j
 }
 
-// alarm names what in an estimate could raise an alert, if anything.
-func alarm(c *result.Cut) string {
+// alarmCause names what in a cut could raise an alert, or returns "".
+func alarmCause(c *result.Cut) string {
 	for _, q := range result.Quantities() {
 		if p := c.Prediction(q); p != nil && p.PViolation != nil && *p.PViolation >= 0.5 {
 			return string(q)
@@ -60,7 +60,7 @@ func alarm(c *result.Cut) string {
 // the baseline that the daemon would build up.
 func TestGoodRun(t *testing.T) {
 	eachModel(t, func(t *testing.T, model job.Model, tb *table) {
-		j := example(t, model)
+		j := exampleJob(t, model)
 		machine, err := simulate.New(j, simulate.Options{Seed: uint64(*firstSeed), Parts: *setups, CutS: 3,
 			Sensors: simulate.Sensors{Missed: 0.002, TachoMissed: 0.05, TachoDoubled: 0.01},
 			Blank:   simulate.Blank{StockScatter: 0.03}, Actual: simulate.Actual{SpeedScale: 0.985}})
@@ -73,7 +73,7 @@ func TestGoodRun(t *testing.T) {
 		a := analyze.New(analyze.Options{Machine: "campaign", Stream: "1",
 			Setup: func(time.Time) analyze.Setup { return analyze.Setup{Job: j, History: history} },
 			Emit: func(c result.Cut) {
-				if what := alarm(&c); what != "" && raised == "" {
+				if what := alarmCause(&c); what != "" && raised == "" {
 					raised = what
 					t.Logf("part %d after %.2f s: %s", passed.cases+1, c.DurationS, what)
 				}
@@ -82,7 +82,7 @@ func TestGoodRun(t *testing.T) {
 				}
 				alarmed.add(raised != "")
 				passed.add(passes(c.RoundnessUM) && passes(c.RaUM))
-				if *each {
+				if *logEach {
 					t.Logf("part %d: roundness %+v, Ra %+v", passed.cases, c.RoundnessUM, c.RaUM)
 				}
 				raised = ""
