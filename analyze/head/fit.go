@@ -15,13 +15,22 @@ import (
 	"cutwatch/sample"
 )
 
+// roles are the channels of the three edges' axial forces.
 var roles = []sample.Role{sample.Edge1, sample.Edge2, sample.Edge3}
 
-// The edges feel nothing of the shaft's stiffness, nor of the ratio of radial
-// to axial force. Both are the job's. A tap test settles the first.
 const (
-	ratioDoubt   = 0.15
-	supportDoubt = 0.15
+	// The edges' forces show neither the ratio of radial to axial force nor the shaft's
+	// stiffness. Both are the job's, and these are the errors assumed of them. A tap
+	// test removes the second.
+	forceRatioRelSD, stiffnessRelSD = 0.15, 0.15
+	// The correction for the sensors' noise fades out below the shaft's frequency over
+	// noiseCornerRatio. The blank's harmonics lie there, and stand clear of the noise.
+	noiseCornerRatio = 5
+	// modeBandShare is the half-width of the band round the shaft's mode in which noise is weighed.
+	modeBandShare = 0.2
+	// minSignalPower bounds the correction for noise. A larger one would be a guess,
+	// and would err towards passing a bad part.
+	minSignalPower = 0.5
 )
 
 // fitter fits one cut, from the axial forces on the head's three edges.
@@ -30,9 +39,9 @@ const (
 // the shaft whatever the feed law. Only the blank's eccentricity, which the
 // guides partly absorb, depends on that law.
 type fitter struct {
-	job   *job.Job
-	modes shaft.Modes
-	sway  sway
+	job    *job.Job
+	modes  shaft.Modes
+	motion shaftMotion
 }
 
 // newFitter returns the model for one cut of a completed adaptive-head job.
@@ -55,12 +64,12 @@ func (m *fitter) Reads(present []sample.Role) []sample.Role {
 // Observe implements [model.Observer].
 func (m *fitter) Observe(turn *model.Turn) {
 	if len(turn.Traces) == len(roles) {
-		m.sway.add(turn, m.modes)
+		m.motion.add(turn, m.modes)
 	}
 }
 
-// work is one fit in progress.
-type work struct {
+// cutFit is one fit in progress.
+type cutFit struct {
 	*fitter
 	evidence *model.Evidence
 	channels [3]*model.Channel
@@ -70,92 +79,92 @@ type work struct {
 	// meanN is the edges' mean axial force: the handbook's unless zeroed.
 	meanN  result.Parameter
 	zeroed bool
-	// odd is the edge, from 1, that is worn or chipped, and imbalance how far
-	// its force lies from the mean of the others, as a share.
-	odd       int
-	imbalance float64
-	out       model.Outcome
+	// faultyEdge is the edge, from 1, that is worn or chipped, or 0. imbalance is how
+	// far the most unlike edge's force lies from the mean of the others, as a share.
+	faultyEdge int
+	imbalance  float64
+	out        model.Outcome
 }
 
 // Fit implements [model.Model].
 func (m *fitter) Fit(e *model.Evidence) model.Outcome {
-	w := work{fitter: m, evidence: e, edge: e.Conditions, zeroed: true, out: model.NewOutcome()}
+	f := cutFit{fitter: m, evidence: e, edge: e.Conditions, zeroed: true, out: model.NewOutcome()}
 	fast := true
 	for i, role := range roles {
-		if w.channels[i] = e.Channel(role); w.channels[i] == nil {
-			w.out.Reject(fmt.Sprintf("there is no %s channel: a head needs the force on each of its three edges", role))
-			w.out.LeaveOut(w.out.Fit.Reason, result.Quantities()...)
-			return w.out
+		if f.channels[i] = e.Channel(role); f.channels[i] == nil {
+			f.out.Reject(fmt.Sprintf("there is no %s channel: a head needs the force on each of its three edges", role))
+			f.out.LeaveOut(f.out.Fit.Reason, result.Quantities()...)
+			return f.out
 		}
-		fast, w.zeroed = fast && w.channels[i].Vibration != nil, w.zeroed && w.channels[i].Zeroed
+		fast, f.zeroed = fast && f.channels[i].Vibration != nil, f.zeroed && f.channels[i].Zeroed
 	}
 	if e.Awaits(roles...) {
-		w.out.Reject("the cut has too few steady revolutions")
-		return w.out
+		f.out.Reject("the cut has too few steady revolutions")
+		return f.out
 	}
-	w.edge.FeedMMRev /= 3
-	w.meanN.Value = m.job.Material.Axial.ForceN(w.edge)
-	w.ratio = m.job.Material.Radial.ForceN(w.edge) / w.meanN.Value
+	f.edge.FeedMMRev /= 3
+	f.meanN.Value = m.job.Material.Axial.ForceN(f.edge)
+	f.ratio = m.job.Material.Radial.ForceN(f.edge) / f.meanN.Value
 
 	var reason string
-	if w.zeroed {
-		reason = w.fitLoad()
+	if f.zeroed {
+		reason = f.fitLoad()
 	}
 	if fast && reason == "" {
-		reason = w.fitBlank()
-	} else if !w.zeroed {
+		reason = f.fitBlank()
+	} else if !f.zeroed {
 		reason = "the edges' forces have no zero and are too slow to show the blank: record some air before the cut"
 	}
 	if reason != "" {
-		w.out.Reject(reason)
+		f.out.Reject(reason)
 	}
-	w.predict(fast)
-	return w.out
+	f.predict(fast)
+	return f.out
 }
 
-// predict leads each edge's force to the shaft's motion along the first edge.
-func (w *work) predict(fast bool) {
+// predict gives the transfer function from each edge's force to the shaft's motion
+// in the direction of the first edge, and predicts Ra and size.
+func (f *cutFit) predict(fast bool) {
 	cutter := model.Cutter{
-		BiasSD: math.Hypot(ratioDoubt, supportDoubt),
+		BiasSD: math.Hypot(forceRatioRelSD, stiffnessRelSD),
 		Shape:  model.Cause{Text: "the blank is out of round, and the edges' forces do not cancel", Advice: "take a roughing pass first, or check that the guides move freely"},
 		Vibration: model.Cause{Text: "the edges' forces fluctuate, and ring the shaft",
 			Advice: "support the shaft nearer to the head, or reduce the depth"},
 	}
-	if w.job.Mode != nil {
-		cutter.BiasSD = ratioDoubt
+	if f.job.Mode != nil {
+		cutter.BiasSD = forceRatioRelSD
 	}
-	if findings := w.out.Fit.Findings; len(findings) > 0 {
+	if findings := f.out.Fit.Findings; len(findings) > 0 {
 		cutter.Shape = model.Cause{Text: findings[0], Advice: "inspect that edge and its guide"}
 	}
 	if !fast {
-		w.out.LeaveOut("the edges' forces are sampled too slowly to follow a revolution", result.Roundness, result.Ra)
+		f.out.LeaveOut("the edges' forces are sampled too slowly to follow a revolution", result.Roundness, result.Ra)
 	} else {
-		modes, ratio, genuine := w.modes, w.ratio, w.genuineShare()
-		ringHz := modes[0].FrequencyHz()
-		for i, c := range w.channels {
+		modes, ratio, signalShare := f.modes, f.ratio, f.signalShare()
+		modeHz := modes[0].FrequencyHz()
+		for i, c := range f.channels {
 			gain := func(hz float64) complex128 {
-				// The blank's harmonics lie far below the mode, and clear of the noise.
-				nearMode := hz * hz / (hz*hz + ringHz*ringHz/25)
-				return dsp.Scale(modes.ReceptanceUMN(hz), lumped.EdgeCos[i]*ratio*(1-nearMode*(1-genuine)))
+				nearMode := hz * hz / (hz*hz + modeHz*modeHz/(noiseCornerRatio*noiseCornerRatio))
+				return dsp.Scale(modes.ReceptanceUMN(hz), lumped.EdgeCos[i]*ratio*(1-nearMode*(1-signalShare)))
 			}
-			cutter.Paths = append(cutter.Paths, model.Path{Role: c.Role, Gain: gain, MemoryS: model.MemoryS(ringHz, modes[0].DampingRatio)})
-			if ringHz > usableBand*c.RateHz {
-				cutter.Doubt = fmt.Sprintf("the shaft rings at about %.0f Hz, which %s cannot see at %.0f samples a second", ringHz, c.Role, c.RateHz)
+			cutter.Paths = append(cutter.Paths, model.Path{Role: c.Role, Gain: gain, MemoryS: model.MemoryS(modeHz, modes[0].DampingRatio)})
+			if modeHz > usableShareOfRate*c.RateHz {
+				cutter.Doubt = fmt.Sprintf("the shaft rings at about %.0f Hz, which %s cannot see at %.0f samples a second", modeHz, c.Role, c.RateHz)
 			}
 		}
 	}
-	w.describeSurface(&cutter, fast)
-	w.out.Cutters = []model.Cutter{cutter}
+	f.describeSurface(&cutter, fast)
+	f.out.Cutters = []model.Cutter{cutter}
 }
 
-// genuineShare returns how much of the forces' amplitude near the shaft's mode
-// is not the sensors' noise, which would ring the modelled shaft just the same.
-func (w *work) genuineShare() float64 {
-	ringHz := w.modes[0].FrequencyHz()
+// signalShare returns how much of the forces' amplitude near the shaft's mode
+// is not the sensors' noise, which would excite the modelled shaft as a real force does.
+func (f *cutFit) signalShare() float64 {
+	modeHz := f.modes[0].FrequencyHz()
 	var noise, all float64
-	for _, c := range w.channels {
+	for _, c := range f.channels {
 		for k, density := range c.Spectrum.Density {
-			if hz := float64(k) * c.Spectrum.StepHz; math.Abs(hz/ringHz-1) < 0.2 {
+			if hz := float64(k) * c.Spectrum.StepHz; math.Abs(hz/modeHz-1) < modeBandShare {
 				droop := c.Filter.Gain(hz)
 				noise, all = noise+c.IdleVariance/(c.RateHz/2), all+density*droop*droop
 			}
@@ -164,6 +173,5 @@ func (w *work) genuineShare() float64 {
 	if !(all > 0) {
 		return 1
 	}
-	// A larger correction would be a guess, and an error on the unsafe side.
-	return math.Sqrt(max(1-noise/all, 0.5))
+	return math.Sqrt(max(1-noise/all, minSignalPower))
 }

@@ -9,20 +9,29 @@ import (
 )
 
 const (
-	// Three good edges, ground and set alike, carry the same load within this share.
-	usualImbalance = 0.12
-	// Handbook constants are out by up to a factor of two or three, but not by this.
-	widestFactor = 6
+	// Three good edges, ground and set alike, carry the same load within usualImbalance.
+	// An edge is named if it is off by imbalanceErrors standard errors more than that.
+	usualImbalance, imbalanceErrors = 0.12, 2
+	// maxHandbookFactor is how far the force may be from the handbook's. Handbook
+	// constants are out by up to a factor of two or three, but not by this.
+	maxHandbookFactor = 6
+	// minLoadErrors is how many standard errors above zero a mean force must lie to count as a load.
+	minLoadErrors = 4
+	// One faulty edge cannot explain forces of which the two most alike differ by
+	// maxPairImbalance of their mean, or the third is maxFaultyFactor times that mean.
+	maxPairImbalance, maxFaultyFactor = 0.5, 3
+	// The correction of the mean force for runout is taken to be good to one part in correctionParts.
+	correctionParts = 3
 )
 
 // fitLoad shares the mean force among the edges, and names one that stands
 // out. It returns a reason if the forces are not those of a cutting head.
-func (w *work) fitLoad() string {
+func (f *cutFit) fitLoad() string {
 	var sumN, variance float64
 	loaded := 0
-	for _, c := range w.channels {
+	for _, c := range f.channels {
 		sumN, variance = sumN+c.Mean, variance+c.MeanError*c.MeanError
-		if c.Mean > 4*c.MeanError {
+		if c.Mean > minLoadErrors*c.MeanError {
 			loaded++
 		}
 	}
@@ -30,52 +39,52 @@ func (w *work) fitLoad() string {
 	if loaded < 2 || !(sumN > 0) {
 		return "the edges carry no steady load: check the sensors' signs and the job's model"
 	}
-	bookN := w.meanN.Value
-	factor := sumN / 3 / bookN
-	w.meanN = result.Parameter{Value: sumN / 3, StdError: math.Sqrt(variance) / 3}
-	w.out.Forces[sample.ForceAxial] = result.Parameter{Value: sumN, StdError: math.Sqrt(variance)}
+	handbookN := f.meanN.Value
+	factor := sumN / 3 / handbookN
+	f.meanN = result.Parameter{Value: sumN / 3, StdError: math.Sqrt(variance) / 3}
+	f.out.Forces[sample.ForceAxial] = result.Parameter{Value: sumN, StdError: math.Sqrt(variance)}
 
-	oddest := 0
-	for i, c := range w.channels {
+	mostUnlike := 0
+	for i, c := range f.channels {
 		share, own := c.Mean/sumN, c.MeanError*c.MeanError
-		w.out.Fit.Parameters.Report(fmt.Sprintf("edge_%d_share", i+1), result.Parameter{Value: share,
+		f.out.Fit.Parameters.Report(fmt.Sprintf("edge_%d_share", i+1), result.Parameter{Value: share,
 			StdError: math.Sqrt((1-share)*(1-share)*own+share*share*(variance-own)) / sumN})
-		if math.Abs(c.Mean-w.meanN.Value) > math.Abs(w.channels[oddest].Mean-w.meanN.Value) {
-			oddest = i
+		if math.Abs(c.Mean-f.meanN.Value) > math.Abs(f.channels[mostUnlike].Mean-f.meanN.Value) {
+			mostUnlike = i
 		}
 	}
-	oddN := w.channels[oddest].Mean
-	othersN := (sumN - oddN) / 2
-	w.imbalance = oddN/othersN - 1
-	if math.Abs(oddN-othersN) > usualImbalance*othersN+2*math.Sqrt(variance) {
-		w.odd = oddest + 1
+	unlikeN := f.channels[mostUnlike].Mean
+	othersN := (sumN - unlikeN) / 2
+	f.imbalance = unlikeN/othersN - 1
+	if math.Abs(unlikeN-othersN) > usualImbalance*othersN+imbalanceErrors*math.Sqrt(variance) {
+		f.faultyEdge = mostUnlike + 1
 		text := "edge %d carries %.0f%% more than the other two: it is probably worn, or set too deep"
-		if w.imbalance < 0 {
+		if f.imbalance < 0 {
 			text = "edge %d carries %.0f%% less than the other two: it is probably chipped, or set too shallow"
 		}
-		w.out.Fit.Findings = append(w.out.Fit.Findings, fmt.Sprintf(text, w.odd, 100*math.Abs(w.imbalance)))
+		f.out.Fit.Findings = append(f.out.Fit.Findings, fmt.Sprintf(text, f.faultyEdge, 100*math.Abs(f.imbalance)))
 	}
-	w.describeConstant(1)
-	a, b := w.channels[(oddest+1)%3].Mean, w.channels[(oddest+2)%3].Mean
-	if math.Abs(a-b) > othersN/2 || oddN > 3*othersN {
+	f.describeConstant(1)
+	a, b := f.channels[(mostUnlike+1)%3].Mean, f.channels[(mostUnlike+2)%3].Mean
+	if math.Abs(a-b) > maxPairImbalance*othersN || unlikeN > maxFaultyFactor*othersN {
 		return fmt.Sprintf("the edges carry %.3g, %.3g and %.3g N, too unlike for one head: check the sensors' calibration and the edges' setting",
-			w.channels[0].Mean, w.channels[1].Mean, w.channels[2].Mean)
+			f.channels[0].Mean, f.channels[1].Mean, f.channels[2].Mean)
 	}
-	if factor > widestFactor || factor < 1.0/widestFactor {
-		return fmt.Sprintf("an edge carries %.3g N where the job expects %.3g N: check the sensors' calibration, the depth and the material", w.meanN.Value, bookN)
+	if factor > maxHandbookFactor || factor < 1.0/maxHandbookFactor {
+		return fmt.Sprintf("an edge carries %.3g N where the job expects %.3g N: check the sensors' calibration, the depth and the material", f.meanN.Value, handbookN)
 	}
 	return ""
 }
 
-// describeConstant reports the radial law's constant from the sound edges.
-// rectified is the share of a steady cut's force that the mean holds, as the
-// law is not linear and the depth and feed swing.
-func (w *work) describeConstant(rectified float64) {
-	soundN, doubt := w.meanN.Value, w.imbalance/3
-	if w.odd > 0 {
-		soundN, doubt = (3*soundN-w.channels[w.odd-1].Mean)/2, 0
+// describeConstant reports the radial law's constant from the edges that are not faulty.
+// meanRatio is the mean force as a share of a steady cut's. They differ because
+// the law is not linear, and the depth and feed vary round the blank.
+func (f *cutFit) describeConstant(meanRatio float64) {
+	healthyN, relSD := f.meanN.Value, f.imbalance/3
+	if f.faultyEdge > 0 {
+		healthyN, relSD = (3*healthyN-f.channels[f.faultyEdge-1].Mean)/2, 0
 	}
-	perN := w.job.Material.Radial.C / w.job.Material.Axial.ForceN(w.edge) / rectified
-	doubt = math.Hypot(doubt, 0.01+(1-rectified)/3)
-	w.out.Fit.Parameters.ForceConstant = &result.Parameter{Value: perN * soundN, StdError: perN * math.Hypot(w.meanN.StdError, doubt*soundN)}
+	perN := f.job.Material.Radial.C / f.job.Material.Axial.ForceN(f.edge) / meanRatio
+	relSD = math.Hypot(relSD, modelRelSD+(1-meanRatio)/correctionParts)
+	f.out.Fit.Parameters.ForceConstant = &result.Parameter{Value: perN * healthyN, StdError: perN * math.Hypot(f.meanN.StdError, relSD*healthyN)}
 }

@@ -21,13 +21,13 @@ import (
 type Head struct {
 	cut           lumped.HeadCut
 	radial, axial cutting.Law
-	// one holds the conditions of a single tool at the head's whole feed, and edge those of an edge.
-	one, edge cutting.Conditions
+	// oneTool holds the conditions of a single tool at the head's whole feed, and edge those of an edge.
+	oneTool, edge cutting.Conditions
 }
 
 // New returns the head of a completed adaptive-head job.
 func New(j *job.Job) *Head {
-	h := &Head{radial: j.Material.Radial, axial: j.Material.Axial, one: j.Conditions(), edge: j.Conditions()}
+	h := &Head{radial: j.Material.Radial, axial: j.Material.Axial, oneTool: j.Conditions(), edge: j.Conditions()}
 	h.edge.FeedMMRev /= 3
 	h.cut = lumped.HeadCut{Head: *j.Head, SpeedRPM: j.Cutting.SpeedRPM,
 		FeedM: h.edge.FeedMMRev / 1e3, FeedN: h.axial.FeedExponent * h.axial.ForceN(h.edge)}
@@ -44,7 +44,7 @@ func (h *Head) Transmission(k int) float64 {
 	// The response is that of the axial force. The radial one follows the same
 	// change of feed with its own exponents.
 	byFeed := (h.cut.Response(k)[0] - 1) * complex(h.axial.DepthExponent/h.axial.FeedExponent*h.radial.FeedExponent/h.radial.DepthExponent, 0)
-	return 1.5 * cmplx.Abs(1+byFeed) * h.radial.ForceN(h.edge) / h.radial.ForceN(h.one)
+	return 1.5 * cmplx.Abs(1+byFeed) * h.radial.ForceN(h.edge) / h.radial.ForceN(h.oneTool)
 }
 
 // Comparison is the shaft's largest deflection from its mean under a single
@@ -53,11 +53,11 @@ type Comparison struct{ OneToolUM, HeadUM, Gain float64 }
 
 // Compare runs the literature's experiment: the first second of cutting a
 // blank of some eccentricity, relative to the depth, with the shaft's ringing
-// from the start included. The shaft is let go startUM towards the first edge.
+// from the start included. The shaft is released from startUM towards the first edge.
 // It always uses the published feed law, so its gain is that of the published
 // model, and not to be promised of a real head.
 func (h *Head) Compare(s shaft.Oscillator, eccentricity, startUM float64) Comparison {
-	const stepS, steps = 1e-5, 100_000
+	const stepS, steps = 1e-5, 100_000 // one second, in steps far shorter than a shaft's period
 	spring := lumped.Chain{{MassKG: s.MassKG, StiffnessNM: s.StiffnessNM,
 		DampingKGS: 2 * s.DampingRatio * math.Sqrt(s.StiffnessNM*s.MassKG)}}
 	underOne, underHead := lumped.NewChainMotion(spring, stepS), lumped.NewChainMotion(spring, stepS)
@@ -65,7 +65,7 @@ func (h *Head) Compare(s shaft.Oscillator, eccentricity, startUM float64) Compar
 	underHead.Place(0, -startUM/1e6)
 	guides := lumped.HeadMotion{HeadCut: h.cut}
 	guides.FeedLaw = job.FeedPublished
-	oneN, radialN, axialN := h.radial.ForceN(h.one), h.radial.ForceN(h.edge), h.axial.ForceN(h.edge)
+	oneN, radialN, axialN := h.radial.ForceN(h.oneTool), h.radial.ForceN(h.edge), h.axial.ForceN(h.edge)
 
 	var c Comparison
 	for step := range steps {
@@ -86,7 +86,7 @@ func (h *Head) Compare(s shaft.Oscillator, eccentricity, startUM float64) Compar
 		c.OneToolUM = max(c.OneToolUM, 1e6*math.Abs(underOne.PositionM(0)))
 		c.HeadUM = max(c.HeadUM, 1e6*math.Abs(underHead.PositionM(0)))
 	}
-	c.Gain = 1 // a true blank moves neither
+	c.Gain = 1 // a concentric blank deflects the shaft in neither case
 	if eccentricity != 0 {
 		c.Gain = c.OneToolUM / c.HeadUM
 	}

@@ -9,12 +9,12 @@ func init() {
 	model.Register(job.ModelAdaptiveHead, model.Kind{Traits: traits, NewFit: newFitter, Mechanics: mechanics})
 }
 
-// oneTool is the model of the same shaft under a single tool. Package shaft,
+// shaftModel is the model of the same shaft under a single tool. Package shaft,
 // being imported, has registered it by the time that this is initialised.
-var oneTool, _ = model.Lookup(job.ModelShaft)
+var shaftModel, _ = model.Lookup(job.ModelShaft)
 
 func traits(j *job.Job) model.Traits {
-	t := oneTool.Traits(j)
+	t := shaftModel.Traits(j)
 	t.Edges = len(roles)
 	return t
 }

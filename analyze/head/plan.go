@@ -11,7 +11,7 @@ import (
 )
 
 func mechanics(j *job.Job) model.Mechanics {
-	m := oneTool.Mechanics(j)
+	m := shaftModel.Mechanics(j)
 	// The edges are set to one diameter, and cannot follow a profile.
 	m.Guides, m.Contouring = guidedEdges{j}, nil
 	return m
@@ -40,7 +40,7 @@ func (g guidedEdges) Gain(settings job.Cutting, laws cutting.Material, part moda
 	j.Cutting, j.Material.Radial, j.Material.Axial = settings, laws.Radial, laws.Axial
 	j.Head, spec.FeedLaw = &spec, job.FeedDelayed
 	h := New(&j)
-	const startUM = 0.03 // the published experiment starts the shaft off its rest
+	const startUM = 0.03 // the published experiment releases the shaft this far from its rest position
 	published := h.Compare(oscillator(part), eccentricity, startUM)
 	return model.GuideGain{
 		TrueFeed:  1 / h.Transmission(1),

@@ -13,14 +13,26 @@ import (
 )
 
 const (
-	// The average rib and the single impacts must each explain leastExplained
-	// of their signal to be ribs at all. Under trustedExplained, a wrong tool
-	// post can do as well as the right one.
-	leastExplained, trustedExplained = 0.8, 0.97
-	// A longer contact would not fit in the margin of a revolution's samples.
-	longestContactS = 0.015
-	// maxWaiting bounds the samples kept from one fit to the next.
-	maxWaiting = 1 << 18
+	// minExplained is the share of the signal's power that the average impact, and
+	// then the single impacts, must explain for the signal to count as that of ribs.
+	minExplained = 0.8
+	// trustedExplained is the share that a verdict needs. Below it, a wrong tool
+	// post can fit as well as the right one.
+	trustedExplained = 0.97
+	// maxContactS is the longest contact that fits into the margin which a
+	// [model.Trace] has on each side of its revolution.
+	maxContactS = 0.015
+	// maxPendingSamples bounds the samples kept from one fit to the next, to 2 MB.
+	maxPendingSamples = 1 << 18
+	// minRevolutions is the fewest from which a scatter can be estimated.
+	minRevolutions = 2
+	// contactTrial is how much shorter and longer than the job's a contact is also
+	// tried, as a logarithm: a rib may be a fifth thinner or thicker than stated.
+	contactTrial = 0.2
+	// The model of a dynamometer that rings has four more parameters than that of
+	// the bare force. It is preferred only if the bare force's sum of squares is
+	// ringingGain times its own and ringingMargin more, which chance does not give.
+	ringingGain, ringingMargin = 1.5, 20
 )
 
 // sensors lists what the fit can read, the most direct view of the ribs first.
@@ -28,26 +40,27 @@ var sensors = []sample.Role{sample.DisplacementRadial, sample.ForceRadial, sampl
 
 // fitter fits one cut, from the radial force, acceleration or displacement at the tool.
 //
-// The average rib gives the contact time and the tool post's modes. With
-// those, each impact is measured by itself, and gives the metal left on its rib.
+// The average impact gives the contact time and the tool post's modes. With
+// those, each impact is measured by itself, which gives the metal left on its rib.
 type fitter struct {
 	job *job.Job
-	// waiting holds the revolutions that have come since the last fit.
-	waiting        []revolution
-	waitingSamples int
-	// train is the last good fit, and middle where it put the first rib.
-	train   *train
-	middle  float64
-	tally   tally
-	pattern pattern
-	wander  wander
-	// ribResponse is worked out once, for a newton.
+	// pending holds the revolutions that have come since the last fit.
+	pending        []revolution
+	pendingSamples int
+	// train is the last good fit of the average impact, and centrePitches the
+	// centre of the first rib's contact, in rib pitches after the tacho's pulse.
+	train         *pulseTrain
+	centrePitches float64
+	totals        totals
+	ribMeans      ribMeans
+	jitter        jitter
+	// ribResponse is the response to a tangential pulse of 1 N, computed once.
 	ribResponse *Response
 }
 
 // newFitter returns the model for one cut of a completed multi-mass job.
 func newFitter(j *job.Job) model.Model {
-	return &fitter{job: j, pattern: make(pattern, j.Ribs.Count)}
+	return &fitter{job: j, ribMeans: make(ribMeans, j.Ribs.Count)}
 }
 
 // Reads implements [model.Model].
@@ -57,17 +70,17 @@ func (m *fitter) Reads(present []sample.Role) []sample.Role {
 
 // Observe implements [model.Observer].
 func (m *fitter) Observe(turn *model.Turn) {
-	if len(turn.Traces) == 0 || m.waitingSamples > maxWaiting {
+	if len(turn.Traces) == 0 || m.pendingSamples > maxPendingSamples {
 		return
 	}
 	trace := &turn.Traces[0]
 	values := slices.Clone(trace.Values)
 	for _, i := range trace.Bridged {
-		values[i] = math.NaN() // a bridge across a pulse is far off
+		values[i] = math.NaN() // interpolation across a pulse is far off
 	}
-	m.waiting = append(m.waiting, revolution{values: values,
+	m.pending = append(m.pending, revolution{values: values,
 		start: (turn.StartS - trace.FirstS) * trace.RateHz, length: (turn.EndS - turn.StartS) * trace.RateHz})
-	m.waitingSamples += len(values)
+	m.pendingSamples += len(values)
 }
 
 // Fit implements [model.Model].
@@ -79,9 +92,9 @@ func (m *fitter) Fit(e *model.Evidence) model.Outcome {
 		return failed(0, "the cut has too few steady revolutions")
 	case c == nil:
 		return m.fromMeanForce(e, contactS, "it needs a fast force.radial, accel.radial or displacement.radial channel")
-	case float64(m.job.Ribs.Count)*e.SpeedRPM/60 > usableBand*c.RateHz/2:
+	case float64(m.job.Ribs.Count)*e.SpeedRPM/60 > usableShareOfRate*c.RateHz/2:
 		return m.fromMeanForce(e, contactS, fmt.Sprintf("%s is too slow to tell one rib from the next: sample it faster", c.Role))
-	case contactS > longestContactS:
+	case contactS > maxContactS:
 		return m.fromMeanForce(e, contactS, fmt.Sprintf("a rib stays on the tool for %.0f ms, which is no impact: check ribs.thickness_mm and the speed", 1e3*contactS))
 	case !e.Locked:
 		return m.fromMeanForce(e, contactS, "the ribs cannot be told apart without the spindle's angle: fit a tacho")
@@ -92,16 +105,17 @@ func (m *fitter) Fit(e *model.Evidence) model.Outcome {
 		return failed(0, fmt.Sprintf("the signal is not that of %d ribs striking the tool: check the job's model and ribs.count", m.job.Ribs.Count))
 	}
 	m.measure(t, c)
-	if m.tally.turns < 2 {
+	if m.totals.turns < minRevolutions {
 		return failed(0, "too few revolutions have come without a missed sample in an impact")
 	}
-	if explained := m.tally.explained(); !(explained >= leastExplained) {
+	if explained := m.totals.explained(); !(explained >= minExplained) {
 		return failed(explained, fmt.Sprintf("the impacts of %d evenly spaced ribs explain only %.0f%% of the signal: check ribs.count, ribs.thickness_mm and the sensor",
 			m.job.Ribs.Count, 100*explained))
 	}
 	return m.outcome(e, c)
 }
 
+// failed returns the outcome of a fit that gives no prediction, for a reason.
 func failed(explained float64, reason string) model.Outcome {
 	out := model.NewOutcome()
 	out.Fit.Explained = explained
@@ -110,23 +124,23 @@ func failed(explained float64, reason string) model.Outcome {
 	return out
 }
 
-// fitTrain returns the fit of the average rib, or nil if there is no good one.
-func (m *fitter) fitTrain(c *model.Channel, contactS, speedRPM float64) *train {
+// fitTrain returns the fit of the average impact, or nil if there is no good one.
+func (m *fitter) fitTrain(c *model.Channel, contactS, speedRPM float64) *pulseTrain {
 	ribs := m.job.Ribs
-	begin := func(s sensor) *train {
-		return newTrain(s, lumped.ToolChain(ribs.Tool, ribs.Tool.Radial), contactS, ribs.Count, speedRPM, c)
+	begin := func(s sensor) *pulseTrain {
+		return newPulseTrain(s, lumped.ToolChain(ribs.Tool, ribs.Tool.Radial), contactS, ribs.Count, speedRPM, c)
 	}
-	// More evidence shows up a false minimum as a growing misfit.
+	// The last fit is the start for this one. If it was only a local minimum, its
+	// misfit grows with the evidence, and the search starts over.
 	if m.train != nil {
 		if t := begin(m.train.sensor); t.refine(m.train.fit.Params) && t.withinErrors() {
 			return t
 		}
 	}
-	afresh := func(s sensor) (best *train) {
-		// The rib may be a fifth thinner or thicker than the job's.
-		for _, contact := range []float64{0, -0.2, 0.2} {
+	fromSearch := func(s sensor) (best *pulseTrain) {
+		for _, contact := range []float64{0, -contactTrial, contactTrial} {
 			t := begin(s)
-			if t.standsOut() && t.refine(t.search(contact)) && (best == nil || t.fit.SumSquares < best.fit.SumSquares) {
+			if t.exceedsNoise() && t.refine(t.search(contact)) && (best == nil || t.fit.SumSquares < best.fit.SumSquares) {
 				best = t
 			}
 			if best != nil && best.withinErrors() {
@@ -137,43 +151,43 @@ func (m *fitter) fitTrain(c *model.Channel, contactS, speedRPM float64) *train {
 	}
 	switch c.Role {
 	case sample.AccelRadial:
-		return afresh(acceleration)
+		return fromSearch(acceleration)
 	case sample.DisplacementRadial:
-		return afresh(displacement)
+		return fromSearch(displacement)
 	}
-	ringing, plain := afresh(underHolder), afresh(atEdge)
-	// Ringing has four more parameters to play with, and must clearly earn them.
-	if ringing == nil || plain != nil && plain.fit.SumSquares < 1.5*ringing.fit.SumSquares+20 {
+	ringing, plain := fromSearch(underHolder), fromSearch(atEdge)
+	if ringing == nil || plain != nil && plain.fit.SumSquares < ringingGain*ringing.fit.SumSquares+ringingMargin {
 		return plain
 	}
 	return ringing
 }
 
-// measure works through the waiting revolutions.
-func (m *fitter) measure(t *train, c *model.Channel) {
-	middle := t.fit.Params[pMiddle]
+// measure measures each impact of the pending revolutions, and adds it to the totals.
+func (m *fitter) measure(t *pulseTrain, c *model.Channel) {
+	centre := t.fit.Params[pCentre]
 	if m.train == nil || m.train.sensor != t.sensor {
 		// The first rib is the first to arrive after the tacho's pulse.
-		m.middle = middle - math.Floor(middle-t.contactAt(t.fit.Params)*t.ribHz/2)
+		m.centrePitches = centre - math.Floor(centre-t.contactAt(t.fit.Params)*t.ribHz/2)
 	} else {
-		m.middle += math.Remainder(middle-m.middle, 1)
+		m.centrePitches += math.Remainder(centre-m.centrePitches, 1)
 	}
 	m.train = t
-	s := newShapes(t, m.middle, c)
-	// A force becomes motion through the fitted springs, and a better fit
-	// must correct the revolutions that an earlier one measured.
-	m.tally.scale = 1
+	s := newTemplates(t, m.centrePitches, c)
+	// A measured force becomes a deflection through the fitted springs. The totals
+	// are kept in units of that factor, so that a later and better fit also
+	// corrects the revolutions that an earlier one measured.
+	m.totals.scale = 1
 	if t.sensor == underHolder || t.sensor == atEdge {
-		m.tally.scale = s.leftUM[0][0]
+		m.totals.scale = s.leftUM[0][0]
 	}
-	for i := range m.waiting {
-		m.wander.add(s.time(&m.waiting[i], m.pattern), c.RateHz)
+	for i := range m.pending {
+		m.jitter.add(s.locate(&m.pending[i], m.ribMeans), c.RateHz)
 	}
-	for i := range m.waiting {
-		if impacts, ok := s.measure(&m.waiting[i], m.pattern); ok {
-			m.tally.add(impacts)
+	for i := range m.pending {
+		if impacts, ok := s.measure(&m.pending[i], m.ribMeans); ok {
+			m.totals.add(impacts)
 		}
 	}
-	clear(m.waiting)
-	m.waiting, m.waitingSamples = m.waiting[:0], 0
+	clear(m.pending)
+	m.pending, m.pendingSamples = m.pending[:0], 0
 }

@@ -8,63 +8,70 @@ import (
 	"gonum.org/v1/gonum/mat"
 )
 
-// impacts is what the ribs of one revolution did.
+// A revolution is dropped if missed samples make the error of one rib's deflection
+// both maxNoiseRatio times that of the best rib and more than negligibleError of
+// the mean deflection. An error below that is lost among the ribs' own differences.
+const maxNoiseRatio, negligibleError = 2, 0.01
+
+// impacts holds the measured impacts of one revolution.
 type impacts struct {
-	// peakN is the height of the half-sine that has each rib's impulse.
+	// peakN is, for each rib, the height of the half-sine that has its impulse.
+	// leftUM is the metal left on it: the cutter's mean deflection during the contact.
 	peakN, leftUM []float64
-	// power is the signal's sum of squares, and missed what the impacts leave of it.
-	power, missed float64
-	noiseUM       float64 // of one leftUM
+	// power is the signal's sum of squares, and residual what is left of that once the impacts are subtracted.
+	power, residual float64
+	noiseUM         float64 // the standard error of one leftUM
 }
 
-// measure takes the impacts off the revolution's samples one by one, each with
-// its ringing, which the next must not be blamed for. It gives up on a
-// revolution that lacks a sample which mattered.
-func (s *shapes) measure(r *revolution, ribs pattern) (impacts, bool) {
+// measure fits the impacts of a revolution in order, and subtracts each with its
+// ringing, so that the ringing is not taken for a part of the next. It reports
+// false for a revolution in which an impact lacks samples that it needs.
+func (s *templates) measure(r *revolution, ribs ribMeans) (impacts, bool) {
 	count := len(ribs)
-	if len(r.middles) < count {
+	if len(r.centres) < count {
 		return impacts{}, false
 	}
 	out := impacts{peakN: make([]float64, count), leftUM: make([]float64, count)}
-	first := len(r.middles) - count
+	first := len(r.centres) - count
 	// edges[i] is where the samples of impact i begin.
-	edges := make([]int, len(r.middles), len(r.middles)+1)
-	for i := range r.middles {
-		r.middles[i] += ribs[ribs.index(r.earliest+i)].late
-		edges[i] = max(0, min(int(r.middles[i]-s.lead), len(r.values)))
+	edges := make([]int, len(r.centres), len(r.centres)+1)
+	for i := range r.centres {
+		r.centres[i] += ribs[ribs.index(r.earliest+i)].delay
+		edges[i] = max(0, min(int(r.centres[i]-s.lead), len(r.values)))
 	}
 	edges = append(edges, min(edges[len(edges)-1]+int(r.length)/count, len(r.values)))
 	if !slices.IsSorted(edges) {
 		return out, false
 	}
-	turn := r.values[edges[first]:edges[len(r.middles)]]
+	turn := r.values[edges[first]:edges[len(r.centres)]]
 	out.power = sumOfSquares(turn)
 
-	// leave adds a wave's deflection to the ribs of the turn that it reaches.
-	leave := func(middle float64, wave int, height float64) {
-		for i := first; i < len(r.middles) && r.middles[i]-middle < s.tail; i++ {
-			if r.middles[i] >= middle {
-				out.leftUM[ribs.index(r.earliest+i)] += height * at(s.leftUM[wave], int(math.Round(fine*(r.middles[i]-middle))))
+	// addDeflection adds the deflection that one term of an impact causes at its
+	// own rib and, as ringing, at the later ribs of the revolution.
+	addDeflection := func(centre float64, term int, height float64) {
+		for i := first; i < len(r.centres) && r.centres[i]-centre < s.tail; i++ {
+			if r.centres[i] >= centre {
+				out.leftUM[ribs.index(r.earliest+i)] += height * valueAt(s.leftUM[term], int(math.Round(oversampling*(r.centres[i]-centre))))
 			}
 		}
 	}
-	s.forerunners(r, ribs, -ribs[ribs.index(r.earliest)].late, func(middle, heightN float64) {
-		s.subtract(r.values, middle, 0, heightN)
-		leave(middle, 0, heightN)
+	s.precedingImpacts(r, ribs, -ribs[ribs.index(r.earliest)].delay, func(centre, heightN float64) {
+		s.subtract(r.values, centre, 0, heightN)
+		addDeflection(centre, 0, heightN)
 	})
 	noisesUM := make([]float64, 0, count)
-	for i, middle := range r.middles {
+	for i, centre := range r.centres {
 		from := edges[i]
-		offset := fine*from - int(math.Round(fine*middle))
+		offset := oversampling*from - int(math.Round(oversampling*centre))
 		heights, ok := s.solve(r.values[from:min(edges[i+1], from+int(s.lead+s.tail))], offset)
 		if !ok {
 			return out, false
 		}
 		for k := range s.signals {
-			s.subtract(r.values, middle, k, heights[k])
+			s.subtract(r.values, centre, k, heights[k])
 		}
 		for k := range s.leftUM {
-			leave(middle, k, heights[k])
+			addDeflection(centre, k, heights[k])
 			if i >= first && k%2 == 0 {
 				out.peakN[ribs.index(r.earliest+i)] += heights[k] / float64(k+1)
 			}
@@ -73,11 +80,10 @@ func (s *shapes) measure(r *revolution, ribs pattern) (impacts, bool) {
 			noisesUM = append(noisesUM, s.noiseUM())
 		}
 	}
-	out.missed = sumOfSquares(turn)
+	out.residual = sumOfSquares(turn)
 	slices.Sort(noisesUM)
 	out.noiseUM = noisesUM[count/2]
-	// An error of a percent is lost among the ribs' own differences.
-	return out, noisesUM[count-1] <= max(2*noisesUM[0], 0.01*math.Abs(floats.Sum(out.leftUM))/float64(count))
+	return out, noisesUM[count-1] <= max(maxNoiseRatio*noisesUM[0], negligibleError*math.Abs(floats.Sum(out.leftUM))/float64(count))
 }
 
 // sumOfSquares is taken about the mean, over the samples that exist.
@@ -91,8 +97,10 @@ func sumOfSquares(values []float64) float64 {
 	return squares - sum*sum/max(count, 1)
 }
 
-// solve returns the height of each wave.
-func (s *shapes) solve(window []float64, offset int) ([]float64, bool) {
+// solve fits the templates and the sensor's zero to a window by ridge regression,
+// and returns the height of each. offset is the window's start, in template steps
+// from the contact's centre. The result is valid until the next call of solve or noiseUM.
+func (s *templates) solve(window []float64, offset int) ([]float64, bool) {
 	for k := range s.columns {
 		column, sum := s.columns[k][:0], 0.0
 		for i, v := range window {
@@ -101,7 +109,7 @@ func (s *shapes) solve(window []float64, offset int) ([]float64, bool) {
 			}
 			h := 1.0
 			if k < len(s.signals) {
-				h = at(s.signals[k], offset+fine*i)
+				h = valueAt(s.signals[k], offset+oversampling*i)
 			}
 			column, sum = append(column, h), sum+h*v
 		}
@@ -118,8 +126,8 @@ func (s *shapes) solve(window []float64, offset int) ([]float64, bool) {
 	return s.solved.RawVector().Data, true
 }
 
-// noiseUM returns the error of the deflection of the impact solved last.
-func (s *shapes) noiseUM() float64 {
+// noiseUM returns the standard error of the deflection of the impact solved last.
+func (s *templates) noiseUM() float64 {
 	s.right.Zero()
 	for k, left := range s.leftUM {
 		s.right.SetVec(k, left[0])

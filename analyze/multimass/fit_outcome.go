@@ -17,16 +17,57 @@ import (
 )
 
 const (
-	// Force and motion are tied by the tool post's masses, which the job gives
-	// to about massDoubt. Where no ringing shows, its springs are the job's too.
-	massDoubt, springDoubt = 0.05, 0.35
-	// listedRibs bounds the parameters that a cut carries.
-	listedRibs = 48
+	// massRelSD is the error assumed of the tool post's masses in the job, which
+	// tie the force to the motion.
+	massRelSD = 0.05
+	// springRelSD is the error assumed of the job's springs, which are used where the signal shows no ringing.
+	springRelSD = 0.35
+	// dynamometerMassFactor widens massRelSD for a force under the holder, whose
+	// springs are found from the frequencies and both of the masses.
+	dynamometerMassFactor = 1.5
+	// misfitFactor allows for an error in the motion twice as large as the share of
+	// the signal's amplitude that the model does not explain.
+	misfitFactor = 2
+	// maxJitterRadians is the most timing jitter, as a phase of the first mode, under
+	// which the tool post is trusted. Averaging then loses an eighth of the first
+	// mode's amplitude, and most of the second's.
+	maxJitterRadians = 0.5
+	// maxFrequencyRelSD is the largest error with which a mode is still reported.
+	maxFrequencyRelSD = 0.05
+	// minForceRelSD is the least error claimed for a peak force.
+	minForceRelSD = 0.005
+	// tachoErrorS is the error of the tacho's edge: about a tenth of a sample.
+	tachoErrorS = 10e-6
+	// minLoadErrors is how many standard errors above zero a mean force must lie to be used.
+	minLoadErrors = 4
+	// These errors are assumed of what the job gives and no sensor checks: the ratio of
+	// tangential to radial force, the rib's stiffness, and its dynamic ratio.
+	forceRatioRelSD, ribStiffnessRelSD, dynamicRatioRelSD = 0.25, 0.2, 0.1
+	// maxListedRibs is the most ribs whose forces are reported one by one. It bounds the size of a result.
+	maxListedRibs = 48
+	// minRibsForBlank leaves two degrees of freedom beside the three of a circle.
+	minRibsForBlank = 5
+	// minPhaseErrors is how many standard errors the eccentricity must reach for its angle to be reported.
+	minPhaseErrors = 2
+	// A rib is named if its force is off by the mean force over outlierDivisor. A third
+	// is far beyond the scatter of a casting or a milled blank.
+	outlierDivisor = 3
+	// roundnessQuantile picks the part's roundness from those of its revolutions.
+	roundnessQuantile = 0.95
+	// spanRelSD is the scatter assumed of one revolution's roundness.
+	spanRelSD = 0.3
+	// maxNoiseShare is the share of the roundness from which noise may account for all of it.
+	maxNoiseShare = 0.8
+	// sizeRelSD is the scatter assumed of a predicted size.
+	sizeRelSD = 0.03
+	// maxTraces is the most ribs along which Ra is computed. More would only cost time.
+	maxTraces = 12
 )
 
+// outcome reports the fitted parameters and the predictions.
 func (m *fitter) outcome(e *model.Evidence, c *model.Channel) model.Outcome {
 	out := model.NewOutcome()
-	out.Fit.Explained = m.tally.explained()
+	out.Fit.Explained = m.totals.explained()
 	harmonics := make([]complex128, 1+len(m.train.measured))
 	m.train.harmonics(m.train.fit.Params, harmonics[1:])
 	out.Density = model.Lines(harmonics, m.train.ribHz, c.Spectrum.StepHz)
@@ -34,8 +75,8 @@ func (m *fitter) outcome(e *model.Evidence, c *model.Channel) model.Outcome {
 	out.Fit.Parameters.Report("contact_ms", contactMS)
 	m.describePost(&out, c)
 	m.describeForces(&out, e, contactMS)
-	biasSD := m.doubt(&out)
-	if reason := m.distrust(e); reason != "" {
+	biasSD := m.deflectionRelSD(&out)
+	if reason := m.rejectionReason(e); reason != "" {
 		out.Reject(reason)
 	}
 	if m.train.sensor == atEdge {
@@ -45,7 +86,7 @@ func (m *fitter) outcome(e *model.Evidence, c *model.Channel) model.Outcome {
 	var cutter model.Cutter
 	if traits(m.job).HasRoundness() {
 		cutter.Roundness = m.roundness(biasSD)
-		cutter.SectionUM = m.tally.section(cutter.Roundness.ValueUM/m.tally.scale, m.middle)
+		cutter.SectionUM = m.totals.section(cutter.Roundness.ValueUM/m.totals.scale, m.centrePitches)
 	} else {
 		out.Unknown[result.Roundness] = "three ribs or fewer always lie on a circle"
 	}
@@ -54,33 +95,31 @@ func (m *fitter) outcome(e *model.Evidence, c *model.Channel) model.Outcome {
 	return out
 }
 
-// doubt returns the relative doubt of the cutter's motion.
-func (m *fitter) doubt(out *model.Outcome) float64 {
-	// What the model misses of the signal, it may miss twice over of the motion.
-	misfit := 2 * math.Sqrt(1-out.Fit.Explained)
+// deflectionRelSD returns the relative standard error of the cutter's deflection.
+func (m *fitter) deflectionRelSD(out *model.Outcome) float64 {
+	misfit := misfitFactor * math.Sqrt(1-out.Fit.Explained)
 	switch m.train.sensor {
 	case atEdge:
-		return math.Hypot(misfit, springDoubt)
+		return math.Hypot(misfit, springRelSD)
 	case underHolder:
 		compliance := out.Fit.Parameters.ComplianceUMN
-		return math.Hypot(misfit, math.Hypot(compliance.StdError/compliance.Value, 1.5*massDoubt))
+		return math.Hypot(misfit, math.Hypot(compliance.StdError/compliance.Value, dynamometerMassFactor*massRelSD))
 	case acceleration:
-		return math.Hypot(misfit, massDoubt)
+		return math.Hypot(misfit, massRelSD)
 	}
 	return misfit
 }
 
-// distrust returns a reason why a fit that looks like ribs may still have the wrong tool post.
-func (m *fitter) distrust(e *model.Evidence) string {
-	// Half a radian of blur at the first mode costs it an eighth of its height, and the second most of it.
-	blurred := m.train.sensor != displacement && 2*math.Pi*m.train.post.Modes()[0].FrequencyHz*m.wander.rmsS() > 0.5
-	switch explained := m.tally.explained(); {
-	case !blurred && explained >= trustedExplained:
+// rejectionReason returns a reason why a fit that looks like ribs may still have the wrong tool post.
+func (m *fitter) rejectionReason(e *model.Evidence) string {
+	smeared := m.train.sensor != displacement && 2*math.Pi*m.train.post.Modes()[0].FrequencyHz*m.jitter.rmsS() > maxJitterRadians
+	switch explained := m.totals.explained(); {
+	case !smeared && explained >= trustedExplained:
 		return ""
 	case !e.Tacho:
 		return "without a tacho the impacts' timing is too blurred to fit the tool post: fit one"
-	case blurred:
-		return fmt.Sprintf("the ribs come %.2f ms early or late as the speed wanders, too much to fit the tool post: check the tacho, or turn faster", 1e3*m.wander.rmsS())
+	case smeared:
+		return fmt.Sprintf("the ribs come %.2f ms early or late as the speed wanders, too much to fit the tool post: check the tacho, or turn faster", 1e3*m.jitter.rmsS())
 	default:
 		return fmt.Sprintf("the impacts explain only %.0f%% of the signal: check the tool post's masses in the job, and the sensor's mounting", 100*explained)
 	}
@@ -94,7 +133,7 @@ func (m *fitter) describePost(out *model.Outcome, c *model.Channel) {
 	}
 	for i := range 2 {
 		hz := t.derive(func(p []float64) float64 { return t.postAt(p).Modes()[i].FrequencyHz })
-		if hz.StdError < 0.05*hz.Value && hz.Value < usableBand*c.RateHz {
+		if hz.StdError < maxFrequencyRelSD*hz.Value && hz.Value < usableShareOfRate*c.RateHz {
 			damping := t.derive(func(p []float64) float64 { return t.postAt(p).Modes()[i].DampingRatio })
 			if i == 0 {
 				parameters.FrequencyHz, parameters.DampingRatio = &hz, &damping
@@ -105,7 +144,7 @@ func (m *fitter) describePost(out *model.Outcome, c *model.Channel) {
 		}
 	}
 	compliance := t.derive(func(p []float64) float64 { return 1e6 * t.postAt(p).ComplianceMN() })
-	parameters.ComplianceUMN = new(model.AddRelError(compliance, math.Hypot(massDoubt, t.twinDoubt)))
+	parameters.ComplianceUMN = new(model.AddRelError(compliance, math.Hypot(massRelSD, t.ambiguityRelSD)))
 }
 
 // describePeak reports the peak radial force on a rib, and the constant of the law that gives it.
@@ -115,67 +154,65 @@ func (m *fitter) describePeak(out *model.Outcome, e *model.Evidence, peakN resul
 	out.Fit.Parameters.ForceConstant = new(model.Scaled(peakN, law.C/law.ForceN(e.Conditions)))
 }
 
-// describeForces reports the pulses, the blank behind them and what they do to a rib.
+// describeForces reports the impacts' forces, the blank's eccentricity and the ribs' deflection.
 func (m *fitter) describeForces(out *model.Outcome, e *model.Evidence, contactMS result.Parameter) {
 	j, t, parameters := m.job, m.train, &out.Fit.Parameters
 	ribs, contactS := float64(j.Ribs.Count), t.contactAt(t.fit.Params)
-	peaksN := m.tally.means(m.tally.peakN, 1)
-	// The signal fixes the impulse, so a doubt of the contact is one of the height.
-	doubt := math.Hypot(contactMS.StdError/contactMS.Value, 0.005)
+	peaksN := m.totals.means(m.totals.peakN, 1)
+	// The signal fixes the impulse, so an error in the contact time is also one in the peak force.
+	relSD := math.Hypot(contactMS.StdError/contactMS.Value, minForceRelSD)
 	if t.sensor == acceleration || t.sensor == displacement {
-		doubt = math.Hypot(doubt, massDoubt)
+		relSD = math.Hypot(relSD, massRelSD)
 	}
-	peak := model.AddRelError(result.Parameter{Value: stat.Mean(peaksN, nil), StdError: m.tally.peakErrorN(0) / math.Sqrt(ribs)}, doubt)
+	peak := model.AddRelError(result.Parameter{Value: stat.Mean(peaksN, nil), StdError: m.totals.peakErrorN(0) / math.Sqrt(ribs)}, relSD)
 	m.describePeak(out, e, peak)
 	for rib, peakN := range peaksN {
-		if e.Tacho && len(peaksN) <= listedRibs {
-			parameters.Report(fmt.Sprintf("rib_%02d_force_n", rib+1), model.AddRelError(result.Parameter{Value: peakN, StdError: m.tally.peakErrorN(rib)}, doubt))
+		if e.Tacho && len(peaksN) <= maxListedRibs {
+			parameters.Report(fmt.Sprintf("rib_%02d_force_n", rib+1), model.AddRelError(result.Parameter{Value: peakN, StdError: m.totals.peakErrorN(rib)}, relSD))
 		}
 	}
 	out.Forces[sample.ForceRadial] = model.Scaled(peak, 2/math.Pi*contactS*t.ribHz)
-	bookN := j.Material.Radial.ForceN(e.Conditions)
+	handbookN := j.Material.Radial.ForceN(e.Conditions)
 	if e.Tacho {
-		phase := t.derive(func(p []float64) float64 { return 360 / ribs * (p[pMiddle] - t.contactAt(p)*t.ribHz/2) })
-		// The tacho's edge is known to about a tenth of a sample.
-		parameters.Report("rib_phase_deg", result.Parameter{Value: 360 / ribs * (m.middle - contactS*t.ribHz/2),
-			StdError: math.Hypot(phase.StdError, 6*e.SpeedRPM*10e-6)})
+		phase := t.derive(func(p []float64) float64 { return 360 / ribs * (p[pCentre] - t.contactAt(p)*t.ribHz/2) })
+		parameters.Report("rib_phase_deg", result.Parameter{Value: 360 / ribs * (m.centrePitches - contactS*t.ribHz/2),
+			StdError: math.Hypot(phase.StdError, 6*e.SpeedRPM*tachoErrorS)})
 	}
-	if len(peaksN) > 4 {
+	if len(peaksN) >= minRibsForBlank {
 		m.describeBlank(out, e, peaksN)
 	}
 
 	// The rib bends under the tangential force: measured, or in the material's proportion.
-	tangential := model.AddRelError(model.Scaled(peak, j.Material.Tangential.ForceN(e.Conditions)/bookN), 0.25)
-	if c := e.Channel(sample.ForceTangential); c != nil && c.Zeroed && c.Mean > 4*c.MeanError {
-		tangential = model.AddRelError(model.Scaled(result.Parameter{Value: c.Mean, StdError: c.MeanError}, math.Pi/2/(contactS*t.ribHz)), doubt)
+	tangential := model.AddRelError(model.Scaled(peak, j.Material.Tangential.ForceN(e.Conditions)/handbookN), forceRatioRelSD)
+	if c := e.Channel(sample.ForceTangential); c != nil && c.Zeroed && c.Mean > minLoadErrors*c.MeanError {
+		tangential = model.AddRelError(model.Scaled(result.Parameter{Value: c.Mean, StdError: c.MeanError}, math.Pi/2/(contactS*t.ribHz)), relSD)
 	}
 	if m.ribResponse == nil {
 		response := New(j.Ribs, j.Cutting.DiameterMM).Pulse(1, 0, contactS)
 		m.ribResponse = &response
 	}
 	// The rib's stiffness is the job's: the tool feels nothing of it.
-	parameters.Report("rib_deflection_um", model.AddRelError(model.Scaled(tangential, m.ribResponse.RibUM), 0.2))
-	parameters.Report("rib_dynamic_ratio", model.AddRelError(result.Parameter{Value: m.ribResponse.DynamicRatio}, 0.1))
+	parameters.Report("rib_deflection_um", model.AddRelError(model.Scaled(tangential, m.ribResponse.RibUM), ribStiffnessRelSD))
+	parameters.Report("rib_dynamic_ratio", model.AddRelError(result.Parameter{Value: m.ribResponse.DynamicRatio}, dynamicRatioRelSD))
 }
 
 // describeBlank reads the eccentricity off the ribs' forces, and names a rib that stands out.
 func (m *fitter) describeBlank(out *model.Outcome, e *model.Evidence, peaksN []float64) {
-	n, meanN, off := float64(len(peaksN)), stat.Mean(peaksN, nil), offCircle(peaksN)
+	n, meanN, off := float64(len(peaksN)), stat.Mean(peaksN, nil), circleResiduals(peaksN)
 	h := firstHarmonic(peaksN)
 	errorN := floats.Norm(off, 2) * math.Sqrt(2/n/(n-3))
 	perDepthN := meanN * m.job.Material.Radial.DepthExponent
 	out.Fit.Parameters.Eccentricity = &result.Parameter{Value: cmplx.Abs(h) / perDepthN, StdError: errorN / perDepthN}
-	if e.Tacho && cmplx.Abs(h) > 2*errorN {
-		deepestDeg := 360*m.middle/n - cmplx.Phase(h)*180/math.Pi
+	if e.Tacho && cmplx.Abs(h) > minPhaseErrors*errorN {
+		deepestDeg := 360*m.centrePitches/n - cmplx.Phase(h)*180/math.Pi
 		out.Fit.Parameters.EccentricityPhaseDeg = &result.Parameter{Value: math.Mod(deepestDeg+720, 360), StdError: errorN / cmplx.Abs(h) * 180 / math.Pi}
 	}
 
-	// A third of the force is far beyond the scatter of a casting or a milled blank.
 	worst := floats.MaxIdx(off)
 	if lowest := floats.MinIdx(off); -off[lowest] > off[worst] {
 		worst = lowest
 	}
-	if math.Abs(off[worst]) > meanN/3 {
+	if math.Abs(off[worst]) > meanN/outlierDivisor {
 		which := "one rib"
 		if e.Tacho {
 			which = fmt.Sprintf("rib %d after the tacho's mark", worst+1)
@@ -184,17 +221,18 @@ func (m *fitter) describeBlank(out *model.Outcome, e *model.Evidence, peaksN []f
 	}
 }
 
+// roundness estimates the spread of the metal left on the ribs, about their least-squares circle.
 func (m *fitter) roundness(biasSD float64) *verdict.Estimate {
-	t := &m.tally
+	t := &m.totals
 	turns, ribs := float64(t.turns), float64(m.job.Ribs.Count)
-	valueUM := t.scale * t.spans.At(0.95)
-	stockUM := dsp.PeakToValley(offCircle(t.means(t.left, t.scale)))
+	valueUM := t.scale * t.spans.At(roundnessQuantile)
+	stockUM := dsp.PeakToValley(circleResiduals(t.means(t.left, t.scale)))
 	// The span of n normal values is about 2·√(2·ln n) deviations at its 95th percentile.
 	noiseUM := t.scale * t.noise / turns * 2 * math.Sqrt(2*math.Log(ribs))
 	scatterUM := math.Sqrt(max(0, valueUM*valueUM-stockUM*stockUM))
 	estimate := &verdict.Estimate{
 		ValueUM: valueUM, BiasSD: biasSD,
-		ScatterSD: math.Hypot(0.3/math.Sqrt(turns), min(1, noiseUM*noiseUM/(valueUM*valueUM))/2),
+		ScatterSD: math.Hypot(spanRelSD/math.Sqrt(turns), min(1, noiseUM*noiseUM/(valueUM*valueUM))/2),
 		Budget:    []result.Term{{Name: "uneven stock on the ribs", ValueUM: stockUM}, {Name: "scatter of the impacts", ValueUM: scatterUM}},
 		Cause:     "the ribs carry uneven stock, and push the tool back by different amounts",
 		Advice:    "take a light pass first to even out the ribs, or stiffen the tool's holder",
@@ -203,8 +241,8 @@ func (m *fitter) roundness(biasSD float64) *verdict.Estimate {
 		estimate.Cause = "the tool rings differently from one impact to the next"
 		estimate.Advice = "shorten the tool's overhang, tighten its holder, or reduce the depth"
 	}
-	// Noise only ever adds, so it matters only where it could fail a part.
-	if limit := m.job.Tolerance.RoundnessUM; noiseUM > 0.8*valueUM && noiseUM > limit/2 {
+	// Noise can only raise the roundness, so it matters only where it could fail a good part.
+	if limit := m.job.Tolerance.RoundnessUM; noiseUM > maxNoiseShare*valueUM && noiseUM > limit/2 {
 		estimate.Doubt = "the sensor's noise is as large as the spread among the ribs"
 	}
 	return estimate
@@ -212,9 +250,8 @@ func (m *fitter) roundness(biasSD float64) *verdict.Estimate {
 
 // describeSurface gives Ra and size from the nose's track along a few ribs.
 func (m *fitter) describeSurface(out *model.Outcome, cutter *model.Cutter, e *model.Evidence, biasSD float64) {
-	const mostTraces = 12
-	t, c := &m.tally, e.Conditions
-	traces := make([][]float64, min(mostTraces, len(t.left)))
+	t, c := &m.totals, e.Conditions
+	traces := make([][]float64, min(maxTraces, len(t.left)))
 	for i := range traces {
 		for _, row := range t.recent {
 			traces[i] = append(traces[i], t.scale*row[i*len(row)/len(traces)])
@@ -230,7 +267,7 @@ func (m *fitter) describeSurface(out *model.Outcome, cutter *model.Cutter, e *mo
 	m.preferMeasuredRa(out, cutter, e)
 }
 
-// preferMeasuredRa uses the published surface inside its range. Thin ribs are
+// preferMeasuredRa takes Ra from [RaUM] inside that formula's range. Thin ribs are
 // far rougher than the nose's track, as they bend away and tear.
 func (m *fitter) preferMeasuredRa(out *model.Outcome, cutter *model.Cutter, e *model.Evidence) {
 	c := e.Conditions
@@ -255,29 +292,30 @@ func (m *fitter) preferMeasuredRa(out *model.Outcome, cutter *model.Cutter, e *m
 	out.Notes = append(out.Notes, "Ra follows from a surface measured on carbon-steel ribs with a high-speed-steel tool: gauge readings will adapt it")
 }
 
+// size returns the error in diameter for the mean metal left on the ribs.
 func size(leftUM, biasSD float64) *verdict.Estimate {
 	valueUM := 2 * leftUM
-	e := model.Size(valueUM, 0.03*math.Abs(valueUM), biasSD, model.Cause{Text: "each rib pushes the tool back", Advice: "offset the tool, or add a spring pass"})
+	e := model.Size(valueUM, sizeRelSD*math.Abs(valueUM), biasSD, model.Cause{Text: "each rib pushes the tool back", Advice: "offset the tool, or add a spring pass"})
 	e.Budget = []result.Term{{Name: "deflection of the tool", ValueUM: valueUM}}
 	return e
 }
 
-// fromMeanForce gives what is left when single ribs cannot be seen: the size,
-// if there is a mean radial force, through the job's tool post.
+// fromMeanForce is the fallback for when single impacts cannot be seen. It predicts
+// only the size, from the mean radial force, if there is one, and the job's tool post.
 func (m *fitter) fromMeanForce(e *model.Evidence, contactS float64, reason string) model.Outcome {
 	out := failed(0, reason)
 	c := e.Channel(sample.ForceRadial)
-	if c == nil || !c.Zeroed || !(c.Mean > 4*c.MeanError) {
+	if c == nil || !c.Zeroed || !(c.Mean > minLoadErrors*c.MeanError) {
 		return out
 	}
 	j := m.job
 	duty := contactS * float64(j.Ribs.Count) * e.SpeedRPM / 60
 	peak := model.Scaled(result.Parameter{Value: c.Mean, StdError: c.MeanError}, math.Pi/2/duty)
 	response := New(j.Ribs, j.Cutting.DiameterMM).Pulse(0, peak.Value, contactS)
-	cutter := model.Cutter{Size: size(response.LeftUM, springDoubt)}
+	cutter := model.Cutter{Size: size(response.LeftUM, springRelSD)}
 	delete(out.Unknown, result.Size)
 	if c.Vibration == nil {
-		// A slow load cell is doing all that it can. A fast one should have shown ribs.
+		// No more is expected of a slow load cell, so the fit counts as good. A fast one should have shown the ribs.
 		out.Fit = model.Fit{OK: true}
 	}
 	m.describePeak(&out, e, peak)

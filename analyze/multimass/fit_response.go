@@ -8,7 +8,7 @@ import (
 	"cutwatch/internal/lumped"
 )
 
-// sensor says what a channel feels of the cutting force.
+// sensor is the kind of signal that a channel measures.
 type sensor int
 
 const (
@@ -20,7 +20,8 @@ const (
 	displacement
 )
 
-// response returns a sensor's signal for a radial newton on the cutter, at a frequency.
+// response returns the frequency response from a radial force on the cutter to a
+// sensor's signal, in N, m/s² or µm for each newton.
 func response(s sensor, post lumped.Chain, hz float64) complex128 {
 	if s == atEdge {
 		return 1
@@ -41,16 +42,17 @@ func response(s sensor, post lumped.Chain, hz float64) complex128 {
 	}
 }
 
-// wave returns the Fourier transform of sin(kπτ/contactS) over one contact,
-// with time counted from the contact's middle.
-func wave(k int, contactS, hz float64) complex128 {
+// sineTermSpectrum returns the Fourier transform of sin(kπτ/contactS) over one contact,
+// with time counted from the contact's centre.
+func sineTermSpectrum(k int, contactS, hz float64) complex128 {
 	half := float64(k) / 2
 	below, above := sinc(hz*contactS-half), sinc(hz*contactS+half)
-	turn := quarterTurns[k%4]
+	turn := powersOfI[k%4]
 	return dsp.Scale(dsp.Scale(turn, below)-dsp.Scale(cmplx.Conj(turn), above), contactS/2) * -1i
 }
 
-var quarterTurns = [4]complex128{1, 1i, -1, -1i}
+// powersOfI[k] is the imaginary unit to the power k.
+var powersOfI = [4]complex128{1, 1i, -1, -1i}
 
 func sinc(x float64) float64 {
 	if x == 0 {

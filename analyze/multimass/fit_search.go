@@ -8,57 +8,67 @@ import (
 	"cutwatch/analyze/internal/dsp"
 )
 
-// search tries a grid of springs for one length of contact, and returns the
-// best start for the fit. Ringing has many false minima, and the job may be far off.
-func (t *train) search(contact float64) []float64 {
-	// A step moves a mode by 8%, which is within the reach of the fit. A spring
-	// may be off by a factor of 3.6, and a loose holder's by 25.
-	const step = 0.16
-	reach, loosest := 8, 20
+const (
+	// gridStep is the grid's step in the logarithm of a stiffness. It moves a mode by
+	// 8%, from where the least-squares fit still converges.
+	gridStep = 0.16
+	// The grid spans springs that are off by a factor of 3.6 either way, and a
+	// loose holder that is 25 times softer than the job's.
+	gridSteps, looseHolderSteps = 8, 20
+	// searchHarmonics is the most harmonics that the search uses. A few slow ribs
+	// have thousands, which show the modes no better than a hundred do.
+	searchHarmonics = 128
+	// delaysPerHarmonic is the number of timings tried in one period of the highest harmonic.
+	delaysPerHarmonic = 8
+)
+
+// search tries a grid of springs for one contact time, and returns the best start for
+// the fit. A fit to ringing has many local minima, and the job's springs may be far off.
+func (t *pulseTrain) search(contact float64) []float64 {
+	reach, holderReach := gridSteps, looseHolderSteps
 	if t.sensor == atEdge {
-		reach, loosest = 0, 0
+		reach, holderReach = 0, 0
 	}
-	thin := t.thinned()
+	thin := t.decimated()
 	best, p := make([]float64, parameters), make([]float64, parameters)
 	best[pContact], p[pContact] = contact, contact
-	var buffers placing
+	var buffers searchBuffers
 	bestScore := 0.0
 	for cutter := -reach; cutter <= reach; cutter++ {
-		for holder := -loosest; holder <= reach; holder++ {
-			p[pCutterSpring], p[pHolderSpring] = step*float64(cutter), step*float64(holder)
-			if score := thin.place(p, &buffers) - offJob(p); score > bestScore {
+		for holder := -holderReach; holder <= reach; holder++ {
+			p[pCutterSpring], p[pHolderSpring] = gridStep*float64(cutter), gridStep*float64(holder)
+			if score := thin.fitDelayAndHeight(p, &buffers) - priorDistance(p); score > bestScore {
 				bestScore = score
 				copy(best, p)
 			}
 		}
 	}
-	t.place(best, &buffers)
+	t.fitDelayAndHeight(best, &buffers)
 	return best
 }
 
-// thinned returns a train of fewer, evenly spaced harmonics. A few slow ribs have
-// thousands, which show the modes no better than a hundred do.
-func (t *train) thinned() *train {
-	stride := 1 + len(t.measured)/128
-	thin := &train{sensor: t.sensor, post: t.post, contactS: t.contactS, ribHz: t.ribHz * float64(stride)}
+// decimated returns a train with at most searchHarmonics evenly spaced harmonics.
+func (t *pulseTrain) decimated() *pulseTrain {
+	stride := 1 + len(t.measured)/searchHarmonics
+	thin := &pulseTrain{sensor: t.sensor, post: t.post, contactS: t.contactS, ribHz: t.ribHz * float64(stride)}
 	for m := stride - 1; m < len(t.measured); m += stride {
 		thin.measured, thin.weights = append(thin.measured, t.measured[m]), append(thin.weights, t.weights[m])
 	}
 	return thin
 }
 
-// placing holds the buffers of [train.place].
-type placing struct {
+// searchBuffers holds the buffers of [pulseTrain.fitDelayAndHeight].
+type searchBuffers struct {
 	shape, cross []complex128
 	match        []float64
 }
 
-// place gives p its best timing and height, and returns how much of the
+// fitDelayAndHeight sets the best timing and height in p by cross-correlation, and returns how much of the
 // harmonics' weighted power that accounts for.
-func (t *train) place(p []float64, b *placing) float64 {
-	size := dsp.CeilPow2(8 * len(t.measured))
+func (t *pulseTrain) fitDelayAndHeight(p []float64, b *searchBuffers) float64 {
+	size := dsp.CeilPow2(delaysPerHarmonic * len(t.measured))
 	b.shape, b.cross = dsp.Resize(b.shape, len(t.measured)), dsp.Resize(b.cross, size/2+1)
-	p[pHeight], p[pMiddle] = 1, 0
+	p[pHeight], p[pCentre] = 1, 0
 	t.harmonics(p, b.shape)
 	clear(b.cross)
 	norm := 0.0
@@ -70,6 +80,6 @@ func (t *train) place(p []float64, b *placing) float64 {
 	b.match = dsp.Inverse(b.match, b.cross)
 	at := floats.MaxIdx(b.match)
 	sum := b.match[at] * float64(size) / 2
-	p[pHeight], p[pMiddle] = sum/norm, float64(at)/float64(size)
+	p[pHeight], p[pCentre] = sum/norm, float64(at)/float64(size)
 	return sum * sum / norm
 }

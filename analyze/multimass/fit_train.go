@@ -15,12 +15,12 @@ import (
 )
 
 // The parameters of a train of equal pulses. From pContact on they are
-// departures from what the job says, and all but the blur are logarithms.
+// departures from what the job says, and all but the jitter are logarithms.
 const (
 	pHeight = iota // of the half-sine, in N
-	pMiddle        // of the contact, in rib pitches after the tacho's pulse
+	pCentre        // of the contact, in rib pitches after the tacho's pulse
 	pContact
-	pBlur // variance of the pulses' timing, in (100 µs)²
+	pJitter // variance of the pulses' timing, in (100 µs)²
 	pCutterSpring
 	pHolderSpring
 	pCutterDamping
@@ -28,17 +28,34 @@ const (
 	parameters
 )
 
-// priorSD is how far the job may be off. It decides only what the signal
+// priorSD is the standard deviation of each departure from the job. It decides only what the signal
 // cannot: a contact shorter than a sample, or a mode outside the band.
 var priorSD = [parameters]float64{
-	pContact: 0.1, pBlur: 0.1, pCutterSpring: 0.7, pHolderSpring: 1, pCutterDamping: 0.7, pHolderDamping: 0.7,
+	pContact: 0.1, pJitter: 0.1, pCutterSpring: 0.7, pHolderSpring: 1, pCutterDamping: 0.7, pHolderDamping: 0.7,
 }
 
-// usableBand is the share of the sampling rate below which few aliases fall.
-const usableBand = 0.42
+const (
+	// usableShareOfRate is the share of the sampling rate below which few aliases fall.
+	usableShareOfRate = 0.42
+	// jitterUnitS scales pJitter to the order of one, as the solver assumes.
+	jitterUnitS = 100e-6
+	// Interpolation and filled gaps addDeflection an error in each harmonic that no averaging
+	// removes. It is taken as these shares of the harmonic itself and of the largest one.
+	ownErrorShare, largestErrorShare = 0.01, 0.002
+	// The fit stops early, to save time: its errors are far larger than what it could still gain.
+	fitTolerance, maxIterations = 1e-4, 20
+	// maxPriorSDs is how far a parameter may depart from the job. Beyond that the
+	// model could mimic a foreign signal, with contacts and ringing of any length.
+	maxPriorSDs = 5
+	// maxReducedChiSquare passes a fit that misses the harmonics by twice their errors.
+	maxReducedChiSquare = 4
+	// Noise gives each harmonic a weighted power of two. A signal must have minHarmonicPower
+	// for each, and minPowerMargin more in all, since few harmonics scatter widely.
+	minHarmonicPower, minPowerMargin = 10, 50
+)
 
-// train fits the average rib to the harmonics of the rate at which ribs pass.
-type train struct {
+// pulseTrain fits the average impact to the harmonics of the rate at which ribs pass.
+type pulseTrain struct {
 	sensor   sensor
 	post     lumped.Chain // as the job has it
 	contactS float64      // from the rib's thickness
@@ -48,26 +65,25 @@ type train struct {
 	weights  []float64
 
 	fit solve.Result
-	// twinDoubt is the relative doubt of the compliance that the twin leaves.
-	twinDoubt float64
+	// ambiguityRelSD is the error in the compliance from not knowing which of two sets of springs is the real one.
+	ambiguityRelSD float64
 }
 
-func newTrain(s sensor, post lumped.Chain, contactS float64, ribs int, speedRPM float64, c *model.Channel) *train {
-	t := &train{sensor: s, post: post, contactS: contactS, ribHz: float64(ribs) * speedRPM / 60}
+func newPulseTrain(s sensor, post lumped.Chain, contactS float64, ribs int, speedRPM float64, c *model.Channel) *pulseTrain {
+	t := &pulseTrain{sensor: s, post: post, contactS: contactS, ribHz: float64(ribs) * speedRPM / 60}
 	largest := 0.0
-	for k := ribs; k < len(c.Harmonics) && float64(k)*speedRPM/60 < usableBand*c.RateHz; k += ribs {
+	for k := ribs; k < len(c.Harmonics) && float64(k)*speedRPM/60 < usableShareOfRate*c.RateHz; k += ribs {
 		t.measured, t.weights = append(t.measured, c.Harmonics[k]), append(t.weights, c.HarmonicErrors[k])
 		largest = max(largest, cmplx.Abs(c.Harmonics[k]))
 	}
 	for m, h := range t.measured {
-		// Interpolation and bridged gaps leave errors that no averaging removes.
-		t.weights[m] = 1 / math.Hypot(t.weights[m], 0.01*cmplx.Abs(h)+0.002*largest)
+		t.weights[m] = 1 / math.Hypot(t.weights[m], ownErrorShare*cmplx.Abs(h)+largestErrorShare*largest)
 	}
 	return t
 }
 
 // postAt returns the tool post for a set of parameters.
-func (t *train) postAt(p []float64) lumped.Chain {
+func (t *pulseTrain) postAt(p []float64) lumped.Chain {
 	post := slices.Clone(t.post)
 	for i := range post {
 		post[i].StiffnessNM *= math.Exp(p[pCutterSpring+i])
@@ -76,27 +92,27 @@ func (t *train) postAt(p []float64) lumped.Chain {
 	return post
 }
 
-func (t *train) contactAt(p []float64) float64 { return t.contactS * math.Exp(p[pContact]) }
+func (t *pulseTrain) contactAt(p []float64) float64 { return t.contactS * math.Exp(p[pContact]) }
 
 // harmonics writes the model's harmonics to out.
-func (t *train) harmonics(p []float64, out []complex128) {
+func (t *pulseTrain) harmonics(p []float64, out []complex128) {
 	post, contactS := t.postAt(p), t.contactAt(p)
-	step := cmplx.Rect(1, -2*math.Pi*p[pMiddle])
+	step := cmplx.Rect(1, -2*math.Pi*p[pCentre])
 	delay := complex(2*t.ribHz*p[pHeight], 0)
 	for m := range out {
 		hz := float64(m+1) * t.ribHz
 		delay *= step
-		blur := 2 * math.Pi * hz * 100e-6
-		out[m] = dsp.Scale(delay*wave(1, contactS, hz)*response(t.sensor, post, hz), math.Exp(-p[pBlur]*blur*blur/2))
+		jitterPhase := 2 * math.Pi * hz * jitterUnitS
+		out[m] = dsp.Scale(delay*sineTermSpectrum(1, contactS, hz)*response(t.sensor, post, hz), math.Exp(-p[pJitter]*jitterPhase*jitterPhase/2))
 	}
 }
 
-// solve refines a start, and reports whether that gave numbers.
-func (t *train) solve(start []float64) bool {
+// solve runs the least-squares fit from a start, and reports whether the result is plausible.
+func (t *pulseTrain) solve(start []float64) bool {
 	n := len(t.measured)
 	modelled := make([]complex128, n)
 	fit, err := solve.LeastSquares(solve.Problem{
-		Size: 2*n + parameters - pContact, Tolerance: 1e-4, MaxIterations: 20,
+		Size: 2*n + parameters - pContact, Tolerance: fitTolerance, MaxIterations: maxIterations,
 		Residuals: func(p, out []float64) {
 			t.harmonics(p, modelled)
 			for m, h := range modelled {
@@ -109,10 +125,8 @@ func (t *train) solve(start []float64) bool {
 		},
 	}, start)
 	t.fit = fit
-	// Five times the prior's doubt is no longer this model, and would make
-	// contacts and ringing of any length.
 	for i := pContact; err == nil && i < parameters; i++ {
-		if i != pBlur && math.Abs(fit.Params[i]) > max(5*priorSD[i], 1) {
+		if i != pJitter && math.Abs(fit.Params[i]) > max(maxPriorSDs*priorSD[i], 1) {
 			return false
 		}
 	}
@@ -120,53 +134,54 @@ func (t *train) solve(start []float64) bool {
 }
 
 // refine fits from a start, and reports whether the result looks like ribs.
-func (t *train) refine(start []float64) bool {
-	if !t.standsOut() || !t.solve(start) {
+func (t *pulseTrain) refine(start []float64) bool {
+	if !t.exceedsNoise() || !t.solve(start) {
 		return false
 	}
-	t.chooseTwin()
-	return t.explained() >= leastExplained
+	t.chooseSprings()
+	return t.explained() >= minExplained
 }
 
 // withinErrors reports whether the fit misses the harmonics by less than twice their errors.
-func (t *train) withinErrors() bool { return t.fit.SumSquares < 4*float64(t.fit.DOF) }
-
-// explained returns the share of the harmonics' power that the fit accounts for.
-func (t *train) explained() float64 {
-	var missed, power float64
-	for m, h := range t.measured {
-		missed += dsp.Power(complex(t.fit.Residuals[2*m], t.fit.Residuals[2*m+1])) / (t.weights[m] * t.weights[m])
-		power += dsp.Power(h)
-	}
-	return 1 - missed/power
+func (t *pulseTrain) withinErrors() bool {
+	return t.fit.SumSquares < maxReducedChiSquare*float64(t.fit.DOF)
 }
 
-// derive returns a function of the parameters with its standard error.
-func (t *train) derive(f func(p []float64) float64) result.Parameter {
-	const nudge = 1e-5
+// explained returns the share of the harmonics' power that the fit accounts for.
+func (t *pulseTrain) explained() float64 {
+	var residual, power float64
+	for m, h := range t.measured {
+		residual += dsp.Power(complex(t.fit.Residuals[2*m], t.fit.Residuals[2*m+1])) / (t.weights[m] * t.weights[m])
+		power += dsp.Power(h)
+	}
+	return 1 - residual/power
+}
+
+// derive returns a function of the parameters with its standard error, by linear propagation.
+func (t *pulseTrain) derive(f func(p []float64) float64) result.Parameter {
+	const delta = 1e-5
 	p := slices.Clone(t.fit.Params)
 	value := f(p)
 	var slopes [parameters]float64
 	for i := range p {
-		p[i] += nudge
-		slopes[i] = (f(p) - value) / nudge
+		p[i] += delta
+		slopes[i] = (f(p) - value) / delta
 		p[i] = t.fit.Params[i]
 	}
 	variance := 0.0
 	for i, slope := range slopes {
 		variance += slope * floats.Dot(slopes[:], t.fit.Covariance[i])
 	}
-	// The weights are known, so a fit that is better than they allow is luck.
+	// The weights are known, so a fit that is closer than they allow does not narrow the error.
 	variance /= min(1, t.fit.SumSquares/float64(t.fit.DOF))
 	return result.Parameter{Value: value, StdError: math.Sqrt(variance)}
 }
 
-// standsOut reports whether the harmonics are more than noise, which gives
-// each of them a weighted power of two.
-func (t *train) standsOut() bool {
+// exceedsNoise reports whether the harmonics are clearly more than noise.
+func (t *pulseTrain) exceedsNoise() bool {
 	power := 0.0
 	for m, h := range t.measured {
 		power += dsp.Power(h) * t.weights[m] * t.weights[m]
 	}
-	return len(t.measured) > 1 && power > 10*float64(len(t.measured))+50 && !math.IsInf(power, 0)
+	return len(t.measured) > 1 && power > minHarmonicPower*float64(len(t.measured))+minPowerMargin && !math.IsInf(power, 0)
 }

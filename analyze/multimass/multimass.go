@@ -60,13 +60,17 @@ type Response struct {
 
 // Pulse returns the response to a half-sine with these peak forces.
 func (s *System) Pulse(tangentialN, radialN, contactS float64) Response {
-	// Forty steps a period find a peak within 0.3%. The bounds keep the cost
-	// of a freak set-up within reason.
+	const (
+		// stepsPerPeriod of the highest mode find a peak within 0.3%. A contact gets at least as many.
+		stepsPerPeriod = 40
+		// These bound the cost of an extreme set-up.
+		maxContactSteps, maxRingSteps = 4000, 20000
+	)
 	hz := s.ModesHz()
-	contactSteps := min(max(math.Ceil(40*contactS*hz[len(hz)-1]), 40), 4000)
+	contactSteps := min(max(math.Ceil(stepsPerPeriod*contactS*hz[len(hz)-1]), stepsPerPeriod), maxContactSteps)
 	stepS := contactS / contactSteps
-	// The largest swing comes within a period of the slowest mode.
-	steps := int(contactSteps + min(1/(hz[1]*stepS), 20000))
+	// The largest deflection comes within a period of the slowest mode after the contact.
+	steps := int(contactSteps + min(1/(hz[1]*stepS), maxRingSteps))
 
 	work, along, across := lumped.NewChainMotion(s.work, stepS), lumped.NewChainMotion(s.tangential, stepS), lumped.NewChainMotion(s.radial, stepS)
 	var unit Response // for 1 N
@@ -98,7 +102,7 @@ func (s *System) Pulse(tangentialN, radialN, contactS float64) Response {
 // 1.4 mm thick. Outside those, ok is false.
 func RaUM(feedMMRev, depthMM, thicknessMM float64) (raUM float64, ok bool) {
 	s, t, h := (feedMMRev-0.15)/0.05, (depthMM-0.75)/0.25, (thicknessMM-1.2)/0.2
-	const edge = 1 + 1e-9 // the range's own ends must not fall to rounding
+	const edge = 1 + 1e-9 // rounding must not exclude the range's own ends
 	if !(max(math.Abs(s), math.Abs(t), math.Abs(h)) <= edge) {
 		return 0, false
 	}

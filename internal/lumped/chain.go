@@ -10,14 +10,12 @@ import (
 	"cutwatch/analyze/job"
 )
 
-// This file moves a row of masses joined by damped springs, in SI units.
-// The multi-mass model of turning ribs is three such rows.
-
 // Link is a mass and the spring that ties it to the next. The spring of the
 // last link ties it to the ground, and may be zero.
 type Link struct{ MassKG, StiffnessNM, DampingKGS float64 }
 
-// Chain starts at the mass on which the cutting force acts.
+// Chain is a row of masses joined by damped springs, in SI units. It starts at the
+// mass on which the cutting force acts. The multi-mass model is three such rows.
 type Chain []Link
 
 // ToolChain returns the cutter and its holder in one direction.
@@ -59,7 +57,7 @@ func (c Chain) matrices() (stiffness, damping *mat.SymDense) {
 	return stiffness, damping
 }
 
-// Mode is an undamped mode, with the damping that its shape meets.
+// Mode is an undamped mode, with its modal damping ratio.
 type Mode struct{ FrequencyHz, DampingRatio float64 }
 
 // Modes returns the modes, lowest first. A chain that is not grounded has one
@@ -142,8 +140,9 @@ func (m *ChainMotion) Step(firstN, lastN float64) {
 		m.next[i] = sum
 		size += math.Abs(sum)
 	}
-	// Ringing left to die would end in denormal numbers, which are slow.
-	if size < 1e-30 {
+	// Ringing left to decay would end in denormal numbers, which are slow to compute with.
+	const negligibleM = 1e-30
+	if size < negligibleM {
 		clear(m.next)
 	}
 	m.state, m.next = m.next, m.state
@@ -156,15 +155,17 @@ func (m *ChainMotion) Place(i int, positionM float64) { m.state[i] = positionM }
 func (m *ChainMotion) PositionM(i int) float64 { return m.state[i] }
 
 // StretchM returns how far the spring of a link is stretched.
-func (m *ChainMotion) StretchM(i int) float64 { return m.across(0, i) }
+func (m *ChainMotion) StretchM(i int) float64 { return m.difference(0, i) }
 
 // SpringN returns the force that the spring and damper of a link carry.
 func (m *ChainMotion) SpringN(i int) float64 {
 	link := m.chain[i]
-	return link.StiffnessNM*m.across(0, i) + link.DampingKGS*m.across(len(m.chain), i)/m.stepS
+	return link.StiffnessNM*m.difference(0, i) + link.DampingKGS*m.difference(len(m.chain), i)/m.stepS
 }
 
-func (m *ChainMotion) across(offset, i int) float64 {
+// difference returns the difference in position (offset 0) or in velocity (offset
+// len(m.chain)) between the two ends of a link's spring.
+func (m *ChainMotion) difference(offset, i int) float64 {
 	if i+1 == len(m.chain) {
 		return m.state[offset+i]
 	}

@@ -18,7 +18,7 @@ func TestLineDelaysAndForgets(t *testing.T) {
 		}
 		l.Add(turns, 5+2*turns)
 	}
-	if len(l.marks) > 3*98 {
-		t.Errorf("holds %d marks for a delay of 98", len(l.marks))
+	if len(l.points) > 3*98 {
+		t.Errorf("holds %d points for a delay of 98", len(l.points))
 	}
 }

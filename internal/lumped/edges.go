@@ -7,19 +7,16 @@ import (
 	"cutwatch/analyze/job"
 )
 
-// This file holds the axial mechanics of a head's three cutting edges on
-// their guides: in time, and as a response to the blank's harmonics.
-//
-// Edge i, from 0, meets at spindle angle θ the stock that lies at θ + i·120°.
-// Its position x is positive into the cut.
-
-// EdgeCos and Sin are those of each edge's angle.
+// EdgeCos and EdgeSin are the cosine and sine of each edge's angle round the shaft.
 var (
 	EdgeCos = [3]float64{1, -0.5, -0.5}
 	EdgeSin = [3]float64{0, math.Sqrt(3) / 2, -math.Sqrt(3) / 2}
 )
 
-// HeadCut is a head at work.
+// HeadCut holds the axial mechanics of a head's three edges on their guides, in a cut.
+//
+// Edge i, from 0, meets at spindle angle θ the stock that lies at θ + i·120°.
+// Its position x is positive into the cut.
 type HeadCut struct {
 	job.Head
 	SpeedRPM float64
@@ -28,7 +25,7 @@ type HeadCut struct {
 	// FeedN is the rise of an edge's axial force with its relative feed: the
 	// force times the feed's exponent.
 	FeedN float64
-	// Stuck is the edge, from 1, that moves with the mean of the other two.
+	// Stuck is the edge, from 1, that moves with the mean of the other two, or 0 for none.
 	Stuck int
 }
 
@@ -39,7 +36,7 @@ func lead(x *[3]float64, i int) float64 { return 1.5*x[i] - (x[0]+x[1]+x[2])/2 }
 type HeadMotion struct {
 	HeadCut
 	positionM, speedMS [3]float64
-	trails             [3]DelayLine
+	pastPositions      [3]DelayLine
 }
 
 // LeadM returns how far an edge is ahead of the mean of all three.
@@ -51,8 +48,8 @@ func (m *HeadMotion) Feeds(turns float64) (feeds [3]float64) {
 	for i := range feeds {
 		changeM := lead(&m.speedMS, i) * 60 / m.SpeedRPM
 		if m.FeedLaw == job.FeedDelayed {
-			changeM = m.positionM[i] - m.trails[(i+1)%3].At(turns-1.0/3)
-			m.trails[i].Add(turns, m.positionM[i])
+			changeM = m.positionM[i] - m.pastPositions[(i+1)%3].At(turns-1.0/3)
+			m.pastPositions[i].Add(turns, m.positionM[i])
 		}
 		feeds[i] = max(0, 1+changeM/m.FeedM)
 	}
@@ -61,25 +58,25 @@ func (m *HeadMotion) Feeds(turns float64) (feeds [3]float64) {
 
 // Step advances under each edge's axial force above the one that the head balances.
 func (m *HeadMotion) Step(excessN [3]float64, stepS float64) {
-	var pushN [3]float64
+	var netN [3]float64
 	commonN, free := 0.0, 0.0
-	for i := range pushN {
+	for i := range netN {
 		if i+1 != m.Stuck {
-			pushN[i] = -excessN[i] - m.EdgeDampingKGS*m.speedMS[i] - m.GuideStiffnessNM*lead(&m.positionM, i)
-			commonN += pushN[i]
+			netN[i] = -excessN[i] - m.EdgeDampingKGS*m.speedMS[i] - m.GuideStiffnessNM*lead(&m.positionM, i)
+			commonN += netN[i]
 			free++
 		}
 	}
 	commonN /= free
 	// The published law damps the edges' differences so hard that an explicit
-	// step could blow up. So all damping is taken at the step's end.
+	// step could be unstable. So all damping is integrated implicitly.
 	commonKG := m.EdgeMassKG + stepS*m.EdgeDampingKGS
-	apartKG := commonKG
+	differentialKG := commonKG
 	if m.FeedLaw == job.FeedPublished {
-		apartKG += stepS * 1.5 * m.FeedN / m.FeedM * 60 / m.SpeedRPM
+		differentialKG += stepS * 1.5 * m.FeedN / m.FeedM * 60 / m.SpeedRPM
 	}
-	for i := range pushN {
-		m.speedMS[i] += stepS * (commonN/commonKG + (pushN[i]-commonN)/apartKG)
+	for i := range netN {
+		m.speedMS[i] += stepS * (commonN/commonKG + (netN[i]-commonN)/differentialKG)
 		m.positionM[i] += stepS * m.speedMS[i]
 	}
 	if i := m.Stuck - 1; i >= 0 {
@@ -88,9 +85,9 @@ func (m *HeadMotion) Step(excessN [3]float64, stepS float64) {
 	}
 }
 
-// Response returns the steady swing of each edge's axial force at harmonic k
-// of the spindle, for a blank that would swing that of a rigid first edge by 1.
-func (c HeadCut) Response(k int) (swing [3]complex128) {
+// Response returns the complex amplitude of each edge's axial force at harmonic k of
+// the spindle, for a blank that would give a rigid first edge an amplitude of 1.
+func (c HeadCut) Response(k int) (amplitudes [3]complex128) {
 	omega := 2 * math.Pi * float64(k) * c.SpeedRPM / 60
 	third := cmplx.Rect(1, 2*math.Pi*float64(k)/3)
 	stock := [3]complex128{1, third, third * third}
@@ -112,7 +109,7 @@ func (c HeadCut) Response(k int) (swing [3]complex128) {
 			feed[i][i], feed[i][(i+1)%3], feed[i][(i+2)%3] = cutNM, -cutNM/third, 0
 		}
 		if i+1 == c.Stuck {
-			continue // its equation is that it leads by nothing
+			continue // a stuck edge's equation is that its lead is zero
 		}
 		load[i] = -stock[i]
 		system[i][i] += complex(-c.EdgeMassKG*omega*omega, c.EdgeDampingKGS*omega)
@@ -121,7 +118,7 @@ func (c HeadCut) Response(k int) (swing [3]complex128) {
 		}
 	}
 
-	swing = stock
+	amplitudes = stock
 	for j := range 3 {
 		replaced := system // Cramer's rule
 		for i := range 3 {
@@ -129,10 +126,10 @@ func (c HeadCut) Response(k int) (swing [3]complex128) {
 		}
 		x := determinant(replaced) / determinant(system)
 		for i := range 3 {
-			swing[i] += feed[i][j] * x
+			amplitudes[i] += feed[i][j] * x
 		}
 	}
-	return swing
+	return amplitudes
 }
 
 func determinant(m [3][3]complex128) complex128 {

@@ -11,7 +11,7 @@ import (
 
 // The two forms of the equations share no arithmetic, so each checks the other.
 func TestSteppingSettlesOnTheResponse(t *testing.T) {
-	const stepsPerTurn, turns, swingN = 3000, 40, 0.1
+	const stepsPerTurn, turns, amplitudeN = 3000, 40, 0.1
 	for _, law := range []job.FeedLaw{job.FeedPublished, job.FeedDelayed} {
 		for _, stuck := range []int{0, 2} {
 			for k := 1; k <= 2; k++ {
@@ -24,9 +24,9 @@ func TestSteppingSettlesOnTheResponse(t *testing.T) {
 					angle := float64(step) / stepsPerTurn
 					var excessN [3]float64
 					for i, feed := range motion.Feeds(angle) {
-						excessN[i] = swingN*math.Cos(2*math.Pi*float64(k)*(angle+float64(i)/3)) + cut.FeedN*(feed-1)
+						excessN[i] = amplitudeN*math.Cos(2*math.Pi*float64(k)*(angle+float64(i)/3)) + cut.FeedN*(feed-1)
 						if angle >= turns-1 {
-							got[i] += cmplx.Rect(2*excessN[i]/swingN/stepsPerTurn, -2*math.Pi*float64(k)*angle)
+							got[i] += cmplx.Rect(2*excessN[i]/amplitudeN/stepsPerTurn, -2*math.Pi*float64(k)*angle)
 						}
 					}
 					motion.Step(excessN, 60/cut.SpeedRPM/stepsPerTurn)

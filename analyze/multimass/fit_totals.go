@@ -15,19 +15,21 @@ import (
 // cut-off lengths at any feed.
 const recentTurns = 128
 
-// tally sums up the impacts of a cut in bounded memory.
-type tally struct {
+// totals sums up the impacts of a cut in bounded memory.
+type totals struct {
 	// scale turns the lengths that are kept here into µm.
 	scale float64
 	turns int
-	// These add up over the revolutions, for each rib.
+	// These are sums over the revolutions, for each rib.
 	peakN, peakSquares, left []float64
-	spans                    dsp.Quantiles
-	recent                   [][]float64
-	power, missed, noise     float64
+	// spans holds each revolution's roundness, and recent the metal left on each rib in the latest ones.
+	spans  dsp.Quantiles
+	recent [][]float64
+	// These are the sums of the like fields of [impacts].
+	power, residual, noise float64
 }
 
-func (t *tally) add(i impacts) {
+func (t *totals) add(i impacts) {
 	if t.turns == 0 {
 		n := len(i.peakN)
 		t.peakN, t.peakSquares, t.left = make([]float64, n), make([]float64, n), make([]float64, n)
@@ -39,28 +41,29 @@ func (t *tally) add(i impacts) {
 		t.peakN[rib] += peak
 		t.peakSquares[rib] += peak * peak
 	}
-	t.spans.Add(dsp.PeakToValley(offCircle(i.leftUM)))
+	t.spans.Add(dsp.PeakToValley(circleResiduals(i.leftUM)))
 	if len(t.recent) == recentTurns {
 		t.recent = slices.Delete(t.recent, 0, 1)
 	}
 	t.recent = append(t.recent, i.leftUM)
-	t.power, t.missed, t.noise = t.power+i.power, t.missed+i.missed, t.noise+i.noiseUM/t.scale
+	t.power, t.residual, t.noise = t.power+i.power, t.residual+i.residual, t.noise+i.noiseUM/t.scale
 }
 
-func (t *tally) explained() float64 {
-	if !(t.power > t.missed) {
+// explained returns the share of the signal's power that the impacts account for.
+func (t *totals) explained() float64 {
+	if !(t.power > t.residual) {
 		return 0
 	}
-	return 1 - t.missed/t.power
+	return 1 - t.residual/t.power
 }
 
 // means returns sums as means over the revolutions, times a factor.
-func (t *tally) means(sums []float64, factor float64) []float64 {
+func (t *totals) means(sums []float64, factor float64) []float64 {
 	return floats.ScaleTo(make([]float64, len(sums)), factor/float64(t.turns), sums)
 }
 
 // peakErrorN returns the standard error of a rib's mean peak force.
-func (t *tally) peakErrorN(rib int) float64 {
+func (t *totals) peakErrorN(rib int) float64 {
 	n := float64(t.turns)
 	return math.Sqrt(max(0, t.peakSquares[rib]-t.peakN[rib]*t.peakN[rib]/n) / (n * max(n-1, 1)))
 }
@@ -74,8 +77,8 @@ func firstHarmonic(values []float64) (h complex128) {
 	return h
 }
 
-// offCircle returns each rib's deviation from the ribs' least-squares circle.
-func offCircle(values []float64) []float64 {
+// circleResiduals returns each rib's deviation from the ribs' least-squares circle.
+func circleResiduals(values []float64) []float64 {
 	mean, h := stat.Mean(values, nil), firstHarmonic(values)
 	off := make([]float64, len(values))
 	for rib, v := range values {
@@ -85,12 +88,12 @@ func offCircle(values []float64) []float64 {
 }
 
 // section returns the recent revolution whose span is nearest to a given one,
-// at even angles from the tacho's pulse. middle places the first rib, in pitches.
-func (t *tally) section(span, middle float64) []float64 {
+// at even angles from the tacho's pulse. centre is the first rib's angle, in rib pitches.
+func (t *totals) section(span, centre float64) []float64 {
 	var ribs []float64
 	nearest := math.Inf(1)
 	for _, row := range t.recent {
-		off := offCircle(row)
+		off := circleResiduals(row)
 		if miss := math.Abs(dsp.PeakToValley(off) - span); ribs == nil || miss < nearest {
 			ribs, nearest = off, miss
 		}
@@ -98,7 +101,7 @@ func (t *tally) section(span, middle float64) []float64 {
 	// Each rib is drawn out to half way to its neighbours.
 	section := make([]float64, 360)
 	for i := range section {
-		rib := int(math.Round(float64(i*len(ribs))/float64(len(section)) - middle))
+		rib := int(math.Round(float64(i*len(ribs))/float64(len(section)) - centre))
 		section[i] = t.scale * ribs[(rib%len(ribs)+len(ribs))%len(ribs)]
 	}
 	return section

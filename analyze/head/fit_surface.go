@@ -1,0 +1,177 @@
+package head
+
+import (
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/stat"
+
+	"cutwatch/analyze/internal/model"
+	"cutwatch/analyze/shaft"
+	"cutwatch/internal/lumped"
+	"cutwatch/result"
+)
+
+const (
+	// usableShareOfRate is the share of the sampling rate below which few aliases fall.
+	usableShareOfRate = 0.42
+	// The surface is traced along this many axial lines, over this many of the
+	// latest revolutions. More of either would steady Ra, and cost time and memory.
+	traces, recentTurns = 6, 64
+	// maxDampingSquared keeps a resonator below critical damping, where its formulas hold.
+	maxDampingSquared = 0.99
+	// sizeRelSD is the scatter assumed of a predicted size.
+	sizeRelSD = 0.05
+	// maxPitchFactor is the rise in Ra when one edge takes the whole feed: three times the pitch, squared.
+	maxPitchFactor = 9
+)
+
+// shaftMotion follows the shaft's motion at each pass of an edge over a few axial
+// lines. The analyser's own Ra will not do, as a head leaves three scallops a
+// revolution, each cut from another side of the shaft.
+type shaftMotion struct {
+	// resonators holds, for each edge, each mode's response to that edge's force alone.
+	resonators [3][]resonator
+	endS       float64
+	// recent holds the shaft's response to each edge, in µm, at 3·traces even angles.
+	recent [][3][3 * traces]float64
+}
+
+// resonator is one mode as a digital filter. It is designed by impulse invariance,
+// which keeps the mode's frequency and damping. Its state is in newtons.
+type resonator struct {
+	a1, a2      float64
+	now, before float64
+	// The deflection is ringUMN·now + directUMN·force.
+	ringUMN, directUMN float64
+}
+
+// newResonator returns a mode at rest under a steady force. One above the Nyquist frequency is only a spring.
+func newResonator(o shaft.Oscillator, rateHz, forceN float64) resonator {
+	angle := 2 * math.Pi * o.FrequencyHz() / rateHz
+	if angle > math.Pi {
+		return resonator{directUMN: o.ComplianceUMN()}
+	}
+	decay, dampedAngle := math.Exp(-o.DampingRatio*angle), angle*math.Sqrt(1-min(o.DampingRatio*o.DampingRatio, maxDampingSquared))
+	r := resonator{a1: 2 * decay * math.Cos(dampedAngle), a2: -decay * decay, now: forceN, before: forceN}
+	r.ringUMN = o.ComplianceUMN() * angle * angle * decay * math.Sin(dampedAngle) / dampedAngle / (1 - r.a1 - r.a2)
+	r.directUMN = o.ComplianceUMN() - r.ringUMN
+	return r
+}
+
+// add runs one revolution's forces through the modes. After a gap, the modes start again from rest.
+func (s *shaftMotion) add(turn *model.Turn, modes shaft.Modes) {
+	var responsesUM [3][3 * traces]float64
+	for edge, trace := range turn.Traces {
+		from := int(math.Ceil((turn.StartS - trace.FirstS) * trace.RateHz))
+		to := int(math.Ceil((turn.EndS - trace.FirstS) * trace.RateHz))
+		if from < 0 || to > len(trace.Values) || to-from < 3*traces {
+			return
+		}
+		values := trace.Values[from:to]
+		if turn.StartS != s.endS || s.resonators[edge] == nil {
+			s.resonators[edge] = s.resonators[edge][:0]
+			for _, mode := range modes {
+				s.resonators[edge] = append(s.resonators[edge], newResonator(mode, trace.RateHz, stat.Mean(values, nil)))
+			}
+		}
+		for m := range s.resonators[edge] {
+			r := &s.resonators[edge][m]
+			for at := range responsesUM[edge] {
+				stretch := values[at*len(values)/(3*traces) : (at+1)*len(values)/(3*traces)]
+				responsesUM[edge][at] += r.ringUMN*r.now + r.directUMN*stretch[0]
+				for _, forceN := range stretch {
+					r.now, r.before = r.a1*r.now+r.a2*r.before+(1-r.a1-r.a2)*forceN, r.now
+				}
+			}
+		}
+	}
+	s.endS = turn.EndS
+	if len(s.recent) == recentTurns {
+		s.recent = slices.Delete(s.recent, 0, 1)
+	}
+	s.recent = append(s.recent, responsesUM)
+}
+
+// deflectionsAtEdges returns, for each line, how far the shaft is pushed back from each edge that
+// passes it, in order. scale multiplies the varying part of each edge's response,
+// and steadyUM is the mean deflection away from each edge.
+func (s *shaftMotion) deflectionsAtEdges(scale float64, steadyUM [3]float64) [][]float64 {
+	var meanUM [3]float64
+	for i := range s.recent {
+		for edge := range meanUM {
+			meanUM[edge] += stat.Mean(s.recent[i][edge][:], nil) / float64(len(s.recent))
+		}
+	}
+	lines := make([][]float64, traces)
+	for line := range lines {
+		for i := range s.recent {
+			// A line meets the edges in the order 1, 3, 2.
+			for order, cutting := range [3]int{0, 2, 1} {
+				deflectionUM := steadyUM[cutting]
+				for edge := range meanUM {
+					deflectionUM += scale * lumped.EdgeCos[(edge-cutting+3)%3] * (s.recent[i][edge][order*traces+line] - meanUM[edge])
+				}
+				lines[line] = append(lines[line], deflectionUM)
+			}
+		}
+	}
+	return lines
+}
+
+// describeSurface gives Ra and size. Unequal loads push the shaft towards one
+// edge, which then cuts deeper than the other two.
+func (f *cutFit) describeSurface(cutter *model.Cutter, fast bool) {
+	perN := f.ratio * real(f.modes.ReceptanceUMN(0))
+	var steadyUM [3]float64
+	for i, c := range f.channels {
+		if f.zeroed {
+			steadyUM[i] = 1.5 * perN * (c.Mean - f.meanN.Value)
+		}
+	}
+	lines := [][]float64{slices.Repeat([]float64{steadyUM[0], steadyUM[2], steadyUM[1]}, recentTurns)}
+	if fast {
+		// The converter's droop matters only at the shaft's mode, where most of the motion is.
+		droop := f.channels[0].Filter.Gain(min(f.modes[0].FrequencyHz(), usableShareOfRate*f.channels[0].RateHz))
+		lines = f.motion.deflectionsAtEdges(f.ratio*f.signalShare()/droop, steadyUM)
+	}
+	surface, err := model.MeasureFinish(lines, f.edge.FeedMMRev, f.edge.NoseRadiusMM)
+	if err != nil {
+		// The analyser must not fall back on the track of a single tool.
+		cutter.Paths = nil
+		f.out.LeaveOut(err.Error(), result.Quantities()...)
+		return
+	}
+	cause := cutter.Vibration
+	if f.faultyEdge > 0 {
+		cause = cutter.Shape
+	}
+	if fast {
+		cutter.Ra = surface.Estimate(cause)
+		cutter.Ra.ValueUM *= f.unevenPitchFactor(surface)
+		cutter.Ra.Doubt = cutter.Doubt
+	}
+	if !f.zeroed {
+		f.out.LeaveOut("the edges' forces have no zero: record some air before the cut", result.Size)
+		return
+	}
+	valueUM := -2 * surface.BiteUM
+	cutter.Size = model.Size(valueUM, math.Hypot(sizeRelSD*valueUM, 2*perN*f.meanN.StdError), cutter.BiasSD, cause)
+	cutter.Size.Doubt, cutter.Size.Budget = cutter.Doubt, []result.Term{{Name: "the deepest edge's bite", ValueUM: valueUM}}
+}
+
+// unevenPitchFactor returns the factor by which Ra rises when unequal loads shift the
+// edges along their guides. A scallop's area goes with the cube of its width.
+func (f *cutFit) unevenPitchFactor(surface model.Finish) float64 {
+	if !f.zeroed {
+		return 1
+	}
+	cubes := 0.0
+	for i, c := range f.channels {
+		apartM := (c.Mean - f.channels[(i+1)%3].Mean) / (1.5 * f.job.Head.GuideStiffnessNM)
+		cubes += math.Pow(max(0, min(3, 1-apartM/(f.edge.FeedMMRev/1e3))), 3) / 3
+	}
+	// Only the feed marks' part of Ra grows.
+	marks := min(1, surface.SmoothRaUM/surface.RaUM)
+	return math.Sqrt(1 + marks*marks*(min(cubes*cubes, maxPitchFactor*maxPitchFactor)-1))
+}

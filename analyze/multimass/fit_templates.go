@@ -1,0 +1,132 @@
+package multimass
+
+import (
+	"math"
+
+	"gonum.org/v1/gonum/mat"
+
+	"cutwatch/analyze/internal/dsp"
+	"cutwatch/analyze/internal/model"
+	"cutwatch/sample"
+)
+
+const (
+	// oversampling is the number of template steps to a sample, and so the resolution of an impact's time.
+	oversampling = 8
+	// maxTerms bounds the sine terms of one impact, whose cost grows with their square.
+	maxTerms = 16
+	// A higher term is expected to be fluctuationShare of the first, and to fall
+	// off above fluctuationHz, as the force's noise from chip formation does.
+	fluctuationShare, fluctuationHz = 0.05, 1500
+	// heightRelSD is the prior on an impact's height, so wide as to be next to none.
+	heightRelSD = 10
+	// An impact may lie timingErrorS from a smooth curve through its neighbours,
+	// and roundingSteps more from being placed at a whole template step.
+	timingErrorS, roundingSteps = 4e-6, 0.3
+	// Ringing is followed for ringTimeConstants, when it has fallen to 0.3%, but
+	// for no longer than maxRingS, which bounds the cost.
+	ringTimeConstants, maxRingS = 5.8, 0.1
+	// filterSamples is how far the converter's filter spreads a pulse ahead of
+	// itself. A steep filter spreads it twice as far.
+	filterSamples = 2
+	// templateErrorPower is the share of the signal's variance by which any template is wrong: 1% in amplitude.
+	templateErrorPower = 1e-4
+	// steepTransition is half the width of a steep filter's transition band, as a share of the sampling rate.
+	steepTransition = 0.08
+)
+
+// templates measures single impacts. The force during a contact is a sine series: a
+// half-sine plus as many higher terms as the sensor can resolve, since a real
+// force fluctuates, and changes the ringing with it. Between contacts the force
+// is zero, which is what lets an accelerometer show a slow deflection.
+type templates struct {
+	// signals[k] is the sensor's response to term k+1, and leftUM[k] the cutter's
+	// deflection averaged over a contact. Both are tables for [valueAt]. The last
+	// signal is the change that a small shift in time makes.
+	signals, leftUM [][]float64
+	// lead and tail are the samples that an impact reaches before and after its centre.
+	lead, tail    float64
+	centrePitches float64 // of the first rib's contact, after the tacho's pulse
+	heightN       float64 // of the average impact
+	// noise is the standard deviation of one sample, and ridges the penalty of each unknown in the ridge regression.
+	noise  float64
+	ridges []float64
+
+	// The rest are the buffers of the normal equations.
+	columns       [][]float64
+	normal        *mat.SymDense
+	cholesky      mat.Cholesky
+	right, solved *mat.VecDense
+}
+
+func newTemplates(t *pulseTrain, centre float64, c *model.Channel) *templates {
+	p := t.fit.Params
+	post, contactS := t.postAt(p), t.contactAt(p)
+	ringS := 0.0
+	for _, mode := range post.Modes() {
+		ringS = max(ringS, min(ringTimeConstants/(2*math.Pi*mode.FrequencyHz*mode.DampingRatio), maxRingS))
+	}
+	s := &templates{lead: contactS/2*c.RateHz + filterSamples, centrePitches: centre, heightN: p[pHeight]}
+	if len(c.Filter) == 0 {
+		s.lead += filterSamples
+	}
+	s.tail = s.lead + ringS*c.RateHz
+	s.noise = math.Sqrt(c.IdleVariance + templateErrorPower*c.Variance)
+	ridge := func(share float64) float64 {
+		ratio := s.noise / (share * p[pHeight])
+		return ratio * ratio
+	}
+
+	size := dsp.CeilPow2(oversampling * int(s.lead+s.tail+2*maxShiftSamples+4))
+	stepHz := oversampling * c.RateHz / float64(size)
+	// Nothing that matters lies beyond twice the sampling rate.
+	toSignal, toLeft := make([]complex128, 2*size/oversampling+1), make([]complex128, 2*size/oversampling+1)
+	for i := range toSignal {
+		hz := float64(i) * stepHz
+		toSignal[i] = dsp.Scale(response(t.sensor, post, hz), converterGain(c.Filter, hz/c.RateHz, hz))
+		toLeft[i] = dsp.Scale(response(displacement, post, hz), sinc(hz*contactS))
+	}
+	signal, left := make([]complex128, size/2+1), make([]complex128, size/2+1)
+	terms := min(int(contactS*c.RateHz)+2, maxTerms)
+	for k := 1; k <= terms; k++ {
+		clear(signal)
+		clear(left)
+		for i := range toSignal {
+			force := dsp.Scale(sineTermSpectrum(k, contactS, float64(i)*stepHz), oversampling*c.RateHz)
+			signal[i], left[i] = force*toSignal[i], force*toLeft[i]
+		}
+		s.signals, s.leftUM = append(s.signals, dsp.Inverse(nil, signal)), append(s.leftUM, dsp.Inverse(nil, left))
+		s.ridges = append(s.ridges, ridge(fluctuationShare/math.Hypot(1, float64(k)/(2*contactS)/fluctuationHz)))
+	}
+	s.ridges[0] = ridge(heightRelSD)
+	// A remaining error in timing would be fitted as a skewed pulse, which changes
+	// the deflection. So a shift in time gets a template of its own, with no deflection.
+	shift := make([]float64, size)
+	for i := range shift {
+		shift[i] = (valueAt(s.signals[0], i+1) - valueAt(s.signals[0], i-1)) / 2
+	}
+	s.signals = append(s.signals, shift)
+	// The sensor's zero is known to about the noise of one sample.
+	s.ridges = append(s.ridges, ridge(math.Hypot(timingErrorS*oversampling*c.RateHz, roundingSteps)), 1)
+	unknowns := len(s.signals) + 1 // the last is the sensor's zero
+	s.columns = make([][]float64, unknowns)
+	s.normal, s.right, s.solved = mat.NewSymDense(unknowns, nil), mat.NewVecDense(unknowns, nil), mat.NewVecDense(unknowns, nil)
+	return s
+}
+
+// converterGain returns the gain of a converter's filter. One that declares no filter is taken to have a steep one at half its rate.
+func converterGain(filter sample.Filter, shareOfRate, hz float64) float64 {
+	if len(filter) == 0 {
+		return (1 - math.Sin(math.Pi/2*max(-1, min(1, (shareOfRate-0.5)/steepTransition)))) / 2
+	}
+	// Filter.Gain drops the sign, which the aliases need.
+	gain := 1.0
+	for _, stage := range filter {
+		gain *= math.Pow(sinc(hz/stage.NullHz), float64(stage.Order))
+	}
+	return gain
+}
+
+// valueAt reads a table at a number of template steps from the contact's centre. A table's
+// length is a power of two, and negative steps wrap round to its end.
+func valueAt(table []float64, steps int) float64 { return table[steps&(len(table)-1)] }
