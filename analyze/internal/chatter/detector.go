@@ -1,10 +1,16 @@
 // Package chatter finds chatter in a stream of samples of any unit.
 //
-// It knows two signs. Self-excited vibration is a tone far stronger than the
-// noise beside it could drive, or a sharp peak that repeats from one revolution
-// to the next. That needs no baseline. Loud vibration is many times that of a
-// good cut, and not made of steady lines. Either must be cleared of the mains
-// and the spindle before it counts.
+// It takes a short-time Fourier transform and looks for two kinds of evidence
+// in each frame.
+//
+//   - Self-excited vibration is a tone far stronger than the broadband noise
+//     beside it could drive, or a sharp peak that repeats from one revolution to
+//     the next. Finding it needs no baseline.
+//   - Loud vibration is a band whose amplitude is many times that of a good cut,
+//     and which does not consist of steady spectral lines.
+//
+// Neither counts if it can be explained as forced vibration: mains hum, a
+// harmonic of the spindle, or regular impacts.
 package chatter
 
 import (
@@ -14,94 +20,117 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"cutwatch/analyze/internal/dsp"
 	"cutwatch/result"
 )
 
 const (
-	// frameS is short enough to flag chatter within half a second, and long
-	// enough to resolve 5 Hz. Frames overlap by two thirds.
-	frameS, hopsPerFrame = 0.21, 3
-	// detailS is the longer look that is taken at a suspect. It separates the
-	// harmonics of a spindle from 300 rev/min up.
-	detailS = 1.3
-	// resolvingRevolutions leave a gap between two harmonics of the spindle.
+	// frameS is the length of a frame. It is short enough to flag chatter within
+	// half a second, and long enough to resolve 5 Hz.
+	frameS = 0.21
+	// hopsPerFrame makes successive frames overlap by two thirds.
+	hopsPerFrame = 3
+	// openingFrame is the frame whose spectrum stands for the start of the cut.
+	// By then the tool is well into the metal.
+	openingFrame = 3
+
+	// longWindowS is the length of the window for a spectrum of finer resolution.
+	// It separates the harmonics of a spindle from 300 rev/min up.
+	longWindowS = 1.3
+	// longRefreshFrames is how many frames reuse one long-window spectrum. More
+	// would save time, but delay a detection.
+	longRefreshFrames = 4
+
+	// resolvingRevolutions is the length of signal whose spectrum shows a gap
+	// between two harmonics of the spindle.
 	resolvingRevolutions = 6.5
-	// servesFrames is how long that look is kept before the next.
-	servesFrames = 4
-	// lowestHz leaves a tone room for its skirts in a frame.
-	lowestHz = 70
-	// The top fifth of the band is the converter's filter and its aliases.
-	usableShareOfRate = 0.4
+	// tachoRevolutions is enough when a tacho says where the harmonics are, since
+	// there is then less need to resolve them.
+	tachoRevolutions = 4
+	// nearlyFullShare of the long window is enough at any speed, since waiting
+	// for the rest would hardly improve the resolution.
+	nearlyFullShare = 0.92
+
+	// minChatterHz leaves room in a frame's spectrum for a tone's lower skirt.
+	minChatterHz = 70
+	// minShareOfMode is how far below the tapped mode the search starts. A clamp
+	// that has loosened since the tap test lowers the mode.
+	minShareOfMode = 0.5
+
 	// A channel is used from the rate that shows a slender shaft's mode, up to
-	// one that no converter of ours comes near.
-	lowestRateHz, highestRateHz = 1000, 2e6
+	// a rate far above that of any supported converter.
+	minRateHz, maxRateHz = 1000, 2e6
+	// maxMagnitude bounds a valid sample, so that its square cannot overflow.
+	maxMagnitude = 1e30
 )
 
 // Config describes one channel of one cut.
 type Config struct {
 	Role   string
 	RateHz float64
-	// Baseline are good cuts of the same set-up, with their Detail. Their rate
+	// Baseline holds good cuts of the same set-up, with their Detail. Their rate
 	// and speed may differ from this cut's.
 	Baseline []result.Cut
-	// ModeHz is the lowest mode from a tap test, or 0. Chatter lies no lower.
+	// ModeHz is the lowest mode from a tap test, or 0. Chatter is not looked for
+	// far below it.
 	ModeHz float64
-	// Tacho says that the speed is measured, not nominal or guessed from the
-	// signal. It can then show that a tone is no harmonic of the spindle.
+	// Tacho says that the speed is measured, not nominal or estimated from the
+	// signal. Only then can the speed prove that a tone is not a spindle harmonic.
 	Tacho bool
-	// Interrupted says that the tool strikes ribs.
+	// Interrupted says that the cut is interrupted, so that impacts are expected.
 	Interrupted bool
 }
 
-// Detector watches one channel for one cut. Its memory is bounded, and its
+// Detector analyses one channel during one cut. Its memory is bounded, and its
 // findings do not depend on how the samples are split. A nil Detector finds nothing.
 type Detector struct {
-	role               string
-	rateHz             float64
-	lowHz, highHz      float64 // where chatter is looked for
-	tacho, interrupted bool
+	role                    string
+	rateHz                  float64
+	lowHz, highHz           float64 // the band in which chatter is looked for
+	hasTacho, isInterrupted bool
 
-	samples   []float64 // the latest, at least detailS of them once there are as many
-	seen      int
-	nextFrame int // the value of seen at which the next frame ends
-	spindleHz float64
+	samples      []float64 // the latest samples, enough to fill the long window
+	sampleCount  int       // since the start of the cut
+	nextFrameEnd int       // the value of sampleCount at which the next frame ends
+	spindleHz    float64
 	// firstSpindleHz is the speed as first given, before the signal refined it.
 	firstSpindleHz float64
 
-	frame    *transform
-	frames   int
-	mean     spectrum // the sum of all frames
-	opening  spectrum // of the cut's first moments
-	detail   *transform
-	detailAt int  // the frame at which detail was last transformed
-	ready    bool // enough has been seen for a verdict
-	level    *level
-	tone     toneTrack
-	// repeating counts the looks in a row that showed regeneration.
-	repeating int
-	sightings sightings
+	frame      *transform
+	frameCount int
+	frameSum   spectrum // the sum of all frames' spectra
+	opening    spectrum // the spectrum at the start of the cut
+
+	longWindow      *transform
+	longWindowFrame int // the value of frameCount when longWindow was last transformed
+
+	isReady bool // enough signal has been seen for a verdict
+	levels  *bandLevels
+	tone    toneTracker
+	// regenerativeCount is how many long-window spectra in a row showed regeneration.
+	regenerativeCount int
+	detections        detections
 }
 
 // New returns a detector, or nil for a channel too slow to show chatter.
 func New(c Config) *Detector {
-	if !(c.RateHz >= lowestRateHz && c.RateHz <= highestRateHz) {
+	if !(c.RateHz >= minRateHz && c.RateHz <= maxRateHz) {
 		return nil
 	}
-	d := &Detector{role: c.Role, rateHz: c.RateHz, lowHz: lowestHz, highHz: usableShareOfRate * c.RateHz}
-	d.tacho, d.interrupted = c.Tacho, c.Interrupted
-	// A clamp that has loosened since the tap test lowers the mode.
-	if belowMode := c.ModeHz / 2; belowMode > d.lowHz {
-		d.lowHz = min(belowMode, d.highHz)
+	d := &Detector{role: c.Role, rateHz: c.RateHz, lowHz: minChatterHz, highHz: dsp.PassbandShareOfRate * c.RateHz}
+	d.hasTacho, d.isInterrupted = c.Tacho, c.Interrupted
+	if belowModeHz := c.ModeHz * minShareOfMode; belowModeHz > d.lowHz {
+		d.lowHz = min(belowModeHz, d.highHz)
 	}
-	d.nextFrame = fastLength(int(frameS * c.RateHz))
-	d.frame = newTransform(d.nextFrame, c.RateHz)
-	d.mean = spectrum{d.frame.spectrum.stepHz, make([]float64, len(d.frame.spectrum.density))}
-	d.level = newLevel(c, d.lowHz, d.highHz)
+	d.nextFrameEnd = fastLength(int(frameS * c.RateHz))
+	d.frame = newTransform(d.nextFrameEnd, c.RateHz)
+	d.frameSum = spectrum{d.frame.spectrum.stepHz, make([]float64, len(d.frame.spectrum.density))}
+	d.levels = newBandLevels(c, d.lowHz, d.highHz)
 	return d
 }
 
 // Push takes the cut's next samples, and the spindle's speed during them or 0.
-// A sample that is not a number repeats the one before.
+// A sample that is not a finite number is replaced by the one before it.
 func (d *Detector) Push(values []float64, speedRPM float64) {
 	if d == nil {
 		return
@@ -110,32 +139,32 @@ func (d *Detector) Push(values []float64, speedRPM float64) {
 	if speedRPM > 0 && !math.IsInf(speedRPM, 0) {
 		d.spindleHz = speedRPM / 60
 	}
-	if d.seen == 0 {
+	if d.sampleCount == 0 {
 		d.firstSpindleHz = d.spindleHz
 	}
 	for len(values) > 0 {
-		n := min(len(values), d.nextFrame-d.seen)
-		d.keep(values[:n])
+		n := min(len(values), d.nextFrameEnd-d.sampleCount)
+		d.appendSamples(values[:n])
 		values = values[n:]
-		if d.seen == d.nextFrame {
-			d.nextFrame += len(d.frame.window) / hopsPerFrame
-			d.examine(d.frame.latest(d.samples))
+		if d.sampleCount == d.nextFrameEnd {
+			d.nextFrameEnd += len(d.frame.window) / hopsPerFrame
+			d.analyzeFrame(d.frame.spectrumOfLast(d.samples))
 		}
 	}
 }
 
-func (d *Detector) keep(values []float64) {
-	if need := int(detailS * d.rateHz); d.samples == nil {
-		d.samples = make([]float64, 0, need+need/2)
+// appendSamples adds to the buffer, and drops what the long window no longer needs.
+func (d *Detector) appendSamples(values []float64) {
+	if needed := int(longWindowS * d.rateHz); d.samples == nil {
+		d.samples = make([]float64, 0, needed+needed/2)
 	} else if len(d.samples)+len(values) > cap(d.samples) {
-		d.samples = d.samples[:copy(d.samples, d.samples[len(d.samples)-need:])]
+		d.samples = d.samples[:copy(d.samples, d.samples[len(d.samples)-needed:])]
 	}
 	from := len(d.samples)
 	d.samples = append(d.samples, values...)
-	d.seen += len(values)
+	d.sampleCount += len(values)
 	for i, v := range values {
-		const absurd = 1e30 // whose square is still a number
-		if at := from + i; !(v*v < absurd*absurd) {
+		if at := from + i; !(v*v < maxMagnitude*maxMagnitude) {
 			d.samples[at] = 0
 			if at > 0 {
 				d.samples[at] = d.samples[at-1]
@@ -144,56 +173,55 @@ func (d *Detector) keep(values []float64) {
 	}
 }
 
-func (d *Detector) examine(s *spectrum) {
-	d.frames++
-	floats.Add(d.mean.density, s.density)
-	// By this frame the tool is well into the metal.
-	const openingFrame = 3
-	if d.frames <= openingFrame {
-		d.opening = spectrum{s.stepHz, slices.Clone(s.density)}
+// analyzeFrame records any evidence of chatter in the next frame's spectrum.
+func (d *Detector) analyzeFrame(frame *spectrum) {
+	d.frameCount++
+	floats.Add(d.frameSum.density, frame.density)
+	if d.frameCount <= openingFrame {
+		d.opening = spectrum{frame.stepHz, slices.Clone(frame.density)}
 	}
-	d.level.add(s)
+	d.levels.add(frame)
 
-	// A tacho says where the harmonics are, so there is less need to resolve them.
-	const tachoRevolutions = 4
-	d.ready = d.ready || d.hasSeen(resolvingRevolutions) || d.tacho && d.hasSeen(tachoRevolutions)
-	if !d.ready {
+	d.isReady = d.isReady || d.hasSeen(resolvingRevolutions) || d.hasTacho && d.hasSeen(tachoRevolutions)
+	if !d.isReady {
 		return
 	}
-	if tone, ok := d.selfExcited(s); ok {
-		d.sightings.add(tone, result.SelfExcited)
-	} else if peak, ok := d.loud(s); ok {
-		d.sightings.add(peak, result.Loud)
-	} else if peak, ok := d.regenerates(s); ok {
-		d.sightings.add(peak, result.SelfExcited)
+	if p, ok := d.findSelfExcitedTone(frame); ok {
+		d.detections.add(p, result.SelfExcited)
+	} else if p, ok := d.findLoudPeak(frame); ok {
+		d.detections.add(p, result.Loud)
+	} else if p, ok := d.findRegenerativePeak(frame); ok {
+		d.detections.add(p, result.SelfExcited)
 	}
 }
 
-// hasSeen reports whether the spindle has made so many revolutions, or the
-// longer look is nearly full.
+// hasSeen reports whether the signal so far covers the given number of
+// revolutions, or nearly fills the long window.
 func (d *Detector) hasSeen(revolutions float64) bool {
-	seenS := float64(d.seen) / d.rateHz
-	return seenS >= 0.92*detailS || seenS*d.spindleHz >= revolutions
+	seenS := float64(d.sampleCount) / d.rateHz
+	return seenS >= nearlyFullShare*longWindowS || seenS*d.spindleHz >= revolutions
 }
 
-// detailed returns the spectrum of the last detailS. Being dear, it is worked
-// out only for a suspect.
-func (d *Detector) detailed() (s *spectrum, fresh bool) {
-	if d.detail != nil && d.frames < d.detailAt+servesFrames {
-		return &d.detail.spectrum, d.frames == d.detailAt
+// longSpectrum returns the spectrum of the long window, and whether it was
+// computed in this frame. It is expensive, so it is computed only for a
+// candidate peak.
+func (d *Detector) longSpectrum() (s *spectrum, isFresh bool) {
+	if d.longWindow != nil && d.frameCount < d.longWindowFrame+longRefreshFrames {
+		return &d.longWindow.spectrum, d.frameCount == d.longWindowFrame
 	}
-	if n := fastLength(min(d.seen, int(detailS*d.rateHz))); d.detail == nil || n != len(d.detail.window) {
-		d.detail = newTransform(n, d.rateHz)
+	if n := fastLength(min(d.sampleCount, int(longWindowS*d.rateHz))); d.longWindow == nil || n != len(d.longWindow.window) {
+		d.longWindow = newTransform(n, d.rateHz)
 	}
-	d.detailAt = d.frames
-	return d.detail.latest(d.samples), true
+	d.longWindowFrame = d.frameCount
+	return d.longWindow.spectrumOfLast(d.samples), true
 }
 
-// weight ranks lines by velocity. In acceleration, the overtones of chatter can
-// outdo the chatter itself.
-func (d *Detector) weight(l line) float64 {
+// weightedPower returns the power by which peaks are ranked. Acceleration is
+// weighted as velocity, since otherwise the overtones of chatter can be
+// stronger than the chatter itself.
+func (d *Detector) weightedPower(p peak) float64 {
 	if strings.HasPrefix(d.role, "accel") {
-		return l.power / square(l.hz)
+		return p.power / square(p.hz)
 	}
-	return l.power
+	return p.power
 }

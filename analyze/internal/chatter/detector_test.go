@@ -19,15 +19,15 @@ var setups = flag.Int("setups", 20, "seeded set-ups in each campaign")
 
 func randomLathe(r *rand.Rand) lathe {
 	return lathe{
-		modeHz: between(r, 150, 2000), damping: between(r, 0.01, 0.06), speedRPM: between(r, 300, 3000),
-		noise: 0.003, wobble: 0.003 * r.Float64(), accel: r.IntN(2) == 0,
+		modeHz: logUniform(r, 150, 2000), damping: logUniform(r, 0.01, 0.06), speedRPM: logUniform(r, 300, 3000),
+		noise: 0.003, speedRipple: 0.003 * r.Float64(), isAccelerometer: r.IntN(2) == 0,
 	}
 }
 
-// dirty adds a sensor's noise and hum, in proportion to a good cut's level.
-func dirty(r *rand.Rand, s signal, level float64) signal {
+// withNoiseAndHum adds a sensor's noise and hum, in proportion to a good cut's level.
+func withNoiseAndHum(r *rand.Rand, s signal, level float64) signal {
 	mains := []float64{50, 60}[r.IntN(2)] + 0.05*r.NormFloat64()
-	hum := level * between(r, 0.1, 10)
+	hum := level * logUniform(r, 0.1, 10)
 	return s.noisy(r, 0.2*level).harmonics(mains, 7, func(k float64) float64 { return hum / k })
 }
 
@@ -38,46 +38,46 @@ func TestRegenerativeChatterIsFlaggedWithinHalfASecond(t *testing.T) {
 		l := randomLathe(r)
 		l.width = func(float64) float64 { return 0.4 }
 		good, goodMotion := l.cut(r, 1.5)
-		// Between its lobes a fast spindle is stable well beyond the limit.
-		width := between(r, 2, 4) * max(1, l.speedRPM/60/(4*l.damping*l.modeHz))
+		// Between its stability lobes a fast spindle is stable well beyond the limit.
+		width := logUniform(r, 2, 4) * max(1, l.speedRPM/60/(4*l.damping*l.modeHz))
 		l.width = func(timeS float64) float64 { return 0.4 + (width-0.4)*min(max(10*(timeS-1.5), 0), 1) }
 		s, motion := l.cut(r, 5)
-		// Chatter has taken hold at ten times a good cut's motion.
-		holdS := math.Inf(1)
-		for i := 0; i+375 < len(motion.values) && math.IsInf(holdS, 1); i += 75 {
+		// The onset of chatter is when the motion reaches ten times a good cut's.
+		onsetS := math.Inf(1)
+		for i := 0; i+375 < len(motion.values) && math.IsInf(onsetS, 1); i += 75 {
 			if (signal{7500, motion.values[i : i+375]}).rms() > 10*goodMotion.rms() {
-				holdS = float64(i+375) / 7500
+				onsetS = float64(i+375) / 7500
 			}
 		}
-		if holdS > 4 {
+		if onsetS > 4 {
 			continue
 		}
-		s = dirty(r, s, good.rms())
+		s = withNoiseAndHum(r, s, good.rms())
 		speedRPM := l.speedRPM * float64(seed%2)
-		for _, baseline := range [][]result.Cut{nil, {asBaseline(dirty(r, good, good.rms()))}} {
-			d, flaggedS := watch(s, speedRPM, baseline...)
+		for _, baseline := range [][]result.Cut{nil, {asBaseline(withNoiseAndHum(r, good, good.rms()))}} {
+			d, flaggedS := runDetector(s, speedRPM, baseline...)
 			v := verdict(d)
-			delays = append(delays, flaggedS-holdS)
-			// Without a baseline, a slow mode takes a little longer to stand clear.
+			delays = append(delays, flaggedS-onsetS)
+			// Without a baseline, chatter at a low mode takes a little longer to detect.
 			allowedS := 0.5
 			if baseline == nil && l.modeHz < 400 {
 				allowedS = 0.75
 			}
-			if flaggedS < 1.5 || flaggedS > holdS+allowedS || v.FrequencyHz < 0.98*l.modeHz || v.FrequencyHz > 1.3*l.modeHz {
-				t.Errorf("seed %d, %d baselines: took hold at %.2f s, flagged at %.2f s: %+v; mode %.0f Hz, damping %.3f, %.0f rpm",
-					seed, len(baseline), holdS, flaggedS, v, l.modeHz, l.damping, l.speedRPM)
+			if flaggedS < 1.5 || flaggedS > onsetS+allowedS || v.FrequencyHz < 0.98*l.modeHz || v.FrequencyHz > 1.3*l.modeHz {
+				t.Errorf("seed %d, %d baselines: onset at %.2f s, flagged at %.2f s: %+v; mode %.0f Hz, damping %.3f, %.0f rpm",
+					seed, len(baseline), onsetS, flaggedS, v, l.modeHz, l.damping, l.speedRPM)
 			}
 		}
 	}
 	if len(delays) < *setups {
 		t.Fatalf("only %d runs chattered", len(delays))
 	}
-	t.Logf("%d runs: flagged %.2f s after taking hold at the median, %.2f s at worst", len(delays), quantile(delays, 0.5), slices.Max(delays))
+	t.Logf("%d runs: flagged %.2f s after the onset at the median, %.2f s at worst", len(delays), quantile(delays, 0.5), slices.Max(delays))
 }
 
 func TestStableCutsAreNeverChatter(t *testing.T) {
 	kinds := map[string]func(*rand.Rand, *lathe){
-		"a lightly damped bar": func(r *rand.Rand, l *lathe) { l.damping = between(r, 0.007, 0.02) },
+		"a lightly damped bar": func(r *rand.Rand, l *lathe) { l.damping = logUniform(r, 0.007, 0.02) },
 		"two thirds of the stable width": func(_ *rand.Rand, l *lathe) {
 			l.width = func(float64) float64 { return 0.67 }
 		},
@@ -88,16 +88,16 @@ func TestStableCutsAreNeverChatter(t *testing.T) {
 			}
 		},
 		"a hard spot": func(r *rand.Rand, l *lathe) {
-			share, strength := between(r, 1e-4, 1e-3)*l.speedRPM/60, between(r, 0.01, 1)
+			share, strength := logUniform(r, 1e-4, 1e-3)*l.speedRPM/60, logUniform(r, 0.01, 1)
 			l.force = func(turns float64) float64 {
 				_, phase := math.Modf(turns)
 				return strength * max(0, 1-math.Abs(phase/share-1))
 			}
 		},
 		"ribs": func(r *rand.Rand, l *lathe) {
-			ribs, contactS, uneven := float64(1+r.IntN(24)), between(r, 2e-4, 4e-3), 0.2*r.Float64()
+			ribs, contactS, uneven := float64(1+r.IntN(24)), logUniform(r, 2e-4, 4e-3), 0.2*r.Float64()
 			share := min(0.5, contactS*ribs*l.speedRPM/60)
-			l.modeHz, l.noise = between(r, 600, 2600), 0.001
+			l.modeHz, l.noise = logUniform(r, 600, 2600), 0.001
 			l.force = func(turns float64) float64 {
 				rib, phase := math.Modf(turns * ribs)
 				if phase > share {
@@ -107,7 +107,7 @@ func TestStableCutsAreNeverChatter(t *testing.T) {
 			}
 		},
 	}
-	blindAlarms := 0
+	unaidedAlarms := 0
 	for name, change := range kinds {
 		for seed := range *setups {
 			r := rand.New(rand.NewPCG(2, uint64(seed)))
@@ -115,16 +115,16 @@ func TestStableCutsAreNeverChatter(t *testing.T) {
 			change(r, &l)
 			s, _ := l.cut(r, 4)
 			level := min(s.rms(), 0.01)
-			baseline := asBaseline(dirty(r, s, level))
-			s = dirty(r, s, level)
+			baseline := asBaseline(withNoiseAndHum(r, s, level))
+			s = withNoiseAndHum(r, s, level)
 			for _, baseline := range [][]result.Cut{nil, {baseline}} {
 				// The speed is unknown, right, or the nominal one.
 				speedRPM := l.speedRPM * []float64{0, 1, 0.98}[seed%3]
 				d := New(Config{Role: testRole, RateHz: s.rateHz, Baseline: baseline, Tacho: seed%3 == 1})
 				d.Push(s.values, speedRPM)
-				// With nothing to go by, a harmonic that meets the mode looks like chatter.
+				// With neither speed nor baseline, a harmonic that falls on the mode looks like chatter.
 				if verdict(d).Detected && speedRPM == 0 && baseline == nil {
-					blindAlarms++
+					unaidedAlarms++
 				} else if verdict(d).Detected {
 					t.Errorf("%s, seed %d, %d baselines: %+v; mode %.0f Hz, damping %.3f, %.0f rpm",
 						name, seed, len(baseline), verdict(d), l.modeHz, l.damping, l.speedRPM)
@@ -133,8 +133,8 @@ func TestStableCutsAreNeverChatter(t *testing.T) {
 		}
 	}
 	cuts := 2 * len(kinds) * *setups
-	t.Logf("%d of %d stable cuts were called chatter, knowing neither speed nor baseline", blindAlarms, cuts)
-	if blindAlarms > cuts/500 {
+	t.Logf("%d of %d stable cuts were called chatter, knowing neither speed nor baseline", unaidedAlarms, cuts)
+	if unaidedAlarms > cuts/500 {
 		t.Error("that is too many")
 	}
 }
@@ -149,29 +149,29 @@ func TestAKnockOrAWhineOfEveryGoodCutIsNotChatter(t *testing.T) {
 		}
 		return 1000 * level * math.Exp(-90*(timeS-2)) * math.Sin(2*math.Pi*700*(timeS-2))
 	})
-	if d, _ := watch(knocked, 900, asBaseline(s)); verdict(d).Detected {
+	if d, _ := runDetector(knocked, 900, asBaseline(s)); verdict(d).Detected {
 		t.Errorf("a knock: %+v", verdict(d))
 	}
 	whining := s.plus(func(timeS float64) float64 { return 20 * level * math.Sin(2*math.Pi*1777*timeS) })
-	if d, _ := watch(whining, 900, asBaseline(whining)); verdict(d).Detected {
+	if d, _ := runDetector(whining, 900, asBaseline(whining)); verdict(d).Detected {
 		t.Errorf("a whine that the baseline has: %+v", verdict(d))
 	}
-	if d, _ := watch(whining, 900, asBaseline(s)); !verdict(d).Detected || math.Abs(verdict(d).FrequencyHz-1777) > 1 {
+	if d, _ := runDetector(whining, 900, asBaseline(s)); !verdict(d).Detected || math.Abs(verdict(d).FrequencyHz-1777) > 1 {
 		t.Errorf("a tone that the baseline lacks: %+v", verdict(d))
 	}
 }
 
-func chattering(seconds float64) (good, bad signal) {
+func stableAndChatteringCuts(seconds float64) (good, bad signal) {
 	r := rand.New(rand.NewPCG(4, 0))
 	l := lathe{modeHz: 640, damping: 0.025, speedRPM: 1130, noise: 0.003}
 	good, _ = l.cut(r, seconds)
 	l.width = func(float64) float64 { return 2 }
 	bad, _ = l.cut(r, seconds)
-	return dirty(r, good, good.rms()), dirty(r, bad, good.rms())
+	return withNoiseAndHum(r, good, good.rms()), withNoiseAndHum(r, bad, good.rms())
 }
 
 func TestSplitsChangeNothingAndMemoryIsBounded(t *testing.T) {
-	good, s := chattering(12)
+	good, s := stableAndChatteringCuts(12)
 	config := Config{Role: testRole, RateHz: s.rateHz, Baseline: []result.Cut{asBaseline(good)}}
 	whole, split := New(config), New(config)
 	whole.Push(s.values, 1130)
@@ -192,11 +192,11 @@ func TestSplitsChangeNothingAndMemoryIsBounded(t *testing.T) {
 	}
 }
 
-func TestATransformPlacesATone(t *testing.T) {
+func TestATransformGivesAToneItsFrequencyAndPower(t *testing.T) {
 	for _, rateHz := range []float64{1000, 3750, 7500, 10000, 44100} {
 		s := silence(rateHz, 1).plus(func(timeS float64) float64 { return 5 + 2*math.Sin(2*math.Pi*333.3*timeS) })
-		spectrum := newTransform(fastLength(len(s.values)), rateHz).latest(s.values)
-		if l := spectrum.strongest(0, rateHz/2); math.Abs(l[0].hz-333.3) > 1e-3 || math.Abs(spectrum.power(0, rateHz/2)-2) > 1e-3 {
+		spectrum := newTransform(fastLength(len(s.values)), rateHz).spectrumOfLast(s.values)
+		if l := spectrum.highestPeaks(0, rateHz/2); math.Abs(l[0].hz-333.3) > 1e-3 || math.Abs(spectrum.power(0, rateHz/2)-2) > 1e-3 {
 			t.Errorf("at %g Hz: %+v, power %g", rateHz, l, spectrum.power(0, rateHz/2))
 		}
 	}
@@ -205,7 +205,7 @@ func TestATransformPlacesATone(t *testing.T) {
 func TestATransformOfEachOddFactorAgreesWithGonum(t *testing.T) {
 	const rateHz = 1000
 	r := rand.New(rand.NewPCG(6, 0))
-	for n := fastLength(frameS * lowestRateHz); n <= 1<<13; n++ {
+	for n := fastLength(frameS * minRateHz); n <= 1<<13; n++ {
 		if n != fastLength(n) {
 			continue
 		}
@@ -217,23 +217,23 @@ func TestATransformOfEachOddFactorAgreesWithGonum(t *testing.T) {
 		for i, v := range x {
 			windowed[i] = (v - mean) * square(math.Sin(math.Pi*float64(i)/float64(n)))
 		}
-		got := newTransform(n, rateHz).latest(x).density
-		for k, sum := range fourier.NewFFT(n).Coefficients(nil, windowed) {
-			if want := 2 * dsp.Power(sum) / (dsp.HannPower * float64(n) * rateHz); !(math.Abs(got[k]-want) < 1e-12) {
+		got := newTransform(n, rateHz).spectrumOfLast(x).density
+		for k, coefficient := range fourier.NewFFT(n).Coefficients(nil, windowed) {
+			if want := 2 * dsp.Power(coefficient) / (dsp.HannPower * float64(n) * rateHz); !(math.Abs(got[k]-want) < 1e-12) {
 				t.Fatalf("length %d, bin %d: %g, want %g", n, k, got[k], want)
 			}
 		}
 	}
 }
 
-func TestNonsenseGivesNoChatterAndNoNaN(t *testing.T) {
-	odd := result.Cut{Detail: &result.Detail{Signatures: []result.Signature{
+func TestInvalidInputGivesNoChatterAndNoNaN(t *testing.T) {
+	malformed := result.Cut{Detail: &result.Detail{Signatures: []result.Signature{
 		{Role: testRole}, {Role: testRole, StepHz: 1e6, Density: []float64{1}},
 		{Role: testRole, StepHz: 25, Density: []float64{math.NaN(), 1}},
 	}}}
 	for _, rateHz := range []float64{math.NaN(), -1, 80, 1000, 30000} {
 		for _, value := range []float64{0, 5, math.NaN(), math.Inf(1), 1e300} {
-			d := New(Config{Role: testRole, RateHz: rateHz, ModeHz: value, Baseline: []result.Cut{{}, odd}})
+			d := New(Config{Role: testRole, RateHz: rateHz, ModeHz: value, Baseline: []result.Cut{{}, malformed}})
 			d.Push(slices.Repeat([]float64{value}, 40000), value)
 			v := verdict(d)
 			if _, err := json.Marshal([]any{v, d.Signature()}); err != nil || (v == nil) != !(rateHz >= 1000) || v != nil && v.Detected {
@@ -245,7 +245,7 @@ func TestNonsenseGivesNoChatterAndNoNaN(t *testing.T) {
 
 // One operation is one second of one channel at 7,500 samples a second.
 func BenchmarkChannelSecond(b *testing.B) {
-	good, bad := chattering(10)
+	good, bad := stableAndChatteringCuts(10)
 	baseline := []result.Cut{asBaseline(good)}
 	for _, c := range []struct {
 		name     string

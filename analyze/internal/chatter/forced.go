@@ -6,80 +6,106 @@ import (
 	"slices"
 )
 
-// lowOrder is the highest harmonic that is taken on trust. Above it harmonics
-// lie so close that any tone is near one, and more evidence is needed.
-const lowOrder = 8
+// A tone is steady if its power is under maxSteadyGrowth times that at the
+// start of the cut, which is twice the amplitude. Chatter grows during the cut,
+// whereas hum and spindle harmonics are there from the start. So every test for
+// forced vibration accepts weaker evidence for a steady tone.
+const maxSteadyGrowth = 4
 
-// lowHarmonicsHz is how far those reach on a fast spindle.
-const lowHarmonicsHz = lowOrder * 50
+const (
+	// maxLowOrder is the highest spindle harmonic that is accepted on its
+	// frequency alone. Above it, harmonics lie so close that any tone is near
+	// one, and more evidence is needed.
+	maxLowOrder = 8
+	// maxLowHarmonicHz is the frequency of that harmonic at 3,000 rev/min.
+	maxLowHarmonicHz = maxLowOrder * 50
+	// maxTachoOrder is the highest harmonic that a tacho locates precisely enough
+	// to prove that a tone is not on it.
+	maxTachoOrder = 100
+)
 
-// exactReach is how near to a harmonic, in orders, chatter never lies:
-// regeneration needs each revolution's wave to lag the last.
-const exactReach = 0.02
+// isForced reports whether the mains, the spindle or regular impacts explain a tone.
+func (d *Detector) isForced(frame *spectrum, tone peak) bool {
+	// A peak of the long window stands for the tone if it has at least a tenth of its power.
+	const maxPowerRatio = 10
 
-// surestOrder is the highest harmonic that a tacho places well enough to rule it out.
-const surestOrder = 100
-
-// forced reports whether the mains, the spindle or regular impacts explain a tone.
-func (d *Detector) forced(frame *spectrum, tone line) bool {
-	// Chatter grows in the cut, where hum and harmonics are there from the start.
-	steady := tone.power < 4*d.opening.powerNear(tone.hz)
-	if steady && d.interrupted || d.onSpindleHarmonic(tone.hz, steady) {
+	isSteady := tone.power < maxSteadyGrowth*d.opening.powerNear(tone.hz)
+	if isSteady && d.isInterrupted || d.mayBeSpindleHarmonic(tone.hz, isSteady) {
 		return true
 	}
-	offSpindle := d.tacho && tone.hz < surestOrder*d.spindleHz
-	explains := func(s *spectrum, l line) bool {
-		if isHum(s, l) || steady && nearMains(s, l) {
+	tachoExcludesSpindle := d.hasTacho && tone.hz < maxTachoOrder*d.spindleHz
+	isExplained := func(s *spectrum, p peak) bool {
+		if isHum(s, p) || isSteady && mayBeHum(s, p) {
 			return true
 		}
-		return !offSpindle && (hasFundamental(s, l, steady) || inSeries(s, l, steady) || steady && !d.tacho && d.hasOvertones(s, l))
+		return !tachoExcludesSpindle &&
+			(hasFundamental(s, p, isSteady) || isInHarmonicComb(s, p, isSteady) || isSteady && !d.hasTacho && d.hasOvertones(s, p))
 	}
-	if explains(frame, tone) {
+	if isExplained(frame, tone) {
 		return true
 	}
-	// A slow spindle's lines show only in the longer look.
-	detail, _ := d.detailed()
-	for _, same := range detail.strongest(tone.hz-frame.stepHz, tone.hz+frame.stepHz) {
-		if same.power > tone.power/10 && explains(detail, same) || steady && d.onSpindleHarmonic(same.hz, false) {
+	// Only the long window resolves the harmonics of a slow spindle.
+	long, _ := d.longSpectrum()
+	for _, p := range long.highestPeaks(tone.hz-frame.stepHz, tone.hz+frame.stepHz) {
+		if p.power > tone.power/maxPowerRatio && isExplained(long, p) || isSteady && d.mayBeSpindleHarmonic(p.hz, false) {
 			return true
 		}
 	}
 	return false
 }
 
-// onSpindleHarmonic reports whether a tone may be one, for all that is known of the speed.
-func (d *Detector) onSpindleHarmonic(hz float64, steady bool) bool {
+// How far a tone may lie from a spindle harmonic and still be taken for it, in
+// orders. A wider tolerance gives fewer false alarms, but hides more chatter.
+const (
+	// exactToleranceOrders applies to any tone. Chatter never lies this close to
+	// a harmonic, because regeneration needs each revolution's wave to lag the last.
+	exactToleranceOrders = 0.02
+	// looseToleranceOrders applies to a tone that is either steady or of low order.
+	looseToleranceOrders = 0.06
+	// tachoToleranceOrders applies to a steady tone when the speed is measured.
+	tachoToleranceOrders = 0.1
+	// tachoSpeedError is the share by which a tacho's speed lags that of a
+	// fluctuating spindle. It widens the tolerance at high orders.
+	tachoSpeedError = 0.003
+	// nominalSpeedError is the share by which a loaded spindle slips from its
+	// nominal speed. It sets the tolerance for a steady tone of low order.
+	nominalSpeedError = 0.03
+)
+
+// mayBeSpindleHarmonic reports whether a frequency is as close to a harmonic
+// as the uncertainty of the speed allows.
+func (d *Detector) mayBeSpindleHarmonic(hz float64, isSteady bool) bool {
 	if d.spindleHz == 0 {
-		return steady && hz < lowHarmonicsHz
+		return isSteady && hz < maxLowHarmonicHz
 	}
-	// A speed that is drawn from the signal can be further off than the nominal one.
-	if !d.tacho && d.firstSpindleHz > 0 {
-		if _, offHz := harmonic(hz, d.firstSpindleHz); offHz < exactReach*d.firstSpindleHz {
+	// A speed estimated from the signal can be further off than the nominal one, so both are tried.
+	if !d.hasTacho && d.firstSpindleHz > 0 {
+		if _, offsetHz := nearestHarmonic(hz, d.firstSpindleHz); offsetHz < exactToleranceOrders*d.firstSpindleHz {
 			return true
 		}
 	}
-	order, offHz := harmonic(hz, d.spindleHz)
-	reach := exactReach
+	order, offsetHz := nearestHarmonic(hz, d.spindleHz)
+	toleranceOrders := exactToleranceOrders
 	switch {
-	case steady && d.tacho:
-		const lag = 0.003 // of a tacho's speed behind a wobbling spindle
-		reach = 0.1 + max(0, lag*(order-surestOrder/2))
-	case steady && order <= lowOrder:
-		const slip = 0.03 // of a loaded spindle from its nominal speed
-		reach = slip * order
-	case steady || order <= lowOrder:
-		reach = 0.06
+	case isSteady && d.hasTacho:
+		toleranceOrders = tachoToleranceOrders + max(0, tachoSpeedError*(order-maxTachoOrder/2))
+	case isSteady && order <= maxLowOrder:
+		toleranceOrders = nominalSpeedError * order
+	case isSteady || order <= maxLowOrder:
+		toleranceOrders = looseToleranceOrders
 	}
-	return offHz < reach*d.spindleHz
+	return offsetHz < toleranceOrders*d.spindleHz
 }
 
-// hasOvertones reports whether a tone is the first line of regular impacts. A
-// mode passes little of what is twice as fast, so chatter's overtones are weak.
-func (d *Detector) hasOvertones(s *spectrum, tone line) bool {
-	const share = 0.005
+// hasOvertones reports whether a tone has a clear second or third harmonic, as
+// the fundamental of regular impacts does.
+func (d *Detector) hasOvertones(s *spectrum, tone peak) bool {
+	// Chatter's overtones have less of its power than this, because a mode
+	// responds little at twice its frequency.
+	const minPowerShare = 0.005
 	for _, order := range []float64{2, 3} {
-		for _, l := range s.lines(order*tone.hz-s.stepHz, order*tone.hz+2*s.stepHz, 0) {
-			if d.weight(l) > share*d.weight(tone) && s.standsOut(l.hz) {
+		for _, p := range s.peaks(order*tone.hz-s.stepHz, order*tone.hz+2*s.stepHz, 0) {
+			if d.weightedPower(p) > minPowerShare*d.weightedPower(tone) && s.isAboveNoise(p.hz) {
 				return true
 			}
 		}
@@ -87,109 +113,90 @@ func (d *Detector) hasOvertones(s *spectrum, tone line) bool {
 	return false
 }
 
-// harmonic returns the order of the harmonic nearest to hz, and how far it is off.
-func harmonic(hz, fundamentalHz float64) (order, offHz float64) {
+// nearestHarmonic returns the order of the harmonic nearest to hz, and its distance from hz.
+func nearestHarmonic(hz, fundamentalHz float64) (order, offsetHz float64) {
 	order = max(1, math.Round(hz/fundamentalHz))
 	return order, math.Abs(hz - order*fundamentalHz)
 }
 
-// isHarmonic allows for the error of a measured fundamental, which grows with the order.
+// isHarmonic reports whether hz is a multiple of a fundamental that was
+// measured in the spectrum.
 func isHarmonic(hz, fundamentalHz float64) bool {
-	order, offHz := harmonic(hz, fundamentalHz)
-	return offHz < min(0.2+0.06*order, 0.06*fundamentalHz)
+	// The tolerance allows for the error of both frequencies. That of the
+	// fundamental is multiplied by the order.
+	const toneErrorHz, fundamentalErrorHz = 0.2, 0.06
+	order, offsetHz := nearestHarmonic(hz, fundamentalHz)
+	return offsetHz < min(toneErrorHz+fundamentalErrorHz*order, looseToleranceOrders*fundamentalHz)
 }
 
-var mainsHz = [...]float64{50, 60}
-
-const (
-	// mainsDrift is how far a grid strays, 0.25 Hz in 50, and lowHum the highest
-	// harmonic at which so wide a guess still leaves room for chatter.
-	mainsDrift, lowHum = 0.005, 4
-	usualDrift         = 0.001
-	highestHumHz       = lowHum*60 + 10
-)
-
-// isHum reports whether a line is a low harmonic of the mains, or a higher one
-// of a low harmonic of like strength.
-func isHum(s *spectrum, l line) bool {
-	for _, nominalHz := range mainsHz {
-		if order, offHz := harmonic(l.hz, nominalHz); order <= lowHum && offHz < 0.3+mainsDrift*l.hz {
-			return true
-		}
+// hasFundamental reports whether a tone is a harmonic of a lower peak.
+func hasFundamental(s *spectrum, tone peak, isSteady bool) bool {
+	const (
+		// The fundamental must have this share of the tone's power. A lower share
+		// explains more forced tones, and by chance more chatter.
+		minPowerShare, minSteadyPowerShare = 1e-2, 1e-5
+		// A fundamental lies at half the tone's frequency at most. The search goes a little higher.
+		maxFrequencyShare = 0.6
+		// Only the strongest peaks are tried. Among many, one would divide any tone by chance.
+		maxCandidates = 3
+	)
+	lowHz, powerShare := tone.hz/(maxLowOrder+0.5), minPowerShare
+	if isSteady {
+		lowHz, powerShare = 0, minSteadyPowerShare
 	}
-	return followsHum(s, l, l.power/10)
-}
-
-// nearMains is the looser test, for a tone that was there from the start.
-func nearMains(s *spectrum, l line) bool {
-	return offMainsHz(l.hz) < usualDrift*l.hz || followsHum(s, l, l.power/1000)
-}
-
-// offMainsHz returns the distance to the nearest harmonic of either grid.
-func offMainsHz(hz float64) float64 {
-	_, a := harmonic(hz, mainsHz[0])
-	_, b := harmonic(hz, mainsHz[1])
-	return min(a, b)
-}
-
-// followsHum reports whether a line is in tune with a low harmonic of the
-// mains that has at least the given power.
-func followsHum(s *spectrum, l line, leastPower float64) bool {
-	for _, low := range s.lines(mainsHz[0]-s.stepHz, highestHumHz, leastPower/s.stepHz/3) {
-		for _, nominalHz := range mainsHz {
-			order, offHz := harmonic(low.hz, nominalHz)
-			if low.power > leastPower && offHz < mainsDrift*low.hz && isHarmonic(l.hz, low.hz/order) {
-				return true
-			}
-		}
-	}
-	return false
-}
-
-// hasFundamental reports whether a tone is a multiple of a slower line.
-func hasFundamental(s *spectrum, tone line, steady bool) bool {
-	lowHz, share := tone.hz/(lowOrder+0.5), 1e-2
-	if steady {
-		lowHz, share = 0, 1e-5
-	}
-	// Among many lines, one would divide any tone by chance.
-	const tried = 3
-	slower := s.lines(lowHz, 0.6*tone.hz, share*tone.power/s.stepHz)
-	slices.SortFunc(slower, func(a, b line) int { return cmp.Compare(b.power, a.power) })
-	for _, low := range slower[:min(tried, len(slower))] {
-		if isHarmonic(tone.hz, low.hz) && s.standsOut(low.hz) {
+	candidates := s.peaks(lowHz, maxFrequencyShare*tone.hz, powerShare*tone.power/s.stepHz)
+	slices.SortFunc(candidates, func(a, b peak) int { return cmp.Compare(b.power, a.power) })
+	for _, c := range candidates[:min(maxCandidates, len(candidates))] {
+		if isHarmonic(tone.hz, c.hz) && s.isAboveNoise(c.hz) {
 			return true
 		}
 	}
 	return false
 }
 
-// inSeries reports whether a tone is one of a series of lines that runs on well
-// below it, as those of regular impacts do. Chatter has sidebands too, but they
-// stay near its mode.
-func inSeries(s *spectrum, tone line, steady bool) bool {
-	lowHz, highHz := 0.3*tone.hz, 0.8*tone.hz
-	least := 10 * s.floor(lowHz, highHz)
-	if !steady {
-		least = max(least, 1e-3*tone.power/s.stepHz) // impacts that set in lift all their lines
+// isInHarmonicComb reports whether a tone belongs to a series of evenly spaced
+// peaks that continues well below it, as the harmonics of regular impacts do.
+func isInHarmonicComb(s *spectrum, tone peak, isSteady bool) bool {
+	const (
+		// The comb is looked for between these shares of the tone's frequency.
+		// Chatter has sidebands too, but they stay closer to its mode.
+		lowShare, highShare = 0.3, 0.8
+		// Impacts that begin during the cut raise all their harmonics, so beside
+		// a growing tone a peak counts only with this share of the tone's power.
+		minPowerShare = 1e-3
+		// The tone is tried as each harmonic from minOrder up, for as long as the
+		// spectrum resolves the spacing.
+		minOrder, minSpacingBins = 4.0, 3
+		// A peak is on the comb if it is within a quarter of a bin, and a
+		// twentieth of the spacing, of a harmonic.
+		toleranceParts, spacingParts = 4, 20
+		// It takes minMembers such peaks, half the harmonics of the band, and
+		// chanceFactor times as many as would lie there by chance.
+		minMembers, chanceFactor = 2, 3
+	)
+	lowHz, highHz := lowShare*tone.hz, highShare*tone.hz
+	minDensity := minPeakToNoise * s.noiseFloor(lowHz, highHz)
+	if !isSteady {
+		minDensity = max(minDensity, minPowerShare*tone.power/s.stepHz)
 	}
-	// Hum is a series too, and any tone is roughly in line with it.
-	below := slices.DeleteFunc(s.lines(lowHz, highHz, least), func(l line) bool { return offMainsHz(l.hz) < 0.3+2*usualDrift*l.hz })
-	const leastMembers, leastSpacingBins = 2, 3
-	for order := 4.0; tone.hz/order > leastSpacingBins*s.stepHz; order++ {
+	// Hum is left out. It is a comb too, and any tone roughly lines up with it.
+	below := slices.DeleteFunc(s.peaks(lowHz, highHz, minDensity), func(p peak) bool {
+		return offsetFromMainsHz(p.hz) < humErrorHz+2*usualMainsDrift*p.hz
+	})
+	for order := minOrder; tone.hz/order > minSpacingBins*s.stepHz; order++ {
 		spacingHz := tone.hz / order
-		places := math.Floor(highHz/spacingHz) - math.Floor(lowHz/spacingHz)
-		if float64(len(below)) < places/2 {
+		harmonics := math.Floor(highHz/spacingHz) - math.Floor(lowHz/spacingHz)
+		if float64(len(below)) < harmonics/2 {
 			break
 		}
-		members, reachHz := 0.0, min(s.stepHz/4, spacingHz/20)
-		for _, l := range below {
-			if _, offHz := harmonic(l.hz, spacingHz); offHz < reachHz {
+		members, toleranceHz := 0.0, min(s.stepHz/toleranceParts, spacingHz/spacingParts)
+		for _, p := range below {
+			if _, offsetHz := nearestHarmonic(p.hz, spacingHz); offsetHz < toleranceHz {
 				members++
 			}
 		}
-		byChance := float64(len(below)) * 2 * reachHz / spacingHz
-		if members >= max(leastMembers, places/2, 1+3*byChance) {
+		expectedByChance := float64(len(below)) * 2 * toleranceHz / spacingHz
+		if members >= max(minMembers, harmonics/2, 1+chanceFactor*expectedByChance) {
 			return true
 		}
 	}

@@ -74,12 +74,12 @@ func TestRecordedCutsGetTheirLabelsFromAnyBaseline(t *testing.T) {
 		}
 		baseline := asBaseline(good.signal)
 		for _, r := range all {
-			// The speed is known at one rate of the baseline, and not at the other.
+			// The speed is given only where the cut has the rate of the baseline, so that both cases are covered.
 			speedRPM := r.speedRPM
 			if good.rateHz != r.rateHz {
 				speedRPM = 0
 			}
-			d, _ := watch(r.signal, speedRPM, baseline)
+			d, _ := runDetector(r.signal, speedRPM, baseline)
 			v := verdict(d)
 			if v.Detected != r.chatters || r.chatters && (v.FrequencyHz < 860 || v.FrequencyHz > 990) {
 				t.Errorf("%s at %g Hz against %s at %g Hz: %+v", r.name, r.rateHz, good.name, good.rateHz, v)
@@ -140,7 +140,7 @@ func TestHumAndHarmonicsNeitherMakeNorHideChatter(t *testing.T) {
 				if speedRPM == 0 && c.needsSpeed || r.chatters && (c.orders > 100 || c.name[0] == 'a' || c.name[0] == 't') {
 					continue
 				}
-				d, flaggedS := watch(s, speedRPM, baseline)
+				d, flaggedS := runDetector(s, speedRPM, baseline)
 				if v := verdict(d); v.Detected != r.chatters || r.chatters && math.Abs(v.FrequencyHz-925) > 100 {
 					t.Errorf("%s with %s, speed %g: %+v at %.2f s", r.name, c.name, speedRPM, v, flaggedS)
 				}
@@ -149,7 +149,7 @@ func TestHumAndHarmonicsNeitherMakeNorHideChatter(t *testing.T) {
 	}
 }
 
-func TestHumOrHarmonicsThatSetInAreNotChatter(t *testing.T) {
+func TestHumOrHarmonicsThatBeginMidCutAreNotChatter(t *testing.T) {
 	s := readColumn(t, testenv.Data(t, "turning-chatter", "s_320_010.csv.gz"), 10000)
 	baseline, level := asBaseline(s), s.rms()
 	for _, fundamentalHz := range []float64{50, 60, 320.0 / 60} {
@@ -157,7 +157,7 @@ func TestHumOrHarmonicsThatSetInAreNotChatter(t *testing.T) {
 		for from := 20000; from < 20700; from += 170 {
 			sum := signal{s.rateHz, slices.Clone(s.values[:len(lines.values)])}
 			floats.Add(sum.values[from:], lines.values[from:])
-			if d, flaggedS := watch(sum, 320, baseline); verdict(d).Detected {
+			if d, flaggedS := runDetector(sum, 320, baseline); verdict(d).Detected {
 				t.Errorf("%.1f Hz from sample %d: %+v at %.2f s", fundamentalHz, from, verdict(d), flaggedS)
 			}
 		}
@@ -169,7 +169,7 @@ func TestStableRecordingsNeedNoBaseline(t *testing.T) {
 		{signal: readColumn(t, testenv.Data(t, "virtual-bore", "recording.csv.gz"), 7500), name: "virtual-bore", speedRPM: 1130},
 	}
 	for _, r := range recordings(t) {
-		if d, _ := watch(r.signal, 0); r.chatters {
+		if d, _ := runDetector(r.signal, 0); r.chatters {
 			t.Logf("%s without a baseline: %+v", r.name, verdict(d))
 		} else {
 			stable = append(stable, r)
@@ -177,7 +177,7 @@ func TestStableRecordingsNeedNoBaseline(t *testing.T) {
 	}
 	for _, r := range stable {
 		for _, speedRPM := range []float64{r.speedRPM, 0} {
-			if d, flaggedS := watch(r.signal, speedRPM); verdict(d).Detected {
+			if d, flaggedS := runDetector(r.signal, speedRPM); verdict(d).Detected {
 				t.Errorf("%s, speed %g: %+v at %.2f s", r.name, speedRPM, verdict(d), flaggedS)
 			}
 		}

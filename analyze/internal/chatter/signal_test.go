@@ -54,7 +54,7 @@ func (s signal) rms() float64 {
 
 // resampled changes the rate with a windowed sinc that stops aliases.
 func (s signal) resampled(rateHz float64) signal {
-	const reach = 16
+	const halfTaps = 16
 	ratio := rateHz / s.rateHz
 	out := signal{rateHz, make([]float64, int(float64(len(s.values))*ratio))}
 	kernels := map[int][]float64{}
@@ -63,28 +63,30 @@ func (s signal) resampled(rateHz float64) signal {
 		whole := int(at + 1e-9)
 		key := int(math.Round(1000 * (at - float64(whole))))
 		if kernels[key] == nil {
-			for k := -reach; k <= reach; k++ {
+			for k := -halfTaps; k <= halfTaps; k++ {
 				x := float64(k) - float64(key)/1000 + 1e-12
-				kernels[key] = append(kernels[key], math.Sin(0.9*ratio*math.Pi*x)/(math.Pi*x)*square(math.Cos(math.Pi*x/(2*reach+2))))
+				kernels[key] = append(kernels[key], math.Sin(0.9*ratio*math.Pi*x)/(math.Pi*x)*square(math.Cos(math.Pi*x/(2*halfTaps+2))))
 			}
 		}
 		for k, weight := range kernels[key] {
-			out.values[i] += weight * s.values[min(max(whole+k-reach, 0), len(s.values)-1)]
+			out.values[i] += weight * s.values[min(max(whole+k-halfTaps, 0), len(s.values)-1)]
 		}
 	}
 	return out
 }
 
-// lathe is one mode under a cutting force that feels the last revolution's wave.
+// lathe simulates one mode under a regenerative cutting force, which depends on
+// the wave that the previous revolution left.
 type lathe struct {
 	modeHz, damping, speedRPM float64
-	// width is the cut's width over the widest that is stable at every speed.
+	// width is the cut's width, relative to the largest that is stable at every speed.
 	width func(timeS float64) float64
 	// force is what else loads the tool, in units of the static deflection.
 	force func(turns float64) float64
-	// noise is the random force's deviation, and wobble the speed's amplitude.
-	noise, wobble float64
-	accel         bool
+	// noise is the standard deviation of the random force, and speedRipple the
+	// relative amplitude by which the speed fluctuates.
+	noise, speedRipple float64
+	isAccelerometer    bool
 }
 
 // cut returns the sensor's signal, and the motion, in units of the chip's thickness.
@@ -97,7 +99,7 @@ func (l lathe) cut(r *rand.Rand, seconds float64) (sensor, motion signal) {
 	y, velocity, turns := 0.0, 0.0, 0.0
 	for i := range sensor.values {
 		timeS := float64(i) / rateHz
-		spindleHz := l.speedRPM / 60 * (1 + l.wobble*math.Sin(2*math.Pi*0.7*timeS))
+		spindleHz := l.speedRPM / 60 * (1 + l.speedRipple*math.Sin(2*math.Pi*0.7*timeS))
 		random, width := l.noise*r.NormFloat64(), 0.0
 		if l.width != nil {
 			width = l.width(timeS)
@@ -123,7 +125,7 @@ func (l lathe) cut(r *rand.Rand, seconds float64) (sensor, motion signal) {
 			sensor.values[i] += acceleration / square(omega) / substeps
 		}
 	}
-	if !l.accel {
+	if !l.isAccelerometer {
 		sensor = motion
 	}
 	return sensor, motion
@@ -131,8 +133,8 @@ func (l lathe) cut(r *rand.Rand, seconds float64) (sensor, motion signal) {
 
 const testRole = "accel.radial"
 
-// watch runs a signal through a detector, and returns when it was first flagged.
-func watch(s signal, speedRPM float64, baseline ...result.Cut) (d *Detector, flaggedS float64) {
+// runDetector runs a signal through a detector, and returns when it was first flagged.
+func runDetector(s signal, speedRPM float64, baseline ...result.Cut) (d *Detector, flaggedS float64) {
 	d, flaggedS = New(Config{Role: testRole, RateHz: s.rateHz, Baseline: baseline}), math.Inf(1)
 	for i, step := 0, int(s.rateHz/50); i < len(s.values); i += step {
 		d.Push(s.values[i:min(i+step, len(s.values))], speedRPM)
@@ -145,9 +147,13 @@ func watch(s signal, speedRPM float64, baseline ...result.Cut) (d *Detector, fla
 
 func verdict(d *Detector) *result.Chatter { return Verdict([]*Detector{d}) }
 
+// asBaseline returns a cut that holds the signal's signature.
 func asBaseline(s signal) result.Cut {
-	d, _ := watch(s, 0)
+	d, _ := runDetector(s, 0)
 	return result.Cut{Detail: &result.Detail{Signatures: d.Signature()}}
 }
 
-func between(r *rand.Rand, low, high float64) float64 { return low * math.Pow(high/low, r.Float64()) }
+// logUniform returns a random value whose logarithm is uniform between those of low and high.
+func logUniform(r *rand.Rand, low, high float64) float64 {
+	return low * math.Pow(high/low, r.Float64())
+}

@@ -9,81 +9,87 @@ import (
 	"cutwatch/analyze/internal/dsp"
 )
 
-// transform turns a fixed number of samples into a spectrum.
+// transform computes the Hann-windowed periodogram of a fixed number of samples.
 //
-// A frame must last the same at any rate, and padding it to a power of two would
-// spoil the placing of lines between bins. So its length is a power of two times
-// a small odd number, and it is transformed as that many interleaved strands.
+// A frame must last the same time at any rate, and padding it to a power of two
+// would spoil the interpolation of peaks between bins. So its length is a power
+// of two times a small odd number. One step of decimation in time splits it into
+// that many interleaved subsequences, which [dsp.Forward] can transform.
 type transform struct {
 	*tables
-	scale    float64 // gives a one-sided density
+	scale    float64 // turns a squared coefficient into a one-sided density
 	spectrum spectrum
 }
 
-// tables serve every transform of one length.
+// tables are shared by all transforms of one length n.
 type tables struct {
-	window []float64    // Hann
-	delays []complex128 // of one sample, at each bin
+	window   []float64    // Hann
+	twiddles []complex128 // exp(−2πik/n) for each bin k
 }
 
-// tablesByLength stays small, since only eight lengths in an octave are fast.
+// tablesByLength stays small, since fastLength allows only eight lengths in an octave.
 var tablesByLength sync.Map
 
 // fastLength returns the longest length up to n that a transform can have.
 func fastLength(n int) int {
-	const keptBits = 4 // the odd factor is 15 at most
-	dropped := max(bits.Len(uint(n))-keptBits, 0)
+	// Four significant bits keep the odd factor at 15 or less, and the length
+	// within an eighth of n.
+	const significantBits = 4
+	dropped := max(bits.Len(uint(n))-significantBits, 0)
 	return n >> dropped << dropped
 }
 
-func tablesFor(samples int) *tables {
-	if t, ok := tablesByLength.Load(samples); ok {
+func tablesFor(n int) *tables {
+	if t, ok := tablesByLength.Load(n); ok {
 		return t.(*tables)
 	}
-	t := &tables{window: make([]float64, samples), delays: make([]complex128, samples/2+1)}
-	for i := range t.delays {
-		t.delays[i] = cmplx.Rect(1, -2*math.Pi*float64(i)/float64(samples))
-		t.window[i] = (1 - real(t.delays[i])) / 2
-		t.window[(samples-i)%samples] = t.window[i]
+	t := &tables{window: make([]float64, n), twiddles: make([]complex128, n/2+1)}
+	for i := range t.twiddles {
+		t.twiddles[i] = cmplx.Rect(1, -2*math.Pi*float64(i)/float64(n))
+		t.window[i] = (1 - real(t.twiddles[i])) / 2
+		t.window[(n-i)%n] = t.window[i]
 	}
-	tablesByLength.Store(samples, t)
+	tablesByLength.Store(n, t)
 	return t
 }
 
-func newTransform(samples int, rateHz float64) *transform {
+// newTransform returns a transform of n samples, where n comes from fastLength.
+func newTransform(n int, rateHz float64) *transform {
 	return &transform{
-		tables:   tablesFor(samples),
-		scale:    2 / (dsp.HannPower * float64(samples) * rateHz),
-		spectrum: spectrum{stepHz: rateHz / float64(samples), density: make([]float64, samples/2+1)},
+		tables:   tablesFor(n),
+		scale:    2 / (dsp.HannPower * float64(n) * rateHz),
+		spectrum: spectrum{stepHz: rateHz / float64(n), density: make([]float64, n/2+1)},
 	}
 }
 
-// latest returns the spectrum of the last samples. It holds until the next call.
-func (t *transform) latest(samples []float64) *spectrum {
+// spectrumOfLast returns the spectrum of the last window of the samples. The
+// next call overwrites it.
+func (t *transform) spectrumOfLast(samples []float64) *spectrum {
 	samples = samples[len(samples)-len(t.window):]
-	length := 1 << bits.TrailingZeros(uint(len(samples)))
-	strands, bins := len(samples)/length, length/2+1
-	work := dsp.Borrow(length, strands*bins)
+	subLength := 1 << bits.TrailingZeros(uint(len(samples)))
+	subsequences, subBins := len(samples)/subLength, subLength/2+1
+	work := dsp.Borrow(subLength, subsequences*subBins)
 	defer work.Return()
 
-	mean, strand, sums, window := dsp.Mean(samples), work.Values, work.Sums, t.window[:len(samples)]
-	for first := range strands {
-		for i, at := 0, first; i < len(strand); i, at = i+1, at+strands {
-			strand[i] = (samples[at] - mean) * window[at]
+	mean, subsequence, coefficients, window := dsp.Mean(samples), work.Values, work.Sums, t.window[:len(samples)]
+	for first := range subsequences {
+		for i, at := 0, first; i < len(subsequence); i, at = i+1, at+subsequences {
+			subsequence[i] = (samples[at] - mean) * window[at]
 		}
-		dsp.Forward(sums[first*bins:], strand)
+		dsp.Forward(coefficients[first*subBins:], subsequence)
 	}
-	density, last := t.spectrum.density[:len(t.delays)], (strands-1)*bins
-	for k, delay := range t.delays {
-		// A strand's spectrum repeats, and its upper half mirrors the lower.
-		// Mirroring the delay instead gives the same power.
-		bin := k & (length - 1)
-		if bin >= bins {
-			bin, delay = length-bin, cmplx.Conj(delay)
+	density, last := t.spectrum.density[:len(t.twiddles)], (subsequences-1)*subBins
+	for k, twiddle := range t.twiddles {
+		// A subsequence's spectrum is periodic, and its upper half is the conjugate
+		// of the lower. Conjugating the twiddle factor instead gives the same power.
+		bin := k & (subLength - 1)
+		if bin >= subBins {
+			bin, twiddle = subLength-bin, cmplx.Conj(twiddle)
 		}
-		sum := sums[last+bin]
-		for at := last + bin - bins; at >= 0; at -= bins {
-			sum = sum*delay + sums[at]
+		// Horner's rule combines the subsequences.
+		sum := coefficients[last+bin]
+		for at := last + bin - subBins; at >= 0; at -= subBins {
+			sum = sum*twiddle + coefficients[at]
 		}
 		density[k] = t.scale * dsp.Power(sum)
 	}

@@ -7,34 +7,38 @@ import (
 	"cutwatch/result"
 )
 
-// sightings gathers the frames that showed chatter, by frequency.
-type sightings struct {
+// detections sums up the frames that showed chatter.
+type detections struct {
 	count    int
 	evidence result.Evidence
-	bands    []struct{ power, moment float64 }
+	// histogram holds the detected power on a logarithmic scale of frequency.
+	histogram []histogramBin
 }
 
-func (s *sightings) add(l line, evidence result.Evidence) {
-	const bandRatio = 1.02
-	band := max(0, int(math.Log(l.hz/lowestHz)/math.Log(bandRatio)))
-	for len(s.bands) < band+2 {
-		s.bands = append(s.bands, struct{ power, moment float64 }{})
+type histogramBin struct{ power, powerTimesHz float64 }
+
+func (d *detections) add(p peak, evidence result.Evidence) {
+	// Bins 2% wide gather a tone that drifts a little, and keep other tones apart.
+	const binRatio = 1.02
+	bin := max(0, int(math.Log(p.hz/minChatterHz)/math.Log(binRatio)))
+	for len(d.histogram) < bin+2 {
+		d.histogram = append(d.histogram, histogramBin{})
 	}
-	s.bands[band].power += l.power
-	s.bands[band].moment += l.power * l.hz
-	s.count++
-	if s.evidence != result.SelfExcited {
-		s.evidence = evidence
+	d.histogram[bin].power += p.power
+	d.histogram[bin].powerTimesHz += p.power * p.hz
+	d.count++
+	if d.evidence != result.SelfExcited {
+		d.evidence = evidence
 	}
 }
 
-// frequencyHz returns the centre of the two neighbouring bands with the most power.
-func (s *sightings) frequencyHz() (hz float64) {
-	most := 0.0
-	for i := 1; i < len(s.bands); i++ {
-		a, b := s.bands[i-1], s.bands[i]
-		if power := a.power + b.power; power > most {
-			most, hz = power, (a.moment+b.moment)/power
+// frequencyHz returns the centroid of the two neighbouring bins with the most power.
+func (d *detections) frequencyHz() (hz float64) {
+	maxPower := 0.0
+	for i := 1; i < len(d.histogram); i++ {
+		a, b := d.histogram[i-1], d.histogram[i]
+		if power := a.power + b.power; power > maxPower {
+			maxPower, hz = power, (a.powerTimesHz+b.powerTimesHz)/power
 		}
 	}
 	return hz
@@ -44,44 +48,45 @@ func (s *sightings) frequencyHz() (hz float64) {
 // It is nil while no detector has seen enough to tell.
 func Verdict(detectors []*Detector) *result.Chatter {
 	var verdict *result.Chatter
-	most := 0
+	maxCount := 0
 	for _, d := range detectors {
-		if d == nil || !d.ready {
+		if d == nil || !d.isReady {
 			continue
 		}
 		if verdict == nil {
 			verdict = &result.Chatter{}
 		}
-		if d.level != nil {
-			verdict.Ratio = max(verdict.Ratio, d.level.highestRatio)
+		if d.levels != nil {
+			verdict.Ratio = max(verdict.Ratio, d.levels.maxRatio)
 		}
-		if d.sightings.count > most {
-			most = d.sightings.count
-			verdict.Detected, verdict.FrequencyHz = true, d.sightings.frequencyHz()
+		if d.detections.count > maxCount {
+			maxCount = d.detections.count
+			verdict.Detected, verdict.FrequencyHz = true, d.detections.frequencyHz()
 		}
-		if d.sightings.count > 0 && verdict.Evidence != result.SelfExcited {
-			verdict.Evidence = d.sightings.evidence
+		if d.detections.count > 0 && verdict.Evidence != result.SelfExcited {
+			verdict.Evidence = d.detections.evidence
 		}
 	}
 	return verdict
 }
 
-// Signature returns the cut's signature, or none if it was too short to have one.
+// Signature returns the cut's mean spectrum at a coarse resolution, for use as
+// a baseline. It returns none if the cut was shorter than a frame.
 func (d *Detector) Signature() []result.Signature {
-	if d == nil || d.frames == 0 {
+	if d == nil || d.frameCount == 0 {
 		return nil
 	}
-	// Five bins a step, up to the highest mode of a tool, keep it near 2 kB.
-	const stepHz, topHz = 25, 10000
-	density := make([]float64, int(min(d.highHz, topHz)/stepHz))
+	// Steps of five bins, up to the highest mode of a tool, keep a signature near 2 kB.
+	const stepHz, maxHz = 25, 10000
+	density := make([]float64, int(min(d.highHz, maxHz)/stepHz))
 	for i := range density {
 		fromHz := float64(i) * stepHz
-		density[i] = threeDigits(d.mean.power(fromHz, fromHz+stepHz) / stepHz / float64(d.frames))
+		density[i] = roundToThreeDigits(d.frameSum.power(fromHz, fromHz+stepHz) / stepHz / float64(d.frameCount))
 	}
 	return []result.Signature{{Role: d.role, StepHz: stepHz, Density: density}}
 }
 
-func threeDigits(x float64) float64 {
+func roundToThreeDigits(x float64) float64 {
 	rounded, _ := strconv.ParseFloat(strconv.FormatFloat(x, 'e', 2, 64), 64) // a formatted number always parses
 	return rounded
 }

@@ -21,34 +21,35 @@ type Track struct {
 	anchors []anchor
 }
 
-// anchor ties a position to a time. One in each tick follows a rate and an
-// origin that move.
+// anchor ties a position to a time. There is one for each chunk, so that the
+// track follows a rate and an origin that drift.
 type anchor struct {
 	position int
 	timeS    float64
 }
 
-// NewTrack returns the track of a role over some ticks, or nil if they hold none of it.
-func NewTrack(ticks []*Chunk, role sample.Role) *Track {
+// NewTrack returns the track of a role over some chunks, or nil if they hold none of it.
+func NewTrack(chunks []*Chunk, role sample.Role) *Track {
 	var t *Track
-	for i, tick := range ticks {
-		if run := tick.Run(role); t == nil && run != nil {
+	for i, chunk := range chunks {
+		if run := chunk.Run(role); t == nil && run != nil {
 			t = &Track{Role: role, RateHz: run.RateHz, Filter: run.Filter, anchors: []anchor{{0, run.FirstS}}}
 			// A track goes on growing by about half before its start is dropped.
-			t.values = make([]float64, 0, int(1.5*float64(len(ticks)-i)*TickS*run.RateHz))
+			const growth = 1.5
+			t.values = make([]float64, 0, int(growth*float64(len(chunks)-i)*TickS*run.RateHz))
 		}
 		if t != nil {
-			t.Add(tick)
+			t.Add(chunk)
 		}
 	}
 	return t
 }
 
-// Add appends the next tick. Samples at quite another rate count as missing.
-func (t *Track) Add(tick *Chunk) {
-	run := tick.Run(t.Role)
+// Add appends the next chunk. Samples at a different rate count as missing.
+func (t *Track) Add(chunk *Chunk) {
+	run := chunk.Run(t.Role)
 	if run == nil || !run.HasRate(t.RateHz) {
-		t.pad(tick.EndS() - 1/t.RateHz)
+		t.pad(chunk.EndS() - 1/t.RateHz)
 		return
 	}
 	t.pad(run.FirstS)
@@ -58,9 +59,7 @@ func (t *Track) Add(tick *Chunk) {
 	t.values = append(t.values, run.Values...)
 }
 
-// HasRate reports whether the run's rate is the given one, but for an oscillator's wander.
-func (r *Run) HasRate(hz float64) bool { return math.Abs(r.RateHz-hz) < 0.02*hz }
-
+// pad appends NaN for each sample that is missing before a time.
 func (t *Track) pad(untilS float64) {
 	for range int(math.Round((untilS - t.TimeS(t.End())) * t.RateHz)) {
 		t.values = append(t.values, math.NaN())
@@ -83,14 +82,14 @@ func (t *Track) TimeS(position int) float64 {
 	return a.timeS + float64(position-a.position)/t.RateHz
 }
 
-// Position returns where a stream time lies among the samples.
+// Position returns the fractional position of a stream time.
 func (t *Track) Position(timeS float64) float64 {
 	after := sort.Search(len(t.anchors), func(i int) bool { return t.anchors[i].timeS > timeS })
 	a := t.anchors[max(after-1, 0)]
 	return float64(a.position) + (timeS-a.timeS)*t.RateHz
 }
 
-// Drop forgets the samples before a position.
+// Drop discards the samples before a position.
 func (t *Track) Drop(before int) {
 	before = min(before, t.End())
 	if before <= t.first {

@@ -1,5 +1,5 @@
-// Package condition makes a fast channel fit for analysis: it bridges missed
-// samples, marks what is too damaged, and removes mains hum.
+// Package condition prepares a fast channel for analysis: it bridges missed
+// samples, records the gaps that are too long to bridge, and removes mains hum.
 package condition
 
 import (
@@ -11,124 +11,159 @@ import (
 	"cutwatch/analyze/internal/dsp"
 )
 
-// blockS is the stretch from which the hum is updated.
-const blockS = 0.2
+const (
+	// bridgeOrder is the order of the autoregressive model that fills gaps. A
+	// higher order follows more tones, at a higher cost.
+	bridgeOrder = 32
+	// accelBridgeOrder is the order for an accelerometer. Integrating twice
+	// magnifies the low-frequency error of a filled gap, which only a longer
+	// model keeps small.
+	accelBridgeOrder = 96
+	// A gap is bridged up to maxGapSamples. At a high rate it is bridged up to
+	// maxGapS, which is the time of as many samples at 7,500 a second, but never
+	// beyond bridgeOrder samples.
+	maxGapSamples, maxGapS = 12, 0.0016
+	// A gap is filled once lookaheadOrders times the model's order of samples has
+	// followed it. The model is fitted to contextOrders times its order of earlier
+	// samples, along with the new ones.
+	lookaheadOrders, contextOrders = 2, 16
+
+	// minIdleSamples is the shortest idle signal of which a spectrum is taken.
+	minIdleSamples = 32
+	// minHumFreeIdleS is how long an idle signal without hum must be to rule hum out.
+	minHumFreeIdleS = 0.3
+	// humBlockS is the length of signal in each update of the hum's estimate, as
+	// [dsp.Mains.Update] expects it.
+	humBlockS = 0.2
+
+	// minDroop limits the correction for the converter's filter to a factor of
+	// four. Correcting more would amplify only noise.
+	minDroop = 0.25
+)
 
 // Signal is the steady part of a cut on one channel.
 type Signal struct {
 	*chunk.Track
-	// Bridged is the position up to which gaps are filled, and Clean the one up
-	// to which hum is removed as well.
-	Bridged, Clean int
+	// Bridged is the position up to which gaps are filled.
+	Bridged int
+	// Clean is the position up to which hum is removed as well.
+	Clean int
 	// Idle is the sensor's spectrum before the cut, without hum. It is empty if
-	// that was not seen.
+	// no idle signal was seen.
 	Idle dsp.Spectrum
-	// Cutting is the spectrum of the clean signal, which whoever reads that keeps up.
+	// Cutting is the spectrum of the clean signal. The caller that reads the
+	// clean samples sets it and keeps it up to date.
 	Cutting *dsp.Spectrum
 
-	// idleS is how much idle signal there was.
-	idleS  float64
+	idleS  float64 // the length of the idle signal
 	bridge dsp.Bridge
-	// recent is the latest stretch with its hum, from which gaps are filled.
-	recent []float64
-	mains  *dsp.Mains
-	voids  []dsp.Span
-	filled []int
+	// context holds the latest bridged samples with their hum, as the next gaps need them.
+	context  []float64
+	mains    *dsp.Mains
+	longGaps []dsp.Span // too long to bridge
+	filled   []int      // the positions of all missed samples
 }
 
-// New starts on a track, and learns hum and noise from the idle ticks before the cut.
+// New starts conditioning a track. It learns the hum and the noise from the idle
+// chunks before the cut.
 func New(track *chunk.Track, idle []*chunk.Chunk) *Signal {
-	// A gap is bridged up to 12 samples or, at a high rate, as long as those take at 7,500 a second.
-	const reach, gapSamples, gapS = 32, 12, 0.0016
-	s := &Signal{Track: track, bridge: dsp.Bridge{Reach: reach, Longest: min(max(gapSamples, int(gapS*track.RateHz)), reach)}}
+	maxGap := min(max(maxGapSamples, int(maxGapS*track.RateHz)), bridgeOrder)
+	s := &Signal{Track: track, bridge: dsp.Bridge{Order: bridgeOrder, MaxGap: maxGap}}
 	if !detect.HasLevel(track.Role) {
-		// Integrating twice magnifies a filling's slow errors, which only a longer model sees.
-		s.bridge.Reach = 96
+		s.bridge.Order = accelBridgeOrder
 	}
 	s.Fill(false)
-	quiet := chunk.NewTrack(idle, track.Role)
-	if quiet == nil || quiet.End() < 32 {
-		return s
-	}
-	x := quiet.Values(0, quiet.End())
-	if voids := (&dsp.Bridge{Reach: s.bridge.Reach, Longest: s.bridge.Longest}).Fill(x, len(x)); len(voids) > 0 {
-		// Go by the longer of the stretches outside the holes.
-		if first, last := voids[0].From, voids[len(voids)-1].To; first > len(x)-last {
-			x = x[:first]
-		} else {
-			quiet.Drop(last)
-			x = quiet.Values(last, quiet.End())
-		}
-	}
-	if s.idleS = float64(len(x)) / quiet.RateHz; len(x) >= 32 {
-		firstS := quiet.TimeS(quiet.Start())
-		s.mains = dsp.FindMains(x, firstS, quiet.RateHz, 0)
-		s.mains.Subtract(x, firstS, quiet.RateHz)
-		s.Idle = dsp.Periodogram(x, quiet.RateHz, 1)
+	if idleTrack := chunk.NewTrack(idle, track.Role); idleTrack != nil && idleTrack.End() >= minIdleSamples {
+		s.learnIdle(idleTrack)
 	}
 	return s
 }
 
-// HumHz returns the frequencies at which there is hum, or might be.
+// learnIdle finds the hum and the noise spectrum of the idle signal.
+func (s *Signal) learnIdle(idle *chunk.Track) {
+	x := idle.Values(0, idle.End())
+	bridge := dsp.Bridge{Order: s.bridge.Order, MaxGap: s.bridge.MaxGap}
+	if gaps := bridge.Fill(x, len(x)); len(gaps) > 0 {
+		// Use the signal before the first long gap or after the last, whichever is longer.
+		if first, last := gaps[0].From, gaps[len(gaps)-1].To; first > len(x)-last {
+			x = x[:first]
+		} else {
+			idle.Drop(last)
+			x = idle.Values(last, idle.End())
+		}
+	}
+	if s.idleS = float64(len(x)) / idle.RateHz; len(x) >= minIdleSamples {
+		firstS := idle.TimeS(idle.Start())
+		s.mains = dsp.FindMains(x, firstS, idle.RateHz, 0)
+		s.mains.Subtract(x, firstS, idle.RateHz)
+		s.Idle = dsp.Periodogram(x, idle.RateHz, 1)
+	}
+}
+
+// HumHz returns the frequencies at which there is hum. While that is unknown, it
+// returns the first three harmonics of 50 and of 60 Hz.
 func (s *Signal) HumHz() []float64 {
-	if s.unheard() {
+	if s.isHumUnknown() {
 		return []float64{50, 60, 100, 120, 150, 180}
 	}
 	return s.mains.Frequencies()
 }
 
-// HumNear returns the amplitude of the hum within reach of a frequency.
-func (s *Signal) HumNear(hz, reachHz float64) float64 { return s.mains.Near(hz, reachHz) }
+// HumAmplitudeNear returns the amplitude of the hum within toleranceHz of a frequency, or zero.
+func (s *Signal) HumAmplitudeNear(hz, toleranceHz float64) float64 {
+	return s.mains.AmplitudeNear(hz, toleranceHz)
+}
 
-// unheard is true if the idle signal was too short to rule hum out.
-func (s *Signal) unheard() bool { return s.mains == nil && s.idleS < 0.3 }
+// isHumUnknown reports whether no hum was found, but the idle signal was too short to rule it out.
+func (s *Signal) isHumUnknown() bool { return s.mains == nil && s.idleS < minHumFreeIdleS }
 
-// SeekHum looks for hum in the cut itself, if the idle signal could not tell.
-// It must come before the first call of Dehum.
+// SeekHum looks for hum in the cut itself, if the idle signal was too short to
+// tell. It must be called before the first call of RemoveHum.
 func (s *Signal) SeekHum(spindleHz float64) {
-	if s.unheard() {
+	if s.isHumUnknown() {
 		s.mains = dsp.FindMains(s.Values(0, s.Bridged), s.TimeS(0), s.RateHz, spindleHz)
 	}
 }
 
-// Fill bridges the gaps in the new samples. Unless the signal has ended, the
-// last few wait for those that follow them.
+// Fill bridges the gaps in the new samples. Unless the signal has ended, it
+// leaves the last few for a later call, since a gap needs samples on both sides.
 func (s *Signal) Fill(ended bool) {
 	end := s.End()
 	if !ended {
-		end -= 2 * s.bridge.Reach
+		end -= lookaheadOrders * s.bridge.Order
 	}
 	if end <= s.Bridged {
 		return
 	}
-	context, fresh := len(s.recent), s.Values(s.Bridged, s.End())
-	work := dsp.Borrow(context+len(fresh), 0)
+	contextLength, fresh := len(s.context), s.Values(s.Bridged, s.End())
+	work := dsp.Borrow(contextLength+len(fresh), 0)
 	defer work.Return()
-	x, base := append(append(work.Values[:0], s.recent...), fresh...), s.Bridged-context
-	for _, void := range s.bridge.Fill(x, end-base) {
-		s.voids = append(s.voids, dsp.Span{From: base + void.From, To: base + void.To})
+	x := append(append(work.Values[:0], s.context...), fresh...)
+	base := s.Bridged - contextLength // the position of x[0]
+	for _, gap := range s.bridge.Fill(x, end-base) {
+		s.longGaps = append(s.longGaps, dsp.Span{From: base + gap.From, To: base + gap.To})
 	}
 	for _, i := range s.bridge.Filled() {
 		s.filled = append(s.filled, base+i)
 	}
-	copy(s.Values(s.Bridged, end), x[context:])
+	copy(s.Values(s.Bridged, end), x[contextLength:])
 	s.Bridged = end
-	mostContext := 16 * s.bridge.Reach
-	s.recent = append(s.recent[:0], x[max(0, end-base-mostContext):end-base]...)
+	maxContext := contextOrders * s.bridge.Order
+	s.context = append(s.context[:0], x[max(0, end-base-maxContext):end-base]...)
 }
 
 // Dehum removes the hum from the bridged samples, and returns those that are
-// newly clean. turnsAt gives the spindle's angle, or is nil.
+// newly clean. turnsAt gives the spindle's angle in revolutions, or is nil.
 func (s *Signal) Dehum(turnsAt func(timeS float64) float64, ended bool) []float64 {
-	from, block := s.Clean, int(math.Ceil(blockS*s.RateHz))
+	from, block := s.Clean, int(math.Ceil(humBlockS*s.RateHz))
 	for s.Bridged-s.Clean > block/2 || ended && s.Bridged > s.Clean {
 		to := s.Clean + block
 		if s.Bridged < to+block/2 {
-			to = s.Bridged
+			to = s.Bridged // a remainder of under half a block joins this one
 		}
 		x, firstS := s.Values(s.Clean, to), s.TimeS(s.Clean)
 		if s.mains != nil && len(x) > block/2 && s.Void(s.Clean, to) == 0 {
-			s.mains.Follow(x, firstS, s.RateHz, turnsAt)
+			s.mains.Update(x, firstS, s.RateHz, turnsAt)
 		}
 		s.mains.Subtract(x, firstS, s.RateHz)
 		s.Clean = to
@@ -138,31 +173,31 @@ func (s *Signal) Dehum(turnsAt func(timeS float64) float64, ended bool) []float6
 
 // Void returns how many samples between two positions lie in gaps too long to bridge.
 func (s *Signal) Void(from, to int) (count int) {
-	for _, v := range s.voids {
-		count += max(0, min(to, v.To)-max(from, v.From))
+	for _, gap := range s.longGaps {
+		count += max(0, min(to, gap.To)-max(from, gap.From))
 	}
 	return count
 }
 
-// Filled returns the positions from one up to another that were missed.
+// Filled returns the positions in [from, to) whose samples were missed and filled in.
 func (s *Signal) Filled(from, to int) []int {
 	first, _ := slices.BinarySearch(s.filled, from)
 	last, _ := slices.BinarySearch(s.filled, to)
 	return s.filled[first:last]
 }
 
-// Keep forgets all but the given length of the clean signal.
+// Keep drops old samples, and keeps at least the last lengthS of the clean signal.
 func (s *Signal) Keep(lengthS float64) {
 	keep := int(lengthS * s.RateHz)
-	// Moving the samples is put off until it frees a good share of them.
+	// Dropping moves the remaining samples, so it waits until there is a quarter too many.
 	if s.Clean-s.Start() < keep+keep/4 {
 		return
 	}
 	s.Drop(s.Clean - keep)
-	s.voids = slices.DeleteFunc(s.voids, func(v dsp.Span) bool { return v.To < s.Start() })
+	s.longGaps = slices.DeleteFunc(s.longGaps, func(gap dsp.Span) bool { return gap.To < s.Start() })
 	s.filled = slices.DeleteFunc(s.filled, func(i int) bool { return i < s.Start() })
 }
 
-// Droop returns the share of a tone that the converter's filter passes. It
-// has a floor, since undoing more would bring up only noise.
-func (s *Signal) Droop(hz float64) float64 { return max(s.Filter.Gain(hz), 0.25) }
+// Droop returns the gain of the converter's filter at a frequency, but no less
+// than a floor, so that callers can divide by it.
+func (s *Signal) Droop(hz float64) float64 { return max(s.Filter.Gain(hz), minDroop) }

@@ -7,50 +7,50 @@ import (
 	"cutwatch/analyze/internal/chunk"
 )
 
-// Cut follows a cut on the channel that showed it best. Its fields are ticks.
+// Cut follows a cut on the channel that showed it best. Its times are indices of chunks.
 type Cut struct {
-	// Start is where the tool was half in, and End follows the last tick in metal so far.
+	// Start is where the tool was half in, and End follows the last chunk in metal so far.
 	Start, End int64
-	// The ticks from SteadyFrom up to SteadyTo are past the entry and surely
+	// The chunks from SteadyFrom up to SteadyTo are past the entry and surely
 	// before the exit. SteadyFrom moves on if the tool had only been rubbing.
 	SteadyFrom, SteadyTo int64
-	// LoadedTo follows the last tick before the level fell far, if it has.
+	// LoadedTo follows the last chunk before the level fell far, if it has.
 	LoadedTo int64
 	// Over is set once the cut has ended, and Broken if that is because its signal did.
 	Over, Broken bool
 
 	idle *Idle
-	lead Watch
+	lead Watch // the channel that showed the cut best
 	// sign is that of the lead's level in the cut, or zero to follow its vibration instead.
-	sign    float64
-	periodS float64
-	levels  []chunk.Moments // the lead's latest ticks
-	heard   int64           // the last tick with a sample of the lead
+	sign        float64
+	periodS     float64
+	levels      []chunk.Moments // the lead channel's latest chunks
+	lastSampled int64           // the last chunk with a sample of the lead
 
 	entered        bool
 	entry, plateau float64
 	lowSince       int64 // when the level was last near the plateau
-	calmTicks      int
-	peaks          []float64 // each watch's distance from zero in the cut
+	quietChunks    int
+	peaks          []float64 // each channel's distance from zero in the cut
 }
 
-func newCut(d *Idle, lead *Watch, s *stir, index int64) *Cut {
-	c := &Cut{Start: s.first, End: index - 2, idle: d, lead: *lead, heard: index}
-	if s.bursts >= impacts {
-		c.periodS = float64(s.longestGapTicks) * chunk.TickS
+func newCut(d *Idle, lead *Watch, s *candidate, index int64) *Cut {
+	c := &Cut{Start: s.first, End: index - 2, idle: d, lead: *lead, lastSampled: index}
+	if s.bursts >= confirmImpacts {
+		c.periodS = float64(s.longestGapChunks) * chunk.TickS
 	}
-	now := lead.now()
+	now := lead.current()
 	if step := now.Mean - lead.Zero; HasLevel(lead.Role) && step*step > now.Variance/4 {
 		c.sign = math.Copysign(1, step)
 	}
 	return c
 }
 
-// Open sets the cut's start, given the ticks from the onset until now, and returns those from the start.
-func (c *Cut) Open(ticks []*chunk.Chunk) []*chunk.Chunk {
-	sizes := make([]float64, len(ticks))
-	for i, tick := range ticks {
-		if run := tick.Run(c.lead.Role); run != nil && run.Count > 0 {
+// Open sets the cut's start, given the chunks from the onset until now, and returns those from the start.
+func (c *Cut) Open(chunks []*chunk.Chunk) []*chunk.Chunk {
+	sizes := make([]float64, len(chunks))
+	for i, next := range chunks {
+		if run := next.Run(c.lead.Role); run != nil && run.Count > 0 {
 			sizes[i] = c.size(run.Moments)
 		}
 	}
@@ -58,11 +58,11 @@ func (c *Cut) Open(ticks []*chunk.Chunk) []*chunk.Chunk {
 	if c.sign == 0 {
 		half /= 2 // vibration and impacts vary more
 	}
-	ticks = ticks[max(0, slices.IndexFunc(sizes, func(s float64) bool { return s >= half })):]
-	c.Start = ticks[0].Index
+	chunks = chunks[max(0, slices.IndexFunc(sizes, func(s float64) bool { return s >= half })):]
+	c.Start = chunks[0].Index
 	c.End = max(c.End, c.Start+1)
 	c.SteadyFrom, c.SteadyTo, c.lowSince = c.Start, c.Start, c.Start
-	return ticks
+	return chunks
 }
 
 // Loaded reports whether the cut shows as a load, and not only as vibration.
@@ -84,33 +84,33 @@ func (c *Cut) size(l chunk.Moments) float64 {
 	return math.Sqrt(max(0, l.Variance-c.lead.Power))
 }
 
-// span returns a number of ticks, at least a window, that is near a whole number of revolutions.
+// span returns a number of chunks, at least a window, that is near a whole number of revolutions.
 func (c *Cut) span() int {
 	if c.periodS == 0 {
-		return window
+		return windowChunks
 	}
-	return max(window, int(math.Round(math.Ceil(window*chunk.TickS/c.periodS)*c.periodS/chunk.TickS)))
+	return max(windowChunks, int(math.Round(math.Ceil(windowChunks*chunk.TickS/c.periodS)*c.periodS/chunk.TickS)))
 }
 
-// sizeOf returns the size over count ticks that ended some ticks ago.
+// sizeOf returns the size over count chunks that ended some chunks ago.
 func (c *Cut) sizeOf(count, ago int) float64 {
 	to := max(len(c.levels)-ago, 0)
 	return c.size(chunk.Sum(c.levels[max(to-count, 0):to]))
 }
 
-// Add takes the next tick, from the cut's start on. Those that led to the
-// cut's confirmation are given again, with seen set.
-func (c *Cut) Add(tick *chunk.Chunk, seen bool) {
-	if !seen {
-		c.idle.observe(tick)
+// Add takes the next chunk, from the cut's start on. Those that led to the
+// cut's confirmation are given again, with isReplay set.
+func (c *Cut) Add(next *chunk.Chunk, isReplay bool) {
+	if !isReplay {
+		c.idle.observe(next)
 	}
 	span := c.span()
 	if extra := len(c.levels) - 4*span; extra > 0 {
 		c.levels = slices.Delete(c.levels, 0, extra+span)
 	}
-	if run := tick.Run(c.lead.Role); run != nil && run.Count > 0 {
-		c.levels, c.heard = append(c.levels, run.Moments), tick.Index
-	} else if tick.Index-c.heard >= patience {
+	if run := next.Run(c.lead.Role); run != nil && run.Count > 0 {
+		c.levels, c.lastSampled = append(c.levels, run.Moments), next.Index
+	} else if next.Index-c.lastSampled >= maxGapChunks {
 		// The zeros still hold, but what the channels showed last is from the cut.
 		for i := range c.idle.Watches {
 			c.idle.Watches[i].Recent = nil
@@ -128,40 +128,40 @@ func (c *Cut) Add(tick *chunk.Chunk, seen bool) {
 		now := chunk.Sum(c.levels[len(c.levels)-span:])
 		if step := now.Mean - c.lead.Zero; step*step > 4*now.Variance && math.Abs(c.lead.shift(now)) > 1 {
 			c.sign, c.entered, c.plateau = math.Copysign(1, step), false, 0
-			c.SteadyFrom, c.SteadyTo = tick.Index, tick.Index
+			c.SteadyFrom, c.SteadyTo = next.Index, next.Index
 		}
 	}
 	size := c.sizeOf(span, 0)
 	if c.entered {
-		c.follow(tick.Index, size, span)
+		c.trackSteady(next.Index, size, span)
 	} else {
-		c.enter(tick.Index, size, span)
+		c.trackEntry(next.Index, size, span)
 	}
-	c.watchEnd(tick.Index)
+	c.detectEnd(next.Index)
 }
 
-// near is the share of the plateau that still counts as steady.
-func (c *Cut) near() float64 {
+// steadyShare returns the share of the plateau that still counts as steady.
+func (c *Cut) steadyShare() float64 {
 	if c.sign == 0 {
 		return 0.5 // random vibration varies that much in a tenth of a second
 	}
 	return 0.93
 }
 
-// enter waits for the level to stop rising.
-func (c *Cut) enter(index int64, size float64, span int) {
+// trackEntry waits for the level to stop rising.
+func (c *Cut) trackEntry(index int64, size float64, span int) {
 	if len(c.levels) <= span {
 		c.plateau = 0 // part of a revolution may be the blank's high side, which no whole one reaches
 	}
 	c.plateau = max(c.plateau, size)
 	c.entry = c.plateau
 	age := int(index-c.SteadyFrom) + 1
-	rising, longest := c.sizeOf(span, span) < 0.95*size, patience
+	rising, longest := c.sizeOf(span, span) < 0.95*size, maxGapChunks
 	if c.sign == 0 {
-		rising, longest = c.sizeOf(span, span) < 0.75*size, 2*confirm
+		rising, longest = c.sizeOf(span, span) < 0.75*size, 2*confirmChunks
 	}
-	unsettled := rising || size < c.near()*c.plateau
-	if age < 2*span || size < c.out() || unsettled && age < max(longest, 3*span) {
+	unsettled := rising || size < c.steadyShare()*c.plateau
+	if age < 2*span || size < c.airLevel() || unsettled && age < max(longest, 3*span) {
 		return
 	}
 	c.entered, c.plateau, c.lowSince = true, size, index
@@ -169,8 +169,8 @@ func (c *Cut) enter(index int64, size float64, span int) {
 	c.SteadyTo = c.SteadyFrom
 }
 
-// follow moves the steady part on, unless the level is falling.
-func (c *Cut) follow(index int64, size float64, span int) {
+// trackSteady moves the steady part on, unless the level is falling.
+func (c *Cut) trackSteady(index int64, size float64, span int) {
 	const rubbing = 4 // a level so many times the entry's, soon after it, is the real cut
 	if c.sign != 0 && size > rubbing*c.entry && index-c.SteadyFrom < 2*chunk.PerSecond {
 		c.entered = false
@@ -180,8 +180,8 @@ func (c *Cut) follow(index int64, size float64, span int) {
 	if size > 0.6*c.plateau {
 		c.LoadedTo = index - int64(span) - 2
 	}
-	if size < c.near()*c.plateau {
-		if index-c.lowSince < int64(chunk.PerSecond+span) || size < c.out() {
+	if size < c.steadyShare()*c.plateau {
+		if index-c.lowSince < int64(chunk.PerSecond+span) || size < c.airLevel() {
 			return
 		}
 		c.plateau = size // not the exit, but a lighter stretch
@@ -191,17 +191,17 @@ func (c *Cut) follow(index int64, size float64, span int) {
 	// A fall shows in the level only once it has gone on for a part of the span.
 	c.SteadyTo = max(c.SteadyTo, index-int64(span))
 	if c.sign == 0 {
-		c.SteadyTo = max(c.SteadyFrom, min(c.SteadyTo, index-int64(span)-window))
+		c.SteadyTo = max(c.SteadyFrom, min(c.SteadyTo, index-int64(span)-windowChunks))
 	}
 	c.peaks = c.peaks[:0]
 	for i := range c.idle.Watches {
 		w := &c.idle.Watches[i]
-		c.peaks = append(c.peaks, math.Abs(w.now().Mean-w.Zero))
+		c.peaks = append(c.peaks, math.Abs(w.current().Mean-w.Zero))
 	}
 }
 
-// out returns the size under which the tool is in the air.
-func (c *Cut) out() float64 {
+// airLevel returns the size under which the tool is in the air.
+func (c *Cut) airLevel() float64 {
 	if c.sign != 0 {
 		return c.plateau / 4
 	}
@@ -209,20 +209,20 @@ func (c *Cut) out() float64 {
 	return max(min(c.plateau/4, c.entry/3), math.Sqrt(c.lead.Power))
 }
 
-func (c *Cut) watchEnd(index int64) {
-	const stuckTicks = 60 * chunk.PerSecond
-	recent := chunk.Sum(c.levels[max(len(c.levels)-window, 0):])
-	c.calmTicks++
+func (c *Cut) detectEnd(index int64) {
+	const stuckChunks = 60 * chunk.PerSecond
+	recent := chunk.Sum(c.levels[max(len(c.levels)-windowChunks, 0):])
+	c.quietChunks++
 	if !c.lead.Fast || recent.Variance > 1.1*c.lead.Power {
-		c.calmTicks = 0
+		c.quietChunks = 0
 	}
-	if c.size(recent) > c.out() {
-		// The window is a quarter full some three ticks after the tool has left.
+	if c.size(recent) > c.airLevel() {
+		// The window is a quarter full some three chunks after the tool has left.
 		c.End = max(c.End, index-2)
 	}
 	hold := int64(max(0.3, 1.3*c.periodS)/chunk.TickS) + 3
 	switch {
-	case c.calmTicks > stuckTicks:
+	case c.quietChunks > stuckChunks:
 		// A minute of load with no vibration at all is a zero that has jumped.
 		c.Broken = true
 	case index-c.End < hold:

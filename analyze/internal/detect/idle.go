@@ -11,24 +11,24 @@ import (
 	"cutwatch/sample"
 )
 
-// Lengths of time, in ticks.
+// Lengths of time, in chunks.
 const (
-	// window is 0.1 s, over which mains hum has no mean.
-	window = 5
-	// confirm ticks of activity make a cut. A knock dies away sooner.
-	confirm = 10
-	// patience is how long a gap between impacts, or a channel's silence, may last.
-	patience = 3 * chunk.PerSecond / 2
-	// impacts make a cut too, if each comes soon after the last.
-	impacts = 4
-	// forget is the silence after which a channel's zero cannot be trusted.
-	forget = 10 * chunk.PerSecond
+	// windowChunks is 0.1 s, over which mains hum has no mean.
+	windowChunks = 5
+	// confirmChunks of unbroken activity make a cut. A knock dies away sooner.
+	confirmChunks = 10
+	// maxGapChunks is how long a gap between impacts, or in a channel's samples, may last.
+	maxGapChunks = 3 * chunk.PerSecond / 2
+	// confirmImpacts separate impacts make a cut too, if each comes soon after the last.
+	confirmImpacts = 4
+	// After staleChunks without a sample, a channel's zero cannot be trusted.
+	staleChunks = 10 * chunk.PerSecond
 )
 
 // FastHz is the lowest rate at which a channel can be said to show vibration.
 const FastHz = 200
 
-// Idle watches a machine between cuts. Its fields are all that a checkpoint
+// Idle monitors a machine between cuts. Its fields are all that a checkpoint
 // needs to hold of it.
 type Idle struct {
 	Watches []Watch `json:"watches"`
@@ -36,21 +36,21 @@ type Idle struct {
 	// level may be a cut that was under way when the stream began.
 	Known bool `json:"known"`
 
-	// RunningUp counts down the ticks in which the spindle may still be gaining speed.
+	// RunningUp counts down the chunks in which the spindle may still be gaining speed.
 	RunningUp int `json:"running_up,omitempty"`
 
-	stir *stir
+	candidate *candidate
 }
 
-// Watch is what one channel looks like with the tool in the air.
+// Watch describes one channel's level and noise while the tool is in the air.
 type Watch struct {
 	Role sample.Role `json:"role"`
 	Fast bool        `json:"fast"`
-	// Recent holds the latest ticks, and Seen is the last that had a sample.
+	// Recent holds the latest chunks, and Seen is the last that had a sample.
 	Recent []chunk.Moments `json:"recent"`
-	Seen   int64           `json:"seen"`
+	Seen   int64           `json:"isReplay"`
 	// Zero follows the level, Wander is the variance of the level about it, and
-	// Power the variance of the samples. Learned counts the ticks behind them.
+	// Power the variance of the samples. Learned counts the chunks behind them.
 	Zero    float64 `json:"zero"`
 	Wander  float64 `json:"wander"`
 	Power   float64 `json:"power"`
@@ -59,15 +59,15 @@ type Watch struct {
 	Guard float64 `json:"guard"`
 }
 
-// stir is activity that may turn out to be a cut.
-type stir struct {
-	first, last     int64
-	ticks, bursts   int
-	unbroken        int
-	longestGapTicks int64
+// candidate is activity that may turn out to be a cut.
+type candidate struct {
+	first, last      int64
+	chunks, bursts   int
+	unbroken         int
+	longestGapChunks int64
 }
 
-// Clone returns a copy that shares nothing. It must not be stirring.
+// Clone returns a copy that shares nothing. No onset may be pending.
 func (d *Idle) Clone() Idle {
 	clone := Idle{Watches: slices.Clone(d.Watches), Known: d.Known, RunningUp: d.RunningUp}
 	for i := range clone.Watches {
@@ -77,11 +77,11 @@ func (d *Idle) Clone() Idle {
 }
 
 // Stirring reports whether a cut may be starting.
-func (d *Idle) Stirring() bool { return d.stir != nil }
+func (d *Idle) Stirring() bool { return d.candidate != nil }
 
 // Event is a change that the idle machine has shown.
 type Event struct {
-	// Onset is the first tick of the change.
+	// Onset is the first chunk of the change.
 	Onset int64
 	// Cut is set when a cut has started.
 	Cut *Cut
@@ -90,56 +90,56 @@ type Event struct {
 	// With neither, the zero has jumped.
 }
 
-// Add takes the next tick, and returns what it confirms, or nil.
-func (d *Idle) Add(tick *chunk.Chunk) *Event {
-	d.observe(tick)
+// Add takes the next chunk, and returns what it confirms, or nil.
+func (d *Idle) Add(c *chunk.Chunk) *Event {
+	d.observe(c)
 	if d.RunningUp > 0 {
 		d.RunningUp--
 		for i := range d.Watches {
 			// The idle vibration may grow as fast as a spindle's, but not as fast as a cut's.
 			w := &d.Watches[i]
-			w.Power = max(w.Power, min(w.now().Variance, 1.15*w.Power))
+			w.Power = max(w.Power, min(w.current().Variance, 1.15*w.Power))
 		}
 	}
-	lead, strength := d.loudest(tick.Index)
+	lead, strength := d.loudest(c.Index)
 	if strength > 1 {
-		if d.stir == nil {
-			d.stir = &stir{first: tick.Index, last: tick.Index, bursts: 1}
+		if d.candidate == nil {
+			d.candidate = &candidate{first: c.Index, last: c.Index, bursts: 1}
 		}
-		s := d.stir
-		if gap := tick.Index - s.last; gap > 1 {
+		s := d.candidate
+		if gap := c.Index - s.last; gap > 1 {
 			s.bursts++
 			s.unbroken = 0
-			s.longestGapTicks = max(s.longestGapTicks, gap+window)
+			s.longestGapChunks = max(s.longestGapChunks, gap+windowChunks)
 		}
-		s.last = tick.Index
-		s.ticks++
+		s.last = c.Index
+		s.chunks++
 		s.unbroken++
 		// An interrupted cut on a slow spindle shows as separate impacts.
-		if s.unbroken >= confirm || s.bursts >= impacts {
-			return d.decide(lead, tick.Index)
+		if s.unbroken >= confirmChunks || s.bursts >= confirmImpacts {
+			return d.decide(lead, c.Index)
 		}
 		return nil
 	}
-	if d.stir != nil && tick.Index-d.stir.last < patience/2 {
+	if d.candidate != nil && c.Index-d.candidate.last < maxGapChunks/2 {
 		return nil
 	}
-	d.stir = nil
+	d.candidate = nil
 	for i := range d.Watches {
-		if w := &d.Watches[i]; w.Seen == tick.Index || !w.Fast && tick.Index-w.Seen < chunk.PerSecond {
+		if w := &d.Watches[i]; w.Seen == c.Index || !w.Fast && c.Index-w.Seen < chunk.PerSecond {
 			w.learn()
 		}
 	}
 	return nil
 }
 
-func (d *Idle) observe(tick *chunk.Chunk) {
-	d.Watches = slices.DeleteFunc(d.Watches, func(w Watch) bool { return tick.Index-w.Seen > forget })
+func (d *Idle) observe(c *chunk.Chunk) {
+	d.Watches = slices.DeleteFunc(d.Watches, func(w Watch) bool { return c.Index-w.Seen > staleChunks })
 	if len(d.Watches) == 0 {
 		d.Known = false
 	}
-	for i := range tick.Runs {
-		run := &tick.Runs[i]
+	for i := range c.Runs {
+		run := &c.Runs[i]
 		if run.Role == sample.Tacho || run.Count == 0 {
 			continue
 		}
@@ -148,15 +148,15 @@ func (d *Idle) observe(tick *chunk.Chunk) {
 			d.Watches = append(d.Watches, Watch{Role: run.Role})
 			w = &d.Watches[len(d.Watches)-1]
 		}
-		w.Fast, w.Seen = run.RateHz >= FastHz, tick.Index
-		if len(w.Recent) >= window {
-			w.Recent = slices.Delete(w.Recent, 0, len(w.Recent)-window+1)
+		w.Fast, w.Seen = run.RateHz >= FastHz, c.Index
+		if len(w.Recent) >= windowChunks {
+			w.Recent = slices.Delete(w.Recent, 0, len(w.Recent)-windowChunks+1)
 		}
 		w.Recent = append(w.Recent, run.Moments)
 	}
 }
 
-// Watch returns the watch on a role, or nil.
+// Watch returns the noise floor of a role, or nil.
 func (d *Idle) Watch(role sample.Role) *Watch {
 	for i := range d.Watches {
 		if d.Watches[i].Role == role {
@@ -178,16 +178,16 @@ func (d *Idle) loudest(index int64) (lead *Watch, strength float64) {
 	levels := slices.ContainsFunc(d.Watches, func(w Watch) bool { return HasLevel(w.Role) })
 	for i := range d.Watches {
 		w := &d.Watches[i]
-		if w.Learned == 0 || HasLevel(w.Role) != levels || w.Fast && len(w.Recent) < window || len(w.Recent) == 0 || index-w.Seen >= patience {
+		if w.Learned == 0 || HasLevel(w.Role) != levels || w.Fast && len(w.Recent) < windowChunks || len(w.Recent) == 0 || index-w.Seen >= maxGapChunks {
 			continue
 		}
-		now := w.now()
+		now := w.current()
 		s := math.Abs(w.shift(now))
 		if w.Fast {
 			// Twice the amplitude, or before any cut a third of it, is beyond chance.
-			s = max(s, math.Sqrt(now.Variance/(4*w.Power+w.floor()*w.floor())))
+			s = max(s, math.Sqrt(now.Variance/(4*w.Power+w.minThreshold()*w.minThreshold())))
 			if !d.Known {
-				s = max(s, math.Sqrt(w.Power/(9*now.Variance+w.floor()*w.floor())))
+				s = max(s, math.Sqrt(w.Power/(9*now.Variance+w.minThreshold()*w.minThreshold())))
 			}
 		}
 		if s > strength {
@@ -199,16 +199,16 @@ func (d *Idle) loudest(index int64) (lead *Watch, strength float64) {
 
 // decide says what lasting activity on a channel means.
 func (d *Idle) decide(lead *Watch, index int64) *Event {
-	now, s := lead.now(), d.stir
+	now, s := lead.current(), d.candidate
 	shift := lead.shift(now)
 	louder := lead.Fast && now.Variance > 1.15*lead.Power
 	// A level that rises and then stands quite still is a saturated amplifier, not the air.
 	quieter := lead.Fast && now.Variance < 0.6*lead.Power && (shift < 0 || now.Variance > 0)
-	if !d.Known && shift < 0 && s.ticks < 3*confirm {
-		// The fall at a cut's end is loud while it lasts. Wait and see.
+	if !d.Known && shift < 0 && s.chunks < 3*confirmChunks {
+		// The fall at a cut's end raises the variance while it lasts, so wait until it is over.
 		return nil
 	}
-	d.stir = nil
+	d.candidate = nil
 	event := &Event{Onset: s.first}
 	if louder || shift > 1 && (d.Known || !quieter) {
 		event.Cut = newCut(d, lead, s, index)
@@ -228,7 +228,7 @@ func (d *Idle) Dismiss() {
 	d.RunningUp = 3 * chunk.PerSecond
 }
 
-// restart takes the present for the idle state.
+// restart relearns the idle state from the latest chunks.
 func (d *Idle) restart() {
 	d.Known = true
 	for i := range d.Watches {
@@ -238,18 +238,18 @@ func (d *Idle) restart() {
 	}
 }
 
-// now returns the channel's present level. A slow channel's is its last
+// current returns the channel's present level. A slow channel's is its last
 // sample, since five of those would lag by half a second.
-func (w *Watch) now() chunk.Moments {
+func (w *Watch) current() chunk.Moments {
 	if !w.Fast && len(w.Recent) > 0 {
 		return w.Recent[len(w.Recent)-1]
 	}
 	return chunk.Sum(w.Recent)
 }
 
-// floor is the least change that counts, however quiet the sensor. The
+// minThreshold returns the smallest change that counts, however quiet the sensor. The
 // lightest finishing cuts are several times as large.
-func (w *Watch) floor() float64 {
+func (w *Watch) minThreshold() float64 {
 	least := 0.05 // µm
 	switch w.Role.Unit() {
 	case "µm/m":
@@ -267,15 +267,15 @@ func (w *Watch) shift(now chunk.Moments) float64 {
 	if !HasLevel(w.Role) {
 		return 0
 	}
-	const sigmas = 8 // noise has long tails, and idles for days
-	return (now.Mean - w.Zero) / max(sigmas*math.Sqrt(w.Wander), w.floor())
+	const sigmas = 8 // noise has long tails, and a machine may idle for days
+	return (now.Mean - w.Zero) / max(sigmas*math.Sqrt(w.Wander), w.minThreshold())
 }
 
 func (w *Watch) learn() {
-	if len(w.Recent) < window {
+	if len(w.Recent) < windowChunks {
 		return
 	}
-	now := w.now()
+	now := w.current()
 	if w.Learned == 0 {
 		if w.Fast {
 			// A cautious first guess: neighbouring samples are seldom independent.
@@ -283,14 +283,14 @@ func (w *Watch) learn() {
 		} else if w.Wander == 0 {
 			w.Wander = chunk.Sum(w.Recent).Variance
 		}
-		w.Zero, w.Power, w.Learned = now.Mean, now.Variance, window
+		w.Zero, w.Power, w.Learned = now.Mean, now.Variance, windowChunks
 		return
 	}
 	// The zero follows within a third of a second, so that no drift opens a cut.
-	const zeroTicks, noiseTicks = chunk.PerSecond / 3, 2 * chunk.PerSecond
-	w.Learned = min(w.Learned+1, noiseTicks)
+	const zeroChunks, noiseChunks = chunk.PerSecond / 3, 2 * chunk.PerSecond
+	w.Learned = min(w.Learned+1, noiseChunks)
 	step := now.Mean - w.Zero
-	w.Zero += step / float64(min(w.Learned, zeroTicks))
+	w.Zero += step / float64(min(w.Learned, zeroChunks))
 	w.Wander += (step*step - w.Wander) / float64(w.Learned)
 	w.Power += (now.Variance - w.Power) / float64(w.Learned)
 	w.Guard *= 1 - chunk.TickS

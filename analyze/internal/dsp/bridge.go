@@ -5,29 +5,32 @@ import (
 	"slices"
 )
 
-// mostUnknowns are solved for together.
-const mostUnknowns = 48
+// maxUnknowns is how many missing samples are solved for together. The cost
+// grows with its cube. A longer gap is filled with the signal's mean.
+const maxUnknowns = 48
 
 // Bridge fills gaps with the values that best fit an autoregressive model of
-// the signal (Janssen, Veldhuis and Vries, 1986). A straight line would lose
-// a mode that has only four samples a cycle.
+// the signal (Janssen, Veldhuis and Vries, 1986). Linear interpolation would
+// lose a mode that has only four samples a cycle.
 type Bridge struct {
-	// Reach is the model's order, and so how many samples on each side of a gap are used to fill it.
-	Reach int
-	// Longest is the longest gap whose filling is relied on.
-	Longest int
+	// Order is the model's order, which is also how many samples on each side of
+	// a gap are used to fill it.
+	Order int
+	// MaxGap is the longest gap, in samples, that is filled reliably.
+	MaxGap int
 	// weights is the autocorrelation of the model's prediction-error filter.
 	weights []float64
 	missing []int
 	scratch []float64
 }
 
-// Span is a range of positions, without its end.
+// Span is a range of positions, from From up to but not including To.
 type Span struct{ From, To int }
 
-// Fill replaces the NaNs in x[:end]. Later samples serve as context, and keep
-// theirs. It returns the gaps that were too long to trust.
-func (b *Bridge) Fill(x []float64, end int) (voids []Span) {
+// Fill replaces the NaNs in x[:end]. Later samples serve only as context, and
+// their NaNs stay. It returns the gaps longer than MaxGap, whose values are
+// unreliable.
+func (b *Bridge) Fill(x []float64, end int) (longGaps []Span) {
 	b.missing = b.missing[:0]
 	if !math.IsNaN(Sum(x[:end])) {
 		return nil
@@ -47,10 +50,10 @@ func (b *Bridge) Fill(x []float64, end int) (voids []Span) {
 		for n < len(rest) && rest[n] == rest[0]+n {
 			n++
 		}
-		if n > b.Longest && rest[0] < end {
-			voids = append(voids, Span{rest[0], min(rest[0]+n, end)})
+		if n > b.MaxGap && rest[0] < end {
+			longGaps = append(longGaps, Span{rest[0], min(rest[0]+n, end)})
 		}
-		if n <= mostUnknowns {
+		if n <= maxUnknowns {
 			unknown = append(unknown, rest[:n]...)
 		}
 		for _, i := range rest[:n] {
@@ -59,65 +62,73 @@ func (b *Bridge) Fill(x []float64, end int) (voids []Span) {
 		rest = rest[n:]
 	}
 
-	// Each round of learning and filling improves the other. Later calls go on from this one.
+	// Fitting the model and filling the gaps alternate, each improving the other.
+	// Only the first call needs several rounds, since later ones start from its model.
+	const firstRounds = 4
 	rounds := 1
 	if b.weights == nil {
-		rounds = 4
+		rounds = firstRounds
 	} else {
-		b.solve(x, unknown, mean)
+		b.interpolate(x, unknown, mean)
 	}
 	for range rounds {
-		b.learn(x)
-		b.solve(x, unknown, mean)
+		b.fitModel(x)
+		b.interpolate(x, unknown, mean)
 	}
-	late, _ := slices.BinarySearch(b.missing, end)
-	for _, i := range b.missing[late:] {
+	inRange, _ := slices.BinarySearch(b.missing, end)
+	for _, i := range b.missing[inRange:] {
 		x[i] = math.NaN()
 	}
-	b.missing = b.missing[:late]
-	return voids
+	b.missing = b.missing[:inRange]
+	return longGaps
 }
 
 // Filled returns the positions that the last call of Fill filled, in rising order.
 func (b *Bridge) Filled() []int { return b.missing }
 
-// learn fits the model by Levinson's recursion.
-func (b *Bridge) learn(x []float64) {
-	if len(x) < 8*b.Reach {
+// fitModel fits the autoregressive model by the Levinson-Durbin recursion.
+func (b *Bridge) fitModel(x []float64) {
+	const (
+		// A shorter signal gives too noisy an autocorrelation, and leaves the model as it was.
+		minSamplesPerOrder = 8
+		// This share of white noise is added, so that a pure tone is not singular.
+		regularization = 1e-9
+	)
+	if len(x) < minSamplesPerOrder*b.Order {
 		return
 	}
-	b.scratch = Tapered(b.scratch).Taper(x)
-	correlation, filter, before := make([]float64, b.Reach+1), make([]float64, b.Reach+1), make([]float64, b.Reach+1)
+	b.scratch = Window(b.scratch, x)
+	correlation, filter, previous := make([]float64, b.Order+1), make([]float64, b.Order+1), make([]float64, b.Order+1)
 	for lag := range correlation {
 		correlation[lag] = dot(b.scratch[lag:], b.scratch)
 	}
-	residual := correlation[0] * (1 + 1e-9) // keeps a pure tone solvable
+	residual := correlation[0] * (1 + regularization)
 	if !(residual > 0) {
 		return
 	}
 	filter[0] = 1
-	for order := 1; order <= b.Reach; order++ {
+	for order := 1; order <= b.Order; order++ {
 		sum := 0.0
 		for k, a := range filter[:order] {
 			sum += a * correlation[order-k]
 		}
 		reflection := -sum / residual
-		copy(before, filter[:order])
+		copy(previous, filter[:order])
 		if !(math.Abs(reflection) < 1) {
 			break
 		}
 		for k := 1; k <= order; k++ {
-			filter[k] += reflection * before[order-k]
+			filter[k] += reflection * previous[order-k]
 		}
 		residual *= 1 - reflection*reflection
 	}
-	b.weights = Resize(b.weights, b.Reach+1)
+	b.weights = Resize(b.weights, b.Order+1)
 	for lag := range b.weights {
 		b.weights[lag] = dot(filter[lag:], filter)
 	}
 }
 
-// dot multiplies a with the start of b.
+// dot returns the dot product of a with the start of b.
 func dot(a, b []float64) float64 {
 	var even, odd float64
 	b = b[:len(a)]
@@ -132,39 +143,41 @@ func dot(a, b []float64) float64 {
 }
 
 func (b *Bridge) weight(lag int) float64 {
-	if lag = max(lag, -lag); lag <= b.Reach {
+	if lag = max(lag, -lag); lag <= b.Order {
 		return b.weights[lag]
 	}
 	return 0
 }
 
-// solve sets the unknown samples so that the prediction error is least, one
-// cluster of neighbours at a time.
-func (b *Bridge) solve(x []float64, unknown []int, mean float64) {
+// interpolate sets the unknown samples so as to minimise the model's prediction
+// error. Samples within the model's order of each other are solved for together.
+func (b *Bridge) interpolate(x []float64, unknown []int, mean float64) {
+	// A larger correction comes from a singular system, and is ignored.
+	const maxCorrection = 1e15
 	for b.weights != nil && len(unknown) > 0 {
 		n := 1
-		for n < min(len(unknown), mostUnknowns) && unknown[n]-unknown[n-1] <= b.Reach {
+		for n < min(len(unknown), maxUnknowns) && unknown[n]-unknown[n-1] <= b.Order {
 			n++
 		}
 		cluster := unknown[:n]
 		unknown = unknown[n:]
-		if cluster[0] < b.Reach || cluster[n-1]+b.Reach >= len(x) {
+		if cluster[0] < b.Order || cluster[n-1]+b.Order >= len(x) {
 			continue
 		}
-		// Each row holds its right-hand side last.
+		// The normal equations are an augmented matrix: each row ends with its right-hand side.
 		b.scratch = Resize(b.scratch, n*(n+1))
 		row := func(i int) []float64 { return b.scratch[i*(n+1):][:n+1] }
 		for i, at := range cluster {
 			r := row(i)
 			r[n] = -b.weights[0] * (x[at] - mean)
-			for lag := 1; lag <= b.Reach; lag++ {
+			for lag := 1; lag <= b.Order; lag++ {
 				r[n] -= b.weights[lag] * (x[at-lag] + x[at+lag] - 2*mean)
 			}
 			for j, other := range cluster {
 				r[j] = b.weight(at - other)
 			}
 		}
-		// The matrix is positive definite, so elimination needs no pivoting.
+		// The matrix is positive definite, so Gaussian elimination needs no pivoting.
 		for i := range n {
 			for j := i + 1; j < n; j++ {
 				pivot, r := row(i), row(j)
@@ -179,7 +192,7 @@ func (b *Bridge) solve(x []float64, unknown []int, mean float64) {
 			for j := i + 1; j < n; j++ {
 				r[n] -= r[j] * row(j)[n]
 			}
-			if r[n] /= r[i]; math.Abs(r[n]) < 1e15 {
+			if r[n] /= r[i]; math.Abs(r[n]) < maxCorrection {
 				x[cluster[i]] += r[n]
 			}
 		}

@@ -34,14 +34,14 @@ func TestTransformAgreesWithGonum(t *testing.T) {
 	random := rand.New(rand.NewPCG(1, 1))
 	for n := 4; n <= 1<<14; n *= 2 {
 		x := signal(3, func(float64) float64 { return random.NormFloat64() })[:n]
-		sums := dsp.Forward(nil, x)
+		coefficients := dsp.Forward(nil, x)
 		for k, want := range fourier.NewFFT(n).Coefficients(nil, x) {
-			if cmplx.Abs(sums[k]-want) > 1e-9 {
-				t.Fatalf("length %d, bin %d: %v, want %v", n, k, sums[k], want)
+			if cmplx.Abs(coefficients[k]-want) > 1e-9 {
+				t.Fatalf("length %d, bin %d: %v, want %v", n, k, coefficients[k], want)
 			}
 		}
-		if off := rmsDifference(dsp.Inverse(nil, sums), x); off > 1e-13 {
-			t.Errorf("length %d comes back off by %g", n, off)
+		if rms := rmsDifference(dsp.Inverse(nil, coefficients), x); rms > 1e-13 {
+			t.Errorf("length %d comes back off by %g", n, rms)
 		}
 	}
 }
@@ -59,19 +59,19 @@ func TestSpectraKeepTheVariance(t *testing.T) {
 			t.Errorf("variance %g, want 3", variance)
 		}
 	}
-	if floor := single.Floor(333, 100) * rateHz / 2; math.Abs(floor-1) > 0.3 {
+	if floor := single.NoiseFloor(333, 100) * rateHz / 2; math.Abs(floor-1) > 0.3 {
 		t.Errorf("the floor beside a line has a variance of %g, want 1", floor)
 	}
 }
 
-func TestResampleHoldsAFastTone(t *testing.T) {
+func TestResamplePreservesAHighTone(t *testing.T) {
 	x, got, want := signal(1, func(timeS float64) float64 { return tone(2600, timeS) }), make([]float64, 512), make([]float64, 512)
 	dsp.Resample(got, x, 100.3, 498.1)
 	for i := range want {
 		want[i] = tone(2600, (100.3+397.8*float64(i)/512)/rateHz)
 	}
-	if off := rmsDifference(got, want); off > 0.01 {
-		t.Errorf("off by %g", off)
+	if rms := rmsDifference(got, want); rms > 0.01 {
+		t.Errorf("off by %g", rms)
 	}
 }
 
@@ -102,7 +102,7 @@ func TestQuantiles(t *testing.T) {
 	}
 }
 
-func TestBridgeRestoresAFastMode(t *testing.T) {
+func TestBridgeRestoresAHighMode(t *testing.T) {
 	random := rand.New(rand.NewPCG(4, 4))
 	want := signal(0.5, func(timeS float64) float64 {
 		return 5 + tone(2000, timeS) + tone(19, timeS) + 0.01*random.NormFloat64()
@@ -113,14 +113,14 @@ func TestBridgeRestoresAFastMode(t *testing.T) {
 			x[i+k] = math.NaN()
 		}
 	}
-	bridge := dsp.Bridge{Reach: 32, Longest: 12}
-	if voids := bridge.Fill(x, len(x)); len(voids) > 0 || !(floats.Distance(x, want, math.Inf(1)) < 0.06) {
-		t.Errorf("voids %v, largest error %g", voids, floats.Distance(x, want, math.Inf(1)))
+	bridge := dsp.Bridge{Order: 32, MaxGap: 12}
+	if longGaps := bridge.Fill(x, len(x)); len(longGaps) > 0 || !(floats.Distance(x, want, math.Inf(1)) < 0.06) {
+		t.Errorf("long gaps %v, largest error %g", longGaps, floats.Distance(x, want, math.Inf(1)))
 	}
 	copy(x[2000:], slices.Repeat([]float64{math.NaN()}, 80))
 	x[3700] = math.NaN()
-	if voids := bridge.Fill(x, 3600); !slices.Equal(voids, []dsp.Span{{From: 2000, To: 2080}}) || floats.HasNaN(x[:3600]) || !math.IsNaN(x[3700]) {
-		t.Errorf("voids %v; want the long gap void but filled, and the late one left", voids)
+	if longGaps := bridge.Fill(x, 3600); !slices.Equal(longGaps, []dsp.Span{{From: 2000, To: 2080}}) || floats.HasNaN(x[:3600]) || !math.IsNaN(x[3700]) {
+		t.Errorf("long gaps %v; want the long gap reported but filled, and the one past the end left", longGaps)
 	}
 }
 
@@ -146,7 +146,7 @@ func TestMainsIsRemovedButNoSpindleHarmonic(t *testing.T) {
 		}
 		const block = rateHz / 5
 		for i := rateHz; i+block <= len(x); i += block {
-			mains.Follow(x[i:i+block], float64(i)/rateHz, rateHz, func(timeS float64) float64 { return c.spindleHz * timeS })
+			mains.Update(x[i:i+block], float64(i)/rateHz, rateHz, func(timeS float64) float64 { return c.spindleHz * timeS })
 			mains.Subtract(x[i:i+block], float64(i)/rateHz, rateHz)
 		}
 		if left := rmsDifference(x[rateHz:], want[rateHz:]); !(left < 0.07) {
@@ -163,7 +163,7 @@ func TestNoMainsIsFoundInNoiseOrInAHarmonic(t *testing.T) {
 	}
 }
 
-func TestRankedAgreesWithSorting(t *testing.T) {
+func TestNthSmallestAgreesWithSorting(t *testing.T) {
 	random := rand.New(rand.NewPCG(3, 3))
 	for n := 1; n < 60; n++ {
 		values := make([]float64, n)
@@ -180,10 +180,10 @@ func TestRankedAgreesWithSorting(t *testing.T) {
 
 func BenchmarkForward(b *testing.B) {
 	for _, n := range []int{512, 1024, 4096} {
-		x, sums := make([]float64, n), make([]complex128, n/2+1)
+		x, coefficients := make([]float64, n), make([]complex128, n/2+1)
 		b.Run(strconv.Itoa(n), func(b *testing.B) {
 			for b.Loop() {
-				dsp.Forward(sums, x)
+				dsp.Forward(coefficients, x)
 			}
 		})
 	}

@@ -1,5 +1,3 @@
-// Package dsp holds the signal processing of the analyser: transforms,
-// spectra, interpolation, the bridging of gaps and the removal of mains hum.
 package dsp
 
 import (
@@ -9,30 +7,18 @@ import (
 	"sync"
 )
 
-// Power returns the squared magnitude.
-func Power(z complex128) float64 { return real(z)*real(z) + imag(z)*imag(z) }
-
-// Scale multiplies by a real number.
-func Scale(z complex128, by float64) complex128 { return complex(real(z)*by, imag(z)*by) }
-
-// CeilPow2 returns the least power of two, from 4, that is at least n.
+// CeilPow2 returns the smallest power of two that is at least n, and at least 4.
 func CeilPow2(n int) int { return 1 << bits.Len(uint(max(n, 4)-1)) }
 
-// Resize returns a slice of length n, with any content, reusing s if it can.
-func Resize[T any](s []T, n int) []T {
-	if cap(s) < n {
-		return make([]T, n)
-	}
-	return s[:n]
-}
-
-// plan holds the tables for one length. Transforms are most of the analyser's
-// work. Unlike gonum's, these are about three times faster by handling only
-// powers of two, and every machine shares their tables.
+// plan holds the tables of a radix-4 fast Fourier transform of one length n.
+//
+// Transforms are most of the analyser's work. These are about three times
+// faster than gonum's because they handle only powers of two, and all machines
+// share their tables.
 type plan struct {
 	roots    []complex128    // exp(−2πik/n) up to k = n/2
 	reversed []int32         // the bit-reversed order of the first stage's groups
-	twiddles [][3]complex128 // of each later stage in turn
+	twiddles [][3]complex128 // the twiddle factors of each later stage in turn
 	hann     []float64
 }
 
@@ -45,7 +31,7 @@ func planFor(n int) *plan {
 	order := bits.Len(uint(n)) - 1
 	p := &plans[order]
 	p.once.Do(func() {
-		groups := n / 2 / firstSpan(n/2)
+		groups := n / 2 / firstRadix(n/2)
 		p.roots, p.reversed, p.hann = make([]complex128, n/2+1), make([]int32, groups), make([]float64, n)
 		for k := range p.roots {
 			p.roots[k] = cmplx.Rect(1, -2*math.Pi*float64(k)/float64(n))
@@ -53,7 +39,7 @@ func planFor(n int) *plan {
 		for k := range p.reversed {
 			p.reversed[k] = int32(bits.Reverse32(uint32(k)) >> (33 - bits.Len(uint(groups))))
 		}
-		for span := firstSpan(n / 2); span < n/2; span *= 4 {
+		for span := firstRadix(n / 2); span < n/2; span *= 4 {
 			for k := range span {
 				angle := -2 * math.Pi * float64(k) / float64(4*span)
 				p.twiddles = append(p.twiddles, [3]complex128{cmplx.Rect(1, 2*angle), cmplx.Rect(1, angle), cmplx.Rect(1, 3*angle)})
@@ -67,13 +53,14 @@ func planFor(n int) *plan {
 	return &p.plan
 }
 
-// Forward returns the n/2+1 Fourier sums of x, whose length n is a power of
-// two from 4. It reuses dst.
+// Forward returns the n/2+1 unnormalised Fourier coefficients of x, whose
+// length n is a power of two and at least 4. It reuses dst.
 func Forward(dst []complex128, x []float64) []complex128 {
 	half := len(x) / 2
 	p := planFor(len(x))
 	dst = Resize(dst, half+1)
-	// Even and odd samples travel as one complex signal of half the length.
+	// The even and odd samples are transformed together, as the real and imaginary
+	// parts of a signal of half the length, and then separated.
 	p.transform(dst[:half], x)
 	dst[half] = dst[0]
 	for k, root := range p.roots[:half/2+1] {
@@ -84,23 +71,23 @@ func Forward(dst []complex128, x []float64) []complex128 {
 	return dst
 }
 
-// Inverse undoes [Forward]. It reuses dst and overwrites sums.
-func Inverse(dst []float64, sums []complex128) []float64 {
-	half := len(sums) - 1
+// Inverse undoes [Forward]. It reuses dst and overwrites coefficients.
+func Inverse(dst []float64, coefficients []complex128) []float64 {
+	half := len(coefficients) - 1
 	p := planFor(2 * half)
 	dst = Resize(dst, 2*half)
 	// The inverse is the forward transform between two conjugations.
-	dst[0], dst[1] = real(sums[0])+real(sums[half]), real(sums[half])-real(sums[0])
+	dst[0], dst[1] = real(coefficients[0])+real(coefficients[half]), real(coefficients[half])-real(coefficients[0])
 	for k := 1; k <= half/2; k++ {
-		a, b := cmplx.Conj(sums[k]), sums[half-k]
+		a, b := cmplx.Conj(coefficients[k]), coefficients[half-k]
 		even, odd := a+b, timesMinusI(a-b)*p.roots[k]
 		low, high := even+odd, even-odd
 		dst[2*k], dst[2*k+1] = real(low), imag(low)
 		dst[2*(half-k)], dst[2*(half-k)+1] = real(high), -imag(high)
 	}
-	p.transform(sums[:half], dst)
+	p.transform(coefficients[:half], dst)
 	scale := 0.5 / float64(half)
-	for k, z := range sums[:half] {
+	for k, z := range coefficients[:half] {
 		dst[2*k], dst[2*k+1] = real(z)*scale, -imag(z)*scale
 	}
 	return dst
@@ -108,19 +95,19 @@ func Inverse(dst []float64, sums []complex128) []float64 {
 
 func timesMinusI(z complex128) complex128 { return complex(imag(z), -real(z)) }
 
-// firstSpan returns how many points the first stage joins, so that the rest join four each.
-func firstSpan(points int) int {
+// firstRadix returns the radix of the first stage, chosen so that all later stages have radix 4.
+func firstRadix(points int) int {
 	if bits.Len(uint(points))%2 == 0 {
 		return min(points, 8)
 	}
 	return 4
 }
 
-// transform fills z with the Fourier sums of the complex points whose real and
-// imaginary parts alternate in x.
+// transform fills z with the Fourier coefficients of the complex points whose
+// real and imaginary parts alternate in x.
 func (p *plan) transform(z []complex128, x []float64) {
-	span := firstSpan(len(z))
-	p.gather(z, x, span)
+	span := firstRadix(len(z))
+	p.firstStage(z, x, span)
 	for twiddles := p.twiddles; span < len(z); span *= 4 {
 		stage := twiddles[:span]
 		twiddles = twiddles[span:]
@@ -135,8 +122,8 @@ func (p *plan) transform(z []complex128, x []float64) {
 	}
 }
 
-// gather is the first stage, which puts the points in bit-reversed order as it joins them.
-func (p *plan) gather(z []complex128, x []float64, span int) {
+// firstStage transforms small groups of points, and stores them in bit-reversed order.
+func (p *plan) firstStage(z []complex128, x []float64, span int) {
 	groups := len(p.reversed)
 	for from, to := range p.reversed {
 		at := func(i int) complex128 {
@@ -160,7 +147,8 @@ func (p *plan) gather(z []complex128, x []float64, span int) {
 	}
 }
 
+// butterfly is the four-point transform, of inputs in bit-reversed order.
 func butterfly(a, b, c, d complex128) (complex128, complex128, complex128, complex128) {
-	sum, difference, up, down := a+b, a-b, c+d, timesMinusI(c-d)
-	return sum + up, difference + down, sum - up, difference - down
+	even0, even1, odd0, odd1 := a+b, a-b, c+d, timesMinusI(c-d)
+	return even0 + odd0, even1 + odd1, even0 - odd0, even1 - odd1
 }

@@ -5,64 +5,94 @@ import (
 	"math/cmplx"
 )
 
+// NominalMainsHz are the frequencies of the world's power grids.
+var NominalMainsHz = [...]float64{50, 60}
+
 const (
-	humOrders = 13 // rectifiers and drives leave little above this
-	// The grid stays within about 0.2 Hz of its nominal frequency, and a
-	// generator or a recorder's clock adds as much again.
-	mainsReachHz = 0.6
-	// mainsWanderHz is how far its frequency moves in a second or so.
-	mainsWanderHz = 0.004
+	// maxHumOrder is the highest harmonic that is removed. Rectifiers and drives
+	// leave little above it.
+	maxHumOrder = 13
+	// maxMainsOffsetHz is how far from nominal the mains is looked for. The grid
+	// stays within about 0.2 Hz, and a generator or a recorder's clock adds as
+	// much again.
+	maxMainsOffsetHz = 0.6
+	// mainsDriftHz is how far the grid's frequency moves in a second or so. The
+	// frequency is never taken to be known better than that.
+	mainsDriftHz = 0.004
+	// spindlePriorRatio is the prior variance of a spindle harmonic, relative to
+	// the power of the hum beside it. It is large because nothing is known of the
+	// harmonic, so a sudden change is put down to the spindle and not to the hum.
+	spindlePriorRatio = 1e4
 )
 
-// Mains tracks and removes hum. A notch would also take out a spindle harmonic
-// at the same frequency. Here each line of hum shares a Kalman filter with the
-// nearest spindle harmonic, and only the hum is subtracted. Where the two
-// coincide, the hum is carried on from the idle signal.
+// Mains tracks and removes hum. A notch filter would also take out a spindle
+// harmonic at the same frequency. Here each harmonic of the mains shares a Kalman
+// filter with the nearest spindle harmonic, and only the hum is subtracted. Where
+// the two coincide, the hum is extrapolated from the idle signal.
 type Mains struct {
-	hz, errorHz float64
-	atS, cycles float64 // the fundamental's phase at a time
-	lines       []humLine
+	hz, stdErrorHz float64
+	// The fundamental has the phase phaseCycles at the time phaseAtS.
+	phaseAtS, phaseCycles float64
+	harmonics             []humHarmonic
 }
 
-type humLine struct {
-	order     float64
-	neighbour float64 // the order of the spindle harmonic
-	// The two complex amplitudes, their variances and their covariance.
+// humHarmonic is the Kalman filter for one harmonic of the mains.
+type humHarmonic struct {
+	order        float64
+	spindleOrder float64 // of the nearest spindle harmonic
+	// The state is the two complex amplitudes, with their variances and covariance.
 	hum, spindle       complex128
 	humVar, spindleVar float64
 	covariance         complex128
-	noise              float64 // variance of one block's measurement
+	measurementVar     float64 // of the amplitude measured in one block
 }
 
 // FindMains looks for 50 or 60 Hz hum in x, whose first sample is at firstS,
-// and returns nil if there is none. If x is from a cut, spindleHz keeps its
-// harmonics from being taken for hum.
+// and returns nil if there is none. If x is from a cut, spindleHz keeps the
+// spindle's harmonics from being taken for hum. Otherwise it is zero.
 func FindMains(x []float64, firstS, rateHz, spindleHz float64) *Mains {
-	const clearly = 14 // times the floor
+	const (
+		// minLengthS is about four cycles of the mains.
+		minLengthS = 0.075
+		// zeroPadding halves the bins' spacing, so that a peak is not missed between two.
+		zeroPadding = 2
+		// searchStepHz trades the time of the search against the error that refine must correct.
+		searchStepHz = 0.05
+		// The noise floor is taken over at least this many Hz, and this many
+		// resolved bins, to either side, so that the peak itself hardly affects it.
+		floorHalfWidthHz, floorHalfWidthBins = 30, 12
+		// Noise alone reaches minPeakToNoise times its floor in about one bin in a million.
+		minPeakToNoise = 14
+		// A peak closer than this many resolved bins to a spindle harmonic cannot be told from it.
+		minSeparationBins = 1.5
+		// Hum must show at one of its first harmonics. A peak far up may lie on a
+		// multiple by chance.
+		maxFirstOrder = 3
+	)
 	lengthS := float64(len(x)) / rateHz
-	if lengthS < 0.075 {
+	if lengthS < minLengthS {
 		return nil
 	}
-	spectrum := Periodogram(x, rateHz, 2)
+	spectrum := Periodogram(x, rateHz, zeroPadding)
 	var best *Mains
 	bestScore := 0.0
-	for _, nominalHz := range []float64{50, 60} {
-		var floors [humOrders + 1]float64
-		for k := 1; k <= humOrders; k++ {
-			floors[k] = spectrum.Floor(float64(k)*nominalHz, max(30, 12/lengthS))
+	for _, nominalHz := range NominalMainsHz {
+		var floors [maxHumOrder + 1]float64
+		for k := 1; k <= maxHumOrder; k++ {
+			floors[k] = spectrum.NoiseFloor(float64(k)*nominalHz, max(floorHalfWidthHz, floorHalfWidthBins/lengthS))
 		}
-		for off := -mainsReachHz; off <= mainsReachHz; off += 0.05 {
-			m := &Mains{hz: nominalHz + off, atS: firstS + lengthS/2}
+		for offsetHz := -maxMainsOffsetHz; offsetHz <= maxMainsOffsetHz; offsetHz += searchStepHz {
+			m := &Mains{hz: nominalHz + offsetHz, phaseAtS: firstS + lengthS/2}
 			score := 0.0
-			for k := 1.0; k <= humOrders && k*m.hz < 0.45*rateHz; k++ {
+			for k := 1.0; k <= maxHumOrder && k*m.hz < humShareOfRate*rateHz; k++ {
 				ratio := spectrum.At(k*m.hz) / floors[int(k)]
-				if ratio > clearly && (spindleHz == 0 || math.Abs(math.Remainder(k*m.hz, spindleHz)) > 1.5/lengthS) {
+				if ratio > minPeakToNoise && (spindleHz == 0 || math.Abs(math.Remainder(k*m.hz, spindleHz)) > minSeparationBins/lengthS) {
 					score += ratio
-					m.lines = append(m.lines, humLine{order: k, humVar: 3 * floors[int(k)] / lengthS})
+					// A Hann window's noise bandwidth is 1.5 bins, and a squared amplitude is twice a power.
+					m.harmonics = append(m.harmonics, humHarmonic{order: k, humVar: 3 * floors[int(k)] / lengthS})
 				}
 			}
-			// A peak far up that only happens to lie on a multiple is no hum.
-			if score > bestScore && m.lines[0].order <= 3 {
+			if score > bestScore && m.harmonics[0].order <= maxFirstOrder {
 				best, bestScore = m, score
 			}
 		}
@@ -73,144 +103,196 @@ func FindMains(x []float64, firstS, rateHz, spindleHz float64) *Mains {
 	return best
 }
 
-// refine settles the frequency and the amplitudes, and reports whether the
-// frequency is still that of the mains.
+// refine estimates the frequency and the amplitudes precisely, and reports
+// whether the frequency is still that of the mains.
 func (m *Mains) refine(x []float64, firstS, rateHz float64) bool {
+	const (
+		// The early and the late window lie a third of the signal apart. A longer
+		// lag would show an error of frequency better, but shorten the windows.
+		lagParts = 3
+		// The frequency's standard error has two terms. One comes from noise, and
+		// is noiseErrorBins resolved bins at an amplitude equal to the noise. The
+		// other, shortErrorHz at a length of one second, falls with the cube of
+		// the length, and so distrusts a short signal however clean it is.
+		noiseErrorBins, shortErrorHz = 0.6, 1e-4
+		// The frequency may lie this many standard errors outside the grid's range.
+		maxStdErrors = 3
+		// priorSDHz is the usual spread of a grid about its nominal frequency. It
+		// matters after a short idle signal.
+		priorSDHz = 0.1
+	)
 	nominalHz, lengthS := 10*math.Round(m.hz/10), float64(len(x))/rateHz
-	whole := Tapered(nil).Taper(x)
-	measure := func() (clearest *humLine) {
-		for i := range m.lines {
-			l := &m.lines[i]
-			l.hum = m.measure(l, whole, firstS, rateHz)
-			l.spindleVar, l.noise = 1e4*Power(l.hum), 10*l.humVar
-			if clearest == nil || Power(l.hum)/l.humVar > Power(clearest.hum)/clearest.humVar {
-				clearest = l
-			}
-		}
-		return clearest
-	}
-	l := measure()
-	// The phase turns between an early and a late window by the frequency's error.
-	lag := len(x) / 3
-	early := m.measure(l, Tapered(nil).Taper(x[:len(x)-lag]), firstS, rateHz)
-	late := m.measure(l, Tapered(nil).Taper(x[lag:]), firstS+float64(lag)/rateHz, rateHz)
-	m.hz += cmplx.Phase(late*cmplx.Conj(early)) / (2 * math.Pi * l.order * float64(lag) / rateHz)
-	m.errorHz = 0.6*math.Sqrt(l.humVar/Power(l.hum))/(l.order*lengthS) + 1e-4/(lengthS*lengthS*lengthS)
-	if !(math.Abs(m.hz-nominalHz) < mainsReachHz+3*m.errorHz) {
+	whole := Window(nil, x)
+	h := m.initAmplitudes(whole, firstS, rateHz)
+	// An error of frequency shows as a change of phase between an early and a late window.
+	lag := len(x) / lagParts
+	early := m.amplitude(h, Window(nil, x[:len(x)-lag]), firstS, rateHz)
+	late := m.amplitude(h, Window(nil, x[lag:]), firstS+float64(lag)/rateHz, rateHz)
+	m.hz += cmplx.Phase(late*cmplx.Conj(early)) / (2 * math.Pi * h.order * float64(lag) / rateHz)
+	m.stdErrorHz = noiseErrorBins*math.Sqrt(h.humVar/Power(h.hum))/(h.order*lengthS) + shortErrorHz/(lengthS*lengthS*lengthS)
+	if !(math.Abs(m.hz-nominalHz) < maxMainsOffsetHz+maxStdErrors*m.stdErrorHz) {
 		return false
 	}
-	const usualHz = 0.1 // the prior spread, which matters after a short idle
-	trust := usualHz * usualHz / (usualHz*usualHz + m.errorHz*m.errorHz)
-	m.hz, m.errorHz = nominalHz+trust*(m.hz-nominalHz), max(m.errorHz*math.Sqrt(trust), mainsWanderHz)
-	measure()
+	// Combine the measurement with the prior, each weighted by its precision.
+	weight := priorSDHz * priorSDHz / (priorSDHz*priorSDHz + m.stdErrorHz*m.stdErrorHz)
+	m.hz, m.stdErrorHz = nominalHz+weight*(m.hz-nominalHz), max(m.stdErrorHz*math.Sqrt(weight), mainsDriftHz)
+	m.initAmplitudes(whole, firstS, rateHz)
 	return true
 }
 
-func (m *Mains) cyclesAt(timeS float64) float64 { return m.cycles + m.hz*(timeS-m.atS) }
-
-func (m *Mains) measure(l *humLine, x Tapered, firstS, rateHz float64) complex128 {
-	return x.Tone(l.order*m.hz/rateHz, l.order*m.cyclesAt(firstS))
+// initAmplitudes starts each harmonic's filter from its amplitude in x, and
+// returns the harmonic with the best signal-to-noise ratio.
+func (m *Mains) initAmplitudes(x Windowed, firstS, rateHz float64) (clearest *humHarmonic) {
+	// A block of the cut is shorter and noisier than x. This first guess of by
+	// how much is soon replaced by what the innovations show.
+	const blockVarianceRatio = 10
+	for i := range m.harmonics {
+		h := &m.harmonics[i]
+		h.hum = m.amplitude(h, x, firstS, rateHz)
+		h.spindleVar, h.measurementVar = spindlePriorRatio*Power(h.hum), blockVarianceRatio*h.humVar
+		if clearest == nil || Power(h.hum)/h.humVar > Power(clearest.hum)/clearest.humVar {
+			clearest = h
+		}
+	}
+	return clearest
 }
 
-// Frequencies returns those of the lines of hum. A nil Mains has none.
+// cyclesAt returns the phase of the fundamental at a time.
+func (m *Mains) cyclesAt(timeS float64) float64 { return m.phaseCycles + m.hz*(timeS-m.phaseAtS) }
+
+// amplitude measures the complex amplitude of x at a harmonic's frequency.
+func (m *Mains) amplitude(h *humHarmonic, x Windowed, firstS, rateHz float64) complex128 {
+	return x.Amplitude(h.order*m.hz/rateHz, h.order*m.cyclesAt(firstS))
+}
+
+// Frequencies returns those of the harmonics at which there is hum. A nil Mains has none.
 func (m *Mains) Frequencies() (hz []float64) {
 	if m != nil {
-		for _, l := range m.lines {
-			hz = append(hz, l.order*m.hz)
+		for _, h := range m.harmonics {
+			hz = append(hz, h.order*m.hz)
 		}
 	}
 	return hz
 }
 
-// Near returns the amplitude of the line of hum within reach of a frequency, or zero.
-func (m *Mains) Near(hz, reachHz float64) float64 {
-	for i, lineHz := range m.Frequencies() {
-		if math.Abs(lineHz-hz) < reachHz {
-			return cmplx.Abs(m.lines[i].hum)
+// AmplitudeNear returns the amplitude of the hum within toleranceHz of a frequency, or zero.
+func (m *Mains) AmplitudeNear(hz, toleranceHz float64) float64 {
+	for i, humHz := range m.Frequencies() {
+		if math.Abs(humHz-hz) < toleranceHz {
+			return cmplx.Abs(m.harmonics[i].hum)
 		}
 	}
 	return 0
 }
 
-// Follow updates the hum from the next block, of about 0.2 s. turnsAt gives
-// the spindle's angle in revolutions, and is nil if that is unknown.
-func (m *Mains) Follow(x []float64, firstS, rateHz float64, turnsAt func(timeS float64) float64) {
+// Update corrects the estimate of the hum from the next block, of about 0.2 s.
+// turnsAt gives the spindle's angle in revolutions, and is nil if that is unknown.
+func (m *Mains) Update(x []float64, firstS, rateHz float64, turnsAt func(timeS float64) float64) {
+	const (
+		// The process noise lets each amplitude drift by about 1% in a second. More
+		// would follow changes faster, but separate hum and spindle less well.
+		relativeVariancePerS = 1e-4
+		// An error of frequency is taken to persist for at least this long.
+		minErrorDurationS = 1
+		// Each block is taken to shrink the frequency's standard error by this factor.
+		errorDecay = 0.9
+	)
 	lengthS := float64(len(x)) / rateHz
 	middleS := firstS + lengthS/2
-	sinceS := math.Abs(middleS - m.atS)
-	_, m.cycles = math.Modf(m.cyclesAt(middleS))
-	m.atS = middleS
+	elapsedS := math.Abs(middleS - m.phaseAtS)
+	_, m.phaseCycles = math.Modf(m.cyclesAt(middleS))
+	m.phaseAtS = middleS
 
 	work := Borrow(len(x), 0)
 	defer work.Return()
-	block := Tapered(work.Values).Taper(x)
-	var pull, weight float64
-	for i := range m.lines {
-		l := &m.lines[i]
-		slip := 2 * math.Pi * l.order * m.errorHz
-		l.humVar += Power(l.hum) * (slip*slip*max(sinceS, 1) + 1e-4) * sinceS
-		l.spindleVar += Power(l.spindle) * 1e-4 * sinceS
-		var seen complex128
+	block := Window(work.Values, x)
+	var weightedStepHz, totalWeight float64
+	for i := range m.harmonics {
+		h := &m.harmonics[i]
+		phaseErrorRadS := 2 * math.Pi * h.order * m.stdErrorHz
+		h.humVar += Power(h.hum) * (phaseErrorRadS*phaseErrorRadS*max(elapsedS, minErrorDurationS) + relativeVariancePerS) * elapsedS
+		h.spindleVar += Power(h.spindle) * relativeVariancePerS * elapsedS
+		var leakage complex128
 		if turnsAt != nil {
-			seen = m.neighbour(l, firstS, lengthS, turnsAt)
+			leakage = m.spindleLeakage(h, firstS, lengthS, turnsAt)
 		}
-		before, variance := l.hum, l.humVar
-		l.update(m.measure(l, block, firstS, rateHz), seen)
-		// The second stage of an alpha-beta filter: a steady turn of phase is an error of frequency.
-		alpha, w := 1-l.humVar/variance, l.order*l.order*Power(l.hum)/l.humVar
-		pull += w * cmplx.Phase(l.hum*cmplx.Conj(before)) * alpha / (4 * math.Pi * l.order * max(sinceS, lengthS))
-		weight += w
+		priorHum, priorVar := h.hum, h.humVar
+		h.correct(m.amplitude(h, block, firstS, rateHz), leakage)
+		// A steady drift of phase is an error of frequency. It is corrected as in the
+		// second stage of an alpha-beta filter, averaged over the harmonics.
+		alpha, weight := 1-h.humVar/priorVar, h.order*h.order*Power(h.hum)/h.humVar
+		weightedStepHz += weight * cmplx.Phase(h.hum*cmplx.Conj(priorHum)) * alpha / (4 * math.Pi * h.order * max(elapsedS, lengthS))
+		totalWeight += weight
 	}
-	if step := pull / weight; math.Abs(step) < mainsReachHz {
-		m.hz += step
+	if stepHz := weightedStepHz / totalWeight; math.Abs(stepHz) < maxMainsOffsetHz {
+		m.hz += stepHz
 	}
-	m.errorHz = max(0.9*m.errorHz, mainsWanderHz)
+	m.stdErrorHz = max(errorDecay*m.stdErrorHz, mainsDriftHz)
 }
 
-// neighbour returns how the nearest spindle harmonic shows in the line's measurement of a block.
-func (m *Mains) neighbour(l *humLine, firstS, lengthS float64, turnsAt func(float64) float64) complex128 {
+// spindleLeakage returns the factor with which the nearest spindle harmonic
+// enters the amplitude measured for h in a block. If another spindle harmonic
+// has become the nearest, it restarts that half of the filter.
+func (m *Mains) spindleLeakage(h *humHarmonic, firstS, lengthS float64, turnsAt func(float64) float64) complex128 {
+	const (
+		// This is a little over half an order, so that the choice has hysteresis.
+		maxDistanceOrders = 0.6
+		// The two frequencies are close, so a few points integrate their beat over the block.
+		points = 16
+	)
 	spindleHz := (turnsAt(firstS+lengthS) - turnsAt(firstS)) / lengthS
-	if order := l.order * m.hz / spindleHz; !(spindleHz > 0) {
+	if order := h.order * m.hz / spindleHz; !(spindleHz > 0) {
 		return 0
-	} else if math.Abs(order-l.neighbour) > 0.6 {
-		l.neighbour, l.spindle, l.covariance, l.spindleVar = math.Round(order), 0, 0, 1e4*Power(l.hum)
+	} else if math.Abs(order-h.spindleOrder) > maxDistanceOrders {
+		h.spindleOrder, h.spindle, h.covariance, h.spindleVar = math.Round(order), 0, 0, spindlePriorRatio*Power(h.hum)
 	}
-	const points = 16
 	var sum complex128
 	window := newHann(points)
 	for i := range points {
 		timeS := firstS + lengthS*(float64(i)+0.5)/points
-		sum += cmplx.Rect(window.weight(), 2*math.Pi*(l.neighbour*turnsAt(timeS)-l.order*m.cyclesAt(timeS)))
+		sum += cmplx.Rect(window.weight(), 2*math.Pi*(h.spindleOrder*turnsAt(timeS)-h.order*m.cyclesAt(timeS)))
 		window = window.next()
 	}
 	return Scale(sum, 2.0/points)
 }
 
-// update takes a measurement of hum + seen·spindle.
-func (l *humLine) update(measured, seen complex128) {
-	surprise := measured - l.hum - seen*l.spindle
-	withHum := complex(l.humVar, 0) + l.covariance*cmplx.Conj(seen)
-	withSpindle := cmplx.Conj(l.covariance) + Scale(cmplx.Conj(seen), l.spindleVar)
-	expected := max(0, real(withHum+seen*withSpindle))
-	// The cut's own noise is far above the idle one, and is learned from the surprises.
-	l.noise += 0.25 * (max(Power(surprise)-expected, Power(surprise)/10*min(1, l.noise/expected)) - l.noise)
-	total := expected + l.noise
-	if !(total > 0) {
+// correct is the Kalman filter's update for a measurement of hum + leakage·spindle.
+func (h *humHarmonic) correct(measured, leakage complex128) {
+	const (
+		// The cut's noise is far above the idle signal's, so the measurement's
+		// variance is learned from the innovations, over about four blocks.
+		noiseSmoothing = 0.25
+		// Even where the state's uncertainty could explain an innovation, up to a
+		// tenth of its power is put down to noise.
+		noiseParts = 10
+		// One update shrinks a variance by these factors at most, so that rounding
+		// cannot make it zero or negative.
+		minHumVarFactor, minSpindleVarFactor = 1e-9, 1e-12
+	)
+	innovation := measured - h.hum - leakage*h.spindle
+	// These are the covariances of each state with the measurement.
+	humCov := complex(h.humVar, 0) + h.covariance*cmplx.Conj(leakage)
+	spindleCov := cmplx.Conj(h.covariance) + Scale(cmplx.Conj(leakage), h.spindleVar)
+	predictedVar := max(0, real(humCov+leakage*spindleCov))
+	noisePower := max(Power(innovation)-predictedVar, Power(innovation)/noiseParts*min(1, h.measurementVar/predictedVar))
+	h.measurementVar += noiseSmoothing * (noisePower - h.measurementVar)
+	innovationVar := predictedVar + h.measurementVar
+	if !(innovationVar > 0) {
 		return
 	}
-	l.hum += Scale(withHum*surprise, 1/total)
-	l.spindle += Scale(withSpindle*surprise, 1/total)
-	l.humVar = max(l.humVar-Power(withHum)/total, 1e-9*l.humVar)
-	l.spindleVar = max(l.spindleVar-Power(withSpindle)/total, 1e-12*l.spindleVar)
-	l.covariance -= Scale(withHum*cmplx.Conj(withSpindle), 1/total)
+	h.hum += Scale(humCov*innovation, 1/innovationVar)
+	h.spindle += Scale(spindleCov*innovation, 1/innovationVar)
+	h.humVar = max(h.humVar-Power(humCov)/innovationVar, minHumVarFactor*h.humVar)
+	h.spindleVar = max(h.spindleVar-Power(spindleCov)/innovationVar, minSpindleVarFactor*h.spindleVar)
+	h.covariance -= Scale(humCov*cmplx.Conj(spindleCov), 1/innovationVar)
 }
 
-// Subtract takes the hum, as now known, out of x. A nil Mains does nothing.
+// Subtract takes the current estimate of the hum out of x. A nil Mains does nothing.
 func (m *Mains) Subtract(x []float64, firstS, rateHz float64) {
 	if m == nil {
 		return
 	}
-	for _, l := range m.lines {
-		subtractTone(x, l.hum, l.order*m.hz/rateHz, l.order*m.cyclesAt(firstS))
+	for _, h := range m.harmonics {
+		subtractTone(x, h.hum, h.order*m.hz/rateHz, h.order*m.cyclesAt(firstS))
 	}
 }

@@ -6,33 +6,40 @@ import (
 )
 
 // Quantiles estimates quantiles of any number of values in bounded memory. It
-// is exact for the first thousand or so. After that, neighbours in rank merge.
+// is exact for the first thousand or so. After that, values of neighbouring rank
+// are merged into their weighted mean.
 type Quantiles struct {
-	points []weighted // in rising order
+	points []weightedValue // in rising order
 	count  float64
 }
 
-type weighted struct{ value, weight float64 }
+type weightedValue struct{ value, weight float64 }
 
 // Add takes one more value.
 func (q *Quantiles) Add(value float64) {
-	const mostPoints = 1024
-	at, _ := slices.BinarySearchFunc(q.points, value, func(p weighted, v float64) int {
+	const (
+		// maxPoints trades memory against the error of a quantile.
+		maxPoints = 1024
+		// A merged point may weigh this many times the mean weight of a full
+		// list, so that one pass frees at least half of the list.
+		maxWeightRatio = 4
+	)
+	at, _ := slices.BinarySearchFunc(q.points, value, func(p weightedValue, v float64) int {
 		if p.value < v {
 			return -1
 		}
 		return 1
 	})
-	q.points = slices.Insert(q.points, at, weighted{value, 1})
+	q.points = slices.Insert(q.points, at, weightedValue{value, 1})
 	q.count++
-	if len(q.points) < mostPoints {
+	if len(q.points) < maxPoints {
 		return
 	}
 	merged := q.points[:1]
 	for _, p := range q.points[1:] {
 		last := &merged[len(merged)-1]
-		if weight := last.weight + p.weight; weight <= 4*q.count/mostPoints {
-			*last = weighted{last.value + (p.value-last.value)*p.weight/weight, weight}
+		if weight := last.weight + p.weight; weight <= maxWeightRatio*q.count/maxPoints {
+			*last = weightedValue{last.value + (p.value-last.value)*p.weight/weight, weight}
 		} else {
 			merged = append(merged, p)
 		}
@@ -62,7 +69,7 @@ func (q *Quantiles) At(share float64) float64 {
 }
 
 // Ranked returns the value that sorting would put at an index, by Hoare's
-// selection. It reorders the values.
+// quickselect. It reorders the values.
 func Ranked(values []float64, index int) float64 {
 	for low, high := 0, len(values)-1; low < high; {
 		pivot, i, j := values[index], low, high
@@ -88,7 +95,7 @@ func Ranked(values []float64, index int) float64 {
 	return values[index]
 }
 
-// Median returns the middle value, or the mean of the middle two. There must be one.
+// Median returns the middle value, or the mean of the middle two. The slice must not be empty.
 func Median(values []float64) float64 {
 	sorted := slices.Sorted(slices.Values(values))
 	return (sorted[(len(sorted)-1)/2] + sorted[len(sorted)/2]) / 2

@@ -5,15 +5,17 @@ import (
 	"sync"
 )
 
-// The interpolator is a windowed sinc, within 1% up to 0.36 of the sample rate.
+// The interpolator is a polyphase filter, a sinc under a Hamming window. It is
+// accurate to 1% up to 0.36 of the sampling rate.
 const (
-	taps   = 12
-	phases = 512
+	taps   = 12  // samples that enter each interpolated value
+	phases = 512 // fractional positions between two samples
 
 	// Reach is how many samples [Resample] needs beyond each end of its span.
 	Reach = taps/2 + 1
 )
 
+// kernels returns the filter's weights for each fractional position.
 var kernels = sync.OnceValue(func() *[phases + 1][taps]float64 {
 	var table [phases + 1][taps]float64
 	for p := range table {
@@ -34,8 +36,8 @@ var kernels = sync.OnceValue(func() *[phases + 1][taps]float64 {
 	return &table
 })
 
-// Resample adds to dst the values of x at even steps from position from up to,
-// but not including, position to. Both must lie [Reach] samples inside x.
+// Resample interpolates x at len(dst) evenly spaced positions in [from, to), and
+// adds the values to dst. Both ends must lie [ResampleMargin] samples inside x.
 func Resample(dst, x []float64, from, to float64) {
 	table, step := kernels(), (to-from)/float64(len(dst))
 	for i := range dst {
@@ -46,36 +48,4 @@ func Resample(dst, x []float64, from, to float64) {
 		dst[i] += (k[0]*v[0] + k[1]*v[1] + k[2]*v[2]) + (k[3]*v[3] + k[4]*v[4] + k[5]*v[5]) +
 			(k[6]*v[6] + k[7]*v[7] + k[8]*v[8]) + (k[9]*v[9] + k[10]*v[10] + k[11]*v[11])
 	}
-}
-
-// PeakToValley returns the range of a closed, smooth profile, with both
-// extremes refined between its points.
-func PeakToValley(profile []float64) float64 {
-	high, low := 0, 0
-	highest, lowest := profile[0], profile[0]
-	for i, v := range profile {
-		if v > highest {
-			high, highest = i, v
-		} else if v < lowest {
-			low, lowest = i, v
-		}
-	}
-	vertex := func(i int) float64 {
-		n := len(profile)
-		before, after := profile[(i+n-1)%n], profile[(i+1)%n]
-		bend := before - 2*profile[i] + after
-		if bend == 0 {
-			return profile[i]
-		}
-		return profile[i] - (after-before)*(after-before)/(8*bend)
-	}
-	return vertex(high) - vertex(low)
-}
-
-// Rise goes smoothly from 0 to 1 as x does.
-func Rise(x float64) float64 {
-	if x >= 1 {
-		return 1
-	}
-	return 0.5 - 0.5*math.Cos(math.Pi*max(x, 0))
 }

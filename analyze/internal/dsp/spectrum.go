@@ -2,18 +2,15 @@ package dsp
 
 import "math"
 
-// HannPower is the mean square of a Hann window.
-const HannPower = 3.0 / 8
-
-// Spectrum is a one-sided power density, in unit²/Hz from 0 Hz, averaged over
-// Hann windows that overlap by half.
+// Spectrum is a one-sided power spectral density, in unit²/Hz from 0 Hz, averaged
+// over Hann windows that overlap by half.
 type Spectrum struct {
 	StepHz   float64
 	Density  []float64
-	Segments float64 // how many windows the average is worth
+	Segments float64 // the effective number of windows in the average
 }
 
-// Welch averages the spectra of a signal's windows.
+// Welch estimates a spectrum by Welch's method, as the mean periodogram of a signal's windows.
 type Welch struct {
 	Spectrum
 }
@@ -26,10 +23,11 @@ func NewWelch(length int, rateHz float64) *Welch {
 // Length returns the number of samples in a window.
 func (w *Welch) Length() int { return 2 * (len(w.Density) - 1) }
 
-// Add averages in the window that starts x.
+// Add includes the window at the start of x in the average.
 func (w *Welch) Add(x []float64) {
-	// Older windows then fade, so that a mode which moves along a cut is followed.
-	const mostSegments = 128
+	// Beyond this many windows the average becomes exponential, so that it follows
+	// a mode whose frequency changes along the cut.
+	const maxSegments = 128
 	n := w.Length()
 	work := Borrow(n, n/2+1)
 	defer work.Return()
@@ -37,7 +35,7 @@ func (w *Welch) Add(x []float64) {
 	for i, weight := range planFor(n).hann {
 		windowed[i] = (x[i] - mean) * weight
 	}
-	w.Segments = min(w.Segments+1, mostSegments)
+	w.Segments = min(w.Segments+1, maxSegments)
 	scale, share := 2/(HannPower*float64(n)*float64(n)*w.StepHz), 1/w.Segments
 	density := w.Density
 	for k, z := range Forward(work.Sums, windowed) {
@@ -45,30 +43,14 @@ func (w *Welch) Add(x []float64) {
 	}
 }
 
-// Mean returns the mean of x, or zero if it is empty.
-func Mean(x []float64) float64 { return Sum(x) / float64(max(len(x), 1)) }
-
-// Sum returns the sum of x.
-func Sum(x []float64) float64 {
-	// Four sums run side by side, where one would wait for each addition.
-	var a, b, c, d float64
-	for ; len(x) >= 4; x = x[4:] {
-		a, b, c, d = a+x[0], b+x[1], c+x[2], d+x[3]
-	}
-	for _, v := range x {
-		a += v
-	}
-	return a + b + c + d
-}
-
-// Periodogram returns the spectrum of one Hann window over all of x, with at
-// least the given number of bins to each that it can resolve.
-func Periodogram(x []float64, rateHz float64, finer int) Spectrum {
-	n := CeilPow2(finer * len(x))
+// Periodogram returns the spectrum of one Hann window over all of x. The signal
+// is padded with zeros to at least the given multiple of its length.
+func Periodogram(x []float64, rateHz float64, padding int) Spectrum {
+	n := CeilPow2(padding * len(x))
 	work := Borrow(n, n/2+1)
 	defer work.Return()
 	padded := work.Values
-	Tapered(padded).Taper(x)
+	Window(padded, x)
 	clear(padded[len(x):])
 	s := Spectrum{StepHz: rateHz / float64(len(padded)), Density: make([]float64, len(padded)/2+1), Segments: 1}
 	scale := 2 / (HannPower * float64(len(x)) * rateHz)
@@ -88,31 +70,24 @@ func (s Spectrum) At(hz float64) float64 {
 	return s.Density[i] + (at-float64(i))*(s.Density[i+1]-s.Density[i])
 }
 
-// Floor returns the mean density of a periodogram's noise within reach of a
-// frequency, unmoved by a few lines. It is infinite beyond the last bin.
-func (s Spectrum) Floor(hz, reachHz float64) float64 {
-	const mostBins = 128
-	from, to := max(1, int((hz-reachHz)/s.StepHz)), min(len(s.Density), int((hz+reachHz)/s.StepHz)+1)
+// NoiseFloor returns the mean density of a periodogram's noise within
+// halfWidthHz of a frequency. It is estimated from the median, which a few peaks
+// do not affect. It is infinite beyond the last bin.
+func (s Spectrum) NoiseFloor(hz, halfWidthHz float64) float64 {
+	const (
+		// A wider band is subsampled to this many bins, which bounds the cost.
+		maxBins = 128
+		// The result is kept positive, so that callers can divide by it.
+		minDensity = 1e-200
+	)
+	from, to := max(1, int((hz-halfWidthHz)/s.StepHz)), min(len(s.Density), int((hz+halfWidthHz)/s.StepHz)+1)
 	if from >= to {
 		return math.Inf(1)
 	}
-	bins := make([]float64, 0, mostBins)
-	for i := from; i < to; i += 1 + (to-from)/mostBins {
+	bins := make([]float64, 0, maxBins)
+	for i := from; i < to; i += 1 + (to-from)/maxBins {
 		bins = append(bins, s.Density[i])
 	}
-	// The median of an exponential distribution is ln 2 of its mean.
-	return max(Ranked(bins, len(bins)/2)/math.Ln2, 1e-200)
+	// The median of an exponential distribution is ln 2 times its mean.
+	return max(Ranked(bins, len(bins)/2)/math.Ln2, minDensity)
 }
-
-// hannWindow makes a window of any length by recurrence.
-type hannWindow struct{ cos, previous, twice float64 }
-
-func newHann(n int) hannWindow {
-	step := 2 * math.Pi / float64(max(n, 1))
-	return hannWindow{math.Cos(step / 2), math.Cos(step / 2), 2 * math.Cos(step)}
-}
-
-func (h hannWindow) weight() float64 { return 0.5 - 0.5*h.cos }
-
-// next returns a copy, which unlike a pointer lets the window stay in registers.
-func (h hannWindow) next() hannWindow { return hannWindow{h.twice*h.cos - h.previous, h.cos, h.twice} }

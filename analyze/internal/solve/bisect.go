@@ -1,9 +1,8 @@
 package solve
 
-// This file finds where a condition stops holding.
-
-// Bisect narrows the span between a value that holds and one that does not, in
-// either order, and returns the last found to hold.
+// Bisect finds where a condition stops holding. It holds at good and not at bad,
+// which may be in either order. Bisect halves that interval the given number of
+// times, and returns the end at which the condition holds.
 func Bisect(good, bad float64, halvings int, holds func(float64) bool) float64 {
 	for range halvings {
 		if middle := (good + bad) / 2; holds(middle) {

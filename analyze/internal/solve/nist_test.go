@@ -28,13 +28,13 @@ func lanczos(b, x []float64) float64 {
 
 func rational(b, x []float64) float64 {
 	degree := len(b) / 2
-	above, below, power := b[0], 1.0, 1.0
+	numerator, denominator, power := b[0], 1.0, 1.0
 	for k := 1; k <= degree; k++ {
 		power *= x[0]
-		above += b[k] * power
-		below += b[degree+k] * power
+		numerator += b[k] * power
+		denominator += b[degree+k] * power
 	}
-	return above / below
+	return numerator / denominator
 }
 
 func enso(b, x []float64) float64 {
@@ -64,7 +64,8 @@ var nistModels = map[string]curve{
 	"Roszman1": func(b, x []float64) float64 { return b[0] - b[1]*x[0] - math.Atan(b[2]/(x[0]-b[3]))/math.Pi },
 }
 
-// readNIST returns each parameter's two starts, value and deviation, and the rows of y and x.
+// readNIST returns each parameter's two starting values, certified value and
+// standard deviation, and the data's rows of y and x.
 func readNIST(t *testing.T, name string) (params, rows [][]float64) {
 	text, err := os.ReadFile(testenv.Data(t, "nist-nonlinear", name+".dat"))
 	if err != nil {
@@ -101,7 +102,7 @@ func TestNIST(t *testing.T) {
 					row[0] = math.Log(row[0])
 				}
 			}
-			// Bennett5 creeps along a curved valley from its first start.
+			// Bennett5 needs many iterations from its first start, along a narrow, curved valley.
 			problem := solve.Problem{Size: len(rows), MaxIterations: 5000, Residuals: func(b, out []float64) {
 				for i, row := range rows {
 					out[i] = model(b, row[1:]) - row[0]

@@ -9,7 +9,7 @@ type solver struct {
 	sumSquares            float64
 	trial, trialResiduals []float64
 	columns               [][]float64 // the Jacobian
-	typical               []float64   // the least size assumed of each parameter in a numeric derivative
+	typical               []float64   // the smallest magnitude assumed of each parameter in a numeric derivative
 	scale                 []float64   // the largest norm so far of each column
 	step                  []float64   // in scaled parameters
 	radius                float64     // of the trust region, in scaled parameters
@@ -17,17 +17,19 @@ type solver struct {
 }
 
 func newSolver(p Problem, start []float64) *solver {
+	// A parameter that passes near zero keeps the derivative step of a hundredth of its start.
+	const typicalParts = 100
 	n := len(start)
-	short, long := matrix(5, n), matrix(n+3, p.Size)
+	perParam, perResidual := newMatrix(5, n), newMatrix(n+3, p.Size)
 	s := &solver{
 		Problem: p,
-		params:  short[0], trial: short[1], typical: short[2], scale: short[3], step: short[4],
-		residuals: long[0], trialResiduals: long[1], columns: long[3:],
-		svd: newSVD(n, long[2]),
+		params:  perParam[0], trial: perParam[1], typical: perParam[2], scale: perParam[3], step: perParam[4],
+		residuals: perResidual[0], trialResiduals: perResidual[1], columns: perResidual[3:],
+		svd: newSVD(n, perResidual[2]),
 	}
 	for j, value := range start {
 		s.params[j] = p.clamp(j, value)
-		s.typical[j] = math.Abs(s.params[j]) / 100
+		s.typical[j] = math.Abs(s.params[j]) / typicalParts
 		if s.typical[j] == 0 {
 			s.typical[j] = 1
 		}
@@ -36,6 +38,7 @@ func newSolver(p Problem, start []float64) *solver {
 	return s
 }
 
+// evaluate writes the residuals to out, and returns the sum of their squares.
 func (s *solver) evaluate(params, out []float64) float64 {
 	s.Residuals(params, out)
 	return dot(out, out)
@@ -53,21 +56,27 @@ func (s *solver) differentiate() bool {
 		if s.Jacobian == nil {
 			s.numericColumn(j)
 		}
-		if !finite(norm(column)) {
+		if !isFinite(norm(column)) {
 			return false
 		}
 	}
 	return true
 }
 
+// numericColumn fills in column j of the Jacobian by a finite difference.
 func (s *solver) numericColumn(j int) {
-	// The square root of epsilon balances rounding against curvature.
-	const relativeStep = 0x1p-26
+	const (
+		// The square root of epsilon balances rounding error against truncation error.
+		relativeStep = 0x1p-26
+		// The residuals must change by this many times their rounding error, which
+		// leaves the derivative four good digits. Otherwise the step grows by stepGrowth.
+		minChangeRatio, stepGrowth = 1e4, 1e4
+	)
 	h := relativeStep * max(math.Abs(s.params[j]), s.typical[j])
 	change := s.difference(j, h)
-	// A parameter that is zero but for rounding says nothing of its own scale.
-	for h < relativeStep && change <= 1e4*epsilon*math.Sqrt(s.sumSquares) {
-		h = min(h*1e4, relativeStep)
+	// A parameter that is almost zero gives too small a step to change the residuals.
+	for h < relativeStep && change <= minChangeRatio*epsilon*math.Sqrt(s.sumSquares) {
+		h = min(h*stepGrowth, relativeStep)
 		change = s.difference(j, h)
 	}
 }
@@ -84,7 +93,7 @@ func (s *solver) difference(j int, h float64) float64 {
 	for _, side := range [2]float64{h, -h} {
 		s.trial[j] = s.clamp(j, s.params[j]+side)
 		taken := s.trial[j] - s.params[j]
-		if taken == 0 || !finite(s.evaluate(s.trial, s.trialResiduals)) {
+		if taken == 0 || !isFinite(s.evaluate(s.trial, s.trialResiduals)) {
 			continue
 		}
 		for i, r := range s.trialResiduals {
@@ -95,13 +104,13 @@ func (s *solver) difference(j int, h float64) float64 {
 	return 0
 }
 
-// linearise scales and factors the Jacobian, and returns the size of the scaled parameters.
+// linearise scales and factors the Jacobian, and returns the norm of the scaled parameters.
 func (s *solver) linearise() (size float64) {
 	for j, column := range s.columns {
 		s.scale[j] = max(s.scale[j], norm(column))
 		divide(column, s.scale[j])
 		size = math.Hypot(size, s.scale[j]*s.params[j])
-		// A parameter that presses against its bound sits this step out.
+		// A parameter on a bound is held there for this step if descent would cross the bound.
 		if low, high := s.bounds(j); s.params[j] == low || s.params[j] == high {
 			slope := dot(column, s.residuals)
 			if s.params[j] == low && slope > 0 || s.params[j] == high && slope < 0 {
@@ -113,20 +122,28 @@ func (s *solver) linearise() (size float64) {
 	return size
 }
 
-// advance takes one step downhill, and reports whether the fit has converged.
-func (s *solver) advance() (converged bool) {
+// iterate takes one step that lowers the sum of squares, and reports whether the fit has converged.
+func (s *solver) iterate() (converged bool) {
+	const (
+		// The gain ratio is the actual decrease of the sum of squares over the
+		// predicted one. The trust region shrinks below poorGain, and grows above goodGain.
+		poorGain, goodGain = 0.25, 0.75
+		// Scaled parameters under this share of the residuals' norm are too near zero
+		// to set the first radius.
+		minSizeShare = 1e-3
+		// Each rejected step quarters the region, so this many exhaust a float64's precision.
+		maxAttempts = 40
+	)
 	size := s.linearise()
 	if s.radius == 0 {
 		// A first step no longer than the parameters themselves keeps an
-		// exponential from being thrown onto its plateau.
+		// exponential model from jumping to where its derivatives vanish.
 		s.radius = size
-		if residual := math.Sqrt(s.sumSquares); size < 1e-3*residual {
+		if residual := math.Sqrt(s.sumSquares); size < minSizeShare*residual {
 			s.radius = residual
 		}
 	}
-	// Each refusal quarters the region, so this many exhaust a float64.
-	const attempts = 40
-	for range attempts {
+	for range maxAttempts {
 		predicted, damped := s.svd.step(s.radius, s.step)
 		length := norm(s.step)
 		if !(length > epsilon*size) || !(predicted > 0) {
@@ -143,19 +160,19 @@ func (s *solver) advance() (converged bool) {
 		switch {
 		case !(gain > 0):
 			s.radius = length / 4
-		case gain < 0.25:
+		case gain < poorGain:
 			s.radius = length / 2
-		case gain > 0.75:
+		case gain > goodGain:
 			s.radius = 2 * length
 		}
-		negligible := predicted <= s.Tolerance*s.sumSquares
+		isNegligible := predicted <= s.Tolerance*s.sumSquares
 		if gain > 0 {
 			s.params, s.trial = s.trial, s.params
 			s.residuals, s.trialResiduals = s.trialResiduals, s.residuals
 			s.sumSquares = sumSquares
-			return negligible && !damped
+			return isNegligible && !damped
 		}
-		if negligible {
+		if isNegligible {
 			return true
 		}
 	}

@@ -14,7 +14,7 @@ type svd struct {
 }
 
 func newSVD(n int, work []float64) svd {
-	rows := matrix(2*n+2, n)
+	rows := newMatrix(2*n+2, n)
 	return svd{values: rows[0], projected: rows[1], right: rows[2 : n+2], triangle: rows[n+2:], rotated: work}
 }
 
@@ -31,7 +31,7 @@ func (d *svd) factor(columns [][]float64, r []float64) {
 	}
 }
 
-// triangulate is Householder's QR.
+// triangulate computes the QR decomposition by Householder reflections.
 func (d *svd) triangulate(columns [][]float64) {
 	for j, column := range columns {
 		clear(d.triangle[j])
@@ -51,19 +51,24 @@ func (d *svd) triangulate(columns [][]float64) {
 	}
 }
 
-// orthogonalise is the one-sided Jacobi method.
+// orthogonalise makes the columns of R orthogonal, by the one-sided Jacobi method.
 func (d *svd) orthogonalise() {
 	for k, vector := range d.right {
 		clear(vector)
 		vector[k] = 1
 	}
-	// It converges quadratically, in five to ten sweeps.
-	for sweep, changed := 0, true; changed && sweep < 30; sweep++ {
+	const (
+		// The method converges quadratically, in five to ten sweeps.
+		maxSweeps = 30
+		// Two columns whose cosine is smaller are orthogonal but for rounding.
+		maxCosine = 4 * epsilon
+	)
+	for sweep, changed := 0, true; changed && sweep < maxSweeps; sweep++ {
 		changed = false
 		for i, a := range d.triangle {
 			for j, b := range d.triangle[:i] {
 				aa, bb, ab := dot(a, a), dot(b, b), dot(a, b)
-				if math.Abs(ab) <= 4*epsilon*math.Sqrt(aa*bb) || min(aa, bb) < epsilon*epsilon {
+				if math.Abs(ab) <= maxCosine*math.Sqrt(aa*bb) || min(aa, bb) < epsilon*epsilon {
 					continue
 				}
 				zeta := (bb - aa) / (2 * ab)
@@ -78,41 +83,47 @@ func (d *svd) orthogonalise() {
 }
 
 // step writes the step that minimises |r + J·step| within the radius. It
-// returns the fall that this promises in the sum of squares, and whether the
+// returns the predicted decrease of the sum of squares, and whether the
 // radius limited it.
-func (d *svd) step(radius float64, step []float64) (fall float64, damped bool) {
-	// Columns have at most unit norm, so a smaller singular value is rounding.
-	const floor = 16 * epsilon
+func (d *svd) step(radius float64, step []float64) (decrease float64, damped bool) {
+	const (
+		// Columns have at most unit norm, so a smaller singular value is rounding error.
+		minSingularValue = 16 * epsilon
+		// The step may exceed the radius by this share, since the radius is itself rough.
+		radiusTolerance = 0.1
+		// Newton's method needs only a few iterations. This bounds it if it fails.
+		maxIterations = 50
+	)
 	damping := 0.0
-	for range 50 {
-		var length2, slope float64
+	for range maxIterations {
+		var squaredLength, slope float64
 		for k, value := range d.values {
-			if value > floor {
+			if value > minSingularValue {
 				part := value * d.projected[k] / (value*value + damping)
-				length2 += part * part
+				squaredLength += part * part
 				slope += part * part / (value*value + damping)
 			}
 		}
-		excess := math.Sqrt(length2)/radius - 1
-		if !(excess > 0.1) {
+		excess := math.Sqrt(squaredLength)/radius - 1
+		if !(excess > radiusTolerance) {
 			break
 		}
 		// Newton's method on 1/length, which is nearly linear in the damping.
-		damping += excess * length2 / slope
+		damping += excess * squaredLength / slope
 	}
 	clear(step)
 	for k, value := range d.values {
-		if value > floor {
+		if value > minSingularValue {
 			share := value * value / (value*value + damping)
 			addScaled(step, -share*d.projected[k]/value, d.right[k])
-			fall += d.projected[k] * d.projected[k] * share * (2 - share)
+			decrease += d.projected[k] * d.projected[k] * share * (2 - share)
 		}
 	}
-	return fall, damping > 0
+	return decrease, damping > 0
 }
 
-// matrix returns rows that share one allocation.
-func matrix(rows, length int) [][]float64 {
+// newMatrix returns a matrix of zeros whose rows share one allocation.
+func newMatrix(rows, length int) [][]float64 {
 	cells := make([]float64, rows*length)
 	m := make([][]float64, rows)
 	for i := range m {
@@ -138,7 +149,7 @@ func addScaled(to []float64, factor float64, a []float64) {
 	}
 }
 
-// divide leaves a alone where the divisor is zero.
+// divide divides a in place, unless the divisor is zero.
 func divide(a []float64, divisor float64) {
 	if divisor == 0 {
 		return
@@ -149,6 +160,7 @@ func divide(a []float64, divisor float64) {
 	}
 }
 
+// rotate applies a plane rotation to a pair of vectors.
 func rotate(a, b []float64, cos, sin float64) {
 	for i := range a {
 		a[i], b[i] = cos*a[i]-sin*b[i], sin*a[i]+cos*b[i]

@@ -4,32 +4,47 @@ import (
 	"math"
 
 	"cutwatch/analyze/internal/chunk"
+	"cutwatch/analyze/internal/dsp"
 )
 
-// edges finds the rising edges of a sampled tacho of unknown levels and polarity.
-type edges struct {
-	off, armed bool
+// edgeDetector finds the rising edges of a sampled tacho of unknown levels and
+// polarity. It is a Schmitt trigger whose thresholds follow the signal's range.
+type edgeDetector struct {
+	isDisabled bool // the stream gives pulse times, so the sampled tacho is ignored
+	isArmed    bool // the signal has been below the lower threshold since the last edge
 	low, high  float64
-	level      chunk.Moments // of the last second or so
-	previous   float64
-	found      []float64
+	moments    chunk.Moments // of the last second or so
+	previous   float64       // the last sample
+	edgesS     []float64
 }
 
-// find returns the run's edges. wereNoise says that the signal has just shown
-// a far greater swing, so that the edges before were not pulses.
-func (e *edges) find(run *chunk.Run) (timesS []float64, wereNoise bool) {
+// find returns the times of the run's edges. earlierWereNoise says that the
+// signal's range has just grown so much that the earlier edges were not pulses.
+func (e *edgeDetector) find(run *chunk.Run) (timesS []float64, earlierWereNoise bool) {
+	const (
+		// The extremes decay towards the mean, so that one spike does not disable the
+		// tacho for good. The time constant spans two of the slowest revolutions.
+		decayS = 2 * maxPeriodS
+		// An inductive pick-up rests near the middle of its range, and swings briefly
+		// both ways. Its mean is within a quarter of the range from the middle, and
+		// its variance under a twentieth of the squared range.
+		inductiveMeanParts, inductiveVarianceParts = 4, 20
+		// A hysteresis of a fifth of the range keeps noise from doubling an edge.
+		hysteresisParts = 5
+		// The range grows by this factor when the first real pulse follows noise.
+		firstPulseGrowth = 4
+	)
 	if run.Count == 0 {
 		return nil, false
 	}
-	if e.level.Count == 0 {
+	if e.moments.Count == 0 {
 		e.low, e.high = run.Mean, run.Mean
 	}
-	e.level.Count *= 1 - chunk.TickS
-	e.level.Add(run.Moments)
-	// The extremes close in slowly, so that one spike does not blind the tacho for good.
-	before, rest := e.high-e.low, e.level.Mean
-	e.high += (rest - e.high) * chunk.TickS / (2 * longestS)
-	e.low += (rest - e.low) * chunk.TickS / (2 * longestS)
+	e.moments.Count *= 1 - chunk.TickS
+	e.moments.Add(run.Moments)
+	previousSwing, mean := e.high-e.low, e.moments.Mean
+	e.high += (mean - e.high) * chunk.TickS / decayS
+	e.low += (mean - e.low) * chunk.TickS / decayS
 	for _, v := range run.Values {
 		if v > e.high {
 			e.high = v
@@ -38,31 +53,42 @@ func (e *edges) find(run *chunk.Run) (timesS []float64, wereNoise bool) {
 		}
 	}
 	swing := e.high - e.low
-	on := e.low + swing/2
-	if math.Abs(rest-on) < swing/4 && e.level.Variance < swing*swing/20 {
-		on = (rest + e.high) / 2 // an inductive pick-up rests in the middle, and swings both ways
+	threshold := e.low + swing/2
+	if math.Abs(mean-threshold) < swing/inductiveMeanParts && e.moments.Variance < swing*swing/inductiveVarianceParts {
+		threshold = (mean + e.high) / 2
 	}
-	e.found = e.found[:0]
+	e.edgesS = e.edgesS[:0]
 	for i, v := range run.Values {
-		if v < on-swing/5 {
-			e.armed = true
-		} else if v > on && e.armed {
-			e.armed = false
-			share := (v - on) / (v - e.previous)
-			if !(share >= 0 && share <= 1) {
-				share = 1 // the sample before was missed
+		if v < threshold-swing/hysteresisParts {
+			e.isArmed = true
+		} else if v > threshold && e.isArmed {
+			e.isArmed = false
+			samplesAgo := (v - threshold) / (v - e.previous)
+			if !(samplesAgo >= 0 && samplesAgo <= 1) {
+				samplesAgo = 1 // the sample before was missed
 			}
-			e.found = append(e.found, run.FirstS+(float64(i)-share)/run.RateHz)
+			e.edgesS = append(e.edgesS, run.FirstS+(float64(i)-samplesAgo)/run.RateHz)
 		}
 		e.previous = v
 	}
-	return e.found, swing > 4*before
+	return e.edgesS, swing > firstPulseGrowth*previousSwing
 }
 
-// isHum reports whether edges of a period are those of an open input that picks up the mains.
-func (e *edges) isHum(periodS float64) bool {
-	// A sine's variance is an eighth of its squared swing, and a square wave's a quarter.
-	shape := e.level.Variance / ((e.high - e.low) * (e.high - e.low))
-	mains := math.Abs(periodS*50-1) < 0.03 || math.Abs(periodS*60-1) < 0.03
-	return !e.off && mains && shape > 0.06 && shape < 0.13 && math.Abs(e.level.Mean-(e.high+e.low)/2) < (e.high-e.low)/8
+// isHum reports whether edges of the given period come from an open input that
+// picks up the mains: a symmetric, roughly sinusoidal wave at 50 or 60 Hz.
+func (e *edgeDetector) isHum(periodS float64) bool {
+	const (
+		// This relative error allows for the jitter of edges on a noisy wave.
+		periodTolerance = 0.03
+		// The variance of a sine is an eighth of its squared range, and less with
+		// noise on it. That of a square wave is a quarter.
+		minVarianceShare, maxVarianceShare = 0.06, 0.13
+		// The mean lies within an eighth of the range from the middle, unlike that of short pulses.
+		meanParts = 8
+	)
+	swing := e.high - e.low
+	varianceShare := e.moments.Variance / (swing * swing)
+	hasMainsPeriod := math.Abs(periodS*dsp.NominalMainsHz[0]-1) < periodTolerance || math.Abs(periodS*dsp.NominalMainsHz[1]-1) < periodTolerance
+	isSymmetric := math.Abs(e.moments.Mean-(e.high+e.low)/2) < swing/meanParts
+	return !e.isDisabled && hasMainsPeriod && varianceShare > minVarianceShare && varianceShare < maxVarianceShare && isSymmetric
 }

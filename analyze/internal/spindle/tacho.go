@@ -1,5 +1,3 @@
-// Package spindle finds the spindle's revolutions, from a tacho that misses
-// and doubles pulses, or else from a line in the signal.
 package spindle
 
 import (
@@ -10,75 +8,25 @@ import (
 	"cutwatch/sample"
 )
 
-// Turn is one revolution. It is Sure if its angle was measured, and not
-// carried on from the last known speed.
-type Turn struct {
-	StartS, EndS float64
-	Sure         bool
-}
+// maxPulses is how many of the latest pulses are searched for the speed. More
+// would tolerate more faulty pulses, but be slower to show a change of speed.
+const maxPulses = 24
 
-// A revolution takes between these times: 60,000 and 5 rpm.
-const shortestS, longestS = 0.001, 12
-
-const (
-	// lostTurns without a believable pulse end the lock.
-	lostTurns = 8
-	// mostPulses are looked back on to find the speed.
-	mostPulses = 24
-)
-
-// Tacho turns pulses into revolutions. The zero value is ready.
+// Tacho turns pulses into revolutions. The zero value is ready to use.
 type Tacho struct {
-	edges  edges
-	pulses []float64 // the latest, believed or not
-	train  train
-	locked bool
-	// surprises counts the pulses that were stray or missing since the last review.
-	surprises int
-	reviewedS float64
-	turns     []Turn
+	edges    edgeDetector
+	pulsesS  []float64 // the latest pulses, accepted or not
+	train    pulseTrain
+	isLocked bool
+	// faults counts the stray pulses, and those that followed missing ones, since the last search.
+	faults      int
+	lastSearchS float64
+	turns       []Turn // not yet taken
 }
-
-// train is a row of pulses that come whole revolutions apart.
-type train struct {
-	atS, periodS float64
-	hits, turns  int
-	// The last step took so many whole revolutions from fromS, at fromPeriodS.
-	whole              int
-	fromS, fromPeriodS float64
-}
-
-// believe moves on to a pulse that fits the train, and returns how many
-// revolutions that took, or zero. A pulse that fits the last step better than
-// the one believed replaces that.
-func (t *train) believe(pulseS float64) int {
-	if dueS := t.fromS + float64(t.whole)*t.fromPeriodS; t.whole > 0 && math.Abs(pulseS-dueS) < math.Abs(t.atS-dueS) {
-		t.land(pulseS)
-		return 0
-	}
-	turns := (pulseS - t.atS) / t.periodS
-	whole := math.Round(turns)
-	if whole < 1 || whole > lostTurns || math.Abs(turns-whole) > 0.035+0.03*whole {
-		return 0
-	}
-	t.whole, t.fromS, t.fromPeriodS = int(whole), t.atS, t.periodS
-	t.hits, t.turns = t.hits+1, t.turns+t.whole
-	t.land(pulseS)
-	return t.whole
-}
-
-func (t *train) land(pulseS float64) {
-	measuredS := (pulseS - t.fromS) / float64(t.whole)
-	t.atS, t.periodS = pulseS, min(max(0.6*t.fromPeriodS+0.4*measuredS, shortestS), longestS)
-}
-
-// score favours the true period: twice it explains half the pulses, and half
-// of it leaves every other revolution without one.
-func (t *train) score() float64 { return float64(t.hits) - 0.45*float64(t.turns-t.hits) }
 
 // PeriodS returns the time of a revolution, or zero if there is no steady train of pulses.
 func (t *Tacho) PeriodS() float64 {
-	if !t.locked {
+	if !t.isLocked {
 		return 0
 	}
 	return t.train.periodS
@@ -91,111 +39,147 @@ func (t *Tacho) Take() []Turn {
 	return turns
 }
 
-// Add takes the next tick. Pulses given as times are preferred to a sampled tacho.
-func (t *Tacho) Add(tick *chunk.Chunk) {
-	pulses := tick.PulsesS
-	if len(pulses) > 0 {
-		t.edges.off = true
-	} else if run := tick.Run(sample.Tacho); run != nil && !t.edges.off {
-		var wereNoise bool
-		if pulses, wereNoise = t.edges.find(run); wereNoise {
+// Add takes the next chunk. Pulses given as times are preferred to a sampled tacho.
+func (t *Tacho) Add(c *chunk.Chunk) {
+	const (
+		// After this many faulty pulses, the train being followed may be the wrong one.
+		faultsBeforeSearch = 3
+		// This interval bounds the work that a channel of noise can cause.
+		minSearchIntervalS = 0.1
+	)
+	pulsesS := c.PulsesS
+	if len(pulsesS) > 0 {
+		t.edges.isDisabled = true
+	} else if run := c.Run(sample.Tacho); run != nil && !t.edges.isDisabled {
+		var earlierWereNoise bool
+		if pulsesS, earlierWereNoise = t.edges.find(run); earlierWereNoise {
 			*t = Tacho{edges: t.edges}
 		}
 	}
-	for _, pulseS := range pulses {
-		t.pulse(pulseS)
+	for _, pulseS := range pulsesS {
+		t.addPulse(pulseS)
 	}
-	const reviewS = 0.1 // bounds the work that a channel of noise can cause
-	if nowS := tick.EndS(); len(pulses) > 0 && (!t.locked || t.surprises >= 3) && math.Abs(nowS-t.reviewedS) > reviewS {
-		t.reviewedS, t.surprises = nowS, 0
-		t.review()
+	nowS := c.EndS()
+	if len(pulsesS) > 0 && (!t.isLocked || t.faults >= faultsBeforeSearch) && math.Abs(nowS-t.lastSearchS) > minSearchIntervalS {
+		t.lastSearchS, t.faults = nowS, 0
+		t.acquireLock()
 	}
-	if tick.EndS()-t.train.atS > t.train.periodS/2 {
-		t.give(&t.train)
+	// Half a revolution on, no pulse can improve the last step any more.
+	if nowS-t.train.lastPulseS > t.train.periodS/2 {
+		t.finishStep(&t.train)
 	}
-	for t.train.periodS > 0 && tick.EndS()-t.train.atS > (lostTurns+0.5)*t.train.periodS {
-		t.turns = append(t.turns, Turn{t.train.atS, t.train.atS + t.train.periodS, false})
-		t.train.atS += t.train.periodS
-		t.locked = false
+	// After too long a gap the lock is lost, and revolutions are extrapolated.
+	for t.train.periodS > 0 && nowS-t.train.lastPulseS > (maxGapTurns+0.5)*t.train.periodS {
+		t.turns = append(t.turns, Turn{t.train.lastPulseS, t.train.lastPulseS + t.train.periodS, false})
+		t.train.lastPulseS += t.train.periodS
+		t.isLocked = false
 	}
 }
 
-func (t *Tacho) pulse(pulseS float64) {
-	if n := len(t.pulses); n > 0 && pulseS-t.pulses[n-1] < shortestS/2 {
+func (t *Tacho) addPulse(pulseS float64) {
+	// A pulse this soon after the last is contact bounce at any speed.
+	const debounceS = minPeriodS / 2
+	if n := len(t.pulsesS); n > 0 && pulseS-t.pulsesS[n-1] < debounceS {
 		return
-	} else if n == mostPulses {
-		t.pulses = slices.Delete(t.pulses, 0, 1)
+	} else if n == maxPulses {
+		t.pulsesS = slices.Delete(t.pulsesS, 0, 1)
 	}
-	t.pulses = append(t.pulses, pulseS)
-	if t.locked && t.follow(pulseS) != 1 {
-		t.surprises++
+	t.pulsesS = append(t.pulsesS, pulseS)
+	if t.isLocked && t.extendTrain(pulseS) != 1 {
+		t.faults++
 	}
 }
 
-// follow offers a pulse to the train, and notes the revolutions that it ends.
-func (t *Tacho) follow(pulseS float64) int {
+// extendTrain offers a pulse to the train, and returns how many revolutions it
+// added. A new step makes the one before it final.
+func (t *Tacho) extendTrain(pulseS float64) int {
 	before := t.train
-	count := t.train.believe(pulseS)
-	if count > 0 {
-		t.give(&before)
+	added := t.train.accept(pulseS)
+	if added > 0 {
+		t.finishStep(&before)
 	}
-	return count
+	return added
 }
 
-// give notes the revolutions of a train's last step, which can then no longer change.
-func (t *Tacho) give(step *train) {
-	fromS := step.fromS
-	for left := step.whole; left > 0; left-- {
-		endS := step.atS - (step.atS-fromS)*float64(left-1)/float64(left)
-		t.turns = append(t.turns, Turn{fromS, endS, true})
-		fromS = endS
+// finishStep makes a train's provisional step final, and queues its revolutions.
+// Those without a pulse of their own share the step's time equally.
+func (t *Tacho) finishStep(train *pulseTrain) {
+	startS := train.stepStartS
+	for remaining := train.stepTurns; remaining > 0; remaining-- {
+		endS := train.lastPulseS - (train.lastPulseS-startS)*float64(remaining-1)/float64(remaining)
+		t.turns = append(t.turns, Turn{startS, endS, true})
+		startS = endS
 	}
-	step.whole = 0
+	train.stepTurns = 0
 }
 
-// review finds the train that best explains the latest pulses, and locks on to
-// it unless it is the one already followed.
-func (t *Tacho) review() {
-	var best, start train
-	for i, fromS := range t.pulses {
-		for _, toS := range t.pulses[i+1 : min(i+4, len(t.pulses))] {
-			first := train{atS: fromS, periodS: toS - fromS}
+// bestTrain returns the train that best explains the latest pulses, both at
+// its end and as it was at its first pulse.
+func (t *Tacho) bestTrain() (best, start pulseTrain) {
+	// Each pulse is paired with this many that follow it to give a trial period,
+	// which allows for two stray pulses between two true ones.
+	const successors = 3
+	for i, fromS := range t.pulsesS {
+		for _, toS := range t.pulsesS[i+1 : min(i+1+successors, len(t.pulsesS))] {
+			first := pulseTrain{lastPulseS: fromS, periodS: toS - fromS}
 			candidate := first
-			for _, pulseS := range t.pulses[i+1:] {
-				candidate.believe(pulseS)
+			for _, pulseS := range t.pulsesS[i+1:] {
+				candidate.accept(pulseS)
 			}
-			if candidate.score() > best.score() && first.periodS >= shortestS && first.periodS <= longestS {
+			if candidate.score() > best.score() && first.periodS >= minPeriodS && first.periodS <= maxPeriodS {
 				best, start = candidate, first
 			}
 		}
 	}
-	// A few pulses are enough only if they are flawless.
-	flawless := best.hits >= 3 && best.hits == best.turns && best.hits == len(t.pulses)-1
-	sound := best.score() >= 6 && 3*best.hits > len(t.pulses)
-	if t.train.periodS > 0 && best.periodS > 1.7*t.train.periodS {
-		sound = sound && best.score() >= 10 // no spindle slows down that suddenly
+	return best, start
+}
+
+// acquireLock locks on to the train that best explains the latest pulses, unless
+// that train is unconvincing or is the one already followed.
+func (t *Tacho) acquireLock() {
+	// Lower limits would lock sooner, but more often on to a wrong period.
+	const (
+		// A few pulses are enough if none is stray or missing.
+		minFlawlessMatches = 3
+		// Otherwise a train needs minScore, and must match more than one pulse in maxPulsesPerMatch.
+		minScore, maxPulsesPerMatch = 6, 3
+		// No spindle slows down suddenly by the factor suddenSlowdown. Missed pulses
+		// are the likelier cause, so such a train needs a higher score.
+		suddenSlowdown, minSlowdownScore = 1.7, 10
+		// Two trains that end on the same pulse are the same if their periods agree within this share.
+		samePeriodTolerance = 0.1
+	)
+	best, start := t.bestTrain()
+	hasTrain := t.train.periodS > 0
+	isFlawless := best.matches >= minFlawlessMatches && best.matches == best.turns && best.matches == len(t.pulsesS)-1
+	isConvincing := best.score() >= minScore && maxPulsesPerMatch*best.matches > len(t.pulsesS)
+	if hasTrain && best.periodS > suddenSlowdown*t.train.periodS {
+		isConvincing = isConvincing && best.score() >= minSlowdownScore
 	}
+	isCurrent := t.isLocked && math.Abs(best.periodS/t.train.periodS-1) < samePeriodTolerance &&
+		math.Abs(best.lastPulseS-t.train.lastPulseS) < minPeriodS
 	switch {
-	case t.edges.isHum(best.periodS), t.locked && 3*best.hits < len(t.pulses):
-		t.locked = false
+	case t.edges.isHum(best.periodS), t.isLocked && maxPulsesPerMatch*best.matches < len(t.pulsesS):
+		t.isLocked = false
 		return
-	case !flawless && !sound, t.locked && math.Abs(best.periodS/t.train.periodS-1) < 0.1 && math.Abs(best.atS-t.train.atS) < shortestS:
+	case !isFlawless && !isConvincing, isCurrent:
 		return
 	}
-	// The revolutions already given out stand, so the new train takes over after them.
-	for _, pulseS := range t.pulses {
-		if t.train.periodS > 0 && start.atS < t.train.atS {
-			start.believe(pulseS)
+	// Revolutions already reported cannot change, so the new train takes over after them.
+	for _, pulseS := range t.pulsesS {
+		if hasTrain && start.lastPulseS < t.train.lastPulseS {
+			start.accept(pulseS)
 		}
 	}
-	if t.train.periodS > 0 && start.atS < t.train.atS {
-		t.reviewedS, t.surprises, t.locked = 0, 0, false
+	if hasTrain && start.lastPulseS < t.train.lastPulseS {
+		// It has no pulse that late yet. Search again at the next one.
+		t.lastSearchS, t.faults, t.isLocked = 0, 0, false
 		return
 	}
-	t.give(&t.train)
-	start.whole = 0
-	t.train, t.locked = start, true
-	for _, pulseS := range t.pulses {
-		t.follow(pulseS)
+	t.finishStep(&t.train)
+	start.stepTurns = 0
+	t.train, t.isLocked = start, true
+	for _, pulseS := range t.pulsesS {
+		t.extendTrain(pulseS)
 	}
 }

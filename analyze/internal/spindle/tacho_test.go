@@ -11,10 +11,11 @@ import (
 	"cutwatch/sample"
 )
 
-func follow(block sample.Block) (turns []spindle.Turn) {
+// revolutionsOf returns all that a tacho finds in a block.
+func revolutionsOf(block sample.Block) (turns []spindle.Turn) {
 	var tacho spindle.Tacho
-	new(chunk.Buffer).Push(&block, func(tick *chunk.Chunk) {
-		tacho.Add(tick)
+	new(chunk.Buffer).Push(&block, func(c *chunk.Chunk) {
+		tacho.Add(c)
 		turns = append(turns, tacho.Take()...)
 	})
 	return turns
@@ -26,7 +27,7 @@ func timeOf(turns float64) float64  { return (math.Sqrt(225+3*turns) - 15) / 1.5
 
 func TestTachoWithFaultyPulses(t *testing.T) {
 	for name, c := range map[string]struct{ missed, stray, bounced float64 }{
-		"sound": {}, "missing": {missed: 0.3}, "stray": {stray: 0.3}, "always bouncing": {bounced: 1}, "all": {0.15, 0.15, 0.15},
+		"faultless": {}, "missing": {missed: 0.3}, "stray": {stray: 0.3}, "always bouncing": {bounced: 1}, "all": {0.15, 0.15, 0.15},
 	} {
 		for seed := range uint64(50) {
 			random := rand.New(rand.NewPCG(seed, 1))
@@ -44,10 +45,10 @@ func TestTachoWithFaultyPulses(t *testing.T) {
 			}
 			slices.Sort(pulses)
 			right, wrong := 0, 0
-			for _, turn := range follow(sample.Block{EndS: 7.5, PulsesS: pulses}) {
+			for _, turn := range revolutionsOf(sample.Block{EndS: 7.5, PulsesS: pulses}) {
 				if turn.Sure && math.Abs(turnsAt(turn.EndS)-turnsAt(turn.StartS)-1) < 0.1 {
 					right++
-				} else if turn.Sure && turn.StartS > 1 { // a cut looks back that far before it starts
+				} else if turn.Sure && turn.StartS > 1 { // the tacho has a second to lock before a cut starts
 					wrong++
 				}
 			}
@@ -73,7 +74,7 @@ func TestSampledTacho(t *testing.T) {
 				series.Values[i] += c.rebound
 			}
 		}
-		turns := slices.DeleteFunc(follow(sample.Block{EndS: 5, Series: []sample.Series{series}}), func(t spindle.Turn) bool { return !t.Sure })
+		turns := slices.DeleteFunc(revolutionsOf(sample.Block{EndS: 5, Series: []sample.Series{series}}), func(t spindle.Turn) bool { return !t.Sure })
 		if want := 93 * min(1, math.Abs(c.pulse-c.rest)); math.Abs(float64(len(turns))-want) > 1 {
 			t.Errorf("%s: %d revolutions, want %g", name, len(turns), want)
 		}

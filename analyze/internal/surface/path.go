@@ -8,41 +8,59 @@ import (
 	"cutwatch/analyze/internal/spindle"
 )
 
-// path turns one signal into motion, a batch of revolutions at a time.
+// path is the transfer path from one signal to the motion between tool and
+// part. It filters in the frequency domain, a batch of revolutions at a time.
 type path struct {
 	signal *condition.Signal
-	// beforeS and afterS are the signal needed on each side of a revolution.
+	// beforeS and afterS are the margins of signal needed on each side of a batch.
 	beforeS, afterS float64
-	// reachS is how far from a void the motion is still wrong.
-	reachS float64
-	droop  []float64
-	gains  []complex128
-	// static is the gain for the mean, which is taken relative to the first batch's.
-	static, firstMean float64
-	started           bool
+	// settlingS is how long after a gap in the signal the motion is still wrong.
+	settlingS float64
+	droop     []float64    // the gain of the converter's filter at each bin
+	gains     []complex128 // the frequency response at each bin
+	// staticGain applies to the signal's mean, which is taken relative to firstMean,
+	// that of the first batch.
+	staticGain, firstMean float64
+	hasFirstMean          bool
 
-	// slow is set for an accelerometer.
-	slow          *slow
+	lowBand       *lowBand // set only for an accelerometer
 	noiseVariance float64
 
-	window []float64
-	from   int // the signal's position at window[0]
+	motion      []float64 // of the last batch, with its margins
+	motionStart int       // the signal's position at motion[0]
 }
 
-// tune sets the path's gain, less the factor scale.
-func (p *path) tune(spec model.Path, scale, periodS float64) {
-	const edgeS, longestRingS = 0.02, 0.5
-	rateHz, level := p.signal.RateHz, detect.HasLevel(spec.Role)
-	p.reachS = min(max(spec.MemoryS, 0), longestRingS)
-	p.afterS = max(edgeS, 4*dsp.Reach/rateHz)
-	if !level {
-		// The fade below the spindle's speed rings for two revolutions either way.
-		p.afterS += 2.5 * periodS
-		p.reachS = max(p.reachS, 2*periodS)
+// setResponse sets the path's frequency response to that of spec, divided by scale.
+func (p *path) setResponse(spec model.Path, scale, periodS float64) {
+	const (
+		// A margin is at least this long, and at least this many samples, so that
+		// its inner half holds what the interpolator needs.
+		minMarginS, minMarginSamples = 0.02, 4 * dsp.Reach
+		// maxSettlingS bounds the length of the transform for a lightly damped mode.
+		maxSettlingS = 0.5
+		// The margin before a batch is this much longer than the settling time.
+		settlingMargin = 1.25
+		// Integrating an acceleration twice would amplify drift without bound, and
+		// roundness starts only at the second order. So a high-pass filter rises
+		// over one order from highPassOrder.
+		highPassOrder = 0.8
+		// That filter rings for two revolutions either way, and needs a margin to match.
+		highPassSettlingTurns, highPassMarginTurns = 2, 2.5
+		// A batch has room for at least this many revolutions, however slow they are.
+		minBatchTurns = 2
+		// A larger squared gain comes from a singularity of the model, and is set to zero.
+		maxSquaredGain = 1e100
+	)
+	rateHz, isAccelerometer := p.signal.RateHz, !detect.HasLevel(spec.Role)
+	p.settlingS = min(max(spec.MemoryS, 0), maxSettlingS)
+	p.afterS = max(minMarginS, minMarginSamples/rateHz)
+	if isAccelerometer {
+		p.afterS += highPassMarginTurns * periodS
+		p.settlingS = max(p.settlingS, highPassSettlingTurns*periodS)
 	}
-	p.beforeS = max(p.afterS, 1.25*p.reachS)
+	p.beforeS = max(p.afterS, settlingMargin*p.settlingS)
 
-	length := dsp.CeilPow2(int((p.beforeS + p.afterS + max(batchS, 2*periodS)) * rateHz))
+	length := dsp.CeilPow2(int((p.beforeS + p.afterS + max(batchS, minBatchTurns*periodS)) * rateHz))
 	stepHz := rateHz / float64(length)
 	if len(p.droop) != length/2+1 {
 		p.droop, p.gains = make([]float64, length/2+1), make([]complex128, length/2+1)
@@ -52,79 +70,79 @@ func (p *path) tune(spec model.Path, scale, periodS float64) {
 	}
 	for k := 1; k < len(p.gains); k++ {
 		hz, factor := float64(k)*stepHz, 1/(p.droop[k]*scale)
-		if !level {
-			// Integrating twice would blow up drift. Roundness starts at the second order.
-			factor *= dsp.Rise(hz*periodS - 0.8)
+		if isAccelerometer {
+			factor *= dsp.Rise(hz*periodS - highPassOrder)
 		}
-		if p.gains[k] = dsp.Scale(spec.Gain(hz), factor); !(dsp.Power(p.gains[k]) < 1e100) {
+		if p.gains[k] = dsp.Scale(spec.Gain(hz), factor); !(dsp.Power(p.gains[k]) < maxSquaredGain) {
 			p.gains[k] = 0
 		}
 	}
-	if !level {
-		p.split(periodS, spec.ModeHz)
+	if isAccelerometer {
+		p.splitOffLowBand(periodS, spec.ModeHz)
 		return
 	}
-	p.static = real(p.gains[1])
-	p.gains[0] = complex(p.static, 0)
+	p.staticGain = real(p.gains[1])
+	p.gains[0] = complex(p.staticGain, 0)
 }
 
-// span returns the samples that the motion from one time to another needs.
-func (p *path) span(startS, endS float64) (from, to int) {
+// samplesNeeded returns the positions of the signal that the motion from one time to another needs.
+func (p *path) samplesNeeded(startS, endS float64) (from, to int) {
 	return int(p.signal.Position(startS - p.beforeS)), int(p.signal.Position(endS+p.afterS)) + 1
 }
 
-func (p *path) length() int { return 2 * (len(p.gains) - 1) }
+func (p *path) transformLength() int { return 2 * (len(p.gains) - 1) }
 
-// void reports whether a hole in the signal spoils a revolution.
-func (p *path) void(turn spindle.Turn) bool {
-	afterS := p.afterS / 2
-	return p.signal.Void(int(p.signal.Position(turn.StartS-max(p.reachS, afterS))), int(p.signal.Position(turn.EndS+afterS))) > 0
+// isDamaged reports whether a gap too long to bridge spoils a revolution's motion.
+func (p *path) isDamaged(turn spindle.Turn) bool {
+	marginS := p.afterS / 2
+	return p.signal.Void(int(p.signal.Position(turn.StartS-max(p.settlingS, marginS))), int(p.signal.Position(turn.EndS+marginS))) > 0
 }
 
-// move works out the motion from one time to another.
-func (p *path) move(startS, endS float64) {
-	from, to := p.span(startS, endS)
+// computeMotion filters the signal from one time to another into p.motion.
+func (p *path) computeMotion(startS, endS float64) {
+	from, to := p.samplesNeeded(startS, endS)
 	x := p.signal.Values(from, to)
 	mean := dsp.Mean(x)
-	if !p.started {
-		p.started, p.firstMean = true, mean
+	if !p.hasFirstMean {
+		p.hasFirstMean, p.firstMean = true, mean
 	}
-	p.from, p.window = from, dsp.Resize(p.window, p.length())
+	p.motionStart, p.motion = from, dsp.Resize(p.motion, p.transformLength())
 	for i, v := range x {
-		p.window[i] = v - mean
+		p.motion[i] = v - mean
 	}
-	clear(p.window[len(x):])
+	clear(p.motion[len(x):])
 	// The outer halves of the margins fade out, so that the ends do not ring.
 	fade := int(p.afterS / 2 * p.signal.RateHz)
 	for i := range fade {
 		weight := dsp.Rise((float64(i) + 0.5) / float64(fade))
-		p.window[i] *= weight
-		p.window[len(x)-1-i] *= weight
+		p.motion[i] *= weight
+		p.motion[len(x)-1-i] *= weight
 	}
 	work := dsp.Borrow(0, len(p.gains))
 	defer work.Return()
-	sums := dsp.Forward(work.Sums, p.window)
+	coefficients := dsp.Forward(work.Sums, p.motion)
 	for k, gain := range p.gains {
-		sums[k] *= gain
+		coefficients[k] *= gain
 	}
-	sums[0] += complex(p.static*(mean-p.firstMean)*float64(len(p.window)), 0)
-	p.window = dsp.Inverse(p.window, sums)
+	coefficients[0] += complex(p.staticGain*(mean-p.firstMean)*float64(len(p.motion)), 0)
+	p.motion = dsp.Inverse(p.motion, coefficients)
 }
 
-// addTo adds one revolution of the last motion to a profile.
-func (p *path) addTo(profile []float64, turn spindle.Turn) {
-	from := float64(p.from)
-	dsp.Resample(profile, p.window, p.signal.Position(turn.StartS)-from, p.signal.Position(turn.EndS)-from)
-	if p.slow != nil {
-		for i, v := range p.slow.shape {
+// addMotionTo adds one revolution of the last batch's motion to a profile.
+func (p *path) addMotionTo(profile []float64, turn spindle.Turn) {
+	start := float64(p.motionStart)
+	dsp.Resample(profile, p.motion, p.signal.Position(turn.StartS)-start, p.signal.Position(turn.EndS)-start)
+	if p.lowBand != nil {
+		for i, v := range p.lowBand.shape {
 			profile[i] += v
 		}
 	}
 }
 
-// noise returns the variance that the idle sensor's noise leaves in a filtered profile.
-func (p *path) noise(filter []float64, periodS float64) (variance float64) {
-	idle, stepHz := p.signal.Idle, p.signal.RateHz/float64(p.length())
+// idleNoiseVariance returns the variance that the idle sensor's noise leaves in
+// a profile, after a filter with the given gain at each order.
+func (p *path) idleNoiseVariance(filter []float64, periodS float64) (variance float64) {
+	idle, stepHz := p.signal.Idle, p.signal.RateHz/float64(p.transformLength())
 	for k, density := range idle.Density {
 		hz := float64(k) * idle.StepHz
 		if order, bin := int(hz*periodS+0.5), int(hz/stepHz+0.5); order < len(filter) && bin < len(p.gains) {

@@ -6,69 +6,83 @@ import (
 )
 
 const (
-	// traces is the number of lines along the part on which Ra is taken.
+	// traces is the number of lines along the part, evenly spaced round it, on
+	// which Ra is taken. More would steady the mean, at a cost in time.
 	traces = 6
-	// stretchTurns make one stretch of a trace: some twenty cut-offs at any feed.
-	stretchTurns = 128
+	// segmentTurns is the length of one segment of a trace, in revolutions: some
+	// twenty cut-off lengths at any feed.
+	segmentTurns = 128
+	// minPartialTurns is the shortest unfinished segment that is measured once
+	// there is a whole one. A shorter one reads low, and adds little.
+	minPartialTurns = segmentTurns / 4
+	// smoothTurns is the length of the trace that gives the Ra without vibration.
+	// All its feed marks are alike, so a short one is enough.
+	smoothTurns = 32
 )
 
-// roughness follows the nose's track along a few lines, a stretch at a time.
+// roughness measures the marks that the tool's nose leaves along a few traces,
+// a segment at a time.
 type roughness struct {
-	feedMMRev, noseMM float64
+	feedMMRev, noseRadiusMM float64
+	// offsets holds, for each trace, the tool's position in each revolution of the unfinished segment.
 	offsets           [traces][]float64
-	smooth            metrology.Roughness
-	done, open        tally
+	smooth            metrology.Roughness // of a cut without vibration
+	finished, partial roughnessSums
 }
 
-// tally holds sums that are weighted by revolutions.
-type tally struct{ turns, raUM, biteUM float64 }
+// roughnessSums holds sums over segments, each weighted by its revolutions.
+type roughnessSums struct{ turns, raUM, overcutUM float64 }
 
+// add takes the motion of the next revolution, which is in µm once multiplied by scale.
 func (r *roughness) add(profile []float64, scale float64) {
 	for i := range r.offsets {
 		r.offsets[i] = append(r.offsets[i], profile[i*len(profile)/traces])
 	}
-	if len(r.offsets[0]) < stretchTurns {
+	if len(r.offsets[0]) < segmentTurns {
 		return
 	}
-	t := r.trace(scale)
-	r.done, r.open = tally{r.done.turns + t.turns, r.done.raUM + t.raUM, r.done.biteUM + t.biteUM}, tally{}
+	segment := r.measureSegment(scale)
+	r.finished.turns += segment.turns
+	r.finished.raUM += segment.raUM
+	r.finished.overcutUM += segment.overcutUM
+	r.partial = roughnessSums{}
 	for i := range r.offsets {
 		r.offsets[i] = r.offsets[i][:0]
 	}
 }
 
-// trace measures the open stretch.
-func (r *roughness) trace(scale float64) (t tally) {
+// measureSegment measures the unfinished segment of every trace.
+func (r *roughness) measureSegment(scale float64) (sums roughnessSums) {
 	offsetsUM := make([]float64, len(r.offsets[0]))
 	if r.smooth.RaUM == 0 {
-		// The error can only be a feed or a nose that leaves no Ra to report.
-		r.smooth, _ = metrology.TurnedRoughness(make([]float64, 32), r.feedMMRev, r.noseMM)
+		// An error means that the feed or the nose radius is unusable, and then no Ra is reported.
+		r.smooth, _ = metrology.TurnedRoughness(make([]float64, smoothTurns), r.feedMMRev, r.noseRadiusMM)
 	}
 	for _, offsets := range r.offsets {
 		mean := dsp.Mean(offsets)
 		for i, v := range offsets {
 			offsetsUM[i] = scale * (v - mean)
 		}
-		if rough, err := metrology.TurnedRoughness(offsetsUM, r.feedMMRev, r.noseMM); err == nil {
+		if rough, err := metrology.TurnedRoughness(offsetsUM, r.feedMMRev, r.noseRadiusMM); err == nil {
 			turns := float64(len(offsets))
-			t.turns += turns
-			t.raUM += turns * rough.RaUM
-			t.biteUM += turns * (r.smooth.MeanUM - rough.MeanUM)
+			sums.turns += turns
+			sums.raUM += turns * rough.RaUM
+			sums.overcutUM += turns * (r.smooth.MeanUM - rough.MeanUM)
 		}
 	}
-	return t
+	return sums
 }
 
-// measure returns zeros if no stretch could be measured.
-func (r *roughness) measure(scale float64, afresh bool) (raUM, smoothRaUM, biteUM float64) {
-	// A few revolutions read low, and add nothing to whole stretches.
-	short := r.done.turns > 0 && len(r.offsets[0]) < stretchTurns/4
-	if !short && (afresh || r.open.turns+r.done.turns == 0) {
-		r.open = r.trace(scale)
+// measure returns the means over all segments, or zeros if none could be
+// measured. It reuses the last result for the unfinished segment unless refresh is set.
+func (r *roughness) measure(scale float64, refresh bool) (raUM, smoothRaUM, overcutUM float64) {
+	isTooShort := r.finished.turns > 0 && len(r.offsets[0]) < minPartialTurns
+	if !isTooShort && (refresh || r.partial.turns+r.finished.turns == 0) {
+		r.partial = r.measureSegment(scale)
 	}
-	turns := r.done.turns + r.open.turns
+	turns := r.finished.turns + r.partial.turns
 	if turns == 0 {
 		return 0, 0, 0
 	}
-	return (r.done.raUM + r.open.raUM) / turns, r.smooth.RaUM, (r.done.biteUM + r.open.biteUM) / turns
+	return (r.finished.raUM + r.partial.raUM) / turns, r.smooth.RaUM, (r.finished.overcutUM + r.partial.overcutUM) / turns
 }

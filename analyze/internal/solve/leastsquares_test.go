@@ -8,8 +8,8 @@ import (
 	"cutwatch/analyze/internal/solve"
 )
 
-// line is the problem of fitting model to y = 2 + 3x with a ripple.
-func line(model func(p []float64, x float64) float64) solve.Problem {
+// lineProblem is the problem of fitting model to y = 2 + 3x with a ripple.
+func lineProblem(model func(p []float64, x float64) float64) solve.Problem {
 	return solve.Problem{Size: 20, Residuals: func(p, out []float64) {
 		for i := range out {
 			x := float64(i)
@@ -29,9 +29,9 @@ func mustFit(t testing.TB, p solve.Problem, start ...float64) solve.Result {
 	return fit
 }
 
-func TestStartsThatGiveNoScale(t *testing.T) {
+func TestStartsOfTheWrongMagnitudeConverge(t *testing.T) {
 	for _, start := range []float64{0, 1e-17, 1e9} {
-		fit := mustFit(t, line(straight), start, start)
+		fit := mustFit(t, lineProblem(straight), start, start)
 		if math.Abs(fit.Params[0]-2) > 0.01 || math.Abs(fit.Params[1]-3) > 0.01 {
 			t.Errorf("from %g: %v", start, fit.Params)
 		}
@@ -39,7 +39,7 @@ func TestStartsThatGiveNoScale(t *testing.T) {
 }
 
 func TestGivenJacobianAgreesWithNumeric(t *testing.T) {
-	p := line(straight)
+	p := lineProblem(straight)
 	numeric := mustFit(t, p, 1, 1)
 	p.Jacobian = func(_ []float64, columns [][]float64) {
 		for i := range p.Size {
@@ -53,7 +53,7 @@ func TestGivenJacobianAgreesWithNumeric(t *testing.T) {
 }
 
 func TestBoundIsKeptAndTheRestRefitted(t *testing.T) {
-	p := line(func(p []float64, x float64) float64 {
+	p := lineProblem(func(p []float64, x float64) float64 {
 		if p[1] > 2.5 {
 			t.Errorf("evaluated at %v", p)
 		}
@@ -67,7 +67,7 @@ func TestBoundIsKeptAndTheRestRefitted(t *testing.T) {
 }
 
 func TestUndeterminedParametersHaveInfiniteErrors(t *testing.T) {
-	fit := mustFit(t, line(func(p []float64, x float64) float64 { return p[0] + p[1]*p[2]*x }), 1, 1, 2, 7)
+	fit := mustFit(t, lineProblem(func(p []float64, x float64) float64 { return p[0] + p[1]*p[2]*x }), 1, 1, 2, 7)
 	for j, want := range []bool{false, true, true, true} {
 		if math.IsInf(fit.StdErrors[j], 1) != want {
 			t.Errorf("errors %v", fit.StdErrors)
@@ -79,11 +79,11 @@ func TestUndeterminedParametersHaveInfiniteErrors(t *testing.T) {
 }
 
 func TestBadInputIsAnError(t *testing.T) {
-	good := line(straight)
+	good := lineProblem(straight)
 	for name, p := range map[string]solve.Problem{
 		"no model":       {Size: 3},
 		"too few points": {Size: 1, Residuals: good.Residuals},
-		"NaN data":       line(func([]float64, float64) float64 { return math.NaN() }),
+		"NaN data":       lineProblem(func([]float64, float64) float64 { return math.NaN() }),
 		"short bounds":   {Size: 20, Residuals: good.Residuals, Lower: []float64{0}},
 		"crossed bounds": {Size: 20, Residuals: good.Residuals, Lower: []float64{1, 1}, Upper: []float64{0, 0}},
 	} {

@@ -1,9 +1,10 @@
-// Package solve fits models to data by nonlinear least squares.
+// Package solve holds the analyser's numerical solvers: [LeastSquares] fits a
+// nonlinear model to data, and [Bisect] finds the limit of a condition.
 //
-// The method is Levenberg-Marquardt in the trust-region form of Moré (1978).
+// The fit is Levenberg-Marquardt in the trust-region form of Moré (1978).
 // Steps come from a singular value decomposition of the Jacobian, never from
-// the normal equations, so a parameter that the data cannot determine neither
-// stops the fit nor gets a believable error.
+// the normal equations, so a parameter that the data cannot determine does not
+// stop the fit, and gets an infinite standard error.
 package solve
 
 import (
@@ -25,7 +26,7 @@ type Problem struct {
 	Jacobian func(params []float64, columns [][]float64)
 	// Lower and Upper, if set, bound every parameter. Use ±Inf for a free one.
 	Lower, Upper []float64
-	// Tolerance is the relative fall of the sum of squares at which the fit
+	// Tolerance is the relative decrease of the sum of squares at which the fit
 	// ends. The default, 1e-14, gives every digit; 1e-6 is enough to come
 	// within a few percent of a standard error, and takes half as long.
 	Tolerance float64
@@ -44,7 +45,7 @@ type Result struct {
 	Covariance [][]float64
 	Residuals  []float64
 	SumSquares float64
-	// DOF is the number of residuals less that of independent parameters.
+	// DOF is the degrees of freedom: the number of residuals minus the rank of the Jacobian.
 	DOF        int
 	Iterations int
 	// Converged is false where the iterations ran out. Params is then the best point found.
@@ -57,7 +58,7 @@ var ErrNotFinite = errors.New("the model or its data are not finite numbers")
 const (
 	defaultTolerance  = 1e-14
 	defaultIterations = 1000
-	epsilon           = 0x1p-52
+	epsilon           = 0x1p-52 // the machine epsilon of a float64
 )
 
 // LeastSquares minimises the sum of the squared residuals from the given start, which
@@ -73,7 +74,7 @@ func LeastSquares(p Problem, start []float64) (Result, error) {
 		p.MaxIterations = defaultIterations
 	}
 	s := newSolver(p, start)
-	if !finite(s.sumSquares) {
+	if !isFinite(s.sumSquares) {
 		return Result{}, ErrNotFinite
 	}
 	var result Result
@@ -82,7 +83,7 @@ func LeastSquares(p Problem, start []float64) (Result, error) {
 		if !s.differentiate() {
 			return Result{}, ErrNotFinite
 		}
-		result.Converged = s.advance()
+		result.Converged = s.iterate()
 	}
 	if !s.differentiate() {
 		return Result{}, ErrNotFinite
@@ -103,7 +104,7 @@ func (p *Problem) check(start []float64) error {
 		return fmt.Errorf("the bounds are not one for each of the %d parameters", n)
 	}
 	for j, value := range start {
-		if !finite(value) {
+		if !isFinite(value) {
 			return ErrNotFinite
 		}
 		if low, high := p.bounds(j); !(low <= high) {
@@ -131,11 +132,17 @@ func (p *Problem) clamp(j int, value float64) float64 {
 
 // estimateErrors fills in the covariance from the Jacobian at the solution.
 func (s *solver) estimateErrors(result *Result) {
-	// A numeric derivative has about seven good digits, so a smaller singular
-	// value than that cannot be told from zero.
-	floor := 2e-7
+	const (
+		// A singular value below these cannot be told from zero. A numeric derivative
+		// has about seven good digits, and an analytic one nearly all.
+		numericRankTolerance, analyticRankTolerance = 2e-7, 1e-12
+		// A parameter is undetermined if its component of a null vector is larger
+		// than this, which rounding cannot explain.
+		maxNullComponent = 1e-4
+	)
+	rankTolerance := numericRankTolerance
 	if s.Jacobian != nil {
-		floor = 1e-12
+		rankTolerance = analyticRankTolerance
 	}
 	for j, column := range s.columns {
 		s.scale[j] = norm(column)
@@ -146,20 +153,18 @@ func (s *solver) estimateErrors(result *Result) {
 	n := len(s.params)
 	result.DOF = s.Size
 	for _, value := range s.svd.values {
-		if value > floor {
+		if value > rankTolerance {
 			result.DOF--
 		}
 	}
 	variance := s.sumSquares / float64(max(result.DOF, 1))
-	result.StdErrors, result.Covariance = make([]float64, n), matrix(n, n)
+	result.StdErrors, result.Covariance = make([]float64, n), newMatrix(n, n)
 	for i, row := range result.Covariance {
-		// A share of a null vector above this is no rounding error.
-		const involved = 1e-4
-		unknown := result.DOF == 0
+		isUndetermined := result.DOF == 0
 		for k, value := range s.svd.values {
 			vector := s.svd.right[k]
-			if value <= floor {
-				unknown = unknown || math.Abs(vector[i]) > involved
+			if value <= rankTolerance {
+				isUndetermined = isUndetermined || math.Abs(vector[i]) > maxNullComponent
 				continue
 			}
 			for j := range row {
@@ -168,11 +173,11 @@ func (s *solver) estimateErrors(result *Result) {
 				}
 			}
 		}
-		if unknown || !finite(row[i]) {
+		if isUndetermined || !isFinite(row[i]) {
 			row[i] = math.Inf(1)
 		}
 		result.StdErrors[i] = math.Sqrt(row[i])
 	}
 }
 
-func finite(x float64) bool { return !math.IsNaN(x) && !math.IsInf(x, 0) }
+func isFinite(x float64) bool { return !math.IsNaN(x) && !math.IsInf(x, 0) }

@@ -1,0 +1,162 @@
+package chatter
+
+import (
+	"cmp"
+	"math"
+	"slices"
+
+	"cutwatch/analyze/internal/dsp"
+	"cutwatch/result"
+)
+
+// LoudRatio is the amplitude, relative to the baseline's, from which vibration
+// is loud. Good cuts differ by a factor of two overall, and briefly by a factor
+// of four in one band. Mild chatter has only three times their overall
+// amplitude, but all of it lies in one band.
+const LoudRatio = 7.0
+
+const (
+	// bandEdgeRatio makes a band reach a third of an octave to either side of its
+	// centre, so that it holds a mode however the cut shifts it.
+	bandEdgeRatio = 1.26
+	// bandCentreRatio puts the centres a sixth of an octave apart.
+	bandCentreRatio = 1.1225
+	// A band's baseline is the highest among baselineNeighbours bands to either
+	// side, since the energy in a good cut's spectrum moves by up to an octave.
+	baselineNeighbours = 6
+	// A band's level is the median of medianFrames frames. That ignores a single
+	// knock, which falls in three frames at most.
+	medianFrames = 7
+	// Chatter is never quite steady, so it leaves broadband power between its
+	// spectral lines. That must reach minBroadbandRatio times the baseline's
+	// amplitude, and minBroadbandShare of the band's power, which is twice the
+	// leakage of the most closely spaced steady lines.
+	minBroadbandRatio, minBroadbandShare = 2.5, 0.04
+)
+
+// bandLevels compares the vibration in each of a set of overlapping frequency
+// bands with the baseline's. It is nil where there is no baseline.
+type bandLevels struct {
+	bands      []band
+	frameCount int
+	maxRatio   float64 // the highest amplitude ratio of any band so far
+}
+
+type band struct {
+	lowHz, highHz float64
+	baselinePower float64
+	recentPowers  [medianFrames]float64
+	loudFrames    int // how many frames in a row were loud
+}
+
+// newBandLevels returns nil if no baseline cut has a signature of the channel.
+func newBandLevels(c Config, lowHz, highHz float64) *bandLevels {
+	var signatures []result.Signature
+	for _, cut := range c.Baseline {
+		if cut.Detail == nil {
+			continue
+		}
+		for _, s := range cut.Detail.Signatures {
+			if s.Role == c.Role && s.StepHz > 0 && dsp.Sum(s.Density) > 0 {
+				signatures = append(signatures, s)
+				highHz = min(highHz, s.StepHz*float64(len(s.Density)))
+			}
+		}
+	}
+	if len(signatures) == 0 {
+		return nil
+	}
+	l := &bandLevels{}
+	var medians []float64 // of each band's power over the baseline cuts
+	for hz := lowHz * bandEdgeRatio; hz*bandEdgeRatio <= highHz; hz *= bandCentreRatio {
+		b := band{lowHz: hz / bandEdgeRatio, highHz: hz * bandEdgeRatio}
+		powers := make([]float64, len(signatures))
+		for i, s := range signatures {
+			powers[i] = signaturePower(s, b.lowHz, b.highHz)
+		}
+		l.bands, medians = append(l.bands, b), append(medians, quantile(powers, 0.5))
+	}
+	for i := range l.bands {
+		l.bands[i].baselinePower = slices.Max(medians[max(0, i-baselineNeighbours):min(len(medians), i+baselineNeighbours+1)])
+	}
+	l.bands = slices.DeleteFunc(l.bands, func(b band) bool { return !(b.baselinePower > 0) })
+	return l
+}
+
+// signaturePower returns the power of all the signature's bins that overlap a band.
+func signaturePower(s result.Signature, lowHz, highHz float64) float64 {
+	to := min(int(highHz/s.StepHz)+1, len(s.Density))
+	return dsp.Sum(s.Density[int(lowHz/s.StepHz):to]) * s.StepHz
+}
+
+// add updates every band with the next frame.
+func (l *bandLevels) add(frame *spectrum) {
+	if l == nil {
+		return
+	}
+	for i := range l.bands {
+		b := &l.bands[i]
+		b.recentPowers[l.frameCount%medianFrames] = frame.power(b.lowHz, b.highHz)
+		ratio := math.Sqrt(quantile(b.recentPowers[:], 0.5) / b.baselinePower)
+		if b.loudFrames++; ratio < LoudRatio {
+			b.loudFrames = 0
+		}
+		l.maxRatio = max(l.maxRatio, ratio)
+	}
+	l.frameCount++
+}
+
+// amplitudeRatio returns a tone's amplitude relative to the baseline's around
+// it, or false if the baseline does not cover its frequency.
+func (l *bandLevels) amplitudeRatio(tone peak) (float64, bool) {
+	if l == nil {
+		return 0, false
+	}
+	baselinePower := 0.0
+	for _, b := range l.bands {
+		if b.lowHz <= tone.hz && tone.hz < b.highHz {
+			baselinePower = max(baselinePower, b.baselinePower)
+		}
+	}
+	return math.Sqrt(tone.power / baselinePower), baselinePower > 0
+}
+
+// mayBeForcedOnset reports whether a band may be loud because hum or low
+// spindle harmonics have just begun. Those look broadband until they have
+// lasted for the whole of the long window.
+func (b *band) mayBeForcedOnset(frame *spectrum) bool {
+	if float64(b.loudFrames) >= longWindowS/frameS*hopsPerFrame {
+		return false
+	}
+	highest := frame.highestPeaks(b.lowHz, b.highHz)
+	return b.lowHz < maxLowHarmonicHz || len(highest) == 0 || isHum(frame, highest[0])
+}
+
+// findLoudPeak returns the strongest peak, other than hum, of the bands that
+// are loud and have enough broadband power. The peak carries its weighted power.
+func (d *Detector) findLoudPeak(frame *spectrum) (peak, bool) {
+	if d.levels == nil || !d.hasSeen(resolvingRevolutions) {
+		return peak{}, false
+	}
+	var peaks []peak
+	for _, b := range d.levels.bands {
+		if b.loudFrames == 0 || b.mayBeForcedOnset(frame) {
+			continue
+		}
+		long, isFresh := d.longSpectrum()
+		if !isFresh {
+			return peak{}, false
+		}
+		power, broadband := long.power(b.lowHz, b.highHz), long.broadbandPower(b.lowHz, b.highHz)
+		if broadband > square(minBroadbandRatio)*b.baselinePower && broadband > minBroadbandShare*power {
+			peaks = append(peaks, long.peaks(b.lowHz, b.highHz, power/(b.highHz-b.lowHz))...)
+		}
+	}
+	slices.SortFunc(peaks, func(a, b peak) int { return cmp.Compare(d.weightedPower(b), d.weightedPower(a)) })
+	for _, p := range peaks {
+		if !isHum(&d.longWindow.spectrum, p) {
+			return peak{p.hz, d.weightedPower(p)}, true
+		}
+	}
+	return peak{}, false
+}

@@ -1,0 +1,14 @@
+// Package spindle finds the spindle's revolutions. [Tacho] takes them from a
+// once-per-revolution pulse, which may be missed or doubled. Without one,
+// [HarmonicTracker] takes them from a harmonic of the spindle in a signal.
+package spindle
+
+// Turn is one revolution of the spindle, in stream time.
+type Turn struct {
+	StartS, EndS float64
+	// Sure is false if the times were extrapolated from the last known speed.
+	Sure bool
+}
+
+// A revolution takes between these times, which are 60,000 and 5 rev/min.
+const minPeriodS, maxPeriodS = 0.001, 12

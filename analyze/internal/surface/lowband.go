@@ -1,0 +1,260 @@
+package surface
+
+import (
+	"math"
+	"math/cmplx"
+	"slices"
+
+	"cutwatch/analyze/internal/dsp"
+	"cutwatch/analyze/internal/spindle"
+)
+
+// shapeOrders is the number of harmonics that are averaged, enough for the shape of a blank.
+const shapeOrders = 24
+
+// lowBand treats the low orders of an accelerometer's signal.
+//
+// An accelerometer barely responds to slow motion. Integrated twice, its noise
+// at the first few orders can be many times the part's roundness. So the main
+// path attenuates those orders, until their random part is at the level
+// extrapolated from the higher orders. What it removes passes through this
+// complementary path, and is averaged synchronously with the spindle. Each
+// harmonic is added back to the motion once it is significantly above the noise.
+type lowBand struct {
+	path
+	averagedToS float64   // the end of the last revolution that was processed
+	profile     []float64 // of one revolution
+	turns       float64   // how many revolutions are in the average
+	// Each harmonic has a mean complex amplitude, the sum of the squared
+	// deviations from it, and its standard error.
+	means      [shapeOrders]complex128
+	sumSquares [shapeOrders]float64
+	stdErrors  [shapeOrders]float64
+	// shape is the profile of the significant harmonics.
+	shape []float64
+	// maxAmplitudes holds the largest amplitude that each harmonic has had in the shape.
+	maxAmplitudes [shapeOrders]float64
+	// assumedVariances holds, for each order, the variance that the main path
+	// passes because of the extrapolation and not because it was measured.
+	assumedVariances []float64
+	coefficients     []complex128
+}
+
+// splitOffLowBand attenuates the path's low orders, and gives what that removes to its low band.
+func (p *path) splitOffLowBand(periodS, modeHz float64) {
+	if p.lowBand == nil {
+		p.lowBand = &lowBand{}
+	}
+	var weights []float64
+	weights, p.lowBand.assumedVariances = p.lowOrderWeights(periodS, modeHz)
+	rest := &p.lowBand.path
+	rest.signal, rest.beforeS, rest.afterS, rest.settlingS = p.signal, p.beforeS, p.afterS, p.settlingS
+	rest.gains = dsp.Resize(rest.gains, len(p.gains))
+	clear(rest.gains)
+	for bin, gain := range p.gains {
+		order := float64(bin) * p.signal.RateHz / float64(p.transformLength()) * periodS
+		k := int(order)
+		if k+1 >= len(weights) {
+			break
+		}
+		weight := weights[k] + (order-float64(k))*(weights[k+1]-weights[k])
+		p.gains[bin], rest.gains[bin] = dsp.Scale(gain, weight), dsp.Scale(gain, 1-weight)
+	}
+}
+
+// lowOrderWeights returns, for each low order, the share of the amplitude that
+// the main path passes, and the variance of the motion that this only assumes.
+// Higher orders pass in full. It returns none if the spectrum is no guide.
+func (p *path) lowOrderWeights(periodS, modeHz float64) (weights, assumedVariances []float64) {
+	const (
+		// The sensor's noise is the lowest density of the acceleration below this order.
+		noiseOrders = 4
+		// An order is measured if its density is this many times the noise.
+		minSignalToNoise = 6
+		// However close the reference order is to the noise, this share of its
+		// density is taken to be real motion.
+		minMotionShare = 0.25
+		// The density of a cutting force may fall with the square of the frequency.
+		// That of integrated noise falls faster.
+		maxSlopeExponent = 2
+	)
+	accel, motion := p.broadbandDensities(periodS, modeHz)
+	if len(accel) < noiseOrders {
+		return nil, nil
+	}
+	noise := slices.Min(accel[1:noiseOrders])
+	// The extrapolation starts from the order, from the second up, with the least motion.
+	reference := 2 + slices.Index(motion[2:], slices.Min(motion[2:]))
+	if reference < 2 || !(motion[reference] > 0) {
+		return nil, nil
+	}
+	weights, assumedVariances = make([]float64, reference+1), make([]float64, reference+1)
+	flat := motion[reference] * max(minMotionShare, 1-noise/accel[reference])
+	expected := flat
+	for k := reference; k >= 1; k-- {
+		isMeasured := accel[k] > minSignalToNoise*noise
+		if isMeasured && k < reference {
+			expected = min(motion[k], expected*math.Pow(float64(k+1)/float64(k), maxSlopeExponent))
+		}
+		weights[k] = math.Sqrt(min(1, expected/motion[k]))
+		// An order in the noise is wholly assumed. Of a measured one, only the
+		// excess over the flat level is, since that may come from bridged gaps.
+		assumedVariances[k] = expected / periodS
+		if isMeasured {
+			assumedVariances[k] = max(0, expected-flat) / periodS
+		}
+	}
+	weights[0] = weights[1]
+	return weights, assumedVariances
+}
+
+// broadbandDensities returns the mean spectral densities of the acceleration and
+// of the motion around each order below the mode. They leave out the spindle's
+// harmonics where the spectrum resolves those.
+func (p *path) broadbandDensities(periodS, modeHz float64) (accel, motion []float64) {
+	const (
+		// Without a known mode, the highest peak may be the second mode, which lies
+		// some six times above the first.
+		secondModeRatio = 6
+		// Orders are used up to this share of the mode's frequency, below its resonance.
+		maxShareOfMode = 0.8
+		// The mean is taken to either side over at least half an order, an eighth
+		// of the order, and two bins. Wider would be steadier, but less local.
+		minHalfWidthOrders, halfWidthParts, minHalfWidthBins = 0.5, 8, 2
+		// Harmonics are resolved if they lie this many bins apart.
+		minResolvedBins = 3
+		// A harmonic covers the Hann window's main lobe, but at most this share of
+		// an order to either side.
+		mainLobeBins, maxHarmonicOrders = 2, 0.3
+	)
+	s := p.signal.Cutting
+	if s == nil || s.Segments == 0 {
+		return nil, nil
+	}
+	binsPerOrder, gainStepHz := 1/(periodS*s.StepHz), p.signal.RateHz/float64(p.transformLength())
+	modeBin := min(int(modeHz/s.StepHz), len(s.Density)-1)
+	if modeBin <= 0 {
+		modeBin = slices.Index(s.Density, slices.Max(s.Density)) / secondModeRatio
+	}
+	orders := max(int(maxShareOfMode*float64(modeBin)/binsPerOrder), 0)
+	accel, motion = make([]float64, orders), make([]float64, orders)
+	for k := 1; k < orders; k++ {
+		halfWidth, count := max(minHalfWidthOrders, float64(k)/halfWidthParts, minHalfWidthBins/binsPerOrder), 0.0
+		first, last := max(1, int((float64(k)-halfWidth)*binsPerOrder)+1), min(int((float64(k)+halfWidth)*binsPerOrder), modeBin)
+		for bin := first; bin <= last; bin++ {
+			binsFromHarmonic := math.Abs(math.Remainder(float64(bin), binsPerOrder))
+			if binsPerOrder < minResolvedBins || binsFromHarmonic > min(mainLobeBins, maxHarmonicOrders*binsPerOrder) {
+				accel[k] += s.Density[bin]
+				motion[k] += s.Density[bin] * dsp.Power(p.gains[min(int(float64(bin)*s.StepHz/gainStepHz+0.5), len(p.gains)-1)])
+				count++
+			}
+		}
+		accel[k], motion[k] = accel[k]/max(count, 1), motion[k]/max(count, 1)
+	}
+	return accel, motion
+}
+
+// average includes in the average those revolutions that are new and for which
+// there is enough signal, and then updates the shape.
+func (b *lowBand) average(turns []spindle.Turn, points int, periodS float64) {
+	before := b.turns
+	b.profile = dsp.Resize(b.profile, points)
+	for len(turns) > 0 {
+		count, isFull := nextBatch([]*path{&b.path}, turns)
+		if turns[0].EndS <= b.averagedToS || count == 0 && isFull {
+			turns = turns[1:]
+			continue
+		} else if count == 0 {
+			break
+		}
+		b.computeMotion(turns[0].StartS, turns[count-1].EndS)
+		for _, turn := range turns[:count] {
+			// A standard error needs two revolutions, so the first two are always used.
+			if turn.Sure && !b.isDamaged(turn) || b.turns < 2 {
+				b.addRevolution(turn)
+			}
+		}
+		b.averagedToS = turns[count-1].EndS
+	}
+	if b.turns > max(before, 1) {
+		b.updateShape(periodS)
+	}
+}
+
+// addRevolution updates each harmonic's mean and sum of squares by Welford's method.
+func (b *lowBand) addRevolution(turn spindle.Turn) {
+	clear(b.profile)
+	b.addMotionTo(b.profile, turn)
+	b.coefficients = dsp.Forward(b.coefficients, b.profile)
+	b.turns++
+	for k := range b.means {
+		deviation := dsp.Scale(b.coefficients[k], 2/float64(len(b.profile))) - b.means[k]
+		b.means[k] += dsp.Scale(deviation, 1/b.turns)
+		b.sumSquares[k] += (1 - 1/b.turns) * dsp.Power(deviation)
+	}
+}
+
+// updateShape rebuilds the shape from the significant harmonics.
+func (b *lowBand) updateShape(periodS float64) {
+	const (
+		// Hum at a harmonic's frequency does not average out, and is never quite
+		// removed. This share of it is added to the harmonic's standard error.
+		residualHumShare = 0.05
+		// Hum counts as being at that frequency within this many resolved bins of
+		// the average, plus this allowance for the drift of either.
+		humToleranceBins, humDriftHz = 1.5, 0.2
+		// The scatter of n revolutions is itself uncertain, so the standard error
+		// is widened by the share smallSampleTurns/n.
+		smallSampleTurns = 2
+		// A harmonic is significant from this ratio of its power to its squared
+		// standard error. Noise alone reaches it about once in 150 times.
+		minPowerRatio = 5
+	)
+	b.coefficients = dsp.Resize(b.coefficients, len(b.profile)/2+1)
+	clear(b.coefficients)
+	for k := 2; k < shapeOrders; k++ {
+		hz := float64(k) / periodS
+		gain := b.gains[min(int(hz*float64(b.transformLength())/b.signal.RateHz+0.5), len(b.gains)-1)]
+		humError := residualHumShare * b.signal.HumAmplitudeNear(hz, humToleranceBins/(b.turns*periodS)+humDriftHz) * cmplx.Abs(gain)
+		b.stdErrors[k] = math.Hypot(math.Sqrt(b.sumSquares[k]/(b.turns*(b.turns-1)))*(1+smallSampleTurns/b.turns), humError)
+		if power := dsp.Power(b.means[k]); power > minPowerRatio*b.stdErrors[k]*b.stdErrors[k] {
+			wienerGain := 1 - b.stdErrors[k]*b.stdErrors[k]/power
+			b.coefficients[k] = dsp.Scale(b.means[k], wienerGain*float64(len(b.profile))/2)
+			b.maxAmplitudes[k] = max(b.maxAmplitudes[k], wienerGain*math.Sqrt(power))
+		}
+	}
+	b.shape = dsp.Inverse(b.shape, b.coefficients)
+}
+
+// assumedVariance returns the part of the filtered profile's variance that is
+// extrapolated and not measured.
+func (b *lowBand) assumedVariance(filter []float64) (variance float64) {
+	for k := range min(len(filter), len(b.assumedVariances)) {
+		variance += filter[k] * filter[k] * b.assumedVariances[k]
+	}
+	return variance
+}
+
+// shapeStdError returns the standard error of the filtered shape, from peak to
+// valley. A shape of that size could go unnoticed in the noise.
+func (b *lowBand) shapeStdError(filter []float64) float64 {
+	amplitude := 0.0
+	for k := range min(len(filter), shapeOrders) {
+		amplitude = math.Hypot(amplitude, filter[k]*b.stdErrors[k])
+	}
+	return 2 * amplitude
+}
+
+// spuriousShape returns the peak-to-valley height of the filtered harmonics that
+// were added to earlier revolutions, but that further averaging has shown to be noise.
+func (b *lowBand) spuriousShape(filter []float64) float64 {
+	// A harmonic under this many standard errors is consistent with noise.
+	const maxStdErrors = 2
+	amplitude := 0.0
+	for k := range min(len(filter), shapeOrders) {
+		if now := cmplx.Abs(b.means[k]); now < b.maxAmplitudes[k] && now < maxStdErrors*b.stdErrors[k] {
+			amplitude = math.Hypot(amplitude, filter[k]*(b.maxAmplitudes[k]-max(0, now-b.stdErrors[k])))
+		}
+	}
+	return 2 * amplitude
+}
