@@ -9,20 +9,26 @@ import (
 
 const degree = math.Pi / 180
 
-// ChipForm says how the chip forms: by its Thickening, the ratio of its
-// thickness to that of the layer cut, or else by the friction on the shear
-// plane. With neither, the chip is taken to thicken twofold, as steel's often does.
+// The defaults of a [ChipForm], which describe an ordinary chip of steel.
+const defaultThickening, defaultPlasticShare = 2, 0.5
+
+// ChipForm says how the chip forms. Thickening is the chip compression ratio: the chip's
+// thickness divided by that of the uncut layer. If it is zero, ShearFriction, the coefficient
+// of friction on the shear plane, is used instead. With neither, the thickening is taken as 2,
+// which is common for steel.
 type ChipForm struct {
 	EnteringAngleDeg float64
 	Thickening       float64
 	ShearFriction    float64
-	// PlasticShare is the part of the contact over which the chip sticks. It defaults to a half.
+	// PlasticShare is the share of the contact length over which the chip sticks to the rake
+	// face. It defaults to a half.
 	PlasticShare float64
 }
 
-// Chip is the load between the chip and the rake face.
+// Chip is the geometry of chip formation, with the stresses on the shear plane and on the rake
+// face.
 type Chip struct {
-	// ThicknessMM and WidthMM are those of the layer that is cut.
+	// ThicknessMM and WidthMM are those of the uncut layer.
 	ThicknessMM   float64 `json:"thickness_mm"`
 	WidthMM       float64 `json:"width_mm"`
 	Thickening    float64 `json:"thickening"`
@@ -33,12 +39,12 @@ type Chip struct {
 	Friction        float64 `json:"friction"`
 	ContactLengthMM float64 `json:"contact_length_mm"`
 	PlasticShare    float64 `json:"plastic_share"`
-	// The normal stress falls from PeakStressMPa at the edge as the power
-	// Exponent of the distance to the contact's end.
+	// The normal stress is PeakStressMPa at the edge. It falls in proportion to the distance
+	// from the end of the contact, raised to Exponent.
 	Exponent      float64 `json:"exponent"`
 	MeanStressMPa float64 `json:"mean_stress_mpa"`
 	PeakStressMPa float64 `json:"peak_stress_mpa"`
-	// StickingStressMPa is the tangential stress over the plastic share.
+	// StickingStressMPa is the tangential stress in the sticking zone, where it is constant.
 	StickingStressMPa float64 `json:"sticking_stress_mpa"`
 }
 
@@ -46,10 +52,10 @@ type Chip struct {
 // [Material.Sharp]) and the depth, feed and rake of c. It returns an error where
 // no continuous chip of that form could give those forces.
 func NewChip(sharp Forces, c Conditions, form ChipForm) (Chip, error) {
-	pz, pn := sharp.TangentialN, math.Hypot(sharp.RadialN, sharp.AxialN)
-	share := cmp.Or(form.PlasticShare, 0.5)
+	tangentialN, thrustN := sharp.TangentialN, math.Hypot(sharp.RadialN, sharp.AxialN)
+	share := cmp.Or(form.PlasticShare, defaultPlasticShare)
 	switch {
-	case !(pz > 0 && pn > 0) || math.IsInf(pz+pn, 0):
+	case !(tangentialN > 0 && thrustN > 0) || math.IsInf(tangentialN+thrustN, 0):
 		return Chip{}, errors.New("the chip's stresses need a tangential force and a radial or axial one above zero")
 	case !(c.DepthMM > 0 && c.FeedMMRev > 0):
 		return Chip{}, errors.New("the chip's stresses need a depth and a feed above zero")
@@ -59,41 +65,45 @@ func NewChip(sharp Forces, c Conditions, form ChipForm) (Chip, error) {
 		return Chip{}, fmt.Errorf("the plastic share of the contact is %g: give one between 0 and 1", share)
 	}
 	rake := c.RakeDeg * degree
-	shear, err := shearAngle(pz, pn, rake, form)
+	shear, err := shearAngle(tangentialN, thrustN, rake, form)
 	if err != nil {
 		return Chip{}, err
 	}
 	sinEntering := math.Sin(form.EnteringAngleDeg * degree)
 	thickness, width := c.FeedMMRev*sinEntering, c.DepthMM/sinEntering
-	alongShearN := pz*math.Cos(shear) - pn*math.Sin(shear)
-	acrossShearN := pz*math.Sin(shear) + pn*math.Cos(shear)
-	onRakeN := pz*math.Cos(rake) - pn*math.Sin(rake)
-	alongRakeN := pz*math.Sin(rake) + pn*math.Cos(rake)
-	if alongShearN <= 0 || onRakeN <= 0 || alongRakeN <= 0 {
+	alongShearN := tangentialN*math.Cos(shear) - thrustN*math.Sin(shear)
+	normalToShearN := tangentialN*math.Sin(shear) + thrustN*math.Cos(shear)
+	normalToRakeN := tangentialN*math.Cos(rake) - thrustN*math.Sin(rake)
+	alongRakeN := tangentialN*math.Sin(rake) + thrustN*math.Cos(rake)
+	if alongShearN <= 0 || normalToRakeN <= 0 || alongRakeN <= 0 {
 		return Chip{}, fmt.Errorf("no chip forms with %.4g N tangential and %.4g N across it, at a rake of %g° and a shear angle of %.3g°: "+
-			"check the forces, the rake and the thickening", pz, pn, c.RakeDeg, shear/degree)
+			"check the forces, the rake and the thickening", tangentialN, thrustN, c.RakeDeg, shear/degree)
 	}
 
-	strain := 1/math.Tan(shear) + math.Tan(shear-rake)
-	texture := math.Atan(2 / (strain + math.Hypot(strain, 2)))
+	// The shear strain gives the texture angle, between the shear plane and the direction in
+	// which the chip's grains are stretched, and that gives the contact length.
+	shearStrain := 1/math.Tan(shear) + math.Tan(shear-rake)
+	textureAngle := math.Atan(2 / (shearStrain + math.Hypot(shearStrain, 2)))
 	shearLength := thickness / math.Sin(shear)
-	contact := 2 * shearLength * math.Cos(shear-rake) / math.Sin(2*(shear-rake+texture))
-	rho := math.Atan2(alongShearN, acrossShearN)
-	exponent := 2 * (contact*math.Sin(rho+shear-rake)/(shearLength*math.Cos(rho)) - 1)
-	// Under zero the normal stress would grow without bound where the chip lifts off.
+	contact := 2 * shearLength * math.Cos(shear-rake) / math.Sin(2*(shear-rake+textureAngle))
+	// The exponent follows from the balance of moments on the chip.
+	shearFrictionAngle := math.Atan2(alongShearN, normalToShearN)
+	exponent := 2 * (contact*math.Sin(shearFrictionAngle+shear-rake)/(shearLength*math.Cos(shearFrictionAngle)) - 1)
+	// With a negative exponent, the normal stress would grow without bound where the chip
+	// leaves the rake face.
 	if !(contact > 0 && exponent >= 0) || math.IsInf(exponent, 0) {
 		return Chip{}, fmt.Errorf("a friction of %.3g on the rake face cannot balance a chip sheared at %.3g°: "+
-			"the cut is outside the model's range, or the thickening is wrong", alongRakeN/onRakeN, shear/degree)
+			"the cut is outside the model's range, or the thickening is wrong", alongRakeN/normalToRakeN, shear/degree)
 	}
-	mean := onRakeN / (contact * width)
+	mean := normalToRakeN / (contact * width)
 	chip := Chip{
 		ThicknessMM:       thickness,
 		WidthMM:           width,
 		Thickening:        math.Cos(shear-rake) / math.Sin(shear),
 		ShearAngleDeg:     shear / degree,
-		ShearFriction:     alongShearN / acrossShearN,
+		ShearFriction:     alongShearN / normalToShearN,
 		ShearStressMPa:    alongShearN / (shearLength * width),
-		Friction:          alongRakeN / onRakeN,
+		Friction:          alongRakeN / normalToRakeN,
 		ContactLengthMM:   contact,
 		PlasticShare:      share,
 		Exponent:          exponent,
@@ -108,14 +118,14 @@ func NewChip(sharp Forces, c Conditions, form ChipForm) (Chip, error) {
 }
 
 // shearAngle returns the angle of the shear plane in radians.
-func shearAngle(pz, pn, rake float64, form ChipForm) (float64, error) {
+func shearAngle(tangentialN, thrustN, rake float64, form ChipForm) (float64, error) {
 	if friction := form.ShearFriction; form.Thickening == 0 && friction != 0 {
-		if !(friction > 0 && pz > pn*friction) {
-			return 0, fmt.Errorf("a shear friction of %g leaves no shear plane: with these forces give one between 0 and %.3g", friction, pz/pn)
+		if !(friction > 0 && tangentialN > thrustN*friction) {
+			return 0, fmt.Errorf("a shear friction of %g leaves no shear plane: with these forces give one between 0 and %.3g", friction, tangentialN/thrustN)
 		}
-		return math.Atan2(pz-pn*friction, pz*friction+pn), nil
+		return math.Atan2(tangentialN-thrustN*friction, tangentialN*friction+thrustN), nil
 	}
-	thickening := cmp.Or(form.Thickening, 2)
+	thickening := cmp.Or(form.Thickening, defaultThickening)
 	if !(thickening >= 1) || math.IsInf(thickening, 0) {
 		return 0, fmt.Errorf("the chip's thickening is %g: a chip is never thinner than the layer cut, so give 1 or more", thickening)
 	}

@@ -78,7 +78,7 @@ func TestChipInStainlessSteel(t *testing.T) {
 func TestStressesIntegrateBackToTheForces(t *testing.T) {
 	random := rand.New(rand.NewPCG(1, 1))
 	between := func(low, high float64) float64 { return low + (high-low)*random.Float64() }
-	formed := 0
+	validChips := 0
 	for range 300 {
 		c := cutting.Conditions{DepthMM: between(0.1, 5), FeedMMRev: between(0.05, 1), SpeedMMin: between(30, 300), RakeDeg: between(-10, 20)}
 		form := cutting.ChipForm{EnteringAngleDeg: between(30, 95), Thickening: between(1.5, 4), PlasticShare: between(0.2, 0.8)}
@@ -87,7 +87,7 @@ func TestStressesIntegrateBackToTheForces(t *testing.T) {
 		if err != nil {
 			continue
 		}
-		formed++
+		validChips++
 		total := func(stressMPa func(float64) float64) float64 {
 			kink := chip.PlasticShare * chip.ContactLengthMM
 			return chip.WidthMM * (quad.Fixed(stressMPa, 0, kink, 100, nil, 0) + quad.Fixed(stressMPa, kink, chip.ContactLengthMM, 100, nil, 0))
@@ -97,11 +97,11 @@ func TestStressesIntegrateBackToTheForces(t *testing.T) {
 		testenv.Near(t, "tangential force", normal*cos+along*sin, load.TangentialN, 1e-4)
 		testenv.Near(t, "force across it", along*cos-normal*sin, math.Hypot(load.RadialN, load.AxialN), 1e-4)
 
-		lean := math.Tan((chip.ShearAngleDeg - c.RakeDeg) * math.Pi / 180)
-		testenv.Near(t, "exponent by the balance of moments", 2*(chip.ContactLengthMM/(chip.ThicknessMM*chip.Thickening*(chip.Friction+lean))-1), chip.Exponent, 1e-9)
+		tanShearLessRake := math.Tan((chip.ShearAngleDeg - c.RakeDeg) * math.Pi / 180)
+		testenv.Near(t, "exponent by the balance of moments", 2*(chip.ContactLengthMM/(chip.ThicknessMM*chip.Thickening*(chip.Friction+tanShearLessRake))-1), chip.Exponent, 1e-9)
 	}
-	if formed < 270 {
-		t.Errorf("only %d of 300 ordinary cuts formed a chip", formed)
+	if validChips < 270 {
+		t.Errorf("only %d of 300 ordinary cuts formed a chip", validChips)
 	}
 }
 
@@ -131,8 +131,8 @@ func TestImpossibleChipIsNamed(t *testing.T) {
 func FuzzChipIsFiniteOrRefused(f *testing.F) {
 	f.Add(1921.5, 927.2, 2.0, 0.5, 8.0, 45.0, 2.0, 0.0)
 	f.Add(1e300, 1e299, 1e-300, 1e-300, 0.0, 45.0, 0.0, 0.7)
-	f.Fuzz(func(t *testing.T, pz, py, depth, feed, rake, entering, thickening, friction float64) {
-		chip, err := cutting.NewChip(cutting.Forces{TangentialN: pz, RadialN: py},
+	f.Fuzz(func(t *testing.T, tangentialN, radialN, depth, feed, rake, entering, thickening, friction float64) {
+		chip, err := cutting.NewChip(cutting.Forces{TangentialN: tangentialN, RadialN: radialN},
 			cutting.Conditions{DepthMM: depth, FeedMMRev: feed, RakeDeg: rake},
 			cutting.ChipForm{EnteringAngleDeg: entering, Thickening: thickening, ShearFriction: friction})
 		for _, value := range []float64{chip.PeakStressMPa, chip.ContactLengthMM, chip.Friction, chip.ShearFriction, chip.ShearAngleDeg, chip.Thickening} {

@@ -14,8 +14,8 @@ func (m Material) Forces(c Conditions) Forces {
 	return Forces{m.Tangential.ForceN(c), m.Radial.ForceN(c), m.Axial.ForceN(c)}
 }
 
-// Sharp returns what is left of the forces f of a cut once the shares of the
-// nose and of the flank's wear are taken out. That is what loads the rake face.
+// Sharp returns the forces f of a cut without the shares that the nose radius and flank wear
+// add. The remainder is what loads the rake face.
 func (m Material) Sharp(f Forces, c Conditions) Forces {
 	sharp := func(l Law, forceN float64) float64 {
 		return forceN / math.Pow(1+c.NoseRadiusMM, l.NoseExponent) / math.Pow(1+c.FlankWearMM, l.WearExponent)
@@ -42,11 +42,11 @@ type Life struct {
 	Constant, LifeExponent, DepthExponent, FeedExponent float64
 }
 
-// Minutes returns the tool's life in a steady cut. Under a changing load, the
-// share of life used is the integral of dτ over this.
+// Minutes returns the tool's life T in a steady cut. Under a changing load, the share of life
+// used is the integral of 1/T over time.
 func (l Life) Minutes(c Conditions) float64 {
-	oneMinuteMMin := l.Constant / (math.Pow(c.DepthMM, l.DepthExponent) * math.Pow(c.FeedMMRev, l.FeedExponent))
-	return math.Pow(oneMinuteMMin/c.SpeedMMin, 1/l.LifeExponent)
+	speedForOneMinuteMMin := l.Constant / (math.Pow(c.DepthMM, l.DepthExponent) * math.Pow(c.FeedMMRev, l.FeedExponent))
+	return math.Pow(speedForOneMinuteMMin/c.SpeedMMin, 1/l.LifeExponent)
 }
 
 // Clamp presses a part onto a ring-shaped seat, and holds it by friction at both.
@@ -56,7 +56,7 @@ type Clamp struct {
 	ClampFriction, ClampRadiusMM float64
 	// Equal radii make the seat a narrow ring.
 	SeatFriction, SeatInnerRadiusMM, SeatOuterRadiusMM float64
-	// AxialLoadN works against the clamp.
+	// AxialLoadN is the load that tends to lift the part off its seat.
 	AxialLoadN float64
 }
 
@@ -64,7 +64,8 @@ type Clamp struct {
 func (c Clamp) ForceN(torqueNM float64) float64 {
 	armMM := c.ClampFriction * c.ClampRadiusMM
 	if in, out := c.SeatInnerRadiusMM, c.SeatOuterRadiusMM; out > 0 {
-		// 2(R₂³ − R₁³)/(3(R₂² − R₁²)), with the common factor R₂ − R₁ cancelled.
+		// The friction radius of a ring under even pressure is 2(R₂³ − R₁³)/(3(R₂² − R₁²)).
+		// Cancelling the common factor R₂ − R₁ allows equal radii.
 		armMM += c.SeatFriction * 2 * (out*out + out*in + in*in) / (3 * (out + in))
 	}
 	return c.SafetyFactor*math.Abs(torqueNM)*1000/armMM + c.AxialLoadN

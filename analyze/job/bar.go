@@ -2,6 +2,17 @@ package job
 
 import "fmt"
 
+// Steel is the default material of a bar, a shaft and a rib.
+const steelModulusGPa, steelDensityKGM3 = 210, 7850
+
+const (
+	// maxBoreShare is the largest bore of a step, as a share of its diameter. It leaves a wall.
+	maxBoreShare = 0.99
+	// borePerBarDiameter gives the default diameter of the bore: a bar is usually about four
+	// fifths of it.
+	borePerBarDiameter = 1.25
+)
+
 // Bar is a plain or stepped boring bar.
 type Bar struct {
 	// Steps run from the clamp to the free end.
@@ -29,25 +40,26 @@ type Cutter struct {
 	DepthMM    float64 `toml:"depth_mm"`
 }
 
-func completeSteps(c *check, key string, steps []Step) (lengthMM float64) {
+// checkSteps checks the steps of a bar or shaft, and returns their total length.
+func checkSteps(c *checker, key string, steps []Step) (lengthMM float64) {
 	if len(steps) == 0 {
 		c.fail(key, "is missing: give at least one { diameter_mm, length_mm }")
 	}
 	for _, s := range steps {
 		c.positive(key+".diameter_mm", s.DiameterMM)
 		c.positive(key+".length_mm", s.LengthMM)
-		c.within(key+".bore_mm", s.BoreMM, 0, 0.99*s.DiameterMM)
+		c.within(key+".bore_mm", s.BoreMM, 0, maxBoreShare*s.DiameterMM)
 		lengthMM += s.LengthMM
 	}
 	return lengthMM
 }
 
-func (b *Bar) complete(c *check, j *Job) {
-	lengthMM := completeSteps(c, "bar.steps", b.Steps)
+func (b *Bar) complete(c *checker, j *Job) {
+	lengthMM := checkSteps(c, "bar.steps", b.Steps)
 	c.within("bar.gauge_position_mm", b.GaugePositionMM, 0, lengthMM)
 	c.optional("bar.head_mass_kg", b.HeadMassKG)
-	c.orDefault("bar.modulus_gpa", &b.ModulusGPa, 210)
-	c.orDefault("bar.density_kg_m3", &b.DensityKGM3, 7850)
+	c.orDefault("bar.modulus_gpa", &b.ModulusGPa, steelModulusGPa)
+	c.orDefault("bar.density_kg_m3", &b.DensityKGM3, steelDensityKGM3)
 	c.optional("bar.compliance_um_n", b.ComplianceUMN)
 	if len(b.Cutters) == 0 {
 		b.Cutters = []Cutter{{PositionMM: lengthMM}}
@@ -57,8 +69,7 @@ func (b *Bar) complete(c *check, j *Job) {
 		c.optional("bar.cutters.depth_mm", cutter.DepthMM)
 	}
 	if j.Cutting.DiameterMM == 0 && len(b.Steps) > 0 {
-		// A bar is usually about four fifths of its bore.
-		j.Cutting.DiameterMM = 1.25 * b.Steps[len(b.Steps)-1].DiameterMM
+		j.Cutting.DiameterMM = borePerBarDiameter * b.Steps[len(b.Steps)-1].DiameterMM
 	}
 }
 
@@ -75,8 +86,9 @@ func (b *Bar) movedCutters(changed map[string]float64) map[string]float64 {
 			startMM += step.LengthMM
 		}
 		if positionMM != cutter.PositionMM {
-			// A picometre back, so that rounding cannot put a cutter beyond the tip.
-			moved[fmt.Sprintf("bar.cutters.%d.position_mm", i+1)] = positionMM - 1e-9
+			// This small margin keeps rounding from putting a cutter beyond the tip.
+			const marginMM = 1e-9
+			moved[fmt.Sprintf("bar.cutters.%d.position_mm", i+1)] = positionMM - marginMM
 		}
 	}
 	return moved

@@ -14,17 +14,17 @@ type KeyError struct {
 // Error joins the key and the problem.
 func (e *KeyError) Error() string { return e.Key + " " + e.Problem }
 
-// check keeps the first fault found in a job.
-type check struct{ err error }
+// checker validates the values of a job, and keeps the first error.
+type checker struct{ err error }
 
-func (c *check) fail(key, format string, args ...any) {
+func (c *checker) fail(key, format string, args ...any) {
 	if c.err == nil {
 		c.err = &KeyError{Key: key, Problem: fmt.Sprintf(format, args...)}
 	}
 }
 
 // positive requires a value above zero.
-func (c *check) positive(key string, value float64) {
+func (c *checker) positive(key string, value float64) {
 	switch {
 	case value == 0:
 		c.fail(key, "is missing or zero: give a value above zero")
@@ -34,21 +34,22 @@ func (c *check) positive(key string, value float64) {
 }
 
 // optional allows zero, for a value that was left out.
-func (c *check) optional(key string, value float64) {
+func (c *checker) optional(key string, value float64) {
 	if value != 0 {
 		c.positive(key, value)
 	}
 }
 
 // orDefault gives a value that was left out its default, and requires it above zero.
-func (c *check) orDefault(key string, value *float64, fallback float64) {
+func (c *checker) orDefault(key string, value *float64, fallback float64) {
 	if *value == 0 {
 		*value = fallback
 	}
 	c.positive(key, *value)
 }
 
-func (c *check) within(key string, value, low, high float64) {
+// within requires a value from low to high.
+func (c *checker) within(key string, value, low, high float64) {
 	if !(value >= low && value <= high) {
 		c.fail(key, "is %g: give a value from %g to %g", value, low, high)
 	}

@@ -8,8 +8,8 @@ const (
 	// FeedPublished is the literature's approximation: the feed changes with
 	// the edge's axial speed. It lets the head absorb much of an eccentricity.
 	FeedPublished FeedLaw = "published"
-	// FeedDelayed is the true geometry: the feed is the edge's lead over the
-	// edge before it, a third of a revolution earlier.
+	// FeedDelayed is the true geometry: an edge's feed is its axial distance from where the
+	// preceding edge was a third of a revolution earlier.
 	FeedDelayed FeedLaw = "delayed"
 )
 
@@ -21,7 +21,7 @@ type Head struct {
 	FeedLaw          FeedLaw `toml:"feed_law"`
 }
 
-func (h *Head) complete(c *check, j *Job) {
+func (h *Head) complete(c *checker, j *Job) {
 	c.orDefault("head.edge_mass_kg", &h.EdgeMassKG, 1)
 	// Under the true feed law, the literature's 100 kg/s lets the edges chatter.
 	c.orDefault("head.edge_damping_kg_s", &h.EdgeDampingKGS, 400)

@@ -39,8 +39,9 @@ type Job struct {
 	Name   string `toml:"name"`
 	Notes  string `toml:"notes"`
 	Model  Model  `toml:"model"`
-	// Version identifies the job's content. Each cut records the one that judged
-	// it, and learning takes a change of it for an edit. [Job.Complete] does not set it.
+	// Version identifies the job's content. Each cut records the version by which it was
+	// judged, and calibration treats a change of version as an edit of the job. [Job.Complete]
+	// does not set it.
 	Version string `toml:"-"`
 
 	Cutting   Cutting   `toml:"cutting"`
@@ -57,8 +58,8 @@ type Job struct {
 	Chip        Chip         `toml:"chip"`
 	Workholding *Workholding `toml:"workholding"`
 
-	// The section of the job's model is set. An adaptive head cuts a shaft,
-	// and so has both.
+	// Of these sections, the one for the job's model is set. An adaptive head cuts a shaft,
+	// and so needs both Head and Shaft.
 	Shaft *Shaft `toml:"shaft"`
 	Bar   *Bar   `toml:"bar"`
 	Ribs  *Ribs  `toml:"ribs"`
@@ -69,7 +70,7 @@ type Job struct {
 // value that is missing or impossible. Everything that takes a job expects a
 // completed one. A job with a [Roughness.ModelFile] also needs [Job.LoadRoughnessModel].
 func (j *Job) Complete() error {
-	var c check
+	var c checker
 	if j.Format = cmp.Or(j.Format, 1); j.Format != 1 {
 		c.fail("format", "is %d, and this cutwatch reads only 1: upgrade cutwatch", j.Format)
 	}
@@ -95,8 +96,8 @@ func (j *Job) Complete() error {
 	return c.err
 }
 
-func (j *Job) completeModel(c *check) {
-	need := func(section string, present bool) bool {
+func (j *Job) completeModel(c *checker) {
+	requireSection := func(section string, present bool) bool {
 		if !present {
 			c.fail(section, "is missing: a %s job needs a [%s] section", j.Model, section)
 		}
@@ -104,19 +105,19 @@ func (j *Job) completeModel(c *check) {
 	}
 	switch j.Model {
 	case ModelShaft:
-		if need("shaft", j.Shaft != nil) {
+		if requireSection("shaft", j.Shaft != nil) {
 			j.Shaft.complete(c, j)
 		}
 	case ModelBoringBar:
-		if need("bar", j.Bar != nil) {
+		if requireSection("bar", j.Bar != nil) {
 			j.Bar.complete(c, j)
 		}
 	case ModelMultiMass:
-		if need("ribs", j.Ribs != nil) {
+		if requireSection("ribs", j.Ribs != nil) {
 			j.Ribs.complete(c, j)
 		}
 	case ModelAdaptiveHead:
-		if need("head", j.Head != nil) {
+		if requireSection("head", j.Head != nil) {
 			j.Head.complete(c, j)
 		}
 	default:

@@ -7,7 +7,7 @@ type Mode struct {
 	StiffnessNUM float64 `toml:"stiffness_n_um"`
 }
 
-func (m *Mode) complete(c *check) {
+func (m *Mode) complete(c *checker) {
 	c.positive("mode.frequency_hz", m.FrequencyHz)
 	c.within("mode.damping_ratio", m.DampingRatio, 1e-4, 0.7)
 	c.positive("mode.stiffness_n_um", m.StiffnessNUM)

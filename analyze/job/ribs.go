@@ -7,8 +7,8 @@ import "math"
 type Ribs struct {
 	Count       int     `toml:"count"`
 	ThicknessMM float64 `toml:"thickness_mm"`
-	// HeightMM and WidthMM, along the axis, give a steel rib its stiffness
-	// and mass where those are left out.
+	// If StiffnessNM or MassKG is left out, it is computed for a steel rib from HeightMM and
+	// from WidthMM, which is measured along the axis.
 	HeightMM    float64 `toml:"height_mm"`
 	WidthMM     float64 `toml:"width_mm"`
 	StiffnessNM float64 `toml:"stiffness_n_m"`
@@ -27,7 +27,8 @@ type ToolPost struct {
 	Tangential   Springs `toml:"tangential"`
 }
 
-// Springs tie the cutter to the holder, and the holder to the slide, in one direction.
+// Springs are the stiffnesses and dampings, in one direction, between cutter and holder and
+// between holder and slide.
 type Springs struct {
 	CutterNM         float64 `toml:"cutter_n_m"`
 	CutterDampingKGS float64 `toml:"cutter_damping_kg_s"`
@@ -35,8 +36,8 @@ type Springs struct {
 	HolderDampingKGS float64 `toml:"holder_damping_kg_s"`
 }
 
-// Drive is the chain of workpiece, chuck and spindle, in torsion. The jaws
-// join the first two, and the spindle's nose the last two.
+// Drive is the torsional system of workpiece, chuck and spindle. The jaws join the workpiece
+// to the chuck, and the spindle's nose joins the chuck to the spindle.
 type Drive struct {
 	WorkpieceKGM2  float64 `toml:"workpiece_kg_m2"`
 	ChuckKGM2      float64 `toml:"chuck_kg_m2"`
@@ -47,7 +48,14 @@ type Drive struct {
 	NoseDampingNMS float64 `toml:"nose_damping_n_m_s"`
 }
 
-func (r *Ribs) complete(c *check, j *Job) {
+// A rib of unknown size has these values.
+const defaultRibNM, defaultRibKG, defaultRibDampingKGS = 1e7, 0.01, 30
+
+// cantileverModalMass is the share of a cantilever's mass that, placed at its tip, gives the
+// same first mode.
+const cantileverModalMass = 0.243
+
+func (r *Ribs) complete(c *checker, j *Job) {
 	c.within("ribs.count", float64(r.Count), 1, 360)
 	c.positive("ribs.thickness_mm", r.ThicknessMM)
 	if d := j.Cutting.DiameterMM; d > 0 && float64(r.Count)*r.ThicknessMM >= math.Pi*d {
@@ -55,13 +63,13 @@ func (r *Ribs) complete(c *check, j *Job) {
 	}
 	c.optional("ribs.height_mm", r.HeightMM)
 	c.optional("ribs.width_mm", r.WidthMM)
-	stiffnessNM, massKG := 1e7, 0.01
+	stiffnessNM, massKG := defaultRibNM, defaultRibKG
 	switch {
 	case r.HeightMM > 0 && r.WidthMM > 0:
-		// A steel cantilever, of which 0.243 moves with the tip.
-		stoutness := r.ThicknessMM / r.HeightMM
-		stiffnessNM = 210e9 * r.WidthMM / 1e3 * stoutness * stoutness * stoutness / 4
-		massKG = 0.243 * 7850e-9 * r.ThicknessMM * r.HeightMM * r.WidthMM
+		// The rib is a steel cantilever, whose stiffness is E·w·(t/h)³/4.
+		thicknessRatio := r.ThicknessMM / r.HeightMM
+		stiffnessNM = steelModulusGPa * 1e9 * r.WidthMM / 1e3 * thicknessRatio * thicknessRatio * thicknessRatio / 4
+		massKG = cantileverModalMass * (steelDensityKGM3 * 1e-9) * r.ThicknessMM * r.HeightMM * r.WidthMM
 	case r.HeightMM > 0:
 		c.fail("ribs.width_mm", "is missing: the rib's stiffness needs its width as well as its height")
 	case r.WidthMM > 0:
@@ -69,14 +77,14 @@ func (r *Ribs) complete(c *check, j *Job) {
 	}
 	c.orDefault("ribs.stiffness_n_m", &r.StiffnessNM, stiffnessNM)
 	c.orDefault("ribs.mass_kg", &r.MassKG, massKG)
-	// The default rib has 30 kg/s. Another gets the same damping ratio.
-	c.orDefault("ribs.damping_kg_s", &r.DampingKGS, 30*math.Sqrt(r.StiffnessNM*r.MassKG/1e5))
+	// Any other rib gets the same damping ratio as the default one.
+	c.orDefault("ribs.damping_kg_s", &r.DampingKGS, defaultRibDampingKGS*math.Sqrt(r.StiffnessNM*r.MassKG/(defaultRibNM*defaultRibKG)))
 
 	t := &r.Tool
 	c.orDefault("ribs.tool.cutter_mass_kg", &t.CutterMassKG, 0.5)
 	c.orDefault("ribs.tool.holder_mass_kg", &t.HolderMassKG, 8)
-	t.Radial.complete(c, "ribs.tool.radial", Springs{1.2e8, 700, 4e8, 5500})
-	t.Tangential.complete(c, "ribs.tool.tangential", Springs{8e7, 600, 3e8, 5000})
+	t.Radial.complete(c, "ribs.tool.radial", Springs{CutterNM: 1.2e8, CutterDampingKGS: 700, HolderNM: 4e8, HolderDampingKGS: 5500})
+	t.Tangential.complete(c, "ribs.tool.tangential", Springs{CutterNM: 8e7, CutterDampingKGS: 600, HolderNM: 3e8, HolderDampingKGS: 5000})
 
 	d := &r.Drive
 	c.orDefault("ribs.drive.workpiece_kg_m2", &d.WorkpieceKGM2, 0.004)
@@ -88,10 +96,10 @@ func (r *Ribs) complete(c *check, j *Job) {
 	c.orDefault("ribs.drive.nose_damping_n_m_s", &d.NoseDampingNMS, 25)
 }
 
-func (s *Springs) complete(c *check, key string, usual Springs) {
-	c.orDefault(key+".cutter_n_m", &s.CutterNM, usual.CutterNM)
-	c.orDefault(key+".holder_n_m", &s.HolderNM, usual.HolderNM)
-	// A softer spring keeps the usual damping ratio.
-	c.orDefault(key+".cutter_damping_kg_s", &s.CutterDampingKGS, usual.CutterDampingKGS*math.Sqrt(s.CutterNM/usual.CutterNM))
-	c.orDefault(key+".holder_damping_kg_s", &s.HolderDampingKGS, usual.HolderDampingKGS*math.Sqrt(s.HolderNM/usual.HolderNM))
+func (s *Springs) complete(c *checker, key string, defaults Springs) {
+	c.orDefault(key+".cutter_n_m", &s.CutterNM, defaults.CutterNM)
+	c.orDefault(key+".holder_n_m", &s.HolderNM, defaults.HolderNM)
+	// A spring of another stiffness keeps the default damping ratio.
+	c.orDefault(key+".cutter_damping_kg_s", &s.CutterDampingKGS, defaults.CutterDampingKGS*math.Sqrt(s.CutterNM/defaults.CutterNM))
+	c.orDefault(key+".holder_damping_kg_s", &s.HolderDampingKGS, defaults.HolderDampingKGS*math.Sqrt(s.HolderNM/defaults.HolderNM))
 }

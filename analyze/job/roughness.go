@@ -12,9 +12,9 @@ import (
 	"cutwatch/sample"
 )
 
-// Roughness can replace the nose's track with a response surface as the source
-// of Ra. Each factor of the surface gets its value from one of the three maps,
-// unless its own name is that of a source.
+// Roughness names a response surface that predicts Ra in place of the geometry of the feed
+// marks. Each factor of the surface gets its value from one of the three maps. A factor that
+// is itself named like a source, such as "feed_mm_rev", needs no entry.
 type Roughness struct {
 	// ModelFile was written by `cutwatch trials fit`. A relative path starts at the job file.
 	ModelFile string `toml:"model_file"`
@@ -25,12 +25,12 @@ type Roughness struct {
 	Values     map[string]float64 `toml:"values"`
 	Categories map[string]string  `toml:"categories"`
 
-	model  *trials.Model
-	inputs []input
+	model   *trials.Model
+	sources []factorSource
 }
 
-// input gives one factor's value for a cut, or says why it cannot.
-type input func(*Job, SurfaceInput) (float64, error)
+// factorSource returns one factor's value for a cut, or says why it cannot.
+type factorSource func(*Job, SurfaceInput) (float64, error)
 
 // SurfaceInput is what a response surface may use of one cut.
 type SurfaceInput struct {
@@ -41,17 +41,17 @@ type SurfaceInput struct {
 	Signals map[string]float64
 }
 
-// SurfaceEstimate is Ra by the job's response surface.
+// SurfaceEstimate is the Ra that the job's response surface predicts.
 type SurfaceEstimate struct {
 	RaUM float64
-	// ScatterSD is by how much repeats of a cut differ, and BiasSD by how much
-	// the surface may be wrong for all of them. Both are on a log scale.
+	// ScatterSD is the standard deviation between repeats of a cut, and BiasSD that of the
+	// surface's own error, which is common to all of them. Both are on a log scale.
 	ScatterSD, BiasSD float64
 	// Problem, if set, says why there is no value.
 	Problem string
 }
 
-func (r *Roughness) complete(c *check) {
+func (r *Roughness) complete(c *checker) {
 	if r.ModelFile == "" && len(r.Factors)+len(r.Values)+len(r.Categories) > 0 {
 		c.fail("roughness.model_file", "is missing: name the file that `cutwatch trials fit` wrote")
 	}
@@ -60,7 +60,7 @@ func (r *Roughness) complete(c *check) {
 // LoadRoughnessModel gives a completed job the text of its model file, and
 // returns a [*KeyError] unless every factor of the model has a value.
 func (j *Job) LoadRoughnessModel(text []byte) error {
-	var c check
+	var c checker
 	r := &j.Roughness
 	model, err := trials.Decode(text)
 	if err != nil {
@@ -68,7 +68,7 @@ func (j *Job) LoadRoughnessModel(text []byte) error {
 		return c.err
 	}
 	var names []string
-	var inputs []input
+	var sources []factorSource
 	for _, factor := range model.Factors {
 		names = append(names, factor.Name)
 	}
@@ -76,15 +76,15 @@ func (j *Job) LoadRoughnessModel(text []byte) error {
 	checkFactorNames(&c, "values", r.Values, names)
 	checkFactorNames(&c, "categories", r.Categories, names)
 	for _, factor := range model.Factors {
-		inputs = append(inputs, r.bind(&c, factor))
+		sources = append(sources, r.sourceFor(&c, factor))
 	}
 	if c.err == nil {
-		r.model, r.inputs = model, inputs
+		r.model, r.sources = model, sources
 	}
 	return c.err
 }
 
-func checkFactorNames[V any](c *check, table string, given map[string]V, known []string) {
+func checkFactorNames[V any](c *checker, table string, given map[string]V, known []string) {
 	for _, name := range slices.Sorted(maps.Keys(given)) {
 		if !slices.Contains(known, name) {
 			c.fail("roughness."+table+"."+name, "is no factor of the model: use one of %q", known)
@@ -92,19 +92,20 @@ func checkFactorNames[V any](c *check, table string, given map[string]V, known [
 	}
 }
 
-func (r *Roughness) bind(c *check, f trials.Factor) input {
+// sourceFor returns the source of a factor's value, as the three maps define it.
+func (r *Roughness) sourceFor(c *checker, f trials.Factor) factorSource {
 	source, hasSource := r.Factors[f.Name]
 	value, hasValue := r.Values[f.Name]
-	word, hasWord := r.Categories[f.Name]
+	category, hasCategory := r.Categories[f.Name]
 	switch {
-	case f.IsCategory() && (!hasWord || hasSource || hasValue):
+	case f.IsCategory() && (!hasCategory || hasSource || hasValue):
 		c.fail("roughness.model_file", "has the category %q: set it to one of %q, under [roughness.categories] alone", f.Name, f.Levels)
 	case f.IsCategory():
 		var err error
-		if value, err = f.Level(word); err != nil {
+		if value, err = f.Level(category); err != nil {
 			c.fail("roughness.categories."+f.Name, "is unknown: %v", err)
 		}
-	case hasWord || hasSource && hasValue:
+	case hasCategory || hasSource && hasValue:
 		c.fail("roughness.model_file", "has the number %q: give it once, under [roughness.factors] or [roughness.values]", f.Name)
 	case hasValue:
 		c.within("roughness.values."+f.Name, value, f.Min, f.Max)
@@ -139,7 +140,7 @@ func sourceNames() string {
 }
 
 // sourceNamed returns nil for an unknown name.
-func sourceNamed(name string) input {
+func sourceNamed(name string) factorSource {
 	if setting, ok := settingSources[name]; ok {
 		return func(j *Job, m SurfaceInput) (float64, error) {
 			s := j.Cutting
@@ -171,30 +172,32 @@ func (j *Job) SurfaceRa(m SurfaceInput) (SurfaceEstimate, bool) {
 	if model == nil {
 		return SurfaceEstimate{}, false
 	}
-	refuse := func(why string) (SurfaceEstimate, bool) {
+	notApplicable := func(why string) (SurfaceEstimate, bool) {
 		return SurfaceEstimate{Problem: "the response surface does not apply: " + why}, true
 	}
-	point := make([]float64, len(j.Roughness.inputs))
-	for i, input := range j.Roughness.inputs {
+	point := make([]float64, len(j.Roughness.sources))
+	for i, source := range j.Roughness.sources {
 		var err error
-		if point[i], err = input(j, m); err != nil {
-			return refuse(err.Error())
+		if point[i], err = source(j, m); err != nil {
+			return notApplicable(err.Error())
 		}
 	}
 	p, err := model.Predict(point)
 	switch {
 	case err != nil:
-		return refuse(err.Error())
+		return notApplicable(err.Error())
 	case p.Warning != "":
-		return refuse(p.Warning)
+		return notApplicable(p.Warning)
 	case !(p.Value > 0):
-		return refuse("it gives an Ra that is not above zero")
+		return notApplicable("it gives an Ra that is not above zero")
 	}
-	// The normal deviation that gives the surface's own 90% interval.
-	const normal90 = 1.645
-	total, scatter := p.SD*model.Coverage/normal90, model.RepeatSD
+	// The total SD is that of the normal distribution which has the surface's own 90%
+	// interval.
+	const z90 = 1.645
+	total, scatter := p.SD*model.Coverage/z90, model.RepeatSD
 	if scatter == 0 {
-		// Trials without repeats cannot part the two.
+		// Without repeated trials, scatter and bias cannot be separated, so each gets half the
+		// variance.
 		scatter = total / math.Sqrt2
 	}
 	bias := math.Sqrt(max(0, total*total-scatter*scatter))

@@ -9,7 +9,8 @@ import (
 	"cutwatch/analyze/job"
 )
 
-// surfaceJob runs at 200 m/min and binds the golden model's factors, then makes a change.
+// surfaceJob returns a job at 200 m/min that gives a value to each factor of the golden model.
+// It applies change before it loads the model.
 func surfaceJob(t *testing.T, change func(*job.Roughness)) (*job.Job, error) {
 	t.Helper()
 	text, err := os.ReadFile("../trials/testdata/v1.json")

@@ -16,7 +16,7 @@ type Cutting struct {
 	EnteringAngleDeg float64 `toml:"entering_angle_deg"`
 }
 
-func (s *Cutting) complete(c *check) {
+func (s *Cutting) complete(c *checker) {
 	c.positive("cutting.speed_rpm", s.SpeedRPM)
 	c.positive("cutting.feed_mm_rev", s.FeedMMRev)
 	c.positive("cutting.depth_mm", s.DepthMM)
@@ -28,8 +28,8 @@ func (s *Cutting) complete(c *check) {
 	c.within("cutting.entering_angle_deg", s.EnteringAngleDeg, 5, 135)
 }
 
-// Material names the workpiece's material. A law given here replaces that of
-// the named material; one that gives only C keeps the material's exponents.
+// Material names the workpiece's material. A force law given here replaces that of the named
+// material. A law that gives only C keeps the material's exponents.
 type Material struct {
 	Name       string      `toml:"name"`
 	Tangential cutting.Law `toml:"tangential"`
@@ -37,26 +37,26 @@ type Material struct {
 	Axial      cutting.Law `toml:"axial"`
 }
 
-func (m *Material) complete(c *check) {
-	var book cutting.Material
+func (m *Material) complete(c *checker) {
+	var handbook cutting.Material
 	switch m.Name {
 	case "", "carbon-steel":
-		m.Name, book = "carbon-steel", cutting.CarbonSteel()
+		m.Name, handbook = "carbon-steel", cutting.CarbonSteel()
 	case "stainless-steel":
-		book = cutting.StainlessSteel()
+		handbook = cutting.StainlessSteel()
 	default:
 		c.fail("material.name", "is %q: use carbon-steel or stainless-steel, or leave it out and give the force constants", m.Name)
 	}
-	completeLaw(c, "material.tangential", &m.Tangential, book.Tangential)
-	completeLaw(c, "material.radial", &m.Radial, book.Radial)
-	completeLaw(c, "material.axial", &m.Axial, book.Axial)
+	completeLaw(c, "material.tangential", &m.Tangential, handbook.Tangential)
+	completeLaw(c, "material.radial", &m.Radial, handbook.Radial)
+	completeLaw(c, "material.axial", &m.Axial, handbook.Axial)
 }
 
-func completeLaw(c *check, key string, law *cutting.Law, book cutting.Law) {
+func completeLaw(c *checker, key string, law *cutting.Law, handbook cutting.Law) {
 	if constant := law.C; *law == (cutting.Law{C: constant}) {
-		*law = book
+		*law = handbook
 		law.C = constant
-		c.orDefault(key+".c", &law.C, book.C)
+		c.orDefault(key+".c", &law.C, handbook.C)
 		return
 	}
 	c.positive(key+".c", law.C)
@@ -65,7 +65,7 @@ func completeLaw(c *check, key string, law *cutting.Law, book cutting.Law) {
 	c.within(key+".speed_exponent", law.SpeedExponent, -2, 2)
 	c.within(key+".rake_exponent", law.RakeExponent, -10, 10)
 	c.within(key+".nose_exponent", law.NoseExponent, -10, 10)
-	c.orDefault(key+".wear_exponent", &law.WearExponent, book.WearExponent)
+	c.orDefault(key+".wear_exponent", &law.WearExponent, handbook.WearExponent)
 }
 
 // Tolerance holds the limits of the finished surface. A limit that is left out
@@ -77,21 +77,21 @@ type Tolerance struct {
 	// The diameter may differ from the nominal one by SizeLowUM to SizeHighUM.
 	SizeLowUM  *float64 `toml:"size_low_um"`
 	SizeHighUM *float64 `toml:"size_high_um"`
-	// AlertProbability is the chance of a violation from which an alert fires.
+	// AlertProbability is the probability of a violation at which an alert is raised.
 	AlertProbability float64 `toml:"alert_probability"`
 }
 
-func (t *Tolerance) complete(c *check) {
+func (t *Tolerance) complete(c *checker) {
 	c.optional("tolerance.roundness_um", t.RoundnessUM)
 	c.orDefault("tolerance.roundness_filter_upr", &t.RoundnessFilterUPR, 50)
 	c.within("tolerance.roundness_filter_upr", t.RoundnessFilterUPR, 5, 1500)
 	c.optional("tolerance.ra_um", t.RaUM)
-	const widestUM = 1e4
+	const maxDeviationUM = 1e4
 	if t.SizeLowUM != nil {
-		c.within("tolerance.size_low_um", *t.SizeLowUM, -widestUM, widestUM)
+		c.within("tolerance.size_low_um", *t.SizeLowUM, -maxDeviationUM, maxDeviationUM)
 	}
 	if t.SizeHighUM != nil {
-		c.within("tolerance.size_high_um", *t.SizeHighUM, -widestUM, widestUM)
+		c.within("tolerance.size_high_um", *t.SizeHighUM, -maxDeviationUM, maxDeviationUM)
 	}
 	if t.SizeLowUM != nil && t.SizeHighUM != nil && *t.SizeLowUM >= *t.SizeHighUM {
 		c.fail("tolerance.size_low_um", "is not below size_high_um: give the lower and the upper deviation of the diameter")
@@ -100,14 +100,14 @@ func (t *Tolerance) complete(c *check) {
 	c.within("tolerance.alert_probability", t.AlertProbability, 0.05, 0.99)
 }
 
-// Machine holds what the machine itself adds or allows.
+// Machine holds the machine's own error and its power limit.
 type Machine struct {
 	// RoundnessUM is the spindle's own error, which no sensor on the tool sees.
 	RoundnessUM float64 `toml:"roundness_um"`
 	PowerKW     float64 `toml:"power_kw"`
 }
 
-func (m *Machine) complete(c *check) {
+func (m *Machine) complete(c *checker) {
 	c.optional("machine.roundness_um", m.RoundnessUM)
 	c.optional("machine.power_kw", m.PowerKW)
 }
@@ -116,16 +116,16 @@ func (m *Machine) complete(c *check) {
 // a cut must meet every condition that is given.
 type Finish struct {
 	Tools []string `toml:"tools"`
-	// Passes counts a part's cuts from 1.
+	// Passes lists the finishing cuts by their order within a part, counted from 1.
 	Passes []int `toml:"passes"`
 	// The range applies to the resultant of the measured mean forces.
 	MinForceN float64 `toml:"min_force_n"`
 	MaxForceN float64 `toml:"max_force_n"`
-	// CutsPerPart numbers the passes where no controller counts the parts.
+	// CutsPerPart is needed to number the passes if no controller reports the count of parts.
 	CutsPerPart int `toml:"cuts_per_part"`
 }
 
-func (f *Finish) complete(c *check) {
+func (f *Finish) complete(c *checker) {
 	c.optional("finish.min_force_n", f.MinForceN)
 	c.optional("finish.max_force_n", f.MaxForceN)
 	c.optional("finish.cuts_per_part", float64(f.CutsPerPart))
@@ -140,8 +140,8 @@ func (f *Finish) complete(c *check) {
 	}
 }
 
-// Select lets a machine's controller choose the job. An empty list matches
-// anything, and a job with neither is only chosen by hand.
+// Select lets a machine's controller choose the job by its program and tool. An empty list
+// matches anything, but a job with both lists empty can only be chosen by hand.
 type Select struct {
 	Programs []string `toml:"programs"`
 	Tools    []string `toml:"tools"`

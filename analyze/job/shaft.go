@@ -18,17 +18,18 @@ type Shaft struct {
 	LengthMM   float64 `toml:"length_mm"`
 	// Steps run from the headstock.
 	Steps []Step `toml:"steps"`
-	// ToolPositionMM is measured from the headstock. Left out, the shaft is
-	// judged where it is softest.
+	// ToolPositionMM is measured from the headstock. If it is left out, the shaft is judged
+	// where it is most compliant.
 	ToolPositionMM float64 `toml:"tool_position_mm"`
 	ModulusGPa     float64 `toml:"modulus_gpa"`
 	DensityKGM3    float64 `toml:"density_kg_m3"`
-	// MassKG is the mass that moves with the deflection, if not the shaft's own share.
+	// MassKG is the modal mass of the first mode. If left out, it follows from the shaft's own
+	// mass.
 	MassKG       float64 `toml:"mass_kg"`
 	DampingRatio float64 `toml:"damping_ratio"`
 }
 
-func (s *Shaft) complete(c *check, j *Job) {
+func (s *Shaft) complete(c *checker, j *Job) {
 	switch s.Support {
 	case SupportChuck, SupportCentres, SupportChuckAndCentre, SupportSteadyRest:
 	default:
@@ -39,10 +40,10 @@ func (s *Shaft) complete(c *check, j *Job) {
 		c.positive("shaft.length_mm", s.LengthMM)
 		s.Steps = []Step{{DiameterMM: s.DiameterMM, LengthMM: s.LengthMM}}
 	}
-	s.LengthMM = completeSteps(c, "shaft.steps", s.Steps)
+	s.LengthMM = checkSteps(c, "shaft.steps", s.Steps)
 	c.within("shaft.tool_position_mm", s.ToolPositionMM, 0, s.LengthMM)
-	c.orDefault("shaft.modulus_gpa", &s.ModulusGPa, 210)
-	c.orDefault("shaft.density_kg_m3", &s.DensityKGM3, 7850)
+	c.orDefault("shaft.modulus_gpa", &s.ModulusGPa, steelModulusGPa)
+	c.orDefault("shaft.density_kg_m3", &s.DensityKGM3, steelDensityKGM3)
 	c.optional("shaft.mass_kg", s.MassKG)
 	c.orDefault("shaft.damping_ratio", &s.DampingRatio, 0.03)
 	if j.Cutting.DiameterMM == 0 {

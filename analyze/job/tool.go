@@ -1,6 +1,7 @@
 package job
 
-// Tool holds when the tool counts as worn, and its life T in minutes, from
+// Tool holds the flank wear at which the tool counts as worn, and the constants
+// of Taylor's law for its life T in minutes,
 // v = LifeConstant / (T^LifeExponent · t^DepthExponent · s^FeedExponent),
 // as in [cutting.Life].
 type Tool struct {
@@ -11,7 +12,7 @@ type Tool struct {
 	FeedExponent  float64 `toml:"feed_exponent"`
 }
 
-func (t *Tool) complete(c *check) {
+func (t *Tool) complete(c *checker) {
 	c.orDefault("tool.wear_limit_mm", &t.WearLimitMM, 0.3)
 	c.orDefault("tool.life_constant", &t.LifeConstant, 340)
 	c.orDefault("tool.life_exponent", &t.LifeExponent, 0.2)
@@ -26,7 +27,7 @@ type Gauge struct {
 	SizeErrorUM      float64 `toml:"size_error_um"`
 }
 
-func (g *Gauge) complete(c *check) {
+func (g *Gauge) complete(c *checker) {
 	c.optional("gauge.roundness_error_um", g.RoundnessErrorUM)
 	c.optional("gauge.ra_error_um", g.RaErrorUM)
 	c.optional("gauge.size_error_um", g.SizeErrorUM)

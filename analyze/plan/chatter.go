@@ -9,34 +9,36 @@ import (
 	"cutwatch/result"
 )
 
+// chatterCut describes one cutter's cut to the stability analysis.
 func (p *Planner) chatterCut(s Setting, cutter int) modal.Cut {
 	return modal.Cut{Radial: p.laws.Radial, Conditions: p.conditions(s, cutter), EnteringAngleDeg: p.job.Cutting.EnteringAngleDeg}
 }
 
-// stableDepthMM returns the depth that is stable at every speed, so many
-// deviations above its estimate. It is +Inf where no depth chatters.
-func (p *Planner) stableDepthMM(s Setting, deviations float64) float64 {
-	last := p.structure.last
-	share := limitShare(deviations, math.Hypot(p.deflectionSD(s), p.structure.dampingSD), p.provenShare)
-	depthMM := p.chatterCut(s, last).StableDepthMM(share*p.chatterLimitNUM(s)) / p.structure.depthShares[last]
+// stableDepthMM returns the greatest depth that is stable at every speed. That depth is
+// uncertain, and zScore chooses its quantile: 0 gives the median. It is +Inf if no depth
+// chatters.
+func (p *Planner) stableDepthMM(s Setting, zScore float64) float64 {
+	softest := p.structure.softest
+	share := limitShare(zScore, math.Hypot(p.deflectionSD(s), p.structure.dampingSD), p.stableShare)
+	depthMM := p.chatterCut(s, softest).StableDepthMM(share*p.chatterLimitNUM(s)) / p.structure.depthShares[softest]
 	if p.mechanics.Guides != nil {
-		share = limitShare(deviations, math.Hypot(p.forceSD, p.structure.dampingSD), p.provenGuideShare)
+		share = limitShare(zScore, math.Hypot(p.forceSD, p.structure.dampingSD), p.stableGuideShare)
 		depthMM = min(depthMM, s.DepthMM*math.Pow(share/p.guideUsage(s), 1/p.laws.Axial.DepthExponent))
 	}
 	return depthMM
 }
 
-// limitShare returns a quantile of the true limit over the predicted one. That
-// is log-normal, less what lies below the share that cuts have borne. Cuts that
-// bore more than the prediction take its place.
-func limitShare(deviations, sd, proven float64) float64 {
-	normal, centre := distuv.UnitNormal, max(1, proven)
-	ruledOut := normal.CDF(math.Log(proven/centre) / sd)
-	return centre * math.Exp(sd*normal.Quantile(ruledOut+(1-ruledOut)*normal.CDF(deviations)))
+// limitShare returns a quantile of the ratio of the true stability limit to the predicted one.
+// The ratio is log-normal, truncated below the share at which cuts have proved stable. If that
+// share exceeds 1, it also becomes the centre of the distribution.
+func limitShare(zScore, sd, stableShare float64) float64 {
+	normal, centre := distuv.UnitNormal, max(1, stableShare)
+	ruledOut := normal.CDF(math.Log(stableShare/centre) / sd)
+	return centre * math.Exp(sd*normal.Quantile(ruledOut+(1-ruledOut)*normal.CDF(zScore)))
 }
 
-// guideUsage is the share of their own limit of chatter that the edges' guides
-// bear, and 0 without guides.
+// guideUsage returns the load on the guides of a head's edges as a share of their own
+// stability limit, or 0 if there are no guides.
 func (p *Planner) guideUsage(s Setting) float64 {
 	if p.mechanics.Guides == nil {
 		return 0
@@ -44,28 +46,30 @@ func (p *Planner) guideUsage(s Setting) float64 {
 	return p.mechanics.Guides.ChatterUsage(p.laws.Axial, p.conditions(s, 0))
 }
 
-// chatterLimitNUM returns the cutting stiffness of one edge of the last cutter
-// up to which the cut is stable at every speed.
+// chatterLimitNUM returns the cutting stiffness, of one edge of the most compliant cutter, up
+// to which the cut is stable at every speed.
 func (p *Planner) chatterLimitNUM(s Setting) float64 {
-	last, mode := p.structure.last, p.structure.mode
-	// The mode feels each cutter by the square of its share of the motion.
-	feltNUM := 0.0
-	for i, complianceUMN := range p.structure.complianceUMN[last] {
+	softest, mode := p.structure.softest, p.structure.mode
+	// Each cutter's cutting stiffness acts on the mode in proportion to the square of the mode
+	// shape at that cutter.
+	modalNUM := 0.0
+	for i, complianceUMN := range p.structure.complianceUMN[softest] {
 		share := complianceUMN * mode.StiffnessNUM
-		feltNUM += p.sideShare() * share * share * p.chatterCut(s, i).StiffnessNUM()
+		modalNUM += p.effectiveEdges() * share * share * p.chatterCut(s, i).StiffnessNUM()
 	}
-	return mode.LimitNUM() * p.chatterCut(s, last).StiffnessNUM() / feltNUM
+	return mode.LimitNUM() * p.chatterCut(s, softest).StiffnessNUM() / modalNUM
 }
 
-// learnChatter keeps the limit from falling below what was cut without chatter.
+// learnChatter records how heavy a cut has run without chatter, so that the predicted limit
+// never falls below it.
 func (p *Planner) learnChatter(cuts []result.Cut) {
 	for i, cut := range cuts {
 		if s := p.monitored[i]; cut.Chatter != nil {
-			p.provenShare = max(p.provenShare, p.chatterCut(s, p.structure.last).StiffnessNUM()/p.chatterLimitNUM(s))
-			p.provenGuideShare = max(p.provenGuideShare, p.guideUsage(s))
+			p.stableShare = max(p.stableShare, p.chatterCut(s, p.structure.softest).StiffnessNUM()/p.chatterLimitNUM(s))
+			p.stableGuideShare = max(p.stableGuideShare, p.guideUsage(s))
 		}
 	}
-	if share := max(p.provenShare, p.provenGuideShare); share > 1 {
-		p.note("chatter_limit_factor", share, "the cuts did not chatter")
+	if share := max(p.stableShare, p.stableGuideShare); share > 1 {
+		p.addConstant("chatter_limit_factor", share, "the cuts did not chatter")
 	}
 }

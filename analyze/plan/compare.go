@@ -1,33 +1,34 @@
 package plan
 
-// Comparison sets a single tool, at the whole feed, against a head. Each gain
-// is the single tool's motion on an offset blank over the head's.
-type Comparison struct {
+// HeadComparison compares an adaptive head with a single tool that takes the whole feed. Each
+// gain is the ratio of the single tool's deflection on an eccentric blank to the head's.
+type HeadComparison struct {
 	OneTool *Prediction `json:"one_tool"`
-	// TrueFeedGain follows from the feed that each edge really takes, and is
-	// what the head's prediction rests on.
+	// TrueFeedGain follows from the feed that each edge really takes. The head's prediction
+	// uses this model.
 	TrueFeedGain float64 `json:"true_feed_gain"`
-	// The published model lets the feed follow an edge's axial speed, which
-	// overstates the gain. Its experiment takes the largest deflections in the
-	// first second of a cut.
+	// The published model makes the feed depend on an edge's axial speed, which overstates the
+	// gain. As in the published experiment, the two deflections are the largest in the first
+	// second of a cut.
 	PublishedModelGain float64 `json:"published_model_gain"`
 	PublishedOneToolUM float64 `json:"published_model_one_tool_um"`
 	PublishedHeadUM    float64 `json:"published_model_head_um"`
 }
 
-// Compare returns nil unless the job's edges move on guides, as a head's do.
-func (p *Planner) Compare(s Setting) *Comparison {
+// CompareWithOneTool compares the job's head with a single tool at one setting. It returns nil
+// unless the job's edges move on guides, as a head's do.
+func (p *Planner) CompareWithOneTool(s Setting) *HeadComparison {
 	guides := p.mechanics.Guides
 	if guides == nil {
 		return nil
 	}
-	one := *p
-	one.setJob(guides.OneToolJob())
-	// What the gauge said of the head's parts says nothing of another tool's.
-	one.corrections = nil
+	oneTool := *p
+	oneTool.setJob(guides.OneToolJob())
+	// Gauge readings of the head's parts do not apply to another tool.
+	oneTool.corrections = nil
 
 	settings := p.job.Cutting
-	settings.DepthMM, settings.FeedMMRev, settings.SpeedRPM = s.DepthMM, s.FeedMMRev, p.SpeedRPM(s.SpeedMMin)
+	settings.DepthMM, settings.FeedMMRev, settings.SpeedRPM = s.DepthMM, s.FeedMMRev, p.speedRPM(s.SpeedMMin)
 	gain := guides.Gain(settings, p.laws, p.structure.mode, p.stock.offsetMM/s.DepthMM)
-	return &Comparison{one.Predict(s), gain.TrueFeed, gain.Published, gain.PublishedOneToolUM, gain.PublishedGuidedUM}
+	return &HeadComparison{oneTool.Predict(s), gain.TrueFeed, gain.Published, gain.PublishedOneToolUM, gain.PublishedGuidedUM}
 }

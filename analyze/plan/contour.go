@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"slices"
 
 	"cutwatch/analyze/cutting"
 	"cutwatch/analyze/internal/model"
@@ -11,27 +12,27 @@ import (
 	"cutwatch/analyze/shaft"
 )
 
-// This file follows one tool along a profiled part, pass by pass: depth,
-// force, deflection, time and the wear of a changing load.
-
-// contourSetup is the job that cuts, whose depth is the most that a pass may take.
+// contourSetup is the job and the machine that cut a contour. The job's depth is the most that
+// one pass may take.
 type contourSetup struct {
 	job        *job.Job
 	laws       cutting.Material
 	contouring *model.Contouring
-	// Where only the tool gives, it gives by toolComplianceUMN everywhere. A part
-	// gives by partScale times what its geometry says, as the passes have left it.
+	// If only the tool deflects, its compliance is toolComplianceUMN everywhere. If the part
+	// deflects, its compliance is partScale times that of its geometry, as the passes so far
+	// have left it.
 	toolComplianceUMN, partScale float64
 }
 
-// Contour is a whole part, cut with a tool that starts fresh.
+// Contour is the prediction for a whole profiled part, cut with a tool that starts fresh.
 type Contour struct {
 	TimeMin float64 `json:"time_min"`
 	// LifeUsed is the share of the tool's life that one part takes, and
 	// ToolLifeMin how long the tool lasts at this work.
 	LifeUsed    float64 `json:"life_used"`
 	ToolLifeMin float64 `json:"tool_life_min"`
-	// WearMM is by the wear law, or else the life used times the job's wear limit.
+	// WearMM is the flank wear that one part causes. Without a [WearLaw] it is the life used
+	// times the job's wear limit.
 	WearMM float64 `json:"wear_mm"`
 	// The error of the finished diameter runs from SizeLowUM to SizeHighUM along
 	// the part, and FormErrorUM is the difference.
@@ -40,7 +41,7 @@ type Contour struct {
 	SizeHighUM  float64       `json:"size_high_um"`
 	Passes      []ContourPass `json:"passes"`
 	Warnings    []string      `json:"warnings,omitempty"`
-	// Constants are those of the plan on which the contour rests.
+	// Constants are the values that this prediction depends on.
 	Constants []Constant `json:"constants"`
 }
 
@@ -74,15 +75,39 @@ type ContourSection struct {
 	WearMM   float64 `json:"wear_mm"`
 }
 
-// follower is the state between passes.
-type follower struct {
+// Contour follows the job's tool along a profiled part, pass by pass, and predicts depth,
+// force, deflection, time and wear.
+func (p *Planner) Contour(task ContourTask) (*Contour, error) {
+	if p.mechanics.Contouring == nil {
+		return nil, fmt.Errorf("job %q cannot follow a contour: that takes a shaft job, or a boring-bar job with one cutter", p.job.Name)
+	}
+	r, err := followContour(task, contourSetup{
+		job: p.job, laws: p.laws, contouring: p.mechanics.Contouring,
+		toolComplianceUMN: p.structure.complianceUMN[0][0], partScale: p.structure.scale,
+	})
+	if err != nil {
+		return nil, err
+	}
+	r.Warnings = slices.Concat(p.warnings, r.Warnings, p.contourSettingWarnings(r))
+	// The compliance is a constant only if it does not change along the part and from pass to pass.
+	if p.mechanics.Contouring.ComplianceAlong == nil {
+		at := slices.IndexFunc(p.constants, func(c Constant) bool { return c.Name == model.ComplianceKey })
+		r.Constants = append(r.Constants, p.constants[at])
+	}
+	r.Constants = append(r.Constants, p.ForceConstants()...)
+	return r, nil
+}
+
+// contourRun holds the state of the part between passes.
+type contourRun struct {
 	ContourTask
 	contourSetup
 	spans []span
 	// outward is +1 where stock lies outside the part, and −1 in a bore.
-	outward          float64
-	passes, roughing int
-	// leftUM is what deflection left at each point for the next pass to take.
+	outward                float64
+	passes, roughingPasses int
+	// leftUM is the stock that deflection has left at the three points of each span, which the
+	// next pass must remove as well.
 	leftUM [][3]float64
 }
 
@@ -92,7 +117,7 @@ func followContour(task ContourTask, setup contourSetup) (*Contour, error) {
 	if err := task.check(setup.contouring); err != nil {
 		return nil, err
 	}
-	f := follower{ContourTask: task, contourSetup: setup, outward: model.TraitsOf(setup.job).Outward()}
+	f := contourRun{ContourTask: task, contourSetup: setup, outward: model.TraitsOf(setup.job).Outward()}
 	var err error
 	if f.spans, err = task.spans(f.outward < 0); err != nil {
 		return nil, err
@@ -103,7 +128,7 @@ func followContour(task ContourTask, setup contourSetup) (*Contour, error) {
 	f.leftUM = make([][3]float64, len(f.spans))
 	r := &Contour{SizeLowUM: math.Inf(1), SizeHighUM: math.Inf(-1)}
 	for number := range f.passes {
-		pass := f.cut(number + 1)
+		pass := f.cutPass(number + 1)
 		r.Passes = append(r.Passes, pass)
 		r.TimeMin, r.LifeUsed, r.WearMM = r.TimeMin+pass.TimeMin, r.LifeUsed+pass.LifeUsed, r.WearMM+pass.WearMM
 	}
@@ -117,41 +142,45 @@ func followContour(task ContourTask, setup contourSetup) (*Contour, error) {
 	return r, nil
 }
 
-func (f *follower) sizeUM(leftUM float64) float64 { return 2*f.outward*leftUM + 0 } // never −0
+// sizeUM returns the error of the diameter. Adding 0 turns −0 into 0.
+func (f *contourRun) sizeUM(leftUM float64) float64 { return 2*f.outward*leftUM + 0 }
 
-func (f *follower) countPasses() error {
-	mostMM := 0.0
+func (f *contourRun) countPasses() error {
+	// An allowance under minAllowanceMM, or a share of a pass under passTolerance, is a
+	// rounding error.
+	const minAllowanceMM, passTolerance = 1e-6, 1e-6
+	maxAllowanceMM := 0.0
 	for _, s := range f.spans {
-		mostMM = max(mostMM, s.allowanceMM(0), s.allowanceMM(1), s.allowanceMM(2))
+		maxAllowanceMM = max(maxAllowanceMM, s.allowanceMM(0), s.allowanceMM(1), s.allowanceMM(2))
 	}
-	if mostMM < 1e-6 {
+	if maxAllowanceMM < minAllowanceMM {
 		return errors.New("the blank and the part are the same: there is nothing to cut")
 	}
-	// A millionth over a whole number of depths is rounding, and no reason for another pass.
-	roughing := math.Ceil(max(0, mostMM-f.FinishDepthMM)/f.job.Cutting.DepthMM - 1e-6)
-	if roughing > mostPasses {
+	roughing := math.Ceil(max(0, maxAllowanceMM-f.FinishDepthMM)/f.job.Cutting.DepthMM - passTolerance)
+	if roughing > maxPasses {
 		return fmt.Errorf("an allowance of %.4g mm takes %.0f passes of %g mm: check that the profiles give radii in mm, or raise cutting.depth_mm",
-			mostMM, roughing, f.job.Cutting.DepthMM)
+			maxAllowanceMM, roughing, f.job.Cutting.DepthMM)
 	}
-	f.roughing, f.passes = int(roughing), int(roughing)
-	if f.FinishDepthMM > 0 || f.roughing == 0 {
+	f.roughingPasses, f.passes = int(roughing), int(roughing)
+	if f.FinishDepthMM > 0 || f.roughingPasses == 0 {
 		f.passes++
 	}
 	return nil
 }
 
-// radiusMM returns what is programmed to be left at a point after so many passes.
-func (f *follower) radiusMM(s span, point, passes int) float64 {
+// radiusMM returns the programmed radius at a point of a span after a number of passes.
+func (f *contourRun) radiusMM(s span, point, passes int) float64 {
 	stockMM := s.allowanceMM(point)
 	if passes == f.passes {
 		stockMM = 0
 	} else if passes > 0 {
-		stockMM -= max(0, stockMM-f.FinishDepthMM) * float64(passes) / float64(f.roughing)
+		stockMM -= max(0, stockMM-f.FinishDepthMM) * float64(passes) / float64(f.roughingPasses)
 	}
 	return s.partMM[point] + f.outward*stockMM
 }
 
-func (f *follower) cut(number int) ContourPass {
+// cutPass cuts the pass of a given number, counted from 1.
+func (f *contourRun) cutPass(number int) ContourPass {
 	pass := ContourPass{MinDepthMM: math.Inf(1)}
 	for i, s := range f.spans {
 		complianceUMN := f.compliance(i, number)
@@ -160,7 +189,7 @@ func (f *follower) cut(number int) ContourPass {
 		for point, weight := range [3]float64{1.0 / 6, 4.0 / 6, 1.0 / 6} { // Simpson's rule
 			at := f.cutAt(i, point, number, complianceUMN(s.positionsMM[point]))
 			timeMin, lifeUsed, wearMM = timeMin+weight*at.TimeMin, lifeUsed+weight*at.LifeUsed, wearMM+weight*at.WearMM
-			pass.include(at)
+			pass.updateExtremes(at)
 			if point == 1 {
 				section = at
 			}
@@ -172,8 +201,9 @@ func (f *follower) cut(number int) ContourPass {
 	return pass
 }
 
-// cutAt returns a section as if all of it were like one of its points.
-func (f *follower) cutAt(section, point, pass int, complianceUMN float64) ContourSection {
+// cutAt evaluates the cut at one of a section's three points, and returns the section as if it
+// were the same throughout.
+func (f *contourRun) cutAt(section, point, pass int, complianceUMN float64) ContourSection {
 	s, c := f.spans[section], f.job.Conditions()
 	at := ContourSection{FromMM: s.fromMM, ToMM: s.toMM, RadiusMM: f.radiusMM(s, point, pass), SpeedMMin: f.SpeedMMin}
 	at.DepthMM = math.Abs(f.radiusMM(s, point, pass-1) - at.RadiusMM)
@@ -186,7 +216,7 @@ func (f *follower) cutAt(section, point, pass int, complianceUMN float64) Contou
 		at.LifeUsed = at.TimeMin / f.job.Tool.Life().Minutes(c)
 		at.WearMM = at.LifeUsed * f.job.Tool.WearLimitMM
 		if w := f.Wear; w != nil {
-			at.WearMM = w.C * math.Pow(c.FeedMMRev, w.Feed) * math.Pow(c.SpeedMMin, w.Speed) * math.Pow(c.DepthMM, w.Depth) * at.TimeMin
+			at.WearMM = w.C * math.Pow(c.FeedMMRev, w.FeedExponent) * math.Pow(c.SpeedMMin, w.SpeedExponent) * math.Pow(c.DepthMM, w.DepthExponent) * at.TimeMin
 		}
 	}
 
@@ -197,11 +227,30 @@ func (f *follower) cutAt(section, point, pass int, complianceUMN float64) Contou
 	return at
 }
 
-func (p *ContourPass) include(at ContourSection) {
+// updateExtremes widens the pass's least and greatest values to cover a point.
+func (p *ContourPass) updateExtremes(at ContourSection) {
 	p.MinDepthMM, p.MaxDepthMM = min(p.MinDepthMM, at.DepthMM), max(p.MaxDepthMM, at.DepthMM)
 	p.MaxForceN.TangentialN = max(p.MaxForceN.TangentialN, at.ForceN.TangentialN)
 	p.MaxForceN.RadialN = max(p.MaxForceN.RadialN, at.ForceN.RadialN)
 	p.MaxForceN.AxialN = max(p.MaxForceN.AxialN, at.ForceN.AxialN)
 	p.MaxPowerKW = max(p.MaxPowerKW, cutting.PowerKW(at.ForceN.TangentialN, at.SpeedMMin))
 	p.MaxDeflectionUM = max(p.MaxDeflectionUM, at.DeflectionUM)
+}
+
+// compliance returns the compliance by position while a pass is in a section.
+func (f *contourRun) compliance(section, pass int) func(positionMM float64) float64 {
+	if f.contouring.ComplianceAlong == nil {
+		return func(float64) float64 { return f.toolComplianceUMN }
+	}
+	stretches := make([]model.Stretch, len(f.spans))
+	for i, s := range f.spans {
+		// This pass has not yet cut the sections between the tool and the headstock.
+		done := pass
+		if i <= section {
+			done--
+		}
+		stretches[i] = model.Stretch{FromMM: s.fromMM, ToMM: s.toMM, DiameterMM: 2 * f.radiusMM(s, 1, done)}
+	}
+	geometryUMN := f.contouring.ComplianceAlong(f.FromMM, f.ToMM, stretches)
+	return func(positionMM float64) float64 { return f.partScale * geometryUMN(positionMM) }
 }

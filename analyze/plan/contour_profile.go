@@ -8,10 +8,11 @@ import (
 	"sort"
 )
 
-// largestMM keeps every power of a size finite. No lathe is a kilometre long.
-const largestMM = 1e6
+// maxSizeMM keeps every power of a size finite. No lathe is a kilometre long.
+const maxSizeMM = 1e6
 
-// Profile is a radius along the axis, in mm.
+// Profile gives the radius of a part or a blank as a function of the position along its axis,
+// both in mm.
 type Profile struct {
 	// Either the points are set, or the coefficients.
 	positions, radii []float64
@@ -47,7 +48,8 @@ func ProfileFromPoints(positionsMM, radiiMM []float64) (Profile, error) {
 	return p, nil
 }
 
-// Span returns the positions between which points were given. It is not ok for a polynomial.
+// Span returns the first and last positions of a profile made from points. For a polynomial,
+// ok is false.
 func (p Profile) Span() (fromMM, toMM float64, ok bool) {
 	if len(p.positions) == 0 {
 		return math.Inf(-1), math.Inf(1), false

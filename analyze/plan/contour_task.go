@@ -11,23 +11,42 @@ import (
 // ContourTask is a part to be cut from a blank.
 type ContourTask struct {
 	Blank, Part Profile
-	// A shaft's positions count from the headstock.
+	// The contour runs from FromMM to ToMM. On a shaft, positions count from the headstock.
 	FromMM, ToMM float64
-	// Sections is the number of even sections. Each point of a profile adds one.
+	// Sections is the number of equal sections into which the contour is divided. Each point
+	// of a profile adds one more.
 	Sections int
 	// FinishDepthMM, if not zero, is left evenly for the last pass.
 	FinishDepthMM float64
 	// SpeedMMin, if not zero, is held at every diameter instead of the job's spindle speed.
 	SpeedMMin float64
-	// Wear is nil if the user has no constants.
+	// Wear, if not nil, gives the flank wear instead of the job's tool life.
 	Wear *WearLaw
 }
 
-// WearLaw gives the flank wear in mm as C·s^Feed·v^Speed·∫t^Depth dτ, with τ in minutes.
-type WearLaw struct{ C, Feed, Speed, Depth float64 }
+// WearLaw gives the flank wear in mm as
+//
+//	C · s^FeedExponent · v^SpeedExponent · ∫ t^DepthExponent dτ
+//
+// with the feed s in mm/rev, the speed v in m/min, the depth t in mm and the time τ in minutes.
+type WearLaw struct{ C, FeedExponent, SpeedExponent, DepthExponent float64 }
 
-// The work grows as passes times the square of the sections.
-const mostSections, mostPasses = 500, 200
+// These bound the work, which grows as the passes times the square of the sections.
+const (
+	maxSections      = 500
+	maxPasses        = 200
+	maxProfilePoints = 3 * maxSections
+)
+
+const (
+	// minContourMM is the length of the shortest contour.
+	minContourMM = 1e-3
+	// Positions and radii that differ by less than these differ only by rounding.
+	samePositionMM, sameRadiusMM = 1e-7, 1e-9
+	// endInset moves a section's end points inwards by this share of its length, so that they
+	// lie on its own side of a shoulder.
+	endInset = 1e-6
+)
 
 // span is one section, with the radii at its start, middle and end.
 type span struct {
@@ -40,13 +59,13 @@ func (s span) allowanceMM(i int) float64 { return math.Abs(s.blankMM[i] - s.part
 
 func (t ContourTask) check(contouring *model.Contouring) error {
 	switch {
-	case !(t.ToMM-t.FromMM >= 1e-3 && t.FromMM >= -largestMM && t.ToMM <= largestMM):
+	case !(t.ToMM-t.FromMM >= minContourMM && t.FromMM >= -maxSizeMM && t.ToMM <= maxSizeMM):
 		return fmt.Errorf("the contour runs from %g to %g mm: give an end beyond its start", t.FromMM, t.ToMM)
-	case t.Sections < 1 || t.Sections > mostSections:
-		return fmt.Errorf("the number of sections is %d: give from 1 to %d", t.Sections, mostSections)
-	case !(t.FinishDepthMM >= 0 && t.FinishDepthMM <= largestMM):
+	case t.Sections < 1 || t.Sections > maxSections:
+		return fmt.Errorf("the number of sections is %d: give from 1 to %d", t.Sections, maxSections)
+	case !(t.FinishDepthMM >= 0 && t.FinishDepthMM <= maxSizeMM):
 		return fmt.Errorf("the finishing depth is %g mm: give a value above zero", t.FinishDepthMM)
-	case !(t.SpeedMMin >= 0 && t.SpeedMMin <= largestMM):
+	case !(t.SpeedMMin >= 0 && t.SpeedMMin <= maxSizeMM):
 		return fmt.Errorf("the speed is %g m/min: give a value above zero", t.SpeedMMin)
 	case t.Wear != nil && !(t.Wear.C > 0):
 		return fmt.Errorf("the constant of the wear law is %g: give a value above zero", t.Wear.C)
@@ -64,28 +83,27 @@ func (t ContourTask) check(contouring *model.Contouring) error {
 	return nil
 }
 
-// spans cuts the contour into sections, so that no corner falls inside one.
+// spans divides the contour into sections, so that no corner of a profile falls inside one.
 func (t ContourTask) spans(bore bool) ([]span, error) {
-	edges := []float64{t.FromMM, t.ToMM}
+	boundaries := []float64{t.FromMM, t.ToMM}
 	for i := 1; i < t.Sections; i++ {
-		edges = append(edges, t.FromMM+(t.ToMM-t.FromMM)*float64(i)/float64(t.Sections))
+		boundaries = append(boundaries, t.FromMM+(t.ToMM-t.FromMM)*float64(i)/float64(t.Sections))
 	}
 	for _, z := range slices.Concat(t.Blank.positions, t.Part.positions) {
 		if z > t.FromMM && z < t.ToMM {
-			edges = append(edges, z)
+			boundaries = append(boundaries, z)
 		}
 	}
-	slices.Sort(edges)
-	edges = slices.CompactFunc(edges, func(a, b float64) bool { return math.Abs(a-b) < 1e-7 })
-	if len(edges) > 4*mostSections {
-		return nil, fmt.Errorf("the profiles have %d points: thin them to at most %d", len(t.Blank.positions)+len(t.Part.positions), 3*mostSections)
+	slices.Sort(boundaries)
+	boundaries = slices.CompactFunc(boundaries, func(a, b float64) bool { return math.Abs(a-b) < samePositionMM })
+	if len(boundaries) > maxSections+maxProfilePoints {
+		return nil, fmt.Errorf("the profiles have %d points: thin them to at most %d", len(t.Blank.positions)+len(t.Part.positions), maxProfilePoints)
 	}
 
-	spans := make([]span, len(edges)-1)
+	spans := make([]span, len(boundaries)-1)
 	for i := range spans {
-		s := span{fromMM: edges[i], toMM: edges[i+1]}
-		// Just inside its ends, a section is on its own side of a shoulder.
-		for k, share := range [3]float64{1e-6, 0.5, 1 - 1e-6} {
+		s := span{fromMM: boundaries[i], toMM: boundaries[i+1]}
+		for k, share := range [3]float64{endInset, 0.5, 1 - endInset} {
 			z := s.fromMM + share*(s.toMM-s.fromMM)
 			s.positionsMM[k], s.blankMM[k], s.partMM[k] = z, t.Blank.RadiusMM(z), t.Part.RadiusMM(z)
 		}
@@ -94,15 +112,16 @@ func (t ContourTask) spans(bore bool) ([]span, error) {
 	return spans, checkRadii(spans, bore)
 }
 
-// checkRadii names the place where the part sticks out of its blank the most.
+// checkRadii returns an error for an impossible radius, or for the place where the part most
+// exceeds its blank.
 func checkRadii(spans []span, bore bool) (err error) {
-	worstMM := 1e-9 // less is rounding
+	worstMM := sameRadiusMM
 	for _, s := range spans {
 		for k, z := range s.positionsMM {
 			blankMM, partMM := s.blankMM[k], s.partMM[k]
 			z = math.Round(z*100) / 100
 			switch {
-			case !(min(blankMM, partMM) > 0 && max(blankMM, partMM) < largestMM):
+			case !(min(blankMM, partMM) > 0 && max(blankMM, partMM) < maxSizeMM):
 				return fmt.Errorf("at %g mm the blank's radius is %.5g mm and the part's %.5g: both must be above zero, and in mm", z, blankMM, partMM)
 			case !bore && partMM-blankMM > worstMM:
 				worstMM = partMM - blankMM

@@ -10,8 +10,8 @@ import (
 	"cutwatch/internal/testenv"
 )
 
-// setup is a shaft of 200 mm, or a bar if there is no support.
-func setup(t *testing.T, support job.Support, depthMM float64) contourSetup {
+// newContourSetup returns a shaft of 200 mm, or a boring bar if support is empty.
+func newContourSetup(t *testing.T, support job.Support, depthMM float64) contourSetup {
 	t.Helper()
 	j := &job.Job{Name: "test", Model: job.ModelShaft, Cutting: job.Cutting{SpeedRPM: 1000, FeedMMRev: 0.3, DepthMM: depthMM}}
 	j.Shaft = &job.Shaft{Support: support, DiameterMM: 20, LengthMM: 200}
@@ -24,7 +24,7 @@ func setup(t *testing.T, support job.Support, depthMM float64) contourSetup {
 	return contourSetup{job: j, laws: j.Material.Laws(), contouring: mechanicsOf(j).Contouring, toolComplianceUMN: 0.2, partScale: 1}
 }
 
-func follow(t *testing.T, task ContourTask, s contourSetup) *Contour {
+func mustFollowContour(t *testing.T, task ContourTask, s contourSetup) *Contour {
 	t.Helper()
 	task.ToMM, task.Sections = 200, 40
 	r, err := followContour(task, s)
@@ -35,9 +35,9 @@ func follow(t *testing.T, task ContourTask, s contourSetup) *Contour {
 }
 
 func TestLifeUnderARisingDepth(t *testing.T) {
-	law := WearLaw{C: 1e-4, Feed: 0.5, Speed: 1.2, Depth: 2}
+	law := WearLaw{C: 1e-4, FeedExponent: 0.5, SpeedExponent: 1.2, DepthExponent: 2}
 	for _, blank := range []Profile{testenv.Must(PolynomialProfile(50.5, 1.5/200)), testenv.Must(ProfileFromPoints([]float64{200, 0}, []float64{52, 50.5}))} {
-		r := follow(t, ContourTask{Blank: blank, Part: testenv.Must(PolynomialProfile(50)), SpeedMMin: 180, Wear: &law}, setup(t, job.SupportCentres, 2))
+		r := mustFollowContour(t, ContourTask{Blank: blank, Part: testenv.Must(PolynomialProfile(50)), SpeedMMin: 180, Wear: &law}, newContourSetup(t, job.SupportCentres, 2))
 		minutes := 200 * math.Pi * 100 / (1000 * 180 * 0.3)
 		testenv.Near(t, "passes", float64(len(r.Passes)), 1, 0)
 		testenv.Near(t, "life, by an independent SciPy calculation,", r.ToolLifeMin, 309.0, 2e-4)
@@ -52,7 +52,7 @@ func TestLifeUnderARisingDepth(t *testing.T) {
 func TestPassesRemoveTheStock(t *testing.T) {
 	part := testenv.Must(ProfileFromPoints([]float64{0, 77, 77, 200}, []float64{14.9, 14, 12, 10.2}))
 	for finishMM, passes := range map[float64]int{0: 4, 0.2: 5, 1.2: 4, 9: 1} {
-		r := follow(t, ContourTask{Blank: testenv.Must(PolynomialProfile(15)), Part: part, FinishDepthMM: finishMM}, setup(t, job.SupportCentres, 1.2))
+		r := mustFollowContour(t, ContourTask{Blank: testenv.Must(PolynomialProfile(15)), Part: part, FinishDepthMM: finishMM}, newContourSetup(t, job.SupportCentres, 1.2))
 		if len(r.Passes) != passes {
 			t.Fatalf("finishing %g deep: %d passes, want %d", finishMM, len(r.Passes), passes)
 		}
@@ -73,7 +73,7 @@ func TestPassesRemoveTheStock(t *testing.T) {
 
 func TestFormErrorIsThatOfTheBeam(t *testing.T) {
 	for support, alpha := range map[job.Support]float64{job.SupportChuck: 3, job.SupportCentres: 48} {
-		r := follow(t, ContourTask{Blank: testenv.Must(PolynomialProfile(15.5)), Part: testenv.Must(PolynomialProfile(15))}, setup(t, support, 0.5))
+		r := mustFollowContour(t, ContourTask{Blank: testenv.Must(PolynomialProfile(15.5)), Part: testenv.Must(PolynomialProfile(15))}, newContourSetup(t, support, 0.5))
 		// A cantilever bends where it is still uncut, and between centres half has been cut.
 		inverseFourth := math.Pow(31, -4)
 		if support == job.SupportCentres {
@@ -87,7 +87,7 @@ func TestFormErrorIsThatOfTheBeam(t *testing.T) {
 }
 
 func TestBoreComesOutSmall(t *testing.T) {
-	r := follow(t, ContourTask{Blank: testenv.Must(PolynomialProfile(15)), Part: testenv.Must(PolynomialProfile(15.5))}, setup(t, "", 0.5))
+	r := mustFollowContour(t, ContourTask{Blank: testenv.Must(PolynomialProfile(15)), Part: testenv.Must(PolynomialProfile(15.5))}, newContourSetup(t, "", 0.5))
 	testenv.Near(t, "size", r.SizeHighUM, -2*0.2*r.Passes[0].MaxForceN.RadialN, 1e-6)
 	if r.FormErrorUM > 1e-6 {
 		t.Errorf("an even cut with a bar has a form error of %g µm", r.FormErrorUM)
@@ -112,7 +112,7 @@ func TestImpossibleContourIsNamed(t *testing.T) {
 		{"end beyond its start", job.SupportChuck, cylinder(15), cylinder(14), 0},
 		{"cover only 0 to 100", job.SupportChuck, testenv.Must(ProfileFromPoints([]float64{0, 100}, []float64{15, 15})), cylinder(14), 200},
 	} {
-		_, err := followContour(ContourTask{Blank: test.blank, Part: test.part, ToMM: test.toMM, Sections: 40}, setup(t, test.support, 1))
+		_, err := followContour(ContourTask{Blank: test.blank, Part: test.part, ToMM: test.toMM, Sections: 40}, newContourSetup(t, test.support, 1))
 		if err == nil || !strings.Contains(err.Error(), test.want) {
 			t.Errorf("got %v, want %q", err, test.want)
 		}
@@ -126,9 +126,9 @@ func TestImpossibleContourIsNamed(t *testing.T) {
 }
 
 func TestContourWarnings(t *testing.T) {
-	s := setup(t, job.SupportChuck, 3)
+	s := newContourSetup(t, job.SupportChuck, 3)
 	s.job.Machine.PowerKW, s.job.Tolerance.SizeLowUM, s.job.Tolerance.SizeHighUM = 1, new(-5.0), new(5.0)
-	r := follow(t, ContourTask{Blank: testenv.Must(PolynomialProfile(15)), Part: testenv.Must(ProfileFromPoints([]float64{0, 1, 200}, []float64{14, 12, 12})), SpeedMMin: 900}, s)
+	r := mustFollowContour(t, ContourTask{Blank: testenv.Must(PolynomialProfile(15)), Part: testenv.Must(ProfileFromPoints([]float64{0, 1, 200}, []float64{14, 12, 12})), SpeedMMin: 900}, s)
 	for _, want := range []string{"slopes by up to 63°", "machine has 1", "does not last", "no tool offset"} {
 		if !strings.Contains(strings.Join(r.Warnings, "\n"), want) {
 			t.Errorf("no warning says %q: %q", want, r.Warnings)

@@ -17,6 +17,18 @@ import (
 // few enough to show the set-up as it is now.
 const latestCuts = 10
 
+// A depth, feed or speed outside this range, in its own unit, is missing or a mistake. No
+// lathe comes near either end.
+const minSetting, maxSetting = 1e-4, 1e6
+
+const (
+	// maxRelError is the largest relative standard error at which a fitted parameter is used.
+	maxRelError = 0.5
+	// changeWarningShare is how far the latest cut may differ from the median before a warning
+	// is given. A smaller share would also warn of the ordinary scatter between cuts.
+	changeWarningShare = 0.2
+)
+
 // usableCuts returns the latest cuts that can be learned from, oldest first,
 // and warnings about the others.
 func usableCuts(j *job.Job, all []result.Cut) (cuts []result.Cut, warnings []string, err error) {
@@ -25,15 +37,15 @@ func usableCuts(j *job.Job, all []result.Cut) (cuts []result.Cut, warnings []str
 	}
 	skipped, machines := map[string]int{}, map[string]bool{}
 	for _, cut := range all {
-		if flaw := flawOf(j, &cut); flaw != "" {
-			skipped[flaw]++
+		if reason := exclusionReason(j, &cut); reason != "" {
+			skipped[reason]++
 			continue
 		}
 		cuts, machines[cut.Machine] = append(cuts, cut), true
 	}
 	var reasons []string
-	for _, flaw := range slices.Sorted(maps.Keys(skipped)) {
-		reasons = append(reasons, fmt.Sprintf("%d %s", skipped[flaw], flaw))
+	for _, reason := range slices.Sorted(maps.Keys(skipped)) {
+		reasons = append(reasons, fmt.Sprintf("%d %s", skipped[reason], reason))
 	}
 	if len(cuts) == 0 {
 		return nil, nil, fmt.Errorf("no cut can be learned from (%s): give complete, well fitted cuts of job %q", strings.Join(reasons, ", "), j.Name)
@@ -53,8 +65,9 @@ func usableCuts(j *job.Job, all []result.Cut) (cuts []result.Cut, warnings []str
 	return cuts, warnings, nil
 }
 
-// flawOf says why a cut cannot be learned from, in words that follow a count.
-func flawOf(j *job.Job, cut *result.Cut) string {
+// exclusionReason says why a cut cannot be learned from, or returns "". The words follow a
+// count, as in "3 incomplete".
+func exclusionReason(j *job.Job, cut *result.Cut) string {
 	switch {
 	case cut.Job != "" && cut.Job != j.Name:
 		return fmt.Sprintf("of job %q", cut.Job)
@@ -65,7 +78,7 @@ func flawOf(j *job.Job, cut *result.Cut) string {
 	case cut.Roughing:
 		// Such a cut is recorded with the job's depth, which is that of the finish.
 		return "roughing"
-	case !(min(cut.SpeedRPM, cut.FeedMMRev, cut.DepthMM) > 1e-4 && max(cut.SpeedRPM, cut.FeedMMRev, cut.DepthMM) < 1e6):
+	case !(min(cut.SpeedRPM, cut.FeedMMRev, cut.DepthMM) > minSetting && max(cut.SpeedRPM, cut.FeedMMRev, cut.DepthMM) < maxSetting):
 		return "without speed, feed or depth"
 	case cut.Chatter != nil && cut.Chatter.Detected:
 		return "with chatter"
@@ -77,55 +90,57 @@ func flawOf(j *job.Job, cut *result.Cut) string {
 	return ""
 }
 
-// sample sums up positive values, one from each of some cuts.
-type sample struct {
+// summary describes a positive quantity that was found in each of several cuts. value is the
+// median.
+type summary struct {
 	count         int
 	value, latest float64
-	// sd is their spread on a log scale.
+	// sd is a robust standard deviation, on a log scale.
 	sd float64
 }
 
-// newSample takes the median, so that one odd cut does not move the advice.
-// Values that are not positive and finite are left out.
-func newSample(values []float64) sample {
-	var logs []float64
+// summarise uses the median, so that one unusual cut does not change the advice. Values that
+// are not positive and finite are left out.
+func summarise(values []float64) summary {
+	var logPoint []float64
 	for _, value := range values {
 		if value > 0 && !math.IsInf(value, 0) {
-			logs = append(logs, math.Log(value))
+			logPoint = append(logPoint, math.Log(value))
 		}
 	}
-	if len(logs) == 0 {
-		return sample{}
+	if len(logPoint) == 0 {
+		return summary{}
 	}
-	middle := dsp.Median(logs)
-	misses := make([]float64, len(logs))
-	for i, value := range logs {
-		misses[i] = math.Abs(value - middle)
+	median := dsp.Median(logPoint)
+	deviations := make([]float64, len(logPoint))
+	for i, value := range logPoint {
+		deviations[i] = math.Abs(value - median)
 	}
-	const normalPerMedian = 1.4826
-	return sample{len(logs), math.Exp(middle), math.Exp(logs[len(logs)-1]), normalPerMedian * dsp.Median(misses)}
+	const sdPerMAD = 1.4826 // a normal distribution's SD over its median absolute deviation
+	return summary{len(logPoint), math.Exp(median), math.Exp(logPoint[len(logPoint)-1]), sdPerMAD * dsp.Median(deviations)}
 }
 
-func (s sample) source() string { return "fitted to " + plural(s.count, "cut") }
+func (s summary) source() string { return "fitted to " + plural(s.count, "cut") }
 
-// fitted returns a parameter of the cuts' fits, where it is known to within half of itself.
-func fitted(cuts []result.Cut, field model.Field, most float64) sample {
-	var values, errors []float64
+// fittedParameter summarises a parameter of the cuts' fits. It leaves out values that are
+// above maxValue or too uncertain.
+func fittedParameter(cuts []result.Cut, field model.Field, maxValue float64) summary {
+	var values, relErrors []float64
 	for _, cut := range cuts {
-		if p := field(model.ParametersOf(cut.Fit)); p != nil && p.Value > 0 && p.Value <= most && p.StdError < p.Value/2 {
-			values, errors = append(values, p.Value), append(errors, p.StdError/p.Value)
+		if p := field(model.ParametersOf(cut.Fit)); p != nil && p.Value > 0 && p.Value <= maxValue && p.StdError < maxRelError*p.Value {
+			values, relErrors = append(values, p.Value), append(relErrors, p.StdError/p.Value)
 		}
 	}
-	s := newSample(values)
+	s := summarise(values)
 	if s.count > 0 {
-		s.sd = max(s.sd, dsp.Median(errors))
+		s.sd = max(s.sd, dsp.Median(relErrors))
 	}
 	return s
 }
 
-// warnOfChange tells when the median no longer describes the latest cut.
-func (p *Planner) warnOfChange(what string, s sample) {
-	if change := s.latest/s.value - 1; math.Abs(change) > 0.2 {
+// warnOfChange warns if the median no longer describes the latest cut.
+func (p *Planner) warnOfChange(what string, s summary) {
+	if change := s.latest/s.value - 1; math.Abs(change) > changeWarningShare {
 		p.warn("The latest cut's %s is %+.0f%% off the median used here: the set-up is changing.", what, 100*change)
 	}
 }

@@ -56,8 +56,8 @@ func TestMonitorFindsWhatWasPredicted(t *testing.T) {
 	}
 }
 
-// The machine is not the one that the job describes, and the plan has to carry
-// what it learns to a depth, a feed and a speed that it has not seen.
+// The machine differs from the job's description. The plan must apply what it learns to a
+// depth, a feed and a speed that were not monitored.
 func TestLearnedPlanPredictsOtherSettings(t *testing.T) {
 	machine := simulate.Options{
 		Actual: simulate.Actual{ForceScale: 1.9, ClampTilt: 0.4, DampingRatio: 0.05},
@@ -80,7 +80,7 @@ func TestLearnedPlanPredictsOtherSettings(t *testing.T) {
 			if name == "drive-shaft" {
 				constant(t, p, "compliance_um_n", "geometry") // a force alone cannot show it
 			}
-			testenv.Near(t, "radial force", p.sensed(p.Setting()).RadialN, truth.ForceN.Radial, 0.06)
+			testenv.Near(t, "radial force", p.meanForces(p.Setting()).RadialN, truth.ForceN.Radial, 0.06)
 			testenv.Near(t, "roundness", learned.RoundnessUM.Value, truth.RoundnessUM, 0.25)
 			if r := learned.RoundnessUM; truth.RoundnessUM < r.Low || truth.RoundnessUM > r.High {
 				t.Errorf("the true roundness, %.3g, is outside %+v", truth.RoundnessUM, r)

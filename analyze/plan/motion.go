@@ -12,34 +12,41 @@ import (
 	"cutwatch/analyze/modal"
 )
 
-// motion is how one cutter moves against the part.
+// The random force's spectrum is integrated over log-spaced frequencies from spectrumFromHz to
+// spectrumToModes times the natural frequency, and over finer ones about the resonance. More
+// points cost time in every prediction.
+const spectrumPoints, spectrumFromHz, spectrumToModes = 200, 0.1, 20
+
+// motion is the radial motion of one cutter relative to the part.
 type motion struct {
-	// budget is what repeats each revolution, as errors of diameter.
+	// budget is the part that repeats every revolution, as errors of diameter.
 	budget boringbar.Budget
-	// amplitudeUM is the vibration that the roundness filter passes, in a bad
-	// revolution, and rmsUM all of it.
+	// amplitudeUM is the amplitude of the random vibration after the roundness filter, at its
+	// 95th percentile over revolutions. rmsUM is its RMS without the filter.
 	amplitudeUM, rmsUM float64
 }
 
-func (m motion) spanUM() float64 { return m.budget.RoundnessUM(m.amplitudeUM, 0) }
+// roundnessUM returns the roundness error that the motion alone causes.
+func (m motion) roundnessUM() float64 { return m.budget.RoundnessUM(m.amplitudeUM, 0) }
 
-// motions returns that of each cutter.
+// motions returns the motion of each cutter.
 func (p *Planner) motions(s Setting, loads []load) []motion {
-	compliance, turnHz := p.structure.complianceUMN, p.SpeedRPM(s.SpeedMMin)/60
-	// Every static term is a second harmonic, or mostly so.
-	gain := p.structure.magnification(2*turnHz) * metrology.UndulationGain(2, p.job.Tolerance.RoundnessFilterUPR)
-	rms, amplitude := p.structure.wander(turnHz, p.job.Tolerance.RoundnessFilterUPR)
+	compliance, spindleHz := p.structure.complianceUMN, p.speedRPM(s.SpeedMMin)/60
+	// Each repeating term of the roundness error is wholly or mostly at twice the spindle's
+	// frequency.
+	gain := p.structure.magnification(2*spindleHz) * metrology.UndulationGain(2, p.job.Tolerance.RoundnessFilterUPR)
+	rms, amplitude := p.structure.randomResponse(spindleHz, p.job.Tolerance.RoundnessFilterUPR)
 	if p.traits.Interrupted() {
 		gain, rms, amplitude = p.impactGains(s)
 	}
 
-	alone := make([]boringbar.Budget, len(loads))
+	uncoupled := make([]boringbar.Budget, len(loads))
 	for i, l := range loads {
 		if l.conditions.DepthMM > 0 {
-			alone[i] = boringbar.Load{
+			uncoupled[i] = boringbar.Load{
 				ComplianceUMN: gain * compliance[i][i],
 				AnisotropyUMN: gain * compliance[i][i] * p.stock.anisotropy,
-				RadialN:       p.sideShare() * l.forces.RadialN,
+				RadialN:       p.effectiveEdges() * l.forces.RadialN,
 				DepthMM:       l.conditions.DepthMM,
 				DepthExponent: p.laws.Radial.DepthExponent,
 				SpreadMM:      p.stock.spreadMM,
@@ -48,60 +55,64 @@ func (p *Planner) motions(s Setting, loads []load) []motion {
 		}
 	}
 	motions := make([]motion, len(loads))
-	for i, budget := range boringbar.Couple(alone, compliance) {
+	for i, budget := range boringbar.Couple(uncoupled, compliance) {
 		// The edges' random forces are independent of each other.
 		randomUM := 0.0
 		for k, l := range loads {
-			randomUM = math.Hypot(randomUM, p.stock.grain*compliance[i][k]*l.forces.RadialN*math.Sqrt(p.sideShare()))
+			randomUM = math.Hypot(randomUM, p.stock.randomShare*compliance[i][k]*l.forces.RadialN*math.Sqrt(p.effectiveEdges()))
 		}
 		motions[i] = motion{budget, amplitude * randomUM, rms * randomUM}
 		if given := p.stock.vibrationUM; given != nil {
-			givenUM := *given * compliance[i][p.structure.last] * p.structure.mode.StiffnessNUM
+			givenUM := *given * compliance[i][p.structure.softest] * p.structure.mode.StiffnessNUM
 			motions[i].amplitudeUM, motions[i].rmsUM = givenUM, givenUM/math.Sqrt2
 		}
 	}
 	return motions
 }
 
-// magnification is the deflection at a frequency over the static one.
+// magnification returns the dynamic magnification: the deflection at a frequency divided by
+// the static one.
 func (s structure) magnification(hz float64) float64 {
 	return cmplx.Abs(s.mode.ReceptanceUMN(hz)) * s.mode.StiffnessNUM
 }
 
-// line is the variance of the motion near one frequency, for a random force
-// whose RMS would statically deflect by 1.
-type line struct{ hz, variance float64 }
+// spectrumBin is the variance of the motion in a narrow band about one frequency. The random
+// force is scaled so that its RMS would cause a static deflection of 1.
+type spectrumBin struct{ hz, variance float64 }
 
-func grainBand(mode modal.Mode) []line {
-	hz := append(floats.LogSpan(make([]float64, 200), 0.1, 20*mode.FrequencyHz), modal.Sample(mode).Hz...)
+// responseSpectrum returns the mode's response to the random force, which is white noise
+// through a first-order low-pass filter.
+func responseSpectrum(mode modal.Mode) []spectrumBin {
+	hz := append(floats.LogSpan(make([]float64, spectrumPoints), spectrumFromHz, spectrumToModes*mode.FrequencyHz), modal.Sample(mode).Hz...)
 	slices.Sort(hz)
-	band := make([]line, len(hz)-1)
-	for i := range band {
+	spectrum := make([]spectrumBin, len(hz)-1)
+	for i := range spectrum {
 		middle := (hz[i] + hz[i+1]) / 2
-		density := 2 / (math.Pi * grainHz * (1 + middle*middle/(grainHz*grainHz)))
+		density := 2 / (math.Pi * randomForceCornerHz * (1 + middle*middle/(randomForceCornerHz*randomForceCornerHz)))
 		gain := structure{mode: mode}.magnification(middle)
-		band[i] = line{middle, density * gain * gain * (hz[i+1] - hz[i])}
+		spectrum[i] = spectrumBin{middle, density * gain * gain * (hz[i+1] - hz[i])}
 	}
-	return band
+	return spectrum
 }
 
-// wander returns the RMS of the random motion, and its amplitude in a bad
-// revolution after the roundness filter, both on the scale of the band.
-func (s structure) wander(turnHz, cutoffUPR float64) (rms, amplitude float64) {
-	var all, passed, moment float64
-	for _, l := range s.band {
-		upr := l.hz / turnHz
+// randomResponse returns the RMS of the random motion, and the 95th percentile of its
+// amplitude in one revolution after the roundness filter. Both are scaled as a [spectrumBin]
+// is.
+func (s structure) randomResponse(spindleHz, cutoffUPR float64) (rms, amplitude float64) {
+	var totalVariance, filteredVariance, secondMoment float64
+	for _, l := range s.spectrum {
+		upr := l.hz / spindleHz
 		// Up to once a revolution, motion changes the size and the centre, not the form.
 		gain := metrology.UndulationGain(upr, cutoffUPR)
 		variance := l.variance * gain * gain * min(max(upr-1, 0), 1)
-		all, passed, moment = all+l.variance, passed+variance, moment+variance*upr*upr
+		totalVariance, filteredVariance, secondMoment = totalVariance+l.variance, filteredVariance+variance, secondMoment+variance*upr*upr
 	}
-	if passed == 0 {
-		return math.Sqrt(all), 0
+	if filteredVariance == 0 {
+		return math.Sqrt(totalVariance), 0
 	}
-	// By Rice's formula, N waves a revolution reach √(2·ln(N/p)) deviations with
-	// a chance p. Crest and trough seldom both do, so p = 1/8 stands for the 95th
-	// percentile of their distance.
-	waves := math.Sqrt(moment / passed)
-	return math.Sqrt(all), math.Sqrt(passed * 2 * math.Log(8*waves))
+	// By Rice's formula, a signal of N waves per revolution exceeds √(2·ln(N/p)) standard
+	// deviations with probability p. The highest crest and the lowest trough seldom both do,
+	// so p = 1/8 gives about the 95th percentile of the distance between them.
+	waves := math.Sqrt(secondMoment / filteredVariance)
+	return math.Sqrt(totalVariance), math.Sqrt(filteredVariance * 2 * math.Log(8*waves))
 }

@@ -1,6 +1,15 @@
-// Package plan says what a job will do before any metal is cut, and which
-// settings would do it fastest. It joins the force law with the models that the
-// monitor fits, and replaces each handbook guess by what monitored cuts showed.
+// Package plan predicts what a job will do before any metal is cut. It joins the force law
+// with the models that the monitor fits, and replaces each handbook value by what monitored
+// cuts have shown.
+//
+// [New] makes a [Planner] for one job, which answers three questions:
+//
+//   - [Planner.Predict]: what forces, roundness, roughness and size will a
+//     given depth, feed and speed give, and how deep can the tool cut without chatter?
+//   - [Planner.BestCuttingData]: which depth, feed and speed remove metal
+//     fastest within the limits of machine, tool and part?
+//   - [Planner.Contour]: how do force, size and wear vary along a profiled
+//     part, pass by pass?
 package plan
 
 import (
@@ -18,6 +27,16 @@ import (
 	"cutwatch/result"
 )
 
+// Setting is a depth of cut, a feed and a cutting speed.
+type Setting struct {
+	DepthMM   float64 `json:"depth_mm"`
+	FeedMMRev float64 `json:"feed_mm_rev"`
+	SpeedMMin float64 `json:"speed_m_min"`
+}
+
+// removalCM3Min returns the metal removal rate.
+func (s Setting) removalCM3Min() float64 { return s.DepthMM * s.FeedMMRev * s.SpeedMMin }
+
 // Options hold what a job file does not say.
 type Options struct {
 	// Reference is the job as it was cut or measured, if the planned one is a
@@ -25,34 +44,37 @@ type Options struct {
 	Reference *job.Job
 	// Cuts are monitored cuts of the reference, in any order.
 	Cuts []result.Cut
-	// BlankOffsetMM is the offset of the blank's centre, and BlankSpreadMM the
-	// spread of its radius about that centre. Nil leaves them to the cuts or a guess.
+	// BlankOffsetMM is the offset of the blank's centre, and BlankSpreadMM the spread of its
+	// radius about that centre. If nil, they are fitted to the cuts or else assumed.
 	BlankOffsetMM, BlankSpreadMM *float64
-	// VibrationUM is an amplitude that stays the same whatever the settings.
+	// VibrationUM, if not nil, replaces the estimated amplitude of vibration, and is the same
+	// at every setting.
 	VibrationUM *float64
 	// Anisotropy is the spread of the compliance round the part, as a share of it.
 	Anisotropy float64
 }
 
+// check refuses values so large that they can only come from a wrong unit.
 func (o Options) check() error {
 	for _, given := range []struct {
-		name  string
-		value *float64
-		most  float64
+		name    string
+		value   *float64
+		highest float64
 	}{
 		{"the blank's offset in mm", o.BlankOffsetMM, 100},
 		{"the blank's spread in mm", o.BlankSpreadMM, 100},
 		{"the vibration in µm", o.VibrationUM, 1000},
 		{"the anisotropy", &o.Anisotropy, 1},
 	} {
-		if v := given.value; v != nil && !(*v >= 0 && *v <= given.most) {
-			return fmt.Errorf("%s is %g: give a value from 0 to %g", given.name, *v, given.most)
+		if v := given.value; v != nil && !(*v >= 0 && *v <= given.highest) {
+			return fmt.Errorf("%s is %g: give a value from 0 to %g", given.name, *v, given.highest)
 		}
 	}
 	return nil
 }
 
-// Constant is a number that the plan rests on, and where it came from.
+// Constant is a value that the predictions depend on. Source says, for a person to read,
+// whether it was given, fitted or assumed.
 type Constant struct {
 	Name   string  `json:"name"`
 	Value  float64 `json:"value"`
@@ -71,17 +93,20 @@ type Planner struct {
 	stock     stock
 	// corrections bring the model into line with monitored cuts and gauge readings.
 	corrections map[result.Quantity]correction
-	// forceSD is the radial law's doubt, on a log scale.
+	// forceSD is the uncertainty of the radial force law, on a log scale.
 	forceSD float64
-	// The cuts have borne these shares of the predicted limits of chatter: the
-	// structure's, and that of a head's guides.
-	provenShare, provenGuideShare float64
+	// These are the largest shares of the predicted stability limits at which a monitored cut
+	// ran without chatter: the structure's limit, and that of a head's guides.
+	stableShare, stableGuideShare float64
 	// monitored are the settings of the cuts that were learned from.
 	monitored []Setting
 
 	constants []Constant
 	warnings  []string
 }
+
+// assumedChipThickening is what [cutting.NewChip] takes for a job that gives none.
+const assumedChipThickening = 2
 
 // New returns the planner of a completed job. It is an error if cuts are given
 // and none of them can be learned from.
@@ -99,12 +124,12 @@ func New(j *job.Job, o Options) (*Planner, error) {
 	if err != nil {
 		return nil, err
 	}
-	// All is learned on the reference, which the planned job then takes the place of.
+	// Everything is learned on the reference job first. The planned job then takes its place.
 	p := &Planner{laws: j.Material.Laws(), warnings: warnings, corrections: map[result.Quantity]correction{}}
 	p.setJob(reference)
 	measured := p.learnStructure(j, cuts)
-	p.structure = measured.of(p.mechanics)
-	if err := p.checkSizes(); err != nil {
+	p.structure = measured.applyTo(p.mechanics)
+	if err := p.checkMagnitudes(); err != nil {
 		return nil, err
 	}
 	p.learnForces(cuts)
@@ -112,18 +137,18 @@ func New(j *job.Job, o Options) (*Planner, error) {
 	p.learnSurface(cuts)
 	p.learnChatter(cuts)
 	if j.Chip.Thickening == 0 && j.Chip.ShearFriction == 0 {
-		p.note("chip_thickening", 2, "assumed")
+		p.addConstant("chip_thickening", assumedChipThickening, "assumed")
 	}
 	p.setJob(j)
-	p.structure = measured.of(p.mechanics)
-	if err := p.checkSizes(); err != nil {
+	p.structure = measured.applyTo(p.mechanics)
+	if err := p.checkMagnitudes(); err != nil {
 		return nil, err
 	}
 	p.constants = append(measured.constants(p.structure), p.constants...)
 	return p, nil
 }
 
-// setJob makes the planner one of a job, and keeps all that it has learned.
+// setJob switches the planner to a job, and keeps all that it has learned.
 func (p *Planner) setJob(j *job.Job) {
 	p.job, p.traits, p.mechanics = j, model.TraitsOf(j), mechanicsOf(j)
 }
@@ -133,13 +158,13 @@ func mechanicsOf(j *job.Job) model.Mechanics {
 	return kind.Mechanics(j)
 }
 
-// checkSizes refuses a job that is possible on paper but on no machine. Such
-// numbers come from a wrong unit, and would overflow the models.
-func (p *Planner) checkSizes() error {
+// checkMagnitudes refuses a job whose values are valid but far beyond any machine. Such values
+// come from a wrong unit, and would overflow the models.
+func (p *Planner) checkMagnitudes() error {
 	s, mode := p.Setting(), p.structure.mode
 	for _, v := range []struct {
-		name, unit, keys   string
-		value, least, most float64
+		name, unit, keys       string
+		value, lowest, highest float64
 	}{
 		{"cutting speed", "m/min", "cutting.speed_rpm and the diameter", s.SpeedMMin, 0.01, 1e5},
 		{"feed", "mm/rev", "cutting.feed_mm_rev", s.FeedMMRev, 1e-4, 100},
@@ -149,8 +174,8 @@ func (p *Planner) checkSizes() error {
 		{"damping ratio", "of the critical", "the set-up's damping", mode.DampingRatio, 1e-5, 10},
 		{"radial force", "N", "[material]", p.laws.Radial.ForceN(p.job.Conditions()), 1e-6, 1e8},
 	} {
-		if !(v.value >= v.least && v.value <= v.most) {
-			return fmt.Errorf("the %s of job %q is not between %g and %g %s: check %s, units included", v.name, p.job.Name, v.least, v.most, v.unit, v.keys)
+		if !(v.value >= v.lowest && v.value <= v.highest) {
+			return fmt.Errorf("the %s of job %q is not between %g and %g %s: check %s, units included", v.name, p.job.Name, v.lowest, v.highest, v.unit, v.keys)
 		}
 	}
 	if radiusMM := p.job.Cutting.DiameterMM / 2; s.DepthMM >= radiusMM {
@@ -165,7 +190,7 @@ func (p *Planner) Setting() Setting {
 	return Setting{DepthMM: c.DepthMM, FeedMMRev: c.FeedMMRev, SpeedMMin: c.SpeedMMin}
 }
 
-// Constants lists what the plan rests on.
+// Constants lists the values that the predictions depend on.
 func (p *Planner) Constants() []Constant { return p.constants }
 
 // ForceConstants lists only the constants of the force laws.
@@ -179,15 +204,15 @@ const forceConstantSuffix = "_force_constant"
 // LengthMM returns the job's length of cut, or else the length of its part, or 0 if it gives neither.
 func (p *Planner) LengthMM() float64 { return cmp.Or(p.job.Cutting.LengthMM, p.traits.PartLengthMM) }
 
-// SpeedRPM returns the spindle speed that gives a cutting speed on the job's diameter.
-func (p *Planner) SpeedRPM(speedMMin float64) float64 {
+// speedRPM returns the spindle speed that gives a cutting speed on the job's diameter.
+func (p *Planner) speedRPM(speedMMin float64) float64 {
 	return speedMMin / cutting.SpeedMMin(p.job.Cutting.DiameterMM, 1)
 }
 
-// edges returns how many like edges cut each surface.
+// edges returns how many identical edges share the feed on each surface.
 func (p *Planner) edges() float64 { return float64(p.traits.Edges) }
 
-// conditions returns those of one edge of a cutter, before any deflection.
+// conditions returns the cutting conditions of one edge of a cutter, before any deflection.
 func (p *Planner) conditions(s Setting, cutter int) cutting.Conditions {
 	c := p.job.Conditions()
 	c.DepthMM, c.FeedMMRev, c.SpeedMMin = s.DepthMM*p.structure.depthShares[cutter], s.FeedMMRev/p.edges(), s.SpeedMMin
@@ -196,7 +221,7 @@ func (p *Planner) conditions(s Setting, cutter int) cutting.Conditions {
 
 // load is the steady state of one cutter, or of one edge of a head.
 type load struct {
-	// The depth is what deflection leaves of the one that was set.
+	// The depth in conditions is the programmed one minus the deflection.
 	conditions   cutting.Conditions
 	forces       cutting.Forces
 	deflectionUM float64
@@ -206,9 +231,10 @@ type load struct {
 func (p *Planner) loads(s Setting) []load {
 	compliance := p.structure.complianceUMN
 	loads := make([]load, len(compliance))
-	// Each cutter is pushed off by the others too. The coupling is weaker than a
-	// cutter's own, so a few rounds settle it.
-	for range 1 + 8*min(1, len(loads)-1) {
+	// Each cutter is also deflected by the others' forces. That coupling is weaker than a
+	// cutter's own compliance, so a few Gauss-Seidel iterations converge.
+	const couplingIterations = 8
+	for range 1 + couplingIterations*min(1, len(loads)-1) {
 		for i := range loads {
 			l := load{conditions: p.conditions(s, i)}
 			for k, other := range loads {
@@ -230,8 +256,8 @@ func (p *Planner) loads(s Setting) []load {
 	return loads
 }
 
-// total returns the sum of the forces' sizes over all cutters and edges.
-func (p *Planner) total(loads []load) (sum cutting.Forces) {
+// totalForces sums the magnitudes of the forces over all cutters and edges.
+func (p *Planner) totalForces(loads []load) (sum cutting.Forces) {
 	for _, l := range loads {
 		sum.TangentialN += p.edges() * l.forces.TangentialN
 		sum.RadialN += p.edges() * l.forces.RadialN
@@ -240,8 +266,8 @@ func (p *Planner) total(loads []load) (sum cutting.Forces) {
 	return sum
 }
 
-// LifeMin returns the life of the edge that wears first.
-func (p *Planner) LifeMin(s Setting) float64 {
+// toolLifeMin returns the life of the edge that wears first.
+func (p *Planner) toolLifeMin(s Setting) float64 {
 	life := math.Inf(1)
 	for i := range p.structure.depthShares {
 		life = min(life, p.job.Tool.Life().Minutes(p.conditions(s, i)))
@@ -249,13 +275,15 @@ func (p *Planner) LifeMin(s Setting) float64 {
 	return life
 }
 
-// Edge returns the conditions and forces at one edge of the last cutter.
-func (p *Planner) Edge(s Setting) (cutting.Conditions, cutting.Forces) {
-	c := p.conditions(s, p.structure.last)
+// EdgeLoad returns the conditions and forces at one edge of the most compliant cutter, before
+// any deflection.
+func (p *Planner) EdgeLoad(s Setting) (cutting.Conditions, cutting.Forces) {
+	c := p.conditions(s, p.structure.softest)
 	return c, p.laws.Forces(c)
 }
 
-func (p *Planner) note(name string, value float64, source string, args ...any) {
+// addConstant records a value for [Planner.Constants].
+func (p *Planner) addConstant(name string, value float64, source string, args ...any) {
 	p.constants = append(p.constants, Constant{name, value, fmt.Sprintf(source, args...)})
 }
 

@@ -50,7 +50,7 @@ func predict(t *testing.T, j *job.Job, o Options) *Prediction {
 	return p.Predict(p.Setting())
 }
 
-func TestSlenderShaftGivesUpDepth(t *testing.T) {
+func TestDeflectionReducesTheDepthOnASlenderShaft(t *testing.T) {
 	// The modulus gives the literature's rounded stiffness, 3e5 N/m. With the
 	// whole depth the shaft would deflect by 88.3 µm.
 	r := predict(t, parse(t, `model = "shaft"
@@ -95,12 +95,12 @@ func TestHeadAgainstOneTool(t *testing.T) {
 		cutting = { speed_rpm = 1000, feed_mm_rev = 0.3, depth_mm = 0.2 }
 		shaft = { support = "chuck", diameter_mm = 20, length_mm = 100, modulus_gpa = 203.72, mass_kg = 100, damping_ratio = 0.002282 }
 		head = { edge_damping_kg_s = 100 }`), Options{})
-	c := p.Compare(p.Setting())
+	c := p.CompareWithOneTool(p.Setting())
 	testenv.Near(t, "gain with the true feed", c.TrueFeedGain, math.Pow(3, 0.6)/1.5, 0.005)
 	testenv.Near(t, "gain of the published model", c.PublishedModelGain, 4.87, 0.02)
 	testenv.Near(t, "Ra of one tool", c.OneTool.RaUM.Value, 7.2, 0.05)
 	testenv.Near(t, "Ra of the head", p.Predict(p.Setting()).RaUM.Value, 0.8, 0.05)
-	if shaft := planner(t, parse(t, "drive-shaft"), Options{}); shaft.Compare(shaft.Setting()) != nil {
+	if shaft := planner(t, parse(t, "drive-shaft"), Options{}); shaft.CompareWithOneTool(shaft.Setting()) != nil {
 		t.Error("a single tool was compared with a head that the job does not have")
 	}
 }
@@ -113,8 +113,8 @@ func TestRibsTakeThePublishedRaInsideItsRange(t *testing.T) {
 	}
 }
 
-// The simulator shares only the force law and the ribs' chain with the plan: its
-// beams are finite elements, and it cuts and measures the surface by brute force.
+// The simulator shares only the force law and the ribs' mass-spring model with the plan. Its
+// beams are finite elements, and it generates and measures the surface point by point.
 func TestAgreesWithSimulatedParts(t *testing.T) {
 	for _, test := range [][]string{
 		{"bearing-bore"},
@@ -158,7 +158,7 @@ func TestGuidesChatterWhereThePlanSays(t *testing.T) {
 		}
 		r := predict(t, j, Options{})
 		warned := strings.Contains(strings.Join(r.Warnings, "\n"), "on their guides")
-		if shook := truths[0].RoundnessUM > 3*r.RoundnessUM.Value; warned != chatters || shook != chatters {
+		if vibrated := truths[0].RoundnessUM > 3*r.RoundnessUM.Value; warned != chatters || vibrated != chatters {
 			t.Errorf("with %s kg/s: warned %v, and the part is %.3g µm out of round", damping, warned, truths[0].RoundnessUM)
 		}
 	}
@@ -181,7 +181,7 @@ func TestNoPassWhereTheModelsDoNotHold(t *testing.T) {
 	}
 }
 
-func TestStretchedModelsAndOverloadsAreFlagged(t *testing.T) {
+func TestModelLimitsAndOverloadsAreFlagged(t *testing.T) {
 	for want, changes := range map[string][]string{
 		"The depth, 0.01 mm, is outside":  {"cutting.depth_mm=0.01"},
 		"The speed, 4.4 m/min":            {"cutting.speed_rpm=50"},
@@ -193,10 +193,10 @@ func TestStretchedModelsAndOverloadsAreFlagged(t *testing.T) {
 		"may slip":                        {"workholding.clamp_force_n=100", "workholding.clamp_radius_mm=14"},
 		"stress on the rake face is unkn": {"chip.stress_limit_mpa=1000", "chip.shear_friction=9"},
 	} {
-		said := func(changes ...string) bool {
+		warns := func(changes ...string) bool {
 			return strings.Contains(strings.Join(predict(t, parse(t, "drive-shaft", changes...), Options{}).Warnings, "\n"), want)
 		}
-		if !said(changes...) || said() {
+		if !warns(changes...) || warns() {
 			t.Errorf("%q must be said of %v, and only then", want, changes)
 		}
 	}

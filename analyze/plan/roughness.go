@@ -11,32 +11,42 @@ import (
 	"cutwatch/analyze/metrology"
 )
 
+const (
+	// vibratingMarks is how many feed marks are simulated for a vibrating tool. More would
+	// give a more typical Ra, and slow every step of the optimiser.
+	vibratingMarks = 96
+	// steadyMarks is the same for a steady tool, whose marks are all alike.
+	steadyMarks = 8
+)
+
 // roughness is Ra before any correction.
 type roughness struct {
 	valueUM float64
-	// noseUM is what a steady nose would leave, and 0 if the value comes from trials.
+	// noseUM is the Ra of the feed marks without vibration, or 0 if the value comes from
+	// trials.
 	noseUM float64
-	// biteUM is how much deeper a vibrating nose cuts than a steady one.
-	biteUM            float64
+	// overcutUM is how much deeper, on average, a vibrating tool leaves the surface than a
+	// steady one.
+	overcutUM         float64
 	scatterSD, biasSD float64
 	source            string
-	// caution says why trials that the job could use do not apply.
-	caution string
+	// whyNotTrials says why trials that the job could use do not apply at this setting.
+	whyNotTrials string
 }
 
 func (r roughness) fromTrials() bool { return r.noseUM == 0 }
 
-// roughness follows the monitor's order: the job's own trials, published
-// ones on such a set-up, and the nose's track.
+// roughness takes Ra from the same sources as the monitor, in the same order: the job's own
+// trials, published trials on such a set-up, and the geometry of the feed marks.
 func (p *Planner) roughness(s Setting, loads []load, m motion) roughness {
 	var r roughness
-	at, f := *p.job, p.sensed(s)
-	at.Cutting.DepthMM = s.DepthMM
-	trials, has := at.SurfaceRa(job.SurfaceInput{
-		SpeedRPM: p.SpeedRPM(s.SpeedMMin), FeedMMRev: s.FeedMMRev,
+	jobAtDepth, f := *p.job, p.meanForces(s)
+	jobAtDepth.Cutting.DepthMM = s.DepthMM
+	trials, hasSurface := jobAtDepth.SurfaceRa(job.SurfaceInput{
+		SpeedRPM: p.speedRPM(s.SpeedMMin), FeedMMRev: s.FeedMMRev,
 		Signals: map[string]float64{"force.radial": f.RadialN, "force.tangential": f.TangentialN, "force.axial": f.AxialN},
 	})
-	if has && trials.Problem == "" {
+	if hasSurface && trials.Problem == "" {
 		return roughness{valueUM: trials.RaUM, scatterSD: trials.ScatterSD, biasSD: trials.BiasSD, source: "the job's response surface"}
 	}
 	if p.mechanics.PublishedRa != nil {
@@ -44,10 +54,10 @@ func (p *Planner) roughness(s Setting, loads []load, m motion) roughness {
 		if published.ValueUM > 0 {
 			return roughness{valueUM: published.ValueUM, source: published.Source}
 		}
-		r.caution = published.WhyNot
+		r.whyNotTrials = published.WhyNot
 	}
-	if has {
-		r.caution = trials.Problem
+	if hasSurface {
+		r.whyNotTrials = trials.Problem
 	}
 
 	feedMM, noseMM := loads[0].conditions.FeedMMRev, p.job.Cutting.NoseRadiusMM
@@ -57,20 +67,22 @@ func (p *Planner) roughness(s Setting, loads []load, m motion) roughness {
 	for i, offset := range unitOffsets() {
 		offsetsUM[i] = m.rmsUM * offset
 	}
-	// A feed too coarse for the nose leaves no track to filter, and is flagged elsewhere.
-	track, err := metrology.TurnedRoughness(offsetsUM, feedMM, noseMM)
-	steady, steadyErr := metrology.TurnedRoughness(make([]float64, 8), feedMM, noseMM)
+	// If the feed is too coarse for the nose radius, the profile cannot be simulated and the
+	// formula's value stands. [Planner.modelWarnings] reports that case.
+	vibrating, err := metrology.TurnedRoughness(offsetsUM, feedMM, noseMM)
+	steady, steadyErr := metrology.TurnedRoughness(make([]float64, steadyMarks), feedMM, noseMM)
 	if err == nil && steadyErr == nil {
-		r.valueUM, r.noseUM, r.biteUM = track.RaUM, steady.RaUM, steady.MeanUM-track.MeanUM
+		r.valueUM, r.noseUM, r.overcutUM = vibrating.RaUM, steady.RaUM, steady.MeanUM-vibrating.MeanUM
 	}
 	return r
 }
 
-// unitOffsets are the tool's positions at one angle in successive revolutions,
-// of unit RMS. One fixed draw keeps Ra repeatable, and smooth in the settings.
+// unitOffsets returns the tool's radial positions at one angle in successive revolutions,
+// scaled to an RMS of 1. Using one fixed random sample keeps Ra repeatable, and a smooth
+// function of the settings.
 var unitOffsets = sync.OnceValue(func() []float64 {
 	random := rand.New(rand.NewPCG(1, 1))
-	offsets := make([]float64, 96)
+	offsets := make([]float64, vibratingMarks)
 	for i := range offsets {
 		offsets[i] = random.NormFloat64()
 	}

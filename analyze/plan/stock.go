@@ -5,66 +5,84 @@ import (
 	"cutwatch/result"
 )
 
-// What cannot be known before a cut is guessed: a pre-turned blank, in shares
-// of the job's depth, and a force that wanders as a continuous chip's does.
+// These are our assumptions for what only a cut can show.
 const (
-	usualOffset = 0.1
-	usualSpread = 0.06
-	usualGrain  = 0.05
-	// grainHz is where the spectrum of that wander starts to fall.
-	grainHz = 1500
-	// guessedStockSD puts the 90% interval at a factor of 2.5 either way.
-	guessedStockSD = 0.55
-	givenStockSD   = 0.2
+	// The offset and spread of a pre-turned blank, as shares of the job's depth.
+	assumedOffsetShare = 0.1
+	assumedSpreadShare = 0.06
+	// assumedRandomShare is the random part of the force, as a share of its mean, for a
+	// continuous chip.
+	assumedRandomShare = 0.05
+	// randomForceCornerHz is the frequency above which the spectrum of that random force falls.
+	randomForceCornerHz = 1500
 )
 
-// stock is what makes the force vary round the part.
+// The uncertainty of the motion that the stock causes, on a log scale.
+const (
+	// assumedStockSD puts the 90% interval at a factor of 2.5 either way.
+	assumedStockSD = 0.55
+	// givenStockSD is our assumption for a user who gives both spread and vibration.
+	givenStockSD = 0.2
+)
+
+// Fitted values beyond these bounds are not physical.
+const (
+	maxEccentricity                = 10 // as a multiple of the depth
+	maxBlankSpreadMM               = 100
+	minRandomShare, maxRandomShare = 0.002, 1
+)
+
+// stock describes what makes the force vary round the part.
 type stock struct {
 	offsetMM, spreadMM float64
 	anisotropy         float64
-	// grain is the RMS of the force's random part, as a share of its mean.
-	grain float64
-	// vibrationUM, if given, replaces what the grain would cause.
+	// randomShare is the RMS of the force's random part, as a share of its mean.
+	randomShare float64
+	// vibrationUM, if given, replaces the vibration that the random force would cause.
 	vibrationUM *float64
 	sd          float64
 }
 
+// learnStock takes each property of the stock from the options, or else from the cuts, or else
+// assumes it.
 func (p *Planner) learnStock(o Options, cuts []result.Cut) {
-	p.stock = stock{anisotropy: o.Anisotropy, grain: usualGrain, vibrationUM: o.VibrationUM, sd: guessedStockSD}
+	p.stock = stock{anisotropy: o.Anisotropy, randomShare: assumedRandomShare, vibrationUM: o.VibrationUM, sd: assumedStockSD}
 	if o.BlankSpreadMM != nil && o.VibrationUM != nil {
 		p.stock.sd = givenStockSD
 	}
 	depthMM := p.job.Cutting.DepthMM
-	offset := fitted(cuts, model.Eccentricity, 10)
+	offset := fittedParameter(cuts, model.Eccentricity, maxEccentricity)
 	if offset.count > 0 {
 		offset.value *= cuts[len(cuts)-1].DepthMM
 	}
-	p.stock.offsetMM = p.choose("blank_offset_mm", o.BlankOffsetMM, offset, usualOffset*depthMM)
-	p.stock.spreadMM = p.choose(model.BlankSpreadKey, o.BlankSpreadMM, fitted(cuts, model.BlankSpreadMM, 100), usualSpread*depthMM)
+	p.stock.offsetMM = p.chooseConstant("blank_offset_mm", o.BlankOffsetMM, offset, assumedOffsetShare*depthMM)
+	p.stock.spreadMM = p.chooseConstant(model.BlankSpreadKey, o.BlankSpreadMM, fittedParameter(cuts, model.BlankSpreadMM, maxBlankSpreadMM), assumedSpreadShare*depthMM)
 	if o.VibrationUM != nil {
-		p.note("vibration_um", *o.VibrationUM, "given")
+		p.addConstant("vibration_um", *o.VibrationUM, "given")
 		return
 	}
 
-	// The grain takes up the roundness that the blank does not explain.
-	var grains []float64
+	// The monitored roundness error that the blank does not explain is attributed to the
+	// random force.
+	var randomShares []float64
 	for i := range cuts {
-		if seenUM := p.motionUM(&cuts[i]); seenUM > 0 {
-			m := p.motions(p.monitored[i], p.loads(p.monitored[i]))[p.structure.last]
-			const least, most = 0.002, 1
-			grains = append(grains, min(max(usualGrain*(seenUM-m.budget.StaticUM())/(2*m.amplitudeUM), least), most))
+		if monitoredUM := p.monitoredMotionUM(&cuts[i]); monitoredUM > 0 {
+			m := p.motions(p.monitored[i], p.loads(p.monitored[i]))[p.structure.softest]
+			randomShares = append(randomShares, min(max(assumedRandomShare*(monitoredUM-m.budget.StaticUM())/(2*m.amplitudeUM), minRandomShare), maxRandomShare))
 		}
 	}
-	p.stock.grain = p.choose("random_force_share", nil, newSample(grains), usualGrain)
+	p.stock.randomShare = p.chooseConstant("random_force_share", nil, summarise(randomShares), assumedRandomShare)
 }
 
-func (p *Planner) choose(name string, given *float64, fit sample, guess float64) float64 {
-	value, source := guess, "assumed"
+// chooseConstant returns the given value, or else the fitted one, or else the assumed one, and
+// records which it was.
+func (p *Planner) chooseConstant(name string, given *float64, fit summary, assumed float64) float64 {
+	value, source := assumed, "assumed"
 	if given != nil {
 		value, source = *given, "given"
 	} else if fit.count > 0 {
 		value, source = fit.value, fit.source()
 	}
-	p.note(name, value, "%s", source)
+	p.addConstant(name, value, "%s", source)
 	return value
 }

@@ -11,35 +11,49 @@ import (
 	"cutwatch/result"
 )
 
-// The doubts of a structure, on a log scale. They are our judgement: a clamp
-// that the geometry takes as rigid commonly adds a sixth to a half, and the
-// damping of like set-ups runs from about 0.01 to 0.06.
+// The uncertainties of a structure, on a log scale. They are our judgement.
 const (
-	geometrySD       = 0.25
-	guessedDampingSD = 0.5
-	measuredSD       = 0.1
-	// A spectrum taken while cutting shows the damping of the closed loop.
+	// geometrySD is that of a compliance computed from the geometry. A clamp that is taken as
+	// rigid commonly adds a sixth to a half.
+	geometrySD = 0.25
+	// assumedDampingSD reflects that the damping ratio of similar set-ups runs from about 0.01
+	// to 0.06.
+	assumedDampingSD = 0.5
+	// measuredSD is that of any value that was measured.
+	measuredSD = 0.1
+	// cuttingDampingSD is larger because a spectrum taken while cutting shows the damping of
+	// structure and cutting process together.
 	cuttingDampingSD = 0.3
 )
 
-// structure is how tool and part give way to each other, radially.
+// Fitted values beyond these bounds are not those of a machine's mode.
+const maxDampingRatio, maxFrequencyHz, maxComplianceUMN = 0.7, 1e6, 1e6
+
+// sameComplianceShare is the relative difference within which a fitted compliance is taken to
+// be the job's own, repeated.
+const sameComplianceShare = 1e-3
+
+// structure is the radial compliance and the first mode between tool and part.
 type structure struct {
-	// complianceUMN holds the deflection at each cutter per force at each.
+	// complianceUMN[i][k] is the deflection at cutter i per unit of force at cutter k.
 	complianceUMN [][]float64
 	// depthShares are the cutters' depths as shares of the job's.
 	depthShares []float64
-	// last is the cutter that gives most. The mode is seen from there.
-	last int
-	// The mode has the static stiffness, which errs towards chatter.
+	// softest is the index of the most compliant cutter. The mode is referred to that point.
+	softest int
+	// The mode is given the static stiffness, which is lower than the modal one and so errs
+	// towards predicting chatter.
 	mode modal.Mode
-	// scale is the factor that measurements put on the geometry's compliance.
+	// scale is the ratio of the measured compliance to the geometry's.
 	scale                   float64
 	complianceSD, dampingSD float64
-	band                    []line
+	// spectrum is the mode's response to the random part of the force.
+	spectrum []spectrumBin
 }
 
-// measurement carries what was measured of one geometry over to another: as
-// the clamp that explains it if the model has one, and as factors beyond that.
+// measurement holds what was measured on one geometry in a form that applies to another: as
+// the compliance of the clamp, if the model has one, and as factors for whatever that does not
+// explain.
 type measurement struct {
 	clamp                           model.Clamp
 	complianceScale, frequencyScale float64
@@ -47,14 +61,15 @@ type measurement struct {
 	dampingRatio            float64
 	complianceSD, dampingSD float64
 
-	complianceFrom, frequencyFrom, dampingFrom string
+	// These become the Source of each [Constant].
+	complianceSource, frequencySource, dampingSource string
 }
 
-// of returns the structure of a set-up.
-func (m measurement) of(mechanics model.Mechanics) structure {
+// applyTo returns the structure of a set-up, corrected by the measurement.
+func (m measurement) applyTo(mechanics model.Mechanics) structure {
 	described := mechanics.Structure(m.clamp)
 	s := structure{
-		complianceUMN: described.ComplianceUMN, depthShares: described.DepthShares, last: described.Outermost,
+		complianceUMN: described.ComplianceUMN, depthShares: described.DepthShares, softest: described.Outermost,
 		mode:  modal.Mode{FrequencyHz: described.FrequencyHz, DampingRatio: described.DampingRatio},
 		scale: m.complianceScale, complianceSD: m.complianceSD, dampingSD: m.dampingSD,
 	}
@@ -65,8 +80,8 @@ func (m measurement) of(mechanics model.Mechanics) structure {
 	}
 	s.mode.FrequencyHz *= m.frequencyScale
 	s.mode.DampingRatio = cmp.Or(m.dampingRatio, s.mode.DampingRatio)
-	s.mode.StiffnessNUM = 1 / s.complianceUMN[s.last][s.last]
-	s.band = grainBand(s.mode)
+	s.mode.StiffnessNUM = 1 / s.complianceUMN[s.softest][s.softest]
+	s.spectrum = responseSpectrum(s.mode)
 	return s
 }
 
@@ -75,49 +90,50 @@ func (m measurement) of(mechanics model.Mechanics) structure {
 func (p *Planner) learnStructure(planned *job.Job, cuts []result.Cut) measurement {
 	mechanics := mechanicsOf(planned)
 	m := measurement{
-		complianceScale: 1, frequencyScale: 1, complianceSD: geometrySD, dampingSD: guessedDampingSD,
-		complianceFrom: mechanics.StructureSource, frequencyFrom: mechanics.StructureSource, dampingFrom: mechanics.DampingSource,
+		complianceScale: 1, frequencyScale: 1, complianceSD: geometrySD, dampingSD: assumedDampingSD,
+		complianceSource: mechanics.StructureSource, frequencySource: mechanics.StructureSource, dampingSource: mechanics.DampingSource,
 	}
 	var frequencyHz, complianceUMN float64
-	if fit := fitted(cuts, model.DampingRatio, 0.7); fit.count > 0 {
-		m.dampingRatio, m.dampingSD, m.dampingFrom = fit.value, math.Hypot(cuttingDampingSD, fit.sd), fit.source()
+	if fit := fittedParameter(cuts, model.DampingRatio, maxDampingRatio); fit.count > 0 {
+		m.dampingRatio, m.dampingSD, m.dampingSource = fit.value, math.Hypot(cuttingDampingSD, fit.sd), fit.source()
 	}
 	if tap := planned.Mode; tap != nil {
 		const source = "the job's tap test"
 		frequencyHz, complianceUMN, m.dampingRatio = tap.FrequencyHz, 1/tap.StiffnessNUM, tap.DampingRatio
-		m.frequencyFrom, m.complianceFrom, m.dampingFrom = source, source, source
+		m.frequencySource, m.complianceSource, m.dampingSource = source, source, source
 		m.complianceSD, m.dampingSD = measuredSD, measuredSD
 	}
 	if mechanics.MeasuredComplianceUMN > 0 {
-		complianceUMN, m.complianceSD, m.complianceFrom = mechanics.MeasuredComplianceUMN, measuredSD, "measured, in the job"
+		complianceUMN, m.complianceSD, m.complianceSource = mechanics.MeasuredComplianceUMN, measuredSD, "measured, in the job"
 	}
-	if fit := fitted(cuts, model.FrequencyHz, 1e6); fit.count > 0 && !mechanics.FitMayShowOtherMode {
-		frequencyHz, m.frequencyFrom = fit.value, fit.source()
+	if fit := fittedParameter(cuts, model.FrequencyHz, maxFrequencyHz); fit.count > 0 && !mechanics.FitMayShowOtherMode {
+		frequencyHz, m.frequencySource = fit.value, fit.source()
 	}
-	// Where no sensor sees the set-up give, a cut only repeats what the job says.
-	givenUMN := cmp.Or(complianceUMN, 1/m.of(p.mechanics).mode.StiffnessNUM)
-	if fit := fitted(cuts, model.ComplianceUMN, 1e6); fit.count > 0 && math.Abs(fit.value/givenUMN-1) > 1e-3 {
-		complianceUMN, m.complianceSD, m.complianceFrom = fit.value, math.Hypot(measuredSD, fit.sd), fit.source()
+	// If no sensor measures the deflection, a cut's fit only repeats the job's compliance, and
+	// is no evidence.
+	givenUMN := cmp.Or(complianceUMN, 1/m.applyTo(p.mechanics).mode.StiffnessNUM)
+	if fit := fittedParameter(cuts, model.ComplianceUMN, maxComplianceUMN); fit.count > 0 && math.Abs(fit.value/givenUMN-1) > sameComplianceShare {
+		complianceUMN, m.complianceSD, m.complianceSource = fit.value, math.Hypot(measuredSD, fit.sd), fit.source()
 		p.warnOfChange("compliance", fit)
 	}
 	m.match(p.mechanics, frequencyHz, complianceUMN)
 	return m
 }
 
-// match makes the reference's structure agree with a frequency and a
-// compliance, of which either may be unknown, as 0.
+// match sets the clamp and the factors so that the reference's structure has a given frequency
+// and compliance. Either may be 0, for unknown.
 func (m *measurement) match(reference model.Mechanics, frequencyHz, complianceUMN float64) {
 	switch {
 	case reference.FindClamp == nil:
 	case complianceUMN > 0:
 		m.clamp = reference.FindClamp(frequencyHz, complianceUMN)
 		if frequencyHz == 0 {
-			m.frequencyFrom = "geometry, in the clamp that the compliance implies"
+			m.frequencySource = "geometry, in the clamp that the compliance implies"
 		}
 	case frequencyHz > 0:
-		m.clamp, m.complianceFrom = reference.FindClamp(frequencyHz, 0), "geometry, in the clamp that the mode implies"
+		m.clamp, m.complianceSource = reference.FindClamp(frequencyHz, 0), "geometry, in the clamp that the mode implies"
 	}
-	geometry := m.of(reference).mode
+	geometry := m.applyTo(reference).mode
 	if complianceUMN > 0 {
 		m.complianceScale = complianceUMN * geometry.StiffnessNUM
 	}
@@ -128,15 +144,15 @@ func (m *measurement) match(reference model.Mechanics, frequencyHz, complianceUM
 
 func (m measurement) constants(s structure) []Constant {
 	return []Constant{
-		{model.ComplianceKey, 1 / s.mode.StiffnessNUM, m.complianceFrom},
-		{model.FrequencyKey, s.mode.FrequencyHz, m.frequencyFrom},
-		{model.DampingKey, s.mode.DampingRatio, m.dampingFrom},
+		{model.ComplianceKey, 1 / s.mode.StiffnessNUM, m.complianceSource},
+		{model.FrequencyKey, s.mode.FrequencyHz, m.frequencySource},
+		{model.DampingKey, s.mode.DampingRatio, m.dampingSource},
 	}
 }
 
-// sideShare is how many edges' worth of a varying force acts in one direction:
-// the sum of cos² over the edges.
-func (p *Planner) sideShare() float64 { return max(1, p.edges()/2) }
+// effectiveEdges is the sum of cos² over the edges' directions. It is the number of edges that
+// a varying force effectively has in any one radial direction.
+func (p *Planner) effectiveEdges() float64 { return max(1, p.edges()/2) }
 
 func plural(count int, noun string) string {
 	if count == 1 {

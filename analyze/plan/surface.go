@@ -10,30 +10,32 @@ import (
 	"cutwatch/result"
 )
 
-// z90 deviations either way bound a 90% interval.
+// z90 is the half-width of a normal 90% interval, in standard deviations. It is [verdict.Z90]
+// rounded to four digits.
 const z90 = 1.645
 
-// deflectionSD is the doubt of force times compliance, on a log scale.
+// deflectionSD is the uncertainty of force times compliance, on a log scale.
 func (p *Planner) deflectionSD(s Setting) float64 {
-	return math.Hypot(math.Hypot(p.forceSD, p.structure.complianceSD), p.reachSD(s))
+	return math.Hypot(math.Hypot(p.forceSD, p.structure.complianceSD), p.extrapolationSD(s))
 }
 
-// motionSD is the doubt of the motion round the part. Once the monitor has
-// seen that motion, the doubts of its factors no longer matter.
+// motionSD is the uncertainty of the motion round the part, on a log scale. Once the monitor
+// has measured that motion, the uncertainties of the force and the stock no longer matter.
 func (p *Planner) motionSD(s Setting) float64 {
-	if seen := p.corrections[result.Roundness].monitor; seen.count > 0 {
-		return math.Hypot(math.Hypot(seen.sd, p.structure.complianceSD), p.reachSD(s))
+	if monitored := p.corrections[result.Roundness].monitor; monitored.count > 0 {
+		return math.Hypot(math.Hypot(monitored.sd, p.structure.complianceSD), p.extrapolationSD(s))
 	}
 	return math.Hypot(p.deflectionSD(s), p.stock.sd)
 }
 
 func (p *Planner) roundnessEstimate(s Setting, m motion) verdict.Estimate {
 	factor, machineUM := p.corrections[result.Roundness].factor(), p.job.Machine.RoundnessUM
-	spanUM := factor * m.spanUM()
-	e := verdict.Estimate{ValueUM: math.Hypot(spanUM, machineUM)}
-	// The upper end is what matters, and there the machine's share is small.
+	roundnessUM := factor * m.roundnessUM()
+	e := verdict.Estimate{ValueUM: math.Hypot(roundnessUM, machineUM)}
+	// Only the motion is uncertain, not the machine's own error. The SD is matched at the
+	// upper end of the interval, which decides the verdict.
 	if e.ValueUM > 0 {
-		e.BiasSD = math.Log(math.Hypot(spanUM*math.Exp(z90*p.motionSD(s)), machineUM)/e.ValueUM) / z90
+		e.BiasSD = math.Log(math.Hypot(roundnessUM*math.Exp(z90*p.motionSD(s)), machineUM)/e.ValueUM) / z90
 	}
 	for _, term := range []result.Term{
 		{Name: "vibration", ValueUM: factor * 2 * m.amplitudeUM},
@@ -62,6 +64,7 @@ func (p *Planner) raEstimate(s Setting, r roughness) verdict.Estimate {
 	return withCause(e)
 }
 
+// withCause sorts the error budget, and names its largest term as the cause.
 func withCause(e verdict.Estimate) verdict.Estimate {
 	slices.SortStableFunc(e.Budget, func(a, b result.Term) int { return cmp.Compare(b.ValueUM, a.ValueUM) })
 	if len(e.Budget) > 0 {
@@ -76,14 +79,15 @@ func (p *Planner) sizeEstimate(s Setting, l load, r roughness) verdict.Estimate 
 		sizeUM *= p.mechanics.Impacts.LeftShare(s.SpeedMMin)
 	}
 	factor := p.corrections[result.Size].factor()
-	// The doubt is a factor, and the interval is even, so it takes the wider side.
-	return verdict.Estimate{ValueUM: p.traits.Outward() * factor * (sizeUM - 2*r.biteUM), BiasSD: factor * sizeUM * math.Expm1(z90*p.deflectionSD(s)) / z90}
+	// The uncertainty is a factor, but the interval of a size is symmetric, so it is given the
+	// width of the factor's wider side.
+	return verdict.Estimate{ValueUM: p.traits.Outward() * factor * (sizeUM - 2*r.overcutUM), BiasSD: factor * sizeUM * math.Expm1(z90*p.deflectionSD(s)) / z90}
 }
 
-// judged applies the gauge's correction, and gives the interval and verdict
-// that the monitor would give an estimate so uncertain. Readings move the value
-// but do not narrow the interval, since they were taken at other settings.
-func (p *Planner) judged(q result.Quantity, e verdict.Estimate) *result.Prediction {
+// judge applies the gauge's correction, and returns the interval and verdict that the monitor
+// would give to an equally uncertain estimate. Gauge readings move the value but do not narrow
+// the interval, since they were taken at other settings.
+func (p *Planner) judge(q result.Quantity, e verdict.Estimate) *result.Prediction {
 	modelUM, c := e.ValueUM, p.corrections[q]
 	if c.gauged && q == result.Size {
 		e.ValueUM += c.gauge

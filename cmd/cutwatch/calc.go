@@ -58,7 +58,7 @@ func calcTopic(cmd *cobra.Command, run func(*cobra.Command) (calc.Report, error)
 	return cmd
 }
 
-// optionalFloat is a flag whose zero is a value like any other.
+// optionalFloat is a flag that stays nil unless it is given, so that zero is a valid value.
 type optionalFloat struct{ value **float64 }
 
 func (optionalFloat) Type() string   { return "float" }
@@ -73,11 +73,12 @@ func (o optionalFloat) Set(text string) error {
 	return nil
 }
 
-// refuseZero returns an error for the first of the flags that was given a
-// value that is not above zero, since zero would be taken for "not given".
-func refuseZero(cmd *cobra.Command, names ...string) error {
+// requirePositive returns an error for the first of the flags that was given a value that is
+// not above zero, or is absurdly large. A zero would otherwise be taken for "not given".
+func requirePositive(cmd *cobra.Command, names ...string) error {
+	const maxValue = 1e9
 	for _, name := range names {
-		if value, _ := cmd.Flags().GetFloat64(name); cmd.Flags().Changed(name) && !(value > 0 && value < 1e9) {
+		if value, _ := cmd.Flags().GetFloat64(name); cmd.Flags().Changed(name) && !(value > 0 && value < maxValue) {
 			return fmt.Errorf("--%s is %g: give a finite value above zero", name, value)
 		}
 	}

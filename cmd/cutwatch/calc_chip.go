@@ -44,7 +44,7 @@ depth, feed, and either the speed or measured forces.`,
 	flags.Float64Var(&given.Forces.RadialN, "radial-n", 0, "radial force, with --tangential-n")
 	flags.Float64Var(&given.Forces.AxialN, "axial-n", 0, "axial force, with --tangential-n")
 	return calcTopic(cmd, func(cmd *cobra.Command) (calc.Report, error) {
-		if err := refuseZero(cmd, "depth-mm", "feed-mm-rev", "speed-m-min", "thickening", "shear-friction", "entering-angle-deg", "plastic-share", "tangential-n"); err != nil {
+		if err := requirePositive(cmd, "depth-mm", "feed-mm-rev", "speed-m-min", "thickening", "shear-friction", "entering-angle-deg", "plastic-share", "tangential-n"); err != nil {
 			return nil, err
 		}
 		if given.Thickening > 0 && given.ShearFriction > 0 {

@@ -44,7 +44,7 @@ the headstock.`,
 	flags.IntVar(&task.Sections, "sections", 40, "number of even sections")
 	flags.Float64SliceVar(&wear, "wear-law", nil, "`C,U,W,Q` of the flank wear in mm, C·s^U·v^W·∫t^Q dτ with τ in minutes")
 	return calcTopic(cmd, func(cmd *cobra.Command) (calc.Report, error) {
-		if err := refuseZero(cmd, "finish-depth-mm", "speed-m-min"); err != nil {
+		if err := requirePositive(cmd, "finish-depth-mm", "speed-m-min"); err != nil {
 			return nil, err
 		}
 		if err := source.load(cmd); err != nil {
@@ -58,7 +58,7 @@ the headstock.`,
 			return nil, err
 		}
 		if len(wear) == 4 {
-			task.Wear = &plan.WearLaw{C: wear[0], Feed: wear[1], Speed: wear[2], Depth: wear[3]}
+			task.Wear = &plan.WearLaw{C: wear[0], FeedExponent: wear[1], SpeedExponent: wear[2], DepthExponent: wear[3]}
 		} else if len(wear) > 0 {
 			return nil, fmt.Errorf("--wear-law has %d numbers: give the constant and the exponents of feed, speed and depth", len(wear))
 		}
@@ -66,7 +66,8 @@ the headstock.`,
 	})
 }
 
-// contourProfile reads a list of coefficients, or else the table of that name.
+// contourProfile reads text as a list of coefficients, or else as the path of a table of
+// points.
 func contourProfile(flag, text string) (plan.Profile, error) {
 	if text == "" {
 		return plan.Profile{}, fmt.Errorf("%s is missing: give a radius, a polynomial's coefficients or a table of points", flag)

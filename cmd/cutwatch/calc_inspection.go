@@ -5,14 +5,14 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"cutwatch/analyze/plan"
 	"cutwatch/cmd/cutwatch/internal/calc"
+	"cutwatch/cmd/cutwatch/internal/inspection"
 )
 
 func newCalcInspection() *cobra.Command {
 	var (
-		c       plan.Inspection
-		goal    plan.InspectionGoal
+		c       inspection.Case
+		goal    inspection.Goal
 		samples int
 		seed    uint64
 	)

@@ -38,7 +38,8 @@ func (c *jobFlags) addFlags(cmd *cobra.Command, required bool) {
 	flags.StringArrayVar(&c.cutSources, "cuts", nil, "take fitted constants from monitored cuts in this `SOURCE`: a JSON file, - for standard input, or the daemon's URL")
 }
 
-// addStockFlags adds what only a cut can show, for a user who knows it.
+// addStockFlags adds the flags for the blank and the vibration, which are otherwise fitted to
+// cuts or assumed.
 func (c *jobFlags) addStockFlags(cmd *cobra.Command) {
 	flags := cmd.Flags()
 	flags.Var(optionalFloat{&c.job.Options.BlankOffsetMM}, "blank-offset-mm", "offset of the blank's centre (default: fitted, or 10% of the depth)")
@@ -53,7 +54,7 @@ func (c *jobFlags) load(cmd *cobra.Command) (err error) {
 	case c.path == "" && (c.material == "" || len(c.cutSources) > 0):
 		return errors.New("--job is missing: name the job's TOML file")
 	case c.path == "":
-		err = c.job.LoadBare(c.material)
+		err = c.job.LoadMaterial(c.material)
 	case cmd.Flags().Changed("material"):
 		return errors.New("--material is given beside --job, which names its own: leave it out")
 	default:

@@ -9,6 +9,8 @@ import (
 	"cutwatch/cmd/cutwatch/internal/calc"
 )
 
+// newCalcRegime returns `calc regime`, which finds the best cutting data: depth, feed and
+// speed.
 func newCalcRegime() *cobra.Command {
 	var (
 		source jobFlags
@@ -39,7 +41,7 @@ Without a job there is no set-up, and only power, life and your bounds count.`,
 	flags.BoolVar(&bounds.IgnoreChatter, "ignore-chatter", false, "drop the limit on chatter")
 	source.addStockFlags(cmd)
 	return calcTopic(cmd, func(cmd *cobra.Command) (calc.Report, error) {
-		if err := refuseZero(cmd, "allowance-mm", "power-kw", "life-min", "max-depth-mm", "max-feed-mm-rev", "max-speed-m-min", "max-speed-rpm"); err != nil {
+		if err := requirePositive(cmd, "allowance-mm", "power-kw", "life-min", "max-depth-mm", "max-feed-mm-rev", "max-speed-m-min", "max-speed-rpm"); err != nil {
 			return nil, err
 		}
 		if source.path == "" {
@@ -54,6 +56,6 @@ Without a job there is no set-up, and only power, life and your bounds count.`,
 		if err := source.load(cmd); err != nil {
 			return nil, err
 		}
-		return calc.Regime(&source.job, bounds)
+		return calc.CuttingData(&source.job, bounds)
 	})
 }

@@ -23,7 +23,7 @@ func TestCommandsKeepTheirJSONKeys(t *testing.T) {
 		testenv.JSONKeys[auth.Account]("account list"),
 		testenv.JSONKeys[calc.PredictReport]("calc predict"),
 		testenv.JSONKeys[calc.SweepReport]("calc predict --sweep"),
-		testenv.JSONKeys[calc.RegimeReport]("calc regime"),
+		testenv.JSONKeys[calc.CuttingDataReport]("calc regime"),
 		testenv.JSONKeys[calc.ContourReport]("calc contour"),
 		testenv.JSONKeys[calc.ChipReport]("calc chip"),
 		testenv.JSONKeys[calc.InspectionReport]("calc inspection"),

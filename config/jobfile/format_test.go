@@ -9,8 +9,8 @@ import (
 	"cutwatch/internal/testenv"
 )
 
-// A version hashes every value and default, so this also shows a default that
-// has moved. To calibration, a job whose version changes has been edited.
+// A version hashes every value and default, so this test also detects a changed default. That
+// matters because calibration treats a new version as an edit of the job.
 func TestFormat1KeepsItsMeaning(t *testing.T) {
 	paths, err := filepath.Glob("testdata/v1/*.toml")
 	if err != nil {

@@ -1,4 +1,6 @@
-// Package jobfile reads a job from its TOML file.
+// Package jobfile reads a job from its TOML file, and gives it a version that identifies its
+// content. For what-if questions, [ParseEdited] first changes numbers in the file by their
+// keys.
 package jobfile
 
 import (
@@ -21,9 +23,8 @@ func Load(path string) (*job.Job, error) {
 	return Parse(path, text)
 }
 
-// Parse is [Load] for text that has been read. Name is the file's path: it
-// stands in errors, names a job that gives no name, and is where the paths
-// in the job start from.
+// Parse is [Load] for text that has already been read. name is the file's path. It appears in
+// errors, gives its name to a job that has none, and is the base of the job's relative paths.
 func Parse(name string, text []byte) (*job.Job, error) {
 	j := new(job.Job)
 	file, err := tomlfile.Parse(name, text, j)

@@ -12,7 +12,7 @@ import (
 	"cutwatch/internal/tomlfile"
 )
 
-const bore = `model = "boring-bar"
+const boreJob = `model = "boring-bar"
 
 [cutting]
 speed_rpm = 900
@@ -23,7 +23,7 @@ depth_mm = 0.2
 steps = [{ diameter_mm = 20, length_mm = 120 }]
 `
 
-func parsed(t *testing.T, text string) *job.Job {
+func mustParse(t *testing.T, text string) *job.Job {
 	t.Helper()
 	j, err := Parse("jobs/hub.toml", []byte(text))
 	if err != nil {
@@ -33,28 +33,28 @@ func parsed(t *testing.T, text string) *job.Job {
 }
 
 func TestVersionFollowsTheMeaning(t *testing.T) {
-	j := parsed(t, bore)
+	j := mustParse(t, boreJob)
 	if j.Name != "hub" || j.Bar.ModulusGPa != 210 || len(j.Version) != 10 {
 		t.Fatalf("got %+v", j)
 	}
-	wide, _ := unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().String(bore)
+	utf16Text, _ := unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().String(boreJob)
 	for name, text := range map[string]string{
-		"byte-order mark": "\ufeff" + bore,
-		"UTF-16":          wide,
-		"code page":       "# 2,5 \xb5m\nnotes = \"Geh\xe4use\"\n" + bore,
-		"CR LF":           strings.ReplaceAll(bore, "\n", "\r\n"),
-		"CR":              strings.ReplaceAll(bore, "\n", "\r"),
-		"upper case":      strings.ToUpper(bore),
-		"odd indent":      strings.ReplaceAll(bore, "\n", "\n\u00a0\u00a0"),
-		"no-break spaces": strings.ReplaceAll(bore, "depth_mm = ", "depth_mm\u00a0=\u00a0"),
-		"a default":       bore + "modulus_gpa = 210.0\n",
-		"its own name":    "name = 'hub'\n" + bore,
+		"byte-order mark": "\ufeff" + boreJob,
+		"UTF-16":          utf16Text,
+		"code page":       "# 2,5 \xb5m\nnotes = \"Geh\xe4use\"\n" + boreJob,
+		"CR LF":           strings.ReplaceAll(boreJob, "\n", "\r\n"),
+		"CR":              strings.ReplaceAll(boreJob, "\n", "\r"),
+		"upper case":      strings.ToUpper(boreJob),
+		"odd indent":      strings.ReplaceAll(boreJob, "\n", "\n\u00a0\u00a0"),
+		"no-break spaces": strings.ReplaceAll(boreJob, "depth_mm = ", "depth_mm\u00a0=\u00a0"),
+		"a default":       boreJob + "modulus_gpa = 210.0\n",
+		"its own name":    "name = 'hub'\n" + boreJob,
 	} {
-		if got := parsed(t, text).Version; got != j.Version {
+		if got := mustParse(t, text).Version; got != j.Version {
 			t.Errorf("%s changes the version", name)
 		}
 	}
-	if parsed(t, strings.Replace(bore, "0.08", "0.081", 1)).Version == j.Version {
+	if mustParse(t, strings.Replace(boreJob, "0.08", "0.081", 1)).Version == j.Version {
 		t.Error("another feed keeps the version")
 	}
 }
@@ -84,7 +84,7 @@ func TestErrorsNameTheLineAndTheRemedy(t *testing.T) {
 		{"model =", "notes = '\xb2\xac\xbc\xeb\xb4\xcb'\nmodel =", ":1: is in a code page"},
 		{"[bar]", "#" + strings.Repeat("x", tomlfile.MaxBytes), "is larger than"},
 	} {
-		_, err := Parse("hub.toml", []byte(strings.Replace(bore, c.old, c.new, 1)))
+		_, err := Parse("hub.toml", []byte(strings.Replace(boreJob, c.old, c.new, 1)))
 		if err == nil || !strings.HasPrefix(err.Error(), "hub.toml:") || !strings.Contains(err.Error(), c.want) || strings.Contains(err.Error(), "\n") {
 			t.Errorf("%.30s: got %v, want %q", c.new, err, c.want)
 		}
@@ -94,7 +94,8 @@ func TestErrorsNameTheLineAndTheRemedy(t *testing.T) {
 	}
 }
 
-// Each key has a row that starts with it, less the section that its heading may name.
+// Each key has a table row that starts with it. The row omits the key's section if the heading
+// above names that.
 func TestTheManualHasEveryKey(t *testing.T) {
 	page, err := os.ReadFile("../../docs/jobs.md")
 	if err != nil {
@@ -138,7 +139,7 @@ func TestTheManualHasEveryKey(t *testing.T) {
 }
 
 func FuzzParse(f *testing.F) {
-	f.Add([]byte(bore))
+	f.Add([]byte(boreJob))
 	f.Add([]byte("[[bar.steps]]\ndiameter_mm = 1\n[[bar.steps]]\n\"a\\nb\".c = [{d = 1}]\n"))
 	f.Fuzz(func(t *testing.T, text []byte) {
 		if strings.Contains(strings.ToLower(string(text)), "model_file") {

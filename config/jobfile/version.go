@@ -13,8 +13,12 @@ import (
 	"cutwatch/analyze/job"
 )
 
-// version hashes what a completed job means. Comments, layout, notes and
-// defaults that are spelt out do not change it.
+// versionBytes of the hash make a version of ten hexadecimal digits. That is short enough to
+// read, and ample to tell the edits of one job apart.
+const versionBytes = 5
+
+// version hashes the values of a completed job and its Ra model. Comments, layout, notes and
+// writing out a default do not change it.
 func version(j job.Job, raModel []byte) (string, error) {
 	j.Notes, j.Roughness.ModelFile = "", ""
 	sum := sha256.New()
@@ -28,7 +32,7 @@ func version(j job.Job, raModel []byte) (string, error) {
 		}
 		sum.Write(compact.Bytes())
 	}
-	return hex.EncodeToString(sum.Sum(nil)[:5]), nil
+	return hex.EncodeToString(sum.Sum(nil)[:versionBytes]), nil
 }
 
 // writeValues writes a line for each key that is set. A key that a later
@@ -53,7 +57,8 @@ func writeValues(w io.Writer, key string, v reflect.Value) error {
 			}
 		}
 	case v.CanFloat() && !math.IsNaN(v.Float()) && !math.IsInf(v.Float(), 0):
-		// The last bits of a computed default differ between processors.
+		// Twelve digits are used, because the last bits of a computed default differ between
+		// processors.
 		fmt.Fprintf(w, "%s=%.12g\n", key, v.Float())
 	default:
 		fmt.Fprint(w, key, "=")

@@ -14,22 +14,22 @@ func TestAVersionCoversOnlyTheKeysThatAreSet(t *testing.T) {
 		LengthMM float64 `toml:"length_mm"`
 		Added    float64 `toml:"added"`
 	}
-	grown := struct {
+	withAddedKeys := struct {
 		Added   *step    `toml:"added"`
 		Steps   []step   `toml:"steps"`
 		LowUM   *float64 `toml:"low_um"`
 		Version string   `toml:"-"`
 	}{Steps: []step{{LengthMM: 80}, {LengthMM: 40.5}}, LowUM: new(0.0), Version: "old"}
 	var got strings.Builder
-	err := writeValues(&got, "", reflect.ValueOf(grown))
+	err := writeValues(&got, "", reflect.ValueOf(withAddedKeys))
 	if want := ".steps[0].length_mm=80\n.steps[1].length_mm=40.5\n.low_um=0\n"; got.String() != want {
 		t.Errorf("got %q, %v; want %q", got.String(), err, want)
 	}
 }
 
 func TestAVersionIgnoresTheRoundingOfAComputedDefault(t *testing.T) {
-	stepped := strings.Replace(bore, "120 }", "80.2 }, { diameter_mm = 16, length_mm = 40.1 }", 1)
-	computed, spelt := parsed(t, stepped), parsed(t, stepped+"cutters = [{ position_mm = 120.3 }]")
+	steppedJob := strings.Replace(boreJob, "120 }", "80.2 }, { diameter_mm = 16, length_mm = 40.1 }", 1)
+	computed, spelt := mustParse(t, steppedJob), mustParse(t, steppedJob+"cutters = [{ position_mm = 120.3 }]")
 	if computed.Bar.Cutters[0] == spelt.Bar.Cutters[0] {
 		t.Fatal("the steps add up exactly, which tests nothing")
 	}
@@ -40,22 +40,23 @@ func TestAVersionIgnoresTheRoundingOfAComputedDefault(t *testing.T) {
 
 // Its force constants come from math.Pow, whose last bit differs between amd64 and arm64.
 func TestAStainlessJobHasOneVersionOnEveryProcessor(t *testing.T) {
-	j := parsed(t, bore+"[material]\nname = 'stainless-steel'")
+	j := mustParse(t, boreJob+"[material]\nname = 'stainless-steel'")
 	j.Material.Axial.C = math.Nextafter(j.Material.Axial.C, 0)
 	if got := testenv.Must(version(*j, nil)); got != j.Version {
 		t.Errorf("the last bit moves the version from %s to %s", j.Version, got)
 	}
 }
 
-// With that list no named tool finishes, and without it every tool does.
+// With a list of one empty name, no named tool makes a finishing cut. With no list, every tool
+// does.
 func TestAVersionCoversAnEmptyEntryOfAList(t *testing.T) {
-	if parsed(t, bore+"[finish]\ntools = ['']").Version == parsed(t, bore).Version {
+	if mustParse(t, boreJob+"[finish]\ntools = ['']").Version == mustParse(t, boreJob).Version {
 		t.Error("two jobs have one version")
 	}
 }
 
 func TestAVersionFollowsTheRaModelButNotItsLayout(t *testing.T) {
-	with := func(raModel string) string { return testenv.Must(version(*parsed(t, bore), []byte(raModel))) }
+	with := func(raModel string) string { return testenv.Must(version(*mustParse(t, boreJob), []byte(raModel))) }
 	first := with("{\n \"terms\": [1.5]\n}\n")
 	if with("\ufeff{\r\n\t\"terms\": [1.5]\r\n}\r\n") != first {
 		t.Error("saving the model on Windows changes the version")

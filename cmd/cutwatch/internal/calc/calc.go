@@ -14,7 +14,8 @@ type Report interface {
 	panels() []chart.Panel
 }
 
-// JSON encodes a report. JSON has no NaN or infinity, so a report that it takes is also fit to print.
+// JSON encodes a report. It fails on NaN and infinity, which JSON cannot hold, so it also
+// serves to check a report before it is printed as text.
 func JSON(r Report) ([]byte, error) {
 	encoded, err := json.Marshal(r)
 	if err != nil {
@@ -35,7 +36,7 @@ func Plot(r Report, path string) error { return chart.Save(path, r.panels()...) 
 
 // curve samples y at even steps of x.
 func curve(name string, from, to float64, y func(x float64) float64) chart.Series {
-	const points = 161
+	const points = 161 // enough for a line to look smooth
 	series := chart.Series{Name: name}
 	for i := range points {
 		x := min(to, from+(to-from)*float64(i)/(points-1))

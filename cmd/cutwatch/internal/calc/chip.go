@@ -10,7 +10,7 @@ import (
 	"cutwatch/internal/format"
 )
 
-// ChipInput replaces what a job says. Zero is not given.
+// ChipInput holds values that replace the job's. A zero field leaves the job's value.
 type ChipInput struct {
 	plan.Setting
 	Thickening, ShearFriction float64
@@ -22,7 +22,7 @@ func (in ChipInput) HasForces() bool { return in.Forces != cutting.Forces{} }
 
 // ChipReport is the stresses on the rake face.
 type ChipReport struct {
-	// ForceN is that on a sharp tool.
+	// ForceN is the force on a sharp tool, without the shares of nose radius and wear.
 	ForceN cutting.Forces `json:"force_n"`
 	cutting.Chip
 	LimitMPa  float64         `json:"limit_mpa,omitempty"`
@@ -37,8 +37,9 @@ type chipStress struct {
 	TangentialMPa float64 `json:"tangential_mpa"`
 }
 
-// chipSteps divide the contact in the JSON. The table shows every tenth.
-const chipSteps = 100
+// The contact length is divided into chipSteps in the JSON, and into chipTableSteps in the
+// table.
+const chipSteps, chipTableSteps = 100, 10
 
 // Chip works out the shear plane and the stresses.
 func Chip(source *Job, given ChipInput) (*ChipReport, error) {
@@ -48,7 +49,7 @@ func Chip(source *Job, given ChipInput) (*ChipReport, error) {
 	}
 	own := planner.Setting()
 	s := plan.Setting{DepthMM: cmp.Or(given.DepthMM, own.DepthMM), FeedMMRev: cmp.Or(given.FeedMMRev, own.FeedMMRev), SpeedMMin: cmp.Or(given.SpeedMMin, own.SpeedMMin)}
-	conditions, forces := planner.Edge(s)
+	conditions, forces := planner.EdgeLoad(s)
 	r := &ChipReport{ForceN: given.Forces, LimitMPa: j.Chip.StressLimitMPa}
 	if !given.HasForces() {
 		r.ForceN, r.Constants, r.Warnings = j.Material.Laws().Sharp(forces, conditions), planner.ForceConstants(), planner.ForceWarnings(s)
@@ -74,7 +75,7 @@ func Chip(source *Job, given ChipInput) (*ChipReport, error) {
 	warnIf(form.Thickening == 0 && form.ShearFriction == 0, "The chip is assumed to thicken twofold. Measure one and give --thickening: the stresses hang on it.")
 	warnIf(r.Thickening < 1, "That shear friction makes the chip thinner than the layer cut, which is outside the model's range.")
 	warnIf(r.StickingStressMPa > r.ShearStressMPa, "The chip would carry more stress on the rake face than shears it, which is outside the model's range.")
-	warnIf(!source.bare() && conditions.DepthMM < conditions.NoseRadiusMM, "The depth is less than the nose's radius. The model is that of a straight edge, so the stresses are rough.")
+	warnIf(!source.materialOnly() && conditions.DepthMM < conditions.NoseRadiusMM, "The depth is less than the nose's radius. The model is that of a straight edge, so the stresses are rough.")
 	return r, nil
 }
 
@@ -92,7 +93,7 @@ func (r *ChipReport) print(out *page) {
 		{"Tangential stress", fmt.Sprintf("%s over the first %.0f%% of the contact", withUnit(r.StickingStressMPa, "MPa"), 100*r.PlasticShare)},
 	})
 	rows := [][]string{{"From the edge, mm", "Normal, MPa", "Tangential, MPa"}}
-	for i := 0; i <= chipSteps; i += chipSteps / 10 {
+	for i := 0; i <= chipSteps; i += chipSteps / chipTableSteps {
 		at := r.Stresses[i]
 		rows = append(rows, []string{format.Number(at.DistanceMM), fmt.Sprintf("%.0f", at.NormalMPa), fmt.Sprintf("%.0f", at.TangentialMPa)})
 	}

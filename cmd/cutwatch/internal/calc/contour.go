@@ -10,13 +10,14 @@ import (
 	"cutwatch/internal/format"
 )
 
-// Contour follows the tool along a task. Where fromMM or toMM is nil, the profiles or the job give that end.
+// Contour predicts the passes of a task. If fromMM or toMM is nil, that end comes from the
+// profiles or the job.
 func Contour(source *Job, task plan.ContourTask, fromMM, toMM *float64) (*ContourReport, error) {
 	planner, _, err := source.planner()
 	if err != nil {
 		return nil, err
 	}
-	if err := contourRange(&task, fromMM, toMM, planner.LengthMM()); err != nil {
+	if err := setContourRange(&task, fromMM, toMM, planner.LengthMM()); err != nil {
 		return nil, err
 	}
 	result, err := planner.Contour(task)
@@ -26,7 +27,9 @@ func Contour(source *Job, task plan.ContourTask, fromMM, toMM *float64) (*Contou
 	return &ContourReport{result, task}, nil
 }
 
-func contourRange(task *plan.ContourTask, from, to *float64, lengthMM float64) error {
+// setContourRange takes each end of the task from the user, or else from the points of the
+// part or the blank, or else from the job's length.
+func setContourRange(task *plan.ContourTask, from, to *float64, lengthMM float64) error {
 	var ok bool
 	if task.FromMM, task.ToMM, ok = task.Part.Span(); !ok {
 		task.FromMM, task.ToMM, ok = task.Blank.Span()
@@ -55,19 +58,19 @@ type ContourReport struct {
 
 func (r *ContourReport) print(out *page) {
 	parts := format.Number(1 / r.LifeUsed)
-	if r.ToolLifeMin > plan.LongestLifeMin {
-		parts = "over " + format.Number(plan.LongestLifeMin/r.TimeMin)
+	if r.ToolLifeMin > plan.MaxToolLifeMin {
+		parts = "over " + format.Number(plan.MaxToolLifeMin/r.TimeMin)
 	}
-	wearBy := "life used times the wear limit"
+	wearSource := "life used times the wear limit"
 	if r.task.Wear != nil {
-		wearBy = "by the given law"
+		wearSource = "by the given law"
 	}
 	out.table([][]string{
 		{"Passes", fmt.Sprint(len(r.Passes))},
 		{"Cutting time", withUnit(r.TimeMin, "min")},
 		{"Form error", fmt.Sprintf("%s: the diameter is off by %s to %s", withUnit(r.FormErrorUM, "µm"), signedUM(r.SizeLowUM), signedUM(r.SizeHighUM))},
-		{"Tool life", fmt.Sprintf("%s min, or %s parts", toolLife(r.ToolLifeMin), parts)},
-		{"Wear a part", fmt.Sprintf("%s (%s)", withUnit(r.WearMM, "mm"), wearBy)},
+		{"Tool life", fmt.Sprintf("%s min, or %s parts", toolLifeText(r.ToolLifeMin), parts)},
+		{"Wear a part", fmt.Sprintf("%s (%s)", withUnit(r.WearMM, "mm"), wearSource)},
 	})
 	rows := [][]string{
 		{"Pass", "Depth", "Tangential", "Radial", "Power", "Deflection", "Time", "Life used"},
@@ -79,10 +82,10 @@ func (r *ContourReport) print(out *page) {
 	}
 	out.table(rows)
 
-	const mostRows = 14
+	const maxRows = 14 // keeps the table short, as the JSON has every section
 	sections := r.Passes[len(r.Passes)-1].Sections
-	shown := min(mostRows, len(sections))
-	out.say("The last pass, at the middle of %d of its %d sections:", shown, len(sections))
+	shown := min(maxRows, len(sections))
+	out.paragraph("The last pass, at the middle of %d of its %d sections:", shown, len(sections))
 	rows = [][]string{{"z", "Radius", "Depth", "Speed", "Tangential", "Radial", "Size error"}, {"mm", "mm", "mm", "m/min", "N", "N", "µm"}}
 	for i := range shown {
 		s := sections[i*(len(sections)-1)/max(shown-1, 1)]
@@ -94,10 +97,11 @@ func (r *ContourReport) print(out *page) {
 	out.list("Warnings:", r.Warnings)
 }
 
+// signedUM prints a value with its sign. Rounding first, and adding 0, avoids "-0.00".
 func signedUM(um float64) string { return fmt.Sprintf("%+.2f", math.Round(100*um)/100+0) }
 
 func (r *ContourReport) panels() []chart.Panel {
-	along := func(number int, value func(plan.ContourSection) float64) chart.Series {
+	passSeries := func(number int, value func(plan.ContourSection) float64) chart.Series {
 		series := chart.Series{Name: fmt.Sprintf("Pass %d", number+1)}
 		for _, s := range r.Passes[number].Sections {
 			series.X, series.Y = append(series.X, (s.FromMM+s.ToMM)/2), append(series.Y, value(s))
@@ -110,13 +114,13 @@ func (r *ContourReport) panels() []chart.Panel {
 		{XLabel: axis, YLabel: "Radial force, N", FromZero: true},
 		{XLabel: axis, YLabel: "Error of the diameter, µm", FromZero: true},
 	}
-	const mostPasses = 5 // more cannot be told apart
-	shown := min(mostPasses, len(r.Passes))
+	const maxPlottedPasses = 5 // more lines could not be told apart
+	shown := min(maxPlottedPasses, len(r.Passes))
 	for i := range shown {
 		number := i * (len(r.Passes) - 1) / max(shown-1, 1)
-		panels[0].Series = append(panels[0].Series, along(number, func(s plan.ContourSection) float64 { return s.RadiusMM }))
-		panels[1].Series = append(panels[1].Series, along(number, func(s plan.ContourSection) float64 { return s.ForceN.RadialN }))
-		panels[2].Series = append(panels[2].Series, along(number, func(s plan.ContourSection) float64 { return s.SizeUM }))
+		panels[0].Series = append(panels[0].Series, passSeries(number, func(s plan.ContourSection) float64 { return s.RadiusMM }))
+		panels[1].Series = append(panels[1].Series, passSeries(number, func(s plan.ContourSection) float64 { return s.ForceN.RadialN }))
+		panels[2].Series = append(panels[2].Series, passSeries(number, func(s plan.ContourSection) float64 { return s.SizeUM }))
 	}
 	blank := curve("Blank", r.task.FromMM, r.task.ToMM, r.task.Blank.RadiusMM)
 	blank.Style = chart.Dashed

@@ -1,48 +1,51 @@
 package calc
 
 import (
-	"errors"
 	"fmt"
 
-	"cutwatch/analyze/plan"
 	"cutwatch/cmd/cutwatch/internal/chart"
+	"cutwatch/cmd/cutwatch/internal/inspection"
 )
 
 // InspectionReport is how well a gauge sorts parts.
 type InspectionReport struct {
-	Input plan.Inspection     `json:"input"`
-	Goal  plan.InspectionGoal `json:"goal"`
-	plan.InspectionOutcomes
-	MonteCarlo inspectionSample `json:"monte_carlo"`
-	// What cannot be had is left out, and a warning says so.
-	GuardBandUM     *float64                 `json:"guard_band_um,omitempty"`
-	WithGuardBand   *plan.InspectionOutcomes `json:"with_guard_band,omitempty"`
-	CoarsestGaugeUM *float64                 `json:"coarsest_gauge_um,omitempty"`
-	CoarsestGaugeBy string                   `json:"coarsest_gauge_bound,omitempty"`
-	Warnings        []string                 `json:"warnings,omitempty"`
+	Input inspection.Case `json:"input"`
+	Goal  inspection.Goal `json:"goal"`
+	inspection.Outcomes
+	MonteCarlo monteCarloResult `json:"monte_carlo"`
+	// The guard band and the gauge are left out if none meets the goal, and a warning says so.
+	GuardBandUM     *float64             `json:"guard_band_um,omitempty"`
+	WithGuardBand   *inspection.Outcomes `json:"with_guard_band,omitempty"`
+	CoarsestGaugeUM *float64             `json:"coarsest_gauge_um,omitempty"`
+	CoarsestGaugeBy string               `json:"coarsest_gauge_bound,omitempty"`
+	Warnings        []string             `json:"warnings,omitempty"`
 }
 
-type inspectionSample struct {
-	plan.InspectionOutcomes
-	StdError plan.InspectionOutcomes `json:"std_error"`
-	Samples  int                     `json:"samples"`
-	Seed     uint64                  `json:"seed"`
+type monteCarloResult struct {
+	inspection.Outcomes
+	StdError inspection.Outcomes `json:"std_error"`
+	Samples  int                 `json:"samples"`
+	Seed     uint64              `json:"seed"`
 }
 
-// Inspection works out a case, and checks it on so many random parts.
-func Inspection(c plan.Inspection, goal plan.InspectionGoal, samples int, seed uint64) (*InspectionReport, error) {
+// maxSamples bounds the time that a Monte Carlo run takes.
+const maxSamples = 100_000_000
+
+// Inspection integrates the outcomes of a case, and checks them by a Monte Carlo run of the
+// given number of parts.
+func Inspection(c inspection.Case, goal inspection.Goal, samples int, seed uint64) (*InspectionReport, error) {
 	if err := c.Check(); err != nil {
 		return nil, err
 	}
 	if err := goal.Check(); err != nil {
 		return nil, err
 	}
-	if samples < 1 || samples > 100_000_000 {
-		return nil, errors.New("--samples is out of range: give from 1 to 100000000 parts")
+	if samples < 1 || samples > maxSamples {
+		return nil, fmt.Errorf("--samples is out of range: give from 1 to %d parts", maxSamples)
 	}
 	exact := c.Quadrature()
-	sampled := inspectionSample{c.MonteCarlo(samples, seed), exact.StdErrors(samples), samples, seed}
-	r := &InspectionReport{Input: c, Goal: goal, InspectionOutcomes: exact, MonteCarlo: sampled, Warnings: c.Warnings()}
+	sampled := monteCarloResult{c.MonteCarlo(samples, seed), exact.StdErrors(samples), samples, seed}
+	r := &InspectionReport{Input: c, Goal: goal, Outcomes: exact, MonteCarlo: sampled, Warnings: c.Warnings()}
 	if band, ok := c.NeededGuardBandUM(goal.Risk); ok {
 		guarded := c
 		guarded.GuardBandUM = band
@@ -69,7 +72,7 @@ func (r *InspectionReport) print(out *page) {
 	if c.GuardBandUM != 0 {
 		setup += fmt.Sprintf(", guard band %g µm", c.GuardBandUM)
 	}
-	out.say("%s.", setup)
+	out.paragraph("%s.", setup)
 
 	rows := [][]string{{"Share of all parts", "Quadrature", fmt.Sprintf("Monte Carlo, %d parts", r.MonteCarlo.Samples)}}
 	guarded := r.GuardBandUM != nil && *r.GuardBandUM > 0
@@ -105,8 +108,8 @@ func (r *InspectionReport) print(out *page) {
 
 func (r *InspectionReport) panels() []chart.Panel {
 	c := r.Input
-	panel := func(title, label string, now, to float64, vary func(*plan.Inspection, float64)) chart.Panel {
-		at := func(x float64) plan.InspectionOutcomes {
+	panel := func(title, label string, present, to float64, vary func(*inspection.Case, float64)) chart.Panel {
+		at := func(x float64) inspection.Outcomes {
 			varied := c
 			vary(&varied, x)
 			return varied.Quadrature()
@@ -117,14 +120,17 @@ func (r *InspectionReport) panels() []chart.Panel {
 				curve("Wrongly rejected", 0, to, func(x float64) float64 { return at(x).WronglyRejected }),
 				curve("Wrongly accepted", 0, to, func(x float64) float64 { return at(x).WronglyAccepted }),
 			},
-			Marks: []chart.Mark{{Name: "Allowed risk", Value: r.Goal.Risk}, {Name: "Now", Value: now, Vertical: true}},
+			Marks: []chart.Mark{{Name: "Allowed risk", Value: r.Goal.Risk}, {Name: "Now", Value: present, Vertical: true}},
 		}
 	}
+	// The gauge's axis runs a little past the present gauge, and past the rule of 30% of the
+	// tolerance.
+	const pastGauge, pastRuleShare = 1.2, 0.4
 	widestBandUM := min(max(c.GaugeErrorUM, c.GuardBandUM, c.ToleranceUM/10), c.ToleranceUM/2)
 	return []chart.Panel{
-		panel("Wrong decisions by gauge", "Gauge error, ±µm", c.GaugeErrorUM, max(1.2*c.GaugeErrorUM, 0.4*c.ToleranceUM),
-			func(c *plan.Inspection, x float64) { c.GaugeErrorUM = x }),
+		panel("Wrong decisions by gauge", "Gauge error, ±µm", c.GaugeErrorUM, max(pastGauge*c.GaugeErrorUM, pastRuleShare*c.ToleranceUM),
+			func(c *inspection.Case, x float64) { c.GaugeErrorUM = x }),
 		panel("Wrong decisions by guard band", "Guard band, µm", c.GuardBandUM, widestBandUM,
-			func(c *plan.Inspection, x float64) { c.GuardBandUM = x }),
+			func(c *inspection.Case, x float64) { c.GuardBandUM = x }),
 	}
 }

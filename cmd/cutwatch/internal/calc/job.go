@@ -29,27 +29,28 @@ func (j *Job) Load(path string) (err error) {
 	return err
 }
 
-// bareJob carries the defaults where the user gives no job. Its shaft is
-// too stiff to matter, and nothing that follows from it is printed.
-const bareJob = `model = "shaft"
+// placeholderJob supplies the defaults if the user gives only a material. Its shaft is too
+// stiff to deflect, and no result that depends on it is printed.
+const placeholderJob = `model = "shaft"
 cutting = { speed_rpm = 32, feed_mm_rev = 0.2, depth_mm = 1 }
 shaft = { support = "centres", diameter_mm = 1000, length_mm = 1000 }
 material.name = %q
 `
 
-// LoadBare takes a material in place of a job.
-func (j *Job) LoadBare(material string) (err error) {
-	j.text = fmt.Appendf(nil, bareJob, material)
+// LoadMaterial is [Job.Load] for a user who gives a material and no job.
+func (j *Job) LoadMaterial(material string) (err error) {
+	j.text = fmt.Appendf(nil, placeholderJob, material)
 	if j.Options.Reference, err = jobfile.Parse("", j.text); err != nil {
 		return fmt.Errorf("--material is %q: use carbon-steel or stainless-steel", material)
 	}
 	return nil
 }
 
-// bare reports that there is no set-up: only a material and a tool.
-func (j *Job) bare() bool { return j.path == "" }
+// materialOnly reports whether there is no set-up, but only a material and a tool.
+func (j *Job) materialOnly() bool { return j.path == "" }
 
-// planner returns the job with the user's changes and some more.
+// planner applies the user's edits and any further ones, and returns the edited job with its
+// planner.
 func (j *Job) planner(more ...jobfile.Edit) (*plan.Planner, *job.Job, error) {
 	edited, err := jobfile.ParseEdited(j.path, j.text, slices.Concat(j.Edits, more))
 	if err != nil {

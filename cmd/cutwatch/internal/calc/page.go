@@ -13,23 +13,25 @@ import (
 // page lays out paragraphs and tables with an empty line between them.
 type page struct{ text strings.Builder }
 
+// pageWidth is the column at which paragraphs are wrapped.
 const pageWidth = 100
 
-func (p *page) gap() {
+// separate starts a new block with an empty line, unless it is the first.
+func (p *page) separate() {
 	if p.text.Len() > 0 {
 		p.text.WriteByte('\n')
 	}
 }
 
-func (p *page) say(format string, args ...any) {
-	p.gap()
+func (p *page) paragraph(format string, args ...any) {
+	p.separate()
 	p.wrap("", fmt.Sprintf(format, args...))
 }
 
 // list prints nothing if there are no items.
 func (p *page) list(title string, items []string) {
 	if len(items) > 0 {
-		p.say("%s", title)
+		p.paragraph("%s", title)
 	}
 	for _, item := range items {
 		p.wrap("- ", item)
@@ -55,7 +57,7 @@ func (p *page) table(rows [][]string) {
 		fmt.Fprintln(columns, strings.Join(row, "\t")+strings.Repeat("\t", 1+max(0, len(rows[0])-len(row))))
 	}
 	columns.Flush()
-	p.gap()
+	p.separate()
 	for line := range strings.Lines(aligned.String()) {
 		p.text.WriteString(strings.TrimRight(line, " \n") + "\n")
 	}

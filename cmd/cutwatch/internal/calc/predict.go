@@ -14,24 +14,24 @@ import (
 // PredictReport is what a job will give.
 type PredictReport struct {
 	*plan.Prediction
-	Comparison *plan.Comparison `json:"comparison,omitempty"`
-	Constants  []plan.Constant  `json:"constants"`
+	Comparison *plan.HeadComparison `json:"comparison,omitempty"`
+	Constants  []plan.Constant      `json:"constants"`
 
 	planner *plan.Planner
 }
 
-// Predict predicts a job at its own setting, after some more edits.
+// Predict predicts a job at its own setting, after the user's edits and any further ones.
 func Predict(source *Job, more ...jobfile.Edit) (*PredictReport, error) {
 	planner, _, err := source.planner(more...)
 	if err != nil {
 		return nil, err
 	}
 	s := planner.Setting()
-	return &PredictReport{planner.Predict(s), planner.Compare(s), planner.Constants(), planner}, nil
+	return &PredictReport{planner.Predict(s), planner.CompareWithOneTool(s), planner.Constants(), planner}, nil
 }
 
 func (r *PredictReport) print(out *page) {
-	out.say("%s (%s): %.6g mm deep, %.6g mm/rev, %.6g rpm (%s).", r.Job, r.Model, r.DepthMM, r.FeedMMRev, r.SpeedRPM, withUnit(r.SpeedMMin, "m/min"))
+	out.paragraph("%s (%s): %.6g mm deep, %.6g mm/rev, %.6g rpm (%s).", r.Job, r.Model, r.DepthMM, r.FeedMMRev, r.SpeedRPM, withUnit(r.SpeedMMin, "m/min"))
 	printSurface(out, r.Prediction)
 	r.printBudget(out)
 	r.printLoad(out)
@@ -40,14 +40,15 @@ func (r *PredictReport) print(out *page) {
 	}
 	printConstants(out, r.Constants)
 	out.list("Warnings:", r.Warnings)
-	printGuesses(out, r.Constants)
+	printAssumptionNote(out, r.Constants)
 }
 
-// printGuesses says so if the vibration is not known from a cut.
-func printGuesses(out *page, constants []plan.Constant) {
+// printAssumptionNote warns that the prediction rests on assumptions, unless the vibration was
+// given or monitored.
+func printAssumptionNote(out *page, constants []plan.Constant) {
 	for _, c := range constants {
 		if c.Name == "random_force_share" && c.Source == "assumed" {
-			out.say("Only a cut can show the true force, clamp, damping, blank and vibration, and the guesses tend to flatter. " +
+			out.paragraph("Only a cut can show the true force, clamp, damping, blank and vibration, and the guesses tend to flatter. " +
 				"Monitor a few parts and pass them with --cuts.")
 		}
 	}
@@ -68,8 +69,8 @@ func printSurface(out *page, p *plan.Prediction) {
 	for _, step := range p.Steps {
 		add(fmt.Sprintf(", cutter %d", step.Cutter), step.RoundnessUM, step.RaUM, step.SizeUM)
 	}
-	row := []string{"Stable depth", stableDepth(p) + " mm"}
-	if d := p.StableDepthMM; d != nil && d.High < plan.DeepestMM {
+	row := []string{"Stable depth", stableDepthText(p) + " mm"}
+	if d := p.StableDepthMM; d != nil && d.High < plan.MaxStableDepthMM {
 		row = append(row, format.Number(d.Low)+" to "+format.Number(d.High))
 	} else if d != nil {
 		row = append(row, "from "+format.Number(d.Low))
@@ -77,16 +78,16 @@ func printSurface(out *page, p *plan.Prediction) {
 	out.table(append(rows, row))
 }
 
-func stableDepth(p *plan.Prediction) string {
+func stableDepthText(p *plan.Prediction) string {
 	if p.StableDepthMM == nil {
-		return fmt.Sprintf("over %d", plan.DeepestMM)
+		return fmt.Sprintf("over %d", plan.MaxStableDepthMM)
 	}
 	return format.Number(p.StableDepthMM.Value)
 }
 
-func toolLife(minutes float64) string {
-	if minutes > plan.LongestLifeMin {
-		return fmt.Sprintf("over %d", plan.LongestLifeMin)
+func toolLifeText(minutes float64) string {
+	if minutes > plan.MaxToolLifeMin {
+		return fmt.Sprintf("over %d", plan.MaxToolLifeMin)
 	}
 	return format.Number(minutes)
 }
@@ -103,6 +104,8 @@ func limitText(q *result.Prediction) string {
 	return "none"
 }
 
+// verdictText gives the verdict with its risk. The risk is never printed as 0% or 100%, since
+// a prediction is never certain.
 func verdictText(q *result.Prediction) string {
 	if q.PViolation == nil {
 		return ""
@@ -158,7 +161,7 @@ func (r *PredictReport) printLoad(out *page) {
 	rows = append(rows,
 		[]string{"Power", withUnit(r.PowerKW, "kW")},
 		[]string{"Removal", withUnit(r.RemovalCM3Min, "cm³/min")},
-		[]string{"Tool life", toolLife(r.ToolLifeMin) + " min"})
+		[]string{"Tool life", toolLifeText(r.ToolLifeMin) + " min"})
 	if r.TimeMin > 0 {
 		rows = append(rows, []string{"Time of a pass", withUnit(r.TimeMin, "min")})
 	}
@@ -185,13 +188,14 @@ func (r *PredictReport) printComparison(out *page) {
 	})
 }
 
-// panels shows how each result answers to the setting that moves it most.
+// panels plots each quantity against the setting that affects it most.
 func (r *PredictReport) panels() []chart.Panel {
-	const steps = 40
+	// The setting runs from 0.4 times the job's to twice it.
+	const steps, firstFactor, factorSpan = 40, 0.4, 1.6
 	var feeds, depths []float64
 	var byFeed, byDepth []*plan.Prediction
 	for i := range steps + 1 {
-		factor := 0.4 + 1.6*float64(i)/steps
+		factor := firstFactor + factorSpan*float64(i)/steps
 		faster, deeper := r.Setting, r.Setting
 		faster.FeedMMRev *= factor
 		deeper.DepthMM *= factor
@@ -203,8 +207,8 @@ func (r *PredictReport) panels() []chart.Panel {
 		surfacePanel(result.Ra, "Feed, mm/rev", feeds, byFeed),
 		surfacePanel(result.Size, "Depth, mm", depths, byDepth),
 	}
-	for i, now := range []float64{r.DepthMM, r.FeedMMRev, r.DepthMM} {
-		panels[i].Marks = append(panels[i].Marks, chart.Mark{Name: "The job", Value: now, Vertical: true})
+	for i, jobValue := range []float64{r.DepthMM, r.FeedMMRev, r.DepthMM} {
+		panels[i].Marks = append(panels[i].Marks, chart.Mark{Name: "The job", Value: jobValue, Vertical: true})
 	}
 	if d := r.StableDepthMM; d != nil && d.Value < depths[steps] {
 		panels[0].Marks = append(panels[0].Marks, chart.Mark{Name: "Stable depth", Value: d.Value, Vertical: true})

@@ -24,7 +24,8 @@ type sweepPoint struct {
 	*PredictReport
 }
 
-// Sweep predicts a job while the values of --sweep move in step.
+// Sweep predicts a job at each value of a --sweep. Several sweeps advance together, and so
+// must have the same number of values.
 func Sweep(source *Job, sweeps []string) (*SweepReport, error) {
 	var r SweepReport
 	for _, text := range sweeps {
@@ -64,13 +65,13 @@ var columns = []column{
 	{"Radial force", "N", func(p *plan.Prediction) string { return format.Number(p.ForceN.RadialN) }},
 	{"Deflection", "µm", func(p *plan.Prediction) string { return format.Number(p.DeflectionUM) }},
 	{"Mode", "Hz", func(p *plan.Prediction) string { return format.Number(p.NaturalFrequencyHz) }},
-	{"Roundness", "µm", func(p *plan.Prediction) string { return judged(p.RoundnessUM) }},
-	{"Ra", "µm", func(p *plan.Prediction) string { return judged(p.RaUM) }},
-	{"Size", "µm", func(p *plan.Prediction) string { return judged(p.SizeUM) }},
-	{"Stable depth", "mm", stableDepth},
+	{"Roundness", "µm", func(p *plan.Prediction) string { return valueAndVerdict(p.RoundnessUM) }},
+	{"Ra", "µm", func(p *plan.Prediction) string { return valueAndVerdict(p.RaUM) }},
+	{"Size", "µm", func(p *plan.Prediction) string { return valueAndVerdict(p.SizeUM) }},
+	{"Stable depth", "mm", stableDepthText},
 }
 
-func judged(q *result.Prediction) string {
+func valueAndVerdict(q *result.Prediction) string {
 	if q == nil {
 		return "unknown"
 	}
@@ -79,7 +80,7 @@ func judged(q *result.Prediction) string {
 
 func (r *SweepReport) print(out *page) {
 	first := r.Sweep[0]
-	out.say("%s (%s)", first.Job, first.Model)
+	out.paragraph("%s (%s)", first.Job, first.Model)
 	var names, units []string
 	for _, edit := range first.Set {
 		names, units = append(names, edit.Key), append(units, "")
@@ -119,7 +120,7 @@ func (r *SweepReport) print(out *page) {
 		}
 	}
 	out.list("Warnings:", warnings)
-	printGuesses(out, first.Constants)
+	printAssumptionNote(out, first.Constants)
 }
 
 func (r *SweepReport) panels() []chart.Panel {

@@ -11,7 +11,7 @@ import (
 	"cutwatch/analyze/cutting"
 )
 
-var regimeProblems = flag.Int("regimeProblems", 150, "random regimeProblems to search by brute force")
+var randomProblems = flag.Int("problems", 150, "random problems to search by brute force")
 
 var steelLife = cutting.Life{Constant: 340, LifeExponent: 0.2, DepthExponent: 0.15, FeedExponent: 0.45}
 
@@ -23,12 +23,12 @@ func powerKW(s Setting) float64 {
 	return cutting.PowerKW(cutting.CarbonSteel().Tangential.ForceN(conditions(s)), s.SpeedMMin)
 }
 
-// published is carbon steel on a lathe of 8 kW, with a tool that must last 20 minutes.
-func published(leastDepthMM, mostDepthMM, mostFeed float64) RegimeProblem {
-	return RegimeProblem{
-		Least: Setting{leastDepthMM, 0.05, 10}, Most: Setting{mostDepthMM, mostFeed, 500},
-		Limits: []string{"power", "life"},
-		Usage:  func(s Setting) []float64 { return []float64{powerKW(s) / 8, 20 / steelLife.Minutes(conditions(s))} },
+// publishedProblem is carbon steel on a lathe of 8 kW, with a tool that must last 20 minutes.
+func publishedProblem(minDepthMM, maxDepthMM, maxFeedMMRev float64) problem {
+	return problem{
+		lowest: Setting{minDepthMM, 0.05, 10}, highest: Setting{maxDepthMM, maxFeedMMRev, 500},
+		limitNames: []string{"power", "life"},
+		usage:      func(s Setting) []float64 { return []float64{powerKW(s) / 8, 20 / steelLife.Minutes(conditions(s))} },
 	}
 }
 
@@ -40,12 +40,12 @@ func TestPublishedTable(t *testing.T) {
 		{3, 1.2, 93.8, 8, 182.5, 337.5},
 		{4, 1.0, 78.5, 8, 538.7, 314.0},
 	} {
-		best, err := BestRegime(published(row[0], row[0], row[1]))
+		best, err := publishedProblem(row[0], row[0], row[1]).solve()
 		if err != nil {
 			t.Fatal(err)
 		}
 		s := best.Setting
-		for i, got := range []float64{s.DepthMM, s.FeedMMRev, s.SpeedMMin, powerKW(s), steelLife.Minutes(conditions(s)), s.RemovalCM3Min()} {
+		for i, got := range []float64{s.DepthMM, s.FeedMMRev, s.SpeedMMin, powerKW(s), steelLife.Minutes(conditions(s)), s.removalCM3Min()} {
 			// The power is printed to one decimal.
 			if math.Abs(got-row[i]) > max(0.005*row[i], 0.05) {
 				t.Errorf("at a depth of %g, column %d is %.5g, published %g", row[0], i, got, row[i])
@@ -55,8 +55,8 @@ func TestPublishedTable(t *testing.T) {
 }
 
 func TestBestOfThePublishedProblem(t *testing.T) {
-	best, err := BestRegime(published(0.1, 10, 1.2))
-	if err != nil || math.Abs(best.DepthMM-1.950) > 0.001 || math.Abs(best.SpeedMMin-155.6) > 0.05 || math.Abs(best.RemovalCM3Min()-364.2) > 0.05 {
+	best, err := publishedProblem(0.1, 10, 1.2).solve()
+	if err != nil || math.Abs(best.DepthMM-1.950) > 0.001 || math.Abs(best.SpeedMMin-155.6) > 0.05 || math.Abs(best.removalCM3Min()-364.2) > 0.05 {
 		t.Errorf("got %+v, %v; want 1.950 mm, 155.6 m/min and 364.2 cm³/min", best, err)
 	}
 }
@@ -64,16 +64,16 @@ func TestBestOfThePublishedProblem(t *testing.T) {
 func TestWholePasses(t *testing.T) {
 	// Rounding 4/1.95 up would give three passes, and a third more time than two.
 	for allowanceMM, passes := range map[float64]int{0.01: 1, 1: 1, 4: 2, 5.7: 3, 19.5: 10} {
-		p := published(0.1, 10, 1.2)
-		p.AllowanceMM = allowanceMM
-		if best, err := BestRegime(p); err != nil || best.Passes != passes || best.DepthMM != allowanceMM/float64(passes) {
+		p := publishedProblem(0.1, 10, 1.2)
+		p.allowanceMM = allowanceMM
+		if best, err := p.solve(); err != nil || best.passes != passes || best.DepthMM != allowanceMM/float64(passes) {
 			t.Errorf("%g mm: got %+v, %v; want %d passes", allowanceMM, best, err, passes)
 		}
 	}
 }
 
 // randomProblem has the limits of a real job, two of them curved, with random constants.
-func randomProblem(random *rand.Rand) RegimeProblem {
+func randomProblem(random *rand.Rand) problem {
 	between := func(low, high float64) float64 { return low * math.Pow(high/low, random.Float64()) }
 	law := func() cutting.Law {
 		return cutting.Law{C: between(500, 4000), DepthExponent: between(0.7, 1.1), FeedExponent: between(0.4, 1), SpeedExponent: 0.1 - 0.5*random.Float64()}
@@ -82,10 +82,10 @@ func randomProblem(random *rand.Rand) RegimeProblem {
 	life := cutting.Life{Constant: between(80, 500), LifeExponent: between(0.1, 0.4), DepthExponent: between(0.05, 0.3), FeedExponent: between(0.2, 0.7)}
 	power, minutes, ra, round := between(0.5, 20), between(5, 90), between(0.4, 20), between(1, 50)
 	compliance, stable, spindle := between(0.002, 1), between(0.1, 20), between(0.1, 1.2)
-	p := RegimeProblem{
-		Least: Setting{0.05, 0.02, 20}, Most: Setting{between(1, 10), between(0.1, 1.5), between(100, 500)},
-		Limits: []string{"power", "life", "Ra", "roundness", "chatter"},
-		Usage: func(s Setting) []float64 {
+	p := problem{
+		lowest: Setting{0.05, 0.02, 20}, highest: Setting{between(1, 10), between(0.1, 1.5), between(100, 500)},
+		limitNames: []string{"power", "life", "Ra", "roundness", "chatter"},
+		usage: func(s Setting) []float64 {
 			c := conditions(s)
 			force := radial.ForceN(c)
 			return []float64{
@@ -98,28 +98,28 @@ func randomProblem(random *rand.Rand) RegimeProblem {
 		},
 	}
 	if random.IntN(3) > 0 {
-		p.AllowanceMM = between(0.1, 8)
+		p.allowanceMM = between(0.1, 8)
 	}
 	return p
 }
 
 // bruteForce returns the best rate on a coarse grid, refined by random steps, or 0.
-func bruteForce(p RegimeProblem, random *rand.Rand) (rate float64) {
+func bruteForce(p problem, random *rand.Rand) (rate float64) {
 	const grid = 20
-	low, high := logs(p.Least), logs(p.Most)
+	low, high := logPoint(p.lowest), logPoint(p.highest)
 	var best point
 	try := func(x point) {
 		s := x.setting()
-		if p.AllowanceMM > 0 {
-			s.DepthMM = p.AllowanceMM / max(1, math.Round(p.AllowanceMM/s.DepthMM))
+		if p.allowanceMM > 0 {
+			s.DepthMM = p.allowanceMM / max(1, math.Round(p.allowanceMM/s.DepthMM))
 		}
-		for k, v := range logs(s) {
+		for k, v := range logPoint(s) {
 			if v < low[k]-1e-12 || v > high[k]+1e-12 {
 				return
 			}
 		}
-		if s.RemovalCM3Min() > rate && slices.Max(p.Usage(s)) <= 1 {
-			rate, best = s.RemovalCM3Min(), logs(s)
+		if s.removalCM3Min() > rate && slices.Max(p.usage(s)) <= 1 {
+			rate, best = s.removalCM3Min(), logPoint(s)
 		}
 	}
 	for i := range grid * grid * grid {
@@ -141,28 +141,28 @@ func bruteForce(p RegimeProblem, random *rand.Rand) (rate float64) {
 
 func TestBruteForceNeverWins(t *testing.T) {
 	solved, matched := 0, 0
-	for seed := range uint64(*regimeProblems) {
+	for seed := range uint64(*randomProblems) {
 		random := rand.New(rand.NewPCG(seed, 5))
 		p := randomProblem(random)
-		best, err := BestRegime(p)
+		best, err := p.solve()
 		brute := bruteForce(p, random)
-		if brute > best.RemovalCM3Min()*(1+1e-4) {
-			t.Errorf("seed %d: brute force removes %g cm³/min, the optimiser %g (%v)", seed, brute, best.RemovalCM3Min(), err)
+		if brute > best.removalCM3Min()*(1+1e-4) {
+			t.Errorf("seed %d: brute force removes %g cm³/min, the optimiser %g (%v)", seed, brute, best.removalCM3Min(), err)
 		}
 		if err != nil {
 			continue
 		}
 		solved++
-		if usage := p.Usage(best.Setting); slices.Max(usage) > 1+slack {
+		if usage := p.usage(best.Setting); slices.Max(usage) > 1+feasibilityTolerance {
 			t.Errorf("seed %d: %+v breaks a limit: %g", seed, best, usage)
 		}
-		if brute > 0.99*best.RemovalCM3Min() {
+		if brute > 0.99*best.removalCM3Min() {
 			matched++
 		}
 	}
 	// A search too weak to come near could never win either.
-	if t.Logf("%d solved, %d matched to 1%%", solved, matched); solved < *regimeProblems/2 || matched < solved*3/4 {
-		t.Error("too few regimeProblems were solved, or the brute force was too weak")
+	if t.Logf("%d solved, %d matched to 1%%", solved, matched); solved < *randomProblems/2 || matched < solved*3/4 {
+		t.Error("too few problems were solved, or the brute force was too weak")
 	}
 }
 
@@ -175,10 +175,10 @@ func TestConflictNamesOnlyTheLimitsAtFault(t *testing.T) {
 		{func(s Setting) []float64 { return []float64{powerKW(s), 1.2, 0} }, []string{"Ra"}},
 		{func(Setting) []float64 { return []float64{0.5, 0.5, math.NaN()} }, []string{"chatter"}},
 	} {
-		p := published(0.1, 10, 1.2)
-		p.Limits, p.Usage = []string{"power", "Ra", "chatter"}, test.usage
-		_, err := BestRegime(p)
-		if conflict, ok := errors.AsType[*ConflictError](err); !ok || !slices.Equal(conflict.Limits, test.want) {
+		p := publishedProblem(0.1, 10, 1.2)
+		p.limitNames, p.usage = []string{"power", "Ra", "chatter"}, test.usage
+		_, err := p.solve()
+		if conflict, ok := errors.AsType[*conflictError](err); !ok || !slices.Equal(conflict.limitNames, test.want) {
 			t.Errorf("got %v, want a conflict of %v", err, test.want)
 		}
 	}

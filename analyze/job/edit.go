@@ -19,10 +19,10 @@ func keyword(word string) string {
 	return strings.NewReplacer("_", "-", " ", "-", "center", "centre").Replace(word)
 }
 
-// DependentChanges returns the other values that must change with the given
-// ones, as a bar's cutters move when its steps change their lengths. Both maps
-// are by lower-case key, with the entries of a list counted from 1, as in
-// "bar.steps.2.length_mm". Call it before [Job.Complete], whose defaults follow by themselves.
+// DependentChanges returns the other values that must change with the given ones. For example,
+// a bar's cutters move when its steps change their lengths. Both maps are indexed by
+// lower-case key, with the entries of a list counted from 1, as in "bar.steps.2.length_mm".
+// Call it before [Job.Complete], which then derives the defaults from the changed values.
 func (j *Job) DependentChanges(changed map[string]float64) map[string]float64 {
 	if j.Bar == nil {
 		return nil

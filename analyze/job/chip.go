@@ -2,8 +2,8 @@ package job
 
 import "cutwatch/analyze/cutting"
 
-// Chip describes how the chip forms, by its Thickening or by the ShearFriction.
-// With neither, it is taken to thicken twofold.
+// Chip describes how the chip forms, either by its Thickening (the chip compression ratio) or
+// by the ShearFriction. With neither, the thickening is taken as 2. See [cutting.ChipForm].
 type Chip struct {
 	Thickening     float64 `toml:"thickening"`
 	ShearFriction  float64 `toml:"shear_friction"`
@@ -11,7 +11,7 @@ type Chip struct {
 	StressLimitMPa float64 `toml:"stress_limit_mpa"`
 }
 
-func (p *Chip) complete(c *check) {
+func (p *Chip) complete(c *checker) {
 	if p.Thickening != 0 {
 		c.within("chip.thickening", p.Thickening, 1, 20)
 	}
@@ -38,9 +38,9 @@ type Workholding struct {
 	AxialLoadN float64 `toml:"axial_load_n"`
 }
 
-func (w *Workholding) complete(c *check) {
-	// Both err on the safe side: smooth, oiled steel on steel, and the factor
-	// customary in fixture design.
+func (w *Workholding) complete(c *checker) {
+	// Both defaults err on the safe side. The friction is that of smooth, oiled steel on
+	// steel, and the safety factor is customary in fixture design.
 	const friction, safetyFactor = 0.15, 2.5
 	c.positive("workholding.clamp_force_n", w.ClampForceN)
 	c.optional("workholding.clamp_radius_mm", w.ClampRadiusMM)

@@ -7,7 +7,7 @@ import (
 	"testing"
 )
 
-const stepped = `model = "boring-bar"
+const steppedJob = `model = "boring-bar"
 [Cutting]
 speed_rpm = 1500
 feed_mm_rev = 0.06
@@ -17,7 +17,7 @@ steps = [{ diameter_mm = 60, length_mm = 80 }, { diameter_mm = 30, length_mm = 8
 `
 
 func TestDefaultsFollowAnEdit(t *testing.T) {
-	j, err := ParseEdited("jobs/bore.toml", []byte(stepped), []Edit{
+	j, err := ParseEdited("jobs/bore.toml", []byte(steppedJob), []Edit{
 		{"bar.steps.2.length_mm", 100.5}, {"bar.steps.2.diameter_mm", 20}, {"cutting.depth_mm", 0.2}, {"machine.power_kw", 8},
 	})
 	if err != nil {
@@ -29,7 +29,7 @@ func TestDefaultsFollowAnEdit(t *testing.T) {
 }
 
 func TestCuttersMoveWithTheirSteps(t *testing.T) {
-	text := []byte(stepped + "cutters = [{ position_mm = 80 }, { position_mm = 150 }]")
+	text := []byte(steppedJob + "cutters = [{ position_mm = 80 }, { position_mm = 150 }]")
 	for _, test := range []struct {
 		edits []Edit
 		want  [2]float64
@@ -60,7 +60,7 @@ func TestBadEditIsNamed(t *testing.T) {
 		{"cutting.depth_mm.more", 1}:     "not a section",
 		{"model", 1}:                     "wrong kind of value",
 	} {
-		if _, err := ParseEdited("bore.toml", []byte(stepped), []Edit{edit}); err == nil || !strings.Contains(err.Error(), want) {
+		if _, err := ParseEdited("bore.toml", []byte(steppedJob), []Edit{edit}); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%v: got %v, want %q", edit, err, want)
 		}
 	}
@@ -92,7 +92,7 @@ func FuzzEdit(f *testing.F) {
 		if edit, err := ParseEdit(text); err == nil {
 			edits = append(edits, edit)
 		}
-		if j, err := ParseEdited("bore.toml", []byte(stepped), edits); err == nil && !(j.Cutting.FeedMMRev > 0) {
+		if j, err := ParseEdited("bore.toml", []byte(steppedJob), edits); err == nil && !(j.Cutting.FeedMMRev > 0) {
 			t.Fatalf("%q let an impossible job through", text)
 		}
 	})

@@ -1,7 +1,6 @@
 package calc
 
 import (
-	"errors"
 	"fmt"
 	"math"
 	"slices"
@@ -12,17 +11,19 @@ import (
 	"cutwatch/internal/format"
 )
 
-// RegimeReport is the best regime, and the limits that bind it.
-type RegimeReport struct {
-	plan.Regime
+// CuttingDataReport is the best depth, feed and speed, and the factors that limit them.
+type CuttingDataReport struct {
+	plan.Setting
+	Passes        int     `json:"passes,omitempty"`
 	SpeedRPM      float64 `json:"speed_rpm,omitempty"`
 	RemovalCM3Min float64 `json:"removal_cm3_min"`
 	PowerKW       float64 `json:"power_kw"`
 	ToolLifeMin   float64 `json:"tool_life_min"`
 	// TimeMin is that of all passes, if the job gives its length.
-	TimeMin float64  `json:"time_min,omitempty"`
+	TimeMin float64 `json:"time_min,omitempty"`
+	// Binding names the limits that are reached.
 	Binding []string `json:"binding"`
-	// FewerPassesBreak names the limits that bound the depth from one pass away.
+	// FewerPassesBreak names the limits that one pass fewer would violate.
 	FewerPassesBreak []string         `json:"fewer_passes_break,omitempty"`
 	Limits           []plan.Limit     `json:"limits"`
 	Prediction       *plan.Prediction `json:"prediction,omitempty"`
@@ -33,35 +34,33 @@ type RegimeReport struct {
 	bounds  plan.Bounds
 }
 
-// Regime finds the most productive regime within bounds.
-func Regime(source *Job, bounds plan.Bounds) (*RegimeReport, error) {
+// CuttingData finds the depth, feed and speed that remove metal fastest within the bounds.
+func CuttingData(source *Job, bounds plan.Bounds) (*CuttingDataReport, error) {
 	planner, j, err := source.planner()
 	if err != nil {
 		return nil, err
 	}
-	best, limits, err := planner.Best(bounds)
-	if _, conflict := errors.AsType[*plan.ConflictError](err); conflict {
-		return nil, fmt.Errorf("%w: relax a limit or a bound, or change the set-up", err)
-	} else if err != nil {
+	best, err := planner.BestCuttingData(bounds)
+	if err != nil {
 		return nil, err
 	}
-	at := planner.Predict(best.Setting)
-	r := &RegimeReport{
-		Regime: best, RemovalCM3Min: at.RemovalCM3Min, PowerKW: at.PowerKW, ToolLifeMin: at.ToolLifeMin,
-		Binding: []string{}, FewerPassesBreak: planner.FewerPasses(best, bounds),
-		Limits: limits, planner: planner, bounds: bounds,
+	prediction := planner.Predict(best.Setting)
+	r := &CuttingDataReport{
+		Setting: best.Setting, Passes: best.Passes, RemovalCM3Min: prediction.RemovalCM3Min, PowerKW: prediction.PowerKW, ToolLifeMin: prediction.ToolLifeMin,
+		Binding: []string{}, FewerPassesBreak: best.FewerPassesBreak,
+		Limits: best.Limits, planner: planner, bounds: bounds,
 	}
-	for _, limit := range limits {
+	for _, limit := range best.Limits {
 		if limit.Binds {
 			r.Binding = append(r.Binding, limit.Name)
 		}
 	}
-	if source.bare() {
+	if source.materialOnly() {
 		r.Constants, r.Warnings = planner.ForceConstants(), planner.RangeWarnings(best.Setting)
 		return r, nil
 	}
-	r.SpeedRPM, r.TimeMin = at.SpeedRPM, at.TimeMin*float64(max(best.Passes, 1))
-	r.Prediction, r.Constants, r.Warnings, at.Warnings = at, planner.Constants(), at.Warnings, nil
+	r.SpeedRPM, r.TimeMin = prediction.SpeedRPM, prediction.TimeMin*float64(max(best.Passes, 1))
+	r.Prediction, r.Constants, r.Warnings, prediction.Warnings = prediction, planner.Constants(), prediction.Warnings, nil
 	if !bounds.Confident && slices.ContainsFunc(r.Binding, func(name string) bool { return name == "Ra" || name == "roundness" || name == "chatter" }) {
 		r.Warnings = append(r.Warnings, "Where Ra, roundness or chatter binds, the odds of holding it are even. --confident leaves room for the doubt.")
 	}
@@ -71,15 +70,15 @@ func Regime(source *Job, bounds plan.Bounds) (*RegimeReport, error) {
 	return r, nil
 }
 
-func (r *RegimeReport) print(out *page) {
+func (r *CuttingDataReport) print(out *page) {
 	rows := [][]string{{"", "Best"}, {"Depth", withUnit(r.DepthMM, "mm")}, {"Feed", withUnit(r.FeedMMRev, "mm/rev")},
 		{"Speed", withUnit(r.SpeedMMin, "m/min")}, {"Removal", withUnit(r.RemovalCM3Min, "cm³/min")},
-		{"Power", withUnit(r.PowerKW, "kW")}, {"Tool life", toolLife(r.ToolLifeMin) + " min"}}
+		{"Power", withUnit(r.PowerKW, "kW")}, {"Tool life", toolLifeText(r.ToolLifeMin) + " min"}}
 	if r.Prediction != nil {
 		rows[3][1] += fmt.Sprintf(", %.0f rpm", r.SpeedRPM)
-		now := r.planner.Predict(r.planner.Setting())
-		for i, cell := range []string{"The job now", format.Number(now.DepthMM), format.Number(now.FeedMMRev),
-			fmt.Sprintf("%s, %.0f rpm", format.Number(now.SpeedMMin), now.SpeedRPM), format.Number(now.RemovalCM3Min), format.Number(now.PowerKW), toolLife(now.ToolLifeMin)} {
+		present := r.planner.Predict(r.planner.Setting())
+		for i, cell := range []string{"The job now", format.Number(present.DepthMM), format.Number(present.FeedMMRev),
+			fmt.Sprintf("%s, %.0f rpm", format.Number(present.SpeedMMin), present.SpeedRPM), format.Number(present.RemovalCM3Min), format.Number(present.PowerKW), toolLifeText(present.ToolLifeMin)} {
 			rows[i] = append(rows[i], cell)
 		}
 	}
@@ -97,7 +96,7 @@ func (r *RegimeReport) print(out *page) {
 	if r.Passes == 0 {
 		summary += " Give --allowance-mm to split the stock into whole passes."
 	}
-	out.say("%s", summary)
+	out.paragraph("%s", summary)
 
 	rows = [][]string{{"Limit", "Value", "Allowed", "Used", ""}}
 	for _, l := range r.Limits {
@@ -116,11 +115,14 @@ func (r *RegimeReport) print(out *page) {
 	}
 	printConstants(out, r.Constants)
 	out.list("Warnings:", r.Warnings)
-	printGuesses(out, r.Constants)
+	printAssumptionNote(out, r.Constants)
 }
 
-// panels shows how each limit is used up as one setting moves off the best.
-func (r *RegimeReport) panels() (panels []chart.Panel) {
+// panels plots the usage of each limit as one setting at a time moves away from the best.
+func (r *CuttingDataReport) panels() (panels []chart.Panel) {
+	// The setting runs 60% to either side. A usage is capped far above the plot's top, since
+	// it may be infinite.
+	const firstFactor, lastFactor, plottedUsage, maxUsage = 0.4, 1.6, 2, 10
 	for _, axis := range []struct {
 		label string
 		value func(*plan.Setting) *float64
@@ -130,13 +132,13 @@ func (r *RegimeReport) panels() (panels []chart.Panel) {
 		{"Speed, m/min", func(s *plan.Setting) *float64 { return &s.SpeedMMin }},
 	} {
 		best := *axis.value(&r.Setting)
-		panel := chart.Panel{XLabel: axis.label, YLabel: "Share of the limit used", FromZero: true, MaxY: 2,
+		panel := chart.Panel{XLabel: axis.label, YLabel: "Share of the limit used", FromZero: true, MaxY: plottedUsage,
 			Marks: []chart.Mark{{Name: "Limit", Value: 1}, {Name: "Best", Value: best, Vertical: true}}}
 		for i, limit := range r.planner.Limits(r.Setting, r.bounds) {
-			panel.Series = append(panel.Series, curve(limit.Name, 0.4*best, 1.6*best, func(x float64) float64 {
+			panel.Series = append(panel.Series, curve(limit.Name, firstFactor*best, lastFactor*best, func(x float64) float64 {
 				s := r.Setting
 				*axis.value(&s) = x
-				return math.Min(r.planner.Limits(s, r.bounds)[i].Usage(), 10)
+				return math.Min(r.planner.Limits(s, r.bounds)[i].Usage(), maxUsage)
 			}))
 		}
 		panels = append(panels, panel)

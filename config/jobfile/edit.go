@@ -17,9 +17,16 @@ import (
 	"cutwatch/internal/textutil"
 )
 
-// This file changes numbers in the text of a job file by their keys, for
-// what-if questions. Working on the text, and not on a loaded job, lets the
-// defaults that follow from a number follow the new one.
+const (
+	// defaultSweepValues divides a range into ten steps.
+	defaultSweepValues = 11
+	// maxSweepValues bounds the work, as each value is a whole prediction.
+	maxSweepValues = 1000
+	// maxNumber refuses infinity, and values so near it that arithmetic would overflow.
+	maxNumber = 1e300
+	// maxWholeNumber is a round bound under which a float64 holds every integer exactly.
+	maxWholeNumber = 1e15
+)
 
 // Edit gives a key a new value. The entries of a list count from 1, as in
 // bar.steps.2.length_mm.
@@ -38,15 +45,15 @@ func ParseEdit(text string) (Edit, error) {
 	return Edit{strings.TrimSpace(key), number}, nil
 }
 
-// ParseSweep reads KEY=FROM:TO[:COUNT] or KEY=A,B,C.
+// ParseSweep reads KEY=FROM:TO[:COUNT] or KEY=A,B,C, and returns one edit for each value. A
+// range gives evenly spaced values, 11 unless COUNT is given.
 func ParseSweep(text string) ([]Edit, error) {
-	const usualCount, mostCount = 11, 1000
 	key, list, _ := strings.Cut(text, "=")
 	separator := ","
 	if strings.Contains(list, ":") {
 		separator = ":"
 	}
-	malformed := fmt.Errorf("%q is not KEY=FROM:TO[:COUNT] or KEY=A,B,C with 2 to %d values, such as bar.steps.1.length_mm=100:200:6", text, mostCount)
+	malformed := fmt.Errorf("%q is not KEY=FROM:TO[:COUNT] or KEY=A,B,C with 2 to %d values, such as bar.steps.1.length_mm=100:200:6", text, maxSweepValues)
 	var edits []Edit
 	for field := range strings.SplitSeq(list, separator) {
 		number, ok := parseNumber(field)
@@ -55,17 +62,17 @@ func ParseSweep(text string) ([]Edit, error) {
 		}
 		edits = append(edits, Edit{strings.TrimSpace(key), number})
 	}
-	if key == "" || len(edits) < 2 || len(edits) > mostCount {
+	if key == "" || len(edits) < 2 || len(edits) > maxSweepValues {
 		return nil, malformed
 	}
 	if separator == "," {
 		return edits, nil
 	}
-	from, to, count := edits[0], edits[1], float64(usualCount)
+	from, to, count := edits[0], edits[1], float64(defaultSweepValues)
 	if len(edits) > 2 {
 		count = edits[2].Value
 	}
-	if len(edits) > 3 || count < 2 || count > mostCount || count != math.Trunc(count) {
+	if len(edits) > 3 || count < 2 || count > maxSweepValues || count != math.Trunc(count) {
 		return nil, malformed
 	}
 	edits = make([]Edit, int(count))
@@ -80,11 +87,12 @@ func ParseSweep(text string) ([]Edit, error) {
 
 func parseNumber(text string) (float64, bool) {
 	number, err := strconv.ParseFloat(strings.TrimSpace(text), 64)
-	return number, err == nil && math.Abs(number) < 1e300
+	return number, err == nil && math.Abs(number) < maxNumber
 }
 
-// ParseEdited is [jobfile.Parse] with the edits made first. A key that the text
-// lacks is added.
+// ParseEdited is [Parse] with the edits made first. A key that the text lacks is added. The
+// edits apply to the text and not to a loaded job, so defaults that derive from an edited
+// value change with it.
 func ParseEdited(name string, text []byte, edits []Edit) (*job.Job, error) {
 	j, err := Parse(name, text)
 	if err != nil || len(edits) == 0 {
@@ -100,7 +108,7 @@ func ParseEdited(name string, text []byte, edits []Edit) (*job.Job, error) {
 		return nil, fmt.Errorf("%s cannot be changed (%w): save it as plain UTF-8", name, err)
 	}
 	for _, edit := range append(dependentEdits(&written, edits), edits...) {
-		if err := set(document, strings.Split(edit.Key, "."), edit.Value); err != nil {
+		if err := setValue(document, strings.Split(edit.Key, "."), edit.Value); err != nil {
 			return nil, fmt.Errorf("cannot set %s: %w", edit.Key, err)
 		}
 	}
@@ -112,7 +120,8 @@ func ParseEdited(name string, text []byte, edits []Edit) (*job.Job, error) {
 		j, err = Parse(name, text)
 	}
 	if err != nil {
-		// The line would be one of the edited text, which the user never sees.
+		// The line number is removed, because it refers to the edited text, which the user
+		// never sees.
 		problem := strings.TrimLeft(strings.TrimPrefix(err.Error(), name), ":0123456789 ")
 		return nil, fmt.Errorf("%s with %s: %s", cmp.Or(name, "the job"), strings.Join(changes, ", "), problem)
 	}
@@ -132,11 +141,13 @@ func dependentEdits(written *job.Job, edits []Edit) (dependent []Edit) {
 	return dependent
 }
 
-func set(node any, path []string, value float64) error {
+// setValue sets the value at a path of keys in a decoded TOML document, adding tables as
+// needed.
+func setValue(node any, path []string, value float64) error {
 	name, last := path[0], len(path) == 1
 	var number any = value
-	// A whole number suits both kinds of key, and a count takes nothing else.
-	if value == math.Trunc(value) && math.Abs(value) < 1e15 {
+	// A whole number is written as an integer, which both integer and float keys accept.
+	if value == math.Trunc(value) && math.Abs(value) < maxWholeNumber {
 		number = int64(value)
 	}
 	switch node := node.(type) {
@@ -156,7 +167,7 @@ func set(node any, path []string, value float64) error {
 			}
 			node[name] = map[string]any{}
 		}
-		return set(node[name], path[1:], value)
+		return setValue(node[name], path[1:], value)
 	case []any:
 		entry, err := strconv.Atoi(name)
 		if err != nil || entry < 1 || entry > len(node) {
@@ -166,7 +177,7 @@ func set(node any, path []string, value float64) error {
 			node[entry-1] = number
 			return nil
 		}
-		return set(node[entry-1], path[1:], value)
+		return setValue(node[entry-1], path[1:], value)
 	}
 	return fmt.Errorf("what stands before %q is a value, not a section", name)
 }

@@ -12,9 +12,9 @@ import (
 	"cutwatch/result"
 )
 
-var problems = flag.Int("problems", 10, "random jobs to search by brute force")
+var randomJobs = flag.Int("jobs", 10, "random jobs to search by brute force")
 
-func binding(limits []Limit) (names []string) {
+func bindingNames(limits []Limit) (names []string) {
 	for _, l := range limits {
 		if l.Binds {
 			names = append(names, l.Name)
@@ -38,25 +38,25 @@ func TestEachLimitCanBind(t *testing.T) {
 		{[]string{"depth", "feed", "speed"}, rough, nil},
 	} {
 		p := planner(t, parse(t, "drive-shaft", test.changes...), Options{})
-		best, limits, err := p.Best(test.bounds)
-		if err != nil || !slices.Equal(binding(limits), test.want) {
-			t.Errorf("got %+v bound by %v, %v; want %v", best, binding(limits), err, test.want)
+		best, err := p.BestCuttingData(test.bounds)
+		if err != nil || !slices.Equal(bindingNames(best.Limits), test.want) {
+			t.Errorf("got %+v bound by %v, %v; want %v", best, bindingNames(best.Limits), err, test.want)
 		}
 	}
 }
 
 func TestRaBoundsTheFeed(t *testing.T) {
-	best, _, err := planner(t, parse(t, "drive-shaft"), Options{VibrationUM: new(0.0)}).Best(Bounds{LifeMin: 20})
+	best, err := planner(t, parse(t, "drive-shaft"), Options{VibrationUM: new(0.0)}).BestCuttingData(Bounds{LifeMin: 20})
 	if err != nil {
 		t.Fatal(err)
 	}
 	testenv.Near(t, "feed", best.FeedMMRev, math.Sqrt(31.2*0.8*2/1000), 0.02)
 }
 
-func TestAConfidentRegimePasses(t *testing.T) {
+func TestConfidentCuttingDataPass(t *testing.T) {
 	for _, name := range []string{"bearing-bore", "stepped-bore", "drive-shaft", "ribbed-drum"} {
 		p := planner(t, parse(t, name), Options{})
-		best, _, err := p.Best(Bounds{LifeMin: 20, AllowanceMM: 1, Confident: true})
+		best, err := p.BestCuttingData(Bounds{LifeMin: 20, AllowanceMM: 1, Confident: true})
 		if err != nil {
 			t.Fatal(err)
 		}
@@ -66,9 +66,9 @@ func TestAConfidentRegimePasses(t *testing.T) {
 	}
 }
 
-func TestRegimeStaysInsideTheRaTrials(t *testing.T) {
+func TestCuttingDataStayInsideTheRaTrials(t *testing.T) {
 	p := planner(t, parse(t, "ribbed-drum", "ribs.thickness_mm=1.2", "tolerance.ra_um=6"), Options{})
-	best, _, err := p.Best(Bounds{LifeMin: 20})
+	best, err := p.BestCuttingData(Bounds{LifeMin: 20})
 	if r := p.Predict(best.Setting); err != nil || !strings.Contains(r.RaSource, "trials") {
 		t.Errorf("got %+v, %v, with Ra from %s", best, err, r.RaSource)
 	}
@@ -85,7 +85,7 @@ func TestImpossibleLimitsAreNamed(t *testing.T) {
 		"Ra and chatter together":    {Bounds{}, []string{"tolerance.ra_um=1", "tolerance.roundness_um=0", "shaft.diameter_mm=17", "cutting.nose_radius_mm=1.6", "cutting.depth_mm=0.1", "shaft.damping_ratio=0.03"}},
 		"the allowance is -1":        {Bounds{AllowanceMM: -1}, nil},
 	} {
-		if best, _, err := planner(t, parse(t, "drive-shaft", test.changes...), Options{}).Best(test.bounds); err == nil || !strings.Contains(err.Error(), want) {
+		if best, err := planner(t, parse(t, "drive-shaft", test.changes...), Options{}).BestCuttingData(test.bounds); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %+v, %v; want %q", best, err, want)
 		}
 	}
@@ -93,9 +93,9 @@ func TestImpossibleLimitsAreNamed(t *testing.T) {
 
 // Real jobs are harder than power laws: Ra jumps where its filter changes, and
 // roundness rises and then falls with the speed.
-func TestBruteForceNeverBeatsARealRegime(t *testing.T) {
+func TestBruteForceNeverWinsOnRealJobs(t *testing.T) {
 	names := []string{"bearing-bore", "stepped-bore", "drive-shaft", "ribbed-drum", "head-rod"}
-	for seed := range *problems {
+	for seed := range *randomJobs {
 		random := rand.New(rand.NewPCG(uint64(seed), 9))
 		between := func(low, high float64) float64 { return low * math.Pow(high/low, random.Float64()) }
 		j := parse(t, names[seed%len(names)])
@@ -105,36 +105,36 @@ func TestBruteForceNeverBeatsARealRegime(t *testing.T) {
 			bounds.AllowanceMM = between(0.1, 4)
 		}
 		p := planner(t, j, Options{})
-		best, _, err := p.Best(bounds)
-		holds := func(s Setting) bool {
+		best, err := p.BestCuttingData(bounds)
+		feasible := func(s Setting) bool {
 			return !slices.ContainsFunc(p.Limits(s, bounds), func(l Limit) bool { return !(l.Usage() <= 1+1e-5) })
 		}
-		if err == nil && !holds(best.Setting) {
+		if err == nil && !feasible(best.Setting) {
 			t.Errorf("seed %d: %+v breaks a limit", seed, best)
 		}
 
 		// Half of the tries fall anywhere, and half ever closer round the best so far.
 		const tries = 3000
-		box, rival := p.box(bounds), best.Setting
+		searched, bruteBest := p.searchRange(bounds), best.Setting
 		for try := range tries {
-			s := rival
+			s := bruteBest
 			for axis, value := range axes(&s) {
-				least, most := *axes(&box.least)[axis], *axes(&box.most)[axis]
-				if try%2 == 0 || rival == (Setting{}) {
-					*value = between(least, most)
+				lowest, highest := *axes(&searched.lowest)[axis], *axes(&searched.highest)[axis]
+				if try%2 == 0 || bruteBest == (Setting{}) {
+					*value = between(lowest, highest)
 				} else {
-					*value = min(max(*value*math.Exp(math.Pow(0.005, float64(try)/tries)*random.NormFloat64()), least), most)
+					*value = min(max(*value*math.Exp(math.Pow(0.005, float64(try)/tries)*random.NormFloat64()), lowest), highest)
 				}
 			}
 			if bounds.AllowanceMM > 0 {
 				s.DepthMM = bounds.AllowanceMM / max(1, math.Round(bounds.AllowanceMM/s.DepthMM))
 			}
-			if s.DepthMM >= box.least.DepthMM && s.DepthMM <= box.most.DepthMM && s.RemovalCM3Min() > rival.RemovalCM3Min() && holds(s) {
-				rival = s
+			if s.DepthMM >= searched.lowest.DepthMM && s.DepthMM <= searched.highest.DepthMM && s.removalCM3Min() > bruteBest.removalCM3Min() && feasible(s) {
+				bruteBest = s
 			}
 		}
-		if rival.RemovalCM3Min() > 1.001*best.RemovalCM3Min() {
-			t.Errorf("seed %d, %s, %+v: %+v beats %+v by %.4g (%v)", seed, j.Name, bounds, rival, best, rival.RemovalCM3Min()/best.RemovalCM3Min(), err)
+		if bruteBest.removalCM3Min() > 1.001*best.removalCM3Min() {
+			t.Errorf("seed %d, %s, %+v: %+v beats %+v by %.4g (%v)", seed, j.Name, bounds, bruteBest, best, bruteBest.removalCM3Min()/best.removalCM3Min(), err)
 		}
 	}
 }

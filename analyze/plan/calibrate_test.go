@@ -13,9 +13,9 @@ import (
 	"cutwatch/result"
 )
 
-// monitored returns a cut of the job at some settings, on a machine whose radial
-// force constant is 2400 and whose bar gives by 0.25 µm/N.
-func monitored(j *job.Job, minute int, depthMM, feedMMRev, speedRPM float64) result.Cut {
+// monitoredCut returns a cut of the job at some settings, on a machine whose radial force
+// constant is 2400 and whose bar has a compliance of 0.25 µm/N.
+func monitoredCut(j *job.Job, minute int, depthMM, feedMMRev, speedRPM float64) result.Cut {
 	forceN := 0.0
 	for range 50 {
 		forceN = 2400 * math.Pow(depthMM-0.25*forceN/1000, 0.9) * math.Pow(feedMMRev, 0.6) * math.Pow(cutting.SpeedMMin(32, speedRPM), -0.3)
@@ -50,20 +50,20 @@ func constant(t *testing.T, p *Planner, name, source string) float64 {
 func TestLearnsFromEachCutsOwnSettings(t *testing.T) {
 	j := parse(t, "bearing-bore")
 	p := planner(t, j, Options{Cuts: []result.Cut{
-		monitored(j, 1, 0.12, 0.08, 1200), monitored(j, 2, 0.3, 0.05, 900), monitored(j, 3, 0.2, 0.15, 2000),
+		monitoredCut(j, 1, 0.12, 0.08, 1200), monitoredCut(j, 2, 0.3, 0.05, 900), monitoredCut(j, 3, 0.2, 0.15, 2000),
 	}})
 	testenv.Near(t, "force constant", constant(t, p, "radial_force_constant", "fitted to 3 cuts"), 2400, 1e-5)
 	testenv.Near(t, "compliance", constant(t, p, "compliance_um_n", "fitted to 3 cuts"), 0.25, 1e-9)
 	testenv.Near(t, "mode", constant(t, p, "natural_frequency_hz", "fitted"), 950, 1e-9)
 	testenv.Near(t, "damping", constant(t, p, "damping_ratio", "fitted"), 0.02, 1e-9)
 	testenv.Near(t, "a force that no sensor saw", constant(t, p, "tangential_force_constant", "handbook"), 2941, 0)
-	testenv.Near(t, "a spread that the fit hardly knew", constant(t, p, "blank_spread_mm", "assumed"), 0.0072, 1e-9)
+	testenv.Near(t, "a spread that the fit left too uncertain", constant(t, p, "blank_spread_mm", "assumed"), 0.0072, 1e-9)
 }
 
 func TestLeavesOutFlawedAndOldCuts(t *testing.T) {
 	j := parse(t, "bearing-bore")
 	var flawed []result.Cut
-	for _, spoil := range []func(*result.Cut){
+	for _, addFlaw := range []func(*result.Cut){
 		func(c *result.Cut) { c.Incomplete = true },
 		func(c *result.Cut) { c.Live = true },
 		func(c *result.Cut) { c.Roughing = true },
@@ -73,20 +73,20 @@ func TestLeavesOutFlawedAndOldCuts(t *testing.T) {
 		func(c *result.Cut) { c.Chatter = &result.Chatter{Detected: true} },
 		func(c *result.Cut) { c.Wear = &result.Wear{Breakage: "the force fell"} },
 	} {
-		cut := monitored(j, 100, 0.12, 0.08, 1200)
+		cut := monitoredCut(j, 100, 0.12, 0.08, 1200)
 		*cut.ForceN.Radial *= 3
-		spoil(&cut)
+		addFlaw(&cut)
 		flawed = append(flawed, cut)
 	}
 	if _, err := New(j, Options{Cuts: flawed}); err == nil || !strings.Contains(err.Error(), "1 incomplete") {
 		t.Errorf("with no usable cut: %v", err)
 	}
-	p := planner(t, j, Options{Cuts: append(flawed, monitored(j, 1, 0.12, 0.08, 1200))})
+	p := planner(t, j, Options{Cuts: append(flawed, monitoredCut(j, 1, 0.12, 0.08, 1200))})
 	testenv.Near(t, "force constant", constant(t, p, "radial_force_constant", "fitted to 1 cut"), 2400, 1e-5)
 
 	var newestFirst []result.Cut
 	for minute := 40; minute > 0; minute-- {
-		cut := monitored(j, minute, 0.12, 0.08, 1200)
+		cut := monitoredCut(j, minute, 0.12, 0.08, 1200)
 		if minute <= 30 || minute == 40 {
 			*cut.ForceN.Radial /= 2
 		}
@@ -95,7 +95,7 @@ func TestLeavesOutFlawedAndOldCuts(t *testing.T) {
 	p = planner(t, j, Options{Cuts: newestFirst})
 	testenv.Near(t, "force constant", constant(t, p, "radial_force_constant", "fitted to 10 cuts"), 2400, 1e-5)
 	if warnings := strings.Join(p.warnings, "\n"); !strings.Contains(warnings, "latest cut's radial force") {
-		t.Errorf("the latest cut's change went unsaid: %q", warnings)
+		t.Errorf("the latest cut's change was not reported: %q", warnings)
 	}
 
 	newestFirst[0].Machine = "another"
@@ -106,7 +106,7 @@ func TestLeavesOutFlawedAndOldCuts(t *testing.T) {
 
 func TestFollowsTheMonitorAndTheGauge(t *testing.T) {
 	j := parse(t, "bearing-bore", "machine.roundness_um=0.5")
-	cut := monitored(j, 1, 0.12, 0.08, 1200)
+	cut := monitoredCut(j, 1, 0.12, 0.08, 1200)
 	cut.RoundnessUM = &result.Prediction{ModelValue: 1.5, Value: 1.8, Calibrated: true}
 	cut.RaUM = &result.Prediction{ModelValue: 0.6, Value: 0.9, Calibrated: true}
 	cut.SizeUM = &result.Prediction{ModelValue: -9, Value: -2, Calibrated: true}
@@ -126,7 +126,7 @@ func TestFollowsTheMonitorAndTheGauge(t *testing.T) {
 
 func TestAStableCutRaisesTheLimitOfChatter(t *testing.T) {
 	j := parse(t, "bearing-bore")
-	cut := monitored(j, 1, 0.12, 0.08, 1200)
+	cut := monitoredCut(j, 1, 0.12, 0.08, 1200)
 	if r := predict(t, j, Options{Cuts: []result.Cut{cut}}); !r.chatters() {
 		t.Fatalf("the model alone should expect chatter, but is stable to %+v", r.StableDepthMM)
 	}

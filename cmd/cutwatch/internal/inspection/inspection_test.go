@@ -1,4 +1,4 @@
-package plan
+package inspection
 
 import (
 	"math"
@@ -7,8 +7,8 @@ import (
 	"testing"
 )
 
-func randomCase(random *rand.Rand) Inspection {
-	return Inspection{
+func randomCase(random *rand.Rand) Case {
+	return Case{
 		ToleranceUM:  50,
 		SigmaUM:      2 + 30*random.Float64(),
 		OffsetUM:     20 * random.NormFloat64(),
@@ -19,7 +19,7 @@ func randomCase(random *rand.Rand) Inspection {
 
 // The percentages come from an independent SciPy calculation.
 func TestQuadratureMatchesReference(t *testing.T) {
-	for c, percent := range map[Inspection][5]float64{
+	for c, percent := range map[Case][5]float64{
 		{ToleranceUM: 50, SigmaUM: 13, GaugeErrorUM: 15}:   {87.184, 1.847, 3.600, 7.369, 90.784},
 		{ToleranceUM: 50, SigmaUM: 12.5, GaugeErrorUM: 10}: {91.774, 1.309, 3.241, 3.676, 95.015},
 	} {
@@ -54,7 +54,7 @@ func TestMonteCarloAgreesWithinItsError(t *testing.T) {
 }
 
 func TestMonteCarloFollowsItsSeed(t *testing.T) {
-	c := Inspection{ToleranceUM: 50, SigmaUM: 13, GaugeErrorUM: 15}
+	c := Case{ToleranceUM: 50, SigmaUM: 13, GaugeErrorUM: 15}
 	first := c.MonteCarlo(10_000, 7)
 	if first != c.MonteCarlo(10_000, 7) || first == c.MonteCarlo(10_000, 8) {
 		t.Error("the result must depend on the seed, and on nothing else")
@@ -63,13 +63,13 @@ func TestMonteCarloFollowsItsSeed(t *testing.T) {
 
 func TestLimitingCases(t *testing.T) {
 	for name, test := range map[string]struct {
-		c    Inspection
+		c    Case
 		want [5]float64
 	}{
-		"perfect gauge":             {Inspection{ToleranceUM: 2, SigmaUM: 1}, [5]float64{0.682689492, 0, 0.317310508, 0, 1}},
-		"narrow process on a limit": {Inspection{ToleranceUM: 50, SigmaUM: 1e-6, OffsetUM: 25, GaugeErrorUM: 10}, [5]float64{0.25, 0.25, 0.25, 0.25, 0.5}},
-		"process far outside":       {Inspection{ToleranceUM: 50, SigmaUM: 1, OffsetUM: -1e6, GaugeErrorUM: 10}, [5]float64{0, 0, 1, 0, 1}},
-		"gauge wider than all":      {Inspection{ToleranceUM: 50, SigmaUM: 1, GaugeErrorUM: 100}, [5]float64{0.25, 0, 0, 0.75, 0.25}},
+		"perfect gauge":             {Case{ToleranceUM: 2, SigmaUM: 1}, [5]float64{0.682689492, 0, 0.317310508, 0, 1}},
+		"narrow process on a limit": {Case{ToleranceUM: 50, SigmaUM: 1e-6, OffsetUM: 25, GaugeErrorUM: 10}, [5]float64{0.25, 0.25, 0.25, 0.25, 0.5}},
+		"process far outside":       {Case{ToleranceUM: 50, SigmaUM: 1, OffsetUM: -1e6, GaugeErrorUM: 10}, [5]float64{0, 0, 1, 0, 1}},
+		"gauge wider than all":      {Case{ToleranceUM: 50, SigmaUM: 1, GaugeErrorUM: 100}, [5]float64{0.25, 0, 0, 0.75, 0.25}},
 	} {
 		for i, share := range test.c.Quadrature().List() {
 			if !(math.Abs(share-test.want[i]) < 1e-6) {
@@ -92,44 +92,44 @@ func TestGuardBandIsTheNarrowestThatHolds(t *testing.T) {
 			t.Errorf("%+v holds the risk with a narrower band", c)
 		}
 	}
-	if band, ok := (Inspection{ToleranceUM: 50, SigmaUM: 13, GaugeErrorUM: 15}).NeededGuardBandUM(0); band != 15 || !ok {
+	if band, ok := (Case{ToleranceUM: 50, SigmaUM: 13, GaugeErrorUM: 15}).NeededGuardBandUM(0); band != 15 || !ok {
 		t.Errorf("no risk at all needs a band of the gauge's error, got %g", band)
 	}
-	if _, ok := (Inspection{ToleranceUM: 50, SigmaUM: 13, GaugeErrorUM: 30}).NeededGuardBandUM(0); ok {
+	if _, ok := (Case{ToleranceUM: 50, SigmaUM: 13, GaugeErrorUM: 30}).NeededGuardBandUM(0); ok {
 		t.Error("a band wider than half the tolerance was advised")
 	}
 }
 
 func TestCoarsestGauge(t *testing.T) {
-	c := Inspection{ToleranceUM: 50, SigmaUM: 12.5}
+	c := Case{ToleranceUM: 50, SigmaUM: 12.5}
 	for _, test := range []struct {
-		goal   InspectionGoal
+		goal   Goal
 		wantUM float64
 		bound  string
 	}{
-		{InspectionGoal{Risk: 0.01309}, 10, "risk"},
-		{InspectionGoal{Risk: 0.5, Reliability: 0.95015}, 10, "reliability"},
-		{InspectionGoal{Risk: 0.5}, 15, "rule"},
+		{Goal{Risk: 0.01309}, 10, "risk"},
+		{Goal{Risk: 0.5, Reliability: 0.95015}, 10, "reliability"},
+		{Goal{Risk: 0.5}, 15, "rule"},
 	} {
 		if got, bound, ok := c.CoarsestGaugeUM(test.goal); !ok || math.Abs(got-test.wantUM) > 0.01 || bound != test.bound {
 			t.Errorf("%+v: got ±%g by %q, want ±%g by %q", test.goal, got, bound, test.wantUM, test.bound)
 		}
 	}
 	c.GuardBandUM = 10
-	if _, _, ok := c.CoarsestGaugeUM(InspectionGoal{Risk: 0.01, Reliability: 0.99}); ok {
+	if _, _, ok := c.CoarsestGaugeUM(Goal{Risk: 0.01, Reliability: 0.99}); ok {
 		t.Error("behind this guard band not even a perfect gauge is 99% reliable")
 	}
 }
 
 func TestImpossibleInputIsNamed(t *testing.T) {
 	for cause, err := range map[string]error{
-		"tolerance":   Inspection{SigmaUM: 1}.Check(),
-		"sigma":       Inspection{ToleranceUM: 1, SigmaUM: math.NaN()}.Check(),
-		"gauge error": Inspection{ToleranceUM: 1, SigmaUM: 1, GaugeErrorUM: -1}.Check(),
-		"offset":      Inspection{ToleranceUM: 1, SigmaUM: 1, OffsetUM: math.Inf(1)}.Check(),
-		"guard band":  Inspection{ToleranceUM: 1, SigmaUM: 1, GuardBandUM: 0.5}.Check(),
-		"risk":        InspectionGoal{Risk: 5}.Check(),
-		"reliability": InspectionGoal{Reliability: 95}.Check(),
+		"tolerance":   Case{SigmaUM: 1}.Check(),
+		"sigma":       Case{ToleranceUM: 1, SigmaUM: math.NaN()}.Check(),
+		"gauge error": Case{ToleranceUM: 1, SigmaUM: 1, GaugeErrorUM: -1}.Check(),
+		"offset":      Case{ToleranceUM: 1, SigmaUM: 1, OffsetUM: math.Inf(1)}.Check(),
+		"guard band":  Case{ToleranceUM: 1, SigmaUM: 1, GuardBandUM: 0.5}.Check(),
+		"risk":        Goal{Risk: 5}.Check(),
+		"reliability": Goal{Reliability: 95}.Check(),
 	} {
 		if err == nil || !strings.Contains(err.Error(), cause+" is") {
 			t.Errorf("%s: got %v", cause, err)
@@ -137,11 +137,11 @@ func TestImpossibleInputIsNamed(t *testing.T) {
 	}
 }
 
-func TestInspectionWarnings(t *testing.T) {
-	if got := (Inspection{ToleranceUM: 50, SigmaUM: 13, GaugeErrorUM: 15}).Warnings(); len(got) != 0 {
+func TestWarnings(t *testing.T) {
+	if got := (Case{ToleranceUM: 50, SigmaUM: 13, GaugeErrorUM: 15}).Warnings(); len(got) != 0 {
 		t.Errorf("30%% is within the rule: %q", got)
 	}
-	if got := (Inspection{ToleranceUM: 50, SigmaUM: 13, GaugeErrorUM: 16, OffsetUM: 26}).Warnings(); len(got) != 2 {
+	if got := (Case{ToleranceUM: 50, SigmaUM: 13, GaugeErrorUM: 16, OffsetUM: 26}).Warnings(); len(got) != 2 {
 		t.Errorf("want a coarse gauge and a stray mean, got %q", got)
 	}
 }

@@ -1,0 +1,37 @@
+package plan
+
+import (
+	"math"
+
+	"gonum.org/v1/gonum/stat/distuv"
+)
+
+// RibImpact describes the tool's impact on one rib of an interrupted cut.
+type RibImpact struct {
+	ContactMS float64 `json:"contact_ms"`
+	// The deflections are peak values. DynamicRatio is the rib's peak deflection divided by
+	// its static one.
+	RibDeflectionUM    float64 `json:"rib_deflection_um"`
+	DynamicRatio       float64 `json:"dynamic_ratio"`
+	CutterTangentialUM float64 `json:"cutter_tangential_um"`
+	CutterRadialUM     float64 `json:"cutter_radial_um"`
+}
+
+func (p *Planner) ribImpact(s Setting, l load) *RibImpact {
+	impacts := p.mechanics.Impacts
+	peaks := impacts.Peaks(s.SpeedMMin, l.forces)
+	return &RibImpact{1000 * impacts.ContactS(s.SpeedMMin), peaks.PartUM, peaks.DynamicRatio, peaks.CutterTangentialUM, p.structure.scale * peaks.CutterRadialUM}
+}
+
+// impactGains is the counterpart of [structure.randomResponse] for an interrupted cut, where
+// each impact sees the mean of the random force over its contact time. gain is the share of
+// the static deflection that is left on the surface.
+func (p *Planner) impactGains(s Setting) (gain, rms, amplitude float64) {
+	gain = p.mechanics.Impacts.LeftShare(s.SpeedMMin)
+	// The contact lasts so many correlation times of the random force.
+	correlationTimes := 2 * math.Pi * randomForceCornerHz * p.mechanics.Impacts.ContactS(s.SpeedMMin)
+	rms = gain / math.Sqrt(1+correlationTimes/2)
+	// The amplitude is half the 95th percentile of the range of the impacts in one revolution.
+	// This quantile approximates it within 3% for 4 to 100 normal values.
+	return gain, rms, rms * distuv.UnitNormal.Quantile(1-0.125/float64(p.traits.ImpactsPerRev))
+}
