@@ -129,7 +129,7 @@ func TestSkippedChunksCostOnlyWhatTheyTouch(t *testing.T) {
 	testenv.Near(t, "variance", got.Variance, want.Variance, 0.02)
 	testenv.Near(t, "roundness", a.Finishes[0].RoundnessUM, whole.Finishes[0].RoundnessUM, 0.03)
 	// The edges of a gap would raise the floor between the blank's harmonics and the mode.
-	if ratio := got.Spectrum.Floor(100, 30) / want.Spectrum.Floor(100, 30); math.Abs(math.Log(ratio)) > 0.3 {
+	if ratio := got.Spectrum.NoiseFloor(100, 30) / want.Spectrum.NoiseFloor(100, 30); math.Abs(math.Log(ratio)) > 0.3 {
 		t.Errorf("the spectrum's floor changed by a factor of %.2f", ratio)
 	}
 }
