@@ -24,7 +24,11 @@ import (
 	"cutwatch/result"
 )
 
-const anyLoopbackPort = "127.0.0.1:0"
+const (
+	anyLoopbackPort = "127.0.0.1:0"
+	// maxQueuedLines is how many lines may wait for a slow terminal. Further ones are dropped.
+	maxQueuedLines = 1000
+)
 
 func newDemo() *cobra.Command {
 	cmd := &cobra.Command{
@@ -59,7 +63,7 @@ the real ones on a shop's broker alone.`,
 		}
 		err = runDemo(ctx, config, cmd.OutOrStdout(), cmd.ErrOrStderr())
 		if temporary && errors.Is(err, auth.ErrNoAccount) {
-			// The remedy would name a folder that is about to go.
+			// The error's advice names the temporary folder, which is about to be deleted.
 			return fmt.Errorf("%s; accounts need a lasting folder, so give the demo the same --data", strings.ReplaceAll(err.Error(), config.Data, "DIR"))
 		}
 		return err
@@ -67,18 +71,19 @@ the real ones on a shop's broker alone.`,
 	return cmd
 }
 
+// demoDefaults uses free ports, except for the page if its default port is free.
 func demoDefaults() daemonfile.Config {
 	c := daemonfile.Default()
 	c.Data, c.MQTT.Listen, c.Influx.Listen = "", anyLoopbackPort, anyLoopbackPort
-	if usual, err := net.Listen("tcp", c.HTTP.Listen); err != nil {
+	if listener, err := net.Listen("tcp", c.HTTP.Listen); err != nil {
 		c.HTTP.Listen = anyLoopbackPort
 	} else {
-		usual.Close()
+		listener.Close()
 	}
 	return c
 }
 
-func runDemo(ctx context.Context, config daemonfile.Config, out, logTo io.Writer) error {
+func runDemo(ctx context.Context, config daemonfile.Config, out, logOut io.Writer) error {
 	config.Jobs = cmp.Or(config.Jobs, filepath.Join(config.Data, "jobs"))
 	if err := demo.WriteJobs(config.Jobs); err != nil {
 		return fmt.Errorf("cannot write the demo's jobs (%w): choose another folder with --jobs or --data", err)
@@ -87,24 +92,24 @@ func runDemo(ctx context.Context, config daemonfile.Config, out, logTo io.Writer
 	for _, m := range demo.Machines() {
 		config.Machines[m.ID] = daemonfile.Machine{Job: m.Job}
 	}
-	// The daemon must not wait for a slow terminal.
-	lines := make(chan string, 1000)
-	say := func(at time.Time, machine, text string) {
+	// Lines are queued, because the daemon's callbacks must not wait for a slow terminal.
+	lines := make(chan string, maxQueuedLines)
+	queueLine := func(at time.Time, machine, text string) {
 		select {
 		case lines <- fmt.Sprintf("%s  %-10s  %s", at.Local().Format(time.TimeOnly), machine, text):
 		default:
 		}
 	}
 	s, err := server.Start(ctx, config, server.Options{
-		Log: slog.New(slog.NewTextHandler(logTo, &slog.HandlerOptions{Level: slog.LevelWarn})),
+		Log: slog.New(slog.NewTextHandler(logOut, &slog.HandlerOptions{Level: slog.LevelWarn})),
 		OnCut: func(c *result.Cut) {
 			if !c.Live {
-				say(c.End(), c.Machine, format.Line(c))
+				queueLine(c.End(), c.Machine, format.Line(c))
 			}
 		},
 		OnAlert: func(a *result.Alert) {
 			if !a.Fired.IsZero() {
-				say(a.Changed, a.Machine, alertWords(a))
+				queueLine(a.Changed, a.Machine, formatAlert(a))
 			}
 		},
 	})
@@ -113,12 +118,12 @@ func runDemo(ctx context.Context, config daemonfile.Config, out, logTo io.Writer
 	}
 	fmt.Fprintf(out, "Watch it at %s. Every machine is simulated. Stop with Ctrl-C.\n\n", s.PageURL)
 	for _, m := range demo.Machines() {
-		fmt.Fprintf(out, "  %-10s  %s\n", m.ID, m.Story)
+		fmt.Fprintf(out, "  %-10s  %s\n", m.ID, m.Description)
 	}
 	fmt.Fprintln(out)
 
 	ended := make(chan error)
-	go func() { ended <- demo.Run(ctx, s.Daemon, s.MQTT, filepath.Join(config.Data, "demo-spools")) }()
+	go func() { ended <- demo.Run(ctx, s, s.MQTT, filepath.Join(config.Data, "demo-spools")) }()
 	for {
 		select {
 		case line := <-lines:
@@ -129,7 +134,7 @@ func runDemo(ctx context.Context, config daemonfile.Config, out, logTo io.Writer
 	}
 }
 
-func alertWords(a *result.Alert) string {
+func formatAlert(a *result.Alert) string {
 	if a.State == result.Resolved {
 		return fmt.Sprintf("ALL CLEAR (%s resolved): %s.", a.Kind, a.Resolution)
 	}

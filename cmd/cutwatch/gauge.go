@@ -43,23 +43,24 @@ the daemon asks for credentials, put a token in CUTWATCH_API_TOKEN.`,
 	flags.StringVar(&t.url, "url", "http://"+daemonfile.Default().HTTP.Listen, "the daemon's `URL`")
 	flags.StringVar(&t.caFile, "ca-file", "", caFileUsage)
 	flags.StringVar(&t.machine, "machine", "", "the machine's `ID`")
-	for _, prints := range []*cobra.Command{t.newAdd(), t.newImport(), t.newList()} {
-		prints.Flags().BoolVar(&t.json, "json", false, "print JSON")
-		cmd.AddCommand(prints)
+	for _, subcommand := range []*cobra.Command{t.newAdd(), t.newImport(), t.newList()} {
+		subcommand.Flags().BoolVar(&t.json, "json", false, "print JSON")
+		cmd.AddCommand(subcommand)
 	}
 	cmd.AddCommand(t.newWithdraw())
 	return cmd
 }
 
-func (t *gaugeTarget) call(cmd *cobra.Command, method, path string, request, answer any) error {
+// call makes a request to a path below the machine's own in the API.
+func (t *gaugeTarget) call(cmd *cobra.Command, method, path string, request, response any) error {
 	if err := wire.CheckMachine(t.machine); err != nil {
 		return fmt.Errorf("--machine: %w", err)
 	}
-	api := api.Client{URL: t.url, Token: os.Getenv(api.TokenVariable), CAFile: t.caFile}
-	return api.Call(cmd.Context(), method, "/api/v1/machines/"+t.machine+path, request, answer)
+	client := api.Client{URL: t.url, Token: os.Getenv(api.TokenVariable), CAFile: t.caFile}
+	return client.Call(cmd.Context(), method, "/api/v1/machines/"+t.machine+path, request, response)
 }
 
-func (t *gaugeTarget) enter(cmd *cobra.Command, entries []api.GaugeEntry) error {
+func (t *gaugeTarget) addReadings(cmd *cobra.Command, entries []api.GaugeEntry) error {
 	var readings []result.Reading
 	if err := t.call(cmd, http.MethodPost, "/readings", entries, &readings); err != nil {
 		return err
@@ -98,7 +99,7 @@ func (t *gaugeTarget) newAdd() *cobra.Command {
 			if len(entries) == 0 {
 				return errors.New("no reading is given: use --roundness-um, --ra-um, --size-um or --diameter-mm")
 			}
-			return t.enter(cmd, entries)
+			return t.addReadings(cmd, entries)
 		},
 	}
 	flags := cmd.Flags()
@@ -133,7 +134,7 @@ note. Either all of it is entered or none, and entering it twice doubles nothing
 			if err != nil {
 				return err
 			}
-			return t.enter(cmd, entries)
+			return t.addReadings(cmd, entries)
 		},
 	}
 }

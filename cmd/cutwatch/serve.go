@@ -16,6 +16,10 @@ import (
 	"cutwatch/pipeline/server"
 )
 
+// serveGCPercent is above Go's default of 100, at the cost of more memory. The
+// embedded InfluxDB allocates in bursts, and a collection during one delays alerts.
+const serveGCPercent = 150
+
 func newServe() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "serve",
@@ -37,8 +41,7 @@ Listening beyond loopback needs accounts: see "cutwatch account" and "cutwatch e
 			return err
 		}
 		if os.Getenv("GOGC") == "" {
-			// InfluxDB makes garbage in bursts, and collecting in mid-burst delays alerts.
-			debug.SetGCPercent(150)
+			debug.SetGCPercent(serveGCPercent)
 		}
 		log := slog.New(slog.NewTextHandler(cmd.ErrOrStderr(), nil))
 		s, err := server.Start(cmd.Context(), config, server.Options{Log: log})
@@ -53,7 +56,7 @@ Listening beyond loopback needs accounts: see "cutwatch account" and "cutwatch e
 	return cmd
 }
 
-// dataFlags find a daemon's configuration and its data folder.
+// dataFlags are the flags that locate a daemon's configuration and its data folder.
 type dataFlags struct{ file, data string }
 
 func addDataFlags(flags *pflag.FlagSet) *dataFlags {
@@ -74,60 +77,63 @@ func (f *dataFlags) config(defaults daemonfile.Config) (c daemonfile.Config, err
 
 // serveFlags are the flags that serve and demo share.
 type serveFlags struct {
-	place *dataFlags
-	given daemonfile.Config
-	tls   bool
+	data *dataFlags
+	// values holds the flags' values, in the fields that they override.
+	values daemonfile.Config
+	tls    bool
 }
 
 func addServeFlags(cmd *cobra.Command) *serveFlags {
 	defaults, flags := daemonfile.Default(), cmd.Flags()
-	f := &serveFlags{place: addDataFlags(flags)}
-	flags.StringVar(&f.given.Jobs, "jobs", "", "read job files from `DIR` (default: jobs in the data folder)")
-	flags.StringVar(&f.given.HTTP.Listen, "http-listen", "", "serve the page and the API at `ADDR` (default "+defaults.HTTP.Listen+")")
-	flags.StringVar(&f.given.MQTT.Listen, "mqtt-listen", "", "start the embedded broker at `ADDR` (serve's default: "+defaults.MQTT.Listen+")")
-	flags.StringVar(&f.given.MQTT.URL, "mqtt-url", "", "use the broker at `URL`")
-	flags.StringVar(&f.given.Influx.Listen, "influx-listen", "", "start the embedded InfluxDB at `ADDR` (serve's default: "+defaults.Influx.Listen+")")
-	flags.StringVar(&f.given.Influx.URL, "influx-url", "", "use the InfluxDB at `URL`")
+	f := &serveFlags{data: addDataFlags(flags)}
+	flags.StringVar(&f.values.Jobs, "jobs", "", "read job files from `DIR` (default: jobs in the data folder)")
+	flags.StringVar(&f.values.HTTP.Listen, "http-listen", "", "serve the page and the API at `ADDR` (default "+defaults.HTTP.Listen+")")
+	flags.StringVar(&f.values.MQTT.Listen, "mqtt-listen", "", "start the embedded broker at `ADDR` (serve's default: "+defaults.MQTT.Listen+")")
+	flags.StringVar(&f.values.MQTT.URL, "mqtt-url", "", "use the broker at `URL`")
+	flags.StringVar(&f.values.Influx.Listen, "influx-listen", "", "start the embedded InfluxDB at `ADDR` (serve's default: "+defaults.Influx.Listen+")")
+	flags.StringVar(&f.values.Influx.URL, "influx-url", "", "use the InfluxDB at `URL`")
 	flags.BoolVar(&f.tls, "tls", false, "serve HTTP and MQTT over TLS, with the config's certificate or else the daemon's own")
-	flags.StringArrayVar(&f.given.Hosts, "host", nil, "a further `NAME` by which others reach this computer; may be repeated")
-	flags.BoolVar(&f.given.RequireLogin, "require-login", false, "ask for credentials even on loopback, and before any account exists")
-	flags.BoolVar(&f.given.InsecureNoLogin, "insecure-no-login", false, "let in whoever can reach the page or the broker")
+	flags.StringArrayVar(&f.values.Hosts, "host", nil, "a further `NAME` by which others reach this computer; may be repeated")
+	flags.BoolVar(&f.values.RequireLogin, "require-login", false, "ask for credentials even on loopback, and before any account exists")
+	flags.BoolVar(&f.values.InsecureNoLogin, "insecure-no-login", false, "let in whoever can reach the page or the broker")
 	return f
 }
 
-// config returns the configuration under the flags.
+// config returns the configuration with the flags applied to it.
 func (f *serveFlags) config(defaults daemonfile.Config) (daemonfile.Config, error) {
-	c, err := f.place.config(defaults)
+	c, err := f.data.config(defaults)
 	if err != nil {
 		return c, err
 	}
-	c.Jobs, c.HTTP.Listen = cmp.Or(f.given.Jobs, c.Jobs), cmp.Or(f.given.HTTP.Listen, c.HTTP.Listen)
+	c.Jobs, c.HTTP.Listen = cmp.Or(f.values.Jobs, c.Jobs), cmp.Or(f.values.HTTP.Listen, c.HTTP.Listen)
 	if err := f.applyAccess(&c); err != nil {
 		return c, err
 	}
-	if err := chooseServer("mqtt", &c.MQTT.Listen, &c.MQTT.URL, f.given.MQTT.Listen, f.given.MQTT.URL); err != nil {
+	if err := chooseServer("mqtt", &c.MQTT.Listen, &c.MQTT.URL, f.values.MQTT.Listen, f.values.MQTT.URL); err != nil {
 		return c, err
 	}
-	return c, chooseServer("influx", &c.Influx.Listen, &c.Influx.URL, f.given.Influx.Listen, f.given.Influx.URL)
+	return c, chooseServer("influx", &c.Influx.Listen, &c.Influx.URL, f.values.Influx.Listen, f.values.Influx.URL)
 }
 
 func (f *serveFlags) applyAccess(c *daemonfile.Config) error {
-	if f.given.RequireLogin && f.given.InsecureNoLogin {
+	if f.values.RequireLogin && f.values.InsecureNoLogin {
 		return errors.New("--insecure-no-login contradicts --require-login: give one of them")
 	}
-	if f.given.RequireLogin || f.given.InsecureNoLogin {
-		c.RequireLogin, c.InsecureNoLogin = f.given.RequireLogin, f.given.InsecureNoLogin
+	if f.values.RequireLogin || f.values.InsecureNoLogin {
+		c.RequireLogin, c.InsecureNoLogin = f.values.RequireLogin, f.values.InsecureNoLogin
 	}
 	if f.tls {
 		c.TLS.Enable()
 	}
-	if err := daemonfile.CheckHosts(f.given.Hosts); err != nil {
+	if err := daemonfile.CheckHosts(f.values.Hosts); err != nil {
 		return fmt.Errorf("--host: %w", err)
 	}
-	c.Hosts = append(f.given.Hosts, c.Hosts...)
-	return daemonfile.CheckInfluxURL(f.given.Influx.URL)
+	c.Hosts = append(f.values.Hosts, c.Hosts...)
+	return daemonfile.CheckInfluxURL(f.values.Influx.URL)
 }
 
+// chooseServer applies the flags that choose between an embedded server and an
+// external one. Either flag overrides both settings of the configuration file.
 func chooseServer(name string, listen, external *string, listenFlag, urlFlag string) error {
 	if listenFlag != "" && urlFlag != "" {
 		return fmt.Errorf("--%[1]s-listen starts a server and --%[1]s-url uses another: give one of them", name)

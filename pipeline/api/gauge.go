@@ -10,31 +10,31 @@ import (
 	"cutwatch/result"
 )
 
-// This file reads gauge readings as people enter them.
-
-// Diameter is a reading in mm, which is kept as its size error in µm.
+// Diameter is the quantity of a reading that is entered as a diameter in mm. The
+// daemon stores it as the deviation from the nominal diameter, in µm.
 const Diameter result.Quantity = "diameter_mm"
 
-// GaugeQuantities returns what can be entered.
+// GaugeQuantities returns the quantities that a [GaugeEntry] may have.
 func GaugeQuantities() []result.Quantity { return append(result.Quantities(), Diameter) }
 
-// GaugeEntry is a reading as it is entered. The part is named by its cut or by its
-// serial number.
+// GaugeEntry is a gauge reading as an operator enters it. It identifies the part
+// by the id of its cut or by its serial number.
 type GaugeEntry struct {
 	Cut      string          `json:"cut,omitempty"`
 	Serial   string          `json:"serial,omitempty"`
 	Quantity result.Quantity `json:"quantity"`
 	// Value is in the quantity's unit.
-	Value   *Number `json:"value"`
-	ErrorUM Number  `json:"error_um,omitempty"`
-	Note    string  `json:"note,omitempty"`
+	Value *Number `json:"value"`
+	// ErrorUM is the gauge's stated ± error, or zero for the job's.
+	ErrorUM Number `json:"error_um,omitempty"`
+	Note    string `json:"note,omitempty"`
 }
 
-// Number is a number that JSON may also give as typed text, with a decimal
-// point or comma.
+// Number is a float64 that JSON may also give as a string, with either a decimal
+// point or a decimal comma.
 type Number float64
 
-// ParseNumber reads a typed number.
+// ParseNumber parses a number that has either a decimal point or a decimal comma.
 func ParseNumber(text string) (Number, error) {
 	value, ok := table.ParseNumber(text)
 	if !ok {
@@ -58,13 +58,13 @@ func (n *Number) UnmarshalJSON(data []byte) error {
 type column struct {
 	quantity result.Quantity
 	index    int
-	// toUnit turns the column's unit into the quantity's.
-	toUnit float64
+	// scale converts from the column's unit to the quantity's.
+	scale float64
 }
 
-// ReadGaugeTable reads a table with a row for each part: a column cut or serial, a
-// column for each quantity that was gauged, and perhaps error_um and note.
-// Errors call it by name.
+// ReadGaugeTable reads a table that has a row for each part. It needs a column
+// "cut" or "serial", and a column for each quantity that was gauged. The columns
+// "error_um" and "note" are optional. Errors refer to the table by name.
 func ReadGaugeTable(name string, in io.Reader) ([]GaugeEntry, error) {
 	t, err := table.NewReader(name, in)
 	if err != nil {
@@ -114,6 +114,7 @@ func ReadGaugeTable(name string, in io.Reader) ([]GaugeEntry, error) {
 	return entries, nil
 }
 
+// appendRow appends an entry for each reading in the table's current row.
 func appendRow(entries []GaugeEntry, t *table.Reader, part GaugeEntry, columns []column) ([]GaugeEntry, error) {
 	for _, c := range columns {
 		if t.Empty(c.index) {
@@ -126,33 +127,34 @@ func appendRow(entries []GaugeEntry, t *table.Reader, part GaugeEntry, columns [
 		if err != nil {
 			return nil, err
 		}
-		part.Quantity, part.Value = c.quantity, new(Number(value*c.toUnit))
+		part.Quantity, part.Value = c.quantity, new(Number(value*c.scale))
 		entries = append(entries, part)
 	}
 	return entries, nil
 }
 
+// readingColumns finds the columns that hold readings, and their units.
 func readingColumns(name string, t *table.Reader) ([]column, error) {
 	var columns []column
 	for _, q := range GaugeQuantities() {
-		bare, unitName, _ := strings.Cut(string(q), "_")
-		index, ok := t.Lookup(string(q), bare, bare+"_um", bare+"_mm")
+		nameWithoutUnit, unitName, _ := strings.Cut(string(q), "_")
+		index, ok := t.Lookup(string(q), nameWithoutUnit, nameWithoutUnit+"_um", nameWithoutUnit+"_mm")
 		if !ok {
 			continue
 		}
 		heading := t.Columns()[index]
-		given := heading.Unit
-		if _, suffix, found := strings.Cut(table.Fold(heading.Name), "_"); found && given == "" {
-			given = suffix
+		columnUnit := heading.Unit
+		if _, suffix, found := strings.Cut(table.Fold(heading.Name), "_"); found && columnUnit == "" {
+			columnUnit = suffix
 		}
 		c := column{q, index, 1}
-		if given != "" {
-			from, ok := table.ParseUnit(given)
+		if columnUnit != "" {
+			from, ok := table.ParseUnit(columnUnit)
 			if !ok || from.Dimension != table.Length {
-				return nil, fmt.Errorf("%s: column %s is in %q, which is no length: give it in %s", name, t.Label(index), given, unitName)
+				return nil, fmt.Errorf("%s: column %s is in %q, which is no length: give it in %s", name, t.Label(index), columnUnit, unitName)
 			}
 			to, _ := table.ParseUnit(unitName)
-			c.toUnit = from.Size / to.Size
+			c.scale = from.Size / to.Size
 		}
 		columns = append(columns, c)
 	}

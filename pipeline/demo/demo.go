@@ -1,4 +1,5 @@
-// Package demo runs simulated machines through real agents.
+// Package demo runs simulated machines through real agents, each with a scenario
+// that shows one of the models or one kind of fault.
 package demo
 
 import (
@@ -14,31 +15,47 @@ import (
 
 	"cutwatch/acquire/emulate"
 	"cutwatch/acquire/simulate"
+	"cutwatch/analyze/job"
 	"cutwatch/pipeline/agent"
-	"cutwatch/pipeline/internal/daemon"
 	"cutwatch/pipeline/mqtt"
 	"cutwatch/sample"
 	"cutwatch/testdata/jobs"
 )
 
 const (
+	// idleS is the time between two cuts. It is short, to keep the demo moving.
 	idleS = 0.8
-	// After partsPerStory all is put right, and the stories start over.
-	partsPerStory = 24
-	spoolBytes    = 64 << 20
+	// partsPerCycle is how many parts a machine cuts before its faults are
+	// repaired and its scenario starts again.
+	partsPerCycle = 24
+	// spoolBytes limits the disk space of each agent. The daemon is in the same
+	// process, so a spool holds little.
+	spoolBytes = 64 << 20
 )
+
+// Daemon is what the demo needs of the daemon that serves its machines. A
+// running server of package server implements it.
+type Daemon interface {
+	// Job returns the job with a name, or nil.
+	Job(name string) *job.Job
+	// ChangeTool records that a machine's tool for a job is fresh from a time on.
+	ChangeTool(ctx context.Context, machineID, jobName, note string, at time.Time) error
+}
 
 // Machine is one of the demo's machines.
 type Machine struct {
-	ID, Job, Story string
+	// ID is the machine's id, and Job the name of one of the jobs that [WriteJobs] writes.
+	ID, Job string
+	// Description says in one line what happens on the machine.
+	Description string
 
-	// cutS is short, to tell each story in about a minute. The machines differ,
-	// so that they do not cut in step.
+	// cutS is short, so that each scenario takes about a minute. It differs
+	// between the machines, so that they do not cut in step.
 	cutS   float64
 	blank  simulate.Blank
 	faults simulate.Faults
-	// drivers sends the signals through emulated chips and the real drivers.
-	drivers bool
+	// useDrivers sends the signals through emulated chips and the real drivers.
+	useDrivers bool
 }
 
 // Machines returns the demo's machines: one for each model, and one more that
@@ -46,28 +63,28 @@ type Machine struct {
 func Machines() []Machine {
 	return []Machine{
 		{
-			ID: "demo-bore", Job: "bearing-bore", cutS: 2.5, Story: "fine boring, read by the real ADS1256 driver; its clamp loosens at part 6",
-			faults:  simulate.Faults{LooseClamp: simulate.Fault{Size: 3.5, PerPart: 0.1, Max: 4, FromPart: 6}},
-			drivers: true,
+			ID: "demo-bore", Job: "bearing-bore", cutS: 2.5, Description: "fine boring, read by the real ADS1256 driver; its clamp loosens at part 6",
+			faults:     simulate.Faults{LooseClamp: simulate.Fault{Size: 3.5, PerPart: 0.1, Max: 4, FromPart: 6}},
+			useDrivers: true,
 		},
 		{
-			ID: "demo-shaft", Job: "drive-shaft", cutS: 2.3, Story: "turning a slender shaft; its tool wears, and a forecast warns",
+			ID: "demo-shaft", Job: "drive-shaft", cutS: 2.3, Description: "turning a slender shaft; its tool wears, and a forecast warns",
 			faults: simulate.Faults{Wear: simulate.Fault{PerPart: 0.055, FromPart: 6}},
 		},
 		{
-			ID: "demo-steps", Job: "stepped-bore", cutS: 2.9, Story: "a stepped bar with two cutters; it chatters from part 10",
+			ID: "demo-steps", Job: "stepped-bore", cutS: 2.9, Description: "a stepped bar with two cutters; it chatters from part 10",
 			faults: simulate.Faults{Chatter: simulate.Fault{Size: 2, FromPart: 10, AtS: 0.8}},
 		},
-		{ID: "demo-ribs", Job: "ribbed-drum", cutS: 3.7, Story: "an interrupted cut over thin ribs; all is well"},
+		{ID: "demo-ribs", Job: "ribbed-drum", cutS: 3.7, Description: "an interrupted cut over thin ribs; all is well"},
 		{
-			ID: "demo-head", Job: "head-rod", cutS: 4.3, Story: "a head with three edges; all is well",
-			// Drawn rod is truer and more even than the simulator's usual blank.
+			ID: "demo-head", Job: "head-rod", cutS: 4.3, Description: "a head with three edges; all is well",
+			// Drawn rod has less runout and more uniform hardness than the simulator's default blank.
 			blank: simulate.Blank{Eccentricity: 0.05, Grain: 0.03},
 		},
 	}
 }
 
-// WriteJobs puts the example jobs into a folder, leaving those that are there.
+// WriteJobs writes the example jobs into a folder. It overwrites no file.
 func WriteJobs(dir string) error {
 	if err := os.MkdirAll(dir, 0o750); err != nil {
 		return err
@@ -94,7 +111,7 @@ func WriteJobs(dir string) error {
 
 // Run runs the machines in real time until the context ends. Their spools go
 // into folders under dir.
-func Run(ctx context.Context, d *daemon.Daemon, broker mqtt.Options, dir string) error {
+func Run(ctx context.Context, d Daemon, broker mqtt.Options, dir string) error {
 	group, ctx := errgroup.WithContext(ctx)
 	for i, m := range Machines() {
 		group.Go(func() error {
@@ -108,22 +125,22 @@ func Run(ctx context.Context, d *daemon.Daemon, broker mqtt.Options, dir string)
 }
 
 func (m Machine) simulation(seed uint64) simulate.Options {
-	m.faults.RepairEvery = partsPerStory
+	m.faults.RepairEvery = partsPerCycle
 	return simulate.Options{
 		Seed: seed, CutS: m.cutS, IdleS: idleS, Blank: m.blank, Faults: m.faults,
 		// The emulated chip has the converter's filter, so the simulator must not add it too.
-		Sensors: simulate.Sensors{TachoPulses: true, Flat: m.drivers},
+		Sensors: simulate.Sensors{TachoPulses: true, Flat: m.useDrivers},
 	}
 }
 
-func (m Machine) run(ctx context.Context, d *daemon.Daemon, broker mqtt.Options, spool string, seed uint64) error {
-	machine, err := simulate.New(d.Jobs().Find(m.Job), m.simulation(seed))
+func (m Machine) run(ctx context.Context, d Daemon, broker mqtt.Options, spool string, seed uint64) error {
+	machine, err := simulate.New(d.Job(m.Job), m.simulation(seed))
 	if err != nil {
 		return err
 	}
 	options := agent.Options{Machine: m.ID, SpoolDir: spool, SpoolBytes: spoolBytes, MQTT: broker, Version: "demo"}
-	var source agent.Source = &paced{ctx: ctx, source: machine, start: time.Now()}
-	if m.drivers {
+	var source agent.Source = &pacedSource{ctx: ctx, source: machine, start: time.Now()}
+	if m.useDrivers {
 		wired, err := emulate.Wire(ctx, machine)
 		if err != nil {
 			return err
@@ -131,20 +148,20 @@ func (m Machine) run(ctx context.Context, d *daemon.Daemon, broker mqtt.Options,
 		defer wired.Close()
 		source, options.Health = wired, wired.Health
 	}
-	return agent.Run(ctx, &repaired{source: source, storyS: partsPerStory * (m.cutS + idleS), changeTool: func(at time.Time) {
-		// A change that is not recorded only leaves the wear alert up, as in a real shop.
+	return agent.Run(ctx, &toolChanger{source: source, cycleS: partsPerCycle * (m.cutS + idleS), changeTool: func(at time.Time) {
+		// If the change cannot be recorded, the wear alert just stays active, as it would in a real shop.
 		_ = d.ChangeTool(ctx, m.ID, m.Job, "the demo starts over", at)
 	}}, options)
 }
 
-// paced holds a source's blocks back until their time has come.
-type paced struct {
+// pacedSource delays a source's blocks so that they arrive in real time.
+type pacedSource struct {
 	ctx    context.Context
 	source agent.Source
 	start  time.Time
 }
 
-func (p *paced) Next() (sample.Block, error) {
+func (p *pacedSource) Next() (sample.Block, error) {
 	block, err := p.source.Next()
 	if err != nil {
 		return block, err
@@ -157,30 +174,32 @@ func (p *paced) Next() (sample.Block, error) {
 	}
 }
 
-// repaired plays the operator, who records a tool change as each story starts over.
-type repaired struct {
+// toolChanger passes on a source's blocks, and records a tool change at the start
+// of each cycle, as an operator would.
+type toolChanger struct {
 	source     agent.Source
 	changeTool func(at time.Time)
-	storyS     float64
-	stories    int
+	cycleS     float64
+	cycles     int
 	epoch      time.Time
 }
 
-func (r *repaired) Next() (sample.Block, error) {
-	block, err := r.source.Next()
+func (c *toolChanger) Next() (sample.Block, error) {
+	block, err := c.source.Next()
 	if err != nil {
 		return block, err
 	}
 	end := time.Duration(block.EndS * float64(time.Second))
-	if r.epoch.IsZero() {
-		r.epoch = time.Now().Add(-end) // as the agent will have it, so nothing may hold this block up
+	if c.epoch.IsZero() {
+		// The agent sets its epoch in the same way when it gets this block, so the block must not be delayed.
+		c.epoch = time.Now().Add(-end)
 		return block, nil
 	}
-	// On a busy computer the samples lag behind the clock. So the change goes by their
-	// time, and is recorded before any sample of the fresh tool leaves.
-	if block.EndS > float64(r.stories)*r.storyS+idleS/2 {
-		r.stories++
-		r.changeTool(r.epoch.Add(end))
+	// On a busy computer the samples lag behind the clock. So the change is timed by
+	// the samples, and is recorded before any sample of the fresh tool is sent.
+	if block.EndS > float64(c.cycles)*c.cycleS+idleS/2 {
+		c.cycles++
+		c.changeTool(c.epoch.Add(end))
 	}
 	return block, nil
 }

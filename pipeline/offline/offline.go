@@ -1,5 +1,5 @@
 // Package offline runs a recording through the analyser, and gives each cut
-// the past that a daemon would have given it.
+// the history that a daemon would have given it.
 package offline
 
 import (
@@ -17,19 +17,26 @@ import (
 
 	"cutwatch/analyze"
 	"cutwatch/analyze/job"
+	"cutwatch/pipeline/internal/cutlist"
 	"cutwatch/result"
 	"cutwatch/sample"
 )
 
-// Source gives a recording's blocks, which the caller may keep, and then io.EOF.
+// readAheadBlocks is how far reading may run ahead of the analysis. More smooths
+// out the pause at the end of each cut, and takes more memory.
+const readAheadBlocks = 64
+
+// Source is a recording.
 type Source interface {
+	// Next returns the next block, which the caller may keep, or io.EOF after the last.
 	Next() (sample.Block, error)
 }
 
-// Options say what is known of a recording.
+// Options describe a recording.
 type Options struct {
+	// Job may be nil. The cuts then have a speed, forces and chatter, but no predictions.
 	Job *job.Job
-	// SpeedRPM replaces the job's nominal speed.
+	// SpeedRPM, if set, replaces the job's nominal speed.
 	SpeedRPM float64
 	// Whole says that the recording is one cut, already trimmed.
 	Whole bool
@@ -41,12 +48,11 @@ type Options struct {
 }
 
 // Run analyses a recording, and calls finished with each cut, Detail included.
-// If the recording turns out to be damaged, the cuts before the damage have
-// been passed on and one that it breaks is not.
+// If the source fails, finished has been called for the cuts before the failure,
+// but not for a cut that the failure interrupts.
 func Run(ctx context.Context, source Source, opts Options, finished func(result.Cut) error) error {
-	// Reading text takes about as long as analysing it, so it gets its own processor.
-	const blocksAhead = 64
-	blocks := make(chan sample.Block, blocksAhead)
+	// Parsing text takes about as long as analysing it, so it has its own goroutine.
+	blocks := make(chan sample.Block, readAheadBlocks)
 	var readErr error
 	group, ctx := errgroup.WithContext(ctx)
 	group.Go(func() error {
@@ -66,7 +72,7 @@ func Run(ctx context.Context, source Source, opts Options, finished func(result.
 		}
 	})
 	group.Go(func() error {
-		r := &run{opts: opts, finished: finished, history: result.History{Baseline: slices.Clone(opts.Baseline)}}
+		r := &run{opts: opts, finished: finished, baseline: slices.Clone(opts.Baseline)}
 		for b := range blocks {
 			if err := errors.Join(r.push(b), ctx.Err()); err != nil {
 				return err
@@ -83,13 +89,14 @@ func Run(ctx context.Context, source Source, opts Options, finished func(result.
 	return group.Wait()
 }
 
+// run is the state of one call of [Run].
 type run struct {
 	opts     Options
 	finished func(result.Cut) error
 	analyzer *analyze.Analyzer
-	history  result.History
-	cuts     int
-	err      error // the first that finished returned
+	cuts     cutlist.List
+	baseline []result.Cut
+	err      error // the first error that finished returned
 }
 
 func (r *run) push(b sample.Block) error {
@@ -103,7 +110,7 @@ func (r *run) push(b sample.Block) error {
 	return r.err
 }
 
-// streamID follows from the first samples, so that a cut keeps its id when its
+// streamID is a hash of the first samples, so that a cut keeps its id when its
 // file is renamed or saved in another form.
 func streamID(first sample.Block) string {
 	hash := fnv.New64a()
@@ -120,31 +127,31 @@ func streamID(first sample.Block) string {
 	return fmt.Sprintf("%016x", hash.Sum64())
 }
 
-// pass numbers the present cut within its part, or returns 0 if the job does not say how.
-func (r *run) pass() int {
-	if r.opts.Job == nil || r.opts.Job.Finish.CutsPerPart == 0 {
+// nextPass returns the number of the cut in progress within its part, or 0 if
+// the job does not say how many cuts make a part.
+func (r *run) nextPass() int {
+	if r.opts.Job == nil {
 		return 0
 	}
-	return r.cuts%r.opts.Job.Finish.CutsPerPart + 1
+	return r.cuts.NextPass(r.opts.Job.Finish.CutsPerPart)
 }
 
 func (r *run) setup(time.Time) analyze.Setup {
-	return analyze.Setup{Job: r.opts.Job, History: r.history, SpeedRPM: r.opts.SpeedRPM, Pass: r.pass()}
+	history := result.History{Cuts: r.cuts, Baseline: r.baseline}
+	return analyze.Setup{Job: r.opts.Job, History: history, SpeedRPM: r.opts.SpeedRPM, Pass: r.nextPass()}
 }
 
 func (r *run) emit(c result.Cut) {
 	if c.Live || r.err != nil {
 		return
 	}
-	c.Pass = r.pass()
-	r.cuts++
+	c.Pass = r.nextPass()
 	r.err = r.finished(c)
 	if r.opts.Job == nil {
 		return
 	}
-	if len(r.opts.Baseline) == 0 && len(r.history.Baseline) < analyze.BaselineCuts && analyze.FitForBaseline(&c) {
-		r.history.Baseline = append(r.history.Baseline, c)
+	if len(r.opts.Baseline) == 0 && len(r.baseline) < analyze.BaselineCuts && analyze.FitForBaseline(&c) {
+		r.baseline = append(r.baseline, c)
 	}
-	c.Detail = nil
-	r.history.Cuts = append(r.history.Cuts[max(0, len(r.history.Cuts)+1-result.HistoryCuts):], c)
+	r.cuts = r.cuts.With(c, result.HistoryCuts)
 }

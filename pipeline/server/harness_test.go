@@ -13,7 +13,7 @@ import (
 	"cutwatch/internal/testenv"
 )
 
-func onLoopback(t *testing.T) daemonfile.Config {
+func loopbackConfig(t *testing.T) daemonfile.Config {
 	c := daemonfile.Default()
 	c.Data, c.HTTP.Listen, c.MQTT.Listen, c.Influx.Listen = t.TempDir(), "127.0.0.1:0", "127.0.0.1:0", "127.0.0.1:0"
 	return c
@@ -29,7 +29,7 @@ func start(t *testing.T, c daemonfile.Config) *Server {
 	return s
 }
 
-func expectNoStart(t *testing.T, c daemonfile.Config, want string) {
+func expectStartError(t *testing.T, c daemonfile.Config, want string) {
 	t.Helper()
 	s, err := Start(t.Context(), c, Options{})
 	if err == nil {
@@ -48,8 +48,8 @@ func addAccount(t *testing.T, dir, name string, role auth.Role) (secret string) 
 	return secret
 }
 
-// issue makes a CA and a server's certificate in a new folder.
-func issue(t *testing.T, host string) (files daemonfile.TLS) {
+// issueCertificate makes a CA and a server's certificate in a new folder.
+func issueCertificate(t *testing.T, host string) (files daemonfile.TLS) {
 	t.Helper()
 	dir := t.TempDir()
 	files = daemonfile.TLS{CertFile: filepath.Join(dir, "cert.pem"), KeyFile: filepath.Join(dir, "key.pem"), CAFile: filepath.Join(dir, auth.CAFile)}
@@ -59,8 +59,8 @@ func issue(t *testing.T, host string) (files daemonfile.TLS) {
 	return files
 }
 
-// visitor sends requests with the same headers to one server.
-type visitor struct {
+// httpClient sends requests with the same headers to one server.
+type httpClient struct {
 	t       *testing.T
 	url     string
 	tls     *tls.Config
@@ -68,7 +68,7 @@ type visitor struct {
 }
 
 // expect sends "METHOD /path", and returns the answer's body.
-func (v visitor) expect(request string, status int) string {
+func (v httpClient) expect(request string, status int) string {
 	v.t.Helper()
 	method, path, _ := strings.Cut(request, " ")
 	req := testenv.Must(http.NewRequestWithContext(v.t.Context(), method, v.url+path, strings.NewReader("{}")))
@@ -91,8 +91,8 @@ func (v visitor) expect(request string, status int) string {
 	return body
 }
 
-// with returns the visitor with one more header.
-func (v visitor) with(name, value string) visitor {
+// with returns the httpClient with one more header.
+func (v httpClient) with(name, value string) httpClient {
 	headers := map[string]string{name: value}
 	for name, value := range v.headers {
 		headers[name] = value

@@ -13,13 +13,26 @@ import (
 	"cutwatch/config/daemonfile"
 )
 
+const (
+	// These keep a slow or idle client from holding on to a connection or to
+	// memory. Lower values would cut off uploads over a poor network sooner.
+	readHeaderTimeout = 10 * time.Second
+	readTimeout       = time.Minute
+	idleTimeout       = 2 * time.Minute
+	maxHeaderBytes    = 64 << 10
+	// httpShutdownTimeout is how long requests in progress may delay a shutdown.
+	httpShutdownTimeout = 2 * time.Second
+	// limitWarningInterval keeps refused connections from flooding the log.
+	limitWarningInterval = time.Minute
+)
+
 func (s *Server) serveHTTP(c daemonfile.Config, listener net.Listener, page http.Handler) {
 	server := &http.Server{
-		Handler:           pageGuard{pageHosts(c), s.security.httpLogin, s.security.book, s.Daemon.Health, page},
-		ReadHeaderTimeout: 10 * time.Second,
-		ReadTimeout:       time.Minute,
-		IdleTimeout:       2 * time.Minute,
-		MaxHeaderBytes:    64 << 10,
+		Handler:           pageGuard{pageHosts(c), s.security.httpLogin, s.security.accounts, s.daemon.Health, page},
+		ReadHeaderTimeout: readHeaderTimeout,
+		ReadTimeout:       readTimeout,
+		IdleTimeout:       idleTimeout,
+		MaxHeaderBytes:    maxHeaderBytes,
 		ConnState:         limitConnections(c.Limits.Connections(), s.log),
 		ErrorLog:          slog.NewLogLogger(s.log.Handler(), slog.LevelDebug),
 	}
@@ -28,8 +41,8 @@ func (s *Server) serveHTTP(c daemonfile.Config, listener net.Listener, page http
 		addr.IP = net.IPv4(127, 0, 0, 1)
 	}
 	s.PageURL = "http://" + addr.String()
-	if secure, _ := s.security.tlsFor(daemonfile.HTTPServer); secure != nil {
-		s.PageURL, listener = "https://"+addr.String(), tls.NewListener(listener, secure)
+	if tlsConfig, _ := s.security.tlsFor(daemonfile.HTTPServer); tlsConfig != nil {
+		s.PageURL, listener = "https://"+addr.String(), tls.NewListener(listener, tlsConfig)
 	}
 	go func() {
 		if err := server.Serve(listener); !errors.Is(err, http.ErrServerClosed) {
@@ -37,7 +50,7 @@ func (s *Server) serveHTTP(c daemonfile.Config, listener net.Listener, page http
 		}
 	}()
 	s.onClose(func() error {
-		ctx, cancel := context.WithTimeout(context.Background(), 2*time.Second)
+		ctx, cancel := context.WithTimeout(context.Background(), httpShutdownTimeout)
 		defer cancel()
 		if server.Shutdown(ctx) != nil {
 			return server.Close()
@@ -47,18 +60,18 @@ func (s *Server) serveHTTP(c daemonfile.Config, listener net.Listener, page http
 }
 
 // limitConnections closes each connection past the limit at once, so that HTTP
-// cannot use up the files that the database needs.
+// cannot use up the file descriptors that the database needs.
 func limitConnections(limit int, log *slog.Logger) func(net.Conn, http.ConnState) {
 	var open atomic.Int64
-	var warned time.Time // StateNew comes only from the accepting goroutine
+	var lastWarning time.Time // needs no lock, since only the accepting goroutine reports StateNew
 	return func(conn net.Conn, state http.ConnState) {
 		switch {
 		case state == http.StateClosed || state == http.StateHijacked:
 			open.Add(-1)
 		case state == http.StateNew && open.Add(1) > int64(limit):
 			conn.Close()
-			if time.Since(warned) > time.Minute {
-				warned = time.Now()
+			if time.Since(lastWarning) > limitWarningInterval {
+				lastWarning = time.Now()
 				log.Warn("HTTP connections are being refused: raise limits.max_connections if they are wanted", "limit", limit)
 			}
 		}

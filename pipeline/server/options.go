@@ -37,14 +37,14 @@ func daemonOptions(c daemonfile.Config) (daemon.Options, error) {
 }
 
 func newWebhook(name string, w daemonfile.Webhook) (*alert.Webhook, error) {
-	url, err := secret("", "url_file", w.URLFile)
+	url, err := readSecret("", "url_file", w.URLFile)
 	if err != nil {
 		return nil, err
 	}
 	if url = cmp.Or(url, w.URL); !daemonfile.IsWebURL(url) {
 		return nil, fmt.Errorf("%s holds no URL: start it with http:// or https://", w.URLFile)
 	}
-	token, err := secret("", "token_file", w.TokenFile)
+	token, err := readSecret("", "token_file", w.TokenFile)
 	if err != nil {
 		return nil, err
 	}
@@ -53,15 +53,15 @@ func newWebhook(name string, w daemonfile.Webhook) (*alert.Webhook, error) {
 	}), nil
 }
 
-// secret returns the content of a file if one is named, and else the value of
-// an environment variable.
-func secret(variable, key, path string) (string, error) {
+// readSecret returns the content of the file at path or, if path is empty, the
+// value of an environment variable. key is the config key that gave the path.
+func readSecret(variable, key, path string) (string, error) {
 	if path == "" {
 		return os.Getenv(variable), nil
 	}
 	text, err := os.ReadFile(path)
 	if err != nil {
-		// The path is not shown, since people paste the secret itself there.
+		// The path is not shown, since people sometimes put the secret itself in its place.
 		return "", fmt.Errorf("cannot read the file that %s names (%w): check its path and permissions", key, errors.Unwrap(err))
 	}
 	return strings.TrimSpace(string(text)), nil

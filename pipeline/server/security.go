@@ -11,34 +11,34 @@ import (
 	"cutwatch/internal/auth"
 )
 
-// security is settled before anything listens.
+// security holds the settings for logins and TLS. They are decided before any server listens.
 type security struct {
-	book                 *auth.AccountCache
+	accounts             *auth.AccountCache
 	httpLogin, mqttLogin auth.Login
-	// tlsServers present the certificate.
+	// tlsServers are the names of the servers that use TLS, all with the one certificate.
 	tlsServers  []string
 	certificate tls.Certificate
 }
 
 func newSecurity(c daemonfile.Config, log *slog.Logger) (s security, err error) {
-	s.book, err = auth.OpenAccountCache(c.Data, func(err error) { log.Error("the accounts stay as they were", "error", err) })
+	s.accounts, err = auth.OpenAccountCache(c.Data, func(err error) { log.Error("the accounts stay as they were", "error", err) })
 	if err != nil {
 		return s, err
 	}
-	if s.httpLogin, s.mqttLogin, err = decideLogins(c, s.book.Current()); err != nil {
+	if s.httpLogin, s.mqttLogin, err = decideLogins(c, s.accounts.Current()); err != nil {
 		return s, err
 	}
-	for _, warning := range exposures(c) {
+	for _, warning := range securityWarnings(c) {
 		log.Warn(warning)
 	}
 	if s.tlsServers = c.TLS.Servers; len(s.tlsServers) > 0 {
-		s.certificate, err = certificate(c)
+		s.certificate, err = loadCertificate(c)
 	}
 	return s, err
 }
 
-// listening returns the address of each server that this process runs.
-func listening(c daemonfile.Config) map[string]string {
+// listenAddresses returns the address of each server that this process runs.
+func listenAddresses(c daemonfile.Config) map[string]string {
 	addresses := map[string]string{daemonfile.HTTPServer: c.HTTP.Listen}
 	if c.MQTT.URL == "" {
 		addresses[daemonfile.MQTTServer] = c.MQTT.Listen
@@ -49,10 +49,12 @@ func listening(c daemonfile.Config) map[string]string {
 	return addresses
 }
 
+// decideLogins returns when the page and the embedded broker ask for a login. It
+// fails if either would listen beyond loopback with no account to log in with.
 func decideLogins(c daemonfile.Config, accounts auth.Accounts) (httpLogin, mqttLogin auth.Login, err error) {
-	for name, address := range listening(c) {
+	for name, address := range listenAddresses(c) {
 		if _, _, err := net.SplitHostPort(address); err != nil {
-			// It is not quoted, since it may be a URL with a password.
+			// The address is left out of the message, since it may be a URL with a password.
 			return 0, 0, fmt.Errorf("the address for %[1]s is not host:port: correct --%[1]s-listen or %[1]s.listen", name)
 		}
 	}
@@ -62,36 +64,36 @@ func decideLogins(c daemonfile.Config, accounts auth.Accounts) (httpLogin, mqttL
 	} else if c.InsecureNoLogin {
 		chosen = auth.Never
 	}
-	const refusal = "%s would listen at %s, beyond loopback, and %w: first run `cutwatch %s --data %s`, or let anyone in with --insecure-no-login"
+	const errorFormat = "%s would listen at %s, beyond loopback, and %w: first run `cutwatch %s --data %s`, or let anyone in with --insecure-no-login"
 	if httpLogin, err = auth.DecideLogin(c.HTTP.Listen, chosen, accounts.Guard(auth.HTTP)); err != nil {
-		return 0, 0, fmt.Errorf(refusal, "the page", c.HTTP.Listen, err, "account add NAME --role operator", c.Data)
+		return 0, 0, fmt.Errorf(errorFormat, "the page", c.HTTP.Listen, err, "account add NAME --role operator", c.Data)
 	}
 	if c.MQTT.URL != "" {
 		return httpLogin, auth.Always, nil
 	}
 	if mqttLogin, err = auth.DecideLogin(c.MQTT.Listen, chosen, accounts.Guard(auth.MQTT)); err != nil {
-		return 0, 0, fmt.Errorf(refusal, "the broker", c.MQTT.Listen, err, "enrol MACHINE --mqtt-url "+c.BrokerURL(), c.Data)
+		return 0, 0, fmt.Errorf(errorFormat, "the broker", c.MQTT.Listen, err, "enrol MACHINE --mqtt-url "+c.BrokerURL(), c.Data)
 	}
 	return httpLogin, mqttLogin, nil
 }
 
-// exposures returns what an administrator should know of a configuration's risks.
-func exposures(c daemonfile.Config) (warnings []string) {
+// securityWarnings returns a warning for each risk in a configuration.
+func securityWarnings(c daemonfile.Config) (warnings []string) {
 	if c.InsecureNoLogin {
 		warnings = append(warnings, "INSECURE: logins are switched off, so whoever reaches the page or the embedded broker can read everything, forge results and make agents delete their data: remove --insecure-no-login or insecure_no_login")
 	}
-	addresses := listening(c)
+	addresses := listenAddresses(c)
 	for _, name := range daemonfile.Servers() {
-		if address, ours := addresses[name]; ours && !auth.OnLoopback(address) && !slices.Contains(c.TLS.Servers, name) {
+		if address, embedded := addresses[name]; embedded && !auth.OnLoopback(address) && !slices.Contains(c.TLS.Servers, name) {
 			warnings = append(warnings, fmt.Sprintf("%s listens at %s without TLS, so its secrets and data cross the network readably: add %[1]q to tls.servers", name, address))
 		}
 	}
 	return warnings
 }
 
-// certificate returns the configured certificate, or else one from the daemon's
+// loadCertificate returns the configured certificate, or else one from the daemon's
 // own authority for every name and address that this computer has now.
-func certificate(c daemonfile.Config) (tls.Certificate, error) {
+func loadCertificate(c daemonfile.Config) (tls.Certificate, error) {
 	if c.TLS.CertFile != "" {
 		return auth.LoadKeyPair(c.TLS.CertFile, c.TLS.KeyFile)
 	}
@@ -100,7 +102,7 @@ func certificate(c daemonfile.Config) (tls.Certificate, error) {
 		return tls.Certificate{}, err
 	}
 	hosts := append(c.Names(), "localhost", "127.0.0.1", "::1")
-	addresses, _ := net.InterfaceAddrs() // a sandbox may hide them, and then hosts must name them
+	addresses, _ := net.InterfaceAddrs() // if a sandbox hides them, they must be listed in the configuration's hosts
 	for _, address := range addresses {
 		if network, ok := address.(*net.IPNet); ok && !network.IP.IsLoopback() {
 			hosts = append(hosts, network.IP.String())
@@ -109,8 +111,8 @@ func certificate(c daemonfile.Config) (tls.Certificate, error) {
 	return authority.Issue(hosts...)
 }
 
-// tlsFor returns the settings of one of our servers and of the daemon as its
-// client, both nil if it speaks no TLS.
+// tlsFor returns the TLS settings for one of this process's servers, and for the
+// daemon as its client. Both are nil if that server does not use TLS.
 func (s security) tlsFor(name string) (server, client *tls.Config) {
 	if !slices.Contains(s.tlsServers, name) {
 		return nil, nil

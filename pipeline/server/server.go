@@ -15,6 +15,7 @@ import (
 	"slices"
 	"time"
 
+	"cutwatch/analyze/job"
 	"cutwatch/config/daemonfile"
 	"cutwatch/internal/auth"
 	"cutwatch/pipeline/internal/broker"
@@ -27,29 +28,37 @@ import (
 	"cutwatch/store/embedded"
 )
 
-// Options are what a configuration file cannot say.
+// Options are the settings that have no place in a configuration file.
 type Options struct {
+	// Log may be nil, for no logging.
 	Log *slog.Logger
-	// OnCut and OnAlert are those of [daemon.Options].
+	// OnCut, if set, is called with each live estimate and each finished cut, and
+	// OnAlert with each change of an alert. They may be called from several
+	// goroutines at once. They must not block, change their argument or call the server.
 	OnCut   func(*result.Cut)
 	OnAlert func(*result.Alert)
 }
 
 // Server is a running cutwatch.
 type Server struct {
-	Daemon *daemon.Daemon
-	// The addresses that it serves or uses, and the folder of its jobs.
-	PageURL, InfluxURL, JobsDir string
-	// MQTT is how the daemon reaches the broker.
+	// PageURL is the address of the operator's page and the HTTP API.
+	PageURL string
+	// InfluxURL is the address of the embedded or the external InfluxDB.
+	InfluxURL string
+	// JobsDir is the folder from which the job files are read.
+	JobsDir string
+	// MQTT has the broker's address and the daemon's credentials for it.
 	MQTT mqtt.Options
 
+	daemon   *daemon.Daemon
 	log      *slog.Logger
 	security security
-	// stops undo the start, in reverse.
+	// stops has a function for each part that was started. Close calls them in reverse order.
 	stops []func() error
 }
 
-// Start starts everything, or nothing.
+// Start starts the server. If any part fails, it stops those that had started.
+// The context bounds only the start; [Server.Close] stops the server.
 func Start(ctx context.Context, c daemonfile.Config, o Options) (*Server, error) {
 	s := &Server{log: cmp.Or(o.Log, slog.New(slog.DiscardHandler))}
 	if err := s.start(ctx, c, o); err != nil {
@@ -60,7 +69,7 @@ func Start(ctx context.Context, c daemonfile.Config, o Options) (*Server, error)
 }
 
 func (s *Server) start(ctx context.Context, c daemonfile.Config, o Options) error {
-	// What a user can get wrong comes first, before any server has started.
+	// The settings are checked first, so that a mistake in them starts no server.
 	opts, err := daemonOptions(c)
 	if err != nil {
 		return err
@@ -80,7 +89,7 @@ func (s *Server) start(ctx context.Context, c daemonfile.Config, o Options) erro
 	}
 	listener, err := net.Listen("tcp", c.HTTP.Listen)
 	if err != nil {
-		return fmt.Errorf("cannot serve HTTP at %s (%w): stop what is using that address, or choose another with --http-listen", c.HTTP.Listen, cause(err))
+		return fmt.Errorf("cannot serve HTTP at %s (%w): stop what is using that address, or choose another with --http-listen", c.HTTP.Listen, withoutAddress(err))
 	}
 	s.onClose(func() error { _ = listener.Close(); return nil })
 
@@ -99,7 +108,8 @@ func (s *Server) start(ctx context.Context, c daemonfile.Config, o Options) erro
 	return nil
 }
 
-// startDaemon returns the handler of the daemon's page and API.
+// startDaemon starts the daemon, joins the cluster if there is one, and returns
+// the handler of the page and the API.
 func (s *Server) startDaemon(ctx context.Context, c daemonfile.Config, opts daemon.Options) (page http.Handler, err error) {
 	var peers *cluster.Cluster
 	if c.Cluster.URL != "" {
@@ -109,16 +119,16 @@ func (s *Server) startDaemon(ctx context.Context, c daemonfile.Config, opts daem
 		s.onClose(func() error { peers.Close(); return nil })
 		opts.Cluster = peers
 	}
-	if s.Daemon, err = daemon.Start(ctx, opts); err != nil {
+	if s.daemon, err = daemon.Start(ctx, opts); err != nil {
 		return nil, err
 	}
-	s.onClose(func() error { s.Daemon.Close(); return nil })
+	s.onClose(func() error { s.daemon.Close(); return nil })
 	if peers == nil {
-		return web.New(s.Daemon), nil
+		return web.New(s.daemon), nil
 	}
-	page, forPeers := web.NewInCluster(s.Daemon, peers)
+	page, forPeers := web.NewInCluster(s.daemon, peers)
 	s.onClose(func() error { peers.Leave(); return nil })
-	return page, peers.Join(s.Daemon, forPeers)
+	return page, peers.Join(s.daemon, forPeers)
 }
 
 func (s *Server) connectCluster(c daemonfile.Config, opts daemon.Options) (*cluster.Cluster, error) {
@@ -135,8 +145,9 @@ func (s *Server) connectCluster(c daemonfile.Config, opts daemon.Options) (*clus
 	return cluster.Connect(o)
 }
 
-// cause strips what the message around a network error says better.
-func cause(err error) error {
+// withoutAddress removes the operation and the address from a network error, for
+// a message that names them itself.
+func withoutAddress(err error) error {
 	if op, ok := errors.AsType[*net.OpError](err); ok {
 		return op.Err
 	}
@@ -153,6 +164,16 @@ func (s *Server) Close() error {
 	}
 	s.stops = nil
 	return errors.Join(errs...)
+}
+
+// Job returns the job with a name, as it is in the jobs folder now, or nil. The
+// job must not be changed.
+func (s *Server) Job(name string) *job.Job { return s.daemon.Jobs().Find(name) }
+
+// ChangeTool records that a machine's tool for a job is fresh for the cuts that
+// start after a time. An empty jobName means the machine's current job.
+func (s *Server) ChangeTool(ctx context.Context, machineID, jobName, note string, at time.Time) error {
+	return s.daemon.ChangeTool(ctx, machineID, jobName, note, at)
 }
 
 func (s *Server) loadJobs(c daemonfile.Config) (*daemon.Jobs, error) {
@@ -196,7 +217,8 @@ func (s *Server) startStore(ctx context.Context, c daemonfile.Config) (*store.St
 	return db, nil
 }
 
-// externalInflux returns the way to the configured InfluxDB, with no URL if there is none.
+// externalInflux returns the options for connecting to the configured InfluxDB.
+// Their URL is empty if none is configured.
 func externalInflux(c daemonfile.Influx) (o store.Options, err error) {
 	if c.URL == "" {
 		return o, nil
@@ -205,7 +227,7 @@ func externalInflux(c daemonfile.Influx) (o store.Options, err error) {
 	if o.TLS, err = auth.TrustCA(c.CAFile); err != nil {
 		return o, err
 	}
-	o.Token, err = secret("CUTWATCH_INFLUX_TOKEN", "influx.token_file", c.TokenFile)
+	o.Token, err = readSecret("CUTWATCH_INFLUX_TOKEN", "influx.token_file", c.TokenFile)
 	return o, err
 }
 
@@ -215,11 +237,11 @@ func (s *Server) startBroker(c daemonfile.Config) (err error) {
 		if s.MQTT.TLS, err = auth.TrustCA(c.MQTT.CAFile); err != nil {
 			return err
 		}
-		s.MQTT.Password, err = secret("CUTWATCH_MQTT_PASSWORD", "mqtt.password_file", c.MQTT.PasswordFile)
+		s.MQTT.Password, err = readSecret("CUTWATCH_MQTT_PASSWORD", "mqtt.password_file", c.MQTT.PasswordFile)
 		return err
 	}
 	serverTLS, clientTLS := s.security.tlsFor(daemonfile.MQTTServer)
-	login, password := brokerLogin(s.security.mqttLogin, s.security.book)
+	login, password := brokerLogin(s.security.mqttLogin, s.security.accounts)
 	b, err := broker.Start(broker.Options{
 		Dir: c.Data, Listen: c.MQTT.Listen, TLS: serverTLS, Login: login,
 		MaxConnections: c.Limits.Connections(), Log: logWriter{s.log, "broker"},

@@ -17,21 +17,21 @@ import (
 	"cutwatch/pipeline/wire"
 )
 
-// peer is an MQTT client that keeps what the test's other clients send it.
+// peer is an MQTT client that records the topics on which the test's other clients reach it.
 type peer struct {
 	*mqtt.Client
 	t   *testing.T
 	got chan string
 }
 
-// The payload tells the test's messages from the daemon's.
-const probe = "probe"
+// probePayload distinguishes the test's messages from the daemon's.
+const probePayload = "probe"
 
 func connect(t *testing.T, o mqtt.Options, filters ...string) (peer, error) {
 	p := peer{t: t, got: make(chan string, 100)}
 	o.ClientID, o.Subscriptions, o.SubscribeQoS = fmt.Sprintf("peer-%p", p.got), filters, 1
 	o.OnMessage = func(m mqtt.Message) {
-		if string(m.Payload) == probe {
+		if string(m.Payload) == probePayload {
 			p.got <- m.Topic
 		}
 	}
@@ -46,7 +46,7 @@ func connect(t *testing.T, o mqtt.Options, filters ...string) (peer, error) {
 func (p peer) send(topics ...string) {
 	p.t.Helper()
 	for _, topic := range topics {
-		if err := p.PublishAcked(p.t.Context(), mqtt.Message{Topic: topic, Payload: []byte(probe)}); err != nil {
+		if err := p.PublishAcked(p.t.Context(), mqtt.Message{Topic: topic, Payload: []byte(probePayload)}); err != nil {
 			p.t.Fatalf("%s: %v", topic, err)
 		}
 	}
@@ -64,24 +64,25 @@ func (p peer) expectNext(want string) {
 	}
 }
 
-// checkTopicRules holds a broker to the rules. The agent is that of bore-1.
+// checkTopicRules checks who may publish and subscribe to which topics on a
+// broker. agentLogin is that of the machine bore-1.
 func checkTopicRules(t *testing.T, daemonLogin, agentLogin, listenerLogin mqtt.Options) {
 	wrong, nobody := agentLogin, agentLogin
 	wrong.Password, nobody.Username, nobody.Password = listenerLogin.Password, "", ""
-	for _, stranger := range []mqtt.Options{wrong, nobody} {
-		if _, err := connect(t, stranger); err == nil || !strings.Contains(err.Error(), "refused the login") {
-			t.Errorf("the stranger %q got %v", stranger.Username, err)
+	for _, badLogin := range []mqtt.Options{wrong, nobody} {
+		if _, err := connect(t, badLogin); err == nil || !strings.Contains(err.Error(), "refused the login") {
+			t.Errorf("the invalid login %q got %v", badLogin.Username, err)
 		}
 	}
 	daemon := testenv.Must(connect(t, daemonLogin, "cutwatch/v1/#"))
 	agent := testenv.Must(connect(t, agentLogin, wire.TopicConfirm.For("bore-1")))
 	listener := testenv.Must(connect(t, listenerLogin, wire.TopicCuts.For("+"), wire.TopicAlerts.For("bore-2")))
 	// A broker may refuse a subscription, or grant it and send nothing.
-	var nosy []peer
+	var eavesdroppers []peer
 	for _, login := range []mqtt.Options{agentLogin, listenerLogin} {
 		for _, filter := range []string{wire.TopicConfirm.For("bore-2"), "cutwatch/v1/bore-2/agent/#", "cutwatch/v1/+/daemon/confirm"} {
 			if p, err := connect(t, login, filter, wire.TopicStatus.For("bore-1")); err == nil {
-				nosy = append(nosy, p)
+				eavesdroppers = append(eavesdroppers, p)
 			} else if !strings.Contains(err.Error(), "refused the subscription") {
 				t.Fatal(err)
 			}
@@ -97,7 +98,7 @@ func checkTopicRules(t *testing.T, daemonLogin, agentLogin, listenerLogin mqtt.O
 	daemon.expectNext(wire.TopicFrames.For("bore-1"))
 
 	daemon.send(wire.TopicFrames.For("bore-2"), wire.TopicConfirm.For("bore-2"), wire.TopicStatus.For("bore-1"))
-	for _, p := range nosy {
+	for _, p := range eavesdroppers {
 		p.expectNext(wire.TopicStatus.For("bore-1"))
 	}
 	for topic, receiver := range map[string]peer{
@@ -109,7 +110,7 @@ func checkTopicRules(t *testing.T, daemonLogin, agentLogin, listenerLogin mqtt.O
 }
 
 func TestEmbeddedBrokersRules(t *testing.T) {
-	c := onLoopback(t)
+	c := loopbackConfig(t)
 	s := start(t, c)
 	login := func(name string, role auth.Role) mqtt.Options {
 		return mqtt.Options{URL: s.MQTT.URL, Username: name, Password: addAccount(t, c.Data, name, role)}
@@ -129,7 +130,7 @@ func TestEmbeddedBrokersRules(t *testing.T) {
 	}
 
 	// Nor can a cut be published as a last will.
-	agent.Will = &mqtt.Message{Topic: wire.TopicCuts.For("bore-1"), Payload: []byte(probe), Retained: true}
+	agent.Will = &mqtt.Message{Topic: wire.TopicCuts.For("bore-1"), Payload: []byte(probePayload), Retained: true}
 	revoked, other := testenv.Must(connect(t, agent)), testenv.Must(connect(t, listener, wire.TopicCuts.For("+")))
 	if err := auth.RevokeAccount(c.Data, "bore-1"); err != nil {
 		t.Fatal(err)
@@ -145,17 +146,17 @@ func TestEmbeddedBrokersRules(t *testing.T) {
 }
 
 func TestMosquittosRules(t *testing.T) {
-	files, addr := issue(t, "127.0.0.1"), testenv.FreeAddr(t)
+	files, addr := issueCertificate(t, "127.0.0.1"), testenv.FreeAddr(t)
 	dir := filepath.Dir(files.CertFile)
 	_, port, _ := net.SplitHostPort(addr)
-	moved := strings.NewReplacer("/etc/mosquitto", dir, "listener 8883", "user "+testenv.Must(user.Current()).Username+"\nlistener "+port+" 127.0.0.1")
+	relocate := strings.NewReplacer("/etc/mosquitto", dir, "listener 8883", "user "+testenv.Must(user.Current()).Username+"\nlistener "+port+" 127.0.0.1")
 	write := func(name, text string) {
 		if err := os.WriteFile(filepath.Join(dir, name), []byte(text), 0o600); err != nil {
 			t.Fatal(err)
 		}
 	}
 	for _, name := range []string{"mosquitto.conf", "acl"} {
-		text := moved.Replace(string(testenv.Must(os.ReadFile("../../deploy/mosquitto/" + name))))
+		text := relocate.Replace(string(testenv.Must(os.ReadFile("../../deploy/mosquitto/" + name))))
 		if name != "acl" && strings.Count(text, "\nlistener ") != strings.Count(text, " 127.0.0.1\n") {
 			t.Fatal("Mosquitto would listen beyond loopback")
 		}
@@ -177,10 +178,10 @@ func TestMosquittosRules(t *testing.T) {
 	testenv.Eventually(t, "Mosquitto answers", func() bool { _, err := connect(t, daemon); return err == nil })
 	checkTopicRules(t, daemon, login("bore-1", "b"), login("cutwatch.listener", "l"))
 
-	c := onLoopback(t)
+	c := loopbackConfig(t)
 	c.MQTT.URL, c.MQTT.Username, c.MQTT.CAFile = daemon.URL, daemon.Username, files.CAFile
 	t.Setenv("CUTWATCH_MQTT_PASSWORD", daemon.Password)
-	if err := start(t, c).Daemon.Health(); err != nil {
+	if err := start(t, c).daemon.Health(); err != nil {
 		t.Error(err)
 	}
 }

@@ -10,10 +10,11 @@ import (
 	"cutwatch/store"
 )
 
-// The golden folder is the embedded InfluxDB's own work, so this holds whatever
-// replaces or upgrades it. One cut is in a data file, and one still in the log.
+// The golden folder was written by the embedded InfluxDB of release 1, so this
+// test applies to any upgrade or replacement of it. One cut is in a data file,
+// and the other is still in the write-ahead log.
 func TestADataFolderOfVersion1Opens(t *testing.T) {
-	c := onLoopback(t)
+	c := loopbackConfig(t)
 	golden := testenv.Must(zip.OpenReader("testdata/data-v1.zip"))
 	defer golden.Close()
 	testenv.Must(0, os.CopyFS(c.Data, golden))
@@ -26,9 +27,9 @@ func TestADataFolderOfVersion1Opens(t *testing.T) {
 	}
 }
 
-// Under another name, a later release would make new secrets and lock everyone out.
+// If a later release renamed one of these files, it would generate new secrets and lock everyone out.
 func TestTheDataFolderKeepsItsNames(t *testing.T) {
-	c := onLoopback(t)
+	c := loopbackConfig(t)
 	c.TLS.Enable()
 	addAccount(t, c.Data, "anna", auth.Viewer)
 	start(t, c)

@@ -1,5 +1,6 @@
-// Package alert decides when trouble becomes an alert and when it is over.
-// Time is an argument, so the same observations always give the same alerts.
+// Package alert turns observations into alerts, which go from pending to firing
+// to resolved, and posts them to webhooks. Time is an argument, so the same
+// observations always give the same alerts.
 package alert
 
 import (
@@ -12,33 +13,34 @@ import (
 	"cutwatch/result"
 )
 
-// Level is what an observation shows. What was not observed has no level, so
-// missing data never clears an alert.
+// Level is the result of one observation. Something that previous not observed has
+// no level, so missing data never clears an alert.
 type Level int
 
-// Between lies between the thresholds for raising and for clearing: it starts
-// no alert, and ends none that is firing.
+// Alarm raises an alert and Normal clears it. Deadband lies between the two
+// thresholds and gives hysteresis: it raises no alert, and clears none that is firing.
 const (
-	Fine Level = iota
-	Between
-	Trouble
+	Normal Level = iota
+	Deadband
+	Alarm
 )
 
-// LevelOf returns the level of an observation that meets the threshold for
-// trouble, that for being fine, or neither.
-func LevelOf(trouble, fine bool) Level {
+// LevelOf returns the level of an observation, given whether it meets the
+// threshold for raising an alert and the one for clearing it.
+func LevelOf(raises, clears bool) Level {
 	switch {
-	case trouble:
-		return Trouble
-	case fine:
-		return Fine
+	case raises:
+		return Alarm
+	case clears:
+		return Normal
 	}
-	return Between
+	return Deadband
 }
 
-// Severe reports whether a kind of alert means that parts or the tool are at
-// risk now, as opposed to soon or to the monitor being blind.
-func Severe(kind result.AlertKind) bool {
+// IsSevere reports whether a kind of alert means that parts or the tool are at
+// risk now. The other kinds warn of a future problem, or of a fault in the
+// monitoring itself.
+func IsSevere(kind result.AlertKind) bool {
 	switch kind {
 	case result.AlertViolation, result.AlertChatter, result.AlertWear, result.AlertBreakage, result.AlertEdgeStress, result.AlertWorkholding:
 		return true
@@ -46,16 +48,17 @@ func Severe(kind result.AlertKind) bool {
 	return false
 }
 
-// Observation is one look at one thing that can go wrong.
+// Observation is one check of one condition that can raise an alert.
 type Observation struct {
 	Level Level
-	// Hold is how long trouble must last before its alert fires.
-	Hold time.Duration
-	// Latch keeps a firing alert until someone has acknowledged it, for
-	// trouble that shows only once.
+	// Delay is how long the level must stay at Alarm before the alert fires.
+	// Until then the alert is pending.
+	Delay time.Duration
+	// Latch keeps the alert firing until someone has acknowledged it. It is for
+	// a fault that shows only once.
 	Latch bool
-	// Alert names the thing by Kind, Subject and Job, and describes the
-	// trouble or, in Resolution, its absence.
+	// Alert identifies the condition by Kind, Subject and Job. Its texts describe
+	// the fault, and its Resolution says why the alert would be cleared.
 	Alert result.Alert
 }
 
@@ -72,36 +75,38 @@ func (s *Set) Observe(o Observation, at time.Time) (changed *result.Alert) {
 		return a.Kind == o.Alert.Kind && a.Subject == o.Alert.Subject && a.Job == o.Alert.Job
 	})
 	switch {
-	case o.Level == Trouble:
+	case o.Level == Alarm:
 		return s.raise(i, o, at)
 	case i < 0:
 		return nil
 	case s.Active[i].State == result.Pending:
 		return s.resolve(i, at, "it did not last")
-	case o.Level == Fine && (!o.Latch || !s.Active[i].Acknowledged.IsZero()):
+	case o.Level == Normal && (!o.Latch || !s.Active[i].Acknowledged.IsZero()):
 		return s.resolve(i, at, o.Alert.Resolution)
 	}
 	return nil
 }
 
+// raise updates the active alert at index i, or adds one if i is negative. It
+// returns the alert if its state changed.
 func (s *Set) raise(i int, o Observation, at time.Time) *result.Alert {
 	if i < 0 {
 		i = len(s.Active)
-		s.Active = append(s.Active, result.Alert{ID: s.id(o.Alert, at), Since: at})
+		s.Active = append(s.Active, result.Alert{ID: s.newID(o.Alert, at), Since: at})
 	}
-	was, a := s.Active[i], o.Alert
-	a.ID, a.Machine, a.Resolution = was.ID, s.Machine, ""
-	a.Since, a.Changed, a.Fired = was.Since, was.Changed, was.Fired
-	a.Acknowledged, a.Late = was.Acknowledged, was.Late
+	previous, a := s.Active[i], o.Alert
+	a.ID, a.Machine, a.Resolution = previous.ID, s.Machine, ""
+	a.Since, a.Changed, a.Fired = previous.Since, previous.Changed, previous.Fired
+	a.Acknowledged, a.Late = previous.Acknowledged, previous.Late
 	a.State = result.Pending
-	if was.State == result.Firing || o.Hold == 0 || at.Sub(a.Since) >= o.Hold {
+	if previous.State == result.Firing || o.Delay == 0 || at.Sub(a.Since) >= o.Delay {
 		a.State = result.Firing
 	}
-	if a.State == was.State {
+	if a.State == previous.State {
 		s.Active[i] = a
 		return nil
 	}
-	if a.Changed = after(was.Changed, at); a.State == result.Firing {
+	if a.Changed = strictlyAfter(previous.Changed, at); a.State == result.Firing {
 		a.Fired = a.Changed
 	}
 	s.Active[i] = a
@@ -111,20 +116,20 @@ func (s *Set) raise(i int, o Observation, at time.Time) *result.Alert {
 func (s *Set) resolve(i int, at time.Time, resolution string) *result.Alert {
 	a := s.Active[i]
 	s.Active = slices.Delete(s.Active, i, i+1)
-	a.State, a.Changed, a.Resolution = result.Resolved, after(a.Changed, at), resolution
+	a.State, a.Changed, a.Resolution = result.Resolved, strictlyAfter(a.Changed, at), resolution
 	return &a
 }
 
-// ResolveIf ends the alerts that something other than an observation has
-// settled, such as a change of tool, and returns them.
-func (s *Set) ResolveIf(settled func(*result.Alert) bool, at time.Time, resolution string) []*result.Alert {
-	var ended []*result.Alert
+// ResolveIf resolves the alerts whose cause was removed by something other than
+// an observation, such as a tool change, and returns them.
+func (s *Set) ResolveIf(isResolved func(*result.Alert) bool, at time.Time, resolution string) []*result.Alert {
+	var resolved []*result.Alert
 	for i := len(s.Active) - 1; i >= 0; i-- {
-		if settled(&s.Active[i]) {
-			ended = append(ended, s.resolve(i, at, resolution))
+		if isResolved(&s.Active[i]) {
+			resolved = append(resolved, s.resolve(i, at, resolution))
 		}
 	}
-	return ended
+	return resolved
 }
 
 // Find returns the active alert with an id, or nil.
@@ -135,16 +140,17 @@ func (s *Set) Find(id string) *result.Alert {
 	return nil
 }
 
-// id follows from what began the alert, so analysing the same samples again
-// after a crash opens the same alert and not a second one.
-func (s *Set) id(a result.Alert, at time.Time) string {
+// newID derives an alert's id from its condition and start time. Analysing the
+// same samples again after a crash then gives the same alert, and not a second one.
+func (s *Set) newID(a result.Alert, at time.Time) string {
 	sum := sha256.Sum256(fmt.Appendf(nil, "%q %q %q %q %d", s.Machine, a.Kind, a.Subject, a.Job, at.UnixNano()))
 	return hex.EncodeToString(sum[:8])
 }
 
-// after keeps an alert's changes in order when their times come from
-// different clocks.
-func after(previous, at time.Time) time.Time {
+// strictlyAfter returns at, or if that is not later than previous, the instant
+// after previous. This keeps an alert's changes in order when some are timed by
+// the agent's clock and some by the daemon's.
+func strictlyAfter(previous, at time.Time) time.Time {
 	if at.After(previous) {
 		return at
 	}

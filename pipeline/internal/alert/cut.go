@@ -11,97 +11,107 @@ import (
 )
 
 const (
-	// liveHold rides out the first, roughest estimates of a cut.
-	liveHold = time.Second
-	// chatterHold is short, since the detector has its own hold and chatter
-	// spoils a surface at once.
-	chatterHold = 200 * time.Millisecond
-	// An alert on a chance clears below this share of the chance that raises it.
-	clearShare = 0.5
-	// A load must be back inside its limit by this share to clear its alert.
-	clearMargin = 0.05
-	wornChance  = 0.5
+	// liveDelay keeps the first, least accurate estimates of a cut from firing an alert.
+	liveDelay = time.Second
+	// urgentDelay is for chatter and breakage, which spoil a part at once. The
+	// chatter detector also has a delay of its own.
+	urgentDelay = 200 * time.Millisecond
+
+	// The next three set the hysteresis. A wider deadband makes an alert flap
+	// less, and keeps it firing for longer after its cause is gone.
+
+	// clearFraction applies to an alert that a probability raises. The alert
+	// clears below this fraction of the probability that raises it.
+	clearFraction = 0.5
+	// loadClearMargin is the fraction of its limit by which a load must be back inside it.
+	loadClearMargin = 0.05
+	// driftClearMargin is the fraction of its learned range by which a parameter must be back inside it.
+	driftClearMargin = 0.1
+
+	// wornProbability raises the wear alert once the tool is more likely worn than not.
+	wornProbability = 0.5
 )
 
-// FromCut returns what a live estimate or a finished cut shows. A violation is
-// trouble from a chance of fireFrom. Only a finished, complete cut can clear
-// an alert.
-func FromCut(c *result.Cut, fireFrom float64) []Observation {
-	var seen []Observation
+// FromCut returns the observations from a live estimate or a finished cut. A
+// tolerance violation raises an alert once its probability reaches
+// alertProbability. Only a finished, complete cut can clear an alert.
+func FromCut(c *result.Cut, alertProbability float64) []Observation {
+	var observations []Observation
 	for _, q := range result.Quantities() {
-		seen = append(seen, violation(q, c.Prediction(q), fireFrom)...)
+		observations = append(observations, violation(q, c.Prediction(q), alertProbability)...)
 	}
-	seen = append(seen, chatter(c.Chatter)...)
-	seen = append(seen, wear(c.Wear)...)
-	seen = append(seen, edgeStress(c.Chip)...)
-	seen = append(seen, workholding(c.Workholding)...)
+	observations = append(observations, chatter(c.Chatter)...)
+	observations = append(observations, wear(c.Wear)...)
+	observations = append(observations, edgeStress(c.Chip)...)
+	observations = append(observations, workholding(c.Workholding)...)
 	if !c.Live {
-		seen = append(seen, forecasts(c)...)
-		seen = append(seen, drifts(c.Drift)...)
+		observations = append(observations, forecasts(c)...)
+		observations = append(observations, drifts(c.Drift)...)
 	}
-	for i := range seen {
-		o := &seen[i]
+	for i := range observations {
+		o := &observations[i]
 		o.Alert.Job, o.Alert.Cut = c.Job, c.ID
 		if !c.Live {
-			o.Hold = 0
+			o.Delay = 0
 		}
-		if o.Level == Fine && (c.Live || c.Incomplete) {
-			o.Level = Between
+		if o.Level == Normal && (c.Live || c.Incomplete) {
+			o.Level = Deadband
 		}
 	}
-	return seen
+	return observations
 }
 
-func violation(q result.Quantity, p *result.Prediction, fireFrom float64) []Observation {
+func violation(q result.Quantity, p *result.Prediction, alertProbability float64) []Observation {
 	if p == nil || p.PViolation == nil {
 		return nil
 	}
-	chance, basis := *p.PViolation, "not yet calibrated by a gauge"
+	probability, basis := *p.PViolation, "not yet calibrated by a gauge"
 	if p.Calibrated {
 		basis = "calibrated by gauge readings"
 	}
-	certainty := fmt.Sprintf("%s likely; %s to %s µm, %s", format.Chance(chance), format.Micrometres(p.Low), format.Micrometres(p.High), basis)
+	certainty := fmt.Sprintf("%s likely; %s to %s µm, %s", format.Chance(probability), format.Micrometres(p.Low), format.Micrometres(p.High), basis)
 	if p.Reason != "" {
 		certainty = "in doubt: " + p.Reason
 	}
 	return []Observation{{
-		// A value in doubt is worth a warning, but not an all-clear.
-		Level: LevelOf(chance >= fireFrom, p.Reason == "" && chance < clearShare*fireFrom),
-		Hold:  liveHold,
+		// A prediction that is marked as unreliable may raise an alert, but never clears one.
+		Level: LevelOf(probability >= alertProbability, p.Reason == "" && probability < clearFraction*alertProbability),
+		Delay: liveDelay,
 		Alert: result.Alert{
 			Kind: result.AlertViolation, Subject: string(q),
-			Summary: describe(q, p), Certainty: certainty, Probability: chance,
+			Summary: summarize(q, p), Certainty: certainty, Probability: probability,
 			Cause: p.Cause, Advice: cmp.Or(p.Advice, "Gauge the part before it is shipped, and enter the reading."),
 			Resolution: fmt.Sprintf("the last cut is within its %s limit, at %s µm", q.Label(), format.Micrometres(p.Value)),
 		},
 	}}
 }
 
-func describe(q result.Quantity, p *result.Prediction) string {
+// summarize returns the summary of a violation, which names the limit that is nearer.
+func summarize(q result.Quantity, p *result.Prediction) string {
 	limit := p.Limit
 	if limit == nil || p.LowerLimit != nil && p.Value < (*p.LowerLimit+*limit)/2 {
 		limit = p.LowerLimit
 	}
-	what, will := "", "will"
+	summary, verb := "", "will"
 	if p.Verdict != result.Fail {
-		will = "may"
+		verb = "may"
 	}
 	switch q {
 	case result.Roundness:
-		what = fmt.Sprintf("This part %s be %s µm out of round", will, format.Micrometres(p.Value))
+		summary = fmt.Sprintf("This part %s be %s µm out of round", verb, format.Micrometres(p.Value))
 	case result.Ra:
-		what = fmt.Sprintf("This surface %s have an Ra of %s µm", will, format.Micrometres(p.Value))
+		summary = fmt.Sprintf("This surface %s have an Ra of %s µm", verb, format.Micrometres(p.Value))
 	case result.Size:
 		direction := "over"
 		if p.Value < 0 {
 			direction = "under"
 		}
-		what = fmt.Sprintf("This diameter %s be %s µm %ssize", will, format.Micrometres(math.Abs(p.Value)), direction)
+		summary = fmt.Sprintf("This diameter %s be %s µm %ssize", verb, format.Micrometres(math.Abs(p.Value)), direction)
 	}
 	if limit == nil {
-		return what
+		return summary
 	}
-	return fmt.Sprintf("%s; the limit is %g", what, *limit)
+	return fmt.Sprintf("%s; the limit is %g", summary, *limit)
 }
 
 func chatter(c *result.Chatter) []Observation {
@@ -114,7 +124,7 @@ func chatter(c *result.Chatter) []Observation {
 	}
 	return []Observation{{
 		Level: LevelOf(c.Detected, true),
-		Hold:  chatterHold,
+		Delay: urgentDelay,
 		Alert: result.Alert{
 			Kind: result.AlertChatter, Summary: fmt.Sprintf("The cut chatters at %.0f Hz", c.FrequencyHz), Certainty: certainty,
 			Cause:      "the cut is wider than the set-up's stiffness and damping allow",
@@ -133,8 +143,8 @@ func wear(w *result.Wear) []Observation {
 		summary = fmt.Sprintf("The tool has about %.2f mm of flank wear, which will soon take the %s out of tolerance", w.FlankMM.Value, w.Spoils.Label())
 	}
 	return []Observation{{
-		Level: LevelOf(w.PWorn >= wornChance, w.PWorn < clearShare*wornChance),
-		Hold:  liveHold,
+		Level: LevelOf(w.PWorn >= wornProbability, w.PWorn < clearFraction*wornProbability),
+		Delay: liveDelay,
 		Alert: result.Alert{
 			Kind:        result.AlertWear,
 			Summary:     summary,
@@ -146,7 +156,7 @@ func wear(w *result.Wear) []Observation {
 		},
 	}, {
 		Level: LevelOf(w.Breakage != "", true),
-		Hold:  chatterHold,
+		Delay: urgentDelay,
 		Latch: true,
 		Alert: result.Alert{
 			Kind: result.AlertBreakage, Summary: "The tool may have broken",
@@ -162,8 +172,8 @@ func edgeStress(c *result.Chip) []Observation {
 		return nil
 	}
 	return []Observation{{
-		Level: LevelOf(c.PeakStressMPa > c.LimitMPa, c.PeakStressMPa < (1-clearMargin)*c.LimitMPa),
-		Hold:  liveHold,
+		Level: LevelOf(c.PeakStressMPa > c.LimitMPa, c.PeakStressMPa < (1-loadClearMargin)*c.LimitMPa),
+		Delay: liveDelay,
 		Alert: result.Alert{
 			Kind:       result.AlertEdgeStress,
 			Summary:    fmt.Sprintf("The edge carries %.0f MPa; the limit is %g", c.PeakStressMPa, c.LimitMPa),
@@ -180,8 +190,8 @@ func workholding(w *result.Workholding) []Observation {
 		return nil
 	}
 	return []Observation{{
-		Level: LevelOf(w.Margin < 1, w.Margin > 1+clearMargin),
-		Hold:  liveHold,
+		Level: LevelOf(w.Margin < 1, w.Margin > 1+loadClearMargin),
+		Delay: liveDelay,
 		Alert: result.Alert{
 			Kind:       result.AlertWorkholding,
 			Summary:    fmt.Sprintf("The cut needs %.0f N of clamp force, and has only %.0f%% of that", w.NeededN, 100*w.Margin),
@@ -194,13 +204,13 @@ func workholding(w *result.Workholding) []Observation {
 }
 
 func forecasts(c *result.Cut) []Observation {
-	var seen []Observation
+	var observations []Observation
 	for _, q := range result.Quantities() {
 		p := c.Prediction(q)
 		if p == nil || p.PViolation == nil || p.Reason != "" {
 			continue
 		}
-		// With no forecast, only a part that passes shows that the trend is gone.
+		// If the cut has no forecast, the alert is cleared only by a part that passes.
 		o := Observation{Level: LevelOf(false, p.Verdict == result.Pass)}
 		for _, f := range c.Forecasts {
 			if f.Quantity == q {
@@ -213,17 +223,17 @@ func forecasts(c *result.Cut) []Observation {
 		o.Alert.Cause = cmp.Or(p.Cause, "each part is a little worse than the last")
 		o.Alert.Advice = "Plan a tool change, or check the set-up, before then."
 		o.Alert.Resolution = "the trend has stopped"
-		seen = append(seen, o)
+		observations = append(observations, o)
 	}
-	return seen
+	return observations
 }
 
 func drifts(all []result.Drift) []Observation {
-	var seen []Observation
+	var observations []Observation
 	for _, d := range all {
-		margin := 2 * clearMargin * (d.High - d.Low)
+		margin := driftClearMargin * (d.High - d.Low)
 		name, unit := format.Parameter(d.Parameter)
-		seen = append(seen, Observation{
+		observations = append(observations, Observation{
 			Level: LevelOf(d.Cause != "", d.Value > d.Low+margin && d.Value < d.High-margin),
 			Alert: result.Alert{
 				Kind: result.AlertDrift, Subject: d.Parameter,
@@ -235,5 +245,5 @@ func drifts(all []result.Drift) []Observation {
 			},
 		})
 	}
-	return seen
+	return observations
 }

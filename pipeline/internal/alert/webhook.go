@@ -11,20 +11,23 @@ import (
 	"net/url"
 	"slices"
 	"strings"
+	"time"
 
 	"cutwatch/result"
 )
 
-// This file posts alerts to a URL.
+// maxDrainBytes is how much of a response is read and discarded. Reading a
+// response to its end lets its connection be reused.
+const maxDrainBytes = 4096
 
 // WebhookFormat is the form of a webhook's body.
 type WebhookFormat string
 
-// JSON is the alert itself, as on MQTT. Chat is {"text": "..."}, which the
+// FormatJSON is the alert itself, as on MQTT. FormatChat is {"text": "..."}, which the
 // incoming webhooks of Slack, Mattermost and Google Chat take.
 const (
-	JSON WebhookFormat = "json"
-	Chat WebhookFormat = "chat"
+	FormatJSON WebhookFormat = "json"
+	FormatChat WebhookFormat = "chat"
 )
 
 // WebhookOptions describe one webhook.
@@ -35,12 +38,12 @@ type WebhookOptions struct {
 	Format WebhookFormat
 	// Token, if set, is sent as a bearer token.
 	Token string
-	// Kinds and Machines, if set, narrow what is sent.
+	// Kinds and Machines, if set, limit which alerts are sent.
 	Kinds    []result.AlertKind
 	Machines []string
 }
 
-// Webhook posts alerts that fire, and their all-clears.
+// Webhook posts an alert to a URL when it fires and when it is resolved.
 type Webhook struct {
 	opts   WebhookOptions
 	client *http.Client
@@ -49,14 +52,15 @@ type Webhook struct {
 // NewWebhook returns a webhook.
 func NewWebhook(o WebhookOptions) *Webhook {
 	// A redirected POST becomes a GET, which would succeed and deliver nothing.
-	stay := func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse }
-	return &Webhook{o, &http.Client{CheckRedirect: stay}}
+	noRedirect := func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse }
+	return &Webhook{o, &http.Client{CheckRedirect: noRedirect}}
 }
 
 // Name identifies the webhook in logs and across restarts.
 func (h *Webhook) Name() string { return "webhook " + h.opts.Name }
 
-// Wants leaves out alerts that have never fired, which should wake nobody.
+// Wants reports whether a change of an alert passes the webhook's filters. An
+// alert that has only been pending is never sent.
 func (h *Webhook) Wants(a *result.Alert) bool {
 	return !a.Fired.IsZero() &&
 		(len(h.opts.Kinds) == 0 || slices.Contains(h.opts.Kinds, a.Kind)) &&
@@ -66,7 +70,7 @@ func (h *Webhook) Wants(a *result.Alert) bool {
 // Deliver posts one change of an alert, and succeeds only on a 2xx answer.
 func (h *Webhook) Deliver(ctx context.Context, a *result.Alert) error {
 	body, err := json.Marshal(a)
-	if h.opts.Format == Chat {
+	if h.opts.Format == FormatChat {
 		body, err = json.Marshal(map[string]string{"text": chatText(a)})
 	}
 	if err != nil {
@@ -82,13 +86,13 @@ func (h *Webhook) Deliver(ctx context.Context, a *result.Alert) error {
 		req.Header.Set("Authorization", "Bearer "+h.opts.Token)
 	}
 	resp, err := h.client.Do(req)
-	if withURL, ok := errors.AsType[*url.Error](err); ok {
-		return withURL.Err
+	if urlErr, ok := errors.AsType[*url.Error](err); ok {
+		return urlErr.Err
 	} else if err != nil {
 		return err
 	}
 	defer resp.Body.Close()
-	_, _ = io.CopyN(io.Discard, resp.Body, 4096) // lets the connection be used again
+	_, _ = io.CopyN(io.Discard, resp.Body, maxDrainBytes)
 	if resp.StatusCode/100 != 2 {
 		return fmt.Errorf("it answered %s", resp.Status)
 	}
@@ -96,7 +100,8 @@ func (h *Webhook) Deliver(ctx context.Context, a *result.Alert) error {
 }
 
 // chatEscaper keeps a job's name from becoming a link, a mention or emphasis.
-// Chat tools share no escape for the last two, so a zero-width space breaks them up.
+// Chat tools have no common escape for mentions and emphasis, so a zero-width
+// space breaks up their markup.
 var chatEscaper = strings.NewReplacer(
 	"&", "&amp;", "<", "&lt;", ">", "&gt;", "\n", " ",
 	"@", "@\u200b", "](", "]\u200b(", "*", "\u200b*\u200b", "`", "'",
@@ -118,7 +123,7 @@ func chatText(a *result.Alert) string {
 		lines = []string{fmt.Sprintf("ALL CLEAR on %s: %s.", where, a.Resolution), "It was: " + a.Summary + "."}
 	}
 	if a.Late {
-		lines = append(lines, "Late: this happened at "+a.Changed.UTC().Format("2006-01-02 15:04:05 MST")+", and was found in a backlog.")
+		lines = append(lines, "Late: this happened at "+a.Changed.UTC().Format(time.DateTime+" MST")+", and was found in a backlog.")
 	}
 	for i, line := range lines {
 		lines[i] = chatEscaper.Replace(line)

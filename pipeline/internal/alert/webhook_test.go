@@ -43,8 +43,8 @@ func TestJSONCarriesTheAlertAndAStableKey(t *testing.T) {
 	}
 }
 
-func TestChatSaysItAllAndMentionsNobody(t *testing.T) {
-	_, body := post(t, WebhookOptions{Format: Chat}, firing)
+func TestChatTextIsCompleteAndEscaped(t *testing.T) {
+	_, body := post(t, WebhookOptions{Format: FormatChat}, firing)
 	var got struct{ Text string }
 	if err := json.Unmarshal(body, &got); err != nil {
 		t.Fatal(err)

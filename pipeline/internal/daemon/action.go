@@ -3,8 +3,6 @@ package daemon
 import (
 	"cmp"
 	"context"
-	"errors"
-	"fmt"
 	"slices"
 	"strings"
 	"time"
@@ -15,235 +13,190 @@ import (
 	"cutwatch/store"
 )
 
-// The kinds of refusal, for [errors.Is].
-var (
-	ErrNotFound    = errors.New("not found")
-	ErrInvalid     = errors.New("invalid")
-	ErrUnavailable = errors.New("unavailable")
-)
-
-type refusalError struct {
-	kind error
-	text string
-}
-
-func (e *refusalError) Error() string { return e.text }
-func (e *refusalError) Unwrap() error { return e.kind }
-
-func refusal(kind error, format string, args ...any) error {
-	return &refusalError{kind, fmt.Sprintf(format, args...)}
-}
-
 const (
+	// maxSerialLength and maxNoteLength, in characters, limit the size of an event.
+	// The dialogs of the page have the same limits.
 	maxSerialLength = 100
 	maxNoteLength   = 1000
-	readyPatience   = 10 * time.Second
+	// maxTaughtCuts limits the queries that one call of [Daemon.Teach] makes.
+	maxTaughtCuts = 20
+	// readyTimeout is how long an action waits for a machine to be restored before
+	// the operator is asked to try again.
+	readyTimeout = 10 * time.Second
 )
 
-func checkText(what, text string, limit int) error {
+func checkLength(what, text string, limit int) error {
 	if utf8.RuneCountInString(text) > limit {
-		return refusal(ErrInvalid, "the %s is longer than %d characters: shorten it", what, limit)
+		return errorOf(ErrInvalid, "the %s is longer than %d characters: shorten it", what, limit)
 	}
 	return nil
 }
 
-// act runs an operator's action on a machine, one at a time.
-func (d *Daemon) act(machineID string, action func(m *machine, now time.Time) error) error {
-	m, err := d.known(machineID)
+// readyMachine returns a machine once it has been restored from the database.
+func (d *Daemon) readyMachine(id string) (*machine, error) {
+	m, err := d.servedMachine(id)
 	if err != nil {
-		return err
+		return nil, err
 	}
 	select {
 	case <-m.ready:
-	case <-time.After(readyPatience):
-		return refusal(ErrUnavailable, "machine %s is still being read from the database: try again in a moment", machineID)
+		return m, nil
+	case <-time.After(readyTimeout):
+		return nil, errorOf(ErrUnavailable, "machine %s is still being read from the database: try again in a moment", id)
 	}
-	m.acting.Lock()
-	defer m.acting.Unlock()
+}
+
+// act runs the last step of an operator's action, which commits its events with
+// the time that it is given. These steps run one at a time for each machine, so
+// that events take effect in the order of their times. Whatever an action needs
+// to read from the database, it reads before it calls act.
+func (m *machine) act(commit func(now time.Time) error) error {
+	m.actionMu.Lock()
+	defer m.actionMu.Unlock()
 	if !m.lease.Held() {
-		return refusal(ErrUnavailable, "machine %s is moving to another daemon: try again in a moment", machineID)
+		return errorOf(ErrUnavailable, "machine %s is moving to another daemon: try again in a moment", m.id)
 	}
-	if err := action(m, time.Now().UTC()); err != nil || m.lease.Held() {
+	if err := commit(m.clock().UTC()); err != nil || m.lease.Held() {
 		return err
 	}
-	return refusal(ErrUnavailable, "machine %s moved to another daemon meanwhile, so this may not have taken effect: look, and try again", machineID)
+	return errorOf(ErrUnavailable, "machine %s moved to another daemon meanwhile, so this may not have taken effect: look, and try again", m.id)
 }
 
-// commit stores events before they take effect, so that an action which was
-// answered with success survives any crash.
-func (m *machine) commit(ctx context.Context, events ...store.Event) error {
-	points := make([]store.Point, len(events))
-	for i := range events {
-		events[i].Machine = m.id
-		var err error
-		if points[i], err = events[i].Point(); err != nil {
-			return err
-		}
-		if events[i].Reading != nil {
-			points = append(points, events[i].ReadingPoint())
-		}
+// resolveJob returns the proper name of the job that an action is about. An
+// empty name means the machine's current job.
+func (d *Daemon) resolveJob(m *machine, name string) (string, error) {
+	if name = cmp.Or(name, d.currentJob(m, d.Now())); name == "" {
+		return "", errorOf(ErrInvalid, "machine %s has no job: choose one first", m.id)
 	}
-	// A caller who hangs up must not leave the database ahead of the daemon.
-	if err := m.d.store.WriteNow(context.WithoutCancel(ctx), points...); err != nil {
-		return refusal(ErrUnavailable, "not saved: %v", err)
-	}
-	m.locked(func() {
-		for _, e := range events {
-			m.past.addEvent(e)
-		}
-		m.changed = true // a machine that has only been configured gets its first checkpoint
-	})
-	return nil
-}
-
-// jobOrCurrent returns the name of the job that an action is about.
-func (m *machine) jobOrCurrent(name string, now time.Time) (string, error) {
-	m.locked(func() { name = cmp.Or(name, m.currentJob(now)) })
-	if name == "" {
-		return "", refusal(ErrInvalid, "machine %s has no job: choose one first", m.id)
-	}
-	j := m.d.opts.Jobs.Find(name)
+	j := d.opts.Jobs.Find(name)
 	if j == nil {
-		return "", refusal(ErrInvalid, "%v", m.d.opts.Jobs.unknown(name))
+		return "", errorOf(ErrInvalid, "%v", d.opts.Jobs.unknownJobError(name))
 	}
 	return j.Name, nil
 }
 
-// SelectJob sets the job for the cuts that start from now on, or none for "".
+// SelectJob sets the job for the cuts that start from now on. An empty name selects no job.
 func (d *Daemon) SelectJob(ctx context.Context, machineID, jobName string) error {
-	return d.act(machineID, func(m *machine, now time.Time) (err error) {
-		if jobName != "" {
-			if jobName, err = m.jobOrCurrent(jobName, now); err != nil {
-				return err
-			}
+	m, err := d.readyMachine(machineID)
+	if err != nil {
+		return err
+	}
+	if jobName != "" {
+		if jobName, err = d.resolveJob(m, jobName); err != nil {
+			return err
 		}
-		return m.commit(ctx, store.Event{Kind: store.JobSelected, Time: now, Job: jobName})
+	}
+	return m.act(func(now time.Time) error {
+		return m.history.commit(ctx, store.Event{Kind: store.JobSelected, Time: now, Job: jobName})
 	})
 }
 
 // ChangeTool records that a job's tool is fresh for the cuts that start after a
 // time. The job defaults to the current one.
 func (d *Daemon) ChangeTool(ctx context.Context, machineID, jobName, note string, at time.Time) error {
-	if err := checkText("note", note, maxNoteLength); err != nil {
+	if err := checkLength("note", note, maxNoteLength); err != nil {
 		return err
 	}
-	return d.act(machineID, func(m *machine, now time.Time) (err error) {
-		if jobName, err = m.jobOrCurrent(jobName, now); err != nil {
+	m, err := d.readyMachine(machineID)
+	if err != nil {
+		return err
+	}
+	return m.act(func(now time.Time) error {
+		if jobName, err = d.resolveJob(m, jobName); err != nil {
 			return err
 		}
-		if err := m.commit(ctx, store.Event{Kind: store.ToolChanged, Time: at.UTC(), Job: jobName, Note: note}); err != nil {
+		if err := m.history.commit(ctx, store.Event{Kind: store.ToolChanged, Time: at.UTC(), Job: jobName, Note: note}); err != nil {
 			return err
 		}
-		m.settle(jobName, now, "the tool was changed", result.AlertWear, result.AlertBreakage, result.AlertForecast)
+		m.alerts.resolveForJob(jobName, now, "the tool was changed", result.AlertWear, result.AlertBreakage, result.AlertForecast)
 		return nil
 	})
 }
 
-func (m *machine) settle(jobName string, now time.Time, resolution string, kinds ...result.AlertKind) {
-	m.locked(func() {
-		m.resolveIf(func(a *result.Alert) bool { return a.Job == jobName && slices.Contains(kinds, a.Kind) }, now, now, resolution)
-	})
-}
-
-// Teach forgets a job's baseline. The cuts that are named begin the new one,
-// and the next good cuts complete it. The job defaults to the current one.
+// Teach resets a job's baseline. The named cuts begin the new baseline, and the
+// next good cuts complete it. The job defaults to the current one.
 func (d *Daemon) Teach(ctx context.Context, machineID, jobName string, cutIDs []string) error {
-	const maxTaught = 20
-	if len(cutIDs) > maxTaught {
-		return refusal(ErrInvalid, "a baseline takes at most %d cuts", maxTaught)
+	if len(cutIDs) > maxTaughtCuts {
+		return errorOf(ErrInvalid, "a baseline takes at most %d cuts", maxTaughtCuts)
 	}
-	return d.act(machineID, func(m *machine, now time.Time) (err error) {
-		if jobName, err = m.jobOrCurrent(jobName, now); err != nil {
-			return err
-		}
-		events := []store.Event{{Kind: store.BaselineReset, Time: now, Job: jobName}}
-		for _, id := range slices.Compact(slices.Sorted(slices.Values(cutIDs))) {
-			c, err := d.Cut(ctx, machineID, id)
-			if err != nil {
-				return err
-			}
-			if c.Job != jobName || c.Live || c.Incomplete {
-				return refusal(ErrInvalid, "cut %s is not a finished, complete cut of the job %q", id, jobName)
-			}
-			events = append(events, baselineEvent(&c, now.Add(time.Duration(len(events)))))
-		}
-		if err := m.commit(ctx, events...); err != nil {
-			return err
-		}
-		m.settle(jobName, now, "the baseline was taught again", result.AlertDrift)
-		return nil
-	})
-}
-
-// SetSerial gives a serial number to the part that a cut made or is making,
-// or with no cut to the part that is cut next.
-func (d *Daemon) SetSerial(ctx context.Context, machineID, cutID, serial string) error {
-	serial = strings.TrimSpace(serial)
-	if serial == "" || strings.ContainsFunc(serial, unicode.IsControl) {
-		return refusal(ErrInvalid, "give the serial number as one line of text")
-	}
-	if err := checkText("serial number", serial, maxSerialLength); err != nil {
+	m, err := d.readyMachine(machineID)
+	if err != nil {
 		return err
 	}
-	return d.act(machineID, func(m *machine, now time.Time) error {
-		e := store.Event{Kind: store.PartLoaded, Time: now, Serial: serial}
-		if cutID == "" {
-			return m.commit(ctx, e)
-		}
-		c, err := d.Cut(ctx, machineID, cutID)
+	if jobName, err = d.resolveJob(m, jobName); err != nil {
+		return err
+	}
+	var cuts []result.Cut
+	for _, id := range slices.Compact(slices.Sorted(slices.Values(cutIDs))) {
+		c, err := d.findCut(ctx, m, id)
 		if err != nil {
 			return err
 		}
-		e.Cut = &result.Cut{ID: c.ID, Start: c.Start}
-		if err := m.commit(ctx, e); err != nil {
+		if c.Job != jobName || c.Live || c.Incomplete {
+			return errorOf(ErrInvalid, "cut %s is not a finished, complete cut of the job %q", id, jobName)
+		}
+		cuts = append(cuts, c)
+	}
+	return m.act(func(now time.Time) error {
+		events := []store.Event{{Kind: store.BaselineReset, Time: now, Job: jobName}}
+		for _, c := range cuts {
+			events = append(events, baselineEvent(&c, nthEventTime(now, len(events))))
+		}
+		if err := m.history.commit(ctx, events...); err != nil {
 			return err
 		}
-		m.locked(func() { m.relabel(c, serial) })
+		m.alerts.resolveForJob(jobName, now, "the baseline was taught again", result.AlertDrift)
 		return nil
 	})
 }
 
-// relabel rewrites a finished cut with its serial number. The point goes by
-// way of the batches, so that it follows the cut's first point.
-func (m *machine) relabel(c result.Cut, serial string) {
-	if finished := m.past.recentCut(c.ID); finished != nil {
-		c = *finished // it may have ended just now
+// nthEventTime spaces the events of one action a nanosecond apart, since
+// InfluxDB merges points that have the same time.
+func nthEventTime(now time.Time, n int) time.Time { return now.Add(time.Duration(n)) }
+
+// SetSerial gives a serial number to the part that a cut made or is making. With
+// an empty cutID it gives it to the part that is cut next.
+func (d *Daemon) SetSerial(ctx context.Context, machineID, cutID, serial string) error {
+	serial = strings.TrimSpace(serial)
+	if serial == "" || strings.ContainsFunc(serial, unicode.IsControl) {
+		return errorOf(ErrInvalid, "give the serial number as one line of text")
 	}
-	if c.Live {
-		return
+	if err := checkLength("serial number", serial, maxSerialLength); err != nil {
+		return err
 	}
-	c.Serial, c.Detail = serial, nil
-	points, err := store.CutPoints(&c)
+	m, err := d.readyMachine(machineID)
 	if err != nil {
-		m.d.log.Error("cannot encode a cut", "machine", m.id, "cut", c.ID, "error", err)
+		return err
 	}
-	m.save(points...)
-	m.past.addCut(c)
-	if m.finished != nil && m.finished.ID == c.ID {
-		c.Detail = m.finished.Detail
-		m.finished = &c
+	if cutID == "" {
+		return m.act(func(now time.Time) error {
+			return m.history.commit(ctx, store.Event{Kind: store.PartLoaded, Time: now, Serial: serial})
+		})
 	}
+	c, err := d.findCut(ctx, m, cutID)
+	if err != nil {
+		return err
+	}
+	return m.act(func(now time.Time) error {
+		e := store.Event{Kind: store.PartLoaded, Time: now, Serial: serial, Cut: &result.Cut{ID: c.ID, Start: c.Start}}
+		if err := m.history.commit(ctx, e); err != nil {
+			return err
+		}
+		m.history.setSerial(c, serial)
+		return nil
+	})
 }
 
-// Acknowledge notes that someone has seen an active alert. It stays active
-// until its trouble is over.
+// Acknowledge records that someone has seen an active alert. The alert stays
+// active until its cause is gone.
 func (d *Daemon) Acknowledge(alertID string) (result.Alert, error) {
-	for _, m := range d.all() {
-		var found *result.Alert
-		m.locked(func() {
-			a := m.alerts.Find(alertID)
-			if a == nil || !m.lease.Held() {
-				return
-			}
-			if a.Acknowledged.IsZero() {
-				a.Acknowledged = time.Now().UTC()
-				m.saveRecord(store.AlertPoint(a))
-			}
-			found = new(*a)
-		})
-		if found != nil {
-			return *found, nil
+	for _, m := range d.allMachines() {
+		if !m.lease.Held() {
+			continue
+		}
+		if a, found := m.alerts.acknowledge(alertID, d.Now()); found {
+			return a, nil
 		}
 	}
-	return result.Alert{}, refusal(ErrNotFound, "no alert %.80q is active", alertID)
+	return result.Alert{}, errorOf(ErrNotFound, "no alert %.80q is active", alertID)
 }

@@ -3,8 +3,10 @@ package daemon
 import (
 	"cmp"
 	"fmt"
-	"runtime/debug"
+	"log/slog"
+	"maps"
 	"slices"
+	"sync/atomic"
 	"time"
 
 	"cutwatch/analyze"
@@ -12,165 +14,147 @@ import (
 	"cutwatch/pipeline/internal/alert"
 	"cutwatch/pipeline/wire"
 	"cutwatch/result"
+	"cutwatch/sample"
 	"cutwatch/store"
 )
 
-// pinned is what was settled when a stream's open cut started.
-type pinned struct {
+// analysis connects the analysers of a machine's streams to the rest of the
+// daemon. It gives each cut its job and history, and passes the results on to
+// the alerts, the database and MQTT. It belongs to the machine's goroutine.
+type analysis struct {
+	machine   string
+	jobs      *Jobs
+	history   *history
+	alerts    alertSink
+	points    pointSink
+	retention rawRetention
+	publish   publishFunc
+	onCut     func(*result.Cut) // may be nil
+	clock     func() time.Time
+	metrics   *metrics
+	log       *slog.Logger
+
+	// live is the latest estimate of the cut in progress, or nil. Any goroutine may load it.
+	live atomic.Pointer[result.Cut]
+	// levels holds each channel's latest envelope. The map is replaced, never changed.
+	levels map[sample.Role]store.Envelope
+}
+
+// cutSettings are fixed when a cut starts, and apply to all of its results.
+type cutSettings struct {
 	job  *job.Job
 	pass int
-	// notes say what the set-up lacked.
+	// notes tell the user what was missing when the cut was set up.
 	notes []string
 }
 
-func (m *machine) analyzerOptions(s *stream) analyze.Options {
-	return analyze.Options{
-		Machine: m.id,
-		Stream:  s.id.String(),
-		Setup:   func(start time.Time) analyze.Setup { return m.setup(s, start) },
-		Emit:    func(c result.Cut) { m.emit(s, &c) },
-	}
-}
-
-func (m *machine) analyse(s *stream, f *wire.Frame) {
-	s.marks = append(s.marks, mark{f.Seq, f.StartS, f.Time(f.StartS)})
-	m.addToEnvelopes(s, f)
-	m.guarded(s, func() { s.analyzer.Push(f.Block) })
-}
-
-// guarded calls a stream's analyser. A fault in it costs one cut of one
-// machine, and not the daemon: the same frame would stop every restart too.
-func (m *machine) guarded(s *stream, call func()) {
-	defer func() {
-		if fault := recover(); fault != nil {
-			m.d.metrics.faults.Inc()
-			m.d.log.Error("the analyser failed and starts afresh; please report this", "machine", m.id, "fault", fault, "stack", string(debug.Stack()))
-			s.analyzer, s.marks, s.cutting, m.live = analyze.New(m.analyzerOptions(s)), nil, false, nil
-		}
-	}()
-	call()
-}
-
-// jobAt returns the name of the job that was selected at a time.
-func (m *machine) jobAt(t time.Time) string {
-	if e := m.past.latest(store.JobSelected, "", t); e != nil {
-		return e.Job
-	}
-	return m.d.opts.Machines[m.id].Job
-}
-
-// setup gathers all that was known when a cut started, so that a backlog is
-// judged as of its own time.
-func (m *machine) setup(s *stream, start time.Time) analyze.Setup {
-	var setup analyze.Setup
-	s.pinned = pinned{}
-	reachable := m.d.writer.trouble().err == nil
-	controller, err := m.past.controllerAt(start, reachable)
+// setUpCut gathers everything that was known when a cut started, so that a cut
+// from a backlog is judged as it would have been at the time. streamJob is the
+// job that the stream names itself, if any.
+func (a *analysis) setUpCut(streamJob string, start time.Time) (setup analyze.Setup, settings cutSettings) {
+	// All events come from this one snapshot, even if a query below takes a while.
+	known := a.history.snapshot()
+	controller, err := a.history.controllerAt(known, start)
 	if err != nil {
-		s.pinned.notes = append(s.pinned.notes, "the controller's values for this cut could not be read from the database")
+		settings.notes = append(settings.notes, "the controller's values for this cut could not be read from the database")
 	}
 	setup.SpeedRPM, setup.FeedMMRev = controller.SpeedRPM, controller.FeedMMRev
 	setup.Program, setup.Tool = controller.Program, controller.Tool
-	setup.Serial = m.past.serialAt(start)
+	setup.Serial = known.serialAt(start)
 
-	name := cmp.Or(s.job, m.jobAt(start))
+	name := cmp.Or(streamJob, known.jobAt(start))
 	if name == "" {
-		return setup
+		return setup, settings
 	}
-	if setup.Job = m.d.opts.Jobs.Find(name); setup.Job == nil {
-		s.pinned.notes = append(s.pinned.notes, fmt.Sprintf("the job %q is no longer in the jobs folder, so this cut was not judged", name))
-		return setup
+	if setup.Job = a.jobs.Find(name); setup.Job == nil {
+		settings.notes = append(settings.notes, fmt.Sprintf("the job %q is no longer in the jobs folder, so this cut was not judged", name))
+		return setup, settings
 	}
-	if setup.FeedMMRev != 0 && !plausibleFeed(setup.FeedMMRev, setup.Job) {
-		s.pinned.notes = append(s.pinned.notes, fmt.Sprintf("the controller gave a feed of %.3g mm/rev as the cut began, too far from the job's to be used", setup.FeedMMRev))
+	if setup.FeedMMRev != 0 && !isPlausibleFeed(setup.FeedMMRev, setup.Job) {
+		settings.notes = append(settings.notes, fmt.Sprintf("the controller gave a feed of %.3g mm/rev as the cut began, too far from the job's to be used", setup.FeedMMRev))
 		setup.FeedMMRev = 0
 	}
-	if setup.History, err = m.past.history(setup.Job.Name, start, reachable); err != nil {
-		s.pinned.notes = append(s.pinned.notes, "the job's earlier cuts could not be read from the database, so wear and forecasts start afresh")
+	if known, err = a.history.loadCuts(known, setup.Job.Name); err != nil {
+		settings.notes = append(settings.notes, "the job's earlier cuts could not be read from the database, so wear and forecasts start afresh")
 	}
-	setup.Pass = m.past.passAt(start, setup.Job, controller)
-	s.pinned.job, s.pinned.pass = setup.Job, setup.Pass
-	return setup
+	setup.History = known.historyAt(setup.Job.Name, start)
+	setup.Pass = known.passAt(start, setup.Job, controller)
+	settings.job, settings.pass = setup.Job, setup.Pass
+	return setup, settings
 }
 
-// emit takes a live estimate or a finished cut from a stream's analyser.
-func (m *machine) emit(s *stream, c *result.Cut) {
-	c.Pass = s.pinned.pass
-	c.Notes = append(c.Notes[:len(c.Notes):len(c.Notes)], s.pinned.notes...)
-	c.Serial = cmp.Or(m.past.serialOf(c.ID), c.Serial)
-	s.cutting, s.emitted = c.Live, true
-	if m.live = nil; c.Live {
-		m.live = c
+// handleResult takes a live estimate or a finished cut from an analyser. If it
+// is replayed, it was stored and published before the last restart, and only
+// the live estimate is restored.
+func (a *analysis) handleResult(c *result.Cut, settings cutSettings, replayed bool) {
+	c.Pass = settings.pass
+	c.Notes = append(slices.Clip(c.Notes), settings.notes...)
+	if c.Live {
+		c.Serial = cmp.Or(a.history.snapshot().serialOfCut(c.ID), c.Serial)
+		a.live.Store(c)
+	} else if replayed {
+		a.live.Store(nil)
 	}
-	if s.recovering {
+	if replayed {
 		return
 	}
-	now := time.Now()
-	fireFrom := 1.0
-	if s.pinned.job != nil {
-		fireFrom = s.pinned.job.Tolerance.AlertProbability
+	now := a.clock()
+	alertProbability := 1.0 // without a job there is no limit to violate
+	if settings.job != nil {
+		alertProbability = settings.job.Tolerance.AlertProbability
 	}
-	for _, o := range alert.FromCut(c, fireFrom) {
-		m.observe(o, c.End(), now)
+	for _, o := range alert.FromCut(c, alertProbability) {
+		a.alerts.observe(o, c.End(), now)
 	}
 	if c.Live {
-		if !m.expired(c.End(), now) {
-			m.save(store.LivePoint(c))
-		}
-		// An estimate from a backlog is no news, and they come fifty times as fast.
-		if now.Sub(c.End()) <= lateAfter {
-			m.publish(wire.TopicLive, c)
-		}
+		a.handleEstimate(c, now)
 	} else {
-		m.finish(c, now)
+		a.handleFinishedCut(c, now)
 	}
-	if m.d.opts.OnCut != nil {
-		m.d.opts.OnCut(c)
+	if a.onCut != nil {
+		a.onCut(c)
 	}
 }
 
-func (m *machine) finish(c *result.Cut, now time.Time) {
-	// After a crash, a cut may be stored already although the checkpoint is not.
-	// It stays as it was first judged, whatever has become of its job file.
-	if m.past.recentCut(c.ID) == nil {
-		points, err := store.CutPoints(c)
-		if err != nil {
-			m.d.log.Error("cannot encode a cut", "machine", m.id, "cut", c.ID, "error", err)
-		}
-		slices.Reverse(points) // a stored cut then always has its curves
-		m.save(points...)
-		m.fillingCuts++
-		m.past.addCut(*c)
-		m.finished = c
-		m.d.metrics.cuts.Inc()
+func (a *analysis) handleEstimate(c *result.Cut, now time.Time) {
+	if !a.retention.hasExpired(c.End(), now) {
+		a.points.add(store.LivePoint(c))
 	}
-	if analyze.FitForBaseline(c) && m.past.wantsForBaseline(c) {
-		m.record(baselineEvent(c, c.End()))
+	// Estimates from a backlog are out of date, and arrive some fifty times as fast as live ones.
+	if now.Sub(c.End()) <= backlogAge {
+		a.publish(wire.TopicLive, c)
 	}
-	// An alert of a job that no longer runs has no cut to clear it.
-	m.resolveIf(func(a *result.Alert) bool {
-		return a.Cut != "" && a.Job != c.Job && !a.Acknowledged.IsZero()
+}
+
+func (a *analysis) handleFinishedCut(c *result.Cut, now time.Time) {
+	if a.history.addCut(c) {
+		a.metrics.cuts.Inc()
+	}
+	// The estimate is cleared only now, so that a reader always finds the cut in one place or the other.
+	a.live.Store(nil)
+	if analyze.FitForBaseline(c) && a.history.snapshot().baselineNeeds(c) {
+		a.history.record(baselineEvent(c, c.End()))
+	}
+	// No later cut would clear an alert of a job that is no longer running.
+	a.alerts.resolveIf(func(active *result.Alert) bool {
+		return active.Cut != "" && active.Job != c.Job && !active.Acknowledged.IsZero()
 	}, c.End(), now, "it was acknowledged, and the machine has gone on to another job")
-	m.publish(wire.TopicCuts, c)
+	a.publish(wire.TopicCuts, c)
 }
 
-func baselineEvent(c *result.Cut, at time.Time) store.Event {
-	e := store.Event{Kind: store.BaselineCut, Time: at, Job: c.Job, Cut: withoutDetail(c)}
-	if c.Detail != nil {
-		e.Signatures = c.Detail.Signatures
+// handleEnvelopes keeps finished envelopes as the channels' levels, and stores
+// them unless they are replayed.
+func (a *analysis) handleEnvelopes(envelopes []store.Envelope, replayed bool) {
+	if len(envelopes) == 0 {
+		return
 	}
-	return e
-}
-
-func withoutDetail(c *result.Cut) *result.Cut {
-	bare := *c
-	bare.Detail = nil
-	return &bare
-}
-
-// record adds an event that the daemon itself saw.
-func (m *machine) record(e store.Event) {
-	e.Machine = m.id
-	m.saveRecord(e.Point())
-	m.past.addEvent(e)
+	levels, now := map[sample.Role]store.Envelope{}, a.clock()
+	maps.Copy(levels, a.levels)
+	for _, e := range envelopes {
+		levels[e.Role] = e
+		if !replayed && !a.retention.hasExpired(e.Start, now) {
+			a.points.add(e.Point(a.machine))
+		}
+	}
+	a.levels = levels
 }

@@ -18,12 +18,20 @@ import (
 	"cutwatch/store"
 )
 
-// failingCheckpoints puts a proxy before InfluxDB that fails the writing of
-// checkpoints while told to, as a crash just before one would.
+// proxyInflux routes the daemon's requests to InfluxDB through a handler.
+func (s *shop) proxyInflux(handle func(w http.ResponseWriter, r *http.Request, influx http.Handler)) {
+	influx := httputil.NewSingleHostReverseProxy(testenv.Must(url.Parse(s.influx.URL)))
+	proxy := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) { handle(w, r, influx) }))
+	s.t.Cleanup(proxy.Close)
+	s.options.Store = testenv.Must(store.Open(store.Options{URL: proxy.URL, Token: s.influx.Token}))
+	ok(s.t, s.options.Store.Prepare(s.t.Context(), 0))
+}
+
+// failingCheckpoints makes every write of a checkpoint fail while failing is
+// set. That leaves the database as a crash just before a checkpoint would.
 func failingCheckpoints(failing *atomic.Bool, failed *atomic.Int64) func(*shop) {
 	return func(s *shop) {
-		influx := httputil.NewSingleHostReverseProxy(testenv.Must(url.Parse(s.influx.URL)))
-		proxy := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		s.proxyInflux(func(w http.ResponseWriter, r *http.Request, influx http.Handler) {
 			body, _ := io.ReadAll(r.Body)
 			if r.Body = io.NopCloser(bytes.NewReader(body)); failing.Load() && bytes.HasPrefix(body, []byte("checkpoint")) {
 				failed.Add(1)
@@ -31,10 +39,7 @@ func failingCheckpoints(failing *atomic.Bool, failed *atomic.Int64) func(*shop) 
 				return
 			}
 			influx.ServeHTTP(w, r)
-		}))
-		s.t.Cleanup(proxy.Close)
-		s.options.Store = testenv.Must(store.Open(store.Options{URL: proxy.URL, Token: s.influx.Token}))
-		ok(s.t, s.options.Store.Prepare(s.t.Context(), 0))
+		})
 	}
 }
 

@@ -17,18 +17,19 @@ import (
 	"cutwatch/store"
 )
 
-// lonelyMachine is the one machine of a daemon that is connected to nothing.
-func lonelyMachine(t *testing.T, errors io.Writer) *machine {
-	d := &Daemon{
-		opts: Options{Jobs: new(Jobs), MaxUnsavedBytes: defaultUnsavedBytes},
-		log:  slog.New(slog.NewTextHandler(errors, &slog.HandlerOptions{Level: slog.LevelError})), store: new(store.Store), broker: new(mqtt.Client),
-	}
-	d.metrics, d.writer = newMetrics(d), newWriter(d)
+// newUnconnectedDaemon returns a daemon with one machine, and with no database,
+// broker or goroutines. The test drives the machine itself.
+func newUnconnectedDaemon(t *testing.T, errorLog io.Writer, cutsOnly bool) (*Daemon, *machine) {
+	d := newDaemon(t.Context(), Options{
+		Store: new(store.Store), Jobs: new(Jobs), RawCutsOnly: cutsOnly,
+		Log: slog.New(slog.NewTextHandler(errorLog, &slog.HandlerOptions{Level: slog.LevelError})),
+	})
 	t.Cleanup(d.writer.stop)
+	d.broker = new(mqtt.Client)
 	d.started.Store(true)
-	m := newMachine(d, store.Checkpoint{Machine: "m"}, ownership{d.writer.ctx})
-	d.machines = map[string]*machine{m.id: m}
-	return m
+	m := d.newMachine(store.Checkpoint{Machine: "m"}, permanentLease{d.writer.ctx})
+	d.machines[m.id] = m
+	return d, m
 }
 
 // FuzzMessages gives a machine a series of messages. The first byte of each picks its topic.
@@ -55,19 +56,18 @@ func FuzzMessages(f *testing.F) {
 
 	f.Fuzz(func(t *testing.T, script []byte, cutsOnly bool) {
 		var log bytes.Buffer
-		m := lonelyMachine(t, &log)
-		m.d.opts.RawCutsOnly = cutsOnly
+		d, m := newUnconnectedDaemon(t, &log, cutsOnly)
 		for line := range bytes.SplitSeq(script, []byte(separator)) {
 			if len(line) == 0 {
 				continue
 			}
 			topic, payload := []wire.Topic{wire.TopicFrames, wire.TopicOffer, wire.TopicHealth}[line[0]%3], bytes.Clone(line[1:])
-			if topic == wire.TopicFrames { // or no changed frame would get past its checksum
+			if topic == wire.TopicFrames { // without a fresh checksum, every mutated frame would be rejected
 				payload = binary.LittleEndian.AppendUint32(payload, crc32.ChecksumIEEE(payload))
 			}
-			m.d.Receive(topic.For(m.id), payload)
-			for range len(m.inbox) {
-				m.receive(<-m.inbox, time.Now())
+			d.Receive(topic.For(m.id), payload)
+			for range len(m.inbox.messages) {
+				m.receive(<-m.inbox.messages, time.Now())
 			}
 			m.tick(time.Now())
 		}
@@ -76,12 +76,12 @@ func FuzzMessages(f *testing.F) {
 		if _, err := checkpoint.Point(); err != nil || log.Len() > 0 {
 			t.Fatalf("the checkpoint gives %v, and the log has:\n%s", err, &log)
 		}
-		if _, err := json.Marshal(m.view(time.Now())); err != nil {
+		if _, err := json.Marshal(d.view(m, time.Now())); err != nil {
 			t.Fatalf("the machine cannot be shown: %v", err)
 		}
-		for _, s := range m.streams {
-			for seq := range s.early {
-				if seq < s.next || seq > s.next+maxEarly {
+		for _, s := range m.intake.streams {
+			for seq := range s.reordered {
+				if seq < s.next || seq > s.next+maxReorderedFrames {
 					t.Fatalf("frame %d waits for ever, since %d is next", seq, s.next)
 				}
 			}

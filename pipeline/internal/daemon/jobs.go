@@ -16,25 +16,25 @@ import (
 	"cutwatch/config/jobfile"
 )
 
-// reloadEvery is how often the folder is read. Polling works on the network
-// shares and container mounts where change events do not.
-const reloadEvery = 2 * time.Second
+// reloadInterval is how often the folder is read. It is polled because change
+// notifications do not work on network shares and container mounts.
+const reloadInterval = 2 * time.Second
 
 // Jobs are the job files of a folder, kept up to date.
 type Jobs struct {
 	dir string
 
 	mu    sync.RWMutex
-	files map[string]jobFile // by file name
+	files map[string]jobFile // by file name; replaced, never changed
 }
 
 type jobFile struct {
-	// job is the last good version, which stays in force while err is set.
+	// job is the last valid version, which stays in force while err is set.
 	job *job.Job
 	err error
 }
 
-// LoadJobs reads a folder's job files, all of which must be good.
+// LoadJobs reads a folder's job files, and fails if any of them is invalid.
 func LoadJobs(dir string) (*Jobs, error) {
 	j := &Jobs{dir: dir}
 	if err := j.reload(); err != nil {
@@ -69,20 +69,21 @@ func (j *Jobs) reload() error {
 		}
 		files[name] = f
 	}
-	j.refuseDoubles(files, old)
+	j.rejectDuplicateNames(files, old)
 	j.mu.Lock()
 	defer j.mu.Unlock()
 	j.files = files
 	return nil
 }
 
-// refuseDoubles leaves a job's name with the file that had it first, as when
-// someone copies a file and has not yet renamed the job.
-func (j *Jobs) refuseDoubles(files, old map[string]jobFile) {
-	owners := map[string]string{}
+// rejectDuplicateNames handles two files that give their jobs the same name, as when
+// someone has copied a file and not yet renamed the job. The file that had the
+// name first keeps it, and the other gets an error.
+func (j *Jobs) rejectDuplicateNames(files, old map[string]jobFile) {
+	fileOfJob := map[string]string{}
 	for name, f := range files {
-		if was := old[name].job; was != nil && f.job.Name == was.Name {
-			owners[was.Name] = name
+		if previous := old[name].job; previous != nil && f.job.Name == previous.Name {
+			fileOfJob[previous.Name] = name
 		}
 	}
 	for _, name := range slices.Sorted(maps.Keys(files)) {
@@ -90,17 +91,18 @@ func (j *Jobs) refuseDoubles(files, old map[string]jobFile) {
 		if f.job == nil {
 			continue
 		}
-		if owner, taken := owners[f.job.Name]; taken && owner != name {
+		if owner, taken := fileOfJob[f.job.Name]; taken && owner != name {
 			err := fmt.Errorf("%s: the job name %q is taken by %s: give each job its own name", filepath.Join(j.dir, name), f.job.Name, owner)
 			files[name] = jobFile{job: old[name].job, err: err}
 			continue
 		}
-		owners[f.job.Name] = name
+		fileOfJob[f.job.Name] = name
 	}
 }
 
+// watch reloads the folder until the context ends, and logs what changes.
 func (j *Jobs) watch(ctx context.Context, log *slog.Logger) {
-	for unreadable := false; sleep(ctx, reloadEvery); {
+	for unreadable := false; sleep(ctx, reloadInterval); {
 		old := j.snapshot()
 		err := j.reload()
 		if err != nil && !unreadable {
@@ -108,17 +110,17 @@ func (j *Jobs) watch(ctx context.Context, log *slog.Logger) {
 		}
 		unreadable = err != nil
 		for name, f := range j.snapshot() {
-			switch was := old[name]; {
-			case f.err != nil && (was.err == nil || was.err.Error() != f.err.Error()):
+			switch previous := old[name]; {
+			case f.err != nil && (previous.err == nil || previous.err.Error() != f.err.Error()):
 				log.Error("a job file is wrong; its last good version stays in force", "error", f.err)
-			case f.err == nil && (was.job == nil || was.job.Version != f.job.Version):
+			case f.err == nil && (previous.job == nil || previous.job.Version != f.job.Version):
 				log.Info("job loaded", "job", f.job.Name, "version", f.job.Version)
 			}
 		}
 	}
 }
 
-// Find returns the job of a name, or else that in the file of that name, or nil.
+// Find returns the job with a name, or else the job in the file with that name, or nil.
 func (j *Jobs) Find(name string) *job.Job {
 	files := j.snapshot()
 	for _, f := range files {
@@ -129,7 +131,7 @@ func (j *Jobs) Find(name string) *job.Job {
 	return files[strings.TrimSuffix(name, ".toml")+".toml"].job
 }
 
-// All returns the jobs in force, by name.
+// All returns the jobs in force, sorted by name.
 func (j *Jobs) All() []*job.Job {
 	var jobs []*job.Job
 	for _, f := range j.snapshot() {
@@ -141,7 +143,7 @@ func (j *Jobs) All() []*job.Job {
 	return jobs
 }
 
-// Problems returns what is wrong with the folder's files now.
+// Problems returns an error for each file that is invalid now.
 func (j *Jobs) Problems() []error {
 	files := j.snapshot()
 	var problems []error
@@ -153,7 +155,7 @@ func (j *Jobs) Problems() []error {
 	return problems
 }
 
-func (j *Jobs) unknown(name string) error {
+func (j *Jobs) unknownJobError(name string) error {
 	var names []string
 	for _, known := range j.All() {
 		names = append(names, known.Name)

@@ -2,6 +2,7 @@ package daemon
 
 import (
 	"context"
+	"log/slog"
 	"runtime"
 	"slices"
 	"sync"
@@ -10,170 +11,205 @@ import (
 
 	"cutwatch/pipeline/internal/alert"
 	"cutwatch/pipeline/wire"
-	"cutwatch/result"
-	"cutwatch/sample"
 	"cutwatch/store"
 )
 
-const (
-	// tickEvery is how often a machine saves its work and looks at the clock.
-	tickEvery = 500 * time.Millisecond
-	// The inbox holds more than an agent's send window.
-	inboxMessages = 1024
-	inboxBytes    = 16 << 20
-	// liveMessages are about a second of a live machine's.
-	liveMessages = 12
-)
+// tickInterval is how often a machine stores its work and checks its timeouts.
+// A shorter one confirms frames sooner, and makes InfluxDB take more writes.
+const tickInterval = 500 * time.Millisecond
 
-// machine is all that the daemon knows of one machine.
+// publishFunc publishes a message on one of a machine's topics.
+type publishFunc func(topic wire.Topic, message any)
+
+// machine connects the parts that serve one machine, and drives them from its goroutine.
 type machine struct {
-	d          *Daemon
-	id         string
-	lease      Lease
-	inbox      chan message
-	inboxBytes atomic.Int64
-	written    chan *batch // the batch that was with the writer, once it is stored
-
-	// ready is closed once the machine's past has been read from the database.
+	id    string
+	lease Lease
+	clock func() time.Time
+	log   *slog.Logger
+	// initial is the checkpoint that the machine resumes from.
+	initial store.Checkpoint
+	// ready is closed once the history and the open streams have been restored.
 	ready chan struct{}
-	// acting is held by an operator's action from its check to its effect.
-	acting sync.Mutex
+	// actionMu orders the events that operators' actions write: see [machine.act].
+	actionMu sync.Mutex
 
-	outbox outbox
-	// posting is read-locked while a notice is on its way, which a handover waits for.
-	posting sync.RWMutex
+	// These are safe for concurrent use.
+	inbox    *inbox
+	history  *history
+	alerts   *alerter
+	batches  *batcher
+	activity atomic.Pointer[activity]
 
-	mu      sync.Mutex
-	streams []*stream
-	retired []store.Progress
-	past    past
-	alerts  alert.Set
-	agent   agentState
-	// opened is when the allowance of new streams will be whole again.
-	opened time.Time
+	// These belong to the machine's goroutine. Other goroutines read activity,
+	// which is a copy of their state, and the live estimate in analysis.
+	intake   *intake
+	analysis *analysis
+	agent    *agentMonitor
+	reporter *statusReporter
 
-	// saved is the latest checkpoint that the database holds.
-	saved store.Checkpoint
-	// unsaved are the points that wait for the next batch. changed is set when
-	// a checkpoint is due even without any.
-	unsaved      []store.Point
-	unsavedBytes int64           // includes the sealed batches
-	filling      int64           // the size of unsaved
-	fillingCuts  int             // the cuts among them
-	closing      []wire.StreamID // have ended since the last batch
-	changed      bool
-	// sealed batches wait their turn. The first is with the writer.
-	sealed []*batch
-
-	live       *result.Cut // the latest estimate of the cut in progress
-	finished   *result.Cut // the last cut, with its Detail
-	levels     map[sample.Role]store.Envelope
-	lastSample time.Time
-	lastFrame  time.Time // when a frame last arrived
-	status     wire.Status
-	statusSent time.Time
-	healthSent time.Time
+	// controller is nil unless an MTConnect controller is configured.
+	controller *controllerFollower
+	// storageOutage is set only in the daemon's own entry, which watches
+	// InfluxDB instead of an agent.
+	storageOutage func() outage
 }
 
-func newMachine(d *Daemon, c store.Checkpoint, lease Lease) *machine {
-	m := &machine{
-		d:          d,
-		id:         c.Machine,
-		lease:      lease,
-		inbox:      make(chan message, inboxMessages),
-		written:    make(chan *batch, 1),
-		ready:      make(chan struct{}),
-		saved:      c,
-		retired:    slices.Clone(c.Retired),
-		past:       newPast(d.store, c),
-		alerts:     alert.Set{Machine: c.Machine, Active: slices.Clone(c.Alerts)},
-		agent:      agentState{expected: c.AgentExpected, heard: time.Now()},
-		levels:     map[sample.Role]store.Envelope{},
-		lastSample: c.LastSample,
+func (d *Daemon) newMachine(c store.Checkpoint, lease Lease) *machine {
+	id, opts := c.Machine, &d.opts
+	log := d.log.With("machine", id)
+	m := &machine{id: id, lease: lease, clock: opts.Clock, log: log, initial: c, ready: make(chan struct{}), inbox: newInbox()}
+	// A message can still leave just after the lease has ended. That is safe even
+	// for a confirmation, because its frames were stored before another daemon
+	// read the checkpoint.
+	publish := func(topic wire.Topic, message any) {
+		if lease.Held() {
+			d.publish(topic, id, message)
+		}
+	}
+	retention := rawRetention(d.store.Retention())
+
+	m.batches = newBatcher(d.writer, lease, opts.MaxUnsavedBytes, log)
+	m.history = &history{
+		machine: id, db: d.store, storageUp: d.writer.storageUp, points: m.batches, log: log,
+		current: newTimeline(c.Jobs, opts.Machines[id].Job),
+	}
+	m.alerts = &alerter{
+		points: m.batches, metrics: d.metrics, onChange: opts.OnAlert,
+		outbox: &outbox{lease: lease, notifiers: d.notifiers, changed: m.batches.requestCheckpoint, metrics: d.metrics},
+		set:    alert.Set{Machine: id, Active: slices.Clone(c.Alerts)},
 	}
 	for _, n := range c.Outbox {
-		m.enqueue(n.Alert, n.To)
+		m.alerts.outbox.add(n.Alert, n.To)
 	}
+	m.analysis = &analysis{
+		machine: id, jobs: opts.Jobs, history: m.history, alerts: m.alerts, points: m.batches, retention: retention,
+		publish: publish, onCut: opts.OnCut, clock: opts.Clock, metrics: d.metrics, log: log,
+	}
+	m.intake = &intake{
+		machine: id, jobs: opts.Jobs, db: d.store, analysis: m.analysis, points: m.batches, sealBatch: m.sealBatch,
+		retention: retention, cutsOnly: opts.RawCutsOnly, metrics: d.metrics, log: log,
+		confirmer: confirmer{database: d.store.Identity(), publish: publish, clock: opts.Clock, stored: c},
+		retired:   slices.Clone(c.Retired), lastSample: c.LastSample,
+	}
+	m.agent = &agentMonitor{
+		alerts: m.alerts, points: m.batches, brokerConnected: d.brokerConnected, metrics: d.metrics,
+		expected: c.AgentExpected, lastHeard: m.clock(),
+	}
+	m.reporter = &statusReporter{machine: id, database: d.store.Identity(), publish: publish, batches: m.batches}
+	if config := opts.Machines[id].Controller; config != nil {
+		m.controller = &controllerFollower{config: *config, jobs: opts.Jobs, history: m.history, clock: opts.Clock, log: log}
+	}
+	if id == d.selfID {
+		m.storageOutage = d.writer.currentOutage
+	}
+	m.updateActivity()
 	return m
 }
 
-func (m *machine) deliver(msg message) bool {
-	if m.inboxBytes.Add(msg.bytes) <= inboxBytes {
-		select {
-		case m.inbox <- msg:
-			return true
-		default:
-		}
-	}
-	m.inboxBytes.Add(-msg.bytes)
-	return false
-}
-
+// run serves the machine until the context ends, and then stores what is unsaved.
 func (m *machine) run(ctx context.Context) {
 	if !m.restore(ctx) {
 		return
 	}
-	var following sync.WaitGroup
-	if controller := m.d.opts.Machines[m.id].Controller; controller != nil {
-		following.Go(func() { m.followController(ctx, *controller) })
+	var follower sync.WaitGroup
+	if m.controller != nil {
+		follower.Go(func() { m.controller.run(ctx, m.initial.Saved) })
 	}
-	ticker := time.NewTicker(tickEvery)
+	ticker := time.NewTicker(tickInterval)
 	defer ticker.Stop()
 	for {
 		select {
-		case msg := <-m.inbox:
-			m.inboxBytes.Add(-msg.bytes)
-			m.locked(func() { m.receive(msg, time.Now()) })
-			if len(m.inbox) > liveMessages {
-				runtime.Gosched() // A backlog gives way to the live machines after each frame.
+		case msg := <-m.inbox.messages:
+			m.inbox.release(msg)
+			m.receive(msg, m.clock())
+			if m.inbox.hasBacklog() {
+				runtime.Gosched() // Lets the machines that are live run between the frames of a backlog.
 			}
-		case b := <-m.written:
-			m.locked(func() { m.stored(b) })
+		case b := <-m.batches.written:
+			m.finishBatch(b)
 		case <-ticker.C:
-			m.locked(func() { m.tick(time.Now()) })
+			m.tick(m.clock())
 		case <-ctx.Done():
-			following.Wait()
+			follower.Wait()
 			m.drain()
 			return
 		}
 	}
 }
 
-func (m *machine) locked(f func()) {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	f()
-}
-
-// publish speaks for the machine, if the daemon still may. A confirmation that
-// leaves later all the same is true: it was stored before any other daemon read.
-func (m *machine) publish(topic wire.Topic, message any) {
-	if m.lease.Held() {
-		m.d.publish(topic, m.id, message)
-	}
-}
-
 func (m *machine) receive(msg message, now time.Time) {
 	switch {
 	case msg.offer != nil:
-		m.receiveOffer(msg.offer, now)
+		m.agent.receiveOffer(msg.offer, m.intake, now)
+		m.intake.receiveOffer(msg.offer, now)
 	case msg.health != nil:
-		m.receiveHealth(msg.health, now)
+		m.agent.receiveHealth(msg.health, now)
 	default:
-		m.receiveFrame(msg.frame, now)
+		if m.intake.receiveFrame(msg.frame, now) {
+			m.agent.lastHeard = now
+		}
 	}
-	if m.filling >= batchBytes || m.fillingCuts >= batchCuts {
-		m.seal()
+	if m.batches.openBatchFull() {
+		m.sealBatch()
 	}
+	m.updateActivity()
 }
 
 func (m *machine) tick(now time.Time) {
-	if m.id == m.d.self {
-		m.watchStorage(now)
+	if m.storageOutage != nil {
+		m.alerts.observe(storageObservation(m.storageOutage()), now, now)
 	} else {
-		m.watchAgent(now)
-		m.publishStatus(now)
-		m.recordHealth(now)
+		m.agent.check(now)
+		m.updateActivity()
+		m.reporter.report(m.activity.Load(), m.analysis.live.Load(), m.alerts.active(), now)
 	}
-	m.flush()
+	if m.batches.checkpointDue() {
+		m.sealBatch()
+	}
+}
+
+// sealBatch ends the open batch with a checkpoint. The agent is told that the
+// streams in ended are closed once that batch is stored.
+func (m *machine) sealBatch(ended ...wire.StreamID) {
+	m.intake.flushGaps()
+	m.batches.seal(m.checkpoint, ended)
+}
+
+func (m *machine) checkpoint() store.Checkpoint {
+	c := store.Checkpoint{
+		Machine:       m.id,
+		Term:          max(m.lease.Term(), m.initial.Term),
+		Saved:         m.clock().UTC(),
+		Jobs:          m.history.snapshot().jobs,
+		AgentExpected: m.agent.expected,
+		LastSample:    m.intake.lastSample,
+	}
+	c.Streams, c.Retired = m.intake.checkpoint()
+	c.Alerts, c.Outbox = m.alerts.checkpoint()
+	return c
+}
+
+// finishBatch handles a batch that the writer has stored.
+func (m *machine) finishBatch(b *batch) {
+	m.batches.release(b)
+	m.intake.confirmBatch(b)
+}
+
+// drain stores everything that is unsaved, unless the lease ends first.
+func (m *machine) drain() {
+	for {
+		if m.batches.checkpointDue() {
+			m.sealBatch()
+		}
+		if !m.batches.writing() {
+			return
+		}
+		select {
+		case b := <-m.batches.written:
+			m.finishBatch(b)
+		case <-m.lease.Context().Done():
+			return
+		}
+	}
 }

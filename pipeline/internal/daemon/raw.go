@@ -7,65 +7,116 @@ import (
 	"cutwatch/store"
 )
 
-// A machine that stirs without cutting may have this much held, and the rest is stored.
 const (
-	maxHeld      = 100
-	maxHeldBytes = 4 << 20
+	// maxPendingFrames and maxPendingBytes limit the memory of a stream whose
+	// signal keeps looking like the start of a cut. Beyond them its frames are stored.
+	maxPendingFrames = 100
+	maxPendingBytes  = 4 << 20
+	// retentionMargin allows for the time that a point waits to be written.
+	retentionMargin = time.Minute
 )
 
-// heldFrame is a frame whose fate is open. It is not confirmed stored, so a
-// restarted daemon gets it from the agent again, and analyses just what this one did.
-type heldFrame struct {
+// rawRetention is how long the database keeps raw data, or 0 for ever.
+type rawRetention time.Duration
+
+// hasExpired reports whether raw data of a time would be older than the
+// retention by the time that it is written.
+func (r rawRetention) hasExpired(t, now time.Time) bool {
+	return r > 0 && now.Sub(t) > time.Duration(r)-retentionMargin
+}
+
+// rawRecorder stores the frames of one stream, and records a gap for every
+// frame that is not stored.
+type rawRecorder struct {
+	machine, stream string
+	points          pointSink
+	retention       rawRetention
+	metrics         *metrics
+
+	pending []pendingFrame
+	// gap is the latest gap, which may still grow. gapDirty is set if it has
+	// changed since it was last added to a batch.
+	gap      store.Gap
+	gapDirty bool
+}
+
+// pendingFrame is a frame that has been neither stored nor discarded. When only
+// the raw data of cuts is kept, a frame stays pending while it could still be the
+// lead-in of a cut. It is not confirmed as stored, so a restarted daemon receives
+// it again and analyses exactly the same samples.
+type pendingFrame struct {
 	store.Frame
-	before store.Progress
+	progressBefore store.Progress
 }
 
-// sortHeld stores the frames that are to be kept. Where those are only cuts, it
-// leaves out the air that the analyser will not look back on.
-func (m *machine) sortHeld(s *stream) {
-	if !m.d.opts.RawCutsOnly || s.cutting || s.emitted {
-		m.release(s, len(s.held), true)
-		return
-	}
-	// Going by the frame's number leaves out the same frames after a restart.
-	if s.next%envelopeFrames == 0 {
-		var from time.Time
-		m.guarded(s, func() { from, _ = s.resumePoint() })
-		needed, _ := slices.BinarySearchFunc(s.held, from, func(f heldFrame, t time.Time) int { return f.Start.Compare(t) })
-		m.release(s, needed, false)
-	}
-	bytes := 0
-	for _, f := range s.held {
-		bytes += len(f.Data)
-	}
-	if len(s.held) > maxHeld || bytes > maxHeldBytes {
-		m.release(s, len(s.held), true)
-	}
+func (r *rawRecorder) add(f store.Frame, progressBefore store.Progress) {
+	r.pending = append(r.pending, pendingFrame{f, progressBefore})
 }
 
-// release stores the oldest n held frames, or records that they are left out.
-func (m *machine) release(s *stream, n int, keep bool) {
-	now := time.Now()
-	for _, f := range s.held[:n] {
-		gap := store.Gap{From: f.Seq, To: f.Seq + 1, Start: f.Start, End: f.End}
-		switch {
-		case !keep:
-			gap.Reason, gap.OnPurpose = "only the raw data of cuts is kept", true
-			m.recordGap(s, gap)
-		case m.expired(f.Start, now):
-			// Its results are kept for good, so it was still worth analysing.
-			gap.Reason = "older than the retention of raw data"
-			m.recordGap(s, gap)
-		default:
-			m.save(f.Point())
+// storePending adds all pending frames to the open batch.
+func (r *rawRecorder) storePending(now time.Time) {
+	for _, f := range r.pending {
+		if r.retention.hasExpired(f.Start, now) {
+			// The frame was still analysed, because results are kept for good.
+			r.recordGap(f.asGap("older than the retention of raw data"))
+		} else {
+			r.points.add(f.Point())
 		}
 	}
-	s.held = slices.Delete(s.held, 0, n)
+	r.pending = slices.Delete(r.pending, 0, len(r.pending))
 }
 
-// expired reports whether raw data of a time would be past its retention
-// before it is written.
-func (m *machine) expired(t, now time.Time) bool {
-	retention := m.d.store.Retention()
-	return retention > 0 && now.Sub(t) > retention-time.Minute
+// discardPending records the oldest n pending frames as deliberately not stored.
+func (r *rawRecorder) discardPending(n int) {
+	for _, f := range r.pending[:n] {
+		gap := f.asGap("only the raw data of cuts is kept")
+		gap.OnPurpose = true
+		r.recordGap(gap)
+	}
+	r.pending = slices.Delete(r.pending, 0, n)
+}
+
+func (f *pendingFrame) asGap(reason string) store.Gap {
+	return store.Gap{From: f.Seq, To: f.Seq + 1, Start: f.Start, End: f.End, Reason: reason}
+}
+
+func (r *rawRecorder) countPendingBefore(t time.Time) int {
+	n, _ := slices.BinarySearchFunc(r.pending, t, func(f pendingFrame, t time.Time) int { return f.Start.Compare(t) })
+	return n
+}
+
+func (r *rawRecorder) tooMuchPending() bool {
+	bytes := 0
+	for _, f := range r.pending {
+		bytes += len(f.Data)
+	}
+	return len(r.pending) > maxPendingFrames || bytes > maxPendingBytes
+}
+
+// recordGap joins a gap to the latest one if it can, so that a long run of
+// missing frames is one point.
+func (r *rawRecorder) recordGap(g store.Gap) {
+	g.Machine, g.Stream = r.machine, r.stream
+	if !g.OnPurpose {
+		r.metrics.lostFrames.Add(float64(g.To - g.From))
+	}
+	if !r.gap.Join(g) {
+		r.flushGap()
+		r.gap = g
+	}
+	r.gapDirty = true
+	r.points.requestCheckpoint()
+}
+
+// extendGap makes the latest gap last at least until a time.
+func (r *rawRecorder) extendGap(until time.Time) {
+	r.gap.End, r.gapDirty = later(r.gap.End, until), true
+}
+
+// flushGap adds the latest gap to the open batch, if it has changed.
+func (r *rawRecorder) flushGap() {
+	if r.gapDirty {
+		r.points.add(r.gap.Point())
+		r.gapDirty = false
+	}
 }

@@ -15,43 +15,37 @@ import (
 )
 
 const (
-	// Readings past these are slips of the unit or of the decimal point.
+	// A reading beyond these limits is taken for a wrong unit or a misplaced
+	// decimal point. maxSizeErrorUM applies to readings entered as a diameter.
 	maxReadingUM   = 2000
 	maxSizeErrorUM = 500
+	// readingIDLength is short enough to type. Each character has 5 random bits.
+	readingIDLength = 12
 )
 
-// AddReadings attaches gauge readings to their cuts: all of them, or with an
-// error none. A reading that is in force already is returned and not doubled,
-// so a file can be sent again.
-func (d *Daemon) AddReadings(ctx context.Context, machineID string, entered []api.GaugeEntry) ([]result.Reading, error) {
-	readings := make([]result.Reading, 0, len(entered))
-	err := d.act(machineID, func(m *machine, now time.Time) error {
-		var events []store.Event
-		for i, n := range entered {
-			cut, r, err := m.resolveReading(ctx, n)
-			if err != nil && len(entered) > 1 {
-				return fmt.Errorf("reading %d of %d: %w", i+1, len(entered), err)
-			} else if err != nil {
-				return err
-			}
-			known := readings
-			m.locked(func() {
-				for _, g := range m.past.gauged(cut.Job, endOfTime) {
-					known = append(known[:len(known):len(known)], g.Reading)
-				}
-			})
-			if at := slices.IndexFunc(known, func(k result.Reading) bool {
-				return k.Cut == r.Cut && k.Quantity == r.Quantity && k.ValueUM == r.ValueUM
-			}); at >= 0 {
-				readings = append(readings, known[at])
-				continue
-			}
-			// Two events at one time would be one point.
-			r.ID, r.Entered = strings.ToLower(rand.Text()[:12]), now.Add(time.Duration(i))
-			readings = append(readings, r)
-			events = append(events, store.Event{Kind: store.ReadingEntered, Time: r.Entered, Job: cut.Job, Reading: &r, Cut: withoutDetail(&cut)})
+// AddReadings attaches gauge readings to their cuts: all of them or, after an
+// error, none. A reading that is already in force is returned and not added
+// again, so a file can be sent twice.
+func (d *Daemon) AddReadings(ctx context.Context, machineID string, entries []api.GaugeEntry) ([]result.Reading, error) {
+	m, err := d.readyMachine(machineID)
+	if err != nil {
+		return nil, err
+	}
+	gauged := make([]result.Gauged, len(entries))
+	for i, entry := range entries {
+		cut, reading, err := d.resolveEntry(ctx, m, entry)
+		if err != nil && len(entries) > 1 {
+			return nil, fmt.Errorf("reading %d of %d: %w", i+1, len(entries), err)
+		} else if err != nil {
+			return nil, err
 		}
-		return m.commit(ctx, events...)
+		gauged[i] = result.Gauged{Reading: reading, Cut: *withoutDetail(&cut)}
+	}
+	var readings []result.Reading
+	err = m.act(func(now time.Time) error {
+		var events []store.Event
+		readings, events = readingEvents(m.history.snapshot(), gauged, now)
+		return m.history.commit(ctx, events...)
 	})
 	if err != nil {
 		return nil, err
@@ -59,72 +53,103 @@ func (d *Daemon) AddReadings(ctx context.Context, machineID string, entered []ap
 	return readings, nil
 }
 
-func (m *machine) resolveReading(ctx context.Context, n api.GaugeEntry) (result.Cut, result.Reading, error) {
-	if n.Value == nil {
-		return result.Cut{}, result.Reading{}, refusal(ErrInvalid, "the reading has no value")
+// readingKey is equal for two readings if one is a duplicate of the other.
+type readingKey struct {
+	cut      string
+	quantity result.Quantity
+	valueUM  float64
+}
+
+// readingEvents returns the reading that is in force for each entered one, and
+// the events that add those that are new.
+func readingEvents(known timeline, entered []result.Gauged, now time.Time) (readings []result.Reading, events []store.Event) {
+	keyOf := func(r result.Reading) readingKey { return readingKey{r.Cut, r.Quantity, r.ValueUM} }
+	inForce, indexedJobs := map[readingKey]result.Reading{}, map[string]bool{}
+	readings = make([]result.Reading, len(entered))
+	for i, g := range entered {
+		if !indexedJobs[g.Cut.Job] {
+			indexedJobs[g.Cut.Job] = true
+			for _, earlier := range slices.Backward(known.readingsAt(g.Cut.Job, endOfTime)) {
+				inForce[keyOf(earlier.Reading)] = earlier.Reading
+			}
+		}
+		r, isDuplicate := inForce[keyOf(g.Reading)]
+		if !isDuplicate {
+			r = g.Reading
+			r.ID, r.Entered = strings.ToLower(rand.Text()[:readingIDLength]), nthEventTime(now, i)
+			inForce[keyOf(r)] = r
+			events = append(events, store.Event{Kind: store.ReadingEntered, Time: r.Entered, Job: g.Cut.Job, Reading: &r, Cut: &g.Cut})
+		}
+		readings[i] = r
 	}
-	value := float64(*n.Value)
-	r := result.Reading{Quantity: n.Quantity, ValueUM: value, ErrorUM: float64(n.ErrorUM), Note: n.Note}
-	if n.Quantity == api.Diameter {
+	return readings, events
+}
+
+// resolveEntry validates an entry, converts it to µm and finds the cut that it measured.
+func (d *Daemon) resolveEntry(ctx context.Context, m *machine, entry api.GaugeEntry) (result.Cut, result.Reading, error) {
+	if entry.Value == nil {
+		return result.Cut{}, result.Reading{}, errorOf(ErrInvalid, "the reading has no value")
+	}
+	value := float64(*entry.Value)
+	r := result.Reading{Quantity: entry.Quantity, ValueUM: value, ErrorUM: float64(entry.ErrorUM), Note: entry.Note}
+	if entry.Quantity == api.Diameter {
 		r.Quantity = result.Size
 	}
 	if !slices.Contains(result.Quantities(), r.Quantity) {
-		return result.Cut{}, r, refusal(ErrInvalid, "%.40q is not a quantity: use roundness_um, ra_um, size_um or diameter_mm", n.Quantity)
+		return result.Cut{}, r, errorOf(ErrInvalid, "%.40q is not a quantity: use roundness_um, ra_um, size_um or diameter_mm", entry.Quantity)
 	}
-	cut, err := m.gaugedCut(ctx, n, r.Quantity)
+	cut, err := d.gaugedCut(ctx, m, entry, r.Quantity)
 	if err != nil {
 		return cut, r, err
 	}
 	r.Cut = cut.ID
-	if n.Quantity == api.Diameter {
-		j := m.d.opts.Jobs.Find(cut.Job)
+	if entry.Quantity == api.Diameter {
+		j := d.opts.Jobs.Find(cut.Job)
 		if j == nil {
-			return cut, r, refusal(ErrInvalid, "the job %q is gone, and its diameter with it: enter the reading as size_um", cut.Job)
+			return cut, r, errorOf(ErrInvalid, "the job %q is gone, and its diameter with it: enter the reading as size_um", cut.Job)
 		}
-		// To the nanometre, which drops the noise of the subtraction.
+		// Rounding to the nanometre removes the floating-point error of the subtraction.
 		if r.ValueUM = math.Round((value-j.Cutting.DiameterMM)*1e6) / 1e3; !(math.Abs(r.ValueUM) <= maxSizeErrorUM) {
-			return cut, r, refusal(ErrInvalid, "%g mm is far from the job's diameter of %g mm: check the reading, or set cutting.diameter_mm in the job", value, j.Cutting.DiameterMM)
+			return cut, r, errorOf(ErrInvalid, "%g mm is far from the job's diameter of %g mm: check the reading, or set cutting.diameter_mm in the job", value, j.Cutting.DiameterMM)
 		}
 	}
 	switch {
 	case !(math.Abs(r.ValueUM) <= maxReadingUM), r.Quantity != result.Size && r.ValueUM <= 0:
-		err = refusal(ErrInvalid, "%g µm is no possible %s: give the reading in µm", r.ValueUM, r.Quantity.Label())
+		err = errorOf(ErrInvalid, "%g µm is no possible %s: give the reading in µm", r.ValueUM, r.Quantity.Label())
 	case !(r.ErrorUM >= 0 && r.ErrorUM <= maxReadingUM):
-		err = refusal(ErrInvalid, "%g µm is no possible error of a gauge: give its ± limit in µm", r.ErrorUM)
+		err = errorOf(ErrInvalid, "%g µm is no possible error of a gauge: give its ± limit in µm", r.ErrorUM)
 	default:
-		err = checkText("note", r.Note, maxNoteLength)
+		err = checkLength("note", r.Note, maxNoteLength)
 	}
 	return cut, r, err
 }
 
-// gaugedCut returns the cut that a reading measured: for a serial number, the
-// part's last cut that predicted the quantity.
-func (m *machine) gaugedCut(ctx context.Context, n api.GaugeEntry, q result.Quantity) (result.Cut, error) {
+// gaugedCut returns the cut that an entry measured. For a serial number, that
+// is the part's last finishing cut that has a prediction of the quantity.
+func (d *Daemon) gaugedCut(ctx context.Context, m *machine, entry api.GaugeEntry, q result.Quantity) (result.Cut, error) {
 	var cuts []result.Cut
 	switch {
-	case n.Cut != "":
-		cut, err := m.d.Cut(ctx, m.id, n.Cut)
+	case entry.Cut != "":
+		cut, err := d.findCut(ctx, m, entry.Cut)
 		if err != nil {
 			return cut, err
 		}
 		cuts = append(cuts, cut)
-	case n.Serial != "":
+	case entry.Serial != "":
 		var err error
-		if cuts, err = m.d.store.CutsOfPart(ctx, m.id, n.Serial); err != nil {
-			return result.Cut{}, refusal(ErrUnavailable, "%v", err)
+		if cuts, err = d.store.CutsOfPart(ctx, m.id, entry.Serial); err != nil {
+			return result.Cut{}, errorOf(ErrUnavailable, "%v", err)
 		}
-		m.locked(func() {
-			for _, c := range m.past.recent {
-				if c.Serial == n.Serial {
-					cuts = append(cuts, c)
-				}
+		for _, c := range m.history.snapshot().recentCuts { // these may not be stored yet
+			if c.Serial == entry.Serial {
+				cuts = append(cuts, c)
 			}
-		})
+		}
 		if len(cuts) == 0 {
-			return result.Cut{}, refusal(ErrNotFound, "machine %s has cut no part with the serial number %.100q", m.id, n.Serial)
+			return result.Cut{}, errorOf(ErrNotFound, "machine %s has cut no part with the serial number %.100q", m.id, entry.Serial)
 		}
 	default:
-		return result.Cut{}, refusal(ErrInvalid, "name the cut, or the part's serial number")
+		return result.Cut{}, errorOf(ErrInvalid, "name the cut, or the part's serial number")
 	}
 	for _, c := range slices.Backward(cuts) {
 		if !c.Live && !c.Roughing && c.Prediction(q) != nil {
@@ -133,30 +158,30 @@ func (m *machine) gaugedCut(ctx context.Context, n api.GaugeEntry, q result.Quan
 	}
 	switch last := cuts[len(cuts)-1]; {
 	case last.Live:
-		return last, refusal(ErrInvalid, "cut %s is still in progress: name the cut that made the gauged part", last.ID)
+		return last, errorOf(ErrInvalid, "cut %s is still in progress: name the cut that made the gauged part", last.ID)
 	case last.Roughing:
-		return last, refusal(ErrInvalid, "cut %s was a roughing pass: name the cut that made the final surface", last.ID)
+		return last, errorOf(ErrInvalid, "cut %s was a roughing pass: name the cut that made the final surface", last.ID)
 	default:
-		return last, refusal(ErrInvalid, "cut %s has no prediction of %s for a reading to correct", last.ID, q.Label())
+		return last, errorOf(ErrInvalid, "cut %s has no prediction of %s for a reading to correct", last.ID, q.Label())
 	}
 }
 
 // WithdrawReading takes a reading out of force for the cuts that start from now on.
 func (d *Daemon) WithdrawReading(ctx context.Context, machineID, readingID string) error {
-	return d.act(machineID, func(m *machine, now time.Time) error {
-		var withdrawal *store.Event
-		m.locked(func() {
-			for _, jobName := range m.past.jobs {
-				for _, g := range m.past.gauged(jobName, endOfTime) {
-					if g.Reading.ID == readingID {
-						withdrawal = &store.Event{Kind: store.ReadingWithdrawn, Time: now, Job: jobName, Reading: &g.Reading, Cut: &result.Cut{ID: g.Cut.ID, Start: g.Cut.Start}}
-					}
+	m, err := d.readyMachine(machineID)
+	if err != nil {
+		return err
+	}
+	return m.act(func(now time.Time) error {
+		known := m.history.snapshot()
+		for _, jobName := range known.jobs {
+			for _, g := range known.readingsAt(jobName, endOfTime) {
+				if g.Reading.ID == readingID {
+					cut := &result.Cut{ID: g.Cut.ID, Start: g.Cut.Start}
+					return m.history.commit(ctx, store.Event{Kind: store.ReadingWithdrawn, Time: now, Job: jobName, Reading: &g.Reading, Cut: cut})
 				}
 			}
-		})
-		if withdrawal == nil {
-			return refusal(ErrNotFound, "machine %s has no reading %.80q in force", machineID, readingID)
 		}
-		return m.commit(ctx, *withdrawal)
+		return errorOf(ErrNotFound, "machine %s has no reading %.80q in force", machineID, readingID)
 	})
 }

@@ -4,111 +4,107 @@ import (
 	"context"
 	"time"
 
-	"cutwatch/analyze"
 	"cutwatch/pipeline/wire"
 	"cutwatch/store"
 )
 
-// restore reads a machine's past and takes up its open streams, waiting for
-// InfluxDB if it must. It returns false if the daemon stops first.
+// frameStore is the part of [store.Store] that restoring a stream uses.
+type frameStore interface {
+	Frames(ctx context.Context, machine, stream string, span store.Span, visit func(store.Frame) error) error
+}
+
+// restore loads a machine's history and resumes its open streams, waiting for
+// InfluxDB if necessary. It returns false if the context ends first.
 func (m *machine) restore(ctx context.Context) bool {
-	known := !m.saved.Saved.IsZero()
-	if !known && m.d.writer.trouble().err == nil {
-		// Only a crash before its first checkpoint leaves such a machine a past,
-		// so it is served even if the database does not answer.
-		brief, cancel := context.WithTimeout(ctx, lookupTimeout)
-		_ = m.read(brief)
+	if hasCheckpoint := !m.initial.Saved.IsZero(); hasCheckpoint {
+		for err := m.load(ctx); err != nil; err = m.load(ctx) {
+			if ctx.Err() == nil {
+				m.log.Warn("cannot read a machine's past; trying again", "error", err)
+			}
+			if !sleep(ctx, maxRetryDelay) {
+				return false
+			}
+		}
+	} else if m.history.storageUp() {
+		// Such a machine has a history only if a daemon crashed before its first
+		// checkpoint, so it is served even if the database does not answer.
+		limited, cancel := context.WithTimeout(ctx, lookupTimeout)
+		_ = m.load(limited)
 		cancel()
 	}
-	for known {
-		err := m.read(ctx)
-		if err == nil {
-			break
-		}
-		if ctx.Err() == nil {
-			m.d.log.Warn("cannot read a machine's past; trying again", "machine", m.id, "error", err)
-		}
-		if !sleep(ctx, lastRetry) {
-			return false
-		}
-	}
-	m.locked(func() { m.agent.heard = time.Now() })
+	m.agent.lastHeard = m.clock()
+	m.updateActivity()
 	close(m.ready)
 	return true
 }
 
-func (m *machine) read(ctx context.Context) error {
-	p := newPast(m.d.store, m.saved)
-	if err := p.read(ctx, m.d.opts.Machines[m.id].Job); err != nil {
+// load makes one attempt at restoring the machine. It can be repeated after an error.
+func (m *machine) load(ctx context.Context) error {
+	if err := m.history.load(ctx, m.initial.Jobs, m.clock()); err != nil {
 		return err
 	}
-	m.locked(func() { m.past, m.streams = p, nil })
-	for _, progress := range m.saved.Streams {
-		if err := m.resume(ctx, progress); err != nil {
+	return m.intake.restore(ctx, m.initial.Streams, m.clock)
+}
+
+// restore reopens the streams of a checkpoint.
+func (in *intake) restore(ctx context.Context, open []store.Progress, clock func() time.Time) error {
+	in.streams = nil
+	for _, progress := range open {
+		if err := in.resume(ctx, progress, clock()); err != nil {
 			return err
 		}
 	}
-	// Nothing is taken until all is read, so that a failure can start over.
-	ahead := make([][]store.Frame, len(m.streams))
-	for i, s := range m.streams {
+	// No new frame is processed until all are read, so that a failed attempt has no lasting effect.
+	unprocessed := make([][]store.Frame, len(in.streams))
+	for i, s := range in.streams {
 		var err error
-		if ahead[i], err = m.readAhead(ctx, s); err != nil {
+		if unprocessed[i], err = in.framesAfterCheckpoint(ctx, s); err != nil {
 			return err
 		}
 	}
-	m.locked(func() {
-		for i, s := range m.streams {
-			for _, stored := range ahead[i] {
-				if f := (received{data: stored.Data}); f.UnmarshalBinary(f.data) == nil && f.Seq == s.next {
-					m.take(s, &f, time.Now())
-				}
+	for i, s := range in.streams {
+		for _, stored := range unprocessed[i] {
+			if f, err := decodeFrame(stored.Data); err == nil && f.Seq == s.next {
+				in.process(s, f, clock())
 			}
 		}
-	})
+	}
 	return nil
 }
 
-// readAhead returns the frames that a crash left stored beyond the checkpoint,
-// at most a batch. Their agent may have lost them since, and they are no gap.
-func (m *machine) readAhead(ctx context.Context, s *stream) (frames []store.Frame, err error) {
-	err = m.d.store.Frames(ctx, m.id, s.id.String(), store.Span{From: s.lastStart.Add(time.Nanosecond)}, func(f store.Frame) error {
+// resume brings a stream's analyser back to its state at the checkpoint, by
+// replaying the stored frames from the start of the cut that was in progress.
+func (in *intake) resume(ctx context.Context, p store.Progress, now time.Time) error {
+	var id wire.StreamID
+	if err := id.UnmarshalText([]byte(p.Stream)); err != nil {
+		in.log.Error("the checkpoint names an impossible stream", "error", err)
+		return nil
+	}
+	s := in.open(id, p, now)
+	if err := s.analyzer.resume(p.Analyzer); err != nil {
+		in.log.Error("cannot resume the analyser, so it starts afresh", "stream", id, "error", err)
+	}
+	return in.db.Frames(ctx, in.machine, p.Stream, store.Span{From: p.Resume, To: p.Last.Add(time.Nanosecond)}, func(stored store.Frame) error {
+		f, err := decodeFrame(stored.Data)
+		if err != nil {
+			// The analyser notices the missing samples, and marks the cut incomplete.
+			in.log.Error("a stored frame is damaged", "stream", id, "seq", stored.Seq, "error", err)
+			return nil
+		}
+		s.analyzer.replay(&f.Frame)
+		return nil
+	})
+}
+
+// framesAfterCheckpoint returns the consecutive frames that were stored just
+// before a crash, without their checkpoint. There is at most one batch of them.
+// The agent may have dropped them since, and they must not be recorded as a gap.
+func (in *intake) framesAfterCheckpoint(ctx context.Context, s *stream) (frames []store.Frame, err error) {
+	err = in.db.Frames(ctx, in.machine, s.id.String(), store.Span{From: s.lastStart.Add(time.Nanosecond)}, func(f store.Frame) error {
 		if f.Seq == s.next+uint64(len(frames)) {
 			frames = append(frames, f)
 		}
 		return nil
 	})
 	return frames, err
-}
-
-// resume brings a stream's analyser back to where the checkpoint left it, by
-// feeding it the stored frames from the start of the open cut.
-func (m *machine) resume(ctx context.Context, p store.Progress) error {
-	var id wire.StreamID
-	if err := id.UnmarshalText([]byte(p.Stream)); err != nil {
-		m.d.log.Error("the checkpoint names an impossible stream", "machine", m.id, "error", err)
-		return nil
-	}
-	var s *stream
-	m.locked(func() {
-		s = m.open(id, p)
-		s.recovering = true
-		analyzer, err := analyze.Resume(m.analyzerOptions(s), p.Analyzer)
-		if err != nil {
-			m.d.log.Error("cannot resume the analyser, so it starts afresh", "machine", m.id, "stream", id, "error", err)
-			return
-		}
-		s.analyzer = analyzer
-	})
-	err := m.d.store.Frames(ctx, m.id, p.Stream, store.Span{From: p.Resume, To: p.Last.Add(time.Nanosecond)}, func(stored store.Frame) error {
-		var f wire.Frame
-		if err := f.UnmarshalBinary(stored.Data); err != nil {
-			// The analyser sees the hole, and marks the cut incomplete.
-			m.d.log.Error("a stored frame is damaged", "machine", m.id, "stream", id, "seq", stored.Seq, "error", err)
-			return nil
-		}
-		m.locked(func() { m.analyse(s, &f) })
-		return nil
-	})
-	m.locked(func() { s.recovering = false })
-	return err
 }

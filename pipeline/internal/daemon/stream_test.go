@@ -165,7 +165,7 @@ func TestAlertsGoOnWithoutInfluxAndAllIsStoredAfter(t *testing.T) {
 		t.Errorf("with no database the daemon confirmed %+v", c)
 	}
 	s.awaitAlert(result.AlertViolation, result.Firing)
-	if down := s.awaitAlert(result.AlertStorageDown, result.Firing); down.Machine != daemon.Self || s.Health() == nil {
+	if down := s.awaitAlert(result.AlertStorageDown, result.Firing); down.Machine != daemon.SelfID || s.Health() == nil {
 		t.Errorf("the outage shows as %+v and %v", down, s.Health())
 	}
 	s.eventually("the light is red", func() bool { return s.status.Light == wire.Red })

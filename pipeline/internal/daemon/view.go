@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"fmt"
 	"slices"
 	"time"
 
@@ -16,14 +15,11 @@ import (
 	"cutwatch/store"
 )
 
-// staleAfter is how long a machine may send no frame before its data is stale.
-const staleAfter = 3 * time.Second
-
 // State is what a machine is doing, as far as the daemon can tell.
 type State string
 
 // A machine is catching up while its agent sends a backlog, and stale while
-// its agent should be sending and is not.
+// its agent should be sending frames and is not.
 const (
 	Cutting    State = "cutting"
 	Idle       State = "idle"
@@ -40,7 +36,7 @@ type Machine struct {
 	Light      wire.Light `json:"light"`
 	Job        string     `json:"job,omitempty"`
 	LastSample time.Time  `json:"last_sample,omitzero"`
-	// NextSerial was given for the part that is loaded.
+	// NextSerial is the serial number of the part that is loaded, if one was given.
 	NextSerial string `json:"next_serial,omitempty"`
 
 	Live    *result.Cut    `json:"live,omitempty"`
@@ -52,12 +48,12 @@ type Machine struct {
 	Controller *store.Controller `json:"controller,omitempty"`
 }
 
-// Machines returns every machine, by id.
+// Machines returns every machine that the daemon serves, sorted by id.
 func (d *Daemon) Machines() []Machine {
 	views := []Machine{}
-	for _, m := range d.all() {
-		if m.id != d.self && m.lease.Held() {
-			views = append(views, m.view(time.Now()))
+	for _, m := range d.allMachines() {
+		if m.id != d.selfID && m.lease.Held() {
+			views = append(views, d.view(m, d.Now()))
 		}
 	}
 	return views
@@ -65,73 +61,51 @@ func (d *Daemon) Machines() []Machine {
 
 // Machine returns one machine.
 func (d *Daemon) Machine(id string) (Machine, error) {
-	m, err := d.known(id)
+	m, err := d.servedMachine(id)
 	if err != nil {
 		return Machine{}, err
 	}
-	return m.view(time.Now()), nil
+	return d.view(m, d.Now()), nil
 }
 
-func (d *Daemon) known(id string) (*machine, error) {
-	if m := d.machine(id); m != nil && id != d.self && m.lease.Held() {
-		return m, nil
-	}
-	return nil, refusal(ErrNotFound, "there is no machine %.80q", id)
-}
-
-func (m *machine) view(now time.Time) Machine {
-	m.mu.Lock()
-	defer m.mu.Unlock()
+func (d *Daemon) view(m *machine, now time.Time) Machine {
+	// These are read in the reverse of the order in which a finished cut changes
+	// them. So a cut is never missing from both Live and LastCut, and LastCut is
+	// never shown without its alerts.
+	live, known, alerts := m.analysis.live.Load(), m.history.snapshot(), m.alerts.active()
+	activity := m.activity.Load()
 	v := Machine{
-		ID: m.id, Daemon: m.d.opts.Name, State: m.state(now), Light: m.light(), Job: m.currentJob(now), LastSample: m.lastSample,
-		NextSerial: m.past.serialAt(endOfTime), Live: m.live, Alerts: append([]result.Alert{}, m.alerts.Active...),
+		ID: m.id, Daemon: d.opts.Name, State: activity.state(live, now), Light: lightFor(alerts), Job: d.currentJob(m, now),
+		LastSample: activity.lastSample, NextSerial: known.serialAt(endOfTime), Live: live, Alerts: alerts,
 	}
-	if n := len(m.past.recent); n > 0 {
-		v.LastCut = &m.past.recent[n-1]
+	if n := len(known.recentCuts); n > 0 {
+		v.LastCut = &known.recentCuts[n-1]
 	}
 	for _, role := range sample.Roles() {
-		if level, ok := m.levels[role]; ok {
+		if level, ok := activity.levels[role]; ok {
 			v.Levels = append(v.Levels, level)
 		}
 	}
-	if m.agent.health != nil {
-		health := *m.agent.health
-		health.Online = !m.agent.online.IsZero()
-		v.Agent = &health
+	if activity.agentHealth != nil {
+		v.Agent = new(*activity.agentHealth)
+		v.Agent.Online = activity.agentOnline
 	}
-	if e := m.past.latest(store.ControllerRead, "", endOfTime); e != nil && m.d.opts.Machines[m.id].Controller != nil {
+	if e := known.lastEvent(store.ControllerRead, "", endOfTime); e != nil && m.controller != nil {
 		v.Controller = e.Controller
 	}
 	return v
 }
 
-func (m *machine) state(now time.Time) State {
-	switch sending := now.Sub(m.lastFrame) < staleAfter; {
-	case !m.agent.expected && (!sending || len(m.streams) == 0):
-		return Offline
-	case !sending && m.agent.online.IsZero():
-		return Offline
-	case !sending:
-		return Stale
-	case now.Sub(m.lastSample) > lateAfter:
-		return CatchingUp
-	case m.live != nil:
-		return Cutting
+// currentJob returns the job that the page shows and that actions refer to by
+// default. That is the job named by an open stream, or else the selected job. If
+// none was ever selected, it is the job of the replay that ended last.
+func (d *Daemon) currentJob(m *machine, now time.Time) string {
+	known, activity := m.history.snapshot(), m.activity.Load()
+	name := cmp.Or(activity.streamJob, known.jobAt(endOfTime))
+	if name == "" && !activity.hasOpenStream && known.lastEvent(store.JobSelected, "", now) == nil {
+		name = activity.retiredJob
 	}
-	return Idle
-}
-
-// currentJob is the job that an operator means: that of a stream which names
-// its own, the selected one, or else that of a replay which has ended.
-func (m *machine) currentJob(now time.Time) string {
-	name := m.jobAt(endOfTime)
-	if n := len(m.retired); name == "" && n > 0 && len(m.streams) == 0 && m.past.latest(store.JobSelected, "", now) == nil {
-		name = m.retired[n-1].Job
-	}
-	for _, s := range m.streams {
-		name = cmp.Or(s.job, name)
-	}
-	if j := m.d.opts.Jobs.Find(name); j != nil {
+	if j := d.opts.Jobs.Find(name); j != nil {
 		return j.Name
 	}
 	return name
@@ -140,29 +114,28 @@ func (m *machine) currentJob(now time.Time) string {
 // Alerts returns the alerts that are pending or firing, newest first.
 func (d *Daemon) Alerts() []result.Alert {
 	alerts := []result.Alert{}
-	for _, m := range d.all() {
+	for _, m := range d.allMachines() {
 		if m.lease.Held() {
-			m.locked(func() { alerts = append(alerts, m.alerts.Active...) })
+			alerts = append(alerts, m.alerts.active()...)
 		}
 	}
 	slices.SortStableFunc(alerts, func(a, b result.Alert) int { return b.Since.Compare(a.Since) })
 	return alerts
 }
 
-// Cuts returns a machine's finished cuts, oldest first, those that wait to be
-// stored included.
+// Cuts returns a machine's finished cuts, oldest first, including those that
+// are not stored yet.
 func (d *Daemon) Cuts(ctx context.Context, q store.CutQuery) ([]result.Cut, error) {
-	m, err := d.known(q.Machine)
+	m, err := d.servedMachine(q.Machine)
 	if err != nil {
 		return nil, err
 	}
-	var recent []result.Cut
-	m.locked(func() { recent = m.past.recent })
+	recent := m.history.snapshot().recentCuts
 	cuts, err := d.store.Cuts(ctx, q)
 	if err != nil {
-		return nil, refusal(ErrUnavailable, "%v", err)
+		return nil, errorOf(ErrUnavailable, "%v", err)
 	}
-	cuts = slices.DeleteFunc(cuts, func(c result.Cut) bool { return indexOfCut(recent, c.ID) >= 0 })
+	cuts = slices.DeleteFunc(cuts, func(c result.Cut) bool { return recent.Find(c.ID) != nil })
 	for _, c := range recent {
 		if !c.Start.Before(q.From) && (q.To.IsZero() || c.Start.Before(q.To)) && (q.Job == "" || q.Job == c.Job) {
 			cuts = append(cuts, c)
@@ -172,108 +145,95 @@ func (d *Daemon) Cuts(ctx context.Context, q store.CutQuery) ([]result.Cut, erro
 	return append([]result.Cut{}, cuts[max(0, len(cuts)-q.Limit):]...), nil
 }
 
-// RecentCuts returns a machine's latest finished cuts, oldest first. It needs
-// no database. They must not be changed.
-func (d *Daemon) RecentCuts(machineID string) (recent []result.Cut) {
+// RecentCuts returns a machine's latest finished cuts, oldest first, without
+// querying the database. They must not be changed.
+func (d *Daemon) RecentCuts(machineID string) []result.Cut {
 	if m := d.machine(machineID); m != nil {
-		m.locked(func() { recent = m.past.recent })
+		return m.history.snapshot().recentCuts
 	}
-	return recent
+	return nil
 }
 
-// Cut returns a cut with its Detail, be it finished or in progress.
+// Cut returns a cut with its Detail, whether it is finished or in progress.
 func (d *Daemon) Cut(ctx context.Context, machineID, cutID string) (result.Cut, error) {
-	m, err := d.known(machineID)
+	m, err := d.servedMachine(machineID)
 	if err != nil {
 		return result.Cut{}, err
 	}
-	var held *result.Cut
-	m.locked(func() {
-		for _, c := range []*result.Cut{m.live, m.finished} {
-			if c != nil && c.ID == cutID {
-				held = c
-			}
+	return d.findCut(ctx, m, cutID)
+}
+
+func (d *Daemon) findCut(ctx context.Context, m *machine, cutID string) (result.Cut, error) {
+	// The estimate is loaded first, because it is cleared only after the finished
+	// cut is in the history. If both are there, the finished cut is returned.
+	live := m.analysis.live.Load()
+	for _, c := range []*result.Cut{m.history.lastCutWithDetail(), live} {
+		if c != nil && c.ID == cutID {
+			return *c, nil
 		}
-	})
-	if held != nil {
-		return *held, nil
 	}
-	cut, err := d.store.Cut(ctx, machineID, cutID)
+	cut, err := d.store.Cut(ctx, m.id, cutID)
 	if err == nil {
 		return cut, nil
 	}
-	if m.locked(func() { held = m.past.recentCut(cutID) }); held != nil {
-		return *held, nil
+	// The recent cuts are the last resort, since they have no Detail.
+	if recent := m.history.snapshot().recentCuts.Find(cutID); recent != nil {
+		return *recent, nil
 	}
 	if errors.Is(err, store.ErrNoCut) {
-		return cut, refusal(ErrNotFound, "machine %s has no cut %.80q", machineID, cutID)
+		return cut, errorOf(ErrNotFound, "machine %s has no cut %.80q", m.id, cutID)
 	}
-	return cut, refusal(ErrUnavailable, "%v", err)
+	return cut, errorOf(ErrUnavailable, "%v", err)
 }
 
 // AlertHistory returns the latest changes of a machine's alerts, oldest first.
 func (d *Daemon) AlertHistory(ctx context.Context, machineID string, span store.Span, limit int) ([]result.Alert, error) {
-	if _, err := d.known(machineID); err != nil {
+	if _, err := d.servedMachine(machineID); err != nil {
 		return nil, err
 	}
 	alerts, err := d.store.Alerts(ctx, machineID, span, limit)
 	if err != nil {
-		return nil, refusal(ErrUnavailable, "%v", err)
+		return nil, errorOf(ErrUnavailable, "%v", err)
 	}
 	return alerts, nil
 }
 
-// Gaps returns the stretches of a machine's samples that are lost, oldest first.
+// Gaps returns the periods for which a machine's samples are lost, oldest first.
 func (d *Daemon) Gaps(ctx context.Context, machineID string, span store.Span) ([]store.Gap, error) {
-	if _, err := d.known(machineID); err != nil {
+	if _, err := d.servedMachine(machineID); err != nil {
 		return nil, err
 	}
 	gaps, err := d.store.Gaps(ctx, machineID, span)
 	if err != nil {
-		return nil, refusal(ErrUnavailable, "%v", err)
+		return nil, errorOf(ErrUnavailable, "%v", err)
 	}
 	return append([]store.Gap{}, gaps...), nil
 }
 
-// Learning returns what a machine has learned of a job, by default its current one.
-func (d *Daemon) Learning(machineID, jobName string) (api.Learning, error) {
-	m, err := d.known(machineID)
-	if err != nil {
-		return api.Learning{}, err
-	}
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	jobName = cmp.Or(jobName, m.currentJob(time.Now()))
-	gauged := m.past.gauged(jobName, endOfTime)
-	l := api.Learning{
-		Job: jobName, Readings: []result.Reading{}, Scores: append([]result.Score{}, analyze.Scores(gauged)...),
-		BaselineCuts: []string{}, BaselineWanted: analyze.BaselineCuts, Gauged: gauged,
-		ToolChanged: m.past.latestTime(store.ToolChanged, jobName, endOfTime),
-	}
-	for _, g := range gauged {
-		l.Readings = append(l.Readings, g.Reading)
-	}
-	for _, c := range m.past.baseline(jobName, endOfTime) {
-		l.BaselineCuts = append(l.BaselineCuts, c.ID)
-	}
-	return l, nil
+// Learning is what a machine has learned about a job.
+type Learning struct {
+	api.Learning
+	// Gauged pairs each of the Readings with the cut that it measured. Only the page shows it.
+	Gauged []result.Gauged `json:"-"`
 }
 
-// Jobs returns the daemon's jobs.
-func (d *Daemon) Jobs() *Jobs { return d.opts.Jobs }
-
-// Health returns an error while the daemon cannot do its whole work.
-func (d *Daemon) Health() error {
-	if d.opts.Cluster != nil {
-		if err := d.opts.Cluster.Health(); err != nil {
-			return err
-		}
+// Learning returns what a machine has learned about a job, by default its current one.
+func (d *Daemon) Learning(machineID, jobName string) (Learning, error) {
+	m, err := d.servedMachine(machineID)
+	if err != nil {
+		return Learning{}, err
 	}
-	if !d.broker.Connected() {
-		return errors.New("the MQTT broker is not connected")
+	jobName = cmp.Or(jobName, d.currentJob(m, d.Now()))
+	known := m.history.snapshot().historyAt(jobName, endOfTime)
+	l := api.Learning{
+		Job: jobName, Readings: []result.Reading{}, Scores: append([]result.Score{}, analyze.Scores(known.Gauged)...),
+		BaselineCuts: []string{}, BaselineWanted: analyze.BaselineCuts, ToolChanged: known.ToolChanged,
 	}
-	if down := d.writer.trouble(); down.err != nil {
-		return fmt.Errorf("nothing is being stored: %w", down.err)
+	for _, g := range known.Gauged {
+		l.Readings = append(l.Readings, g.Reading)
 	}
-	return nil
+	for _, c := range known.Baseline {
+		l.BaselineCuts = append(l.BaselineCuts, c.ID)
+	}
+	return Learning{l, known.Gauged}, nil
 }

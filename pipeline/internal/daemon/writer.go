@@ -2,6 +2,7 @@ package daemon
 
 import (
 	"context"
+	"log/slog"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -11,48 +12,55 @@ import (
 )
 
 const (
-	// gatherFor lets many machines' batches share one request, since each
-	// request costs InfluxDB a sync of its log.
-	gatherFor = 200 * time.Millisecond
-	// A failed round is written again whole, so it is small beside InfluxDB's cache.
-	roundBytes = 8 << 20
-	// Retries never stop, so a recovered InfluxDB is filled without new input.
-	firstRetry = 100 * time.Millisecond
-	lastRetry  = 2 * time.Second
+	// coalesceDelay lets the batches of many machines share one request, since
+	// InfluxDB syncs its write-ahead log for each request.
+	coalesceDelay = 200 * time.Millisecond
+	// maxGroupBytes limits the batches that are written together. A failed group
+	// is written again in full, so it is kept small compared with InfluxDB's cache.
+	maxGroupBytes = 8 << 20
+	// The delay between retries doubles from minRetryDelay to maxRetryDelay. Retries
+	// never stop, so InfluxDB catches up after an outage even if no new data arrives.
+	minRetryDelay = 100 * time.Millisecond
+	maxRetryDelay = 2 * time.Second
 )
 
-// writer stores the batches of all machines, and drops only those of a machine
-// that the daemon has lost.
+// writer stores the batches of all machines. It drops a batch only if the
+// daemon has lost the lease of its machine.
 type writer struct {
-	d            *Daemon
-	ctx          context.Context
-	stop         context.CancelFunc
-	wake         chan struct{}
+	db      *store.Store
+	clock   func() time.Time
+	metrics *metrics
+	log     *slog.Logger
+
+	ctx  context.Context
+	stop context.CancelFunc
+	wake wakeup
+	// unsavedBytes is the sum over the batchers of all machines.
 	unsavedBytes atomic.Int64
 
-	mu      sync.Mutex
-	waiting []*batch
-	outage  outage
+	mu     sync.Mutex
+	queue  []*batch
+	outage outage
 }
 
-// outage is InfluxDB's latest failure, and when the run of failures began. It
-// is zero while writes succeed.
+// outage holds InfluxDB's latest error, and when the current run of failures
+// began. It is zero while writes succeed.
 type outage struct {
 	since time.Time
 	err   error
 }
 
-func newWriter(d *Daemon) *writer {
-	w := &writer{d: d, wake: make(chan struct{}, 1)}
+func newWriter(db *store.Store, clock func() time.Time, metrics *metrics, log *slog.Logger) *writer {
+	w := &writer{db: db, clock: clock, metrics: metrics, log: log, wake: newWakeup()}
 	w.ctx, w.stop = context.WithCancel(context.Background())
 	return w
 }
 
-func (w *writer) add(b *batch) {
+func (w *writer) enqueue(b *batch) {
 	w.mu.Lock()
-	w.waiting = append(w.waiting, b)
+	w.queue = append(w.queue, b)
 	w.mu.Unlock()
-	nudge(w.wake)
+	w.wake.signal()
 }
 
 func (w *writer) run() {
@@ -62,48 +70,49 @@ func (w *writer) run() {
 		case <-w.ctx.Done():
 			return
 		}
-		if !sleep(w.ctx, gatherFor) {
+		if !sleep(w.ctx, coalesceDelay) {
 			return
 		}
 		for more := true; more; {
-			var batches []*batch
-			if batches, more = w.next(); !w.store(batches) {
+			var group []*batch
+			if group, more = w.nextGroup(); !w.storeGroup(group) {
 				return
 			}
 		}
 	}
 }
 
-// next takes the batches of one round, oldest first.
-func (w *writer) next() (batches []*batch, more bool) {
+// nextGroup removes the oldest batches from the queue, up to about maxGroupBytes.
+func (w *writer) nextGroup() (group []*batch, more bool) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	n := 0
-	for bytes := int64(0); n < len(w.waiting) && bytes < roundBytes; n++ {
-		bytes += w.waiting[n].bytes
+	for bytes := int64(0); n < len(w.queue) && bytes < maxGroupBytes; n++ {
+		bytes += w.queue[n].bytes
 	}
-	batches = slices.Clone(w.waiting[:n])
-	w.waiting = slices.Delete(w.waiting, 0, n)
-	return batches, len(w.waiting) > 0
+	group = slices.Clone(w.queue[:n])
+	w.queue = slices.Delete(w.queue, 0, n)
+	return group, len(w.queue) > 0
 }
 
-// store returns false only when the writer is stopped.
-func (w *writer) store(batches []*batch) bool {
-	points, checkpoints := make([]leased, len(batches)), make([]leased, 0, len(batches))
-	for i, b := range batches {
-		points[i] = leased{b.lease, b.points}
+// storeGroup writes the points of some batches and then their checkpoints. It
+// returns false only if the writer is stopped.
+func (w *writer) storeGroup(group []*batch) bool {
+	points, checkpoints := make([]leasedPoints, len(group)), make([]leasedPoints, 0, len(group))
+	for i, b := range group {
+		points[i] = leasedPoints{b.lease, b.points}
 		p, err := b.checkpoint.Point()
 		if err != nil {
-			w.d.log.Error("cannot encode a checkpoint", "machine", b.checkpoint.Machine, "error", err)
-			b.failed = true
+			w.log.Error("cannot encode a checkpoint", "machine", b.checkpoint.Machine, "error", err)
+			b.checkpointFailed = true
 			continue
 		}
-		checkpoints = append(checkpoints, leased{b.lease, []store.Point{p}})
+		checkpoints = append(checkpoints, leasedPoints{b.lease, []store.Point{p}})
 	}
-	if !w.write(points, false) || !w.write(checkpoints, true) {
+	if !w.retry(points, w.writePoints) || !w.retry(checkpoints, w.writeCheckpoints) {
 		return false
 	}
-	for _, b := range batches {
+	for _, b := range group {
 		if b.lease.Held() {
 			b.written <- b
 		}
@@ -111,89 +120,76 @@ func (w *writer) store(batches []*batch) bool {
 	return true
 }
 
-// leased are points that may be written only while their lease is held.
-type leased struct {
+// leasedPoints are points that may be written only while their lease is held.
+type leasedPoints struct {
 	lease  Lease
 	points []store.Point
 }
 
-func stillHeld(all []leased) (points []store.Point) {
-	for _, l := range all {
-		if l.lease.Held() {
-			points = append(points, l.points...)
-		}
+// writePoints gives up any point that InfluxDB rejects, so that one bad point
+// does not block all later ones.
+func (w *writer) writePoints(points []store.Point) error {
+	rejected, err := w.db.Write(w.ctx, points)
+	if err == nil && len(rejected) > 0 {
+		w.metrics.rejectedPoints.Add(float64(len(rejected)))
+		w.log.Error("InfluxDB rejected points, which are lost", "points", len(rejected), "first", rejected[0])
 	}
-	return points
+	return err
 }
 
-// write tries until it succeeds, and returns false only when the writer is
-// stopped. A vital point may not be rejected: without its checkpoint, frames
-// that the agent has deleted would be asked for again.
-func (w *writer) write(all []leased, vital bool) bool {
-	for wait := firstRetry; ; wait = min(2*wait, lastRetry) {
-		points := stillHeld(all)
+// writeCheckpoints treats a rejected point as a failure. Without its checkpoint,
+// a restarted daemon would ask for frames that the agent has deleted.
+func (w *writer) writeCheckpoints(points []store.Point) error {
+	return w.db.WriteNow(w.ctx, points...)
+}
+
+// retry calls write with the points whose lease is still held, until it
+// succeeds. It returns false only if the writer is stopped.
+func (w *writer) retry(all []leasedPoints, write func([]store.Point) error) bool {
+	for delay := minRetryDelay; ; delay = min(2*delay, maxRetryDelay) {
+		var points []store.Point
+		for _, l := range all {
+			if l.lease.Held() {
+				points = append(points, l.points...)
+			}
+		}
 		if len(points) == 0 {
 			return true
 		}
-		var rejected []string
-		var err error
-		if vital {
-			err = w.d.store.WriteNow(w.ctx, points...)
-		} else {
-			rejected, err = w.d.store.Write(w.ctx, points)
-		}
+		err := write(points)
 		if w.ctx.Err() != nil {
 			return false
 		}
-		w.note(err)
-		if err == nil {
-			if len(rejected) > 0 {
-				w.d.metrics.rejected.Add(float64(len(rejected)))
-				w.d.log.Error("InfluxDB rejected points, which are lost", "points", len(rejected), "first", rejected[0])
-			}
+		if w.updateOutage(err); err == nil {
 			return true
 		}
-		if !sleep(w.ctx, wait) {
+		if !sleep(w.ctx, delay) {
 			return false
 		}
 	}
 }
 
-func (w *writer) note(err error) {
+// updateOutage records the result of a write, and logs when an outage begins or ends.
+func (w *writer) updateOutage(err error) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	switch {
 	case err == nil && w.outage.err != nil:
-		w.d.log.Info("InfluxDB is back")
+		w.log.Info("InfluxDB is back")
 		w.outage = outage{}
 	case err != nil && w.outage.err == nil:
-		w.d.log.Warn("cannot store; the agents keep their frames meanwhile", "error", err)
-		w.outage = outage{time.Now(), err}
+		w.log.Warn("cannot store; the agents keep their frames meanwhile", "error", err)
+		w.outage = outage{w.clock(), err}
 	default:
 		w.outage.err = err
 	}
 }
 
-func (w *writer) trouble() outage {
+func (w *writer) currentOutage() outage {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	return w.outage
 }
 
-// nudge wakes a goroutine that waits on a channel of capacity one.
-func nudge(wake chan<- struct{}) {
-	select {
-	case wake <- struct{}{}:
-	default:
-	}
-}
-
-// sleep returns false if the context ends first.
-func sleep(ctx context.Context, d time.Duration) bool {
-	select {
-	case <-time.After(d):
-		return true
-	case <-ctx.Done():
-		return false
-	}
-}
+// storageUp reports whether the latest write succeeded.
+func (w *writer) storageUp() bool { return w.currentOutage().err == nil }

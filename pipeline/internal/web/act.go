@@ -6,7 +6,6 @@ import (
 	"io"
 	"mime"
 	"net/http"
-	"time"
 
 	"cutwatch/pipeline/api"
 )
@@ -82,7 +81,7 @@ func (a handlers) changeTool(w http.ResponseWriter, r *http.Request) error {
 	if err := readJSON(r, &body); err != nil {
 		return err
 	}
-	return done(w, a.d.ChangeTool(r.Context(), r.PathValue("id"), body.Job, body.Note, time.Now()))
+	return done(w, a.d.ChangeTool(r.Context(), r.PathValue("id"), body.Job, body.Note, a.d.Now()))
 }
 
 func (a handlers) teach(w http.ResponseWriter, r *http.Request) error {

@@ -103,7 +103,7 @@ func alertViews(alerts []result.Alert, mayAct bool) []alertView {
 		views[i] = alertView{a, report.Doubt, mayAct}
 		if a.State != result.Firing {
 			views[i].Tone = report.Plain
-		} else if alert.Severe(a.Kind) {
+		} else if alert.IsSevere(a.Kind) {
 			views[i].Tone = report.Bad
 		}
 	}

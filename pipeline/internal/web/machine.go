@@ -8,7 +8,6 @@ import (
 
 	"cutwatch/analyze/job"
 	"cutwatch/internal/report"
-	"cutwatch/pipeline/api"
 	"cutwatch/pipeline/internal/daemon"
 	"cutwatch/pipeline/wire"
 	"cutwatch/result"
@@ -26,7 +25,7 @@ type machinePage struct {
 	Tile tile
 	// Job is nil if the machine has none, or if its file is gone.
 	Job      *job.Job
-	Learning api.Learning
+	Learning daemon.Learning
 	Trends   []trend
 	Parts    partList
 	Readings []readingView
@@ -68,7 +67,7 @@ func (a handlers) machinePage(w http.ResponseWriter, r *http.Request) error {
 	return render(w, r, http.StatusOK, "machine.html", p)
 }
 
-func newMachinePage(f frame, m daemon.Machine, learning api.Learning, recent []result.Cut) machinePage {
+func newMachinePage(f frame, m daemon.Machine, learning daemon.Learning, recent []result.Cut) machinePage {
 	p := machinePage{
 		frame: f, Tile: newTile(m, f.MayAct), Learning: learning, Trends: trends(recent, learning),
 		Parts: newPartList(recent[max(0, len(recent)-listedCuts):], f.MayAct), Sensors: sensorViews(m),

@@ -33,7 +33,7 @@ func TestNoTextAnywhereBecomesMarkup(t *testing.T) {
 	testenv.Must(0, report.Report{Source: text, JobNotes: text, Cuts: cuts}.Write(&file))
 	for name, html := range map[string]string{
 		"fleet":   rendered(t, "fleet.html", newFleetPage(f, []daemon.Machine{m}, false)),
-		"machine": rendered(t, "machine.html", newMachinePage(f, m, filled[api.Learning](text), cuts)),
+		"machine": rendered(t, "machine.html", newMachinePage(f, m, filled[daemon.Learning](text), cuts)),
 		"history": rendered(t, "history.html", historyPage{frame: f, Parts: newPartList(cuts, true), Past: episodes(m.Alerts), Gaps: filled[[]store.Gap](text)}),
 		"report":  file.String(),
 	} {
@@ -78,7 +78,7 @@ func TestDoubtIsShownInWordsOnBothPages(t *testing.T) {
 		c.change(&m)
 		for name, page := range map[string]any{
 			"fleet.html":   newFleetPage(frame{}, []daemon.Machine{m}, false),
-			"machine.html": newMachinePage(frame{}, m, api.Learning{}, nil),
+			"machine.html": newMachinePage(frame{}, m, daemon.Learning{}, nil),
 		} {
 			html := strings.ToLower(strings.ReplaceAll(rendered(t, name, page), "Latest", ""))
 			if !strings.Contains(html, c.want) || strings.Contains(html, c.never) {
@@ -93,13 +93,13 @@ func TestTrendIsOfOneJobsFinishingCutsAndOneTool(t *testing.T) {
 	part.Forecasts = []result.Forecast{{Quantity: result.Roundness, PartsLeft: result.Interval{Value: 5, Low: 2, High: 9}}}
 	rough, other := part, part
 	rough.Roughing, other.Job = true, "shaft"
-	if got := trends([]result.Cut{rough, other}, api.Learning{Job: "bore"}); len(got) != 0 {
+	if got := trends([]result.Cut{rough, other}, daemon.Learning{Learning: api.Learning{Job: "bore"}}); len(got) != 0 {
 		t.Errorf("roughing and another job make the trends %+v", got)
 	}
-	if got := trends([]result.Cut{part}, api.Learning{Job: "bore"}); len(got) != 3 || got[0].Forecast == nil || got[1].Forecast != nil {
+	if got := trends([]result.Cut{part}, daemon.Learning{Learning: api.Learning{Job: "bore"}}); len(got) != 3 || got[0].Forecast == nil || got[1].Forecast != nil {
 		t.Errorf("the trends are %+v", got)
 	}
-	if got := trends([]result.Cut{part}, api.Learning{Job: "bore", ToolChanged: part.Start.Add(time.Minute)}); got[0].Forecast != nil {
+	if got := trends([]result.Cut{part}, daemon.Learning{Learning: api.Learning{Job: "bore", ToolChanged: part.Start.Add(time.Minute)}}); got[0].Forecast != nil {
 		t.Error("the forecast outlives its tool")
 	}
 }

@@ -3,7 +3,7 @@ package web
 import (
 	"cutwatch/internal/report"
 	"cutwatch/internal/report/figure"
-	"cutwatch/pipeline/api"
+	"cutwatch/pipeline/internal/daemon"
 	"cutwatch/result"
 )
 
@@ -20,7 +20,7 @@ type trend struct {
 
 // trends follows each quantity, and the tool's wear, over the latest finishing
 // cuts of the job that is being learned.
-func trends(recent []result.Cut, learning api.Learning) []trend {
+func trends(recent []result.Cut, learning daemon.Learning) []trend {
 	var parts []*result.Cut
 	for i := range recent {
 		if recent[i].Job == learning.Job && !recent[i].Roughing {
@@ -42,11 +42,11 @@ func appendDrawn(all []trend, t trend) []trend {
 	return append(all, t)
 }
 
-func firstWithNewTool(parts []*result.Cut, i int, learning api.Learning) bool {
+func firstWithNewTool(parts []*result.Cut, i int, learning daemon.Learning) bool {
 	return i > 0 && parts[i-1].Start.Before(learning.ToolChanged) && !parts[i].Start.Before(learning.ToolChanged)
 }
 
-func quantityTrend(q result.Quantity, parts []*result.Cut, learning api.Learning) trend {
+func quantityTrend(q result.Quantity, parts []*result.Cut, learning daemon.Learning) trend {
 	readings := map[string][]float64{}
 	for _, r := range learning.Readings {
 		if r.Quantity == q {
@@ -80,7 +80,7 @@ func quantityTrend(q result.Quantity, parts []*result.Cut, learning api.Learning
 	return t
 }
 
-func wearTrend(parts []*result.Cut, learning api.Learning) trend {
+func wearTrend(parts []*result.Cut, learning daemon.Learning) trend {
 	plot := figure.Trend{Description: "Flank wear from part to part", Unit: "mm"}
 	for i, c := range parts {
 		part := figure.Part{NewTool: firstWithNewTool(parts, i, learning)}

@@ -6,41 +6,35 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"time"
 
 	"cutwatch/pipeline/mqtt"
 	"cutwatch/pipeline/wire"
 	"cutwatch/store"
 )
 
-// These are all well above what an honest agent sends.
+// These limits on a message are all well above what a working agent sends.
 const (
-	maxJSONBytes = 256 << 10
-	maxLosses    = 1024
-	maxSensors   = 64
-	maxAgentID   = 64
-	// A stream that long would have run for three thousand years.
-	maxFrames = 1e12
+	maxJSONBytes    = 256 << 10
+	maxLosses       = 1024
+	maxSensors      = 64
+	maxAgentIDBytes = 64
+	// A stream with maxStreamFrames would have run for three thousand years.
+	maxStreamFrames = 1e12
 )
 
-// message is one of the three things that an agent sends. A frame stays
-// encoded, so that its machine's goroutine bears the cost of decoding it.
-type message struct {
-	frame  []byte
-	offer  *wire.Offer
-	health *wire.Health
-	bytes  int64
-}
+// clientIDRandomLength keeps the MQTT client id within the 23 bytes that every broker must accept.
+const clientIDRandomLength = 12
 
+// dial connects to the broker. Outside a cluster it also subscribes to the agents' topics.
 func (d *Daemon) dial(ctx context.Context) (*mqtt.Client, error) {
 	o := d.opts.MQTT
-	// Two clients with one id evict each other, so each daemon has its own.
-	o.ClientID = "cutwatch-" + rand.Text()[:12]
+	// A broker disconnects a client when another connects with the same id, so each daemon has its own.
+	o.ClientID = "cutwatch-" + rand.Text()[:clientIDRandomLength]
 	o.OnMessage = func(m mqtt.Message) { d.Receive(m.Topic, m.Payload) }
 	o.OnDisconnect = func(err error) { d.log.Warn("no MQTT broker; trying again", "error", err) }
 	if d.opts.Cluster != nil {
-		// MQTT then carries only the alerts, which need its QoS 1. A node refuses
-		// MQTT clients during an election, and that should not fail a start.
+		// In a cluster MQTT carries only the alerts, which need its QoS 1. A NATS node
+		// refuses MQTT clients during a leader election, which must not make the start fail.
 		o.KeepTrying = true
 		return mqtt.Dial(ctx, o)
 	}
@@ -57,16 +51,16 @@ func (d *Daemon) dial(ctx context.Context) (*mqtt.Client, error) {
 	return mqtt.Dial(ctx, o)
 }
 
-// Receive hands an agent's message to its machine without ever waiting, since the MQTT
-// client cannot answer the broker's pings while it is here. The agent sends
-// again whatever is dropped.
+// Receive queues an agent's message for its machine. It never blocks, because the
+// MQTT client cannot answer the broker's pings during this call. A message that
+// cannot be queued is dropped, and the agent sends it again.
 func (d *Daemon) Receive(fullTopic string, payload []byte) {
 	id, topic, err := wire.ParseTopic(fullTopic)
-	if err != nil || id == Self {
+	if err != nil || id == SelfID {
 		d.metrics.drop(dropMalformed)
 		return
 	}
-	msg, err := parse(topic, payload)
+	msg, err := parseMessage(topic, payload)
 	if err != nil {
 		d.metrics.drop(dropMalformed)
 		d.log.Debug("malformed message", "machine", id, "topic", topic, "error", err)
@@ -78,9 +72,9 @@ func (d *Daemon) Receive(fullTopic string, payload []byte) {
 		return
 	}
 	if o := msg.offer; o != nil && o.Database != "" && o.Database != d.store.Identity() {
-		// The answer moves nothing. It lets the agent tell its user who is listening.
-		d.metrics.drop(dropForeign)
-		d.publish(wire.TopicConfirm, id, wire.Confirm{Stream: o.Stream, Database: d.store.Identity(), Time: time.Now()})
+		// This reply confirms no frame. It lets the agent report that a daemon with another database is listening.
+		d.metrics.drop(dropOtherDatabase)
+		d.publish(wire.TopicConfirm, id, wire.Confirm{Stream: o.Stream, Database: d.store.Identity(), Time: d.Now()})
 		return
 	}
 	m := d.machine(id)
@@ -91,12 +85,13 @@ func (d *Daemon) Receive(fullTopic string, payload []byte) {
 		d.metrics.drop(dropUnannounced)
 		return
 	}
-	if !m.deliver(msg) {
+	if !m.inbox.tryAdd(msg) {
 		d.metrics.drop(dropBusy)
 	}
 }
 
-func parse(topic wire.Topic, payload []byte) (message, error) {
+// parseMessage decodes a message, unless it is a frame, and checks it against the limits.
+func parseMessage(topic wire.Topic, payload []byte) (message, error) {
 	if topic == wire.TopicFrames {
 		if len(payload) == 0 || len(payload) > wire.MaxFrameBytes {
 			return message{}, fmt.Errorf("a frame of %d bytes", len(payload))
@@ -120,34 +115,34 @@ func parse(topic wire.Topic, payload []byte) (message, error) {
 	if err := json.Unmarshal(payload, offer); err != nil {
 		return message{}, err
 	}
-	if offer.Stream == 0 || offer.Oldest > offer.Next || offer.Next > maxFrames {
+	if offer.Stream == 0 || offer.Oldest > offer.Next || offer.Next > maxStreamFrames {
 		return message{}, errors.New("an offer of no stream, or of impossible frames")
 	}
-	if len(offer.Lost) > maxLosses || len(offer.Agent) > maxAgentID {
+	if len(offer.Lost) > maxLosses || len(offer.Agent) > maxAgentIDBytes {
 		return message{}, fmt.Errorf("an offer of %d losses, from an agent whose id has %d bytes", len(offer.Lost), len(offer.Agent))
 	}
 	return message{offer: offer}, nil
 }
 
-// admit adds a machine on its first offer, or returns nil.
+// admit adds a machine when its first offer arrives. It returns nil if this daemon does not serve the machine.
 func (d *Daemon) admit(id string, offer *wire.Offer) *machine {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	switch {
-	case d.machines[id] != nil || !d.serves(id) || d.ctx.Err() != nil:
+	case d.machines[id] != nil || !d.mayServe(id) || d.ctx.Err() != nil:
 		return d.machines[id]
 	case d.opts.Cluster != nil && d.opts.Cluster.Add(id):
-		return nil // some daemon will take its next offer
+		return nil // the cluster assigns it to a daemon, which answers its next offer
 	case d.opts.Cluster != nil || len(d.machines) > d.opts.MaxMachines:
 		d.publish(wire.TopicConfirm, id, wire.Confirm{
-			Stream: offer.Stream, Database: d.store.Identity(), Time: time.Now(),
+			Stream: offer.Stream, Database: d.store.Identity(), Time: d.Now(),
 			Refused: fmt.Sprintf("the daemon already has its limit of %d machines: raise max_machines in its config", d.opts.MaxMachines),
 		})
 		return nil
 	}
 	d.log.Info("new machine", "machine", id)
-	m := newMachine(d, store.Checkpoint{Machine: id}, ownership{d.writer.ctx})
+	m := d.newMachine(store.Checkpoint{Machine: id}, permanentLease{d.writer.ctx})
 	d.machines[id] = m
-	d.working.Go(func() { m.run(d.ctx) })
+	d.workers.Go(func() { m.run(d.ctx) })
 	return m
 }

@@ -1,0 +1,334 @@
+package daemon
+
+import (
+	"cmp"
+	"log/slog"
+	"slices"
+	"time"
+
+	"cutwatch/pipeline/wire"
+	"cutwatch/store"
+)
+
+const (
+	// maxOpenStreams limits a machine's analysers. An agent has one open stream,
+	// or a few while it catches up after restarts.
+	maxOpenStreams = 8
+	// maxRetiredStreams is how many ended streams are remembered, in order to
+	// answer an agent that missed their last confirmation.
+	maxRetiredStreams = 32
+	// Each stream adds a series to the database, so the opening of streams is rate
+	// limited: openBurst at once, and after that one in each openInterval.
+	openBurst    = 100
+	openInterval = 2 * time.Second
+	// confirmIntervalFrames is how many frames are received between the
+	// confirmations that move the agent's send window.
+	confirmIntervalFrames = 16
+	// maxClockLead is how far a frame's time may be ahead of the daemon's clock.
+	// It allows for a long replay at high speed. There has to be a limit, because
+	// each future hour that has a frame makes the database keep one more shard.
+	maxClockLead = 7 * 24 * time.Hour
+	// clockLeadRefusal is how long a stream is refused after a frame exceeded maxClockLead.
+	clockLeadRefusal = 10 * time.Second
+
+	// maxUnsyncedDuration is the most that an agent has read and not yet synced
+	// to its spool, and so the most that it loses when its power fails.
+	maxUnsyncedDuration = 500 * time.Millisecond
+	// maxMissedOffers is how many offers of other streams show that the agent no
+	// longer has a stream, once offlineTimeout has passed too. An agent offers
+	// each of its streams once a second.
+	maxMissedOffers = 10
+	// replacedAgentTimeout takes the place of offlineTimeout if the offers come
+	// from a different agent. It is much longer, since both agents may be alive.
+	replacedAgentTimeout = 10 * time.Minute
+)
+
+// intake is the daemon's side of the stream protocol for one machine. It opens
+// and ends streams, and passes each stream's frames on to be analysed and
+// stored, in order and exactly once. It belongs to the machine's goroutine.
+type intake struct {
+	machine   string
+	jobs      *Jobs
+	db        frameStore
+	analysis  *analysis
+	points    pointSink
+	sealBatch func(ended ...wire.StreamID)
+	confirmer confirmer
+	retention rawRetention
+	cutsOnly  bool
+	metrics   *metrics
+	log       *slog.Logger
+
+	// streams are open, and retired are the latest to have ended.
+	streams []*stream
+	retired []store.Progress
+	// burstRestoredAt is when the machine may open openBurst streams at once again.
+	burstRestoredAt time.Time
+	// lastSample is the end of the latest frame, and lastArrival is when a frame last arrived.
+	lastSample, lastArrival time.Time
+}
+
+// stream returns an open stream, or nil.
+func (in *intake) stream(id wire.StreamID) *stream {
+	for _, s := range in.streams {
+		if s.id == id {
+			return s
+		}
+	}
+	return nil
+}
+
+func (in *intake) isRetired(id wire.StreamID) bool { return indexOfStream(in.retired, id) >= 0 }
+
+func (in *intake) isOnlyOpenStream(id wire.StreamID) bool {
+	return len(in.streams) == 1 && in.streams[0].id == id
+}
+
+func indexOfStream(streams []store.Progress, id wire.StreamID) int {
+	name := id.String()
+	return slices.IndexFunc(streams, func(p store.Progress) bool { return p.Stream == name })
+}
+
+func (in *intake) receiveOffer(o *wire.Offer, now time.Time) {
+	s := in.stream(o.Stream)
+	if s == nil {
+		if s = in.openOffered(o, now); s == nil {
+			return
+		}
+	}
+	// An earlier offer that arrives after the one with the stream's end is ignored.
+	if o.End != "" || s.offer.End == "" {
+		s.offer = *o
+	}
+	s.lastHeard, s.missedOffers = now, 0
+	in.retireAbandoned(s, now)
+	if now.Sub(s.exceededClockLead) < clockLeadRefusal {
+		in.confirmer.refuse(s.id, "its times are more than 7 days ahead of the daemon's clock: set both clocks right")
+		return
+	}
+	if !in.points.overMemoryLimit() {
+		in.advance(s, now)
+	}
+	ended := o.End != "" && in.stream(s.id) == nil
+	in.confirmer.send(wire.Confirm{Stream: s.id, Received: s.next, Sent: o.Sent}, ended)
+	s.confirmed = s.next
+}
+
+// openOffered opens the stream of an offer. It returns nil if the stream has
+// already been received in full, is refused, or has to be offered again later.
+func (in *intake) openOffered(o *wire.Offer, now time.Time) *stream {
+	from := store.Progress{Job: o.Job}
+	i := indexOfStream(in.retired, o.Stream)
+	wasRetired := i >= 0
+	if wasRetired {
+		from = in.retired[i]
+	}
+	switch {
+	case wasRetired && o.Next <= from.Next:
+		in.confirmer.send(wire.Confirm{Stream: o.Stream, Received: from.Next}, o.End != "")
+		return nil
+	case !wasRetired && o.Job != "" && in.jobs.Find(o.Job) == nil:
+		in.confirmer.refuse(o.Stream, in.jobs.unknownJobError(o.Job).Error())
+		return nil
+	case in.burstRestoredAt.Sub(now) >= openBurst*openInterval:
+		in.metrics.drop(dropTooManyStreams)
+		return nil
+	case in.points.overMemoryLimit():
+		in.metrics.drop(dropMemoryLimit)
+		return nil
+	case wasRetired:
+		in.retired = slices.Delete(in.retired, i, i+1)
+	}
+	in.burstRestoredAt, from.Agent = later(in.burstRestoredAt, now).Add(openInterval), o.Agent
+	s := in.open(o.Stream, from, now)
+	in.sealBatch() // A checkpoint must list the stream before any of its frames is stored.
+	return s
+}
+
+// open starts or reopens a stream. If too many are open, it first retires the
+// one that has been silent for longest.
+func (in *intake) open(id wire.StreamID, from store.Progress, now time.Time) *stream {
+	if len(in.streams) >= maxOpenStreams {
+		in.retire(slices.MinFunc(in.streams, func(a, b *stream) int { return a.lastHeard.Compare(b.lastHeard) }), false, now)
+	}
+	s := &stream{
+		id: id, job: from.Job, agent: from.Agent, next: from.Next,
+		lastStart: from.Last, lastEnd: cmp.Or(from.Until, from.Last), reordered: map[uint64][]byte{},
+		analyzer: in.analysis.newStreamAnalyzer(id, from.Job),
+		raw:      rawRecorder{machine: in.machine, stream: id.String(), points: in.points, retention: in.retention, metrics: in.metrics},
+	}
+	if from.Gap != nil {
+		s.raw.gap, s.endsInGap = *from.Gap, true
+	}
+	in.streams = append(in.streams, s)
+	return s
+}
+
+// retire ends a stream. Unless it is complete, a cut in progress is marked incomplete.
+func (in *intake) retire(s *stream, complete bool, now time.Time) {
+	if finishedCut := s.analyzer.close(complete); finishedCut {
+		s.raw.storePending(now)
+	} else {
+		s.raw.discardPending(len(s.raw.pending))
+	}
+	s.raw.flushGap()
+	in.streams = slices.DeleteFunc(in.streams, func(other *stream) bool { return other == s })
+	in.retired = append(in.retired, s.receivedProgress())
+	in.retired = in.retired[max(0, len(in.retired)-maxRetiredStreams):]
+	in.points.requestCheckpoint()
+}
+
+// retireAbandoned ends the streams that are no longer offered while another one
+// is. That happens when the agent's spool has lost them, when its memory card was
+// replaced, or when the database was restored to a time at which they were open.
+// Their last cuts would otherwise never be finished.
+func (in *intake) retireAbandoned(offered *stream, now time.Time) {
+	for _, s := range slices.Clone(in.streams) {
+		// A stream without frames may just be waiting for its predecessor to end.
+		if s == offered || s.lastStart.IsZero() {
+			continue
+		}
+		timeout := replacedAgentTimeout
+		if s.agent == offered.agent {
+			timeout = offlineTimeout
+		}
+		if s.missedOffers++; s.missedOffers == 1 {
+			s.firstMissedOffer = now
+		}
+		if s.missedOffers >= maxMissedOffers && now.Sub(later(s.firstMissedOffer, s.lastHeard)) > timeout {
+			s.recordUnknownLoss(offered.firstStart, "the agent no longer has this stream, and its end was not stored", now)
+			in.retire(s, false, now)
+		}
+	}
+}
+
+// receiveFrame handles an encoded frame, and reports whether it was accepted.
+func (in *intake) receiveFrame(data []byte, now time.Time) (accepted bool) {
+	f, err := decodeFrame(data)
+	if err != nil {
+		in.metrics.drop(dropMalformed)
+		in.log.Debug("malformed frame", "error", err)
+		return false
+	}
+	s := in.stream(f.Stream)
+	switch {
+	case s == nil:
+		in.metrics.drop(dropUnannounced)
+	case f.Seq < s.next:
+		in.metrics.drop(dropDuplicate)
+	case in.awaitsPredecessor(s), !s.canBuffer(f):
+		in.metrics.drop(dropOutOfOrder)
+	case f.Time(f.StartS).Sub(now) > maxClockLead:
+		in.metrics.drop(dropAheadOfClock)
+		s.exceededClockLead = now
+	case in.points.overMemoryLimit():
+		in.metrics.drop(dropMemoryLimit)
+	default:
+		s.lastHeard, in.lastArrival = now, now
+		if f.Seq == s.next {
+			delete(s.reordered, f.Seq)
+			in.process(s, f, now)
+		} else {
+			s.reordered[f.Seq] = data
+		}
+		in.advance(s, now)
+		if s.next >= s.confirmed+confirmIntervalFrames {
+			in.confirmProgress(s)
+		}
+		return true
+	}
+	return false
+}
+
+// awaitsPredecessor reports whether a stream cannot begin because the stream
+// before it has not ended. The last cut of that stream belongs to the history
+// of this stream's first cut.
+func (in *intake) awaitsPredecessor(s *stream) bool {
+	return s.lastStart.IsZero() && s.offer.After != 0 && !in.isRetired(s.offer.After)
+}
+
+// advance processes the buffered frames that are next in sequence, skips those
+// that the agent has lost, and retires the stream after its last frame.
+func (in *intake) advance(s *stream, now time.Time) {
+	for {
+		if data, ok := s.reordered[s.next]; ok {
+			delete(s.reordered, s.next)
+			f, _ := decodeFrame(data) // it was decoded without error when it arrived
+			in.process(s, f, now)
+		} else if loss, ok := s.lossAtNext(); ok {
+			s.skipLoss(loss, in.lastSample, now)
+		} else {
+			break
+		}
+	}
+	if s.offer.End == "" || s.next < s.offer.Next {
+		return
+	}
+	if s.offer.End == wire.Broken {
+		s.lastEnd = cmp.Or(s.lastEnd, in.lastSample, now.UTC())
+		s.recordUnknownLoss(s.lastEnd.Add(maxUnsyncedDuration), "the agent died, with whatever it had not yet spooled", now)
+	}
+	in.retire(s, s.offer.End == wire.Complete && !s.endsInGap, now)
+	in.sealBatch(s.id) // The end must be stored before any frame of the next stream.
+}
+
+// process analyses and stores the frame that is next in sequence.
+func (in *intake) process(s *stream, f *receivedFrame, now time.Time) {
+	in.metrics.frames.Inc()
+	start, end := f.Time(f.StartS), f.Time(f.EndS)
+	if !start.After(s.lastStart) {
+		s.skipLoss(wire.Loss{To: s.next + 1, Reason: "its time does not follow that of the frame before"}, in.lastSample, now)
+		return
+	}
+	if s.endsInGap {
+		s.raw.extendGap(start) // The agent may not have known when the loss ended.
+		in.sealBatch()         // The frames stored after a checkpoint must be consecutive: see framesAfterCheckpoint.
+	}
+	s.raw.add(store.Frame{Machine: in.machine, Stream: s.id.String(), Seq: f.Seq, Start: start, End: end, Data: f.encoded}, s.receivedProgress())
+	s.next, s.lastStart, s.lastEnd, s.endsInGap = f.Seq+1, start, end, false
+	s.firstStart, in.lastSample = cmp.Or(s.firstStart, start), end
+	in.points.requestCheckpoint()
+	if partOfCut := s.analyzer.push(&f.Frame); partOfCut || !in.cutsOnly {
+		s.raw.storePending(now)
+	} else {
+		s.discardIdleFrames(now)
+	}
+}
+
+// flushGaps adds each stream's latest gap to the open batch, if it has changed.
+func (in *intake) flushGaps() {
+	for _, s := range in.streams {
+		s.raw.flushGap()
+	}
+}
+
+// checkpoint returns the progress of the open streams and of the retired ones.
+func (in *intake) checkpoint() (open, retired []store.Progress) {
+	for _, s := range in.streams {
+		open = append(open, s.checkpoint())
+	}
+	return open, slices.Clone(in.retired)
+}
+
+func (in *intake) confirmProgress(s *stream) {
+	in.confirmer.send(wire.Confirm{Stream: s.id, Received: s.next}, false)
+	s.confirmed = s.next
+}
+
+// confirmBatch tells the agent which frames are safe now that a batch is stored.
+func (in *intake) confirmBatch(b *batch) {
+	previous := in.confirmer.stored.Streams
+	if !b.checkpointFailed {
+		in.confirmer.stored = b.checkpoint
+	}
+	for _, s := range in.streams {
+		if i := indexOfStream(previous, s.id); i < 0 || previous[i].Next != s.next {
+			in.confirmProgress(s)
+		}
+	}
+	for _, id := range b.ended {
+		if i := indexOfStream(in.retired, id); i >= 0 {
+			in.confirmer.send(wire.Confirm{Stream: id, Received: in.retired[i].Next}, true)
+		}
+	}
+}
