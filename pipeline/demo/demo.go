@@ -78,7 +78,7 @@ func Machines() []Machine {
 		{ID: "demo-ribs", Job: "ribbed-drum", cutS: 3.7, Description: "an interrupted cut over thin ribs; all is well"},
 		{
 			ID: "demo-head", Job: "head-rod", cutS: 4.3, Description: "a head with three edges; all is well",
-			// Drawn rod has less runout and more uniform hardness than the simulator's default blank.
+			// Drawn rod has less runout and gives a steadier force than the simulator's default blank.
 			blank: simulate.Blank{Eccentricity: 0.05, Grain: 0.03},
 		},
 	}

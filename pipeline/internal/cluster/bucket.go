@@ -11,18 +11,19 @@ import (
 )
 
 const (
-	// requestTimeout leaves room for several tries within holdFor.
+	// requestTimeout leaves room for several tries within leaseDuration.
 	requestTimeout = 2 * time.Second
-	// Making a bucket takes an election.
+	// openTimeout allows for the leader election that creating a bucket takes.
 	openTimeout = 10 * time.Second
 	// replicas lets a cluster lose one node.
 	replicas = 3
 )
 
+// bucket is the key-value bucket that holds the sessions and the leases.
 type bucket struct {
-	kv     jetstream.KeyValue
-	stream jetstream.Stream
-	read   uint64 // the revision up to which it has been read
+	kv           jetstream.KeyValue
+	stream       jetstream.Stream
+	lastRevision uint64 // the revision up to which it has been read
 }
 
 func openBucket(ctx context.Context, js jetstream.JetStream, name string) (*bucket, error) {
@@ -46,47 +47,48 @@ func openBucket(ctx context.Context, js jetstream.JetStream, name string) (*buck
 	return &bucket{kv: kv, stream: stream}, nil
 }
 
-// next returns the next change, or no key if there is none. A watcher would
-// push them, but it lives on one node, and takes longer than a lease to notice
-// that the node is gone. Any replica answers this.
-func (b *bucket) next(ctx context.Context) (key string, value []byte, revision uint64, err error) {
+// nextChange returns the next change, or an empty key if there is none. It polls,
+// because any replica can answer that. A watcher runs on one node, and takes longer
+// than leaseDuration to notice that the node is gone.
+func (b *bucket) nextChange(ctx context.Context) (key string, value []byte, revision uint64, err error) {
 	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
 	defer cancel()
 	prefix := "$KV." + b.kv.Bucket() + "."
-	msg, err := b.stream.GetMsg(ctx, b.read+1, jetstream.WithGetMsgSubject(prefix+">"))
+	msg, err := b.stream.GetMsg(ctx, b.lastRevision+1, jetstream.WithGetMsgSubject(prefix+">"))
 	if errors.Is(err, jetstream.ErrMsgNotFound) {
 		return "", nil, 0, nil
 	} else if err != nil {
 		return "", nil, 0, err
 	}
-	b.read = msg.Sequence
+	b.lastRevision = msg.Sequence
 	return strings.TrimPrefix(msg.Subject, prefix), msg.Data, msg.Sequence, nil
 }
 
-// errOvertaken means that the key has changed since it was read.
-var errOvertaken = errors.New("another daemon was quicker")
+// errConflict means that the key has changed since it was read.
+var errConflict = errors.New("another daemon was quicker")
 
-// swap writes a key if it is still at a revision. After any other error than
-// errOvertaken it may have been written, which the next reading shows.
-func swap[T member | claim](ctx context.Context, k *Keeper, key string, value T, revision uint64) error {
+// compareAndSwap writes a key if it is still at a revision. After any error
+// other than errConflict the key may have been written, which the next read shows.
+func compareAndSwap[T member | claim](ctx context.Context, lm *LeaseManager, key string, value T, revision uint64) error {
 	text, err := json.Marshal(value)
 	if err != nil {
 		return err
 	}
 	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
 	defer cancel()
-	revision, err = k.bucket.kv.Update(ctx, key, text, revision)
-	if refusal, ok := errors.AsType[*jetstream.APIError](err); ok && conflicts(refusal.ErrorCode) {
-		return errOvertaken
+	revision, err = lm.bucket.kv.Update(ctx, key, text, revision)
+	if apiErr, ok := errors.AsType[*jetstream.APIError](err); ok && isConflict(apiErr.ErrorCode) {
+		return errConflict
 	} else if err != nil {
 		return err
 	}
-	k.see(key, text, revision)
+	lm.applyChange(key, text, revision)
 	return nil
 }
 
-// conflicts knows the second code that a cluster gives while the rival's write is under way.
-func conflicts(code jetstream.ErrorCode) bool {
+// isConflict reports whether an error code means that another write came first. A
+// cluster gives the second code while that other write is still in progress.
+func isConflict(code jetstream.ErrorCode) bool {
 	const wrongLastSequenceInFlight = 10164
 	return code == jetstream.JSErrCodeStreamWrongLastSequence || code == wrongLastSequenceInFlight
 }

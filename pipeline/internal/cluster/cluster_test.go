@@ -16,20 +16,20 @@ import (
 	"cutwatch/internal/testenv/natstest"
 )
 
-func options(url, password string) Options {
+func testOptions(url, password string) Options {
 	return Options{URL: url, Username: "daemon", Password: password, Name: "a", Database: "db", MaxMachines: 1, Log: slog.New(slog.DiscardHandler)}
 }
 
 func join(t *testing.T, handler http.HandlerFunc) *Cluster {
 	t.Parallel()
-	c := testenv.Must(Connect(options(natstest.Start(t, "secret"), "secret")))
+	c := testenv.Must(Connect(testOptions(natstest.Start(t, "secret"), "secret")))
 	t.Cleanup(func() { c.Leave(); c.Close() })
 	testenv.Must(0, c.Join(nil, handler))
 	return c
 }
 
-func ask(c *Cluster, to Daemon, body []byte) (*http.Response, []byte, error) {
-	resp, err := c.Ask(to, testenv.Must(http.NewRequest(http.MethodPost, "http://daemon/path?q=a%20b", bytes.NewReader(body))))
+func roundTrip(c *Cluster, to Daemon, body []byte) (*http.Response, []byte, error) {
+	resp, err := c.RoundTrip(to, testenv.Must(http.NewRequest(http.MethodPost, "http://daemon/path?q=a%20b", bytes.NewReader(body))))
 	if err != nil {
 		return nil, nil, err
 	}
@@ -40,7 +40,7 @@ func ask(c *Cluster, to Daemon, body []byte) (*http.Response, []byte, error) {
 
 func TestASlowAnswerLargerThanAMessageArrivesWhole(t *testing.T) {
 	c := join(t, func(w http.ResponseWriter, r *http.Request) {
-		time.Sleep(silenceLimit + pulseEvery)
+		time.Sleep(heartbeatTimeout + heartbeatInterval)
 		w.Header().Set("Query", r.URL.Query().Get("q"))
 		w.WriteHeader(http.StatusAccepted)
 		testenv.Must(w.Write(bytes.Repeat(testenv.Must(io.ReadAll(r.Body)), 5)))
@@ -48,7 +48,7 @@ func TestASlowAnswerLargerThanAMessageArrivesWhole(t *testing.T) {
 	sent := make([]byte, 1<<20)
 	testenv.Must(rand.NewChaCha8([32]byte{}).Read(sent))
 	testenv.Eventually(t, "it is answered", func() bool {
-		resp, answer, err := ask(c, c.Self(), sent) // a busy computer can miss a pulse
+		resp, answer, err := roundTrip(c, c.Self(), sent) // a busy computer can miss a heartbeat
 		if err == nil && (resp.StatusCode != http.StatusAccepted || resp.Header.Get("Query") != "a b" || !bytes.Equal(answer, bytes.Repeat(sent, 5))) {
 			t.Errorf("got %s, %v and %d bytes", resp.Status, resp.Header, len(answer))
 		}
@@ -62,9 +62,9 @@ func TestNoAnswerOrHalfOfOneIsAnError(t *testing.T) {
 		panic(http.ErrAbortHandler)
 	})
 	frozen := Daemon{Name: "b", Process: "frozen"}
-	testenv.Must(c.conn.Subscribe(c.address(frozen), func(*nats.Msg) {}))
+	testenv.Must(c.conn.Subscribe(c.httpSubject(frozen), func(*nats.Msg) {}))
 	for _, to := range []Daemon{c.Self(), frozen, {Name: "c", Process: "dead"}} {
-		if _, answer, err := ask(c, to, nil); err == nil {
+		if _, answer, err := roundTrip(c, to, nil); err == nil {
 			t.Errorf("%v gave %d bytes and no error", to, len(answer))
 		}
 	}
@@ -72,9 +72,9 @@ func TestNoAnswerOrHalfOfOneIsAnError(t *testing.T) {
 
 func TestConnectSaysWhatIsWrong(t *testing.T) {
 	for want, o := range map[string]Options{
-		"refused the login":   options(natstest.Start(t, "secret"), "hunter2"),
-		"asks for no login":   options(natstest.Start(t, ""), "hunter2"),
-		"correct cluster.url": options("nats://"+testenv.FreeAddr(t), "hunter2"),
+		"refused the login":   testOptions(natstest.Start(t, "secret"), "hunter2"),
+		"asks for no login":   testOptions(natstest.Start(t, ""), "hunter2"),
+		"correct cluster.url": testOptions("nats://"+testenv.FreeAddr(t), "hunter2"),
 	} {
 		if _, err := Connect(o); err == nil || !strings.Contains(err.Error(), want) || strings.Contains(err.Error(), "hunter2") {
 			t.Errorf("got %v, want %q", err, want)
@@ -82,10 +82,10 @@ func TestConnectSaysWhatIsWrong(t *testing.T) {
 	}
 }
 
-// A release that named either differently would serve machines beside the others, not with them.
-func TestEveryReleaseMeetsUnderTheSameNames(t *testing.T) {
+// A release that used other names would form its own fleet, and serve the same machines a second time.
+func TestTheBucketAndSubjectNamesAreStable(t *testing.T) {
 	c := join(t, http.NotFound)
-	if address := c.address(Daemon{Name: "a", Process: "p"}); c.fleet != "cutwatch-v1-db" || address != "cutwatch-v1-db.http.p" {
-		t.Errorf("the bucket is %s, and a daemon is asked at %s", c.fleet, address)
+	if address := c.httpSubject(Daemon{Name: "a", Process: "p"}); c.fleetName != "cutwatch-v1-db" || address != "cutwatch-v1-db.http.p" {
+		t.Errorf("the bucket is %s, and a daemon is asked at %s", c.fleetName, address)
 	}
 }

@@ -14,24 +14,28 @@ import (
 	"github.com/nats-io/nats.go"
 )
 
-// A request is one NATS message that holds it as HTTP/1.1 would. The answer can
-// be of any size, and so comes in numbered parts.
+// A request is sent as one NATS message, in the wire format of HTTP/1.1. The
+// response can be of any size, and so is sent in numbered parts.
 const (
+	// partBytes is well below NATS's default limit of 1 MB for a message.
 	partBytes  = 256 << 10
 	partHeader = "Part"
 	lastHeader = "Last"
-	// A daemon that is still working on its answer says so with an empty part.
-	pulseEvery = 500 * time.Millisecond
-	// silenceLimit then tells a frozen daemon from a slow query.
-	silenceLimit = 3 * time.Second
-	// answerLimit ends the work on an answer that nobody may be waiting for.
-	answerLimit = 5 * time.Minute
+	// heartbeatInterval is how often a daemon sends an empty part while it is
+	// still working on its response.
+	heartbeatInterval = 500 * time.Millisecond
+	// heartbeatTimeout is the silence after which a daemon counts as frozen, and
+	// not just busy with a slow query.
+	heartbeatTimeout = 3 * time.Second
+	// handlerTimeout cancels a request whose sender has probably stopped waiting.
+	handlerTimeout = 5 * time.Minute
 )
 
-func (c *Cluster) address(d Daemon) string { return c.fleet + ".http." + d.Process }
+func (c *Cluster) httpSubject(d Daemon) string { return c.fleetName + ".http." + d.Process }
 
-// Ask sends a request to another daemon, which trusts it. The caller closes the answer's body.
-func (c *Cluster) Ask(to Daemon, r *http.Request) (*http.Response, error) {
+// RoundTrip sends a request to another daemon, which does not authenticate it
+// again. The caller closes the response's body.
+func (c *Cluster) RoundTrip(to Daemon, r *http.Request) (*http.Response, error) {
 	var request bytes.Buffer
 	if err := r.Write(&request); err != nil {
 		return nil, err
@@ -40,27 +44,28 @@ func (c *Cluster) Ask(to Daemon, r *http.Request) (*http.Response, error) {
 	if err != nil {
 		return nil, err
 	}
-	answer := &parts{ctx: r.Context(), sub: sub}
+	reader := &partReader{ctx: r.Context(), sub: sub}
 	var resp *http.Response
-	if err = c.conn.PublishRequest(c.address(to), sub.Subject, request.Bytes()); err == nil {
-		resp, err = http.ReadResponse(bufio.NewReader(answer), r)
+	if err = c.conn.PublishRequest(c.httpSubject(to), sub.Subject, request.Bytes()); err == nil {
+		resp, err = http.ReadResponse(bufio.NewReader(reader), r)
 	}
 	if err != nil {
-		answer.Close()
+		reader.Close()
 		return nil, fmt.Errorf("daemon %s does not answer (%w)", to.Name, err)
 	}
-	resp.Body = body{resp.Body, answer}
+	resp.Body = responseBody{resp.Body, reader}
 	return resp, nil
 }
 
-// body is closed without reading it to its end.
-type body struct {
+// responseBody replaces the Close method of net/http's body, which would first read
+// the response to its end.
+type responseBody struct {
 	io.Reader
 	io.Closer
 }
 
-// parts reads an answer as it arrives.
-type parts struct {
+// partReader reads the parts of a response as they arrive.
+type partReader struct {
 	ctx    context.Context
 	sub    *nats.Subscription
 	count  int
@@ -68,7 +73,7 @@ type parts struct {
 	err    error
 }
 
-func (p *parts) Read(into []byte) (int, error) {
+func (p *partReader) Read(into []byte) (int, error) {
 	for len(p.unread) == 0 {
 		if p.err != nil {
 			return 0, p.err
@@ -80,8 +85,8 @@ func (p *parts) Read(into []byte) (int, error) {
 	return n, nil
 }
 
-func (p *parts) next() ([]byte, error) {
-	ctx, cancel := context.WithTimeout(p.ctx, silenceLimit)
+func (p *partReader) next() ([]byte, error) {
+	ctx, cancel := context.WithTimeout(p.ctx, heartbeatTimeout)
 	defer cancel()
 	m, err := p.sub.NextMsgWithContext(ctx)
 	if err != nil {
@@ -96,23 +101,23 @@ func (p *parts) next() ([]byte, error) {
 	return m.Data, nil
 }
 
-func (p *parts) Close() error { return p.sub.Unsubscribe() }
+func (p *partReader) Close() error { return p.sub.Unsubscribe() }
 
-// answer serves another daemon's request.
-func (c *Cluster) answer(m *nats.Msg, handler http.Handler) {
+// serveRequest serves another daemon's request.
+func (c *Cluster) serveRequest(m *nats.Msg, handler http.Handler) {
 	r, err := http.ReadRequest(bufio.NewReader(bytes.NewReader(m.Data)))
 	if err != nil {
 		c.log.Warn("a malformed request came through NATS", "error", err)
 		return
 	}
-	ctx, cancel := context.WithTimeout(context.Background(), answerLimit)
+	ctx, cancel := context.WithTimeout(context.Background(), handlerTimeout)
 	defer cancel()
 	w := &responseWriter{header: http.Header{}, parts: make(chan []byte)}
-	whole := false
+	completed := false
 	go func() {
 		defer close(w.parts)
 		defer func() {
-			// As in net/http, a handler that panics breaks off only its own answer.
+			// As in net/http, a handler that panics aborts only its own response.
 			fault := recover()
 			if err, _ := fault.(error); fault != nil && !errors.Is(err, http.ErrAbortHandler) {
 				c.log.Error("a request failed; please report this", "path", r.URL.Path, "fault", fault)
@@ -120,41 +125,42 @@ func (c *Cluster) answer(m *nats.Msg, handler http.Handler) {
 		}()
 		handler.ServeHTTP(w, r.WithContext(ctx))
 		w.WriteHeader(http.StatusOK)
-		whole = true
+		completed = true
 	}()
-	pulse := time.Tick(pulseEvery)
+	heartbeat := time.Tick(heartbeatInterval)
 	for count, more := 1, true; more; count++ {
 		part := &nats.Msg{Subject: m.Reply, Header: nats.Header{partHeader: {strconv.Itoa(count)}}}
 		select {
 		case part.Data, more = <-w.parts:
-		case <-pulse:
+		case <-heartbeat:
 		}
-		if !more && !whole {
+		if !more && !completed {
 			return
 		} else if !more {
 			part.Data, part.Header[lastHeader] = w.pending.Bytes(), []string{"yes"}
 		}
-		_ = c.conn.PublishMsg(part) // the other daemon misses its number
+		_ = c.conn.PublishMsg(part) // the other daemon notices a missing part by its number
 	}
 }
 
-// responseWriter writes an answer as HTTP/1.0 does, with a body that lasts to the end.
+// responseWriter writes a response in the format of HTTP/1.0, in which the body
+// needs no length because it runs to the end of the data.
 type responseWriter struct {
-	header  http.Header
-	begun   bool
-	pending bytes.Buffer
-	parts   chan []byte
+	header      http.Header
+	wroteHeader bool
+	pending     bytes.Buffer
+	parts       chan []byte
 }
 
 func (w *responseWriter) Header() http.Header { return w.header }
 
 func (w *responseWriter) WriteHeader(status int) {
-	if w.begun {
+	if w.wroteHeader {
 		return
 	}
-	w.begun = true
+	w.wroteHeader = true
 	fmt.Fprintf(&w.pending, "HTTP/1.0 %d %s\r\n", status, http.StatusText(status))
-	_ = w.header.Write(&w.pending) // a buffer takes anything
+	_ = w.header.Write(&w.pending) // writing to a buffer cannot fail
 	w.pending.WriteString("\r\n")
 }
 

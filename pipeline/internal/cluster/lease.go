@@ -6,21 +6,15 @@ import (
 	"time"
 )
 
-// This file shares machines among daemons through JetStream's key-value
-// store. Every change is a compare-and-swap there, so a view that is out of
-// date can delay a move, but never give a machine to two daemons.
-//
-// A daemon has one session, which it renews each second. Its leases last as
-// long as the session, so renewing costs the same for any number of machines.
-// No two clocks are compared: the holder counts from before it sent its last
-// renewal, and the others count, for longer, from after they saw it.
-
 const (
-	renewEvery = time.Second
-	// holdFor outlasts most of NATS's elections, which take 4 to 9 s.
-	holdFor = 8 * time.Second
-	// expireAfter leaves 2 s for what the holder had already begun to send.
-	expireAfter = holdFor + 2*time.Second
+	// renewInterval allows several renewals to fail within leaseDuration.
+	renewInterval = time.Second
+	// leaseDuration is how long a daemon keeps its machines after its last
+	// renewal. It outlasts most of NATS's leader elections, which take 4 to 9 s.
+	leaseDuration = 8 * time.Second
+	// sessionExpiry is how long the other daemons wait before they take those
+	// machines. The extra 2 s are for what the holder had already begun to send.
+	sessionExpiry = leaseDuration + 2*time.Second
 )
 
 // Lease is the right to serve one machine.
@@ -29,11 +23,11 @@ type Lease struct {
 	term    int64
 	session *session
 
-	ctx      context.Context
-	lose     context.CancelFunc
-	leaving  bool
-	handOver context.CancelFunc
-	served   chan struct{} // closed when Options.Serve has returned
+	ctx         context.Context
+	revoke      context.CancelFunc
+	handingOver bool
+	handOver    context.CancelFunc
+	stopped     chan struct{} // closed when [LeaseManagerOptions.Serve] has returned
 }
 
 // Machine returns the machine's id.
@@ -42,28 +36,29 @@ func (l *Lease) Machine() string { return l.machine }
 // Term is higher than that of every earlier lease of the machine.
 func (l *Lease) Term() int64 { return l.term }
 
-// Held reports whether no other daemon can have the machine yet. It reads the
-// clock, so it is right at once after a freeze. Once false, it stays so.
+// Held reports whether it is certain that no other daemon has the machine. It
+// reads the clock, so it is correct even just after the process was suspended.
+// Once it is false, it stays false.
 func (l *Lease) Held() bool { return l.session.held() && l.ctx.Err() == nil }
 
 // Context ends when the lease is no longer held.
 func (l *Lease) Context() context.Context { return l.ctx }
 
-// session is one unbroken run of renewals.
+// session lasts for as long as a daemon's renewals arrive in time.
 type session struct {
 	number int64
 	ctx    context.Context
 	end    context.CancelFunc
 
-	mu    sync.Mutex
-	until time.Time
-	lapse *time.Timer
+	mu          sync.Mutex
+	expiresAt   time.Time
+	expiryTimer *time.Timer
 }
 
 func newSession(number int64, sent time.Time) *session {
-	s := &session{number: number, until: sent.Add(holdFor)}
+	s := &session{number: number, expiresAt: sent.Add(leaseDuration)}
 	s.ctx, s.end = context.WithCancel(context.Background())
-	s.lapse = time.AfterFunc(time.Until(s.until), s.end)
+	s.expiryTimer = time.AfterFunc(time.Until(s.expiresAt), s.end)
 	return s
 }
 
@@ -73,20 +68,21 @@ func (s *session) held() bool {
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	// The wall clock is asked too, since the other stands still in a suspended computer.
-	if now := time.Now(); now.After(s.until) || now.Round(0).After(s.until) {
+	// The wall clock is checked too, since the monotonic clock stops while a computer is suspended.
+	if now := time.Now(); now.After(s.expiresAt) || now.Round(0).After(s.expiresAt) {
 		s.end()
 	}
 	return s.ctx.Err() == nil
 }
 
-// extend counts a renewal, unless it came too late.
+// extend prolongs the session by a renewal that was sent at a time, unless the
+// session has already expired.
 func (s *session) extend(sent time.Time) {
 	if !s.held() {
 		return
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.until = sent.Add(holdFor)
-	s.lapse.Reset(time.Until(s.until))
+	s.expiresAt = sent.Add(leaseDuration)
+	s.expiryTimer.Reset(time.Until(s.expiresAt))
 }

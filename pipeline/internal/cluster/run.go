@@ -10,266 +10,280 @@ import (
 )
 
 const (
-	// lookEvery is how soon a daemon notices a machine that is handed over.
-	lookEvery = 250 * time.Millisecond
-	// workFor bounds the reading and the moves between two chances to renew.
-	workFor = 500 * time.Millisecond
-	// After an election every renewal is overdue, so a daemon ends another's
-	// session only when its own renewals have gone through for this long.
-	steadyFor = 3 * time.Second
-	// After this long without a renewal, the bucket may have been lost or rolled back.
-	reopenAfter = 30 * time.Second
+	// pollInterval is how often the bucket is read, and so how soon a daemon
+	// notices that a machine has been released.
+	pollInterval = 250 * time.Millisecond
+	// stepBudget limits the time that a step spends on reading the bucket, and
+	// again on changing leases, so that neither delays the next renewal for long.
+	stepBudget = 500 * time.Millisecond
+	// settleTime is how long a daemon's own renewals must have been succeeding
+	// before it ends another's session. Just after a leader election, every
+	// daemon's renewal is overdue.
+	settleTime = 3 * time.Second
+	// reopenTimeout is the time without a renewal after which the bucket is opened
+	// and read again, since it may have been lost or rolled back.
+	reopenTimeout = 30 * time.Second
 )
 
-// Run keeps the daemon's share of the fleet until the context ends. Then it
-// waits for each Options.Serve to return, and frees all its machines at once.
-func (k *Keeper) Run(ctx context.Context) {
-	for tick := time.Tick(lookEvery); ctx.Err() == nil; {
-		k.note(k.step(ctx))
+// Run holds the leases for the daemon's share of the fleet until the context
+// ends. It then waits for every call of [LeaseManagerOptions.Serve] to return,
+// and releases all its machines at once.
+func (lm *LeaseManager) Run(ctx context.Context) {
+	for tick := time.Tick(pollInterval); ctx.Err() == nil; {
+		lm.recordError(lm.step(ctx))
 		select {
 		case <-tick:
 		case <-ctx.Done():
 		}
 	}
-	k.leave(context.WithoutCancel(ctx))
+	lm.leave(context.WithoutCancel(ctx))
 }
 
-func (k *Keeper) note(err error) {
-	if errors.Is(err, errOvertaken) || errors.Is(err, context.Canceled) {
+// recordError keeps the result of a step for [LeaseManager.Health], and logs an error that is new.
+func (lm *LeaseManager) recordError(err error) {
+	if errors.Is(err, errConflict) || errors.Is(err, context.Canceled) {
 		return
 	}
-	if err != nil && (k.trouble == nil || k.trouble.Error() != err.Error()) {
-		k.log.Warn("cannot keep the leases; trying again", "error", err)
+	if err != nil && (lm.lastErr == nil || lm.lastErr.Error() != err.Error()) {
+		lm.log.Warn("cannot keep the leases; trying again", "error", err)
 	}
-	k.locked(func() { k.trouble = err })
+	lm.locked(func() { lm.lastErr = err })
 }
 
-func (k *Keeper) step(ctx context.Context) error {
-	if k.bucket == nil || time.Since(k.renewed) > reopenAfter && time.Since(k.opened) > reopenAfter {
-		if err := k.open(ctx); err != nil {
-			return fmt.Errorf("cannot open the bucket %s (%w): see that the NATS nodes run, with JetStream", k.opts.Bucket, err)
+// step reads the bucket, renews the session, and then acquires or releases machines.
+func (lm *LeaseManager) step(ctx context.Context) error {
+	if lm.bucket == nil || time.Since(lm.renewedAt) > reopenTimeout && time.Since(lm.openedAt) > reopenTimeout {
+		if err := lm.openBucket(ctx); err != nil {
+			return fmt.Errorf("cannot open the bucket %s (%w): see that the NATS nodes run, with JetStream", lm.opts.Bucket, err)
 		}
 	}
-	caughtUp, unread := k.read(ctx)
-	if caughtUp || k.session.held() {
-		if err := k.renew(ctx); err != nil {
+	caughtUp, readErr := lm.readChanges(ctx)
+	if caughtUp || lm.session.held() {
+		if err := lm.renew(ctx); err != nil {
 			return err
 		}
 	}
-	if !caughtUp || !k.session.held() {
-		return unread
+	if !caughtUp || !lm.session.held() {
+		return readErr
 	}
-	if err := k.expire(ctx); err != nil {
+	if err := lm.expireSessions(ctx); err != nil {
 		return err
 	}
-	// A swap that is cut short here is found by the next reading.
-	moving, cancel := context.WithTimeout(ctx, workFor)
+	// If the timeout interrupts a write that succeeds anyway, the next read shows it.
+	budget, cancel := context.WithTimeout(ctx, stepBudget)
 	defer cancel()
-	for _, move := range []func(context.Context) error{k.register, k.giveBack, k.balance} {
-		if err := move(moving); err != nil && moving.Err() == nil {
+	for _, change := range []func(context.Context) error{lm.register, lm.releaseStopped, lm.balance} {
+		if err := change(budget); err != nil && budget.Err() == nil {
 			return err
 		}
 	}
 	return nil
 }
 
-func (k *Keeper) open(ctx context.Context) error {
-	b, err := openBucket(ctx, k.opts.JetStream, k.opts.Bucket)
+// openBucket opens the bucket and starts with an empty table. The machines that
+// were known are registered again, in case the bucket has lost them.
+func (lm *LeaseManager) openBucket(ctx context.Context) error {
+	b, err := openBucket(ctx, lm.opts.JetStream, lm.opts.Bucket)
 	if err != nil {
 		return err
 	}
-	k.bucket, k.opened = b, time.Now()
-	k.locked(func() {
-		for id := range k.table.claims {
-			k.added[id] = true
+	lm.bucket, lm.openedAt = b, time.Now()
+	lm.locked(func() {
+		for id := range lm.table.claims {
+			lm.unregistered[id] = true
 		}
-		k.table = newTable()
+		lm.table = newTable()
 	})
 	return nil
 }
 
-func (k *Keeper) read(ctx context.Context) (caughtUp bool, err error) {
-	for began := time.Now(); time.Since(began) < workFor; {
-		key, value, revision, err := k.bucket.next(ctx)
+func (lm *LeaseManager) readChanges(ctx context.Context) (caughtUp bool, err error) {
+	for began := time.Now(); time.Since(began) < stepBudget; {
+		key, value, revision, err := lm.bucket.nextChange(ctx)
 		if err != nil {
 			return false, fmt.Errorf("cannot read the leases: %w", err)
 		}
 		if key == "" {
 			return true, nil
 		}
-		k.see(key, value, revision)
+		lm.applyChange(key, value, revision)
 	}
 	return false, nil
 }
 
-// renew prolongs the session, or begins one. A session that has lapsed is never
-// taken up again, so that nothing written in its terms can count later.
-func (k *Keeper) renew(ctx context.Context) error {
-	own, sent := k.table.members[k.opts.Name], time.Now()
-	ours := own.value.Process == k.process
-	if k.session != nil && (!k.session.held() || !ours || own.value.Ended) {
-		k.log.Warn("this daemon's leases have lapsed, so it has dropped its machines")
-		k.session.end()
-		k.locked(func() { k.session = nil })
+// renew prolongs the session, or begins one. An expired session is never
+// resumed, so that nothing written under its leases can take effect later.
+func (lm *LeaseManager) renew(ctx context.Context) error {
+	own, sent := lm.table.members[lm.opts.Name], time.Now()
+	ours := own.value.Process == lm.process
+	if lm.session != nil && (!lm.session.held() || !ours || own.value.Ended) {
+		lm.log.Warn("this daemon's leases have lapsed, so it has dropped its machines")
+		lm.session.end()
+		lm.locked(func() { lm.session = nil })
 	}
 	next := own.value
 	switch {
-	case k.session != nil && sent.Sub(k.renewed) < renewEvery:
+	case lm.session != nil && sent.Sub(lm.renewedAt) < renewInterval:
 		return nil
-	case k.session != nil:
-	case own.revision != 0 && !ours && !own.value.Ended && sent.Sub(own.seen) < expireAfter:
-		return fmt.Errorf("the name %q is taken: wait %v after a crash, or give each daemon its own name", k.opts.Name, expireAfter)
+	case lm.session != nil: // the record is written again unchanged
+	case own.revision != 0 && !ours && !own.value.Ended && sent.Sub(own.seenAt) < sessionExpiry:
+		return fmt.Errorf("the name %q is taken: wait %v after a crash, or give each daemon its own name", lm.opts.Name, sessionExpiry)
 	default:
-		next = member{Process: k.process, Session: after(own.value.Session, sent)}
+		next = member{Process: lm.process, Session: nextNumber(own.value.Session, sent)}
 	}
-	if err := swap(ctx, k, memberPrefix+k.opts.Name, next, own.revision); err != nil {
+	if err := compareAndSwap(ctx, lm, memberKeyPrefix+lm.opts.Name, next, own.revision); err != nil {
 		return fmt.Errorf("cannot renew the leases, which takes two of three NATS nodes: %w", err)
 	}
-	if time.Since(k.renewed) > steadyFor {
-		k.steady = time.Now()
+	if time.Since(lm.renewedAt) > settleTime {
+		lm.settledSince = time.Now()
 	}
-	if k.renewed = sent; k.session != nil {
-		k.session.extend(sent)
+	if lm.renewedAt = sent; lm.session != nil {
+		lm.session.extend(sent)
 		return nil
 	}
-	k.log.Info("joined the cluster", "name", k.opts.Name)
-	k.locked(func() { k.session = newSession(next.Session, sent) })
+	lm.log.Info("joined the cluster", "name", lm.opts.Name)
+	lm.locked(func() { lm.session = newSession(next.Session, sent) })
 	return nil
 }
 
-// expire ends the sessions that nobody renews.
-func (k *Keeper) expire(ctx context.Context) error {
-	for _, name := range k.table.live() {
-		m := k.table.members[name]
-		if name == k.opts.Name || time.Since(m.seen) < expireAfter || time.Since(k.steady) < steadyFor {
+// expireSessions ends the sessions of the daemons that have stopped renewing them.
+func (lm *LeaseManager) expireSessions(ctx context.Context) error {
+	for _, name := range lm.table.liveDaemons() {
+		m := lm.table.members[name]
+		if name == lm.opts.Name || time.Since(m.seenAt) < sessionExpiry || time.Since(lm.settledSince) < settleTime {
 			continue
 		}
 		m.value.Ended = true
-		if err := swap(ctx, k, memberPrefix+name, m.value, m.revision); err != nil {
+		if err := compareAndSwap(ctx, lm, memberKeyPrefix+name, m.value, m.revision); err != nil {
 			return err
 		}
-		k.log.Warn("a daemon has gone silent, so the others take its machines", "daemon", name)
+		lm.log.Warn("a daemon has gone silent, so the others take its machines", "daemon", name)
 	}
 	return nil
 }
 
-// register gives each added machine a key.
-func (k *Keeper) register(ctx context.Context) error {
+// register creates a key in the bucket for each machine that has been added.
+func (lm *LeaseManager) register(ctx context.Context) error {
 	var added []string
-	k.locked(func() { added = slices.Collect(maps.Keys(k.added)) })
+	lm.locked(func() { added = slices.Collect(maps.Keys(lm.unregistered)) })
 	for _, id := range added {
-		if err := swap(ctx, k, claimPrefix+id, claim{}, 0); err != nil {
+		if err := compareAndSwap(ctx, lm, claimKeyPrefix+id, claim{}, 0); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-func (k *Keeper) owns(c claim) bool { return c.Daemon == k.opts.Name && c.Session == k.session.number }
+func (lm *LeaseManager) owns(c claim) bool {
+	return c.Daemon == lm.opts.Name && c.Session == lm.session.number
+}
 
-// giveBack frees each machine that is no longer served.
-func (k *Keeper) giveBack(ctx context.Context) error {
-	for id, l := range k.leases {
-		c := k.table.claims[id]
-		current := k.owns(c.value) && c.value.Term == l.term
+// releaseStopped revokes each lease that the bucket no longer shows, and releases
+// each machine whose call of Serve has returned.
+func (lm *LeaseManager) releaseStopped(ctx context.Context) error {
+	for id, l := range lm.leases {
+		c := lm.table.claims[id]
+		current := lm.owns(c.value) && c.value.Term == l.term
 		if !current {
-			l.lose()
+			l.revoke()
 		}
 		select {
-		case <-l.served:
+		case <-l.stopped:
 		default:
 			continue
 		}
 		if current {
-			if err := swap(ctx, k, claimPrefix+id, claim{Term: l.term}, c.revision); err != nil {
+			if err := compareAndSwap(ctx, lm, claimKeyPrefix+id, claim{Term: l.term}, c.revision); err != nil {
 				return err
 			}
 		}
-		delete(k.leases, id)
+		delete(lm.leases, id)
 	}
 	return nil
 }
 
-// balance takes free machines up to the daemon's share, and sheds those beyond it.
-func (k *Keeper) balance(ctx context.Context) error {
-	room := min(k.table.share(k.opts.Name), k.opts.MaxMachines)
-	var free []string // in the map's random order, so that daemons seldom reach for the same
-	for id, c := range k.table.claims {
-		l := k.leases[id]
+// balance acquires free machines until the daemon has its share, and hands over
+// any that it has beyond that share.
+func (lm *LeaseManager) balance(ctx context.Context) error {
+	vacancies := min(lm.table.share(lm.opts.Name), lm.opts.MaxMachines)
+	var free []string // in the map's random order, so that daemons seldom compete for the same one
+	for id, c := range lm.table.claims {
+		l := lm.leases[id]
 		switch {
-		case l == nil && k.table.free(c.value):
+		case l == nil && lm.table.isFree(c.value):
 			free = append(free, id)
-		case !k.owns(c.value):
-		case l == nil: // its claim went through without an answer
-			k.serve(id)
-			room--
-		case !l.leaving:
-			room--
+		case !lm.owns(c.value):
+		case l == nil: // the claim was written, but its acknowledgement was lost
+			lm.startServing(id)
+			vacancies--
+		case !l.handingOver:
+			vacancies--
 		}
 	}
-	for _, l := range k.leases {
-		if room < 0 && !l.leaving && l.Held() {
-			l.leaving = true
+	for _, l := range lm.leases {
+		if vacancies < 0 && !l.handingOver && l.Held() {
+			l.handingOver = true
 			l.handOver()
-			room++
+			vacancies++
 		}
 	}
 	for _, id := range free {
-		if room <= 0 {
+		if vacancies <= 0 {
 			break
 		}
-		c := k.table.claims[id]
-		err := swap(ctx, k, claimPrefix+id, claim{k.opts.Name, k.session.number, after(c.value.Term, time.Now())}, c.revision)
-		if errors.Is(err, errOvertaken) {
+		c := lm.table.claims[id]
+		err := compareAndSwap(ctx, lm, claimKeyPrefix+id, claim{lm.opts.Name, lm.session.number, nextNumber(c.value.Term, time.Now())}, c.revision)
+		if errors.Is(err, errConflict) {
 			continue
 		} else if err != nil {
 			return err
 		}
-		k.serve(id)
-		room--
+		lm.startServing(id)
+		vacancies--
 	}
 	return nil
 }
 
-func (k *Keeper) serve(id string) {
-	l := &Lease{machine: id, term: k.table.claims[id].value.Term, session: k.session, served: make(chan struct{})}
-	l.ctx, l.lose = context.WithCancel(k.session.ctx)
-	var wanted context.Context
-	wanted, l.handOver = context.WithCancel(l.ctx)
-	k.leases[id] = l
+func (lm *LeaseManager) startServing(id string) {
+	l := &Lease{machine: id, term: lm.table.claims[id].value.Term, session: lm.session, stopped: make(chan struct{})}
+	l.ctx, l.revoke = context.WithCancel(lm.session.ctx)
+	var serveCtx context.Context
+	serveCtx, l.handOver = context.WithCancel(l.ctx)
+	lm.leases[id] = l
 	go func() {
-		defer close(l.served)
-		defer l.lose()
-		k.opts.Serve(wanted, l)
+		defer close(l.stopped)
+		defer l.revoke()
+		lm.opts.Serve(serveCtx, l)
 	}()
 }
 
-// leave goes on renewing while the machines wind up, and then ends the session.
-func (k *Keeper) leave(ctx context.Context) {
-	for _, l := range k.leases {
+// leave hands over all machines. It keeps renewing the session while they finish
+// their work, and then ends it.
+func (lm *LeaseManager) leave(ctx context.Context) {
+	for _, l := range lm.leases {
 		l.handOver()
 	}
-	for _, l := range k.leases {
-		for served := false; !served; {
+	for _, l := range lm.leases {
+		for stopped := false; !stopped; {
 			select {
-			case <-l.served:
-				served = true
-			case <-time.After(lookEvery):
+			case <-l.stopped:
+				stopped = true
+			case <-time.After(pollInterval):
 			}
-			if k.session.held() {
-				k.note(k.renew(ctx))
+			if lm.session.held() {
+				lm.recordError(lm.renew(ctx))
 			}
 		}
 	}
-	if k.session == nil {
+	if lm.session == nil {
 		return
 	}
-	k.session.end()
-	_, _ = k.read(ctx) // the last renewal may have gone through without an answer
-	if own := k.table.members[k.opts.Name]; own.value.Process == k.process {
+	lm.session.end()
+	_, _ = lm.readChanges(ctx) // the last renewal may have been written although its acknowledgement was lost
+	if own := lm.table.members[lm.opts.Name]; own.value.Process == lm.process {
 		own.value.Ended = true
-		if err := swap(ctx, k, memberPrefix+k.opts.Name, own.value, own.revision); err != nil {
-			k.log.Warn("cannot give the leases back, so they will expire", "error", err)
+		if err := compareAndSwap(ctx, lm, memberKeyPrefix+lm.opts.Name, own.value, own.revision); err != nil {
+			lm.log.Warn("cannot give the leases back, so they will expire", "error", err)
 		}
 	}
 }

@@ -16,9 +16,9 @@ import (
 	"cutwatch/store"
 )
 
-// part cuts one part, minutes from now, and returns its cut. Whatever a test
-// has done so far is known by then, and to no part with negative minutes.
-func (s *shop) part(id wire.StreamID, minutes time.Duration, faults simulate.Faults) result.Cut {
+// cutPart cuts one part, some minutes from now, and returns its cut. The test's
+// actions so far apply to a part in the future, but not to one in the past.
+func (s *system) cutPart(id wire.StreamID, minutes time.Duration, faults simulate.Faults) result.Cut {
 	s.t.Helper()
 	st := s.stream(id, simulate.Options{Epoch: time.Now().Add(minutes * time.Minute), Faults: faults})
 	for _, c := range st.finish() {
@@ -35,8 +35,8 @@ func entry(cut string, q result.Quantity, value float64) []api.GaugeEntry {
 }
 
 func TestReadingsCalibrateLaterCutsUntilWithdrawn(t *testing.T) {
-	s, ctx := newShop(t), t.Context()
-	first := s.part(1, -10, simulate.Faults{})
+	s, ctx := newSystem(t), t.Context()
+	first := s.cutPart(1, -10, simulate.Faults{})
 	gauged := entry(first.ID, result.Roundness, 1.3*first.RoundnessUM.Value)
 	reading := testenv.Must(s.AddReadings(ctx, machineID, gauged))[0]
 	if again := testenv.Must(s.AddReadings(ctx, machineID, gauged))[0]; again.ID != reading.ID {
@@ -44,10 +44,10 @@ func TestReadingsCalibrateLaterCutsUntilWithdrawn(t *testing.T) {
 	}
 	s.restart()
 
-	if backlog := s.part(2, -5, simulate.Faults{}); backlog.RoundnessUM.Calibrated {
+	if backlog := s.cutPart(2, -5, simulate.Faults{}); backlog.RoundnessUM.Calibrated {
 		t.Error("a cut from before the reading is calibrated by it")
 	}
-	later := s.part(3, 1, simulate.Faults{})
+	later := s.cutPart(3, 1, simulate.Faults{})
 	if p := later.RoundnessUM; !p.Calibrated || p.Value < 1.05*p.ModelValue || later.RaUM.Calibrated {
 		t.Errorf("a later cut has roundness %+v and Ra %+v", p, later.RaUM)
 	}
@@ -56,15 +56,15 @@ func TestReadingsCalibrateLaterCutsUntilWithdrawn(t *testing.T) {
 		t.Errorf("the score is %+v", learning.Scores)
 	}
 
-	ok(t, s.WithdrawReading(ctx, machineID, reading.ID))
-	if s.part(4, 2, simulate.Faults{}).RoundnessUM.Calibrated {
+	noError(t, s.WithdrawReading(ctx, machineID, reading.ID))
+	if s.cutPart(4, 2, simulate.Faults{}).RoundnessUM.Calibrated {
 		t.Error("a withdrawn reading still calibrates")
 	}
 }
 
 func TestBadReadingsAreRefusedWhole(t *testing.T) {
-	s, ctx := newShop(t), t.Context()
-	cut := s.part(1, -1, simulate.Faults{})
+	s, ctx := newSystem(t), t.Context()
+	cut := s.cutPart(1, -1, simulate.Faults{})
 	for want, bad := range map[string][]api.GaugeEntry{
 		"has no cut":            entry("nothing", result.Ra, 1),
 		"not a quantity":        entry(cut.ID, "flatness", 1),
@@ -93,30 +93,30 @@ func TestBadReadingsAreRefusedWhole(t *testing.T) {
 }
 
 func TestSerialNumbersNameTheNextPartTheOpenOneOrAnEarlierOne(t *testing.T) {
-	s, ctx := newShop(t), t.Context()
-	ok(t, s.SetSerial(ctx, machineID, "", `=next "1"\`))
+	s, ctx := newSystem(t), t.Context()
+	noError(t, s.SetSerial(ctx, machineID, "", `=next "1"\`))
 	st := s.stream(1, simulate.Options{Parts: 4})
-	st.sendStored(75)
-	ok(t, s.SetSerial(ctx, machineID, testenv.Must(s.Machine(machineID)).Live.ID, "open"))
-	ok(t, s.SetSerial(ctx, machineID, st.finish()[2].ID, "earlier"))
+	st.sendUntilStored(75)
+	noError(t, s.SetSerial(ctx, machineID, testenv.Must(s.Machine(machineID)).Live.ID, "open"))
+	noError(t, s.SetSerial(ctx, machineID, st.finish()[2].ID, "earlier"))
 	s.restart()
 	var serials []string
-	for _, c := range s.stored(machineID) {
+	for _, c := range s.storedCuts(machineID) {
 		serials = append(serials, c.Serial)
 	}
 	sameJSON(t, "serial numbers", serials, []string{`=next "1"\`, "open", "earlier", ""})
 
 	bySerial := []api.GaugeEntry{{Serial: `=next "1"\`, Quantity: result.Ra, Value: new(api.Number(1))}}
-	if r := testenv.Must(s.AddReadings(ctx, machineID, bySerial))[0]; r.Cut != s.stored(machineID)[0].ID {
+	if r := testenv.Must(s.AddReadings(ctx, machineID, bySerial))[0]; r.Cut != s.storedCuts(machineID)[0].ID {
 		t.Errorf("the reading went to cut %s", r.Cut)
 	}
 }
 
 func TestBaselineIsLearnedRaisesDriftAndCanBeTaughtAgain(t *testing.T) {
-	s, ctx := newShop(t), t.Context()
+	s, ctx := newSystem(t), t.Context()
 	good := s.stream(1, simulate.Options{Parts: 6, Epoch: time.Now().Add(-10 * time.Minute)}).finish()
 	s.restart()
-	changed := s.part(2, -5, simulate.Faults{LooseClamp: simulate.Fault{Size: 0.4}})
+	changed := s.cutPart(2, -5, simulate.Faults{LooseClamp: simulate.Fault{Size: 0.4}})
 	if learned := testenv.Must(s.Learning(machineID, "")); len(learned.BaselineCuts) != learned.BaselineWanted || learned.BaselineCuts[0] != good[0].ID {
 		t.Errorf("the baseline is %+v", learned)
 	}
@@ -128,50 +128,50 @@ func TestBaselineIsLearnedRaisesDriftAndCanBeTaughtAgain(t *testing.T) {
 		t.Errorf("the acknowledged alert is %+v", seen)
 	}
 
-	ok(t, s.Teach(ctx, machineID, "", []string{changed.ID}))
+	noError(t, s.Teach(ctx, machineID, "", []string{changed.ID}))
 	s.awaitAlert(result.AlertDrift, result.Resolved)
-	next := s.part(3, 1, simulate.Faults{LooseClamp: simulate.Fault{Size: 0.4}})
+	next := s.cutPart(3, 1, simulate.Faults{LooseClamp: simulate.Fault{Size: 0.4}})
 	sameJSON(t, "the new baseline", testenv.Must(s.Learning(machineID, "")).BaselineCuts, []string{changed.ID, next.ID})
 }
 
 func TestToolChangeEndsTheWearAlert(t *testing.T) {
-	s := newShop(t)
+	s := newSystem(t)
 	s.stream(1, simulate.Options{Parts: 12, Epoch: time.Now().Add(-10 * time.Minute), Faults: simulate.Faults{Wear: simulate.Fault{PerPart: 0.06, FromPart: 4}}}).finish()
 	s.awaitAlert(result.AlertWear, result.Firing)
-	ok(t, s.ChangeTool(t.Context(), machineID, "", "new insert", time.Now()))
+	noError(t, s.ChangeTool(t.Context(), machineID, "", "new insert", time.Now()))
 	if a := s.awaitAlert(result.AlertWear, result.Resolved); a.Resolution != "the tool was changed" {
 		t.Errorf("the alert ended as %+v", a)
 	}
-	if fresh := s.part(2, 1, simulate.Faults{}); fresh.Wear == nil || fresh.Wear.FlankMM.Value > 0.05 || fresh.Wear.Breakage != "" {
+	if fresh := s.cutPart(2, 1, simulate.Faults{}); fresh.Wear == nil || fresh.Wear.FlankMM.Value > 0.05 || fresh.Wear.Breakage != "" {
 		t.Errorf("the fresh tool has %+v", fresh.Wear)
 	}
 }
 
 func TestJobFilesReloadAndABadEditLeavesTheOldJob(t *testing.T) {
-	s := newShop(t)
+	s := newSystem(t)
 	first := s.job().Version
 	s.editJob(jobName, "feed_mm_rev", "fed_mm_rev")
 	testenv.Eventually(t, "the bad edit is seen", func() bool { return len(s.Jobs().Problems()) > 0 })
 	if problem := s.Jobs().Problems()[0].Error(); !strings.Contains(problem, "fed_mm_rev") {
 		t.Errorf("the problem reads %q", problem)
 	}
-	if c := s.part(1, 0, simulate.Faults{}); c.JobVersion != first {
+	if c := s.cutPart(1, 0, simulate.Faults{}); c.JobVersion != first {
 		t.Errorf("the cut was judged by version %q, want the old %q", c.JobVersion, first)
 	}
 	s.editJob(jobName, "fed_mm_rev", "rake_deg = 5\nfeed_mm_rev")
 	testenv.Eventually(t, "the good edit is in force", func() bool { return s.job().Version != first })
-	if c := s.part(2, 1, simulate.Faults{}); c.JobVersion != s.job().Version || len(s.Jobs().Problems()) > 0 {
+	if c := s.cutPart(2, 1, simulate.Faults{}); c.JobVersion != s.job().Version || len(s.Jobs().Problems()) > 0 {
 		t.Errorf("the cut was judged by version %q, with problems %v", c.JobVersion, s.Jobs().Problems())
 	}
 }
 
 func TestOnlyTheFinishingPassIsJudged(t *testing.T) {
-	s := newShop(t, func(s *shop) {
+	s := newSystem(t, func(s *system) {
 		s.editJob(jobName, "[tolerance]", "[finish]\ncuts_per_part = 2\npasses = [2]\n\n[tolerance]")
 	})
 	// Every first pass is far out of round, and every second one good.
-	first, second := s.part(1, -4, simulate.Faults{LooseClamp: looseClamp}), s.part(2, -3, simulate.Faults{})
-	third := s.part(3, -2, simulate.Faults{LooseClamp: looseClamp})
+	first, second := s.cutPart(1, -4, simulate.Faults{LooseClamp: looseClamp}), s.cutPart(2, -3, simulate.Faults{})
+	third := s.cutPart(3, -2, simulate.Faults{LooseClamp: looseClamp})
 	sameJSON(t, "passes", []int{first.Pass, second.Pass, third.Pass}, []int{1, 2, 1})
 	sameJSON(t, "roughing", []bool{first.Roughing, second.Roughing, third.Roughing}, []bool{true, false, true})
 	for _, a := range testenv.Must(s.AlertHistory(t.Context(), machineID, store.Span{}, 100)) {

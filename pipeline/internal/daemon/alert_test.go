@@ -17,8 +17,8 @@ import (
 	"cutwatch/sample"
 )
 
-// until repeats an agent's messages until an alert has reached a state.
-func (s *shop) until(kind result.AlertKind, state result.AlertState, repeat func()) result.Alert {
+// repeatUntilAlert repeats an agent's messages until an alert has reached a state.
+func (s *system) repeatUntilAlert(kind result.AlertKind, state result.AlertState, repeat func()) result.Alert {
 	s.t.Helper()
 	s.eventually(string(kind)+" is "+string(state), func() bool {
 		repeat()
@@ -28,9 +28,9 @@ func (s *shop) until(kind result.AlertKind, state result.AlertState, repeat func
 }
 
 func TestSilentAgentIsOfflineAndClearsNoAlert(t *testing.T) {
-	s := newShop(t)
+	s := newSystem(t)
 	st := s.stream(1, simulate.Options{Faults: simulate.Faults{LooseClamp: looseClamp}})
-	st.sendStored(38)
+	st.sendUntilStored(38)
 	violation := s.awaitAlert(result.AlertViolation, result.Firing)
 	s.restart()
 	s.awaitAlert(result.AlertAgentOffline, result.Firing)
@@ -38,34 +38,34 @@ func TestSilentAgentIsOfflineAndClearsNoAlert(t *testing.T) {
 	if m.State != daemon.Offline || !slices.ContainsFunc(m.Alerts, func(a result.Alert) bool { return a.ID == violation.ID }) {
 		t.Errorf("the silent machine shows as %s with %+v", m.State, m.Alerts)
 	}
-	s.until(result.AlertAgentOffline, result.Resolved, func() { st.publish(wire.TopicOffer, st.offer) })
+	s.repeatUntilAlert(result.AlertAgentOffline, result.Resolved, func() { st.publish(wire.TopicOffer, st.offer) })
 }
 
 func TestSensorFaultFiresAndClears(t *testing.T) {
-	s := newShop(t)
+	s := newSystem(t)
 	st := s.stream(1, simulate.Options{})
 	report := func(fault string) func() {
 		return func() {
 			st.publish(wire.TopicHealth, wire.Health{Agent: "agent-1", Online: true, Sensors: []wire.Sensor{{Role: sample.StrainRadial, Fault: fault}}})
 		}
 	}
-	if a := s.until(result.AlertSensorFault, result.Firing, report("DRDY never falls")); a.Subject != "strain.radial" || a.Cause != "DRDY never falls" {
+	if a := s.repeatUntilAlert(result.AlertSensorFault, result.Firing, report("DRDY never falls")); a.Subject != "strain.radial" || a.Cause != "DRDY never falls" {
 		t.Errorf("the alert is %+v", a)
 	}
 	s.eventually("the light is amber", func() bool { return s.status.Light == wire.Amber })
-	s.until(result.AlertSensorFault, result.Resolved, report(""))
+	s.repeatUntilAlert(result.AlertSensorFault, result.Resolved, report(""))
 }
 
 func TestTwoAgentsWithOneIDAreNamedAndBothStored(t *testing.T) {
-	s := newShop(t)
+	s := newSystem(t)
 	one, other := s.stream(1, simulate.Options{}), s.stream(2, simulate.Options{})
 	other.offer.Agent = "agent-2"
-	s.until(result.AlertAgentConflict, result.Firing, func() {
+	s.repeatUntilAlert(result.AlertAgentConflict, result.Firing, func() {
 		one.publish(wire.TopicOffer, one.offer)
 		other.publish(wire.TopicOffer, other.offer)
 	})
-	one.sendStored(25)
-	other.sendStored(25)
+	one.sendUntilStored(25)
+	other.sendUntilStored(25)
 	one.finish()
 	if cuts := other.finish(); len(cuts) != 2 || len(one.storedFrames()) != len(one.frames) || len(other.storedFrames()) != len(other.frames) {
 		t.Errorf("%d cuts, and %d and %d frames are stored", len(cuts), len(one.storedFrames()), len(other.storedFrames()))
@@ -75,7 +75,7 @@ func TestTwoAgentsWithOneIDAreNamedAndBothStored(t *testing.T) {
 func TestHungWebhookDelaysNothingAndGetsItsAlertsAfterARestart(t *testing.T) {
 	var mended atomic.Bool
 	var atGood, atHung []result.Alert
-	s := newShop(t, func(s *shop) {
+	s := newSystem(t, func(s *system) {
 		hook := func(name string, into *[]result.Alert, working func() bool) {
 			server := httptest.NewServer(http.HandlerFunc(func(_ http.ResponseWriter, r *http.Request) {
 				var a result.Alert
@@ -95,8 +95,8 @@ func TestHungWebhookDelaysNothingAndGetsItsAlertsAfterARestart(t *testing.T) {
 		hook("hung", &atHung, mended.Load)
 		hook("good", &atGood, func() bool { return true })
 	})
-	s.part(1, 0, simulate.Faults{LooseClamp: looseClamp})
-	s.part(2, 1, simulate.Faults{})
+	s.cutPart(1, 0, simulate.Faults{LooseClamp: looseClamp})
+	s.cutPart(2, 1, simulate.Faults{})
 	s.eventually("the good webhook has both changes", func() bool { return len(atGood) == 2 })
 	s.awaitAlert(result.AlertViolation, result.Resolved)
 

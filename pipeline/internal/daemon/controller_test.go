@@ -17,13 +17,13 @@ import (
 	"cutwatch/store"
 )
 
-func (s *shop) follow(config mtconnect.Config) {
+func (s *system) followController(config mtconnect.Config) {
 	config.Poll = time.Millisecond
 	s.options.Machines[machineID] = daemon.MachineOptions{Controller: &config}
 }
 
-// selections returns each job that the machine was given, once all is stored.
-func (s *shop) selections() (jobs []string) {
+// selectedJobs returns each job that the machine was given, once all is stored.
+func (s *system) selectedJobs() (jobs []string) {
 	s.Close()
 	for _, e := range testenv.Must(s.db.Events(s.t.Context(), machineID, 10000)) {
 		if e.Kind == store.JobSelected {
@@ -35,16 +35,16 @@ func (s *shop) selections() (jobs []string) {
 
 func TestControllerSelectsTheJobAndRoughingRaisesNoAlert(t *testing.T) {
 	lathe := mtconnecttest.Start(t, mtconnecttest.Lathe(), 64)
-	s := newShop(t, func(s *shop) {
+	s := newSystem(t, func(s *system) {
 		s.editJob(jobName, "[tolerance]", "[select]\nprograms = [\"O12\"]\ntools = [\"3\", \"4\"]\n\n[finish]\ntools = [\"4\"]\n\n[tolerance]")
-		s.follow(mtconnect.Config{URL: lathe.URL, Speed: "speed", Feed: "feed", Program: "program", Tool: "tool", PartCount: "parts"})
+		s.followController(mtconnect.Config{URL: lathe.URL, Speed: "speed", Feed: "feed", Program: "program", Tool: "tool", PartCount: "parts"})
 	})
 	play := func(line string) {
 		lathe.Play("t|" + line)
 		lathe.WaitFollowed(t)
 	}
 	play("program|O12|tool|3|speed|1200|feed|20|parts|7")
-	rough := s.part(1, 0, simulate.Faults{LooseClamp: looseClamp})
+	rough := s.cutPart(1, 0, simulate.Faults{LooseClamp: looseClamp})
 	if rough.Job != jobName || !rough.Roughing || rough.Tool != "3" || rough.FeedMMRev != 0.08 || len(rough.Notes) == 0 {
 		t.Errorf("the roughing pass, begun at the approach's feed, is %+v", rough)
 	}
@@ -54,17 +54,17 @@ func TestControllerSelectsTheJobAndRoughingRaisesNoAlert(t *testing.T) {
 		}
 	}
 	play("tool|4|feed|2")
-	if finish := s.part(2, 1, simulate.Faults{LooseClamp: looseClamp}); finish.Roughing || finish.FeedMMRev != 0.1 || finish.Program != "O12" {
+	if finish := s.cutPart(2, 1, simulate.Faults{LooseClamp: looseClamp}); finish.Roughing || finish.FeedMMRev != 0.1 || finish.Program != "O12" {
 		t.Errorf("the finishing pass is %+v", finish)
 	}
 	s.awaitAlert(result.AlertViolation, result.Firing)
 
 	play("tool|UNAVAILABLE")
-	if blind := s.part(3, 2, simulate.Faults{}); blind.Job != jobName || blind.Tool != "" {
-		t.Errorf("with the tool unknown the cut has job %q and tool %q", blind.Job, blind.Tool)
+	if noTool := s.cutPart(3, 2, simulate.Faults{}); noTool.Job != jobName || noTool.Tool != "" {
+		t.Errorf("with the tool unknown the cut has job %q and tool %q", noTool.Job, noTool.Tool)
 	}
 	play("tool|9")
-	sameJSON(t, "selected jobs", s.selections(), []string{jobName, ""})
+	sameJSON(t, "selected jobs", s.selectedJobs(), []string{jobName, ""})
 }
 
 func TestARealLatheDayChangesTheJobOnlyWithTheTool(t *testing.T) {
@@ -72,19 +72,19 @@ func TestARealLatheDayChangesTheJobOnlyWithTheTool(t *testing.T) {
 	lines := strings.Split(string(testenv.Must(os.ReadFile(testenv.Data(t, "mtconnect", "nist-mazak-quickturn-20190625.shdr.txt")))), "\n")
 	lathe := mtconnecttest.Start(t, device, 2048)
 	jobOfTool := map[string]string{"1": "drive-shaft", "3": jobName}
-	s := newShop(t, func(s *shop) {
+	s := newSystem(t, func(s *system) {
 		for tool, name := range jobOfTool {
 			s.editJob(name, "[tolerance]", "[select]\ntools = [\""+tool+"\"]\n\n[tolerance]")
 		}
-		s.follow(mtconnect.Config{URL: lathe.URL, Device: "Mazak03", Speed: "Mazak03-S2_2", Program: "Mazak03-path_3", Tool: "Mazak03-path_25"})
+		s.followController(mtconnect.Config{URL: lathe.URL, Device: "Mazak03", Speed: "Mazak03-S2_2", Program: "Mazak03-path_3", Tool: "Mazak03-path_25"})
 	})
 	lathe.WaitFollowed(t)
 
-	// The right answers come from the log itself.
+	// The expected selections are worked out from the log itself.
 	log, want := map[string]string{}, []string{""}
 	for step := 0; len(lines) > 0; step++ {
 		n := min(len(lines), 100)
-		const wrapAt = 20
+		const wrapAt = 20 // this step plays more lines than the MTConnect agent's buffer holds
 		if step == wrapAt {
 			n = 3000
 		}
@@ -114,7 +114,7 @@ func TestARealLatheDayChangesTheJobOnlyWithTheTool(t *testing.T) {
 		}
 	}
 	want = slices.Compact(want)[1:]
-	if got := s.selections(); len(want) < 40 || !slices.Equal(got, want) {
+	if got := s.selectedJobs(); len(want) < 40 || !slices.Equal(got, want) {
 		t.Errorf("the jobs were\n%q, want\n%q", got, want)
 	}
 }

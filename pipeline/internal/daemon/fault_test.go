@@ -19,18 +19,18 @@ import (
 )
 
 // proxyInflux routes the daemon's requests to InfluxDB through a handler.
-func (s *shop) proxyInflux(handle func(w http.ResponseWriter, r *http.Request, influx http.Handler)) {
+func (s *system) proxyInflux(handle func(w http.ResponseWriter, r *http.Request, influx http.Handler)) {
 	influx := httputil.NewSingleHostReverseProxy(testenv.Must(url.Parse(s.influx.URL)))
 	proxy := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) { handle(w, r, influx) }))
 	s.t.Cleanup(proxy.Close)
 	s.options.Store = testenv.Must(store.Open(store.Options{URL: proxy.URL, Token: s.influx.Token}))
-	ok(s.t, s.options.Store.Prepare(s.t.Context(), 0))
+	noError(s.t, s.options.Store.Prepare(s.t.Context(), 0))
 }
 
 // failingCheckpoints makes every write of a checkpoint fail while failing is
 // set. That leaves the database as a crash just before a checkpoint would.
-func failingCheckpoints(failing *atomic.Bool, failed *atomic.Int64) func(*shop) {
-	return func(s *shop) {
+func failingCheckpoints(failing *atomic.Bool, failed *atomic.Int64) func(*system) {
+	return func(s *system) {
 		s.proxyInflux(func(w http.ResponseWriter, r *http.Request, influx http.Handler) {
 			body, _ := io.ReadAll(r.Body)
 			if r.Body = io.NopCloser(bytes.NewReader(body)); failing.Load() && bytes.HasPrefix(body, []byte("checkpoint")) {
@@ -46,9 +46,9 @@ func failingCheckpoints(failing *atomic.Bool, failed *atomic.Int64) func(*shop) 
 func TestFramesStoredBeyondTheCheckpointAreNeitherConfirmedNorAGap(t *testing.T) {
 	var failing atomic.Bool
 	var failed atomic.Int64
-	s := newShop(t, failingCheckpoints(&failing, &failed))
+	s := newSystem(t, failingCheckpoints(&failing, &failed))
 	st := s.stream(1, simulate.Options{})
-	st.sendStored(20)
+	st.sendUntilStored(20)
 	failing.Store(true)
 	if c := st.sendUntil(21, func(wire.Confirm) bool { return failed.Load() > 0 }); c.Stored != 20 {
 		t.Errorf("without a checkpoint the daemon confirmed %+v", c)
@@ -57,19 +57,19 @@ func TestFramesStoredBeyondTheCheckpointAreNeitherConfirmedNorAGap(t *testing.T)
 	failing.Store(false)
 	s.restart()
 	st.offer.Lost = []wire.Loss{{From: 20, To: 21, Reason: "the spool was full"}}
-	sameJSON(t, "cuts", st.finish(), st.offline())
+	sameJSON(t, "cuts", st.finish(), st.analyzeOffline())
 	if gaps := testenv.Must(s.Gaps(t.Context(), machineID, store.Span{})); len(gaps) > 0 {
 		t.Errorf("the gaps are %+v", gaps)
 	}
 }
 
 func TestALossThatGrowsAcrossARestartIsRecordedWhole(t *testing.T) {
-	s := newShop(t)
+	s := newSystem(t)
 	st := s.stream(1, simulate.Options{})
-	st.sendStored(10)
+	st.sendUntilStored(10)
 	for _, to := range []uint64{15, 20} {
 		st.offer.Lost = []wire.Loss{{From: 10, To: to, Reason: "the spool was full"}}
-		st.sendStored(to)
+		st.sendUntilStored(to)
 		s.restart()
 	}
 	st.finish()
@@ -80,10 +80,10 @@ func TestALossThatGrowsAcrossARestartIsRecordedWhole(t *testing.T) {
 }
 
 func TestACutThatCannotBeReadAgainIsIncomplete(t *testing.T) {
-	s := newShop(t)
+	s := newSystem(t)
 	st := s.stream(1, simulate.Options{Parts: 3, Epoch: time.Now().Add(-2 * store.DefaultRetention)})
 	for _, midCut := range []uint64{20, 60} {
-		st.sendStored(midCut)
+		st.sendUntilStored(midCut)
 		s.restart()
 	}
 	var incomplete []bool
@@ -94,14 +94,14 @@ func TestACutThatCannotBeReadAgainIsIncomplete(t *testing.T) {
 }
 
 func TestAJobSelectedBeforeAnyAgentSurvivesARestart(t *testing.T) {
-	s := newShop(t)
-	ok(t, s.SelectJob(t.Context(), machineID, "drive-shaft"))
+	s := newSystem(t)
+	noError(t, s.SelectJob(t.Context(), machineID, "drive-shaft"))
 	s.restart()
 	s.eventually("the job is read back", func() bool { return testenv.Must(s.Machine(machineID)).Job == "drive-shaft" })
 }
 
 func TestFramesFarAheadOfTheClockStayWithTheirAgent(t *testing.T) {
-	s := newShop(t)
+	s := newSystem(t)
 	st := s.stream(1, simulate.Options{Epoch: time.Now().AddDate(1, 0, 0)})
 	c := st.sendUntil(10, func(c wire.Confirm) bool { return c.Refused != "" })
 	if !strings.Contains(c.Refused, "clock") || c.Stored > 0 || s.metric("cutwatch_frames_total", "") > 0 {
@@ -110,8 +110,8 @@ func TestFramesFarAheadOfTheClockStayWithTheirAgent(t *testing.T) {
 }
 
 func TestMessagesPastTheLimitsAreRefused(t *testing.T) {
-	s := newShop(t, func(s *shop) { s.options.MaxMachines = 1 })
-	st := &stream{s: s, machine: machineID}
+	s := newSystem(t, func(s *system) { s.options.MaxMachines = 1 })
+	st := &agentStream{s: s, machine: machineID}
 	refused := 0.0
 	for what, send := range map[string]func(){
 		"a large frame": func() { s.client.Publish(wire.TopicFrames.For(machineID), make([]byte, wire.MaxFrameBytes+1)) },
@@ -135,7 +135,7 @@ func TestMessagesPastTheLimitsAreRefused(t *testing.T) {
 	})
 
 	st.machine, st.offer.Stream = "one-too-many", 1<<40
-	if c := st.ask(); !strings.Contains(c.Refused, "max_machines") {
+	if c := st.sendOffer(); !strings.Contains(c.Refused, "max_machines") {
 		t.Errorf("a second machine got %+v", c)
 	}
 }

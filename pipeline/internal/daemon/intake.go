@@ -60,7 +60,7 @@ type intake struct {
 	log       *slog.Logger
 
 	// streams are open, and retired are the latest to have ended.
-	streams []*stream
+	streams []*agentStream
 	retired []store.Progress
 	// burstRestoredAt is when the machine may open openBurst streams at once again.
 	burstRestoredAt time.Time
@@ -69,7 +69,7 @@ type intake struct {
 }
 
 // stream returns an open stream, or nil.
-func (in *intake) stream(id wire.StreamID) *stream {
+func (in *intake) stream(id wire.StreamID) *agentStream {
 	for _, s := range in.streams {
 		if s.id == id {
 			return s
@@ -116,7 +116,7 @@ func (in *intake) receiveOffer(o *wire.Offer, now time.Time) {
 
 // openOffered opens the stream of an offer. It returns nil if the stream has
 // already been received in full, is refused, or has to be offered again later.
-func (in *intake) openOffered(o *wire.Offer, now time.Time) *stream {
+func (in *intake) openOffered(o *wire.Offer, now time.Time) *agentStream {
 	from := store.Progress{Job: o.Job}
 	i := indexOfStream(in.retired, o.Stream)
 	wasRetired := i >= 0
@@ -147,11 +147,11 @@ func (in *intake) openOffered(o *wire.Offer, now time.Time) *stream {
 
 // open starts or reopens a stream. If too many are open, it first retires the
 // one that has been silent for longest.
-func (in *intake) open(id wire.StreamID, from store.Progress, now time.Time) *stream {
+func (in *intake) open(id wire.StreamID, from store.Progress, now time.Time) *agentStream {
 	if len(in.streams) >= maxOpenStreams {
-		in.retire(slices.MinFunc(in.streams, func(a, b *stream) int { return a.lastHeard.Compare(b.lastHeard) }), false, now)
+		in.retire(slices.MinFunc(in.streams, func(a, b *agentStream) int { return a.lastHeard.Compare(b.lastHeard) }), false, now)
 	}
-	s := &stream{
+	s := &agentStream{
 		id: id, job: from.Job, agent: from.Agent, next: from.Next,
 		lastStart: from.Last, lastEnd: cmp.Or(from.Until, from.Last), reordered: map[uint64][]byte{},
 		analyzer: in.analysis.newStreamAnalyzer(id, from.Job),
@@ -165,14 +165,14 @@ func (in *intake) open(id wire.StreamID, from store.Progress, now time.Time) *st
 }
 
 // retire ends a stream. Unless it is complete, a cut in progress is marked incomplete.
-func (in *intake) retire(s *stream, complete bool, now time.Time) {
+func (in *intake) retire(s *agentStream, complete bool, now time.Time) {
 	if finishedCut := s.analyzer.close(complete); finishedCut {
 		s.raw.storePending(now)
 	} else {
 		s.raw.discardPending(len(s.raw.pending))
 	}
 	s.raw.flushGap()
-	in.streams = slices.DeleteFunc(in.streams, func(other *stream) bool { return other == s })
+	in.streams = slices.DeleteFunc(in.streams, func(other *agentStream) bool { return other == s })
 	in.retired = append(in.retired, s.receivedProgress())
 	in.retired = in.retired[max(0, len(in.retired)-maxRetiredStreams):]
 	in.points.requestCheckpoint()
@@ -182,7 +182,7 @@ func (in *intake) retire(s *stream, complete bool, now time.Time) {
 // is. That happens when the agent's spool has lost them, when its memory card was
 // replaced, or when the database was restored to a time at which they were open.
 // Their last cuts would otherwise never be finished.
-func (in *intake) retireAbandoned(offered *stream, now time.Time) {
+func (in *intake) retireAbandoned(offered *agentStream, now time.Time) {
 	for _, s := range slices.Clone(in.streams) {
 		// A stream without frames may just be waiting for its predecessor to end.
 		if s == offered || s.lastStart.IsZero() {
@@ -243,13 +243,13 @@ func (in *intake) receiveFrame(data []byte, now time.Time) (accepted bool) {
 // awaitsPredecessor reports whether a stream cannot begin because the stream
 // before it has not ended. The last cut of that stream belongs to the history
 // of this stream's first cut.
-func (in *intake) awaitsPredecessor(s *stream) bool {
+func (in *intake) awaitsPredecessor(s *agentStream) bool {
 	return s.lastStart.IsZero() && s.offer.After != 0 && !in.isRetired(s.offer.After)
 }
 
 // advance processes the buffered frames that are next in sequence, skips those
 // that the agent has lost, and retires the stream after its last frame.
-func (in *intake) advance(s *stream, now time.Time) {
+func (in *intake) advance(s *agentStream, now time.Time) {
 	for {
 		if data, ok := s.reordered[s.next]; ok {
 			delete(s.reordered, s.next)
@@ -273,7 +273,7 @@ func (in *intake) advance(s *stream, now time.Time) {
 }
 
 // process analyses and stores the frame that is next in sequence.
-func (in *intake) process(s *stream, f *receivedFrame, now time.Time) {
+func (in *intake) process(s *agentStream, f *receivedFrame, now time.Time) {
 	in.metrics.frames.Inc()
 	start, end := f.Time(f.StartS), f.Time(f.EndS)
 	if !start.After(s.lastStart) {
@@ -310,7 +310,7 @@ func (in *intake) checkpoint() (open, retired []store.Progress) {
 	return open, slices.Clone(in.retired)
 }
 
-func (in *intake) confirmProgress(s *stream) {
+func (in *intake) confirmProgress(s *agentStream) {
 	in.confirmer.send(wire.Confirm{Stream: s.id, Received: s.next}, false)
 	s.confirmed = s.next
 }

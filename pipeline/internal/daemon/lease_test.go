@@ -16,20 +16,20 @@ import (
 	"cutwatch/result"
 )
 
-// peer is a daemon to which the test deals leases. It hears every machine, so
-// that only the lease keeps it from answering.
+// peer is a daemon whose leases the test controls. It receives the messages of
+// every machine, so that only the lease keeps it from answering.
 type peer struct {
 	*daemon.Daemon
-	s *shop
-	// said counts what it has published, and posted the notices that it has delivered.
-	said, posted atomic.Int64
-	hookDown     atomic.Bool
+	s *system
+	// published counts its messages, and delivered its notices.
+	published, delivered atomic.Int64
+	hookDown             atomic.Bool
 }
 
 func (*peer) Add(string) bool { return true }
 func (*peer) Health() error   { return nil }
 func (p *peer) Publish(topic string, payload []byte) {
-	p.said.Add(1)
+	p.published.Add(1)
 	p.s.client.Publish(topic, payload)
 }
 
@@ -41,18 +41,18 @@ func (p *peer) Deliver(context.Context, *result.Alert) error {
 	if p.hookDown.Load() {
 		return errors.New("down")
 	}
-	p.posted.Add(1)
+	p.delivered.Add(1)
 	return nil
 }
 
-// newSharedShop's own daemon leaves the machine to the peers.
-func newSharedShop(t *testing.T) *shop {
-	return newShop(t, func(s *shop) {
+// newClusterSystem returns a system whose own daemon leaves the machine to the peers.
+func newClusterSystem(t *testing.T) *system {
+	return newSystem(t, func(s *system) {
 		s.options.Machines, s.options.OnlyListed = map[string]daemon.MachineOptions{"other": {}}, true
 	})
 }
 
-func (s *shop) peer(name string) *peer {
+func (s *system) peer(name string) *peer {
 	p := &peer{s: s}
 	p.Daemon = testenv.Must(daemon.Start(s.t.Context(), daemon.Options{
 		Store: s.db, MQTT: s.options.MQTT, Jobs: s.options.Jobs, Name: name, Cluster: p, Receivers: []daemon.Receiver{p},
@@ -66,19 +66,20 @@ func (s *shop) peer(name string) *peer {
 	return p
 }
 
-// dealt is a lease that can lapse before any context has ended, as in a daemon just thawed.
-type dealt struct {
-	term   int64
-	ctx    context.Context
-	lapsed atomic.Bool
+// testLease is a lease that can expire before its context ends, as in a process that
+// has just resumed from suspension.
+type testLease struct {
+	term    int64
+	ctx     context.Context
+	expired atomic.Bool
 }
 
-func (l *dealt) Term() int64              { return l.term }
-func (l *dealt) Held() bool               { return !l.lapsed.Load() && l.ctx.Err() == nil }
-func (l *dealt) Context() context.Context { return l.ctx }
+func (l *testLease) Term() int64              { return l.term }
+func (l *testLease) Held() bool               { return !l.expired.Load() && l.ctx.Err() == nil }
+func (l *testLease) Context() context.Context { return l.ctx }
 
-func (p *peer) serve(term int64) (l *dealt, handOver func()) {
-	l = &dealt{term: term, ctx: p.s.t.Context()}
+func (p *peer) serve(term int64) (l *testLease, handOver func()) {
+	l = &testLease{term: term, ctx: p.s.t.Context()}
 	ctx, cancel := context.WithCancel(l.ctx)
 	var serving sync.WaitGroup
 	serving.Go(func() { p.Serve(ctx, machineID, l) })
@@ -86,7 +87,7 @@ func (p *peer) serve(term int64) (l *dealt, handOver func()) {
 	return l, func() { cancel(); serving.Wait() }
 }
 
-func (st *stream) finishWhole(parts int) {
+func (st *agentStream) finishAndCheck(parts int) {
 	st.s.t.Helper()
 	cuts := st.finish()
 	if len(cuts) != parts || slices.ContainsFunc(cuts, func(c result.Cut) bool { return c.Incomplete }) || len(st.storedFrames()) != len(st.frames) {
@@ -94,47 +95,47 @@ func (st *stream) finishWhole(parts int) {
 	}
 }
 
-func TestADaemonThatHasLostItsLeaseFallsSilent(t *testing.T) {
-	s := newSharedShop(t)
-	old, heir := s.peer("old"), s.peer("heir")
+func TestADaemonThatHasLostItsLeaseNeitherPublishesNorActs(t *testing.T) {
+	s := newClusterSystem(t)
+	old, successor := s.peer("old"), s.peer("successor")
 	old.hookDown.Store(true)
 	lease, _ := old.serve(1)
 	st := s.stream(1, simulate.Options{Parts: 3, Faults: simulate.Faults{LooseClamp: looseClamp}})
-	st.sendStored(65) // in the second cut, with the first one's alert undelivered
+	st.sendUntilStored(65) // in the second cut, with the first one's alert undelivered
 	alert := s.awaitAlert(result.AlertViolation, result.Firing)
 
-	lease.lapsed.Store(true)
+	lease.expired.Store(true)
 	if _, err := old.Acknowledge(alert.ID); err == nil || old.SelectJob(t.Context(), machineID, "") == nil || len(old.Machines()) > 0 {
 		t.Error("it still shows the machine, or acts on it")
 	}
-	heir.serve(2)
-	st.sendStored(70)
-	said, before := old.said.Load(), testenv.Must(s.db.Checkpoint(t.Context(), machineID))
+	successor.serve(2)
+	st.sendUntilStored(70)
+	published, before := old.published.Load(), testenv.Must(s.db.Checkpoint(t.Context(), machineID))
 	old.hookDown.Store(false)
-	st.finishWhole(3)
-	s.eventually("the heir delivers the notice", func() bool { return heir.posted.Load() > 0 })
-	if old.said.Load() != said || old.posted.Load() != 0 || before.Term != 2 {
-		t.Errorf("without its lease it published %d times and delivered %d notices; the term is %d", old.said.Load()-said, old.posted.Load(), before.Term)
+	st.finishAndCheck(3)
+	s.eventually("the successor delivers the notice", func() bool { return successor.delivered.Load() > 0 })
+	if old.published.Load() != published || old.delivered.Load() != 0 || before.Term != 2 {
+		t.Errorf("without its lease it published %d times and delivered %d notices; the term is %d", old.published.Load()-published, old.delivered.Load(), before.Term)
 	}
 }
 
 func TestAHandoverStoresItsWorkAndRepeatsNoNotice(t *testing.T) {
-	s := newSharedShop(t)
+	s := newClusterSystem(t)
 	first, second := s.peer("first"), s.peer("second")
 	_, handOver := first.serve(1)
 	st := s.stream(1, simulate.Options{Parts: 3, Faults: simulate.Faults{LooseClamp: looseClamp}})
 	st.sendUntil(65, func(c wire.Confirm) bool { return c.Received == 65 })
-	s.eventually("the notice is delivered", func() bool { return first.posted.Load() > 0 })
+	s.eventually("the notice is delivered", func() bool { return first.delivered.Load() > 0 })
 	alert := testenv.Must(first.Acknowledge(s.awaitAlert(result.AlertViolation, result.Firing).ID))
 	handOver()
 
 	second.serve(2)
-	if c := st.ask(); c.Stored != 65 {
+	if c := st.sendOffer(); c.Stored != 65 {
 		t.Errorf("after the handover %d frames are stored", c.Stored)
 	}
-	st.finishWhole(3)
+	st.finishAndCheck(3)
 	acknowledged := slices.ContainsFunc(second.Alerts(), func(a result.Alert) bool { return a.ID == alert.ID && !a.Acknowledged.IsZero() })
-	if !acknowledged || second.posted.Load() != 0 {
-		t.Errorf("the second daemon has the acknowledgement: %t, and delivered %d notices again", acknowledged, second.posted.Load())
+	if !acknowledged || second.delivered.Load() != 0 {
+		t.Errorf("the second daemon has the acknowledgement: %t, and delivered %d notices again", acknowledged, second.delivered.Load())
 	}
 }

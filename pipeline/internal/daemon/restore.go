@@ -99,7 +99,7 @@ func (in *intake) resume(ctx context.Context, p store.Progress, now time.Time) e
 // framesAfterCheckpoint returns the consecutive frames that were stored just
 // before a crash, without their checkpoint. There is at most one batch of them.
 // The agent may have dropped them since, and they must not be recorded as a gap.
-func (in *intake) framesAfterCheckpoint(ctx context.Context, s *stream) (frames []store.Frame, err error) {
+func (in *intake) framesAfterCheckpoint(ctx context.Context, s *agentStream) (frames []store.Frame, err error) {
 	err = in.db.Frames(ctx, in.machine, s.id.String(), store.Span{From: s.lastStart.Add(time.Nanosecond)}, func(f store.Frame) error {
 		if f.Seq == s.next+uint64(len(frames)) {
 			frames = append(frames, f)

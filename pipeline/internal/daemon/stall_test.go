@@ -22,7 +22,7 @@ type queryStall struct {
 	resume  chan struct{}
 }
 
-func (q *queryStall) install(s *shop) {
+func (q *queryStall) install(s *system) {
 	q.resume = make(chan struct{})
 	s.proxyInflux(func(w http.ResponseWriter, r *http.Request, influx http.Handler) {
 		if r.URL.Path == "/query" && q.enabled.Load() {
@@ -38,10 +38,10 @@ func (q *queryStall) install(s *shop) {
 
 // useFleetAndActions waits for a query to stall, and then makes the calls that
 // the pages and the operators depend on.
-func (q *queryStall) useFleetAndActions(s *shop) {
+func (q *queryStall) useFleetAndActions(s *system) {
 	s.t.Helper()
 	testenv.Eventually(s.t, "a query stalls", func() bool { return q.stalled.Load() > 0 })
-	ok(s.t, s.SetSerial(s.t.Context(), machineID, "", "A-1"))
+	noError(s.t, s.SetSerial(s.t.Context(), machineID, "", "A-1"))
 	if fleet := s.Machines(); len(fleet) != 1 || fleet[0].NextSerial != "A-1" {
 		s.t.Errorf("the fleet is %+v", fleet)
 	}
@@ -55,15 +55,15 @@ func (q *queryStall) useFleetAndActions(s *shop) {
 // query had timed out, and the cut would have a note that says so.
 func TestAStalledHistoryQueryBlocksNeitherTheFleetViewNorActions(t *testing.T) {
 	var stall queryStall
-	s := newShop(t, stall.install, func(s *shop) {
+	s := newSystem(t, stall.install, func(s *system) {
 		// The job has earlier cuts but is not selected, so they are read only when a cut starts.
 		s.options.Machines[machineID] = daemon.MachineOptions{}
 		checkpoint := store.Checkpoint{Machine: machineID, Jobs: []string{jobName}}
-		ok(t, s.db.WriteNow(t.Context(), testenv.Must(checkpoint.Point())))
+		noError(t, s.db.WriteNow(t.Context(), testenv.Must(checkpoint.Point())))
 	})
 	st := s.stream(1, simulate.Options{})
 	st.offer.Job, st.offer.Next = jobName, 25
-	st.ask()
+	st.sendOffer()
 	stall.enabled.Store(true)
 	for seq := range st.offer.Next {
 		st.send(seq)
@@ -79,8 +79,8 @@ func TestAStalledHistoryQueryBlocksNeitherTheFleetViewNorActions(t *testing.T) {
 
 func TestAStalledSearchForAGaugedCutBlocksNeitherTheFleetViewNorActions(t *testing.T) {
 	var stall queryStall
-	s := newShop(t, stall.install)
-	ok(t, s.SelectJob(t.Context(), machineID, jobName)) // returns once the machine is restored
+	s := newSystem(t, stall.install)
+	noError(t, s.SelectJob(t.Context(), machineID, jobName)) // returns once the machine is restored
 	stall.enabled.Store(true)
 	entered := make(chan error, 1)
 	go func() {

@@ -21,8 +21,8 @@ const (
 	maxLossReasonLength = 200
 )
 
-// stream is the state of one open stream.
-type stream struct {
+// agentStream is the state of one open stream.
+type agentStream struct {
 	id wire.StreamID
 	// job is set if the stream names its own job.
 	job   string
@@ -69,7 +69,7 @@ func decodeFrame(data []byte) (*receivedFrame, error) {
 }
 
 // canBuffer reports whether a frame is the expected one or fits in the reorder buffer.
-func (s *stream) canBuffer(f *receivedFrame) bool {
+func (s *agentStream) canBuffer(f *receivedFrame) bool {
 	if f.Seq == s.next {
 		return true
 	}
@@ -81,7 +81,7 @@ func (s *stream) canBuffer(f *receivedFrame) bool {
 }
 
 // receivedProgress returns the stream's progress over all frames processed so far.
-func (s *stream) receivedProgress() store.Progress {
+func (s *agentStream) receivedProgress() store.Progress {
 	p := store.Progress{Stream: s.id.String(), Job: s.job, Agent: s.agent, Next: s.next, Last: s.lastStart, Until: s.lastEnd}
 	if s.endsInGap {
 		p.Gap = new(s.raw.gap)
@@ -91,7 +91,7 @@ func (s *stream) receivedProgress() store.Progress {
 
 // checkpoint returns the stream's progress up to its first pending frame, with
 // the analyser's state.
-func (s *stream) checkpoint() store.Progress {
+func (s *agentStream) checkpoint() store.Progress {
 	p := s.receivedProgress()
 	if len(s.raw.pending) > 0 {
 		p = s.raw.pending[0].progressBefore
@@ -103,7 +103,7 @@ func (s *stream) checkpoint() store.Progress {
 // discardIdleFrames is called between cuts when only the raw data of cuts is
 // kept. It discards the pending frames that the analyser no longer needs as the
 // lead-in of a cut.
-func (s *stream) discardIdleFrames(now time.Time) {
+func (s *agentStream) discardIdleFrames(now time.Time) {
 	// Deciding at fixed sequence numbers discards the same frames after a restart.
 	if s.next%framesPerEnvelope == 0 {
 		neededFrom, _ := s.analyzer.checkpoint(s.lastStart)
@@ -116,7 +116,7 @@ func (s *stream) discardIdleFrames(now time.Time) {
 
 // lossAtNext returns the loss that includes the expected frame, if the agent
 // can no longer send that frame.
-func (s *stream) lossAtNext() (wire.Loss, bool) {
+func (s *agentStream) lossAtNext() (wire.Loss, bool) {
 	unexplainedTo := s.offer.Oldest
 	for _, loss := range s.offer.Lost {
 		if loss.From <= s.next && s.next < min(loss.To, s.offer.Next) {
@@ -134,7 +134,7 @@ func (s *stream) lossAtNext() (wire.Loss, bool) {
 // skipLoss records the frames from the expected one to the end of a loss as a
 // gap. If neither the loss nor the stream gives a time, the gap starts at
 // lastSample, the end of the machine's latest frame.
-func (s *stream) skipLoss(loss wire.Loss, lastSample, now time.Time) {
+func (s *agentStream) skipLoss(loss wire.Loss, lastSample, now time.Time) {
 	s.raw.storePending(now)
 	// A frame that arrived before the agent dropped it is not lost.
 	for seq := range s.reordered {
@@ -154,7 +154,7 @@ func (s *stream) skipLoss(loss wire.Loss, lastSample, now time.Time) {
 
 // recordUnknownLoss records that an unknown number of frames may be missing
 // between the stream's last frame and a time.
-func (s *stream) recordUnknownLoss(until time.Time, reason string, now time.Time) {
+func (s *agentStream) recordUnknownLoss(until time.Time, reason string, now time.Time) {
 	s.raw.storePending(now)
 	s.raw.recordGap(store.Gap{From: s.next, To: s.next, Start: s.lastEnd, End: later(until, s.lastEnd), Reason: reason})
 	s.lastEnd = s.lastEnd.Add(time.Nanosecond)

@@ -26,8 +26,8 @@ func sameJSON[T any](t *testing.T, what string, got, want T) {
 	}
 }
 
-// offline returns the cuts of a short stream as the analyser alone finds them.
-func (st *stream) offline() (cuts []result.Cut) {
+// analyzeOffline returns the cuts of a short stream as the analyser alone finds them.
+func (st *agentStream) analyzeOffline() (cuts []result.Cut) {
 	var history result.History
 	a := analyze.New(analyze.Options{
 		Machine: st.machine, Stream: st.offer.Stream.String(),
@@ -47,19 +47,19 @@ func (st *stream) offline() (cuts []result.Cut) {
 	return cuts
 }
 
-func (st *stream) storedFrames() (seqs []uint64) {
-	ok(st.s.t, st.s.db.Frames(st.s.t.Context(), st.machine, st.offer.Stream.String(), store.Span{}, func(f store.Frame) error {
+func (st *agentStream) storedFrames() (seqs []uint64) {
+	noError(st.s.t, st.s.db.Frames(st.s.t.Context(), st.machine, st.offer.Stream.String(), store.Span{}, func(f store.Frame) error {
 		seqs = append(seqs, f.Seq)
 		return nil
 	}))
 	return seqs
 }
 
-func TestShuffledAndDoubledFramesGiveTheAnalysersCuts(t *testing.T) {
-	s := newShop(t)
+func TestShuffledAndDuplicatedFramesGiveTheAnalysersCuts(t *testing.T) {
+	s := newSystem(t)
 	st := s.stream(1, simulate.Options{Parts: 2})
 	st.offer.Next = uint64(len(st.frames))
-	st.ask()
+	st.sendOffer()
 	random := rand.New(rand.NewPCG(1, 2))
 	for range 3 * len(st.frames) {
 		st.send(uint64(random.IntN(len(st.frames))))
@@ -69,7 +69,7 @@ func TestShuffledAndDoubledFramesGiveTheAnalysersCuts(t *testing.T) {
 	if len(cuts) != 2 || cuts[1].RoundnessUM.Verdict != result.Pass {
 		t.Fatalf("want two good cuts, got %+v", cuts)
 	}
-	sameJSON(t, "stored cuts", cuts, st.offline())
+	sameJSON(t, "stored cuts", cuts, st.analyzeOffline())
 	s.eventually("both cuts are published", func() bool { return len(s.cuts) == 2 })
 	sameJSON(t, "published cuts", s.cuts, cuts)
 	if got := st.storedFrames(); len(got) != len(st.frames) {
@@ -81,16 +81,16 @@ func TestShuffledAndDoubledFramesGiveTheAnalysersCuts(t *testing.T) {
 }
 
 func TestAnAnswerShowsWhichFramesWentMissing(t *testing.T) {
-	st := newShop(t).stream(1, simulate.Options{Parts: 1})
+	st := newSystem(t).stream(1, simulate.Options{Parts: 1})
 	st.offer.Next = 10
-	st.ask()
+	st.sendOffer()
 	for _, seq := range []uint64{0, 1, 3} {
 		st.send(seq)
 	}
 	st.offer.Sent = 4
 	var answer wire.Confirm
-	for range 100 { // Confirmations also come unasked.
-		if answer = st.ask(); answer.Sent != 0 {
+	for range 100 { // Some confirmations are not answers to an offer.
+		if answer = st.sendOffer(); answer.Sent != 0 {
 			break
 		}
 	}
@@ -101,13 +101,13 @@ func TestAnAnswerShowsWhichFramesWentMissing(t *testing.T) {
 
 // The end of a dead agent's stream may be lost on its way, while the next stream's frames arrive.
 func TestAStreamWaitsForTheLastCutOfTheOneBefore(t *testing.T) {
-	s := newShop(t)
+	s := newSystem(t)
 	first := s.stream(1, simulate.Options{Parts: 1, Epoch: time.Now().Add(-time.Minute)})
-	first.sendStored(35) // in mid-cut
+	first.sendUntilStored(35) // in mid-cut
 
 	second := s.stream(2, simulate.Options{Parts: 1})
 	second.offer.After, second.offer.Next = first.offer.Stream, 25
-	second.ask()
+	second.sendOffer()
 	for seq := range second.offer.Next {
 		second.send(seq)
 	}
@@ -124,22 +124,22 @@ func TestAStreamWaitsForTheLastCutOfTheOneBefore(t *testing.T) {
 }
 
 func TestRestartInMidCutChangesNothingAndKeepsTheAlert(t *testing.T) {
-	s := newShop(t)
+	s := newSystem(t)
 	st := s.stream(1, simulate.Options{Parts: 3, Faults: simulate.Faults{LooseClamp: simulate.Fault{Size: 4, FromPart: 2}, RepairEvery: 2}})
 	for _, next := range []uint64{5, 23, 44, 78} {
-		st.sendStored(next)
+		st.sendUntilStored(next)
 		s.restart()
 	}
 	firing := s.awaitAlert(result.AlertViolation, result.Firing)
-	if n := len(s.stored(machineID)); n != 1 {
+	if n := len(s.storedCuts(machineID)); n != 1 {
 		t.Fatalf("the alert should fire while the second cut is open, but %d are stored", n)
 	}
-	if c := st.ask(); c.Received != 78 || c.Stored != 78 {
+	if c := st.sendOffer(); c.Received != 78 || c.Stored != 78 {
 		t.Errorf("after the restart the daemon confirms %+v", c)
 	}
-	want := st.offline()
+	want := st.analyzeOffline()
 	got := st.finish()
-	// The daemon, unlike offline, keeps the bad second cut out of the third's baseline.
+	// The daemon, unlike analyzeOffline, keeps the bad second cut out of the third's baseline.
 	sameJSON(t, "cuts", got[:2], want[:2])
 	sameJSON(t, "the last roundness", got[2].RoundnessUM.Value, want[2].RoundnessUM.Value)
 
@@ -156,7 +156,7 @@ func TestRestartInMidCutChangesNothingAndKeepsTheAlert(t *testing.T) {
 }
 
 func TestAlertsGoOnWithoutInfluxAndAllIsStoredAfter(t *testing.T) {
-	s := newShop(t)
+	s := newSystem(t)
 	s.influx.Stop()
 	st := s.stream(1, simulate.Options{Faults: simulate.Faults{LooseClamp: looseClamp}})
 	n := uint64(len(st.frames))
@@ -173,13 +173,13 @@ func TestAlertsGoOnWithoutInfluxAndAllIsStoredAfter(t *testing.T) {
 	s.influx.Restart()
 	s.eventually("the stream is closed unprompted", func() bool { return s.confirms[1].Closed })
 	s.awaitAlert(result.AlertStorageDown, result.Resolved)
-	if frames, cuts := st.storedFrames(), s.stored(machineID); len(frames) != int(n) || len(cuts) != 1 {
+	if frames, cuts := st.storedFrames(), s.storedCuts(machineID); len(frames) != int(n) || len(cuts) != 1 {
 		t.Errorf("%d of %d frames and %d cuts are stored", len(frames), n, len(cuts))
 	}
 }
 
 func TestPastItsMemoryBoundTheDaemonLeavesFramesWithTheAgent(t *testing.T) {
-	s := newShop(t, func(s *shop) { s.options.MaxUnsavedBytes = 1 })
+	s := newSystem(t, func(s *system) { s.options.MaxUnsavedBytes = 1 })
 	s.influx.Stop()
 	st := s.stream(1, simulate.Options{Parts: 10})
 	n := uint64(len(st.frames))
@@ -193,7 +193,7 @@ func TestPastItsMemoryBoundTheDaemonLeavesFramesWithTheAgent(t *testing.T) {
 	}
 }
 
-func (s *shop) metric(name, label string) float64 {
+func (s *system) metric(name, label string) float64 {
 	for _, family := range testenv.Must(s.Metrics().Gather()) {
 		for _, m := range family.GetMetric() {
 			if family.GetName() == name && (label == "" || m.GetLabel()[0].GetValue() == label) {
@@ -205,10 +205,10 @@ func (s *shop) metric(name, label string) float64 {
 }
 
 func TestLostFramesAreAGapAndTheirCutNeverPasses(t *testing.T) {
-	s := newShop(t)
+	s := newSystem(t)
 	st := s.stream(1, simulate.Options{Parts: 2})
 	st.offer.Lost = []wire.Loss{{From: 25, To: 28, Reason: "the spool was full"}}
-	st.sendStored(20)
+	st.sendUntilStored(20)
 	cuts := st.finish()
 	gaps := testenv.Must(s.Gaps(t.Context(), machineID, store.Span{}))
 	if len(gaps) != 1 || gaps[0].From != 25 || gaps[0].To != 28 || gaps[0].Reason != "the spool was full" {
@@ -225,9 +225,9 @@ func TestLostFramesAreAGapAndTheirCutNeverPasses(t *testing.T) {
 }
 
 func TestBacklogPastTheRetentionIsJudgedLateAndRecordedAsAGap(t *testing.T) {
-	s := newShop(t)
+	s := newSystem(t)
 	st := s.stream(1, simulate.Options{Epoch: time.Now().Add(-2 * store.DefaultRetention), Faults: simulate.Faults{LooseClamp: looseClamp}})
-	ok(t, s.SelectJob(t.Context(), machineID, "drive-shaft"))
+	noError(t, s.SelectJob(t.Context(), machineID, "drive-shaft"))
 	if cuts := st.finish(); len(cuts) != 1 || cuts[0].Job != jobName {
 		t.Errorf("want one cut with the job of its own time, got %+v", cuts)
 	}
@@ -240,13 +240,13 @@ func TestBacklogPastTheRetentionIsJudgedLateAndRecordedAsAGap(t *testing.T) {
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if s.estimates > 0 {
-		t.Errorf("%d estimates from the backlog were published as live", s.estimates)
+	if s.liveEstimates > 0 {
+		t.Errorf("%d estimates from the backlog were published as live", s.liveEstimates)
 	}
 }
 
 func TestUnknownMachineGetsLevelsAndCuts(t *testing.T) {
-	s := newShop(t)
+	s := newSystem(t)
 	st := s.stream(1, simulate.Options{})
 	st.machine = "new-lathe"
 	cuts := st.finish()
@@ -259,17 +259,17 @@ func TestUnknownMachineGetsLevelsAndCuts(t *testing.T) {
 }
 
 func TestStreamsThatAreNotForThisDaemonAreLeftAlone(t *testing.T) {
-	s := newShop(t)
+	s := newSystem(t)
 	foreign := s.stream(1, simulate.Options{})
 	foreign.machine, foreign.offer.Database, foreign.offer.Next = "other", "another-database", 1
-	foreign.ask()
+	foreign.sendOffer()
 	foreign.send(0)
-	if c := foreign.ask(); c.Received != 0 || c.Database != s.db.Identity() || len(s.Machines()) != 1 {
+	if c := foreign.sendOffer(); c.Received != 0 || c.Database != s.db.Identity() || len(s.Machines()) != 1 {
 		t.Errorf("another database's stream got %+v, and the machines are %+v", c, s.Machines())
 	}
 	jobless := s.stream(2, simulate.Options{})
 	jobless.offer.Job = "pump-bore"
-	if c := jobless.ask(); !strings.Contains(c.Refused, `no job "pump-bore"`) || !strings.Contains(c.Refused, jobName) {
+	if c := jobless.sendOffer(); !strings.Contains(c.Refused, `no job "pump-bore"`) || !strings.Contains(c.Refused, jobName) {
 		t.Errorf("an unknown job got %+v", c)
 	}
 }

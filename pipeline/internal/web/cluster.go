@@ -22,27 +22,27 @@ import (
 )
 
 const (
-	// sharePath and viewerHeader are used only between daemons.
-	sharePath    = "/share"
-	viewerHeader = "Cutwatch-Viewer"
-	// unansweredHeader counts the machines of which a list knows nothing.
+	// daemonStatePath and viewerHeader are used only between daemons.
+	daemonStatePath = "/share"
+	viewerHeader    = "Cutwatch-Viewer"
+	// unansweredHeader gives the number of machines in a list for which no daemon answered.
 	unansweredHeader = "Cutwatch-Unanswered"
-	// surveyPatience keeps the fleet's page live while a daemon is frozen.
-	surveyPatience = 2 * time.Second
+	// peerTimeout is short, so that the fleet page keeps updating while a daemon is frozen.
+	peerTimeout = 2 * time.Second
 )
 
-// NewInCluster returns the handler of a page and an API that cover a cluster's
-// whole fleet, and the one that answers its other daemons. Those have already
-// checked who is asking.
+// NewInCluster returns two handlers. The first serves the page and the API for
+// the cluster's whole fleet. The second serves the requests that other daemons
+// forward, which they have already authenticated.
 func NewInCluster(d *daemon.Daemon, c *cluster.Cluster) (page, forPeers http.Handler) {
-	asked := handlers{d: d, cluster: c, asked: true}
-	mux := asked.mux()
-	mux.HandleFunc("GET "+sharePath, func(w http.ResponseWriter, _ *http.Request) {
-		if err := writeJSON(w, asked.share()); err != nil {
+	peerHandlers := handlers{daemon: d, cluster: c, fromPeer: true}
+	mux := peerHandlers.mux()
+	mux.HandleFunc("GET "+daemonStatePath, func(w http.ResponseWriter, _ *http.Request) {
+		if err := writeJSON(w, peerHandlers.localState()); err != nil {
 			writeError(w, err)
 		}
 	})
-	return sameSiteOnly(handlers{d: d, cluster: c}.mux()), http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+	return refuseCrossSite(handlers{daemon: d, cluster: c}.mux()), http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		if r.Header.Get(viewerHeader) != "" {
 			r = r.WithContext(AsViewer(r.Context()))
 		}
@@ -54,30 +54,32 @@ func unavailable(format string, args ...any) error {
 	return statusError{http.StatusServiceUnavailable, fmt.Errorf(format, args...)}
 }
 
-// atHolder has a request about a machine handled by the daemon that serves it.
-func (a handlers) atHolder(handle func(http.ResponseWriter, *http.Request) error) func(http.ResponseWriter, *http.Request) error {
-	if a.cluster == nil {
+// routeToHolder wraps a handler so that a request about a machine is forwarded
+// to the daemon that serves that machine.
+func (h handlers) routeToHolder(handle func(http.ResponseWriter, *http.Request) error) func(http.ResponseWriter, *http.Request) error {
+	if h.cluster == nil {
 		return handle
 	}
 	return func(w http.ResponseWriter, r *http.Request) error {
 		id := r.PathValue("id")
-		holder, known := a.cluster.Holder(id)
-		if _, err := a.d.Machine(id); err == nil || !known {
+		holder, known := h.cluster.Holder(id)
+		if _, err := h.daemon.Machine(id); err == nil || !known {
 			return handle(w, r)
 		}
 		err := unavailable("machine %s is between two daemons: try again in a moment", id)
-		if !a.asked && holder.Name != "" && holder != a.cluster.Self() {
-			err = a.forward(w, r, holder)
+		if !h.fromPeer && holder.Name != "" && holder != h.cluster.Self() {
+			err = h.forward(w, r, holder)
 		}
 		if err != nil && !strings.HasPrefix(r.URL.Path, "/api/") {
-			return a.errorPage(w, r, err)
+			return h.errorPage(w, r, err)
 		}
 		return err
 	}
 }
 
-// forward passes a request on, without its credentials.
-func (a handlers) forward(w http.ResponseWriter, r *http.Request, to cluster.Daemon) error {
+// forward sends a request to another daemon, without its credentials, and
+// copies the response.
+func (h handlers) forward(w http.ResponseWriter, r *http.Request, to cluster.Daemon) error {
 	body, err := io.ReadAll(r.Body)
 	if err != nil {
 		return err
@@ -92,7 +94,7 @@ func (a handlers) forward(w http.ResponseWriter, r *http.Request, to cluster.Dae
 	if isViewer(r) {
 		out.Header.Set(viewerHeader, "yes")
 	}
-	resp, err := a.cluster.Ask(to, out)
+	resp, err := h.cluster.RoundTrip(to, out)
 	if err != nil && r.Method == http.MethodGet {
 		return unavailable("%w: try again in a moment", err)
 	} else if err != nil {
@@ -102,36 +104,37 @@ func (a handlers) forward(w http.ResponseWriter, r *http.Request, to cluster.Dae
 	maps.Copy(w.Header(), resp.Header)
 	w.WriteHeader(resp.StatusCode)
 	if _, err := io.Copy(w, resp.Body); err != nil {
-		panic(http.ErrAbortHandler) // half an answer must not pass for a whole one
+		panic(http.ErrAbortHandler) // the client must not take a truncated response for a complete one
 	}
 	return nil
 }
 
-// acknowledgeElsewhere passes on the acknowledgement of an alert that is not this daemon's.
-func (a handlers) acknowledgeElsewhere(w http.ResponseWriter, r *http.Request, notFound error) error {
-	fleet := a.survey(w, r)
-	for holder, s := range fleet.others {
+// forwardAcknowledgement sends an acknowledgement to the daemon that has the alert.
+func (h handlers) forwardAcknowledgement(w http.ResponseWriter, r *http.Request, notFound error) error {
+	fleet := h.gatherFleet(w, r)
+	for holder, s := range fleet.peers {
 		if slices.ContainsFunc(s.alerts(), func(alert result.Alert) bool { return alert.ID == r.PathValue("alert") }) {
-			return a.forward(w, r, holder)
+			return h.forward(w, r, holder)
 		}
 	}
-	if len(fleet.troubles) > 0 {
-		return unavailable("%s: try again in a moment", fleet.troubles[0])
+	if len(fleet.problems) > 0 {
+		return unavailable("%s: try again in a moment", fleet.problems[0])
 	}
 	return notFound
 }
 
-// share is the machines of one daemon or of all, and the daemons' own alerts.
-type share struct {
-	Machines []daemon.Machine `json:"machines"`
-	Own      []result.Alert   `json:"own"`
+// daemonState holds the machines of one daemon or of several, and the alerts
+// about those daemons themselves.
+type daemonState struct {
+	Machines     []daemon.Machine `json:"machines"`
+	DaemonAlerts []result.Alert   `json:"own"`
 }
 
-func (a handlers) share() share { return share{a.d.Machines(), a.ownAlerts()} }
+func (h handlers) localState() daemonState { return daemonState{h.daemon.Machines(), h.daemonAlerts()} }
 
-// alerts returns them all, newest first.
-func (s share) alerts() []result.Alert {
-	alerts := append([]result.Alert{}, s.Own...)
+// alerts returns the alerts of the daemons and of the machines, newest first.
+func (s daemonState) alerts() []result.Alert {
+	alerts := append([]result.Alert{}, s.DaemonAlerts...)
 	for _, m := range s.Machines {
 		alerts = append(alerts, m.Alerts...)
 	}
@@ -139,30 +142,31 @@ func (s share) alerts() []result.Alert {
 	return alerts
 }
 
-// fleet is what all daemons have said, and in troubles what is missing from it.
-type fleet struct {
-	share
-	others   map[cluster.Daemon]share
-	troubles []string
+// fleetState is the combined state of all daemons. Its problems say what is missing from it.
+type fleetState struct {
+	daemonState
+	peers    map[cluster.Daemon]daemonState
+	problems []string
 }
 
-// survey asks every daemon at once. A machine for which none answers is stale.
-func (a handlers) survey(w http.ResponseWriter, r *http.Request) fleet {
-	f := fleet{share: a.share()}
-	if a.cluster == nil {
+// gatherFleet queries all daemons in parallel. A machine that none of them
+// reports is listed as stale.
+func (h handlers) gatherFleet(w http.ResponseWriter, r *http.Request) fleetState {
+	f := fleetState{daemonState: h.localState()}
+	if h.cluster == nil {
 		return f
 	}
-	f.others, f.troubles = a.askOthers(r.Context())
-	for _, s := range f.others {
-		f.Machines, f.Own = append(f.Machines, s.Machines...), append(f.Own, s.Own...)
+	f.peers, f.problems = h.queryPeers(r.Context())
+	for _, s := range f.peers {
+		f.Machines, f.DaemonAlerts = append(f.Machines, s.Machines...), append(f.DaemonAlerts, s.DaemonAlerts...)
 	}
-	// A machine that moved just now may be in two answers.
+	// A machine that moved just now may be reported twice.
 	byID := map[string]daemon.Machine{}
 	for _, m := range f.Machines {
 		byID[m.ID] = m
 	}
 	unanswered := 0
-	for _, id := range a.cluster.Machines() {
+	for _, id := range h.cluster.Machines() {
 		if _, answered := byID[id]; !answered {
 			byID[id] = daemon.Machine{ID: id, State: daemon.Stale, Light: wire.Amber, Alerts: []result.Alert{}}
 			unanswered++
@@ -170,45 +174,45 @@ func (a handlers) survey(w http.ResponseWriter, r *http.Request) fleet {
 	}
 	if unanswered > 0 {
 		w.Header().Set(unansweredHeader, strconv.Itoa(unanswered))
-		f.troubles = append(f.troubles, fmt.Sprintf("no daemon answers for %d of the machines, so their state and alerts are unknown", unanswered))
+		f.problems = append(f.problems, fmt.Sprintf("no daemon answers for %d of the machines, so their state and alerts are unknown", unanswered))
 	}
 	f.Machines = slices.AppendSeq(f.Machines[:0], maps.Values(byID))
 	slices.SortFunc(f.Machines, func(a, b daemon.Machine) int { return cmp.Compare(a.ID, b.ID) })
 	return f
 }
 
-func (a handlers) askOthers(ctx context.Context) (shares map[cluster.Daemon]share, troubles []string) {
-	ctx, cancel := context.WithTimeout(ctx, surveyPatience)
+func (h handlers) queryPeers(ctx context.Context) (states map[cluster.Daemon]daemonState, problems []string) {
+	ctx, cancel := context.WithTimeout(ctx, peerTimeout)
 	defer cancel()
-	shares = map[cluster.Daemon]share{}
+	states = map[cluster.Daemon]daemonState{}
 	var mu sync.Mutex
-	var asking sync.WaitGroup
-	for _, other := range a.cluster.Daemons() {
-		if other == a.cluster.Self() {
+	var queries sync.WaitGroup
+	for _, other := range h.cluster.Daemons() {
+		if other == h.cluster.Self() {
 			continue
 		}
-		asking.Go(func() {
-			s, err := a.askShare(ctx, other)
+		queries.Go(func() {
+			s, err := h.queryPeer(ctx, other)
 			mu.Lock()
 			defer mu.Unlock()
 			if err != nil {
-				troubles = append(troubles, fmt.Sprintf("daemon %s does not answer", other.Name))
+				problems = append(problems, fmt.Sprintf("daemon %s does not answer", other.Name))
 			} else {
-				shares[other] = s
+				states[other] = s
 			}
 		})
 	}
-	asking.Wait()
-	slices.Sort(troubles)
-	return shares, troubles
+	queries.Wait()
+	slices.Sort(problems)
+	return states, problems
 }
 
-func (a handlers) askShare(ctx context.Context, other cluster.Daemon) (s share, err error) {
-	r, err := http.NewRequestWithContext(ctx, http.MethodGet, "http://daemon"+sharePath, nil)
+func (h handlers) queryPeer(ctx context.Context, other cluster.Daemon) (s daemonState, err error) {
+	r, err := http.NewRequestWithContext(ctx, http.MethodGet, "http://daemon"+daemonStatePath, nil)
 	if err != nil {
 		return s, err
 	}
-	resp, err := a.cluster.Ask(other, r)
+	resp, err := h.cluster.RoundTrip(other, r)
 	if err != nil {
 		return s, err
 	}

@@ -9,14 +9,14 @@ import (
 	"cutwatch/result"
 )
 
-func (a handlers) report(w http.ResponseWriter, r *http.Request) error {
-	cut, err := a.d.Cut(r.Context(), r.PathValue("id"), r.PathValue("cut"))
+func (h handlers) report(w http.ResponseWriter, r *http.Request) error {
+	cut, err := h.daemon.Cut(r.Context(), r.PathValue("id"), r.PathValue("cut"))
 	if err != nil {
 		return err
 	}
 	file := report.Report{Source: r.PathValue("id"), Cuts: []result.Cut{cut}}
-	// The notes of a later version may be about other limits.
-	if j := a.d.Jobs().Find(cut.Job); j != nil && j.Version == cut.JobVersion {
+	// The job's notes are shown only if it is unchanged, since newer notes may describe other limits.
+	if j := h.daemon.Jobs().Find(cut.Job); j != nil && j.Version == cut.JobVersion {
 		file.JobNotes = j.Notes
 	}
 	var body bytes.Buffer
@@ -34,9 +34,9 @@ const (
 	cutsPerQuery = 2000
 )
 
-// cutsCSV sends every selected cut or an error, never a table that is cut short.
-func (a handlers) cutsCSV(w http.ResponseWriter, r *http.Request) error {
-	q, err := selection(r)
+// cutsCSV sends every selected cut or an error, never a truncated table.
+func (h handlers) cutsCSV(w http.ResponseWriter, r *http.Request) error {
+	q, err := parseCutQuery(r)
 	if err != nil {
 		return err
 	}
@@ -44,10 +44,10 @@ func (a handlers) cutsCSV(w http.ResponseWriter, r *http.Request) error {
 	if r.URL.Query().Get("limit") != "" {
 		wanted = q.Limit
 	}
-	var pieces [][]byte // newest first
+	var chunks [][]byte // newest first
 	for count := 0; count < wanted; {
 		q.Limit = min(cutsPerQuery, wanted-count)
-		cuts, err := a.d.Cuts(r.Context(), q)
+		cuts, err := h.daemon.Cuts(r.Context(), q)
 		if err != nil {
 			return err
 		}
@@ -58,17 +58,17 @@ func (a handlers) cutsCSV(w http.ResponseWriter, r *http.Request) error {
 		if err := report.CSVRows(&rows, cuts); err != nil {
 			return err
 		}
-		if pieces = append(pieces, rows.Bytes()); len(cuts) < q.Limit {
+		if chunks = append(chunks, rows.Bytes()); len(cuts) < q.Limit {
 			break
 		}
 		q.To = cuts[0].Start
 	}
 	w.Header().Set("Content-Type", "text/csv; charset=utf-8")
-	// The machine is known by now, so its id needs no quoting.
+	// The query has shown that the machine exists, so its id is valid and needs no escaping.
 	w.Header().Set("Content-Disposition", `attachment; filename="`+q.Machine+`-cuts.csv"`)
 	_ = report.CSVHeader(w) // these fail only if the client has gone
-	for _, piece := range slices.Backward(pieces) {
-		_, _ = w.Write(piece)
+	for _, chunk := range slices.Backward(chunks) {
+		_, _ = w.Write(chunk)
 	}
 	return nil
 }

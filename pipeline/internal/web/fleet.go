@@ -15,79 +15,81 @@ import (
 )
 
 type fleetPage struct {
-	frame
+	layout
 	Tiles []tile
-	// Wanting are the machines that need attention, whether or not only they are shown.
-	Wanting                    []tile
+	// NeedAttention are the machines that need attention, whether or not only they are shown.
+	NeedAttention              []tile
 	Machines, Cutting, NotLive int
-	OnlyWanting                bool
+	OnlyAttention              bool
 }
 
-func (a handlers) fleetPage(w http.ResponseWriter, r *http.Request) error {
-	f, fleet := a.frame(r, "All machines"), a.survey(w, r)
-	f.Alerts, f.Troubles = alertViews(fleet.Own, f.MayAct), append(f.Troubles, fleet.troubles...)
+func (h handlers) fleetPage(w http.ResponseWriter, r *http.Request) error {
+	f, fleet := h.layout(r, "All machines"), h.gatherFleet(w, r)
+	f.Alerts, f.Problems = alertViews(fleet.DaemonAlerts, f.MayAct), append(f.Problems, fleet.problems...)
 	return render(w, r, http.StatusOK, "fleet.html", newFleetPage(f, fleet.Machines, r.URL.Query().Has("attention")))
 }
 
-func newFleetPage(f frame, machines []daemon.Machine, onlyWanting bool) fleetPage {
-	p := fleetPage{frame: f, Machines: len(machines), OnlyWanting: onlyWanting}
+func newFleetPage(f layout, machines []daemon.Machine, onlyAttention bool) fleetPage {
+	p := fleetPage{layout: f, Machines: len(machines), OnlyAttention: onlyAttention}
 	p.Live = true
 	for _, m := range machines {
 		t := newTile(m, f.MayAct)
 		if m.State == daemon.Cutting {
 			p.Cutting++
-		} else if t.Old() {
+		} else if t.IsOutdated() {
 			p.NotLive++
 		}
-		// A machine that is off on purpose is offline without an alert.
-		wanting := m.Light != wire.Green || m.State == daemon.Stale
-		if wanting {
-			p.Wanting = append(p.Wanting, t)
+		// Being offline is not enough, since a machine may be off on purpose. If it is not, it has an alert.
+		needsAttention := m.Light != wire.Green || m.State == daemon.Stale
+		if needsAttention {
+			p.NeedAttention = append(p.NeedAttention, t)
 		}
-		if wanting || !onlyWanting {
+		if needsAttention || !onlyAttention {
 			p.Tiles = append(p.Tiles, t)
 		}
 	}
-	if len(p.Wanting) > 0 {
-		p.Title = fmt.Sprintf("(%d) %s", len(p.Wanting), p.Title)
+	if len(p.NeedAttention) > 0 {
+		p.Title = fmt.Sprintf("(%d) %s", len(p.NeedAttention), p.Title)
 	}
 	return p
 }
 
-// tile is a machine at a glance.
+// tile is the summary of one machine.
 type tile struct {
 	daemon.Machine
 	// Shown is the cut whose predictions are shown, or nil.
-	Shown  *result.Cut
-	Active []alertView
+	Shown        *result.Cut
+	ActiveAlerts []alertView
 }
 
-// settledS is how long a cut runs before it replaces the last part on the
-// screen. Its first estimates are rough, and would only make the page flicker.
-const settledS = 1.0
+// minLiveDurationS is how long a cut runs before it replaces the last part
+// on the screen. Its first estimates are rough, and would only make the page flicker.
+const minLiveDurationS = 1.0
 
 func newTile(m daemon.Machine, mayAct bool) tile {
-	t := tile{Machine: m, Shown: m.LastCut, Active: alertViews(m.Alerts, mayAct)}
-	if m.Live != nil && (m.Live.DurationS >= settledS || m.LastCut == nil) {
+	t := tile{Machine: m, Shown: m.LastCut, ActiveAlerts: alertViews(m.Alerts, mayAct)}
+	if m.Live != nil && (m.Live.DurationS >= minLiveDurationS || m.LastCut == nil) {
 		t.Shown = m.Live
 	}
 	return t
 }
 
-// Old reports whether what is shown is not of the present.
-func (t tile) Old() bool { return t.State != daemon.Cutting && t.State != daemon.Idle }
+// IsOutdated reports whether the tile shows data that is not live.
+func (t tile) IsOutdated() bool { return t.State != daemon.Cutting && t.State != daemon.Idle }
 
 // StateName returns the state in words.
 func (t tile) StateName() string { return strings.ReplaceAll(string(t.State), "-", " ") }
 
-// tileAlerts is how many alerts a tile has room for.
-const tileAlerts = 2
+// maxTileAlerts is how many alerts a tile has room for.
+const maxTileAlerts = 2
 
-// First returns the alerts that fit on the tile.
-func (t tile) First() []alertView { return t.Active[:min(len(t.Active), tileAlerts)] }
+// FirstAlerts returns the alerts that fit on the tile.
+func (t tile) FirstAlerts() []alertView {
+	return t.ActiveAlerts[:min(len(t.ActiveAlerts), maxTileAlerts)]
+}
 
-// More counts those that do not.
-func (t tile) More() int { return len(t.Active) - len(t.First()) }
+// MoreAlerts returns the number of alerts that do not fit.
+func (t tile) MoreAlerts() int { return len(t.ActiveAlerts) - len(t.FirstAlerts()) }
 
 type alertView struct {
 	result.Alert
@@ -95,8 +97,8 @@ type alertView struct {
 	MayAct bool
 }
 
-// alertViews returns alerts with the most pressing first. Acknowledging one
-// does not move it, so that a finger on its way to the next still hits that.
+// alertViews returns alerts with the most severe first. Acknowledging an alert
+// does not change the order, so the buttons stay put while an operator taps them.
 func alertViews(alerts []result.Alert, mayAct bool) []alertView {
 	views := make([]alertView, len(alerts))
 	for i, a := range alerts {

@@ -27,14 +27,14 @@ import (
 
 const (
 	boreAPI = "/api/v1/machines/bore-1"
-	// patience lets an agent wait for a daemon on a busy machine.
-	patience = 3 * time.Minute
+	// replayTimeout is long enough for a daemon on a busy computer.
+	replayTimeout = 3 * time.Minute
 )
 
-// shop serves a real daemon, and holds every answer to the OpenAPI file.
-type shop struct {
+// system serves a real daemon, and checks every response against the OpenAPI file.
+type system struct {
 	t       *testing.T
-	d       *daemon.Daemon
+	daemon  *daemon.Daemon
 	influx  *storetest.Server
 	db      *store.Store
 	broker  mqtt.Options
@@ -46,9 +46,9 @@ type shop struct {
 	succeeded map[string]bool
 }
 
-func newShop(t *testing.T, before ...func(*shop)) *shop {
+func newSystem(t *testing.T, before ...func(*system)) *system {
 	t.Parallel()
-	s := &shop{
+	s := &system{
 		t: t, influx: storetest.Start(t), broker: mqtt.Options{URL: brokertest.Start(t, brokertest.Embedded).URL()},
 		jobsDir: t.TempDir(), spec: loadSpec(t), routes: http.NewServeMux(), succeeded: map[string]bool{},
 	}
@@ -57,12 +57,12 @@ func newShop(t *testing.T, before ...func(*shop)) *shop {
 	for _, prepare := range before {
 		prepare(s)
 	}
-	s.d = testenv.Must(daemon.Start(t.Context(), daemon.Options{
+	s.daemon = testenv.Must(daemon.Start(t.Context(), daemon.Options{
 		Store: s.db, MQTT: s.broker, Jobs: testenv.Must(daemon.LoadJobs(s.jobsDir)),
 		Machines: map[string]daemon.MachineOptions{"bore-1": {Job: "bearing-bore"}},
 	}))
-	t.Cleanup(s.d.Close)
-	handler := New(s.d)
+	t.Cleanup(s.daemon.Close)
+	handler := New(s.daemon)
 	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		if r.Header.Get("Role") == "viewer" {
 			r = r.WithContext(AsViewer(r.Context()))
@@ -78,24 +78,24 @@ func newShop(t *testing.T, before ...func(*shop)) *shop {
 }
 
 // cutParts sends a good part, and one with a loose clamp, through a real agent.
-func (s *shop) cutParts() { testenv.Must(0, s.send(s.t.Context())) }
+func (s *system) cutParts() { testenv.Must(0, s.send(s.t.Context())) }
 
 // send returns once the parts are stored, or the context ends.
-func (s *shop) send(ctx context.Context) error {
-	machine := testenv.Must(simulate.New(s.d.Jobs().Find("bearing-bore"), simulate.Options{
+func (s *system) send(ctx context.Context) error {
+	machine := testenv.Must(simulate.New(s.daemon.Jobs().Find("bearing-bore"), simulate.Options{
 		Seed: 1, Parts: 2, CutS: 2, Faults: simulate.Faults{LooseClamp: simulate.Fault{Size: 4, FromPart: 2}},
 	}))
 	return agent.Run(ctx, machine, agent.Options{
-		Machine: "bore-1", SpoolDir: s.t.TempDir(), MQTT: s.broker, Replay: &agent.Replay{Key: "parts", Patience: patience},
+		Machine: "bore-1", SpoolDir: s.t.TempDir(), MQTT: s.broker, Replay: &agent.Replay{Key: "parts", Patience: replayTimeout},
 	})
 }
 
-func (s *shop) writeJob(name, text string) {
+func (s *system) writeJob(name, text string) {
 	testenv.Must(0, os.WriteFile(filepath.Join(s.jobsDir, name), []byte(text), 0o600))
 }
 
-// ask sends a request such as "GET /path", with headers as names and values in turn.
-func (s *shop) ask(request, body string, headers ...string) (status int, header http.Header, answer string) {
+// request sends a request such as "GET /path", with headers as names and values in turn.
+func (s *system) request(request, body string, headers ...string) (status int, header http.Header, answer string) {
 	s.t.Helper()
 	method, path, _ := strings.Cut(request, " ")
 	req := testenv.Must(http.NewRequest(method, s.url+path, strings.NewReader(body)))
@@ -115,7 +115,7 @@ func (s *shop) ask(request, body string, headers ...string) (status int, header 
 	if resp.StatusCode < http.StatusMultipleChoices {
 		s.succeeded[pattern] = true
 		if body != "" {
-			s.conform(request+" sent", operation.RequestBody.Value.Content, req.Header, body)
+			s.checkSchema(request+" sent", operation.RequestBody.Value.Content, req.Header, body)
 		}
 	}
 	described := operation.Responses.Status(resp.StatusCode)
@@ -125,12 +125,12 @@ func (s *shop) ask(request, body string, headers ...string) (status int, header 
 	if described == nil {
 		s.t.Errorf("%s answers %s, which is not described", request, resp.Status)
 	} else if answer != "" || len(described.Value.Content) > 0 {
-		s.conform(request+" answered", described.Value.Content, resp.Header, answer)
+		s.checkSchema(request+" answered", described.Value.Content, resp.Header, answer)
 	}
 	return resp.StatusCode, resp.Header, answer
 }
 
-func (s *shop) conform(what string, content openapi3.Content, header http.Header, body string) {
+func (s *system) checkSchema(what string, content openapi3.Content, header http.Header, body string) {
 	s.t.Helper()
 	media := content.Get(header.Get("Content-Type"))
 	if media == nil {
@@ -147,18 +147,18 @@ func (s *shop) conform(what string, content openapi3.Content, header http.Header
 	}
 }
 
-// want checks a request's status, and that its answer has some text in it.
-func (s *shop) want(status int, text, request, body string, headers ...string) string {
+// expect checks the status of a request's response, and that its body contains a text.
+func (s *system) expect(status int, text, request, body string, headers ...string) string {
 	s.t.Helper()
-	got, _, answer := s.ask(request, body, headers...)
+	got, _, answer := s.request(request, body, headers...)
 	if got != status || !strings.Contains(answer, text) {
 		s.t.Errorf("%s %.80s: got %d %.600s, want %d with %q", request, body, got, answer, status, text)
 	}
 	return answer
 }
 
-func get[T any](s *shop, path string) (value T) {
+func get[T any](s *system, path string) (value T) {
 	s.t.Helper()
-	testenv.Must(0, json.Unmarshal([]byte(s.want(http.StatusOK, "", "GET "+path, "")), &value))
+	testenv.Must(0, json.Unmarshal([]byte(s.expect(http.StatusOK, "", "GET "+path, "")), &value))
 	return value
 }

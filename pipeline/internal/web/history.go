@@ -9,35 +9,36 @@ import (
 	"cutwatch/store"
 )
 
+// These limit one page of the history. An alert that fires and is resolved has up to three changes.
 const historyCuts, historyAlertChanges = 50, 200
 
-// historyPage is a stretch of a machine's past: its cuts, and the alerts and
-// lost data of the same time.
+// historyPage shows a machine's cuts over a period, with the alerts and the lost
+// data of that period.
 type historyPage struct {
-	frame
-	Parts partList
-	Past  []alertView
-	Gaps  []store.Gap
-	// Until is where the stretch ends, or zero for now. Older is where the one
-	// before it does, or zero if there is none.
+	layout
+	Parts       partList
+	FiredAlerts []alertView
+	Gaps        []store.Gap
+	// Until is the end of the period, or zero for now. Older is the end of the
+	// period before it, or zero if there are no older cuts.
 	Until, Older time.Time
 }
 
-func (a handlers) historyPage(w http.ResponseWriter, r *http.Request) error {
-	p, err := a.history(r)
+func (h handlers) historyPage(w http.ResponseWriter, r *http.Request) error {
+	p, err := h.loadHistoryPage(r)
 	if err != nil {
-		return a.errorPage(w, r, err)
+		return h.errorPage(w, r, err)
 	}
 	return render(w, r, http.StatusOK, "history.html", p)
 }
 
-func (a handlers) history(r *http.Request) (p historyPage, err error) {
-	q, err := selection(r)
+func (h handlers) loadHistoryPage(r *http.Request) (p historyPage, err error) {
+	q, err := parseCutQuery(r)
 	if err != nil {
 		return p, err
 	}
-	p.frame, p.Until, q.Limit = a.frame(r, "History of "+q.Machine), q.To, historyCuts+1
-	cuts, err := a.d.Cuts(r.Context(), q)
+	p.layout, p.Until, q.Limit = h.layout(r, "History of "+q.Machine), q.To, historyCuts+1
+	cuts, err := h.daemon.Cuts(r.Context(), q)
 	if err != nil {
 		return p, err
 	}
@@ -47,19 +48,19 @@ func (a handlers) history(r *http.Request) (p historyPage, err error) {
 	}
 	p.Parts = newPartList(cuts, p.MayAct)
 
-	changes, err := a.d.AlertHistory(r.Context(), q.Machine, q.Span, historyAlertChanges)
+	changes, err := h.daemon.AlertHistory(r.Context(), q.Machine, q.Span, historyAlertChanges)
 	if err != nil {
 		return p, err
 	}
-	p.Past = episodes(changes)
-	p.Gaps, err = a.d.Gaps(r.Context(), q.Machine, q.Span)
+	p.FiredAlerts = firedAlerts(changes)
+	p.Gaps, err = h.daemon.Gaps(r.Context(), q.Machine, q.Span)
 	p.Gaps = p.Gaps[max(0, len(p.Gaps)-historyCuts):]
 	slices.Reverse(p.Gaps)
 	return p, err
 }
 
-// episodes returns the last change of each alert that fired, newest first.
-func episodes(changes []result.Alert) []alertView {
+// firedAlerts returns the last change of each alert that fired, newest first.
+func firedAlerts(changes []result.Alert) []alertView {
 	var views []alertView
 	seen := map[string]bool{}
 	for i, change := range slices.Backward(changes) {

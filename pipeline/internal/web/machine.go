@@ -15,13 +15,14 @@ import (
 )
 
 const (
+	// listedCuts and listedReadings keep the page short. The history page has all cuts.
 	listedCuts, listedReadings = 8, 8
-	// detailPatience keeps the page live while InfluxDB hangs. It then lacks only the curves.
-	detailPatience = time.Second
+	// detailTimeout keeps the page updating while InfluxDB hangs. The page then lacks only its plots.
+	detailTimeout = time.Second
 )
 
 type machinePage struct {
-	frame
+	layout
 	Tile tile
 	// Job is nil if the machine has none, or if its file is gone.
 	Job      *job.Job
@@ -46,30 +47,30 @@ func newPartList(cuts []result.Cut, mayAct bool) partList {
 	return list
 }
 
-func (a handlers) machinePage(w http.ResponseWriter, r *http.Request) error {
-	m, err := a.d.Machine(r.PathValue("id"))
+func (h handlers) machinePage(w http.ResponseWriter, r *http.Request) error {
+	m, err := h.daemon.Machine(r.PathValue("id"))
 	if err != nil {
-		return a.errorPage(w, r, err)
+		return h.errorPage(w, r, err)
 	}
-	learning, err := a.d.Learning(m.ID, m.Job)
+	learning, err := h.daemon.Learning(m.ID, m.Job)
 	if err != nil {
-		return a.errorPage(w, r, err)
+		return h.errorPage(w, r, err)
 	}
-	p := newMachinePage(a.frame(r, m.ID), m, learning, a.d.RecentCuts(m.ID))
-	p.Job = a.d.Jobs().Find(m.Job)
+	p := newMachinePage(h.layout(r, m.ID), m, learning, h.daemon.RecentCuts(m.ID))
+	p.Job = h.daemon.Jobs().Find(m.Job)
 	if shown := p.Tile.Shown; shown != nil && shown.Detail == nil {
-		ctx, cancel := context.WithTimeout(r.Context(), detailPatience)
+		ctx, cancel := context.WithTimeout(r.Context(), detailTimeout)
 		defer cancel()
-		if full, err := a.d.Cut(ctx, m.ID, shown.ID); err == nil {
+		if full, err := h.daemon.Cut(ctx, m.ID, shown.ID); err == nil {
 			p.Tile.Shown = &full
 		}
 	}
 	return render(w, r, http.StatusOK, "machine.html", p)
 }
 
-func newMachinePage(f frame, m daemon.Machine, learning daemon.Learning, recent []result.Cut) machinePage {
+func newMachinePage(f layout, m daemon.Machine, learning daemon.Learning, recent []result.Cut) machinePage {
 	p := machinePage{
-		frame: f, Tile: newTile(m, f.MayAct), Learning: learning, Trends: trends(recent, learning),
+		layout: f, Tile: newTile(m, f.MayAct), Learning: learning, Trends: trends(recent, learning),
 		Parts: newPartList(recent[max(0, len(recent)-listedCuts):], f.MayAct), Sensors: sensorViews(m),
 	}
 	p.Live = true
@@ -84,7 +85,7 @@ type readingView struct {
 	Predicted report.Quantity
 }
 
-// sensorView joins what the agent says of a channel with what arrived of it.
+// sensorView combines the agent's report on a channel with the level of its latest samples.
 type sensorView struct {
 	wire.Sensor
 	Level *store.Envelope
@@ -106,16 +107,16 @@ func sensorViews(m daemon.Machine) []sensorView {
 		views[at].Level = &m.Levels[i]
 	}
 	for i := range views {
-		views[i].Badge = views[i].condition(tile{Machine: m}.Old())
+		views[i].Badge = views[i].badge(tile{Machine: m}.IsOutdated())
 	}
 	return views
 }
 
-func (v sensorView) condition(old bool) report.Badge {
+func (v sensorView) badge(outdated bool) report.Badge {
 	switch {
 	case v.Fault != "":
 		return report.Badge{Tone: report.Bad, Text: "Fault"}
-	case old:
+	case outdated:
 		return report.Badge{Tone: report.Plain, Text: "Unknown"}
 	case v.Level != nil && v.Level.Clipped > 0:
 		return report.Badge{Tone: report.Doubt, Text: "Clipping"}

@@ -63,7 +63,7 @@ func TestManualHasEveryRouteOfTheAPI(t *testing.T) {
 	}
 }
 
-// filled returns a value with every field set, every text to the one given.
+// filled returns a value with every field set, and every string set to text.
 func filled[T any](text string) (value T) {
 	fill(reflect.ValueOf(&value).Elem(), text)
 	return value
@@ -102,7 +102,7 @@ func fill(v reflect.Value, text string) {
 	}
 }
 
-// Real answers leave out most fields, so they cannot show that none is forgotten.
+// This uses values with every field set, because real responses omit most fields.
 func TestOpenAPIHasTheFieldsAndNoOthers(t *testing.T) {
 	detail := filled[result.Detail]("x")
 	detail.Signatures = nil // never served

@@ -2,23 +2,23 @@ package web
 
 import (
 	"bytes"
-	"compress/gzip"
 	"embed"
 	"html/template"
 	"net/http"
 	"slices"
-	"strings"
-	"sync"
 	"time"
+
+	"github.com/klauspost/compress/gzhttp"
+	"github.com/klauspost/compress/gzip"
 
 	"cutwatch/internal/report"
 	"cutwatch/pipeline/internal/daemon"
 	"cutwatch/result"
 )
 
-// pagePolicy lets the page load its own files and talk to its own daemon, and
+// contentSecurityPolicy lets the page load its own files and talk to its own daemon, and
 // nothing else. No inline script or style would run.
-const pagePolicy = "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; base-uri 'none'; form-action 'self'"
+const contentSecurityPolicy = "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; base-uri 'none'; form-action 'self'"
 
 //go:embed templates
 var templateFiles embed.FS
@@ -29,31 +29,33 @@ var templates = template.Must(report.Templates().Funcs(template.FuncMap{
 	"kib":     func(bytes int64) int64 { return bytes >> 10 },
 }).ParseFS(templateFiles, "templates/*.html"))
 
-// frame is what every page shows round its content. The browser fetches a live
-// page again each second, and changes what differs.
-type frame struct {
+// layout is the data of the parts that all pages share.
+type layout struct {
 	Title, Machine string
-	Live, MayAct   bool
-	Edition        string
-	// Troubles and Alerts are the daemon's own.
-	Troubles []string
+	// Live makes the browser fetch the page again every second, and update what differs.
+	Live bool
+	// MayAct is set for an operator, and not for a viewer.
+	MayAct        bool
+	StaticVersion string
+	// Problems and Alerts are about the daemon itself.
+	Problems []string
 	Alerts   []alertView
 }
 
-func (a handlers) frame(r *http.Request, title string) frame {
-	f := frame{Title: title, Machine: r.PathValue("id"), MayAct: !isViewer(r), Edition: edition}
-	f.Alerts = alertViews(a.ownAlerts(), f.MayAct)
-	if err := a.d.Health(); err != nil {
-		f.Troubles = append(f.Troubles, err.Error())
+func (h handlers) layout(r *http.Request, title string) layout {
+	l := layout{Title: title, Machine: r.PathValue("id"), MayAct: !isViewer(r), StaticVersion: staticVersion}
+	l.Alerts = alertViews(h.daemonAlerts(), l.MayAct)
+	if err := h.daemon.Health(); err != nil {
+		l.Problems = append(l.Problems, err.Error())
 	}
-	for _, problem := range a.d.Jobs().Problems() {
-		f.Troubles = append(f.Troubles, "a job file is wrong, so its last good version, if any, stays in force: "+problem.Error())
+	for _, problem := range h.daemon.Jobs().Problems() {
+		l.Problems = append(l.Problems, "a job file is wrong, so its last good version, if any, stays in force: "+problem.Error())
 	}
-	return f
+	return l
 }
 
-func (a handlers) ownAlerts() []result.Alert {
-	return slices.DeleteFunc(a.d.Alerts(), func(alert result.Alert) bool { return !daemon.IsDaemon(alert.Machine) })
+func (h handlers) daemonAlerts() []result.Alert {
+	return slices.DeleteFunc(h.daemon.Alerts(), func(alert result.Alert) bool { return !daemon.IsDaemon(alert.Machine) })
 }
 
 func render(w http.ResponseWriter, r *http.Request, status int, name string, page any) error {
@@ -61,39 +63,29 @@ func render(w http.ResponseWriter, r *http.Request, status int, name string, pag
 	if err := templates.ExecuteTemplate(&body, name, page); err != nil {
 		return err
 	}
-	writeHTML(w, r, status, pagePolicy, body.Bytes())
+	writeHTML(w, r, status, contentSecurityPolicy, body.Bytes())
 	return nil
 }
 
-// errorPage shows a person what the API would say in JSON.
-func (a handlers) errorPage(w http.ResponseWriter, r *http.Request, err error) error {
-	status, message := explain(err)
+// errorPage shows an error as a page, with the message that the API would send as JSON.
+func (h handlers) errorPage(w http.ResponseWriter, r *http.Request, err error) error {
+	status, message := statusAndMessage(err)
 	return render(w, r, status, "error.html", struct {
-		frame
+		layout
 		Message string
-	}{a.frame(r, http.StatusText(status)), message})
+	}{h.layout(r, http.StatusText(status)), message})
 }
 
-// packers are kept, since each holds a megabyte of tables.
-var packers = sync.Pool{New: func() any {
-	packer, _ := gzip.NewWriterLevel(nil, gzip.BestSpeed) // the level is valid
-	return packer
-}}
+// compress is middleware that gzips a response if the client accepts that. It
+// uses the fastest level, because every open page is fetched each second. Its
+// only error would be an invalid option.
+var compress, _ = gzhttp.NewWrapper(gzhttp.CompressionLevel(gzip.BestSpeed), gzhttp.EnableZstd(false))
 
 func writeHTML(w http.ResponseWriter, r *http.Request, status int, policy string, body []byte) {
-	w.Header().Set("Content-Type", "text/html; charset=utf-8")
-	w.Header().Set("Content-Security-Policy", policy+"; frame-ancestors 'none'")
-	w.Header().Set("Vary", "Accept-Encoding")
-	if !strings.Contains(r.Header.Get("Accept-Encoding"), "gzip") {
+	compress(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
+		w.Header().Set("Content-Type", "text/html; charset=utf-8")
+		w.Header().Set("Content-Security-Policy", policy+"; frame-ancestors 'none'")
 		w.WriteHeader(status)
 		_, _ = w.Write(body) // fails only if the client has gone
-		return
-	}
-	w.Header().Set("Content-Encoding", "gzip")
-	w.WriteHeader(status)
-	packer := packers.Get().(*gzip.Writer)
-	defer packers.Put(packer)
-	packer.Reset(w)
-	_, _ = packer.Write(body)
-	_ = packer.Close()
+	})).ServeHTTP(w, r)
 }

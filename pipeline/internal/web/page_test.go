@@ -28,13 +28,13 @@ func rendered(t testing.TB, name string, page any) string {
 
 func TestNoTextAnywhereBecomesMarkup(t *testing.T) {
 	const text = `"'><mark>`
-	f, m, cuts := filled[frame](text), filled[daemon.Machine](text), filled[[]result.Cut](text)
+	f, m, cuts := filled[layout](text), filled[daemon.Machine](text), filled[[]result.Cut](text)
 	var file strings.Builder
 	testenv.Must(0, report.Report{Source: text, JobNotes: text, Cuts: cuts}.Write(&file))
 	for name, html := range map[string]string{
 		"fleet":   rendered(t, "fleet.html", newFleetPage(f, []daemon.Machine{m}, false)),
 		"machine": rendered(t, "machine.html", newMachinePage(f, m, filled[daemon.Learning](text), cuts)),
-		"history": rendered(t, "history.html", historyPage{frame: f, Parts: newPartList(cuts, true), Past: episodes(m.Alerts), Gaps: filled[[]store.Gap](text)}),
+		"history": rendered(t, "history.html", historyPage{layout: f, Parts: newPartList(cuts, true), FiredAlerts: firedAlerts(m.Alerts), Gaps: filled[[]store.Gap](text)}),
 		"report":  file.String(),
 	} {
 		if strings.Contains(html, "<mark") || !strings.Contains(html, "&lt;mark&gt;") || strings.Contains(html, "NaN") {
@@ -53,7 +53,7 @@ func passingMachine(id string) daemon.Machine {
 	}
 }
 
-func TestDoubtIsShownInWordsOnBothPages(t *testing.T) {
+func TestUncertainOrOutdatedDataIsLabelledOnBothPages(t *testing.T) {
 	for _, c := range []struct {
 		want, never string
 		change      func(*daemon.Machine)
@@ -77,8 +77,8 @@ func TestDoubtIsShownInWordsOnBothPages(t *testing.T) {
 		m := passingMachine("bore-1")
 		c.change(&m)
 		for name, page := range map[string]any{
-			"fleet.html":   newFleetPage(frame{}, []daemon.Machine{m}, false),
-			"machine.html": newMachinePage(frame{}, m, daemon.Learning{}, nil),
+			"fleet.html":   newFleetPage(layout{}, []daemon.Machine{m}, false),
+			"machine.html": newMachinePage(layout{}, m, daemon.Learning{}, nil),
 		} {
 			html := strings.ToLower(strings.ReplaceAll(rendered(t, name, page), "Latest", ""))
 			if !strings.Contains(html, c.want) || strings.Contains(html, c.never) {
@@ -117,23 +117,23 @@ func fleetOf(machines int) []daemon.Machine {
 	return fleet
 }
 
-func sendFleet(fleet []daemon.Machine) (bytes int) {
+func compressedFleetBytes(fleet []daemon.Machine) (bytes int) {
 	w, r := httptest.NewRecorder(), httptest.NewRequest(http.MethodGet, "/", nil)
 	r.Header.Set("Accept-Encoding", "gzip")
-	testenv.Must(0, render(w, r, http.StatusOK, "fleet.html", newFleetPage(frame{}, fleet, false)))
+	testenv.Must(0, render(w, r, http.StatusOK, "fleet.html", newFleetPage(layout{}, fleet, false)))
 	return w.Body.Len()
 }
 
-func TestLargeFleetStaysLightAndLeadsToItsTrouble(t *testing.T) {
+func TestLargeFleetPageIsSmallAndLinksToMachinesWithAlerts(t *testing.T) {
 	fleet := fleetOf(100)
 	fleet[77].Light = wire.Red
-	if size := sendFleet(fleet); size > 30_000 {
+	if size := compressedFleetBytes(fleet); size > 30_000 {
 		t.Errorf("an update of 100 machines takes %d bytes", size)
 	}
-	if html := rendered(t, "fleet.html", newFleetPage(frame{}, fleet, false)); !strings.Contains(html, `class="badge bad" href="/machines/bore-77"`) {
-		t.Error("nothing at the top leads to the machine in trouble")
+	if html := rendered(t, "fleet.html", newFleetPage(layout{}, fleet, false)); !strings.Contains(html, `class="badge bad" href="/machines/bore-77"`) {
+		t.Error("nothing at the top leads to the machine with an alert")
 	}
-	if only := newFleetPage(frame{}, fleet, true).Tiles; len(only) != 1 || only[0].ID != "bore-77" {
+	if only := newFleetPage(layout{}, fleet, true).Tiles; len(only) != 1 || only[0].ID != "bore-77" {
 		t.Errorf("those that need attention are %+v", only)
 	}
 }
@@ -141,6 +141,6 @@ func TestLargeFleetStaysLightAndLeadsToItsTrouble(t *testing.T) {
 func BenchmarkFleetOf100(b *testing.B) {
 	fleet := fleetOf(100)
 	for b.Loop() {
-		b.ReportMetric(float64(sendFleet(fleet)), "bytes/update")
+		b.ReportMetric(float64(compressedFleetBytes(fleet)), "bytes/update")
 	}
 }

@@ -7,15 +7,15 @@ import (
 
 type viewerKey struct{}
 
-// AsViewer marks a request's context as that of someone who may only look, so
-// that the page offers no actions. Refusing them is the caller's work.
+// AsViewer marks a request's context as that of a read-only user, so that the
+// page offers no actions. The caller must still refuse that user's actions.
 func AsViewer(ctx context.Context) context.Context {
 	return context.WithValue(ctx, viewerKey{}, true)
 }
 
 func isViewer(r *http.Request) bool { return r.Context().Value(viewerKey{}) != nil }
 
-func (a handlers) whoami(w http.ResponseWriter, r *http.Request) error {
+func (h handlers) whoami(w http.ResponseWriter, r *http.Request) error {
 	role := "operator"
 	if isViewer(r) {
 		role = "viewer"

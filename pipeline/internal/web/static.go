@@ -23,21 +23,21 @@ var (
 	openAPI []byte
 )
 
-// mediaTypes are fixed here, since a system's own table can be wrong about
-// scripts, and a browser then refuses to run them.
+// mediaTypes are fixed here, since the operating system's table can be wrong
+// about scripts, and a browser then refuses to run them.
 var mediaTypes = map[string]string{
 	".css": "text/css; charset=utf-8",
 	".js":  "text/javascript; charset=utf-8",
 	".svg": "image/svg+xml",
 }
 
-// static holds the page's files by name. The edition changes with any of them,
-// which tells a page that was left open to load itself again.
-var static, edition = readStatic()
+// static holds the page's files by name. staticVersion is a hash of them all.
+// A page that was left open reloads itself when the hash changes.
+var static, staticVersion = readStatic()
 
-func readStatic() (files map[string][]byte, edition string) {
+func readStatic() (files map[string][]byte, version string) {
 	files = map[string][]byte{"style.css": []byte(report.Style)}
-	paths, _ := fs.Glob(staticFiles, "static/*") // embedded files cannot fail
+	paths, _ := fs.Glob(staticFiles, "static/*") // reading embedded files cannot fail
 	for _, p := range paths {
 		files[path.Base(p)], _ = staticFiles.ReadFile(p)
 	}
@@ -56,7 +56,7 @@ func serveStatic(w http.ResponseWriter, r *http.Request) error {
 	}
 	w.Header().Set("Content-Type", mediaTypes[path.Ext(name)])
 	w.Header().Set("Cache-Control", "no-cache")
-	w.Header().Set("ETag", `"`+edition+`"`)
+	w.Header().Set("ETag", `"`+staticVersion+`"`)
 	http.ServeContent(w, r, name, time.Time{}, bytes.NewReader(content))
 	return nil
 }

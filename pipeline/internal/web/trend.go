@@ -7,7 +7,7 @@ import (
 	"cutwatch/result"
 )
 
-// trendParts is as many parts as a plot can keep apart.
+// trendParts is the most parts that a plot can show legibly.
 const trendParts = 40
 
 type trend struct {
@@ -18,8 +18,8 @@ type trend struct {
 	Wear bool
 }
 
-// trends follows each quantity, and the tool's wear, over the latest finishing
-// cuts of the job that is being learned.
+// trends plots each quantity, and the tool's wear, over the latest finishing
+// cuts of the job that learning is about.
 func trends(recent []result.Cut, learning daemon.Learning) []trend {
 	var parts []*result.Cut
 	for i := range recent {
@@ -30,19 +30,19 @@ func trends(recent []result.Cut, learning daemon.Learning) []trend {
 	parts = parts[max(0, len(parts)-trendParts):]
 	var all []trend
 	for _, q := range result.Quantities() {
-		all = appendDrawn(all, quantityTrend(q, parts, learning))
+		all = appendIfDrawn(all, quantityTrend(q, parts, learning))
 	}
-	return appendDrawn(all, wearTrend(parts, learning))
+	return appendIfDrawn(all, wearTrend(parts, learning))
 }
 
-func appendDrawn(all []trend, t trend) []trend {
+func appendIfDrawn(all []trend, t trend) []trend {
 	if t.Figure == nil {
 		return all
 	}
 	return append(all, t)
 }
 
-func firstWithNewTool(parts []*result.Cut, i int, learning daemon.Learning) bool {
+func isFirstWithNewTool(parts []*result.Cut, i int, learning daemon.Learning) bool {
 	return i > 0 && parts[i-1].Start.Before(learning.ToolChanged) && !parts[i].Start.Before(learning.ToolChanged)
 }
 
@@ -56,7 +56,7 @@ func quantityTrend(q result.Quantity, parts []*result.Cut, learning daemon.Learn
 	t := trend{Name: report.Quantity{Key: q}.Name()}
 	plot := figure.Trend{Description: t.Name + " from part to part", Unit: "µm"}
 	for i, c := range parts {
-		part := figure.Part{Readings: readings[c.ID], NewTool: firstWithNewTool(parts, i, learning)}
+		part := figure.Part{Readings: readings[c.ID], NewTool: isFirstWithNewTool(parts, i, learning)}
 		if p := c.Prediction(q); p != nil {
 			part.Estimate, part.Verdict = &result.Interval{Value: p.Value, Low: p.Low, High: p.High}, p.Verdict
 			plot.Limits = nil
@@ -68,7 +68,7 @@ func quantityTrend(q result.Quantity, parts []*result.Cut, learning daemon.Learn
 		}
 		plot.Parts = append(plot.Parts, part)
 	}
-	// A forecast ends with its tool.
+	// A forecast that was made before the last tool change no longer applies.
 	if n := len(parts); n > 0 && parts[n-1].Start.After(learning.ToolChanged) {
 		for _, f := range parts[n-1].Forecasts {
 			if f.Quantity == q {
@@ -83,7 +83,7 @@ func quantityTrend(q result.Quantity, parts []*result.Cut, learning daemon.Learn
 func wearTrend(parts []*result.Cut, learning daemon.Learning) trend {
 	plot := figure.Trend{Description: "Flank wear from part to part", Unit: "mm"}
 	for i, c := range parts {
-		part := figure.Part{NewTool: firstWithNewTool(parts, i, learning)}
+		part := figure.Part{NewTool: isFirstWithNewTool(parts, i, learning)}
 		if w := c.Wear; w != nil {
 			if part.Estimate, plot.Limits = &w.FlankMM, nil; w.LimitMM > 0 {
 				plot.Limits = []float64{w.LimitMM}

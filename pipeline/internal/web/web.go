@@ -13,63 +13,64 @@ import (
 	"cutwatch/pipeline/internal/daemon"
 )
 
-// maxBodyBytes holds a file of some ten thousand gauge readings.
+// maxBodyBytes limits a request. It allows a table of some ten thousand gauge readings.
 const maxBodyBytes = 1 << 20
 
+// handlers has a method for each route.
 type handlers struct {
-	d *daemon.Daemon
+	daemon *daemon.Daemon
 	// cluster is nil for a daemon on its own.
 	cluster *cluster.Cluster
-	// asked is set where the requests are those that another daemon has passed on.
-	asked bool
+	// fromPeer is set if the requests are forwarded by another daemon. They are never forwarded again.
+	fromPeer bool
 }
 
-// route is one operation of the API. Its handler writes the answer or returns an error.
+// route is one operation of the API. Its handler writes the response or returns an error.
 type route struct {
 	pattern string
 	handle  func(http.ResponseWriter, *http.Request) error
 }
 
-func (a handlers) routes() []route {
+func (h handlers) routes() []route {
 	const machine = "/api/v1/machines/{id}"
 	return []route{
-		{"GET /{$}", a.fleetPage},
-		{"GET /machines/{id}", a.machinePage},
-		{"GET /machines/{id}/history", a.historyPage},
+		{"GET /{$}", h.fleetPage},
+		{"GET /machines/{id}", h.machinePage},
+		{"GET /machines/{id}/history", h.historyPage},
 		{"GET /static/{file}", serveStatic},
 		{"GET /api/v1/openapi.yaml", serveOpenAPI},
-		{"GET /healthz", a.health},
-		{"GET /metrics", a.metrics},
-		{"GET /api/v1/whoami", a.whoami},
-		{"GET /api/v1/jobs", a.jobs},
-		{"GET /api/v1/alerts", a.alerts},
-		{"POST /api/v1/alerts/{alert}/acknowledge", a.acknowledge},
-		{"GET /api/v1/machines", a.machines},
-		{"GET " + machine, a.machine},
-		{"GET " + machine + "/alerts", a.alertHistory},
-		{"GET " + machine + "/gaps", a.gaps},
-		{"GET " + machine + "/cuts", a.cuts},
-		{"GET " + machine + "/cuts.csv", a.cutsCSV},
-		{"GET " + machine + "/cuts/{cut}", a.cut},
-		{"GET " + machine + "/cuts/{cut}/report", a.report},
-		{"GET " + machine + "/cuts/{cut}/detail", a.detail},
-		{"GET " + machine + "/learning", a.learning},
-		{"PUT " + machine + "/job", a.selectJob},
-		{"POST " + machine + "/serials", a.setSerial},
-		{"POST " + machine + "/readings", a.addReadings},
-		{"DELETE " + machine + "/readings/{reading}", a.withdrawReading},
-		{"POST " + machine + "/tool-changes", a.changeTool},
-		{"POST " + machine + "/baseline", a.teach},
+		{"GET /healthz", h.health},
+		{"GET /metrics", h.metrics},
+		{"GET /api/v1/whoami", h.whoami},
+		{"GET /api/v1/jobs", h.jobs},
+		{"GET /api/v1/alerts", h.alerts},
+		{"POST /api/v1/alerts/{alert}/acknowledge", h.acknowledge},
+		{"GET /api/v1/machines", h.machines},
+		{"GET " + machine, h.machine},
+		{"GET " + machine + "/alerts", h.alertHistory},
+		{"GET " + machine + "/gaps", h.gaps},
+		{"GET " + machine + "/cuts", h.cuts},
+		{"GET " + machine + "/cuts.csv", h.cutsCSV},
+		{"GET " + machine + "/cuts/{cut}", h.cut},
+		{"GET " + machine + "/cuts/{cut}/report", h.report},
+		{"GET " + machine + "/cuts/{cut}/detail", h.detail},
+		{"GET " + machine + "/learning", h.learning},
+		{"PUT " + machine + "/job", h.selectJob},
+		{"POST " + machine + "/serials", h.setSerial},
+		{"POST " + machine + "/readings", h.addReadings},
+		{"DELETE " + machine + "/readings/{reading}", h.withdrawReading},
+		{"POST " + machine + "/tool-changes", h.changeTool},
+		{"POST " + machine + "/baseline", h.teach},
 	}
 }
 
 // New returns the handler of the page and the API.
-func New(d *daemon.Daemon) http.Handler { return sameSiteOnly(handlers{d: d}.mux()) }
+func New(d *daemon.Daemon) http.Handler { return refuseCrossSite(handlers{daemon: d}.mux()) }
 
-func (a handlers) mux() *http.ServeMux {
+func (h handlers) mux() *http.ServeMux {
 	mux := http.NewServeMux()
-	for _, r := range a.routes() {
-		handle := a.atHolder(r.handle)
+	for _, r := range h.routes() {
+		handle := h.routeToHolder(r.handle)
 		mux.HandleFunc(r.pattern, func(w http.ResponseWriter, req *http.Request) {
 			w.Header().Set("X-Content-Type-Options", "nosniff")
 			w.Header().Set("Cache-Control", "no-store")
@@ -82,7 +83,8 @@ func (a handlers) mux() *http.ServeMux {
 	return mux
 }
 
-func sameSiteOnly(next http.Handler) http.Handler {
+// refuseCrossSite protects against cross-site request forgery.
+func refuseCrossSite(next http.Handler) http.Handler {
 	guard := http.NewCrossOriginProtection()
 	guard.SetDenyHandler(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
 		writeError(w, statusError{http.StatusForbidden, errors.New("a page of another site may not act here: use the daemon's own")})
@@ -90,19 +92,19 @@ func sameSiteOnly(next http.Handler) http.Handler {
 	return guard.Handler(next)
 }
 
-func (a handlers) health(w http.ResponseWriter, _ *http.Request) error {
-	if err := a.d.Health(); err != nil {
+func (h handlers) health(w http.ResponseWriter, _ *http.Request) error {
+	if err := h.daemon.Health(); err != nil {
 		return statusError{http.StatusServiceUnavailable, err}
 	}
 	return writeJSON(w, map[string]string{"status": "ok"})
 }
 
-func (a handlers) metrics(w http.ResponseWriter, r *http.Request) error {
-	promhttp.HandlerFor(a.d.Metrics(), promhttp.HandlerOpts{}).ServeHTTP(w, r)
+func (h handlers) metrics(w http.ResponseWriter, r *http.Request) error {
+	promhttp.HandlerFor(h.daemon.Metrics(), promhttp.HandlerOpts{}).ServeHTTP(w, r)
 	return nil
 }
 
-// statusError is an error that knows its HTTP status.
+// statusError is an error with an HTTP status.
 type statusError struct {
 	status int
 	error
@@ -114,8 +116,8 @@ func badRequest(format string, args ...any) error {
 	return statusError{http.StatusBadRequest, fmt.Errorf(format, args...)}
 }
 
-// explain returns an error's HTTP status and its message.
-func explain(err error) (status int, message string) {
+// statusAndMessage returns an error's HTTP status and its message.
+func statusAndMessage(err error) (status int, message string) {
 	status = http.StatusInternalServerError
 	if known, ok := errors.AsType[statusError](err); ok {
 		status = known.status
@@ -134,14 +136,14 @@ func explain(err error) (status int, message string) {
 }
 
 func writeError(w http.ResponseWriter, err error) {
-	status, message := explain(err)
+	status, message := statusAndMessage(err)
 	w.Header().Set("Content-Type", "application/json")
 	w.WriteHeader(status)
 	_ = json.NewEncoder(w).Encode(map[string]string{"error": message}) // fails only if the client has gone
 }
 
-func writeJSON(w http.ResponseWriter, answer any) error {
-	body, err := json.Marshal(answer)
+func writeJSON(w http.ResponseWriter, response any) error {
+	body, err := json.Marshal(response)
 	if err != nil {
 		return err
 	}

@@ -19,10 +19,10 @@ import (
 )
 
 func TestEveryRouteAnswersAsDescribed(t *testing.T) {
-	s := newShop(t)
-	s.want(200, "No cut has been seen yet", "GET /machines/bore-1", "")
-	s.want(200, "[]", "GET "+boreAPI+"/cuts", "")
-	s.want(204, "", "POST "+boreAPI+"/serials", `{"serial": "A-1"}`)
+	s := newSystem(t)
+	s.expect(200, "No cut has been seen yet", "GET /machines/bore-1", "")
+	s.expect(200, "[]", "GET "+boreAPI+"/cuts", "")
+	s.expect(204, "", "POST "+boreAPI+"/serials", `{"serial": "A-1"}`)
 	s.cutParts()
 
 	cuts := get[[]result.Cut](s, boreAPI+"/cuts")
@@ -49,22 +49,22 @@ func TestEveryRouteAnswersAsDescribed(t *testing.T) {
 		boreAPI + "/cuts/" + good: "A-1", boreAPI + "/cuts/" + good + "/detail": "section_um",
 		boreAPI + "/cuts/" + good + "/report": `class="outline pass"`,
 	} {
-		s.want(200, text, "GET "+path, "")
+		s.expect(200, text, "GET "+path, "")
 	}
 
-	s.want(200, `"acknowledged"`, "POST /api/v1/alerts/"+get[[]result.Alert](s, "/api/v1/alerts")[0].ID+"/acknowledge", "")
-	s.want(204, "", "POST "+boreAPI+"/serials", fmt.Sprintf(`{"serial": "A-2", "cut": %q}`, bad))
-	s.want(200, `"value_um":4.9`, "POST "+boreAPI+"/readings", `{"serial": "A-2", "quantity": "roundness_um", "value": "4,9"}`)
-	s.want(200, `"value_um":-3`, "POST "+boreAPI+"/readings", fmt.Sprintf(`[{"cut": %q, "quantity": "diameter_mm", "value": 31.997}]`, good))
-	s.want(200, `"value_um":0.55`, "POST "+boreAPI+"/readings", "serial;ra_um\nA-1;0,55\n", "Content-Type", "text/csv")
-	s.want(204, "", "DELETE "+boreAPI+"/readings/"+get[api.Learning](s, boreAPI+"/learning").Readings[0].ID, "")
-	s.want(204, "", "POST "+boreAPI+"/tool-changes", `{"note": "indexed"}`)
-	s.want(204, "", "POST "+boreAPI+"/baseline", fmt.Sprintf(`{"cuts": [%q]}`, bad)) // one that it would never learn by itself
-	s.want(204, "", "PUT "+boreAPI+"/job", `{"job": "drive-shaft"}`)
+	s.expect(200, `"acknowledged"`, "POST /api/v1/alerts/"+get[[]result.Alert](s, "/api/v1/alerts")[0].ID+"/acknowledge", "")
+	s.expect(204, "", "POST "+boreAPI+"/serials", fmt.Sprintf(`{"serial": "A-2", "cut": %q}`, bad))
+	s.expect(200, `"value_um":4.9`, "POST "+boreAPI+"/readings", `{"serial": "A-2", "quantity": "roundness_um", "value": "4,9"}`)
+	s.expect(200, `"value_um":-3`, "POST "+boreAPI+"/readings", fmt.Sprintf(`[{"cut": %q, "quantity": "diameter_mm", "value": 31.997}]`, good))
+	s.expect(200, `"value_um":0.55`, "POST "+boreAPI+"/readings", "serial;ra_um\nA-1;0,55\n", "Content-Type", "text/csv")
+	s.expect(204, "", "DELETE "+boreAPI+"/readings/"+get[api.Learning](s, boreAPI+"/learning").Readings[0].ID, "")
+	s.expect(204, "", "POST "+boreAPI+"/tool-changes", `{"note": "indexed"}`)
+	s.expect(204, "", "POST "+boreAPI+"/baseline", fmt.Sprintf(`{"cuts": [%q]}`, bad)) // one that it would never learn by itself
+	s.expect(204, "", "PUT "+boreAPI+"/job", `{"job": "drive-shaft"}`)
 	if l := get[api.Learning](s, boreAPI+"/learning?job=bearing-bore"); len(l.Readings) != 2 || l.ToolChanged.IsZero() || !slices.Contains(l.BaselineCuts, bad) {
 		t.Errorf("after the actions it has learned %+v", l)
 	}
-	s.want(200, "judged as bearing-bore", "GET /machines/bore-1", "")
+	s.expect(200, "judged as bearing-bore", "GET /machines/bore-1", "")
 
 	for _, r := range (handlers{}).routes() {
 		if !s.succeeded[r.pattern] {
@@ -74,12 +74,12 @@ func TestEveryRouteAnswersAsDescribed(t *testing.T) {
 }
 
 func TestMistakesAreRefusedWithTheirCause(t *testing.T) {
-	s := newShop(t)
+	s := newSystem(t)
 	bodies := map[string]string{"job": `{"job": ""}`, "serials": `{"serial": "1"}`, "readings": `{"cut": "c", "quantity": "ra_um", "value": 1}`}
 	for _, r := range (handlers{}).routes() {
 		if strings.Contains(r.pattern, "{id}") {
 			request := strings.NewReplacer("{id}", "nobody", "{cut}", "c", "{reading}", "r").Replace(r.pattern)
-			s.want(404, "here is no machine", request, bodies[request[strings.LastIndex(request, "/")+1:]])
+			s.expect(404, "here is no machine", request, bodies[request[strings.LastIndex(request, "/")+1:]])
 		}
 	}
 	const readings = "POST " + boreAPI + "/readings"
@@ -111,33 +111,33 @@ func TestMistakesAreRefusedWithTheirCause(t *testing.T) {
 		{400, "no value", readings, `{"cut": "c", "quantity": "ra_um"}`},
 		{413, "in parts", readings, strings.Repeat(" ", maxBodyBytes+1)},
 	} {
-		s.want(c.status, c.text, c.request, c.body)
+		s.expect(c.status, c.text, c.request, c.body)
 	}
-	s.want(400, "no column", readings, "a,b\n1,2\n", "Content-Type", "text/csv")
-	s.want(403, "another site", "POST "+boreAPI+"/tool-changes", "", "Sec-Fetch-Site", "cross-site")
+	s.expect(400, "no column", readings, "a,b\n1,2\n", "Content-Type", "text/csv")
+	s.expect(403, "another site", "POST "+boreAPI+"/tool-changes", "", "Sec-Fetch-Site", "cross-site")
 	if l := get[api.Learning](s, boreAPI+"/learning"); !l.ToolChanged.IsZero() || len(l.Readings) > 0 {
 		t.Errorf("a refused request had an effect: %+v", l)
 	}
 }
 
 func TestViewerIsOfferedNoAction(t *testing.T) {
-	s := newShop(t)
+	s := newSystem(t)
 	s.cutParts()
-	s.want(200, `"viewer"`, "GET /api/v1/whoami", "", "Role", "viewer")
+	s.expect(200, `"viewer"`, "GET /api/v1/whoami", "", "Role", "viewer")
 	actions := regexp.MustCompile(`data-open|data-acknowledge|<dialog`)
 	for _, request := range []string{"GET /machines/bore-1", "GET /machines/bore-1/history"} {
-		if !actions.MatchString(s.want(200, "Report", request, "")) {
+		if !actions.MatchString(s.expect(200, "Report", request, "")) {
 			t.Errorf("%s offers an operator nothing", request)
 		}
-		if found := actions.FindString(s.want(200, "View only", request, "", "Role", "viewer")); found != "" {
+		if found := actions.FindString(s.expect(200, "View only", request, "", "Role", "viewer")); found != "" {
 			t.Errorf("%s offers a viewer %s", request, found)
 		}
 	}
 }
 
 func TestPageOutlastsTheDatabaseAndSaysWhatIsWrong(t *testing.T) {
-	s := newShop(t)
-	s.want(204, "", "POST "+boreAPI+"/tool-changes", "") // waits until the machine is read
+	s := newSystem(t)
+	s.expect(204, "", "POST "+boreAPI+"/tool-changes", "") // returns once the machine is restored
 	s.influx.Stop()
 	ctx, stop := context.WithCancel(t.Context())
 	var sending sync.WaitGroup
@@ -145,23 +145,23 @@ func TestPageOutlastsTheDatabaseAndSaysWhatIsWrong(t *testing.T) {
 	defer sending.Wait()
 	defer stop()
 	testenv.Eventually(t, "the page has the bad part and the outage", func() bool {
-		page := s.want(200, "", "GET /machines/bore-1", "")
+		page := s.expect(200, "", "GET /machines/bore-1", "")
 		return strings.Contains(page, `data-outcome="Fail"`) && strings.Contains(page, `data-kind="storage-down"`)
 	})
-	s.want(503, "nothing is being stored", "GET /healthz", "")
-	s.want(503, "not saved", "POST "+boreAPI+"/tool-changes", "")
+	s.expect(503, "nothing is being stored", "GET /healthz", "")
+	s.expect(503, "not saved", "POST "+boreAPI+"/tool-changes", "")
 	for _, path := range []string{boreAPI + "/cuts", boreAPI + "/cuts.csv", boreAPI + "/alerts", boreAPI + "/gaps", "/machines/bore-1/history"} {
-		s.want(503, "", "GET "+path, "")
+		s.expect(503, "", "GET "+path, "")
 	}
 	s.writeJob("bearing-bore.toml", "model =")
 	testenv.Eventually(t, "the page names the bad job file", func() bool {
-		return strings.Contains(s.want(200, "bore-1", "GET /", ""), "bearing-bore.toml:1")
+		return strings.Contains(s.expect(200, "bore-1", "GET /", ""), "bearing-bore.toml:1")
 	})
 }
 
 func TestPagesAllowNothingInlineAndNothingFromElsewhere(t *testing.T) {
-	s := newShop(t)
-	_, header, page := s.ask("GET /machines/bore-1", "")
+	s := newSystem(t)
+	_, header, page := s.request("GET /machines/bore-1", "")
 	if policy := header.Get("Content-Security-Policy"); !strings.HasPrefix(policy, "default-src 'none'") || strings.Contains(policy, "unsafe") {
 		t.Errorf("the policy is %q", policy)
 	}
@@ -170,8 +170,8 @@ func TestPagesAllowNothingInlineAndNothingFromElsewhere(t *testing.T) {
 		t.Errorf("the page loads %v, or names another host", files)
 	}
 	for _, file := range files {
-		_, header, _ := s.ask("GET "+file, "")
-		s.want(http.StatusNotModified, "", "GET "+file, "", "If-None-Match", header.Get("ETag"))
+		_, header, _ := s.request("GET "+file, "")
+		s.expect(http.StatusNotModified, "", "GET "+file, "", "If-None-Match", header.Get("ETag"))
 	}
 	for name, content := range static {
 		if found := regexp.MustCompile(`innerHTML|outerHTML|insertAdjacentHTML`).Find(content); found != nil {
@@ -183,7 +183,7 @@ func TestPagesAllowNothingInlineAndNothingFromElsewhere(t *testing.T) {
 func TestEveryOldCutCanBeReached(t *testing.T) {
 	const count = cutsPerQuery + 30
 	start := time.Now().Add(-24 * time.Hour).UTC()
-	s := newShop(t, func(s *shop) {
+	s := newSystem(t, func(s *system) {
 		points := []store.Point{store.Gap{Machine: "bore-1", Stream: "s", To: 5, Start: start, End: start.Add(time.Second), Reason: "the spool was full"}.Point()}
 		for i := range count {
 			points = append(points, testenv.Must(store.CutPoints(&result.Cut{ID: fmt.Sprint("c", i), Machine: "bore-1", Start: start.Add(time.Duration(i) * time.Second), DurationS: 0.5}))...)
@@ -191,7 +191,7 @@ func TestEveryOldCutCanBeReached(t *testing.T) {
 		testenv.Must(0, s.db.WriteNow(t.Context(), points...))
 	})
 	for query, first := range map[string]int{"": 0, "?limit=3": count - 3} {
-		table := testenv.Must(csv.NewReader(strings.NewReader(s.want(200, "", "GET "+boreAPI+"/cuts.csv"+query, ""))).ReadAll())
+		table := testenv.Must(csv.NewReader(strings.NewReader(s.expect(200, "", "GET "+boreAPI+"/cuts.csv"+query, ""))).ReadAll())
 		if len(table) != 1+count-first {
 			t.Fatalf("the table for %q has %d lines", query, len(table))
 		}
@@ -202,12 +202,12 @@ func TestEveryOldCutCanBeReached(t *testing.T) {
 		}
 	}
 
-	page := s.want(200, `id="cut-c10"`, "GET /machines/bore-1/history?to="+start.Add((historyCuts+10)*time.Second).Format(time.RFC3339Nano), "")
+	page := s.expect(200, `id="cut-c10"`, "GET /machines/bore-1/history?to="+start.Add((historyCuts+10)*time.Second).Format(time.RFC3339Nano), "")
 	older := regexp.MustCompile(`href="(\?to=[^"]+)">Older`).FindStringSubmatch(page)[1]
-	page = s.want(200, "the spool was full", "GET /machines/bore-1/history"+older, "")
+	page = s.expect(200, "the spool was full", "GET /machines/bore-1/history"+older, "")
 	if n := strings.Count(page, "data-cut="); n != 10 || strings.Contains(page, "Older") {
 		t.Errorf("the oldest page has %d cuts, or leads further back", n)
 	}
-	s.want(200, "the spool was full", "GET "+boreAPI+"/gaps", "")
-	s.want(200, "Not judged", "GET "+boreAPI+"/cuts/c0/report", "")
+	s.expect(200, "the spool was full", "GET "+boreAPI+"/gaps", "")
+	s.expect(200, "Not judged", "GET "+boreAPI+"/cuts/c0/report", "")
 }

@@ -4,7 +4,7 @@ import { call } from "./api.js";
 import { refresh } from "./live.js";
 
 const machine = `/machines/${encodeURIComponent(document.body.dataset.machine)}`;
-const shown = () => document.getElementById("live").dataset;
+const pageData = () => document.getElementById("live").dataset;
 const listedCuts = () => [...document.querySelectorAll("tr[data-cut]")];
 
 function cutName(row) {
@@ -13,16 +13,17 @@ function cutName(row) {
 
 const cutOption = (row) => new Option(cutName(row), row.dataset.cut);
 
-// open fills a dialog's fields, given the table row that it was opened from.
-// The part and the job are fixed then, whatever is cut while someone types.
-// send does the action, and returns what to tell the operator.
+// Each action has two functions. open fills the dialog's fields, given the table
+// row that it was opened from. That fixes the part and the job, even if more
+// parts are cut while the operator types. send performs the action, and returns
+// the message for the operator.
 const actions = {
   reading: {
     open(fields, row) {
       const cuts = listedCuts().filter((cut) => !("roughing" in cut.dataset));
       fields.cut.replaceChildren(...cuts.map(cutOption), new Option("Another part, by its serial number", ""));
       if (row) fields.cut.value = row.dataset.cut;
-      fields.diameter_mm.placeholder = Number(shown().diameter) ? `nominal ${shown().diameter}` : "";
+      fields.diameter_mm.placeholder = Number(pageData().diameter) ? `nominal ${pageData().diameter}` : "";
       fields.cut.onchange = () => (fields.serial.closest("label").hidden = fields.cut.value !== "");
       fields.cut.onchange();
     },
@@ -30,7 +31,7 @@ const actions = {
       const typed = (name) => fields[name].value.trim() || undefined;
       const part = fields.cut.value ? { cut: fields.cut.value } : { serial: typed("serial") };
       if (typed("diameter_mm") && typed("size_um")) throw new Error("give the diameter or its error, not both");
-      // The daemon reads the numbers, so the page and the API accept the same.
+      // The numbers are sent as text for the daemon to parse, so the page and the API accept the same forms.
       const readings = ["roundness_um", "ra_um", "diameter_mm", "size_um"]
         .filter(typed)
         .map((quantity) => ({ ...part, quantity, value: typed(quantity), error_um: typed("error_um"), note: typed("note") }));
@@ -42,7 +43,7 @@ const actions = {
   withdraw: {
     open(fields, row) {
       fields.reading.value = row.dataset.reading;
-      fields.words.value = `The reading of ${row.dataset.words}`;
+      fields.summary.value = `The reading of ${row.dataset.summary}`;
     },
     async send(fields) {
       await call("DELETE", `${machine}/readings/${encodeURIComponent(fields.reading.value)}`);
@@ -51,7 +52,7 @@ const actions = {
   },
   serial: {
     open(fields, row) {
-      const cutting = shown().cutting ? [new Option("The part that is being cut", shown().cutting)] : [];
+      const cutting = pageData().cutting ? [new Option("The part that is being cut", pageData().cutting)] : [];
       fields.cut.replaceChildren(new Option("The next part to be cut", ""), ...cutting, ...listedCuts().map(cutOption));
       if (row) fields.cut.value = row.dataset.cut;
     },
@@ -62,7 +63,7 @@ const actions = {
   },
   tool: {
     open(fields) {
-      fields.job.value = shown().job;
+      fields.job.value = pageData().job;
     },
     async send(fields) {
       await call("POST", `${machine}/tool-changes`, { job: fields.job.value, note: fields.note.value });
@@ -72,7 +73,7 @@ const actions = {
   job: {
     async open(fields) {
       const { jobs } = await call("GET", "/jobs");
-      fields.job.replaceChildren(new Option("No job", ""), ...jobs.map((job) => new Option(job.name, job.name, false, job.name === shown().job)));
+      fields.job.replaceChildren(new Option("No job", ""), ...jobs.map((job) => new Option(job.name, job.name, false, job.name === pageData().job)));
     },
     async send(fields) {
       await call("PUT", `${machine}/job`, { job: fields.job.value });
@@ -81,8 +82,8 @@ const actions = {
   },
   teach: {
     open(fields) {
-      fields.job.value = shown().job;
-      const boxes = listedCuts().filter((row) => row.dataset.job === shown().job).map((row) => {
+      fields.job.value = pageData().job;
+      const boxes = listedCuts().filter((row) => row.dataset.job === pageData().job).map((row) => {
         const label = document.createElement("label");
         label.append(Object.assign(document.createElement("input"), { type: "checkbox", value: row.dataset.cut }), cutName(row));
         return label;
@@ -101,13 +102,13 @@ const actions = {
 let toastTimer;
 
 function toast(text, failed = false) {
-  const showMS = 6000;
+  const durationMS = 6000;
   const element = document.getElementById("toast");
   element.textContent = text;
   element.classList.toggle("error", failed);
   element.hidden = false;
   clearTimeout(toastTimer);
-  toastTimer = setTimeout(() => (element.hidden = true), showMS);
+  toastTimer = setTimeout(() => (element.hidden = true), durationMS);
 }
 
 async function openDialog(name, row) {
@@ -125,9 +126,9 @@ async function openDialog(name, row) {
       toast(await actions[name].send(form.elements));
       dialog.close();
       refresh();
-    } catch (refusal) {
+    } catch (failure) {
       // The dialog stays open, with all that was typed.
-      error.textContent = `${refusal.message}.`;
+      error.textContent = `${failure.message}.`;
     }
     submit.disabled = false;
   };

@@ -1,11 +1,11 @@
-// Longer than the daemon waits for its database.
-const patienceMS = 30000;
+// This is longer than the daemon waits for its database, so that the daemon's own error is shown.
+const defaultTimeoutMS = 30000;
 
 // request fetches a path of the daemon's, and throws an Error that a person can read.
-export async function request(path, options = {}, timeoutMS = patienceMS) {
+export async function request(path, options = {}, timeoutMS = defaultTimeoutMS) {
   let response, text;
   try {
-    // The origin drops a name and password in the page's address, which fetch would refuse.
+    // A relative URL would inherit any name and password in the page's address, and fetch refuses those.
     response = await fetch(location.origin + path, { ...options, signal: AbortSignal.timeout(timeoutMS) });
     text = await response.text();
   } catch {

@@ -6,7 +6,7 @@ localise(document);
 wireActions();
 if ("live" in document.body.dataset) keepLive();
 
-// The field has the browser's time, and the daemon wants one with its zone.
+// The field holds a local time without a zone, and the daemon needs an absolute time.
 document.getElementById("until")?.addEventListener("submit", (event) => {
   event.preventDefault();
   location.search = new URLSearchParams({ to: new Date(event.target.elements.until.value).toISOString() });

@@ -1,4 +1,4 @@
-// Makes an element like a fresh one by changing only what differs, so that
+// morph updates an element to match a fresh one. It changes only what differs, so that
 // focus, scrolling and selected text stay where they are.
 export function morph(old, fresh) {
   if (old.isEqualNode(fresh)) return;
@@ -15,8 +15,8 @@ export function morph(old, fresh) {
   morphChildren(old, fresh);
 }
 
-// A child with an id only ever stands for that id: the button under a finger
-// never becomes that of another alert or part.
+// A child with an id is only ever matched to a fresh child with the same id. So a
+// button that is about to be pressed never turns into that of another alert or part.
 function morphChildren(old, fresh) {
   const wanted = new Set(Array.from(fresh.children, (child) => child.id));
   const kept = new Map();

@@ -11,24 +11,26 @@ import (
 )
 
 const (
+	// defaultLimit is the length of a list if the request gives no limit, and
+	// maxLimit bounds the time and memory that one request can take.
 	defaultLimit = 200
 	maxLimit     = 10000
 )
 
-func (a handlers) machines(w http.ResponseWriter, r *http.Request) error {
-	return writeJSON(w, a.survey(w, r).Machines)
+func (h handlers) machines(w http.ResponseWriter, r *http.Request) error {
+	return writeJSON(w, h.gatherFleet(w, r).Machines)
 }
 
-func (a handlers) machine(w http.ResponseWriter, r *http.Request) error {
-	m, err := a.d.Machine(r.PathValue("id"))
+func (h handlers) machine(w http.ResponseWriter, r *http.Request) error {
+	m, err := h.daemon.Machine(r.PathValue("id"))
 	if err != nil {
 		return err
 	}
 	return writeJSON(w, m)
 }
 
-func (a handlers) alerts(w http.ResponseWriter, r *http.Request) error {
-	return writeJSON(w, a.survey(w, r).alerts())
+func (h handlers) alerts(w http.ResponseWriter, r *http.Request) error {
+	return writeJSON(w, h.gatherFleet(w, r).alerts())
 }
 
 type jobSummary struct {
@@ -44,19 +46,19 @@ type jobList struct {
 	Problems []string     `json:"problems"`
 }
 
-func (a handlers) jobs(w http.ResponseWriter, _ *http.Request) error {
+func (h handlers) jobs(w http.ResponseWriter, _ *http.Request) error {
 	list := jobList{Jobs: []jobSummary{}, Problems: []string{}}
-	for _, j := range a.d.Jobs().All() {
+	for _, j := range h.daemon.Jobs().All() {
 		list.Jobs = append(list.Jobs, jobSummary{j.Name, j.Model, j.Version, j.Notes, j.Cutting.DiameterMM})
 	}
-	for _, problem := range a.d.Jobs().Problems() {
+	for _, problem := range h.daemon.Jobs().Problems() {
 		list.Problems = append(list.Problems, problem.Error())
 	}
 	return writeJSON(w, list)
 }
 
-// selection reads the machine, and the parameters from, to, limit and job.
-func selection(r *http.Request) (store.CutQuery, error) {
+// parseCutQuery reads the machine from the path, and the query parameters from, to, limit and job.
+func parseCutQuery(r *http.Request) (store.CutQuery, error) {
 	values := r.URL.Query()
 	q := store.CutQuery{Machine: r.PathValue("id"), Job: values.Get("job"), Limit: defaultLimit}
 	var err error
@@ -75,28 +77,28 @@ func selection(r *http.Request) (store.CutQuery, error) {
 	return q, nil
 }
 
-func (a handlers) cuts(w http.ResponseWriter, r *http.Request) error {
-	q, err := selection(r)
+func (h handlers) cuts(w http.ResponseWriter, r *http.Request) error {
+	q, err := parseCutQuery(r)
 	if err != nil {
 		return err
 	}
-	cuts, err := a.d.Cuts(r.Context(), q)
+	cuts, err := h.daemon.Cuts(r.Context(), q)
 	if err != nil {
 		return err
 	}
 	return writeJSON(w, cuts)
 }
 
-func (a handlers) cut(w http.ResponseWriter, r *http.Request) error {
-	cut, err := a.d.Cut(r.Context(), r.PathValue("id"), r.PathValue("cut"))
+func (h handlers) cut(w http.ResponseWriter, r *http.Request) error {
+	cut, err := h.daemon.Cut(r.Context(), r.PathValue("id"), r.PathValue("cut"))
 	if err != nil {
 		return err
 	}
 	return writeJSON(w, cut)
 }
 
-func (a handlers) detail(w http.ResponseWriter, r *http.Request) error {
-	cut, err := a.d.Cut(r.Context(), r.PathValue("id"), r.PathValue("cut"))
+func (h handlers) detail(w http.ResponseWriter, r *http.Request) error {
+	cut, err := h.daemon.Cut(r.Context(), r.PathValue("id"), r.PathValue("cut"))
 	if err != nil {
 		return err
 	}
@@ -108,32 +110,32 @@ func (a handlers) detail(w http.ResponseWriter, r *http.Request) error {
 	return writeJSON(w, detail)
 }
 
-func (a handlers) alertHistory(w http.ResponseWriter, r *http.Request) error {
-	q, err := selection(r)
+func (h handlers) alertHistory(w http.ResponseWriter, r *http.Request) error {
+	q, err := parseCutQuery(r)
 	if err != nil {
 		return err
 	}
-	alerts, err := a.d.AlertHistory(r.Context(), q.Machine, q.Span, q.Limit)
+	alerts, err := h.daemon.AlertHistory(r.Context(), q.Machine, q.Span, q.Limit)
 	if err != nil {
 		return err
 	}
 	return writeJSON(w, alerts)
 }
 
-func (a handlers) gaps(w http.ResponseWriter, r *http.Request) error {
-	q, err := selection(r)
+func (h handlers) gaps(w http.ResponseWriter, r *http.Request) error {
+	q, err := parseCutQuery(r)
 	if err != nil {
 		return err
 	}
-	gaps, err := a.d.Gaps(r.Context(), q.Machine, q.Span)
+	gaps, err := h.daemon.Gaps(r.Context(), q.Machine, q.Span)
 	if err != nil {
 		return err
 	}
 	return writeJSON(w, gaps[max(0, len(gaps)-q.Limit):])
 }
 
-func (a handlers) learning(w http.ResponseWriter, r *http.Request) error {
-	learning, err := a.d.Learning(r.PathValue("id"), r.URL.Query().Get("job"))
+func (h handlers) learning(w http.ResponseWriter, r *http.Request) error {
+	learning, err := h.daemon.Learning(r.PathValue("id"), r.URL.Query().Get("job"))
 	if err != nil {
 		return err
 	}

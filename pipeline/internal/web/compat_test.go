@@ -14,7 +14,7 @@ import (
 	"cutwatch/internal/testenv"
 )
 
-// Other tests hold the OpenAPI file to the code, and this one to its first release.
+// Other tests check the OpenAPI file against the code. This one checks it against release 1.
 func TestTheAPIKeepsItsRoutesAndKeys(t *testing.T) {
 	spec := loadSpec(t)
 	var lines []string
@@ -65,9 +65,9 @@ func schemaKeys(name string, ref *openapi3.SchemaRef) (lines []string) {
 	return slices.Concat(lines, schemaKeys(name, schema.Items), schemaKeys(name+".*", schema.AdditionalProperties.Schema))
 }
 
-// A counter with labels is served only once it has counted, so the names come from the descriptions.
+// A counter with labels is served only after its first increment, so the names are taken from the descriptors.
 func TestMetricsKeepTheirNamesAndLabels(t *testing.T) {
-	registry := newShop(t).d.Metrics().(prometheus.Collector)
+	registry := newSystem(t).daemon.Metrics().(prometheus.Collector)
 	descriptions := make(chan *prometheus.Desc)
 	go func() {
 		registry.Describe(descriptions)

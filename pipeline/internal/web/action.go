@@ -10,16 +10,16 @@ import (
 	"cutwatch/pipeline/api"
 )
 
-// readJSON decodes a request's body strictly. An empty body sets nothing.
+// readJSON decodes a request's body strictly. An empty body leaves into unchanged.
 func readJSON(r *http.Request, into any) error {
 	body, err := io.ReadAll(r.Body)
 	if err != nil || len(bytes.TrimSpace(body)) == 0 {
 		return err
 	}
-	return decode(body, into)
+	return decodeStrict(body, into)
 }
 
-func decode(body []byte, into any) error {
+func decodeStrict(body []byte, into any) error {
 	decoder := json.NewDecoder(bytes.NewReader(body))
 	decoder.DisallowUnknownFields()
 	if err := decoder.Decode(into); err != nil {
@@ -31,17 +31,18 @@ func decode(body []byte, into any) error {
 	return nil
 }
 
-func done(w http.ResponseWriter, err error) error {
+// writeNoContent sends status 204 if an action succeeded, and returns its error otherwise.
+func writeNoContent(w http.ResponseWriter, err error) error {
 	if err == nil {
 		w.WriteHeader(http.StatusNoContent)
 	}
 	return err
 }
 
-func (a handlers) acknowledge(w http.ResponseWriter, r *http.Request) error {
-	alert, err := a.d.Acknowledge(r.PathValue("alert"))
-	if err != nil && a.cluster != nil && !a.asked {
-		return a.acknowledgeElsewhere(w, r, err)
+func (h handlers) acknowledge(w http.ResponseWriter, r *http.Request) error {
+	alert, err := h.daemon.Acknowledge(r.PathValue("alert"))
+	if err != nil && h.cluster != nil && !h.fromPeer {
+		return h.forwardAcknowledgement(w, r, err)
 	}
 	if err != nil {
 		return err
@@ -49,7 +50,7 @@ func (a handlers) acknowledge(w http.ResponseWriter, r *http.Request) error {
 	return writeJSON(w, alert)
 }
 
-func (a handlers) selectJob(w http.ResponseWriter, r *http.Request) error {
+func (h handlers) selectJob(w http.ResponseWriter, r *http.Request) error {
 	var body struct {
 		Job *string `json:"job"`
 	}
@@ -59,10 +60,10 @@ func (a handlers) selectJob(w http.ResponseWriter, r *http.Request) error {
 	if body.Job == nil {
 		return badRequest(`send {"job": "NAME"}, with an empty name for no job`)
 	}
-	return done(w, a.d.SelectJob(r.Context(), r.PathValue("id"), *body.Job))
+	return writeNoContent(w, h.daemon.SelectJob(r.Context(), r.PathValue("id"), *body.Job))
 }
 
-func (a handlers) setSerial(w http.ResponseWriter, r *http.Request) error {
+func (h handlers) setSerial(w http.ResponseWriter, r *http.Request) error {
 	var body struct {
 		Serial string `json:"serial"`
 		Cut    string `json:"cut"`
@@ -70,10 +71,10 @@ func (a handlers) setSerial(w http.ResponseWriter, r *http.Request) error {
 	if err := readJSON(r, &body); err != nil {
 		return err
 	}
-	return done(w, a.d.SetSerial(r.Context(), r.PathValue("id"), body.Cut, body.Serial))
+	return writeNoContent(w, h.daemon.SetSerial(r.Context(), r.PathValue("id"), body.Cut, body.Serial))
 }
 
-func (a handlers) changeTool(w http.ResponseWriter, r *http.Request) error {
+func (h handlers) changeTool(w http.ResponseWriter, r *http.Request) error {
 	var body struct {
 		Job  string `json:"job"`
 		Note string `json:"note"`
@@ -81,10 +82,10 @@ func (a handlers) changeTool(w http.ResponseWriter, r *http.Request) error {
 	if err := readJSON(r, &body); err != nil {
 		return err
 	}
-	return done(w, a.d.ChangeTool(r.Context(), r.PathValue("id"), body.Job, body.Note, a.d.Now()))
+	return writeNoContent(w, h.daemon.ChangeTool(r.Context(), r.PathValue("id"), body.Job, body.Note, h.daemon.Now()))
 }
 
-func (a handlers) teach(w http.ResponseWriter, r *http.Request) error {
+func (h handlers) teach(w http.ResponseWriter, r *http.Request) error {
 	var body struct {
 		Job  string   `json:"job"`
 		Cuts []string `json:"cuts"`
@@ -92,15 +93,15 @@ func (a handlers) teach(w http.ResponseWriter, r *http.Request) error {
 	if err := readJSON(r, &body); err != nil {
 		return err
 	}
-	return done(w, a.d.Teach(r.Context(), r.PathValue("id"), body.Job, body.Cuts))
+	return writeNoContent(w, h.daemon.Teach(r.Context(), r.PathValue("id"), body.Job, body.Cuts))
 }
 
-func (a handlers) addReadings(w http.ResponseWriter, r *http.Request) error {
+func (h handlers) addReadings(w http.ResponseWriter, r *http.Request) error {
 	entries, err := readEntries(r)
 	if err != nil {
 		return err
 	}
-	readings, err := a.d.AddReadings(r.Context(), r.PathValue("id"), entries)
+	readings, err := h.daemon.AddReadings(r.Context(), r.PathValue("id"), entries)
 	if err != nil {
 		return err
 	}
@@ -122,13 +123,13 @@ func readEntries(r *http.Request) ([]api.GaugeEntry, error) {
 	}
 	entries := make([]api.GaugeEntry, 1)
 	if bytes.HasPrefix(bytes.TrimSpace(body), []byte("[")) {
-		err = decode(body, &entries)
+		err = decodeStrict(body, &entries)
 	} else {
-		err = decode(body, &entries[0])
+		err = decodeStrict(body, &entries[0])
 	}
 	return entries, err
 }
 
-func (a handlers) withdrawReading(w http.ResponseWriter, r *http.Request) error {
-	return done(w, a.d.WithdrawReading(r.Context(), r.PathValue("id"), r.PathValue("reading")))
+func (h handlers) withdrawReading(w http.ResponseWriter, r *http.Request) error {
+	return writeNoContent(w, h.daemon.WithdrawReading(r.Context(), r.PathValue("id"), r.PathValue("reading")))
 }
