@@ -3,40 +3,55 @@ package fsutil
 import (
 	"errors"
 	"io"
+	"io/fs"
 	"os"
 	"path/filepath"
-	"syscall"
+
+	"github.com/gofrs/flock"
 )
 
-// This file keeps two programs from using one folder at once.
-
-// ErrInUse means that another holder has the folder.
+// ErrInUse means that the folder is already locked.
 var ErrInUse = errors.New("the folder is in use")
 
-// LockDir creates the folder if need be, and holds it until the result is closed.
-// The kernel releases the lock when the process dies, so none is ever stale.
+// LockDir keeps two programs from using one folder at once. It creates the
+// folder if need be, and locks it until the result is closed. The kernel
+// releases the lock when the process dies, so a lock is never stale.
+//
+// Every release must take flock(2) on the file "lock", to exclude the others.
 func LockDir(dir string) (io.Closer, error) {
 	if err := os.MkdirAll(dir, 0o700); err != nil {
 		return nil, err
 	}
-	file, err := os.OpenFile(filepath.Join(dir, "lock"), os.O_RDWR|os.O_CREATE, 0o600)
-	if err != nil {
-		return nil, err
+	// Opening for writing makes a read-only folder fail here, not at the first write.
+	lock := flock.New(filepath.Join(dir, "lock"), flock.SetFlag(os.O_RDWR|os.O_CREATE))
+	switch locked, err := lock.TryLock(); {
+	case err != nil:
+		return nil, lockError(lock, err)
+	case !locked:
+		return nil, ErrInUse
 	}
-	if err := syscall.Flock(int(file.Fd()), syscall.LOCK_EX|syscall.LOCK_NB); err != nil {
-		file.Close()
-		if errors.Is(err, syscall.EWOULDBLOCK) {
-			return nil, ErrInUse
-		}
-		return nil, &os.PathError{Op: "lock", Path: file.Name(), Err: err}
-	}
-	return held{file}, nil
+	return lock, nil
 }
 
-type held struct{ file *os.File }
+// WithDirLock creates a folder if need be, waits until no other call of
+// WithDirLock runs on it in any process, and runs change. It locks the folder
+// itself, and so is independent of [LockDir].
+func WithDirLock(dir string, change func() error) error {
+	if err := os.MkdirAll(dir, 0o700); err != nil {
+		return err
+	}
+	lock := flock.New(dir, flock.SetFlag(os.O_RDONLY))
+	if err := lock.Lock(); err != nil {
+		return lockError(lock, err)
+	}
+	defer lock.Close()
+	return change()
+}
 
-func (h held) Close() error {
-	// A child between fork and exec shares the descriptor, so closing alone
-	// could leave the folder locked for a moment.
-	return errors.Join(syscall.Flock(int(h.file.Fd()), syscall.LOCK_UN), h.file.Close())
+// lockError adds the path to an error that lacks it.
+func lockError(lock *flock.Flock, err error) error {
+	if _, hasPath := errors.AsType[*fs.PathError](err); hasPath {
+		return err
+	}
+	return &fs.PathError{Op: "lock", Path: lock.Path(), Err: err}
 }

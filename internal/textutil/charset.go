@@ -15,11 +15,26 @@ import (
 	"golang.org/x/text/unicode/norm"
 )
 
+const (
+	// sniffBytes is how much of a text is examined for UTF-16: a few lines.
+	sniffBytes = 256
+	// In UTF-16 text that is mostly ASCII, every second byte is zero. Without a
+	// byte-order mark, text counts as UTF-16 if zeros on one side make up over
+	// 1/minZeroDivisor of the bytes, and on the other at most 1/strayZeroDivisor.
+	minZeroDivisor, strayZeroDivisor = 4, 32
+	// cyrillicRun non-ASCII letters in a row mark a Cyrillic word. Western words
+	// have at most two, as in "Größe".
+	cyrillicRun = 3
+	// A word is garbled if it has garbledRun non-ASCII bytes in a row, and
+	// garbledSymbols bytes that would be symbols: two double-byte characters.
+	garbledRun, garbledSymbols = 4, 2
+)
+
 // NewReader returns r without its byte-order mark, and converted if it is UTF-16
-// or UTF-32. Text in a code page passes unchanged: see [String].
+// or UTF-32. Text in a code page passes unchanged: see [Decode].
 func NewReader(r io.Reader) io.Reader {
 	in := bufio.NewReader(r)
-	head, _ := in.Peek(256) // a read error comes back with the next read
+	head, _ := in.Peek(sniffBytes) // a read error comes back with the next read
 	if wide := wideEncoding(head); wide != nil {
 		in = bufio.NewReader(wide.NewDecoder().Reader(in))
 	}
@@ -33,6 +48,8 @@ func NewReader(r io.Reader) io.Reader {
 	}
 }
 
+// wideEncoding returns the UTF-16 or UTF-32 encoding of a text that starts with
+// head, or nil.
 func wideEncoding(head []byte) encoding.Encoding {
 	var zeros [2]int
 	for i, b := range head {
@@ -40,8 +57,9 @@ func wideEncoding(head []byte) encoding.Encoding {
 			zeros[i%2]++
 		}
 	}
-	// Without a mark, UTF-16 shows by the zero half of each ASCII character.
-	mostlyZero := func(half int) bool { return zeros[half] > len(head)/4 && zeros[1-half] <= len(head)/32 }
+	mostlyZero := func(half int) bool {
+		return zeros[half] > len(head)/minZeroDivisor && zeros[1-half] <= len(head)/strayZeroDivisor
+	}
 	switch {
 	case bytes.HasPrefix(head, []byte{0xff, 0xfe, 0, 0}):
 		return utf32.UTF32(utf32.LittleEndian, utf32.IgnoreBOM)
@@ -64,8 +82,7 @@ func Decode(text []byte) string {
 		return norm.NFC.String(string(text))
 	}
 	page := charmap.Windows1252
-	// Western words have two accented letters in a row at most, as in "Größe".
-	if hasRun(text, 3, func(b byte) bool { return b >= 0xc0 }) {
+	if hasRun(text, cyrillicRun, func(b byte) bool { return b >= 0xc0 }) {
 		page = charmap.Windows1251
 	}
 	keepUTF8 := isMostlyUTF8(text)
@@ -107,7 +124,7 @@ func hasRun(text []byte, length int, member func(byte) bool) bool {
 	return false
 }
 
-// Garbled reports whether [String] would make nonsense of text, as it does of
+// Garbled reports whether [Decode] would make nonsense of text, as it does of
 // the East Asian code pages. Their words come out as runs that are full of symbols.
 func Garbled(text []byte) bool {
 	if utf8.Valid(text) {
@@ -116,12 +133,13 @@ func Garbled(text []byte) bool {
 	for word := range bytes.FieldsSeq(text) {
 		symbols := 0
 		for _, b := range word {
-			// Quotation marks, and the Cyrillic letters that lie among the symbols, are at home in a word.
+			// Quotation marks, and the Cyrillic letters whose codes lie among the
+			// symbols, are normal in a word and do not count.
 			if b >= 0x80 && b < 0xc0 && bytes.IndexByte([]byte("\x84\x93\x94\xa8\xab\xb3\xb8\xba\xbb\xbf"), b) < 0 {
 				symbols++
 			}
 		}
-		if symbols >= 2 && !utf8.Valid(word) && hasRun(word, 4, func(b byte) bool { return b >= 0x80 }) {
+		if symbols >= garbledSymbols && !utf8.Valid(word) && hasRun(word, garbledRun, func(b byte) bool { return b >= 0x80 }) {
 			return true
 		}
 	}

@@ -2,7 +2,7 @@ package textutil
 
 import "testing"
 
-func TestString(t *testing.T) {
+func TestDecode(t *testing.T) {
 	for text, want := range map[string]string{
 		"Gr\xf6\xdfe 2 \xb5m":              "Größe 2 µm",
 		"\xab\xe2\xf2\xf3\xeb\xea\xe0\xbb": "«втулка»",
