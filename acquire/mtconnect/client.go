@@ -12,59 +12,65 @@ import (
 )
 
 const (
-	// requestTimeout bounds how long the values of a silent agent count as known.
+	// requestTimeout limits how long the last values count as known when the
+	// agent does not answer.
 	requestTimeout = 5 * time.Second
 	// maxReplyBytes is a hundred times the /current of a large machine.
 	maxReplyBytes = 16 << 20
-	// sampleCount is the most observations asked for at once.
-	sampleCount = 1000
+	// maxObservations is the most observations asked for at once.
+	maxObservations = 1000
+	// retryFactor lengthens the pause after a failure, to spare an agent in trouble.
+	retryFactor = 8
 )
 
-// client walks through an agent's observations.
+// client reads an agent's observations in sequence.
 type client struct {
-	http *http.Client
-	base *url.URL
-	poll time.Duration
+	http    *http.Client
+	baseURL *url.URL
+	poll    time.Duration
 
-	instance string
-	next     uint64 // zero: start again from /current
-	count    int
-	behind   bool // the agent has more than its last reply held
+	instance     string
+	nextSequence uint64 // zero means that the next request is for /current
+	maxCount     int
+	hasMore      bool // the agent has more than its last reply held
 }
 
 func newClient(cfg Config) (*client, error) {
-	base, err := cfg.base()
+	base, err := cfg.baseURL()
 	if err != nil {
 		return nil, err
 	}
-	return &client{base: base, poll: cmp.Or(cfg.Poll, defaultPoll), count: sampleCount, http: &http.Client{
+	return &client{baseURL: base, poll: cmp.Or(cfg.Poll, defaultPoll), maxCount: maxObservations, http: &http.Client{
 		Timeout: requestTimeout,
-		// An agent is on the shop's own network, which an office proxy does not reach.
+		// Use no proxy: the agent is on the shop's own network, which an office
+		// proxy cannot reach.
 		Transport: &http.Transport{},
-		// Only the configured address is ever asked.
+		// Follow no redirect, so that only the configured address is ever
+		// contacted.
 		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
 	}}, nil
 }
 
 func (c *client) close() { c.http.CloseIdleConnections() }
 
-// advance returns the observations since the last call. Where those cannot be
-// had, it returns the latest value of every item instead, and whole is true.
-func (c *client) advance(ctx context.Context) (seen []observation, whole bool, err error) {
-	from := c.next
-	c.next, c.behind = 0, false
+// fetch returns the observations since the last call. If the agent cannot
+// supply those, it returns the latest value of every data item instead, and
+// isSnapshot is true.
+func (c *client) fetch(ctx context.Context) (observations []observation, isSnapshot bool, err error) {
+	from := c.nextSequence
+	c.nextSequence, c.hasMore = 0, false
 	if from > 0 {
-		d, err := c.get(ctx, "sample", fmt.Sprintf("from=%d&count=%d", from, c.count))
+		d, err := c.get(ctx, "sample", fmt.Sprintf("from=%d&count=%d", from, c.maxCount))
 		refusal, refused := errors.AsType[agentError](err)
 		switch {
 		case refused && refusal.Code == "TOO_MANY":
-			c.count = max(1, c.count/2)
+			c.maxCount = max(1, c.maxCount/2)
 		case refused:
 			// Mostly OUT_OF_RANGE: the buffer has wrapped, or the agent has restarted.
 		case err != nil:
 			return nil, false, err
 		case d.Header.Instance == c.instance && d.Header.First <= from && d.Header.Next >= from:
-			c.next, c.behind = d.Header.Next, d.Header.Next > from && d.Header.Next <= d.Header.Last
+			c.nextSequence, c.hasMore = d.Header.Next, d.Header.Next > from && d.Header.Next <= d.Header.Last
 			return d.observations(), false, nil
 		}
 	}
@@ -72,10 +78,10 @@ func (c *client) advance(ctx context.Context) (seen []observation, whole bool, e
 	if err != nil {
 		return nil, false, err
 	}
-	c.instance, c.next = d.Header.Instance, d.Header.Next
+	c.instance, c.nextSequence = d.Header.Instance, d.Header.Next
 	// An agent refuses a count beyond its buffer.
 	if d.Header.Buffer > 1 {
-		c.count = min(c.count, d.Header.Buffer-1)
+		c.maxCount = min(c.maxCount, d.Header.Buffer-1)
 	}
 	return d.observations(), true, nil
 }
@@ -84,8 +90,8 @@ func (c *client) advance(ctx context.Context) (seen []observation, whole bool, e
 func (c *client) pause(ctx context.Context, failed bool) bool {
 	wait := c.poll
 	if failed {
-		wait *= 8
-	} else if c.behind {
+		wait *= retryFactor
+	} else if c.hasMore {
 		wait = 0
 	}
 	select {
@@ -96,7 +102,7 @@ func (c *client) pause(ctx context.Context, failed bool) bool {
 }
 
 func (c *client) get(ctx context.Context, request, query string) (*document, error) {
-	address := *c.base
+	address := *c.baseURL
 	address.Path, address.RawQuery = address.Path+"/"+request, query
 	req, err := http.NewRequestWithContext(ctx, http.MethodGet, address.String(), nil)
 	if err != nil {

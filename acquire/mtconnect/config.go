@@ -1,5 +1,6 @@
-// Package mtconnect follows a machine's controller through its MTConnect
-// agent, for the speed, feed, program, tool and part count.
+// Package mtconnect reads a machine controller's speed, feed, program, tool and
+// part count from its MTConnect agent. [Follow] reports these as they change,
+// and [Survey] finds the data items that hold them.
 package mtconnect
 
 import (
@@ -31,7 +32,7 @@ const defaultPoll = 250 * time.Millisecond
 
 // Check returns an error that starts with the key that is wrong.
 func (c Config) Check() error {
-	if _, err := c.base(); err != nil {
+	if _, err := c.baseURL(); err != nil {
 		return err
 	}
 	if len(c.bindings()) == 0 {
@@ -53,17 +54,18 @@ func (c Config) bindings() []binding {
 	return bound
 }
 
-// Address returns the URL without any password, to be shown.
+// RedactedURL returns the agent's URL with any password masked, for display.
 func (c Config) Address() string {
-	u, err := Config{URL: c.URL}.base()
+	u, err := Config{URL: c.URL}.baseURL()
 	if err != nil {
 		return ""
 	}
 	return u.Redacted()
 }
 
-// base returns the address under which the device's requests lie.
-func (c Config) base() (*url.URL, error) {
+// baseURL returns the URL to which the name of a request, such as /current, is
+// appended.
+func (c Config) baseURL() (*url.URL, error) {
 	// The text is not repeated in the error, since it may hold a password.
 	u, err := url.Parse(strings.TrimSpace(c.URL))
 	if err != nil || u.Scheme != "http" && u.Scheme != "https" || u.Hostname() == "" {

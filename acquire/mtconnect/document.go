@@ -13,7 +13,8 @@ import (
 	"cutwatch/internal/textutil"
 )
 
-// unavailable can stand in place of any value.
+// unavailable is what an agent reports in place of a value that it does not
+// have.
 const unavailable = "UNAVAILABLE"
 
 // document is an agent's reply. Elements are matched by their local names,
@@ -104,8 +105,8 @@ func (d *document) refusal() error {
 	return nil
 }
 
-// observations returns the values in the order in which they came about. Only
-// the sequence tells that: timestamps step backwards.
+// observations returns the document's values in the order in which they
+// occurred. It sorts by sequence number, because timestamps can step backwards.
 func (d *document) observations() []observation {
 	var all []observation
 	for _, device := range d.Devices {

@@ -12,36 +12,42 @@ import (
 	"cutwatch/internal/textutil"
 )
 
-// Value is something that the controller may not have said. An unknown value is zero.
-type Value[T comparable] struct {
+// Optional is a value that the controller may not have reported. Value is zero
+// unless Known is set.
+type Optional[T comparable] struct {
 	Value T
 	Known bool
 }
 
-func known[T comparable](value T) Value[T] { return Value[T]{value, true} }
+func known[T comparable](value T) Optional[T] { return Optional[T]{value, true} }
 
-// State is what the controller says the machine is doing. States compare with ==,
-// and the zero State knows nothing.
+// State is what the controller reports that the machine is doing. States can be
+// compared with ==. In the zero State every value is unknown.
 type State struct {
 	// SpeedRPM is never negative, whichever way the spindle turns.
-	SpeedRPM Value[float64]
+	SpeedRPM Optional[float64]
 	// FeedMMRev is unknown in a rapid move, and while the spindle stands still.
-	FeedMMRev     Value[float64]
-	Program, Tool Value[string]
-	PartCount     Value[int64]
+	FeedMMRev     Optional[float64]
+	Program, Tool Optional[string]
+	PartCount     Optional[int64]
 }
 
 const (
-	// coarsestFeedMMRev is beyond any feed in turning. Controllers report
-	// rapid moves through the same data item.
-	coarsestFeedMMRev = 2.0
-	// longestName bounds a program's or a tool's name, which every cut records.
-	longestName = 200
+	// maxFeedMMRev is above any feed used in turning. A higher value is a rapid
+	// move, which controllers report through the same data item.
+	maxFeedMMRev = 2.0
+	// maxNameLength bounds a program's or a tool's name, which every cut records.
+	maxNameLength = 200
+	// feedStepsPerMM rounds the feed to 1 µm. Speed and feed rate are read a
+	// moment apart, so further digits are noise.
+	feedStepsPerMM = 1e3
+
+	typeFeedPerRevolution = "PathFeedratePerRevolution"
 )
 
-// Follow calls changed with the controller's state each time that it differs,
-// starting from the zero State, until ctx ends. While the agent cannot be
-// reached, everything is unknown. Trouble is logged once, not at each retry.
+// Follow calls changed whenever the controller's state changes, starting from
+// the zero State, until ctx ends. While the agent cannot be reached, every
+// value is unknown. A failure is logged once, not at each retry.
 func Follow(ctx context.Context, cfg Config, log *slog.Logger, changed func(State)) {
 	c, err := newClient(cfg)
 	if err != nil {
@@ -49,7 +55,7 @@ func Follow(ctx context.Context, cfg Config, log *slog.Logger, changed func(Stat
 		return
 	}
 	defer c.close()
-	log = log.With("url", c.base.Redacted())
+	log = log.With("url", c.baseURL.Redacted())
 
 	var last State
 	latest := map[string]observation{}
@@ -60,9 +66,9 @@ func Follow(ctx context.Context, cfg Config, log *slog.Logger, changed func(Stat
 		}
 	}
 	bindings := cfg.bindings()
-	failing, unbound := false, ""
+	failing, lastProblem := false, ""
 	for {
-		seen, whole, err := c.advance(ctx)
+		observations, isSnapshot, err := c.fetch(ctx)
 		switch {
 		case ctx.Err() != nil:
 			return
@@ -71,22 +77,24 @@ func Follow(ctx context.Context, cfg Config, log *slog.Logger, changed func(Stat
 		case err == nil && failing:
 			log.Info("the controller is back")
 		}
-		if failing = err != nil; failing || whole {
+		if failing = err != nil; failing || isSnapshot {
 			clear(latest)
 		}
-		if whole {
-			if problem := findUnbound(bindings, seen); problem != unbound {
-				if unbound = problem; problem != "" {
+		if isSnapshot {
+			if problem := describeMissingItems(bindings, observations); problem != lastProblem {
+				if lastProblem = problem; problem != "" {
 					log.Warn("the controller lacks a data item; `cutwatch mtconnect URL` lists what it has", "problem", problem)
 				}
 			}
 		}
-		for i, o := range seen {
+		for i, o := range observations {
 			if slices.ContainsFunc(bindings, func(b binding) bool { return b.ID == o.ID }) {
 				latest[o.ID] = o
 			}
-			// Values of one moment change together: a new feed over the old speed never was.
-			if !whole && i+1 < len(seen) && seen[i+1].Timestamp != o.Timestamp {
+			// Report values with the same timestamp together. Otherwise a new feed
+			// rate would be divided by the old speed, and give a feed that never
+			// occurred.
+			if !isSnapshot && i+1 < len(observations) && observations[i+1].Timestamp != o.Timestamp {
 				report()
 			}
 		}
@@ -97,8 +105,9 @@ func Follow(ctx context.Context, cfg Config, log *slog.Logger, changed func(Stat
 	}
 }
 
-// findUnbound names the bindings whose data item is not among all of a device's.
-func findUnbound(bindings []binding, all []observation) string {
+// describeMissingItems describes the bindings whose data item the device does
+// not have, or returns "".
+func describeMissingItems(bindings []binding, all []observation) string {
 	var ids, problems []string
 	for _, o := range all {
 		ids = append(ids, o.ID)
@@ -121,37 +130,37 @@ func findUnbound(bindings []binding, all []observation) string {
 // state works out the state from the latest observation of each data item.
 func (c Config) state(latest map[string]observation) State {
 	s := State{
-		SpeedRPM: magnitude(latest[c.Speed].Value),
-		Program:  name(latest[c.Program].Value),
-		Tool:     name(latest[c.Tool].Value),
+		SpeedRPM: parseMagnitude(latest[c.Speed].Value),
+		Program:  parseName(latest[c.Program].Value),
+		Tool:     parseName(latest[c.Tool].Value),
 	}
 	// Some agents write a count as "12.0".
 	if count, err := strconv.ParseFloat(latest[c.PartCount].Value, 64); err == nil && count >= 0 && count < 1<<53 {
 		s.PartCount = known(int64(count))
 	}
-	feed := magnitude(latest[c.Feed].Value)
+	feed := parseMagnitude(latest[c.Feed].Value)
 	if latest[c.Feed].XMLName.Local != typeFeedPerRevolution {
-		// A feed rate is in mm/s. Over a speed of zero it gives no finite feed.
+		// A feed rate is in mm/s. At zero speed the result is infinite or NaN, and
+		// fails the test below.
 		feed.Value *= 60 / s.SpeedRPM.Value
 	}
-	if feed.Known && feed.Value <= coarsestFeedMMRev {
-		// Speed and feed are read a moment apart, so further digits are noise.
-		s.FeedMMRev = known(math.Round(feed.Value*1e3) / 1e3)
+	if feed.Known && feed.Value <= maxFeedMMRev {
+		s.FeedMMRev = known(math.Round(feed.Value*feedStepsPerMM) / feedStepsPerMM)
 	}
 	return s
 }
 
-func magnitude(text string) Value[float64] {
+func parseMagnitude(text string) Optional[float64] {
 	value, err := strconv.ParseFloat(text, 64)
 	if err != nil || math.IsNaN(value) || math.IsInf(value, 0) {
-		return Value[float64]{}
+		return Optional[float64]{}
 	}
 	return known(math.Abs(value))
 }
 
-func name(text string) Value[string] {
+func parseName(text string) Optional[string] {
 	if text == "" || text == unavailable {
-		return Value[string]{}
+		return Optional[string]{}
 	}
-	return known(fmt.Sprintf("%.*s", longestName, strings.Join(strings.Fields(text), " ")))
+	return known(fmt.Sprintf("%.*s", maxNameLength, strings.Join(strings.Fields(text), " ")))
 }

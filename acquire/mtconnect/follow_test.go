@@ -2,8 +2,6 @@ package mtconnect
 
 import (
 	"bytes"
-	"context"
-	"fmt"
 	"log/slog"
 	"math"
 	"os"
@@ -46,14 +44,14 @@ func follow(t *testing.T, cfg Config) *follower {
 	return f
 }
 
-func (f *follower) seen() (states []State, log string) {
+func (f *follower) snapshot() (states []State, log string) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	return slices.Clone(f.states), f.log.String()
 }
 
 func (f *follower) last() State {
-	states, _ := f.seen()
+	states, _ := f.snapshot()
 	return states[len(states)-1]
 }
 
@@ -92,7 +90,7 @@ func TestFollowReportsEachRealChange(t *testing.T) {
 		{SpeedRPM: known(0.0), Program: program, PartCount: parts},
 		{Program: program},
 	}
-	if got, _ := f.seen(); !slices.Equal(got, want) {
+	if got, _ := f.snapshot(); !slices.Equal(got, want) {
 		t.Errorf("got  %v\nwant %v", got, want)
 	}
 }
@@ -116,7 +114,7 @@ func TestARestartIsNoticedEvenWhenTheSequenceFits(t *testing.T) {
 	agent.WaitFollowed(t)
 	agent.Restart() // the next sequence is the same as before
 	agent.WaitFollowed(t)
-	if states, _ := f.seen(); agent.Currents() != 2 || len(states) != 2 {
+	if states, _ := f.snapshot(); agent.Currents() != 2 || len(states) != 2 {
 		t.Errorf("%d requests for /current, states %v", agent.Currents(), states)
 	}
 }
@@ -133,7 +131,7 @@ func TestALostAgentIsUnknownAndLoggedOnce(t *testing.T) {
 	time.Sleep(50 * time.Millisecond) // several retries
 	agent.SetDown(false)
 	agent.WaitFollowed(t)
-	_, log := f.seen()
+	_, log := f.snapshot()
 	if f.last().SpeedRPM != known(900.0) || strings.Count(log, "lost the controller") != 1 || strings.Contains(log, "secret") {
 		t.Errorf("got %+v, and logged:\n%s", f.last(), log)
 	}
@@ -144,12 +142,12 @@ func TestABindingByNameIsExplained(t *testing.T) {
 	agent.Play("t|speed|900|tool|2")
 	f := follow(t, Config{URL: agent.URL + "/lathe/current", Device: "lathe", Speed: "Srpm", Tool: "tool"})
 	agent.WaitFollowed(t)
-	if _, log := f.seen(); f.last() != (State{Tool: known("2")}) || !strings.Contains(log, `but the name of \"speed\"`) {
+	if _, log := f.snapshot(); f.last() != (State{Tool: known("2")}) || !strings.Contains(log, `but the name of \"speed\"`) {
 		t.Errorf("got %+v, and logged:\n%s", f.last(), log)
 	}
 }
 
-func realDay(t *testing.T) (mtconnecttest.Device, []string) {
+func loadRealDay(t *testing.T) (mtconnecttest.Device, []string) {
 	device := mtconnecttest.ReadProbe(t, testenv.Data(t, "mtconnect", "nist-probe-devices.xml"))["Mazak03"]
 	text, err := os.ReadFile(testenv.Data(t, "mtconnect", "nist-mazak-quickturn-20190625.shdr.txt"))
 	if err != nil {
@@ -159,12 +157,13 @@ func realDay(t *testing.T) (mtconnecttest.Device, []string) {
 }
 
 func TestARealLatheDay(t *testing.T) {
-	device, lines := realDay(t)
+	device, lines := loadRealDay(t)
 	agent := mtconnecttest.Start(t, device, 2048)
 	f := follow(t, Config{URL: agent.URL, Device: "Mazak03", Speed: "Mazak03-S2_2", Feed: "Mazak03-path_7", Program: "Mazak03-path_3", Tool: "Mazak03-path_25"})
 	agent.WaitFollowed(t)
 
-	// The right answers come from the log itself, not through the agent.
+	// The expected values come from the adapter's log itself, not through the
+	// agent.
 	log := map[string]string{}
 	wantTools := []string{""}
 	noteTool := func() {
@@ -209,7 +208,7 @@ func TestARealLatheDay(t *testing.T) {
 
 		got := f.last()
 		speed, err := strconv.ParseFloat(log["S2rpm"], 64)
-		if got.SpeedRPM != (Value[float64]{speed, err == nil}) {
+		if got.SpeedRPM != (Optional[float64]{speed, err == nil}) {
 			t.Fatalf("step %d: speed %v, but the log says %q", step, got.SpeedRPM, log["S2rpm"])
 		}
 		if feed, _ := strconv.ParseFloat(log["Fact"], 64); got.FeedMMRev.Value > 0 {
@@ -220,7 +219,7 @@ func TestARealLatheDay(t *testing.T) {
 		fastest = max(fastest, speed)
 	}
 
-	states, _ := f.seen()
+	states, _ := f.snapshot()
 	var tools []string
 	for _, s := range states {
 		tools = append(tools, s.Tool.Value)
@@ -230,31 +229,5 @@ func TestARealLatheDay(t *testing.T) {
 	}
 	if agent.Currents() != 4 || fastest < 800 || feeds < 20 || len(tools) < 50 {
 		t.Errorf("%d starts, %g rpm at most, %d feeds and %d tool changes: the day was not played as meant", agent.Currents(), fastest, feeds, len(tools))
-	}
-}
-
-func TestSurveyFindsTheItemsThatARealLatheFills(t *testing.T) {
-	device, lines := realDay(t)
-	agent := mtconnecttest.Start(t, device, 1<<16)
-	ctx, cancel := context.WithCancel(t.Context())
-	defer cancel()
-	done := make(chan []Item, 1)
-	go func() {
-		items, _ := Survey(ctx, Config{URL: agent.URL, Poll: time.Millisecond}, func() {}) // no items fail the test below
-		done <- items
-	}()
-	agent.WaitFollowed(t)
-	agent.Play(lines...)
-	agent.WaitFollowed(t)
-	cancel()
-	got := ""
-	for _, s := range Suggest(<-done, "Mazak03") {
-		if s.Item != nil {
-			got += fmt.Sprintf("%s=%s ", s.Key, s.Item.Name)
-		}
-	}
-	// Srpm and the part count are only ever 0 or UNAVAILABLE.
-	if want := "speed=S2rpm feed=Fact program=program tool=Tool_number "; got != want {
-		t.Errorf("suggested %q, want %q", got, want)
 	}
 }

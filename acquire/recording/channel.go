@@ -7,41 +7,62 @@ import (
 	"cutwatch/sample"
 )
 
-// channel holds one role's samples between the file and the blocks, and gives
-// each its place on an even grid.
+const (
+	// maxSkipTolerance is the widest tolerance, in periods, at which a late
+	// timestamp still shows how many rows were skipped.
+	maxSkipTolerance = 0.25
+	// minSpacing is the least time, in periods, from the last sample of one grid
+	// to the first of the next.
+	minSpacing = 0.25
+	// After a grid that lasted fewer than shortGridSamples, the next is fitted with
+	// statistics of only shortGridSteps. Otherwise very uneven timestamps would
+	// cost a long sort every few samples.
+	shortGridSamples = statsSteps / 32
+	shortGridSteps   = statsSteps / 16
+	// A new grid at the same rate simply continues the old one if it is offset by
+	// no more than sameGridShare of its tolerance.
+	sameGridShare = 0.25
+	// To meet the old grid, a new one is stretched by at most one part in maxStretchRatio.
+	maxStretchRatio = 100
+)
+
+// channel buffers one role's samples between the file and the blocks, and
+// assigns each a conversion number on an even grid.
 type channel struct {
 	role sample.Role
 
-	// stamps and values are the samples read ahead, from head on.
+	// stamps and values hold the samples that have been read. Those from index
+	// head on are not in a block yet.
 	stamps, values []float64
 	head           int
-	dropped        int64 // samples that have left the slices
-	marks          []mark
-	zeroS          float64 // the size of the time that was subtracted from the stamps
+	dropped        int64 // the number of samples removed from the front of the slices
+	annotations    []annotation
+	subtractedS    float64 // magnitude of the first row's time, which was subtracted from the timestamps
 
-	// series has the present grid and converter, and no values.
-	series sample.Series
-	slackS float64
-	delayS float64 // by which the grid was put after its stamps, to keep the samples in order
-	// plan holds the numbers, from planFrom, of the samples that the grid was fitted to.
-	plan     []int64
-	planFrom int64
-	fittedAt int64   // samples taken before the grid was fitted
-	next     int64   // the number after the last sample's
-	lastS    float64 // the last sample's time
-	missFrom int64   // the first missed conversion that no block has covered
+	// series holds the present grid, filter and scale. It has no values.
+	series     sample.Series
+	toleranceS float64 // how far a timestamp may lie from the grid
+	delayS     float64 // how far the grid was moved after its timestamps, to keep the samples in order
+	// fittedNumbers holds the conversion numbers, relative to firstFitted, of the
+	// pending samples that the grid was fitted to.
+	fittedNumbers   []int64
+	firstFitted     int64
+	fittedAt        int64   // samples taken before the grid was fitted
+	nextNumber      int64   // the conversion number that follows the last sample's
+	lastS           float64 // the last sample's time
+	firstUnreported int64   // the first missed conversion that no block has covered
 
-	// pulses is set for a tacho whose stamps are the times of its edges.
-	pulses bool
+	// isPulses is set for a tacho whose timestamps are the times of its edges.
+	isPulses bool
 }
 
-// mark is what a file says of one sample besides its value.
-type mark struct {
+// annotation is what a file says about one sample besides its value.
+type annotation struct {
 	sample  int64 // counted from the channel's first
 	clipped bool
-	// Where set, these hold from this sample on.
+	// If set, these apply from this sample on.
 	filter *sample.Filter
-	counts *sample.Scale
+	scale  *sample.Scale
 }
 
 func (c *channel) add(stamp, value float64) {
@@ -49,12 +70,14 @@ func (c *channel) add(stamp, value float64) {
 	c.values = append(c.values, value)
 }
 
-// count returns how many samples have been added.
-func (c *channel) count() int64 { return c.dropped + int64(len(c.stamps)) }
+// added returns how many samples have been added.
+func (c *channel) added() int64 { return c.dropped + int64(len(c.stamps)) }
 
+// taken returns how many samples have been put into blocks.
 func (c *channel) taken() int64 { return c.dropped + int64(c.head) }
 
-func (c *channel) waiting() int { return len(c.stamps) - c.head }
+// pending returns how many samples have been added but not taken.
+func (c *channel) pending() int { return len(c.stamps) - c.head }
 
 // makeRoom drops the samples that have been taken, and makes room for a batch.
 func (c *channel) makeRoom() {
@@ -67,95 +90,102 @@ func (c *channel) timeS(number int64) float64 {
 	return c.series.OriginS + float64(number)/c.series.RateHz
 }
 
-// onGrid returns the number of the next sample, if the present grid explains its stamp.
-func (c *channel) onGrid() (number int64, ok bool) {
-	if len(c.plan) > 0 {
-		return c.planFrom + c.plan[0], true
+// numberOnGrid returns the conversion number of the next sample, if its
+// timestamp lies on the present grid.
+func (c *channel) numberOnGrid() (number int64, ok bool) {
+	if len(c.fittedNumbers) > 0 {
+		return c.firstFitted + c.fittedNumbers[0], true
 	}
 	if c.taken() == 0 {
 		return 0, false
 	}
 	stamp, rateHz := c.stamps[c.head], c.series.RateHz
-	late, slackS := stamp+c.delayS-c.timeS(c.next), c.slackS+roundoffS(stamp)
-	if math.Abs(late) <= slackS {
-		return c.next, true
+	lateS, toleranceS := stamp+c.delayS-c.timeS(c.nextNumber), c.toleranceS+roundoffS(stamp)
+	if math.Abs(lateS) <= toleranceS {
+		return c.nextNumber, true
 	}
-	skipped := math.Round(late * rateHz)
-	return c.next + int64(skipped), skipped > 0 && slackS*rateHz < 0.25 && math.Abs(late-skipped/rateHz) <= slackS
+	skipped := math.Round(lateS * rateHz)
+	return c.nextNumber + int64(skipped), skipped > 0 && toleranceS*rateHz < maxSkipTolerance && math.Abs(lateS-skipped/rateHz) <= toleranceS
 }
 
-// refit fits a new grid from the next sample on, and puts that no earlier than floorS.
-func (c *channel) refit(floorS float64) {
+// refit fits a new grid to the pending samples. The grid starts no earlier than
+// earliestS.
+func (c *channel) refit(earliestS float64) {
 	stamps := c.stamps[c.head:]
-	f := fitter{stamps: stamps, hintHz: c.series.RateHz, probe: probeStamps}
-	f.noiseS = roundoffS(stamps[min(len(stamps)-1, probeStamps)] + c.zeroS/2)
-	// Stamps so uneven that grids last only a few samples must not cost a long probe each.
-	if c.taken() > 0 && c.taken()-c.fittedAt < probeStamps/32 {
-		f.probe = probeStamps / 16
+	f := gridFitter{stamps: stamps, hintHz: c.series.RateHz, statsSteps: statsSteps}
+	f.noiseS = roundoffS(stamps[min(len(stamps)-1, statsSteps)] + c.subtractedS/2)
+	if c.taken() > 0 && c.taken()-c.fittedAt < shortGridSamples {
+		f.statsSteps = shortGridSteps
 	}
 	g := f.fit()
 	number := int64(0)
 	if c.taken() > 0 {
-		floorS = max(floorS, c.lastS+0.25/max(g.rateHz, c.series.RateHz))
-		c.join(&g, floorS)
+		earliestS = max(earliestS, c.lastS+minSpacing/max(g.rateHz, c.series.RateHz))
+		c.alignGrid(&g, earliestS)
 		slowerHz := min(g.rateHz, c.series.RateHz)
-		number = c.next + max(0, int64(math.Round((g.firstS-c.lastS)*slowerHz))-1)
+		number = c.nextNumber + max(0, int64(math.Round((g.firstS-c.lastS)*slowerHz))-1)
 	}
-	c.fittedAt, c.delayS = c.taken(), max(0, floorS-g.firstS)
+	c.fittedAt, c.delayS = c.taken(), max(0, earliestS-g.firstS)
 	g.firstS += c.delayS
 	if g.rateHz != c.series.RateHz || g.firstS != c.timeS(number) {
 		c.series.RateHz, c.series.OriginS = g.rateHz, g.firstS-float64(number)/g.rateHz
 	}
-	// Rounding must not move the sample back into a block that has gone.
-	for c.timeS(number) < floorS {
-		c.series.OriginS += roundoffS(floorS) + roundoffS(c.series.OriginS)
+	// Rounding must not move the sample back into a block that has been returned.
+	for c.timeS(number) < earliestS {
+		c.series.OriginS += roundoffS(earliestS) + roundoffS(c.series.OriginS)
 	}
-	c.slackS, c.plan, c.planFrom = g.slackS, g.numbers, number
+	c.toleranceS, c.fittedNumbers, c.firstFitted = g.toleranceS, g.numbers, number
 }
 
-// join bends a new grid, about its far end, to start where the present one leaves off.
-func (c *channel) join(g *grid, floorS float64) {
+// alignGrid makes a new grid start where the present one ends. It adjusts the
+// new grid's rate so that its last sample keeps its time. It leaves a real jump
+// in time alone.
+func (c *channel) alignGrid(g *grid, earliestS float64) {
 	spanS := float64(g.numbers[len(g.numbers)-1]) / g.rateHz
-	startS := c.timeS(c.next)
+	startS := c.timeS(c.nextNumber)
 	switch stepS := math.Abs(g.firstS - startS); {
-	case stepS <= g.slackS/4 && g.rateHz == c.series.RateHz:
-		g.firstS, g.slackS = startS, g.slackS+stepS
+	case stepS <= g.toleranceS*sameGridShare && g.rateHz == c.series.RateHz:
+		g.firstS, g.toleranceS = startS, g.toleranceS+stepS
 		return
-	case stepS <= min(g.slackS+c.slackS, spanS/100):
-		// The stamps only wander. A jump would show as a missed conversion.
-	case g.firstS < floorS:
-		// The grids overlap. Unless the new one makes up for it, delays add up.
-		startS = min(floorS, g.firstS+spanS/2)
+	case stepS <= min(g.toleranceS+c.toleranceS, spanS/maxStretchRatio):
+		// The offset is only jitter or drift. Left in, it would appear as a missed
+		// conversion.
+	case g.firstS < earliestS:
+		// The grids overlap. The new one is compressed to catch up, since delays
+		// would otherwise accumulate.
+		startS = min(earliestS, g.firstS+spanS/2)
 	default:
 		return
 	}
 	if spanS > 0 {
 		g.rateHz *= spanS / (spanS + g.firstS - startS)
-		g.firstS, g.slackS = startS, g.slackS+min(math.Abs(g.firstS-startS), g.slackS+c.slackS)
+		g.firstS, g.toleranceS = startS, g.toleranceS+min(math.Abs(g.firstS-startS), g.toleranceS+c.toleranceS)
 	}
 }
 
-// peek returns the number of the next sample. It reports false if there is
-// none yet with enough read after it, which all before safeS have, to fit a grid.
-func (c *channel) peek(floorS, safeS float64) (number int64, ok bool) {
-	if c.waiting() == 0 {
+// peekNumber returns the conversion number of the next sample, and fits a new
+// grid if it needs one. It reports false if no sample is pending, or if a new
+// grid is needed and the sample lies after fittableS.
+func (c *channel) peekNumber(earliestS, fittableS float64) (number int64, ok bool) {
+	if c.pending() == 0 {
 		return 0, false
 	}
-	if number, ok := c.onGrid(); ok {
+	if number, ok := c.numberOnGrid(); ok {
 		return number, true
 	}
-	if c.stamps[c.head] > safeS {
+	if c.stamps[c.head] > fittableS {
 		return 0, false
 	}
-	c.refit(floorS)
-	return c.planFrom, true
+	c.refit(earliestS)
+	return c.firstFitted, true
 }
 
-// take moves the channel's share of a block into it. If a lost stretch follows
-// the block, the conversions after the last sample belong to that.
-func (c *channel) take(b *sample.Block, safeS float64, lostAfter bool) {
-	if c.pulses {
-		for ; c.waiting() > 0 && c.stamps[c.head] < b.EndS; c.head++ {
+// fillBlock moves the channel's samples before b.EndS into the block. If
+// lostAfter is set, lost data follows the block, and the conversions after the
+// last sample count as lost rather than missed.
+func (c *channel) fillBlock(b *sample.Block, fittableS float64, lostAfter bool) {
+	if c.isPulses {
+		for ; c.pending() > 0 && c.stamps[c.head] < b.EndS; c.head++ {
 			b.PulsesS = append(b.PulsesS, c.stamps[c.head])
 		}
 		return
@@ -166,13 +196,13 @@ func (c *channel) take(b *sample.Block, safeS float64, lostAfter bool) {
 			b.Series = append(b.Series, c.series)
 			run = &b.Series[len(b.Series)-1]
 			run.Role, run.First = c.role, number
-			room := min((b.EndS-c.timeS(number))*run.RateHz+2, float64(c.waiting()))
-			run.Values = make([]float64, 0, int(room))
+			capacity := min((b.EndS-c.timeS(number))*run.RateHz+2, float64(c.pending()))
+			run.Values = make([]float64, 0, int(capacity))
 		}
 		run.Values = append(run.Values, value)
 	}
 	for {
-		number, ok := c.peek(b.StartS, safeS)
+		number, ok := c.peekNumber(b.StartS, fittableS)
 		if !ok {
 			return
 		}
@@ -180,11 +210,12 @@ func (c *channel) take(b *sample.Block, safeS float64, lostAfter bool) {
 		if timeS >= b.EndS && lostAfter {
 			return
 		}
-		// A channel that is silent for long was not converting at all.
-		if missed := number - c.next; missed > 0 && (missed <= holePeriods || timeS-c.lastS <= longestMissS) {
-			for ; c.missFrom < number && c.timeS(c.missFrom) < b.EndS; c.missFrom++ {
-				if missS := c.timeS(c.missFrom); missS >= b.StartS && missS > c.lastS {
-					put(c.missFrom, math.NaN())
+		// Fill a short gap with missed conversions. During a long one the channel
+		// was not converting at all.
+		if missed := number - c.nextNumber; missed > 0 && (missed <= minGapPeriods || timeS-c.lastS <= maxMissedS) {
+			for ; c.firstUnreported < number && c.timeS(c.firstUnreported) < b.EndS; c.firstUnreported++ {
+				if missS := c.timeS(c.firstUnreported); missS >= b.StartS && missS > c.lastS {
+					put(c.firstUnreported, math.NaN())
 				}
 			}
 		}
@@ -192,14 +223,14 @@ func (c *channel) take(b *sample.Block, safeS float64, lostAfter bool) {
 			return
 		}
 		clipped := false
-		for ; len(c.marks) > 0 && c.marks[0].sample <= c.taken(); c.marks = c.marks[1:] {
-			m := c.marks[0]
+		for ; len(c.annotations) > 0 && c.annotations[0].sample <= c.taken(); c.annotations = c.annotations[1:] {
+			m := c.annotations[0]
 			clipped = clipped || m.clipped
 			if m.filter != nil {
 				c.series.Filter, run = *m.filter, nil
 			}
-			if m.counts != nil {
-				c.series.Scale, run = *m.counts, nil
+			if m.scale != nil {
+				c.series.Scale, run = *m.scale, nil
 			}
 		}
 		put(number, c.values[c.head])
@@ -207,25 +238,26 @@ func (c *channel) take(b *sample.Block, safeS float64, lostAfter bool) {
 			run.Clipped = append(run.Clipped, len(run.Values)-1)
 		}
 		c.head++
-		c.next, c.missFrom, c.lastS = number+1, number+1, timeS
-		if len(c.plan) > 0 {
-			c.plan = c.plan[1:]
-		} else if len(c.marks) == 0 {
-			run.Values = append(run.Values, c.takeEven(b.EndS)...)
+		c.nextNumber, c.firstUnreported, c.lastS = number+1, number+1, timeS
+		if len(c.fittedNumbers) > 0 {
+			c.fittedNumbers = c.fittedNumbers[1:]
+		} else if len(c.annotations) == 0 {
+			run.Values = append(run.Values, c.takeOnGrid(b.EndS)...)
 		}
 	}
 }
 
-// takeEven takes the samples before endS that carry on along the grid, as nearly all do.
-func (c *channel) takeEven(endS float64) []float64 {
+// takeOnGrid is the fast path. It takes the samples before endS that continue
+// the grid without a gap, as nearly all do.
+func (c *channel) takeOnGrid(endS float64) []float64 {
 	from := c.head
 	for _, stamp := range c.stamps[from:] {
-		timeS := c.timeS(c.next)
-		if timeS >= endS || math.Abs(stamp+c.delayS-timeS) > c.slackS+roundoffS(stamp) {
+		timeS := c.timeS(c.nextNumber)
+		if timeS >= endS || math.Abs(stamp+c.delayS-timeS) > c.toleranceS+roundoffS(stamp) {
 			break
 		}
-		c.head, c.next, c.lastS = c.head+1, c.next+1, timeS
+		c.head, c.nextNumber, c.lastS = c.head+1, c.nextNumber+1, timeS
 	}
-	c.missFrom = c.next
+	c.firstUnreported = c.nextNumber
 	return c.values[from:c.head]
 }

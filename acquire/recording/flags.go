@@ -10,12 +10,12 @@ import (
 	"cutwatch/sample"
 )
 
-// A table of a converter's samples ends in a column of flags, for what the
-// numbers cannot say. Its words are:
+// A table of a converter's samples ends in a column of flags, which holds what
+// the values alone cannot show. The flags are separated by spaces:
 //
-//	format=1                      the version of these words, in the first row
+//	format=1                      the version of the flags, in the first row
 //	start=2026-01-05T07:30:00Z    the wall-clock time of the first row
-//	filter:ROLE=30000x5/7500x1    the sinc stages, null in Hz by order, from this row on
+//	filter:ROLE=30000x5/7500x1    each sinc stage's first null in Hz and its order, from this row on
 //	counts:ROLE=0.25/-12.5        the value of one count and of count zero, from this row on
 //	clipped:ROLE                  this row's value is at the end of the range
 //	lost                          data is lost from this row's time to the next row's
@@ -24,6 +24,10 @@ const (
 	flagsHeading = "flags"
 	flagsFormat  = "1"
 )
+
+// lossMarginS starts a loss slightly before its row's time, so that a conversion
+// that was due just then counts as lost however its time is rounded.
+const lossMarginS = 10 * sameRowS
 
 func formatFloat(value float64) string { return strconv.FormatFloat(value, 'g', -1, 64) }
 
@@ -56,10 +60,10 @@ func parseFilter(text string) (filter sample.Filter, ok bool) {
 	return filter, true
 }
 
-// readFlags acts on the present row's flags, before its samples are added.
-// Words that it does not know are someone's remarks.
-func (r *rows) readFlags(stamp float64) error {
-	for word := range strings.FieldsSeq(r.table.Text(r.flags)) {
+// readFlags applies the present row's flags, before its samples are added.
+// Unknown words are taken for a user's remarks, and ignored.
+func (r *tableSource) readFlags(stamp float64) error {
+	for word := range strings.FieldsSeq(r.table.Text(r.flagsColumn)) {
 		key, value, hasValue := strings.Cut(word, "=")
 		key, role, hasRole := strings.Cut(key, ":")
 		ok := true
@@ -71,12 +75,11 @@ func (r *rows) readFlags(stamp float64) error {
 				ok = false
 			}
 		case word == "lost" && r.rows > 0:
-			// A conversion that was due just then is lost, however its time rounds.
-			if n := len(r.holes); n == 0 || !math.IsInf(r.holes[n-1].toS, 1) {
-				r.holes = append(r.holes, hole{fromS: max(stamp-10*sameRowS, r.lastS+sameRowS), toS: math.Inf(1), stated: true})
+			if n := len(r.gaps); n == 0 || !math.IsInf(r.gaps[n-1].toS, 1) {
+				r.gaps = append(r.gaps, gap{fromS: max(stamp-lossMarginS, r.lastS+sameRowS), toS: math.Inf(1), isDeclared: true})
 			}
 		case hasRole:
-			ok = r.markChannel(key, role, value)
+			ok = r.annotateChannel(key, role, value)
 		}
 		if !ok {
 			return r.table.Errorf("the flag %.60q is damaged: export the recording again", word)
@@ -90,14 +93,14 @@ func parseStart(text string) (time.Time, error) {
 	return start.UTC(), err
 }
 
-// markChannel applies a flag to the channels that read the column of that heading.
-func (r *rows) markChannel(key, heading, value string) (ok bool) {
+// annotateChannel applies a flag to the channels that read the column of that heading.
+func (r *tableSource) annotateChannel(key, heading, value string) (ok bool) {
 	at := slices.IndexFunc(r.inputs, func(in input) bool { return r.table.Columns()[in.column].Heading == heading })
-	if at < 0 || r.inputs[at].pulses {
+	if at < 0 || r.inputs[at].isPulses {
 		return true
 	}
 	in := r.inputs[at]
-	m := mark{sample: in.count()}
+	m := annotation{sample: in.added()}
 	switch key {
 	case "clipped":
 		m.clipped, ok = true, true
@@ -109,13 +112,13 @@ func (r *rows) markChannel(key, heading, value string) (ok bool) {
 		perCount, offset, _ := strings.Cut(value, "/")
 		a, okA := parseFinite(perCount)
 		b, okB := parseFinite(offset)
-		m.counts, ok = &sample.Scale{PerCount: a, Offset: b}, okA && okB
+		m.scale, ok = &sample.Scale{PerCount: a, Offset: b}, okA && okB
 		if in.scale != 1 {
-			m.counts = nil // scaled values are no longer whole counts
+			m.scale = nil // scaled values are no longer whole counts
 		}
 	default:
 		return true
 	}
-	in.marks = append(in.marks, m)
+	in.annotations = append(in.annotations, m)
 	return ok
 }

@@ -13,8 +13,8 @@ import (
 	"cutwatch/sample"
 )
 
-// numbered writes rows whose value is their conversion number. A stamp of "" leaves the row out.
-func numbered(rows int, stamp func(i int) string) string {
+// numberedTable writes rows whose value is their conversion number. A stamp of "" leaves the row out.
+func numberedTable(rows int, stamp func(i int) string) string {
 	text := []byte("time_s,force.radial\n")
 	for i := range rows {
 		if s := stamp(i); s != "" {
@@ -25,7 +25,7 @@ func numbered(rows int, stamp func(i int) string) string {
 }
 
 // worstErrorS returns how far any sample lies from the time of its number.
-func worstErrorS(tr *trace, timeOf func(number float64) float64) (worst float64) {
+func worstErrorS(tr *roleSamples, timeOf func(number float64) float64) (worst float64) {
 	for i, number := range tr.values {
 		if !math.IsNaN(number) {
 			worst = max(worst, math.Abs(tr.timesS[i]-timeOf(number)))
@@ -61,7 +61,7 @@ func TestRoundedStampsGiveTheTrueRate(t *testing.T) {
 	} {
 		t.Run(fmt.Sprint(c.rateHz, c.format, c.startS), func(t *testing.T) {
 			const rows = 100_000
-			s := read(t, numbered(rows, func(i int) string { return fmt.Sprintf(c.format, c.startS+float64(i)/c.rateHz) }))
+			s := read(t, numberedTable(rows, func(i int) string { return fmt.Sprintf(c.format, c.startS+float64(i)/c.rateHz) }))
 			tr := s.roles[sample.ForceRadial]
 			if len(tr.values) != rows || tr.missed() > 0 || len(s.lost) > 0 {
 				t.Fatalf("%d samples, %d missed, lost %v", len(tr.values), tr.missed(), s.lost)
@@ -87,7 +87,7 @@ func TestMissingRowsBecomeMissedConversions(t *testing.T) {
 			random := rand.New(rand.NewPCG(1, 2))
 			const rows = 80_000
 			dropped := 0
-			s := read(t, numbered(rows, func(i int) string {
+			s := read(t, numberedTable(rows, func(i int) string {
 				if i > 0 && i < rows-1 && (random.Float64() < share || i >= 5000 && i < 5100) {
 					dropped++
 					return ""
@@ -112,7 +112,7 @@ func TestEmptyCellsAndNaNAreMissedConversions(t *testing.T) {
 	}
 }
 
-func TestALongHoleIsALostStretch(t *testing.T) {
+func TestALongGapIsLostData(t *testing.T) {
 	for _, holeS := range []float64{0.10003, 2, 86400} {
 		timeOf := func(n float64) float64 {
 			if n >= 40_000 {
@@ -120,7 +120,7 @@ func TestALongHoleIsALostStretch(t *testing.T) {
 			}
 			return n / 7500
 		}
-		s := read(t, numbered(80_000, func(i int) string { return fmt.Sprintf("%.7f", timeOf(float64(i))) }))
+		s := read(t, numberedTable(80_000, func(i int) string { return fmt.Sprintf("%.7f", timeOf(float64(i))) }))
 		tr := s.roles[sample.ForceRadial]
 		if len(s.lost) != 1 || math.Abs(s.lost[0][1]-s.lost[0][0]-holeS) > 1.0/7500 || len(tr.values) != 80_000 || worstErrorS(tr, timeOf) > 2e-7 {
 			t.Errorf("a hole of %g s: lost %v, %d samples, off by %g s", holeS, s.lost, len(tr.values), worstErrorS(tr, timeOf))
@@ -130,8 +130,8 @@ func TestALongHoleIsALostStretch(t *testing.T) {
 
 func TestJitterIsNotTakenForMissingRows(t *testing.T) {
 	random := rand.New(rand.NewPCG(3, 4))
-	// A logger that stamps each sample when it gets round to it, and misses three.
-	s := read(t, numbered(5000, func(i int) string {
+	// The logger timestamps each sample after a random delay, and misses three.
+	s := read(t, numberedTable(5000, func(i int) string {
 		if i == 1000 || i == 3000 || i == 3001 {
 			return ""
 		}
@@ -149,7 +149,7 @@ func TestJitterIsNotTakenForMissingRows(t *testing.T) {
 
 func TestAChangeOfRateIsFollowed(t *testing.T) {
 	timeOf := func(n float64) float64 { return min(n, 9000)/7500 + max(0, n-9000)/30000 }
-	tr := read(t, numbered(30_000, func(i int) string { return fmt.Sprintf("%.7f", timeOf(float64(i))) })).roles[sample.ForceRadial]
+	tr := read(t, numberedTable(30_000, func(i int) string { return fmt.Sprintf("%.7f", timeOf(float64(i))) })).roles[sample.ForceRadial]
 	if worst := worstErrorS(tr, timeOf); len(tr.values) != 30_000 || worst > 1e-5 || tr.ratesHz[0] != 7500 || math.Abs(tr.ratesHz[29_999]-30000) > 0.1 {
 		t.Errorf("%d samples, off by %g s, at %v and %v a second", len(tr.values), worst, tr.ratesHz[0], tr.ratesHz[29_999])
 	}
@@ -176,8 +176,9 @@ func BenchmarkRead(b *testing.B) {
 	b.ReportMetric(float64(b.Elapsed().Nanoseconds())/float64(b.N)/rows, "ns/row")
 }
 
-// However wild its time column, a file is refused or every sample arrives, in order and near its time.
-func TestNoSampleIsLostToItsStamps(t *testing.T) {
+// However irregular its time column is, a file is either refused or gives every
+// sample, in order and near its time.
+func TestIrregularTimestampsLoseNoSample(t *testing.T) {
 	random := rand.New(rand.NewPCG(9, 10))
 	pick := func(choices ...float64) float64 { return choices[random.IntN(len(choices))] }
 	const files = 400
@@ -186,7 +187,7 @@ func TestNoSampleIsLostToItsStamps(t *testing.T) {
 		periodS, jitter, decimals := pick(1e-4, 1.0/7500, 0.0125, 0.094), pick(0, 0, 0.01, 0.3, 3), int(pick(-1, 2, 3, 4, 7))
 		oddShare, timeS := pick(0, 0.001, 0.05, 0.5), 0.0
 		var stamps []float64
-		text := numbered(int(pick(3, 20, 300, 3000)), func(i int) string {
+		text := numberedTable(int(pick(3, 20, 300, 3000)), func(i int) string {
 			if i > 0 {
 				timeS += periodS * (1 + jitter*random.Float64())
 			}
@@ -209,7 +210,8 @@ func TestNoSampleIsLostToItsStamps(t *testing.T) {
 		if decimals > 0 {
 			limitS += 3 * math.Pow10(-decimals)
 		}
-		// Where most of the steps that show are odd ones, they are taken for the clock's tick.
+		// If most of the non-zero steps are irregular, the reader takes them for
+		// the timestamps' resolution.
 		if oddShare > 0.1 || oddShare > 0.01 && decimals == 2 || oddShare > 0 && len(stamps) < 100 {
 			limitS += 6
 		}

@@ -12,21 +12,21 @@ import (
 	"cutwatch/sample"
 )
 
-// tester is what testing.T and rapid.T share.
-type tester interface {
+// fataler is what testing.T and rapid.T share.
+type fataler interface {
 	Helper()
 	Fatalf(format string, args ...any)
 }
 
-// trace is one role of a whole stream, sample by sample.
-type trace struct {
+// roleSamples holds one role's samples from a whole stream.
+type roleSamples struct {
 	timesS, values, ratesHz []float64
 	clipped                 []int
 	filters                 []string
 	counts                  []sample.Scale
 }
 
-func (tr *trace) missed() (n int) {
+func (tr *roleSamples) missed() (n int) {
 	for _, v := range tr.values {
 		if math.IsNaN(v) {
 			n++
@@ -35,19 +35,19 @@ func (tr *trace) missed() (n int) {
 	return n
 }
 
-// stream is a whole recording, free of its blocks.
-type stream struct {
+// flatStream is a whole recording, with its blocks joined.
+type flatStream struct {
 	epoch    time.Time
-	roles    map[sample.Role]*trace
+	roles    map[sample.Role]*roleSamples
 	pulsesS  []float64
 	lost     [][2]float64
 	warnings []string
 }
 
-// flatten joins blocks, and checks that they keep the promises of a sample.Block.
-func flatten(t tester, blocks []sample.Block) stream {
+// flatten joins blocks, and checks that they meet the contract of sample.Block.
+func flatten(t fataler, blocks []sample.Block) flatStream {
 	t.Helper()
-	s := stream{roles: map[sample.Role]*trace{}}
+	s := flatStream{roles: map[sample.Role]*roleSamples{}}
 	for i, b := range blocks {
 		s.epoch = b.Epoch
 		if b.EndS < b.StartS || i > 0 && b.StartS < blocks[i-1].EndS {
@@ -67,7 +67,7 @@ func flatten(t tester, blocks []sample.Block) stream {
 		}
 		for _, series := range b.Series {
 			if s.roles[series.Role] == nil {
-				s.roles[series.Role] = &trace{}
+				s.roles[series.Role] = &roleSamples{}
 			}
 			tr, filter := s.roles[series.Role], formatFilter(series.Filter)
 			for _, at := range series.Clipped {
@@ -98,16 +98,16 @@ func readBlocks(r *Reader) (blocks []sample.Block, err error) {
 	}
 }
 
-func tryRead(t tester, in io.Reader, rateHz float64, channels ...string) (stream, error) {
+func tryRead(t fataler, in io.Reader, rateHz float64, channels ...string) (flatStream, error) {
 	t.Helper()
 	mappings, err := ParseMappings(channels)
 	if err != nil {
-		return stream{}, err
+		return flatStream{}, err
 	}
 	var warnings []string
 	r, err := NewReader("r.csv", in, Options{Channels: mappings, RateHz: rateHz, Warn: func(w string) { warnings = append(warnings, w) }})
 	if err != nil {
-		return stream{}, err
+		return flatStream{}, err
 	}
 	blocks, err := readBlocks(r)
 	s := flatten(t, blocks)
@@ -115,7 +115,7 @@ func tryRead(t tester, in io.Reader, rateHz float64, channels ...string) (stream
 	return s, err
 }
 
-func read(t tester, text string, channels ...string) stream {
+func read(t fataler, text string, channels ...string) flatStream {
 	t.Helper()
 	s, err := tryRead(t, strings.NewReader(text), 0, channels...)
 	if err != nil {
@@ -126,7 +126,7 @@ func read(t tester, text string, channels ...string) stream {
 
 func TestBlocksOfFastChannelsFitInAFrame(t *testing.T) {
 	text := "force.radial,force.axial\n" + strings.Repeat("1,2\n", 200_000)
-	r, err := NewReader("r.csv", strings.NewReader(text), Options{RateHz: MaxRateHz})
+	r, err := NewReader("r.csv", strings.NewReader(text), Options{RateHz: maxRateHz})
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -10,16 +10,16 @@ import (
 	"cutwatch/internal/table"
 )
 
-// useLabVIEW picks the X_Value columns that time the channels. There is one
-// for all of them, or one before each.
-func (c *clock) useLabVIEW(bound []binding) error {
+// useLabVIEW finds the X_Value columns that hold the channels' times. A file
+// has one for all channels, or one before each.
+func (c *rowClock) useLabVIEW(bound []binding) error {
 	if domain := c.table.LabVIEW().Domain; domain != "" && !strings.EqualFold(domain, "Time") {
 		return fmt.Errorf("%s: holds values against %s: give a recording against time", c.name, domain)
 	}
 	c.perSecond = 1
 	columns := c.table.Columns()
 	for _, b := range bound {
-		if b.Role == Ignore {
+		if b.Role == ignoreRole {
 			continue
 		}
 		x := b.index
@@ -31,18 +31,18 @@ func (c *clock) useLabVIEW(bound []binding) error {
 			return fmt.Errorf("%s: column %d is LabVIEW's X_Value, the time: give --channel one of the others in %s", c.name, x+1, c.table.List())
 		case c.column < 0:
 			c.column = x
-		case x != c.column && !slices.Contains(c.twins, x):
-			c.twins = append(c.twins, x)
+		case x != c.column && !slices.Contains(c.otherTimeColumns, x):
+			c.otherTimeColumns = append(c.otherTimeColumns, x)
 		}
 	}
 	if isBound(bound, c.column) {
-		c.column, c.twins = -1, nil
+		c.column, c.otherTimeColumns = -1, nil
 	}
 	return nil
 }
 
 // startLabVIEW takes the start from the header, and the rate too if the rows have no time.
-func (c *clock) startLabVIEW(lv *table.LabVIEW) (err error) {
+func (c *rowClock) startLabVIEW(lv *table.LabVIEW) (err error) {
 	c.segment, c.firstDate = lv.Segment, lv.Start
 	if !lv.Start.IsZero() {
 		if err := c.setEpoch(lv.Start, nil); err != nil {
@@ -57,14 +57,14 @@ func (c *clock) startLabVIEW(lv *table.LabVIEW) (err error) {
 		return nil
 	}
 	step := ""
-	for i, column := range c.signals {
+	for i, column := range c.signalColumns {
 		if i > 0 && lv.Steps[column] != step {
 			return fmt.Errorf("%s: the channels have different rates (Delta_X): read those of one rate at a time", c.name)
 		}
 		step = lv.Steps[column]
 	}
 	rateHz, exact := rateOfStep(step)
-	if !(rateHz >= MinRateHz && rateHz <= MaxRateHz) {
+	if !(rateHz >= minRateHz && rateHz <= maxRateHz) {
 		return fmt.Errorf("%s: has no times, and its Delta_X of %q gives no usable rate: give the samples a second with --rate", c.name, step)
 	}
 	if !exact {
@@ -77,7 +77,15 @@ func (c *clock) startLabVIEW(lv *table.LabVIEW) (err error) {
 	return nil
 }
 
-// rateOfStep returns the likeliest rate behind a period that was rounded to the digits written.
+const (
+	// rateDigits drops the rounding error of taking a period's reciprocal.
+	rateDigits = 12
+	// exactRateDigits is the most significant digits of a rate whose period is taken as exact.
+	exactRateDigits = 4
+)
+
+// rateOfStep returns the most likely sampling rate for a period that was
+// rounded to the digits in text, and whether the period is exact.
 func rateOfStep(text string) (rateHz float64, exact bool) {
 	stepS, _ := table.ParseNumber(text)
 	if !(stepS > 0) {
@@ -89,38 +97,41 @@ func rateOfStep(text string) (rateHz float64, exact bool) {
 	halfS := 0.5 * math.Pow10(power-len(decimals))
 	fits := func(rateHz float64) bool { return math.Abs(1/rateHz-stepS) <= halfS }
 
-	rateHz = roundTo(1/stepS, 12)
-	if rateHz == roundTo(rateHz, 4) {
+	rateHz = roundToDigits(1/stepS, rateDigits)
+	if rateHz == roundToDigits(rateHz, exactRateDigits) {
 		return rateHz, true
 	}
-	// Analysers divide their clocks by powers of two: 1,024, 25,600, 51,200.
+	// Signal analysers have rates that are a power of two times 1, 10 or 100,
+	// such as 1,024 and 25,600.
 	for _, base := range []float64{1, 10, 100} {
-		if binary := base * math.Exp2(math.Round(math.Log2(rateHz/base))); fits(binary) && !fits(roundTo(rateHz, 1)) {
+		if binary := base * math.Exp2(math.Round(math.Log2(rateHz/base))); fits(binary) && !fits(roundToDigits(rateHz, 1)) {
 			return binary, false
 		}
 	}
-	for n := 1; n < 12; n++ {
-		if fits(roundTo(rateHz, n)) {
-			return roundTo(rateHz, n), false
+	for n := 1; n < rateDigits; n++ {
+		if fits(roundToDigits(rateHz, n)) {
+			return roundToDigits(rateHz, n), false
 		}
 	}
 	return rateHz, false
 }
 
-// joinSegment places a new segment after the last, or at its own start if the
-// recording paused. Stamp is the time that its first row has without that.
-func (c *clock) joinSegment(lv *table.LabVIEW, stamp float64) {
+// joinSegment sets shiftS so that a new segment follows the last one, or starts
+// at its header's time if the recording paused. stamp is the unshifted time of
+// its first row.
+func (c *rowClock) joinSegment(lv *table.LabVIEW, stamp float64) {
 	c.segment = lv.Segment
 	if c.column >= 0 && stamp+c.shiftS > c.previousS {
-		return // the column runs on
+		return // the time column continues from the last segment
 	}
 	startS := stamp + c.shiftS
 	if c.column >= 0 {
-		periodS, _ := table.ParseNumber(lv.Steps[c.signals[0]])
+		periodS, _ := table.ParseNumber(lv.Steps[c.signalColumns[0]])
 		startS = c.previousS + periodS
 	}
-	// A header's time comes from the computer's clock, and jitters.
-	if ownS := lv.Start.Sub(c.firstDate).Seconds(); !c.firstDate.IsZero() && ownS > startS+holeS {
+	// A header's time comes from the computer's clock and jitters, so a small
+	// difference is ignored.
+	if ownS := lv.Start.Sub(c.firstDate).Seconds(); !c.firstDate.IsZero() && ownS > startS+minGapS {
 		startS = ownS
 	}
 	c.shiftS = startS - stamp

@@ -10,12 +10,12 @@ import (
 	"cutwatch/sample"
 )
 
-// Besides a role, a column can be mapped to these.
+// A column can be mapped to these in place of a role.
 const (
-	// Time marks the time column. Its scale gives seconds.
-	Time sample.Role = "time"
-	// Ignore leaves out a column that would otherwise be read.
-	Ignore sample.Role = "ignore"
+	// timeRole marks the time column. Its scale converts it to seconds.
+	timeRole sample.Role = "time"
+	// ignoreRole leaves out a column that would otherwise be read.
+	ignoreRole sample.Role = "ignore"
 )
 
 // What --help says of the flags of every command that reads a recording.
@@ -28,13 +28,16 @@ const (
 type Mapping struct {
 	// Column is a name, or a number from 1.
 	Column string
-	Role   sample.Role
-	// Scale turns the column's values into the role's unit. Zero leaves that
-	// to the unit that the file names.
+	// Role is a channel's role, "time" for the time column, or "ignore" to
+	// leave out a column that would otherwise be read.
+	Role sample.Role
+	// Scale converts the column's values to the role's unit. If it is zero, the
+	// unit that the file names decides.
 	Scale float64
 }
 
-// ParseMappings reads the values of --channel, each COLUMN=ROLE[*SCALE].
+// ParseMappings parses mappings that are written as COLUMN=ROLE[*SCALE], as for
+// the flag --channel.
 func ParseMappings(texts []string) ([]Mapping, error) {
 	var mappings []Mapping
 	for _, text := range texts {
@@ -44,13 +47,13 @@ func ParseMappings(texts []string) ([]Mapping, error) {
 		}
 		role, scale, scaled := strings.Cut(text[at+1:], "*")
 		m := Mapping{Column: strings.TrimSpace(text[:at]), Role: sample.Role(strings.ToLower(strings.TrimSpace(role)))}
-		if m.Role != Time && m.Role != Ignore {
+		if m.Role != timeRole && m.Role != ignoreRole {
 			if _, err := sample.ParseRole(role); err != nil {
 				return nil, fmt.Errorf("--channel %q: %w", text, err)
 			}
 		}
 		if scaled {
-			if m.Scale, _ = table.ParseNumber(scale); m.Scale == 0 || m.Role == Time && m.Scale < 0 {
+			if m.Scale, _ = table.ParseNumber(scale); m.Scale == 0 || m.Role == timeRole && m.Scale < 0 {
 				return nil, fmt.Errorf("--channel %q: %q is not a scale: give the number that turns the column into the role's unit, such as 9.81", text, scale)
 			}
 		}
@@ -75,7 +78,7 @@ func bind(mappings []Mapping, find func(column string) (int, error)) ([]binding,
 			return nil, err
 		}
 		for _, other := range bound {
-			if other.Role == m.Role && m.Role != Ignore {
+			if other.Role == m.Role && m.Role != ignoreRole {
 				return nil, fmt.Errorf("--channel gives both %q and %q the role %s: a role can have one column", other.Column, m.Column, m.Role)
 			}
 		}
@@ -88,7 +91,8 @@ func isBound(bound []binding, index int) bool {
 	return slices.ContainsFunc(bound, func(b binding) bool { return b.index == index })
 }
 
-// bindNamed adds the columns that are named after a role that no mapping gives away.
+// bindNamed binds the columns that are named after a role, unless a mapping has
+// given that role to another column.
 func bindNamed(name string, columns []table.Column, bound []binding) ([]binding, error) {
 	for _, role := range sample.Roles() {
 		for i, column := range columns {
@@ -107,8 +111,8 @@ func bindNamed(name string, columns []table.Column, bound []binding) ([]binding,
 	return bound, nil
 }
 
-// warnOfMisspelt points out a column that is left out although its name is nearly a role's.
-func (t *timeline) warnOfMisspelt(columns []table.Column, bound []binding) {
+// warnOfMisspeltRoles points out a column that is left out although its name is nearly a role's.
+func (t *timeline) warnOfMisspeltRoles(columns []table.Column, bound []binding) {
 	var free []string
 	for _, role := range sample.Roles() {
 		if !slices.ContainsFunc(bound, func(b binding) bool { return b.Role == role }) {
@@ -122,7 +126,8 @@ func (t *timeline) warnOfMisspelt(columns []table.Column, bound []binding) {
 	}
 }
 
-// suffixUnit returns the unit that ends a folded name, as in "fz_kn" or "accel_m_s2".
+// suffixUnit returns the unit at the end of a name from [table.Fold], as in
+// "fz_kn" or "accel_m_s2".
 func suffixUnit(folded string) (string, bool) {
 	words := strings.Split(folded, "_")
 	for _, n := range []int{2, 1} {
@@ -136,9 +141,9 @@ func suffixUnit(folded string) (string, bool) {
 	return "", false
 }
 
-// scale returns the factor that turns a column into its role's unit. A scale
-// that the user gave is final.
-func (t *timeline) scale(b binding, column table.Column) (float64, error) {
+// unitScale returns the factor that converts a column to its role's unit. A
+// scale that the user gave overrides any unit in the file.
+func (t *timeline) unitScale(b binding, column table.Column) (float64, error) {
 	want, hasUnit := table.ParseUnit(b.Role.Unit())
 	if b.Scale != 0 {
 		return b.Scale, nil

@@ -1,5 +1,11 @@
 // Package recording reads sensor recordings into blocks of samples, and writes
 // blocks as a table that it reads back exactly.
+//
+// A recording is a text table, a LabVIEW measurement file or a WAV file,
+// gzipped or not. The times in a table are rounded, may jitter and may skip
+// rows, while a [sample.Series] is evenly spaced. So the reader fits a grid,
+// which is an even spacing, to each channel's timestamps. It reports short gaps
+// as missed conversions and long ones as lost data.
 package recording
 
 import (
@@ -14,50 +20,68 @@ import (
 	"cutwatch/sample"
 )
 
-// The rates that a recording may have. The upper one is twice that of the
-// fastest audio interfaces, and the lower a hundredth of an HX711's.
+// The limits of a recording's sampling rate. The upper one is twice the rate of
+// the fastest audio interfaces, and the lower one a hundredth of an HX711's.
 const (
-	MaxRateHz = 800e3
-	MinRateHz = 0.1
+	maxRateHz = 800e3
+	minRateHz = 0.1
+	// maxFittedRateHz allows 1% for the error of a rate fitted to rounded timestamps.
+	maxFittedRateHz = maxRateHz * 1.01
 )
 
 const (
+	// blocksPerSecond makes a block as long as one of the agent's frames.
 	blocksPerSecond = 10
-	// blockSamples keeps a block of fast channels well inside a frame.
-	blockSamples = 50_000
-	// batchRows are read ahead of the blocks: four seconds at 7,500 a second,
-	// which fix a rate from stamps of 0.1 µs to one part in 10^7.
+	// minBlockShare is the shortest block, as a share of the usual length. It keeps
+	// rounding from making a block of almost no length.
+	minBlockShare = 1e-3
+	// maxBlockSamples keeps a block of fast channels well within the size limit
+	// of a frame.
+	maxBlockSamples = 50_000
+	// batchRows is the number of rows that are read ahead of the blocks. It is
+	// four seconds at 7,500 samples a second, which gives the rate to one part in
+	// 10^7 from timestamps of 0.1 µs.
 	batchRows = 1 << 15
-	// mostWaiting bounds the memory when time all but stands still.
-	mostWaiting = 1 << 22
+	// maxPending limits the samples that a channel buffers, and so the memory,
+	// when the time column hardly advances.
+	maxPending = 1 << 22
 
-	// Rows that are missing for both holeS and holePeriods are a lost stretch.
-	// HoleS is half a frame, so that one lost frame is a hole.
-	holeS       = 0.05
-	holePeriods = 8
-	// longestMissS is the longest silence of one channel that is filled with missed conversions.
-	longestMissS = 1.0
+	// A gap between rows counts as lost data if it is longer than both minGapS
+	// and minGapPeriods sampling periods. minGapS is half a frame, so that one
+	// lost frame counts. The gap must also exceed those periods by gapTolerances
+	// times the grid's tolerance, so that jitter is not taken for a loss.
+	minGapS       = 0.05
+	minGapPeriods = 8
+	gapTolerances = 3
+	// alwaysLostS is a gap that is lost data at any rate: two periods of the slowest.
+	alwaysLostS = 2 / minRateHz
+	// maxMissedS is the longest gap in one channel that is filled with missed
+	// conversions.
+	maxMissedS = 1.0
 )
 
 // Options say how to read a recording.
 type Options struct {
-	// Channels add to the columns that are named after a role.
+	// Channels gives columns their roles. A column that is named after a role
+	// needs no entry.
 	Channels []Mapping
-	// RateHz gives the rows a second of a table without a time column.
+	// RateHz is the sampling rate of a table without a time column.
 	RateHz float64
-	// Warn, if set, is told of each assumption that the user should know of.
+	// Warn, if set, is called with each assumption that the user should know of.
 	Warn func(string)
 }
 
-// source is a kind of file, whose rows go into a timeline.
+// source reads the rows of one kind of file into a timeline.
 type source interface {
 	// read adds up to n rows, and returns io.EOF after the last.
 	read(n int) error
-	// check judges the rate of the fastest channel, once that is known.
-	check(rateHz float64) error
+	// checkRate returns an error if the rate found for the fastest channel is
+	// implausible.
+	checkRate(rateHz float64) error
 }
 
-// timeline collects a file's rows.
+// timeline holds the samples and gaps that have been read from a file and not
+// yet returned in blocks.
 type timeline struct {
 	name     string
 	warn     func(format string, args ...any)
@@ -65,21 +89,23 @@ type timeline struct {
 	epoch    time.Time
 	rows     int64
 	lastS    float64 // the last row's stamp
-	holes    []hole
+	gaps     []gap
 }
 
-// hole is a long step between two rows. It may be no more than a slow channel's period.
-type hole struct {
+// gap is a long time step between two rows. It is only a candidate for lost
+// data, since it may be the period of a slow channel. toS is infinite until the
+// row that ends it has been read.
+type gap struct {
 	fromS, toS float64
-	stated     bool // the file says that data was lost from fromS
+	isDeclared bool // the file says that data was lost from fromS
 }
 
-// row records that a row with samples has been read.
-func (t *timeline) row(stamp float64) {
-	if n := len(t.holes) - 1; n >= 0 && math.IsInf(t.holes[n].toS, 1) {
-		t.holes[n].toS = stamp
-	} else if stamp-t.lastS > holeS {
-		t.holes = append(t.holes, hole{fromS: t.lastS, toS: stamp})
+// addRow records the timestamp of a row that holds samples.
+func (t *timeline) addRow(stamp float64) {
+	if n := len(t.gaps) - 1; n >= 0 && math.IsInf(t.gaps[n].toS, 1) {
+		t.gaps[n].toS = stamp
+	} else if stamp-t.lastS > minGapS {
+		t.gaps = append(t.gaps, gap{fromS: t.lastS, toS: stamp})
 	}
 	t.rows++
 	t.lastS = stamp
@@ -91,9 +117,11 @@ type Reader struct {
 	source source
 	file   *os.File
 
-	atS   float64 // where the next block starts
-	safeS float64 // a whole batch has been read beyond this; infinite at the end of the file
-	err   error
+	nextStartS float64 // where the next block starts
+	// fittableS is the time up to which a grid can be fitted, because a whole
+	// batch has been read beyond it. It is infinite at the end of the file.
+	fittableS float64
+	err       error
 }
 
 // Open opens a recording, and checks its layout, its mapping and its first rows.
@@ -112,25 +140,26 @@ func Open(path string, opts Options) (*Reader, error) {
 	return r, nil
 }
 
-// NewReader is [Open] for a stream. Errors call it by name.
+// NewReader is like [Open], but reads from a stream. Errors refer to the stream
+// as name.
 func NewReader(name string, in io.Reader, opts Options) (*Reader, error) {
-	if rate := opts.RateHz; rate != 0 && !(rate >= MinRateHz && rate <= MaxRateHz) {
-		return nil, fmt.Errorf("--rate is %g: give the samples a second, from %g to %g", rate, MinRateHz, MaxRateHz)
+	if rate := opts.RateHz; rate != 0 && !(rate >= minRateHz && rate <= maxRateHz) {
+		return nil, fmt.Errorf("--rate is %g: give the samples a second, from %g to %g", rate, minRateHz, maxRateHz)
 	}
 	plain, err := table.Unzip(name, in)
 	if err != nil {
 		return nil, err
 	}
-	r := &Reader{safeS: math.Inf(-1)}
+	r := &Reader{fittableS: math.Inf(-1)}
 	r.timeline = timeline{name: name, epoch: time.Unix(0, 0).UTC(), warn: func(format string, args ...any) {
 		if opts.Warn != nil {
 			opts.Warn(name + ": " + fmt.Sprintf(format, args...))
 		}
 	}}
 	if isWAV(plain) {
-		r.source, err = newWAV(&r.timeline, plain, opts)
+		r.source, err = newWAVSource(&r.timeline, plain, opts)
 	} else {
-		r.source, err = newRows(&r.timeline, plain, opts)
+		r.source, err = newTableSource(&r.timeline, plain, opts)
 	}
 	if err != nil {
 		return nil, err
@@ -150,18 +179,18 @@ func (r *Reader) start() error {
 		return fmt.Errorf("%s: holds no samples in the columns that are read: check the file and --channel", r.name)
 	}
 	for _, c := range r.channels {
-		if c.waiting() == 0 && r.ended() && !c.pulses {
+		if c.pending() == 0 && r.atEOF() && !c.isPulses {
 			r.warn("the column for %s is empty", c.role)
 		}
-		if c.waiting() > 0 && !c.pulses {
+		if c.pending() > 0 && !c.isPulses {
 			if c.series.RateHz == 0 && c.stamps[0] == r.lastS && r.lastS == 0 {
 				return fmt.Errorf("%s: its time never advances: record for longer, or give the rate with --rate", r.name)
 			}
-			c.peek(0, math.Inf(1))
+			c.peekNumber(0, math.Inf(1))
 		}
 	}
-	if fastest := r.fastest(); fastest != nil {
-		return r.source.check(fastest.series.RateHz)
+	if fastest := r.fastestChannel(); fastest != nil {
+		return r.source.checkRate(fastest.series.RateHz)
 	}
 	return nil
 }
@@ -183,7 +212,8 @@ func (r *Reader) Roles() []sample.Role {
 	return roles
 }
 
-// Epoch returns the file's own time of its first row, or else the start of 1970.
+// Epoch returns the wall-clock time of the first row, or the start of 1970 if
+// the file gives none.
 func (r *Reader) Epoch() time.Time { return r.epoch }
 
 // Progress returns the share of the file that has been read, or 0 for a pipe.
@@ -196,21 +226,21 @@ func (r *Reader) Progress() float64 {
 	return float64(at) / float64(info.Size())
 }
 
-func (r *Reader) ended() bool { return math.IsInf(r.safeS, 1) }
+func (r *Reader) atEOF() bool { return math.IsInf(r.fittableS, 1) }
 
 // readTo reads until a batch of rows lies beyond a time.
 func (r *Reader) readTo(timeS float64) error {
-	for r.safeS < timeS {
+	for r.fittableS < timeS {
 		if r.rows > 0 {
-			r.safeS = r.lastS
+			r.fittableS = r.lastS
 		}
 		for _, c := range r.channels {
-			if c.makeRoom(); c.waiting() > mostWaiting {
-				return r.tooFast()
+			if c.makeRoom(); c.pending() > maxPending {
+				return r.errTooFast()
 			}
 		}
 		if err := r.source.read(batchRows); errors.Is(err, io.EOF) {
-			r.safeS = math.Inf(1)
+			r.fittableS = math.Inf(1)
 		} else if err != nil {
 			return err
 		}
@@ -218,14 +248,14 @@ func (r *Reader) readTo(timeS float64) error {
 	return nil
 }
 
-func (r *Reader) tooFast() error {
-	return fmt.Errorf("%s: has more than %g samples a second near %.6g s: check the time column and its unit", r.name, MaxRateHz, r.atS)
+func (r *Reader) errTooFast() error {
+	return fmt.Errorf("%s: has more than %g samples a second near %.6g s: check the time column and its unit", r.name, maxRateHz, r.nextStartS)
 }
 
-// fastest returns the channel with the highest rate so far, or nil.
-func (r *Reader) fastest() (fastest *channel) {
+// fastestChannel returns the channel with the highest rate so far, or nil.
+func (r *Reader) fastestChannel() (fastest *channel) {
 	for _, c := range r.channels {
-		if c.series.RateHz > 0 && !c.pulses && (fastest == nil || c.series.RateHz > fastest.series.RateHz) {
+		if c.series.RateHz > 0 && !c.isPulses && (fastest == nil || c.series.RateHz > fastest.series.RateHz) {
 			fastest = c
 		}
 	}
@@ -233,7 +263,7 @@ func (r *Reader) fastest() (fastest *channel) {
 }
 
 // Next returns the next block, of about 100 ms, or io.EOF after the last.
-// Stream time starts at zero. The block is the caller's to keep.
+// Stream time starts at zero. The caller may keep the block.
 func (r *Reader) Next() (sample.Block, error) {
 	if r.err != nil {
 		return sample.Block{}, r.err
@@ -244,48 +274,48 @@ func (r *Reader) Next() (sample.Block, error) {
 }
 
 func (r *Reader) nextBlock() (sample.Block, error) {
-	b := sample.Block{Epoch: r.epoch, StartS: r.atS}
-	b.EndS = (math.Floor(r.atS*blocksPerSecond+1e-3) + 1) / blocksPerSecond
-	var totalHz, slackS float64
+	b := sample.Block{Epoch: r.epoch, StartS: r.nextStartS}
+	b.EndS = (math.Floor(r.nextStartS*blocksPerSecond+minBlockShare) + 1) / blocksPerSecond
+	var totalHz, toleranceS float64
 	for _, c := range r.channels {
-		if !c.pulses {
-			c.peek(r.atS, r.safeS)
-			totalHz, slackS = totalHz+c.series.RateHz, max(slackS, c.slackS)
+		if !c.isPulses {
+			c.peekNumber(r.nextStartS, r.fittableS)
+			totalHz, toleranceS = totalHz+c.series.RateHz, max(toleranceS, c.toleranceS)
 		}
 	}
-	if fastest := r.fastest(); fastest != nil && fastest.series.RateHz > MaxRateHz*1.01 {
-		return sample.Block{}, r.tooFast()
+	if fastest := r.fastestChannel(); fastest != nil && fastest.series.RateHz > maxFittedRateHz {
+		return sample.Block{}, r.errTooFast()
 	}
-	b.EndS = min(b.EndS, b.StartS+blockSamples/totalHz)
-	if err := r.readTo(b.EndS + slackS); err != nil {
+	b.EndS = min(b.EndS, b.StartS+maxBlockSamples/totalHz)
+	if err := r.readTo(b.EndS + toleranceS); err != nil {
 		return sample.Block{}, err
 	}
-	if r.ended() && r.drained() {
+	if r.atEOF() && r.isDrained() {
 		return sample.Block{}, io.EOF
 	}
 
-	lost, isLost := r.lostStretch(b.EndS)
+	lost, isLost := r.nextLoss(b.EndS)
 	if isLost {
 		b.EndS = max(lost.fromS, b.StartS)
 	}
 	for _, c := range r.channels {
-		c.take(&b, r.safeS, isLost)
+		c.fillBlock(&b, r.fittableS, isLost)
 	}
-	r.atS = b.EndS
+	r.nextStartS = b.EndS
 	if isLost {
 		if err := r.resume(lost.toS); err != nil {
 			return sample.Block{}, err
 		}
 	}
-	if r.ended() && r.drained() {
+	if r.atEOF() && r.isDrained() {
 		b.EndS = min(b.EndS, r.endS(&b))
 	}
 	return b, nil
 }
 
-func (r *Reader) drained() bool {
+func (r *Reader) isDrained() bool {
 	for _, c := range r.channels {
-		if c.waiting() > 0 {
+		if c.pending() > 0 {
 			return false
 		}
 	}
@@ -298,32 +328,36 @@ func (r *Reader) endS(last *sample.Block) float64 {
 	for _, c := range r.channels {
 		endS = max(endS, c.lastS)
 	}
-	if c := r.fastest(); c != nil {
-		return max(c.timeS(c.next), math.Nextafter(endS, math.Inf(1)))
+	if c := r.fastestChannel(); c != nil {
+		return max(c.timeS(c.nextNumber), math.Nextafter(endS, math.Inf(1)))
 	}
 	return math.Inf(1)
 }
 
-// lostStretch returns the first stretch of lost data that starts by endS.
-func (r *Reader) lostStretch(endS float64) (hole, bool) {
-	// With only a tacho to go by, a pause is no loss until it is longer than any period.
-	periodS, slackS, delayS := 1/MinRateHz, 0.0, 0.0
-	if c := r.fastest(); c != nil {
-		periodS, slackS, delayS = 1/c.series.RateHz, c.slackS, c.delayS
+// nextLoss removes the gaps that start by endS, up to the first that is lost
+// data, and returns that one.
+func (r *Reader) nextLoss(endS float64) (gap, bool) {
+	// If the only channel is a tacho's pulses, a pause counts as a loss only when
+	// it is longer than any sampling period.
+	periodS, toleranceS, delayS := 1/minRateHz, 0.0, 0.0
+	if c := r.fastestChannel(); c != nil {
+		periodS, toleranceS, delayS = 1/c.series.RateHz, c.toleranceS, c.delayS
 	}
-	for len(r.holes) > 0 && r.holes[0].fromS <= endS+roundoffS(endS) {
-		h := r.holes[0]
-		r.holes = r.holes[1:]
+	for len(r.gaps) > 0 && r.gaps[0].fromS <= endS+roundoffS(endS) {
+		h := r.gaps[0]
+		r.gaps = r.gaps[1:]
 		switch length := h.toS - h.fromS; {
 		case math.IsInf(length, 1):
-		case h.stated:
+		case h.isDeclared:
 			return h, true
-		case length > min(holePeriods*periodS+3*slackS, 2/MinRateHz):
-			h.fromS += min(max(periodS/2, slackS+delayS), length/2)
+		case length > min(minGapPeriods*periodS+gapTolerances*toleranceS, alwaysLostS):
+			// Start the loss a little after the last row, so that this row's sample
+			// stays in its block.
+			h.fromS += min(max(periodS/2, toleranceS+delayS), length/2)
 			return h, true
 		}
 	}
-	return hole{}, false
+	return gap{}, false
 }
 
 // resume starts the next block at the first sample after a lost stretch.
@@ -332,13 +366,13 @@ func (r *Reader) resume(toS float64) error {
 		return err
 	}
 	for _, c := range r.channels {
-		if c.pulses {
+		if c.isPulses {
 			continue
 		}
-		if number, ok := c.peek(r.atS, r.safeS); ok {
+		if number, ok := c.peekNumber(r.nextStartS, r.fittableS); ok {
 			toS = min(toS, c.timeS(number))
 		}
 	}
-	r.atS = max(r.atS, toS)
+	r.nextStartS = max(r.nextStartS, toS)
 	return nil
 }

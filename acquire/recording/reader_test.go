@@ -13,8 +13,8 @@ import (
 	"cutwatch/sample"
 )
 
-// thousand writes a header and 1,000 rows at 1,000 a second, with the row's number as the value.
-func thousand(header string, row func(i int) string) string {
+// thousandRows writes a header and 1,000 rows at 1,000 a second, with the row's number as the value.
+func thousandRows(header string, row func(i int) string) string {
 	lines := []string{header}
 	for i := range 1000 {
 		lines = append(lines, row(i))
@@ -56,7 +56,7 @@ func TestKindsOfTime(t *testing.T) {
 		{header: "time;force.radial", row: dated("1/2/2006 3:04:05.000 PM"), epoch: start},
 		{header: "time;force.radial", row: dated("15:04:05.000"), epoch: time.Unix(86399, 500e6)},
 	} {
-		s, err := tryRead(t, strings.NewReader(thousand(c.header, c.row)), c.rateHz, c.channels...)
+		s, err := tryRead(t, strings.NewReader(thousandRows(c.header, c.row)), c.rateHz, c.channels...)
 		if err != nil {
 			t.Errorf("%q, %s: %v", c.header, c.row(0), err)
 			continue
@@ -214,7 +214,8 @@ func TestOutsideRecordings(t *testing.T) {
 	}
 }
 
-// Whatever is read, flatten checks that its blocks are in order and finite.
+// For any input that is accepted, flatten checks that the blocks are in order
+// and finite.
 func FuzzReader(f *testing.F) {
 	f.Add("time_s,a,tacho,flags\n0,1,,filter:a=5x1 counts:a=1/0\n0.001,NaN,1,clipped:a\n0.002,,,lost\n0.5,2,,\n0.501,3,1,\n", 0.0)
 	f.Add("0;1\n0;2\n0,001;3\n0,001;4\n0,003;5\n0,7;6\n", 0.0)

@@ -20,20 +20,35 @@ const (
 	wavExtensible = 0xfffe
 )
 
-// wav reads a WAV file. Its values are shares of full scale.
-type wav struct {
-	*timeline
-	in     *bufio.Reader
-	left   int64 // bytes of samples, or -1 for all the rest of the file
-	inputs []wavInput
+// The layout of a WAV file, in bytes. The offsets are those within the "fmt " chunk.
+const (
+	riffHeaderSize = 12
 
-	isFloat  bool
-	width    int // bytes a sample
-	bits     int // that carry the value
-	tracks   int
-	rateHz   float64
-	frame    []byte
-	stepSize float64 // of the converter, as a share of full scale
+	offsetTag          = 0
+	offsetChannels     = 2
+	offsetRate         = 4
+	offsetFrameSize    = 12
+	offsetBits         = 14
+	minFormatSize      = 16
+	offsetValidBits    = 18 // only with wavExtensible, like the next
+	offsetSubformatTag = 24
+	maxFormatSize      = 40
+)
+
+// wavSource reads a WAV file. Its values are shares of full scale.
+type wavSource struct {
+	*timeline
+	in        *bufio.Reader
+	bytesLeft int64 // bytes of samples, or -1 for all the rest of the file
+	inputs    []wavInput
+
+	isFloat bool
+	width   int // bytes per sample
+	bits    int // the significant bits among them
+	tracks  int
+	rateHz  float64
+	frame   []byte
+	lsb     float64 // one count of the converter, as a share of full scale
 }
 
 type wavInput struct {
@@ -42,12 +57,12 @@ type wavInput struct {
 }
 
 func isWAV(in *bufio.Reader) bool {
-	head, _ := in.Peek(12) // a read error comes back with the next read
-	return len(head) == 12 && (string(head[:4]) == "RIFF" || string(head[:4]) == "RF64") && string(head[8:]) == "WAVE"
+	head, _ := in.Peek(riffHeaderSize) // a read error comes back with the next read
+	return len(head) == riffHeaderSize && (string(head[:4]) == "RIFF" || string(head[:4]) == "RF64") && string(head[8:]) == "WAVE"
 }
 
-func newWAV(t *timeline, in *bufio.Reader, opts Options) (*wav, error) {
-	w := &wav{timeline: t, in: in}
+func newWAVSource(t *timeline, in *bufio.Reader, opts Options) (*wavSource, error) {
+	w := &wavSource{timeline: t, in: in}
 	if err := w.readHeader(); errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) {
 		return nil, fmt.Errorf("%s: the WAV file ends before its samples: copy it again", t.name)
 	} else if err != nil {
@@ -67,7 +82,7 @@ func newWAV(t *timeline, in *bufio.Reader, opts Options) (*wav, error) {
 		return nil, err
 	}
 	for _, b := range bound {
-		if b.Role == Time || b.Role == Ignore {
+		if b.Role == timeRole || b.Role == ignoreRole {
 			continue
 		}
 		if b.Scale == 0 {
@@ -77,7 +92,7 @@ func newWAV(t *timeline, in *bufio.Reader, opts Options) (*wav, error) {
 		}
 		c := &channel{role: b.Role, series: sample.Series{RateHz: w.rateHz}}
 		if !w.isFloat {
-			c.series.Scale.PerCount = b.Scale * w.stepSize
+			c.series.Scale.PerCount = b.Scale * w.lsb
 		}
 		w.inputs, t.channels = append(w.inputs, wavInput{input: input{c, b.index, b.Scale}}), append(t.channels, c)
 	}
@@ -88,8 +103,8 @@ func newWAV(t *timeline, in *bufio.Reader, opts Options) (*wav, error) {
 }
 
 // readHeader reads up to the first sample.
-func (w *wav) readHeader() error {
-	if _, err := w.in.Discard(12); err != nil {
+func (w *wavSource) readHeader() error {
+	if _, err := w.in.Discard(riffHeaderSize); err != nil {
 		return err
 	}
 	for {
@@ -100,7 +115,7 @@ func (w *wav) readHeader() error {
 		size := int64(binary.LittleEndian.Uint32(head[4:]))
 		switch string(head[:4]) {
 		case "fmt ":
-			format, err := w.in.Peek(int(min(size, 40)))
+			format, err := w.in.Peek(int(min(size, maxFormatSize)))
 			if err != nil {
 				return err
 			}
@@ -112,8 +127,8 @@ func (w *wav) readHeader() error {
 				return errors.New("the WAV file has samples before their format: save it again")
 			}
 			// A recorder that writes to a pipe, or is switched off, cannot fill in the size.
-			if w.left = size; size == 0 || size == math.MaxUint32 {
-				w.left = -1
+			if w.bytesLeft = size; size == 0 || size == math.MaxUint32 {
+				w.bytesLeft = -1
 			}
 			return nil
 		}
@@ -123,17 +138,17 @@ func (w *wav) readHeader() error {
 	}
 }
 
-func (w *wav) readFormat(format []byte) error {
-	if len(format) < 16 {
+func (w *wavSource) readFormat(format []byte) error {
+	if len(format) < minFormatSize {
 		return errors.New("the WAV file's format is damaged: save it again")
 	}
 	word := func(at int) int { return int(binary.LittleEndian.Uint16(format[at:])) }
-	tag := word(0)
-	w.tracks, w.rateHz, w.bits = word(2), float64(binary.LittleEndian.Uint32(format[4:])), word(14)
+	tag := word(offsetTag)
+	w.tracks, w.rateHz, w.bits = word(offsetChannels), float64(binary.LittleEndian.Uint32(format[offsetRate:])), word(offsetBits)
 	w.width = (w.bits + 7) / 8
-	if tag == wavExtensible && len(format) >= 26 {
-		if tag = word(24); word(18) > 1 {
-			w.bits = min(w.bits, word(18))
+	if tag == wavExtensible && len(format) >= offsetSubformatTag+2 {
+		if tag = word(offsetSubformatTag); word(offsetValidBits) > 1 {
+			w.bits = min(w.bits, word(offsetValidBits))
 		}
 	}
 	w.isFloat = tag == wavFloat
@@ -142,39 +157,39 @@ func (w *wav) readFormat(format []byte) error {
 		return fmt.Errorf("the WAV file is compressed (format %#x): save it as PCM or floating point", tag)
 	case w.isFloat && w.width != 4 && w.width != 8, !w.isFloat && (w.bits < 2 || w.width > 4):
 		return fmt.Errorf("the WAV file has samples of %d bits: save it with 8 to 32 bits, or as floating point", w.bits)
-	case w.tracks < 1 || w.tracks > table.MaxColumns || word(12) != w.tracks*w.width:
-		return fmt.Errorf("the WAV file's format is damaged (%d channels of %d bits in %d bytes): save it again", w.tracks, w.bits, word(12))
-	case w.rateHz < 1 || w.rateHz > MaxRateHz:
-		return fmt.Errorf("the WAV file has %g samples a second, and the limit is %g: resample it", w.rateHz, MaxRateHz)
+	case w.tracks < 1 || w.tracks > table.MaxColumns || word(offsetFrameSize) != w.tracks*w.width:
+		return fmt.Errorf("the WAV file's format is damaged (%d channels of %d bits in %d bytes): save it again", w.tracks, w.bits, word(offsetFrameSize))
+	case w.rateHz < 1 || w.rateHz > maxRateHz:
+		return fmt.Errorf("the WAV file has %g samples a second, and the limit is %g: resample it", w.rateHz, maxRateHz)
 	}
 	w.frame = make([]byte, w.tracks*w.width)
 	// Floating-point samples mostly come from a 24-bit converter.
-	if w.stepSize = math.Exp2(float64(1 - w.bits)); w.isFloat {
-		w.stepSize = 0x1p-23
+	if w.lsb = math.Exp2(float64(1 - w.bits)); w.isFloat {
+		w.lsb = 0x1p-23
 	}
 	return nil
 }
 
-func (w *wav) read(n int) error {
+func (w *wavSource) read(n int) error {
 	for range n {
-		if w.left >= 0 && w.left < int64(len(w.frame)) {
+		if w.bytesLeft >= 0 && w.bytesLeft < int64(len(w.frame)) {
 			return io.EOF
 		}
 		if _, err := io.ReadFull(w.in, w.frame); errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) {
-			if w.left > 0 {
+			if w.bytesLeft > 0 {
 				w.warn("the file ends after %.3f s, earlier than its header says", float64(w.rows)/w.rateHz)
 			}
 			return io.EOF
 		} else if err != nil {
 			return fmt.Errorf("%s: the file is damaged (%w): copy it again", w.name, err)
 		}
-		if w.left > 0 {
-			w.left -= int64(len(w.frame))
+		if w.bytesLeft > 0 {
+			w.bytesLeft -= int64(len(w.frame))
 		}
 		stamp := float64(w.rows) / w.rateHz
 		for i := range w.inputs {
 			in := &w.inputs[i]
-			share := w.share(w.frame[in.column*w.width:])
+			share := w.decodeSample(w.frame[in.column*w.width:])
 			if in.role != sample.Tacho {
 				w.findClipping(in, share)
 			}
@@ -184,13 +199,13 @@ func (w *wav) read(n int) error {
 			}
 			in.add(stamp, value)
 		}
-		w.row(stamp)
+		w.addRow(stamp)
 	}
 	return nil
 }
 
-// share returns a sample as a share of full scale.
-func (w *wav) share(b []byte) float64 {
+// decodeSample returns a sample as a share of full scale.
+func (w *wavSource) decodeSample(b []byte) float64 {
 	switch {
 	case w.isFloat && w.width == 4:
 		return float64(math.Float32frombits(binary.LittleEndian.Uint32(b)))
@@ -206,31 +221,33 @@ func (w *wav) share(b []byte) float64 {
 	return float64(int32(whole)) / (1 << 31)
 }
 
-// plateau follows a run of equal samples.
+// plateau tracks the present run of equal samples.
 type plateau struct {
 	level, before float64
 	length        int64
-	low, high     float64 // of the recording so far
+	low, high     float64 // the extremes of the recording so far
 }
 
 // findClipping marks the samples at full scale, and those of a flat top. An
 // amplifier that saturates, or a file that was scaled afterwards, leaves flat
 // tops below full scale.
-func (w *wav) findClipping(in *wavInput, share float64) {
+func (w *wavSource) findClipping(in *wavInput, share float64) {
 	const (
-		shortestFlat = 3
+		shortestFlat = 3    // two equal samples can straddle an ordinary crest
 		longestFlatS = 0.02 // half a period of the slowest vibration; longer is a steady level
-		// A crest that is flat only by rounding is reached in steps of a few counts.
+		// A clipped top is entered or left by a step of more than edgeSteps counts.
+		// A crest that is flat only through quantisation is reached in steps of a
+		// few.
 		edgeSteps = 16
 	)
 	p := &in.plateau
-	atFullScale := func(share float64) bool { return !w.isFloat && math.Abs(share) >= 1-w.stepSize }
+	atFullScale := func(share float64) bool { return !w.isFloat && math.Abs(share) >= 1-w.lsb }
 	if share != p.level {
 		isPeak := p.level > 0 && p.level >= p.high && share < p.level || p.level < 0 && p.level <= p.low && share > p.level
-		steep := max(math.Abs(p.level-p.before), math.Abs(p.level-share)) > edgeSteps*w.stepSize
-		if isPeak && steep && !atFullScale(p.level) && p.length >= shortestFlat && float64(p.length) <= longestFlatS*w.rateHz {
+		isSteep := max(math.Abs(p.level-p.before), math.Abs(p.level-share)) > edgeSteps*w.lsb
+		if isPeak && isSteep && !atFullScale(p.level) && p.length >= shortestFlat && float64(p.length) <= longestFlatS*w.rateHz {
 			for back := p.length; back > 0; back-- {
-				in.marks = append(in.marks, mark{sample: in.count() - back, clipped: true})
+				in.annotations = append(in.annotations, annotation{sample: in.added() - back, clipped: true})
 			}
 		}
 		p.before, p.level, p.length = p.level, share, 0
@@ -239,9 +256,9 @@ func (w *wav) findClipping(in *wavInput, share float64) {
 		}
 	}
 	if p.length++; atFullScale(share) {
-		in.marks = append(in.marks, mark{sample: in.count(), clipped: true})
+		in.annotations = append(in.annotations, annotation{sample: in.added(), clipped: true})
 	}
 }
 
-// check accepts any rate, since the header states it.
-func (*wav) check(float64) error { return nil }
+// checkRate accepts any rate, since the header states it.
+func (*wavSource) checkRate(float64) error { return nil }

@@ -10,7 +10,8 @@ import (
 	"cutwatch/sample"
 )
 
-// wavFile writes frames of shares of full scale, at 8,000 a second.
+// wavFile encodes frames at 8,000 a second. Their values are shares of full
+// scale.
 func wavFile(tag, bits int, extensible bool, frames [][]float64) string {
 	le, tracks := binary.LittleEndian, len(frames[0])
 	var data []byte
@@ -86,7 +87,7 @@ func TestWAVClippingIsFlagged(t *testing.T) {
 	}
 }
 
-func TestWAVTrouble(t *testing.T) {
+func TestWAVErrorsAndWarnings(t *testing.T) {
 	good := wavFile(wavPCM, 16, false, tone(13, 0.5, 1))
 	for _, c := range []struct{ text, channel, want string }{
 		{good, "", "say by number"},

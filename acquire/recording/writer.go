@@ -12,7 +12,8 @@ import (
 	"cutwatch/sample"
 )
 
-// sameRowS is how near in time samples must be to share a row.
+// sameRowS is how close in time samples must be to share a row. It is far below
+// the nanosecond to which times are kept.
 const sameRowS = 1e-11
 
 // Writer writes blocks as a CSV table that a [Reader] reads back with the same
@@ -31,21 +32,21 @@ type Writer struct {
 	started  bool // the header is written
 	hasFlags bool
 	hasRows  bool
-	lastS    float64 // of the last row
-	endS     float64 // of the last block
+	lastS    float64 // the time of the last row
+	endS     float64 // the end of the last block
 }
 
-// writerColumn steps through a role's share of a block.
+// writerColumn iterates over one role's samples in a block.
 type writerColumn struct {
 	role   sample.Role
 	runs   []sample.Series
-	at     int // in runs[0]
+	at     int // the index of the next sample in runs[0]
 	pulses []float64
 	nextS  float64
 
-	// filter and counts are what the flags have said so far.
+	// filter and scale are the values that the flags last gave.
 	filter sample.Filter
-	counts sample.Scale
+	scale  sample.Scale
 }
 
 // NewWriter returns a writer of a table with these roles. The caller closes it.
@@ -87,7 +88,7 @@ func (w *Writer) Write(b sample.Block) error {
 	return err
 }
 
-// load hands each column its share of a block.
+// load gives each column its samples from a block.
 func (w *Writer) load(b sample.Block) error {
 	column := func(role sample.Role) (*writerColumn, error) {
 		at := slices.IndexFunc(w.columns, func(c *writerColumn) bool { return c.role == role })
@@ -121,7 +122,7 @@ func (w *Writer) load(b sample.Block) error {
 		}
 	}
 	for _, c := range w.columns {
-		c.findNext()
+		c.updateNextS()
 	}
 	return nil
 }
@@ -165,7 +166,8 @@ func (w *Writer) writeRow(timeS float64, withSamples bool) {
 			line, w.flags = c.appendCell(line, w.flags)
 		}
 	}
-	// A table that began without flags still must not hide a later one.
+	// A flag is written even if the header has no column for it, so that clipping
+	// is never hidden.
 	if w.hasFlags || len(w.flags) > 0 {
 		line = append(append(line, ','), w.flags[min(1, len(w.flags)):]...)
 	}
@@ -173,9 +175,10 @@ func (w *Writer) writeRow(timeS float64, withSamples bool) {
 	_, _ = w.out.Write(w.line) // Write and Close report the error
 }
 
-// appendCell writes the column's next sample and its flags, and steps on.
+// appendCell appends the column's next sample and its flags, and advances to
+// the sample after it.
 func (c *writerColumn) appendCell(line, flags []byte) (newLine, newFlags []byte) {
-	defer c.findNext()
+	defer c.updateNextS()
 	if len(c.pulses) > 0 {
 		c.pulses = c.pulses[1:]
 		return append(line, '1'), flags
@@ -185,9 +188,9 @@ func (c *writerColumn) appendCell(line, flags []byte) (newLine, newFlags []byte)
 		c.filter = slices.Clone(run.Filter)
 		flags = fmt.Appendf(flags, " filter:%s=%s", c.role, formatFilter(c.filter))
 	}
-	if c.at == 0 && run.Scale != c.counts {
-		c.counts = run.Scale
-		flags = fmt.Appendf(flags, " counts:%s=%s/%s", c.role, formatFloat(c.counts.PerCount), formatFloat(c.counts.Offset))
+	if c.at == 0 && run.Scale != c.scale {
+		c.scale = run.Scale
+		flags = fmt.Appendf(flags, " counts:%s=%s/%s", c.role, formatFloat(c.scale.PerCount), formatFloat(c.scale.Offset))
 	}
 	if _, clipped := slices.BinarySearch(run.Clipped, c.at); clipped {
 		flags = fmt.Appendf(flags, " clipped:%s", c.role)
@@ -199,7 +202,7 @@ func (c *writerColumn) appendCell(line, flags []byte) (newLine, newFlags []byte)
 	return line, flags
 }
 
-func (c *writerColumn) findNext() {
+func (c *writerColumn) updateNextS() {
 	switch {
 	case len(c.pulses) > 0:
 		c.nextS = c.pulses[0]

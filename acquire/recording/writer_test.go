@@ -19,7 +19,7 @@ import (
 // The property test is seeded, unless -rapid.seed says otherwise.
 func init() { _ = flag.Set("rapid.seed", "1") }
 
-func write(t tester, roles []sample.Role, blocks []sample.Block) string {
+func write(t fataler, roles []sample.Role, blocks []sample.Block) string {
 	t.Helper()
 	var text strings.Builder
 	w := NewWriter(&text, roles)
@@ -34,23 +34,23 @@ func write(t tester, roles []sample.Role, blocks []sample.Block) string {
 	return text.String()
 }
 
-// rig makes blocks as a live agent does: each chip has its own rate and offset.
-type rig struct {
-	roles     []sample.Role
-	ratesHz   []float64
-	converter bool // the series have a filter, counts and clipping
-	wander    bool // the fast rates are adjusted between blocks
-	pulses    bool
-	lost      map[int]bool // by block
-	blocks    int
-	startS    float64
+// fakeRig makes blocks as a live agent does: each chip has its own rate and offset.
+type fakeRig struct {
+	roles        []sample.Role
+	ratesHz      []float64
+	hasConverter bool // the series have a filter, counts and clipping
+	ratesDrift   bool // the fast rates are adjusted between blocks
+	pulses       bool
+	lost         map[int]bool // by block
+	blocks       int
+	startS       float64
 }
 
-func (g rig) record(random *rand.Rand) (blocks []sample.Block) {
+func (g fakeRig) record(random *rand.Rand) (blocks []sample.Block) {
 	state := make([]sample.Series, len(g.ratesHz))
 	for i, rateHz := range g.ratesHz {
 		state[i] = sample.Series{Role: g.roles[i], RateHz: rateHz, OriginS: g.startS + float64(i%2)*random.Float64()/rateHz}
-		if g.converter {
+		if g.hasConverter {
 			state[i].Filter = sample.Filter{{NullHz: 30000, Order: 5}, {NullHz: rateHz, Order: 1}}
 			state[i].Scale = sample.Scale{PerCount: random.Float64(), Offset: -3}
 		}
@@ -63,14 +63,14 @@ func (g rig) record(random *rand.Rand) (blocks []sample.Block) {
 				value := random.NormFloat64() * 100
 				if random.IntN(100) == 0 {
 					value = math.NaN()
-				} else if g.converter && random.IntN(200) == 0 {
+				} else if g.hasConverter && random.IntN(200) == 0 {
 					s.Clipped = append(s.Clipped, len(s.Values))
 				}
 				s.Values = append(s.Values, value)
 			}
 			b.Series = append(b.Series, s)
 			next := &state[i]
-			if next.First += int64(len(s.Values)); g.wander && s.RateHz > 100 {
+			if next.First += int64(len(s.Values)); g.ratesDrift && s.RateHz > 100 {
 				nextS := next.TimeS(0)
 				next.RateHz *= 1 + 1e-5*random.NormFloat64()
 				next.OriginS = nextS - float64(next.First)/next.RateHz + 1e-11
@@ -86,7 +86,7 @@ func (g rig) record(random *rand.Rand) (blocks []sample.Block) {
 	return blocks
 }
 
-func checkSame(t tester, got, want stream, shiftS float64) {
+func checkSame(t fataler, got, want flatStream, shiftS float64) {
 	t.Helper()
 	sameTimes := func(what string, got, want []float64) {
 		if len(got) != len(want) {
@@ -127,28 +127,28 @@ func checkSame(t tester, got, want stream, shiftS float64) {
 
 func TestWhatIsWrittenIsReadBack(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
-		g := rig{
-			roles:     []sample.Role{sample.StrainRadial, sample.ForceTangential, sample.AccelRadial, sample.Tacho},
-			ratesHz:   []float64{rapid.SampledFrom([]float64{1000, 2185.3712, 7500}).Draw(t, "first")},
-			converter: rapid.Bool().Draw(t, "converter"),
-			wander:    rapid.Bool().Draw(t, "wander"),
-			pulses:    rapid.Bool().Draw(t, "pulses"),
-			blocks:    14,
-			lost:      rapid.MapOfN(rapid.IntRange(5, 8), rapid.Just(true), 0, 3).Draw(t, "lost"),
-			startS:    rapid.SampledFrom([]float64{0, 12.3, 3600}).Draw(t, "start"),
+		g := fakeRig{
+			roles:        []sample.Role{sample.StrainRadial, sample.ForceTangential, sample.AccelRadial, sample.Tacho},
+			ratesHz:      []float64{rapid.SampledFrom([]float64{1000, 2185.3712, 7500}).Draw(t, "first")},
+			hasConverter: rapid.Bool().Draw(t, "converter"),
+			ratesDrift:   rapid.Bool().Draw(t, "wander"),
+			pulses:       rapid.Bool().Draw(t, "pulses"),
+			blocks:       14,
+			lost:         rapid.MapOfN(rapid.IntRange(5, 8), rapid.Just(true), 0, 3).Draw(t, "lost"),
+			startS:       rapid.SampledFrom([]float64{0, 12.3, 3600}).Draw(t, "start"),
 		}
 		g.ratesHz = append(g.ratesHz, rapid.SliceOfN(rapid.SampledFrom([]float64{10.5374, 80, 1000, 2185.3712}), 0, 2).Draw(t, "rates")...)
 		blocks := g.record(rand.New(rand.NewPCG(rapid.Uint64().Draw(t, "seed"), 0)))
 		got, want := read(t, write(t, g.roles, blocks)), flatten(t, blocks)
 		checkSame(t, got, want, g.startS)
-		if wantEpoch := blocks[0].Time(g.startS); g.converter && !got.epoch.Equal(wantEpoch) {
+		if wantEpoch := blocks[0].Time(g.startS); g.hasConverter && !got.epoch.Equal(wantEpoch) {
 			t.Fatalf("starts at %v, want %v", got.epoch, wantEpoch)
 		}
 	})
 }
 
 func TestALongExportIsReadBack(t *testing.T) {
-	g := rig{roles: []sample.Role{sample.StrainRadial, sample.ForceRadial, sample.Tacho}, ratesHz: []float64{7500, 80}, wander: true, pulses: true, blocks: 200, lost: map[int]bool{43: true, 150: true}}
+	g := fakeRig{roles: []sample.Role{sample.StrainRadial, sample.ForceRadial, sample.Tacho}, ratesHz: []float64{7500, 80}, ratesDrift: true, pulses: true, blocks: 200, lost: map[int]bool{43: true, 150: true}}
 	blocks := g.record(rand.New(rand.NewPCG(7, 8)))
 	checkSame(t, read(t, write(t, g.roles, blocks)), flatten(t, blocks), 0)
 }
@@ -173,7 +173,7 @@ func TestGoldenTable(t *testing.T) {
 }
 
 func TestClippingIsKeptInATableThatBeganPlain(t *testing.T) {
-	blocks := rig{roles: []sample.Role{sample.AccelRadial}, ratesHz: []float64{1000}, blocks: 3}.record(rand.New(rand.NewPCG(1, 1)))
+	blocks := fakeRig{roles: []sample.Role{sample.AccelRadial}, ratesHz: []float64{1000}, blocks: 3}.record(rand.New(rand.NewPCG(1, 1)))
 	blocks[2].Series[0].Clipped = []int{7}
 	text := write(t, []sample.Role{sample.AccelRadial}, blocks)
 	if !strings.HasPrefix(text, "time_s,accel.radial\n0,") {

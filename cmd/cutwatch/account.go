@@ -22,12 +22,12 @@ func newAccount() *cobra.Command {
 running daemon follows at once.`,
 		Example: "  cutwatch account add anna --role operator",
 	}
-	place := addDataFlags(cmd.PersistentFlags())
-	cmd.AddCommand(newAccountAdd(place), newAccountList(place), newAccountRevoke(place))
+	data := addDataFlags(cmd.PersistentFlags())
+	cmd.AddCommand(newAccountAdd(data), newAccountList(data), newAccountRevoke(data))
 	return cmd
 }
 
-func newAccountAdd(place *dataFlags) *cobra.Command {
+func newAccountAdd(data *dataFlags) *cobra.Command {
 	var grant auth.Grant
 	cmd := &cobra.Command{
 		Use:   "add NAME --role ROLE",
@@ -46,7 +46,7 @@ the bearer token of a program.`,
 			case auth.Machine:
 				return errors.New("a machine also needs its agent's config: use `cutwatch enrol`")
 			}
-			config, err := place.config(daemonfile.Default())
+			config, err := data.config(daemonfile.Default())
 			if err != nil {
 				return err
 			}
@@ -65,14 +65,14 @@ the bearer token of a program.`,
 	return cmd
 }
 
-func newAccountRevoke(place *dataFlags) *cobra.Command {
+func newAccountRevoke(data *dataFlags) *cobra.Command {
 	return &cobra.Command{
 		Use:     "revoke NAME",
 		Short:   "End an account, and drop its connections",
 		Example: "  cutwatch account revoke bore-1",
 		Args:    cli.Args(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
-			config, err := place.config(daemonfile.Default())
+			config, err := data.config(daemonfile.Default())
 			if err != nil {
 				return err
 			}
@@ -88,7 +88,7 @@ func newAccountRevoke(place *dataFlags) *cobra.Command {
 	}
 }
 
-func newAccountList(place *dataFlags) *cobra.Command {
+func newAccountList(data *dataFlags) *cobra.Command {
 	var asJSON bool
 	cmd := &cobra.Command{
 		Use:     "list",
@@ -96,7 +96,7 @@ func newAccountList(place *dataFlags) *cobra.Command {
 		Example: "  cutwatch account list",
 		Args:    cli.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			config, err := place.config(daemonfile.Default())
+			config, err := data.config(daemonfile.Default())
 			if err != nil {
 				return err
 			}

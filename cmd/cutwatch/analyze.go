@@ -24,12 +24,12 @@ type analyzeCommand struct {
 	reportPath            string
 	channels              []string
 	asJSON                bool
-	reading               recording.Options
+	readOptions           recording.Options
 	analysis              offline.Options
 
-	cmd   *cobra.Command
-	line  *cli.Progress
-	epoch time.Time // of the recording being analysed
+	cmd      *cobra.Command
+	progress *cli.Progress
+	epoch    time.Time // the start of the recording being analysed
 }
 
 func newAnalyze() *cobra.Command {
@@ -53,8 +53,8 @@ whatever the verdict.`,
 	}
 	flags := a.cmd.Flags()
 	flags.StringVar(&a.jobPath, "job", "", "the job's TOML `FILE`")
-	flags.StringArrayVar(&a.channels, "channel", nil, recording.ChannelUsage)
-	flags.Float64Var(&a.reading.RateHz, "rate", 0, recording.RateUsage)
+	flags.StringArrayVar(&a.channels, "channel", nil, cli.ChannelUsage)
+	flags.Float64Var(&a.readOptions.RateHz, "rate", 0, cli.RateUsage)
 	flags.Float64Var(&a.analysis.SpeedRPM, "speed-rpm", 0, "the spindle's nominal speed `N`, in place of the job's")
 	flags.BoolVar(&a.analysis.Whole, "whole", false, "the recording is one cut, already trimmed")
 	flags.StringVar(&a.baselinePath, "baseline", "", "a `RECORDING` of good cuts of the same set-up, read with the same flags")
@@ -64,15 +64,15 @@ whatever the verdict.`,
 }
 
 func (a *analyzeCommand) run(path string) (err error) {
-	a.line = cli.NewProgress(a.cmd.ErrOrStderr())
-	defer a.line.Clear()
+	a.progress = cli.NewProgress(a.cmd.ErrOrStderr())
+	defer a.progress.Clear()
 	if err := a.prepare(); err != nil {
 		return err
 	}
 	out, cuts := a.cmd.OutOrStdout(), 0
 	var reported []result.Cut
 	err = a.analyze(path, func(c result.Cut) (err error) {
-		a.line.Clear()
+		a.progress.Clear()
 		if a.reportPath != "" {
 			reported = append(reported, c)
 		}
@@ -88,7 +88,7 @@ func (a *analyzeCommand) run(path string) (err error) {
 	if err != nil {
 		return err
 	}
-	a.line.Clear()
+	a.progress.Clear()
 	if a.asJSON {
 		out = a.cmd.ErrOrStderr()
 	}
@@ -102,17 +102,17 @@ func (a *analyzeCommand) run(path string) (err error) {
 
 // prepare checks the flags, and loads the job and the baseline.
 func (a *analyzeCommand) prepare() (err error) {
-	const fastestRPM = 200_000 // beyond any spindle that turns or bores
-	if speed := a.analysis.SpeedRPM; !(speed >= 0 && speed <= fastestRPM) {
-		return fmt.Errorf("--speed-rpm is %g: give the spindle's speed, up to %d", speed, fastestRPM)
+	const maxRPM = 200_000 // beyond any spindle that turns or bores
+	if speed := a.analysis.SpeedRPM; !(speed >= 0 && speed <= maxRPM) {
+		return fmt.Errorf("--speed-rpm is %g: give the spindle's speed, up to %d", speed, maxRPM)
 	}
 	if err := a.checkReportPath(); err != nil {
 		return err
 	}
-	if a.reading.Channels, err = recording.ParseMappings(a.channels); err != nil {
+	if a.readOptions.Channels, err = recording.ParseMappings(a.channels); err != nil {
 		return err
 	}
-	a.reading.Warn = a.note
+	a.readOptions.Warn = a.note
 	if a.jobPath != "" {
 		if a.analysis.Job, err = jobfile.Load(a.jobPath); err != nil {
 			return err
@@ -146,12 +146,12 @@ func (a *analyzeCommand) noCutAdvice() string {
 }
 
 func (a *analyzeCommand) note(text string) {
-	a.line.Clear()
+	a.progress.Clear()
 	fmt.Fprintln(a.cmd.ErrOrStderr(), "note:", text)
 }
 
 func (a *analyzeCommand) analyze(path string, finished func(result.Cut) error) error {
-	reader, err := recording.Open(path, a.reading)
+	reader, err := recording.Open(path, a.readOptions)
 	if err != nil {
 		return err
 	}
@@ -162,7 +162,7 @@ func (a *analyzeCommand) analyze(path string, finished func(result.Cut) error) e
 	a.epoch = reader.Epoch()
 	opts := a.analysis
 	opts.Progress = func() {
-		a.line.Show(func() string { return fmt.Sprintf("%s: %.0f%%", path, 100*reader.Progress()) })
+		a.progress.Show(func() string { return fmt.Sprintf("%s: %.0f%%", path, 100*reader.Progress()) })
 	}
 	if err = offline.Run(a.cmd.Context(), reader, opts, finished); errors.Is(err, context.Canceled) {
 		return errors.New("interrupted")

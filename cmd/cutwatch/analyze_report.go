@@ -11,8 +11,9 @@ import (
 	"cutwatch/result"
 )
 
-// checkReportPath fails before a long analysis rather than after it. The
-// ending keeps a slip from overwriting a recording.
+// checkReportPath finds a bad --report before a long analysis rather than after
+// it. Requiring the .html extension keeps a typing error from overwriting a
+// recording.
 func (a *analyzeCommand) checkReportPath() error {
 	if a.reportPath == "" {
 		return nil

@@ -13,7 +13,7 @@ import (
 func TestAnalyzeReportsEveryCutInOneFile(t *testing.T) {
 	loosens := simulate.Options{Seed: 3, Parts: 2, CutS: 2, Faults: simulate.Faults{LooseClamp: simulate.Fault{Size: 4, FromPart: 2}}}
 	path := filepath.Join(t.TempDir(), "cuts.html")
-	cuts := analyzedCuts(t, testenv.File(t, "r.csv", analyzeTable(t, loosens)), "--job", analyzeJob, "--report", path)
+	cuts := analyzedCuts(t, testenv.File(t, "r.csv", simulatedRecording(t, loosens)), "--job", analyzeJob, "--report", path)
 	html, err := os.ReadFile(path)
 	if err != nil || len(cuts) != 2 {
 		t.Fatalf("got %d cuts, %v", len(cuts), err)

@@ -35,8 +35,8 @@ func analyzedCuts(t *testing.T, args ...string) (cuts []result.Cut) {
 	return cuts
 }
 
-// analyzeTable simulates parts, and returns their recording.
-func analyzeTable(t *testing.T, opts simulate.Options) string {
+// simulatedRecording simulates parts, and returns their recording.
+func simulatedRecording(t *testing.T, opts simulate.Options) string {
 	t.Helper()
 	j, err := jobfile.Load(analyzeJob)
 	if err != nil {
@@ -60,7 +60,7 @@ func analyzeTable(t *testing.T, opts simulate.Options) string {
 }
 
 func TestAnalyzeGivesTheSameForAFileSavedAnotherWay(t *testing.T) {
-	text := analyzeTable(t, simulate.Options{Seed: 1, Parts: 2, CutS: 2})
+	text := simulatedRecording(t, simulate.Options{Seed: 1, Parts: 2, CutS: 2})
 	plain, _, err := runAnalyze(testenv.File(t, "r.csv", text), "--job", analyzeJob, "--json")
 	if err != nil || strings.Count(plain, "\n") != 2 || !strings.Contains(plain, `"roundness_um":{"value"`) {
 		t.Fatalf("got %s, %v", plain, err)
@@ -84,7 +84,7 @@ func TestAnalyzeGivesTheSameForAFileSavedAnotherWay(t *testing.T) {
 
 func TestAnalyzeJudgesACutByThoseBeforeIt(t *testing.T) {
 	worn := simulate.Options{Seed: 2, Parts: 3, CutS: 2, Faults: simulate.Faults{Wear: simulate.Fault{PerPart: 0.2}}}
-	cuts := analyzedCuts(t, testenv.File(t, "r.csv", analyzeTable(t, worn)), "--job", analyzeJob)
+	cuts := analyzedCuts(t, testenv.File(t, "r.csv", simulatedRecording(t, worn)), "--job", analyzeJob)
 	if len(cuts) != 3 || cuts[2].Wear == nil || cuts[2].Wear.FlankMM.Value < 0.1 {
 		t.Fatalf("got %d cuts, the last %+v", len(cuts), cuts[len(cuts)-1].Wear)
 	}
@@ -119,7 +119,7 @@ func TestAnalyzeSaysWhenThereIsNoCut(t *testing.T) {
 }
 
 func TestAnalyzeGivesNoVerdictOnACutThatDamageBreaks(t *testing.T) {
-	lines := strings.SplitAfter(analyzeTable(t, simulate.Options{Seed: 3, Parts: 1, CutS: 14}), "\n")
+	lines := strings.SplitAfter(simulatedRecording(t, simulate.Options{Seed: 3, Parts: 1, CutS: 14}), "\n")
 	lines[100_000] = "13.3,oops\n"
 	out, _, err := runAnalyze(testenv.File(t, "r.csv", strings.Join(lines, "")), "--job", analyzeJob)
 	if out != "" || err == nil || !strings.Contains(err.Error(), "r.csv:100001: ") {

@@ -29,7 +29,7 @@ folder is. A running daemon needs no restart. "cutwatch account revoke" undoes i
 		Example: "  cutwatch enrol bore-1 --mqtt-url mqtts://cutwatch.example:8883 --rig deploy/agent-waveshare.toml",
 		Args:    cli.Args(1),
 	}
-	place := addDataFlags(cmd.Flags())
+	data := addDataFlags(cmd.Flags())
 	cmd.Flags().StringVar(&kit.BrokerURL, "mqtt-url", "", "the `URL` at which the Pi reaches the broker (default: from --config)")
 	cmd.Flags().StringVar(&kit.CAFile, "ca-file", "", "the `FILE` of the CA that signed the broker's certificate (default: from --config, or the daemon's own)")
 	cmd.Flags().StringVar(&kit.RigFile, "rig", "", "take the chips and sensors from this agent's config `FILE`")
@@ -40,7 +40,7 @@ folder is. A running daemon needs no restart. "cutwatch account revoke" undoes i
 		if err := wire.CheckMachine(kit.Machine); err != nil {
 			return err
 		}
-		config, err := place.config(daemonfile.Default())
+		config, err := data.config(daemonfile.Default())
 		if err != nil {
 			return err
 		}
@@ -51,11 +51,11 @@ folder is. A running daemon needs no restart. "cutwatch account revoke" undoes i
 		if err := auth.AddAccount(config.Data, grant, func(secret string) error { return kit.Write(out, secret) }); err != nil {
 			return err
 		}
-		say := cmd.OutOrStdout()
-		fmt.Fprintf(say, "Enrolled %s in %s, to connect to %s.\n", kit.Machine, config.Data, kit.BrokerURL)
-		fmt.Fprintf(say, "Move the files in %s to /etc/cutwatch on its Pi, and let the agent's user own %s.\n", out, enrolment.PasswordFile)
+		stdout := cmd.OutOrStdout()
+		fmt.Fprintf(stdout, "Enrolled %s in %s, to connect to %s.\n", kit.Machine, config.Data, kit.BrokerURL)
+		fmt.Fprintf(stdout, "Move the files in %s to /etc/cutwatch on its Pi, and let the agent's user own %s.\n", out, enrolment.PasswordFile)
 		if config.MQTT.URL != "" {
-			fmt.Fprintf(say, "The broker is external: give it the user %s with that password.\n", kit.Machine)
+			fmt.Fprintf(stdout, "The broker is external: give it the user %s with that password.\n", kit.Machine)
 		}
 		return nil
 	}

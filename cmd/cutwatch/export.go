@@ -15,6 +15,7 @@ import (
 	"cutwatch/config/daemonfile"
 	"cutwatch/internal/auth"
 	"cutwatch/internal/cli"
+	"cutwatch/internal/netutil"
 	"cutwatch/pipeline/wire"
 	"cutwatch/store"
 	"cutwatch/store/embedded"
@@ -48,12 +49,13 @@ embedded InfluxDB.`,
 				return err
 			}
 			influx.Token = os.Getenv("CUTWATCH_INFLUX_TOKEN")
-			// The embedded server's token is not sent to another unless its folder is named.
+			// Do not send the embedded server's token to another server, unless the
+			// user named the data folder.
 			if influx.Token == "" && (cmd.Flags().Changed("data") || !cmd.Flags().Changed("influx-url")) {
 				token, _ := os.ReadFile(filepath.Join(data, embedded.ReadTokenFile)) // without it, InfluxDB's refusal says what to do
 				influx.Token = strings.TrimSpace(string(token))
 			}
-			if err := daemonfile.CheckInfluxURL(influx.URL); err != nil {
+			if err := netutil.CheckInfluxURL(influx.URL); err != nil {
 				return err
 			}
 			if influx.TLS, err = auth.TrustCA(cmp.Or(caFile, os.Getenv(auth.CAFileVariable))); err != nil {
@@ -85,10 +87,10 @@ embedded InfluxDB.`,
 }
 
 func parseSpan(from, to string, now time.Time) (span store.Span, err error) {
-	if span.From, err = parseMoment("--from", from, now); err != nil {
+	if span.From, err = parseTimeOrAge("--from", from, now); err != nil {
 		return span, err
 	}
-	if span.To, err = parseMoment("--to", to, now); err != nil {
+	if span.To, err = parseTimeOrAge("--to", to, now); err != nil {
 		return span, err
 	}
 	if from != "" && to != "" && !span.From.Before(span.To) {
@@ -97,8 +99,9 @@ func parseSpan(from, to string, now time.Time) (span store.Span, err error) {
 	return span, nil
 }
 
-// parseMoment reads a time, local unless it has a zone, or an age.
-func parseMoment(flag, text string, now time.Time) (time.Time, error) {
+// parseTimeOrAge parses a time, which is local unless it has a zone, or an age
+// such as 15m before now.
+func parseTimeOrAge(flag, text string, now time.Time) (time.Time, error) {
 	if text == "" {
 		return time.Time{}, nil
 	}

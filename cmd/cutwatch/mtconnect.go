@@ -15,11 +15,14 @@ import (
 	"cutwatch/internal/cli"
 )
 
+// maxSurveyS is a week, far longer than any survey needs.
+const maxSurveyS = 7 * 86400
+
 // mtconnectDevice is what a survey found on one device.
 type mtconnectDevice struct {
-	Device   string                 `json:"device"`
-	Items    []mtconnect.Item       `json:"items"`
-	Bindings []mtconnect.Suggestion `json:"bindings"`
+	Device   string           `json:"device"`
+	Items    []mtconnect.Item `json:"items"`
+	Bindings []suggestion     `json:"bindings"`
 }
 
 func newMTConnect() *cobra.Command {
@@ -37,7 +40,7 @@ a part. It ends with lines for the daemon's configuration. Ctrl-C ends it early.
 		Example: "  cutwatch mtconnect http://lathe-1:5000 --seconds 120",
 		Args:    cli.Args(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
-			if !(seconds > 0 && seconds <= 7*86400) {
+			if !(seconds > 0 && seconds <= maxSurveyS) {
 				return fmt.Errorf("--seconds is %g: give the time to watch, up to a week", seconds)
 			}
 			cfg.URL = args[0]
@@ -75,7 +78,7 @@ func mtconnectDevices(items []mtconnect.Item, all bool) []mtconnectDevice {
 	var devices []mtconnectDevice
 	for _, item := range items {
 		if len(devices) == 0 || devices[len(devices)-1].Device != item.Device {
-			devices = append(devices, mtconnectDevice{item.Device, []mtconnect.Item{}, mtconnect.Suggest(items, item.Device)})
+			devices = append(devices, mtconnectDevice{item.Device, []mtconnect.Item{}, suggestBindings(items, item.Device)})
 		}
 		if last := &devices[len(devices)-1]; all || item.Changes > 0 {
 			last.Items = append(last.Items, item)
@@ -96,7 +99,7 @@ func printMTConnectDevice(out io.Writer, cfg mtconnect.Config, d mtconnectDevice
 		}
 		table.Flush()
 	}
-	if !slices.ContainsFunc(d.Bindings, func(s mtconnect.Suggestion) bool { return s.Item != nil }) {
+	if !slices.ContainsFunc(d.Bindings, func(s suggestion) bool { return s.Item != nil }) {
 		return
 	}
 	fmt.Fprintf(out, "\n# For the daemon's configuration, with the machine's id in place of ID:\n[machines.ID.mtconnect]\nurl = %q\ndevice = %q\n", cfg.Address(), d.Device)

@@ -2,11 +2,15 @@ package main
 
 import (
 	"context"
+	"fmt"
 	"io"
+	"os"
 	"strings"
 	"testing"
+	"time"
 
 	"cutwatch/acquire/mtconnect"
+	"cutwatch/internal/testenv"
 	"cutwatch/internal/testenv/mtconnecttest"
 	"cutwatch/internal/tomlfile"
 )
@@ -43,5 +47,32 @@ func TestMTConnectSuggestsLinesThatTheDaemonCanRead(t *testing.T) {
 	}
 	if got, want := file.Machines["ID"].MTConnect, (mtconnect.Config{URL: agent.URL, Device: "lathe", Speed: "speed", Program: "program"}); got != want {
 		t.Errorf("suggested %+v, want %+v", got, want)
+	}
+}
+
+func TestMTConnectSuggestsTheItemsThatARealLatheFills(t *testing.T) {
+	device := mtconnecttest.ReadProbe(t, testenv.Data(t, "mtconnect", "nist-probe-devices.xml"))["Mazak03"]
+	lines := strings.Split(string(testenv.Must(os.ReadFile(testenv.Data(t, "mtconnect", "nist-mazak-quickturn-20190625.shdr.txt")))), "\n")
+	agent := mtconnecttest.Start(t, device, 1<<16)
+	ctx, cancel := context.WithCancel(t.Context())
+	defer cancel()
+	done := make(chan []mtconnect.Item, 1)
+	go func() {
+		items, _ := mtconnect.Survey(ctx, mtconnect.Config{URL: agent.URL, Poll: time.Millisecond}, func() {}) // no items fail the test below
+		done <- items
+	}()
+	agent.WaitFollowed(t)
+	agent.Play(lines...)
+	agent.WaitFollowed(t)
+	cancel()
+	got := ""
+	for _, s := range suggestBindings(<-done, "Mazak03") {
+		if s.Item != nil {
+			got += fmt.Sprintf("%s=%s ", s.Key, s.Item.Name)
+		}
+	}
+	// Srpm and the part count are only ever 0 or UNAVAILABLE.
+	if want := "speed=S2rpm feed=Fact program=program tool=Tool_number "; got != want {
+		t.Errorf("suggested %q, want %q", got, want)
 	}
 }

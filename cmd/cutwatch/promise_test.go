@@ -16,8 +16,9 @@ func TestCommandsKeepTheirFlags(t *testing.T) {
 	testenv.Promised(t, "flags-v1.txt", testenv.Commands(newRoot()))
 }
 
-// What analyze and gauge print is the API's JSON, and is held there. The golden
-// file gives the keys of an object only where it first appears.
+// analyze and gauge print the HTTP API's JSON, whose keys the API's tests
+// check. The golden file lists the keys of an object only where it first
+// appears.
 func TestCommandsKeepTheirJSONKeys(t *testing.T) {
 	testenv.Promised(t, "json-v1.txt", slices.Concat(
 		testenv.JSONKeys[auth.Account]("account list"),

@@ -20,6 +20,14 @@ import (
 	"cutwatch/sample"
 )
 
+const (
+	// By default a part takes secondsPerPart, which is a cut of five seconds and
+	// maxIdleS in air. A shorter recording keeps the ratio cutPerIdle of the two.
+	secondsPerPart, maxIdleS, cutPerIdle = 6, 1, 5
+	// minSecondsPerPart leaves a cut of a few revolutions.
+	minSecondsPerPart = 0.5
+)
+
 type simulateFlags struct {
 	jobPath, outPath, truthPath string
 	seconds                     float64
@@ -89,15 +97,16 @@ func (f *simulateFlags) complete(cmd *cobra.Command) error {
 	}
 	parts := float64(o.Parts)
 	if !cmd.Flags().Changed("seconds") {
-		f.seconds = 6*parts + 1
+		f.seconds = secondsPerPart*parts + maxIdleS
 	}
-	if least := 0.5 * parts; !(f.seconds >= least) || math.IsInf(f.seconds, 0) {
+	if least := minSecondsPerPart * parts; !(f.seconds >= least) || math.IsInf(f.seconds, 0) {
 		return fmt.Errorf("--seconds is %g: give at least %g, half a second for each part", f.seconds, least)
 	}
-	o.IdleS = min(1, f.seconds/(5*parts+1))
+	o.IdleS = min(maxIdleS, f.seconds/(cutPerIdle*parts+1))
 	o.CutS = (f.seconds - (parts+1)*o.IdleS) / parts
 	o.Sensors.Noise, o.Sensors.Hum = cmp.Or(o.Sensors.Noise, simulate.None), cmp.Or(o.Sensors.Hum, simulate.None)
-	// A plain table cannot tell its reader of a filter's droop.
+	// A table without flags cannot describe a sinc filter's droop, so use a
+	// filter that has none.
 	o.Sensors.Flat = true
 	for _, name := range f.roles {
 		role, err := sample.ParseRole(name)
@@ -125,18 +134,18 @@ func (f *simulateFlags) run(cmd *cobra.Command) error {
 	var truths []simulate.Truth
 	f.options.OnTruth = func(t simulate.Truth) {
 		truths = append(truths, t)
-		fmt.Fprintln(cmd.ErrOrStderr(), simulateSummary(t))
+		fmt.Fprintln(cmd.ErrOrStderr(), summarizeTruth(t))
 	}
 	machine, err := simulate.New(j, f.options)
 	if err != nil {
 		return err
 	}
-	err = simulateOutput(cmd, "--out", f.outPath, func(out io.Writer) error {
-		return simulateRecording(cmd.Context(), out, machine)
+	err = writeOutput(cmd, "--out", f.outPath, func(out io.Writer) error {
+		return writeSimulatedRecording(cmd.Context(), out, machine)
 	})
 	writeTruth := func(out io.Writer) error { return printJSONLines(out, truths) }
 	if err == nil && f.truthPath != "" {
-		err = simulateOutput(cmd, "--truth", f.truthPath, writeTruth)
+		err = writeOutput(cmd, "--truth", f.truthPath, writeTruth)
 	}
 	if err == nil && f.json {
 		err = writeTruth(cmd.OutOrStdout())
@@ -144,8 +153,9 @@ func (f *simulateFlags) run(cmd *cobra.Command) error {
 	return err
 }
 
-// simulateOutput lets write fill the file that a flag names.
-func simulateOutput(cmd *cobra.Command, flag, path string, write func(io.Writer) error) error {
+// writeOutput calls write with the file that a flag names: standard output for
+// "-", and gzipped if the name ends in .gz.
+func writeOutput(cmd *cobra.Command, flag, path string, write func(io.Writer) error) error {
 	if path == "-" {
 		return write(cmd.OutOrStdout())
 	}
@@ -165,7 +175,7 @@ func simulateOutput(cmd *cobra.Command, flag, path string, write func(io.Writer)
 	return nil
 }
 
-func simulateRecording(ctx context.Context, out io.Writer, machine *simulate.Machine) error {
+func writeSimulatedRecording(ctx context.Context, out io.Writer, machine *simulate.Machine) error {
 	table := recording.NewWriter(out, machine.Roles())
 	for ctx.Err() == nil {
 		block, err := machine.Next()
@@ -175,7 +185,8 @@ func simulateRecording(ctx context.Context, out io.Writer, machine *simulate.Mac
 			return err
 		}
 		for i := range block.Series {
-			// Decimals near the converter's step print short, and need no column of flags.
+			// Round to the decimal place of the converter's step, and drop the scale.
+			// The numbers are then short, and the table needs no column of flags.
 			s := &block.Series[i]
 			perUnit := math.Pow(10, math.Ceil(-math.Log10(s.Scale.PerCount)))
 			for k, value := range s.Values {
@@ -190,7 +201,7 @@ func simulateRecording(ctx context.Context, out io.Writer, machine *simulate.Mac
 	return ctx.Err()
 }
 
-func simulateSummary(t simulate.Truth) string {
+func summarizeTruth(t simulate.Truth) string {
 	text := fmt.Sprintf("part %d, %.2f to %.2f s: ", t.Part, t.StartS, t.EndS)
 	if t.RaUM > 0 {
 		text += fmt.Sprintf("roundness %.3g µm, Ra %.3g µm, size %+.3g µm; ", t.RoundnessUM, t.RaUM, t.SizeUM)

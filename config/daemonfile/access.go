@@ -2,15 +2,13 @@ package daemonfile
 
 import (
 	"cmp"
-	"errors"
-	"fmt"
 	"net"
 	"net/url"
 	"os"
-	"regexp"
 	"slices"
 	"strings"
 
+	"cutwatch/internal/netutil"
 	"cutwatch/internal/tomlfile"
 	"cutwatch/pipeline/mqtt"
 )
@@ -22,7 +20,7 @@ const (
 	InfluxServer = "influx"
 )
 
-// Servers lists them.
+// Servers returns the names of all the servers that a daemon can run.
 func Servers() []string { return []string{HTTPServer, MQTTServer, InfluxServer} }
 
 // TLS says which of the daemon's own servers speak TLS. Without CertFile, the
@@ -31,7 +29,8 @@ type TLS struct {
 	Servers  []string `toml:"servers"`
 	CertFile string   `toml:"cert_file"`
 	KeyFile  string   `toml:"key_file"`
-	// CAFile is what enrolled machines get, to check CertFile with.
+	// CAFile is the authority that issued CertFile. Enrolled machines get a copy,
+	// to verify the daemon with.
 	CAFile string `toml:"ca_file"`
 }
 
@@ -44,9 +43,15 @@ func (t *TLS) Enable() {
 	}
 }
 
-// Connections returns how many connections HTTP and the embedded broker each
-// take. The default is two for each machine of the largest fleet.
-func (l Limits) Connections() int { return cmp.Or(l.MaxConnections, 2*max(l.MaxMachines, 1000)) }
+// By default a server accepts two connections for each machine, counting at
+// least as many machines as the largest fleet has.
+const connectionsPerMachine, largestFleet = 2, 1000
+
+// ConnectionLimit returns how many connections the HTTP server and the embedded
+// broker each accept.
+func (l Limits) Connections() int {
+	return cmp.Or(l.MaxConnections, connectionsPerMachine*max(l.MaxMachines, largestFleet))
+}
 
 func (c *Config) checkAccess(f *tomlfile.File) error {
 	switch {
@@ -56,9 +61,9 @@ func (c *Config) checkAccess(f *tomlfile.File) error {
 		return f.Errorf("tls", "needs cert_file and key_file together: give both or neither")
 	case c.TLS.CAFile != "" && c.TLS.CertFile == "":
 		return f.Errorf("tls.ca_file", "is for the issuer of tls.cert_file: give that too, or use mqtt.ca_file or influx.ca_file for an external server")
-	case c.MQTT.CAFile != "" && !IsSecureURL(c.MQTT.URL):
+	case c.MQTT.CAFile != "" && !netutil.IsSecureURL(c.MQTT.URL):
 		return f.Errorf("mqtt.ca_file", "would not be used: give an mqtt.url that starts with mqtts://")
-	case c.Influx.CAFile != "" && !IsSecureURL(c.Influx.URL):
+	case c.Influx.CAFile != "" && !netutil.IsSecureURL(c.Influx.URL):
 		return f.Errorf("influx.ca_file", "would not be used: give an influx.url that starts with https://")
 	case c.Limits.MaxConnections < 0:
 		return f.Errorf("limits.max_connections", "is negative: give a number above zero")
@@ -68,42 +73,17 @@ func (c *Config) checkAccess(f *tomlfile.File) error {
 			return f.Errorf("tls.servers", "has %q: use some of %q", name, Servers())
 		}
 	}
-	if err := CheckHosts(c.Hosts); err != nil {
+	if err := netutil.CheckHosts(c.Hosts); err != nil {
 		return f.Errorf("hosts", "is wrong: %v", err)
 	}
-	if err := CheckInfluxURL(c.Influx.URL); err != nil {
+	if err := netutil.CheckInfluxURL(c.Influx.URL); err != nil {
 		return f.Errorf("influx.url", "is wrong: %v", err)
 	}
 	return nil
 }
 
-var hostName = regexp.MustCompile(`^[\w-]+(\.[\w-]+)*$`)
-
-// CheckHosts returns an error unless each is a host name or an IP address.
-func CheckHosts(hosts []string) error {
-	for i, host := range hosts {
-		if net.ParseIP(host) == nil && !hostName.MatchString(host) {
-			return fmt.Errorf("host %d is no name or address: write it as cutwatch.example, without scheme or port", i+1)
-		}
-	}
-	return nil
-}
-
-// CheckInfluxURL refuses a URL that could hold a password, since errors and the log show it.
-func CheckInfluxURL(text string) error {
-	if strings.ContainsAny(text, "@?#") {
-		return errors.New("the InfluxDB URL holds a user name or a query: put user:password or the token in CUTWATCH_INFLUX_TOKEN instead")
-	}
-	return nil
-}
-
-// IsSecureURL reports whether an HTTP or MQTT URL asks for TLS.
-func IsSecureURL(text string) bool {
-	scheme, _, _ := strings.Cut(strings.ToLower(text), ":")
-	return slices.Contains([]string{"https", "mqtts", "ssl", "tls"}, scheme)
-}
-
-// WithoutUser returns a URL, or a list of them, that is fit for a log.
+// RedactURL removes the user name and password from a URL, or from a list of
+// them, so that it can be logged. It returns "" if the text cannot be parsed.
 func WithoutUser(text string) string {
 	urls := mqtt.SplitURLs(text)
 	for i := range urls {
@@ -117,15 +97,16 @@ func WithoutUser(text string) string {
 	return strings.Join(urls, ",")
 }
 
-// Names returns the names by which others reach this computer, the best first.
+// HostNames returns the names by which others reach this computer, the most
+// reliable first.
 func (c *Config) Names() []string {
 	names := slices.Clone(c.Hosts)
-	if own, err := os.Hostname(); err == nil && hostName.MatchString(own) {
+	if own, err := os.Hostname(); err == nil && netutil.IsHostName(own) {
 		short, _, _ := strings.Cut(own, ".")
 		names = append(names, own, short+".local")
 	}
 	for _, address := range []string{c.HTTP.Listen, c.MQTT.Listen, c.Influx.Listen} {
-		if host, _, _ := net.SplitHostPort(address); hostName.MatchString(host) && net.ParseIP(host) == nil {
+		if host, _, _ := net.SplitHostPort(address); netutil.IsHostName(host) && net.ParseIP(host) == nil {
 			names = append(names, host)
 		}
 	}

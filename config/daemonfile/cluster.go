@@ -10,6 +10,7 @@ import (
 	"strings"
 
 	"cutwatch/internal/auth"
+	"cutwatch/internal/netutil"
 	"cutwatch/internal/tomlfile"
 	"cutwatch/pipeline/wire"
 )
@@ -20,14 +21,15 @@ type Cluster struct {
 	URL string `toml:"url"`
 }
 
-// hosts never quotes a URL, which might hold a password.
+// hosts returns the nodes' host names. Its errors never quote a URL, which
+// might hold a password.
 func (c Cluster) hosts() (hosts []string, err error) {
 	for text := range strings.SplitSeq(c.URL, ",") {
 		u, err := url.Parse(strings.TrimSpace(text))
 		if err != nil || u.Hostname() == "" || u.User != nil || u.Path+u.RawQuery+u.Fragment != "" || u.Scheme != "nats" && u.Scheme != "tls" {
 			return nil, errors.New("write nats://HOST:PORT or tls://HOST:PORT for each node, with commas between them and the login in [mqtt]")
 		}
-		if (u.Scheme == "tls") != IsSecureURL(c.URL) {
+		if (u.Scheme == "tls") != netutil.IsSecureURL(c.URL) {
 			return nil, errors.New("start every node's URL with tls://, or none")
 		}
 		hosts = append(hosts, u.Hostname())
@@ -57,7 +59,8 @@ func (c *Config) checkCluster(f *tomlfile.File) error {
 	return nil
 }
 
-// DaemonName returns the daemon's name, or "" for one that has its database to itself.
+// DaemonName returns the name under which the daemon shares a database with
+// others, or "" if it is the database's only daemon.
 func (c *Config) DaemonName() (string, error) {
 	switch {
 	case c.Name != "":

@@ -1,29 +1,33 @@
-// Package daemonfile reads the daemon's configuration.
+// Package daemonfile reads and checks the daemon's TOML configuration.
+// deploy/cutwatch.toml shows every key.
 package daemonfile
 
 import (
 	"maps"
-	"net/url"
 	"path/filepath"
 	"slices"
 
 	"cutwatch/acquire/mtconnect"
+	"cutwatch/internal/netutil"
 	"cutwatch/internal/tomlfile"
 	"cutwatch/pipeline/mqtt"
 	"cutwatch/pipeline/wire"
 	"cutwatch/result"
 )
 
-// Config is the daemon's configuration. A relative path starts at its file.
+// Config is the daemon's configuration. In a file, a relative path is relative
+// to that file's folder.
 type Config struct {
-	// Format is the file's version, which tomlfile checks.
+	// Format is the version of the file's format. [Load] refuses a later one.
 	Format int `toml:"format"`
 
+	// Data is the folder for the daemon's accounts, certificates and embedded
+	// servers.
 	Data string `toml:"data"`
 	// Jobs defaults to the folder "jobs" in Data.
 	Jobs string `toml:"jobs"`
 
-	// Name tells this daemon from others on the same database.
+	// Name distinguishes this daemon from others that use the same database.
 	Name string `toml:"name"`
 
 	// Hosts are further names and addresses by which others reach this computer.
@@ -67,9 +71,11 @@ type Influx struct {
 	Org       string `toml:"org"`
 	TokenFile string `toml:"token_file"`
 	CAFile    string `toml:"ca_file"`
-	// RawRetentionHours, left out, keeps what the database has, or three days for a new one.
+	// RawRetentionHours is how long raw samples are kept. Zero keeps an existing
+	// database's setting, and gives a new one three days.
 	RawRetentionHours float64 `toml:"raw_retention_hours"`
-	// DiskBudgetGB bounds the embedded InfluxDB. Left out, it is most of the room on the disk.
+	// DiskBudgetGB limits the embedded InfluxDB's size. Zero allows most of the
+	// free space on the disk.
 	DiskBudgetGB float64 `toml:"disk_budget_gb"`
 	// RawCutsOnly leaves out the raw samples between cuts.
 	RawCutsOnly bool `toml:"raw_cuts_only"`
@@ -82,7 +88,8 @@ type Limits struct {
 	MaxConnections int `toml:"max_connections"`
 }
 
-// Machine is what is known of a machine in advance.
+// Machine is the configuration of one machine: its job, and its controller if
+// it has one.
 type Machine struct {
 	Job       string            `toml:"job"`
 	MTConnect *mtconnect.Config `toml:"mtconnect"`
@@ -109,6 +116,13 @@ func Default() Config {
 	}
 }
 
+// The limits of the [influx] section. The upper ones are far beyond real use,
+// and keep a duration or a count of bytes from overflowing.
+const (
+	minRetentionHours, maxRetentionHours = 1, 1e6
+	minDiskBudgetGB, maxDiskBudgetGB     = 0.001, 1e6
+)
+
 // Load reads and checks a file. What it leaves out has its default.
 func Load(path string) (Config, error) {
 	var c Config
@@ -119,15 +133,15 @@ func Load(path string) (Config, error) {
 	if err := c.check(f); err != nil {
 		return c, err
 	}
-	c.fill(Default())
+	c.applyDefaults(Default())
 	if c.TLS.CertFile != "" && len(c.TLS.Servers) == 0 {
 		c.TLS.Enable()
 	}
-	c.anchor(filepath.Dir(path))
+	c.resolvePaths(filepath.Dir(path))
 	return c, nil
 }
 
-func (c *Config) fill(defaults Config) {
+func (c *Config) applyDefaults(defaults Config) {
 	for value, fallback := range map[*string]string{
 		&c.Data: defaults.Data, &c.HTTP.Listen: defaults.HTTP.Listen,
 		&c.MQTT.Listen: defaults.MQTT.Listen, &c.Influx.Listen: defaults.Influx.Listen,
@@ -138,18 +152,18 @@ func (c *Config) fill(defaults Config) {
 	}
 }
 
-func (c *Config) anchor(dir string) {
-	anchor := func(paths ...*string) {
+func (c *Config) resolvePaths(dir string) {
+	resolve := func(paths ...*string) {
 		for _, path := range paths {
 			if *path != "" && !filepath.IsAbs(*path) {
 				*path = filepath.Join(dir, *path)
 			}
 		}
 	}
-	anchor(&c.Data, &c.Jobs, &c.MQTT.PasswordFile, &c.Influx.TokenFile)
-	anchor(&c.TLS.CertFile, &c.TLS.KeyFile, &c.TLS.CAFile, &c.MQTT.CAFile, &c.Influx.CAFile)
+	resolve(&c.Data, &c.Jobs, &c.MQTT.PasswordFile, &c.Influx.TokenFile)
+	resolve(&c.TLS.CertFile, &c.TLS.KeyFile, &c.TLS.CAFile, &c.MQTT.CAFile, &c.Influx.CAFile)
 	for name, hook := range c.Webhooks {
-		anchor(&hook.URLFile, &hook.TokenFile)
+		resolve(&hook.URLFile, &hook.TokenFile)
 		c.Webhooks[name] = hook
 	}
 }
@@ -160,10 +174,10 @@ func (c *Config) check(f *tomlfile.File) error {
 		return f.Errorf("mqtt.url", "is given beside mqtt.listen: keep url for an external broker, or listen for the embedded one")
 	case c.Influx.URL != "" && c.Influx.Listen != "":
 		return f.Errorf("influx.url", "is given beside influx.listen: keep url for an external InfluxDB, or listen for the embedded one")
-	case hours != 0 && !(hours >= 1 && hours <= 1e6):
-		return f.Errorf("influx.raw_retention_hours", "is %g: give at least 1", hours)
-	case c.Influx.DiskBudgetGB != 0 && !(c.Influx.DiskBudgetGB >= 0.001 && c.Influx.DiskBudgetGB <= 1e6):
-		return f.Errorf("influx.disk_budget_gb", "is %g: give at least 0.001", c.Influx.DiskBudgetGB)
+	case hours != 0 && !(hours >= minRetentionHours && hours <= maxRetentionHours):
+		return f.Errorf("influx.raw_retention_hours", "is %g: give at least %d", hours, minRetentionHours)
+	case c.Influx.DiskBudgetGB != 0 && !(c.Influx.DiskBudgetGB >= minDiskBudgetGB && c.Influx.DiskBudgetGB <= maxDiskBudgetGB):
+		return f.Errorf("influx.disk_budget_gb", "is %g: give at least %g", c.Influx.DiskBudgetGB, minDiskBudgetGB)
 	case c.Influx.DiskBudgetGB != 0 && c.Influx.URL != "":
 		return f.Errorf("influx.disk_budget_gb", "cannot bound an external InfluxDB: remove it, and set raw_retention_hours")
 	case c.Limits.MaxMachines < 0:
@@ -203,7 +217,7 @@ func (w Webhook) check(f *tomlfile.File, key string) error {
 	switch {
 	case (w.URL == "") == (w.URLFile == ""):
 		return f.Errorf(key, "needs either url or url_file")
-	case w.URL != "" && !IsWebURL(w.URL):
+	case w.URL != "" && !netutil.IsWebURL(w.URL):
 		return f.Errorf(key+".url", "is not a URL: start it with http:// or https://")
 	case w.Format != "" && w.Format != "json" && w.Format != "chat":
 		return f.Errorf(key+".format", "is %q: use json or chat", w.Format)
@@ -214,10 +228,4 @@ func (w Webhook) check(f *tomlfile.File, key string) error {
 		}
 	}
 	return nil
-}
-
-// IsWebURL reports whether text is an HTTP or HTTPS URL.
-func IsWebURL(text string) bool {
-	u, err := url.Parse(text)
-	return err == nil && u.Host != "" && (u.Scheme == "http" || u.Scheme == "https")
 }

@@ -7,7 +7,8 @@ import (
 	"github.com/spf13/cobra"
 )
 
-// Args requires so many arguments, and otherwise shows the command's usage in one line.
+// Args requires exactly count arguments. Its error shows the command's usage in
+// one line.
 func Args(count int) cobra.PositionalArgs {
 	return func(cmd *cobra.Command, args []string) error {
 		if len(args) != count {
@@ -25,12 +26,13 @@ func NoArgs(cmd *cobra.Command, args []string) error {
 	return nil
 }
 
-// refuseUnknown makes a misspelt subcommand an error of one line. Cobra would
-// give several at the top, and below it only the help and the exit status 0.
-func refuseUnknown(cmd *cobra.Command) {
+// rejectUnknownCommands makes a misspelt subcommand a one-line error. By
+// itself, Cobra prints several lines for the top command, and for a nested one
+// prints only the help and exits with status 0.
+func rejectUnknownCommands(cmd *cobra.Command) {
 	var names []string
 	for _, sub := range cmd.Commands() {
-		refuseUnknown(sub)
+		rejectUnknownCommands(sub)
 		names = append(names, sub.Name())
 	}
 	if cmd.Runnable() {

@@ -18,7 +18,7 @@ func TestAMisspeltSubcommandIsAnErrorOfOneLine(t *testing.T) {
 		root, gauge := &cobra.Command{Use: "cutwatch"}, &cobra.Command{Use: "gauge"}
 		gauge.AddCommand(&cobra.Command{Use: "add", Run: func(*cobra.Command, []string) {}})
 		root.AddCommand(gauge)
-		refuseUnknown(root)
+		rejectUnknownCommands(root)
 		root.SetOut(io.Discard)
 		root.SetErr(io.Discard)
 		root.SetArgs(strings.Fields(line))

@@ -1,5 +1,5 @@
-// Package cli holds what the two commands share: the version, signals and the
-// form of an error.
+// Package cli holds what the two programs share: the version, the handling of
+// signals, arguments and errors, and a progress line.
 package cli
 
 import (
@@ -12,12 +12,19 @@ import (
 	"github.com/spf13/cobra"
 )
 
-// Root completes a program's top command with its subcommands.
+// The help texts of the flags of every command that reads a recording.
+const (
+	ChannelUsage = "give a column, by name or number, its role: `COLUMN=ROLE[*SCALE]` (repeat for each)"
+	RateUsage    = "the samples a second, in `HZ`, of a table without a time column"
+)
+
+// Root adds the subcommands to a program's top command, and sets its version
+// and its handling of errors.
 func Root(root *cobra.Command, commands ...*cobra.Command) *cobra.Command {
 	root.AddCommand(commands...)
 	root.Version = Version
 	root.SilenceErrors, root.SilenceUsage = true, true
-	refuseUnknown(root)
+	rejectUnknownCommands(root)
 	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error {
 		return fmt.Errorf("%w: see `%s --help`", err, cmd.CommandPath())
 	})

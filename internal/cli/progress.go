@@ -12,21 +12,21 @@ import (
 	"golang.org/x/term"
 )
 
-// This file shows on a terminal how far long work has come.
-
 const (
-	// quiet is how long work may take before anyone wonders.
-	quiet   = time.Second
-	refresh = 200 * time.Millisecond
+	// progressDelay keeps work that finishes quickly from showing any progress.
+	progressDelay = time.Second
+	// progressInterval is often enough to look alive, and costs nothing.
+	progressInterval = 200 * time.Millisecond
 )
 
-// Progress is one line of a terminal that is written over. It is safe for concurrent use.
+// Progress shows how far long work has come, on one line of a terminal that it
+// overwrites. It is safe for concurrent use.
 type Progress struct {
-	mu    sync.Mutex
-	out   io.Writer // nil if it is not a terminal
-	now   func() time.Time
-	due   time.Time
-	width int
+	mu         sync.Mutex
+	out        io.Writer // nil if it is not a terminal
+	now        func() time.Time
+	nextUpdate time.Time
+	width      int
 }
 
 // NewProgress returns a line on out, which shows nothing unless out is a terminal.
@@ -34,31 +34,31 @@ func NewProgress(out io.Writer) *Progress {
 	if f, ok := out.(*os.File); !ok || !term.IsTerminal(int(f.Fd())) {
 		return &Progress{}
 	}
-	return newLine(out, time.Now)
+	return newProgress(out, time.Now)
 }
 
-func newLine(out io.Writer, now func() time.Time) *Progress {
-	return &Progress{out: out, now: now, due: now().Add(quiet)}
+func newProgress(out io.Writer, now func() time.Time) *Progress {
+	return &Progress{out: out, now: now, nextUpdate: now().Add(progressDelay)}
 }
 
 // Show replaces the line, at most five times a second. It calls text only then.
-func (l *Progress) Show(text func() string) {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	if l.out == nil || l.now().Before(l.due) {
+func (p *Progress) Show(text func() string) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if p.out == nil || p.now().Before(p.nextUpdate) {
 		return
 	}
 	shown := text()
-	fmt.Fprintf(l.out, "\r%-*s", l.width, shown)
-	l.width, l.due = max(l.width, utf8.RuneCountInString(shown)), l.now().Add(refresh)
+	fmt.Fprintf(p.out, "\r%-*s", p.width, shown)
+	p.width, p.nextUpdate = max(p.width, utf8.RuneCountInString(shown)), p.now().Add(progressInterval)
 }
 
 // Clear removes the line, so that something else can be printed.
-func (l *Progress) Clear() {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	if l.width > 0 {
-		fmt.Fprint(l.out, "\r"+strings.Repeat(" ", l.width)+"\r")
-		l.width = 0
+func (p *Progress) Clear() {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if p.width > 0 {
+		fmt.Fprint(p.out, "\r"+strings.Repeat(" ", p.width)+"\r")
+		p.width = 0
 	}
 }

@@ -9,7 +9,7 @@ import (
 func TestOnlyLongWorkIsShown(t *testing.T) {
 	var out strings.Builder
 	now := time.Unix(0, 0)
-	line := newLine(&out, func() time.Time { return now })
+	line := newProgress(&out, func() time.Time { return now })
 	for _, text := range []string{"early", "10% read", "too soon", "done"} {
 		line.Show(func() string { return text })
 		if text != "10% read" {

@@ -13,18 +13,18 @@ import (
 	"cutwatch/result"
 )
 
-// mostBytes is room for some hundred thousand cuts.
-const mostBytes = 256 << 20
+// maxBytes is room for some hundred thousand cuts.
+const maxBytes = 256 << 20
 
-// Read returns the cuts in any run of JSON objects and arrays of objects. The
-// name stands for the source in errors.
+// Read returns the cuts in a sequence of JSON objects and arrays of objects.
+// Errors refer to the source as name.
 func Read(name string, r io.Reader) ([]result.Cut, error) {
-	text, err := io.ReadAll(io.LimitReader(textutil.NewReader(r), mostBytes+1))
+	text, err := io.ReadAll(io.LimitReader(textutil.NewReader(r), maxBytes+1))
 	if err != nil {
 		return nil, fmt.Errorf("cannot read the cuts in %s: %w", name, err)
 	}
-	if len(text) > mostBytes {
-		return nil, fmt.Errorf("%s is larger than %d MB: give only the latest cuts", name, mostBytes>>20)
+	if len(text) > maxBytes {
+		return nil, fmt.Errorf("%s is larger than %d MB: give only the latest cuts", name, maxBytes>>20)
 	}
 	var cuts []result.Cut
 	decoder := json.NewDecoder(bytes.NewReader(text))

@@ -19,6 +19,7 @@ import (
 	"cutwatch/config/daemonfile"
 	"cutwatch/internal/auth"
 	"cutwatch/internal/fsutil"
+	"cutwatch/internal/netutil"
 	"cutwatch/internal/textutil"
 	"cutwatch/internal/tomlfile"
 	"cutwatch/pipeline/mqtt"
@@ -31,7 +32,8 @@ const (
 	caFile       = "ca.pem"
 )
 
-// smallestRig has no sensitivity, since a guessed one would give wrong numbers.
+// smallestRig is the starting configuration of a new machine. Its sensor has no
+// sensitivity, since a guessed one would give wrong numbers.
 const smallestRig = `
 # The smallest useful rig, to start from. Change what differs on this machine,
 # then run "cutwatch-agent check" and "calibrate". docs/agent.md has every key.
@@ -49,14 +51,14 @@ input = "AIN2-AIN3"
 pin = "GPIO16"
 `
 
-// Kit is what an agent is told.
+// Kit holds the settings that go into an agent's files.
 type Kit struct {
 	Machine, BrokerURL string
 	// CAFile is empty for a plain broker, or one that the system trusts.
 	CAFile string
-	// RigFile is an agent's config, of which all but the machine and [mqtt] is
-	// kept. Left empty, it is the config that the folder has already, or else
-	// the smallest useful rig.
+	// RigFile is an agent's config from which everything but the machine and
+	// [mqtt] is copied. If it is empty, the config already in the folder is used,
+	// or else the smallest useful rig.
 	RigFile string
 }
 
@@ -67,7 +69,7 @@ func (k *Kit) Complete(config daemonfile.Config) (err error) {
 		return err
 	}
 	k.BrokerURL = daemonfile.WithoutUser(k.BrokerURL)
-	switch secure := daemonfile.IsSecureURL(k.BrokerURL); {
+	switch secure := netutil.IsSecureURL(k.BrokerURL); {
 	case !secure && k.CAFile != "":
 		return errors.New("--ca-file would not be used: give an --mqtt-url that starts with mqtts://")
 	case !secure || k.CAFile != "":
@@ -82,16 +84,18 @@ func (k *Kit) Complete(config daemonfile.Config) (err error) {
 	return err
 }
 
-// Write fills a folder. The password comes last, so a failure leaves an earlier one in place.
+// Write writes the agent's files into dir. The password is written last, so
+// that a failure leaves the previous one in place.
 func (k Kit) Write(dir, secret string) error {
-	config, err := k.config(filepath.Join(dir, ConfigFile))
+	config, err := k.agentConfig(filepath.Join(dir, ConfigFile))
 	if err != nil {
 		return err
 	}
-	// A technician can check the wiring without the right to read the password.
+	// The config and the CA are readable by all, so that a technician can check
+	// the wiring without the right to read the password.
 	public := map[string][]byte{ConfigFile: config}
 	if k.CAFile != "" {
-		if public[caFile], err = certificatesIn(k.CAFile); err != nil {
+		if public[caFile], err = readCertificates(k.CAFile); err != nil {
 			return err
 		}
 	}
@@ -110,8 +114,9 @@ func (k Kit) Write(dir, secret string) error {
 	return nil
 }
 
-// certificatesIn leaves out any private key that shares the file.
-func certificatesIn(path string) ([]byte, error) {
+// readCertificates returns the certificates in a PEM file, without any private
+// key that shares the file.
+func readCertificates(path string) ([]byte, error) {
 	text, err := os.ReadFile(path)
 	if err != nil {
 		return nil, fmt.Errorf("cannot read the CA file (%w): check its path and permissions", err)
@@ -128,7 +133,7 @@ func certificatesIn(path string) ([]byte, error) {
 	return kept, nil
 }
 
-func (k Kit) config(existing string) ([]byte, error) {
+func (k Kit) agentConfig(existing string) ([]byte, error) {
 	if _, err := os.Stat(existing); err == nil && k.RigFile == "" {
 		k.RigFile = existing
 	}

@@ -10,27 +10,28 @@ import (
 	"cutwatch/sample"
 )
 
-// rows reads a recording that is a table.
-type rows struct {
+// tableSource reads a recording that is a table.
+type tableSource struct {
 	*timeline
-	table  *table.Reader
-	inputs []input
-	clock  *clock
-	flags  int // the column of a Writer's flags, or -1
+	table       *table.Reader
+	inputs      []input
+	clock       *rowClock
+	flagsColumn int // the column of a Writer's flags, or -1
 
-	// sorted is set once a tacho's column is known to hold samples or pulses.
-	sorted     bool
-	tachoAlone int // rows that hold nothing but the tacho
+	// tachoClassified is set once it is known whether the tacho's column holds
+	// samples or pulses.
+	tachoClassified bool
+	tachoOnlyRows   int // rows that hold nothing but the tacho
 }
 
-// input is a column on its way into a channel.
+// input connects a column of the file to its channel.
 type input struct {
 	*channel
 	column int
 	scale  float64
 }
 
-func newRows(t *timeline, in io.Reader, opts Options) (*rows, error) {
+func newTableSource(t *timeline, in io.Reader, opts Options) (*tableSource, error) {
 	tab, err := table.NewReader(t.name, in)
 	if err != nil {
 		return nil, err
@@ -43,12 +44,12 @@ func newRows(t *timeline, in io.Reader, opts Options) (*rows, error) {
 	if bound, err = bindNamed(t.name, columns, bound); err != nil {
 		return nil, err
 	}
-	r := &rows{timeline: t, table: tab, flags: -1}
+	r := &tableSource{timeline: t, table: tab, flagsColumn: -1}
 	for _, b := range bound {
-		if b.Role == Time || b.Role == Ignore {
+		if b.Role == timeRole || b.Role == ignoreRole {
 			continue
 		}
-		scale, err := t.scale(b, columns[b.index])
+		scale, err := t.unitScale(b, columns[b.index])
 		if err != nil {
 			return nil, err
 		}
@@ -63,22 +64,22 @@ func newRows(t *timeline, in io.Reader, opts Options) (*rows, error) {
 	case opts.RateHz > 0 && tab.MayBeOneColumn() && len(bound) == 1 && bound[0].index == 0:
 		return nil, fmt.Errorf("%s: could be two columns, or one with decimal commas: add a header row, or --channel 2=ignore", t.name)
 	}
-	t.warnOfMisspelt(columns, bound)
-	if r.clock, err = newClock(t, tab, bound, opts.RateHz); err != nil {
+	t.warnOfMisspeltRoles(columns, bound)
+	if r.clock, err = newRowClock(t, tab, bound, opts.RateHz); err != nil {
 		return nil, err
 	}
 	for _, c := range t.channels {
 		c.series.RateHz = r.clock.rateHz
 	}
 	if columns[0].Heading == timeHeading {
-		if r.flags = slices.IndexFunc(columns, func(c table.Column) bool { return c.Heading == flagsHeading }); r.flags < 0 {
-			r.flags = len(columns)
+		if r.flagsColumn = slices.IndexFunc(columns, func(c table.Column) bool { return c.Heading == flagsHeading }); r.flagsColumn < 0 {
+			r.flagsColumn = len(columns)
 		}
 	}
 	return r, nil
 }
 
-func (r *rows) read(n int) error {
+func (r *tableSource) read(n int) error {
 	for ; n > 0 && r.table.Next(); n-- {
 		if r.table.Unfinished() {
 			r.warn("its last line, %d, is cut short and is left out", r.table.Line())
@@ -89,15 +90,15 @@ func (r *rows) read(n int) error {
 	if err := r.table.Err(); err != nil {
 		return err
 	}
-	r.sortTacho()
+	r.classifyTacho()
 	if n > 0 {
 		return io.EOF
 	}
 	return nil
 }
 
-func (r *rows) readRow() error {
-	flagged := r.flags >= 0 && !r.table.Empty(r.flags)
+func (r *tableSource) readRow() error {
+	flagged := r.flagsColumn >= 0 && !r.table.Empty(r.flagsColumn)
 	if r.clock.column >= 0 && !flagged && r.isBlank() {
 		return nil
 	}
@@ -113,8 +114,9 @@ func (r *rows) readRow() error {
 	samples, hasTacho := 0, false
 	for i := range r.inputs {
 		in := &r.inputs[i]
-		// An empty cell is no sample: the channel may be slower than the rows.
-		// If it is not, its grid shows the conversion as missed.
+		// An empty cell is not a sample, since the channel may be slower than the
+		// rows. If it is not slower, the gap in its grid becomes a missed
+		// conversion.
 		if r.table.Empty(in.column) && r.clock.column >= 0 {
 			continue
 		}
@@ -122,7 +124,7 @@ func (r *rows) readRow() error {
 		if err != nil {
 			return err
 		}
-		if in.pulses && value != 1 {
+		if in.isPulses && value != 1 {
 			return r.table.Errorf("the tacho's column held pulses, each a 1, and now holds %g: give it a value in every row, or only pulses", value)
 		}
 		if value *= in.scale; math.IsInf(value, 0) {
@@ -130,18 +132,18 @@ func (r *rows) readRow() error {
 		}
 		in.add(stamp, value)
 		samples++
-		hasTacho = hasTacho || !r.sorted && in.role == sample.Tacho
+		hasTacho = hasTacho || !r.tachoClassified && in.role == sample.Tacho
 	}
 	if samples == 1 && hasTacho {
-		r.tachoAlone++
+		r.tachoOnlyRows++
 	}
 	if samples > 0 {
-		r.row(stamp)
+		r.addRow(stamp)
 	}
 	return nil
 }
 
-func (r *rows) isBlank() bool {
+func (r *tableSource) isBlank() bool {
 	for i := range r.inputs {
 		if !r.table.Empty(r.inputs[i].column) {
 			return false
@@ -150,18 +152,18 @@ func (r *rows) isBlank() bool {
 	return true
 }
 
-// sortTacho decides from the first rows whether the tacho's column holds
+// classifyTacho decides from the first rows whether the tacho's column holds
 // pulses: a 1 at the time of each edge, and otherwise nothing.
-func (r *rows) sortTacho() {
-	if r.sorted || r.rows == 0 {
+func (r *tableSource) classifyTacho() {
+	if r.tachoClassified || r.rows == 0 {
 		return
 	}
-	r.sorted = true
+	r.tachoClassified = true
 	for _, in := range r.inputs {
 		if in.role == sample.Tacho && !slices.ContainsFunc(in.values, func(v float64) bool { return v != in.scale }) {
-			in.pulses = r.tachoAlone > 0 || 2*in.count() < r.rows
+			in.isPulses = r.tachoOnlyRows > 0 || 2*in.added() < r.rows
 		}
 	}
 }
 
-func (r *rows) check(rateHz float64) error { return r.clock.check(rateHz) }
+func (r *tableSource) checkRate(rateHz float64) error { return r.clock.checkRate(rateHz) }
