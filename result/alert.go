@@ -2,25 +2,26 @@ package result
 
 import "time"
 
-// Alert is one episode of trouble on a machine. It keeps its ID from pending
-// to resolved, and across restarts of the daemon.
+// Alert is one occurrence of a problem on a machine. It keeps its ID from
+// pending to resolved, and across restarts of the daemon.
 type Alert struct {
 	ID      string    `json:"id"`
 	Machine string    `json:"machine"`
 	Kind    AlertKind `json:"kind"`
-	// Subject tells apart alerts of one kind: a quantity, a parameter or a role.
+	// Subject distinguishes alerts of one kind. It is a quantity, a parameter or
+	// a role.
 	Subject string     `json:"subject,omitempty"`
 	State   AlertState `json:"state"`
 	Job     string     `json:"job,omitempty"`
-	Cut     string     `json:"cut,omitempty"` // the latest cut that showed the trouble
+	Cut     string     `json:"cut,omitempty"` // the latest cut that showed the problem
 
-	// Since is when the trouble was first seen, and Changed when State last
-	// changed. For trouble seen in a signal both are the samples' time.
+	// Since is when the problem was first seen, and Changed when State last
+	// changed. For a problem found in a signal, both are the time of the samples.
 	Since        time.Time `json:"since"`
 	Changed      time.Time `json:"changed"`
 	Fired        time.Time `json:"fired,omitzero"` // zero if it never got past pending
 	Acknowledged time.Time `json:"acknowledged,omitzero"`
-	// Late marks a change found in a backlog, well after it happened.
+	// Late marks a change that was found in delayed data, well after it happened.
 	Late bool `json:"late,omitempty"`
 
 	Summary string `json:"summary"`
@@ -34,7 +35,7 @@ type Alert struct {
 	Resolution string `json:"resolution,omitempty"`
 }
 
-// AlertState is how far an alert has come.
+// AlertState is the stage of an alert's life.
 type AlertState string
 
 // An alert is pending until its condition has held long enough to fire.
@@ -44,7 +45,7 @@ const (
 	Resolved AlertState = "resolved"
 )
 
-// AlertKind is the kind of trouble. Later releases may add kinds.
+// AlertKind is the kind of problem. Later releases may add kinds.
 type AlertKind string
 
 // AlertKinds returns every kind of alert.

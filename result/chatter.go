@@ -1,12 +1,12 @@
 package result
 
-// Chatter is vibration near a structural mode that is not locked to the
-// spindle. It marks the surface, so once detected it stays so for its cut.
+// Chatter is vibration near a structural mode that is not synchronous with the
+// spindle. It marks the surface, so Detected stays set for the rest of the cut.
 type Chatter struct {
 	Detected    bool    `json:"detected"`
 	FrequencyHz float64 `json:"frequency_hz,omitempty"`
-	// Ratio is the highest lasting amplitude of the vibration over that of a
-	// good cut. It is left out without a baseline.
+	// Ratio is the highest sustained amplitude of the vibration, divided by that
+	// of a good cut. It is left out without a baseline.
 	Ratio float64 `json:"ratio,omitempty"`
 	// Evidence says how the chatter showed itself.
 	Evidence Evidence `json:"evidence,omitempty"`
@@ -18,7 +18,7 @@ type Evidence string
 
 // The signs of chatter.
 const (
-	// SelfExcited vibration is far stronger than what drives it could explain.
+	// SelfExcited vibration is far stronger than forced vibration could be.
 	SelfExcited Evidence = "self-excited"
 	// Loud vibration is many times that of the baseline.
 	Loud Evidence = "loud"

@@ -11,7 +11,7 @@ import "time"
 
 // Cut is one pass of the tool through metal.
 type Cut struct {
-	// ID follows from the stream and the cut's first sample.
+	// ID is derived from the stream and the cut's first sample.
 	ID         string `json:"id"`
 	Machine    string `json:"machine,omitempty"`
 	Job        string `json:"job,omitempty"`
@@ -37,8 +37,8 @@ type Cut struct {
 	// They come from the job or the controller, not from the signal.
 	FeedMMRev float64 `json:"feed_mm_rev,omitempty"`
 	DepthMM   float64 `json:"depth_mm,omitempty"`
-	// ForceN is the mean force above the idle level, and ForceStdErrorN how
-	// far that may be off, a drifting zero included.
+	// ForceN is the mean force above the idle level. ForceStdErrorN is its
+	// standard error, which includes the drift of the sensor's zero.
 	ForceN         Forces `json:"force_n,omitzero"`
 	ForceStdErrorN Forces `json:"force_std_error_n,omitzero"`
 
@@ -58,7 +58,8 @@ type Cut struct {
 
 	// Notes are cautions about the signal or the set-up, in plain words.
 	Notes []string `json:"notes,omitempty"`
-	// Detail is too large for every message, and travels apart from the cut.
+	// Detail is too large to go in every message, so it is sent and stored
+	// separately.
 	Detail *Detail `json:"-"`
 }
 

@@ -8,9 +8,11 @@ type Reading struct {
 	Cut      string    `json:"cut"`
 	Entered  time.Time `json:"entered"`
 	Quantity Quantity  `json:"quantity"`
-	// ValueUM is, for size, the diameter less the job's nominal one.
+	// ValueUM is the measured value. For size it is the diameter minus the job's
+	// nominal one.
 	ValueUM float64 `json:"value_um"`
-	// ErrorUM is the gauge's stated limit of error (±), or 0 for the job's.
+	// ErrorUM is the gauge's stated limit of error (±). Zero means the one that
+	// the job gives.
 	ErrorUM float64 `json:"error_um,omitempty"`
 	Note    string  `json:"note,omitempty"`
 }
@@ -21,8 +23,8 @@ type Gauged struct {
 	Cut     Cut
 }
 
-// History is what was known of one machine and job when a cut started. All
-// that the analyser learns, it works out again from here, so a cut that is
+// History is what was known of one machine and job when a cut started. The
+// analyser derives everything that it learns from this alone, so a cut that is
 // analysed twice gets the same result. Every list is oldest first.
 type History struct {
 	// Cuts are the latest finished cuts, at most HistoryCuts, without Detail.
@@ -35,6 +37,7 @@ type History struct {
 	ToolChanged time.Time
 }
 
-// HistoryCuts is how many earlier cuts the analyser looks back on. It takes a
-// shorter [History.Cuts] for all the cuts that there have been.
+// HistoryCuts is how many earlier cuts the analyser considers. If
+// [History.Cuts] is shorter, the analyser assumes that it holds every cut so
+// far.
 const HistoryCuts = 200

@@ -1,14 +1,15 @@
 package result
 
-// Review is what follows from a cut's forces and from the cuts before it. Its
-// fields stand directly in the cut's JSON.
+// Review holds the results derived from a cut's forces and from the cuts before
+// it. Its fields appear at the top level of the cut's JSON.
 type Review struct {
 	Wear        *Wear        `json:"wear,omitempty"`
 	Chip        *Chip        `json:"chip,omitempty"`
 	PowerKW     float64      `json:"power_kw,omitempty"`
 	Workholding *Workholding `json:"workholding,omitempty"`
 	Forecasts   []Forecast   `json:"forecasts,omitempty"`
-	// Drift lists each fitted parameter that has a learned range, in it or not.
+	// Drift lists each fitted parameter that has a learned range, whether or not
+	// it lies in that range.
 	Drift []Drift `json:"drift,omitempty"`
 }
 
@@ -23,28 +24,31 @@ type Interval struct {
 type Wear struct {
 	FlankMM Interval `json:"flank_mm"`
 	LimitMM float64  `json:"limit_mm,omitempty"`
-	// PWorn is the chance that the tool is spent: that its wear reaches the
-	// limit by the next cut or, where Spoils is set, that it takes that quantity
-	// out of tolerance within a few parts.
+	// PWorn is the probability that the tool is worn out. That means that its
+	// wear reaches the limit by the next cut or, if Spoils is set, that the wear
+	// takes that quantity out of tolerance within a few parts.
 	PWorn  float64  `json:"p_worn"`
 	Spoils Quantity `json:"spoils,omitempty"`
-	// LifeUsed is the share of the life, by the job's life law, that has been cut.
+	// LifeUsed is the share of the tool's life that has been used, by the job's
+	// tool-life equation.
 	LifeUsed float64 `json:"life_used,omitempty"`
-	// TimeLeftMin is cutting time, from the trend of the wear once that shows,
-	// and from the life law before. It is left out where neither supports it.
+	// TimeLeftMin is the remaining cutting time. It comes from the trend of the
+	// wear once that is clear, and until then from the tool-life equation. It is
+	// left out if neither is available.
 	TimeLeftMin *float64 `json:"time_left_min,omitempty"`
 	// Breakage describes a sudden change of force, if there was one.
 	Breakage string `json:"breakage,omitempty"`
 	Fresh    Fresh  `json:"fresh,omitzero"`
 }
 
-// Fresh is what wear is measured from. Each cut hands it on, since a tool can
-// outlast the history.
+// Fresh is the reference from which wear is measured: the force of the tool
+// when it was new. Each cut carries it forward, since a tool can last for more
+// cuts than the history holds.
 type Fresh struct {
 	// Cuts counts the tool's finishing cuts, this one included.
 	Cuts int `json:"cuts"`
-	// ForceN is the force in Direction that the fresh tool would take at this
-	// cut's settings, and StdErrorN how far that may be off.
+	// ForceN is the force in Direction that the fresh tool would have at this
+	// cut's settings, and StdErrorN its standard error.
 	Direction string  `json:"direction"`
 	ForceN    float64 `json:"force_n"`
 	StdErrorN float64 `json:"std_error_n"`
@@ -62,7 +66,8 @@ type Chip struct {
 // Workholding compares the clamp's force with what the cut needs.
 type Workholding struct {
 	NeededN float64 `json:"needed_n"`
-	// Margin is the clamp's force over the needed one. Under 1 the part may slip.
+	// Margin is the clamping force divided by the needed one. Below 1 the part
+	// may slip.
 	Margin float64 `json:"margin"`
 }
 
@@ -86,11 +91,13 @@ type Drift struct {
 	Cause string `json:"cause,omitempty"`
 }
 
-// Score tells how the predictions made before their gauge readings did.
+// Score measures the accuracy of the predictions that were made before their
+// parts were gauged.
 type Score struct {
 	Quantity Quantity `json:"quantity"`
 	Readings int      `json:"readings"`
-	// BiasUM is the mean of prediction less reading, and MeanErrorUM the mean of its size.
+	// BiasUM is the mean of prediction minus reading, and MeanErrorUM the mean
+	// absolute error.
 	BiasUM      float64 `json:"bias_um"`
 	MeanErrorUM float64 `json:"mean_error_um"`
 	// Coverage is the share of readings inside the 90% interval.

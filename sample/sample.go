@@ -1,9 +1,9 @@
-// Package sample holds sensor samples on their way from a chip or a file to
-// the analyser.
+// Package sample holds sensor samples on their way from a chip or a file to the
+// analyser.
 //
-// A stream is one unbroken run of an agent, or one recording. Its time is in
-// seconds from its own start, on a clock that never steps. The wall clock only
-// labels that time, so setting it cannot bend a spectrum.
+// A stream is one unbroken run of an agent, or one recording. Stream time is in
+// seconds from the stream's start, on a monotonic clock. The wall clock only
+// labels that time, so setting the wall clock cannot distort a spectrum.
 package sample
 
 import (
@@ -34,8 +34,8 @@ func (b *Block) Time(streamS float64) time.Time {
 
 // Series is a run of evenly spaced samples of one channel.
 //
-// Its times follow from a conversion's number, not from the start of the run,
-// so that splitting a run moves no time by as much as a rounding error. A live
+// A sample's time is computed from its conversion number, not from the start of
+// the run, so splitting a run changes no time, not even by rounding. A live
 // channel adjusts OriginS and RateHz a little between blocks as it follows the
 // chip's oscillator.
 type Series struct {
@@ -67,7 +67,8 @@ type Scale struct {
 
 // Value returns the value of a count, to the same bit on every processor.
 func (s Scale) Value(count int32) float64 {
-	// The conversion forbids a fused multiply-add, which rounds differently.
+	// The explicit conversion prevents a fused multiply-add, which rounds
+	// differently.
 	return float64(float64(count)*s.PerCount) + s.Offset
 }
 

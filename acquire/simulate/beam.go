@@ -33,7 +33,7 @@ type beam struct {
 	// is also held against tilting.
 	pinnedNodes []int
 	clamped     bool
-	// pointMassKG is a point mass at headM from the first node: a bar's cutting head,
+	// pointMassKG is a point mass at pointMassM from the first node: a bar's cutting head,
 	// or the extra mass of a shaft at the tool.
 	pointMassKG, pointMassM float64
 }

@@ -1,5 +1,7 @@
-// Package auth keeps the accounts of machines, people and programs, and
-// decides where a login is needed. docs/access.md states the rules.
+// Package auth keeps the accounts of machines, people and programs, and decides
+// where a login is needed. It also makes the TLS settings of servers and
+// clients, and is a certificate authority for a shop that has none.
+// docs/access.md states the rules.
 package auth
 
 import (
@@ -31,28 +33,29 @@ type Role string
 // The roles. The first two are for HTTP, and the others for MQTT.
 const (
 	Viewer   Role = "viewer"   // reads the page and the API
-	Operator Role = "operator" // also acts there
+	Operator Role = "operator" // also makes changes through them
 	Machine  Role = "machine"  // is the agent of the machine that the account is named after
-	Listener Role = "listener" // hears every machine's results
+	Listener Role = "listener" // subscribes to every machine's results
 )
 
-// Protocol is a way into the daemon. An account opens only one.
+// Protocol is a way to connect to the daemon. An account is valid for only one.
 type Protocol string
 
-// The doors. InfluxDB keeps its own users.
+// The protocols. InfluxDB keeps its own users.
 const (
 	HTTP Protocol = "HTTP"
 	MQTT Protocol = "MQTT"
 )
 
-var doors = map[Role]Protocol{Viewer: HTTP, Operator: HTTP, Machine: MQTT, Listener: MQTT}
+var protocolOfRole = map[Role]Protocol{Viewer: HTTP, Operator: HTTP, Machine: MQTT, Listener: MQTT}
 
-// Account is one holder of a secret.
+// Account is a name with a role and the hash of its secret.
 type Account struct {
 	Name  string    `json:"name"`
 	Role  Role      `json:"role"`
 	Added time.Time `json:"added"`
-	// A revoked account stays listed, so that revoking the last one opens no door.
+	// A revoked account stays listed, so that revoking the last one does not
+	// switch logins off.
 	Revoked time.Time `json:"revoked,omitzero"`
 	SHA256  string    `json:"sha256,omitempty"`
 }
@@ -65,27 +68,29 @@ type document struct {
 	Accounts Accounts `json:"accounts"`
 }
 
-// digest can be fast and unsalted because nobody chooses a secret: each has
-// 128 random bits. A slow hash would only let strangers burn the daemon's CPU.
-func digest(secret string) string {
+// hashSecret returns the hash that is stored for a secret. It can be fast and
+// unsalted because nobody chooses a secret: each has 128 random bits. A slow
+// hash would only let strangers use up the daemon's CPU.
+func hashSecret(secret string) string {
 	sum := sha256.Sum256([]byte(secret))
 	return hex.EncodeToString(sum[:])
 }
 
-// Holder returns the account that a secret belongs to, if it opens this door.
-func (all Accounts) Holder(door Protocol, secret string) (holder Account, ok bool) {
-	given := []byte(digest(secret))
+// Authenticate returns the account that a secret belongs to, if that account is
+// valid for the protocol.
+func (all Accounts) Holder(protocol Protocol, secret string) (account Account, ok bool) {
+	given := []byte(hashSecret(secret))
 	for _, a := range all {
-		if subtle.ConstantTimeCompare(given, []byte(a.SHA256)) == 1 && a.Revoked.IsZero() && doors[a.Role] == door {
-			holder, ok = a, true
+		if subtle.ConstantTimeCompare(given, []byte(a.SHA256)) == 1 && a.Revoked.IsZero() && protocolOfRole[a.Role] == protocol {
+			account, ok = a, true
 		}
 	}
-	return holder, ok
+	return account, ok
 }
 
-// Guard reports whether a door has ever had an account.
-func (all Accounts) Guard(door Protocol) bool {
-	return slices.ContainsFunc(all, func(a Account) bool { return doors[a.Role] == door })
+// ExistFor reports whether a protocol has ever had an account, revoked or not.
+func (all Accounts) Guard(protocol Protocol) bool {
+	return slices.ContainsFunc(all, func(a Account) bool { return protocolOfRole[a.Role] == protocol })
 }
 
 func (all Accounts) index(name string) int {
@@ -101,14 +106,14 @@ func ReadAccounts(dir string) (Accounts, error) {
 	} else if err != nil {
 		return nil, fmt.Errorf("cannot read the accounts (%w): run as the data folder's owner, or choose another with --data", err)
 	}
-	all, err := parse(text)
+	all, err := parseAccounts(text)
 	if err != nil {
 		return nil, fmt.Errorf("%s %w", path, err)
 	}
 	return all, nil
 }
 
-func parse(text []byte) (Accounts, error) {
+func parseAccounts(text []byte) (Accounts, error) {
 	damaged := errors.New("is damaged: restore it from a backup, or delete it and add the accounts again")
 	var d document
 	err := json.Unmarshal(text, &d)
@@ -119,29 +124,29 @@ func parse(text []byte) (Accounts, error) {
 		return nil, damaged
 	}
 	for i, a := range d.Accounts {
-		if check(a.Name, a.Role) != nil || d.Accounts.index(a.Name) != i {
+		if checkAccount(a.Name, a.Role) != nil || d.Accounts.index(a.Name) != i {
 			return nil, damaged
 		}
 	}
 	return d.Accounts, nil
 }
 
-func (all Accounts) format() ([]byte, error) {
+func (all Accounts) marshal() ([]byte, error) {
 	text, err := json.MarshalIndent(document{fileVersion, all}, "", "  ")
 	return append(text, '\n'), err
 }
 
-func check(name string, role Role) error {
+func checkAccount(name string, role Role) error {
 	if wire.CheckMachine(name) != nil {
 		return fmt.Errorf("%.80q cannot name an account: use 1 to 64 letters, digits, - and _", name)
 	}
-	if doors[role] == "" {
+	if protocolOfRole[role] == "" {
 		return fmt.Errorf("%.80q is no role: use viewer, operator or listener", role)
 	}
 	return nil
 }
 
-// Grant asks for an account.
+// Grant describes an account to be added.
 type Grant struct {
 	Name string
 	Role Role
@@ -149,19 +154,19 @@ type Grant struct {
 	Replace bool
 }
 
-// AddAccount makes an account with a new secret, which only deliver ever sees. If that
-// fails, the accounts stay as they were.
+// AddAccount adds an account with a new secret. The secret is passed to
+// deliver, and is not stored. If deliver fails, the accounts stay as they were.
 func AddAccount(dir string, g Grant, deliver func(secret string) error) error {
-	if err := check(g.Name, g.Role); err != nil {
+	if err := checkAccount(g.Name, g.Role); err != nil {
 		return err
 	}
-	return edit(dir, func(all Accounts) (Accounts, error) {
+	return editAccounts(dir, func(all Accounts) (Accounts, error) {
 		secret := rand.Text()
-		fresh := Account{Name: g.Name, Role: g.Role, Added: now(), SHA256: digest(secret)}
+		fresh := Account{Name: g.Name, Role: g.Role, Added: now(), SHA256: hashSecret(secret)}
 		switch i := all.index(g.Name); {
 		case i < 0:
 			all = append(all, fresh)
-		case doors[all[i].Role] != doors[g.Role]:
+		case protocolOfRole[all[i].Role] != protocolOfRole[g.Role]:
 			return nil, fmt.Errorf("the name %s is taken, with the role %s: choose another", g.Name, all[i].Role)
 		case all[i].Revoked.IsZero() && !g.Replace:
 			return nil, fmt.Errorf("%s has an account already: add --replace to give it a new secret and end the old one", g.Name)
@@ -172,9 +177,9 @@ func AddAccount(dir string, g Grant, deliver func(secret string) error) error {
 	})
 }
 
-// RevokeAccount ends an account's secret.
+// RevokeAccount makes an account's secret invalid.
 func RevokeAccount(dir, name string) error {
-	return edit(dir, func(all Accounts) (Accounts, error) {
+	return editAccounts(dir, func(all Accounts) (Accounts, error) {
 		i := all.index(name)
 		if i < 0 {
 			return nil, fmt.Errorf("%s has no account %.80q: see `cutwatch account list`, and check --data", dir, name)
@@ -188,7 +193,7 @@ func RevokeAccount(dir, name string) error {
 
 func now() time.Time { return time.Now().UTC().Truncate(time.Second) }
 
-func edit(dir string, change func(Accounts) (Accounts, error)) error {
+func editAccounts(dir string, change func(Accounts) (Accounts, error)) error {
 	return fsutil.WithDirLock(dir, func() error {
 		all, err := ReadAccounts(dir)
 		if err != nil {
@@ -197,7 +202,7 @@ func edit(dir string, change func(Accounts) (Accounts, error)) error {
 		if all, err = change(all); err != nil {
 			return err
 		}
-		text, err := all.format()
+		text, err := all.marshal()
 		if err == nil {
 			err = fsutil.WritePrivate(filepath.Join(dir, AccountsFile), text)
 		}

@@ -25,9 +25,9 @@ const (
 	caKeyFile = "ca.key"
 )
 
-// A Pi has no clock of its own and can boot in 1970, and it learns the time
-// from the daemon only once it has connected. Nor does anyone want to visit
-// each Pi with a new file. So the certificates are valid at any time.
+// The certificates are valid at any time. A Pi has no real-time clock and can
+// boot in 1970, and it gets the time from the daemon only after it has
+// connected. Expiry would also mean copying a new file to every Pi.
 var (
 	validFrom  = time.Unix(0, 0)
 	validUntil = time.Date(9999, 12, 31, 23, 59, 59, 0, time.UTC) // "no expiry" in RFC 5280, 4.1.2.5
@@ -80,7 +80,8 @@ func (a *Authority) Issue(hosts ...string) (tls.Certificate, error) {
 	return sign(template, &a.pair)
 }
 
-// sign gives a template a new key and a signature: its own, if issuer is nil.
+// sign generates a key, and a certificate for it from the template. The
+// certificate is self-signed if issuer is nil.
 func sign(template *x509.Certificate, issuer *tls.Certificate) (tls.Certificate, error) {
 	key, err := ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
 	if err != nil {

@@ -7,38 +7,42 @@ import (
 	"strings"
 )
 
-// Login says when a door asks for credentials.
+// Login says when a server requires credentials.
 type Login int
 
-// The default is OnceGuarded.
+// The default is AfterFirstAccount.
 const (
-	OnceGuarded Login = iota // from the door's first account on
+	OnceGuarded Login = iota // once the protocol has had an account
 	Always
 	Never
 )
 
-// ErrNoAccount means that a door would face the network before anyone holds a secret for it.
+// ErrNoAccount means that a server would listen on the network while no account
+// could log in to it.
 var ErrNoAccount = errors.New("no account can log in there")
 
-// DecideLogin returns when a door that listens at an address asks for credentials,
-// given the administrator's choice and whether the door has had an account.
-func DecideLogin(listen string, chosen Login, guarded bool) (Login, error) {
+// DecideLogin returns when a server that listens at an address requires
+// credentials, given the administrator's choice and whether its protocol has
+// had an account.
+func DecideLogin(listen string, chosen Login, hasAccounts bool) (Login, error) {
 	switch {
 	case chosen != OnceGuarded || OnLoopback(listen):
 		return chosen, nil
-	case guarded:
+	case hasAccounts:
 		return Always, nil
 	}
 	return Always, ErrNoAccount
 }
 
-// Asks reports whether a door asks for credentials just now.
-func (l Login) Asks(door Protocol, all Accounts) bool {
-	return l == Always || l == OnceGuarded && all.Guard(door)
+// IsRequired reports whether a protocol requires credentials, given the present
+// accounts.
+func (l Login) Asks(protocol Protocol, all Accounts) bool {
+	return l == Always || l == OnceGuarded && all.Guard(protocol)
 }
 
-// OnLoopback reports whether only this computer can reach host:port. No name
-// is looked up, since its answer could change: all but localhost count as beyond.
+// OnLoopback reports whether only this computer can reach host:port. Names are
+// not resolved, since the answer could change, so localhost is the only name
+// that counts as loopback.
 func OnLoopback(address string) bool {
 	host, _, err := net.SplitHostPort(address)
 	return err == nil && isLoopback(host)

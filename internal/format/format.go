@@ -1,4 +1,5 @@
-// Package format says what the analyser found as a machinist would say it.
+// Package format writes the analyser's results as plain text, in a machinist's
+// terms.
 package format
 
 import (
@@ -20,7 +21,7 @@ func Line(c *result.Cut) string {
 	var found []string
 	for _, q := range result.Quantities() {
 		if p := c.Prediction(q); p != nil {
-			text := amount(q, p.Value)
+			text := describeValue(q, p.Value)
 			if p.Verdict != "" && limits(q, p) != "" {
 				text += fmt.Sprintf(" (%s, %s)", limits(q, p), verdictWord(p.Verdict))
 			}
@@ -30,8 +31,8 @@ func Line(c *result.Cut) string {
 	if c.Chatter != nil && c.Chatter.Detected {
 		found = append(found, fmt.Sprintf("chatter at %.0f Hz", c.Chatter.FrequencyHz))
 	}
-	line := join("; ", join(", ", found...), join(", ", course(c), forces(c.ForceN)))
-	return plain(join(": ", Outcome(c), line))
+	line := joinNonEmpty("; ", joinNonEmpty(", ", found...), joinNonEmpty(", ", durationAndSpeed(c), forces(c.ForceN)))
+	return stripControls(joinNonEmpty(": ", Outcome(c), line))
 }
 
 // Outcome sums up a cut in a word, or returns "" if nothing was judged.
@@ -56,7 +57,7 @@ func Outcome(c *result.Cut) string {
 	case slices.Contains(verdicts, result.Undecided):
 		return "UNDECIDED"
 	case len(c.Unknown) > 0:
-		// What could not be predicted may be the very thing that is wrong.
+		// A quantity that could not be predicted may be out of tolerance.
 		return "PARTLY CHECKED"
 	}
 	return "PASS"
@@ -72,7 +73,7 @@ func verdictWord(v result.Verdict) string {
 	return "undecided"
 }
 
-func course(c *result.Cut) string {
+func durationAndSpeed(c *result.Cut) string {
 	if c.SpeedRPM == 0 {
 		return fmt.Sprintf("%.1f s", c.DurationS)
 	}
@@ -86,13 +87,13 @@ func forces(f result.Forces) string {
 		value *float64
 	}{{"tangential", f.Tangential}, {"radial", f.Radial}, {"axial", f.Axial}} {
 		if force.value != nil {
-			parts = append(parts, fmt.Sprintf("%s %s N", force.name, digits(*force.value, 3)))
+			parts = append(parts, fmt.Sprintf("%s %s N", force.name, significant(*force.value, 3)))
 		}
 	}
-	return join(", ", parts...)
+	return joinNonEmpty(", ", parts...)
 }
 
-func amount(q result.Quantity, valueUM float64) string {
+func describeValue(q result.Quantity, valueUM float64) string {
 	switch {
 	case q == result.Roundness:
 		return Micrometres(valueUM) + " µm out of round"
@@ -123,8 +124,11 @@ func Micrometres(value float64) string {
 	return strconv.FormatFloat(value, 'f', decimals(value), 64)
 }
 
+// decimals returns the decimal places of a length: two for small values, such
+// as most of Ra, and otherwise one.
 func decimals(valueUM float64) int {
-	if math.Abs(valueUM) < 2 {
+	const smallUM = 2
+	if math.Abs(valueUM) < smallUM {
 		return 2
 	}
 	return 1
@@ -141,18 +145,18 @@ func Chance(p float64) string {
 	return fmt.Sprintf("%.0f%%", 100*p)
 }
 
-// digits writes a value to so many significant digits, without an exponent.
-func digits(value float64, n int) string {
+// significant writes a value to n significant digits, without an exponent.
+func significant(value float64, n int) string {
 	if value == 0 {
 		return "0"
 	}
-	const mostDecimals = 6
+	const maxDecimals = 6
 	places := n - 1 - int(math.Floor(math.Log10(math.Abs(value))))
-	return strconv.FormatFloat(value, 'f', min(max(places, 0), mostDecimals), 64)
+	return strconv.FormatFloat(value, 'f', min(max(places, 0), maxDecimals), 64)
 }
 
-// join joins the parts that are not empty.
-func join(separator string, parts ...string) string {
+// joinNonEmpty joins the parts that are not empty.
+func joinNonEmpty(separator string, parts ...string) string {
 	return strings.Join(slices.DeleteFunc(parts, func(part string) bool { return part == "" }), separator)
 }
 
@@ -165,8 +169,9 @@ func sentence(text string) string {
 	return string(unicode.ToUpper(first)) + strings.TrimSuffix(text[size:], ".") + "."
 }
 
-// plain keeps a user's names from breaking a line or steering a terminal.
-func plain(text string) string {
+// stripControls replaces control characters with spaces, so that a user's text
+// cannot break a line or send commands to a terminal.
+func stripControls(text string) string {
 	return strings.Map(func(r rune) rune {
 		if unicode.IsControl(r) {
 			return ' '
@@ -177,13 +182,18 @@ func plain(text string) string {
 
 // Number writes three significant digits, or every digit before the point.
 func Number(value float64) string {
+	const (
+		// Outside this range a number has too many zeros to read, and gets an exponent.
+		minPlain, maxPlain = 1e-5, 1e7
+		// roundUp allows for rounding to three digits, so that 0.09999 prints as 0.100 and not 0.1000.
+		roundUp = 1.0005
+	)
 	size := math.Abs(value)
 	switch {
 	case size == 0:
 		return "0"
-	case size < 1e-5 || size >= 1e7:
+	case size < minPlain || size >= maxPlain:
 		return strconv.FormatFloat(value, 'g', 3, 64)
 	}
-	// The factor keeps 0.09999 from printing as 0.1000.
-	return strconv.FormatFloat(value, 'f', max(0, 2-int(math.Floor(math.Log10(size*1.0005)))), 64)
+	return strconv.FormatFloat(value, 'f', max(0, 2-int(math.Floor(math.Log10(size*roundUp)))), 64)
 }

@@ -11,6 +11,7 @@ import (
 	"cutwatch/result"
 )
 
+// The layout of a page, in characters. The labels' column includes its margins.
 const (
 	labelWidth = 13
 	pageWidth  = 100
@@ -23,7 +24,7 @@ type page struct{ strings.Builder }
 func (p *page) add(label string, paragraphs ...string) {
 	for _, paragraph := range paragraphs {
 		width := 0
-		for word := range strings.FieldsSeq(plain(paragraph)) {
+		for word := range strings.FieldsSeq(stripControls(paragraph)) {
 			length := utf8.RuneCountInString(word)
 			if width > 0 && width+1+length > pageWidth {
 				p.WriteByte('\n')
@@ -45,7 +46,7 @@ func (p *page) add(label string, paragraphs ...string) {
 // Full returns all that is known of a cut, under a title such as "Cut 2".
 func Full(title string, c *result.Cut) string {
 	var p page
-	p.WriteString(plain(join(" - ", title+": "+course(c), Outcome(c))) + "\n")
+	p.WriteString(stripControls(joinNonEmpty(" - ", title+": "+durationAndSpeed(c), Outcome(c))) + "\n")
 	if c.Job != "" {
 		p.add("Job", c.Job)
 	}
@@ -62,10 +63,10 @@ func Full(title string, c *result.Cut) string {
 		var parts []string
 		for _, q := range result.Quantities() {
 			if found := cut.Prediction(q); found != nil {
-				parts = append(parts, amount(q, found.Value))
+				parts = append(parts, describeValue(q, found.Value))
 			}
 		}
-		p.add(fmt.Sprintf("Cutter %d", step.Cutter), join(": ", Outcome(&cut), join(", ", parts...)))
+		p.add(fmt.Sprintf("Cutter %d", step.Cutter), joinNonEmpty(": ", Outcome(&cut), joinNonEmpty(", ", parts...)))
 	}
 	p.addChatter(c.Chatter)
 	p.addFit(c.Fit)
@@ -77,40 +78,40 @@ func Full(title string, c *result.Cut) string {
 }
 
 func (p *page) addPredictions(c *result.Cut) {
-	uncalibrated, said := false, map[string]bool{}
-	once := func(text string) {
-		if !said[text] {
+	uncalibrated, printed := false, map[string]bool{}
+	addOnce := func(text string) {
+		if !printed[text] {
 			p.add("", sentence(text))
 		}
-		said[text] = true
+		printed[text] = true
 	}
 	for _, q := range result.Quantities() {
 		label := strings.TrimSuffix(sentence(q.Label()), ".")
-		found := c.Prediction(q)
-		if found == nil {
+		prediction := c.Prediction(q)
+		if prediction == nil {
 			if reason := c.Unknown[q]; reason != "" {
 				p.add(label, sentence("not predicted: "+reason))
 			}
 			continue
 		}
-		uncalibrated = uncalibrated || !found.Calibrated
-		text := fmt.Sprintf("%s (likely %s)", strings.TrimPrefix(amount(q, found.Value), "Ra "), interval(q, found))
-		if limit := limits(q, found); limit != "" {
-			text += fmt.Sprintf("; %s: %s", limit, verdictWord(found.Verdict))
+		uncalibrated = uncalibrated || !prediction.Calibrated
+		text := fmt.Sprintf("%s (likely %s)", strings.TrimPrefix(describeValue(q, prediction.Value), "Ra "), interval(q, prediction))
+		if limit := limits(q, prediction); limit != "" {
+			text += fmt.Sprintf("; %s: %s", limit, verdictWord(prediction.Verdict))
 		}
-		if found.PViolation != nil && found.Reason == "" {
-			text += fmt.Sprintf(", %s likely to be out", Chance(*found.PViolation))
+		if prediction.PViolation != nil && prediction.Reason == "" {
+			text += fmt.Sprintf(", %s likely to be out", Chance(*prediction.PViolation))
 		}
 		p.add(label, text)
-		if found.Reason != "" {
-			p.add("", sentence("in doubt: "+found.Reason))
+		if prediction.Reason != "" {
+			p.add("", sentence("in doubt: "+prediction.Reason))
 		}
 		// A good part needs no explaining.
-		if found.Verdict != result.Pass && found.Cause != "" {
-			once("main cause: " + found.Cause)
+		if prediction.Verdict != result.Pass && prediction.Cause != "" {
+			addOnce("main cause: " + prediction.Cause)
 		}
-		if found.Verdict == result.Fail || found.Verdict == result.Undecided {
-			once(found.Advice)
+		if prediction.Verdict == result.Fail || prediction.Verdict == result.Undecided {
+			addOnce(prediction.Advice)
 		}
 	}
 	if uncalibrated {
@@ -118,7 +119,8 @@ func (p *page) addPredictions(c *result.Cut) {
 	}
 }
 
-// interval writes both bounds with the digits of the value between them.
+// interval writes both bounds of a prediction, with as many decimals as its
+// value has.
 func interval(q result.Quantity, p *result.Prediction) string {
 	format := "%.*f to %.*f"
 	if q == result.Size {
@@ -147,7 +149,7 @@ func (p *page) addFit(fit *result.Fit) {
 	}
 	text := "the " + fit.Model + " model fits"
 	if !fit.OK {
-		text = join(": ", "the "+fit.Model+" model does not fit", fit.Reason)
+		text = joinNonEmpty(": ", "the "+fit.Model+" model does not fit", fit.Reason)
 	} else if fit.Explained > 0 {
 		text += fmt.Sprintf(", and explains %.0f%% of the signal", math.Floor(100*fit.Explained))
 	}
@@ -155,9 +157,9 @@ func (p *page) addFit(fit *result.Fit) {
 	for _, key := range slices.Sorted(maps.Keys(fit.Parameters)) {
 		name, unit := Parameter(key)
 		value := fit.Parameters[key]
-		text := name + " " + digits(value.Value, 4)
+		text := name + " " + significant(value.Value, 4)
 		if value.StdError > 0 {
-			text += " ± " + digits(value.StdError, 2)
+			text += " ± " + significant(value.StdError, 2)
 		}
 		p.add("", text+unit)
 	}
@@ -205,7 +207,7 @@ func (p *page) addReview(r *result.Review) {
 		p.add("Chip", text)
 	}
 	if r.PowerKW > 0 {
-		p.add("Power", digits(r.PowerKW, 3)+" kW")
+		p.add("Power", significant(r.PowerKW, 3)+" kW")
 	}
 	if w := r.Workholding; w != nil {
 		text := fmt.Sprintf("needs %.0f N, and has %.1f times that", w.NeededN, w.Margin)
@@ -219,7 +221,7 @@ func (p *page) addReview(r *result.Review) {
 	}
 	for _, d := range r.Drift {
 		if name, unit := Parameter(d.Parameter); d.Cause != "" {
-			p.add("Changed", fmt.Sprintf("%s is %s%s, and good cuts had %s to %s: %s", name, digits(d.Value, 4), unit, digits(d.Low, 4), digits(d.High, 4), d.Cause))
+			p.add("Changed", fmt.Sprintf("%s is %s%s, and good cuts had %s to %s: %s", name, significant(d.Value, 4), unit, significant(d.Low, 4), significant(d.High, 4), d.Cause))
 		}
 	}
 }

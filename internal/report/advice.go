@@ -12,7 +12,7 @@ import (
 // Remark is a piece of advice: what it is about, what was found, and what to try.
 type Remark struct{ Topic, Finding, Try string }
 
-// Advice returns all that the cut has to say in words, the most pressing first.
+// Advice returns the cut's findings and advice, the most urgent first.
 func (c Cut) Advice() []Remark {
 	var remarks []Remark
 	add := func(topic, finding, try string) {
@@ -51,7 +51,7 @@ func (c Cut) Advice() []Remark {
 	}
 	for _, d := range c.Drift {
 		if name, _ := format.Parameter(d.Parameter); d.Cause != "" {
-			add(capital(name), "it has left the range of good cuts: "+d.Cause, "")
+			add(capitalize(name), "it has left the range of good cuts: "+d.Cause, "")
 		}
 	}
 	if c.Fit != nil {

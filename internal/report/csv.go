@@ -30,7 +30,8 @@ func CSVRows(w io.Writer, cuts []result.Cut) error {
 	return csv.NewWriter(w).WriteAll(lines)
 }
 
-// row holds each cell with its column's name, so the two cannot fall out of step.
+// row holds each cell with its column's name, so that the header and the rows
+// always agree.
 type row struct{ names, cells []string }
 
 func newRow(c *result.Cut) *row {
@@ -42,7 +43,7 @@ func newRow(c *result.Cut) *row {
 	r.text("serial", c.Serial)
 	r.text("program", c.Program)
 	r.text("tool", c.Tool)
-	r.number("pass", unlessZero(float64(c.Pass)))
+	r.number("pass", nilIfZero(float64(c.Pass)))
 	r.text("start", c.Start.UTC().Format("2006-01-02T15:04:05.000Z"))
 	r.number("duration_s", &c.DurationS)
 	r.text("outcome", strings.ToLower(format.Outcome(c)))
@@ -51,15 +52,15 @@ func newRow(c *result.Cut) *row {
 	for _, q := range result.Quantities() {
 		r.prediction(q, c.Prediction(q), c.Unknown[q])
 	}
-	r.number("speed_rpm", unlessZero(c.SpeedRPM))
-	r.number("feed_mm_rev", unlessZero(c.FeedMMRev))
-	r.number("depth_mm", unlessZero(c.DepthMM))
+	r.number("speed_rpm", nilIfZero(c.SpeedRPM))
+	r.number("feed_mm_rev", nilIfZero(c.FeedMMRev))
+	r.number("depth_mm", nilIfZero(c.DepthMM))
 	r.number("force_radial_n", c.ForceN.Radial)
 	r.number("force_tangential_n", c.ForceN.Tangential)
 	r.number("force_axial_n", c.ForceN.Axial)
 	chatter := cmp.Or(c.Chatter, &result.Chatter{})
 	r.flag("chatter", chatter.Detected, c.Chatter != nil)
-	r.number("chatter_hz", unlessZero(chatter.FrequencyHz))
+	r.number("chatter_hz", nilIfZero(chatter.FrequencyHz))
 	var flankMM *float64
 	if c.Wear != nil {
 		flankMM = &c.Wear.FlankMM.Value
@@ -118,7 +119,7 @@ func (r *row) flag(name string, value, known bool) {
 	r.add(name, strconv.FormatBool(value))
 }
 
-func unlessZero(value float64) *float64 {
+func nilIfZero(value float64) *float64 {
 	if value == 0 {
 		return nil
 	}

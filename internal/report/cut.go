@@ -16,7 +16,7 @@ import (
 type Cut struct{ *result.Cut }
 
 // Outcome sums up the cut.
-func (c Cut) Outcome() Badge { return outcome(c.Cut) }
+func (c Cut) Outcome() Badge { return outcomeBadge(c.Cut) }
 
 // Quantity is what is known of one quantity: a Prediction, or why there is none.
 type Quantity struct {
@@ -25,7 +25,8 @@ type Quantity struct {
 	Unknown string
 }
 
-// Quantities returns every quantity, predicted or not, so that each keeps its place.
+// Quantities returns every quantity, predicted or not, so that each has a fixed
+// position on the page.
 func (c Cut) Quantities() []Quantity {
 	var all []Quantity
 	for _, q := range result.Quantities() {
@@ -35,7 +36,7 @@ func (c Cut) Quantities() []Quantity {
 }
 
 // Name returns the quantity's heading.
-func (q Quantity) Name() string { return capital(q.Key.Label()) }
+func (q Quantity) Name() string { return capitalize(q.Key.Label()) }
 
 // Amount writes the predicted value.
 func (q Quantity) Amount() string { return amount(q.Key, q.Value) }
@@ -50,7 +51,7 @@ func (q Quantity) Range() string {
 func (q Quantity) Limits() string { return limits(q.Key, q.Prediction) }
 
 // Badge returns the verdict.
-func (q Quantity) Badge() Badge { return verdict(q.Prediction) }
+func (q Quantity) Badge() Badge { return verdictBadge(q.Prediction) }
 
 // Gauge draws the prediction against its limits, or returns nil without any.
 func (q Quantity) Gauge() *figure.Figure { return figure.Gauge(q.Prediction) }
@@ -72,14 +73,14 @@ func (q Quantity) Terms() []Term {
 	}
 	var terms []Term
 	for _, t := range q.Budget {
-		terms = append(terms, Term{capital(strings.ReplaceAll(t.Name, "_", " ")), amount(q.Key, t.ValueUM), figure.Share(t.ValueUM, largest)})
+		terms = append(terms, Term{capitalize(strings.ReplaceAll(t.Name, "_", " ")), amount(q.Key, t.ValueUM), figure.Share(t.ValueUM, largest)})
 	}
 	return terms
 }
 
 // Caveat says in a few words which predictions are in doubt or uncalibrated.
 func (c Cut) Caveat() string {
-	var doubted, uncalibrated []string
+	var unreliable, uncalibrated []string
 	predicted := 0
 	for _, q := range c.Quantities() {
 		if q.Prediction == nil {
@@ -87,13 +88,13 @@ func (c Cut) Caveat() string {
 		}
 		predicted++
 		if q.Reason != "" {
-			doubted = append(doubted, q.Key.Label())
+			unreliable = append(unreliable, q.Key.Label())
 		}
 		if !q.Calibrated {
 			uncalibrated = append(uncalibrated, q.Key.Label())
 		}
 	}
-	some := func(word string, names []string) string {
+	phrase := func(word string, names []string) string {
 		switch len(names) {
 		case 0:
 			return ""
@@ -102,7 +103,7 @@ func (c Cut) Caveat() string {
 		}
 		return word + ": " + strings.Join(names, ", ") + "."
 	}
-	return strings.TrimSpace(some("In doubt", doubted) + " " + some("Uncalibrated", uncalibrated))
+	return strings.TrimSpace(phrase("In doubt", unreliable) + " " + phrase("Uncalibrated", uncalibrated))
 }
 
 // HasBudget reports whether any prediction has an error budget.
@@ -143,8 +144,8 @@ func (p Parameter) Amount() string {
 	if !(p.StdError > 0) {
 		return significant(4, p.Value) + p.Unit
 	}
-	const mostDecimals = 6
-	decimals := min(max(1-int(math.Floor(math.Log10(p.StdError))), 0), mostDecimals)
+	const maxDecimals = 6
+	decimals := min(max(1-int(math.Floor(math.Log10(p.StdError))), 0), maxDecimals)
 	return fixed("", p.Value, decimals) + " ± " + fixed("", p.StdError, decimals) + p.Unit
 }
 

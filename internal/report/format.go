@@ -12,10 +12,10 @@ import (
 	"cutwatch/result"
 )
 
-// Badge is a state in words, with the tone that gives it a colour and a sign.
+// Badge is a short status text. Its tone selects a colour and a symbol.
 type Badge struct{ Tone, Text string }
 
-// The tones.
+// The tones, which are classes in the style sheet.
 const (
 	Good  = "good"
 	Doubt = "doubt"
@@ -23,9 +23,9 @@ const (
 	Plain = "plain"
 )
 
-func outcome(c *result.Cut) Badge {
+func outcomeBadge(c *result.Cut) Badge {
 	word := format.Outcome(c)
-	b := Badge{Doubt, capital(strings.ToLower(word))}
+	b := Badge{Doubt, capitalize(strings.ToLower(word))}
 	switch word {
 	case "PASS":
 		b.Tone = Good
@@ -39,7 +39,7 @@ func outcome(c *result.Cut) Badge {
 	return b
 }
 
-func verdict(p *result.Prediction) Badge {
+func verdictBadge(p *result.Prediction) Badge {
 	switch p.Verdict {
 	case result.Pass:
 		return Badge{Good, "Pass"}
@@ -60,14 +60,14 @@ func fixed(q result.Quantity, value float64, decimals int) string {
 	return signed(q, value, strconv.FormatFloat(math.Abs(value), 'f', decimals, 64))
 }
 
-func signed(q result.Quantity, value float64, size string) string {
+func signed(q result.Quantity, value float64, magnitude string) string {
 	switch {
 	case value < 0:
-		return "−" + size
+		return "−" + magnitude
 	case q == result.Size && value > 0:
-		return "+" + size
+		return "+" + magnitude
 	}
-	return size
+	return magnitude
 }
 
 func limits(q result.Quantity, p *result.Prediction) string {
@@ -83,13 +83,15 @@ func limits(q result.Quantity, p *result.Prediction) string {
 	return ""
 }
 
-// significant rounds a value to so many digits, and writes it without an exponent.
+// significant rounds a value to a number of significant digits, and writes it
+// without an exponent.
 func significant(digits int, value float64) string {
 	rounded, _ := strconv.ParseFloat(strconv.FormatFloat(value, 'e', digits-1, 64), 64) // it reads its own output
 	return fixed("", rounded, -1)
 }
 
-// timeLeft writes a tool's remaining life no finer than it can be known.
+// timeLeft writes a tool's remaining life coarsely, as the estimate is: to two
+// digits, and no further ahead than one shift.
 func timeLeft(minutes *float64) string {
 	const shiftMin = 8 * 60
 	switch {
@@ -103,7 +105,7 @@ func timeLeft(minutes *float64) string {
 
 func percent(share float64) string { return fmt.Sprintf("%.0f%%", math.Floor(100*share)) }
 
-func capital(text string) string {
+func capitalize(text string) string {
 	if text == "" || text[0] > unicode.MaxASCII { // a capital µ would be another unit
 		return text
 	}
@@ -114,7 +116,7 @@ func sentence(text string) string {
 	if text == "" {
 		return ""
 	}
-	return capital(strings.TrimSuffix(text, ".")) + "."
+	return capitalize(strings.TrimSuffix(text, ".")) + "."
 }
 
-func moment(t time.Time) string { return t.Local().Format("2006-01-02 15:04:05 MST") }
+func formatTime(t time.Time) string { return t.Local().Format("2006-01-02 15:04:05 MST") }

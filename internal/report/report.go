@@ -29,7 +29,7 @@ var (
 // Templates returns a new set of the templates that show a [Cut].
 func Templates() *template.Template {
 	return template.Must(template.New("cut").Funcs(template.FuncMap{
-		"amount": amount, "capital": capital, "chance": format.Chance, "moment": moment,
+		"amount": amount, "capital": capitalize, "chance": format.Chance, "moment": formatTime,
 		"percent": percent, "sentence": sentence, "significant": significant, "timeLeft": timeLeft,
 		"number": func(v *float64) float64 { return *v },
 	}).Parse(cutTemplates))
@@ -37,7 +37,8 @@ func Templates() *template.Template {
 
 var document = template.Must(Templates().New("report").Parse(reportTemplate))
 
-// Policy returns the Content-Security-Policy of a report: its own style, and nothing else.
+// Policy returns the Content-Security-Policy of a report, which allows its own
+// style sheet and no other resource.
 func Policy() string {
 	sum := sha256.Sum256([]byte(Style))
 	return "default-src 'none'; img-src data:; base-uri 'none'; form-action 'none'; style-src 'sha256-" + base64.StdEncoding.EncodeToString(sum[:]) + "'"
@@ -65,7 +66,7 @@ func (r Report) Write(w io.Writer) error {
 	chapters := make([]chapter, len(r.Cuts))
 	for i := range r.Cuts {
 		c := &r.Cuts[i]
-		chapters[i] = chapter{Cut{c}, i + 1, moment(c.Start)}
+		chapters[i] = chapter{Cut{c}, i + 1, formatTime(c.Start)}
 		if r.Epoch != nil {
 			chapters[i].When = c.Start.Sub(*r.Epoch).Round(10*time.Millisecond).String() + " into the recording"
 		}

@@ -13,7 +13,7 @@ import (
 	"cutwatch/result"
 )
 
-func written(t *testing.T, r Report) string {
+func renderHTML(t *testing.T, r Report) string {
 	t.Helper()
 	var html strings.Builder
 	if err := r.Write(&html); err != nil {
@@ -23,7 +23,7 @@ func written(t *testing.T, r Report) string {
 }
 
 func TestReportNeedsNoOtherFileAndAllowsItsOwnStyle(t *testing.T) {
-	html := written(t, Report{Cuts: []result.Cut{{ID: "a", Detail: &result.Detail{}}, {ID: "b", Live: true}}})
+	html := renderHTML(t, Report{Cuts: []result.Cut{{ID: "a", Detail: &result.Detail{}}, {ID: "b", Live: true}}})
 	if found := regexp.MustCompile(`<script|src=|url\(|@import|href="[^#d]`).FindString(html); found != "" {
 		t.Errorf("the report has %s", found)
 	}
@@ -34,7 +34,7 @@ func TestReportNeedsNoOtherFileAndAllowsItsOwnStyle(t *testing.T) {
 	if strings.Count(html, "<article") != 2 || strings.Count(html, "still cutting") != 1 || strings.Count(html, "no plots") != 1 {
 		t.Errorf("want two cuts, one of them marked as an estimate that lacks its curves:\n%s", html)
 	}
-	if !strings.Contains(written(t, Report{}), "No cut was found") {
+	if !strings.Contains(renderHTML(t, Report{}), "No cut was found") {
 		t.Error("an empty report does not say so")
 	}
 }
@@ -65,7 +65,7 @@ func TestNumbersKeepTheirSignsAndUnits(t *testing.T) {
 	}
 }
 
-func table(t *testing.T, c result.Cut) map[string]string {
+func csvCells(t *testing.T, c result.Cut) map[string]string {
 	t.Helper()
 	var file strings.Builder
 	if CSVHeader(&file) != nil || CSVRows(&file, []result.Cut{c}) != nil {
@@ -91,7 +91,7 @@ func TestTableKeepsTextAsText(t *testing.T) {
 		"=1+1": "'=1+1", "+A1": "'+A1", "-7": "'-7", "@SUM(A1)": "'@SUM(A1)", "\t =1": "'\t =1", "\u200b=1": "'\u200b=1",
 		"A-1042": "A-1042", "a,\"b\"\\\n=c": "a,\"b\"\\\n=c", "": "",
 	} {
-		cells := table(t, result.Cut{Job: text, Serial: text, Program: text, Tool: text, Notes: []string{text}, Unknown: map[result.Quantity]string{result.Ra: text}})
+		cells := csvCells(t, result.Cut{Job: text, Serial: text, Program: text, Tool: text, Notes: []string{text}, Unknown: map[result.Quantity]string{result.Ra: text}})
 		for _, column := range []string{"job", "serial", "program", "tool", "notes", "ra_reason"} {
 			if cells[column] != want {
 				t.Errorf("%q is %q under %s, want %q", text, cells[column], column, want)
@@ -101,7 +101,7 @@ func TestTableKeepsTextAsText(t *testing.T) {
 }
 
 func TestTableKeepsNumbersAsNumbersAndTheUnknownEmpty(t *testing.T) {
-	cells := table(t, result.Cut{SizeUM: &result.Prediction{Value: -3.25, LowerLimit: new(-20.0)}, ForceN: result.Forces{Axial: new(0.0)}})
+	cells := csvCells(t, result.Cut{SizeUM: &result.Prediction{Value: -3.25, LowerLimit: new(-20.0)}, ForceN: result.Forces{Axial: new(0.0)}})
 	for column, want := range map[string]string{
 		"size_um": "-3.25", "size_lower_limit_um": "-20", "size_calibrated": "false", "force_axial_n": "0",
 		"ra_um": "", "ra_calibrated": "", "force_radial_n": "", "chatter": "", "outcome": "",

@@ -9,7 +9,7 @@ import (
 	"cutwatch/internal/textutil"
 )
 
-// Column is what a table says of one of its columns.
+// Column describes one column of a table.
 type Column struct {
 	// Heading is the header's cell, and Name is that without a unit in
 	// brackets or after a slash. Both are empty in a table without a header.
@@ -53,11 +53,13 @@ func Fold(name string) string {
 	return strings.Join(strings.FieldsFunc(name, func(r rune) bool { return strings.ContainsRune(" _-.()[]/,", r) }), "_")
 }
 
-// matches returns the columns that a name fits best.
-func (r *Reader) matches(name string) []int {
+// bestMatches returns the columns that match a name, by the strictest
+// comparison that any column passes.
+func (r *Reader) bestMatches(name string) []int {
 	folded := Fold(name)
 	for _, fits := range []func(Column) bool{
-		// Case tells "f" from "F" where a table has both.
+		// An exact match comes first, to distinguish "f" from "F" in a table that
+		// has both.
 		func(c Column) bool { return c.Heading == name },
 		func(c Column) bool { return c.Name == name },
 		func(c Column) bool {
@@ -77,23 +79,23 @@ func (r *Reader) matches(name string) []int {
 	return nil
 }
 
-// Lookup returns the position, from 0, of the one column with the first of
-// the names that the table has. Letter case, punctuation and a unit in brackets
-// do not matter: "angle_deg" finds "Angle (deg)", and so does "angle".
+// Lookup tries the names in order, and returns the index of the column for the
+// first that matches exactly one. Letter case, punctuation and a unit in
+// brackets do not matter: "angle_deg" finds "Angle (deg)", and so does "angle".
 func (r *Reader) Lookup(names ...string) (column int, ok bool) {
 	for _, name := range names {
-		if found := r.matches(name); len(found) == 1 {
+		if found := r.bestMatches(name); len(found) == 1 {
 			return found[0], true
 		}
 	}
 	return 0, false
 }
 
-// Find is [Reader.Lookup] for a column that a user names, or numbers from 1.
-// Its error says what the table has instead.
+// Find is like [Reader.Lookup], for a column that a user gives by name or by
+// its number from 1. Its error lists the columns that the table has.
 func (r *Reader) Find(name string) (column int, err error) {
 	name = strings.TrimSpace(name)
-	found := r.matches(name)
+	found := r.bestMatches(name)
 	number, notNumber := strconv.Atoi(name)
 	switch {
 	case len(found) == 1:
@@ -117,12 +119,12 @@ func (r *Reader) Find(name string) (column int, err error) {
 
 // List returns the columns' labels, for a message.
 func (r *Reader) List() string {
-	const most = 20
+	const maxListed = 20
 	var labels []string
-	for i := range min(len(r.columns), most) {
+	for i := range min(len(r.columns), maxListed) {
 		labels = append(labels, r.Label(i))
 	}
-	if len(r.columns) > most {
+	if len(r.columns) > maxListed {
 		labels = append(labels, "…")
 	}
 	return strings.Join(labels, ", ")

@@ -19,15 +19,15 @@ func (r *Reader) IsDate(column int) bool { return isDate(r.Text(column)) }
 
 // StartsWithDate is [Reader.IsDate] for the table's first cell, before any row is read.
 func (r *Reader) StartsWithDate() bool {
-	if r.lines.drained() {
+	if r.lines.isPastHead() {
 		return false
 	}
 	cells := split(nil, r.lines.ahead[0].text, r.separator)
 	return len(cells) > 0 && kindOf(cells[0]) == dateCell
 }
 
-// inFigures rewrites a date that starts as "5 Jan 2026" or "Jan 5, 2026" as "2026-1-5".
-func inFigures(text string) string {
+// withNumericMonth rewrites a date that starts as "5 Jan 2026" or "Jan 5, 2026" as "2026-1-5".
+func withNumericMonth(text string) string {
 	if len(text) > 3 && isDigit(text[0]) && isDigit(text[3]) {
 		return text
 	}
@@ -44,7 +44,7 @@ func inFigures(text string) string {
 }
 
 func isDate(text string) bool {
-	text = inFigures(text)
+	text = withNumericMonth(text)
 	if date := datePattern.FindString(text); date != "" {
 		if text = text[len(date):]; text == "" {
 			return true
@@ -53,9 +53,9 @@ func isDate(text string) bool {
 	return clockPattern.MatchString(text)
 }
 
-// Date returns the date and time in a cell of the present row, or in two if
-// date and time stand apart. A time without a zone is taken as UTC, and one
-// without a date lies on 1 January 1970.
+// Date returns the date and time in a cell of the present row, or in two cells
+// if date and time have a column each. A time without a zone is taken as UTC,
+// and one without a date as on 1 January 1970.
 func (r *Reader) Date(columns ...int) (time.Time, error) {
 	text := r.Text(columns[0])
 	for _, column := range columns[1:] {
@@ -74,7 +74,7 @@ func parseDate(text string) (t time.Time, problem string) {
 		n, _ := strconv.Atoi(digits) // the patterns allow only digits, or nothing for zero
 		return n
 	}
-	text = inFigures(text)
+	text = withNumericMonth(text)
 	year, month, day := 1970, 1, 1
 	if m := datePattern.FindStringSubmatch(text); m != nil {
 		a, b, c := number(m[1]), number(m[3]), number(m[4])

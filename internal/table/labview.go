@@ -34,7 +34,8 @@ func hasKey(text []byte, key string) bool {
 }
 
 func (r *Reader) startLabVIEW(head []line) error {
-	// The sign after a key is the separator, even if a spreadsheet has changed it.
+	// The character after the key "Separator" is the separator, even if a
+	// spreadsheet has changed it since the header was written.
 	r.separator = '\t'
 	for _, l := range head {
 		if key := "Separator"; hasKey(l.text, key) && len(l.text) > len(key) && isSeparator(l.text[len(key)]) {
@@ -46,11 +47,11 @@ func (r *Reader) startLabVIEW(head []line) error {
 		return err
 	}
 	// Older files do not declare their decimal mark, and LabVIEW never groups thousands.
-	r.style.mark = '.'
+	r.style.decimalMark = '.'
 	for _, row := range splitRows(r.lines.ahead, r.separator) {
 		for i, cell := range row.cells {
 			if row.kinds[i] == numberCell && bytes.Contains(cell, []byte(",")) {
-				r.style.mark = ','
+				r.style.decimalMark = ','
 			}
 		}
 	}
@@ -60,8 +61,8 @@ func (r *Reader) startLabVIEW(head []line) error {
 // readSegmentHeader reads up to and including the row of column names.
 func (r *Reader) readSegmentHeader() error {
 	values := map[string][]string{}
-	const mostLines = 10000 // special blocks can be long
-	for range mostLines {
+	const maxLines = 10000 // special blocks can be long
+	for range maxLines {
 		text, err := r.lines.next()
 		if err != nil {
 			break
@@ -110,8 +111,9 @@ func (r *Reader) startSegment(headings []string, values map[string][]string) err
 	return nil
 }
 
-// skipsLabVIEW reads past the headers and special blocks between the rows.
-func (r *Reader) skipsLabVIEW(text []byte) bool {
+// skipLabVIEWBlock reports whether a line starts a segment header or a special
+// block, and if so reads past it.
+func (r *Reader) skipLabVIEWBlock(text []byte) bool {
 	switch {
 	case hasKey(text, "***Start_Special***"):
 		for !hasKey(text, "***End_Special***") {
@@ -130,5 +132,5 @@ func (r *Reader) skipsLabVIEW(text []byte) bool {
 	return true
 }
 
-// segmentKeys can open a segment's header.
+// segmentKeys are the keys with which a segment's header can start.
 var segmentKeys = []string{"LabVIEW Measurement", "Channels", "Notes", "Test_", "UUT_"}

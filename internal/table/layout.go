@@ -23,11 +23,11 @@ func kindOf(cell []byte) cellKind {
 	if _, ok := parsePlain(cell, '.'); ok {
 		return numberCell
 	}
-	text := tidy(cellText(cell))
+	text := normalizeNumber(cellText(cell))
 	switch {
 	case isMissing(text):
 		return emptyCell
-	case len(readings(text)) > 0:
+	case len(interpretations(text)) > 0:
 		return numberCell
 	case isDate(text):
 		return dateCell
@@ -38,7 +38,7 @@ func kindOf(cell []byte) cellKind {
 // row is one of a file's first lines, split up to find the layout.
 type row struct {
 	line
-	index   int // in the head
+	index   int // among the lines that were read ahead
 	comment bool
 	cells   [][]byte
 	kinds   []cellKind
@@ -53,7 +53,7 @@ func splitRows(head []line, separator byte) []row {
 			// NumPy and Octave write the header as a comment.
 			text = bytes.TrimLeft(text, "#%/ ")
 		}
-		if r.cells = split(nil, text, separator); filled(r.cells) == 0 || isRule(text) {
+		if r.cells = split(nil, text, separator); countNonEmpty(r.cells) == 0 || isDividerLine(text) {
 			continue
 		}
 		for _, cell := range r.cells {
@@ -64,8 +64,9 @@ func splitRows(head []line, separator byte) []row {
 	return rows
 }
 
-// body returns the later rows, which are data if anything is.
-func body(rows []row) []row {
+// laterDataRows returns the second half of the rows that hold a number or a
+// date. These lie past any preamble, so they show what the data looks like.
+func laterDataRows(rows []row) []row {
 	rows = slices.DeleteFunc(slices.Clone(rows), func(r row) bool { return r.comment })
 	var withValues []row
 	for _, r := range rows {
@@ -76,9 +77,11 @@ func body(rows []row) []row {
 	return withValues[len(withValues)/2:]
 }
 
-// findSeparator prefers the signs that can be nothing else to the comma and the space.
+// findSeparator returns the character that separates the cells. It prefers a
+// semicolon, tab or bar, since a comma may be a decimal mark and a space may be
+// padding.
 func findSeparator(head []line) byte {
-	// Excel reads and writes this line.
+	// Excel reads and writes a first line such as "sep=;".
 	if first := bytes.Trim(head[0].text, `"`); len(first) == 5 && bytes.EqualFold(first[:4], []byte("sep=")) {
 		return first[4]
 	}
@@ -104,7 +107,7 @@ func findSeparator(head []line) byte {
 	for _, separator := range []byte{';', '\t', '|'} {
 		// A tab after each comma only lines the columns up.
 		padding := separator == '\t' && mostly(func(text []byte) bool { return bytes.Contains(text, []byte(",\t")) })
-		if splits(separator) && !padding && !onlyInNotes(head, separator) {
+		if splits(separator) && !padding && !appearsOnlyInText(head, separator) {
 			return separator
 		}
 	}
@@ -120,24 +123,26 @@ func findSeparator(head []line) byte {
 	return ','
 }
 
-// onlyInNotes reports whether commas give every line the same cells, while some
-// line lacks the sign and the others have it only among words.
-func onlyInNotes(head []line, sign byte) bool {
+// appearsOnlyInText reports whether a candidate separator is just punctuation
+// in the text cells of a comma-separated table. That is so if commas split
+// every line into the same number of cells, some line lacks the candidate, and
+// the others have it only in cells with letters.
+func appearsOnlyInText(head []line, separator byte) bool {
 	width, lacking := 0, false
 	for _, l := range head {
 		cells := split(nil, l.text, ',')
-		if filled(cells) == 0 || isComment(l.text, ',') {
+		if countNonEmpty(cells) == 0 || isComment(l.text, ',') {
 			continue
 		}
 		if width = cmp.Or(width, len(cells)); len(cells) != width {
 			return false
 		}
 		for _, cell := range cells {
-			if bytes.IndexByte(cell, sign) >= 0 && !bytes.ContainsFunc(cell, unicode.IsLetter) {
+			if bytes.IndexByte(cell, separator) >= 0 && !bytes.ContainsFunc(cell, unicode.IsLetter) {
 				return false
 			}
 		}
-		lacking = lacking || bytes.IndexByte(l.text, sign) < 0
+		lacking = lacking || bytes.IndexByte(l.text, separator) < 0
 	}
 	return lacking && width > 1
 }
@@ -157,7 +162,7 @@ func (r *Reader) findLayout(head []line) error {
 			rows = splitRows(head, r.separator)
 			first, width = findData(rows)
 		} else {
-			r.splitDoubt = first == 0
+			r.mayBeOneColumn = first == 0
 		}
 	}
 	r.style = findStyle(rows[first:], r.separator)
@@ -193,7 +198,8 @@ func (r *Reader) findLayout(head []line) error {
 	return nil
 }
 
-// texts returns a header's cells. Between spaces, "(mm)" belongs to the name before it.
+// texts returns a header's cells. If spaces separate the cells, a unit such as
+// "(mm)" is joined to the name before it.
 func (r *row) texts(separator byte) []string {
 	var texts []string
 	for _, cell := range r.cells {
@@ -212,18 +218,19 @@ func isBracketed(text string) bool {
 
 // findData returns the first row of data, and the usual number of cells in a row.
 func findData(rows []row) (first, width int) {
-	later := body(rows)
+	later := laterDataRows(rows)
 	if len(later) == 0 {
-		// Only words: the header is the first of the widest rows.
+		// The table holds only text, so take the first of the widest rows as its
+		// header.
 		for i, r := range rows {
-			if n := filled(r.cells); n > width {
+			if n := countNonEmpty(r.cells); n > width {
 				first, width = i+1, n
 			}
 		}
 		return first, width
 	}
 	widths := map[int]int{}
-	var votes []int // for each column, its values less its words
+	var votes []int // for each column, its cells with a value minus those with text
 	for _, r := range later {
 		n := len(r.cells)
 		if widths[n]++; widths[n] > widths[width] || widths[n] == widths[width] && n > width {
@@ -240,7 +247,8 @@ func findData(rows []row) (first, width int) {
 			}
 		}
 	}
-	// count says how a row fills the columns that hold values.
+	// count counts a row's values and words in the columns that mostly hold
+	// values.
 	count := func(r row) (values, words int) {
 		for i, kind := range r.kinds[:min(len(r.kinds), len(votes))] {
 			switch {
@@ -255,7 +263,7 @@ func findData(rows []row) (first, width int) {
 	}
 	isHeading := func(r row) bool {
 		values, words := count(r)
-		return words > values && 2*filled(r.cells) > width
+		return words > values && 2*countNonEmpty(r.cells) > width
 	}
 
 	first = slices.IndexFunc(rows, func(r row) bool { return r.index == later[0].index })
@@ -264,21 +272,25 @@ func findData(rows []row) (first, width int) {
 		if values, words := count(r); values == 0 || words > 0 || len(r.cells) == 1 && width > 1 {
 			continue
 		}
-		// Settings above the header can look like data, so look at what follows.
-		next := rows[i+1 : min(i+4, first+1)]
-		if slices.ContainsFunc(rows[:i], isHeading) && filled(r.cells) == width || !slices.ContainsFunc(next, isHeading) {
+		// An instrument's settings above the header can look like data, so check
+		// that no header follows in the next few rows.
+		const lookAheadRows = 3
+		next := rows[i+1 : min(i+1+lookAheadRows, first+1)]
+		if slices.ContainsFunc(rows[:i], isHeading) && countNonEmpty(r.cells) == width || !slices.ContainsFunc(next, isHeading) {
 			first = i
 			break
 		}
 	}
-	// A first row with a slip of the pen is still data: it must give an error, not vanish.
+	// A first row with a typing error is still data. It must give an error, and
+	// not be dropped as a title.
 	for first > 0 && len(rows[first-1].cells) == width {
 		above := rows[first-1]
 		values, words := count(above)
 		underHeader := slices.ContainsFunc(rows[:first-1], isHeading)
 		isData := values > words
 		if values == words {
-			// With no header above, it is one itself, unless it has a number that no name would be.
+			// The row is data if a header stands above it, or if it holds a decimal
+			// number, which is unlikely as a heading.
 			isData = underHeader || slices.ContainsFunc(above.cells, isFraction)
 		}
 		if !isData || above.comment || isUnitRow(above) {
@@ -298,9 +310,9 @@ func findHeader(above []row, width int, separator byte) (header, units *row) {
 		n := len(r.texts(separator))
 		switch {
 		case r.comment && n != width, !slices.Contains(r.kinds, wordCell) && !isUnitRow(*r):
-		case units == nil && isUnitRow(*r) && i > 0 && filled(above[i-1].cells) >= max(filled(r.cells), min(width, 2)):
+		case units == nil && isUnitRow(*r) && i > 0 && countNonEmpty(above[i-1].cells) >= max(countNonEmpty(r.cells), min(width, 2)):
 			units = r
-		case width > 2 && filled(r.cells) < 2, width == 2 && (n < 2 || len(r.cells[1]) == 0):
+		case width > 2 && countNonEmpty(r.cells) < 2, width == 2 && (n < 2 || len(r.cells[1]) == 0):
 			// A title, or a remark between the header and the data.
 		default:
 			return r, units
@@ -316,7 +328,7 @@ func isUnitRow(r row) bool {
 			n++
 		}
 	}
-	return n > 0 && 2*n >= filled(r.cells) && !slices.Contains(r.kinds, numberCell)
+	return n > 0 && 2*n >= countNonEmpty(r.cells) && !slices.Contains(r.kinds, numberCell)
 }
 
 var (
@@ -339,4 +351,4 @@ func isOneColumn(rows []row, first int) bool {
 
 // MayBeOneColumn reports whether a table that was read as two columns of whole
 // numbers could as well be one column with decimal commas.
-func (r *Reader) MayBeOneColumn() bool { return r.splitDoubt }
+func (r *Reader) MayBeOneColumn() bool { return r.mayBeOneColumn }

@@ -14,27 +14,28 @@ type line struct {
 	number int
 }
 
-// lineReader splits text at LF, CR LF or CR without copying it.
+// lineReader splits text into lines at LF, CR LF or CR, without copying it.
 type lineReader struct {
-	in      io.Reader
-	buffer  []byte
-	rest    []byte // the part of buffer that has not been returned
-	err     error
-	ahead   []line // read by head, and still to be returned
-	read    int    // lines taken from the text
-	number  int    // of the line last returned
-	unended bool   // the text's last line has been read, and has no line end
+	in                io.Reader
+	buffer            []byte
+	rest              []byte // the part of buffer that has not been returned
+	err               error
+	ahead             []line // read by head, and still to be returned
+	read              int    // lines taken from the text
+	number            int    // the number of the line last returned
+	lacksFinalNewline bool   // the text's last line has been read, and has no line end
 }
 
 func newLineReader(in io.Reader) *lineReader {
-	return &lineReader{in: in, buffer: make([]byte, 2*MaxLineBytes)}
+	return &lineReader{in: in, buffer: make([]byte, 2*maxLineBytes)}
 }
 
 // head reads ahead and returns the first lines that are not blank.
 func (l *lineReader) head() ([]line, error) {
-	// Enough to get past any instrument's preamble, and to see a small table whole.
-	const mostLines, mostBytes = 600, 1 << 20
-	for size := 0; len(l.ahead) < mostLines && size < mostBytes; {
+	// These limits reach past any instrument's preamble, and cover a small table
+	// completely.
+	const maxLines, maxBytes = 600, 1 << 20
+	for size := 0; len(l.ahead) < maxLines && size < maxBytes; {
 		text, number, err := l.scan()
 		if errors.Is(err, io.EOF) {
 			break
@@ -49,7 +50,8 @@ func (l *lineReader) head() ([]line, error) {
 	return l.ahead, nil
 }
 
-func (l *lineReader) drained() bool { return len(l.ahead) == 0 }
+// isPastHead reports whether every line that head read ahead has been returned.
+func (l *lineReader) isPastHead() bool { return len(l.ahead) == 0 }
 
 // skip passes over a line that the caller has read from rest.
 func (l *lineReader) skip(length int) {
@@ -73,9 +75,9 @@ func (l *lineReader) next() (text []byte, err error) {
 
 func (l *lineReader) scan() (text []byte, number int, err error) {
 	for {
-		end, skip, inner := l.lineEnd()
+		end, skip, quotedNewlines := l.lineEnd()
 		switch {
-		case end > MaxLineBytes, end < 0 && len(l.rest) > MaxLineBytes+2:
+		case end > maxLineBytes, end < 0 && len(l.rest) > maxLineBytes+2:
 			return nil, 0, errLongLine
 		case end >= 0:
 			text, l.rest = l.rest[:end], l.rest[end+skip:]
@@ -86,10 +88,10 @@ func (l *lineReader) scan() (text []byte, number int, err error) {
 			return nil, 0, l.err
 		default:
 			// DOS tools end a file with Ctrl-Z, and a power cut leaves zeros.
-			text, l.rest, l.unended = bytes.TrimRight(l.rest, "\x1a\x00"), nil, true
+			text, l.rest, l.lacksFinalNewline = bytes.TrimRight(l.rest, "\x1a\x00"), nil, true
 		}
 		number = l.read + 1
-		l.read += 1 + inner
+		l.read += 1 + quotedNewlines
 		return text, number, nil
 	}
 }
@@ -100,10 +102,10 @@ func (l *lineReader) fill() {
 	l.rest, l.err = l.buffer[:kept+n], err
 }
 
-// lineEnd finds the end of the first line of rest, or returns -1 if more text
-// is needed. Skip is the length of the line end, and inner counts the line ends
-// inside quoted cells.
-func (l *lineReader) lineEnd() (end, skip, inner int) {
+// lineEnd returns the end of the first line of rest, or -1 if more text is
+// needed. skip is the length of the line terminator, and quotedNewlines counts
+// the line breaks inside quoted cells.
+func (l *lineReader) lineEnd() (end, skip, quotedNewlines int) {
 	text := l.rest
 	for i := 0; i < len(text); i++ {
 		if text[i] > '"' {
@@ -111,30 +113,31 @@ func (l *lineReader) lineEnd() (end, skip, inner int) {
 		}
 		switch text[i] {
 		case '\n':
-			return i, 1, inner
+			return i, 1, quotedNewlines
 		case '\r':
-			// CR CR LF comes of writing CR LF in Windows' text mode.
+			// CR CR LF results from writing CR LF in Windows' text mode.
 			after := text[i+1:]
 			switch {
 			case len(after) > 0 && after[0] == '\n':
-				return i, 2, inner
+				return i, 2, quotedNewlines
 			case len(after) > 1 && after[0] == '\r' && after[1] == '\n':
-				return i, 3, inner
+				return i, 3, quotedNewlines
 			case len(after) < 2 && l.err == nil:
 				return -1, 0, 0
 			}
-			return i, 1, inner
+			return i, 1, quotedNewlines
 		case '"':
 			if i > 0 && !isSeparator(text[i-1]) {
 				continue // an inch mark
 			}
 			length := quotedLength(text[i:])
-			if (length < 0 || i+length == len(text)) && l.err == nil && len(text) <= MaxLineBytes {
+			if (length < 0 || i+length == len(text)) && l.err == nil && len(text) <= maxLineBytes {
 				return -1, 0, 0
 			}
-			// A quote that opens no well-formed cell must not swallow the rows after it.
+			// Skip only a well-formed quoted cell, so that a stray quote does not
+			// join the rows after it.
 			if length > 0 && (i+length == len(text) || isSeparator(text[i+length]) || text[i+length] < ' ') {
-				inner += bytes.Count(text[i:i+length], []byte("\n"))
+				quotedNewlines += bytes.Count(text[i:i+length], []byte("\n"))
 				i += length - 1
 			}
 		}
@@ -195,8 +198,8 @@ func isPadding(b byte) bool { return b == ' ' || b == '\t' }
 
 func isDigit(b byte) bool { return b-'0' < 10 }
 
-// filled counts the cells that are not empty.
-func filled(cells [][]byte) (n int) {
+// countNonEmpty counts the cells that are not empty.
+func countNonEmpty(cells [][]byte) (n int) {
 	for _, cell := range cells {
 		if len(cell) > 0 {
 			n++
@@ -207,7 +210,8 @@ func filled(cells [][]byte) (n int) {
 
 var spreadsheetError = regexp.MustCompile(`^#(N/A|NV|[A-Z/0]+[!?])`)
 
-// isComment tells "# remark" from a row that starts with "#12" or "#N/A".
+// isComment reports whether a line is a comment, such as "# remark". A row that
+// starts with "#12" or "#N/A" is not.
 func isComment(text []byte, separator byte) bool {
 	text = bytes.TrimLeft(text, " ")
 	if bytes.HasPrefix(text, []byte("//")) {
@@ -222,7 +226,7 @@ func isComment(text []byte, separator byte) bool {
 	return len(text) == 1 || text[1] == ' ' || text[1] == text[0] || bytes.IndexByte(text, separator) < 0
 }
 
-// isRule reports whether a line only underlines or divides.
-func isRule(text []byte) bool {
+// isDividerLine reports whether a line only underlines or divides.
+func isDividerLine(text []byte) bool {
 	return len(bytes.Trim(text, "-=_+:|,; \t")) == 0 && (bytes.Contains(text, []byte("---")) || bytes.Contains(text, []byte("===")))
 }

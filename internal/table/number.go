@@ -11,9 +11,9 @@ import (
 
 // numberStyle is how a table writes its numbers, as far as its first rows show.
 type numberStyle struct {
-	// mark is the decimal point or comma, or 0 if the rows leave that open.
-	mark byte
-	// grouped is set if the other sign is known to group thousands.
+	// decimalMark is '.' or ',', or 0 if the rows do not show which.
+	decimalMark byte
+	// grouped is set if the other of the two is known to separate thousands.
 	grouped bool
 }
 
@@ -37,7 +37,7 @@ func (r *Reader) NumberOrNaN(column int) (float64, error) {
 		return r.values[column], nil
 	}
 	cell := r.cell(column)
-	if value, ok := parsePlain(cell, r.style.mark); ok {
+	if value, ok := parsePlain(cell, r.style.decimalMark); ok {
 		return value, nil
 	}
 	value, problem := r.style.parse(cellText(cell))
@@ -50,11 +50,11 @@ func (r *Reader) NumberOrNaN(column int) (float64, error) {
 // ParseNumber reads one number that a person typed, with a decimal point or a
 // decimal comma and no thousands separator.
 func ParseNumber(text string) (value float64, ok bool) {
-	return parsePlain([]byte(strings.Replace(tidy(text), ",", ".", 1)), '.')
+	return parsePlain([]byte(strings.Replace(normalizeNumber(text), ",", ".", 1)), '.')
 }
 
-// tens are the powers of ten that an int64 holds. A float64 holds them exactly too.
-var tens = [...]int64{1, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15, 1e16, 1e17, 1e18}
+// powersOfTen are those that an int64 holds. A float64 holds them exactly too.
+var powersOfTen = [...]int64{1, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15, 1e16, 1e17, 1e18}
 
 // scanDecimal reads the sign, digits and decimals that text starts with. The
 // length is 0 if there is no digit, and the value NaN if there are too many.
@@ -74,13 +74,13 @@ func scanDecimal(text []byte, mark byte) (value float64, length int) {
 	switch digits += decimals; {
 	case digits == 0:
 		return math.NaN(), 0
-	case digits >= len(tens):
+	case digits >= len(powersOfTen):
 		return math.NaN(), at
 	case whole > 1<<53:
-		return sign * quotient(uint64(whole), uint64(tens[decimals])), at
+		return sign * divideExactly(uint64(whole), uint64(powersOfTen[decimals])), at
 	}
 	// Both sides of the division are exact, so it rounds once (Clinger, 1990).
-	return sign * float64(whole) / float64(tens[decimals]), at
+	return sign * float64(whole) / float64(powersOfTen[decimals]), at
 }
 
 // scanDigits appends the digits that text starts with to a number, and counts them.
@@ -94,14 +94,16 @@ func scanDigits(number int64, text []byte) (int64, int) {
 	return number, len(text)
 }
 
-// quotient divides with one rounding, where a float64 cannot hold the dividend.
-// That is so for the 17 digits that most programs write.
-func quotient(a, b uint64) float64 {
-	// Scaled to 63 and 64 bits, they give a quotient of 63 or 64.
+// divideExactly returns a/b, correctly rounded, for a dividend that a float64
+// cannot hold exactly. Numbers with 17 digits, which most programs write, need
+// it.
+func divideExactly(a, b uint64) float64 {
+	// Shifted to 63 and 64 significant bits, the operands give a quotient of 63
+	// or 64 bits.
 	up, down := bits.LeadingZeros64(a)-1, bits.LeadingZeros64(b)
 	q, rest := bits.Div64(a<<up, 0, b<<down)
 	if rest != 0 {
-		q |= 1 // so that it is not taken for a tie
+		q |= 1 // a sticky bit, so that an inexact quotient is not rounded as a tie
 	}
 	const exponentBias, fractionBits = 1023, 52
 	return float64(q) * math.Float64frombits(uint64(exponentBias+down-up-64)<<fractionBits)
@@ -126,13 +128,14 @@ func parsePlain(cell []byte, mark byte) (float64, bool) {
 	return value, err == nil
 }
 
-// nextPlain takes the next row in one pass if it holds only plain numbers and
-// empty cells, as nearly every row of a recording does.
+// nextPlain is the fast path of [Reader.Next]. It parses the next row in one
+// pass if that holds only plain numbers and empty cells, as nearly every row of
+// a recording does.
 func (r *Reader) nextPlain() bool {
-	text := r.lines.rest[:min(len(r.lines.rest), MaxLineBytes)]
+	text := r.lines.rest[:min(len(r.lines.rest), maxLineBytes)]
 	r.cells, r.values = r.cells[:0], r.values[:0]
 	for at := 0; len(r.cells) < len(r.columns); at++ {
-		value, length := scanDecimal(text[at:], r.style.mark)
+		value, length := scanDecimal(text[at:], r.style.decimalMark)
 		end := at + length
 		if length > 0 && end < len(text) && (text[end] == 'e' || text[end] == 'E') {
 			_, length = scanDecimal(text[end+1:], 0)
@@ -163,7 +166,7 @@ func (r *Reader) nextPlain() bool {
 
 var (
 	typography = strings.NewReplacer("\u2212", "-", "\u2013", "-", "\u00a0", " ", "\u202f", " ", "\u2009", " ", "\u2019", "'", "\u200b", "", "\ufeff", "")
-	// Spaces and apostrophes can only group thousands.
+	// In a number, spaces and apostrophes can only be thousands separators.
 	spaceGroups = regexp.MustCompile(`^[-+]?\d{1,3}([ ']\d{3})+([.,]\d*)?$`)
 	groupsBy    = map[byte]*regexp.Regexp{
 		',': regexp.MustCompile(`^[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?$`),
@@ -171,8 +174,9 @@ var (
 	}
 )
 
-// tidy removes the typography that spreadsheets put into a number.
-func tidy(text string) string {
+// normalizeNumber removes the typographic characters and the spaces between
+// thousands that spreadsheets put into a number.
+func normalizeNumber(text string) string {
 	text = strings.TrimPrefix(strings.TrimSpace(typography.Replace(text)), "'")
 	if strings.ContainsAny(text, " '") && spaceGroups.MatchString(text) {
 		text = strings.NewReplacer(" ", "", "'", "").Replace(text)
@@ -190,8 +194,9 @@ func isMissing(text string) bool {
 
 func otherMark(mark byte) byte { return '.' + ',' - mark }
 
-// readings returns what a tidied number means with each decimal mark that it allows.
-func readings(text string) (values map[byte]float64) {
+// interpretations returns the value of a normalised number under each decimal
+// mark with which it is valid.
+func interpretations(text string) (values map[byte]float64) {
 	values = map[byte]float64{}
 	for _, mark := range []byte{'.', ','} {
 		plain := text
@@ -205,59 +210,62 @@ func readings(text string) (values map[byte]float64) {
 	return values
 }
 
-// parse reads what parsePlain cannot.
+// parse reads the numbers that parsePlain cannot: those with thousands
+// separators, typographic characters or the other decimal mark, and missing
+// values.
 func (s numberStyle) parse(text string) (value float64, problem string) {
-	text = tidy(text)
+	text = normalizeNumber(text)
 	if isMissing(text) {
 		return math.NaN(), ""
 	}
-	if value, ok := parsePlain([]byte(text), s.mark); ok {
+	if value, ok := parsePlain([]byte(text), s.decimalMark); ok {
 		return value, ""
 	}
-	values := readings(text)
+	values := interpretations(text)
 	switch {
 	case len(values) == 0:
 		return 0, "is not a number: correct it, or remove the row"
 	case len(values) == 1:
 		return values['.'] + values[','], ""
 	case s.grouped:
-		return values[s.mark], ""
-	case s.mark == 0 && !strings.Contains(text, ","):
+		return values[s.decimalMark], ""
+	case s.decimalMark == 0 && !strings.Contains(text, ","):
 		return values['.'], ""
 	}
 	return 0, "could have decimals or thousands: save the numbers with one decimal mark and no thousands separator"
 }
 
-// findStyle works out the decimal mark from the cells that allow only one.
+// findStyle infers the decimal mark from the cells that are valid with only one
+// of the two.
 func findStyle(rows []row, separator byte) numberStyle {
-	proofs, grouped := map[byte]int{}, map[byte]bool{}
+	votes, grouped := map[byte]int{}, map[byte]bool{}
 	commas, points := false, false
 	for _, r := range rows {
 		for i, cell := range r.cells {
 			if r.kinds[i] != numberCell {
 				continue
 			}
-			text := tidy(cellText(cell))
+			text := normalizeNumber(cellText(cell))
 			commas, points = commas || strings.Contains(text, ","), points || strings.Contains(text, ".")
-			if values := readings(text); len(values) == 1 {
+			if values := interpretations(text); len(values) == 1 {
 				for mark := range values {
-					proofs[mark]++
+					votes[mark]++
 					grouped[mark] = grouped[mark] || strings.IndexByte(text, otherMark(mark)) >= 0
 				}
 			}
 		}
 	}
 	switch {
-	case proofs[','] > proofs['.']:
-		return numberStyle{',', grouped[','] && proofs['.'] == 0}
-	case proofs['.'] > 0:
+	case votes[','] > votes['.']:
+		return numberStyle{',', grouped[','] && votes['.'] == 0}
+	case votes['.'] > 0:
 		// A spreadsheet that separates with commas and quotes "1,234" means thousands.
-		return numberStyle{'.', (grouped['.'] || separator == ',') && proofs[','] == 0}
+		return numberStyle{'.', (grouped['.'] || separator == ',') && votes[','] == 0}
 	case !commas:
-		return numberStyle{mark: '.'}
+		return numberStyle{decimalMark: '.'}
 	case separator == ';' && !points:
 		// Spreadsheets use semicolons where the comma is the decimal mark.
-		return numberStyle{mark: ','}
+		return numberStyle{decimalMark: ','}
 	}
 	return numberStyle{}
 }

@@ -18,9 +18,10 @@ import (
 	"cutwatch/internal/textutil"
 )
 
-// The limits lie far above real use, and stop a wrong file early.
+// These limits are far above real use. They make a file that is not a table
+// fail early.
 const (
-	MaxLineBytes = 64 << 10
+	maxLineBytes = 64 << 10
 	MaxColumns   = 1024
 )
 
@@ -30,15 +31,16 @@ type Reader struct {
 	lines  *lineReader
 	closer io.Closer
 
-	separator  byte // a space stands for any run of spaces and tabs
-	style      numberStyle
-	columns    []Column
-	header     []byte // nil if there is none
-	labVIEW    *LabVIEW
-	splitDoubt bool
+	separator      byte // a space stands for any run of spaces and tabs
+	style          numberStyle
+	columns        []Column
+	header         []byte // nil if there is none
+	labVIEW        *LabVIEW
+	mayBeOneColumn bool
 
 	cells [][]byte
-	// values holds those of the cells that were read along with the row, and otherwise NaN.
+	// values holds the numbers that nextPlain parsed along with the row, and NaN
+	// for the other cells.
 	values []float64
 	err    error
 }
@@ -67,7 +69,7 @@ func OpenFile(path string) (*os.File, error) {
 	return f, err
 }
 
-// Unzip returns what in holds, unpacked if it is gzipped.
+// Unzip returns the content of in, decompressed if it is gzipped.
 func Unzip(name string, in io.Reader) (*bufio.Reader, error) {
 	buffered := bufio.NewReader(in)
 	if magic, _ := buffered.Peek(2); string(magic) != "\x1f\x8b" {
@@ -80,8 +82,8 @@ func Unzip(name string, in io.Reader) (*bufio.Reader, error) {
 	return bufio.NewReader(unzipped), nil
 }
 
-// NewReader works out the layout of the table in a stream, and stops before
-// its first row. Errors call it by name.
+// NewReader detects the layout of the table in a stream, and stops before its
+// first row. Errors refer to the stream as name.
 func NewReader(name string, in io.Reader) (*Reader, error) {
 	plain, err := Unzip(name, in)
 	if err != nil {
@@ -92,7 +94,7 @@ func NewReader(name string, in io.Reader) (*Reader, error) {
 	if err != nil {
 		return nil, r.readError(err)
 	}
-	if problem := notText(head); problem != "" {
+	if problem := describeWrongFormat(head); problem != "" {
 		return nil, fmt.Errorf("%s: %s", name, problem)
 	}
 	if isLabVIEW(head) {
@@ -109,8 +111,9 @@ func NewReader(name string, in io.Reader) (*Reader, error) {
 	return r, nil
 }
 
-// notText names a kind of file that is often given in place of a table.
-func notText(head []line) string {
+// describeWrongFormat recognises the kinds of file that are often given in
+// place of a table, and returns the problem, or "".
+func describeWrongFormat(head []line) string {
 	if len(head) == 0 {
 		return "is empty"
 	}
@@ -123,7 +126,8 @@ func notText(head []line) string {
 	case starts("version https://git-lfs"):
 		return "is a Git LFS pointer: fetch the file with `git lfs pull`"
 	}
-	for _, l := range head[:min(len(head), 4)] {
+	const sniffLines = 4 // a binary file shows a zero byte early
+	for _, l := range head[:min(len(head), sniffLines)] {
 		if bytes.IndexByte(l.text, 0) >= 0 {
 			return "is not a text file: save the table as CSV"
 		}
@@ -142,7 +146,7 @@ func (r *Reader) Close() error {
 // Next moves to the next row that holds anything. It returns false at the end
 // and after an error, which [Reader.Err] then returns.
 func (r *Reader) Next() bool {
-	if r.err == nil && r.lines.drained() && r.nextPlain() {
+	if r.err == nil && r.lines.isPastHead() && r.nextPlain() {
 		return true
 	}
 	for r.err == nil {
@@ -153,11 +157,11 @@ func (r *Reader) Next() bool {
 			}
 			break
 		}
-		if len(text) == 0 || !isDigit(text[0]) && r.skips(text) {
+		if len(text) == 0 || !isDigit(text[0]) && r.skipNonData(text) {
 			continue
 		}
 		r.cells = split(r.cells[:0], text, r.separator)
-		if filled(r.cells) == 0 {
+		if countNonEmpty(r.cells) == 0 {
 			continue
 		}
 		r.err = r.checkWidth()
@@ -166,14 +170,15 @@ func (r *Reader) Next() bool {
 	return false
 }
 
-// skips reports whether a line among the rows is not one of them.
-func (r *Reader) skips(text []byte) bool {
+// skipNonData reports whether a line among the rows is not data, and reads past
+// any block that it starts.
+func (r *Reader) skipNonData(text []byte) bool {
 	if r.labVIEW != nil {
-		return r.skipsLabVIEW(text)
+		return r.skipLabVIEWBlock(text)
 	}
 	// Files that were joined repeat their header.
 	text = bytes.TrimPrefix(text, []byte("\ufeff"))
-	return isComment(text, r.separator) || isRule(text) || bytes.Equal(text, r.header)
+	return isComment(text, r.separator) || isDividerLine(text) || bytes.Equal(text, r.header)
 }
 
 // checkWidth refuses a row whose cells may have slipped into the wrong columns.
@@ -198,10 +203,10 @@ func (r *Reader) Err() error { return r.err }
 // Line returns the present row's line in the file, from 1.
 func (r *Reader) Line() int { return r.lines.number }
 
-// Unfinished reports whether the file breaks off in the present row, as that
-// of a logger that was switched off does.
+// Unfinished reports whether the file ends in the middle of the present row, as
+// it does when a logger is switched off.
 func (r *Reader) Unfinished() bool {
-	return r.lines.unended && r.lines.drained() && len(r.cells) < len(r.columns) && r.labVIEW == nil
+	return r.lines.lacksFinalNewline && r.lines.isPastHead() && len(r.cells) < len(r.columns) && r.labVIEW == nil
 }
 
 // Errorf returns an error that starts with the file's name and the present line.
@@ -214,7 +219,7 @@ func (r *Reader) readError(err error) error {
 		return fmt.Errorf("%s: %w: give the path of a table", r.name, pathErr.Err)
 	}
 	if errors.Is(err, errLongLine) {
-		return fmt.Errorf("%s:%d: is longer than %d kB: check that the file is a text table with a row on each line", r.name, r.lines.read+1, MaxLineBytes>>10)
+		return fmt.Errorf("%s:%d: is longer than %d kB: check that the file is a text table with a row on each line", r.name, r.lines.read+1, maxLineBytes>>10)
 	}
 	return fmt.Errorf("%s:%d: the file is damaged or cut short (%w): copy it again", r.name, r.lines.read+1, err)
 }

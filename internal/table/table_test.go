@@ -132,7 +132,7 @@ func TestWhatCannotBeReadIsNamed(t *testing.T) {
 		{"a b c\n1 2 3\n4 5\n6 7 8\n", "t.csv:3: has 2 of 3 cells"},
 		{long + "1.5,oops\n", "t.csv:5002:"},
 		{long + "1,5,2,5\n2,3\n", "t.csv:5002: has 4 cells"},
-		{long + strings.Repeat("1", MaxLineBytes+1) + "\n", "t.csv:5002: is longer than 64 kB"},
+		{long + strings.Repeat("1", maxLineBytes+1) + "\n", "t.csv:5002: is longer than 64 kB"},
 		{strings.Repeat("1,", MaxColumns) + "1\n", "the limit is 1024"},
 		{gzipped(long)[:60], "cut short"},
 		{"LabVIEW Measurement\t\nSeparator\tTab\n", "no X_Value row"},

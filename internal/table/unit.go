@@ -12,10 +12,11 @@ const (
 	Length       Dimension = "length"       // µm
 	Strain       Dimension = "strain"       // µm/m
 	Acceleration Dimension = "acceleration" // m/s²
-	// Raw is what a converter or an amplifier puts out, in no physical unit.
-	Raw Dimension = "raw"
-	// Other is any other unit, known only so that a row of units can be told from a header.
-	Other Dimension = "other"
+	// raw is what a converter or an amplifier puts out, in no physical unit.
+	raw Dimension = "raw"
+	// other is any other unit. These are listed only so that a row of units can
+	// be distinguished from a header.
+	other Dimension = "other"
 )
 
 // Unit is a unit that a table may name.
@@ -56,8 +57,8 @@ var units = func() map[string]Unit {
 		"mm/s2":                                 {Acceleration, 1e-3},
 		"g":                                     {Acceleration, standardGravity},
 		"mg":                                    {Acceleration, standardGravity / 1e3},
-		"v volt volts mv uv mv/v ma counts lsb": {Raw, 1},
-		"- % ° deg degrees rad hz khz rpm 1/min min-1 m/min mm/min mm/s m/s mm/rev mm/u m/n mpa gpa °c kw w": {Other, 1},
+		"v volt volts mv uv mv/v ma counts lsb": {raw, 1},
+		"- % ° deg degrees rad hz khz rpm 1/min min-1 m/min mm/min mm/s m/s mm/rev mm/u m/n mpa gpa °c kw w": {other, 1},
 	} {
 		for name := range strings.FieldsSeq(names) {
 			all[name] = unit

@@ -17,8 +17,9 @@ type Reporter interface {
 	Errorf(format string, args ...any)
 }
 
-// Must returns the value of a step that a test only prepares with. It panics,
-// since a call that passes on two results can take no test beside them.
+// Must returns the value of a set-up step, and panics on its error. It cannot
+// take a testing.TB, because Go allows no other argument beside a call that
+// returns two results.
 func Must[T any](value T, err error) T {
 	if err != nil {
 		panic(err)
@@ -45,8 +46,9 @@ func Eventually(t testing.TB, what string, holds func() bool) {
 	}
 }
 
-// Golden compares got with a file under testdata. CUTWATCH_GOLDEN=write makes
-// a file that does not exist; one that does is a released format, and stays.
+// Golden compares got with a file under testdata. With CUTWATCH_GOLDEN=write it
+// creates a missing file. It never overwrites one, since that records a
+// released format.
 func Golden(t testing.TB, name string, got []byte) {
 	t.Helper()
 	path := filepath.Join("testdata", name)

@@ -15,23 +15,24 @@ import (
 	"github.com/spf13/pflag"
 )
 
-// Promised checks that lines still hold all that a golden file does, and perhaps
-// more. A line is a name, or "name: parts" where each part is promised too.
+// Promised checks that lines still hold everything in a golden file of released
+// names. They may hold more. A line is a name, or "name: parts", in which case
+// each part must still be there too.
 func Promised(t testing.TB, name string, lines []string) {
 	t.Helper()
 	golden, err := os.ReadFile(filepath.Join("testdata", name))
 	if err != nil {
 		Golden(t, name, []byte(strings.Join(lines, "\n")+"\n"))
 	}
-	present := promises(lines)
-	for _, promise := range promises(strings.Split(string(golden), "\n")) {
+	present := splitPromises(lines)
+	for _, promise := range splitPromises(strings.Split(string(golden), "\n")) {
 		if !slices.Contains(present, promise) {
 			t.Errorf("%s is gone, though %s promises it", promise, name)
 		}
 	}
 }
 
-func promises(lines []string) (all []string) {
+func splitPromises(lines []string) (all []string) {
 	for _, line := range lines {
 		name, parts, _ := strings.Cut(line, ": ")
 		if name != "" {

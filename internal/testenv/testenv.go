@@ -10,9 +10,9 @@ import (
 	"testing"
 )
 
-// missing skips a test, or fails it where CUTWATCH_NO_SKIP promises that
-// everything is there.
-func missing(t testing.TB, format string, args ...any) {
+// skipOrFail skips a test that lacks something. If CUTWATCH_NO_SKIP is set,
+// everything should be installed, so it fails the test instead.
+func skipOrFail(t testing.TB, format string, args ...any) {
 	t.Helper()
 	if os.Getenv("CUTWATCH_NO_SKIP") != "" {
 		t.Fatalf(format, args...)
@@ -26,11 +26,11 @@ func Data(t testing.TB, elem ...string) string {
 	t.Helper()
 	root := os.Getenv("CUTWATCH_DATA")
 	if root == "" {
-		missing(t, "needs the outside data: set CUTWATCH_DATA (see docs/development.md)")
+		skipOrFail(t, "needs the outside data: set CUTWATCH_DATA (see docs/development.md)")
 	}
 	path := filepath.Join(append([]string{root}, elem...)...)
 	if _, err := os.Stat(path); err != nil {
-		missing(t, "needs the outside data: %v", err)
+		skipOrFail(t, "needs the outside data: %v", err)
 	}
 	return path
 }
@@ -44,7 +44,7 @@ func Program(t testing.TB, name string) string {
 			return path
 		}
 	}
-	missing(t, "needs the program %s", name)
+	skipOrFail(t, "needs the program %s", name)
 	return ""
 }
 

@@ -37,9 +37,10 @@ func (f *File) entries() []entry {
 	}
 	var walk func(parent []string, n *unstable.Node)
 	walk = func(parent []string, n *unstable.Node) {
-		const deepest = 16 // no file of ours nests half as deep, and the paths of one that does grow as the square
+		// The paths' memory grows with the square of the depth. No valid file nests half as deep as this.
+		const maxDepth = 16
 		switch {
-		case len(parent) > deepest:
+		case len(parent) > maxDepth:
 		case n.Kind == unstable.KeyValue:
 			walk(add(parent, n), n.Value())
 		case n.Kind == unstable.Array, n.Kind == unstable.InlineTable:
@@ -70,15 +71,15 @@ func entryAt(entries []entry, offset int) (entry, bool) {
 	return entry{}, false
 }
 
-// element returns the type behind any pointers and lists.
-func element(t reflect.Type) reflect.Type {
+// elementType returns the type behind any pointers and lists.
+func elementType(t reflect.Type) reflect.Type {
 	for t.Kind() == reflect.Pointer || t.Kind() == reflect.Slice || t.Kind() == reflect.Array {
 		t = t.Elem()
 	}
 	return t
 }
 
-func isText(t reflect.Type) bool {
+func isTextValue(t reflect.Type) bool {
 	return reflect.PointerTo(t).Implements(reflect.TypeFor[encoding.TextUnmarshaler]())
 }
 
@@ -89,7 +90,7 @@ type field struct {
 }
 
 func fields(t reflect.Type) []field {
-	if t = element(t); t.Kind() != reflect.Struct || isText(t) {
+	if t = elementType(t); t.Kind() != reflect.Struct || isTextValue(t) {
 		return nil
 	}
 	var list []field
@@ -113,7 +114,7 @@ func fields(t reflect.Type) []field {
 func Keys(target any) []string { return keys(reflect.TypeOf(target), "") }
 
 func keys(t reflect.Type, prefix string) []string {
-	if t = element(t); t.Kind() == reflect.Map {
+	if t = elementType(t); t.Kind() == reflect.Map {
 		return keys(t.Elem(), prefix+"*.")
 	}
 	var list []string
@@ -130,7 +131,7 @@ func keys(t reflect.Type, prefix string) []string {
 func resolve(root reflect.Type, path []string) (t reflect.Type, problem string) {
 	t = root
 	for i, name := range path {
-		switch parent := element(t); parent.Kind() {
+		switch parent := elementType(t); parent.Kind() {
 		case reflect.Interface:
 			return t, ""
 		case reflect.Map:
@@ -139,7 +140,7 @@ func resolve(root reflect.Type, path []string) (t reflect.Type, problem string) 
 		}
 		known := fields(t)
 		if len(known) == 0 {
-			return t, fmt.Sprintf("%s is not a section: give %s", strings.Join(path[:i], "."), describe(t))
+			return t, fmt.Sprintf("%s is not a section: give %s", strings.Join(path[:i], "."), describeType(t))
 		}
 		at := slices.IndexFunc(known, func(f field) bool { return strings.EqualFold(f.name, name) })
 		if at < 0 {
@@ -150,10 +151,11 @@ func resolve(root reflect.Type, path []string) (t reflect.Type, problem string) 
 	return t, ""
 }
 
-// throughMap reports whether a path holds a name of the user's choice, in which case matters.
-func throughMap(root reflect.Type, path []string) bool {
+// hasMapKey reports whether a path holds a name that the user chose, such as a
+// machine's. Such names are case-sensitive.
+func hasMapKey(root reflect.Type, path []string) bool {
 	for i := range path {
-		if t, _ := resolve(root, path[:i]); element(t).Kind() == reflect.Map {
+		if t, _ := resolve(root, path[:i]); elementType(t).Kind() == reflect.Map {
 			return true
 		}
 	}
@@ -166,34 +168,34 @@ func suggest(root reflect.Type, known []field, name string) string {
 	for _, f := range known {
 		names = append(names, f.name)
 	}
-	var homes []string
+	var sections []string
 	for _, key := range keys(root, "") {
 		if strings.EqualFold(key, name) {
-			homes = append(homes, "at the top, before the first section")
+			sections = append(sections, "at the top, before the first section")
 		} else if section, ok := strings.CutSuffix(key, "."+strings.ToLower(name)); ok {
-			homes = append(homes, "under ["+strings.ReplaceAll(section, "*", "NAME")+"]")
+			sections = append(sections, "under ["+strings.ReplaceAll(section, "*", "NAME")+"]")
 		}
 	}
 	nearest, near := textutil.Nearest(name, names)
 	switch {
-	case near && len(homes) > 0:
-		return fmt.Sprintf("did you mean %q? If not, move it %s", nearest, strings.Join(homes, " or "))
+	case near && len(sections) > 0:
+		return fmt.Sprintf("did you mean %q? If not, move it %s", nearest, strings.Join(sections, " or "))
 	case near:
 		return fmt.Sprintf("did you mean %q?", nearest)
-	case len(homes) > 0:
-		return "move it " + strings.Join(homes, " or ")
+	case len(sections) > 0:
+		return "move it " + strings.Join(sections, " or ")
 	}
 	return "use one of " + strings.Join(names, ", ")
 }
 
-// describe names the kind of value that a type takes.
-func describe(t reflect.Type) string {
-	if isText(t) {
+// describeType names the kind of value that a type takes.
+func describeType(t reflect.Type) string {
+	if isTextValue(t) {
 		return "text in quotes"
 	}
 	switch t.Kind() {
 	case reflect.Pointer:
-		return describe(t.Elem())
+		return describeType(t.Elem())
 	case reflect.String:
 		return "text in quotes"
 	case reflect.Bool:
@@ -201,7 +203,7 @@ func describe(t reflect.Type) string {
 	case reflect.Float32, reflect.Float64:
 		return "a number, without quotes"
 	case reflect.Slice, reflect.Array:
-		return "a list in square brackets, each item " + describe(t.Elem())
+		return "a list in square brackets, each item " + describeType(t.Elem())
 	case reflect.Struct, reflect.Map:
 		return "a table of keys, as a [section] or in { }"
 	}

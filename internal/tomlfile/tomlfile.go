@@ -22,11 +22,12 @@ import (
 // for a hundred machines.
 const MaxBytes = 1 << 20
 
-// format is the version of every kind of file, and what one without the key
-// "format" has for good.
-const format = 1
+// formatVersion is the version of every kind of file. A file without the key
+// "format" is version 1 in every release.
+const formatVersion = 1
 
-// File is a decoded file, kept to say where a bad value stands.
+// File is a decoded file. It is kept so that an error about a value can name
+// its line.
 type File struct {
 	name string
 	text []byte
@@ -63,7 +64,8 @@ func readError(path string, err error) error {
 	return fmt.Errorf("%s: %w: give the path of a TOML file", path, err)
 }
 
-// Parse is [Load] for text that has been read. Errors call it by name.
+// Parse is like [Load], for text that has been read already. Errors refer to
+// the text as name.
 func Parse(name string, text []byte, target any) (*File, error) {
 	if len(text) > MaxBytes {
 		return nil, fmt.Errorf("%s: is larger than %d kB: check that it is the right file", name, MaxBytes>>10)
@@ -72,7 +74,7 @@ func Parse(name string, text []byte, target any) (*File, error) {
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w: save it as UTF-8", name, err)
 	}
-	f := &File{name: name, text: []byte(plainText(textutil.Decode(text)))}
+	f := &File{name: name, text: []byte(normalizeWhitespace(textutil.Decode(text)))}
 	for i, line := range bytes.Split(text, []byte("\n")) {
 		if setting, _, _ := bytes.Cut(line, []byte("#")); textutil.Garbled(setting) {
 			return nil, f.errorAt(i+1, "is in a code page that cannot be told: save the file as UTF-8")
@@ -90,42 +92,45 @@ func Parse(name string, text []byte, target any) (*File, error) {
 		if _, problem := resolve(root, e.path); problem != "" {
 			return nil, f.errorAt(e.line, problem)
 		}
-		// Keys are read in any case, so the decoder would let the later one win.
+		// Keys are case-insensitive, so the decoder would silently take the later
+		// of two that differ only in case.
 		key := strings.ToLower(e.key())
-		if first, ok := seen[key]; ok && first.key() != e.key() && !throughMap(root, e.path) {
+		if first, ok := seen[key]; ok && first.key() != e.key() && !hasMapKey(root, e.path) {
 			return nil, f.errorAt(e.line, fmt.Sprintf("%s repeats %s of line %d: remove one", e.key(), first.key(), first.line))
 		}
 		seen[key] = e
 	}
 	if err := toml.NewDecoder(bytes.NewReader(f.text)).DisallowUnknownFields().Decode(target); err != nil {
-		return nil, f.explain(err, root, entries)
+		return nil, f.explainDecodeError(err, root, entries)
 	}
 	return f, nil
 }
 
-// checkFormat comes before the keys are checked, since a later format's new
-// keys would be taken for typing errors.
+// checkFormat refuses a file of another format version. It runs before the keys
+// are checked, since a later format's new keys would be reported as typing
+// errors.
 func (f *File) checkFormat() error {
 	var head struct{ Format int }
 	_ = toml.Unmarshal(f.text, &head) // the strict decoding explains any error
-	if head.Format != 0 && head.Format != format {
-		return f.Errorf("format", "is %d, and this cutwatch reads only %d: upgrade cutwatch", head.Format, format)
+	if head.Format != 0 && head.Format != formatVersion {
+		return f.Errorf("format", "is %d, and this cutwatch reads only %d: upgrade cutwatch", head.Format, formatVersion)
 	}
 	return nil
 }
 
-// plainText undoes what other systems and word processors do to line ends and
-// spaces. A final Ctrl-Z is how DOS tools end a file.
-func plainText(text string) string {
+// normalizeWhitespace converts the line ends of other systems, and the special
+// spaces that word processors put around keys. It also drops the Ctrl-Z with
+// which DOS tools end a file.
+func normalizeWhitespace(text string) string {
 	text = strings.NewReplacer("\r\r\n", "\n", "\r\n", "\n", "\r", "\n").Replace(text)
-	text = keyPart.ReplaceAllStringFunc(text, oddSpaces.Replace)
+	text = keyPart.ReplaceAllStringFunc(text, invisibleSpaces.Replace)
 	return strings.TrimRight(text, "\x1a")
 }
 
 var (
 	// keyPart is a line up to its value, or to a quote or a comment.
-	keyPart   = regexp.MustCompile(`(?m)^[^="'#\n]*(=[ \x{a0}]*)?`)
-	oddSpaces = strings.NewReplacer("\u00a0", " ", "\ufeff", "", "\u200b", "")
+	keyPart         = regexp.MustCompile(`(?m)^[^="'#\n]*(=[ \x{a0}]*)?`)
+	invisibleSpaces = strings.NewReplacer("\u00a0", " ", "\ufeff", "", "\u200b", "")
 
 	decimalComma = regexp.MustCompile(`=\s*[-+]?\d+,\d`)
 	unitAfter    = regexp.MustCompile(`=\s*[-+]?[\d.]+\s*[\pL%°]`)
@@ -133,8 +138,8 @@ var (
 	windowsPath  = regexp.MustCompile(`=\s*"[^"]*\\`)
 )
 
-// explain rewords an error of the decoder for someone who does not know TOML.
-func (f *File) explain(err error, root reflect.Type, entries []entry) error {
+// explainDecodeError rewords an error of the decoder for someone who does not know TOML.
+func (f *File) explainDecodeError(err error, root reflect.Type, entries []entry) error {
 	decodeErr, ok := errors.AsType[*toml.DecodeError](err)
 	if !ok {
 		return f.errorAt(0, strings.TrimPrefix(err.Error(), "toml: "))
@@ -144,7 +149,7 @@ func (f *File) explain(err error, root reflect.Type, entries []entry) error {
 	if strings.Contains(problem, "cannot decode") || strings.Contains(problem, "cannot store") {
 		if e, ok := entryAt(entries, f.offset(decodeErr.Position())); ok {
 			want, _ := resolve(root, e.path)
-			return f.errorAt(line, fmt.Sprintf("%s has the wrong kind of value: give %s", e.key(), describe(want)))
+			return f.errorAt(line, fmt.Sprintf("%s has the wrong kind of value: give %s", e.key(), describeType(want)))
 		}
 	}
 	text, _, _ := strings.Cut(string(f.text[f.offset(line, 1):]), "\n")
@@ -184,6 +189,8 @@ func (f *File) Errorf(key, format string, args ...any) error {
 	return f.errorAt(f.line(key), key+" "+fmt.Sprintf(format, args...))
 }
 
+// line returns the line of a key, or else of the nearest section above it, or
+// 0.
 func (f *File) line(key string) int {
 	entries := f.entries()
 	for key != "" {
@@ -194,7 +201,8 @@ func (f *File) line(key string) int {
 			}
 		}
 		parent := key[:max(0, strings.LastIndexByte(key, '.'))]
-		// A key on several lines is in a list, and any of them could be the bad one.
+		// A key on several lines belongs to a list of tables. Any of them could be
+		// the bad one, so the list's first line is given.
 		if len(lines) > 0 && (lines[0] == lines[len(lines)-1] || parent == "") {
 			return lines[0]
 		}

@@ -54,14 +54,14 @@ func generate() (map[string][]byte, error) {
 		}
 	}
 	for name, builder := range map[string]*dashboard.DashboardBuilder{
-		"dashboards/fleet.json":    fleetBoard(),
-		"dashboards/machine.json":  machineBoard(),
-		"dashboards/quality.json":  qualityBoard(),
-		"dashboards/pipeline.json": pipelineBoard(),
+		"dashboards/fleet.json":    fleetDashboard(),
+		"dashboards/machine.json":  machineDashboard(),
+		"dashboards/quality.json":  qualityDashboard(),
+		"dashboards/pipeline.json": pipelineDashboard(),
 	} {
 		board, err := builder.Build()
 		if err == nil {
-			files[name], err = asJSON(finish(board))
+			files[name], err = asJSON(fixUpDashboard(board))
 		}
 		if err != nil {
 			return nil, fmt.Errorf("%s: %w", name, err)
@@ -75,7 +75,8 @@ func asJSON(content any) ([]byte, error) {
 	return append(text, '\n'), err
 }
 
-// asYAML goes by way of JSON, the only form that the SDK's types know.
+// asYAML converts through JSON, because the SDK's types can only marshal to
+// JSON.
 func asYAML(content any) ([]byte, error) {
 	text, err := json.Marshal(content)
 	if err != nil {

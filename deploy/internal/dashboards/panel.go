@@ -10,72 +10,74 @@ import (
 
 // Widths, on Grafana's grid of 24 columns.
 const (
-	full    = 24
-	half    = 12
-	third   = 8
-	quarter = 6
+	fullWidth    = 24
+	halfWidth    = 12
+	thirdWidth   = 8
+	quarterWidth = 6
 )
 
-// Grafana's own units would rescale, and show 0.5 µm as 500 nm.
+// The units of panels. Physical units are plain suffixes, because Grafana's own
+// would rescale and show 0.5 µm as 500 nm.
 const (
 	micrometres = "suffix: µm"
 	newtons     = "suffix: N"
-	share       = "percentunit"
+	percentUnit = "percentunit"
 )
 
-// healthStep spans two health points, so that no interval falls between them.
-const healthStep = "10s"
+// healthInterval is twice the period of the health reports, so that every
+// interval of a chart holds at least one.
+const healthInterval = "10s"
 
 type properties = []dashboard.DynamicConfigValue
 
-func chart(title, unit string, db database, alias, statement string) *timeseries.PanelBuilder {
-	return timeseries.NewPanelBuilder().Title(title).Unit(unit).Span(half).Height(8).
+func timeSeriesPanel(title, unit string, db database, alias, statement string) *timeseries.PanelBuilder {
+	return timeseries.NewPanelBuilder().Title(title).Unit(unit).Span(halfWidth).Height(8).
 		Datasource(db.ref()).WithTarget(db.series(alias, statement)).
 		Legend(common.NewVizLegendOptionsBuilder().ShowLegend(true).
 			DisplayMode(common.LegendDisplayModeList).Placement(common.LegendPlacementBottom)).
 		Tooltip(common.NewVizTooltipOptionsBuilder().Mode(common.TooltipDisplayModeMulti).Sort(common.SortOrderNone))
 }
 
-// perCut charts a dot for each of the chosen cuts.
-func perCut(title, unit, columns string) *timeseries.PanelBuilder {
-	return chart(title, unit, results, "$col", `SELECT `+columns+` FROM cut`+ofJob).
-		Span(third).ShowPoints(common.VisibilityModeAlways).PointSize(4)
+// perCutPanel charts a dot for each of the chosen cuts.
+func perCutPanel(title, unit, columns string) *timeseries.PanelBuilder {
+	return timeSeriesPanel(title, unit, resultsDB, "$col", `SELECT `+columns+` FROM cut`+whereJob).
+		Span(thirdWidth).ShowPoints(common.VisibilityModeAlways).PointSize(4)
 }
 
-// redAbove draws a dashed line at a level.
-func redAbove(level float64, p *timeseries.PanelBuilder) *timeseries.PanelBuilder {
-	return p.Min(0).AxisSoftMax(1.1 * level).Thresholds(steps("green", level, "red")).
+// withRedThreshold adds a dashed red line at a level.
+func withRedThreshold(level float64, p *timeseries.PanelBuilder) *timeseries.PanelBuilder {
+	return p.Min(0).AxisSoftMax(1.1 * level).Thresholds(thresholds("green", level, "red")).
 		ThresholdsStyle(common.NewGraphThresholdsStyleConfigBuilder().Mode(common.GraphThresholdsStyleModeDashed))
 }
 
-func steps(below string, level float64, above string) *dashboard.ThresholdsConfigBuilder {
+func thresholds(below string, level float64, above string) *dashboard.ThresholdsConfigBuilder {
 	return dashboard.NewThresholdsConfigBuilder().Mode(dashboard.ThresholdsModeAbsolute).
 		Steps([]dashboard.Threshold{{Color: below}, {Value: &level, Color: above}})
 }
 
-// count shows one number, in the colour given unless it is zero.
-func count(title, colour, none string, db database, statement string) *stat.PanelBuilder {
-	return stat.NewPanelBuilder().Title(title).Span(quarter).Height(4).Decimals(0).NoValue(none).
+// countPanel shows one number, in the colour given unless it is zero.
+func countPanel(title, colour, noValueText string, db database, statement string) *stat.PanelBuilder {
+	return stat.NewPanelBuilder().Title(title).Span(quarterWidth).Height(4).Decimals(0).NoValue(noValueText).
 		Datasource(db.ref()).WithTarget(db.series(title, statement)).
-		GraphMode(common.BigValueGraphModeNone).Thresholds(steps("text", 1, colour)).
+		GraphMode(common.BigValueGraphModeNone).Thresholds(thresholds("text", 1, colour)).
 		ReduceOptions(common.NewReduceDataOptionsBuilder().Calcs([]string{"lastNotNull"}))
 }
 
-// list is a table of results whose cells are plain text, with a verdict in its colour.
-func list(title, statement string) *table.PanelBuilder {
-	return table.NewPanelBuilder().Title(title).Span(full).Height(8).ShowHeader(true).Filterable(true).
-		Datasource(results.ref()).WithTarget(results.rows(statement)).
+// tablePanel is a table of results whose cells are plain text, with a verdict in its colour.
+func tablePanel(title, statement string) *table.PanelBuilder {
+	return table.NewPanelBuilder().Title(title).Span(fullWidth).Height(8).ShowHeader(true).Filterable(true).
+		Datasource(resultsDB.ref()).WithTarget(resultsDB.rows(statement)).
 		OverrideByRegexp("/verdict/i", properties{
 			{Id: "custom.cellOptions", Value: object{"type": "color-text"}},
 			fixedColour("text"),
-			{Id: "mappings", Value: words(word{"pass", "Pass", "green"}, word{"undecided", "Undecided", "orange"}, word{"fail", "Fail", "red"})},
+			{Id: "mappings", Value: valueMappings(valueLabel{"pass", "Pass", "green"}, valueLabel{"undecided", "Undecided", "orange"}, valueLabel{"fail", "Fail", "red"})},
 		})
 }
 
-// word is how a stored value is shown.
-type word struct{ value, text, colour string }
+// valueLabel is the text and colour in which a stored value is shown.
+type valueLabel struct{ value, text, colour string }
 
-func words(all ...word) []dashboard.ValueMapping {
+func valueMappings(all ...valueLabel) []dashboard.ValueMapping {
 	options := map[string]dashboard.ValueMappingResult{}
 	for _, w := range all {
 		options[w.value] = dashboard.ValueMappingResult{Text: &w.text, Color: &w.colour}

@@ -7,7 +7,8 @@ import (
 	"github.com/grafana/grafana-foundation-sdk/go/timeseries"
 )
 
-// quantity is one of the three that are predicted. Its fields start with prefix.
+// quantity is roundness, Ra or size. The names of its fields in InfluxDB start
+// with prefix.
 type quantity struct {
 	title, prefix string
 	twoLimits     bool
@@ -20,20 +21,20 @@ var (
 	quantities = []quantity{roundness, ra, size}
 )
 
-// in puts the quantity's prefix for each Q_ in a statement.
-func (q quantity) in(statement string) string {
+// expand replaces each Q_ in a statement with the quantity's prefix.
+func (q quantity) expand(statement string) string {
 	return strings.ReplaceAll(statement, "Q_", q.prefix+"_")
 }
 
-// trend charts each part's prediction with its interval, limits and gauge readings.
-func (q quantity) trend() *timeseries.PanelBuilder {
+// trendPanel charts each part's prediction with its interval, limits and gauge readings.
+func (q quantity) trendPanel() *timeseries.PanelBuilder {
 	columns := `Q_um AS "predicted", Q_low_um AS "low", Q_high_um AS "high", Q_limit_um AS "limit"`
 	if q.twoLimits {
 		columns += `, Q_lower_limit_um AS "lower limit"`
 	}
-	gauged := results.series("gauge", q.in(`SELECT Q_um FROM reading`)+ofReadings)
+	gauged := resultsDB.series("gauge", q.expand(`SELECT Q_um FROM reading`)+whereReadings)
 	gauged["refId"] = "B"
-	return withInterval(chart(q.title+" of each part", micrometres, results, "$col", q.in(`SELECT `+columns+` FROM cut`)+ofParts)).
+	return withInterval(timeSeriesPanel(q.title+" of each part", micrometres, resultsDB, "$col", q.expand(`SELECT `+columns+` FROM cut`)+whereParts)).
 		Description("The band is the 90% interval. A gauge reading stands at the part that it measured.").
 		WithTarget(gauged).
 		OverrideByName("gauge", properties{

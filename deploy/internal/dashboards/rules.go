@@ -12,7 +12,8 @@ import (
 
 const ruleGroup = "cutwatch"
 
-// rule fires when its query's value, over the window before now, stays beyond a level.
+// rule is a Grafana alert rule. It fires when its query's value over the latest
+// window has been beyond the threshold for the time pending.
 type rule struct {
 	uid, title, severity, summary string
 
@@ -20,10 +21,11 @@ type rule struct {
 	statement string
 	window    time.Duration
 
-	below   bool
-	level   float64
-	pending string
-	// noData is OK unless it is set: machines come and go.
+	firesBelow bool
+	threshold  float64
+	pending    string
+	// noData is the rule's state when the query returns nothing. It defaults to
+	// OK, since machines are often switched off.
 	noData alerting.RuleNoDataState
 }
 
@@ -31,37 +33,38 @@ var rules = []rule{
 	{
 		uid: "alert", title: "A cutwatch alert is firing", severity: "critical",
 		summary: "{{ $labels.machine }}: {{ $labels.kind }} {{ $labels.subject }}. The cutwatch page has the cause and what to try.",
-		db:      results, statement: `SELECT last(firing) FROM alert` + eachAlert, window: time.Minute,
+		db:      resultsDB, statement: `SELECT last(firing) FROM alert` + groupByAlert, window: time.Minute,
 	},
 	{
 		uid: "roundness-margin", title: "Roundness is near its limit", severity: "warning",
 		summary: "{{ $labels.machine }}: the parts of the last half hour use over 80% of the roundness tolerance on average.",
-		db:      results, statement: roundness.in(`SELECT mean(used) FROM ` + usedShare + ` WHERE $timeFilter GROUP BY machine, job`),
-		window: 30 * time.Minute, level: 0.8,
+		db:      resultsDB, statement: roundness.expand(`SELECT mean(used) FROM ` + toleranceUsedQuery + ` WHERE $timeFilter GROUP BY machine, job`),
+		window: 30 * time.Minute, threshold: 0.8,
 	},
 	{
 		uid: "silent", title: "No machine is reporting", severity: "critical",
 		summary: "Nothing has been stored for two minutes. Unless every agent was stopped, check the daemon and InfluxDB.",
-		db:      raw, statement: `SELECT count(online) FROM health WHERE $timeFilter`, window: 2 * time.Minute,
-		below: true, level: 1, pending: "1m", noData: alerting.RuleNoDataStateAlerting,
+		db:      rawDB, statement: `SELECT count(online) FROM health WHERE $timeFilter`, window: 2 * time.Minute,
+		firesBelow: true, threshold: 1, pending: "1m", noData: alerting.RuleNoDataStateAlerting,
 	},
 	{
 		uid: "lag", title: "Analysis is behind", severity: "warning",
 		summary: "{{ $labels.machine }}: predictions have come over a minute late for five minutes. Check the network and the server's load.",
-		db:      raw, statement: `SELECT min(lag_s) FROM health WHERE $timeFilter AND online = 1 GROUP BY machine`,
-		window: time.Minute, level: lagLimitS, pending: "5m",
+		db:      rawDB, statement: `SELECT min(lag_s) FROM health WHERE $timeFilter AND online = 1 GROUP BY machine`,
+		window: time.Minute, threshold: lagLimitS, pending: "5m",
 	},
 	{
 		uid: "missed", title: "Conversions are being missed", severity: "warning",
 		summary: "{{ $labels.machine }}: {{ $labels.role }} misses over a tenth of its samples. Run cutwatch-agent check.",
-		db:      raw, statement: `SELECT ` + missedShare + ` FROM envelope WHERE $timeFilter GROUP BY machine, role`,
-		window: 5 * time.Minute, level: missedLimit, pending: "5m",
+		db:      rawDB, statement: `SELECT ` + missedShare + ` FROM envelope WHERE $timeFilter GROUP BY machine, role`,
+		window: 5 * time.Minute, threshold: missedLimit, pending: "5m",
 	},
 	{
 		uid: "lost", title: "Data was lost", severity: "warning",
 		summary: "{{ $labels.machine }}: samples of the last day are lost. The pipeline dashboard has the reason.",
-		// A gap stands at its start, which is long past when a full spool is delivered.
-		db: results, statement: `SELECT count(frames) FROM gap WHERE $timeFilter GROUP BY machine`, window: 24 * time.Hour,
+		// The window is long because a gap is stored at its start time, which can
+		// be long ago when a full spool is delivered.
+		db: resultsDB, statement: `SELECT count(frames) FROM gap WHERE $timeFilter GROUP BY machine`, window: 24 * time.Hour,
 	},
 }
 
@@ -69,11 +72,11 @@ var rules = []rule{
 func (r rule) build() (alerting.Rule, error) {
 	const expressions = "__expr__"
 	comparison := expr.ExprTypeThresholdConditionsEvaluatorTypeGt
-	if r.below {
+	if r.firesBelow {
 		comparison = expr.ExprTypeThresholdConditionsEvaluatorTypeLt
 	}
 	beyond := expr.NewExprTypeThresholdConditionsBuilder().
-		Evaluator(expr.NewExprTypeThresholdConditionsEvaluatorBuilder().Type(comparison).Params([]float64{r.level}))
+		Evaluator(expr.NewExprTypeThresholdConditionsEvaluatorBuilder().Type(comparison).Params([]float64{r.threshold}))
 	last := expr.NewTypeReduceBuilder().RefId("B").Expression("A").Reducer(expr.TypeReduceReducerLast)
 	test := expr.NewTypeThresholdBuilder().RefId("C").Expression("B").Conditions([]cog.Builder[expr.ExprTypeThresholdConditions]{beyond})
 	return alerting.NewRuleBuilder(r.title).Uid("cutwatch-" + r.uid).RuleGroup(ruleGroup).
@@ -89,8 +92,9 @@ func (r rule) build() (alerting.Rule, error) {
 		Build()
 }
 
-// rulesFile puts the SDK's rules, which are those of Grafana's HTTP API, into
-// the form of a provisioning file. There the group has the folder.
+// rulesFile converts the SDK's rules, which have the form of Grafana's HTTP
+// API, to a provisioning file. In that file the folder is set on the group, not
+// on each rule.
 func rulesFile() (object, error) {
 	var all []object
 	for _, r := range rules {

@@ -8,12 +8,13 @@ import (
 // object is a part of Grafana's formats for which the SDK has no type.
 type object = map[string]any
 
-// database is one of cutwatch's two. Its name is also the uid of its data source.
+// database is one of cutwatch's two InfluxDB databases. Its name is also the
+// uid of its data source.
 type database string
 
 const (
-	results database = "cutwatch"
-	raw     database = "cutwatch_raw"
+	resultsDB database = "cutwatch"
+	rawDB     database = "cutwatch_raw"
 )
 
 const folder = "cutwatch"
@@ -25,7 +26,7 @@ func (db database) ref() common.DataSourceRef {
 // sourcesFile provisions both databases. Grafana fills in the environment's variables.
 func sourcesFile(login func(source, settings object)) object {
 	var sources []object
-	for _, db := range []database{results, raw} {
+	for _, db := range []database{resultsDB, rawDB} {
 		settings := object{"dbName": db, "httpMode": "GET", "version": "InfluxQL"}
 		source := object{
 			"name": db, "uid": db, "type": "influxdb", "access": "proxy",
@@ -61,7 +62,8 @@ type query variants.UnknownDataquery
 // Build makes a query one of the SDK's builders.
 func (q query) Build() (variants.Dataquery, error) { return variants.UnknownDataquery(q), nil }
 
-// series asks for lines. In alias, $col is a column's name and $tag_NAME a tag's value.
+// series returns a query for time series. In alias, $col is a column's name and
+// $tag_NAME a tag's value.
 func (db database) series(alias, statement string) query {
 	return query{"refId": "A", "datasource": db.ref(), "rawQuery": true, "query": statement, "resultFormat": "time_series", "alias": alias}
 }
@@ -70,17 +72,18 @@ func (db database) rows(statement string) query {
 	return query{"refId": "A", "datasource": db.ref(), "rawQuery": true, "query": statement, "resultFormat": "table"}
 }
 
-// A variable enters a query only inside a regular expression, and by the format
-// that escapes it for one. Between quotes, a job named `it's` would end the string.
+// A dashboard variable is used only inside a regular expression, with Grafana's
+// regex format to escape it. Inside quotes, a job named `it's` would end the
+// string.
 const (
 	isMachine = `machine =~ /^${machine:regex}$/`
 	isJob     = `job =~ /^${job:regex}$/`
 
-	ofMachine = ` WHERE ` + isMachine + ` AND $timeFilter`
-	ofJob     = ` WHERE ` + isMachine + ` AND ` + isJob + ` AND $timeFilter`
+	whereMachine = ` WHERE ` + isMachine + ` AND $timeFilter`
+	whereJob     = ` WHERE ` + isMachine + ` AND ` + isJob + ` AND $timeFilter`
 
 	// Only the cuts that make a final surface are parts.
-	ofParts = ofJob + ` AND roughing = 0`
+	whereParts = whereJob + ` AND roughing = 0`
 
-	ofReadings = ofJob + ` AND withdrawn = 0`
+	whereReadings = whereJob + ` AND withdrawn = 0`
 )

@@ -11,10 +11,11 @@ const (
 	left, right, top, bottom = 52, 408, 24, 178
 )
 
-// axis maps the values from low to high onto the positions from from to to.
+// axis maps values in the range [low, high] linearly to positions in the range
+// [from, to].
 type axis struct{ low, high, from, to float64 }
 
-// at returns a value's position, which stops at the axis's ends.
+// at returns a value's position, clamped to the ends of the axis.
 func (a axis) at(value float64) float64 {
 	share := (value - a.low) / (a.high - a.low)
 	if !(share > 0) {
@@ -34,24 +35,26 @@ func roundStep(size float64) float64 {
 	return 10 * power
 }
 
-const mostSteps = 5
+// maxSteps is about how many intervals an axis is divided into. Rounding its
+// ends outwards can add one at each end.
+const maxSteps = 5
 
-// upright returns a vertical axis that ends on round numbers, so that it
-// keeps still while the values wander.
-func upright(low, high float64) axis {
+// verticalAxis returns an axis that ends on round numbers, so that it does not
+// move with every small change in the values.
+func verticalAxis(low, high float64) axis {
 	if !(high > low) {
 		low, high = low-1, low+1
 	}
-	step := roundStep((high - low) / mostSteps)
+	step := roundStep((high - low) / maxSteps)
 	return axis{math.Floor(low/step) * step, math.Ceil(high/step) * step, bottom, top}
 }
 
 func (a axis) ticks() []float64 {
-	step := roundStep((a.high - a.low) / (mostSteps + 2))
-	const slack = 1e-9 // keeps a tick that rounding puts just past an end
+	step := roundStep((a.high - a.low) / (maxSteps + 2))
+	const tolerance = 1e-9 // keeps a tick that rounding puts just past an end
 	var ticks []float64
-	for i := range mostSteps + 3 {
-		if tick := (math.Ceil(a.low/step-slack) + float64(i)) * step; tick <= a.high+slack*step {
+	for i := range maxSteps + 3 {
+		if tick := (math.Ceil(a.low/step-tolerance) + float64(i)) * step; tick <= a.high+tolerance*step {
 			ticks = append(ticks, tick)
 		}
 	}
@@ -78,8 +81,9 @@ func newPlot(description string, x, y axis, xTitle, yTitle string) *plot {
 	return p
 }
 
-func (p *plot) rule(values []float64, text func(float64) string) {
-	var grid pen
+// drawYAxis draws a horizontal grid line with a label at each value.
+func (p *plot) drawYAxis(values []float64, text func(float64) string) {
+	var grid pathBuilder
 	for _, v := range values {
 		grid.line(left, p.y.at(v), right, p.y.at(v))
 		p.label("end", left-6, p.y.at(v)+4, text(v))
@@ -87,8 +91,9 @@ func (p *plot) rule(values []float64, text func(float64) string) {
 	p.draw("grid", &grid)
 }
 
-func (p *plot) graduate(values []float64, text func(float64) string) {
-	marks := new(pen).line(left, bottom, right, bottom)
+// drawXAxis draws the baseline, with a labelled tick at each value.
+func (p *plot) drawXAxis(values []float64, text func(float64) string) {
+	marks := new(pathBuilder).line(left, bottom, right, bottom)
 	for _, v := range values {
 		marks.line(p.x.at(v), bottom, p.x.at(v), bottom+4)
 		p.label("middle", p.x.at(v), bottom+18, text(v))

@@ -8,9 +8,9 @@ import (
 
 const barWidth = 200
 
-// Gauge draws a prediction and its interval on a strip where the tolerance is
-// shaded, or returns nil without one. The limits keep their place, so strips
-// can be compared at a glance.
+// Gauge draws a prediction and its interval on a bar where the tolerance is
+// shaded, or returns nil if there is no limit. The limits are always at the
+// same positions, so that bars can be compared at a glance.
 func Gauge(p *result.Prediction) *Figure {
 	if p.Limit == nil && p.LowerLimit == nil {
 		return nil
@@ -19,9 +19,9 @@ func Gauge(p *result.Prediction) *Figure {
 	f := &Figure{Description: "The value and its interval against the limits", Width: barWidth, Height: height}
 	x := gaugeAxis(p)
 	x.from, x.to = inset, barWidth-inset
-	f.draw("track", new(pen).box(x.from, 4, x.to, height-4))
+	f.draw("track", new(pathBuilder).box(x.from, 4, x.to, height-4))
 	from, to := x.from, x.to
-	var limits pen
+	var limits pathBuilder
 	if p.LowerLimit != nil {
 		from = x.at(*p.LowerLimit)
 		limits.line(from, 0, from, height)
@@ -30,15 +30,15 @@ func Gauge(p *result.Prediction) *Figure {
 		to = x.at(*p.Limit)
 		limits.line(to, 0, to, height)
 	}
-	f.draw("zone", new(pen).box(from, 4, to, height-4))
+	f.draw("zone", new(pathBuilder).box(from, 4, to, height-4))
 	f.draw("stop", &limits)
-	f.draw("range "+string(p.Verdict), new(pen).line(x.at(p.Low), middle, x.at(p.High), middle))
-	at, mark := x.at(p.Value), new(pen)
+	f.draw("range "+string(p.Verdict), new(pathBuilder).line(x.at(p.Low), middle, x.at(p.High), middle))
+	at, mark := x.at(p.Value), new(pathBuilder)
 	switch {
 	case p.Value > x.high: // off the scale: an arrow
-		mark.put('M', at-7, 2).put('L', at+6, middle).put('L', at-7, height-2).put('Z')
+		mark.add('M', at-7, 2).add('L', at+6, middle).add('L', at-7, height-2).add('Z')
 	case p.Value < x.low:
-		mark.put('M', at+7, 2).put('L', at-6, middle).put('L', at+7, height-2).put('Z')
+		mark.add('M', at+7, 2).add('L', at-6, middle).add('L', at+7, height-2).add('Z')
 	default:
 		mark.circle(at, middle, 5)
 	}
@@ -47,13 +47,13 @@ func Gauge(p *result.Prediction) *Figure {
 }
 
 func gaugeAxis(p *result.Prediction) axis {
-	const beyond = 0.6 // of the tolerance's width is shown outside it
+	const marginShare = 0.6 // the scale extends beyond the tolerance by this share of its width
 	if p.Limit != nil && p.LowerLimit != nil {
-		margin := beyond / 2 * (*p.Limit - *p.LowerLimit)
+		margin := marginShare / 2 * (*p.Limit - *p.LowerLimit)
 		return axis{low: *p.LowerLimit - margin, high: *p.Limit + margin}
 	}
 	if p.Limit != nil && *p.Limit > 0 && p.Low >= 0 {
-		return axis{high: (1 + beyond) * *p.Limit}
+		return axis{high: (1 + marginShare) * *p.Limit}
 	}
 	low, high := min(0, p.Low), max(0, p.High)
 	for _, limit := range []*float64{p.Limit, p.LowerLimit} {
@@ -61,14 +61,14 @@ func gaugeAxis(p *result.Prediction) axis {
 			low, high = min(low, *limit), max(high, *limit)
 		}
 	}
-	return axis{low: (1 + beyond) * low, high: (1 + beyond) * high}
+	return axis{low: (1 + marginShare) * low, high: (1 + marginShare) * high}
 }
 
-// Share draws the size of a value as a bar, of which full is the whole length.
+// Share draws a value's magnitude as a bar. A value of full fills the bar.
 func Share(value, full float64) *Figure {
 	const height = 10
 	f := &Figure{Description: "The size as a bar", Width: barWidth, Height: height}
-	f.draw("track", new(pen).box(0, 0, barWidth, height))
-	f.draw("share", new(pen).box(0, 0, axis{0, full, 0, barWidth}.at(math.Abs(value)), height))
+	f.draw("track", new(pathBuilder).box(0, 0, barWidth, height))
+	f.draw("share", new(pathBuilder).box(0, 0, axis{0, full, 0, barWidth}.at(math.Abs(value)), height))
 	return f
 }

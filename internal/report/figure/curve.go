@@ -7,56 +7,56 @@ import (
 	"cutwatch/result"
 )
 
-func drawable(c *result.Curve) bool { return c != nil && len(c.Measured) > 1 && c.Step > 0 }
+func isDrawable(c *result.Curve) bool { return c != nil && len(c.Measured) > 1 && c.Step > 0 }
 
-func across(c *result.Curve, scale float64) axis {
+func horizontalAxis(c *result.Curve, scale float64) axis {
 	return axis{scale * c.Start, scale * (c.Start + c.Step*float64(len(c.Measured)-1)), left, right}
 }
 
 // Signal draws a stretch of signal with the model's over it, or returns nil.
 func Signal(c *result.Curve) *Figure {
-	if !drawable(c) {
+	if !isDrawable(c) {
 		return nil
 	}
 	both := slices.Concat(c.Measured, c.Modelled)
 	const msPerS = 1000
-	p := newPlot("The signal against time", across(c, msPerS), upright(slices.Min(both), slices.Max(both)), "ms", c.Role+", "+c.Unit)
-	p.rule(p.y.ticks(), tickText)
-	return p.curves(c, func(v float64) float64 { return v })
+	p := newPlot("The signal against time", horizontalAxis(c, msPerS), verticalAxis(slices.Min(both), slices.Max(both)), "ms", c.Role+", "+c.Unit)
+	p.drawYAxis(p.y.ticks(), tickText)
+	return p.drawCurves(c, func(v float64) float64 { return v })
 }
 
 // Spectrum draws a spectrum with the model's over it, on a logarithmic scale,
 // or returns nil.
 func Spectrum(c *result.Curve) *Figure {
-	if !drawable(c) || slices.Max(c.Measured) <= 0 {
+	if !isDrawable(c) || slices.Max(c.Measured) <= 0 {
 		return nil
 	}
-	const mostDecades = 5 // further down lies only the converter's filter
+	const maxDecades = 5 // lower levels show only the roll-off of the converter's filter
 	high := math.Ceil(math.Log10(slices.Max(slices.Concat(c.Measured, c.Modelled))))
-	low := high - mostDecades
+	low := high - maxDecades
 	if least := slices.Min(c.Measured); least > 0 {
 		low = min(max(low, math.Floor(math.Log10(least))), high-1)
 	}
-	p := newPlot("The spectrum of the signal", across(c, 1), axis{low, high, bottom, top}, "Hz", c.Role+", "+c.Unit)
+	p := newPlot("The spectrum of the signal", horizontalAxis(c, 1), axis{low, high, bottom, top}, "Hz", c.Role+", "+c.Unit)
 	var decades []float64
 	for d := low; d <= high; d++ {
 		decades = append(decades, d)
 	}
-	p.rule(decades, func(d float64) string { return tickText(math.Pow(10, d)) })
-	return p.curves(c, math.Log10)
+	p.drawYAxis(decades, func(d float64) string { return tickText(math.Pow(10, d)) })
+	return p.drawCurves(c, math.Log10)
 }
 
-func (p *plot) curves(c *result.Curve, scale func(float64) float64) *Figure {
-	p.graduate(p.x.ticks(), tickText)
-	trace := func(values []float64) *pen {
-		var line pen
+func (p *plot) drawCurves(c *result.Curve, scale func(float64) float64) *Figure {
+	p.drawXAxis(p.x.ticks(), tickText)
+	trace := func(values []float64) *pathBuilder {
+		var line pathBuilder
 		command := byte('M')
 		for i, v := range values[:min(len(values), len(c.Measured))] {
 			if v = scale(v); math.IsInf(v, 0) || math.IsNaN(v) {
 				command = 'M' // a model's spectrum is zero outside the band that was fitted
 				continue
 			}
-			line.put(command, left+(right-left)*float64(i)/float64(len(c.Measured)-1), p.y.at(v))
+			line.add(command, left+(right-left)*float64(i)/float64(len(c.Measured)-1), p.y.at(v))
 			command = 'L'
 		}
 		return &line

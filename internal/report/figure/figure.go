@@ -13,7 +13,7 @@ import (
 
 // Figure is a drawing, with its origin at the top left.
 type Figure struct {
-	// Description stands for the drawing in a screen reader.
+	// Description is the drawing's text for a screen reader.
 	Description   string
 	Width, Height float64
 	Paths         []Path
@@ -29,54 +29,59 @@ type Label struct {
 	X, Y        float64
 }
 
-func (f *Figure) draw(class string, p *pen) {
+func (f *Figure) draw(class string, p *pathBuilder) {
 	if p.Len() > 0 {
 		f.Paths = append(f.Paths, Path{class, p.String()})
 	}
 }
 
 func (f *Figure) label(class string, x, y float64, text string) {
-	f.Labels = append(f.Labels, Label{class, text, tenths(x), tenths(y)})
+	f.Labels = append(f.Labels, Label{class, text, roundToTenths(x), roundToTenths(y)})
 }
 
-// tenths is as fine as a screen shows, and keeps a page small.
-func tenths(v float64) float64 { return math.Round(10*v) / 10 }
+// roundToTenths rounds a coordinate to what a screen can show, which keeps a
+// page small.
+func roundToTenths(v float64) float64 { return math.Round(10*v) / 10 }
 
-// pen writes path data.
-type pen struct{ strings.Builder }
+// pathBuilder builds SVG path data.
+type pathBuilder struct{ strings.Builder }
 
-func (p *pen) put(command byte, numbers ...float64) *pen {
+func (p *pathBuilder) add(command byte, numbers ...float64) *pathBuilder {
 	p.WriteByte(command)
 	for i, n := range numbers {
 		if i > 0 {
 			p.WriteByte(' ')
 		}
-		p.WriteString(strconv.FormatFloat(tenths(n), 'f', -1, 64))
+		p.WriteString(strconv.FormatFloat(roundToTenths(n), 'f', -1, 64))
 	}
 	return p
 }
 
-// through starts a line at a point, or carries it on.
-func (p *pen) through(x, y float64) {
+// lineTo extends the path to a point, or starts it there if it is empty.
+func (p *pathBuilder) lineTo(x, y float64) {
 	if p.Len() == 0 {
-		p.put('M', x, y)
+		p.add('M', x, y)
 		return
 	}
-	p.put('L', x, y)
+	p.add('L', x, y)
 }
 
-func (p *pen) line(x0, y0, x1, y1 float64) *pen { return p.put('M', x0, y0).put('L', x1, y1) }
-
-func (p *pen) box(x0, y0, x1, y1 float64) *pen {
-	return p.put('M', x0, y0).put('H', x1).put('V', y1).put('H', x0).put('Z')
+func (p *pathBuilder) line(x0, y0, x1, y1 float64) *pathBuilder {
+	return p.add('M', x0, y0).add('L', x1, y1)
 }
 
-func (p *pen) circle(x, y, r float64) *pen {
-	return p.put('M', x-r, y).put('A', r, r, 0, 1, 0, x+r, y).put('A', r, r, 0, 1, 0, x-r, y).put('Z')
+func (p *pathBuilder) box(x0, y0, x1, y1 float64) *pathBuilder {
+	return p.add('M', x0, y0).add('H', x1).add('V', y1).add('H', x0).add('Z')
 }
 
-func (p *pen) diamond(x, y, r float64) *pen {
-	return p.put('M', x-r, y).put('L', x, y-r).put('L', x+r, y).put('L', x, y+r).put('Z')
+func (p *pathBuilder) circle(x, y, r float64) *pathBuilder {
+	return p.add('M', x-r, y).add('A', r, r, 0, 1, 0, x+r, y).add('A', r, r, 0, 1, 0, x-r, y).add('Z')
 }
 
-func (p *pen) cross(x, y, r float64) *pen { return p.line(x-r, y-r, x+r, y+r).line(x-r, y+r, x+r, y-r) }
+func (p *pathBuilder) diamond(x, y, r float64) *pathBuilder {
+	return p.add('M', x-r, y).add('L', x, y-r).add('L', x+r, y).add('L', x, y+r).add('Z')
+}
+
+func (p *pathBuilder) cross(x, y, r float64) *pathBuilder {
+	return p.line(x-r, y-r, x+r, y+r).line(x-r, y+r, x+r, y-r)
+}

@@ -8,10 +8,11 @@ import (
 	"cutwatch/result"
 )
 
-// Section draws a part's section as a roundness gauge would, or returns nil.
+// Section draws a part's cross-section as a polar plot, as a roundness gauge
+// would, or returns nil.
 //
-// The shape is stretched to the predicted roundness, which has the gauge's
-// calibration and the spindle's error in it. So it leaves the tolerance ring
+// The shape is scaled to the predicted roundness, which includes the gauge's
+// calibration and the spindle's error. So the outline leaves the tolerance ring
 // exactly when the predicted value is over the limit.
 func Section(shapeUM []float64, p *result.Prediction) *Figure {
 	if len(shapeUM) < 3 || p == nil || !(p.Value > 0) {
@@ -31,9 +32,9 @@ func Section(shapeUM []float64, p *result.Prediction) *Figure {
 	radius := axis{-spanUM / 2, spanUM / 2, inner, outer}
 
 	if p.Limit != nil {
-		f.draw("ring", new(pen).circle(x0, y0, radius.at(-*p.Limit/2)).circle(x0, y0, radius.at(*p.Limit/2)))
+		f.draw("ring", new(pathBuilder).circle(x0, y0, radius.at(-*p.Limit/2)).circle(x0, y0, radius.at(*p.Limit/2)))
 	}
-	f.draw("grid", new(pen).circle(x0, y0, rim).line(x0-rim, y0, x0+rim, y0).line(x0, y0-rim, x0, y0+rim))
+	f.draw("grid", new(pathBuilder).circle(x0, y0, rim).line(x0-rim, y0, x0+rim, y0).line(x0, y0-rim, x0, y0+rim))
 	f.label("start", x0+rimLabels, y0+4, "0°")
 	f.label("middle", x0, y0-rimLabels, "90°")
 	f.label("end", x0-rimLabels, y0+4, "180°")
@@ -41,17 +42,18 @@ func Section(shapeUM []float64, p *result.Prediction) *Figure {
 
 	valley, peak := slices.Min(shapeUM), slices.Max(shapeUM)
 	stretch := axis{valley, peak, -p.Value / 2, p.Value / 2}
-	var outline pen
+	var outline pathBuilder
 	for i, deviation := range shapeUM {
 		sin, cos := math.Sincos(2 * math.Pi * float64(i) / float64(len(shapeUM)))
 		r := radius.at(stretch.at(deviation))
-		outline.through(x0+r*cos, y0-r*sin)
+		outline.lineTo(x0+r*cos, y0-r*sin)
 	}
-	f.draw("outline "+string(p.Verdict), outline.put('Z'))
+	f.draw("outline "+string(p.Verdict), outline.add('Z'))
 
+	// The scale bar.
 	barUM := roundStep(spanUM / 3)
 	barEnd := 12 + barUM/spanUM*(outer-inner)
-	f.draw("axis", new(pen).put('M', 12, height-16).put('V', height-10).put('H', barEnd).put('V', height-16))
+	f.draw("axis", new(pathBuilder).add('M', 12, height-16).add('V', height-10).add('H', barEnd).add('V', height-16))
 	f.label("start", 12, height-22, fmt.Sprintf("%s µm", tickText(barUM)))
 	return f
 }

@@ -6,7 +6,7 @@ import (
 	"cutwatch/result"
 )
 
-// Trend is a quantity from part to part.
+// Trend is the history of one quantity over successive parts.
 type Trend struct {
 	Description, Unit string
 	// Parts are oldest first. One with no Estimate leaves a gap.
@@ -27,10 +27,12 @@ type Part struct {
 }
 
 const (
-	// fewestParts keeps the first parts of a job from spreading over the whole axis.
-	fewestParts = 10
-	// farthestForecast is how many parts ahead a forecast is drawn.
-	farthestForecast = 25
+	// minParts keeps the first parts of a job from spreading over the whole axis.
+	minParts = 10
+	// maxForecastParts is how many parts ahead a forecast is drawn.
+	maxForecastParts = 25
+	// marginParts keeps the first and the last mark clear of the frame.
+	marginParts = 0.7
 )
 
 // Draw returns the trend's figure, or nil if no part has a value.
@@ -40,14 +42,14 @@ func (t Trend) Draw() *Figure {
 		return nil
 	}
 	ahead := 0.0
-	if t.PartsLeft != nil && t.PartsLeft.Low < farthestForecast {
-		ahead = min(t.PartsLeft.High+1, farthestForecast)
+	if t.PartsLeft != nil && t.PartsLeft.Low < maxForecastParts {
+		ahead = min(t.PartsLeft.High+1, maxForecastParts)
 	}
-	x := axis{0.3 - float64(max(len(t.Parts), fewestParts)), ahead + 0.7, left, right}
-	p := newPlot(t.Description, x, upright(low, high), "parts from the latest", t.Unit)
-	p.rule(p.y.ticks(), tickText)
-	p.graduate(x.ticks(), tickText)
-	var limits pen
+	x := axis{1 - marginParts - float64(max(len(t.Parts), minParts)), ahead + marginParts, left, right}
+	p := newPlot(t.Description, x, verticalAxis(low, high), "parts from the latest", t.Unit)
+	p.drawYAxis(p.y.ticks(), tickText)
+	p.drawXAxis(x.ticks(), tickText)
+	var limits pathBuilder
 	for _, limit := range t.Limits {
 		limits.line(left, p.y.at(limit), right, p.y.at(limit))
 		p.label("start halo", left+4, p.y.at(limit)-5, "limit "+tickText(limit))
@@ -88,26 +90,26 @@ func (t Trend) drawForecast(p *plot, value float64) {
 			limit = other
 		}
 	}
-	// The first bad part is the one after those that are left. A line that
-	// leaves the frame before then stops short of the limit.
+	// The limit is crossed one part after those that are left. If that is beyond
+	// the frame, the line ends at the frame without reaching the limit.
 	towards := func(partsLeft float64) (x, y float64) {
 		reached := min(1, p.x.high/(partsLeft+1))
 		return p.x.at(partsLeft + 1), p.y.at(value + reached*(limit-value))
 	}
-	var fan, line pen
-	fan.through(p.x.at(0), p.y.at(value))
-	fan.through(towards(t.PartsLeft.Low))
+	var fan, line pathBuilder
+	fan.lineTo(p.x.at(0), p.y.at(value))
+	fan.lineTo(towards(t.PartsLeft.Low))
 	farX, farY := towards(t.PartsLeft.High)
-	fan.through(farX, p.y.at(limit))
-	fan.through(farX, farY)
-	line.through(p.x.at(0), p.y.at(value))
-	line.through(towards(t.PartsLeft.Value))
-	p.draw("fan", fan.put('Z'))
+	fan.lineTo(farX, p.y.at(limit))
+	fan.lineTo(farX, farY)
+	line.lineTo(p.x.at(0), p.y.at(value))
+	line.lineTo(towards(t.PartsLeft.Value))
+	p.draw("fan", fan.add('Z'))
 	p.draw("forecast", &line)
 }
 
 func (t Trend) drawParts(p *plot) {
-	var ranges, good, doubtful, bad, gauged, changes pen
+	var ranges, passed, undecided, failed, gauged, changes pathBuilder
 	for i, part := range t.Parts {
 		position := float64(i + 1 - len(t.Parts))
 		x := p.x.at(position)
@@ -125,17 +127,17 @@ func (t Trend) drawParts(p *plot) {
 		ranges.line(x, p.y.at(part.Estimate.Low), x, p.y.at(part.Estimate.High))
 		switch y := p.y.at(part.Estimate.Value); part.Verdict {
 		case result.Fail:
-			bad.cross(x, y, 3.5)
+			failed.cross(x, y, 3.5)
 		case result.Undecided:
-			doubtful.diamond(x, y, 4.5)
+			undecided.diamond(x, y, 4.5)
 		default:
-			good.circle(x, y, 3)
+			passed.circle(x, y, 3)
 		}
 	}
 	p.draw("axis", &changes)
 	p.draw("whisker", &ranges)
-	p.draw("dot", &good)
-	p.draw("diamond", &doubtful)
-	p.draw("cross", &bad)
+	p.draw("dot", &passed)
+	p.draw("diamond", &undecided)
+	p.draw("cross", &failed)
 	p.draw("gauged", &gauged)
 }

@@ -1,5 +1,6 @@
 // Package mtconnecttest is an MTConnect agent for tests. It plays an adapter's
-// log (SHDR), and can wrap its buffer, restart, lose its machine and go away.
+// log (SHDR). It can overflow its buffer, restart, report every value as
+// unavailable, and drop its connections.
 package mtconnecttest
 
 import (
@@ -31,14 +32,14 @@ type Agent struct {
 	device     Device
 	bufferSize int
 
-	mu       sync.Mutex
-	instance int
-	next     int
-	buffer   []observation
-	latest   map[string]observation // by id
-	down     bool
-	reached  int // the last `from` that a client has asked for in this instance
-	currents int
+	mu              sync.Mutex
+	instance        int
+	next            int
+	buffer          []observation
+	latest          map[string]observation // by id
+	down            bool
+	lastRequested   int // the last `from` that a client has asked for in this instance
+	currentRequests int
 }
 
 // Start starts an agent that keeps bufferSize observations, with every value
@@ -52,8 +53,9 @@ func Start(t testing.TB, device Device, bufferSize int) *Agent {
 	return a
 }
 
-// Play takes in lines of an adapter's log, "TIMESTAMP|NAME|VALUE|NAME|VALUE...",
-// all between two requests. Names that the device lacks are passed over.
+// Play adds lines of an adapter's log, "TIMESTAMP|NAME|VALUE|NAME|VALUE...",
+// atomically between two requests. Names that the device does not have are
+// ignored.
 func (a *Agent) Play(lines ...string) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
@@ -65,7 +67,7 @@ func (a *Agent) Play(lines ...string) {
 				continue
 			}
 			if a.device.Items[at].Category == "CONDITION" {
-				break // a condition has the rest of its line to itself
+				break // the rest of the line belongs to the condition
 			}
 			a.observe(a.device.Items[at], fields[0], fields[i+1])
 		}
@@ -88,10 +90,10 @@ func (a *Agent) observe(item Item, timestamp, value string) {
 func (a *Agent) Unavailable() {
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	a.forget()
+	a.markUnavailable()
 }
 
-func (a *Agent) forget() {
+func (a *Agent) markUnavailable() {
 	now := time.Now().UTC().Format(time.RFC3339Nano)
 	for _, item := range a.device.Items {
 		a.observe(item, now, unavailable)
@@ -105,8 +107,8 @@ func (a *Agent) Restart() {
 	defer a.mu.Unlock()
 	before := a.latest
 	a.instance++
-	a.next, a.reached, a.buffer, a.latest = 1, 0, nil, map[string]observation{}
-	a.forget()
+	a.next, a.lastRequested, a.buffer, a.latest = 1, 0, nil, map[string]observation{}
+	a.markUnavailable()
 	for _, item := range a.device.Items {
 		if o, ok := before[item.ID]; ok {
 			a.observe(item, o.timestamp, o.value)
@@ -118,26 +120,26 @@ func (a *Agent) Restart() {
 func (a *Agent) SetDown(down bool) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	a.down, a.reached = down, 0
+	a.down, a.lastRequested = down, 0
 }
 
-// Currents returns how often /current has been asked for: once for each time
-// that a client started or lost its place.
+// CurrentRequests returns how often /current has been requested. A client does
+// so when it starts, and when it cannot continue from its last sequence number.
 func (a *Agent) Currents() int {
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	return a.currents
+	return a.currentRequests
 }
 
-// WaitFollowed waits until a client has dealt with all that was played, which
-// shows when it asks for what comes next.
+// WaitCaughtUp waits until a client has processed everything that was played,
+// which it shows by requesting the next sequence number.
 func (a *Agent) WaitFollowed(t testing.TB) {
 	t.Helper()
 	for deadline := time.Now().Add(time.Minute); time.Now().Before(deadline); time.Sleep(time.Millisecond) {
 		a.mu.Lock()
-		followed := a.reached == a.next
+		caughtUp := a.lastRequested == a.next
 		a.mu.Unlock()
-		if followed {
+		if caughtUp {
 			return
 		}
 	}
@@ -162,8 +164,8 @@ func (a *Agent) serve(w http.ResponseWriter, r *http.Request) {
 	case device != a.device.Name:
 		a.refuse(w, http.StatusNotFound, "NO_DEVICE", "no such device")
 	case request == "current":
-		a.currents++
-		a.reached = -1
+		a.currentRequests++
+		a.lastRequested = -1
 		var all []observation
 		for _, o := range a.latest {
 			all = append(all, o)
@@ -175,8 +177,8 @@ func (a *Agent) serve(w http.ResponseWriter, r *http.Request) {
 		a.refuse(w, http.StatusBadRequest, "OUT_OF_RANGE", "from or count lies outside the buffer")
 	default:
 		// Before its first /current, a client's numbers are those of another instance.
-		if a.reached != 0 {
-			a.reached = from
+		if a.lastRequested != 0 {
+			a.lastRequested = from
 		}
 		next := min(from+count, a.next)
 		a.writeStreams(w, slices.Clone(a.buffer[from-first:next-first]), next)

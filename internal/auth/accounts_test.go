@@ -15,7 +15,7 @@ import (
 	"cutwatch/internal/testenv"
 )
 
-func add(t testing.TB, dir string, g Grant) (secret string) {
+func addAccount(t testing.TB, dir string, g Grant) (secret string) {
 	t.Helper()
 	if err := AddAccount(dir, g, func(s string) error { secret = s; return nil }); err != nil {
 		t.Error(err)
@@ -34,11 +34,11 @@ func TestBeyondLoopbackNeedsAnAccountOrAChoice(t *testing.T) {
 			t.Errorf("%s without an account: %v", listen, err)
 		}
 		for _, c := range []struct {
-			chosen  Login
-			guarded bool
-			want    Login
+			chosen      Login
+			hasAccounts bool
+			want        Login
 		}{{OnceGuarded, true, Always}, {Always, false, Always}, {Never, false, Never}} {
-			if got, err := DecideLogin(listen, c.chosen, c.guarded); got != c.want || err != nil {
+			if got, err := DecideLogin(listen, c.chosen, c.hasAccounts); got != c.want || err != nil {
 				t.Errorf("%s %+v: got %v, %v", listen, c, got, err)
 			}
 		}
@@ -59,23 +59,23 @@ func TestHosts(t *testing.T) {
 	}
 }
 
-func TestBookFollowsTheFile(t *testing.T) {
+func TestAccountCacheFollowsTheFile(t *testing.T) {
 	dir, warnings := t.TempDir(), 0
-	book, err := OpenAccountCache(dir, func(error) { warnings++ })
+	cache, err := OpenAccountCache(dir, func(error) { warnings++ })
 	if err != nil {
 		t.Fatal(err)
 	}
-	expect := func(door Protocol, secret string, want Role) {
+	expect := func(protocol Protocol, secret string, want Role) {
 		t.Helper()
-		if holder, _ := book.Current().Holder(door, secret); holder.Role != want {
+		if holder, _ := cache.Current().Holder(protocol, secret); holder.Role != want {
 			t.Errorf("got the role %q, want %q", holder.Role, want)
 		}
 	}
-	first := add(t, dir, Grant{Name: "anna", Role: Viewer})
+	first := addAccount(t, dir, Grant{Name: "anna", Role: Viewer})
 	expect(HTTP, first, Viewer)
 	expect(MQTT, first, "")
-	expect(HTTP, digest(first), "")
-	second := add(t, dir, Grant{Name: "anna", Role: Operator, Replace: true})
+	expect(HTTP, hashSecret(first), "")
+	second := addAccount(t, dir, Grant{Name: "anna", Role: Operator, Replace: true})
 	expect(HTTP, first, "")
 	expect(HTTP, second, Operator)
 
@@ -97,17 +97,17 @@ func TestBookFollowsTheFile(t *testing.T) {
 	}
 	expect(HTTP, second, "")
 	expect(HTTP, "", "")
-	if !OnceGuarded.Asks(HTTP, book.Current()) || OnceGuarded.Asks(MQTT, book.Current()) {
-		t.Error("a revoked account must keep its own door shut, and no other")
+	if !OnceGuarded.Asks(HTTP, cache.Current()) || OnceGuarded.Asks(MQTT, cache.Current()) {
+		t.Error("a revoked account must keep logins required for its own protocol, and for no other")
 	}
-	if os.Remove(path) != nil || !OnceGuarded.Asks(HTTP, book.Current()) {
-		t.Error("a vanished file opened the door")
+	if os.Remove(path) != nil || !OnceGuarded.Asks(HTTP, cache.Current()) {
+		t.Error("deleting the file switched logins off")
 	}
 }
 
 func TestRefusedChangesChangeNothing(t *testing.T) {
 	dir := t.TempDir()
-	add(t, dir, Grant{Name: "bore-1", Role: Machine})
+	addAccount(t, dir, Grant{Name: "bore-1", Role: Machine})
 	before, _ := ReadAccounts(dir)
 	for want, g := range map[string]Grant{
 		"--replace":   {Name: "bore-1", Role: Machine},
@@ -128,11 +128,11 @@ func TestRefusedChangesChangeNothing(t *testing.T) {
 	}
 }
 
-func TestChangesAtOnceLoseNone(t *testing.T) {
+func TestConcurrentChangesLoseNone(t *testing.T) {
 	dir := t.TempDir()
 	var group sync.WaitGroup
 	for i := range 8 {
-		group.Go(func() { add(t, dir, Grant{Name: fmt.Sprint("m", i), Role: Machine}) })
+		group.Go(func() { addAccount(t, dir, Grant{Name: fmt.Sprint("m", i), Role: Machine}) })
 	}
 	group.Wait()
 	if all, err := ReadAccounts(dir); len(all) != 8 {
@@ -143,15 +143,15 @@ func TestChangesAtOnceLoseNone(t *testing.T) {
 func TestFormatVersion1(t *testing.T) {
 	at := time.Date(2026, 1, 5, 7, 30, 0, 0, time.UTC)
 	want := Accounts{
-		{Name: "anna", Role: Operator, Added: at, SHA256: digest("example")},
+		{Name: "anna", Role: Operator, Added: at, SHA256: hashSecret("example")},
 		{Name: "bore-1", Role: Machine, Added: at, Revoked: at.Add(time.Hour)},
 	}
-	text, _ := want.format()
+	text, _ := want.marshal()
 	testenv.Golden(t, "accounts-v1.json", text)
-	if got, err := parse(text); err != nil || !cmp.Equal(got, want) {
+	if got, err := parseAccounts(text); err != nil || !cmp.Equal(got, want) {
 		t.Errorf("got %v, %v", got, err)
 	}
-	if _, err := parse([]byte(`{"version": 2, "accounts": {}}`)); err == nil || !strings.Contains(err.Error(), "upgrade") {
+	if _, err := parseAccounts([]byte(`{"version": 2, "accounts": {}}`)); err == nil || !strings.Contains(err.Error(), "upgrade") {
 		t.Errorf("a later version gave %v", err)
 	}
 }
@@ -159,8 +159,8 @@ func TestFormatVersion1(t *testing.T) {
 func FuzzParse(f *testing.F) {
 	f.Add([]byte(`{"version": 1, "accounts": [{"name": "a", "role": "viewer", "sha256": ""}]}`))
 	f.Fuzz(func(t *testing.T, text []byte) {
-		all, _ := parse(text)
-		if holder, ok := all.Holder(HTTP, ""); ok && holder.SHA256 != digest("") {
+		all, _ := parseAccounts(text)
+		if holder, ok := all.Holder(HTTP, ""); ok && holder.SHA256 != hashSecret("") {
 			t.Errorf("%+v got in without a secret", holder)
 		}
 	})
@@ -169,11 +169,11 @@ func FuzzParse(f *testing.F) {
 func BenchmarkLoginAmong100(b *testing.B) {
 	dir, secret := b.TempDir(), ""
 	for i := range 100 {
-		secret = add(b, dir, Grant{Name: fmt.Sprint("user", i), Role: Viewer})
+		secret = addAccount(b, dir, Grant{Name: fmt.Sprint("user", i), Role: Viewer})
 	}
-	book, _ := OpenAccountCache(dir, nil)
+	cache, _ := OpenAccountCache(dir, nil)
 	for b.Loop() {
-		if _, ok := book.Current().Holder(HTTP, secret); !ok {
+		if _, ok := cache.Current().Holder(HTTP, secret); !ok {
 			b.Fatal("refused")
 		}
 	}

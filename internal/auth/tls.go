@@ -9,9 +9,6 @@ import (
 	"os"
 )
 
-// This file makes the TLS settings of servers and clients, and is a
-// certificate authority for a shop that has none.
-
 // CAFileVariable is the environment variable from which commands take a CA file.
 const CAFileVariable = "CUTWATCH_CA_FILE"
 
@@ -41,8 +38,9 @@ func LoadKeyPair(certFile, keyFile string) (tls.Certificate, error) {
 	return pair, nil
 }
 
-// PinCertificate returns the settings of a client that accepts this one certificate. The
-// daemon reaches its own servers so, since their certificate need not name loopback.
+// PinCertificate returns the settings of a client that accepts only this
+// certificate. The daemon connects to its own servers this way, since their
+// certificate need not name loopback.
 func PinCertificate(own tls.Certificate) *tls.Config {
 	return &tls.Config{
 		InsecureSkipVerify: true, // VerifyConnection takes its place
