@@ -28,8 +28,8 @@ func (p Point) plus(q Point) Point     { return Point{p.X + q.X, p.Y + q.Y} }
 func (p Point) times(k float64) Point  { return Point{k * p.X, k * p.Y} }
 func (p Point) dot(q Point) float64    { return p.X*q.X + p.Y*q.Y }
 func (p Point) cross(q Point) float64  { return p.X*q.Y - p.Y*q.X }
-func (p Point) square() float64        { return p.dot(p) }
-func (p Point) length() float64        { return math.Sqrt(p.square()) }
+func (p Point) squaredLength() float64 { return p.dot(p) }
+func (p Point) length() float64        { return math.Sqrt(p.squaredLength()) }
 func (p Point) midpoint(q Point) Point { return p.plus(q).times(0.5) }
 
 // profile holds points moved to their centroid and scaled to a size of about
@@ -38,16 +38,21 @@ type profile struct {
 	points []Point
 	origin Point
 	scale  float64
-	// across is the unit direction in which the points spread least, and thickness their RMS spread in it.
-	across    Point
-	thickness float64
+	// minorAxis is the unit direction in which the points spread least, and
+	// minorRMS their RMS spread in it.
+	minorAxis Point
+	minorRMS  float64
 }
 
 const (
-	// rounding is the least difference of distances that is real, in a profile's units.
-	rounding = 1e-14
-	// farthest is the distance of a centre beyond which an arc counts as straight.
-	farthest = 1e7
+	// roundingError is the rounding error of a distance, in a profile's units.
+	roundingError = 1e-14
+	// maxCentreDistance is the distance of a centre beyond which an arc counts as straight.
+	maxCentreDistance = 1e7
+	// minMinorRMS is about the RMS height of an arc with so distant a centre.
+	minMinorRMS = 0.01 / maxCentreDistance
+	// Coordinates, and their spread, must lie within these magnitudes so that squares stay finite.
+	minMagnitude, maxMagnitude = 1e-100, 1e100
 )
 
 func newProfile(points []Point) (*profile, error) {
@@ -56,7 +61,7 @@ func newProfile(points []Point) (*profile, error) {
 	}
 	p, n := &profile{points: make([]Point, len(points))}, float64(len(points))
 	for i, point := range points {
-		if !(math.Abs(point.X)+math.Abs(point.Y) < 1e100) {
+		if !(math.Abs(point.X)+math.Abs(point.Y) < maxMagnitude) {
 			return nil, fmt.Errorf("point %d, (%g, %g), is no position", i+1, point.X, point.Y)
 		}
 		p.origin = p.origin.plus(point.times(1 / n))
@@ -65,7 +70,7 @@ func newProfile(points []Point) (*profile, error) {
 	for _, point := range points {
 		size = max(size, math.Abs(point.X-points[0].X), math.Abs(point.Y-points[0].Y))
 	}
-	if size < 1e-100 {
+	if size < minMagnitude {
 		return nil, errors.New("the points are all the same")
 	}
 	// A power of two scales without rounding.
@@ -76,11 +81,11 @@ func newProfile(points []Point) (*profile, error) {
 		p.points[i], xx, xy, yy = q, xx+q.X*q.X, xy+q.X*q.Y, yy+q.Y*q.Y
 	}
 	sin, cos := math.Sincos(math.Atan2(2*xy, xx-yy) / 2)
-	p.across = Point{-sin, cos}
+	p.minorAxis = Point{-sin, cos}
 	for _, q := range p.points {
-		p.thickness += q.dot(p.across) * q.dot(p.across) / n
+		p.minorRMS += q.dot(p.minorAxis) * q.dot(p.minorAxis) / n
 	}
-	if p.thickness = math.Sqrt(p.thickness); p.thickness < 0.01/farthest {
+	if p.minorRMS = math.Sqrt(p.minorRMS); p.minorRMS < minMinorRMS {
 		return nil, ErrStraight
 	}
 	return p, nil
@@ -89,17 +94,17 @@ func newProfile(points []Point) (*profile, error) {
 // circle returns the circle about a centre whose radius lies the given share
 // of the way from the nearest point to the farthest.
 func (p *profile) circle(centre Point, share float64) Circle {
-	near, far := extremes(p.points, centre)
+	near, far := nearestAndFarthest(p.points, centre)
 	inner, outer := near.minus(centre).length(), far.minus(centre).length()
 	at := p.origin.plus(centre.times(p.scale))
 	return Circle{X: at.X, Y: at.Y, Radius: p.scale * (inner + share*(outer-inner)), Roundness: p.scale * (outer - inner)}
 }
 
-// extremes returns the points nearest to a centre and farthest from it.
-func extremes(points []Point, centre Point) (near, far Point) {
+// nearestAndFarthest returns the points nearest to a centre and farthest from it.
+func nearestAndFarthest(points []Point, centre Point) (near, far Point) {
 	least, most := math.Inf(1), -1.0
 	for _, point := range points {
-		square := point.minus(centre).square()
+		square := point.minus(centre).squaredLength()
 		if square < least {
 			least, near = square, point
 		}
@@ -110,15 +115,16 @@ func extremes(points []Point, centre Point) (near, far Point) {
 	return near, far
 }
 
-// equidistant returns the point as far from a as from b, and from c as from d.
+// equidistant returns the point where the perpendicular bisectors of ab and cd
+// meet. ok is false if they are parallel, or nearly so.
 func equidistant(a, b, c, d Point) (centre Point, ok bool) {
 	u, v := b.minus(a), d.minus(c)
 	along := c.midpoint(d).minus(a.midpoint(b)).dot(v) / u.cross(v)
 	centre = a.midpoint(b).plus(Point{-u.Y, u.X}.times(along))
-	return centre, centre.square() < farthest*farthest
+	return centre, centre.squaredLength() < maxCentreDistance*maxCentreDistance
 }
 
-// distinct returns the points in order, each once.
+// distinct returns the points sorted, without duplicates.
 func distinct(points []Point) []Point {
 	points = slices.Clone(points)
 	slices.SortFunc(points, func(a, b Point) int { return cmp.Or(cmp.Compare(a.X, b.X), cmp.Compare(a.Y, b.Y)) })

@@ -59,9 +59,9 @@ func TestNISTCircles(t *testing.T) {
 			points = append(points, point{X: data[axes[0]], Y: data[axes[1]]})
 		}
 		c := mustFit(t, "lsc", points)
-		miss := max(math.Abs(c.X-want[axes[0]]), math.Abs(c.Y-want[axes[1]]), math.Abs(2*c.Radius-want[6]))
-		if worst = max(worst, miss); !(miss < 1e-9) {
-			t.Errorf("set %d is off by %.2g", set, miss)
+		deviation := max(math.Abs(c.X-want[axes[0]]), math.Abs(c.Y-want[axes[1]]), math.Abs(2*c.Radius-want[6]))
+		if worst = max(worst, deviation); !(deviation < 1e-9) {
+			t.Errorf("set %d is off by %.2g", set, deviation)
 		}
 	}
 	t.Logf("largest error of a centre or diameter: %.2g", worst)
@@ -104,14 +104,14 @@ func distances(points []point, x, y float64) (inner, outer, squares float64) {
 // exhaustive tries every centre that two, three or four of the points define.
 func exhaustive(points []point) (zone, inscribed, circumscribed, squares float64) {
 	zone, circumscribed, squares = math.Inf(1), math.Inf(1), math.Inf(1)
-	apart := func(p, q point) float64 { return (p.X-q.X)*(p.X-q.X) + (p.Y-q.Y)*(p.Y-q.Y) }
+	squaredDistance := func(p, q point) float64 { return (p.X-q.X)*(p.X-q.X) + (p.Y-q.Y)*(p.Y-q.Y) }
 	for i, a := range points {
 		for _, b := range points[i+1:] {
 			_, outer, _ := distances(points, (a.X+b.X)/2, (a.Y+b.Y)/2)
 			circumscribed = min(circumscribed, outer)
 			for k, c := range points[i:] {
 				for _, d := range points[i+k+1:] {
-					e, f := (apart(b, a))/2, (apart(d, a)-apart(c, a))/2
+					e, f := (squaredDistance(b, a))/2, (squaredDistance(d, a)-squaredDistance(c, a))/2
 					det := (b.X-a.X)*(d.Y-c.Y) - (b.Y-a.Y)*(d.X-c.X)
 					x, y := a.X+(e*(d.Y-c.Y)-f*(b.Y-a.Y))/det, a.Y+(f*(b.X-a.X)-e*(d.X-c.X))/det
 					if !(math.Hypot(x, y) < 1e6) {
@@ -119,7 +119,7 @@ func exhaustive(points []point) (zone, inscribed, circumscribed, squares float64
 					}
 					inner, outer, sum := distances(points, x, y)
 					zone, circumscribed, squares = min(zone, outer-inner), min(circumscribed, outer), min(squares, sum)
-					ab, ad, bd := apart(a, b), apart(a, d), apart(b, d)
+					ab, ad, bd := squaredDistance(a, b), squaredDistance(a, d), squaredDistance(b, d)
 					if c == a && 2*max(ab, ad, bd) <= ab+ad+bd && inner > math.Hypot(a.X-x, a.Y-y)-1e-10 {
 						inscribed = max(inscribed, inner)
 					}

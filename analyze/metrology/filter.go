@@ -13,7 +13,7 @@ func UndulationGain(upr, cutoffUPR float64) float64 {
 	return math.Exp2(-ratio * ratio)
 }
 
-// CutoffMM is the wavelength that parts roughness from waviness on a surface
+// CutoffMM is the wavelength that separates roughness from waviness on a surface
 // turned at the given feed, after ISO 4288 for periodic profiles.
 func CutoffMM(feedMMRev float64) float64 {
 	switch {
@@ -29,7 +29,8 @@ func CutoffMM(feedMMRev float64) float64 {
 	return 8
 }
 
-// sigmaPerCutoff is the deviation of the Gaussian that halves a wave of unit length.
+// sigmaPerCutoff is the standard deviation of the Gaussian filter, in cut-off
+// lengths. It halves the amplitude of a wave one cut-off long.
 var sigmaPerCutoff = math.Sqrt(math.Ln2/2) / math.Pi
 
 // removeMeanLine subtracts the Gaussian mean line from a profile, in place,
@@ -49,24 +50,25 @@ func removeMeanLine(profile []float64, cutoff float64) []float64 {
 		means[i] = sum / float64(block)
 	}
 
-	// Averaging and interpolating have already smoothed by a variance of 1/12 and 1/6.
+	// Averaging and interpolating have already smoothed by variances of 1/12 and 1/6
+	// of a squared block, so the kernel needs that much less.
 	sigma := sigmaPerCutoff * cutoff / float64(block)
 	variance := sigma*sigma - 0.25
-	reach := int(math.Ceil(filterReach * cutoff / float64(block)))
-	weights, total := make([]float64, 2*reach+1), 0.0
+	halfWidth := int(math.Ceil(kernelHalfWidth * cutoff / float64(block)))
+	weights, total := make([]float64, 2*halfWidth+1), 0.0
 	for k := range weights {
-		x := float64(k - reach)
+		x := float64(k - halfWidth)
 		weights[k] = math.Exp(-x * x / (2 * variance))
 		total += weights[k]
 	}
 	meanAt := func(i int) (sum float64) {
-		for k, mean := range means[i-reach : i+reach+1] {
+		for k, mean := range means[i-halfWidth : i+halfWidth+1] {
 			sum += weights[k] * mean
 		}
 		return sum / total
 	}
 
-	first, last := reach, len(means)-1-reach
+	first, last := halfWidth, len(means)-1-halfWidth
 	left := meanAt(first)
 	for i := first; i < last; i++ {
 		right := meanAt(i + 1)
@@ -81,8 +83,9 @@ func removeMeanLine(profile []float64, cutoff float64) []float64 {
 	return profile[first*block+block/2 : last*block+block/2]
 }
 
-// filterReach is where the Gaussian is cut off, in cut-off lengths: 3.2 deviations.
-const filterReach = 0.6
+// kernelHalfWidth is where the Gaussian kernel is truncated, in cut-off
+// lengths. That is 3.2 standard deviations.
+const kernelHalfWidth = 0.6
 
-// meanLineBlock is an even number of samples, at most a twelfth of the cut-off.
+// meanLineBlock returns the length of a block: an even number of samples, at most a twelfth of the cut-off.
 func meanLineBlock(cutoff float64) int { return 2 * max(1, int(cutoff/24)) }

@@ -18,50 +18,69 @@ func LeastSquaresCircle(points []Point) (Circle, error) {
 		return Circle{}, err
 	}
 	circle := p.circle(centre, 0)
-	radius, _ := radial(p.points, centre)
+	radius, _ := meanRadiusAndDirection(p.points, centre)
 	circle.Radius = radius * p.scale
 	return circle, nil
 }
 
 func (p *profile) leastSquaresCentre() (Point, error) {
-	centre, rms := descend(p.points, algebraicCentre(p.points))
-	// Where the scatter is not small beside the arc's height, there can be
-	// several minima, on both sides of the arc.
-	if !(rms < p.thickness/10) {
-		const enough = 2000 // points to tell the minima apart
-		var few []Point
-		for i := 0; i < len(p.points); i += 1 + len(p.points)/enough {
-			few = append(few, p.points[i])
-		}
-		best, least := centre, math.Inf(1)
-		along := Point{p.across.Y, -p.across.X}
-		for _, distance := range []float64{0.05, -0.05, 0.3, -0.3, 2, -2, 50, -50} {
-			for _, aside := range []float64{-0.3, 0, 0.3} {
-				if c, r := descend(few, p.across.times(distance).plus(along.times(aside))); r < least {
-					best, least = c, r
-				}
-			}
-		}
-		if c, r := descend(p.points, best); r < rms {
+	const (
+		// The minimum is unique if the scatter is under a tenth of the arc's RMS height.
+		// Otherwise there can be several, on both sides of the arc.
+		heightParts = 10
+		// A circle must fit better than the straight line by more than rounding error.
+		minGain = 1e-9
+	)
+	centre, rms := fitCentre(p.points, algebraicCentre(p.points))
+	if !(rms < p.minorRMS/heightParts) {
+		if c, r := fitCentre(p.points, p.bestOfManyStarts(centre)); r < rms {
 			centre, rms = c, r
 		}
 	}
-	if !(rms < p.thickness*(1-1e-9) && centre.length() < farthest) {
+	if !(rms < p.minorRMS*(1-minGain) && centre.length() < maxCentreDistance) {
 		return Point{}, ErrStraight
 	}
 	return polish(p.points, centre), nil
+}
+
+// The starting centres lie at these distances along the minor axis, from inside
+// the points to far off on both sides, and at these offsets along the major axis.
+var (
+	startDistances = []float64{0.05, -0.05, 0.3, -0.3, 2, -2, 50, -50}
+	startOffsets   = []float64{-0.3, 0, 0.3}
+)
+
+// bestOfManyStarts returns the best local minimum from a grid of starting
+// centres, or the fallback if none converges.
+func (p *profile) bestOfManyStarts(fallback Point) Point {
+	// A subsample of this size is enough to tell the minima apart.
+	const maxPoints = 2000
+	var subsample []Point
+	for i := 0; i < len(p.points); i += 1 + len(p.points)/maxPoints {
+		subsample = append(subsample, p.points[i])
+	}
+	best, bestRMS := fallback, math.Inf(1)
+	majorAxis := Point{p.minorAxis.Y, -p.minorAxis.X}
+	for _, distance := range startDistances {
+		for _, offset := range startOffsets {
+			if centre, rms := fitCentre(subsample, p.minorAxis.times(distance).plus(majorAxis.times(offset))); rms < bestRMS {
+				best, bestRMS = centre, rms
+			}
+		}
+	}
+	return best
 }
 
 // algebraicCentre is Kåsa's fit, for points about their centroid.
 func algebraicCentre(points []Point) Point {
 	var byX, byY, right Point
 	for _, p := range points {
-		byX, byY, right = byX.plus(p.times(p.X)), byY.plus(p.times(p.Y)), right.plus(p.times(p.square()/2))
+		byX, byY, right = byX.plus(p.times(p.X)), byY.plus(p.times(p.Y)), right.plus(p.times(p.squaredLength()/2))
 	}
 	return solveLinear(byX, byY, right)
 }
 
-// solveLinear returns the weights that make right from two columns.
+// solveLinear solves the 2×2 system with the given columns and right-hand side.
 func solveLinear(first, second, right Point) Point {
 	return Point{right.cross(second), first.cross(right)}.times(1 / first.cross(second))
 }
@@ -76,8 +95,8 @@ func direction(centre, point Point) (unit Point, distance float64) {
 	return offset.times(1 / distance), distance
 }
 
-// radial returns the points' mean distance and mean direction from a centre.
-func radial(points []Point, centre Point) (radius float64, mean Point) {
+// meanRadiusAndDirection returns the points' mean distance and mean direction from a centre.
+func meanRadiusAndDirection(points []Point, centre Point) (radius float64, mean Point) {
 	// Summing differences from one distance keeps the last digits.
 	first := points[0].minus(centre).length()
 	for _, point := range points {
@@ -88,21 +107,22 @@ func radial(points []Point, centre Point) (radius float64, mean Point) {
 	return first + radius/n, mean.times(1 / n)
 }
 
-// descend goes to the nearest minimum. The best radius is the mean distance,
-// so only the centre is sought.
-func descend(points []Point, start Point) (centre Point, rms float64) {
+// fitCentre returns the local minimum that the fit reaches from a starting centre.
+// The best radius is always the mean distance, so only the centre is fitted.
+func fitCentre(points []Point, start Point) (centre Point, rms float64) {
+	const maxIterations = 200 // bounds the work of a start that runs off towards infinity
 	fit, err := solve.LeastSquares(solve.Problem{
-		Size: len(points), MaxIterations: 200,
+		Size: len(points), MaxIterations: maxIterations,
 		Residuals: func(c, out []float64) {
 			centre := Point{c[0], c[1]}
-			radius, _ := radial(points, centre)
+			radius, _ := meanRadiusAndDirection(points, centre)
 			for i, point := range points {
 				out[i] = point.minus(centre).length() - radius
 			}
 		},
 		Jacobian: func(c []float64, columns [][]float64) {
 			centre := Point{c[0], c[1]}
-			_, mean := radial(points, centre)
+			_, mean := meanRadiusAndDirection(points, centre)
 			for i, point := range points {
 				unit, _ := direction(centre, point)
 				columns[0][i], columns[1][i] = mean.X-unit.X, mean.Y-unit.Y
@@ -113,28 +133,30 @@ func descend(points []Point, start Point) (centre Point, rms float64) {
 	if err != nil {
 		return centre, math.Inf(1)
 	}
-	if centre = (Point{fit.Params[0], fit.Params[1]}); centre.length() > farthest {
+	if centre = (Point{fit.Params[0], fit.Params[1]}); centre.length() > maxCentreDistance {
 		// So far away, the distances have lost the digits that tell them apart.
 		return centre, math.Inf(1)
 	}
 	return centre, math.Sqrt(fit.SumSquares / float64(len(points)))
 }
 
-// polish takes Newton's steps on the gradient. A sum of squares is flat at its
-// minimum, and so places it to only half the digits.
+// polish refines a centre by Newton's method on the gradient. A sum of squares
+// is flat at its minimum, so minimising it gives only half the digits.
 func polish(points []Point, centre Point) Point {
-	limit := 1e-4 * (1 + centre.length())
-	for range 4 {
-		radius, mean := radial(points, centre)
-		var byX, byY, downhill Point
+	// Near the minimum the steps are small and shrink fast. Any other step is refused.
+	const maxRelativeStep, maxSteps = 1e-4, 4
+	limit := maxRelativeStep * (1 + centre.length())
+	for range maxSteps {
+		radius, mean := meanRadiusAndDirection(points, centre)
+		var byX, byY, descent Point
 		for _, point := range points {
 			unit, distance := direction(centre, point)
-			slope, tangent, bend := unit.minus(mean), Point{-unit.Y, unit.X}, 1-radius/distance
-			downhill = downhill.plus(slope.times(distance - radius))
-			byX = byX.plus(slope.times(slope.X)).plus(tangent.times(bend * tangent.X))
-			byY = byY.plus(slope.times(slope.Y)).plus(tangent.times(bend * tangent.Y))
+			slope, tangent, curvature := unit.minus(mean), Point{-unit.Y, unit.X}, 1-radius/distance
+			descent = descent.plus(slope.times(distance - radius))
+			byX = byX.plus(slope.times(slope.X)).plus(tangent.times(curvature * tangent.X))
+			byY = byY.plus(slope.times(slope.Y)).plus(tangent.times(curvature * tangent.Y))
 		}
-		step := solveLinear(byX, byY, downhill)
+		step := solveLinear(byX, byY, descent)
 		if !(step.length() < limit) {
 			break
 		}

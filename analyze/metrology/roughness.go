@@ -13,7 +13,7 @@ type Roughness struct {
 	RqUM float64 // root mean square height
 	RzUM float64 // peak to valley, averaged over the cut-off lengths
 	// MeanUM is the mean height, before filtering, above the tip of a nose
-	// with no offset. Vibration bites deeper than its mean offset.
+	// with no offset. A vibrating tool cuts deeper than its mean offset.
 	MeanUM float64
 }
 
@@ -29,29 +29,32 @@ const samplesPerFeed = 24
 
 // TurnedRoughness measures the axial profile that a round nose leaves. There
 // is one offset for each revolution, taken at the same angle, and positive
-// where the tool stood back and left more material. The profile is the lower
+// where the tool was further from the part and left more material. The profile is the lower
 // envelope of the nose's arcs, Gaussian-filtered at [CutoffMM].
 //
 // Where the revolutions span less than the filter needs, about two and a half
 // cut-offs, they are continued by reflection.
 func TurnedRoughness(offsetsUM []float64, feedMMRev, noseRadiusMM float64) (Roughness, error) {
+	// These limits are far beyond any real cut, and bound the memory and the arithmetic.
+	const minFeedMMRev, maxFeedMMRev, maxNoseRadiusMM, maxOffsetUM = 1e-4, 20, 1e4, 1e6
 	switch {
 	case len(offsetsUM) == 0:
 		return Roughness{}, errors.New("a profile needs at least one revolution")
-	case !(feedMMRev >= 1e-4 && feedMMRev <= 20):
+	case !(feedMMRev >= minFeedMMRev && feedMMRev <= maxFeedMMRev):
 		return Roughness{}, fmt.Errorf("a feed of %g mm/rev is outside 0.0001 to 20", feedMMRev)
-	case !(noseRadiusMM > 0 && noseRadiusMM <= 1e4):
+	case !(noseRadiusMM > 0 && noseRadiusMM <= maxNoseRadiusMM):
 		return Roughness{}, fmt.Errorf("a nose radius of %g mm is outside 0 to 10000", noseRadiusMM)
 	}
 	for _, offset := range offsetsUM {
-		if !(math.Abs(offset) <= 1e6) {
+		if !(math.Abs(offset) <= maxOffsetUM) {
 			return Roughness{}, fmt.Errorf("an offset of %g µm is not a tool's motion", offset)
 		}
 	}
 	cutoffRevs := CutoffMM(feedMMRev) / feedMMRev
-	// Beside the filter's two ends and one cut-off to measure, the blocks of
-	// the mean line lose up to a third of one.
-	offsetsUM = reflect(offsetsUM, int(math.Ceil((2*filterReach+1.35)*cutoffRevs))+1)
+	// The profile must hold the filter's run-in at both ends, one cut-off to measure,
+	// and up to a third of a cut-off that the blocks of the mean line lose.
+	const minCutoffs = 2*kernelHalfWidth + 1 + 0.35
+	offsetsUM = extendByReflection(offsetsUM, int(math.Ceil(minCutoffs*cutoffRevs))+1)
 	cutoff := cutoffRevs * samplesPerFeed
 	profile := envelope(offsetsUM, feedMMRev, noseRadiusMM)
 	sum := 0.0
@@ -60,15 +63,15 @@ func TurnedRoughness(offsetsUM []float64, feedMMRev, noseRadiusMM float64) (Roug
 	}
 	mean := sum / float64(len(profile)-1)
 	profile = removeMeanLine(profile, cutoff)
-	// A part of a scallop would bias a short profile.
+	// Only whole feed marks are measured, since part of one would bias a short profile.
 	profile = profile[:len(profile)-len(profile)%samplesPerFeed]
-	roughness := heights(profile, int(cutoff))
+	roughness := heightParameters(profile, int(cutoff))
 	roughness.MeanUM = mean
 	return roughness, nil
 }
 
-// reflect continues values back and forth to at least the given length.
-func reflect(values []float64, length int) []float64 {
+// extendByReflection continues values back and forth to at least the given length.
+func extendByReflection(values []float64, length int) []float64 {
 	if len(values) >= length {
 		return values
 	}
@@ -122,8 +125,8 @@ func noseHeightUM(distanceMM, radiusMM float64) float64 {
 	return 1000 * (radiusMM - math.Sqrt(radiusMM*radiusMM-distanceMM*distanceMM))
 }
 
-// heights measures a filtered profile whose sampling length is given in samples.
-func heights(profile []float64, samplingLength int) Roughness {
+// heightParameters measures a filtered profile whose sampling length is given in samples.
+func heightParameters(profile []float64, samplingLength int) Roughness {
 	var r Roughness
 	for _, z := range profile {
 		r.RaUM += math.Abs(z)

@@ -85,7 +85,7 @@ func TestVibratingNoseAgainstBruteForce(t *testing.T) {
 	}
 }
 
-func TestRoughnessRefusesNonsense(t *testing.T) {
+func TestRoughnessRefusesInvalidInput(t *testing.T) {
 	for _, c := range [][3]float64{{math.NaN(), 0.1, 0.4}, {0, 0, 0.4}, {0, 0.1, -1}, {0, math.Inf(1), 0.4}} {
 		if _, err := metrology.TurnedRoughness(c[:1], c[1], c[2]); err == nil {
 			t.Errorf("%v: no error", c)

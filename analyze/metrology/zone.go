@@ -6,15 +6,16 @@ import (
 	"slices"
 )
 
-// The minimum zone and the circumscribed circle are found by exchange. A few
-// points are solved exactly, by trying every centre that they can define. More
-// points can only make the result worse, so once it holds for all of them it
-// is the global optimum. Until then, the worst points join the few.
+// The minimum zone and the circumscribed circle are found by an exchange
+// algorithm. The problem is solved exactly for a small subset of the points, by
+// trying every centre that they can define. More points can only make the result
+// worse, so if it holds for all points it is the global optimum. If not, the points
+// that violate it most are added to the subset.
 
-// maxContacts bounds the work. A measured profile needs about twenty.
+// maxContacts bounds the size of the subset, and so the work. A measured profile needs about twenty.
 const maxContacts = 120
 
-var errShapeless = errors.New("the points are too far from a circle to find one")
+var errNotCircular = errors.New("the points are too far from a circle to find one")
 
 // MinimumZoneCircle returns the middle of the two closest concentric circles
 // that hold the points between them.
@@ -23,20 +24,20 @@ func MinimumZoneCircle(points []Point) (Circle, error) {
 	if err != nil {
 		return Circle{}, err
 	}
-	few := p.corners()
-	for len(few) < maxContacts {
-		centre, width := narrowestRing(few)
-		near, far := extremes(p.points, centre)
+	subset := p.axisExtremes()
+	for len(subset) < maxContacts {
+		centre, width := narrowestAnnulus(subset)
+		near, far := nearestAndFarthest(p.points, centre)
 		excess := far.minus(centre).length() - near.minus(centre).length() - width
-		// A centre at infinity competes too.
-		normal, stripWidth := narrowestStrip(few)
+		// A strip between parallel lines is a zone whose centre is at infinity.
+		normal, stripWidth := narrowestStrip(subset)
 		if stripWidth < width {
-			near, far = sides(p.points, normal)
+			near, far = extremesAlong(p.points, normal)
 			excess = far.minus(near).dot(normal) - stripWidth
 		}
-		more := distinct(append(few, near, far))
-		if excess > rounding && len(more) > len(few) {
-			few = more
+		larger := distinct(append(subset, near, far))
+		if excess > roundingError && len(larger) > len(subset) {
+			subset = larger
 			continue
 		}
 		if stripWidth < width {
@@ -44,18 +45,18 @@ func MinimumZoneCircle(points []Point) (Circle, error) {
 		}
 		return p.circle(centre, 0.5), nil
 	}
-	return Circle{}, errShapeless
+	return Circle{}, errNotCircular
 }
 
-// corners returns the points at the ends of the profile's two axes.
-func (p *profile) corners() []Point {
-	a, b := sides(p.points, p.across)
-	c, d := sides(p.points, Point{p.across.Y, -p.across.X})
+// axisExtremes returns the points at the ends of the profile's two axes.
+func (p *profile) axisExtremes() []Point {
+	a, b := extremesAlong(p.points, p.minorAxis)
+	c, d := extremesAlong(p.points, Point{p.minorAxis.Y, -p.minorAxis.X})
 	return distinct([]Point{a, b, c, d})
 }
 
-// sides returns the first and the last point in a direction.
-func sides(points []Point, direction Point) (first, last Point) {
+// extremesAlong returns the first and the last point in a direction.
+func extremesAlong(points []Point, direction Point) (first, last Point) {
 	first, last = points[0], points[0]
 	for _, point := range points {
 		if point.minus(first).dot(direction) < 0 {
@@ -77,8 +78,9 @@ func pairs(points []Point) (all [][2]Point) {
 	return all
 }
 
-// narrowestRing tries every centre at which two pairs of points are each equally far.
-func narrowestRing(points []Point) (centre Point, width float64) {
+// narrowestAnnulus returns the narrowest annulus that holds the points. It tries each
+// centre at which the bisectors of two pairs of points meet.
+func narrowestAnnulus(points []Point) (centre Point, width float64) {
 	width = math.Inf(1)
 	all := pairs(points)
 	for i, first := range all {
@@ -102,12 +104,13 @@ func narrowestRing(points []Point) (centre Point, width float64) {
 	return centre, width
 }
 
+// narrowestStrip returns the narrowest strip between parallel lines that holds the points.
 func narrowestStrip(points []Point) (normal Point, width float64) {
 	width = math.Inf(1)
 	for _, pair := range pairs(points) {
 		along, _ := direction(pair[0], pair[1])
 		n := Point{-along.Y, along.X}
-		first, last := sides(points, n)
+		first, last := extremesAlong(points, n)
 		if w := last.minus(first).dot(n); w < width {
 			normal, width = n, w
 		}
@@ -123,22 +126,23 @@ func MinimumCircumscribedCircle(points []Point) (Circle, error) {
 	if err != nil {
 		return Circle{}, err
 	}
-	for few := p.corners(); len(few) < maxContacts; {
-		centre, radius := smallestCover(few)
-		_, far := extremes(p.points, centre)
-		if far.minus(centre).length() <= radius+rounding || slices.Contains(few, far) {
+	for subset := p.axisExtremes(); len(subset) < maxContacts; {
+		centre, radius := smallestEnclosingCircle(subset)
+		_, far := nearestAndFarthest(p.points, centre)
+		if far.minus(centre).length() <= radius+roundingError || slices.Contains(subset, far) {
 			return p.circle(centre, 1), nil
 		}
-		few = append(few, far)
+		subset = append(subset, far)
 	}
-	return Circle{}, errShapeless
+	return Circle{}, errNotCircular
 }
 
-// smallestCover tries the circles on every two points and through every three.
-func smallestCover(points []Point) (centre Point, radius float64) {
+// smallestEnclosingCircle returns the smallest circle that holds the points. It
+// tries the circle with every two as a diameter, and that through every three.
+func smallestEnclosingCircle(points []Point) (centre Point, radius float64) {
 	radius = math.Inf(1)
 	try := func(c Point) {
-		_, far := extremes(points, c)
+		_, far := nearestAndFarthest(points, c)
 		if r := far.minus(c).length(); r < radius {
 			centre, radius = c, r
 		}
