@@ -10,206 +10,251 @@ import (
 	"cutwatch/analyze/internal/solve"
 )
 
-// The parameters are three that all modes share, then three for each mode:
-// its frequency, damping ratio and compliance.
+// A fit's parameters start with three that all modes share.
 const (
-	above  = iota // the compliance of modes above the band, in µm/N
-	below         // that of modes below it, which move as masses, at the band's low end
-	lagMS         // of the accelerometer's channel behind the hammer's
-	shared        // the count of those
+	upperResidual = iota // the residual flexibility of modes above the band, in µm/N
+	lowerResidual        // the residual mass term of modes below the band, in µm/N at its low end
+	delayMS              // the delay of the accelerometer's channel behind the hammer's
+	sharedParams         // the number of shared parameters
 )
 
-// curve is the problem of fitting modes to bins.
-type curve struct {
-	bins    []bin
-	s       []complex128 // the Laplace variable over 2π
-	weights []float64
-	highest float64 // the tallest resonance, in µm/N
+// paramsPerMode follow for each mode: its frequency, damping ratio and compliance.
+const paramsPerMode = 3
+
+// A fitted damping ratio lies between these limits. A term that reaches
+// maxDamping describes a broad hump, not a resonance.
+const minDamping, maxDamping = 2e-4, 0.25
+
+// curveFit is the problem of fitting a sum of modes to the bins of a receptance.
+type curveFit struct {
+	bins       []bin
+	s          []complex128 // the Laplace variable at each bin, divided by 2π
+	weights    []float64
+	maxPeakUMN float64 // the height of the tallest resonance
 }
 
-func newCurve(bins []bin, decayPerS float64) *curve {
-	c := &curve{bins: bins}
+func newCurveFit(bins []bin, windowDecayPerS float64) *curveFit {
+	const (
+		// A resonance is measured above twice the level at which a bin is worth fitting.
+		peakNoiseMargin = 2 * minSignalToNoise
+		// No real structure follows the model to better than about this share of its peak.
+		modelErrorShare = 0.01
+	)
+	c := &curveFit{bins: bins}
 	for _, b := range bins {
-		c.s = append(c.s, complex(decayPerS/(2*math.Pi), b.hz))
-		// A resonance must stand twice as clear as a bin that is merely fitted.
-		c.highest = max(c.highest, -imag(b.value)-2*clearRatio*b.noise)
+		c.s = append(c.s, complex(windowDecayPerS/(2*math.Pi), b.hz))
+		c.maxPeakUMN = max(c.maxPeakUMN, -imag(b.value)-peakNoiseMargin*b.noiseSD)
 	}
 	for _, b := range bins {
-		// No real structure follows the model to better than about 1% of its peak.
-		c.weights = append(c.weights, 1/math.Hypot(b.noise, 0.01*c.highest))
+		c.weights = append(c.weights, 1/math.Hypot(b.noiseSD, modelErrorShare*c.maxPeakUMN))
 	}
 	return c
 }
 
-// at returns the weighted model in one bin, and writes its derivatives to slopes unless that is nil.
-func (c *curve) at(i int, p []float64, slopes []complex128) complex128 {
+// evaluate returns the weighted model at bin i for the parameters p. Unless
+// derivatives is nil, it writes there the derivative by each parameter.
+func (c *curveFit) evaluate(i int, p []float64, derivatives []complex128) complex128 {
 	s := c.s[i]
-	mass := complex(c.bins[0].hz*c.bins[0].hz, 0) * inverse(s*s)
-	factor := cmplx.Rect(c.weights[i], -2*math.Pi*imag(s)*p[lagMS]/1000)
-	sum := complex(p[above], 0) + dsp.Scale(mass, p[below])
-	for j := shared; j < len(p); j += 3 {
+	massLine := complex(c.bins[0].hz*c.bins[0].hz, 0) * reciprocal(s*s)
+	factor := cmplx.Rect(c.weights[i], -2*math.Pi*imag(s)*p[delayMS]/1000)
+	sum := complex(p[upperResidual], 0) + dsp.Scale(massLine, p[lowerResidual])
+	for j := sharedParams; j < len(p); j += paramsPerMode {
 		hz, damping, compliance := p[j], p[j+1], p[j+2]
 		u := dsp.Scale(s, 1/hz)
-		shape := inverse(1 + dsp.Scale(u, 2*damping) + u*u)
-		sum += dsp.Scale(shape, compliance)
-		if slopes != nil {
-			common := dsp.Scale(factor*shape*shape*u, 2*compliance)
-			slopes[j], slopes[j+1], slopes[j+2] = dsp.Scale(common*(u+complex(damping, 0)), 1/hz), -common, factor*shape
+		response := reciprocal(1 + dsp.Scale(u, 2*damping) + u*u)
+		sum += dsp.Scale(response, compliance)
+		if derivatives != nil {
+			common := dsp.Scale(factor*response*response*u, 2*compliance)
+			derivatives[j], derivatives[j+1], derivatives[j+2] = dsp.Scale(common*(u+complex(damping, 0)), 1/hz), -common, factor*response
 		}
 	}
-	if slopes != nil {
-		slopes[above], slopes[below] = factor, factor*mass
-		slopes[lagMS] = factor * sum * complex(0, -2*math.Pi*imag(s)/1000)
+	if derivatives != nil {
+		derivatives[upperResidual], derivatives[lowerResidual] = factor, factor*massLine
+		derivatives[delayMS] = factor * sum * complex(0, -2*math.Pi*imag(s)/1000)
 	}
 	return factor * sum
 }
 
-// inverse is 1/z without the guards against overflow that make division slow.
-func inverse(z complex128) complex128 { return dsp.Scale(cmplx.Conj(z), 1/dsp.Power(z)) }
+// reciprocal returns 1/z without the guards against overflow that make complex division slow.
+func reciprocal(z complex128) complex128 { return dsp.Scale(cmplx.Conj(z), 1/dsp.Power(z)) }
 
-func (c *curve) fit(start []float64) (solve.Result, error) {
-	// Converters and amplifiers differ by a fraction of a millisecond at most.
-	lower, upper := []float64{math.Inf(-1), 0, -0.3}, []float64{math.Inf(1), math.Inf(1), 0.3}
-	if len(start) == shared {
-		// Until a mode fixes the phase, a lag would only mimic one.
-		lower[lagMS], upper[lagMS] = 0, 0
+// solve fits as many modes as start has parameters for. The residuals are the
+// real and the imaginary part of each bin in turn.
+func (c *curveFit) solve(start []float64) (solve.Result, error) {
+	const (
+		// The delays of converters and amplifiers differ by a fraction of a millisecond at most.
+		maxDelayMS = 0.3
+		// A mode may lie a little outside the band, where its flank still shows.
+		minFrequencyShare, maxFrequencyShare = 0.7, 1.3
+		// The fit is repeated for each new mode, so it trades precision for time.
+		tolerance, maxIterations = 1e-4, 40
+	)
+	lower, upper := []float64{math.Inf(-1), 0, -maxDelayMS}, []float64{math.Inf(1), math.Inf(1), maxDelayMS}
+	if len(start) == sharedParams {
+		// Until a mode fixes the phase, a delay would only imitate one.
+		lower[delayMS], upper[delayMS] = 0, 0
 	}
 	for len(lower) < len(start) {
-		lower = append(lower, 0.7*c.bins[0].hz, minDamping, 0)
-		upper = append(upper, 1.3*c.bins[len(c.bins)-1].hz, maxDamping, math.Inf(1))
+		lower = append(lower, minFrequencyShare*c.bins[0].hz, minDamping, 0)
+		upper = append(upper, maxFrequencyShare*c.bins[len(c.bins)-1].hz, maxDamping, math.Inf(1))
 	}
-	slopes := make([]complex128, len(start))
+	derivatives := make([]complex128, len(start))
 	return solve.LeastSquares(solve.Problem{
-		Size: 2 * len(c.bins), Lower: lower, Upper: upper, Tolerance: 1e-4, MaxIterations: 40,
+		Size: 2 * len(c.bins), Lower: lower, Upper: upper, Tolerance: tolerance, MaxIterations: maxIterations,
 		Residuals: func(p, out []float64) {
 			for i, b := range c.bins {
-				miss := c.at(i, p, nil) - dsp.Scale(b.value, c.weights[i])
-				out[2*i], out[2*i+1] = real(miss), imag(miss)
+				residual := c.evaluate(i, p, nil) - dsp.Scale(b.value, c.weights[i])
+				out[2*i], out[2*i+1] = real(residual), imag(residual)
 			}
 		},
 		Jacobian: func(p []float64, columns [][]float64) {
 			for i := range c.bins {
-				c.at(i, p, slopes)
-				for j, slope := range slopes {
-					columns[j][2*i], columns[j][2*i+1] = real(slope), imag(slope)
+				c.evaluate(i, p, derivatives)
+				for j, derivative := range derivatives {
+					columns[j][2*i], columns[j][2*i+1] = real(derivative), imag(derivative)
 				}
 			}
 		},
 	}, start)
 }
 
-// propose returns the mode, on a grid, that would explain most of the residuals.
-func (c *curve) propose(residuals []float64) (mode []float64) {
-	most := -1.0
-	for _, damping := range []float64{0.003, 0.01, 0.03, 0.1} {
+// trialDampings span the usual damping ratios in steps of about three.
+var trialDampings = []float64{0.003, 0.01, 0.03, 0.1}
+
+// guessNextMode searches a grid of frequencies and damping ratios, and returns
+// the parameters of the mode that would explain most of the residuals.
+func (c *curveFit) guessNextMode(residuals []float64) (params []float64) {
+	// Only bins within this many damping ratios of the peak count, because the
+	// flanks belong to other modes as much.
+	const peakHalfWidth = 6
+	maxGain := -1.0
+	for _, damping := range trialDampings {
 		first := 0
+		// The step is a quarter of the half-power bandwidth.
 		for hz := c.bins[0].hz; hz <= c.bins[len(c.bins)-1].hz; hz *= 1 + damping/2 {
-			// Only the peak counts: the flanks belong to other modes as much.
-			reach := 1 + 6*damping
-			for c.bins[first].hz < hz/reach {
+			edgeRatio := 1 + peakHalfWidth*damping
+			for c.bins[first].hz < hz/edgeRatio {
 				first++
 			}
-			var match, size float64
-			for i := first; i < len(c.bins) && c.bins[i].hz <= hz*reach; i++ {
+			var correlation, energy float64
+			for i := first; i < len(c.bins) && c.bins[i].hz <= hz*edgeRatio; i++ {
 				u := dsp.Scale(c.s[i], 1/hz)
-				shape := dsp.Scale(inverse(1+dsp.Scale(u, 2*damping)+u*u), c.weights[i])
-				match -= real(shape)*residuals[2*i] + imag(shape)*residuals[2*i+1]
-				size += dsp.Power(shape)
+				response := dsp.Scale(reciprocal(1+dsp.Scale(u, 2*damping)+u*u), c.weights[i])
+				correlation -= real(response)*residuals[2*i] + imag(response)*residuals[2*i+1]
+				energy += dsp.Power(response)
 			}
-			if gain := max(match, 0) * match / size; gain > most {
-				most, mode = gain, []float64{hz, damping, max(match, 0) / size}
+			if gain := max(correlation, 0) * correlation / energy; gain > maxGain {
+				maxGain, params = gain, []float64{hz, damping, max(correlation, 0) / energy}
 			}
 		}
 	}
-	return mode
+	return params
 }
 
-// improves reports whether one more mode explains more than noise could, and enough to matter.
-func improves(before, after solve.Result) bool {
-	// In a thousand bins, noise alone offers a new mode about 15 times its
-	// variance, and more where bins share it. The weights make that variance 1.
-	const significant = 70
+// isSignificantGain reports whether one more mode explains more than noise could, and enough to matter.
+func isSignificantGain(before, after solve.Result) bool {
+	// In a thousand bins of pure noise, the best new mode lowers the sum of squares
+	// by about 15 variances, and by more where the bins are correlated. The weights
+	// make the noise's variance 1.
+	const minVariances = 70
 	variance := max(1, after.SumSquares/float64(max(after.DOF, 1)))
-	return before.SumSquares-after.SumSquares > significant*variance
+	return before.SumSquares-after.SumSquares > minVariances*variance
 }
 
-// inflation is the factor on standard errors for neighbouring bins that share
-// what the model misses, and so count as fewer.
-func inflation(fit solve.Result) float64 {
-	together := 0.0
+// errorInflation returns the factor by which standard errors must grow because
+// the residuals of neighbouring bins are correlated. It takes them for a
+// first-order autoregressive process.
+func errorInflation(fit solve.Result) float64 {
+	correlation := 0.0
 	for k := 2; k < len(fit.Residuals); k++ {
-		together += fit.Residuals[k] * fit.Residuals[k-2] / fit.SumSquares
+		correlation += fit.Residuals[k] * fit.Residuals[k-2] / fit.SumSquares
 	}
-	if !(together > 0) {
+	if !(correlation > 0) {
 		return 1
 	}
-	return math.Sqrt((1 + together) / (1 - together))
+	return math.Sqrt((1 + correlation) / (1 - correlation))
 }
 
-// modes returns the resonances among the fitted terms.
-func (c *curve) modes(fit solve.Result) (modes []Found) {
-	widening := inflation(fit)
-	for j := shared; j < len(fit.Params); j += 3 {
+// resonances returns those of the fitted terms that are real, well-determined
+// modes, in order of frequency.
+func (c *curveFit) resonances(fit solve.Result) (modes []FittedMode) {
+	// A mode whose peak is under this share of the tallest does not matter for chatter.
+	const minPeakShare = 0.02
+	inflation := errorInflation(fit)
+	for j := sharedParams; j < len(fit.Params); j += paramsPerMode {
 		hz, damping, compliance := fit.Params[j], fit.Params[j+1], fit.Params[j+2]
-		inBand := hz > c.bins[0].hz && hz < c.bins[len(c.bins)-1].hz
-		errs := fit.StdErrors[j : j+3]
-		if inBand && damping < maxDamping && compliance/(2*damping) > smallest*c.highest && slices.Max(errs) < math.Inf(1) && errs[2] < compliance {
-			modes = append(modes, Found{
+		stdErrors := fit.StdErrors[j : j+paramsPerMode]
+		isInBand := hz > c.bins[0].hz && hz < c.bins[len(c.bins)-1].hz
+		isDetermined := slices.Max(stdErrors) < math.Inf(1) && stdErrors[2] < compliance
+		if isInBand && isDetermined && damping < maxDamping && compliance/(2*damping) > minPeakShare*c.maxPeakUMN {
+			modes = append(modes, FittedMode{
 				Mode{hz, damping, 1 / compliance},
-				Mode{widening * errs[0], widening * errs[1], widening * errs[2] / (compliance * compliance)},
+				Mode{inflation * stdErrors[0], inflation * stdErrors[1], inflation * stdErrors[2] / (compliance * compliance)},
 			})
 		}
 	}
-	slices.SortFunc(modes, func(a, b Found) int { return cmp.Compare(a.FrequencyHz, b.FrequencyHz) })
+	slices.SortFunc(modes, func(a, b FittedMode) int { return cmp.Compare(a.FrequencyHz, b.FrequencyHz) })
 	return modes
 }
 
-// mergeBlurred refits with one mode in place of each overlapping pair that the
-// data do not part: such a pair only describes one peak's shape.
-func (c *curve) mergeBlurred(fit solve.Result) solve.Result {
+// mergeUnresolved refits with one mode in place of each overlapping pair that
+// the data do not resolve. Such a pair only describes the shape of one peak.
+func (c *curveFit) mergeUnresolved(fit solve.Result) solve.Result {
+	// A mode is unresolved if the standard error of its compliance is above this
+	// share. A lower limit would merge more pairs, real ones among them.
+	const maxRelativeError = 0.2
 	p := fit.Params
-	blurred := func(j int) bool { return inflation(fit)*fit.StdErrors[j+2] > 0.2*p[j+2] }
-	for j := shared; j < len(p); j += 3 {
-		for k := shared; k < j; k += 3 {
+	isUnresolved := func(j int) bool { return errorInflation(fit)*fit.StdErrors[j+2] > maxRelativeError*p[j+2] }
+	for j := sharedParams; j < len(p); j += paramsPerMode {
+		for k := sharedParams; k < j; k += paramsPerMode {
 			a, b := Mode{p[j], p[j+1], 1 / p[j+2]}, Mode{p[k], p[k+1], 1 / p[k+2]}
-			if !a.overlaps(b) || max(a.DampingRatio, b.DampingRatio) == maxDamping || !blurred(j) && !blurred(k) {
+			if !a.overlaps(b) || max(a.DampingRatio, b.DampingRatio) == maxDamping || !isUnresolved(j) && !isUnresolved(k) {
 				continue
 			}
-			one, start := a.merge(b), slices.Delete(slices.Clone(p), j, j+3)
-			copy(start[k:], []float64{one.FrequencyHz, one.DampingRatio, 1 / one.StiffnessNUM})
-			if fewer, err := c.fit(start); err == nil {
-				return c.mergeBlurred(fewer)
+			merged, start := a.merge(b), slices.Delete(slices.Clone(p), j, j+paramsPerMode)
+			copy(start[k:], []float64{merged.FrequencyHz, merged.DampingRatio, 1 / merged.StiffnessNUM})
+			if refit, err := c.solve(start); err == nil {
+				return c.mergeUnresolved(refit)
 			}
 		}
 	}
 	return fit
 }
 
-// receptance returns that of the modes, corrected around each to what was
-// measured wherever that is nearly free of noise. The correction matters: a
-// real peak's trough can be a sixth deeper than its fitted mode's.
-func (c *curve) receptance(found []Found, params []float64) Receptance {
+// correctedReceptance returns the finely sampled receptance of the modes. Around
+// each, it is corrected to the measurement wherever that is nearly free of noise.
+// The correction matters, since the minimum of a measured real part can be a sixth
+// deeper than that of its fitted mode.
+func (c *curveFit) correctedReceptance(fitted []FittedMode, params []float64) Receptance {
+	const (
+		// The correction reaches this many damping ratios from a mode, which takes
+		// in the minimum of its real part.
+		halfWidth = 4
+		// It needs noise under this share of the tallest peak, or the noise would
+		// itself set the stability limit.
+		maxNoiseShare = 0.005
+	)
 	var modes []Mode
-	reported := make([]float64, shared)
-	for _, m := range found {
+	modeParams := make([]float64, sharedParams)
+	for _, m := range fitted {
 		modes = append(modes, m.Mode)
-		reported = append(reported, m.FrequencyHz, m.DampingRatio, 1/m.StiffnessNUM)
+		modeParams = append(modeParams, m.FrequencyHz, m.DampingRatio, 1/m.StiffnessNUM)
 	}
-	missed := func(i int) complex128 {
+	correction := func(i int) complex128 {
 		b := c.bins[i]
-		nearby := func(m Mode) bool { return math.Abs(b.hz/m.FrequencyHz-1) < 4*m.DampingRatio }
-		if b.noise > 0.005*c.highest || !slices.ContainsFunc(modes, nearby) {
+		isNear := func(m Mode) bool { return math.Abs(b.hz/m.FrequencyHz-1) < halfWidth*m.DampingRatio }
+		if b.noiseSD > maxNoiseShare*c.maxPeakUMN || !slices.ContainsFunc(modes, isNear) {
 			return 0
 		}
-		prompt := b.value * cmplx.Rect(1, 2*math.Pi*b.hz*params[lagMS]/1000)
-		return prompt - dsp.Scale(c.at(i, reported, nil), 1/c.weights[i])
+		undelayed := b.value * cmplx.Rect(1, 2*math.Pi*b.hz*params[delayMS]/1000)
+		return undelayed - dsp.Scale(c.evaluate(i, modeParams, nil), 1/c.weights[i])
 	}
 	g := Sample(modes...)
 	for k, hz := range g.Hz {
 		i, _ := slices.BinarySearchFunc(c.bins, hz, func(b bin, hz float64) int { return cmp.Compare(b.hz, hz) })
 		if i > 0 && i < len(c.bins) {
 			share := (hz - c.bins[i-1].hz) / (c.bins[i].hz - c.bins[i-1].hz)
-			g.UMN[k] += dsp.Scale(missed(i-1), 1-share) + dsp.Scale(missed(i), share)
+			g.UMN[k] += dsp.Scale(correction(i-1), 1-share) + dsp.Scale(correction(i), share)
 		}
 	}
 	return g

@@ -12,102 +12,106 @@ import (
 
 // Record is one recording of a hammer test, with one hit or several.
 type Record struct {
-	RateHz   float64
+	RateHz float64
+	// ForceN and AccelMS2 are sampled together, and have the same length.
 	ForceN   []float64
 	AccelMS2 []float64
 }
 
-// Measurement is a measured receptance.
-type Measurement struct {
+// measurement is a measured receptance.
+type measurement struct {
 	Receptance
-	Hits     int
-	Warnings []string
-	// drive is how strongly each frequency was excited, or nil if that is not known.
-	drive []float64
-	// decayPerS is that of an exponential window. It moves the receptance off
-	// the frequency axis, where the fit follows it, so it adds no damping.
-	decayPerS float64
+	hits     int
+	warnings []string
+	// forceSpectrum is how strongly each frequency was excited, or nil if that is not known.
+	forceSpectrum []float64
+	// windowDecayPerS is the decay rate of the exponential window. The window moves
+	// the receptance off the imaginary axis of the Laplace plane. The fit evaluates
+	// its model at the same points, so the window adds no damping to the modes.
+	windowDecayPerS float64
 }
 
-// hit runs from just before the hammer lands to the next hit, with the offsets removed.
-type hit struct {
-	force, accel             []float64
-	double, clipped, ringing bool
-}
-
-const (
-	// longestS is the most of a hit that is used. A machine tool rings for far less.
-	longestS = 2
-	// shortestHit is the fewest samples that give a spectrum.
-	shortestHit = 64
-)
-
-// Measure averages the hits of records that share a sampling rate.
-func Measure(records ...Record) (Measurement, error) {
+// measure averages the hits of records that share a sampling rate.
+func measure(records []Record) (measurement, error) {
+	// If a response is cut short, the exponential window attenuates its end by this factor.
+	const windowAttenuation = 100
 	var hits []hit
 	for _, r := range records {
 		if err := r.check(records[0].RateHz); err != nil {
-			return Measurement{}, err
+			return measurement{}, err
 		}
-		hits = append(hits, r.hits()...)
+		hits = append(hits, r.splitIntoHits()...)
 	}
 	if len(hits) == 0 {
-		return Measurement{}, errors.New("the force shows no hit with a response after it: check the hammer's column and cable")
+		return measurement{}, errors.New("the force shows no hit with a response after it: check the hammer's column and cable")
 	}
-	var m Measurement
-	hits = m.setAside(hits, func(h hit) bool { return h.clipped }, "clipped", "stiffness and damping are wrong: hit more softly")
-	hits = m.setAside(hits, func(h hit) bool { return h.double }, "bounced", "some frequencies were hardly excited: repeat with single hits")
-	m.Hits = len(hits)
+	var m measurement
+	hits = m.dropFaulty(hits, func(h hit) bool { return h.isClipped }, "clipped", "stiffness and damping are wrong: hit more softly")
+	hits = m.dropFaulty(hits, func(h hit) bool { return h.isDouble }, "bounced", "some frequencies were hardly excited: repeat with single hits")
+	m.hits = len(hits)
 	rateHz, length := records[0].RateHz, 0
 	for _, h := range hits {
 		length = max(length, len(h.accel))
-		if h.ringing {
-			// The window takes what is left at the end down to 1%.
-			m.decayPerS = max(m.decayPerS, math.Log(100)*rateHz/float64(len(h.accel)))
+		if h.isTruncated {
+			m.windowDecayPerS = max(m.windowDecayPerS, math.Log(windowAttenuation)*rateHz/float64(len(h.accel)))
 		}
 	}
-	m.average(hits, dsp.CeilPow2(length), rateHz)
+	m.estimateH1(hits, dsp.CeilPow2(length), rateHz)
 	return m, nil
 }
 
+// check requires a usable record at the given rate.
 func (r Record) check(rateHz float64) error {
+	const (
+		// A rate outside this range means that the time is in the wrong unit.
+		minRateHz, maxRateHz = 100, 1e8
+		// Rates that agree within this share differ only by the rounding of their times.
+		rateTolerance = 1e-3
+	)
 	switch {
-	case len(r.ForceN) != len(r.AccelMS2) || len(r.ForceN) < shortestHit:
-		return fmt.Errorf("a hammer test needs at least %d samples of both force and acceleration", shortestHit)
-	case !(r.RateHz >= 100 && r.RateHz <= 1e8):
+	case len(r.ForceN) != len(r.AccelMS2) || len(r.ForceN) < minHitSamples:
+		return fmt.Errorf("a hammer test needs at least %d samples of both force and acceleration", minHitSamples)
+	case !(r.RateHz >= minRateHz && r.RateHz <= maxRateHz):
 		return fmt.Errorf("%.4g samples a second cannot be a hammer test: check the time's unit", r.RateHz)
-	case math.Abs(r.RateHz/rateHz-1) > 1e-3:
+	case math.Abs(r.RateHz/rateHz-1) > rateTolerance:
 		return fmt.Errorf("recordings at %.6g and %.6g samples a second cannot be averaged: give them one at a time", rateHz, r.RateHz)
-	case slices.ContainsFunc(slices.Concat(r.ForceN, r.AccelMS2), func(x float64) bool { return !(math.Abs(x) < 1e30) }):
+	case slices.ContainsFunc(slices.Concat(r.ForceN, r.AccelMS2), func(x float64) bool { return !(math.Abs(x) < maxMagnitude) }):
 		return errors.New("the recording holds a value that is no measurement")
 	}
 	return nil
 }
 
-// setAside drops the faulty hits, unless there are no others.
-func (m *Measurement) setAside(hits []hit, faulty func(hit) bool, fault, consequence string) []hit {
-	good := slices.DeleteFunc(slices.Clone(hits), faulty)
+// dropFaulty returns the hits without the faulty ones, unless there are no
+// others. Either way it adds a warning if any is faulty.
+func (m *measurement) dropFaulty(hits []hit, isFaulty func(hit) bool, fault, consequence string) []hit {
+	good := slices.DeleteFunc(slices.Clone(hits), isFaulty)
 	if len(good) == 0 {
-		m.Warnings = append(m.Warnings, fmt.Sprintf("every hit %s, so %s", fault, consequence))
+		m.warnings = append(m.warnings, fmt.Sprintf("every hit %s, so %s", fault, consequence))
 		return hits
 	}
 	if len(good) < len(hits) {
-		m.Warnings = append(m.Warnings, fmt.Sprintf("%d of %d hits %s and were left out", len(hits)-len(good), len(hits), fault))
+		m.warnings = append(m.warnings, fmt.Sprintf("%d of %d hits %s and were left out", len(hits)-len(good), len(hits), fault))
 	}
 	return good
 }
 
-// average is the H1 estimate, which suits noise on the response.
-func (m *Measurement) average(hits []hit, length int, rateHz float64) {
+// estimateH1 sets the receptance from the H1 estimate of the frequency response:
+// the cross spectrum over the force's power spectrum. That suits noise on the response.
+func (m *measurement) estimateH1(hits []hit, length int, rateHz float64) {
+	const (
+		// The hammer's band ends where its spectrum stays below this share of its peak.
+		minForceShare = 0.005
+		// Within the band, a notch that has this many times less power still is left out.
+		notchPowerRatio = 100
+	)
 	spectrum := func(x []float64) []complex128 {
 		padded := make([]float64, length)
 		for i, value := range x {
-			padded[i] = value * math.Exp(-m.decayPerS*float64(i)/rateHz)
+			padded[i] = value * math.Exp(-m.windowDecayPerS*float64(i)/rateHz)
 		}
 		return dsp.Forward(nil, padded)
 	}
-	// Above 0.4 of the rate, a converter's filter has the say.
-	bins := length * 2 / 5
+	bins := int(dsp.PassbandShareOfRate * float64(length))
 	cross, power := make([]complex128, bins), make([]float64, bins)
 	for _, h := range hits {
 		force, accel := spectrum(h.force), spectrum(h.accel)
@@ -116,131 +120,16 @@ func (m *Measurement) average(hits []hit, length int, rateHz float64) {
 			power[k] += dsp.Power(force[k])
 		}
 	}
-	// The hammer's band ends where its spectrum stays below 0.5% of the peak.
-	weakest := slices.Max(power) * 0.005 * 0.005
-	for power[bins-1] < weakest {
+	minPower := slices.Max(power) * minForceShare * minForceShare
+	for power[bins-1] < minPower {
 		bins--
 	}
 	for k := 1; k < bins; k++ {
-		if hz := float64(k) * rateHz / float64(length); power[k] > weakest/100 {
-			s := complex(m.decayPerS, 2*math.Pi*hz)
+		if hz := float64(k) * rateHz / float64(length); power[k] > minPower/notchPowerRatio {
+			s := complex(m.windowDecayPerS, 2*math.Pi*hz)
 			m.Hz = append(m.Hz, hz)
 			m.UMN = append(m.UMN, cross[k]*complex(1e6/power[k], 0)/(s*s))
-			m.drive = append(m.drive, math.Sqrt(power[k]))
+			m.forceSpectrum = append(m.forceSpectrum, math.Sqrt(power[k]))
 		}
 	}
-}
-
-// span is the samples from start up to end.
-type span struct{ start, end int }
-
-// hits cuts the record before each blow that meets a structure at rest. A blow
-// on one that still rings stays with the hit before it, which is as valid.
-func (r Record) hits() (hits []hit) {
-	force, noise := centred(r.ForceN)
-	accel, _ := centred(r.AccelMS2)
-	blows := findBlows(force, noise)
-	// A hand cannot strike twice in this time: that is the hammer bouncing.
-	bounce := int(0.1 * r.RateHz)
-	for len(blows) > 0 {
-		start, count, double := blows[0].start, 1, false
-		for ; count < len(blows); count++ {
-			bounced := blows[count].start-blows[count-1].end < bounce
-			if !bounced && !stillRings(accel, span{start, blows[count].start}) {
-				break
-			}
-			double = double || bounced
-		}
-		end := min(len(force), blows[count-1].end+int(longestS*r.RateHz))
-		if count < len(blows) {
-			end = min(end, blows[count].start)
-		}
-		h := hit{force: make([]float64, end-start), accel: accel[start:end], double: double}
-		// Between blows the hammer's signal is only noise.
-		for _, b := range blows[:count] {
-			copy(h.force[b.start-start:], force[b.start:b.end])
-		}
-		if len(h.accel) >= shortestHit && peak(h.accel) > 0 {
-			h.clipped, h.ringing = flatTopped(h.force) || flatTopped(h.accel), stillRings(accel, span{start, end})
-			hits = append(hits, h)
-		}
-		blows = blows[count:]
-	}
-	return hits
-}
-
-// findBlows returns each pulse of force with room for its flanks.
-func findBlows(force []float64, noise float64) (blows []span) {
-	highest := peak(force)
-	if highest <= 20*noise {
-		return nil
-	}
-	threshold := max(0.05*highest, 8*noise)
-	for i := 0; i < len(force); i++ {
-		first := i
-		for i < len(force) && math.Abs(force[i]) > threshold {
-			i++
-		}
-		if i == first {
-			continue
-		}
-		room := i - first + 4
-		blow := span{max(0, first-room), min(len(force), i+room)}
-		if last := len(blows) - 1; last >= 0 && blow.start <= blows[last].end {
-			blows[last].end = max(blows[last].end, blow.end)
-		} else {
-			blows = append(blows, blow)
-		}
-	}
-	return blows
-}
-
-// stillRings reports whether the response at the end of a span is above 0.2%
-// of its peak, and well above the noise before the span if that is known.
-func stillRings(accel []float64, s span) bool {
-	tail := rms(accel[s.end-(s.end-s.start)/10-1 : s.end])
-	noise := 0.0
-	if before := accel[max(0, s.start-500):s.start]; len(before) >= 8 {
-		noise = rms(before)
-	}
-	return tail > max(0.002*peak(accel[s.start:s.end]), 3*noise)
-}
-
-// flatTopped reports more samples at the extreme than a rounded peak has.
-func flatTopped(x []float64) bool {
-	const most = 4
-	highest, lowest, atHighest, atLowest := slices.Max(x), slices.Min(x), 0, 0
-	for _, value := range x {
-		switch value {
-		case highest:
-			atHighest++
-		case lowest:
-			atLowest++
-		}
-	}
-	large := peak(x) / 2
-	return atHighest > most && highest > large || atLowest > most && lowest < -large
-}
-
-// centred removes the median, and returns the deviation of the noise about it.
-func centred(x []float64) (result []float64, noise float64) {
-	offset, sizes := median(x), make([]float64, len(x))
-	result = make([]float64, len(x))
-	for i, value := range x {
-		result[i], sizes[i] = value-offset, math.Abs(value-offset)
-	}
-	const normalMAD = 0.6745
-	return result, median(sizes) / normalMAD
-}
-
-func median(x []float64) float64 { return slices.Sorted(slices.Values(x))[len(x)/2] }
-
-func peak(x []float64) float64 { return max(slices.Max(x), -slices.Min(x)) }
-
-func rms(x []float64) float64 {
-	sum := 0.0
-	for _, value := range x {
-		sum += value * value
-	}
-	return math.Sqrt(sum / float64(len(x)))
 }

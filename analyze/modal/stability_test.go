@@ -12,10 +12,10 @@ import (
 var holder = modal.Mode{FrequencyHz: 200, DampingRatio: 0.03, StiffnessNUM: 10}
 
 func TestLimitOfOneMode(t *testing.T) {
-	limit := modal.Sample(holder).Limit()
+	limit := modal.Sample(holder).Lobes().Unconditional()
 	testenv.Near(t, "stiffness", limit.StiffnessNUM, holder.LimitNUM(), 1e-3)
 	testenv.Near(t, "frequency", limit.ChatterHz, 200*math.Sqrt(1.06), 1e-3)
-	testenv.Near(t, "width", limit.WidthMM(1000), 0.618, 1e-3)
+	testenv.Near(t, "closed form", holder.LimitNUM(), 0.618, 1e-12)
 }
 
 // chatters integrates the delay equation, and reports whether a disturbance grows.
@@ -53,7 +53,7 @@ func TestSpeedIsAdvisedOnlyWhereTheErrorAllows(t *testing.T) {
 		t.Errorf("advised %v, %v", rpm, ok)
 	}
 	if rpm, ok := lobes.StableSpeedRPM(4500, stiffness, 0.08); ok {
-		t.Errorf("advised %v from a doubtful mode", rpm)
+		t.Errorf("advised %v from an uncertain mode", rpm)
 	}
 	if rpm, ok := lobes.StableSpeedRPM(300, stiffness, 0.002); ok {
 		t.Errorf("advised %v among dense lobes", rpm)
@@ -74,6 +74,6 @@ func TestStableDepth(t *testing.T) {
 	cut.Conditions.NoseRadiusMM, cut.Conditions.DepthMM = 0.5, 0.1
 	testenv.Near(t, "nose", cut.StiffnessNUM(), 0.3, 1e-9)
 	if !cut.Rough() {
-		t.Error("a cut on the nose is rough")
+		t.Error("the limit of a cut on the nose is only a guide")
 	}
 }

@@ -6,15 +6,16 @@ import (
 )
 
 // effect is a factor or a product of factors, which enters or leaves a model
-// whole: one column for numbers, several where a category has a part.
+// as a whole. It has one column if all its factors are numbers, and several if
+// any is a category.
 type effect struct {
-	factors             []int // rising, and twice the same for a square
-	numbers, categories int
-	columns             []int
+	factors             []int // indices in rising order, with the same one twice for a square
+	numbers, categories int   // how many of its factors are of each kind
+	columns             []int // indices of its terms in the basis
 }
 
-// within reports whether e is a factor of other, or other itself.
-func (e effect) within(other effect) bool {
+// isContainedIn reports whether other contains all of e's factors, as a×b contains a.
+func (e effect) isContainedIn(other effect) bool {
 	rest := other.factors
 	for _, f := range e.factors {
 		i := slices.Index(rest, f)
@@ -26,36 +27,39 @@ func (e effect) within(other effect) bool {
 	return true
 }
 
-// basis is every term that a model may use, on one scale of the target and of
-// the numbers. Its sums make a fit cost the same however many rows there are.
+// basis holds every term that a model may use, for one choice of plain or
+// logarithmic scales. It keeps the data as cross products, so that a fit costs the
+// same however many rows there are.
 type basis struct {
-	log     bool
+	log     bool // the response is the logarithm of the target
 	factors []Factor
 	effects []effect // simplest first
-	terms   []Term
-	// offset is the mean response, which is taken out to keep the sums exact.
+	terms   []monomial
+	// offset is the mean response, which is subtracted to keep the cross products precise.
 	offset float64
-	// jacobian puts a squared error of the response into the target's unit, as
-	// Box and Cox do, so that a plain and a logarithmic fit can be compared.
+	// jacobian puts a squared error of the response into the target's unit, as in
+	// the Box-Cox method, so that a plain and a logarithmic fit can be compared.
 	jacobian float64
-	folds    []sums
-	total    sums
+	folds    []crossProducts
+	total    crossProducts
 }
 
-// sums is [X y]ᵀ·[X y] over some rows. The response comes last, and entry
-// [0][0] counts the rows.
-type sums [][]float64
+// crossProducts is the matrix [X y]ᵀ·[X y] over some rows, for the design matrix X
+// and the response y. The first column of X is the intercept, so entry [0][0]
+// counts the rows.
+type crossProducts [][]float64
 
-func newSums(size int) sums {
-	s := make(sums, size)
+func newCrossProducts(size int) crossProducts {
+	s := make(crossProducts, size)
 	for i := range s {
 		s[i] = make([]float64, size)
 	}
 	return s
 }
 
-func (s sums) plus(sign float64, other sums) sums {
-	result := newSums(len(s))
+// plus returns s + sign·other.
+func (s crossProducts) plus(sign float64, other crossProducts) crossProducts {
+	result := newCrossProducts(len(s))
 	for i, row := range result {
 		for j := range row {
 			row[j] = s[i][j] + sign*other[i][j]
@@ -64,27 +68,30 @@ func (s sums) plus(sign float64, other sums) sums {
 	return result
 }
 
-// maxColumns bounds the work. Interactions that would pass it are not tried.
+// maxColumns bounds the work. Interactions that would exceed it are not tried.
 const maxColumns = 160
 
-func newBasis(s *study, log, power bool) *basis {
-	b := &basis{log: log, factors: slices.Clone(s.factors), terms: []Term{{}}, jacobian: 1}
+// newBasis takes the logarithm of the target if logTarget is set, and that of
+// each positive number if logFactors is.
+func newBasis(s *dataset, logTarget, logFactors bool) *basis {
+	b := &basis{log: logTarget, factors: slices.Clone(s.factors), terms: []monomial{{}}, jacobian: 1}
 	for i, f := range b.factors {
-		b.factors[i].Log = power && f.Min > 0 && f.Min < f.Max
+		b.factors[i].Log = logFactors && f.Min > 0 && f.Min < f.Max
 	}
-	b.listEffects(s)
+	b.addAllEffects(s)
 	for _, c := range s.cells {
 		for _, value := range c.values {
 			b.offset += b.response(value) / float64(s.rows)
 		}
 	}
-	if log {
+	if logTarget {
 		b.jacobian = math.Exp(2 * b.offset)
 	}
 	b.accumulate(s)
 	return b
 }
 
+// response puts a value of the target on the basis's scale.
 func (b *basis) response(value float64) float64 {
 	if b.log {
 		return math.Log(value)
@@ -92,17 +99,18 @@ func (b *basis) response(value float64) float64 {
 	return value
 }
 
-func (b *basis) listEffects(s *study) {
+// addAllEffects adds the main effects, the squares and the interactions, simplest first.
+func (b *basis) addAllEffects(s *dataset) {
 	var varied []int
-	for i, count := range s.distinct {
+	for i, count := range s.distinctCounts {
 		if count > 1 {
 			varied = append(varied, i)
 			b.addEffect(i)
 		}
 	}
-	// Squares come before products, so that a plan which cannot part them keeps the squares.
+	// Squares come before products, so that a design which confounds them keeps the squares.
 	for _, i := range varied {
-		if !b.factors[i].IsCategory() && s.distinct[i] > 2 {
+		if !b.factors[i].IsCategory() && s.distinctCounts[i] > 2 {
 			b.addEffect(i, i)
 		}
 	}
@@ -129,9 +137,10 @@ func (b *basis) listEffects(s *study) {
 	}
 }
 
-// addEffect measures each category from its first level.
+// addEffect adds the product of the given factors, if there is room. A category's
+// first level is the reference, and has no column.
 func (b *basis) addEffect(factors ...int) {
-	e, terms := effect{factors: factors}, []Term{{}}
+	e, terms := effect{factors: factors}, []monomial{{}}
 	for _, i := range factors {
 		first, end := 0, 1
 		if b.factors[i].IsCategory() {
@@ -140,14 +149,15 @@ func (b *basis) addEffect(factors ...int) {
 		} else {
 			e.numbers++
 		}
-		// An effect is never narrower than its parts, so it is never kept without them.
+		// An effect has at least as many columns as each simpler effect in it, so it
+		// never fits where they did not.
 		if len(b.terms)+len(terms)*(end-first) > maxColumns {
 			return
 		}
-		var longer []Term
+		var longer []monomial
 		for _, term := range terms {
 			for level := first; level < end; level++ {
-				longer = append(longer, append(slices.Clone(term), Part{Factor: i, Level: level}))
+				longer = append(longer, append(slices.Clone(term), termFactor{Factor: i, Level: level}))
 			}
 		}
 		terms = longer
@@ -159,14 +169,15 @@ func (b *basis) addEffect(factors ...int) {
 	b.effects = append(b.effects, e)
 }
 
-func (b *basis) accumulate(s *study) {
+// accumulate computes the cross products of each fold, and their total.
+func (b *basis) accumulate(s *dataset) {
 	y := len(b.terms)
 	for range s.folds {
-		b.folds = append(b.folds, newSums(y+1))
+		b.folds = append(b.folds, newCrossProducts(y+1))
 	}
 	x := make([]float64, y)
 	for _, c := range s.cells {
-		Evaluate(b.factors, b.terms, c.point, x)
+		evaluateTerms(b.factors, b.terms, c.point, x)
 		fold, count, sum := b.folds[c.fold], float64(len(c.values)), 0.0
 		for _, value := range c.values {
 			response := b.response(value) - b.offset
@@ -181,7 +192,7 @@ func (b *basis) accumulate(s *study) {
 			fold[y][i] += sum * xi
 		}
 	}
-	b.total = newSums(y + 1)
+	b.total = newCrossProducts(y + 1)
 	for _, fold := range b.folds {
 		b.total = b.total.plus(1, fold)
 	}

@@ -11,28 +11,31 @@ import (
 
 // The forms that can be asked for.
 const (
-	FormLinear       = "linear"
-	FormInteractions = "interactions" // linear, with the products of pairs
-	FormQuadratic    = "quadratic"
-	FormPower        = "power" // the logarithm of the target, linear in those of the numbers
+	formLinear       = "linear"
+	formInteractions = "interactions" // linear, with the products of pairs
+	formQuadratic    = "quadratic"
+	formPower        = "power" // the logarithm of the target, linear in those of the numbers
 )
 
 // The scales of the response.
 const (
-	ResponsePlain = "plain"
-	ResponseLog   = "log"
+	responsePlain = "plain"
+	responseLog   = "log"
 )
 
-// Options narrow the choice of model. Cross-validation decides what is left
-// empty, except that a named form has a plain response unless told otherwise.
+// Options narrow the choice of model. Cross-validation decides what is left empty.
 type Options struct {
-	Form     string
+	// Form is "linear", "interactions" (linear, with the products of pairs),
+	// "quadratic" or "power" (a power law in the numeric factors).
+	Form string
+	// Response is the scale of the target, "plain" or "log". If a Form is given,
+	// it defaults to "log" for a power law and otherwise to "plain".
 	Response string
 }
 
-// Fit chooses a model and reports on it.
+// Fit chooses a model for the data, fits it, and reports how well it predicts.
 func Fit(data Data, options Options) (*Model, *Report, error) {
-	s, err := newStudy(data)
+	s, err := newDataset(data)
 	if err != nil {
 		return nil, nil, err
 	}
@@ -40,59 +43,63 @@ func Fit(data Data, options Options) (*Model, *Report, error) {
 	if err != nil {
 		return nil, nil, err
 	}
-	var list strategy = wholeForms
+	var choose strategy = wholeForms
 	if only != "" {
-		list = oneForm(only)
+		choose = oneForm(only)
 	}
-	f, tried := s.fit(bases, list)
+	f, tried := s.fit(bases, choose)
 	if only == "" {
-		grown, more := s.fit(bases, selectedTerms)
+		selected, more := s.fit(bases, selectedTerms)
 		tried = append(tried, more...)
-		if grown.leftOut.beats(f.leftOut, 2) {
-			f = grown
+		// Forward selection tries many forms, so it must be clearly better to be preferred.
+		const minStdErrors = 2
+		if selected.leftOut.beats(f.leftOut, minStdErrors) {
+			f = selected
 		}
 	}
 	f.model.Target = data.Target
-	f.describeErrors()
+	f.setUncertainty()
 	return f.model, f.report(tried), nil
 }
 
-func (s *study) fit(bases []*basis, list strategy) (f *fitted, tried []candidate) {
-	tried = list.hold(bases, noFold)
-	f = &fitted{study: s, blend: newBlend(tried)}
-	f.candidate, f.polynomial = f.blend[0].candidate, f.blend.solve(nil)
+// fit selects and fits a model by one strategy, and validates the result.
+func (s *dataset) fit(bases []*basis, choose strategy) (f *fitted, tried []candidate) {
+	tried = choose.run(bases, noFold)
+	f = &fitted{dataset: s, ensemble: newEnsemble(tried)}
+	f.candidate, f.polynomial = f.ensemble[0].candidate, f.ensemble.solve(nil)
 	f.model = f.basis.model(f.polynomial)
-	f.validate(bases, list)
+	f.validate(bases, choose)
 	return f, tried
 }
 
-// bases returns the scales to try, and the one shape to try if any.
-func (s *study) bases(target string, o Options) (bases []*basis, only string, err error) {
-	if !slices.Contains([]string{"", FormLinear, FormInteractions, FormQuadratic, FormPower}, o.Form) {
+// bases returns a basis for each choice of scales that the options allow, and
+// the name of the only numeric form to try, if there is one.
+func (s *dataset) bases(target string, o Options) (bases []*basis, only string, err error) {
+	if !slices.Contains([]string{"", formLinear, formInteractions, formQuadratic, formPower}, o.Form) {
 		return nil, "", fmt.Errorf("the form is %q: use linear, interactions, quadratic or power", o.Form)
 	}
-	if !slices.Contains([]string{"", ResponsePlain, ResponseLog}, o.Response) {
+	if !slices.Contains([]string{"", responsePlain, responseLog}, o.Response) {
 		return nil, "", fmt.Errorf("the response is %q: use plain or log", o.Response)
 	}
 	if err := s.checkSize(); err != nil {
 		return nil, "", err
 	}
-	log := o.Response == ResponseLog || o.Form == FormPower
+	log := o.Response == responseLog || o.Form == formPower
 	hasLogs := slices.ContainsFunc(s.factors, func(f Factor) bool { return f.Min > 0 && f.Min < f.Max })
 	switch {
-	case log && !s.positive:
+	case log && !s.isPositive:
 		return nil, "", fmt.Errorf("%s is not always above zero, so it has no logarithm: fit it as a plain response", target)
-	case o.Form == FormPower && (o.Response == ResponsePlain || !hasLogs):
+	case o.Form == formPower && (o.Response == responsePlain || !hasLogs):
 		return nil, "", errors.New("a power law needs a log response and a factor that is always above zero: choose another form")
-	case o.Form == FormPower:
-		return []*basis{newBasis(s, true, true)}, FormLinear, nil
+	case o.Form == formPower:
+		return []*basis{newBasis(s, true, true)}, formLinear, nil
 	case o.Form != "":
 		return []*basis{newBasis(s, log, false)}, o.Form, nil
 	}
 	if !log {
 		bases = append(bases, newBasis(s, false, false))
 	}
-	if s.positive && o.Response != ResponsePlain {
+	if s.isPositive && o.Response != responsePlain {
 		bases = append(bases, newBasis(s, true, false))
 		if hasLogs {
 			bases = append(bases, newBasis(s, true, true))
@@ -101,7 +108,7 @@ func (s *study) bases(target string, o Options) (bases []*basis, only string, er
 	return bases, "", nil
 }
 
-func (s *study) checkSize() error {
+func (s *dataset) checkSize() error {
 	columns, widest := 1, s.factors[0]
 	for _, f := range s.factors {
 		columns += max(1, len(f.Levels)-1)
@@ -120,11 +127,11 @@ func (s *study) checkSize() error {
 
 // model returns the surface of a polynomial, without its errors.
 func (b *basis) model(p polynomial) *Model {
-	m := &Model{Log: b.log, Factors: slices.Clone(b.factors), Coefficients: slices.Clone(p.coefficients)}
-	m.Coefficients[0] += b.offset
+	m := &Model{Log: b.log, Factors: slices.Clone(b.factors), coefficients: slices.Clone(p.coefficients)}
+	m.coefficients[0] += b.offset
 	used := make([]bool, len(m.Factors))
 	for _, column := range p.columns {
-		m.Terms = append(m.Terms, b.terms[column])
+		m.terms = append(m.terms, b.terms[column])
 		for _, part := range b.terms[column] {
 			used[part.Factor] = true
 		}
@@ -137,18 +144,19 @@ func (b *basis) model(p polynomial) *Model {
 
 // fitted is the outcome of a strategy on all rows.
 type fitted struct {
-	*study
+	*dataset
 	candidate  // the best single form
-	blend      blend
+	ensemble   ensemble
 	polynomial polynomial
 	model      *Model
 	// leftOut and accuracy come from the outer loop.
-	leftOut  record
+	leftOut  foldErrors
 	accuracy Accuracy
 }
 
-// validate predicts each fold by a model chosen and fitted without it, and sets the model's error from that.
-func (f *fitted) validate(bases []*basis, list strategy) {
+// validate is the outer loop of the nested cross-validation. It predicts each fold
+// by a model selected and fitted without it, and sets the model's error from that.
+func (f *fitted) validate(bases []*basis, choose strategy) {
 	lowest := math.Inf(1)
 	for _, c := range f.cells {
 		lowest = min(lowest, slices.Min(c.values))
@@ -156,21 +164,21 @@ func (f *fitted) validate(bases []*basis, list strategy) {
 	var absolute, relative float64
 	for fold := range f.folds {
 		squared := 0.0
-		rival := newBlend(list.hold(bases, fold))
-		model := rival[0].basis.model(rival.solve(rival[0].basis.folds[fold]))
+		foldEnsemble := newEnsemble(choose.run(bases, fold))
+		model := foldEnsemble[0].basis.model(foldEnsemble.solve(foldEnsemble[0].basis.folds[fold]))
 		for _, c := range f.cells {
 			if c.fold != fold {
 				continue
 			}
-			response, _ := model.Response(c.point)
-			predicted := min(model.Untransform(response), maxMagnitude)
+			response, _ := model.responseAt(c.point)
+			predicted := min(model.toTargetUnit(response), maxMagnitude)
 			if f.model.Log {
-				// A plain rival can predict a value that has no logarithm.
+				// The fold's model may be a plain one, and predict a value that has no logarithm.
 				predicted = max(predicted, lowest/2)
 			}
 			for _, value := range c.values {
-				miss := f.basis.response(predicted) - f.basis.response(value)
-				squared += miss * miss
+				residual := f.basis.response(predicted) - f.basis.response(value)
+				squared += residual * residual
 				absolute += math.Abs(predicted - value)
 				relative += math.Abs(predicted/value - 1)
 			}
@@ -178,45 +186,46 @@ func (f *fitted) validate(bases []*basis, list strategy) {
 		f.leftOut.add(squared * f.basis.jacobian)
 	}
 	rows := float64(f.rows)
-	// An interval narrower than the flattered winner's would be luck.
+	// The best form's own score is already optimistic, so a lower error here would be chance.
 	squared := max(f.leftOut.score, f.score) / f.basis.jacobian
-	f.model.ErrorSD = math.Sqrt(squared / rows)
+	f.model.errorSD = math.Sqrt(squared / rows)
 	f.accuracy = Accuracy{R2: 1 - squared/f.basis.totalSquares(), MeanError: absolute / rows}
-	if f.positive {
+	if f.isPositive {
 		f.accuracy.MeanErrorPercent = 100 * relative / rows
 	}
 }
 
 func (b *basis) totalSquares() float64 { return b.total[len(b.terms)][len(b.terms)] }
 
-// describeErrors gives the model what it needs for intervals and warnings.
-func (f *fitted) describeErrors() {
+// setUncertainty gives the model what it needs for intervals and warnings.
+func (f *fitted) setUncertainty() {
 	m := f.model
-	m.Ties = f.ties()
-	// Rows of one condition err together, so it is conditions that count.
+	m.collinearities = f.findCollinearities()
+	// The errors within a condition are correlated, so the degrees of freedom count
+	// conditions and not rows. This quantile bounds a two-sided 90% interval.
 	m.Coverage = distuv.StudentsT{Sigma: 1, Nu: float64(f.conditions - 1)}.Quantile(0.95)
 	if squares, dof := f.pureError(); dof > 0 {
-		m.RepeatSD = min(math.Sqrt(squares/float64(dof)), m.ErrorSD)
+		m.RepeatSD = min(math.Sqrt(squares/float64(dof)), m.errorSD)
 	}
-	m.Leverage, _ = f.blend.inverse(f.polynomial.columns)
-	for _, row := range m.Leverage {
+	m.leverage, _ = f.ensemble.inverse(f.polynomial.columns)
+	for _, row := range m.leverage {
 		for j := range row {
 			row[j] *= float64(f.rows) / float64(f.conditions)
 		}
 	}
-	incomplete := slices.ContainsFunc(f.blend, func(m member) bool { return f.basis.aliased(m.columns()) != nil })
+	hasAliasedTerms := slices.ContainsFunc(f.ensemble, func(m weightedForm) bool { return f.basis.aliasedTerms(m.columns()) != nil })
 	for _, c := range f.cells {
-		_, leverage := m.Response(c.point)
-		m.MaxLeverage = max(m.MaxLeverage, leverage)
-		if levels := Combination(m.Factors, c.point); incomplete && levels != nil {
-			m.Combinations = append(m.Combinations, levels)
+		_, leverage := m.responseAt(c.point)
+		m.maxLeverage = max(m.maxLeverage, leverage)
+		if levels := categoryLevels(m.Factors, c.point); hasAliasedTerms && levels != nil {
+			m.combinations = append(m.combinations, levels)
 		}
 	}
-	slices.SortFunc(m.Combinations, slices.Compare)
-	m.Combinations = slices.CompactFunc(m.Combinations, slices.Equal)
+	slices.SortFunc(m.combinations, slices.Compare)
+	m.combinations = slices.CompactFunc(m.combinations, slices.Equal)
 }
 
-// pureError is the scatter among the repeats in each cell.
+// pureError returns the sum of squares among the repeats in each cell.
 func (f *fitted) pureError() (squares float64, dof int) {
 	for _, c := range f.cells {
 		mean := 0.0

@@ -18,9 +18,10 @@ type Report struct {
 	// LeftOut is the accuracy on conditions that had no part in choosing or fitting the model.
 	LeftOut      Accuracy      `json:"left_out"`
 	Coefficients []Coefficient `json:"coefficients"`
-	Effects      []Effect      `json:"effects"`
-	Variance     []Source      `json:"anova"`
-	Range        []Factor      `json:"range"`
+	Effects      []MainEffect  `json:"effects"`
+	ANOVA        []ANOVARow    `json:"anova"`
+	// Range gives the values of each factor within which the model holds.
+	Range []Factor `json:"range"`
 	// Compared lists the forms that were tried, the best predictor first.
 	Compared []Form `json:"compared"`
 	// Linear is the plain fit in every factor, given where the model hardly predicts.
@@ -28,7 +29,8 @@ type Report struct {
 	Warnings []string      `json:"warnings"`
 }
 
-// Accuracy is the error in predicting single rows.
+// Accuracy describes the error in predicting single rows. The mean errors are
+// absolute, in the target's unit and as a percentage of it.
 type Accuracy struct {
 	R2        float64 `json:"r2"`
 	MeanError float64 `json:"mean_error"`
@@ -38,14 +40,17 @@ type Accuracy struct {
 
 // Form is one model that was tried.
 type Form struct {
-	Name     string  `json:"form"`
-	Response string  `json:"response"`
-	Terms    int     `json:"terms"`
-	Rank     int     `json:"rank"`
-	R2       float64 `json:"r2"`
-	// LeftOutR2 holds the form fixed while conditions are left out.
+	Name string `json:"form"`
+	// Response is "plain" or "log".
+	Response string `json:"response"`
+	// Terms counts the coefficients, and Rank those that the trials can tell apart.
+	Terms int     `json:"terms"`
+	Rank  int     `json:"rank"`
+	R2    float64 `json:"r2"`
+	// LeftOutR2 is the cross-validated R² of this form, without any selection.
 	LeftOutR2 float64 `json:"left_out_r2"`
-	Weight    float64 `json:"weight,omitempty"`
+	// Weight is the form's share in the model, in [Report.Model] only.
+	Weight float64 `json:"weight,omitempty"`
 }
 
 // weakR2 is the left-out R² below which a model's error is within about a tenth of the plain mean's.
@@ -54,21 +59,21 @@ const weakR2 = 0.2
 func (f *fitted) report(tried []candidate) *Report {
 	r := &Report{
 		Target: f.model.Target, Rows: f.rows, Conditions: f.conditions, LeftOut: f.accuracy,
-		Coefficients: f.blend.coefficients(), Effects: f.factorEffects(), Variance: f.anova(),
+		Coefficients: f.ensemble.coefficients(), Effects: f.mainEffects(), ANOVA: f.anova(),
 		Range: f.model.Factors, Warnings: []string{},
 	}
 	if f.accuracy.R2 < weakR2 {
 		r.warn("the fit hardly predicts: on conditions left out its R² is %.2f, where the plain mean scores about 0. Do not rely on it: repeat trials, widen the ranges or look for a missing factor", f.accuracy.R2)
-		r.Linear = blend{{tried[0], 1}}.coefficients()
+		r.Linear = ensemble{{tried[0], 1}}.coefficients()
 	}
-	f.warnOfPlan(r, tried)
+	f.warnOfDesign(r, tried)
 
-	for _, m := range f.blend {
+	for _, m := range f.ensemble {
 		form := m.form()
 		form.Weight = m.weight
 		r.Model = append(r.Model, form)
 	}
-	tried = rank(tried)
+	tried = sortByScore(tried)
 	for i, c := range tried {
 		same := func(other candidate) bool {
 			return other.basis.log == c.basis.log && other.usesLogs() == c.usesLogs() && slices.Equal(other.effects, c.effects)
@@ -84,26 +89,26 @@ func (r *Report) warn(format string, args ...any) {
 	r.Warnings = append(r.Warnings, fmt.Sprintf(format, args...))
 }
 
-// warnOfPlan says what these trials cannot show, whatever their results.
-func (f *fitted) warnOfPlan(r *Report, tried []candidate) {
+// warnOfDesign warns of what the design of the trials cannot show, whatever their results.
+func (f *fitted) warnOfDesign(r *Report, tried []candidate) {
 	for i, factor := range f.model.Factors {
-		if f.distinct[i] == 1 {
+		if f.distinctCounts[i] == 1 {
 			r.warn("%s never changes in the trials, so its effect is unknown", factor.Name)
 		}
-		if lone := f.loneLevels(i); lone != nil {
-			r.warn("%s is %s in one row only: correct the spelling, or add trials", factor.Name, list(lone))
+		if rare := f.singleRowLabels(i); rare != nil {
+			r.warn("%s is %s in one row only: correct the spelling, or add trials", factor.Name, joinNames(rare))
 		}
 	}
 	const cannot = "the plan cannot separate all %s: the %s has rank %d of %d, and %s cannot be told from the other terms"
 	b := tried[0].basis
-	linear, quadratic := b.columns(b.formEffects(shapes[0], roles[0])), b.columns(b.formEffects(shapes[len(shapes)-1], roles[0]))
-	if lost := b.aliased(linear); lost != nil {
-		r.warn(cannot, "factors", "linear fit", len(linear)-len(lost), len(linear), list(lost))
-	} else if lost := b.aliased(quadratic); lost != nil {
-		r.warn(cannot, "interactions", "full quadratic", len(quadratic)-len(lost), len(quadratic), list(lost))
+	linear, quadratic := b.columns(b.formEffects(numericForms[0], categoryForms[0])), b.columns(b.formEffects(numericForms[len(numericForms)-1], categoryForms[0]))
+	if aliased := b.aliasedTerms(linear); aliased != nil {
+		r.warn(cannot, "factors", "linear fit", len(linear)-len(aliased), len(linear), joinNames(aliased))
+	} else if aliased := b.aliasedTerms(quadratic); aliased != nil {
+		r.warn(cannot, "interactions", "full quadratic", len(quadratic)-len(aliased), len(quadratic), joinNames(aliased))
 	}
-	if lost := f.basis.aliased(f.columns()); lost != nil && !slices.Equal(f.columns(), linear) && !slices.Equal(f.columns(), quadratic) {
-		r.warn(cannot, "terms", "best form", len(f.columns())-len(lost), len(f.columns()), list(lost))
+	if aliased := f.basis.aliasedTerms(f.columns()); aliased != nil && !slices.Equal(f.columns(), linear) && !slices.Equal(f.columns(), quadratic) {
+		r.warn(cannot, "terms", "best form", len(f.columns())-len(aliased), len(f.columns()), joinNames(aliased))
 	}
 	// With fewer, the error's own estimate is uncertain by more than a quarter.
 	const fewConditions = 8
@@ -112,9 +117,9 @@ func (f *fitted) warnOfPlan(r *Report, tried []candidate) {
 	}
 }
 
-// loneLevels returns the words of a category that stand in a single row.
-func (f *fitted) loneLevels(factor int) (words []string) {
-	for level, word := range f.factors[factor].Levels {
+// singleRowLabels returns the labels of a category that occur in only one row.
+func (f *fitted) singleRowLabels(factor int) (labels []string) {
+	for level, label := range f.factors[factor].Levels {
 		rows := 0
 		for _, c := range f.cells {
 			if int(c.point[factor]) == level {
@@ -122,13 +127,14 @@ func (f *fitted) loneLevels(factor int) (words []string) {
 			}
 		}
 		if rows == 1 {
-			words = append(words, strconv.Quote(word))
+			labels = append(labels, strconv.Quote(label))
 		}
 	}
-	return words
+	return labels
 }
 
-func (b *basis) aliased(columns []int) (names []string) {
+// aliasedTerms names the columns that are linear combinations of earlier ones.
+func (b *basis) aliasedTerms(columns []int) (names []string) {
 	kept := solve(b.total, nil, columns).columns
 	for _, column := range columns {
 		if !slices.Contains(kept, column) {
@@ -138,7 +144,8 @@ func (b *basis) aliased(columns []int) (names []string) {
 	return names
 }
 
-func list(names []string) string {
+// joinNames lists the first few names, and counts the rest.
+func joinNames(names []string) string {
 	const shown = 6
 	if len(names) > shown {
 		return fmt.Sprintf("%s and %d more", strings.Join(names[:shown], ", "), len(names)-shown)
@@ -154,16 +161,16 @@ func (c candidate) form() Form {
 	b := c.basis
 	s := solve(b.total, nil, c.columns())
 	form := Form{
-		Name: c.name, Response: ResponsePlain, Terms: len(c.columns()), Rank: len(s.columns),
+		Name: c.name, Response: responsePlain, Terms: len(c.columns()), Rank: len(s.columns),
 		R2: 1 - s.squaredError(b.total)/b.totalSquares(), LeftOutR2: 1 - c.score/b.jacobian/b.totalSquares(),
 	}
 	if b.log {
-		form.Response = ResponseLog
+		form.Response = responseLog
 	}
 	if len(c.effects) == 1 {
 		form.Name = b.effectName(b.effects[c.effects[0]]) + " alone"
 	}
-	if rest, linear := strings.CutPrefix(form.Name, FormLinear); c.usesLogs() && linear {
+	if rest, linear := strings.CutPrefix(form.Name, formLinear); c.usesLogs() && linear {
 		form.Name = "power law" + rest
 	} else if c.usesLogs() {
 		form.Name += " (in logarithms)"
@@ -176,10 +183,10 @@ func (b *basis) effectName(e effect) string {
 	for _, i := range e.factors {
 		names = append(names, b.factors[i].Name)
 	}
-	return product(names)
+	return productName(names)
 }
 
-func (b *basis) termName(term Term) string {
+func (b *basis) termName(term monomial) string {
 	var names []string
 	for _, part := range term {
 		switch f := b.factors[part.Factor]; {
@@ -191,10 +198,11 @@ func (b *basis) termName(term Term) string {
 			names = append(names, f.Name)
 		}
 	}
-	return product(names)
+	return productName(names)
 }
 
-func product(names []string) string {
+// productName names the product of the given factors.
+func productName(names []string) string {
 	switch {
 	case len(names) == 0:
 		return "intercept"

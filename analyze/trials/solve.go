@@ -2,7 +2,7 @@ package trials
 
 import "math"
 
-// polynomial gives some columns of a basis their coefficients.
+// polynomial holds the coefficients of some columns of a basis.
 type polynomial struct {
 	columns      []int
 	coefficients []float64
@@ -11,36 +11,38 @@ type polynomial struct {
 // solution is a least-squares fit of the columns that the rows can tell apart.
 type solution struct {
 	polynomial
-	cholesky [][]float64 // lower triangle, of the sums over those columns
+	cholesky [][]float64 // the lower Cholesky factor of XᵀX over those columns
 }
 
-// solve fits the rows that are in all and not in out, which may be nil. A
-// column that the earlier ones already make up is dropped.
-func solve(all, out sums, columns []int) solution {
+// solve fits the rows that are in all and not in excluded, which may be nil. It
+// solves the normal equations by Cholesky factorisation, and drops a column that is
+// a linear combination of earlier ones.
+func solve(all, excluded crossProducts, columns []int) solution {
 	at := func(i, j int) float64 {
-		if out == nil {
+		if excluded == nil {
 			return all[i][j]
 		}
-		return all[i][j] - out[i][j]
+		return all[i][j] - excluded[i][j]
 	}
 	n, y := len(columns), len(all)-1
 	s := solution{polynomial{make([]int, 0, n), make([]float64, 0, n)}, make([][]float64, 0, n)}
-	cells := make([]float64, n*(n+1)/2)
+	storage := make([]float64, n*(n+1)/2)
 	for _, column := range columns {
 		rank := len(s.columns)
-		row := cells[:rank+1]
+		row := storage[:rank+1]
 		for k, earlier := range s.columns {
 			row[k] = (at(column, earlier) - dot(row[:k], s.cholesky[k])) / s.cholesky[k][k]
 		}
-		// Terms are coded to about ±1, so the sums' rounding is far below this.
-		const aliased = 1e-9
-		own := at(column, column) - dot(row[:rank], row)
-		if own <= aliased*all[0][0] {
+		// A column is aliased if its pivot, per row, is below this. Terms are coded to
+		// about ±1, so rounding error is far smaller.
+		const minPivot = 1e-9
+		pivot := at(column, column) - dot(row[:rank], row)
+		if pivot <= minPivot*all[0][0] {
 			continue
 		}
-		row[rank] = math.Sqrt(own)
+		row[rank] = math.Sqrt(pivot)
 		s.coefficients = append(s.coefficients, (at(column, y)-dot(s.coefficients, row))/row[rank])
-		s.columns, s.cholesky, cells = append(s.columns, column), append(s.cholesky, row), cells[rank+1:]
+		s.columns, s.cholesky, storage = append(s.columns, column), append(s.cholesky, row), storage[rank+1:]
 	}
 	s.backSubstitute(s.coefficients)
 	return s
@@ -57,7 +59,7 @@ func (s solution) backSubstitute(v []float64) {
 
 // inverse returns (XᵀX)⁻¹.
 func (s solution) inverse() [][]float64 {
-	inverse := newSums(len(s.columns))
+	inverse := newCrossProducts(len(s.columns))
 	for j, v := range inverse {
 		v[j] = 1
 		for i, row := range s.cholesky {
@@ -69,7 +71,7 @@ func (s solution) inverse() [][]float64 {
 }
 
 // squaredError is the sum of squared residuals over some rows.
-func (p polynomial) squaredError(rows sums) float64 {
+func (p polynomial) squaredError(rows crossProducts) float64 {
 	y := len(rows) - 1
 	total := rows[y][y]
 	for i, column := range p.columns {
@@ -82,7 +84,7 @@ func (p polynomial) squaredError(rows sums) float64 {
 	return max(total, 0)
 }
 
-// dot runs over the length of a.
+// dot returns the dot product of a with the start of b.
 func dot(a, b []float64) (sum float64) {
 	b = b[:len(a)]
 	for i, x := range a {

@@ -20,7 +20,7 @@ func grid(tools []string, target func(a, b, c float64, tool int) float64) trials
 			for i, value := range point {
 				d.Factors[i].Numbers = append(d.Factors[i].Numbers, value)
 			}
-			d.Factors[3].Words = append(d.Factors[3].Words, name)
+			d.Factors[3].Labels = append(d.Factors[3].Labels, name)
 			d.Values = append(d.Values, target(point[0], point[1], point[2], tool))
 		}
 	}
@@ -68,19 +68,19 @@ func TestExactLawsComeBackInTheirOwnUnits(t *testing.T) {
 	}
 }
 
-// The expected values are those of a balanced 2×2 plan, by the usual contrasts.
+// The expected values are those of a balanced 2×2 design, by the usual contrasts.
 func TestAnalysisOfVariance(t *testing.T) {
 	_, r := mustFit(t, trials.Data{Target: "y", Values: []float64{1, 3, 5, 7, 2, 4, 10, 12}, Factors: []trials.Column{
 		{Name: "a", Numbers: []float64{0, 0, 1, 1, 0, 0, 1, 1}}, {Name: "b", Numbers: []float64{0, 0, 0, 0, 1, 1, 1, 1}},
-	}}, trials.Options{Form: trials.FormLinear})
+	}}, trials.Options{Form: "linear"})
 	var got []string
-	for _, s := range r.Variance {
+	for _, s := range r.ANOVA {
 		got = append(got, fmt.Sprintf("%s %d %.4g", s.Name, s.DOF, s.SumSquares))
 	}
 	if want := []string{"a 1 72", "b 1 18", "residual 5 16", "lack of fit 1 8", "repeats 4 8", "total 7 106"}; !slices.Equal(got, want) {
 		t.Errorf("got %q, want %q", got, want)
 	}
-	if fit := r.Variance[3]; math.Abs(*fit.F-4) > 1e-9 || math.Abs(*fit.P-0.1161) > 1e-4 {
+	if fit := r.ANOVA[3]; math.Abs(*fit.F-4) > 1e-9 || math.Abs(*fit.P-0.1161) > 1e-4 {
 		t.Errorf("lack of fit: F %g, p %g", *fit.F, *fit.P)
 	}
 	if math.Abs(r.Effects[0].Span-6) > 1e-9 || math.Abs(r.Effects[1].Span-3) > 1e-9 {
@@ -113,7 +113,8 @@ func TestIntervalsCoverNewTrials(t *testing.T) {
 	}
 }
 
-// Repeats agree closely, and so would predict each other if they were ever parted.
+// Repeats agree closely, so they would predict each other if cross-validation ever
+// put them in different folds.
 func TestNoiseAmongConditionsHardlyPredicts(t *testing.T) {
 	random, warned := rand.New(rand.NewPCG(3, 4)), 0
 	for range 20 {
@@ -139,20 +140,20 @@ func TestWarnsBetweenFactorsThatMovedTogether(t *testing.T) {
 	for i, a := range d.Factors[0].Numbers {
 		d.Factors[2].Numbers[i] = a + d.Factors[2].Numbers[i]
 	}
-	model, _ := mustFit(t, d, trials.Options{Form: trials.FormLinear})
-	usual, _ := model.Predict([]float64{150, 0.2, 152})
-	odd, _ := model.Predict([]float64{110, 0.2, 190})
-	if usual.Warning != "" || odd.Warning == "" || odd.SD < 2*usual.SD {
-		t.Errorf("usual %+v, odd %+v", usual, odd)
+	model, _ := mustFit(t, d, trials.Options{Form: "linear"})
+	tested, _ := model.Predict([]float64{150, 0.2, 152})
+	untested, _ := model.Predict([]float64{110, 0.2, 190})
+	if tested.Warning != "" || untested.Warning == "" || untested.SD < 2*tested.SD {
+		t.Errorf("tested %+v, untested %+v", tested, untested)
 	}
 
-	// Where they moved exactly together, no leverage can show the hole.
+	// Where they moved exactly together, leverage cannot show that a point is untested.
 	d.Factors[2].Numbers = d.Factors[0].Numbers
 	model, _ = mustFit(t, d, trials.Options{})
-	usual, _ = model.Predict([]float64{120, 0.2, 120})
-	odd, _ = model.Predict([]float64{110, 0.2, 190})
-	if usual.Warning != "" || odd.Warning == "" {
-		t.Errorf("usual %+v, odd %+v", usual, odd)
+	tested, _ = model.Predict([]float64{120, 0.2, 120})
+	untested, _ = model.Predict([]float64{110, 0.2, 190})
+	if tested.Warning != "" || untested.Warning == "" {
+		t.Errorf("tested %+v, untested %+v", tested, untested)
 	}
 }
 
@@ -162,8 +163,8 @@ func TestWarnsOfACombinationThatNoTrialHad(t *testing.T) {
 		x, kind := float64(i/3), i%3
 		d.Values = append(d.Values, x+float64(kind))
 		d.Factors[0].Numbers = append(d.Factors[0].Numbers, x)
-		d.Factors[1].Words = append(d.Factors[1].Words, []string{"A", "A", "B"}[kind])
-		d.Factors[2].Words = append(d.Factors[2].Words, []string{"dry", "mist", "wet"}[kind])
+		d.Factors[1].Labels = append(d.Factors[1].Labels, []string{"A", "A", "B"}[kind])
+		d.Factors[2].Labels = append(d.Factors[2].Labels, []string{"dry", "mist", "wet"}[kind])
 	}
 	model, r := mustFit(t, d, trials.Options{})
 	seen, _ := model.Predict([]float64{3, 1, 2})
@@ -173,10 +174,10 @@ func TestWarnsOfACombinationThatNoTrialHad(t *testing.T) {
 	}
 }
 
-func TestWarnsOfAMisspeltWord(t *testing.T) {
+func TestWarnsOfAMisspeltLabel(t *testing.T) {
 	d := grid([]string{"new", "worn"}, func(a, _, _ float64, worn int) float64 { return a + float64(worn) })
-	d.Factors[3].Words[1] = "wron"
-	if _, r := mustFit(t, d, trials.Options{Form: trials.FormLinear}); !strings.Contains(strings.Join(r.Warnings, ""), `"wron" in one row only`) {
+	d.Factors[3].Labels[1] = "wron"
+	if _, r := mustFit(t, d, trials.Options{Form: "linear"}); !strings.Contains(strings.Join(r.Warnings, ""), `"wron" in one row only`) {
 		t.Errorf("warnings %q", r.Warnings)
 	}
 }
@@ -192,8 +193,8 @@ func TestImpossibleFitsNameTheCause(t *testing.T) {
 		"no measurement":   {Data: trials.Data{Values: []float64{1, 2, 3, math.NaN()}, Factors: x}},
 		"one value a row":  {Data: trials.Data{Values: []float64{1, 2}, Factors: x}},
 		"only 2 different": {Data: trials.Data{Values: []float64{1, 2, 3, 4}, Factors: x, Conditions: []string{"a", "a", "b", "b"}}},
-		"too many":         {Data: trials.Data{Values: []float64{1, 2, 3}, Factors: []trials.Column{{Words: []string{"a", "b", "c"}}}}},
-		"no logarithm":     {trials.Data{Values: []float64{0, 2, 3, 4}, Factors: x}, trials.Options{Form: trials.FormPower}},
+		"too many":         {Data: trials.Data{Values: []float64{1, 2, 3}, Factors: []trials.Column{{Labels: []string{"a", "b", "c"}}}}},
+		"no logarithm":     {trials.Data{Values: []float64{0, 2, 3, 4}, Factors: x}, trials.Options{Form: "power"}},
 		"use linear":       {trials.Data{Values: []float64{1, 2, 3, 4}, Factors: x}, trials.Options{Form: "cubic"}},
 	} {
 		if _, _, err := trials.Fit(c.Data, c.Options); err == nil || !strings.Contains(err.Error(), want) {

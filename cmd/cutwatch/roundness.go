@@ -21,7 +21,7 @@ Results are in the table's unit. The points are filtered only with --filter-upr.
 		Example: "  cutwatch roundness bore.csv\n  cutwatch roundness trace.txt --polar --filter-upr 50 --json",
 		Args:    cli.Args(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
-			kind := lab.Detect
+			kind := lab.AutoDetect
 			if polar {
 				kind = lab.Polar
 			} else if xy {

@@ -12,6 +12,10 @@ import (
 	"cutwatch/cmd/cutwatch/internal/lab"
 )
 
+// defaultTapFromHz leaves out the lowest frequencies, at which a receptance from
+// an accelerometer is mostly noise.
+const defaultTapFromHz = 30
+
 type tapFlags struct {
 	lab.TapOptions
 	plot   string
@@ -50,7 +54,7 @@ FILE holds a receptance: frequency (Hz), and the real and imaginary parts (m/N).
 	flags.StringSliceVar(&f.Columns, "columns", nil, "the three `columns`, by name or number, in the order above")
 	flags.Float64Var(&f.ForceScale, "force-scale", 0, "`N` for one unit of the force column")
 	flags.Float64Var(&f.AccelScale, "accel-scale", 0, "`m/s²` for one unit of the acceleration column")
-	flags.Float64Var(&f.FromHz, "from-hz", 30, "look for modes from this `frequency`")
+	flags.Float64Var(&f.FromHz, "from-hz", defaultTapFromHz, "look for modes from this `frequency`")
 	flags.Float64Var(&f.ToHz, "to-hz", 0, "look for modes up to this `frequency` (default: as far as the hammer reaches)")
 	flags.StringVar(&f.JobFile, "job", "", "give limits as a depth of cut for this job `file`")
 	flags.Float64Var(&f.SpecificNMM2, "ks-n-mm2", 0, "give limits as a width of cut, for this radial `force` per mm² of chip")
@@ -65,9 +69,11 @@ func (f tapFlags) check(files []string) error {
 	if len(files) == 0 {
 		return errors.New("give the file of a hammer test: see `cutwatch tap --help`")
 	}
+	// These limits are far beyond any real value, and keep the arithmetic finite.
+	const minValue, maxValue = 1e-9, 1e9
 	names := []string{"from-hz", "to-hz", "from-rpm", "to-rpm", "ks-n-mm2", "force-scale", "accel-scale"}
 	for i, value := range []float64{f.FromHz, f.ToHz, f.FromRPM, f.ToRPM, f.SpecificNMM2, math.Abs(f.ForceScale), math.Abs(f.AccelScale)} {
-		if value != 0 && !(value >= 1e-9 && value <= 1e9) {
+		if value != 0 && !(value >= minValue && value <= maxValue) {
 			return fmt.Errorf("--%s is %g: give a number from 1e-9 to 1e9", names[i], value)
 		}
 	}

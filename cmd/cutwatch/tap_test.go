@@ -19,7 +19,7 @@ func TestTapOfARealHolder(t *testing.T) {
 	for _, file := range []string{"hit.txt", "frf.txt"} {
 		report := runJSON[lab.TapReport](t, "tap", testenv.Data(t, "tap-test", file))[0]
 		for _, hz := range []float64{1074, 1961, 2617} {
-			i := slices.IndexFunc(report.Modes, func(m modal.Found) bool { return math.Abs(m.FrequencyHz/hz-1) < 0.03 })
+			i := slices.IndexFunc(report.Modes, func(m modal.FittedMode) bool { return math.Abs(m.FrequencyHz/hz-1) < 0.03 })
 			if i < 0 {
 				t.Fatalf("%s: no mode near %g Hz in %+v", file, hz, report.Modes)
 			}

@@ -28,7 +28,7 @@ func newTrials() *cobra.Command {
 
 func newTrialsFit() *cobra.Command {
 	var (
-		plan    lab.TrialColumns
+		columns lab.TrialColumns
 		options trials.Options
 		out     string
 		asJSON  bool
@@ -42,10 +42,10 @@ accuracy is that on conditions which had no part in the choice.`,
 		Example: trialsFitExample,
 		Args:    cli.Args(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
-			if plan.Target == "" || len(plan.Factors) == 0 || out == "" {
+			if columns.Target == "" || len(columns.Factors) == 0 || out == "" {
 				return errors.New("give --target, --factors and --out: see `cutwatch trials fit --help`")
 			}
-			report, err := lab.FitTrials(args[0], plan, options, out)
+			report, err := lab.FitTrials(args[0], columns, options, out)
 			if err != nil {
 				return err
 			}
@@ -56,10 +56,10 @@ accuracy is that on conditions which had no part in the choice.`,
 		},
 	}
 	flags := cmd.Flags()
-	flags.StringVar(&plan.Target, "target", "", "the `column` to predict")
-	flags.StringSliceVar(&plan.Factors, "factors", nil, "the `columns` to predict it from")
-	flags.StringSliceVar(&plan.Group, "group", nil, "the `columns` that make a condition (default: the numeric factors)")
-	flags.StringSliceVar(&plan.Categories, "categories", nil, "`factors` to take as categories although they are numbers")
+	flags.StringVar(&columns.Target, "target", "", "the `column` to predict")
+	flags.StringSliceVar(&columns.Factors, "factors", nil, "the `columns` to predict it from")
+	flags.StringSliceVar(&columns.Group, "group", nil, "the `columns` that make a condition (default: the numeric factors)")
+	flags.StringSliceVar(&columns.Categories, "categories", nil, "`factors` to take as categories although they are numbers")
 	flags.StringVar(&options.Form, "form", "", "fit one `form`: linear, interactions, quadratic or power (default: those that predict best)")
 	flags.StringVar(&options.Response, "response", "", "the target's `scale`: plain or log")
 	flags.StringVar(&out, "out", "", "write the model to this `file`")

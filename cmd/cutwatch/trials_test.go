@@ -18,7 +18,7 @@ import (
 	"cutwatch/testdata/jobs"
 )
 
-// shaftTrial is a row of the shaft trials: its setting, its categories and its Ra.
+// shaftTrial is a row of the shaft trials: its cutting setting, its categories and its Ra.
 type shaftTrial struct {
 	setting, cell string
 	ra            float64
@@ -58,7 +58,7 @@ func writeShaftTrials(t *testing.T, rows []shaftTrial) string {
 	return testenv.File(t, "trials.csv", strings.Join(lines, "\n")+"\n")
 }
 
-// Each fit sees nothing of the setting that it then predicts.
+// Each setting is predicted by a model that was fitted without it.
 func TestTrialsPredictShaftSettingsLeftOut(t *testing.T) {
 	readings, means := readShaftTrials(t)
 	var settings []string

@@ -29,7 +29,7 @@ const (
 )
 
 // Series is one curve. A point that is not finite, or not positive on a
-// logarithmic axis, leaves a gap, so NaN can part one series into pieces.
+// logarithmic axis, leaves a gap, so NaN can split one series into pieces.
 type Series struct {
 	// Name is its entry in the legend, if it should have one.
 	Name  string
@@ -59,11 +59,14 @@ type Panel struct {
 	Marks  []Mark
 }
 
+// The page is a little wider than A4, and grows in height with each panel.
 const (
 	width       = 22 * vg.Centimeter
 	panelHeight = 8 * vg.Centimeter
 	legendWidth = 5 * vg.Centimeter
 	margin      = 3 * vg.Millimeter
+	// pngDPI makes a picture about a thousand pixels wide.
+	pngDPI = 120
 )
 
 // CheckPath returns an error unless the file's name gives a format that [Save] writes.
@@ -90,7 +93,7 @@ func Save(path string, panels ...Panel) error {
 	if strings.EqualFold(filepath.Ext(path), ".svg") {
 		canvas = vgsvg.New(width, height)
 	} else {
-		canvas = vgimg.PngCanvas{Canvas: vgimg.NewWith(vgimg.UseWH(width, height), vgimg.UseDPI(120))}
+		canvas = vgimg.PngCanvas{Canvas: vgimg.NewWith(vgimg.UseWH(width, height), vgimg.UseDPI(pngDPI))}
 	}
 	if err := render(draw.New(canvas), panels); err != nil {
 		return fmt.Errorf("cannot plot to %s: %w", path, err)

@@ -13,7 +13,8 @@ import (
 	"testing"
 )
 
-func saved(t *testing.T, name string, panels ...Panel) []byte {
+// saveAndRead saves panels to a file, and returns its content.
+func saveAndRead(t *testing.T, name string, panels ...Panel) []byte {
 	t.Helper()
 	path := filepath.Join(t.TempDir(), name)
 	if err := Save(path, panels...); err != nil {
@@ -28,7 +29,7 @@ func saved(t *testing.T, name string, panels ...Panel) []byte {
 
 func TestTextStaysTextInSVG(t *testing.T) {
 	const title = `<script>alert("µm" & more)</script>`
-	decoder := xml.NewDecoder(bytes.NewReader(saved(t, "a.svg", Panel{Title: title, Series: []Series{{Name: "Curve", X: []float64{0, 1}, Y: []float64{1, 2}}}})))
+	decoder := xml.NewDecoder(bytes.NewReader(saveAndRead(t, "a.svg", Panel{Title: title, Series: []Series{{Name: "Curve", X: []float64{0, 1}, Y: []float64{1, 2}}}})))
 	var text strings.Builder
 	for {
 		token, err := decoder.Token()
@@ -47,7 +48,7 @@ func TestTextStaysTextInSVG(t *testing.T) {
 }
 
 func TestPNGShowsTheCurve(t *testing.T) {
-	picture, err := png.Decode(bytes.NewReader(saved(t, "a.PNG", Panel{Series: []Series{{X: []float64{0, 1}, Y: []float64{1, 2}}}})))
+	picture, err := png.Decode(bytes.NewReader(saveAndRead(t, "a.PNG", Panel{Series: []Series{{X: []float64{0, 1}, Y: []float64{1, 2}}}})))
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -60,19 +61,19 @@ func TestPNGShowsTheCurve(t *testing.T) {
 	t.Error("no blue line crosses the picture")
 }
 
-func TestAwkwardDataIsDrawn(t *testing.T) {
+func TestConstantAndExtremeDataIsDrawn(t *testing.T) {
 	x := []float64{1, 2, 3}
 	for _, y := range [][]float64{{0, 0, 0}, {5, 5, 5 + 1e-15}, {1, math.NaN(), math.Inf(1)}, {-1, 0, 1e300}, {1e-30, 1, 1e30}} {
 		for _, logY := range []bool{false, true} {
 			panel := Panel{LogY: logY, Series: []Series{{X: x, Y: y, Low: y, High: y}}, Marks: []Mark{{Value: math.Inf(1)}, {Value: 2, Vertical: true}}}
-			if svg := saved(t, "a.svg", panel, Panel{}); bytes.Contains(svg, []byte("NaN")) || bytes.Contains(svg, []byte("Inf")) {
+			if svg := saveAndRead(t, "a.svg", panel, Panel{}); bytes.Contains(svg, []byte("NaN")) || bytes.Contains(svg, []byte("Inf")) {
 				t.Errorf("%v, log %v: the file holds a number that is not finite", y, logY)
 			}
 		}
 	}
 }
 
-func TestRefusals(t *testing.T) {
+func TestBadInputIsAnError(t *testing.T) {
 	dir := t.TempDir()
 	for want, err := range map[string]error{
 		".svg or .png":     Save(filepath.Join(dir, "a.pdf"), Panel{}),

@@ -23,39 +23,53 @@ var palette = []color.NRGBA{
 // markDashes tell a panel's marks apart, since all are grey.
 var markDashes = [][]vg.Length{{6, 3}, {1.5, 2.5}, {6, 2, 1.5, 2}, {12, 3}}
 
+// The look of a panel. Lengths are in points.
+const (
+	fontSize, titlePadding, legendPadding = 9.5, 4, 2
+	curveWidth, markWidth, dotRadius      = 1.5, 1, 3
+	gridGrey, markGrey, bandOpacity       = 0xe4, 0x40, 0x30
+)
+
+var curveDashes = []vg.Length{5, 3}
+
+// A value beyond these magnitudes is not drawn, since the arithmetic of axes and
+// ticks might overflow. The lower limit applies to a logarithmic axis.
+const minMagnitude, maxMagnitude = 1e-100, 1e100
+
+// build returns the panel's plot, and its legend, which is drawn apart from it.
 func (panel Panel) build() (*plot.Plot, plot.Legend, error) {
 	p, legend := plot.New(), plot.NewLegend()
 	p.Title.Text, p.X.Label.Text, p.Y.Label.Text = panel.Title, panel.XLabel, panel.YLabel
-	p.Title.Padding = 4
-	legend.Top, legend.Left, legend.Padding = true, true, 2
+	p.Title.Padding = titlePadding
+	legend.Top, legend.Left, legend.Padding = true, true, legendPadding
 	legend.YPosition = draw.PosCenter
 	for _, style := range []*text.Style{&p.X.Label.TextStyle, &p.Y.Label.TextStyle, &p.X.Tick.Label, &p.Y.Tick.Label, &legend.TextStyle} {
-		style.Font.Variant, style.Font.Size = "Sans", 9.5
+		style.Font.Variant, style.Font.Size = "Sans", fontSize
 	}
 	p.Title.TextStyle.Font.Variant = "Sans"
 	grid := plotter.NewGrid()
-	grid.Vertical.Color, grid.Horizontal.Color = color.Gray{Y: 0xe4}, color.Gray{Y: 0xe4}
+	grid.Vertical.Color, grid.Horizontal.Color = color.Gray{Y: gridGrey}, color.Gray{Y: gridGrey}
 	p.Add(grid)
 
 	for i, s := range panel.Series {
 		if len(s.X) != len(s.Y) || len(s.Low) != len(s.High) || len(s.Low) != 0 && len(s.Low) != len(s.X) {
 			return nil, legend, fmt.Errorf("the coordinates of %q differ in length", s.Name)
 		}
-		thumb := panel.addSeries(p, s, palette[i%len(palette)])
-		if s.Name != "" && thumb != nil {
-			legend.Add(s.Name, thumb)
+		symbol := panel.addSeries(p, s, palette[i%len(palette)])
+		if s.Name != "" && symbol != nil {
+			legend.Add(s.Name, symbol)
 		}
 	}
 	panel.setRanges(p)
 	for i, m := range panel.Marks {
-		if !panel.shows(m) {
+		if !panel.canDrawMark(m) {
 			continue
 		}
 		line := &plotter.Line{XYs: plotter.XYs{{X: p.X.Min, Y: m.Value}, {X: p.X.Max, Y: m.Value}}}
 		if m.Vertical {
 			line.XYs = plotter.XYs{{X: m.Value, Y: p.Y.Min}, {X: m.Value, Y: p.Y.Max}}
 		}
-		line.LineStyle = draw.LineStyle{Color: color.Gray{Y: 0x40}, Width: 1, Dashes: markDashes[i%len(markDashes)]}
+		line.LineStyle = draw.LineStyle{Color: color.Gray{Y: markGrey}, Width: markWidth, Dashes: markDashes[i%len(markDashes)]}
 		p.Add(line)
 		if m.Name != "" {
 			legend.Add(m.Name, line)
@@ -64,35 +78,36 @@ func (panel Panel) build() (*plot.Plot, plot.Legend, error) {
 	return p, legend, nil
 }
 
-// addSeries returns the series' symbol for the legend, or nil if none of it can be drawn.
-func (panel Panel) addSeries(p *plot.Plot, s Series, ink color.NRGBA) (thumb plot.Thumbnailer) {
-	for _, piece := range panel.pieces(s) {
-		curve, low, high := pick(s.X, s.Y, piece), pick(s.X, s.Low, piece), pick(s.X, s.High, piece)
+// addSeries draws a series, and returns its symbol for the legend. That is nil
+// if none of it can be drawn.
+func (panel Panel) addSeries(p *plot.Plot, s Series, colour color.NRGBA) (symbol plot.Thumbnailer) {
+	for _, run := range panel.unbrokenRuns(s) {
+		curve, low, high := selectPoints(s.X, s.Y, run), selectPoints(s.X, s.Low, run), selectPoints(s.X, s.High, run)
 		if len(low) > 1 {
 			slices.Reverse(high)
-			p.Add(&plotter.Polygon{XYs: []plotter.XYs{append(low, high...)}, Color: color.NRGBA{ink.R, ink.G, ink.B, 0x30}})
+			p.Add(&plotter.Polygon{XYs: []plotter.XYs{append(low, high...)}, Color: color.NRGBA{colour.R, colour.G, colour.B, bandOpacity}})
 		}
 		if s.Style == Points || len(curve) == 1 {
-			dots := &plotter.Scatter{XYs: curve, GlyphStyle: draw.GlyphStyle{Color: ink, Radius: 3, Shape: draw.CircleGlyph{}}}
+			dots := &plotter.Scatter{XYs: curve, GlyphStyle: draw.GlyphStyle{Color: colour, Radius: dotRadius, Shape: draw.CircleGlyph{}}}
 			p.Add(dots)
-			thumb = dots
+			symbol = dots
 			continue
 		}
-		line := &plotter.Line{XYs: curve, LineStyle: draw.LineStyle{Color: ink, Width: 1.5}}
+		line := &plotter.Line{XYs: curve, LineStyle: draw.LineStyle{Color: colour, Width: curveWidth}}
 		if s.Style == Dashed {
-			line.Dashes = []vg.Length{5, 3}
+			line.Dashes = curveDashes
 		}
 		p.Add(line)
-		thumb = line
+		symbol = line
 	}
-	return thumb
+	return symbol
 }
 
-// pieces returns the indices of each unbroken run of points that can be drawn.
-func (panel Panel) pieces(s Series) (runs [][]int) {
+// unbrokenRuns returns the indices of each unbroken run of points that can be drawn.
+func (panel Panel) unbrokenRuns(s Series) (runs [][]int) {
 	var run []int
 	for i := range s.X {
-		if finite(s.X[i]) && panel.fits(s.Y[i]) && (len(s.Low) == 0 || panel.fits(s.Low[i]) && panel.fits(s.High[i])) {
+		if isDrawable(s.X[i]) && panel.canDrawY(s.Y[i]) && (len(s.Low) == 0 || panel.canDrawY(s.Low[i]) && panel.canDrawY(s.High[i])) {
 			run = append(run, i)
 		} else if len(run) > 0 {
 			runs, run = append(runs, run), nil
@@ -104,7 +119,7 @@ func (panel Panel) pieces(s Series) (runs [][]int) {
 	return runs
 }
 
-func pick(x, y []float64, indices []int) (points plotter.XYs) {
+func selectPoints(x, y []float64, indices []int) (points plotter.XYs) {
 	if len(y) == 0 {
 		return nil
 	}
@@ -114,25 +129,33 @@ func pick(x, y []float64, indices []int) (points plotter.XYs) {
 	return points
 }
 
-// finite leaves room for the arithmetic of axes and ticks.
-func finite(v float64) bool { return math.Abs(v) < 1e100 }
+func isDrawable(v float64) bool { return math.Abs(v) < maxMagnitude }
 
-func (panel Panel) fits(y float64) bool { return finite(y) && (!panel.LogY || y > 1e-100) }
-
-func (panel Panel) shows(m Mark) bool {
-	if m.Vertical {
-		return finite(m.Value)
-	}
-	return panel.fits(m.Value) && (panel.MaxY == 0 || m.Value <= panel.MaxY)
+func (panel Panel) canDrawY(y float64) bool {
+	return isDrawable(y) && (!panel.LogY || y > minMagnitude)
 }
 
+func (panel Panel) canDrawMark(m Mark) bool {
+	if m.Vertical {
+		return isDrawable(m.Value)
+	}
+	return panel.canDrawY(m.Value) && (panel.MaxY == 0 || m.Value <= panel.MaxY)
+}
+
+// setRanges sets the range and the ticks of both axes.
 func (panel Panel) setRanges(p *plot.Plot) {
+	const (
+		// A curve that varies by less than this share is constant but for rounding.
+		minRelativeRange = 1e-6
+		// These leave a little room above the highest point.
+		linearHeadroom, logHeadroom = 0.05, 1.2
+	)
 	for _, m := range panel.Marks {
 		axis := &p.Y
 		if m.Vertical {
 			axis = &p.X
 		}
-		if panel.shows(m) {
+		if panel.canDrawMark(m) {
 			axis.Min, axis.Max = min(axis.Min, m.Value), max(axis.Max, m.Value)
 		}
 	}
@@ -143,8 +166,8 @@ func (panel Panel) setRanges(p *plot.Plot) {
 		if axis.Min > axis.Max { // nothing was drawn
 			axis.Min, axis.Max = 1, 10
 		}
-		// A constant curve, give or take its rounding, has no range of its own.
-		if size := math.Abs(axis.Max); axis.Max-axis.Min <= 1e-6*size {
+		// A constant curve gets a range of a tenth of its value to either side, or ±1 at zero.
+		if size := math.Abs(axis.Max); axis.Max-axis.Min <= minRelativeRange*size {
 			if size == 0 {
 				size = 10
 			}
@@ -154,9 +177,9 @@ func (panel Panel) setRanges(p *plot.Plot) {
 	}
 	if panel.LogY {
 		p.Y.Scale, p.Y.Tick.Marker = plot.LogScale{}, plot.TickerFunc(logTicks)
-		p.Y.Max *= 1.2
+		p.Y.Max *= logHeadroom
 	} else {
-		p.Y.Max += 0.05 * (p.Y.Max - p.Y.Min)
+		p.Y.Max += linearHeadroom * (p.Y.Max - p.Y.Min)
 	}
 	if panel.MaxY > p.Y.Min && panel.MaxY != 0 {
 		p.Y.Max = min(p.Y.Max, panel.MaxY)
@@ -166,19 +189,20 @@ func (panel Panel) setRanges(p *plot.Plot) {
 // roundTicks labels four to ten multiples of 1, 2 or 5 times a power of ten.
 // The library's own give about three, too few to read a value from.
 func roundTicks(low, high float64) (ticks []plot.Tick) {
-	const most = 10
-	step := math.Pow(10, math.Floor(math.Log10((high-low)/most)))
+	const maxTicks = 10
+	step := math.Pow(10, math.Floor(math.Log10((high-low)/maxTicks)))
 	for _, factor := range []float64{2, 2.5, 2} {
-		if (high-low)/step > most {
+		if (high-low)/step > maxTicks {
 			step *= factor
 		}
 	}
 	for i := math.Ceil(low / step); i*step <= high; i++ {
-		ticks = append(ticks, tick(i*step+0)) // adding zero turns −0 into 0
+		ticks = append(ticks, newTick(i*step+0)) // adding zero turns −0 into 0
 	}
 	return ticks
 }
 
+// logTicks labels 1, 2 and 5 in each decade, or only the powers of ten on a long axis.
 func logTicks(low, high float64) (ticks []plot.Tick) {
 	factors := []float64{1, 2, 5}
 	switch decades := math.Log10(high / low); {
@@ -190,13 +214,13 @@ func logTicks(low, high float64) (ticks []plot.Tick) {
 	for power := math.Floor(math.Log10(low)); power <= math.Log10(high); power++ {
 		for _, factor := range factors {
 			if value := factor * math.Pow(10, power); value >= low && value <= high {
-				ticks = append(ticks, tick(value))
+				ticks = append(ticks, newTick(value))
 			}
 		}
 	}
 	return ticks
 }
 
-func tick(value float64) plot.Tick {
+func newTick(value float64) plot.Tick {
 	return plot.Tick{Value: value, Label: strconv.FormatFloat(value, 'g', 8, 64)}
 }

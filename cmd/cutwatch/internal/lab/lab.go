@@ -1,5 +1,6 @@
-// Package lab evaluates what is measured beside the machine: a gauge's points,
-// a hammer test and a table of trials. A report's exported fields are its JSON.
+// Package lab reads, evaluates and prints measurements that are made off line:
+// a roundness gauge's points, a hammer test and a table of trials. It also reads
+// the profile of a part. A report's exported fields are its JSON.
 package lab
 
 import (
@@ -9,7 +10,7 @@ import (
 	"text/tabwriter"
 )
 
-func newTable(out io.Writer) *tabwriter.Writer { return tabwriter.NewWriter(out, 0, 0, 2, ' ', 0) }
+func newTabWriter(out io.Writer) *tabwriter.Writer { return tabwriter.NewWriter(out, 0, 0, 2, ' ', 0) }
 
 func printWarnings(out io.Writer, warnings []string) {
 	if len(warnings) > 0 {

@@ -14,19 +14,19 @@ func ReadProfile(path string) (plan.Profile, error) {
 		return plan.Profile{}, err
 	}
 	defer r.Close()
-	along, hasAlong := r.Lookup("z_mm", "z", "position_mm", "position")
-	across, hasAcross := r.Lookup("radius_mm", "radius", "r_mm", "r")
+	position, hasPosition := r.Lookup("z_mm", "z", "position_mm", "position")
+	radius, hasRadius := r.Lookup("radius_mm", "radius", "r_mm", "r")
 	scales := [2]float64{1, 1}
-	if !hasAcross {
-		across, hasAcross = r.Lookup("diameter_mm", "diameter", "d_mm", "d")
+	if !hasRadius {
+		radius, hasRadius = r.Lookup("diameter_mm", "diameter", "d_mm", "d")
 		scales[1] = 0.5
 	}
 	if !r.HasHeader() && len(r.Columns()) == 2 {
-		along, across, scales[1] = 0, 1, 1
-	} else if !hasAlong || !hasAcross {
+		position, radius, scales[1] = 0, 1, 1
+	} else if !hasPosition || !hasRadius {
 		return plan.Profile{}, fmt.Errorf("%s has the columns %s: name one z_mm, and one radius_mm or diameter_mm", path, r.List())
 	}
-	columns := [2]int{along, across}
+	columns := [2]int{position, radius}
 	for i, column := range columns {
 		if name := r.Columns()[column].Unit; name != "" {
 			unit, ok := table.ParseUnit(name)
@@ -36,7 +36,7 @@ func ReadProfile(path string) (plan.Profile, error) {
 			scales[i] *= unit.Size / 1000
 		}
 	}
-	values, _, err := numbers(r, columns[:])
+	values, _, err := readNumbers(r, columns[:])
 	if err != nil {
 		return plan.Profile{}, err
 	}

@@ -9,7 +9,8 @@ import (
 	"cutwatch/internal/table"
 )
 
-// RoundnessReport leaves out a circle that the points do not define, and says why.
+// RoundnessReport holds the four reference circles. One that the points do not
+// define is left out, and a warning says why.
 type RoundnessReport struct {
 	Points   int               `json:"points"`
 	LSC      *metrology.Circle `json:"lsc"`
@@ -26,7 +27,7 @@ func Roundness(path string, kind Coordinates, filterUPR float64) (*RoundnessRepo
 		return nil, err
 	}
 	defer r.Close()
-	points, err := ReadPoints(path, r, kind)
+	points, err := readPoints(path, r, kind)
 	if err != nil {
 		return nil, err
 	}
@@ -62,12 +63,15 @@ func fitReferenceCircles(points []metrology.Point) (RoundnessReport, error) {
 	if report.MIC == nil && report.MCC != nil {
 		report.Warnings = append(report.Warnings, "the circumscribed circle of an open arc spans its chord, and is no measure of its roundness")
 	}
-	// No turned part is this far out. A probe's deviations, taken for radii, are.
-	if lsc.Roundness > lsc.Radius/20 {
+	// No turned part is out of round by a twentieth of its radius, but a probe's
+	// deviations look so if they are taken for radii.
+	const radiusParts = 20
+	if lsc.Roundness > lsc.Radius/radiusParts {
 		report.Warnings = append(report.Warnings, fmt.Sprintf("the roundness error is %.0f%% of the radius: check that the table holds true radii or coordinates, not deviations, and no stray point", 100*lsc.Roundness/lsc.Radius))
 	}
-	// Four contacts fix a minimum zone, so a few more show almost no form.
-	if len(points) < 7 {
+	// Four contacts fix a minimum zone, so a few more points show almost no form error.
+	const minPoints = 7
+	if len(points) < minPoints {
 		report.Warnings = append(report.Warnings, fmt.Sprintf("%d points understate the roundness error: measure more", len(points)))
 	}
 	return report, nil
@@ -75,9 +79,10 @@ func fitReferenceCircles(points []metrology.Point) (RoundnessReport, error) {
 
 // Print writes the report as a table.
 func (r *RoundnessReport) Print(out io.Writer) error {
-	// Three digits of the roundness, but none of mere rounding.
-	decimals := max(0, 2-int(math.Floor(math.Log10(max(r.LSC.Roundness, 1e-7*r.LSC.Radius)))))
-	w := newTable(out)
+	// Show three digits of the roundness, unless it is so small that they are rounding error.
+	const digits, minShareOfRadius = 3, 1e-7
+	decimals := max(0, digits-1-int(math.Floor(math.Log10(max(r.LSC.Roundness, minShareOfRadius*r.LSC.Radius)))))
+	w := newTabWriter(out)
 	fmt.Fprintf(w, "%d points, in the file's unit\n\ncircle\troundness\tradius\tx\ty\n", r.Points)
 	names := []string{"least squares (LSC)", "minimum zone (MZC)", "largest inscribed (MIC)", "smallest circumscribed (MCC)"}
 	for i, c := range []*metrology.Circle{r.LSC, r.MZC, r.MIC, r.MCC} {

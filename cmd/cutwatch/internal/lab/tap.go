@@ -11,102 +11,114 @@ import (
 	"cutwatch/internal/table"
 )
 
-// TapOptions say how to read a hammer test, and for which cut to give the limits. Zero takes the default.
+// TapOptions say how to read a hammer test, and for which cut to give the
+// limits. A zero value takes the default.
 type TapOptions struct {
 	TapFileOptions
-	// The modes are looked for in one range, and the lobes drawn over the other.
-	FromHz, ToHz, FromRPM, ToRPM float64
-	// JobFile gives the limits as a depth of cut, and SpecificNMM2 as a width.
-	JobFile      string
+	// FromHz and ToHz bound the search for modes.
+	FromHz, ToHz float64
+	// FromRPM and ToRPM bound the lobe diagram.
+	FromRPM, ToRPM float64
+	// JobFile, if set, gives the limits as a depth of cut.
+	JobFile string
+	// SpecificNMM2, the radial force per mm² of chip, gives them as a width of cut.
 	SpecificNMM2 float64
 }
 
-// TapReport is the modes, and the stability that follows from them.
+const (
+	// By default the lobes are drawn between these shares of the job's speed, which
+	// takes in every speed that could be advised.
+	defaultFromShare, defaultToShare = 0.7, 1.3
+	// Without a job they are drawn between these speeds.
+	defaultFromRPM, defaultToRPM = 1000, 6000
+)
+
+// TapReport holds the modes, and the stability limits that follow from them.
 type TapReport struct {
-	Hits int `json:"hits,omitempty"`
 	modal.Fit
 	// Mode is the one for the job file, and JobLines the text to paste there.
-	Mode     modal.Mode     `json:"mode"`
-	JobLines string         `json:"job_lines"`
-	Limit    modal.Stable   `json:"limit"`
-	Advice   string         `json:"advice,omitempty"`
-	Lobes    []modal.Stable `json:"lobes"`
+	Mode     modal.Mode       `json:"mode"`
+	JobLines string           `json:"job_lines"`
+	Limit    StabilityLimit   `json:"limit"`
+	Advice   string           `json:"advice,omitempty"`
+	Lobes    []StabilityLimit `json:"lobes"`
 
-	process modal.Process
+	process process
 }
 
 // Tap fits modes to the files of a hammer test.
 func Tap(files []string, o TapOptions) (*TapReport, error) {
-	process, err := o.process()
+	p, err := o.loadProcess()
 	if err != nil {
 		return nil, err
 	}
-	fromRPM, toRPM := cmp.Or(o.FromRPM, 0.7*process.SpeedRPM, 1000), cmp.Or(o.ToRPM, 1.3*process.SpeedRPM, 6000)
+	fromRPM := cmp.Or(o.FromRPM, defaultFromShare*p.speedRPM, defaultFromRPM)
+	toRPM := cmp.Or(o.ToRPM, defaultToShare*p.speedRPM, defaultToRPM)
 	if toRPM <= fromRPM {
 		return nil, fmt.Errorf("the lobes would run from %g to %g rpm: give --from-rpm below --to-rpm", fromRPM, toRPM)
 	}
-	measurement, err := o.measure(files)
+	records, receptance, err := o.readFiles(files)
 	if err != nil {
 		return nil, err
 	}
-	fit, err := modal.Identify(measurement, o.FromHz, cmp.Or(o.ToHz, math.Inf(1)))
+	var fit modal.Fit
+	if toHz := cmp.Or(o.ToHz, math.Inf(1)); receptance != nil {
+		fit, err = modal.FitReceptance(*receptance, o.FromHz, toHz)
+	} else {
+		fit, err = modal.FitRecords(records, o.FromHz, toHz)
+	}
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", strings.Join(files, ", "), err)
 	}
-	g, weakest := fit.Smooth, fit.Weakest()
-	lobes := g.Lobes()
+	lobes, weakest := fit.Stability(), fit.Weakest()
 	report := &TapReport{
-		Hits: measurement.Hits, Fit: fit, Mode: weakest.Mode, process: process,
-		Limit: process.Stable(g.Limit(), 0), Lobes: lobes.Diagram(process, fromRPM, toRPM),
+		Fit: fit, Mode: weakest.Mode, process: p,
+		Limit: p.express(lobes.Unconditional(), 0), Lobes: p.lobeDiagram(lobes, fromRPM, toRPM),
 		JobLines: fmt.Sprintf("[mode]\nfrequency_hz = %.1f\ndamping_ratio = %.3g\nstiffness_n_um = %.4g\n", weakest.FrequencyHz, weakest.DampingRatio, weakest.StiffnessNUM),
 	}
-	if process.Cut != nil {
-		report.Advice = lobes.Advise(process, weakest.StdError.FrequencyHz/weakest.FrequencyHz)
+	if p.cut != nil {
+		report.Advice = p.advice(lobes, weakest.StdError.FrequencyHz/weakest.FrequencyHz)
 	}
 	return report, nil
 }
 
-func (o TapOptions) process() (modal.Process, error) {
-	process := modal.Process{SpecificNMM2: o.SpecificNMM2}
+func (o TapOptions) loadProcess() (process, error) {
+	p := process{specificForceNMM2: o.SpecificNMM2}
 	if o.JobFile == "" {
-		return process, nil
+		return p, nil
 	}
 	j, err := jobfile.Load(o.JobFile)
 	if err != nil {
-		return process, err
+		return p, err
 	}
-	process.SpeedRPM = j.Cutting.SpeedRPM
-	process.Cut = &modal.Cut{Radial: j.Material.Radial, Conditions: j.Conditions(), EnteringAngleDeg: j.Cutting.EnteringAngleDeg}
-	return process, nil
+	p.speedRPM = j.Cutting.SpeedRPM
+	p.cut = &modal.Cut{Radial: j.Material.Radial, Conditions: j.Conditions(), EnteringAngleDeg: j.Cutting.EnteringAngleDeg}
+	return p, nil
 }
 
-func (o TapOptions) measure(files []string) (modal.Measurement, error) {
-	var records []modal.Record
+// readFiles returns either the records of all the files, or the receptance of a single one.
+func (o TapOptions) readFiles(files []string) (records []modal.Record, receptance *modal.Receptance, err error) {
 	for _, path := range files {
-		tap, err := o.read(path)
+		file, err := o.readFile(path)
 		switch {
 		case err != nil:
-			return modal.Measurement{}, err
-		case tap.Record != nil:
-			records = append(records, *tap.Record)
+			return nil, nil, err
+		case file.record != nil:
+			records = append(records, *file.record)
 		case len(files) > 1:
-			return modal.Measurement{}, fmt.Errorf("%s: is a receptance, and only hits are averaged: give it alone", path)
+			return nil, nil, fmt.Errorf("%s: is a receptance, and only hits are averaged: give it alone", path)
 		default:
-			return modal.Measurement{Receptance: *tap.Receptance}, nil
+			return nil, file.receptance, nil
 		}
 	}
-	measurement, err := modal.Measure(records...)
-	if err != nil {
-		err = fmt.Errorf("%s: %w", strings.Join(files, ", "), err)
-	}
-	return measurement, err
+	return records, nil, nil
 }
 
-func (o TapOptions) read(path string) (TapFile, error) {
+func (o TapOptions) readFile(path string) (tapFile, error) {
 	r, err := table.Open(path)
 	if err != nil {
-		return TapFile{}, err
+		return tapFile{}, err
 	}
 	defer r.Close()
-	return ReadTap(path, r, o.TapFileOptions)
+	return readTap(path, r, o.TapFileOptions)
 }

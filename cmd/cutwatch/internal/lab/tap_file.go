@@ -10,13 +10,13 @@ import (
 	"cutwatch/internal/table"
 )
 
-// TapFile is a hammer test in one of its two forms. The other is nil.
-type TapFile struct {
-	Record     *modal.Record
-	Receptance *modal.Receptance
+// tapFile holds a hammer test as either a time record or a receptance. The other is nil.
+type tapFile struct {
+	record     *modal.Record
+	receptance *modal.Receptance
 }
 
-// TapFileOptions help with a table that does not explain itself.
+// TapFileOptions describe a table whose header lacks usable names or units.
 type TapFileOptions struct {
 	// Columns names time, force and acceleration, or frequency and the real and imaginary parts.
 	Columns []string
@@ -24,6 +24,7 @@ type TapFileOptions struct {
 	ForceScale, AccelScale float64
 }
 
+// These are the names by which columns are recognised.
 var (
 	timeNames      = []string{"time_s", "time", "t", "t_s", "time_ms", "x_value"}
 	frequencyNames = []string{"frequency_hz", "frequency", "freq_hz", "freq", "hz", "f_hz"}
@@ -35,33 +36,35 @@ var (
 	receptanceNames = [][]string{frequencyNames, {"real_m_n", "real", "re"}, {"imag_m_n", "imag", "imaginary", "im"}}
 )
 
-// ReadTap reads a recording of hits, or a receptance.
-func ReadTap(name string, r *table.Reader, o TapFileOptions) (TapFile, error) {
+// readTap reads a recording of hits, or a receptance.
+func readTap(name string, r *table.Reader, o TapFileOptions) (tapFile, error) {
 	columns, err := tapColumns(name, r, o.Columns)
 	if err != nil {
-		return TapFile{}, err
+		return tapFile{}, err
 	}
-	values, lines, err := numbers(r, columns)
+	values, lines, err := readNumbers(r, columns)
 	if err != nil {
-		return TapFile{}, err
+		return tapFile{}, err
 	}
 	axis := values[0]
 	if len(axis) < 2 {
-		return TapFile{}, fmt.Errorf("%s: holds %d rows: give a whole hammer test", name, len(axis))
+		return tapFile{}, fmt.Errorf("%s: holds %d rows: give a whole hammer test", name, len(axis))
 	}
 	for i := 1; i < len(axis); i++ {
 		if axis[i] <= axis[i-1] {
-			return TapFile{}, fmt.Errorf("%s:%d: %s does not rise: give each recording as its own file, with enough digits", name, lines[i], r.Label(columns[0]))
+			return tapFile{}, fmt.Errorf("%s:%d: %s does not rise: give each recording as its own file, with enough digits", name, lines[i], r.Label(columns[0]))
 		}
 	}
 	step := (axis[len(axis)-1] - axis[0]) / float64(len(axis)-1)
 	if isFrequency(r, columns[0], step) {
-		g, err := receptance(name, r, columns, values)
-		return TapFile{Receptance: g}, err
+		g, err := toReceptance(name, r, columns, values)
+		return tapFile{receptance: g}, err
 	}
+	// Rounded times may be off by half a step, but a missing sample adds a whole one.
+	const maxStepError = 0.6
 	for i := 1; i < len(axis); i++ {
-		if math.Abs(axis[i]-axis[i-1]-step) > 0.6*step {
-			return TapFile{}, fmt.Errorf("%s:%d: the time jumps: a hammer test needs evenly spaced samples", name, lines[i])
+		if math.Abs(axis[i]-axis[i-1]-step) > maxStepError*step {
+			return tapFile{}, fmt.Errorf("%s:%d: the time jumps: a hammer test needs evenly spaced samples", name, lines[i])
 		}
 	}
 	for i, quantity := range []struct {
@@ -71,22 +74,23 @@ func ReadTap(name string, r *table.Reader, o TapFileOptions) (TapFile, error) {
 	}{{table.Time, 0, "give it in s"}, {table.Force, o.ForceScale, "give --force-scale"}, {table.Acceleration, o.AccelScale, "give --accel-scale"}} {
 		size, ok := unitSize(r.Columns()[columns[i]], quantity.dimension)
 		if !ok && quantity.scale == 0 {
-			return TapFile{}, fmt.Errorf("%s: column %s is in %s, which is no %s: %s", name, r.Label(columns[i]), r.Columns()[columns[i]].Unit, quantity.dimension, quantity.remedy)
+			return tapFile{}, fmt.Errorf("%s: column %s is in %s, which is no %s: %s", name, r.Label(columns[i]), r.Columns()[columns[i]].Unit, quantity.dimension, quantity.remedy)
 		}
 		for k := range values[i] {
 			values[i][k] *= cmp.Or(quantity.scale, size)
 		}
 	}
 	rateHz := float64(len(axis)-1) / (axis[len(axis)-1] - axis[0])
-	return TapFile{Record: &modal.Record{RateHz: rateHz, ForceN: values[1], AccelMS2: values[2]}}, nil
+	return tapFile{record: &modal.Record{RateHz: rateHz, ForceN: values[1], AccelMS2: values[2]}}, nil
 }
 
+// tapColumns returns the three columns that were given, or else those that the header names.
 func tapColumns(name string, r *table.Reader, given []string) (columns []int, err error) {
 	if len(given) > 0 {
 		if len(given) != 3 {
 			return nil, fmt.Errorf("--columns names %d columns: give three", len(given))
 		}
-		return findAll(r, given)
+		return findColumns(r, given)
 	}
 	for _, names := range [][][]string{recordNames, receptanceNames} {
 		columns = nil
@@ -105,9 +109,11 @@ func tapColumns(name string, r *table.Reader, given []string) (columns []int, er
 	return []int{0, 1, 2}, nil
 }
 
-// isFrequency goes by the heading, or else by the step: no hammer test is
-// sampled slower than 100 times a second, or resolved finer than 0.01 Hz.
+// isFrequency reports whether a column holds frequencies and not times. It goes
+// by the heading, or else by the step between rows.
 func isFrequency(r *table.Reader, column int, step float64) bool {
+	// No hammer test is sampled slower than 100 times a second, or resolved finer than 0.01 Hz.
+	const minStepHz = 0.01
 	c := r.Columns()[column]
 	if found, ok := r.Lookup(frequencyNames...); ok && found == column || strings.EqualFold(c.Unit, "Hz") {
 		return true
@@ -115,24 +121,11 @@ func isFrequency(r *table.Reader, column int, step float64) bool {
 	found, named := r.Lookup(timeNames...)
 	unit, known := table.ParseUnit(c.Unit)
 	isTime := named && found == column || known && unit.Dimension == table.Time
-	return !isTime && step >= 0.01
+	return !isTime && step >= minStepHz
 }
 
-// unitSize takes the unit from the heading or from the end of the name, and is 1 without one.
-func unitSize(c table.Column, dimension table.Dimension) (size float64, ok bool) {
-	if c.Unit != "" {
-		unit, known := table.ParseUnit(c.Unit)
-		return unit.Size, known && unit.Dimension == dimension
-	}
-	if i := strings.LastIndex(c.Name, "_"); i >= 0 {
-		if unit, known := table.ParseUnit(c.Name[i+1:]); known && unit.Dimension == dimension {
-			return unit.Size, true
-		}
-	}
-	return 1, true
-}
-
-func receptance(name string, r *table.Reader, columns []int, values [][]float64) (*modal.Receptance, error) {
+// toReceptance converts columns of frequency, real part and imaginary part to a receptance in µm/N.
+func toReceptance(name string, r *table.Reader, columns []int, values [][]float64) (*modal.Receptance, error) {
 	if unit := r.Columns()[columns[0]].Unit; unit != "" && !strings.EqualFold(unit, "Hz") {
 		return nil, fmt.Errorf("%s: the frequency is in %s: give it in Hz", name, unit)
 	}
@@ -147,15 +140,4 @@ func receptance(name string, r *table.Reader, columns []int, values [][]float64)
 		g.UMN = append(g.UMN, complex(size.Size*values[1][i], size.Size*values[2][i]))
 	}
 	return g, nil
-}
-
-func findAll(r *table.Reader, names []string) (columns []int, err error) {
-	for _, name := range names {
-		column, err := r.Find(strings.TrimSpace(name))
-		if err != nil {
-			return nil, err
-		}
-		columns = append(columns, column)
-	}
-	return columns, nil
 }

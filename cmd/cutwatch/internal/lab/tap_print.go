@@ -11,7 +11,7 @@ import (
 
 // Print writes the report as text.
 func (r *TapReport) Print(out io.Writer) error {
-	w := newTable(out)
+	w := newTabWriter(out)
 	if r.Hits > 0 {
 		fmt.Fprintf(w, "Hits used: %d. ", r.Hits)
 	}
@@ -55,12 +55,12 @@ func (r *TapReport) Plot(path string) error {
 	add("imaginary, fitted", r.Fitted, im, chart.Dashed)
 
 	lobes := chart.Panel{Title: "Stability lobes: a cut above the curve chatters", XLabel: "spindle speed, rpm", YLabel: "cutting stiffness, N/µm", FromZero: true}
-	height := func(s modal.Stable) float64 { return s.StiffnessNUM }
+	height := func(s StabilityLimit) float64 { return s.StiffnessNUM }
 	if r.Limit.DepthMM > 0 {
-		lobes.YLabel, height = "depth of cut, mm", func(s modal.Stable) float64 { return s.DepthMM }
-		lobes.Marks = []chart.Mark{{Name: "job", Value: r.process.Cut.Conditions.DepthMM}, {Value: r.process.SpeedRPM, Vertical: true}}
+		lobes.YLabel, height = "depth of cut, mm", func(s StabilityLimit) float64 { return s.DepthMM }
+		lobes.Marks = []chart.Mark{{Name: "job", Value: r.process.cut.Conditions.DepthMM}, {Value: r.process.speedRPM, Vertical: true}}
 	} else if r.Limit.WidthMM > 0 {
-		lobes.YLabel, height = "width of cut, mm", func(s modal.Stable) float64 { return s.WidthMM }
+		lobes.YLabel, height = "width of cut, mm", func(s StabilityLimit) float64 { return s.WidthMM }
 	}
 	var curve chart.Series
 	for _, point := range r.Lobes {

@@ -9,7 +9,7 @@ import (
 )
 
 // FitTrials fits a model to a table of trials, and writes it to the file out.
-func FitTrials(path string, plan TrialColumns, options trials.Options, out string) (*trials.Report, error) {
+func FitTrials(path string, columns TrialColumns, options trials.Options, out string) (*trials.Report, error) {
 	source, sourceErr := os.Stat(path)
 	if existing, err := os.Stat(out); err == nil && sourceErr == nil && os.SameFile(source, existing) {
 		return nil, fmt.Errorf("%s: is the table of trials: give --out another file", out)
@@ -19,7 +19,7 @@ func FitTrials(path string, plan TrialColumns, options trials.Options, out strin
 		return nil, err
 	}
 	defer r.Close()
-	data, warnings, err := ReadTrials(path, r, plan)
+	data, warnings, err := readTrials(path, r, columns)
 	if err != nil {
 		return nil, err
 	}
@@ -38,7 +38,7 @@ func FitTrials(path string, plan TrialColumns, options trials.Options, out strin
 	return report, nil
 }
 
-// PredictTrials predicts each row of a table, and names what the model predicts.
+// PredictTrials predicts each row of a table. It also returns the name of the model's target.
 func PredictTrials(modelFile, path string) (string, []Predicted, error) {
 	text, err := os.ReadFile(modelFile)
 	if err != nil {
@@ -53,7 +53,7 @@ func PredictTrials(modelFile, path string) (string, []Predicted, error) {
 		return "", nil, err
 	}
 	defer r.Close()
-	rows, err := PredictRows(r, model)
+	rows, err := predictRows(r, model)
 	if err != nil {
 		return "", nil, err
 	}

@@ -16,18 +16,18 @@ import (
 type TrialColumns struct {
 	Target  string
 	Factors []string
-	// Group makes a condition. Its columns need not be factors.
+	// Group names the columns whose values identify a condition. They need not be factors.
 	Group []string
-	// Categories are factors to take as words even where they are numbers.
+	// Categories names factors that are categorical even though they hold numbers.
 	Categories []string
 }
 
 // entry is one cell of a table of trials.
 type entry struct {
 	text   string
-	number float64 // NaN for a word or a missing value
-	// fault says why the cell is no number, if it is a word.
-	fault error
+	number float64 // NaN for a label or a missing value
+	// parseErr says why the cell is not a number, if it holds a label.
+	parseErr error
 }
 
 func readEntry(r *table.Reader, column int) entry {
@@ -38,17 +38,17 @@ func readEntry(r *table.Reader, column int) entry {
 	return entry{r.Text(column), number, err}
 }
 
-// word is the same for 2, 2.0 and 2,0.
-func (e entry) word() string {
+// label returns the cell as a category's label. It is the same for 2, 2.0 and 2,0.
+func (e entry) label() string {
 	if math.IsNaN(e.number) {
 		return e.text
 	}
 	return strconv.FormatFloat(e.number, 'f', -1, 64)
 }
 
-// ReadTrials reads the columns of a plan. Rows that lack a value are left out, with a warning.
-func ReadTrials(name string, r *table.Reader, plan TrialColumns) (data trials.Data, warnings []string, err error) {
-	columns, forced, err := plan.columns(name, r)
+// readTrials reads the named columns of a table of trials. Rows that lack a value are left out, with a warning.
+func readTrials(name string, r *table.Reader, names TrialColumns) (data trials.Data, warnings []string, err error) {
+	columns, categories, err := names.find(name, r)
 	if err != nil {
 		return data, nil, err
 	}
@@ -65,16 +65,16 @@ func ReadTrials(name string, r *table.Reader, plan TrialColumns) (data trials.Da
 	}
 
 	// The target comes first, then the factors, then the group.
-	group := 1 + len(plan.Factors)
-	words := make([]bool, len(columns))
+	firstGroup := 1 + len(names.Factors)
+	isCategory := make([]bool, len(columns))
 	for i, column := range columns {
-		if words[i] = i >= group || slices.Contains(forced, column); !words[i] {
-			if words[i], err = holdsWords(entries[i], i == 0); err != nil {
+		if isCategory[i] = i >= firstGroup || slices.Contains(categories, column); !isCategory[i] {
+			if isCategory[i], err = holdsLabels(entries[i], i == 0); err != nil {
 				return data, nil, err
 			}
 		}
 	}
-	rows, skipped := completeRows(entries, words)
+	rows, skipped := completeRows(entries, isCategory)
 	if len(rows) == 0 {
 		return data, nil, fmt.Errorf("%s: no row has a value in every named column: fill them in, or leave out a column that is empty", name)
 	}
@@ -82,29 +82,31 @@ func ReadTrials(name string, r *table.Reader, plan TrialColumns) (data trials.Da
 		warnings = append(warnings, fmt.Sprintf("%d of %d rows lack a value and were left out, the first on line %d", len(skipped), len(lines), lines[skipped[0]]))
 	}
 	for i, column := range columns {
-		c := pick(entries[i], rows, words[i])
+		c := toColumn(entries[i], rows, isCategory[i])
 		c.Name = columnName(r, column)
 		switch {
 		case i == 0:
 			data.Target, data.Values = c.Name, c.Numbers
-		case i < group:
+		case i < firstGroup:
 			data.Factors = append(data.Factors, c)
-		case i == group:
-			data.Conditions = c.Words
+		case i == firstGroup:
+			data.Conditions = c.Labels
 		default:
-			for row, word := range c.Words {
-				data.Conditions[row] += "\x00" + word
+			for row, label := range c.Labels {
+				data.Conditions[row] += "\x00" + label
 			}
 		}
 	}
 	return data, warnings, nil
 }
 
-func (p TrialColumns) columns(name string, r *table.Reader) (all, categories []int, err error) {
-	if all, err = findAll(r, slices.Concat([]string{p.Target}, p.Factors, p.Group)); err != nil {
+// find returns the columns of the target, the factors and the group, in that
+// order, and those that were named as categories.
+func (p TrialColumns) find(name string, r *table.Reader) (all, categories []int, err error) {
+	if all, err = findColumns(r, slices.Concat([]string{p.Target}, p.Factors, p.Group)); err != nil {
 		return nil, nil, err
 	}
-	if categories, err = findAll(r, p.Categories); err != nil {
+	if categories, err = findColumns(r, p.Categories); err != nil {
 		return nil, nil, err
 	}
 	factors := all[1 : 1+len(p.Factors)]
@@ -132,32 +134,35 @@ func columnName(r *table.Reader, column int) string {
 	return strconv.Itoa(column + 1)
 }
 
-// holdsWords tells a category from numbers. A few words among numbers are
-// slips, which must not turn every number into a level of its own.
-func holdsWords(entries []entry, target bool) (bool, error) {
+// holdsLabels reports whether a column is categorical. A few labels among numbers
+// are an error: they are typing mistakes, which must not turn every number into a
+// level of its own.
+func holdsLabels(entries []entry, isTarget bool) (bool, error) {
+	const maxNumbersPerLabel = 3
 	var first error
-	words, numbers := 0, 0
+	labels, numbers := 0, 0
 	for _, e := range entries {
-		if e.fault != nil {
-			words, first = words+1, cmp.Or(first, e.fault)
+		if e.parseErr != nil {
+			labels, first = labels+1, cmp.Or(first, e.parseErr)
 		} else if !math.IsNaN(e.number) {
 			numbers++
 		}
 	}
 	switch {
-	case words > 0 && target:
+	case labels > 0 && isTarget:
 		return false, first
-	case words > 0 && numbers > 3*words:
+	case labels > 0 && numbers > maxNumbersPerLabel*labels:
 		return false, fmt.Errorf("%w (if the column is a category, name it in --categories)", first)
 	}
-	return words > 0, nil
+	return labels > 0, nil
 }
 
-func completeRows(entries [][]entry, words []bool) (rows, skipped []int) {
+// completeRows separates the rows that have a value in every column from the rest.
+func completeRows(entries [][]entry, isCategory []bool) (rows, skipped []int) {
 	for row := range entries[0] {
 		complete := true
 		for i, column := range entries {
-			complete = complete && column[row].text != "" && (words[i] || !math.IsNaN(column[row].number))
+			complete = complete && column[row].text != "" && (isCategory[i] || !math.IsNaN(column[row].number))
 		}
 		if complete {
 			rows = append(rows, row)
@@ -168,18 +173,19 @@ func completeRows(entries [][]entry, words []bool) (rows, skipped []int) {
 	return rows, skipped
 }
 
-// pick spells each word as it first stood, whatever its letter case later.
-func pick(entries []entry, rows []int, words bool) (c trials.Column) {
+// toColumn returns the given rows of a column. Labels that differ only in letter
+// case are all spelled as the first of them.
+func toColumn(entries []entry, rows []int, isCategory bool) (c trials.Column) {
 	spelling := map[string]string{}
 	for _, row := range rows {
-		if !words {
+		if !isCategory {
 			c.Numbers = append(c.Numbers, entries[row].number)
 			continue
 		}
-		word := entries[row].word()
-		key := strings.ToLower(word)
-		spelling[key] = cmp.Or(spelling[key], word)
-		c.Words = append(c.Words, spelling[key])
+		label := entries[row].label()
+		key := strings.ToLower(label)
+		spelling[key] = cmp.Or(spelling[key], label)
+		c.Labels = append(c.Labels, spelling[key])
 	}
 	return c
 }
@@ -190,13 +196,13 @@ type Predicted struct {
 	trials.Prediction
 }
 
-// PredictRows evaluates a model on each row of a table that has its factors.
-func PredictRows(r *table.Reader, model *trials.Model) (rows []Predicted, err error) {
+// predictRows evaluates a model on each row of a table that has its factors.
+func predictRows(r *table.Reader, model *trials.Model) (rows []Predicted, err error) {
 	var names []string
 	for _, f := range model.Factors {
 		names = append(names, f.Name)
 	}
-	columns, err := findAll(r, names)
+	columns, err := findColumns(r, names)
 	if err != nil {
 		return nil, err
 	}
@@ -207,7 +213,7 @@ func PredictRows(r *table.Reader, model *trials.Model) (rows []Predicted, err er
 				if point[i], err = r.Number(columns[i]); err != nil {
 					return nil, err
 				}
-			} else if point[i], err = f.Level(readEntry(r, columns[i]).word()); err != nil {
+			} else if point[i], err = f.Level(readEntry(r, columns[i]).label()); err != nil {
 				return nil, r.Errorf("%v", err)
 			}
 		}

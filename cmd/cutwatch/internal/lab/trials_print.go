@@ -8,11 +8,12 @@ import (
 	"cutwatch/analyze/trials"
 )
 
-// PrintTrials puts the accuracy and the warnings first, and the long tables last.
+// PrintTrials writes the report of a fit as text. The accuracy and the warnings
+// come first, and the long tables last.
 func PrintTrials(out io.Writer, r *trials.Report, modelFile string) error {
-	w := newTable(out)
+	w := newTabWriter(out)
 	response := r.Target
-	if r.Model[0].Response == trials.ResponseLog {
+	if r.Model[0].Response == "log" {
 		response = "ln(" + r.Target + ")"
 	}
 	fmt.Fprintf(w, "Fitted %s to %d rows in %d conditions, and wrote %s.\n", response, r.Rows, r.Conditions, modelFile)
@@ -33,7 +34,7 @@ func PrintTrials(out io.Writer, r *trials.Report, modelFile string) error {
 	}
 	printForms(w, r)
 	fmt.Fprintf(w, "\nAnalysis of variance of the first form\nsource\tdof\tsum of squares\tF\tp\n")
-	for _, s := range r.Variance {
+	for _, s := range r.ANOVA {
 		test := "\t"
 		if s.F != nil {
 			test = fmt.Sprintf("%.4g\t%.4f", *s.F, *s.P)
@@ -47,7 +48,8 @@ func PrintTrials(out io.Writer, r *trials.Report, modelFile string) error {
 	return w.Flush()
 }
 
-// printForms lists the forms of the model, then the best of the others and the usual ones.
+// printForms lists the forms of the model, then the best of the others, and
+// for comparison the linear form, the quadratic form and the mean.
 func printForms(w io.Writer, r *trials.Report) {
 	fmt.Fprintln(w, "\nform\tresponse\tterms\tR²\tleft-out R²\tweight in the model")
 	shown := map[trials.Form]bool{}
@@ -65,9 +67,9 @@ func printForms(w io.Writer, r *trials.Report) {
 	for _, f := range r.Model {
 		show(f, fmt.Sprintf("%.2f", f.Weight))
 	}
-	const best = 5
+	const bestShown = 5
 	for i, f := range r.Compared {
-		if i < best || f.Name == trials.FormLinear || f.Name == trials.FormQuadratic || f.Terms == 1 {
+		if i < bestShown || f.Name == "linear" || f.Name == "quadratic" || f.Terms == 1 {
 			show(f, "-")
 		}
 	}
@@ -82,7 +84,7 @@ func printCoefficients(w io.Writer, title string, coefficients []trials.Coeffici
 
 // PrintPredictions writes predicted rows as a table.
 func PrintPredictions(out io.Writer, target string, rows []Predicted) error {
-	w := newTable(out)
+	w := newTabWriter(out)
 	fmt.Fprintf(w, "line\t%s\t90%% interval\n", target)
 	for _, row := range rows {
 		fmt.Fprintf(w, "%d\t%.5g\t%.5g to %.5g", row.Line, row.Value, row.Low, row.High)

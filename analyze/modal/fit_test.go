@@ -10,26 +10,26 @@ import (
 	"cutwatch/internal/testenv"
 )
 
-type blow struct{ atS, peakN float64 }
+type pulse struct{ atS, peakN float64 }
 
-// rig integrates the modes' equations under half-sine blows, and records them with noise and offsets.
-type rig struct {
-	modes   []modal.Mode
-	blows   []blow
-	seconds float64
-	noise   float64 // as a share of each channel's peak
-	lag     int     // of the acceleration, in samples
+// hammerTest simulates modes that are struck by a hammer, and records them with noise and offsets.
+type hammerTest struct {
+	modes        []modal.Mode
+	pulses       []pulse
+	seconds      float64
+	noise        float64 // as a share of each channel's peak
+	delaySamples int     // of the acceleration, in samples
 }
 
-func (r rig) record(seed uint64) modal.Record {
+func (r hammerTest) record(seed uint64) modal.Record {
 	const rateHz, substeps, contactS = 25600, 24, 0.0004
 	random := rand.New(rand.NewPCG(seed, 9))
-	out := modal.Record{RateHz: rateHz, AccelMS2: make([]float64, r.lag)}
+	out := modal.Record{RateHz: rateHz, AccelMS2: make([]float64, r.delaySamples)}
 	y, v, dt := make([]float64, len(r.modes)), make([]float64, len(r.modes)), 1.0/rateHz/substeps
 	highest := 0.0
 	for step := range int(r.seconds*rateHz) * substeps {
 		var force, accel float64
-		for _, b := range r.blows {
+		for _, b := range r.pulses {
 			if since := float64(step)*dt - b.atS; since > 0 && since < contactS {
 				force += b.peakN * math.Pow(math.Sin(math.Pi*since/contactS), 2)
 			}
@@ -56,13 +56,8 @@ func (r rig) record(seed uint64) modal.Record {
 	return out
 }
 
-func identify(r modal.Record) (modal.Measurement, modal.Fit, error) {
-	m, err := modal.Measure(r)
-	if err != nil {
-		return m, modal.Fit{}, err
-	}
-	fit, err := modal.Identify(m, 30, math.Inf(1))
-	return m, fit, err
+func fitRecord(r modal.Record) (modal.Fit, error) {
+	return modal.FitRecords([]modal.Record{r}, 30, math.Inf(1))
 }
 
 func mode(hz, damping, stiffness float64) modal.Mode {
@@ -70,30 +65,30 @@ func mode(hz, damping, stiffness float64) modal.Mode {
 }
 
 func TestModesFromHits(t *testing.T) {
-	bar, once := []modal.Mode{mode(640, 0.025, 2.5), mode(2300, 0.02, 30)}, []blow{{0.01, 200}}
+	bar, once := []modal.Mode{mode(640, 0.025, 2.5), mode(2300, 0.02, 30)}, []pulse{{0.01, 200}}
 	for name, c := range map[string]struct {
-		rig
+		hammerTest
 		hits    int
 		warning string
 	}{
-		"clean":         {rig{bar, once, 0.3, 0, 0}, 1, ""},
-		"noisy":         {rig{bar, once, 0.5, 0.005, 0}, 1, ""},
-		"lagging":       {rig{bar, once, 0.3, 0.001, 2}, 1, ""},
-		"no lead-in":    {rig{bar, []blow{{0, 200}}, 0.3, 0.001, 0}, 1, ""},
-		"short":         {rig{bar, once, 0.06, 0.001, 0}, 1, ""},
-		"three hits":    {rig{bar, []blow{{0.1, 200}, {0.5, 120}, {0.9, 260}}, 1.3, 0.003, 0}, 3, ""},
-		"double hit":    {rig{bar, []blow{{0.01, 200}, {0.016, 120}}, 0.3, 0.001, 0}, 1, "every hit bounced"},
-		"one of them":   {rig{bar, []blow{{0.1, 200}, {0.5, 200}, {0.51, 90}}, 0.9, 0.001, 0}, 1, "1 of 2 hits bounced"},
-		"reversed":      {rig{[]modal.Mode{mode(640, 0.025, -2.5)}, once, 0.3, 0.001, 0}, 1, "sign was reversed"},
-		"close modes":   {rig{[]modal.Mode{mode(1000, 0.02, 10), mode(1045, 0.02, 14)}, once, 0.3, 0.002, 0}, 1, ""},
-		"still ringing": {rig{[]modal.Mode{mode(180, 0.004, 1)}, once, 0.4, 0.002, 0}, 1, ""},
-		"hit too soon":  {rig{[]modal.Mode{mode(180, 0.01, 1)}, []blow{{0.01, 200}, {0.2, 200}}, 1, 0.001, 0}, 1, ""},
-		"well damped":   {rig{[]modal.Mode{mode(400, 0.12, 5)}, once, 0.2, 0.001, 0}, 1, ""},
+		"clean":          {hammerTest{bar, once, 0.3, 0, 0}, 1, ""},
+		"noisy":          {hammerTest{bar, once, 0.5, 0.005, 0}, 1, ""},
+		"lagging":        {hammerTest{bar, once, 0.3, 0.001, 2}, 1, ""},
+		"no lead-in":     {hammerTest{bar, []pulse{{0, 200}}, 0.3, 0.001, 0}, 1, ""},
+		"short":          {hammerTest{bar, once, 0.06, 0.001, 0}, 1, ""},
+		"three hits":     {hammerTest{bar, []pulse{{0.1, 200}, {0.5, 120}, {0.9, 260}}, 1.3, 0.003, 0}, 3, ""},
+		"double hit":     {hammerTest{bar, []pulse{{0.01, 200}, {0.016, 120}}, 0.3, 0.001, 0}, 1, "every hit bounced"},
+		"one double hit": {hammerTest{bar, []pulse{{0.1, 200}, {0.5, 200}, {0.51, 90}}, 0.9, 0.001, 0}, 1, "1 of 2 hits bounced"},
+		"reversed":       {hammerTest{[]modal.Mode{mode(640, 0.025, -2.5)}, once, 0.3, 0.001, 0}, 1, "sign was reversed"},
+		"close modes":    {hammerTest{[]modal.Mode{mode(1000, 0.02, 10), mode(1045, 0.02, 14)}, once, 0.3, 0.002, 0}, 1, ""},
+		"still ringing":  {hammerTest{[]modal.Mode{mode(180, 0.004, 1)}, once, 0.4, 0.002, 0}, 1, ""},
+		"hit too soon":   {hammerTest{[]modal.Mode{mode(180, 0.01, 1)}, []pulse{{0.01, 200}, {0.2, 200}}, 1, 0.001, 0}, 1, ""},
+		"well damped":    {hammerTest{[]modal.Mode{mode(400, 0.12, 5)}, once, 0.2, 0.001, 0}, 1, ""},
 	} {
 		t.Run(name, func(t *testing.T) {
-			m, fit, err := identify(c.record(1))
-			if err != nil || len(fit.Modes) != len(c.modes) || m.Hits != c.hits {
-				t.Fatalf("%d hits, modes %+v, error %v", m.Hits, fit.Modes, err)
+			fit, err := fitRecord(c.record(1))
+			if err != nil || len(fit.Modes) != len(c.modes) || fit.Hits != c.hits {
+				t.Fatalf("%d hits, modes %+v, error %v", fit.Hits, fit.Modes, err)
 			}
 			var truth []modal.Mode
 			for i, want := range c.modes {
@@ -103,9 +98,9 @@ func TestModesFromHits(t *testing.T) {
 				testenv.Near(t, "damping", fit.Modes[i].DampingRatio, want.DampingRatio, 0.05)
 				testenv.Near(t, "stiffness", fit.Modes[i].StiffnessNUM, want.StiffnessNUM, 0.05)
 			}
-			testenv.Near(t, "limit", fit.Smooth.Limit().StiffnessNUM, modal.Sample(truth...).Limit().StiffnessNUM, 0.05)
-			if said := strings.Join(fit.Warnings, "\n"); !strings.Contains(said, c.warning) || c.warning == "" && said != "" {
-				t.Errorf("warnings %q, want %q", said, c.warning)
+			testenv.Near(t, "limit", fit.Stability().Unconditional().StiffnessNUM, modal.Sample(truth...).Lobes().Unconditional().StiffnessNUM, 0.05)
+			if warnings := strings.Join(fit.Warnings, "\n"); !strings.Contains(warnings, c.warning) || c.warning == "" && warnings != "" {
+				t.Errorf("warnings %q, want %q", warnings, c.warning)
 			}
 		})
 	}
@@ -113,12 +108,12 @@ func TestModesFromHits(t *testing.T) {
 
 func TestCoarseReceptanceWithoutNoise(t *testing.T) {
 	truth := []modal.Mode{mode(445, 0.03, 12), mode(550, 0.045, 28), mode(837, 0.05, 63)}
-	var m modal.Measurement
+	var m modal.Receptance
 	for hz := 0.0; hz < 5000; hz += 5 {
 		m.Hz = append(m.Hz, hz)
 		m.UMN = append(m.UMN, truth[0].ReceptanceUMN(hz)+truth[1].ReceptanceUMN(hz)+truth[2].ReceptanceUMN(hz))
 	}
-	fit, err := modal.Identify(m, 30, math.Inf(1))
+	fit, err := modal.FitReceptance(m, 30, math.Inf(1))
 	if err != nil || len(fit.Modes) != len(truth) {
 		t.Fatalf("modes %+v, error %v", fit.Modes, err)
 	}
@@ -131,7 +126,7 @@ func TestErrorsCoverTheTruth(t *testing.T) {
 	const runs = 40
 	want, covered := mode(900, 0.03, 8), 0
 	for seed := range uint64(runs) {
-		_, fit, err := identify(rig{[]modal.Mode{want}, []blow{{0.01, 200}}, 0.15, 0.01, 0}.record(seed))
+		fit, err := fitRecord(hammerTest{[]modal.Mode{want}, []pulse{{0.01, 200}}, 0.15, 0.01, 0}.record(seed))
 		if err != nil || len(fit.Modes) != 1 {
 			t.Fatalf("seed %d: modes %+v, error %v", seed, fit.Modes, err)
 		}
@@ -146,27 +141,27 @@ func TestErrorsCoverTheTruth(t *testing.T) {
 
 func TestNoiseHasNoModes(t *testing.T) {
 	for seed := range uint64(10) {
-		r := rig{[]modal.Mode{holder}, []blow{{0.01, 200}}, 0.2, 0.001, 0}.record(seed)
+		r := hammerTest{[]modal.Mode{holder}, []pulse{{0.01, 200}}, 0.2, 0.001, 0}.record(seed)
 		random := rand.New(rand.NewPCG(seed, 1))
 		for i := range r.AccelMS2 {
 			r.AccelMS2[i] = random.NormFloat64()
 		}
-		if _, fit, err := identify(r); err == nil {
+		if fit, err := fitRecord(r); err == nil {
 			t.Errorf("a dead accelerometer gave %+v", fit.Modes)
 		}
 		r.ForceN = r.AccelMS2
-		if _, _, err := identify(r); err == nil || !strings.Contains(err.Error(), "no hit") {
+		if _, err := fitRecord(r); err == nil || !strings.Contains(err.Error(), "no hit") {
 			t.Errorf("a dead hammer gave %v", err)
 		}
 	}
 }
 
 func TestClippingIsNoticed(t *testing.T) {
-	r := rig{[]modal.Mode{mode(640, 0.025, 2.5)}, []blow{{0.01, 200}}, 0.2, 0.001, 0}.record(1)
+	r := hammerTest{[]modal.Mode{mode(640, 0.025, 2.5)}, []pulse{{0.01, 200}}, 0.2, 0.001, 0}.record(1)
 	for i, a := range r.AccelMS2 {
 		r.AccelMS2[i] = min(max(a, -500), 500)
 	}
-	if m, _, _ := identify(r); !strings.Contains(strings.Join(m.Warnings, ""), "clipped") {
-		t.Errorf("warnings %q", m.Warnings)
+	if fit, err := fitRecord(r); !strings.Contains(strings.Join(fit.Warnings, ""), "clipped") {
+		t.Errorf("warnings %q, error %v", fit.Warnings, err)
 	}
 }

@@ -1,10 +1,12 @@
 // Package trials fits a response surface to a table of trials, and says how
 // well it predicts.
 //
-// Forms compete by cross-validation that leaves out whole conditions. The
-// winner's own score flatters it, so the accuracy and the intervals come from
-// an outer loop, in which the whole competition is held again without each
-// condition.
+// [Fit] tries several forms: linear, quadratic and power-law, with a plain or a
+// logarithmic response. It compares them by cross-validation that leaves out whole
+// conditions, where a condition is a group of rows that share their settings.
+// The best form's own score is optimistic, so the accuracy and the intervals come
+// from nested cross-validation, which repeats the whole selection without each
+// condition in turn.
 package trials
 
 import (
@@ -15,15 +17,16 @@ import (
 	"slices"
 )
 
-// Column is one factor: numbers, or the words of a category.
+// Column holds the values of one factor: either Numbers or, for a category, Labels.
 type Column struct {
 	Name    string
 	Numbers []float64
-	Words   []string
+	Labels  []string
 }
 
-// Data is a table of trials. All its slices have one entry a row.
+// Data is a table of trials. All its columns have one entry for each row.
 type Data struct {
+	// Target names the measured result, and Values holds it.
 	Target  string
 	Values  []float64
 	Factors []Column
@@ -43,32 +46,32 @@ const (
 
 // cell holds the rows that share a condition and all their factors.
 type cell struct {
-	point  []float64
-	values []float64
+	point  []float64 // the value of each factor
+	values []float64 // the target in each row
 	fold   int
 }
 
-// study is the data, coded and sorted so that the order of the rows does not matter.
-type study struct {
-	factors    []Factor
-	distinct   []int // values of each factor
-	cells      []cell
-	rows       int
-	conditions int
-	folds      int
-	positive   bool // the target has a logarithm
+// dataset is the data, coded and sorted so that the order of the rows does not matter.
+type dataset struct {
+	factors        []Factor
+	distinctCounts []int // how many different values each factor has
+	cells          []cell
+	rows           int
+	conditions     int
+	folds          int
+	isPositive     bool // the target is above zero in every row
 }
 
-func newStudy(d Data) (*study, error) {
+func newDataset(d Data) (*dataset, error) {
 	if err := d.check(); err != nil {
 		return nil, err
 	}
-	s := &study{rows: len(d.Values), positive: slices.Min(d.Values) > 0}
+	s := &dataset{rows: len(d.Values), isPositive: slices.Min(d.Values) > 0}
 	points := make([][]float64, s.rows)
 	for _, column := range d.Factors {
-		factor, values := column.code()
+		factor, values := column.encode()
 		s.factors = append(s.factors, factor)
-		s.distinct = append(s.distinct, len(distinct(values)))
+		s.distinctCounts = append(s.distinctCounts, len(distinct(values)))
 		for i, value := range values {
 			points[i] = append(points[i], value)
 		}
@@ -103,7 +106,7 @@ func (d Data) check() error {
 		return errors.New("not every row has a condition")
 	}
 	for _, c := range append([]Column{{Name: d.Target, Numbers: d.Values}}, d.Factors...) {
-		if len(c.Numbers)+len(c.Words) != len(d.Values) || min(len(c.Numbers), len(c.Words)) > 0 {
+		if len(c.Numbers)+len(c.Labels) != len(d.Values) || min(len(c.Numbers), len(c.Labels)) > 0 {
 			return fmt.Errorf("%s does not have one value a row", c.Name)
 		}
 		for _, value := range c.Numbers {
@@ -118,28 +121,30 @@ func (d Data) check() error {
 	return nil
 }
 
-func (c Column) code() (Factor, []float64) {
-	if len(c.Words) == 0 {
+// encode returns the column's factor and its values. A label becomes the index of its level.
+func (c Column) encode() (Factor, []float64) {
+	if len(c.Labels) == 0 {
 		return Factor{Name: c.Name, Min: slices.Min(c.Numbers), Max: slices.Max(c.Numbers)}, c.Numbers
 	}
-	levels, values := distinct(c.Words), make([]float64, len(c.Words))
-	for i, word := range c.Words {
-		level, _ := slices.BinarySearch(levels, word)
+	levels, values := distinct(c.Labels), make([]float64, len(c.Labels))
+	for i, label := range c.Labels {
+		level, _ := slices.BinarySearch(levels, label)
 		values[i] = float64(level)
 	}
 	return Factor{Name: c.Name, Levels: levels}, values
 }
 
-// defaultConditions groups the rows by their numbers, since a prediction is
-// asked for at new numbers but never for a new word. Where the numbers have too
-// few combinations to leave one out and still fit them, the words count too.
-func (s *study) defaultConditions(points [][]float64) []string {
+// defaultConditions groups the rows by their numeric factors, since a
+// prediction is asked for at new numbers but never for a new label. If the numbers
+// have too few combinations to leave one out and still fit them, the categories
+// count too.
+func (s *dataset) defaultConditions(points [][]float64) []string {
 	settings, whole := make([]string, len(points)), make([]string, len(points))
 	numbers := 0
 	for i, point := range points {
 		var setting []float64
 		for k, f := range s.factors {
-			if !f.IsCategory() && s.distinct[k] > 1 {
+			if !f.IsCategory() && s.distinctCounts[k] > 1 {
 				setting = append(setting, point[k])
 			}
 		}

@@ -10,26 +10,24 @@ import (
 	"cutwatch/internal/table"
 )
 
-// This file reads the tables that come from beside the machine: a gauge's
-// points, a hammer test and a plan of trials.
-
 // Coordinates says what the two columns of a profile hold.
 type Coordinates int
 
-// Detect goes by the header, and takes a table without one as x and y unless it could be polar.
+// The kinds of coordinates.
 const (
-	Detect Coordinates = iota
-	Cartesian
-	Polar // degrees and radius
+	// AutoDetect goes by the header. It takes a table without one as x and y, unless it could be polar.
+	AutoDetect Coordinates = iota
+	Cartesian              // x and y
+	Polar                  // degrees and radius
 )
 
-// ReadPoints reads a roundness profile.
-func ReadPoints(name string, r *table.Reader, kind Coordinates) ([]metrology.Point, error) {
+// readPoints reads a roundness profile.
+func readPoints(name string, r *table.Reader, kind Coordinates) ([]metrology.Point, error) {
 	columns, named, perTurn := pointColumns(r, kind)
-	if named == Detect && len(columns) != 2 && len(columns) != 3 {
+	if named == AutoDetect && len(columns) != 2 && len(columns) != 3 {
 		return nil, fmt.Errorf("%s: has the columns %s: give x and y, or angle_deg and radius", name, r.List())
 	}
-	if named == Detect && kind == Detect && r.HasHeader() {
+	if named == AutoDetect && kind == AutoDetect && r.HasHeader() {
 		return nil, fmt.Errorf("%s: has the columns %s: name them x and y, or angle_deg and radius, or give --xy or --polar", name, r.List())
 	}
 	if named == Cartesian {
@@ -40,7 +38,7 @@ func ReadPoints(name string, r *table.Reader, kind Coordinates) ([]metrology.Poi
 			return nil, fmt.Errorf("%s: the columns %s and %s are in different units: give both in one", name, x.Heading, y.Heading)
 		}
 	}
-	values, _, err := numbers(r, columns)
+	values, _, err := readNumbers(r, columns)
 	if err != nil {
 		return nil, err
 	}
@@ -48,19 +46,20 @@ func ReadPoints(name string, r *table.Reader, kind Coordinates) ([]metrology.Poi
 		return nil, fmt.Errorf("%s: holds no points: give one a line", name)
 	}
 	if len(values) == 3 {
-		// A measuring machine writes three coordinates, of which a section keeps one constant.
+		// A coordinate measuring machine writes three coordinates. One is constant in a section.
 		spans := []float64{extent(values[0]), extent(values[1]), extent(values[2])}
 		flat := slices.Index(spans, slices.Min(spans))
-		// Named coordinates may wander a little out of their plane.
-		if spans[flat] > 0 && (named == Detect || spans[flat] > slices.Max(spans)/100) {
+		// If the header names them, the points may lie out of plane by a hundredth of their extent.
+		const flatnessParts = 100
+		if spans[flat] > 0 && (named == AutoDetect || spans[flat] > slices.Max(spans)/flatnessParts) {
 			return nil, fmt.Errorf("%s: has three columns and none is constant: keep only the two in the plane of the circle", name)
 		}
 		values = slices.Delete(values, flat, flat+1)
 	}
-	if named != Detect {
+	if named != AutoDetect {
 		kind = named
 	}
-	if kind == Detect && couldBePolar(values[0], values[1]) {
+	if kind == AutoDetect && couldBePolar(values[0], values[1]) {
 		return nil, fmt.Errorf("%s: has no header, and its first column could be an angle: give --polar or --xy", name)
 	}
 	points := make([]metrology.Point, len(values[0]))
@@ -73,7 +72,9 @@ func ReadPoints(name string, r *table.Reader, kind Coordinates) ([]metrology.Poi
 	return points, nil
 }
 
-// pointColumns returns the columns that the header names, or else all of them, and the angle of a whole turn.
+// pointColumns returns the columns of coordinates that the header names, and
+// their kind, or else all columns and AutoDetect. perTurn is a whole turn in the
+// unit of the angle.
 func pointColumns(r *table.Reader, kind Coordinates) (columns []int, named Coordinates, perTurn float64) {
 	x, hasX := r.Lookup("x", "x_mm", "x_um", "x_in")
 	y, hasY := r.Lookup("y", "y_mm", "y_um", "y_in")
@@ -95,7 +96,7 @@ func pointColumns(r *table.Reader, kind Coordinates) (columns []int, named Coord
 	for i := range r.Columns() {
 		columns = append(columns, i)
 	}
-	return columns, Detect, 360
+	return columns, AutoDetect, 360
 }
 
 // hasUnit reports whether a coordinate is headed as in "x (mm)" or "x_mm".
@@ -106,38 +107,27 @@ func extent(values []float64) float64 { return slices.Max(values) - slices.Min(v
 // couldBePolar reports whether the first column spans much of a turn in
 // degrees while the second stays positive and varies far less.
 func couldBePolar(first, second []float64) bool {
+	// The angles cover from a quarter turn to two turns, and the radii vary by under a tenth of that.
+	const minSpanDeg, maxSpanDeg, radiusParts = 90, 720, 10
 	span := extent(first)
-	return span >= 90 && span <= 720 && slices.Min(second) > 0 && extent(second) < span/10
+	return span >= minSpanDeg && span <= maxSpanDeg && slices.Min(second) > 0 && extent(second) < span/radiusParts
 }
 
+// fromPolar converts, in place, points that hold an angle as X and a radius as Y.
 func fromPolar(name string, points []metrology.Point, perTurn float64) ([]metrology.Point, error) {
-	widest := 0.0
+	maxAngle := 0.0
 	for i, p := range points {
 		if p.Y <= 0 {
 			return nil, fmt.Errorf("%s: point %d has the radius %g: give radii, not deviations, by adding the nominal radius", name, i+1, p.Y)
 		}
-		widest = max(widest, math.Abs(p.X))
+		maxAngle = max(maxAngle, math.Abs(p.X))
 		sin, cos := math.Sincos(2 * math.Pi * p.X / perTurn)
 		points[i] = metrology.Point{X: p.Y * cos, Y: p.Y * sin}
 	}
-	if perTurn == 360 && widest > 3 && widest < 6.3 {
-		return nil, fmt.Errorf("%s: the angles end at %.3g, as radians would: name the column angle_rad, or give so short an arc as x and y", name, widest)
+	// Angles that end between about π and 2π are more likely radians than degrees.
+	const minRadians, maxRadians = 3, 6.3
+	if perTurn == 360 && maxAngle > minRadians && maxAngle < maxRadians {
+		return nil, fmt.Errorf("%s: the angles end at %.3g, as radians would: name the column angle_rad, or give so short an arc as x and y", name, maxAngle)
 	}
 	return points, nil
-}
-
-// numbers reads the rest of a table's given columns, and each row's line.
-func numbers(r *table.Reader, columns []int) (values [][]float64, lines []int, err error) {
-	values = make([][]float64, len(columns))
-	for r.Next() {
-		for i, column := range columns {
-			value, err := r.Number(column)
-			if err != nil {
-				return nil, nil, err
-			}
-			values[i] = append(values[i], value)
-		}
-		lines = append(lines, r.Line())
-	}
-	return values, lines, r.Err()
 }

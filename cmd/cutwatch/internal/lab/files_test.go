@@ -1,4 +1,4 @@
-package lab_test
+package lab
 
 import (
 	"encoding/json"
@@ -9,12 +9,11 @@ import (
 
 	"cutwatch/analyze/modal"
 	"cutwatch/analyze/trials"
-	"cutwatch/cmd/cutwatch/internal/lab"
 	"cutwatch/internal/table"
 )
 
-// check reads each text, and looks for the wanted words in the result or its error.
-func check(t *testing.T, cases map[string]string, read func(*table.Reader) (string, error)) {
+// checkReads reads each text, and looks for the wanted words in the result or its error.
+func checkReads(t *testing.T, cases map[string]string, read func(*table.Reader) (string, error)) {
 	t.Helper()
 	for text, want := range cases {
 		r, err := table.NewReader("f", strings.NewReader(text))
@@ -32,7 +31,7 @@ func check(t *testing.T, cases map[string]string, read func(*table.Reader) (stri
 }
 
 func TestPoints(t *testing.T) {
-	check(t, map[string]string{
+	checkReads(t, map[string]string{
 		"n,Y (mm),X (mm)\n1,2,3\n":          "[{3.0 2.0}]",
 		"1.5 2\n3 4\n":                      "[{1.5 2.0} {3.0 4.0}]",
 		"2\n1.5 7 2\n3 7 4\n":               "[{1.5 2.0} {3.0 4.0}]",
@@ -46,13 +45,13 @@ func TestPoints(t *testing.T) {
 		"1 2 3\n2 4 5\n":                    "none is constant",
 		"x,y\n1,2\n3,oops\n":                "f:3",
 	}, func(r *table.Reader) (string, error) {
-		points, err := lab.ReadPoints("f", r, lab.Detect)
+		points, err := readPoints("f", r, AutoDetect)
 		return fmt.Sprintf("%.1f", points), err
 	})
 }
 
 func TestTap(t *testing.T) {
-	check(t, map[string]string{
+	checkReads(t, map[string]string{
 		"0 1 2\n0.001 3 4\n":                                     "&{1000 [1 3] [2 4]}",
 		"Accel (g),Time (ms),Force (kN)\n1,0,1\n2,1,2\n":         "&{1000 [1000 2000] [9.807 19.61]}",
 		"10 1e-6 -2e-6\n11 0 0\n":                                "&{[10 11] [(1-2i) (0+0i)]}",
@@ -63,16 +62,16 @@ func TestTap(t *testing.T) {
 		"0 1 2\n0.001 1 2\n0 1 2\n":                              "f:3",
 		"p,q,r\n0,1,2\n":                                         "--columns",
 	}, func(r *table.Reader) (string, error) {
-		tap, err := lab.ReadTap("f", r, lab.TapFileOptions{})
-		if tap.Record != nil {
-			return fmt.Sprintf("%.4g", tap.Record), err
+		tap, err := readTap("f", r, TapFileOptions{})
+		if tap.record != nil {
+			return fmt.Sprintf("%.4g", tap.record), err
 		}
-		return fmt.Sprintf("%.4g", tap.Receptance), err
+		return fmt.Sprintf("%.4g", tap.receptance), err
 	})
 }
 
 func TestTrials(t *testing.T) {
-	check(t, map[string]string{
+	checkReads(t, map[string]string{
 		"y,a\n1,New\n2,new\n3,Worn\n":          "{a [] [New New Worn]}",
 		"y,a\n1,1.0\n2,1\n3,B\n":               "{a [] [1 1 B]}",
 		"y,a (mm)\n1,0.5\n,2\n3,\n4,7\n":       "[1 4] [{a [0.5 7] []}] []} [2 of 4 rows lack a value and were left out, the first on line 3]",
@@ -80,12 +79,12 @@ func TestTrials(t *testing.T) {
 		"y,a\n1,1\n2,2\nrough,3\n":             "f:4",
 		"y,b\n1,1\n":                           `no column "a"`,
 	}, func(r *table.Reader) (string, error) {
-		data, warnings, err := lab.ReadTrials("f", r, lab.TrialColumns{Target: "y", Factors: []string{"a"}})
+		data, warnings, err := readTrials("f", r, TrialColumns{Target: "y", Factors: []string{"a"}})
 		return fmt.Sprint(data, warnings), err
 	})
 }
 
-// FuzzTables takes whatever is read through to its result, which must be finite.
+// FuzzTables evaluates whatever can be read. The results must be finite, or JSON refuses them.
 func FuzzTables(f *testing.F) {
 	f.Add("y,a,b\n1,1,x\n2,2,x\n4,3,z\n3,5,z\n9,4,x\n")
 	f.Add("x,y\n1,0\n0,1\n-1,0\n")
@@ -104,17 +103,21 @@ func FuzzTables(f *testing.F) {
 			return
 		}
 		var results []any
-		if points, err := lab.ReadPoints("f", open(), lab.Detect); err == nil && len(points) == 0 {
+		if points, err := readPoints("f", open(), AutoDetect); err == nil && len(points) == 0 {
 			t.Error("no points and no error")
 		}
-		if tap, _ := lab.ReadTap("f", open(), lab.TapFileOptions{}); tap.Receptance != nil {
-			if fit, err := modal.Identify(modal.Measurement{Receptance: *tap.Receptance}, 0, math.Inf(1)); err == nil {
-				results = append(results, fit, fit.Weakest(), fit.Smooth.Limit())
+		if tap, _ := readTap("f", open(), TapFileOptions{}); tap.receptance != nil {
+			if fit, err := modal.FitReceptance(*tap.receptance, 0, math.Inf(1)); err == nil {
+				results = append(results, fit, fit.Weakest(), fit.Stability().Unconditional())
 			}
 		}
-		if data, _, err := lab.ReadTrials("f", open(), lab.TrialColumns{Target: "1", Factors: []string{"2", "3"}}); err == nil {
-			model, report, _ := trials.Fit(data, trials.Options{})
-			results = append(results, model, report)
+		if data, _, err := readTrials("f", open(), TrialColumns{Target: "1", Factors: []string{"2", "3"}}); err == nil {
+			if model, report, err := trials.Fit(data, trials.Options{}); err == nil {
+				if _, err := model.Encode(); err != nil {
+					t.Error(err)
+				}
+				results = append(results, report)
+			}
 		}
 		if _, err := json.Marshal(results); err != nil {
 			t.Error(err)

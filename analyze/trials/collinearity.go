@@ -1,0 +1,44 @@
+package trials
+
+import "math"
+
+// findCollinearities finds the numeric factors that the trials never varied on their own,
+// such as a speed given both in rpm and in m/min. A prediction holds only
+// where they keep the relation that they had.
+func (s *dataset) findCollinearities() (relations []collinearity) {
+	var numbers []int
+	terms := []monomial{{}}
+	for i, f := range s.factors {
+		if !f.IsCategory() && s.distinctCounts[i] > 1 {
+			numbers, terms = append(numbers, i), append(terms, monomial{{Factor: i}})
+		}
+	}
+	products, x := newCrossProducts(len(terms)), make([]float64, len(terms))
+	for _, c := range s.cells {
+		evaluateTerms(s.factors, terms, c.point, x)
+		for i, row := range products {
+			for j := range row {
+				row[j] += x[i] * x[j]
+			}
+		}
+	}
+	independent := []int{0}
+	for last := 1; last < len(terms); last++ {
+		// Truncating the matrix at a factor regresses it on the factors before it.
+		upTo := products[:last+1]
+		fit := solve(upTo, nil, independent)
+		// It is collinear if the RMS residual is within this share of its half-range,
+		// which allows for the rounding in a table.
+		const maxResidual = 0.01
+		if math.Sqrt(fit.squaredError(upTo)/products[0][0]) > maxResidual {
+			independent = append(independent, last)
+			continue
+		}
+		relation := collinearity{Factor: numbers[last-1], Weights: make([]float64, len(s.factors)), Offset: fit.coefficients[0]}
+		for k, column := range fit.columns[1:] {
+			relation.Weights[numbers[column-1]] = fit.coefficients[k+1]
+		}
+		relations = append(relations, relation)
+	}
+	return relations
+}
