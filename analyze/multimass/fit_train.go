@@ -39,7 +39,7 @@ const (
 	usableShareOfRate = 0.42
 	// jitterUnitS scales pJitter to the order of one, as the solver assumes.
 	jitterUnitS = 100e-6
-	// Interpolation and filled gaps addDeflection an error in each harmonic that no averaging
+	// Interpolation and filled gaps leave an error in each harmonic that no averaging
 	// removes. It is taken as these shares of the harmonic itself and of the largest one.
 	ownErrorShare, largestErrorShare = 0.01, 0.002
 	// The fit stops early, to save time: its errors are far larger than what it could still gain.
