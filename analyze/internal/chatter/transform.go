@@ -15,6 +15,10 @@ import (
 // would spoil the interpolation of peaks between bins. So its length is a power
 // of two times a small odd number. One step of decimation in time splits it into
 // that many interleaved subsequences, which [dsp.Forward] can transform.
+//
+// gonum's mixed-radix FFT handles these lengths too, but more slowly. On an AMD
+// EPYC, a frame of 1,536 samples takes 23 µs with it and 7 µs with this, and the
+// whole detector takes 1.8 times the CPU time.
 type transform struct {
 	*tables
 	scale    float64 // turns a squared coefficient into a one-sided density
