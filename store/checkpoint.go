@@ -8,57 +8,65 @@ import (
 	"cutwatch/result"
 )
 
-// Checkpoint is all that a daemon needs to carry on with a machine. It is
-// written only after everything that it accounts for.
+// Checkpoint is the state that a daemon needs to resume its work on a machine. It
+// must be written only after all the data that it refers to.
 type Checkpoint struct {
 	Machine string    `json:"machine"`
 	Saved   time.Time `json:"saved"`
 	// Term rises each time the machine moves to another daemon of a cluster.
 	Term int64 `json:"term,omitempty"`
-	// Streams are open, and Retired the last ones to have ended.
+	// Streams are the open streams, and EndedStreams those that ended most recently.
 	Streams []Progress `json:"streams,omitempty"`
 	Retired []Progress `json:"retired,omitempty"`
-	// Jobs are those with which the machine has cut.
+	// Jobs names the jobs that the machine has run.
 	Jobs []string `json:"jobs,omitempty"`
-	// AgentExpected is set while the agent's silence would be a fault.
-	AgentExpected bool      `json:"agent_expected,omitempty"`
-	LastSample    time.Time `json:"last_sample,omitzero"`
+	// AgentExpected is set while the agent should be running, so that its silence is
+	// a fault.
+	AgentExpected bool `json:"agent_expected,omitempty"`
+	// LastSample is the time of the newest sample received.
+	LastSample time.Time `json:"last_sample,omitzero"`
 
+	// Alerts are the active alerts.
 	Alerts []result.Alert `json:"alerts,omitempty"`
-	// Outbox holds the changes of alerts that have yet to be delivered.
+	// Outbox holds the alert notifications that have yet to be delivered.
 	Outbox []Notice `json:"outbox,omitempty"`
 }
 
-// Progress is how far a stream has been stored and analysed.
+// Progress records how far a stream has been stored and analysed.
 type Progress struct {
 	Stream string `json:"stream"`
 	Job    string `json:"job,omitempty"`
-	// Next counts the frames that are stored or recorded as lost, and Last is
-	// the start of the latest of them.
-	Next uint64    `json:"next"`
+	// Next is the number of frames that are stored or recorded as lost.
+	Next uint64 `json:"next"`
+	// Last is the start time of the latest of those frames.
 	Last time.Time `json:"last,omitzero"`
 	// Until is the earliest time at which the stream's next gap may start.
 	Until time.Time `json:"until,omitzero"`
-	// Gap is set while the latest frames are lost ones, since the next frame tells its end.
+	// Gap is set while the latest frames are lost ones. It is kept open because only
+	// the next frame shows when the gap ends.
 	Gap *Gap `json:"gap,omitempty"`
-	// Agent is the id of the spool that offered the stream.
+	// Agent is the id of the agent that offered the stream.
 	Agent string `json:"agent,omitempty"`
-	// Analyzer is the analyser's state, from which it resumes with the frames from Resume on.
-	Resume   time.Time `json:"resume,omitzero"`
-	Analyzer []byte    `json:"analyzer,omitempty"`
+	// Resume is the start time of the first frame that a restored analyser must be
+	// given again.
+	Resume time.Time `json:"resume,omitzero"`
+	// Analyzer is the analyser's saved state.
+	Analyzer []byte `json:"analyzer,omitempty"`
 }
 
-// Notice is a change of an alert, with the receivers that do not have it yet.
+// Notice is a change of an alert's state, with the receivers to which it has not
+// yet been delivered.
 type Notice struct {
 	Alert result.Alert `json:"alert"`
 	To    []string     `json:"to"`
 }
 
-// Point returns the checkpoint as a point, which replaces the machine's last one
-// of that term. The term is its time and the latest counts, so a late write from
-// a daemon that has lost the machine cannot roll it back.
+// Point returns the checkpoint as a point, which overwrites the machine's last
+// checkpoint of the same term. The term is used as the point's timestamp, and the
+// newest point is the one read back. So a delayed write from a daemon that no
+// longer serves the machine cannot roll the checkpoint back.
 func (c *Checkpoint) Point() (Point, error) {
-	return newLine("checkpoint").tag("machine", c.Machine).document(c, stateTime.Add(time.Duration(c.Term)))
+	return newLine("checkpoint").tag("machine", c.Machine).pointWithJSON(c, stateTime.Add(time.Duration(c.Term)))
 }
 
 // Checkpoints returns the checkpoint of every machine.
@@ -76,8 +84,9 @@ func (s *Store) Checkpoint(ctx context.Context, machine string) (Checkpoint, err
 }
 
 func (s *Store) checkpoints(ctx context.Context, condition string, bound params) ([]Checkpoint, error) {
-	// Terms follow the clock in milliseconds, so a day of nanoseconds holds them for 2,700 years.
+	// A term is about the Unix time in milliseconds and is stored as nanoseconds, so
+	// one day of timestamps covers 2,700 years of terms.
 	terms := Span{From: stateTime, To: stateTime.Add(24 * time.Hour)}
 	statement := fmt.Sprintf("SELECT json FROM checkpoint WHERE %s %s GROUP BY machine ORDER BY time DESC LIMIT 1", condition, terms.where())
-	return documents[Checkpoint](ctx, s, statement, bound)
+	return queryJSON[Checkpoint](ctx, s, statement, bound)
 }

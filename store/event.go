@@ -24,8 +24,9 @@ const (
 	ControllerRead   EventKind = "controller"   // Controller
 )
 
-// Event is something that can change the verdict of the cuts that start after
-// it. Events are only ever added, so any cut can be judged as of its own time.
+// Event is something that can change the verdict of the cuts that start after it.
+// Events are never changed or deleted, so any cut can be judged with what was
+// known at its own time.
 type Event struct {
 	Machine string    `json:"machine"`
 	Kind    EventKind `json:"kind"`
@@ -40,37 +41,42 @@ type Event struct {
 	Controller *Controller        `json:"controller,omitempty"`
 }
 
-// Controller is what a machine's controller reported. A zero value is unknown.
+// Controller holds the values that a machine's CNC controller reported. A zero
+// field is unknown.
 type Controller struct {
 	SpeedRPM  float64 `json:"speed_rpm,omitempty"`
 	FeedMMRev float64 `json:"feed_mm_rev,omitempty"`
 	Program   string  `json:"program,omitempty"`
 	Tool      string  `json:"tool,omitempty"`
 	PartCount *int64  `json:"part_count,omitempty"`
-	// PartStarted is when the count was last seen to change.
+	// PartStarted is when PartCount was last seen to change.
 	PartStarted time.Time `json:"part_started,omitzero"`
 }
 
 // Point returns the event as a point.
 func (e *Event) Point() (Point, error) {
-	return newLine("event").tag("job", e.Job).tag("kind", string(e.Kind)).tag("machine", e.Machine).text("note", e.Note).document(e, e.Time)
+	return newLine("event").tag("job", e.Job).tag("kind", string(e.Kind)).tag("machine", e.Machine).text("note", e.Note).pointWithJSON(e, e.Time)
 }
 
-// ReadingPoint returns the reading that an event enters or withdraws, as a point
-// at its part for dashboards. A withdrawal's point replaces the entry's.
+// ReadingPoint returns the gauge reading that the event enters or withdraws, as a
+// point for dashboards. The point has the time of the cut that was gauged. A
+// withdrawal's point overwrites that of the entry.
 func (e *Event) ReadingPoint() Point {
 	r := e.Reading
-	// Up to a millisecond keeps the readings of one cut apart, without a series for each.
-	apart := time.Duration(r.Entered.Nanosecond()) % time.Millisecond
+	// Points with the same tags and time overwrite each other. An offset of under a
+	// millisecond keeps the readings of one cut distinct, without an InfluxDB series
+	// for each.
+	offset := time.Duration(r.Entered.Nanosecond()) % time.Millisecond
 	return newLine("reading").tag("job", e.Job).tag("machine", e.Machine).
 		text("id", r.ID).text("cut", r.Cut).number(string(r.Quantity), r.ValueUM).
-		flag("withdrawn", e.Kind == ReadingWithdrawn).point(Results, e.Cut.Start.Add(apart))
+		flag("withdrawn", e.Kind == ReadingWithdrawn).point(ResultsDatabase, e.Cut.Start.Add(offset))
 }
 
-// Events returns a machine's newest events of each kind and job, oldest first.
-func (s *Store) Events(ctx context.Context, machine string, each int) ([]Event, error) {
-	statement := fmt.Sprintf("SELECT json FROM event WHERE machine = $machine GROUP BY kind, job ORDER BY time DESC LIMIT %d", each)
-	events, err := documents[Event](ctx, s, statement, params{"machine": machine})
+// Events returns a machine's newest events, at most limit for each combination of
+// kind and job, oldest first.
+func (s *Store) Events(ctx context.Context, machine string, limit int) ([]Event, error) {
+	statement := fmt.Sprintf("SELECT json FROM event WHERE machine = $machine GROUP BY kind, job ORDER BY time DESC LIMIT %d", limit)
+	events, err := queryJSON[Event](ctx, s, statement, params{"machine": machine})
 	slices.SortStableFunc(events, func(a, b Event) int { return a.Time.Compare(b.Time) })
 	return events, err
 }
@@ -78,7 +84,7 @@ func (s *Store) Events(ctx context.Context, machine string, each int) ([]Event, 
 // EventBefore returns a machine's last event of a kind before a time, or nil.
 func (s *Store) EventBefore(ctx context.Context, machine string, kind EventKind, t time.Time) (*Event, error) {
 	statement := "SELECT json FROM event WHERE machine = $machine AND kind = $kind AND " + Span{To: t}.where() + " ORDER BY time DESC LIMIT 1"
-	events, err := documents[Event](ctx, s, statement, params{"machine": machine, "kind": string(kind)})
+	events, err := queryJSON[Event](ctx, s, statement, params{"machine": machine, "kind": string(kind)})
 	if len(events) == 0 {
 		return nil, err
 	}

@@ -6,9 +6,9 @@ import (
 	"time"
 )
 
-// Gap is a run of frames, From up to but not including To, that is gone for
-// good. Where To equals From, the stream broke off there, and nothing can tell
-// how many frames followed.
+// Gap is a run of frames, From up to but not including To, that is permanently
+// missing. If To equals From, the stream broke off there and the number of
+// missing frames is unknown.
 type Gap struct {
 	Machine string    `json:"machine"`
 	Stream  string    `json:"stream"`
@@ -17,7 +17,8 @@ type Gap struct {
 	Start   time.Time `json:"start"`
 	End     time.Time `json:"end"`
 	Reason  string    `json:"reason"`
-	// OnPurpose marks frames that were analysed, and left out by choice.
+	// OnPurpose marks frames that were analysed but deliberately not stored, as
+	// opposed to lost.
 	OnPurpose bool `json:"-"`
 }
 
@@ -28,20 +29,22 @@ func gapMeasurement(onPurpose bool) string {
 	return "gap"
 }
 
-// Point returns the gap as a point, which replaces one of the same start.
+// Point returns the gap as a point, which overwrites any gap of the stream with
+// the same start.
 func (g Gap) Point() Point {
 	return newLine(gapMeasurement(g.OnPurpose)).tag("machine", g.Machine).tag("stream", g.Stream).
 		integer("from_seq", int64(g.From)).integer("frames", int64(g.To-g.From)).
-		integer("duration_ns", int64(g.End.Sub(g.Start))).text("reason", g.Reason).point(Results, g.Start)
+		integer("duration_ns", int64(g.End.Sub(g.Start))).text("reason", g.Reason).point(ResultsDatabase, g.Start)
 }
 
-// Gaps returns a machine's losses that overlap a span, oldest first.
-// Neighbours with one reason are joined.
+// Gaps returns a machine's gaps of lost frames that overlap a span, oldest first.
+// Adjacent gaps with the same reason are merged.
 func (s *Store) Gaps(ctx context.Context, machine string, span Span) ([]Gap, error) {
 	return s.gaps(ctx, machine, span, false)
 }
 
-// Omitted is [Store.Gaps] for what was left out on purpose.
+// Omitted is like [Store.Gaps], but returns the frames that were deliberately not
+// stored.
 func (s *Store) Omitted(ctx context.Context, machine string, span Span) ([]Gap, error) {
 	return s.gaps(ctx, machine, span, true)
 }
@@ -49,12 +52,12 @@ func (s *Store) Omitted(ctx context.Context, machine string, span Span) ([]Gap, 
 func (s *Store) gaps(ctx context.Context, machine string, span Span, onPurpose bool) ([]Gap, error) {
 	statement := "SELECT stream, from_seq, frames, duration_ns, reason FROM " + gapMeasurement(onPurpose) +
 		" WHERE machine = $machine AND " + Span{To: span.To}.where()
-	rows, err := s.query(ctx, Results, statement, params{"machine": machine})
+	rows, err := s.query(ctx, ResultsDatabase, statement, params{"machine": machine})
 	if err != nil {
 		return nil, err
 	}
 	var gaps []Gap
-	last := map[string]int{} // each stream's place in gaps
+	last := map[string]int{} // the index in gaps of each stream's latest gap
 	for _, r := range rows {
 		g := Gap{Machine: machine, Stream: r.text(1), From: uint64(r.integer(2)), Start: r.time(), Reason: r.text(5), OnPurpose: onPurpose}
 		g.To = g.From + uint64(r.integer(3))
@@ -66,8 +69,9 @@ func (s *Store) gaps(ctx context.Context, machine string, span Span, onPurpose b
 	return slices.DeleteFunc(gaps, func(g Gap) bool { return g.End.Before(span.From) }), nil
 }
 
-// Join extends a gap by a later one of its stream that has the same reason and
-// meets it, or overlaps it as one written again after a crash can.
+// Join extends g by a later gap of the same stream, and reports whether it did.
+// The two must have the same reason and be adjacent or overlap. They can overlap
+// when a gap is written again after a crash.
 func (g *Gap) Join(later Gap) bool {
 	if later.Reason != g.Reason || later.From < g.From || later.From > g.To {
 		return false
@@ -79,15 +83,15 @@ func (g *Gap) Join(later Gap) bool {
 	return true
 }
 
-// GiveUp records every stored frame that starts in a span as lost, for a caller
-// who is about to delete them.
-func (s *Store) GiveUp(ctx context.Context, span Span, reason string) error {
+// RecordFramesLost writes gaps that cover every stored frame that starts in a
+// span. It is called before those frames are deleted.
+func (s *Store) RecordFramesLost(ctx context.Context, span Span, reason string) error {
 	statement := "SELECT seq FROM frame WHERE " + span.where() + " GROUP BY machine, stream ORDER BY time "
-	firsts, err := s.query(ctx, Raw, statement+"ASC LIMIT 1", nil)
+	firsts, err := s.query(ctx, RawDatabase, statement+"ASC LIMIT 1", nil)
 	if err != nil {
 		return err
 	}
-	lasts, err := s.query(ctx, Raw, statement+"DESC LIMIT 1", nil)
+	lasts, err := s.query(ctx, RawDatabase, statement+"DESC LIMIT 1", nil)
 	if err != nil {
 		return err
 	}
@@ -100,13 +104,14 @@ func (s *Store) GiveUp(ctx context.Context, span Span, reason string) error {
 	for _, first := range firsts {
 		last, ok := lastOf[key(first)]
 		if !ok {
-			continue // the retention has just taken it
+			continue // The stream's frames expired between the two queries.
 		}
 		g := Gap{
 			Machine: first.tags["machine"], Stream: first.tags["stream"], Reason: reason,
 			From: uint64(first.integer(1)), To: uint64(last.integer(1)) + 1, Start: first.time(), End: last.time(),
 		}
-		// The last frame is taken to be as long as the others.
+		// Frames' end times are not stored, so the last frame is assumed to be as long as
+		// the mean of the others.
 		g.End = g.End.Add(g.End.Sub(g.Start) / time.Duration(max(1, g.To-g.From-1)))
 		points = append(points, g.Point())
 	}

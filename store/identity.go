@@ -10,49 +10,59 @@ import (
 	"time"
 )
 
-// candidateLife is how long a candidate that never withdraws holds up the
-// others. Its daemon has then died in the moment between two writes.
-const candidateLife = 20 * time.Second
+const (
+	// candidateTimeout is how long a candidate that never withdraws blocks the
+	// others. After that its daemon is assumed to have died between two writes.
+	candidateTimeout = 20 * time.Second
+	// Candidates that collide wait a random time of up to maxElectionBackoff. It is
+	// long beside a write and a query, so they are unlikely to collide again.
+	maxElectionBackoff = time.Second
+	// identityLength is in base-32 characters, which makes 80 random bits.
+	identityLength = 16
+	// withdrawn is the attempt number with which a candidate withdraws.
+	withdrawn = 0
+)
 
-// agreeOnIdentity names a new database, once, however many daemons start on it
-// together. InfluxDB has no compare-and-swap, so each stands as a candidate and
-// then looks for others. Of two that overlap, at least one sees the other, and
-// withdraws for a moment.
-func (s *Store) agreeOnIdentity(ctx context.Context) error {
-	own := strings.ToLower(rand.Text()[:16])
-	stand := func(try int64) error { // 0 withdraws
-		return s.WriteNow(ctx, newLine("candidate").tag("identity", own).integer("try", try).point(Results, stateTime))
+// electIdentity gives a new database exactly one identity, however many daemons
+// start on it at once. InfluxDB has no compare-and-swap, so each daemon writes
+// its own identity as a candidate and then queries for other candidates. If two
+// attempts overlap, at least one daemon sees the other, withdraws, and tries
+// again after a random delay.
+func (s *Store) electIdentity(ctx context.Context) error {
+	own := strings.ToLower(rand.Text()[:identityLength])
+	announce := func(attempt int64) error {
+		return s.WriteNow(ctx, newLine("candidate").tag("identity", own).integer("try", attempt).point(ResultsDatabase, stateTime))
 	}
-	since := map[string]time.Time{} // when each rival was first seen in its present try
-	for try := int64(1); ; try++ {
-		if err := stand(try); err != nil {
+	firstSeen := map[string]time.Time{} // when each other candidate's current attempt was first seen
+	for attempt := int64(1); ; attempt++ {
+		if err := announce(attempt); err != nil {
 			return err
 		}
-		candidates, err := s.query(ctx, Results, `SELECT try FROM candidate WHERE time = 0 GROUP BY "identity"`, nil)
+		candidates, err := s.query(ctx, ResultsDatabase, `SELECT try FROM candidate WHERE time = 0 GROUP BY "identity"`, nil)
 		if err != nil {
 			return err
 		}
 		if err := s.readIdentity(ctx); err != nil || s.identity != "" {
 			return err
 		}
-		rivalled := false
+		contested := false
 		for _, c := range candidates {
-			if c.tags["identity"] == own || c.integer(1) == 0 {
+			if c.tags["identity"] == own || c.integer(1) == withdrawn {
 				continue
 			}
-			rival := fmt.Sprint(c.tags["identity"], " ", c.integer(1))
-			since[rival] = cmp.Or(since[rival], time.Now())
-			rivalled = rivalled || time.Since(since[rival]) < candidateLife
+			other := fmt.Sprint(c.tags["identity"], " ", c.integer(1))
+			firstSeen[other] = cmp.Or(firstSeen[other], time.Now())
+			contested = contested || time.Since(firstSeen[other]) < candidateTimeout
 		}
-		if !rivalled {
+		if !contested {
 			s.identity = own
-			return s.WriteNow(ctx, newLine("meta").text("identity", own).integer("schema", schemaVersion).point(Results, stateTime))
+			return s.WriteNow(ctx, newLine("meta").text("identity", own).integer("schema", schemaVersion).point(ResultsDatabase, stateTime))
 		}
-		if err := stand(0); err != nil {
+		if err := announce(withdrawn); err != nil {
 			return err
 		}
 		select {
-		case <-time.After(mathrand.N(time.Second)):
+		case <-time.After(mathrand.N(maxElectionBackoff)):
 		case <-ctx.Done():
 			return ctx.Err()
 		}

@@ -11,74 +11,83 @@ import (
 	"time"
 )
 
-// Point is one line of InfluxDB's line protocol, bound for one database.
+// Point is one line of InfluxDB's line protocol, with the database that it is
+// written to.
 type Point struct {
 	db   string
 	line string
-	// frame is set on the point of a frame, so that its loss can be recorded.
-	frame *Gap
-	// machine and at place the record of its rejection.
+	// gapIfRejected is set on the point of a frame. It is the gap to record if
+	// InfluxDB rejects the point.
+	gapIfRejected *Gap
+	// machine and at are the tag and time for the record that is written if InfluxDB
+	// rejects the point.
 	machine string
 	at      time.Time
 }
 
-// Size returns the bytes that the point holds in memory while it waits.
+// Size returns the length of the point's line in bytes.
 func (p Point) Size() int { return len(p.line) }
 
 var (
-	// stateTime is the time of every point that holds state and is rewritten in place.
+	// stateTime is the fixed timestamp of the points that hold state, so that each
+	// write overwrites the last.
 	stateTime = time.Unix(0, 0)
-	// InfluxDB's times are 64 bits of nanoseconds.
-	earliest = time.Date(1700, 1, 1, 0, 0, 0, 0, time.UTC)
-	latest   = time.Date(2250, 1, 1, 0, 0, 0, 0, time.UTC)
+	// InfluxDB's timestamps are 64 bits of nanoseconds, which cover a little more
+	// than this range.
+	minTime = time.Date(1700, 1, 1, 0, 0, 0, 0, time.UTC)
+	maxTime = time.Date(2250, 1, 1, 0, 0, 0, 0, time.UTC)
 )
 
-func clamp(t time.Time) time.Time {
+func clampTime(t time.Time) time.Time {
 	switch {
-	case t.Before(earliest):
-		return earliest
-	case t.After(latest):
-		return latest
+	case t.Before(minTime):
+		return minTime
+	case t.After(maxTime):
+		return maxTime
 	}
 	return t
 }
 
-// line builds a point: first its tags, in order of their keys, then its fields.
+// lineBuilder builds a point. Add its tags first, in the order of their keys, and
+// then its fields.
+//
 // The client library's encoder is not used, because it lets a backslash at the
-// end of a tag swallow the separator, and fails a whole batch for one NaN.
-type line struct {
+// end of a tag escape the separator, and it fails a whole batch for one NaN.
+type lineBuilder struct {
 	buf     []byte
 	fields  int
 	machine string
 }
 
-func newLine(measurement string) *line {
-	return &line{buf: append(make([]byte, 0, 256), measurement...)}
+func newLine(measurement string) *lineBuilder {
+	const typicalLineBytes = 256
+	return &lineBuilder{buf: append(make([]byte, 0, typicalLineBytes), measurement...)}
 }
 
 var (
 	tagEscaper  = strings.NewReplacer(",", `\,`, "=", `\=`, " ", `\ `)
 	textEscaper = strings.NewReplacer(`\`, `\\`, `"`, `\"`, "\n", " ", "\r", " ")
-	// Line protocol has no way to write these in a tag.
-	trappedBackslashes = regexp.MustCompile(`\\+($|[,= ])`)
-	controls           = regexp.MustCompile(`[[:cntrl:]]`)
+	// Line protocol cannot represent these in a tag: backslashes before a separator
+	// or at the end, and control characters.
+	unescapableBackslashes = regexp.MustCompile(`\\+($|[,= ])`)
+	controlCharacters      = regexp.MustCompile(`[[:cntrl:]]`)
 )
 
-// tagValue returns the nearest text to s that a tag can hold. The exact text
-// is always in the point's JSON field too.
-func tagValue(s string) string {
-	s = controls.ReplaceAllString(strings.ToValidUTF8(s, "\uFFFD"), "\uFFFD")
-	return trappedBackslashes.ReplaceAllStringFunc(s, func(match string) string {
+// sanitizeTag replaces the characters that a tag cannot hold with look-alikes or
+// U+FFFD. The exact text is always in the point's JSON field too.
+func sanitizeTag(s string) string {
+	s = controlCharacters.ReplaceAllString(strings.ToValidUTF8(s, "\uFFFD"), "\uFFFD")
+	return unescapableBackslashes.ReplaceAllStringFunc(s, func(match string) string {
 		return strings.ReplaceAll(match, `\`, "＼")
 	})
 }
 
-func (l *line) tag(key, value string) *line {
+func (l *lineBuilder) tag(key, value string) *lineBuilder {
 	if key == "machine" {
 		l.machine = value
 	}
-	if strings.ContainsFunc(value, needsCare) {
-		value = tagEscaper.Replace(tagValue(value))
+	if strings.ContainsFunc(value, mayNeedEscaping) {
+		value = tagEscaper.Replace(sanitizeTag(value))
 	}
 	if value != "" {
 		l.buf = append(l.buf, ","+key+"="+value...)
@@ -86,11 +95,12 @@ func (l *line) tag(key, value string) *line {
 	return l
 }
 
-// needsCare is false for all of a machine's id, a stream's or a role, which so
-// pass no regular expression.
-func needsCare(r rune) bool { return r <= ' ' || r > '~' || r == ',' || r == '=' || r == '\\' }
+// mayNeedEscaping is false for every character of a machine id, a stream id or a
+// role, so those common tags skip the regular expressions.
+func mayNeedEscaping(r rune) bool { return r <= ' ' || r > '~' || r == ',' || r == '=' || r == '\\' }
 
-func (l *line) key(key string) {
+// startField writes the separator, the key and the equals sign.
+func (l *lineBuilder) startField(key string) {
 	separator := byte(',')
 	if l.fields == 0 {
 		separator = ' '
@@ -99,9 +109,10 @@ func (l *line) key(key string) {
 	l.buf = append(append(append(l.buf, separator), key...), '=')
 }
 
-func (l *line) text(key, value string) *line {
+// text writes a string field unless it is empty.
+func (l *lineBuilder) text(key, value string) *lineBuilder {
 	if value != "" {
-		l.key(key)
+		l.startField(key)
 		l.buf = append(l.buf, '"')
 		l.buf = append(l.buf, textEscaper.Replace(value)...)
 		l.buf = append(l.buf, '"')
@@ -110,62 +121,66 @@ func (l *line) text(key, value string) *line {
 }
 
 // binary writes bytes as unpadded base64, which needs no escapes.
-func (l *line) binary(key string, data []byte) *line {
-	const ending = 32 // the quotes and the time
-	l.key(key)
-	l.buf = append(slices.Grow(l.buf, base64.RawStdEncoding.EncodedLen(len(data))+ending), '"')
+func (l *lineBuilder) binary(key string, data []byte) *lineBuilder {
+	const trailerBytes = 32 // room for the quotes and the timestamp
+	l.startField(key)
+	l.buf = append(slices.Grow(l.buf, base64.RawStdEncoding.EncodedLen(len(data))+trailerBytes), '"')
 	l.buf = append(base64.RawStdEncoding.AppendEncode(l.buf, data), '"')
 	return l
 }
 
-func (l *line) number(key string, value float64) *line {
+// number writes a float field unless it is NaN or infinite, which InfluxDB
+// rejects.
+func (l *lineBuilder) number(key string, value float64) *lineBuilder {
 	if !math.IsNaN(value) && !math.IsInf(value, 0) {
-		l.key(key)
+		l.startField(key)
 		l.buf = strconv.AppendFloat(l.buf, value, 'g', -1, 64)
 	}
 	return l
 }
 
-// known writes a number unless it is unknown.
-func (l *line) known(key string, value *float64) *line {
+// optionalNumber writes a float field unless the value is nil.
+func (l *lineBuilder) optionalNumber(key string, value *float64) *lineBuilder {
 	if value != nil {
 		l.number(key, *value)
 	}
 	return l
 }
 
-// nonzero writes a number for which zero means unknown.
-func (l *line) nonzero(key string, value float64) *line {
+// nonzeroNumber writes a float field unless it is zero, which means unknown.
+func (l *lineBuilder) nonzeroNumber(key string, value float64) *lineBuilder {
 	if value != 0 {
 		l.number(key, value)
 	}
 	return l
 }
 
-func (l *line) integer(key string, value int64) *line {
-	l.key(key)
+func (l *lineBuilder) integer(key string, value int64) *lineBuilder {
+	l.startField(key)
 	l.buf = append(strconv.AppendInt(l.buf, value, 10), 'i')
 	return l
 }
 
-// flag writes 0 or 1, which Grafana can plot and sum and a boolean it cannot.
-func (l *line) flag(key string, value bool) *line {
+// flag writes a boolean as 0 or 1, because Grafana can plot and sum integers but
+// not booleans.
+func (l *lineBuilder) flag(key string, value bool) *lineBuilder {
 	if value {
 		return l.integer(key, 1)
 	}
 	return l.integer(key, 0)
 }
 
-// document ends the line with the whole record as JSON. The fields before it
-// are copies for dashboards.
-func (l *line) document(record any, at time.Time) (Point, error) {
+// pointWithJSON adds the whole record as a JSON field, and returns the point for
+// the results database. Queries read only that field; the others are copies for
+// dashboards.
+func (l *lineBuilder) pointWithJSON(record any, at time.Time) (Point, error) {
 	text, err := json.Marshal(record)
 	if err != nil {
 		return Point{}, err
 	}
-	return l.text("json", string(text)).point(Results, at), nil
+	return l.text("json", string(text)).point(ResultsDatabase, at), nil
 }
 
-func (l *line) point(db string, at time.Time) Point {
-	return Point{db: db, line: string(strconv.AppendInt(append(l.buf, ' '), clamp(at).UnixNano(), 10)), machine: l.machine, at: at}
+func (l *lineBuilder) point(db string, at time.Time) Point {
+	return Point{db: db, line: string(strconv.AppendInt(append(l.buf, ' '), clampTime(at).UnixNano(), 10)), machine: l.machine, at: at}
 }

@@ -13,10 +13,11 @@ import (
 	"time"
 )
 
-// params are bound by the server, so users' text never becomes part of a query.
+// params are a query's bound parameters. The server substitutes them, so users'
+// text never becomes part of a statement.
 type params map[string]string
 
-// row is one row of a query's answer. Column 0 of a SELECT is the time.
+// row is one row of a query's result. Column 0 of a SELECT is the time.
 type row struct {
 	tags  map[string]string
 	cells []json.RawMessage
@@ -45,7 +46,8 @@ func (r row) boolean(i int) bool { return string(r.cell(i)) == "true" }
 
 func (r row) time() time.Time { return time.Unix(0, r.integer(0)).UTC() }
 
-type answer struct {
+// queryResponse is the JSON body that InfluxDB returns for a query.
+type queryResponse struct {
 	Error   string `json:"error"`
 	Message string `json:"message"` // InfluxDB 2's form of Error
 	Results []struct {
@@ -76,29 +78,29 @@ func (s *Store) query(ctx context.Context, db, statement string, bound params) (
 	}
 	resp, err := s.http.Do(req)
 	if err != nil {
-		return nil, s.unreachable(err)
+		return nil, s.unreachableError(err)
 	}
 	defer resp.Body.Close()
 	if resp.StatusCode == http.StatusUnauthorized || resp.StatusCode == http.StatusForbidden {
-		return nil, s.refused()
+		return nil, s.unauthorizedError()
 	}
 	body, err := io.ReadAll(resp.Body)
 	if err != nil {
-		return nil, s.unreachable(err)
+		return nil, s.unreachableError(err)
 	}
-	var a answer
-	if err := json.Unmarshal(body, &a); err != nil {
+	var response queryResponse
+	if err := json.Unmarshal(body, &response); err != nil {
 		return nil, fmt.Errorf("%s answered %s, and not as InfluxDB does: check the URL", s.url, resp.Status)
 	}
-	return a.rows(resp)
+	return response.rows(resp)
 }
 
-func (a *answer) rows(resp *http.Response) ([]row, error) {
-	if resp.StatusCode != http.StatusOK || a.Error != "" {
-		return nil, fmt.Errorf("InfluxDB refused a query (%s): %s", resp.Status, a.Error+a.Message)
+func (r *queryResponse) rows(resp *http.Response) ([]row, error) {
+	if resp.StatusCode != http.StatusOK || r.Error != "" {
+		return nil, fmt.Errorf("InfluxDB refused a query (%s): %s", resp.Status, r.Error+r.Message)
 	}
 	var rows []row
-	for _, result := range a.Results {
+	for _, result := range r.Results {
 		if result.Error != "" {
 			return nil, fmt.Errorf("InfluxDB refused a query: %s", result.Error)
 		}
@@ -111,23 +113,24 @@ func (a *answer) rows(resp *http.Response) ([]row, error) {
 	return rows, nil
 }
 
-func (s *Store) unreachable(err error) error {
+func (s *Store) unreachableError(err error) error {
 	if request, ok := errors.AsType[*url.Error](err); ok {
 		err = request.Err
 	}
 	return fmt.Errorf("cannot reach InfluxDB at %s (%w): start it, or correct --influx-url", s.url, err)
 }
 
-// ErrRefused means that InfluxDB does not take the token.
+// ErrRefused means that InfluxDB does not accept the token.
 var ErrRefused = errors.New("refused the credentials")
 
-func (s *Store) refused() error {
+func (s *Store) unauthorizedError() error {
 	return fmt.Errorf("InfluxDB at %s %w: set CUTWATCH_INFLUX_TOKEN to its token, or to user:password", s.url, ErrRefused)
 }
 
-// documents runs a query for one field of JSON, and decodes each row.
-func documents[T any](ctx context.Context, s *Store, statement string, bound params) ([]T, error) {
-	rows, err := s.query(ctx, Results, statement, bound)
+// queryJSON runs a query that selects one JSON field from the results database,
+// and decodes each row.
+func queryJSON[T any](ctx context.Context, s *Store, statement string, bound params) ([]T, error) {
+	rows, err := s.query(ctx, ResultsDatabase, statement, bound)
 	if err != nil {
 		return nil, err
 	}
@@ -144,15 +147,16 @@ func documents[T any](ctx context.Context, s *Store, statement string, bound par
 // time leaves that end open.
 type Span struct{ From, To time.Time }
 
-// where always bounds both ends: a fast replay's times lie in the future, and
-// some queries would otherwise stop at the present.
+// where returns the span as an InfluxQL condition. It always bounds both ends,
+// because some queries otherwise stop at the present, and a fast replay's times
+// lie in the future.
 func (s Span) where() string {
-	from, to := earliest, latest
+	from, to := minTime, maxTime
 	if !s.From.IsZero() {
-		from = clamp(s.From)
+		from = clampTime(s.From)
 	}
 	if !s.To.IsZero() {
-		to = clamp(s.To)
+		to = clampTime(s.To)
 	}
 	return fmt.Sprintf("time >= %d AND time < %d", from.UnixNano(), to.UnixNano())
 }

@@ -1,6 +1,9 @@
-// Package store keeps the daemon's durable state in InfluxDB. It writes by
-// /api/v2/write and reads by InfluxQL, which InfluxDB 1.8 and 2 both serve.
-// docs/storage.md describes the schema.
+// Package store keeps the daemon's durable state in InfluxDB. It writes with
+// /api/v2/write and reads with InfluxQL, both of which InfluxDB 1.8 and 2
+// support. docs/storage.md describes the schema.
+//
+// To write a record, convert it to a [Point] and pass that to [Store.Write]. To
+// read records back, use the method of [Store] that is named after them.
 package store
 
 import (
@@ -17,18 +20,26 @@ import (
 	influxdb2 "github.com/influxdata/influxdb-client-go/v2"
 )
 
-// The databases. Results are kept for good, and raw data for its retention.
+// The names of the two databases. Results are kept for ever, and raw data until
+// its retention expires.
 const (
-	Results = "cutwatch"
-	Raw     = "cutwatch_raw"
+	ResultsDatabase = "cutwatch"
+	RawDatabase     = "cutwatch_raw"
 )
 
-// DefaultRetention is how long raw data is kept unless a shop says otherwise.
+// DefaultRetention is how long raw data is kept unless another retention is
+// configured.
 const DefaultRetention = 72 * time.Hour
 
 const (
-	schemaVersion  = 1
+	schemaVersion = 1
+	// requestTimeout allows for a large write to a busy server, and bounds how long a
+	// dead connection goes unnoticed.
 	requestTimeout = 30 * time.Second
+	// A few idle connections are kept, so that concurrent writes and queries need not
+	// reconnect.
+	maxIdleConnections    = 8
+	idleConnectionTimeout = time.Minute
 )
 
 // Options say how to reach InfluxDB.
@@ -52,8 +63,8 @@ type Store struct {
 	retention time.Duration
 }
 
-// Open returns a store that has not yet been reached. A reader calls
-// [Store.Check] next, and the daemon [Store.Prepare].
+// Open returns a store without contacting the server. A program that only reads
+// calls [Store.CheckSchema] next, and a daemon calls [Store.Prepare].
 func Open(o Options) (*Store, error) {
 	u, err := url.Parse(o.URL)
 	if err != nil || u.Host == "" || u.Scheme != "http" && u.Scheme != "https" {
@@ -68,7 +79,7 @@ func Open(o Options) (*Store, error) {
 		org:   cmp.Or(o.Org, "cutwatch"),
 		http: &http.Client{
 			Timeout:   requestTimeout,
-			Transport: &http.Transport{TLSClientConfig: o.TLS, MaxIdleConnsPerHost: 8, IdleConnTimeout: time.Minute, DisableCompression: true},
+			Transport: &http.Transport{TLSClientConfig: o.TLS, MaxIdleConnsPerHost: maxIdleConnections, IdleConnTimeout: idleConnectionTimeout, DisableCompression: true},
 		},
 	}
 	s.client = influxdb2.NewClientWithOptions(s.url, o.Token, influxdb2.DefaultOptions().SetHTTPClient(s.http).SetApplicationName("cutwatch"))
@@ -78,10 +89,12 @@ func Open(o Options) (*Store, error) {
 // Close releases the store's connections.
 func (s *Store) Close() { s.http.CloseIdleConnections() }
 
-// Identity tells this database from every other. Agents pin it.
+// Identity returns the random id that distinguishes this database from every
+// other. An agent accepts confirmations from only one identity.
 func (s *Store) Identity() string { return s.identity }
 
-// Retention is how long the database keeps raw data, or 0 for ever.
+// Retention returns how long the database keeps raw data, or 0 for ever. It is
+// valid after [Store.Prepare].
 func (s *Store) Retention() time.Duration { return s.retention }
 
 // Check verifies that the database holds cutwatch's data in a schema that this
@@ -96,11 +109,11 @@ func (s *Store) Check(ctx context.Context) error {
 	return nil
 }
 
-// Prepare readies the databases for a daemon. A retention of 0 leaves that of
-// an existing database alone, so that a default never deletes what an
-// administrator chose to keep.
+// Prepare creates the databases and their identity if need be, and sets the
+// retention of raw data. A retention of 0 leaves that of an existing database
+// unchanged, so that a default never deletes what an administrator chose to keep.
 func (s *Store) Prepare(ctx context.Context, retention time.Duration) error {
-	for _, db := range []string{Results, Raw} {
+	for _, db := range []string{ResultsDatabase, RawDatabase} {
 		if err := s.ensureDatabase(ctx, db); err != nil {
 			return err
 		}
@@ -108,18 +121,19 @@ func (s *Store) Prepare(ctx context.Context, retention time.Duration) error {
 	if err := s.readIdentity(ctx); err != nil {
 		return err
 	}
-	fresh := s.identity == ""
-	s.settleRetention(ctx, retention, fresh)
-	if !fresh {
-		return s.checkWriting(ctx)
+	isNew := s.identity == ""
+	s.applyRetention(ctx, retention, isNew)
+	if !isNew {
+		return s.checkWriteAccess(ctx)
 	}
-	return s.agreeOnIdentity(ctx)
+	return s.electIdentity(ctx)
 }
 
-// checkWriting finds a token that can only read, by writing the identity again.
-// Any other failure may pass, and must not keep a daemon from raising alerts.
-func (s *Store) checkWriting(ctx context.Context) error {
-	err := s.WriteNow(ctx, newLine("meta").text("identity", s.identity).point(Results, stateTime))
+// checkWriteAccess detects a read-only token by writing the identity again. Other
+// errors are ignored: they may be temporary, and must not stop the daemon from
+// starting and raising alerts.
+func (s *Store) checkWriteAccess(ctx context.Context) error {
+	err := s.WriteNow(ctx, newLine("meta").text("identity", s.identity).point(ResultsDatabase, stateTime))
 	if errors.Is(err, ErrRefused) {
 		return fmt.Errorf("the token for InfluxDB at %s can only read: set CUTWATCH_INFLUX_TOKEN to one that can write, such as an embedded server's influx-admin.token", s.url)
 	}
@@ -127,8 +141,8 @@ func (s *Store) checkWriting(ctx context.Context) error {
 }
 
 func (s *Store) ensureDatabase(ctx context.Context, db string) error {
-	// InfluxDB 2 and users without admin rights refuse this, and need not
-	// succeed: the query after it shows whether the database is there.
+	// InfluxDB 2 refuses this statement, as does 1.8 for a user without admin rights.
+	// The error is ignored, because the next query shows whether the database exists.
 	_, _ = s.query(ctx, db, "CREATE DATABASE "+db, nil)
 	_, err := s.query(ctx, db, "SELECT schema FROM meta LIMIT 1", nil)
 	if err != nil && strings.Contains(err.Error(), "not found") {
@@ -138,7 +152,7 @@ func (s *Store) ensureDatabase(ctx context.Context, db string) error {
 }
 
 func (s *Store) readIdentity(ctx context.Context) error {
-	rows, err := s.query(ctx, Results, "SELECT identity, schema FROM meta", nil)
+	rows, err := s.query(ctx, ResultsDatabase, "SELECT identity, schema FROM meta", nil)
 	if err != nil || len(rows) == 0 {
 		return err
 	}
@@ -149,18 +163,20 @@ func (s *Store) readIdentity(ctx context.Context) error {
 	return nil
 }
 
-// settleRetention sets the raw data's retention where the server allows it, and
-// learns what is in force. A bucket of InfluxDB 2 is taken at the config's word.
-func (s *Store) settleRetention(ctx context.Context, wanted time.Duration, fresh bool) {
+// applyRetention sets the retention of raw data if the server allows it, and
+// records the retention that is in force. For a bucket of InfluxDB 2, the
+// configured value is assumed to be right.
+func (s *Store) applyRetention(ctx context.Context, wanted time.Duration, isNew bool) {
 	s.retention = cmp.Or(wanted, DefaultRetention)
-	policy, inForce, ok := s.rawPolicy(ctx)
+	policy, inForce, ok := s.rawRetentionPolicy(ctx)
 	if !ok {
 		return
 	}
-	if wanted != 0 || fresh && inForce == 0 {
-		// Space is freed a shard at a time, so the shards are as short as they can be.
-		alter := fmt.Sprintf("ALTER RETENTION POLICY %q ON %s DURATION %ds SHARD DURATION 1h", policy, Raw, int64(s.retention.Seconds()))
-		if _, err := s.query(ctx, Raw, alter, nil); err == nil {
+	if wanted != 0 || isNew && inForce == 0 {
+		// Space is freed a shard at a time, so the shards get the shortest duration that
+		// InfluxDB allows.
+		alter := fmt.Sprintf("ALTER RETENTION POLICY %q ON %s DURATION %ds SHARD DURATION 1h", policy, RawDatabase, int64(s.retention.Seconds()))
+		if _, err := s.query(ctx, RawDatabase, alter, nil); err == nil {
 			return
 		}
 	}
@@ -169,8 +185,9 @@ func (s *Store) settleRetention(ctx context.Context, wanted time.Duration, fresh
 	}
 }
 
-func (s *Store) rawPolicy(ctx context.Context) (name string, retention time.Duration, ok bool) {
-	rows, err := s.query(ctx, Raw, "SHOW RETENTION POLICIES ON "+Raw, nil)
+// rawRetentionPolicy returns the default retention policy of the raw database.
+func (s *Store) rawRetentionPolicy(ctx context.Context) (name string, retention time.Duration, ok bool) {
+	rows, err := s.query(ctx, RawDatabase, "SHOW RETENTION POLICIES ON "+RawDatabase, nil)
 	if err != nil {
 		return "", 0, false
 	}

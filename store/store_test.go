@@ -22,10 +22,11 @@ import (
 	"cutwatch/store"
 )
 
-// The date lies ahead so that the golden file's raw data is never past its retention.
-var day = time.Date(2200, 1, 5, 7, 30, 0, 0, time.UTC)
+// testTime is far in the future, so that the golden file's raw data never
+// expires.
+var testTime = time.Date(2200, 1, 5, 7, 30, 0, 0, time.UTC)
 
-func same[T any](t *testing.T, what string, got, want T) {
+func checkEqual[T any](t *testing.T, what string, got, want T) {
 	t.Helper()
 	if diff := cmp.Diff(want, got); diff != "" {
 		t.Errorf("%s (-want +got):\n%s", what, diff)
@@ -53,65 +54,66 @@ func exampleCut(id, job string, start time.Time) result.Cut {
 }
 
 func TestSchemaVersion1(t *testing.T) {
-	cut := exampleCut("c1", "pump-bore", day)
+	cut := exampleCut("c1", "pump-bore", testTime)
 	detailed := cut
 	detailed.Detail = &result.Detail{SectionUM: []float64{1, -1}, Signatures: []result.Signature{{Role: "strain.radial", StepHz: 10, Density: []float64{2}}}}
-	alert := result.Alert{ID: "a1", Machine: "bore-1", Kind: result.AlertViolation, Subject: "roundness_um", State: result.Firing, Job: "pump-bore", Since: day, Changed: day, Fired: day, Summary: "out of round", Certainty: "sure"}
-	event := store.Event{Machine: "bore-1", Kind: store.ReadingEntered, Time: day, Job: "pump-bore", Cut: &cut, Reading: &result.Reading{ID: "r1", Cut: "c1", Entered: day, Quantity: result.Roundness, ValueUM: 12}}
+	alert := result.Alert{ID: "a1", Machine: "bore-1", Kind: result.AlertViolation, Subject: "roundness_um", State: result.Firing, Job: "pump-bore", Since: testTime, Changed: testTime, Fired: testTime, Summary: "out of round", Certainty: "sure"}
+	event := store.Event{Machine: "bore-1", Kind: store.ReadingEntered, Time: testTime, Job: "pump-bore", Cut: &cut, Reading: &result.Reading{ID: "r1", Cut: "c1", Entered: testTime, Quantity: result.Roundness, ValueUM: 12}}
 	checkpoint := store.Checkpoint{
-		Machine: "bore-1", Saved: day, Term: 1767598200000, Jobs: []string{"pump-bore"}, AgentExpected: true, LastSample: day,
-		Streams: []store.Progress{{Stream: "00000000000000aa", Next: 7, Last: day, Resume: day, Analyzer: []byte{1, 2}}},
+		Machine: "bore-1", Saved: testTime, Term: 1767598200000, Jobs: []string{"pump-bore"}, AgentExpected: true, LastSample: testTime,
+		Streams: []store.Progress{{Stream: "00000000000000aa", Next: 7, Last: testTime, Resume: testTime, Analyzer: []byte{1, 2}}},
 		Retired: []store.Progress{{Stream: "00000000000000a9", Job: "pump-bore", Next: 3}},
 		Alerts:  []result.Alert{alert}, Outbox: []store.Notice{{Alert: alert, To: []string{"mqtt"}}},
 	}
-	frame := store.Frame{Machine: "bore-1", Stream: "00000000000000aa", Seq: 6, Start: day, Data: []byte("samples")}
-	gap := store.Gap{Machine: "bore-1", Stream: "00000000000000aa", From: 2, To: 5, Start: day, End: day.Add(300 * time.Millisecond), Reason: "the spool was full"}
+	frame := store.Frame{Machine: "bore-1", Stream: "00000000000000aa", Seq: 6, Start: testTime, Data: []byte("samples")}
+	gap := store.Gap{Machine: "bore-1", Stream: "00000000000000aa", From: 2, To: 5, Start: testTime, End: testTime.Add(300 * time.Millisecond), Reason: "the spool was full"}
 
 	var lines bytes.Buffer
 	for _, p := range append(testenv.Must(store.CutPoints(&detailed)),
 		store.LivePoint(&cut), testenv.Must(store.AlertPoint(&alert)), testenv.Must(event.Point()), event.ReadingPoint(), testenv.Must(checkpoint.Point()), frame.Point(), gap.Point(),
-		store.Envelope{Role: sample.StrainRadial, Start: day, Min: 1, Mean: 2, Max: 3, RMS: 0.5, Samples: 7500, Missed: 2}.Point("bore-1"),
-		store.Health{Machine: "bore-1", Time: day, Online: true, LagS: 0.2}.Point(),
+		store.Envelope{Role: sample.StrainRadial, Start: testTime, Min: 1, Mean: 2, Max: 3, RMS: 0.5, Samples: 7500, Missed: 2}.Point("bore-1"),
+		store.Health{Machine: "bore-1", Time: testTime, Online: true, LagS: 0.2}.Point(),
 	) {
 		fmt.Fprintln(&lines, p.Line())
 	}
 	testenv.Golden(t, "schema-v1.txt", lines.Bytes())
 
-	// What is read back comes from the golden file, as a later release would find it.
+	// The points that are read back are written from the golden file, as a later
+	// release would find them.
 	db, ctx := storetest.Start(t).Open(), t.Context()
 	for line := range strings.Lines(string(testenv.Must(os.ReadFile("testdata/schema-v1.txt")))) {
 		database, point, _ := strings.Cut(strings.TrimSpace(line), " ")
-		write(t, db, store.RawPoint(database, point))
+		write(t, db, store.PointFromLine(database, point))
 	}
-	same(t, "cut", testenv.Must(db.Cut(ctx, "bore-1", "c1")), detailed)
-	same(t, "cuts", testenv.Must(db.Cuts(ctx, store.CutQuery{Machine: "bore-1", Job: "pump-bore", Limit: 5})), []result.Cut{cut})
-	same(t, "cuts of a part", testenv.Must(db.CutsOfPart(ctx, "bore-1", "A-7")), []result.Cut{cut})
-	same(t, "alerts", testenv.Must(db.Alerts(ctx, "bore-1", store.Span{}, 5)), []result.Alert{alert})
-	same(t, "events", testenv.Must(db.Events(ctx, "bore-1", 5)), []store.Event{event})
-	same(t, "event before", testenv.Must(db.EventBefore(ctx, "bore-1", store.ReadingEntered, day.Add(1))), &event)
-	same(t, "event too early", testenv.Must(db.EventBefore(ctx, "bore-1", store.ReadingEntered, day)), nil)
-	same(t, "checkpoints", testenv.Must(db.Checkpoints(ctx)), []store.Checkpoint{checkpoint})
-	same(t, "gaps", testenv.Must(db.Gaps(ctx, "bore-1", store.Span{})), []store.Gap{gap})
-	same(t, "frames", frames(t, db, frame.Stream), []store.Frame{frame})
+	checkEqual(t, "cut", testenv.Must(db.Cut(ctx, "bore-1", "c1")), detailed)
+	checkEqual(t, "cuts", testenv.Must(db.Cuts(ctx, store.CutQuery{Machine: "bore-1", Job: "pump-bore", Limit: 5})), []result.Cut{cut})
+	checkEqual(t, "cuts of a part", testenv.Must(db.CutsOfPart(ctx, "bore-1", "A-7")), []result.Cut{cut})
+	checkEqual(t, "alerts", testenv.Must(db.Alerts(ctx, "bore-1", store.Span{}, 5)), []result.Alert{alert})
+	checkEqual(t, "events", testenv.Must(db.Events(ctx, "bore-1", 5)), []store.Event{event})
+	checkEqual(t, "event before", testenv.Must(db.EventBefore(ctx, "bore-1", store.ReadingEntered, testTime.Add(1))), &event)
+	checkEqual(t, "event too early", testenv.Must(db.EventBefore(ctx, "bore-1", store.ReadingEntered, testTime)), nil)
+	checkEqual(t, "checkpoints", testenv.Must(db.Checkpoints(ctx)), []store.Checkpoint{checkpoint})
+	checkEqual(t, "gaps", testenv.Must(db.Gaps(ctx, "bore-1", store.Span{})), []store.Gap{gap})
+	checkEqual(t, "frames", readFrames(t, db, frame.Stream), []store.Frame{frame})
 	if _, err := db.Cut(ctx, "bore-2", "c1"); !errors.Is(err, store.ErrNoCut) {
 		t.Errorf("another machine's cut: %v", err)
 	}
 }
 
-func TestReadingsStandAtTheirPartUntilWithdrawn(t *testing.T) {
-	db, cut := storetest.Start(t).Open(), exampleCut("c1", "pump-bore", day)
+func TestReadingsAreStoredAtTheirCutUntilWithdrawn(t *testing.T) {
+	db, cut := storetest.Start(t).Open(), exampleCut("c1", "pump-bore", testTime)
 	point := func(kind store.EventKind, id string, entered time.Duration) store.Point {
-		reading := result.Reading{ID: id, Cut: cut.ID, Entered: day.Add(entered), Quantity: result.Ra, ValueUM: 1}
+		reading := result.Reading{ID: id, Cut: cut.ID, Entered: testTime.Add(entered), Quantity: result.Ra, ValueUM: 1}
 		e := store.Event{Machine: "bore-1", Kind: kind, Time: time.Now(), Job: cut.Job, Cut: &cut, Reading: &reading}
 		return e.ReadingPoint()
 	}
-	write(t, db, point(store.ReadingEntered, "slip", time.Hour), point(store.ReadingEntered, "good", time.Hour+1))
-	write(t, db, point(store.ReadingWithdrawn, "slip", time.Hour))
-	statement := fmt.Sprintf("SELECT id FROM reading WHERE withdrawn = 0 AND time >= %d AND time < %[1]d + 1ms", day.UnixNano())
-	same(t, "readings in force", testenv.Must(db.Texts(t.Context(), store.Results, statement, 1)), []string{`"good"`})
+	write(t, db, point(store.ReadingEntered, "mistake", time.Hour), point(store.ReadingEntered, "good", time.Hour+1))
+	write(t, db, point(store.ReadingWithdrawn, "mistake", time.Hour))
+	statement := fmt.Sprintf("SELECT id FROM reading WHERE withdrawn = 0 AND time >= %d AND time < %[1]d + 1ms", testTime.UnixNano())
+	checkEqual(t, "readings in force", testenv.Must(db.QueryColumn(t.Context(), store.ResultsDatabase, statement, 1)), []string{`"good"`})
 }
 
-func frames(t *testing.T, db *store.Store, stream string) (all []store.Frame) {
+func readFrames(t *testing.T, db *store.Store, stream string) (all []store.Frame) {
 	t.Helper()
 	err := db.Frames(t.Context(), "bore-1", stream, store.Span{}, func(f store.Frame) error {
 		all = append(all, f)
@@ -130,7 +132,7 @@ func TestUsersTextStaysText(t *testing.T) {
 		`x' OR job =~ /./ --`, `x roundness_um=0 0`, `$machine`,
 	}
 	for i, name := range names {
-		cut := exampleCut(name, name, day.Add(time.Duration(i)))
+		cut := exampleCut(name, name, testTime.Add(time.Duration(i)))
 		cut.Notes = []string{name}
 		write(t, db, testenv.Must(store.CutPoints(&cut))...)
 	}
@@ -140,7 +142,7 @@ func TestUsersTextStaysText(t *testing.T) {
 			t.Errorf("job %q came back as %+v", name, cuts)
 		}
 	}
-	same(t, "roundness fields", testenv.Must(db.Texts(ctx, store.Results, "SELECT count(roundness_um) FROM cut", 1)), []string{fmt.Sprint(len(names))})
+	checkEqual(t, "roundness fields", testenv.Must(db.QueryColumn(ctx, store.ResultsDatabase, "SELECT count(roundness_um) FROM cut", 1)), []string{fmt.Sprint(len(names))})
 }
 
 func TestFramesComeBackInOrderAcrossPages(t *testing.T) {
@@ -148,12 +150,12 @@ func TestFramesComeBackInOrderAcrossPages(t *testing.T) {
 	var want []store.Frame
 	var points []store.Point
 	for seq := range uint64(700) {
-		f := store.Frame{Machine: "bore-1", Stream: "b", Seq: seq, Start: day.Add(time.Duration(seq) * time.Second), Data: bytes.Repeat([]byte{byte(seq)}, 6000)}
+		f := store.Frame{Machine: "bore-1", Stream: "b", Seq: seq, Start: testTime.Add(time.Duration(seq) * time.Second), Data: bytes.Repeat([]byte{byte(seq)}, 6000)}
 		want, points = append(want, f), append(points, f.Point())
 	}
-	later := store.Frame{Machine: "bore-1", Stream: "a", Start: day.Add(time.Hour), Data: []byte{1}}
+	later := store.Frame{Machine: "bore-1", Stream: "a", Start: testTime.Add(time.Hour), Data: []byte{1}}
 	write(t, db, append(points, points[3], later.Point())...)
-	got := frames(t, db, "b")
+	got := readFrames(t, db, "b")
 	if len(got) != len(want) {
 		t.Fatalf("%d frames came back, want %d", len(got), len(want))
 	}
@@ -162,7 +164,7 @@ func TestFramesComeBackInOrderAcrossPages(t *testing.T) {
 			t.Fatalf("frame %d came back as frame %d, or changed", i, got[i].Seq)
 		}
 	}
-	same(t, "streams", testenv.Must(db.Streams(t.Context(), "bore-1", store.Span{})), []string{"b", "a"})
+	checkEqual(t, "streams", testenv.Must(db.Streams(t.Context(), "bore-1", store.Span{})), []string{"b", "a"})
 }
 
 func TestRejectedPointBlocksNothingAndIsRecorded(t *testing.T) {
@@ -173,21 +175,21 @@ func TestRejectedPointBlocksNothingAndIsRecorded(t *testing.T) {
 	write(t, db, testenv.Must(store.CutPoints(&cut))...)
 	rejected := testenv.Must(db.Write(ctx, []store.Point{
 		store.Frame{Machine: "bore-1", Stream: "s", Seq: 0, Start: old, End: old.Add(time.Second), Data: []byte{0}}.Point(),
-		store.RawPoint(store.Results, fmt.Sprintf(`cut,machine=bore-1 roundness_um="text" %d`, now.UnixNano()+1)),
+		store.PointFromLine(store.ResultsDatabase, fmt.Sprintf(`cut,machine=bore-1 roundness_um="text" %d`, now.UnixNano()+1)),
 		store.Frame{Machine: "bore-1", Stream: "s", Seq: 1, Start: now, Data: []byte{1}}.Point(),
 		store.Envelope{Role: sample.Tacho, Start: now, Samples: 1, Mean: math.NaN()}.Point("bore-1"),
 	}))
 	if len(rejected) != 2 {
 		t.Errorf("rejected %q, want the old frame and the wrong type", rejected)
 	}
-	if kept := frames(t, db, "s"); len(kept) != 1 || kept[0].Seq != 1 {
+	if kept := readFrames(t, db, "s"); len(kept) != 1 || kept[0].Seq != 1 {
 		t.Errorf("kept %+v, want frame 1", kept)
 	}
 	gaps := testenv.Must(db.Gaps(ctx, "bore-1", store.Span{}))
 	if len(gaps) != 1 || gaps[0].To != 1 || !strings.Contains(gaps[0].Reason, "retention") {
 		t.Errorf("gaps are %+v, want frame 0 with InfluxDB's reason", gaps)
 	}
-	if lines := testenv.Must(db.Texts(ctx, store.Results, "SELECT line FROM lost", 1)); len(lines) != 1 || !strings.Contains(lines[0], "roundness_um") {
+	if lines := testenv.Must(db.QueryColumn(ctx, store.ResultsDatabase, "SELECT line FROM lost", 1)); len(lines) != 1 || !strings.Contains(lines[0], "roundness_um") {
 		t.Errorf("the rejected result is recorded as %q", lines)
 	}
 }
@@ -201,7 +203,7 @@ func TestAProxysRefusalCostsNoPoint(t *testing.T) {
 	defer proxy.Close()
 	db := testenv.Must(store.Open(store.Options{URL: proxy.URL}))
 	defer db.Close()
-	point := store.Frame{Machine: "bore-1", Stream: "s", Start: day, Data: []byte{0}}.Point()
+	point := store.Frame{Machine: "bore-1", Stream: "s", Start: testTime, Data: []byte{0}}.Point()
 	if rejected, err := db.Write(t.Context(), []store.Point{point, point}); err == nil || len(rejected) > 0 || requests != 1 {
 		t.Errorf("%d requests gave %v, and rejected %q", requests, err, rejected)
 	}
@@ -209,40 +211,41 @@ func TestAProxysRefusalCostsNoPoint(t *testing.T) {
 
 func TestTheLargestFrameIsStored(t *testing.T) {
 	db, data := storetest.Start(t).Open(), bytes.Repeat([]byte{7}, wire.MaxFrameBytes)
-	write(t, db, store.Frame{Machine: "bore-1", Stream: "s", Start: day, Data: data}.Point())
-	if kept := frames(t, db, "s"); len(kept) != 1 || !bytes.Equal(kept[0].Data, data) {
+	write(t, db, store.Frame{Machine: "bore-1", Stream: "s", Start: testTime, Data: data}.Point())
+	if kept := readFrames(t, db, "s"); len(kept) != 1 || !bytes.Equal(kept[0].Data, data) {
 		t.Errorf("%d frames came back, or not whole", len(kept))
 	}
 }
 
 func TestOmittedFramesOfVersion1AreNoGap(t *testing.T) {
-	omitted := store.Gap{Machine: "bore-1", Stream: "s", From: 2, To: 5, Start: day, End: day.Add(time.Second), Reason: "air", OnPurpose: true}
+	omitted := store.Gap{Machine: "bore-1", Stream: "s", From: 2, To: 5, Start: testTime, End: testTime.Add(time.Second), Reason: "air", OnPurpose: true}
 	testenv.Golden(t, "omitted-v1.txt", []byte(omitted.Point().Line()+"\n"))
-	// As after a crash: the run is written again from a later frame.
+	// After a crash, the same run of frames is written again starting from a later
+	// frame.
 	again := omitted
-	again.From, again.To, again.Start, again.End = 4, 9, day.Add(time.Second/2), day.Add(2*time.Second)
+	again.From, again.To, again.Start, again.End = 4, 9, testTime.Add(time.Second/2), testTime.Add(2*time.Second)
 	db := storetest.Start(t).Open()
 	write(t, db, omitted.Point(), again.Point())
 	omitted.To, omitted.End = again.To, again.End
-	same(t, "omitted", testenv.Must(db.Omitted(t.Context(), "bore-1", store.Span{})), []store.Gap{omitted})
-	same(t, "gaps", len(testenv.Must(db.Gaps(t.Context(), "bore-1", store.Span{}))), 0)
+	checkEqual(t, "omitted", testenv.Must(db.Omitted(t.Context(), "bore-1", store.Span{})), []store.Gap{omitted})
+	checkEqual(t, "gaps", len(testenv.Must(db.Gaps(t.Context(), "bore-1", store.Span{}))), 0)
 }
 
 func TestPrepareKeepsIdentityAndRetention(t *testing.T) {
 	server := storetest.Start(t)
 	first := server.Open()
-	same(t, "default retention", first.Retention(), store.DefaultRetention)
+	checkEqual(t, "default retention", first.Retention(), store.DefaultRetention)
 	if err := first.Prepare(t.Context(), 30*24*time.Hour); err != nil {
 		t.Fatal(err)
 	}
 	server.Restart()
 	second := server.Open()
-	same(t, "identity", second.Identity(), first.Identity())
-	same(t, "a chosen retention under the default", second.Retention(), 30*24*time.Hour)
+	checkEqual(t, "identity", second.Identity(), first.Identity())
+	checkEqual(t, "a chosen retention under the default", second.Retention(), 30*24*time.Hour)
 	if other := storetest.Start(t).Open(); other.Identity() == first.Identity() {
 		t.Error("two databases share an identity")
 	}
-	write(t, second, store.RawPoint(store.Results, "meta schema=99i 0"))
+	write(t, second, store.PointFromLine(store.ResultsDatabase, "meta schema=99i 0"))
 	if err := second.Check(t.Context()); err == nil || !strings.Contains(err.Error(), "upgrade cutwatch") {
 		t.Errorf("a newer schema gave %v", err)
 	}
@@ -267,7 +270,7 @@ func TestErrorsSayWhatToDo(t *testing.T) {
 	}
 }
 
-func TestATokenThatOnlyReadsServesNoDaemon(t *testing.T) {
+func TestPrepareRefusesAReadOnlyToken(t *testing.T) {
 	server := storetest.Start(t)
 	identity := server.Open().Identity()
 	reader := testenv.Must(store.Open(store.Options{URL: server.URL, Token: server.ReadToken()}))
@@ -275,5 +278,5 @@ func TestATokenThatOnlyReadsServesNoDaemon(t *testing.T) {
 	if err := reader.Prepare(t.Context(), 0); err == nil || !strings.Contains(err.Error(), "can only read") {
 		t.Errorf("got %v", err)
 	}
-	same(t, "identity", server.Open().Identity(), identity)
+	checkEqual(t, "identity", server.Open().Identity(), identity)
 }

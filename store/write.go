@@ -12,31 +12,36 @@ import (
 )
 
 const (
-	// requestBytes is well under the smallest request limit of any InfluxDB, 10 MB.
-	requestBytes = 4 << 20
+	// maxRequestBytes is well under 10 MB, the smallest request limit of any
+	// InfluxDB.
+	maxRequestBytes = 4 << 20
 
+	// lostMeasurement holds a record of each result that InfluxDB rejected.
 	lostMeasurement = "lost"
-	// maxLostLine keeps the record of a point that was too long from being so itself.
-	maxLostLine = 32 << 10
+	// maxLostLineLength truncates the line in such a record, so that the record of a
+	// point that was too long is not rejected as well.
+	maxLostLineLength = 32 << 10
 )
 
-// Write stores points, and can be repeated after an error since the same point
-// twice is one point. A point that InfluxDB rejects holds up no other: the
-// reasons are returned, a frame is recorded as a gap, and a result as lost.
+// Write stores points. It is idempotent, so it can be repeated after an error.
+//
+// A point that InfluxDB rejects does not block the others and is not an error.
+// Its reason is returned in rejected. A rejected frame is recorded as a gap, and
+// a rejected result in the measurement "lost".
 func (s *Store) Write(ctx context.Context, points []Point) (rejected []string, err error) {
 	var records []Point
 	var unrecorded error
 	err = s.send(ctx, points, func(p Point, reason string) {
 		rejected = append(rejected, p.measurement()+": "+reason)
 		switch {
-		case p.frame != nil:
-			gap := *p.frame
+		case p.gapIfRejected != nil:
+			gap := *p.gapIfRejected
 			gap.Reason = "InfluxDB rejected it: " + reason
 			records = append(records, gap.Point())
 		case p.measurement() == lostMeasurement:
 			unrecorded = fmt.Errorf("InfluxDB at %s rejects even the record of a rejected point: %s", s.url, reason)
-		case p.db == Results:
-			records = append(records, p.lost(reason))
+		case p.db == ResultsDatabase:
+			records = append(records, p.lostRecord(reason))
 		}
 	})
 	if err = cmp.Or(err, unrecorded); err != nil || len(records) == 0 {
@@ -46,7 +51,9 @@ func (s *Store) Write(ctx context.Context, points []Point) (rejected []string, e
 	return append(rejected, more...), err
 }
 
-// WriteNow stores points for someone who waits, so a rejection is an error.
+// WriteNow is like [Store.Write], but returns an error for a rejected point
+// instead of recording it. It suits a caller that must know whether each point
+// was stored.
 func (s *Store) WriteNow(ctx context.Context, points ...Point) error {
 	var rejection error
 	err := s.send(ctx, points, func(p Point, reason string) {
@@ -57,39 +64,43 @@ func (s *Store) WriteNow(ctx context.Context, points ...Point) error {
 
 func (p Point) measurement() string { return p.line[:max(0, strings.IndexAny(p.line, ", "))] }
 
-// lost returns the record of a rejected point, from which it can be written again.
-func (p Point) lost(reason string) Point {
+// lostRecord returns the record of a rejected point. It holds the point's line,
+// so that the point can be written again by hand.
+func (p Point) lostRecord(reason string) Point {
 	return newLine(lostMeasurement).tag("machine", p.machine).tag("measurement", p.measurement()).
-		text("reason", reason).text("line", fmt.Sprintf("%.*s", maxLostLine, p.line)).point(Results, p.at)
+		text("reason", reason).text("line", fmt.Sprintf("%.*s", maxLostLineLength, p.line)).point(ResultsDatabase, p.at)
 }
 
-// send writes raw data first, so that no result is ever ahead of its samples.
+// send writes points in requests of limited size, and calls reject for each that
+// InfluxDB rejects. It writes raw data first, so that a result is never stored
+// before its samples.
 func (s *Store) send(ctx context.Context, points []Point, reject func(Point, string)) error {
-	for _, db := range []string{Raw, Results} {
+	for _, db := range []string{RawDatabase, ResultsDatabase} {
 		var request []Point
 		size := 0
 		for _, p := range points {
 			if p.db != db {
 				continue
 			}
-			if size += p.Size(); size > requestBytes {
-				if err := s.sift(ctx, request, reject); err != nil {
+			if size += p.Size(); size > maxRequestBytes {
+				if err := s.writeBisecting(ctx, request, reject); err != nil {
 					return err
 				}
 				request, size = request[:0], p.Size()
 			}
 			request = append(request, p)
 		}
-		if err := s.sift(ctx, request, reject); err != nil {
+		if err := s.writeBisecting(ctx, request, reject); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-// blamesPoints tells InfluxDB's verdict on a point from the refusal of a proxy
-// or of a TLS port, which would otherwise cost every point that it meets.
-func blamesPoints(failure *influxhttp.Error) bool {
+// isPointRejection reports whether InfluxDB rejected the points themselves. A 400
+// can also come from a proxy, or from a TLS port that is sent plain HTTP, and
+// treating that as a rejection would discard every point.
+func isPointRejection(failure *influxhttp.Error) bool {
 	switch failure.StatusCode {
 	case http.StatusRequestEntityTooLarge, http.StatusUnprocessableEntity:
 		return true
@@ -99,9 +110,10 @@ func blamesPoints(failure *influxhttp.Error) bool {
 	return false
 }
 
-// sift writes points of one database. InfluxDB does not say which point of a
-// request it rejects, so the request is halved until the point stands alone.
-func (s *Store) sift(ctx context.Context, points []Point, reject func(Point, string)) error {
+// writeBisecting writes points of one database. InfluxDB does not say which point
+// of a request it rejects, so a rejected request is halved recursively until each
+// bad point is isolated.
+func (s *Store) writeBisecting(ctx context.Context, points []Point, reject func(Point, string)) error {
 	if len(points) == 0 {
 		return nil
 	}
@@ -117,11 +129,11 @@ func (s *Store) sift(ctx context.Context, points []Point, reject func(Point, str
 	reason := fmt.Sprintf("%.200s", failure.Error())
 	switch failure.StatusCode {
 	case 0:
-		return s.unreachable(failure.Err)
+		return s.unreachableError(failure.Err)
 	case http.StatusUnauthorized, http.StatusForbidden:
-		return s.refused()
+		return s.unauthorizedError()
 	}
-	if !blamesPoints(failure) {
+	if !isPointRejection(failure) {
 		return fmt.Errorf("InfluxDB at %s failed a write: %s", s.url, reason)
 	}
 	if len(points) == 1 {
@@ -129,8 +141,8 @@ func (s *Store) sift(ctx context.Context, points []Point, reject func(Point, str
 		return nil
 	}
 	half := len(points) / 2
-	if err := s.sift(ctx, points[:half], reject); err != nil {
+	if err := s.writeBisecting(ctx, points[:half], reject); err != nil {
 		return err
 	}
-	return s.sift(ctx, points[half:], reject)
+	return s.writeBisecting(ctx, points[half:], reject)
 }

@@ -20,72 +20,73 @@ func TestReplayThroughAFaultyLink(t *testing.T) {
 	t.Parallel()
 	brokertest.Each(t, func(t *testing.T, b *brokertest.Broker) {
 		const blocks = 300
-		r, d := newRig(t, b), startDaemon(t, b.URL(), "shop")
-		d.do(func() { d.fault, d.dropOnce = chaos(1), map[uint64]bool{0: true, blocks - 1: true} })
+		f, d := newFixture(t, b), startFakeDaemon(t, b.URL(), "shop")
+		d.withLock(func() { d.fault, d.dropOnce = randomFaults(1), map[uint64]bool{0: true, blocks - 1: true} })
 		// The spool is smaller than the recording, so the replay must wait for room.
-		r.opts.SpoolDir, r.opts.SpoolBytes, r.opts.Job = t.TempDir(), MinSpoolBytes, "pump-bore"
-		r.opts.Replay = &Replay{Key: "k", Patience: time.Minute}
+		f.opts.SpoolDir, f.opts.SpoolBytes, f.opts.Job = t.TempDir(), minSpoolBytes, "pump-bore"
+		f.opts.Replay = &Replay{Key: "k", Patience: time.Minute}
 		before := time.Now()
-		r.start(recording(blocks)).finish()
-		s := d.check(0, blocks, wire.Complete, false)
+		f.start(recording(blocks)).finish()
+		s := d.checkStream(0, blocks, wire.Complete, false)
 		if start := startOf(s.frames[0]); s.offer.Job != "pump-bore" || start.Before(before.Add(-time.Minute)) || start.After(time.Now()) {
 			t.Errorf("offer %+v, start %v", s.offer, start)
 		}
-		r.awaitProgress(blocks, blocks)
+		f.awaitProgress(blocks, blocks)
 	})
 }
 
-func TestLiveOutlastsDaemonAndBroker(t *testing.T) {
+func TestLiveAgentSurvivesDaemonAndBrokerOutages(t *testing.T) {
 	t.Parallel()
 	brokertest.Each(t, func(t *testing.T, b *brokertest.Broker) {
 		b.Stop()
-		r := newRig(t, b)
-		a := r.start(nil)
+		f := newFixture(t, b)
+		a := f.start(nil)
 		a.feed(3000) // more than Mosquitto queues
-		r.awaitWarning("cannot reach the MQTT broker")
+		f.awaitWarning("cannot reach the MQTT broker")
 		b.Restart()
-		d := startDaemon(t, b.URL(), "shop")
+		d := startFakeDaemon(t, b.URL(), "shop")
 		d.awaitFrames(0, 3000)
 
-		// Sending goes on while nothing is stored, and goes back when the daemon forgets.
-		d.do(func() { d.storeDown = true })
+		// Sending continues while nothing is stored, and the frames are sent again when
+		// the daemon loses them.
+		d.withLock(func() { d.storeDown = true })
 		a.feed(300)
 		d.awaitFrames(0, 3300)
-		d.do(d.forget)
+		d.withLock(d.dropUnstored)
 		d.awaitFrames(0, 3300)
 		b.Restart()
 		a.feed(50)
-		d.do(func() { d.storeDown = false })
+		d.withLock(func() { d.storeDown = false })
 		a.finish()
-		d.check(0, 3350, wire.Complete, false)
-		if files, _ := r.disk.List(); len(files) != 2 {
+		d.checkStream(0, 3350, wire.Complete, false)
+		if files, _ := f.disk.List(); len(files) != 2 {
 			t.Errorf("the spool still has %v", files)
 		}
 	})
 }
 
 func TestOlderStreamsGoFirstAfterAPowerCut(t *testing.T) {
-	r, b := embeddedRig(t)
-	a := r.start(nil)
+	f, b := newParallelFixture(t)
+	a := f.start(nil)
 	a.feed(200)
-	r.awaitDurable(200)
-	r.disk = r.disk.AfterPowerCut()
+	f.awaitDurable(200)
+	f.disk = f.disk.AfterPowerCut()
 	if err := a.stop(); err != nil {
 		t.Fatal(err)
 	}
-	a = r.start(nil)
+	a = f.start(nil)
 	a.feed(20)
-	r.awaitProgress(20, 0)
+	f.awaitProgress(20, 0)
 	if err := a.stop(); err != nil {
 		t.Fatal(err)
 	}
 
-	d := startDaemon(t, b.URL(), "shop")
-	d.do(func() { d.dropOnce = map[uint64]bool{199: true} })
-	a = r.start(nil)
+	d := startFakeDaemon(t, b.URL(), "shop")
+	d.withLock(func() { d.dropOnce = map[uint64]bool{199: true} })
+	a = f.start(nil)
 	a.feed(5)
 	d.awaitFrames(1, 1)
-	d.do(func() {
+	d.withLock(func() {
 		if n := len(d.order[0].frames); n != 200 {
 			t.Errorf("the second stream began when the first had %d frames", n)
 		}
@@ -94,45 +95,45 @@ func TestOlderStreamsGoFirstAfterAPowerCut(t *testing.T) {
 		}
 	})
 	a.finish()
-	d.check(0, 200, wire.Broken, false)
-	d.check(1, 20, wire.Stopped, false)
-	d.check(2, 5, wire.Complete, false)
+	d.checkStream(0, 200, wire.Broken, false)
+	d.checkStream(1, 20, wire.Stopped, false)
+	d.checkStream(2, 5, wire.Complete, false)
 }
 
 func TestDaemonMayHaveMoreThanTheSpool(t *testing.T) {
-	r, b := embeddedRig(t)
-	d := startDaemon(t, b.URL(), "shop")
-	a := r.start(nil)
+	f, b := newParallelFixture(t)
+	d := startFakeDaemon(t, b.URL(), "shop")
+	a := f.start(nil)
 	a.feed(5)
-	r.awaitDurable(5)
-	survived := r.disk.AfterPowerCut()
+	f.awaitDurable(5)
+	survived := f.disk.AfterPowerCut()
 	a.feed(3)
 	d.awaitFrames(0, 8)
-	d.do(func() { d.fault = func(func()) {} }) // A dead agent says no goodbye.
+	d.withLock(func() { d.fault = func(func()) {} }) // Drop all messages, since an agent without power could send none.
 	b.Stop()
 	if err := a.stop(); err != nil {
 		t.Fatal(err)
 	}
 	b.Restart()
-	d.do(func() { d.fault = func(pass func()) { pass() } })
+	d.withLock(func() { d.fault = func(deliver func()) { deliver() } })
 
-	r.disk = survived
-	a = r.start(nil)
+	f.disk = survived
+	a = f.start(nil)
 	a.feed(1)
 	a.finish()
-	d.check(0, 8, wire.Broken, false)
+	d.checkStream(0, 8, wire.Broken, false)
 }
 
 func TestFullSpoolAnnouncesItsLoss(t *testing.T) {
-	r, b := embeddedRig(t)
-	r.opts.SpoolBytes = MinSpoolBytes
-	a := r.start(nil)
+	f, b := newParallelFixture(t)
+	f.opts.SpoolBytes = minSpoolBytes
+	a := f.start(nil)
 	a.feed(500)
-	r.awaitDurable(500)
-	r.awaitWarning("spool was full")
-	d := startDaemon(t, b.URL(), "shop")
+	f.awaitDurable(500)
+	f.awaitWarning("spool was full")
+	d := startFakeDaemon(t, b.URL(), "shop")
 	a.finish()
-	s := d.check(0, 500, wire.Complete, true)
+	s := d.checkStream(0, 500, wire.Complete, true)
 	gap := s.gaps[0]
 	if len(s.gaps) != 1 || gap.From != 0 || !gap.End.Equal(startOf(s.frames[0])) || gap.End.Sub(gap.Start) != time.Duration(gap.To)*100*time.Millisecond {
 		t.Errorf("gaps %+v", s.gaps)
@@ -140,173 +141,173 @@ func TestFullSpoolAnnouncesItsLoss(t *testing.T) {
 }
 
 func TestUnwritableDiskStillDelivers(t *testing.T) {
-	r, b := embeddedRig(t)
-	r.disk.SetCapacity(1)
-	d := startDaemon(t, b.URL(), "shop")
-	a := r.start(nil)
+	f, b := newParallelFixture(t)
+	f.disk.SetCapacity(1)
+	d := startFakeDaemon(t, b.URL(), "shop")
+	a := f.start(nil)
 	a.feed(50)
 	a.finish()
-	d.check(0, 50, wire.Complete, false)
-	r.awaitWarning("cannot write the spool")
+	d.checkStream(0, 50, wire.Complete, false)
+	f.awaitWarning("cannot write the spool")
 }
 
 func TestDamagedFrameAndBadBlockBecomeGaps(t *testing.T) {
-	r, b := embeddedRig(t)
-	a := r.start(nil)
+	f, b := newParallelFixture(t)
+	a := f.start(nil)
 	a.feed(40)
 	a.blocks <- sample.Block{StartS: math.NaN()}
 	a.feed(10)
-	r.awaitProgress(51, 0)
+	f.awaitProgress(51, 0)
 	if err := a.stop(); err != nil {
 		t.Fatal(err)
 	}
-	files, _ := r.disk.List()
+	files, _ := f.disk.List()
 	for name := range files {
-		r.disk.Damage(name, func(data []byte) []byte {
+		f.disk.Damage(name, func(data []byte) []byte {
 			data[len(data)/3] ^= 4
 			return data
 		})
 	}
-	d := startDaemon(t, b.URL(), "shop")
-	r.start(nil).finish()
-	if s := d.check(0, 51, wire.Stopped, true); len(s.frames) != 49 || !strings.Contains(s.gaps[0].Reason, "damaged") || s.gaps[1].From != 40 {
+	d := startFakeDaemon(t, b.URL(), "shop")
+	f.start(nil).finish()
+	if s := d.checkStream(0, 51, wire.Stopped, true); len(s.frames) != 49 || !strings.Contains(s.gaps[0].Reason, "damaged") || s.gaps[1].From != 40 {
 		t.Errorf("gaps %+v", s.gaps)
 	}
 }
 
 func TestAnotherDatabaseIsIgnoredUntilRepinned(t *testing.T) {
-	r, b := embeddedRig(t)
-	shop := startDaemon(t, b.URL(), "shop")
-	a := r.start(nil)
+	f, b := newParallelFixture(t)
+	shop := startFakeDaemon(t, b.URL(), "shop")
+	a := f.start(nil)
 	a.feed(5)
-	r.awaitProgress(5, 5)
+	f.awaitProgress(5, 5)
 	shop.client.Close()
 
-	// This one claims to have stored whatever it is offered.
-	test := startDaemon(t, b.URL(), "test")
+	// The test daemon claims to have received and stored every frame.
+	test := startFakeDaemon(t, b.URL(), "test")
 	test.await("an offer", func() bool { return len(test.streams) > 0 })
-	test.do(func() {
+	test.withLock(func() {
 		for _, s := range test.streams {
 			s.received = 15
 		}
 	})
 	a.feed(10)
-	r.awaitWarning(`database "test" is ignored`)
-	r.awaitProgress(15, 5)
+	f.awaitWarning(`database "test" is ignored`)
+	f.awaitProgress(15, 5)
 	if err := a.stop(); err != nil {
 		t.Fatal(err)
 	}
 	test.client.Close()
-	held, err := spool.Open(r.disk.AfterPowerCut(), spool.Options{})
-	if err != nil || held.Database() != "shop" || held.Streams()[0].Stored != 5 {
-		t.Fatalf("%v: %+v", err, held.Streams())
+	opened, err := spool.Open(f.disk.AfterPowerCut(), spool.Options{})
+	if err != nil || opened.Database() != "shop" || opened.Streams()[0].Stored != 5 {
+		t.Fatalf("%v: %+v", err, opened.Streams())
 	}
 
-	if err := r.disk.Remove(spool.DatabaseFile); err != nil {
+	if err := f.disk.Remove(spool.DatabaseFile); err != nil {
 		t.Fatal(err)
 	}
-	moved := startDaemon(t, b.URL(), "new")
-	moved.do(func() {
-		moved.streams[held.Streams()[0].ID] = &ledger{received: 5, copies: map[uint64][]byte{}, early: map[uint64]wire.Frame{}}
+	moved := startFakeDaemon(t, b.URL(), "new")
+	moved.withLock(func() {
+		moved.streams[opened.Streams()[0].ID] = &streamLog{received: 5, copies: map[uint64][]byte{}, outOfOrder: map[uint64]wire.Frame{}}
 	})
-	r.start(nil).finish()
-	moved.check(0, 10, wire.Stopped, false)
+	f.start(nil).finish()
+	moved.checkStream(0, 10, wire.Stopped, false)
 }
 
-func TestAnotherMachinesSamplesStay(t *testing.T) {
-	r, b := embeddedRig(t)
-	a := r.start(nil)
+func TestAnotherMachinesSamplesAreNotSent(t *testing.T) {
+	f, b := newParallelFixture(t)
+	a := f.start(nil)
 	a.feed(5)
-	r.awaitProgress(5, 0)
+	f.awaitProgress(5, 0)
 	if err := a.stop(); err != nil {
 		t.Fatal(err)
 	}
-	d := startDaemon(t, b.URL(), "shop")
-	r.opts.Machine = "lathe-2"
-	a = r.start(nil)
+	d := startFakeDaemon(t, b.URL(), "shop")
+	f.opts.Machine = "lathe-2"
+	a = f.start(nil)
 	a.feed(2)
 	a.finish()
-	d.check(0, 2, wire.Complete, false)
-	r.awaitWarning("unsent samples of machine " + machine)
+	d.checkStream(0, 2, wire.Complete, false)
+	f.awaitWarning("unsent samples of machine " + machine)
 }
 
 func TestInterruptedReplayResumes(t *testing.T) {
-	r, b := embeddedRig(t)
-	d := startDaemon(t, b.URL(), "shop")
-	r.opts.Replay = &Replay{Key: "k", Patience: time.Minute}
-	a := r.start(nil)
+	f, b := newParallelFixture(t)
+	d := startFakeDaemon(t, b.URL(), "shop")
+	f.opts.Replay = &Replay{Key: "k", Patience: time.Minute}
+	a := f.start(nil)
 	a.feed(20)
-	r.awaitProgress(20, 20)
-	d.do(func() { d.storeDown = true })
+	f.awaitProgress(20, 20)
+	d.withLock(func() { d.storeDown = true })
 	a.feed(20)
 	d.awaitFrames(0, 40)
 	if err := a.stop(); !errors.Is(err, context.Canceled) {
 		t.Fatalf("got %v", err)
 	}
-	d.do(func() { d.forget(); d.storeDown = false })
-	r.start(recording(100)).finish()
-	if s := d.check(0, 100, wire.Complete, false); !s.frames[99].Epoch.Equal(s.frames[0].Epoch) {
+	d.withLock(func() { d.dropUnstored(); d.storeDown = false })
+	f.start(recording(100)).finish()
+	if s := d.checkStream(0, 100, wire.Complete, false); !s.frames[99].Epoch.Equal(s.frames[0].Epoch) {
 		t.Errorf("the epoch moved from %v to %v", s.frames[0].Epoch, s.frames[99].Epoch)
 	}
 }
 
 func TestReplayIsPaced(t *testing.T) {
-	r, b := embeddedRig(t)
-	startDaemon(t, b.URL(), "shop")
-	r.opts.Replay = &Replay{Speed: 4, Patience: time.Minute}
+	f, b := newParallelFixture(t)
+	startFakeDaemon(t, b.URL(), "shop")
+	f.opts.Replay = &Replay{Speed: 4, Patience: time.Minute}
 	began := time.Now()
-	r.start(recording(20)).finish()
+	f.start(recording(20)).finish()
 	if took := time.Since(began); took < 500*time.Millisecond {
 		t.Errorf("2 s at four times real time took only %v", took)
 	}
 }
 
 func TestReplayFailures(t *testing.T) {
-	r, b := embeddedRig(t)
-	r.opts.Replay = &Replay{Key: "k", Patience: 200 * time.Millisecond}
-	if err := <-r.start(recording(5)).done; !errors.Is(err, ErrNoDaemon) {
+	f, b := newParallelFixture(t)
+	f.opts.Replay = &Replay{Key: "k", Patience: 200 * time.Millisecond}
+	if err := <-f.start(recording(5)).done; !errors.Is(err, errNoDaemon) {
 		t.Errorf("without a daemon: %v", err)
 	}
 
-	r.opts.Replay = &Replay{Key: "k", Patience: time.Minute}
-	d := startDaemon(t, b.URL(), "shop")
-	d.do(func() { d.refusal = "no job is called pump" })
-	if err := <-r.start(recording(5)).done; err == nil || !strings.Contains(err.Error(), "no job is called pump") {
+	f.opts.Replay = &Replay{Key: "k", Patience: time.Minute}
+	d := startFakeDaemon(t, b.URL(), "shop")
+	d.withLock(func() { d.refusal = "no job is called pump" })
+	if err := <-f.start(recording(5)).done; err == nil || !strings.Contains(err.Error(), "no job is called pump") {
 		t.Errorf("refused: %v", err)
 	}
 
-	// Neither failure leaves anything to be sent twice.
-	d.do(func() { d.refusal = "" })
-	r.start(recording(7)).finish()
-	d.check(0, 7, wire.Complete, false)
+	// Neither failure may leave frames in the spool that would be sent a second time.
+	d.withLock(func() { d.refusal = "" })
+	f.start(recording(7)).finish()
+	d.checkStream(0, 7, wire.Complete, false)
 
 	badRow := errors.New("line 7 is not a number")
-	if err := <-r.start(sourceFunc(func() (sample.Block, error) { return sample.Block{}, badRow })).done; !errors.Is(err, badRow) {
+	if err := <-f.start(sourceFunc(func() (sample.Block, error) { return sample.Block{}, badRow })).done; !errors.Is(err, badRow) {
 		t.Errorf("a bad recording: %v", err)
 	}
 
 	b.Stop()
-	if err := <-r.start(recording(5)).done; err == nil || !strings.Contains(err.Error(), "cannot reach the MQTT broker") {
+	if err := <-f.start(recording(5)).done; err == nil || !strings.Contains(err.Error(), "cannot reach the MQTT broker") {
 		t.Errorf("without a broker: %v", err)
 	}
 }
 
 func TestHealthAndStackLight(t *testing.T) {
-	r, b := embeddedRig(t)
-	d := startDaemon(t, b.URL(), "shop")
+	f, b := newParallelFixture(t)
+	d := startFakeDaemon(t, b.URL(), "shop")
 	lights := make(chan wire.Light, 10)
-	r.opts.OnStatus = func(s wire.Status, ok bool) {
+	f.opts.OnStatus = func(s wire.Status, ok bool) {
 		if ok != (s.Light != "") {
 			t.Errorf("status %+v with ok %v", s, ok)
 		}
 		lights <- s.Light
 	}
-	r.opts.Health = func() ([]wire.Sensor, []string) {
+	f.opts.Health = func() ([]wire.Sensor, []string) {
 		return []wire.Sensor{{Role: sample.Tacho, RateHz: math.NaN(), Fault: "no pulses"}}, []string{"hot"}
 	}
-	a := r.start(nil)
+	a := f.start(nil)
 	a.feed(1)
-	r.awaitProgress(1, 1)
+	f.awaitProgress(1, 1)
 	d.await("health", func() bool {
 		return d.health.Online && d.health.Sensors[0].Fault == "no pulses" && slices.Contains(d.health.Warnings, "hot")
 	})
@@ -322,11 +323,11 @@ func TestHealthAndStackLight(t *testing.T) {
 	if err := a.stop(); err != nil {
 		t.Fatal(err)
 	}
-	d.await("a goodbye", func() bool { return !d.health.Online && d.health.Stopped })
+	d.await("the report of a deliberate stop", func() bool { return !d.health.Online && d.health.Stopped })
 }
 
 func TestLargeBlockIsSplit(t *testing.T) {
-	whole := block(3, 3*wire.MaxSamples)
+	whole := testBlock(3, 3*wire.MaxSamples)
 	whole.Series[0].Clipped, whole.PulsesS = []int{5, 200_000}, []float64{0.31, 0.39}
 	var values, pulses, clippedS []float64
 	endS := whole.StartS

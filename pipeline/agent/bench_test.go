@@ -23,13 +23,13 @@ func cpuTime(b *testing.B) time.Duration {
 	return time.Duration(usage.Utime.Nano() + usage.Stime.Nano())
 }
 
-// benchmarkAgents runs agents on a real disk and Mosquitto, for b.N frames each.
-// The CPU time includes the test's daemon, which decodes every frame.
+// benchmarkAgents runs agents with a real disk and Mosquitto, for b.N frames
+// each. The CPU time includes the fake daemon, which decodes every frame.
 func benchmarkAgents(b *testing.B, agents, samples int, replay *Replay) {
 	url := brokertest.Start(b, brokertest.Mosquitto).URL()
-	d := startDaemon(b, url, "shop")
-	d.do(func() { d.discard = true })
-	template := block(0, samples)
+	d := startFakeDaemon(b, url, "shop")
+	d.withLock(func() { d.discard = true })
+	template := testBlock(0, samples)
 	group, ctx := errgroup.WithContext(context.Background())
 	b.ResetTimer()
 	began, cpu := time.Now(), cpuTime(b)

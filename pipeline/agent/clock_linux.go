@@ -6,8 +6,9 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// systemClock asks the kernel, which timesyncd, chrony and ntpd all tell when
-// they have set the clock. A Timex of zeros changes nothing.
+// systemClock returns the time and whether it is synchronised. It asks the
+// kernel, because timesyncd, chrony and ntpd all tell the kernel when they have
+// set the clock. Adjtimex with a zero Timex only reads the state.
 func systemClock() (now time.Time, synced bool) {
 	state, err := unix.Adjtimex(new(unix.Timex))
 	return time.Now(), err == nil && state != unix.TIME_ERROR

@@ -4,5 +4,6 @@ package agent
 
 import "time"
 
-// systemClock cannot tell here whether the clock is synced, so the daemon checks it.
+// systemClock returns the time. Outside Linux it cannot tell whether the clock is
+// synchronised, so the time is always compared with the daemon's.
 func systemClock() (now time.Time, synced bool) { return time.Now(), false }

@@ -8,17 +8,18 @@ import (
 	"cutwatch/pipeline/wire"
 )
 
-// wrongClock gives the rig a wall clock that is off by what the result holds.
-func wrongClock(r *rig, off time.Duration, synced bool) *atomic.Int64 {
+// setClockOffset gives the agent a wall clock that is wrong by off. The test can
+// change the offset, in nanoseconds, through the returned value.
+func setClockOffset(f *fixture, off time.Duration, synced bool) *atomic.Int64 {
 	offset := new(atomic.Int64)
 	offset.Store(int64(off))
-	r.opts.Clock = func() (time.Time, bool) { return time.Now().Add(time.Duration(offset.Load())), synced }
+	f.hooks.WallClock = func() (time.Time, bool) { return time.Now().Add(time.Duration(offset.Load())), synced }
 	return offset
 }
 
-func to1970() time.Duration { return -time.Since(time.Unix(30, 0)) }
+func offsetTo1970() time.Duration { return -time.Since(time.Unix(30, 0)) }
 
-func checkRecent(t *testing.T, s ledger) {
+func checkRecent(t *testing.T, s streamLog) {
 	t.Helper()
 	for _, f := range s.frames {
 		if off := time.Since(f.Epoch).Abs(); off > 10*time.Minute {
@@ -29,21 +30,21 @@ func checkRecent(t *testing.T, s ledger) {
 
 func TestWrongClockTakesTheDaemonsTime(t *testing.T) {
 	t.Parallel()
-	for name, off := range map[string]time.Duration{"1970": to1970(), "behind": -30 * time.Minute, "ahead": 24 * time.Hour} {
+	for name, off := range map[string]time.Duration{"1970": offsetTo1970(), "behind": -30 * time.Minute, "ahead": 24 * time.Hour} {
 		t.Run(name, func(t *testing.T) {
-			r, b := embeddedRig(t)
-			r.opts.SpoolBytes = MinSpoolBytes
-			offset := wrongClock(r, off, false)
-			a := r.start(nil)
+			f, b := newParallelFixture(t)
+			f.opts.SpoolBytes = minSpoolBytes
+			offset := setClockOffset(f, off, false)
+			a := f.start(nil)
 			a.feed(300)
-			r.awaitDurable(300)
-			d := startDaemon(t, b.URL(), "shop")
-			r.awaitProgress(300, 300)
+			f.awaitDurable(300)
+			d := startFakeDaemon(t, b.URL(), "shop")
+			f.awaitProgress(300, 300)
 			a.feed(10)
 			offset.Store(0) // NTP arrives.
 			a.feed(10)
 			a.finish()
-			s := d.check(0, 320, wire.Complete, true)
+			s := d.checkStream(0, 320, wire.Complete, true)
 			checkRecent(t, s)
 			if !s.gaps[0].End.Equal(startOf(s.frames[0])) || !s.frames[0].ClockSynced {
 				t.Errorf("gap %+v before a frame at %v", s.gaps[0], startOf(s.frames[0]))
@@ -53,23 +54,23 @@ func TestWrongClockTakesTheDaemonsTime(t *testing.T) {
 }
 
 func TestStreamsOfAClockNeverSetAreKept(t *testing.T) {
-	r, b := embeddedRig(t)
+	f, b := newParallelFixture(t)
 	for range 2 {
-		wrongClock(r, to1970(), false)
-		a := r.start(nil)
+		setClockOffset(f, offsetTo1970(), false)
+		a := f.start(nil)
 		a.feed(10)
-		r.awaitProgress(10, 0)
+		f.awaitProgress(10, 0)
 		if err := a.stop(); err != nil {
 			t.Fatal(err)
 		}
 	}
-	d := startDaemon(t, b.URL(), "shop")
-	a := r.start(nil)
+	d := startFakeDaemon(t, b.URL(), "shop")
+	a := f.start(nil)
 	a.feed(10)
 	a.finish()
 	var last time.Time
 	for nth, end := range []wire.End{wire.Stopped, wire.Stopped, wire.Complete} {
-		s := d.check(nth, 10, end, false)
+		s := d.checkStream(nth, 10, end, false)
 		checkRecent(t, s)
 		if first := s.frames[0]; !startOf(first).After(last) || first.ClockSynced != (end == wire.Complete) {
 			t.Errorf("stream %d starts at %v, synced %v, after %v", nth, startOf(first), first.ClockSynced, last)
@@ -79,10 +80,10 @@ func TestStreamsOfAClockNeverSetAreKept(t *testing.T) {
 }
 
 func TestClockSteps(t *testing.T) {
-	r, b := embeddedRig(t)
-	d := startDaemon(t, b.URL(), "shop")
-	offset := wrongClock(r, 0, true)
-	a := r.start(nil)
+	f, b := newParallelFixture(t)
+	d := startFakeDaemon(t, b.URL(), "shop")
+	offset := setClockOffset(f, 0, true)
+	a := f.start(nil)
 	for i, step := range []time.Duration{0, time.Hour, -3 * time.Second} {
 		offset.Add(int64(step))
 		a.feed(10)
@@ -92,24 +93,24 @@ func TestClockSteps(t *testing.T) {
 	a.feed(10)
 	a.finish()
 
-	frames := d.check(0, 30, wire.Stopped, false).frames
+	frames := d.checkStream(0, 30, wire.Stopped, false).frames
 	if step := frames[19].Epoch.Sub(frames[9].Epoch); (step - time.Hour).Abs() > time.Second {
 		t.Errorf("a step forward of an hour moved the epoch by %v", step)
 	}
 	if slew := frames[29].Epoch.Sub(frames[28].Epoch); slew != -20*time.Microsecond {
 		t.Errorf("a small step back moves the epoch by %v a frame", slew)
 	}
-	checkRecent(t, d.check(1, 10, wire.Complete, false))
+	checkRecent(t, d.checkStream(1, 10, wire.Complete, false))
 }
 
 func TestLateConfirmationDoesNotSetTheClockBack(t *testing.T) {
 	c := newClock(func() (time.Time, bool) { return time.Unix(0, 0), false })
 	now := time.Now()
-	c.hear(now, now)
+	c.observeDaemonTime(now, now)
 	first, _ := c.origin()
-	c.hear(now, now.Add(time.Minute))
-	c.hear(time.Time{}, now)
-	if origin, vouched := c.origin(); !origin.Equal(first) || !vouched || !plausible(origin) {
+	c.observeDaemonTime(now, now.Add(time.Minute))
+	c.observeDaemonTime(time.Time{}, now)
+	if origin, verified := c.origin(); !origin.Equal(first) || !verified || !isPlausibleTime(origin) {
 		t.Errorf("the origin went from %v to %v", first, origin)
 	}
 }

@@ -15,49 +15,50 @@ import (
 
 const machine = "bore-1"
 
-// daemon is the least that keeps the daemon's side of the protocol. It fails
-// the test if an agent breaks its own.
-type daemon struct {
+// fakeDaemon is a minimal implementation of the daemon's side of the protocol. It
+// fails the test if an agent violates the protocol.
+type fakeDaemon struct {
 	t        testing.TB
 	database string
 
 	mu      sync.Mutex
 	client  *mqtt.Client
-	streams map[wire.StreamID]*ledger
-	order   []*ledger // by first frame received
+	streams map[wire.StreamID]*streamLog
+	order   []*streamLog // in the order of their first frames
 	health  wire.Health
-	// While storeDown, nothing more is confirmed stored.
+	// While storeDown is set, no more frames are confirmed stored.
 	storeDown bool
 	refusal   string
-	// fault passes on a message, or does worse.
-	fault func(pass func())
-	// dropOnce names frames whose first copy is lost.
+	// fault is called for each message in either direction. It calls deliver once, or
+	// simulates a faulty network by not calling it, repeating it or delaying it.
+	fault func(deliver func())
+	// dropOnce holds the numbers of the frames whose first copy is dropped.
 	dropOnce map[uint64]bool
-	// discard keeps no samples, for a benchmark.
+	// discard drops the samples after decoding, to save memory in a benchmark.
 	discard bool
 }
 
-// ledger is all that was heard of a stream.
-type ledger struct {
-	firstAfter       wire.StreamID // by its first offer
+// streamLog is everything that the fake daemon has received of one stream.
+type streamLog struct {
+	firstAfter       wire.StreamID // After in the stream's first offer
 	offer            wire.Offer
-	copies           map[uint64][]byte // the first of each frame
-	early            map[uint64]wire.Frame
+	copies           map[uint64][]byte     // the first copy received of each frame
+	outOfOrder       map[uint64]wire.Frame // received ahead of a missing frame
 	frames           []wire.Frame
 	gaps             []wire.Loss
 	received, stored uint64
 	closed           bool
 }
 
-func startDaemon(t testing.TB, url, database string) *daemon {
+func startFakeDaemon(t testing.TB, url, database string) *fakeDaemon {
 	t.Helper()
-	d := &daemon{t: t, database: database, streams: map[wire.StreamID]*ledger{}, fault: func(pass func()) { pass() }}
+	d := &fakeDaemon{t: t, database: database, streams: map[wire.StreamID]*streamLog{}, fault: func(deliver func()) { deliver() }}
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	var err error
 	d.client, err = mqtt.Dial(t.Context(), mqtt.Options{
 		URL: url, ClientID: database, Subscriptions: []string{wire.Topic("agent/+").For("+")},
-		OnMessage: func(m mqtt.Message) { d.do(func() { d.fault(func() { d.handle(m) }) }) },
+		OnMessage: func(m mqtt.Message) { d.withLock(func() { d.fault(func() { d.handle(m) }) }) },
 	})
 	if err != nil {
 		t.Fatal(err)
@@ -66,16 +67,16 @@ func startDaemon(t testing.TB, url, database string) *daemon {
 	return d
 }
 
-func (d *daemon) do(f func()) {
+func (d *fakeDaemon) withLock(f func()) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	f()
 }
 
-func (d *daemon) await(what string, done func() bool) {
+func (d *fakeDaemon) await(what string, done func() bool) {
 	d.t.Helper()
 	await(d.t, what, func() (ok bool) {
-		d.do(func() { ok = done() })
+		d.withLock(func() { ok = done() })
 		return ok
 	})
 }
@@ -89,47 +90,49 @@ func await(t testing.TB, what string, done func() bool) {
 	}
 }
 
-// awaitFrames waits until the stream that came nth has that many frames.
-func (d *daemon) awaitFrames(nth, frames int) {
+// awaitFrames waits until the nth stream to arrive has that many frames.
+func (d *fakeDaemon) awaitFrames(nth, frames int) {
 	d.t.Helper()
 	d.await("frames", func() bool { return len(d.order) > nth && len(d.order[nth].frames) >= frames })
 }
 
-// chaos drops, doubles and delays one message in 25 each.
-func chaos(seed uint64) func(pass func()) {
+// randomFaults returns a fault that drops 1 message in 25, duplicates another and
+// delays a third.
+func randomFaults(seed uint64) func(deliver func()) {
 	random := rand.New(rand.NewPCG(seed, 0))
-	var held []func()
-	return func(pass func()) {
+	var delayed []func()
+	return func(deliver func()) {
 		switch random.IntN(25) {
 		case 0:
 		case 1:
-			pass()
-			held = append(held, pass)
+			deliver()
+			delayed = append(delayed, deliver)
 		case 2:
-			held = append(held, pass)
+			delayed = append(delayed, deliver)
 		case 3, 4, 5:
-			pass()
-			if n := len(held); n > 0 {
-				late := held[n-1]
-				held = held[:n-1]
+			deliver()
+			if n := len(delayed); n > 0 {
+				late := delayed[n-1]
+				delayed = delayed[:n-1]
 				late()
 			}
 		default:
-			pass()
+			deliver()
 		}
 	}
 }
 
-// forget loses what is not stored, as a daemon that is killed does.
-func (d *daemon) forget() {
+// dropUnstored discards the frames that are not yet stored, as a killed daemon
+// does.
+func (d *fakeDaemon) dropUnstored() {
 	for _, s := range d.streams {
 		s.frames = slices.DeleteFunc(s.frames, func(f wire.Frame) bool { return f.Seq >= s.stored })
 		s.received = s.stored
-		clear(s.early)
+		clear(s.outOfOrder)
 	}
 }
 
-func (d *daemon) handle(m mqtt.Message) {
+func (d *fakeDaemon) handle(m mqtt.Message) {
 	id, topic, _ := wire.ParseTopic(m.Topic)
 	var err error
 	switch topic {
@@ -140,7 +143,7 @@ func (d *daemon) handle(m mqtt.Message) {
 		var offer wire.Offer
 		err = json.Unmarshal(m.Payload, &offer)
 		if d.streams[offer.Stream] == nil {
-			d.streams[offer.Stream] = &ledger{firstAfter: offer.After, copies: map[uint64][]byte{}, early: map[uint64]wire.Frame{}}
+			d.streams[offer.Stream] = &streamLog{firstAfter: offer.After, copies: map[uint64][]byte{}, outOfOrder: map[uint64]wire.Frame{}}
 		}
 		s := d.streams[offer.Stream]
 		if s.offer.End == "" || offer.End != "" {
@@ -154,7 +157,7 @@ func (d *daemon) handle(m mqtt.Message) {
 			if d.discard {
 				frame.Series, m.Payload = nil, nil
 			}
-			d.take(id, frame, m.Payload)
+			d.receiveFrame(id, frame, m.Payload)
 		}
 	}
 	if err != nil {
@@ -162,7 +165,10 @@ func (d *daemon) handle(m mqtt.Message) {
 	}
 }
 
-func (d *daemon) take(id string, frame wire.Frame, data []byte) {
+func (d *fakeDaemon) receiveFrame(id string, frame wire.Frame, data []byte) {
+	// The daemon buffers this many frames ahead of a missing one, and confirms
+	// without an offer after every so many.
+	const reorderFrames, framesPerConfirmation = 32, 16
 	s := d.streams[frame.Stream]
 	if s == nil {
 		return
@@ -178,22 +184,24 @@ func (d *daemon) take(id string, frame wire.Frame, data []byte) {
 		delete(d.dropOnce, frame.Seq)
 		return
 	}
-	if before := s.received; frame.Seq >= before && frame.Seq < before+32 {
-		s.early[frame.Seq] = frame
-		if d.advance(s); s.received/16 > before/16 {
+	if before := s.received; frame.Seq >= before && frame.Seq < before+reorderFrames {
+		s.outOfOrder[frame.Seq] = frame
+		if d.advance(s); s.received/framesPerConfirmation > before/framesPerConfirmation {
 			d.confirm(id, s, 0)
 		}
 	}
 }
 
-func (d *daemon) advance(s *ledger) {
+// advance moves the stream's counters past every frame that has arrived or is
+// reported lost.
+func (d *fakeDaemon) advance(s *streamLog) {
 	for {
 		lost := slices.IndexFunc(s.offer.Lost, func(l wire.Loss) bool { return l.From <= s.received && s.received < l.To })
-		if frame, ok := s.early[s.received]; ok {
+		if frame, ok := s.outOfOrder[s.received]; ok {
 			if n := len(s.frames); n > 0 && !startOf(frame).After(startOf(s.frames[n-1])) {
 				d.t.Errorf("frame %d starts at %v, not after the one before", frame.Seq, startOf(frame))
 			}
-			delete(s.early, s.received)
+			delete(s.outOfOrder, s.received)
 			s.frames, s.received = append(s.frames, frame), s.received+1
 		} else if lost >= 0 {
 			gap := s.offer.Lost[lost]
@@ -208,7 +216,7 @@ func (d *daemon) advance(s *ledger) {
 	}
 }
 
-func (d *daemon) confirm(id string, s *ledger, sent uint64) {
+func (d *fakeDaemon) confirm(id string, s *streamLog, sent uint64) {
 	payload, _ := json.Marshal(wire.Confirm{
 		Stream: s.offer.Stream, Database: d.database, Received: s.received, Sent: sent, Stored: s.stored,
 		Closed: s.closed, Refused: d.refusal, Time: time.Now(),

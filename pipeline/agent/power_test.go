@@ -11,35 +11,36 @@ import (
 	"cutwatch/internal/testenv"
 	"cutwatch/pipeline/internal/spool"
 	"cutwatch/pipeline/internal/spool/spooltest"
+	"cutwatch/pipeline/internal/testhook"
 	"cutwatch/pipeline/mqtt"
 	"cutwatch/sample"
 )
 
-// slowCard takes a while over each sync of a file.
+// slowCard is an SD card on which each sync of a file takes a fixed time.
 type slowCard struct {
 	*spooltest.Disk
-	sync time.Duration
+	syncTime time.Duration
 }
 
 type slowFile struct {
 	spool.File
-	sync time.Duration
+	syncTime time.Duration
 }
 
 func (c slowCard) Create(name string) (spool.File, error) {
 	file, err := c.Disk.Create(name)
-	return slowFile{file, c.sync}, err
+	return slowFile{file, c.syncTime}, err
 }
 
 func (f slowFile) Sync() error {
-	time.Sleep(f.sync)
+	time.Sleep(f.syncTime)
 	return f.File.Sync()
 }
 
-// The clock is simulated, so the bound is exact however busy the computer is.
-// No broker is there, so only the card can save a sample.
+// The clock is simulated, so the bound is exact however busy the computer is. No
+// broker is running, so a sample survives only if it has reached the card.
 func TestAPowerCutCostsAtMostHalfASecond(t *testing.T) {
-	nobody := "mqtt://" + testenv.FreeAddr(t)
+	unusedURL := "mqtt://" + testenv.FreeAddr(t)
 	synctest.Test(t, func(t *testing.T) {
 		card := slowCard{new(spooltest.Disk), 75 * time.Millisecond}
 		ctx, stop := context.WithCancel(t.Context())
@@ -49,12 +50,13 @@ func TestAPowerCutCostsAtMostHalfASecond(t *testing.T) {
 			began.CompareAndSwap(nil, new(time.Now()))
 			time.Sleep(100 * time.Millisecond)
 			n++
-			return block(n-1, testSamples), ctx.Err()
+			return testBlock(n-1, testSamples), ctx.Err()
 		})
 		done := make(chan error)
-		// The spool is small, so that the cuts also meet new files and the dropping of old ones.
+		// The spool is small, so that some power cuts fall while a segment file is being
+		// created or dropped.
 		go func() {
-			done <- Run(ctx, source, Options{Machine: machine, MQTT: mqtt.Options{URL: nobody}, SpoolFiles: card, SpoolBytes: MinSpoolBytes})
+			done <- Run(testhook.NewContext(ctx, testhook.Hooks{SpoolFiles: card}), source, Options{Machine: machine, MQTT: mqtt.Options{URL: unusedURL}, SpoolBytes: minSpoolBytes})
 		}()
 		time.Sleep(time.Second)
 

@@ -10,28 +10,32 @@ import (
 )
 
 const (
-	offerEvery = time.Second
-	// The daemon keeps only a few streams of a machine open, so of those that
-	// wait their turn only the oldest are offered, beside the one being recorded.
-	maxOffered = 4
-	// Further losses are announced as the daemon stores these.
-	maxLosses = 256
-	// The daemon confirms unasked only every so many frames. With fewer than
-	// this in flight, a sender that has to wait asks.
-	askBelow = 32
+	// offerInterval is the time between offers of an unchanged stream, as
+	// docs/protocol.md promises.
+	offerInterval = time.Second
+	// The daemon keeps only a few streams of a machine open. So only this many of the
+	// oldest waiting streams are offered, plus the one being recorded.
+	maxOfferedStreams = 4
+	// maxLossesPerOffer bounds the size of an offer. Further losses are announced
+	// once the daemon has stored these.
+	maxLossesPerOffer = 256
+	// The daemon sends an unsolicited confirmation only after a number of frames. A
+	// full window with fewer frames in flight than this may not trigger one, so an
+	// offer is sent to request it.
+	probeBelowFrames = 32
 )
 
-// transfer is the sending of one stream.
+// transfer is the state of sending one stream.
 type transfer struct {
 	window    window
-	after     wire.StreamID // the stream whose end the daemon must have first
-	offer     wire.Offer    // the last one made
+	after     wire.StreamID // the previous stream, which the daemon must finish first
+	offer     wire.Offer    // the last offer published
 	offeredAt time.Time
 	refused   bool
 }
 
-// ownStreams leaves out streams spooled under another machine's id, whose
-// samples must not be taken for this machine's.
+// ownStreams returns the spool's streams, except those recorded under another
+// machine's id, whose samples must not be attributed to this machine.
 func (l *link) ownStreams() []spool.Stream {
 	return slices.DeleteFunc(l.spool.Streams(), func(s spool.Stream) bool {
 		foreign := s.Machine != "" && s.Machine != l.opts.Machine
@@ -42,8 +46,8 @@ func (l *link) ownStreams() []spool.Stream {
 	})
 }
 
-// send makes the offers that are due, and sends frames of the oldest stream
-// that the daemon has not wholly received.
+// send publishes the offers that are due, and frames of the oldest stream that
+// the daemon has not completely received.
 func (l *link) send(streams []spool.Stream, now time.Time) {
 	if !l.client.Connected() {
 		return
@@ -51,7 +55,7 @@ func (l *link) send(streams []spool.Stream, now time.Time) {
 	ahead := 0 // older streams still to be sent
 	var previous wire.StreamID
 	for i, s := range streams {
-		if ahead >= maxOffered && i < len(streams)-1 {
+		if ahead >= maxOfferedStreams && i < len(streams)-1 {
 			continue
 		}
 		t := l.transfers[s.ID]
@@ -64,10 +68,10 @@ func (l *link) send(streams []spool.Stream, now time.Time) {
 		}
 		ready := t.window.open && !t.refused
 		if ready && !s.Shift.Final {
-			s = l.settle(s)
+			s = l.finalizeTimes(s)
 		}
 		offer := l.offerFor(s)
-		if now.Sub(t.offeredAt) >= offerEvery || changed(&t.offer, &offer) || ready && t.window.anxious(t.offeredAt, now) {
+		if now.Sub(t.offeredAt) >= offerInterval || hasUrgentChange(&t.offer, &offer) || ready && t.window.shouldProbe(t.offeredAt, now) {
 			l.publishOffer(t, offer, now)
 		}
 		if ready && s.Shift.Final && ahead == 0 {
@@ -79,16 +83,17 @@ func (l *link) send(streams []spool.Stream, now time.Time) {
 	}
 }
 
-// settle makes a stream's times final and durable, so that each frame has the
-// same time whenever it is sent.
-func (l *link) settle(s spool.Stream) spool.Stream {
-	l.recorder.settle(s.ID)
+// finalizeTimes fixes a stream's times and flushes them to disk, so that a frame
+// has the same time whenever it is sent, even after a restart.
+func (l *link) finalizeTimes(s spool.Stream) spool.Stream {
+	l.recorder.finalizeTimes(s.ID)
 	if s = l.refresh(s); s.Shift.Final {
 		l.flush()
 	}
 	return s
 }
 
+// refresh returns a new snapshot of a stream.
 func (l *link) refresh(stale spool.Stream) spool.Stream {
 	for _, s := range l.spool.Streams() {
 		if s.ID == stale.ID {
@@ -99,16 +104,18 @@ func (l *link) refresh(stale spool.Stream) spool.Stream {
 }
 
 func (l *link) offerFor(s spool.Stream) wire.Offer {
-	offer := wire.Offer{Stream: s.ID, Database: l.spool.Database(), Agent: l.spool.Agent(), Job: s.Job, Oldest: s.Stored, Next: s.Next, End: s.End}
-	// The daemon records a loss at once, so it must not hear of one under a wrong clock.
+	offer := wire.Offer{Stream: s.ID, Database: l.spool.Database(), Agent: l.spool.AgentID(), Job: s.Job, Oldest: s.Stored, Next: s.Next, End: s.End}
+	// The daemon stores a loss as soon as it is offered, so losses are withheld until
+	// the stream's times are final.
 	if s.Shift.Final {
-		offer.Oldest, offer.Lost = s.Oldest, s.Lost[:min(len(s.Lost), maxLosses)]
+		offer.Oldest, offer.Lost = s.Oldest, s.Lost[:min(len(s.Lost), maxLossesPerOffer)]
 	}
 	return offer
 }
 
-// changed reports whether an offer has news that should not wait.
-func changed(old, offer *wire.Offer) bool {
+// hasUrgentChange reports whether an offer announces the stream's end or a new
+// loss, which should not wait for the next regular offer.
+func hasUrgentChange(old, offer *wire.Offer) bool {
 	isNew := func(loss wire.Loss) bool {
 		return !slices.ContainsFunc(old.Lost, func(known wire.Loss) bool { return known.From == loss.From && known.To == loss.To })
 	}
@@ -124,11 +131,11 @@ func (l *link) publishOffer(t *transfer, offer wire.Offer, now time.Time) {
 func (l *link) sendFrames(t *transfer, s spool.Stream, now time.Time) {
 	w := &t.window
 	from := w.next
-	for !w.full() {
+	for !w.isFull() {
 		record, ok, err := l.spool.Read(s.ID, w.next)
 		var frame []byte
 		if ok {
-			frame, err = shifted(record, s.Shift)
+			frame, err = applyShift(record, s.Shift)
 		}
 		if err != nil {
 			l.warnings.raise("read", fmt.Sprintf("cannot read the spool: %v", err))
@@ -137,17 +144,18 @@ func (l *link) sendFrames(t *transfer, s spool.Stream, now time.Time) {
 			break
 		}
 		if record.Seq > w.next {
-			// The daemon must know of a hole before it will take what follows.
-			if offer := l.offerFor(l.refresh(s)); changed(&t.offer, &offer) {
+			// Frames were skipped. The daemon must be told of the loss before it accepts the
+			// frames after it.
+			if offer := l.offerFor(l.refresh(s)); hasUrgentChange(&t.offer, &offer) {
 				l.publishOffer(t, offer, now)
 			}
 		}
 		if !l.client.Publish(wire.TopicFrames.For(l.opts.Machine), frame) {
 			break
 		}
-		w.send(record.Seq, len(frame), now)
+		w.markSent(record.Seq, len(frame), now)
 	}
-	if w.next > from && (w.full() && len(w.flight) < askBelow || s.End != "" && w.next >= s.Next) {
+	if w.next > from && (w.isFull() && len(w.inFlight) < probeBelowFrames || s.End != "" && w.next >= s.Next) {
 		l.publishOffer(t, l.offerFor(l.refresh(s)), now)
 	}
 }

@@ -8,7 +8,8 @@ import (
 	"cutwatch/sample"
 )
 
-// maxHalvings makes at most 1,024 frames of a block. What is still too large is nonsense.
+// maxHalvings splits a block into at most 1,024 frames. A block that needs more
+// is invalid, and its parts are left for the encoder to refuse.
 const maxHalvings = 10
 
 // split halves a block in time until each part fits a frame.

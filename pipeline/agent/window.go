@@ -3,81 +3,88 @@ package agent
 import "time"
 
 const (
-	// Mosquitto queues 1,000 messages for the daemon, from all agents together.
-	// 128 frames allow 50 times real time with a round trip of 250 ms.
-	maxWindow      = 128
-	maxWindowBytes = 1 << 20
-	// The window opens from here, and starts again after a stall, so that a slow
-	// link or a busy daemon is not flooded.
-	minWindow = 8
+	// The limits on frames and bytes in flight. Mosquitto queues 1,000 messages for
+	// the daemon, from all agents together, so the window must stay well below that.
+	// 128 frames still allow 50 times real time with a round trip of 250 ms.
+	maxWindowFrames = 128
+	maxWindowBytes  = 1 << 20
+	// The window starts at minWindowFrames, and returns to it after a stall, so that
+	// a slow network or a busy daemon is not flooded (as in TCP's slow start).
+	minWindowFrames = 8
 
-	// patience is how long a frame may go unreceived before it counts as lost.
-	// It doubles at each stall and halves at each sign of progress.
-	minPatience = 200 * time.Millisecond
-	maxPatience = 3 * time.Second
+	// The bounds of the retransmission timeout, which is how long a frame may go
+	// unreceived before it counts as lost. The timeout doubles at each stall and
+	// halves whenever the daemon makes progress.
+	minRetransmitTimeout = 200 * time.Millisecond
+	maxRetransmitTimeout = 3 * time.Second
 )
 
-// window decides which frames of one stream to send. It goes back to the
-// daemon's Received only when that has stopped rising, although an offer that
-// followed later frames has been answered. A Received that merely falls may
-// come from a late confirmation, and one that merely stands from a busy daemon,
-// which frames sent twice would slow further.
+// window is the go-back-N send window of one stream.
+//
+// It goes back to the daemon's Received count only when that count has stopped
+// rising for the retransmission timeout, and the daemon has answered an offer
+// that was sent after the missing frames. Weaker signs are not enough. A count
+// that falls may come from a delayed confirmation. A count that stands still may
+// come from a busy daemon, which retransmissions would slow further.
 type window struct {
-	open     bool   // a confirmation has come
-	received uint64 // by the latest confirmation
-	highest  uint64 // Received since the window last went back
-	next     uint64 // the frame to send
+	open     bool   // the first confirmation has arrived
+	received uint64 // Received in the latest confirmation
+	highest  uint64 // the highest Received since the window last went back
+	next     uint64 // the next frame to send
 
-	flight      []inFlight // not yet received, in order
-	flightBytes int
-	size        int
+	inFlight      []sentFrame // sent but not yet received, in order
+	inFlightBytes int
+	size          int // the number of frames allowed in flight
 
-	patience time.Duration
-	waiting  time.Time // since the last progress, or the first frame after a rest
+	timeout      time.Duration // the retransmission timeout
+	waitingSince time.Time     // the last progress, or the first frame sent after being idle
 	// behind is set when the latest confirmation left frames unreceived.
 	behind bool
 }
 
-type inFlight struct {
+type sentFrame struct {
 	seq   uint64
 	bytes int
 }
 
+// confirm updates the window with a confirmation's Received and Sent counts.
 func (w *window) confirm(received, sent uint64, now time.Time) {
 	w.received = received
 	switch {
 	case !w.open:
-		w.open, w.patience = true, minPatience
+		w.open, w.timeout = true, minRetransmitTimeout
 		w.goBack(now)
 	case received > w.highest:
 		w.highest, w.next = received, max(w.next, received)
-		w.waiting, w.patience = now, max(minPatience, w.patience/2)
-		for len(w.flight) > 0 && w.flight[0].seq < received {
-			w.flightBytes -= w.flight[0].bytes
-			w.flight, w.size = w.flight[1:], min(maxWindow, w.size+1)
+		w.waitingSince, w.timeout = now, max(minRetransmitTimeout, w.timeout/2)
+		for len(w.inFlight) > 0 && w.inFlight[0].seq < received {
+			w.inFlightBytes -= w.inFlight[0].bytes
+			w.inFlight, w.size = w.inFlight[1:], min(maxWindowFrames, w.size+1)
 		}
-	case received < min(sent, w.next) && now.Sub(w.waiting) >= w.patience:
-		w.patience = min(maxPatience, 2*w.patience)
+	case received < min(sent, w.next) && now.Sub(w.waitingSince) >= w.timeout:
+		w.timeout = min(maxRetransmitTimeout, 2*w.timeout)
 		w.goBack(now)
 	}
 	w.behind = received < w.next
 }
 
+// goBack restarts sending from the frame that the daemon wants next.
 func (w *window) goBack(now time.Time) {
-	w.highest, w.next, w.waiting = w.received, w.received, now
-	w.flight, w.flightBytes, w.size = nil, 0, minWindow
+	w.highest, w.next, w.waitingSince = w.received, w.received, now
+	w.inFlight, w.inFlightBytes, w.size = nil, 0, minWindowFrames
 }
 
-func (w *window) full() bool { return len(w.flight) >= w.size || w.flightBytes >= maxWindowBytes }
+func (w *window) isFull() bool { return len(w.inFlight) >= w.size || w.inFlightBytes >= maxWindowBytes }
 
-func (w *window) send(seq uint64, bytes int, now time.Time) {
-	if len(w.flight) == 0 {
-		w.waiting = now
+func (w *window) markSent(seq uint64, bytes int, now time.Time) {
+	if len(w.inFlight) == 0 {
+		w.waitingSince = now
 	}
-	w.next, w.flight, w.flightBytes = seq+1, append(w.flight, inFlight{seq, bytes}), w.flightBytes+bytes
+	w.next, w.inFlight, w.inFlightBytes = seq+1, append(w.inFlight, sentFrame{seq, bytes}), w.inFlightBytes+bytes
 }
 
-// anxious reports whether it is worth asking the daemon ahead of the next regular offer.
-func (w *window) anxious(asked, now time.Time) bool {
-	return w.open && (w.behind || w.full()) && now.Sub(later(asked, w.waiting)) >= w.patience
+// shouldProbe reports whether the window has been stalled long enough to send an
+// early offer, which makes the daemon confirm its position.
+func (w *window) shouldProbe(lastOffer, now time.Time) bool {
+	return w.open && (w.behind || w.isFull()) && now.Sub(laterOf(lastOffer, w.waitingSince)) >= w.timeout
 }

@@ -7,21 +7,21 @@ import (
 )
 
 func fillWindow(w *window, frameBytes int, now time.Time) {
-	for !w.full() {
-		w.send(w.next, frameBytes, now)
+	for !w.isFull() {
+		w.markSent(w.next, frameBytes, now)
 	}
 }
 
 func TestWindowOpensToItsBounds(t *testing.T) {
-	for frameBytes, want := range map[int]int{1000: maxWindow, 100_000: 11} {
+	for frameBytes, want := range map[int]int{1000: maxWindowFrames, 100_000: 11} {
 		var w window
 		now := time.Unix(0, 0)
 		for range 10 {
 			w.confirm(w.next, 0, now)
 			fillWindow(&w, frameBytes, now)
 		}
-		if len(w.flight) != want {
-			t.Errorf("%d frames of %d bytes are in flight, want %d", len(w.flight), frameBytes, want)
+		if len(w.inFlight) != want {
+			t.Errorf("%d frames of %d bytes are in flight, want %d", len(w.inFlight), frameBytes, want)
 		}
 	}
 }
@@ -31,7 +31,7 @@ func TestWindowWaitsForABusyDaemon(t *testing.T) {
 	now := time.Unix(0, 0)
 	w.confirm(100, 0, now)
 	fillWindow(&w, 1, now)
-	for _, sent := range []uint64{0, 100} { // Unasked, and in answer to an offer from before the frames.
+	for _, sent := range []uint64{0, 100} { // Unsolicited, and in answer to an offer sent before the frames.
 		if w.confirm(100, sent, now.Add(time.Minute)); w.next != 108 {
 			t.Fatalf("next is %d, although the frames may only be queued", w.next)
 		}
@@ -46,23 +46,24 @@ func TestWindowGoesBackOnlyOnAStall(t *testing.T) {
 	now := time.Unix(0, 0)
 	w.confirm(100, 0, now)
 	fillWindow(&w, 1, now)
-	for _, received := range []uint64{104, 100, 104} { // The last two are late or doubled.
+	for _, received := range []uint64{104, 100, 104} { // The last two are delayed or duplicated.
 		w.confirm(received, 108, now)
 	}
 	if w.next != 108 {
 		t.Fatalf("next is %d after late confirmations", w.next)
 	}
-	now = now.Add(minPatience)
+	now = now.Add(minRetransmitTimeout)
 	if w.confirm(90, 108, now); w.next != 90 {
 		t.Fatalf("next is %d after the daemon fell back to 90", w.next)
 	}
 	fillWindow(&w, 1, now)
-	if w.confirm(90, 98, now.Add(minPatience)); w.next != 98 {
+	if w.confirm(90, 98, now.Add(minRetransmitTimeout)); w.next != 98 {
 		t.Errorf("next is %d: a second stall must wait longer", w.next)
 	}
 }
 
-// Until the last faulty round, messages are lost, doubled and overtaken, and the daemon falls back.
+// During the first faultyRounds, messages are lost, duplicated and reordered, and
+// the daemon's Received count sometimes falls.
 func TestWindowSendsEveryFrameOnceTheFaultsEnd(t *testing.T) {
 	const faultyRounds, rounds = 30, 200
 	type answer struct{ received, sent uint64 }
@@ -75,11 +76,11 @@ func TestWindowSendsEveryFrameOnceTheFaultsEnd(t *testing.T) {
 		for round := range rounds {
 			now := time.Unix(int64(round), 0)
 			fault := func() bool { return round < faultyRounds && random.IntN(8) == 0 }
-			for w.open && !w.full() && w.next < frames {
+			for w.open && !w.isFull() && w.next < frames {
 				if w.next == wanted && !fault() {
 					wanted++
 				}
-				w.send(w.next, 1, now)
+				w.markSent(w.next, 1, now)
 			}
 			if fault() {
 				wanted = random.Uint64N(wanted + 1)

@@ -1,8 +1,9 @@
-// Package mqtt is the MQTT client of both agent and daemon. It keeps one clean
-// session with a broker alive, and never makes its caller wait for the network.
+// Package mqtt is the MQTT client of both the agent and the daemon. It keeps one
+// clean session with a broker, reconnects by itself, and publishes through a
+// queue so that callers need not wait for the network.
 //
-// Nothing is kept across a lost connection: whoever needs delivery confirms it
-// from end to end, as package wire describes.
+// Messages are not retransmitted after a lost connection. A caller that needs
+// reliable delivery confirms it end to end, as package wire describes.
 package mqtt
 
 import (
@@ -15,20 +16,24 @@ import (
 	"sync"
 	"sync/atomic"
 	"time"
+
+	"cutwatch/pipeline/internal/testhook"
 )
 
 const (
-	minRetry = 100 * time.Millisecond
-	maxRetry = 2 * time.Second
-	// The queue holds a burst from a whole fleet, or several of the largest frames.
-	maxQueued      = 4096
-	maxQueuedBytes = 16 << 20
+	// The bounds of the exponential backoff between attempts to connect. The upper
+	// one trades the load of a fleet's retries against the time to recover.
+	minRetryDelay = 100 * time.Millisecond
+	maxRetryDelay = 2 * time.Second
+	// The send queue's limits allow a burst of replies to a whole fleet, or several
+	// frames of the largest size.
+	maxQueuedMessages = 4096
+	maxQueuedBytes    = 16 << 20
 	// closeTimeout bounds how long Close waits for queued messages to leave.
 	closeTimeout = 2 * time.Second
 )
 
-// ErrOffline means that there is no connection to the broker just now.
-var ErrOffline = errors.New("not connected to the MQTT broker")
+var errOffline = errors.New("not connected to the MQTT broker")
 
 // Message is one MQTT message. A receiver may keep its payload.
 type Message struct {
@@ -39,40 +44,44 @@ type Message struct {
 
 // Options configures a client. Only URL and ClientID are required.
 type Options struct {
-	// URL starts with mqtt:// or tcp://, or for TLS with mqtts:// or ssl://.
-	// Several, with commas between them, are the nodes of one cluster, and are tried in turn.
+	// URL starts with mqtt:// or tcp://, or for TLS with mqtts:// or ssl://. A
+	// comma-separated list names the nodes of one cluster, which are tried in turn.
 	URL string
-	// ClientID must be unique on the broker: two clients with one id evict each other.
+	// ClientID must be unique on the broker: two clients with the same id disconnect
+	// each other.
 	ClientID string
 	// Username and Password, where set, replace those in the URL.
 	Username, Password string
-	// TLS is nil for the system's roots.
+	// TLS configures an mqtts:// connection. Nil trusts the system's root
+	// certificates.
 	TLS *tls.Config
-	// Will is published by the broker if the client goes without Close.
+	// Will is the last will, which the broker publishes if the client disappears
+	// without calling Close.
 	Will *Message
 	// Subscriptions are topic filters, renewed at each connection.
 	Subscriptions []string
-	SubscribeQoS  byte
-	// OnMessage gets messages one at a time, in order, perhaps before Dial has
-	// returned. It must not block, nor call PublishAcked or Close.
+	// SubscribeQoS is the quality of service requested for the subscriptions.
+	SubscribeQoS byte
+	// OnMessage is called for one message at a time, in order, possibly before Dial
+	// has returned. It must not block, nor call PublishAcked or Close.
 	OnMessage func(Message)
-	// OnConnect is called after each connection, the first too, once subscribed.
+	// OnConnect is called after every connection, including the first, once the
+	// subscriptions are in place.
 	OnConnect func(*Client)
-	// OnDisconnect is told why a connection was lost or an attempt failed.
+	// OnDisconnect is called with the reason when a connection is lost or an attempt
+	// fails.
 	OnDisconnect func(error)
-	// KeepTrying makes Dial return at once and connect in the background.
+	// KeepTrying makes Dial return at once, without waiting for the first connection.
 	KeepTrying bool
-	// KeepAlive is in whole seconds, 5 by default. A link that has gone silent
-	// is given up after three times as long.
-	KeepAlive time.Duration
 }
 
-// Client is safe for use by several goroutines.
+// Client is a connection to a broker. It is safe for concurrent use.
 type Client struct {
-	opts    Options
-	nodes   []endpoint
-	turn    int                     // the node to try next
-	session atomic.Pointer[session] // nil while offline
+	opts      Options
+	keepAlive time.Duration
+	nodes     []endpoint
+	nextNode  int                     // the index of the node to try next
+	session   atomic.Pointer[session] // nil while offline
 
 	queue       chan Message
 	queuedBytes atomic.Int64
@@ -94,10 +103,8 @@ func Dial(ctx context.Context, opts Options) (*Client, error) {
 	for i, e := range nodes {
 		nodes[i].username, nodes[i].password = cmp.Or(opts.Username, e.username), cmp.Or(opts.Password, e.password)
 	}
-	if opts.KeepAlive == 0 {
-		opts.KeepAlive = defaultKeepAlive
-	}
-	c := &Client{opts: opts, nodes: nodes, queue: make(chan Message, maxQueued)}
+	keepAlive := cmp.Or(testhook.FromContext(ctx).KeepAlive, defaultKeepAlive)
+	c := &Client{opts: opts, keepAlive: keepAlive, nodes: nodes, queue: make(chan Message, maxQueuedMessages)}
 	var first *session
 	if !opts.KeepTrying {
 		if first, err = c.connect(ctx); err != nil {
@@ -105,14 +112,16 @@ func Dial(ctx context.Context, opts Options) (*Client, error) {
 		}
 		c.session.Store(first)
 	}
-	life, stop := context.WithCancel(context.WithoutCancel(ctx))
+	runCtx, stop := context.WithCancel(context.WithoutCancel(ctx))
 	c.stop = stop
-	c.running.Go(func() { c.keepConnected(life, first) })
+	c.running.Go(func() { c.keepConnected(runCtx, first) })
 	return c, nil
 }
 
+// keepConnected serves the session s, if there is one, and reconnects with
+// backoff until ctx is cancelled.
 func (c *Client) keepConnected(ctx context.Context, s *session) {
-	for delay := minRetry; ; delay = min(2*delay, maxRetry) {
+	for delay := minRetryDelay; ; delay = min(2*delay, maxRetryDelay) {
 		var err error
 		if s == nil {
 			s, err = c.connect(ctx)
@@ -120,9 +129,10 @@ func (c *Client) keepConnected(ctx context.Context, s *session) {
 		if err == nil {
 			began := time.Now()
 			err = c.serve(ctx, s)
-			// A connection that is dropped at once, as by a twin's, earns no quick retry.
-			if time.Since(began) > maxRetry {
-				delay = minRetry
+			// Only a connection that lasted resets the backoff. One that is dropped at once,
+			// as when another client has the same id, does not.
+			if time.Since(began) > maxRetryDelay {
+				delay = minRetryDelay
 			}
 		}
 		s = nil
@@ -135,19 +145,19 @@ func (c *Client) keepConnected(ctx context.Context, s *session) {
 		select {
 		case <-ctx.Done():
 			return
-		case <-time.After(delay/2 + rand.N(delay/2)): // A fleet must not come back in step.
+		case <-time.After(delay/2 + rand.N(delay/2)): // Jitter keeps a fleet from reconnecting all at once.
 		}
 	}
 }
 
 // serve sends the queue over one connection until that is lost or ctx ends.
 func (c *Client) serve(ctx context.Context, s *session) error {
-	link, hangUp := context.WithCancel(context.WithoutCancel(ctx))
-	defer hangUp()
+	connCtx, cancel := context.WithCancel(context.WithoutCancel(ctx))
+	defer cancel()
 	drained := make(chan struct{})
 	go func() {
 		defer close(drained)
-		c.drain(link, s, ctx.Done())
+		c.drain(connCtx, s, ctx.Done())
 	}()
 	c.session.Store(s)
 	defer c.session.Store(nil)
@@ -168,25 +178,25 @@ func (c *Client) serve(ctx context.Context, s *session) error {
 	return nil
 }
 
-// drain hands queued messages to paho, which can block. Once closing is closed
-// it returns as soon as the queue is empty.
-func (c *Client) drain(link context.Context, s *session, closing <-chan struct{}) {
-	var last func() // waits until the latest message is written
-	for link.Err() == nil {
+// drain passes queued messages to the Paho client, whose Publish can block. Once
+// closing is closed, it returns as soon as the queue is empty.
+func (c *Client) drain(connCtx context.Context, s *session, closing <-chan struct{}) {
+	var waitForLast func() // waits until the latest message is written
+	for connCtx.Err() == nil {
 		select {
 		case m := <-c.queue:
 			token := s.paho.Publish(m.Topic, 0, m.Retained, m.Payload)
 			c.queuedBytes.Add(-int64(len(m.Payload)))
-			last = func() { _ = wait(link, token) } // QoS 0 promises nothing.
+			waitForLast = func() { _ = waitForToken(connCtx, token) } // QoS 0 has no delivery guarantee to report on.
 		case <-closing:
 			if len(c.queue) > 0 {
 				continue
 			}
-			if last != nil {
-				last()
+			if waitForLast != nil {
+				waitForLast()
 			}
 			return
-		case <-link.Done():
+		case <-connCtx.Done():
 		}
 	}
 }
@@ -227,10 +237,11 @@ func (c *Client) enqueue(m Message) bool {
 func (c *Client) PublishAcked(ctx context.Context, messages ...Message) error {
 	s := c.session.Load()
 	if s == nil {
-		return ErrOffline
+		return errOffline
 	}
-	// The limit covers a token that paho never completes as its connection dies.
-	ctx, cancel := context.WithTimeout(ctx, (1+pingTimeoutRatio)*c.opts.KeepAlive)
+	// Paho may never complete a token whose connection dies, so the wait needs a
+	// timeout.
+	ctx, cancel := context.WithTimeout(ctx, c.silenceTimeout())
 	defer cancel()
 	done := make(chan error, 1)
 	go func() { done <- s.publishAcked(ctx, messages) }()
@@ -242,7 +253,8 @@ func (c *Client) PublishAcked(ctx context.Context, messages ...Message) error {
 	}
 }
 
-// Close sends what is queued, if that is quick, and disconnects.
+// Close sends the queued messages, waiting a few seconds at most, and
+// disconnects.
 func (c *Client) Close() {
 	c.stop()
 	c.running.Wait()

@@ -12,11 +12,17 @@ import (
 
 	"cutwatch/internal/testenv"
 	"cutwatch/pipeline/internal/broker/brokertest"
+	"cutwatch/pipeline/internal/testhook"
 )
 
 func dial(t *testing.T, opts Options) *Client {
 	t.Helper()
-	c, err := Dial(t.Context(), opts)
+	return dialWithHooks(t, testhook.Hooks{}, opts)
+}
+
+func dialWithHooks(t *testing.T, hooks testhook.Hooks, opts Options) *Client {
+	t.Helper()
+	c, err := Dial(testhook.NewContext(t.Context(), hooks), opts)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -84,8 +90,8 @@ func TestRetainedReachesALaterSubscriber(t *testing.T) {
 	brokertest.Each(t, func(t *testing.T, b *brokertest.Broker) {
 		c := dial(t, Options{URL: b.URL(), ClientID: "sender"})
 		c.PublishRetained("t/kept", []byte("x"))
-		// NATS retains a message a moment after passing it on, and a
-		// subscriber that comes between the two gets neither.
+		// NATS retains a message a moment after forwarding it. A client that subscribes
+		// in between gets no copy, so the test retries.
 		for try := range 300 {
 			var kept atomic.Bool
 			later := dial(t, Options{URL: b.URL(), ClientID: strconv.Itoa(try), Subscriptions: []string{"t/kept"},
@@ -106,7 +112,7 @@ func TestBootsOfflineAndResubscribes(t *testing.T) {
 		c := dial(t, Options{URL: b.URL(), ClientID: "c", KeepTrying: true, Subscriptions: []string{"t"},
 			OnMessage: func(m Message) { got <- m }, OnConnect: func(*Client) { up <- true }})
 		m := Message{Topic: "t", Payload: []byte("x")}
-		if c.Connected() || c.Publish("t", nil) || !errors.Is(c.PublishAcked(t.Context(), m), ErrOffline) {
+		if c.Connected() || c.Publish("t", nil) || !errors.Is(c.PublishAcked(t.Context(), m), errOffline) {
 			t.Error("an offline client claims success")
 		}
 		for range 2 {
@@ -120,39 +126,40 @@ func TestBootsOfflineAndResubscribes(t *testing.T) {
 	})
 }
 
-// relay passes connections to a broker. While mute is set it swallows all.
-func relay(t *testing.T, brokerURL string, mute *atomic.Bool) string {
+// startProxy forwards connections to a broker, and returns its own URL. While
+// mute is set it discards all traffic, as a half-open connection does.
+func startProxy(t *testing.T, brokerURL string, mute *atomic.Bool) string {
 	t.Helper()
 	l, err := net.Listen("tcp", "127.0.0.1:0")
 	if err != nil {
 		t.Fatal(err)
 	}
 	t.Cleanup(func() { l.Close() })
-	pass := func(to, from net.Conn) {
+	forward := func(to, from net.Conn) {
 		defer to.Close()
-		_, _ = io.Copy(mutable{to, mute}, from) // Either end hanging up ends it.
+		_, _ = io.Copy(mutingWriter{to, mute}, from) // The copy ends when either side closes.
 	}
 	go func() {
 		for {
-			near, err := l.Accept()
+			client, err := l.Accept()
 			if err != nil {
 				return
 			}
-			if far, err := net.Dial("tcp", strings.TrimPrefix(brokerURL, "mqtt://")); err == nil {
-				go pass(near, far)
-				go pass(far, near)
+			if broker, err := net.Dial("tcp", strings.TrimPrefix(brokerURL, "mqtt://")); err == nil {
+				go forward(client, broker)
+				go forward(broker, client)
 			}
 		}
 	}()
 	return "tcp://" + l.Addr().String()
 }
 
-type mutable struct {
+type mutingWriter struct {
 	to   io.Writer
 	mute *atomic.Bool
 }
 
-func (m mutable) Write(p []byte) (int, error) {
+func (m mutingWriter) Write(p []byte) (int, error) {
 	if m.mute.Load() {
 		return len(p), nil
 	}
@@ -164,13 +171,13 @@ func TestHalfOpenLinkIsNoticed(t *testing.T) {
 	got := listen(t, b.URL())
 	var mute atomic.Bool
 	up := make(chan bool, 10)
-	c := dial(t, Options{URL: relay(t, b.URL(), &mute), ClientID: "c", KeepAlive: 2 * time.Second,
+	c := dialWithHooks(t, testhook.Hooks{KeepAlive: 2 * time.Second}, Options{URL: startProxy(t, b.URL(), &mute), ClientID: "c",
 		Will:      &Message{Topic: "t/will", Payload: []byte("gone")},
 		OnConnect: func(*Client) { up <- true }, OnDisconnect: func(error) { mute.Store(false) }})
 	receive(t, up)
 	mute.Store(true)
 	if c.PublishAcked(t.Context(), Message{Topic: "t/lost"}) == nil {
-		t.Error("a swallowed message counts as acknowledged")
+		t.Error("a discarded message counts as acknowledged")
 	}
 	if m := receive(t, got); m.Topic != "t/will" {
 		t.Errorf("got %+v", m)

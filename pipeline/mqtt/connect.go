@@ -18,36 +18,44 @@ import (
 )
 
 const (
+	// connectTimeout bounds one attempt to connect and subscribe. A longer one suits
+	// a slower network, but delays the move to the next node.
 	connectTimeout = 10 * time.Second
-	// A link that carries nothing is given up after the sum of these two.
+	// The client sends a ping after a keep-alive interval without traffic, and waits
+	// pingTimeoutRatio intervals for the answer. So a dead connection is noticed
+	// after 15 s.
 	defaultKeepAlive = 5 * time.Second
 	pingTimeoutRatio = 2
 	// subscribeRefused is the SUBACK code for a filter that the broker denies.
 	subscribeRefused = 0x80
-	// readBytes takes some twenty frames in one read.
-	readBytes = 64 << 10
+	// readBufferBytes lets one system call read about twenty frames.
+	readBufferBytes = 64 << 10
+
+	// The registered ports of MQTT.
+	defaultPort, defaultTLSPort = "1883", "8883"
 )
 
-// endpoint is a broker's URL with the credentials taken out.
+// endpoint is a parsed broker URL. Its address is safe to print, since the
+// credentials are kept apart.
 type endpoint struct {
 	addr               string
 	secure             bool
 	username, password string
 }
 
-// parseURL never quotes its input, which may hold a password in any place if
-// it is malformed.
+// parseURL parses one broker URL. Its errors never quote the input, because a
+// malformed URL may have a password in any position.
 func parseURL(text string) (endpoint, error) {
 	u, err := url.Parse(text)
 	if err != nil || u.Hostname() == "" || strings.Contains(u.Host, ",") || strings.Trim(u.Path, "/")+u.RawQuery+u.Fragment != "" {
 		return endpoint{}, errors.New("the MQTT URL is malformed: write mqtt://HOST:PORT or mqtts://HOST:PORT, and percent-encode any password in it")
 	}
-	e, port := endpoint{username: u.User.Username()}, "1883"
+	e, port := endpoint{username: u.User.Username()}, defaultPort
 	e.password, _ = u.User.Password()
 	switch u.Scheme {
 	case "mqtt", "tcp":
 	case "mqtts", "ssl", "tls":
-		e.secure, port = true, "8883"
+		e.secure, port = true, defaultTLSPort
 	default:
 		return endpoint{}, errors.New("the MQTT URL has an unknown scheme: write mqtt://HOST:PORT, or mqtts://HOST:PORT for TLS")
 	}
@@ -58,12 +66,13 @@ func parseURL(text string) (endpoint, error) {
 	return e, nil
 }
 
-// nextURL is a comma that begins a URL, and so is no part of a password.
-var nextURL = regexp.MustCompile(`,\s*(\w+://)`)
+// urlSeparator matches a comma that is followed by a URL scheme, as opposed to a
+// comma in a password.
+var urlSeparator = regexp.MustCompile(`,\s*(\w+://)`)
 
-// SplitURLs returns each URL of a list with commas.
+// SplitURLs splits a comma-separated list of broker URLs.
 func SplitURLs(text string) []string {
-	return strings.Split(nextURL.ReplaceAllString(text, "\x00$1"), "\x00")
+	return strings.Split(urlSeparator.ReplaceAllString(text, "\x00$1"), "\x00")
 }
 
 func parseURLs(text string) (nodes []endpoint, err error) {
@@ -85,8 +94,9 @@ func CheckURL(text string) error {
 	return err
 }
 
-// session is one connection. Paho's own reconnecting is off: it reports lost
-// messages as sent, forgets subscriptions and backs off for ten minutes.
+// session is one connection to a broker. Paho's automatic reconnection is turned
+// off, because it reports lost messages as sent, forgets subscriptions, and backs
+// off for up to ten minutes.
 type session struct {
 	node endpoint
 	paho paho.Client
@@ -94,11 +104,11 @@ type session struct {
 	lost chan error
 }
 
-// connect tries each node once, beginning after the one that it had last.
+// connect tries each node once, starting after the one that was tried last.
 func (c *Client) connect(ctx context.Context) (s *session, err error) {
 	for range c.nodes {
-		node := c.nodes[c.turn]
-		c.turn = (c.turn + 1) % len(c.nodes)
+		node := c.nodes[c.nextNode]
+		c.nextNode = (c.nextNode + 1) % len(c.nodes)
 		if s, err = c.connectTo(ctx, node); err == nil || ctx.Err() != nil {
 			break
 		}
@@ -111,17 +121,17 @@ func (c *Client) connectTo(ctx context.Context, node endpoint) (*session, error)
 	defer cancel()
 	conn, err := c.dial(ctx, node)
 	if err != nil {
-		return nil, node.explain(err)
+		return nil, node.connectError(err)
 	}
 	s := &session{node: node, conn: conn, lost: make(chan error, 1)}
 	s.paho = paho.NewClient(c.pahoOptions(s))
-	err = wait(ctx, s.paho.Connect())
+	err = waitForToken(ctx, s.paho.Connect())
 	if err == nil {
 		err = c.subscribe(ctx, s)
 	}
 	if err != nil {
-		conn.Close() // Paho notices, and winds itself up.
-		return nil, node.explain(err)
+		conn.Close() // Paho notices, and stops its goroutines.
+		return nil, node.connectError(err)
 	}
 	return s, nil
 }
@@ -133,19 +143,22 @@ func (c *Client) dial(ctx context.Context, node endpoint) (net.Conn, error) {
 	return new(net.Dialer).DialContext(ctx, "tcp", node.addr)
 }
 
+// silenceTimeout is how long a connection may be silent before it counts as dead.
+func (c *Client) silenceTimeout() time.Duration { return (1 + pingTimeoutRatio) * c.keepAlive }
+
 func (c *Client) pahoOptions(s *session) *paho.ClientOptions {
 	o := paho.NewClientOptions().
 		AddBroker("tcp://" + s.node.addr).
 		SetCustomOpenConnectionFn(func(*url.URL, paho.ClientOptions) (net.Conn, error) { return buffered(s.conn), nil }).
-		SetLogger(slog.New(slog.DiscardHandler)). // its own formats several lines for each message, and drops them
-		SetProtocolVersion(4).                    // 3.1.1, with no second try as 3.1
+		SetLogger(slog.New(slog.DiscardHandler)). // Paho's default logger formats lines for every message, only to discard them.
+		SetProtocolVersion(4).                    // MQTT 3.1.1, without falling back to 3.1
 		SetClientID(c.opts.ClientID).
 		SetUsername(s.node.username).
 		SetPassword(s.node.password).
 		SetAutoReconnect(false).
-		SetKeepAlive(c.opts.KeepAlive).
-		SetPingTimeout(pingTimeoutRatio * c.opts.KeepAlive).
-		SetWriteTimeout((1 + pingTimeoutRatio) * c.opts.KeepAlive).
+		SetKeepAlive(c.keepAlive).
+		SetPingTimeout(pingTimeoutRatio * c.keepAlive).
+		SetWriteTimeout(c.silenceTimeout()).
 		SetConnectionLostHandler(func(_ paho.Client, err error) { s.lost <- err }).
 		SetDefaultPublishHandler(func(_ paho.Client, m paho.Message) {
 			if c.opts.OnMessage != nil {
@@ -158,14 +171,15 @@ func (c *Client) pahoOptions(s *session) *paho.ClientOptions {
 	return o
 }
 
-// bufferedConn spares paho, which reads a header byte by byte, a system call for each.
+// bufferedConn buffers reads. Paho reads each header byte by byte, which would
+// otherwise cost a system call per byte.
 type bufferedConn struct {
 	net.Conn
 	reader *bufio.Reader
 }
 
 func buffered(conn net.Conn) net.Conn {
-	return bufferedConn{conn, bufio.NewReaderSize(conn, readBytes)}
+	return bufferedConn{conn, bufio.NewReaderSize(conn, readBufferBytes)}
 }
 
 func (c bufferedConn) Read(p []byte) (int, error) { return c.reader.Read(p) }
@@ -173,7 +187,7 @@ func (c bufferedConn) Read(p []byte) (int, error) { return c.reader.Read(p) }
 func (c *Client) subscribe(ctx context.Context, s *session) error {
 	for _, filter := range c.opts.Subscriptions {
 		token := s.paho.Subscribe(filter, c.opts.SubscribeQoS, nil)
-		if err := wait(ctx, token); err != nil {
+		if err := waitForToken(ctx, token); err != nil {
 			return err
 		}
 		if token.(*paho.SubscribeToken).Result()[filter] == subscribeRefused {
@@ -188,8 +202,8 @@ var errSubscribe = errors.New("refused the subscription")
 func (s *session) publishAcked(ctx context.Context, messages []Message) error {
 	tokens := make([]paho.Token, len(messages))
 	for i, m := range messages {
-		// Publish blocks on a stalled link. What follows must then neither leave
-		// once the caller has given up, nor overtake a message that failed.
+		// Publish blocks on a stalled connection. The remaining messages must not be sent
+		// after the caller has given up, nor after an earlier message has failed.
 		if err := ctx.Err(); err != nil {
 			return err
 		}
@@ -199,15 +213,15 @@ func (s *session) publishAcked(ctx context.Context, messages []Message) error {
 		}
 	}
 	for _, token := range tokens {
-		if err := wait(ctx, token); err != nil {
+		if err := waitForToken(ctx, token); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-// explain adds the remedy to a failure to connect.
-func (e endpoint) explain(err error) error {
+// connectError describes a failure to connect, with its remedy.
+func (e endpoint) connectError(err error) error {
 	addr := e.addr
 	var certificate *tls.CertificateVerificationError
 	switch {
@@ -225,7 +239,7 @@ func (e endpoint) explain(err error) error {
 	return fmt.Errorf("cannot reach the MQTT broker at %s (%w): check the URL (mqtts:// for TLS), and that the broker or `cutwatch serve` is running", addr, err)
 }
 
-func wait(ctx context.Context, token paho.Token) error {
+func waitForToken(ctx context.Context, token paho.Token) error {
 	select {
 	case <-token.Done():
 		return token.Error()

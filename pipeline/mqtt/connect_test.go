@@ -8,13 +8,13 @@ import (
 	paho "github.com/eclipse/paho.mqtt.golang"
 )
 
-// fakeLink completes each publication at once, with what its function returns.
-type fakeLink struct {
+// fakePaho completes each Publish at once, with the error that publish returns.
+type fakePaho struct {
 	paho.Client
 	publish func() error
 }
 
-func (l fakeLink) Publish(string, byte, bool, any) paho.Token { return doneToken{err: l.publish()} }
+func (l fakePaho) Publish(string, byte, bool, any) paho.Token { return doneToken{err: l.publish()} }
 
 type doneToken struct {
 	paho.Token
@@ -30,15 +30,15 @@ func (doneToken) Done() <-chan struct{} {
 }
 
 func TestNoMessageFollowsOneThatFailedOrWasGivenUp(t *testing.T) {
-	for name, trouble := range map[string]func(giveUp func()) error{
+	for name, fail := range map[string]func(giveUp func()) error{
 		"failed":   func(func()) error { return errors.New("the link is blocked") },
 		"given up": func(giveUp func()) error { giveUp(); return nil },
 	} {
 		ctx, cancel := context.WithCancel(t.Context())
 		published := 0
-		s := &session{paho: fakeLink{publish: func() error {
+		s := &session{paho: fakePaho{publish: func() error {
 			if published++; published == 2 {
-				return trouble(cancel)
+				return fail(cancel)
 			}
 			return nil
 		}}}

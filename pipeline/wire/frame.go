@@ -9,8 +9,8 @@ import (
 	"time"
 )
 
-// A frame starts with its magic and version, and ends with a CRC-32 of all
-// before it. docs/protocol.md gives the layout.
+// A frame starts with its magic and version, and ends with a CRC-32 of all the
+// preceding bytes. docs/protocol.md gives the layout.
 const (
 	frameMagic   = "CW"
 	frameVersion = 1
@@ -21,11 +21,12 @@ const (
 
 var errMalformed = errors.New("frame is malformed")
 
-// AppendBinary appends the encoded frame to buf. Every field comes back from
-// UnmarshalBinary to the bit, but that all NaNs are one, an empty slice is nil
-// and Epoch is in UTC. A frame past the limits is refused.
+// AppendBinary appends the encoded frame to buf. UnmarshalBinary restores every
+// field bit for bit, with three exceptions: NaN payloads are not kept, an empty
+// slice becomes nil, and Epoch is in UTC. A frame that exceeds the limits is
+// refused.
 func (f *Frame) AppendBinary(buf []byte) ([]byte, error) {
-	if err := f.check(); err != nil {
+	if err := f.validate(); err != nil {
 		return buf, err
 	}
 	var flags byte
@@ -46,13 +47,13 @@ func (f *Frame) AppendBinary(buf []byte) ([]byte, error) {
 	}
 	out = binary.LittleEndian.AppendUint32(out, crc32.ChecksumIEEE(out[len(buf):]))
 	if size := len(out) - len(buf); size > MaxFrameBytes {
-		return buf, overLimit("bytes", size, MaxFrameBytes)
+		return buf, overLimitError("bytes", size, MaxFrameBytes)
 	}
 	return out, nil
 }
 
 // UnmarshalBinary decodes a frame into newly allocated slices. It leaves f
-// alone if the data is damaged, of another version or past the limits.
+// unchanged if the data is damaged, has another version or exceeds the limits.
 func (f *Frame) UnmarshalBinary(data []byte) error {
 	body, err := frameBody(data)
 	if err != nil {
@@ -70,13 +71,13 @@ func (f *Frame) UnmarshalBinary(data []byte) error {
 	for i := range frame.PulsesS {
 		frame.PulsesS[i] = r.float()
 	}
-	room := MaxSamples
+	samplesLeft := MaxSamples
 	for range r.count("series", MaxSeries) {
-		series := r.series(room)
+		series := r.series(samplesLeft)
 		if r.err != nil {
 			break
 		}
-		room -= len(series.Values)
+		samplesLeft -= len(series.Values)
 		frame.Series = append(frame.Series, series)
 	}
 	if len(r.data) > 0 || flags&^flagClockSynced != 0 {
@@ -85,20 +86,21 @@ func (f *Frame) UnmarshalBinary(data []byte) error {
 	if r.err != nil {
 		return r.err
 	}
-	if err := frame.check(); err != nil {
+	if err := frame.validate(); err != nil {
 		return err
 	}
 	*f = frame
 	return nil
 }
 
-// frameBody returns what lies between a sound frame's version and its checksum.
+// frameBody verifies a frame's size, magic, checksum and version, and returns the
+// bytes between the version and the checksum.
 func frameBody(data []byte) ([]byte, error) {
 	const start = len(frameMagic) + 1
 	end := len(data) - checksumSize
 	switch {
 	case len(data) > MaxFrameBytes:
-		return nil, overLimit("bytes", len(data), MaxFrameBytes)
+		return nil, overLimitError("bytes", len(data), MaxFrameBytes)
 	case end < start || string(data[:len(frameMagic)]) != frameMagic:
 		return nil, errors.New("not a cutwatch frame")
 	case crc32.ChecksumIEEE(data[:end]) != binary.LittleEndian.Uint32(data[end:]):
@@ -125,8 +127,8 @@ func makeOrNil[T any](n int) []T {
 	return make([]T, n)
 }
 
-// reader takes values off the front of data. After its first failure it
-// returns zeros, so a caller checks err once.
+// reader decodes values from the front of data. After its first failure it
+// returns zeros, so a caller need check err only once.
 type reader struct {
 	data []byte
 	err  error
@@ -176,7 +178,7 @@ func (r *reader) varint() int64 {
 	return int64(v>>1) ^ -int64(v&1)
 }
 
-// count reads a number of things, of which there may be at most limit.
+// count reads a number of items, and fails if it is above limit.
 func (r *reader) count(what string, limit int) int {
 	n := r.uvarint()
 	if n > uint64(limit) {

@@ -22,8 +22,9 @@ var sameBits = cmp.Comparer(func(a, b float64) bool {
 	return math.Float64bits(a) == math.Float64bits(b) || math.IsNaN(a) && math.IsNaN(b)
 })
 
-// example has every feature of the format, and values that need no rounding.
-func example() Frame {
+// exampleFrame uses every feature of the format. Its values need no rounding, so
+// they are the same on every processor.
+func exampleFrame() Frame {
 	scale := sample.Scale{PerCount: 0.0003, Offset: -1.25}
 	packed := make([]float64, 200)
 	for i := range packed {
@@ -42,11 +43,12 @@ func example() Frame {
 	}}
 }
 
-// cutting returns 100 ms of two 24-bit channels: a load, spindle harmonics, a
-// ringing bar, hum and noise, in counts.
-func cutting(ringing, noise float64) Frame {
+// cuttingFrame returns 100 ms of two 24-bit channels with a static load, spindle
+// harmonics, the bar's vibration, mains hum and noise. The amplitudes are in
+// counts.
+func cuttingFrame(vibration, noise float64) Frame {
 	random := rand.New(rand.NewPCG(1, 2))
-	f := example()
+	f := exampleFrame()
 	template := f.Series[0]
 	f.Series = nil
 	for _, role := range []sample.Role{sample.StrainRadial, sample.AccelRadial} {
@@ -54,7 +56,7 @@ func cutting(ringing, noise float64) Frame {
 		s.Role, s.RateHz, s.First, s.Clipped, s.Values = role, 7500, 225000, nil, make([]float64, 750)
 		for i := range s.Values {
 			tone := func(hz float64) float64 { return math.Sin(2 * math.Pi * hz * s.TimeS(i)) }
-			count := 2e6 + 4e5*tone(18.8) + 1e5*tone(37.6) + 5e3*tone(50) + ringing*tone(640) + noise*random.NormFloat64()
+			count := 2e6 + 4e5*tone(18.8) + 1e5*tone(37.6) + 5e3*tone(50) + vibration*tone(640) + noise*random.NormFloat64()
 			s.Values[i] = s.Scale.Value(int32(count))
 		}
 		f.Series = append(f.Series, s)
@@ -79,14 +81,15 @@ func roundTrip(t rapid.TB, f Frame) []byte {
 	return data
 }
 
-func sealed(body []byte) []byte {
+func withChecksum(body []byte) []byte {
 	return binary.LittleEndian.AppendUint32(slices.Clone(body), crc32.ChecksumIEEE(body))
 }
 
-// The encoder is free to choose other weights, so only decoding is pinned.
+// The encoder may choose other predictor weights in future, so only decoding is
+// compared with the golden file.
 func TestGoldenFrame(t *testing.T) {
 	const path = "testdata/frame-v1.bin"
-	roundTrip(t, example())
+	roundTrip(t, exampleFrame())
 	golden, err := os.ReadFile(path)
 	if err != nil {
 		t.Fatal(err)
@@ -95,14 +98,14 @@ func TestGoldenFrame(t *testing.T) {
 	if err := got.UnmarshalBinary(golden); err != nil {
 		t.Fatal(err)
 	}
-	if diff := cmp.Diff(example(), got, sameBits); diff != "" {
+	if diff := cmp.Diff(exampleFrame(), got, sameBits); diff != "" {
 		t.Error(diff)
 	}
 }
 
 func TestAnyFrameRoundTrips(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
-		f := example()
+		f := exampleFrame()
 		f.Seq, f.ClockSynced, f.Series = rapid.Uint64().Draw(t, "seq"), rapid.Bool().Draw(t, "synced"), nil
 		for range rapid.IntRange(0, 3).Draw(t, "series") {
 			s := sample.Series{Role: rapid.SampledFrom(sample.Roles()).Draw(t, "role"), RateHz: 7500, OriginS: 30}
@@ -133,9 +136,9 @@ func TestAnyFrameRoundTrips(t *testing.T) {
 }
 
 func TestCountsPackTightly(t *testing.T) {
-	// Base64 makes 2.25 bytes into 3.
+	// The store writes frames in base64, which turns 2.25 bytes a sample into 3.
 	for _, c := range []struct{ ringing, noise, most float64 }{{1e4, 20, 1.3}, {2e5, 200, 1.7}, {3e6, 200, 1.9}, {2e5, 5000, 2.25}} {
-		perSample := float64(len(roundTrip(t, cutting(c.ringing, c.noise)))) / 1500
+		perSample := float64(len(roundTrip(t, cuttingFrame(c.ringing, c.noise)))) / 1500
 		t.Logf("ringing %g, noise %g counts: %.2f bytes a sample", c.ringing, c.noise, perSample)
 		if perSample > c.most {
 			t.Errorf("want at most %g", c.most)
@@ -144,24 +147,24 @@ func TestCountsPackTightly(t *testing.T) {
 }
 
 func TestDamageIsRefused(t *testing.T) {
-	data := roundTrip(t, example())
+	data := roundTrip(t, exampleFrame())
 	for i := range data {
 		flipped := slices.Clone(data)
 		flipped[i] ^= 1 << (i % 8)
-		for _, bad := range [][]byte{flipped, data[:i], sealed(data[:min(i, len(data)-checksumSize-1)])} {
+		for _, bad := range [][]byte{flipped, data[:i], withChecksum(data[:min(i, len(data)-checksumSize-1)])} {
 			if new(Frame).UnmarshalBinary(bad) == nil {
 				t.Fatalf("damage at byte %d was accepted", i)
 			}
 		}
 	}
 	data[len(frameMagic)]++
-	if err := new(Frame).UnmarshalBinary(sealed(data[:len(data)-checksumSize])); err == nil || !strings.Contains(err.Error(), "version 2") {
+	if err := new(Frame).UnmarshalBinary(withChecksum(data[:len(data)-checksumSize])); err == nil || !strings.Contains(err.Error(), "version 2") {
 		t.Errorf("a later version: %v", err)
 	}
 }
 
 func TestLimitsAreRefused(t *testing.T) {
-	for want, spoil := range map[string]func(*Frame){
+	for want, corrupt := range map[string]func(*Frame){
 		"stream id":        func(f *Frame) { f.Stream = 0 },
 		"epoch":            func(f *Frame) { f.Epoch = time.Time{} },
 		"starts at NaN":    func(f *Frame) { f.StartS = math.NaN() },
@@ -179,28 +182,29 @@ func TestLimitsAreRefused(t *testing.T) {
 		"clipped":          func(f *Frame) { f.Series[0].Clipped = []int{200} },
 		"infinite":         func(f *Frame) { f.Series[1].Values[0] = math.Inf(-1) },
 	} {
-		f := example()
-		spoil(&f)
+		f := exampleFrame()
+		corrupt(&f)
 		if out, err := f.AppendBinary(nil); err == nil || !strings.Contains(err.Error(), want) || out != nil {
 			t.Errorf("got %v, want %q", err, want)
 		}
 	}
 }
 
-// The fuzzer's bytes get a good checksum, or none would pass the first test.
+// The fuzzer's input is given a valid checksum, or none of it would get past the
+// checksum test.
 func FuzzFrame(f *testing.F) {
-	data := roundTrip(f, example())
+	data := roundTrip(f, exampleFrame())
 	f.Add(data[:len(data)-checksumSize])
 	f.Fuzz(func(t *testing.T, body []byte) {
 		var frame Frame
-		if frame.UnmarshalBinary(sealed(body)) == nil {
+		if frame.UnmarshalBinary(withChecksum(body)) == nil {
 			roundTrip(t, frame)
 		}
 	})
 }
 
 func BenchmarkEncode(b *testing.B) {
-	f := cutting(2e5, 200)
+	f := cuttingFrame(2e5, 200)
 	buf := roundTrip(b, f)
 	b.ReportAllocs()
 	for b.Loop() {
@@ -209,7 +213,7 @@ func BenchmarkEncode(b *testing.B) {
 }
 
 func BenchmarkDecode(b *testing.B) {
-	data := roundTrip(b, cutting(2e5, 200))
+	data := roundTrip(b, cuttingFrame(2e5, 200))
 	b.ReportAllocs()
 	for b.Loop() {
 		if err := new(Frame).UnmarshalBinary(data); err != nil {

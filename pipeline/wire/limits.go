@@ -13,7 +13,7 @@ import (
 // second, where an ADS1256 gives 30,000.
 const (
 	MaxFrameBytes = 1 << 20
-	MaxSamples    = 100_000 // of all series together, missed ones too
+	MaxSamples    = 100_000 // summed over all series, including missed samples
 	MaxSeries     = 1024
 	MaxPulses     = 4096
 	MaxRateHz     = 10e6
@@ -21,20 +21,23 @@ const (
 )
 
 const (
+	// These bound what a decoder allocates. An ADS1256 has two sinc stages, of orders
+	// 5 and 1.
 	maxFilterStages = 8
 	maxFilterOrder  = 16
-	// With these two, any time in a frame fits 64 bits of Unix nanoseconds.
+	// With these two limits, every time in a frame fits in 64 bits of Unix
+	// nanoseconds.
 	maxStreamS    = 2e9 // 63 years
 	maxEpochUnixS = 7e9 // the year 2191
 )
 
-func overLimit(what string, n, limit int) error {
+func overLimitError(what string, n, limit int) error {
 	return fmt.Errorf("frame has %d %s, over the limit of %d", n, what, limit)
 }
 
-// check holds what both the encoder and the decoder require. Its comparisons
-// are written so that NaN fails them.
-func (f *Frame) check() error {
+// validate checks the limits that both the encoder and the decoder enforce. Its
+// comparisons are written so that NaN fails them.
+func (f *Frame) validate() error {
 	duration := f.EndS - f.StartS
 	switch {
 	case f.Stream == 0:
@@ -46,12 +49,12 @@ func (f *Frame) check() error {
 	case !(duration >= 0 && duration <= MaxDurationS):
 		return fmt.Errorf("frame lasts %g s, outside 0 to %d s", duration, MaxDurationS)
 	case len(f.Series) > MaxSeries:
-		return overLimit("series", len(f.Series), MaxSeries)
+		return overLimitError("series", len(f.Series), MaxSeries)
 	case len(f.PulsesS) > MaxPulses:
-		return overLimit("pulses", len(f.PulsesS), MaxPulses)
+		return overLimitError("pulses", len(f.PulsesS), MaxPulses)
 	}
 	for _, t := range f.PulsesS {
-		if !f.near(t) {
+		if !f.isNear(t) {
 			return fmt.Errorf("frame at %g s has a pulse at %g s", f.StartS, t)
 		}
 	}
@@ -59,36 +62,37 @@ func (f *Frame) check() error {
 	for i := range f.Series {
 		s := &f.Series[i]
 		if samples += len(s.Values); samples > MaxSamples {
-			return overLimit("samples", samples, MaxSamples)
+			return overLimitError("samples", samples, MaxSamples)
 		}
-		if err := f.checkSeries(s); err != nil {
+		if err := f.validateSeries(s); err != nil {
 			return fmt.Errorf("frame at %g s: %.32q %w", f.StartS, s.Role, err)
 		}
 	}
 	return nil
 }
 
-// near is loose on purpose. It only keeps times within reach of arithmetic;
-// whether they make sense is for the analyser to say.
-func (f *Frame) near(streamS float64) bool {
+// isNear reports whether a stream time is within MaxDurationS of the frame. The
+// test is deliberately loose: it only prevents overflow in later arithmetic, and
+// leaves it to the analyser to decide whether the times make sense.
+func (f *Frame) isNear(streamS float64) bool {
 	return streamS >= f.StartS-MaxDurationS && streamS <= f.EndS+MaxDurationS
 }
 
-func (f *Frame) checkSeries(s *sample.Series) error {
+func (f *Frame) validateSeries(s *sample.Series) error {
 	switch {
 	case !slices.Contains(roleCodes, s.Role):
 		return errors.New("is not a role")
 	case !(s.RateHz > 0 && s.RateHz <= MaxRateHz):
 		return fmt.Errorf("has %g samples a second, outside 0 to %.0f", s.RateHz, MaxRateHz)
-	case !finite(s.OriginS), len(s.Values) > 0 && !(f.near(s.TimeS(0)) && f.near(s.TimeS(len(s.Values)-1))):
+	case !isFinite(s.OriginS), len(s.Values) > 0 && !(f.isNear(s.TimeS(0)) && f.isNear(s.TimeS(len(s.Values)-1))):
 		return errors.New("has samples far outside the frame's time")
-	case !finite(s.Scale.PerCount) || !finite(s.Scale.Offset):
+	case !isFinite(s.Scale.PerCount) || !isFinite(s.Scale.Offset):
 		return errors.New("has a scale that is not finite")
 	case len(s.Filter) > maxFilterStages:
 		return fmt.Errorf("has more than %d filter stages", maxFilterStages)
 	}
 	for _, stage := range s.Filter {
-		if !(stage.NullHz > 0 && finite(stage.NullHz)) || stage.Order < 0 || stage.Order > maxFilterOrder {
+		if !(stage.NullHz > 0 && isFinite(stage.NullHz)) || stage.Order < 0 || stage.Order > maxFilterOrder {
 			return fmt.Errorf("has a filter of order %d at %g Hz", stage.Order, stage.NullHz)
 		}
 	}
@@ -107,4 +111,4 @@ func (f *Frame) checkSeries(s *sample.Series) error {
 	return nil
 }
 
-func finite(v float64) bool { return math.Abs(v) <= math.MaxFloat64 }
+func isFinite(v float64) bool { return math.Abs(v) <= math.MaxFloat64 }

@@ -1,11 +1,11 @@
-// Package wire defines what agents and daemons say to each other over MQTT:
-// binary frames of samples, and JSON for the rest.
+// Package wire defines the messages that agents and daemons exchange over MQTT:
+// binary frames for samples, and JSON for everything else.
 //
-// A broker's acknowledgement proves nothing, so delivery is confirmed from end
-// to end. The agent repeats an [Offer] for each stream that it holds, the
-// daemon answers with a [Confirm], and the agent keeps a frame until a Confirm
-// says that the database has it. Any message may be lost, doubled or late.
-// docs/protocol.md gives the bytes and the rules.
+// A broker's acknowledgement does not show that a message reached the database,
+// so delivery is confirmed end to end. The agent repeats an [Offer] for each
+// stream that it holds, the daemon answers with a [Confirm], and the agent keeps
+// a frame until a Confirm says that the database has it. Any message may be lost,
+// duplicated or delayed. docs/protocol.md gives the formats and the rules.
 package wire
 
 import (
@@ -20,10 +20,11 @@ type Frame struct {
 	Stream StreamID
 	// Seq counts the stream's frames from zero.
 	Seq uint64
-	// ClockSynced is false when nothing vouched for the agent's wall clock.
+	// ClockSynced is false when neither NTP nor the daemon had verified the agent's
+	// wall clock.
 	ClockSynced bool
-	// The block's start, on the wall clock, rises with Seq and is the same each
-	// time that the frame is sent.
+	// Block holds the samples. Its start on the wall clock rises with Seq, and is the
+	// same each time that the frame is sent.
 	sample.Block
 }
 
@@ -31,15 +32,18 @@ type Frame struct {
 // about once a second and at each change, until the stream is confirmed closed.
 type Offer struct {
 	Stream StreamID `json:"stream"`
-	// Database is the identity that the agent has pinned, or empty before its
-	// first confirmation. A daemon with another database leaves the stream alone.
+	// Database is the identity of the database that the agent has pinned, or empty
+	// before its first confirmation. A daemon with another database ignores the
+	// stream.
 	Database string `json:"database,omitempty"`
-	// Agent tells apart two agents that claim one machine. It lasts as long as the spool.
+	// Agent distinguishes two agents that use the same machine id. It is stored in
+	// the spool, so it survives a restart.
 	Agent string `json:"agent"`
-	// Job, if set, is the job for this stream whatever the machine's is.
+	// Job, if set, names the job for this stream, overriding the job selected for the
+	// machine.
 	Job string `json:"job,omitempty"`
-	// After, if set, is the agent's stream before this one. The daemon takes no
-	// frame until that has ended, so that each cut is judged after the last.
+	// After, if set, is the agent's previous stream. The daemon accepts no frame
+	// until that stream has ended, so that cuts are judged in order.
 	After StreamID `json:"after,omitempty"`
 	// The agent can send the frames from Oldest up to, but not including,
 	// Next, other than those in Lost. Lost also covers frames before Oldest
@@ -47,7 +51,7 @@ type Offer struct {
 	Oldest uint64 `json:"oldest"`
 	Next   uint64 `json:"next"`
 	Lost   []Loss `json:"lost,omitempty"`
-	// Sent counts the frames that the agent sent ahead of this offer.
+	// Sent is the number of frames that the agent had sent before this offer.
 	Sent uint64 `json:"sent,omitempty"`
 	// End is set once the stream will get no more frames.
 	End End `json:"end,omitempty"`
@@ -56,9 +60,10 @@ type Offer struct {
 // End says how a stream ended.
 type End string
 
-// A stream is complete when its source ran out, as a recording does. It is
-// stopped when the agent was told to stop, and broken when the agent died,
-// which may have cost its last frames. Only a complete one cannot end in mid-cut.
+// A stream is Complete when its source ran out, as a recording does. It is
+// Stopped when the agent was told to stop, and Broken when the agent died, which
+// may have lost its last frames. A stopped or broken stream may end in the middle
+// of a cut.
 const (
 	Complete End = "complete"
 	Stopped  End = "stopped"
@@ -75,18 +80,18 @@ type Loss struct {
 	Reason string    `json:"reason"`
 }
 
-// Confirm tells an agent how far its stream has come. It answers each Offer,
-// and is also sent as the counters move.
+// Confirm tells an agent how much of a stream the daemon has received and stored.
+// It answers each Offer, and is also sent as those counts rise.
 type Confirm struct {
 	Stream StreamID `json:"stream"`
-	// Database identifies the daemon's database. The agent pins the first that
-	// it sees and obeys no other, so a test daemon cannot make it delete data.
+	// Database identifies the daemon's database. The agent pins the first one that it
+	// sees and ignores any other, so a test daemon cannot make it delete data.
 	Database string `json:"database"`
 	// Received is the next frame that the daemon wants. It moves the agent's
 	// send window, and falls when a daemon restarts.
 	Received uint64 `json:"received"`
-	// Sent repeats that of the Offer that this answers, if any. Where it is
-	// above Received, frames have gone missing, and are not merely queued.
+	// Sent echoes the Sent of the Offer being answered, if any. If it is above
+	// Received, frames have been lost, and are not merely queued.
 	Sent uint64 `json:"sent,omitempty"`
 	// Stored counts the frames that the database holds or has recorded as
 	// lost. The agent may delete them.
@@ -95,12 +100,12 @@ type Confirm struct {
 	Closed bool `json:"closed,omitempty"`
 	// Refused says why the daemon will not take the stream, such as an unknown job.
 	Refused string `json:"refused,omitempty"`
-	// Time is the daemon's clock, for an agent that has no better one.
+	// Time is the daemon's wall clock, for an agent whose own is not synchronised.
 	Time time.Time `json:"time"`
 }
 
-// Health is an agent's report on itself. The last will has only Agent set, and
-// for a replay Stopped.
+// Health is an agent's report on itself. In the MQTT last will only Agent is set,
+// and for a replay also Stopped.
 type Health struct {
 	Agent   string `json:"agent"`
 	Online  bool   `json:"online"`

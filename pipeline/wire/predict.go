@@ -6,33 +6,35 @@ import (
 	"slices"
 )
 
-// Counts are packed as lossless audio is: a linear predictor guesses each from
-// those before it, and only the error is kept. A cutting signal is a few strong
-// tones over noise, so the error is about as small as the noise.
+// ADC counts are compressed by linear predictive coding, as in lossless audio:
+// each count is predicted from the preceding ones, and only the residual is
+// stored. A cutting signal is a few strong sinusoids plus noise, so the residual
+// is about as small as the noise.
 //
-// The decoder uses only integers, which wrap, so it gives the same counts on
-// every processor whatever the weights are.
+// The decoder uses only integer arithmetic, which wraps on overflow, so it gives
+// the same counts on every processor whatever the weights are.
 const (
-	predictorOrder = 8  // enough for four tones
+	predictorOrder = 8  // two weights predict one sinusoid, so this covers four
 	weightShift    = 14 // weights are in units of 2^-14
-	// The weights are fitted to at most this many counts, and only where there
-	// are enough to pay for the 40 bytes or so that they take.
-	fitSamples    = 256
+	// The weights are fitted to at most maxFitSamples counts, to bound the time
+	// taken. Below minFitSamples the fit would save less than the 40 bytes or so that
+	// the weights take.
+	maxFitSamples = 256
 	minFitSamples = 64
 )
 
-// predictor weighs the counts before a count, oldest first.
+// predictor holds the fixed-point weights of the preceding counts, oldest first.
 type predictor [predictorOrder]int32
 
-func (p *predictor) predict(past *[predictorOrder]int32) int32 {
-	sum := int64(p[0])*int64(past[0]) + int64(p[1])*int64(past[1]) +
-		int64(p[2])*int64(past[2]) + int64(p[3])*int64(past[3]) +
-		int64(p[4])*int64(past[4]) + int64(p[5])*int64(past[5]) +
-		int64(p[6])*int64(past[6]) + int64(p[7])*int64(past[7])
+func (p *predictor) predict(history *[predictorOrder]int32) int32 {
+	sum := int64(p[0])*int64(history[0]) + int64(p[1])*int64(history[1]) +
+		int64(p[2])*int64(history[2]) + int64(p[3])*int64(history[3]) +
+		int64(p[4])*int64(history[4]) + int64(p[5])*int64(history[5]) +
+		int64(p[6])*int64(history[6]) + int64(p[7])*int64(history[7])
 	return int32(sum >> weightShift)
 }
 
-// appendCounts packs w.counts, and overwrites them.
+// appendCounts appends the compressed form of w.counts, and overwrites w.counts.
 func (w *scratch) appendCounts(buf []byte) []byte {
 	counts := w.counts
 	var sum int64
@@ -53,19 +55,19 @@ func (w *scratch) appendCounts(buf []byte) []byte {
 	if len(counts) <= predictorOrder {
 		return buf
 	}
-	p := w.fit(counts)
+	p := w.fitPredictor(counts)
 	for _, weight := range p {
 		buf = binary.AppendVarint(buf, int64(weight))
 	}
 	w.residuals = resize(w.residuals, len(counts)-predictorOrder)
 	for i := range w.residuals {
-		miss := counts[i+predictorOrder] - p.predict((*[predictorOrder]int32)(counts[i:]))
-		w.residuals[i] = uint32(miss<<1) ^ uint32(miss>>31) // small of either sign stays small
+		residual := counts[i+predictorOrder] - p.predict((*[predictorOrder]int32)(counts[i:]))
+		w.residuals[i] = uint32(residual<<1) ^ uint32(residual>>31) // zigzag encoding
 	}
 	return appendRice(buf, w.residuals)
 }
 
-// readCounts unpacks n counts into memory that the next call reuses.
+// readCounts decompresses n counts into memory that the next call reuses.
 func (w *scratch) readCounts(r *reader, n int) []int32 {
 	w.counts = resize(w.counts, n)
 	counts := w.counts
@@ -82,9 +84,9 @@ func (w *scratch) readCounts(r *reader, n int) []int32 {
 		}
 		w.residuals = resize(w.residuals, n-predictorOrder)
 		r.rice(w.residuals)
-		for i, folded := range w.residuals {
-			miss := int32(folded>>1) ^ -int32(folded&1)
-			counts[i+predictorOrder] = miss + p.predict((*[predictorOrder]int32)(counts[i:]))
+		for i, zigzag := range w.residuals {
+			residual := int32(zigzag>>1) ^ -int32(zigzag&1)
+			counts[i+predictorOrder] = residual + p.predict((*[predictorOrder]int32)(counts[i:]))
 		}
 	}
 	for i := range counts {
@@ -93,15 +95,16 @@ func (w *scratch) readCounts(r *reader, n int) []int32 {
 	return counts
 }
 
-// fit finds the weights by Burg's method, which needs no window and whose
-// weights stay below 70 in size.
-func (w *scratch) fit(counts []int32) predictor {
+// fitPredictor estimates the weights by Burg's method. It needs no window
+// function and gives a stable filter, whose weights at this order stay below 70
+// in magnitude.
+func (w *scratch) fitPredictor(counts []int32) predictor {
 	var p predictor
 	if len(counts) < minFitSamples {
-		p[predictorOrder-1] = 1 << weightShift // the same as the last
+		p[predictorOrder-1] = 1 << weightShift // predict the previous count
 		return p
 	}
-	n := min(len(counts), fitSamples)
+	n := min(len(counts), maxFitSamples)
 	forward, backward := w.forward[:n], w.backward[:n]
 	for i, c := range counts[(len(counts)-n)/2:][:n] {
 		forward[i], backward[i] = float64(c), float64(c)

@@ -9,7 +9,8 @@ import (
 	"cutwatch/sample"
 )
 
-// roleCodes gives each role its code, by position. Only ever append to it.
+// roleCodes lists the roles, each at the index that is its code in a frame. New
+// roles must be appended, so that the existing codes do not change.
 var roleCodes = []sample.Role{
 	sample.ForceRadial, sample.ForceTangential, sample.ForceAxial,
 	sample.Edge1, sample.Edge2, sample.Edge3,
@@ -25,12 +26,13 @@ const (
 	flagPacked             // its values are packed counts, not floats
 )
 
-// scratch is working memory, which is pooled so that a frame costs no garbage.
+// scratch is working memory, which is pooled so that coding a frame creates no
+// garbage.
 type scratch struct {
 	missed            []int
 	counts            []int32
 	residuals         []uint32
-	forward, backward [fitSamples]float64
+	forward, backward [maxFitSamples]float64
 }
 
 var scratchPool = sync.Pool{New: func() any { return new(scratch) }}
@@ -43,7 +45,7 @@ func appendSeries(buf []byte, s *sample.Series) []byte {
 	if math.Float64bits(s.Scale.PerCount)|math.Float64bits(s.Scale.Offset) != 0 {
 		flags |= flagScale
 	}
-	if w.separate(s) {
+	if w.toCounts(s) {
 		flags |= flagPacked
 	}
 	buf = append(buf, byte(slices.Index(roleCodes, s.Role)), flags)
@@ -71,9 +73,10 @@ func appendSeries(buf []byte, s *sample.Series) []byte {
 	return buf
 }
 
-// separate fills missed and counts. It reports whether the counts give back
-// every value that was not missed, to the bit.
-func (w *scratch) separate(s *sample.Series) bool {
+// toCounts converts a series to ADC counts in w.counts, and lists its missed
+// samples in w.missed. It reports whether the counts reproduce every other value
+// bit for bit.
+func (w *scratch) toCounts(s *sample.Series) bool {
 	missed, counts := w.missed[:0], w.counts[:0]
 	exact := s.Scale.PerCount != 0
 	perUnit := 1 / s.Scale.PerCount
@@ -81,7 +84,8 @@ func (w *scratch) separate(s *sample.Series) bool {
 		if math.IsNaN(v) {
 			missed = append(missed, i)
 		} else if exact {
-			// Out of range, the conversion gives some count that fails the test.
+			// If the value is out of range, the conversion gives an arbitrary count, which
+			// fails the comparison below.
 			count := int32(math.Floor((v-s.Scale.Offset)*perUnit + 0.5))
 			exact = math.Float64bits(s.Scale.Value(count)) == math.Float64bits(v)
 			counts = append(counts, count)
@@ -91,8 +95,8 @@ func (w *scratch) separate(s *sample.Series) bool {
 	return exact && len(counts) > 0
 }
 
-// series reads a series of at most room samples.
-func (r *reader) series(room int) sample.Series {
+// series reads a series of at most maxSamples samples.
+func (r *reader) series(maxSamples int) sample.Series {
 	w := scratchPool.Get().(*scratch)
 	defer scratchPool.Put(w)
 
@@ -111,7 +115,7 @@ func (r *reader) series(room int) sample.Series {
 	for i := range s.Filter {
 		s.Filter[i] = sample.Sinc{NullHz: r.float(), Order: r.count("filter passes", maxFilterOrder)}
 	}
-	n := r.count("samples", room)
+	n := r.count("samples", maxSamples)
 	s.Clipped = r.runs(nil, n)
 	w.missed = r.runs(w.missed[:0], n)
 	if r.err != nil {
@@ -129,7 +133,8 @@ func (r *reader) series(room int) sample.Series {
 			present[i] = r.float()
 		}
 	}
-	// Spread the values out from the back, leaving NaN where one was missed.
+	// Move the values to their positions, working from the back, and put NaN where a
+	// sample was missed.
 	end := n
 	for k, at := range slices.Backward(w.missed) {
 		copy(s.Values[at+1:end], s.Values[at-k:])
@@ -138,8 +143,8 @@ func (r *reader) series(room int) sample.Series {
 	return s
 }
 
-// appendRuns writes rising positions as runs: each a length and the distance
-// from the run before. A length of zero ends the list.
+// appendRuns run-length encodes ascending positions. Each run is its length and
+// its distance from the end of the previous run. A length of zero ends the list.
 func appendRuns(buf []byte, positions []int) []byte {
 	end := 0
 	for len(positions) > 0 {
@@ -153,7 +158,8 @@ func appendRuns(buf []byte, positions []int) []byte {
 	return append(buf, 0)
 }
 
-// runs appends to positions what appendRuns wrote. All lie below n.
+// runs decodes what appendRuns wrote and appends it to positions. Every position
+// must be below n.
 func (r *reader) runs(positions []int, n int) []int {
 	for end := 0; ; {
 		length := r.count("marked samples", n-end)

@@ -23,7 +23,8 @@ const (
 
 const topicPrefix = "cutwatch/v1/"
 
-// For returns the full topic for a machine, or with "+" the filter for all.
+// For returns the full topic for a machine. The machine "+" gives the filter for
+// all machines.
 func (t Topic) For(machine string) string { return topicPrefix + machine + "/" + string(t) }
 
 // ParseTopic splits a full topic into the machine's id and the rest.

@@ -19,23 +19,32 @@ import (
 )
 
 const (
-	// 100 machines write some 40 MB between two looks at the disk.
-	budgetEvery = 10 * time.Second
-	// By default the store takes this share of the room that the disk has for
-	// it. The rest is for compaction, which copies an hour of raw data.
-	defaultDiskShare = 0.8
-	// Raw data always gets this share of the budget, since a restarted daemon
-	// reads the open cuts from it.
-	minRawShare = 0.1
-	warnEvery   = time.Hour
+	// budgetCheckInterval is short enough that 100 machines write only about 40 MB
+	// between two checks.
+	budgetCheckInterval = 10 * time.Second
+	// The default budget is this fraction of the free disk space plus what the store
+	// already uses. The rest is left for compaction, which copies an hour of raw
+	// data.
+	defaultDiskFraction = 0.8
+	// Raw data always gets at least this fraction of the budget, because a restarted
+	// daemon reads the cuts in progress from it.
+	minRawFraction = 0.1
+	// warningInterval keeps a lasting shortage of space from flooding the log.
+	warningInterval = time.Hour
+	// rawWriteTimeout bounds the reading of a request that writes raw data, so that a
+	// stalled client cannot block the deletion of shards for ever.
+	rawWriteTimeout = time.Minute
 
 	budgetReason = "dropped to keep within the disk budget"
 )
 
-// KeepWithin holds the server's data to a budget until stop is called, which
-// must come before Close. It drops the oldest raw data, an hour at a time, after
-// recording it as gaps in db. It never drops results, and warns when they leave
-// no room. A budget of 0 is most of the room on the disk.
+// KeepWithin keeps the server's data within budgetBytes until stop is called,
+// which must be done before Close. A budget of 0 means 80% of the space available
+// on the disk.
+//
+// It deletes the oldest raw data, an hour at a time, after recording it as gaps
+// in db. It never deletes results, and logs a warning when they alone fill the
+// budget.
 func (s *Server) KeepWithin(budgetBytes int64, db *store.Store, log *slog.Logger) (stop func()) {
 	ctx, cancel := context.WithCancel(context.Background())
 	b := &budget{server: s, db: db, log: log, bytes: budgetBytes}
@@ -47,7 +56,7 @@ func (s *Server) KeepWithin(budgetBytes int64, db *store.Store, log *slog.Logger
 				log.Error("cannot keep InfluxDB within its disk budget; trying again", "error", err)
 			}
 			select {
-			case <-time.After(budgetEvery):
+			case <-time.After(budgetCheckInterval):
 			case <-ctx.Done():
 			}
 		}
@@ -59,14 +68,14 @@ func (s *Server) KeepWithin(budgetBytes int64, db *store.Store, log *slog.Logger
 }
 
 type budget struct {
-	server *Server
-	db     *store.Store
-	log    *slog.Logger
-	bytes  int64
-	warned time.Time
+	server   *Server
+	db       *store.Store
+	log      *slog.Logger
+	bytes    int64
+	warnedAt time.Time
 }
 
-// shardGroup is what InfluxDB can delete at once.
+// shardGroup is InfluxDB's unit of deletion: all the data of one time range.
 type shardGroup struct {
 	meta.ShardGroupInfo
 	policy string
@@ -74,25 +83,25 @@ type shardGroup struct {
 }
 
 func (b *budget) enforce(ctx context.Context) error {
-	_, resultBytes := b.server.shardGroups(store.Results)
-	raw, rawBytes := b.server.shardGroups(store.Raw)
+	_, resultBytes := b.server.shardGroups(store.ResultsDatabase)
+	raw, rawBytes := b.server.shardGroups(store.RawDatabase)
 	limit := b.bytes
 	if limit == 0 {
 		var disk syscall.Statfs_t
 		if err := syscall.Statfs(b.server.influx.TSDBStore.Path(), &disk); err != nil {
 			return fmt.Errorf("measure the disk: %w", err)
 		}
-		limit = int64(defaultDiskShare * (float64(disk.Bavail)*float64(disk.Bsize) + float64(resultBytes+rawBytes)))
+		limit = int64(defaultDiskFraction * (float64(disk.Bavail)*float64(disk.Bsize) + float64(resultBytes+rawBytes)))
 	}
-	room := limit - resultBytes
-	if floor := int64(minRawShare * float64(limit)); room < floor {
-		if room = floor; time.Since(b.warned) > warnEvery {
-			b.warned = time.Now()
+	rawLimit := limit - resultBytes
+	if floor := int64(minRawFraction * float64(limit)); rawLimit < floor {
+		if rawLimit = floor; time.Since(b.warnedAt) > warningInterval {
+			b.warnedAt = time.Now()
 			b.log.Warn("results alone fill the disk budget, and are never dropped: raise influx.disk_budget_gb, or free the disk",
 				"results_bytes", resultBytes, "budget_bytes", limit)
 		}
 	}
-	for ; rawBytes > room; rawBytes, raw = rawBytes-raw[0].bytes, raw[1:] {
+	for ; rawBytes > rawLimit; rawBytes, raw = rawBytes-raw[0].bytes, raw[1:] {
 		if err := b.drop(ctx, raw[0]); err != nil {
 			return err
 		}
@@ -115,7 +124,8 @@ func (s *Server) shardGroups(database string) (groups []shardGroup, total int64)
 			}
 			group := shardGroup{ShardGroupInfo: found, policy: policy.Name}
 			for _, listed := range found.Shards {
-				// The shard's own count takes its log twice after a restart.
+				// The files are measured directly, because after a restart InfluxDB counts a
+				// shard's write-ahead log twice.
 				shard := filepath.Join(database, policy.Name, strconv.FormatUint(listed.ID, 10))
 				group.bytes += folderBytes(filepath.Join(config.Dir, shard)) + folderBytes(filepath.Join(config.WALDir, shard))
 			}
@@ -126,7 +136,8 @@ func (s *Server) shardGroups(database string) (groups []shardGroup, total int64)
 	return groups, total
 }
 
-// folderBytes passes over the files that a compaction has just removed.
+// folderBytes returns the total size of a folder's files. It ignores those that a
+// compaction removes meanwhile.
 func folderBytes(dir string) (bytes int64) {
 	entries, _ := os.ReadDir(dir) // a shard that was never written has no folder
 	for _, entry := range entries {
@@ -138,14 +149,15 @@ func folderBytes(dir string) (bytes int64) {
 }
 
 func (b *budget) drop(ctx context.Context, group shardGroup) error {
-	// A frame written between the record and the deletion would vanish unreported.
+	// Writes of raw data are paused, since a frame written after the gaps are
+	// recorded would be deleted unreported.
 	b.server.rawWrites.Lock()
 	defer b.server.rawWrites.Unlock()
-	if err := b.db.GiveUp(ctx, store.Span{From: group.StartTime, To: group.EndTime}, budgetReason); err != nil {
+	if err := b.db.RecordFramesLost(ctx, store.Span{From: group.StartTime, To: group.EndTime}, budgetReason); err != nil {
 		return err
 	}
 	influx := b.server.influx
-	if err := influx.MetaClient.DeleteShardGroup(store.Raw, group.policy, group.ID); err != nil {
+	if err := influx.MetaClient.DeleteShardGroup(store.RawDatabase, group.policy, group.ID); err != nil {
 		return err
 	}
 	for _, shard := range group.Shards {
@@ -156,12 +168,12 @@ func (b *budget) drop(ctx context.Context, group shardGroup) error {
 	return nil
 }
 
-// pausable lets the budget hold up the daemon's writes of raw data.
-func (s *Server) pausable(next http.Handler) http.Handler {
+// withRawWriteLock makes requests that write raw data hold rawWrites for reading,
+// so that budget.drop can pause them.
+func (s *Server) withRawWriteLock(next http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		if strings.HasPrefix(r.URL.Query().Get("bucket"), store.Raw) {
-			// A client that stalls must not keep the budget waiting for ever.
-			_ = http.NewResponseController(w).SetReadDeadline(time.Now().Add(time.Minute)) // every real connection has deadlines
+		if strings.HasPrefix(r.URL.Query().Get("bucket"), store.RawDatabase) {
+			_ = http.NewResponseController(w).SetReadDeadline(time.Now().Add(rawWriteTimeout)) // Every real connection supports deadlines.
 			s.rawWrites.RLock()
 			defer s.rawWrites.RUnlock()
 		}

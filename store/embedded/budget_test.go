@@ -12,7 +12,7 @@ import (
 	"cutwatch/store"
 )
 
-func TestResultsOverTheBudgetStayAndAreNamed(t *testing.T) {
+func TestResultsOverTheBudgetAreKeptWithAWarning(t *testing.T) {
 	check := func(err error) {
 		t.Helper()
 		if err != nil {
@@ -25,7 +25,8 @@ func TestResultsOverTheBudgetStayAndAreNamed(t *testing.T) {
 	defer db.Close()
 	check(db.Prepare(ctx, 0))
 
-	// Random bytes take their size on disk: about 1 MB of results, and 50 kB of raw data an hour.
+	// Random data does not compress, so the size on disk is known: about 1 MB of
+	// results, and 50 kB of raw data an hour.
 	var note strings.Builder
 	for note.Len() < 1e6 {
 		note.WriteString(rand.Text())

@@ -1,8 +1,9 @@
 // Package embedded runs a real InfluxDB 1.8 inside the process.
 //
-// It is an old release, so it is confined. Only its storage engine, retention
-// and HTTP write and query endpoints run: there is no usage reporting, Flux,
-// pprof, self-monitoring or RPC port. Authentication is always on.
+// Because that release is old, as little of it as possible is exposed. Only its
+// storage engine, retention service and HTTP write and query endpoints run: there
+// is no usage reporting, Flux, pprof, self-monitoring or RPC port. Authentication
+// is always on.
 package embedded
 
 import (
@@ -32,13 +33,27 @@ import (
 
 const (
 	version = "1.8.10"
-	// maxCacheBytes is a quarter of the default. Past it writes are refused, and the daemon retries.
+	// maxCacheBytes limits each shard's write cache to a quarter of InfluxDB's
+	// default. Writes beyond it are refused, and the daemon retries them.
 	maxCacheBytes = 256 << 20
+	// A shard that has not been written for idleCacheFlushDelay writes its cache to a
+	// file and frees the memory. InfluxDB's default is ten minutes.
+	idleCacheFlushDelay = time.Minute
+	// retentionCheckInterval is short beside a raw shard's hour, so that expired data
+	// is deleted promptly.
+	retentionCheckInterval = 5 * time.Minute
+
+	// readHeaderTimeout closes connections that never send a request.
+	readHeaderTimeout = 30 * time.Second
+	// shutdownTimeout bounds how long Close waits for running requests. An
+	// interrupted write was not confirmed, so it is sent again.
+	shutdownTimeout = 2 * time.Second
 )
 
 // Options says where the server keeps its data and listens.
 type Options struct {
-	// Dir is the data folder. It gets the token files and a folder "influxdb".
+	// Dir is the data folder. The server keeps its token files there, and its data in
+	// the subfolder "influxdb".
 	Dir string
 	// Listen is host:port. Port 0 picks a free one.
 	Listen string
@@ -50,16 +65,16 @@ type Options struct {
 
 // Server is a running InfluxDB.
 type Server struct {
-	url, token string
-	lock       io.Closer
-	influx     *run.Server
-	http       *http.Server
-	rawWrites  sync.RWMutex
-	pace       *pace
-	// stopTending returns once tend has.
-	stopTending func()
-	closeOnce   sync.Once
-	closeErr    error
+	url, token        string
+	lock              io.Closer
+	influx            *run.Server
+	http              *http.Server
+	rawWrites         sync.RWMutex // read-locked by writes of raw data, and locked to delete shards
+	compactionLimiter *compactionLimiter
+	// stopMaintenance stops maintainShards and waits for it to return.
+	stopMaintenance func()
+	closeOnce       sync.Once
+	closeErr        error
 }
 
 // Start returns once the server answers requests.
@@ -73,7 +88,7 @@ func Start(opts Options) (*Server, error) {
 	} else if err != nil {
 		return nil, fmt.Errorf("cannot use the data folder: %w: choose another with --data", err)
 	}
-	s := &Server{lock: lock, pace: newPace()}
+	s := &Server{lock: lock, compactionLimiter: newCompactionLimiter()}
 	if err := s.open(opts); err != nil {
 		s.Close()
 		return nil, err
@@ -95,9 +110,9 @@ func (s *Server) open(opts Options) error {
 	}
 
 	ctx, cancel := context.WithCancel(context.Background())
-	var tending sync.WaitGroup
-	tending.Go(func() { s.tend(ctx) })
-	s.stopTending = func() { cancel(); tending.Wait() }
+	var maintenance sync.WaitGroup
+	maintenance.Go(func() { s.maintainShards(ctx) })
+	s.stopMaintenance = func() { cancel(); maintenance.Wait() }
 
 	addr := *listener.Addr().(*net.TCPAddr)
 	if addr.IP.IsUnspecified() {
@@ -108,18 +123,20 @@ func (s *Server) open(opts Options) error {
 		s.url = "https://" + addr.String()
 		listener = tls.NewListener(listener, opts.TLS)
 	}
-	// The handler also has /debug and /metrics, which ask for no password.
+	// Only these paths are routed, because the handler also serves /debug and
+	// /metrics without authentication.
 	routes := http.NewServeMux()
 	for _, path := range []string{"/ping", "/health", "/query", "/write", "/api/v2/write"} {
-		routes.Handle(path, s.pausable(handler))
+		routes.Handle(path, s.withRawWriteLock(handler))
 	}
-	s.http = &http.Server{Handler: routes, ReadHeaderTimeout: 30 * time.Second, ErrorLog: log.New(opts.Log, "influxdb: ", 0)}
+	s.http = &http.Server{Handler: routes, ReadHeaderTimeout: readHeaderTimeout, ErrorLog: log.New(opts.Log, "influxdb: ", 0)}
 	go s.http.Serve(listener) //nolint:errcheck // It retries what can be retried, and otherwise ends only on Close.
 	return nil
 }
 
-// openEngine does the part of run.Server.Open that is wanted. The whole would
-// also open the RPC port, which hands the database to any local user.
+// openEngine does only the parts of run.Server.Open that are needed. Open itself
+// would also open the RPC port, which gives any local user access to the
+// database.
 func (s *Server) openEngine(opts Options) (http.Handler, error) {
 	config := newConfig(filepath.Join(opts.Dir, "influxdb"))
 	influx, err := run.NewServer(config, &run.BuildInfo{Version: version})
@@ -134,7 +151,7 @@ func (s *Server) openEngine(opts Options) (http.Handler, error) {
 		return nil, err
 	}
 	influx.TSDBStore.WithLogger(logger)
-	influx.TSDBStore.EngineOptions.CompactionThroughputLimiter = s.pace
+	influx.TSDBStore.EngineOptions.CompactionThroughputLimiter = s.compactionLimiter
 	if err := influx.TSDBStore.Open(); err != nil {
 		return nil, err
 	}
@@ -181,12 +198,12 @@ func newConfig(dir string) *run.Config {
 	c.HTTPD.LogEnabled = false
 	c.Data.CacheMaxMemorySize = maxCacheBytes
 	c.Data.MaxConcurrentCompactions = 1
-	c.Data.CompactThroughput = 0 // or it would replace our pace
-	// Every start of an agent is a new value of the tag "stream".
+	c.Data.CompactThroughput = 0 // Any other value makes InfluxDB replace our compactionLimiter.
+	// Every start of an agent adds a value to the tag "stream", so their number must
+	// not be limited.
 	c.Data.MaxValuesPerTag = 0
-	// A shard that is no longer written gives its cache back soon.
-	c.Data.CacheSnapshotWriteColdDuration = toml.Duration(time.Minute)
-	c.Retention.CheckInterval = toml.Duration(5 * time.Minute)
+	c.Data.CacheSnapshotWriteColdDuration = toml.Duration(idleCacheFlushDelay)
+	c.Retention.CheckInterval = toml.Duration(retentionCheckInterval)
 	return c
 }
 
@@ -200,16 +217,16 @@ func (s *Server) Token() string { return s.token }
 func (s *Server) Close() error {
 	s.closeOnce.Do(func() {
 		if s.http != nil {
-			ctx, cancel := context.WithTimeout(context.Background(), 2*time.Second)
+			ctx, cancel := context.WithTimeout(context.Background(), shutdownTimeout)
 			defer cancel()
 			if s.http.Shutdown(ctx) != nil {
 				s.http.Close()
 			}
 		}
-		if s.stopTending != nil {
-			s.stopTending()
+		if s.stopMaintenance != nil {
+			s.stopMaintenance()
 		}
-		s.pace.lifted.Store(true)
+		s.compactionLimiter.bypassed.Store(true)
 		if s.influx != nil {
 			s.closeErr = s.influx.Close()
 		}

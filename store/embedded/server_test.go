@@ -20,7 +20,9 @@ func start(t *testing.T, dir string) *Server {
 	return s
 }
 
-func expect(t *testing.T, s *Server, token, path, body string, status int) string {
+// post sends a request, fails the test unless it gets the status, and returns the
+// response's body.
+func post(t *testing.T, s *Server, token, path, body string, status int) string {
 	t.Helper()
 	req, err := http.NewRequest(http.MethodPost, s.URL()+path, strings.NewReader(body))
 	if err != nil {
@@ -41,7 +43,7 @@ func expect(t *testing.T, s *Server, token, path, body string, status int) strin
 	return string(text)
 }
 
-func query(db, q string) string { return "/query?db=" + db + "&q=" + url.QueryEscape(q) }
+func queryPath(db, q string) string { return "/query?db=" + db + "&q=" + url.QueryEscape(q) }
 
 func readToken(t *testing.T, dir string) string {
 	t.Helper()
@@ -62,7 +64,7 @@ func TestDataAndTokensSurviveARestart(t *testing.T) {
 	reader := readToken(t, dir)
 	databases := []string{"cutwatch", "cutwatch_raw"}
 	for _, db := range databases {
-		expect(t, first, first.Token(), "/api/v2/write?bucket="+db, "m v=42.5 1", http.StatusNoContent)
+		post(t, first, first.Token(), "/api/v2/write?bucket="+db, "m v=42.5 1", http.StatusNoContent)
 	}
 	if err := first.Close(); err != nil {
 		t.Fatal(err)
@@ -70,30 +72,30 @@ func TestDataAndTokensSurviveARestart(t *testing.T) {
 	second := start(t, dir)
 	for _, db := range databases {
 		for _, token := range []string{reader, first.Token()} {
-			if got := expect(t, second, token, query(db, "SELECT v FROM m"), "", http.StatusOK); !strings.Contains(got, "42.5") {
+			if got := post(t, second, token, queryPath(db, "SELECT v FROM m"), "", http.StatusOK); !strings.Contains(got, "42.5") {
 				t.Errorf("%s: %s", db, got)
 			}
 		}
 	}
 }
 
-func TestGuardsRefuse(t *testing.T) {
+func TestUnauthorizedRequestsAreRefused(t *testing.T) {
 	dir := t.TempDir()
 	s := start(t, dir)
 	reader := readToken(t, dir)
-	expect(t, s, "", query("cutwatch", "SHOW MEASUREMENTS"), "", http.StatusUnauthorized)
-	expect(t, s, "cutwatch:wrong", "/write?db=cutwatch", "m v=1", http.StatusUnauthorized)
-	expect(t, s, reader, "/api/v2/write?bucket=cutwatch", "m v=1", http.StatusForbidden)
-	expect(t, s, reader, query("cutwatch", "DROP DATABASE cutwatch"), "", http.StatusForbidden)
+	post(t, s, "", queryPath("cutwatch", "SHOW MEASUREMENTS"), "", http.StatusUnauthorized)
+	post(t, s, "cutwatch:wrong", "/write?db=cutwatch", "m v=1", http.StatusUnauthorized)
+	post(t, s, reader, "/api/v2/write?bucket=cutwatch", "m v=1", http.StatusForbidden)
+	post(t, s, reader, queryPath("cutwatch", "DROP DATABASE cutwatch"), "", http.StatusForbidden)
 	for _, path := range []string{"/debug/vars", "/debug/pprof/", "/metrics", "/api/v2/query"} {
-		expect(t, s, s.Token(), path, "", http.StatusNotFound)
+		post(t, s, s.Token(), path, "", http.StatusNotFound)
 	}
 
 	s.Close()
 	if err := os.Remove(filepath.Join(dir, ReadTokenFile)); err != nil {
 		t.Fatal(err)
 	}
-	expect(t, start(t, dir), reader, query("cutwatch", "SHOW MEASUREMENTS"), "", http.StatusUnauthorized)
+	post(t, start(t, dir), reader, queryPath("cutwatch", "SHOW MEASUREMENTS"), "", http.StatusUnauthorized)
 }
 
 func TestFolderOrPortInUse(t *testing.T) {
@@ -107,5 +109,5 @@ func TestFolderOrPortInUse(t *testing.T) {
 			t.Errorf("got %v, want advice on %s", err, remedy)
 		}
 	}
-	start(t, other) // The failed start let go of its folder.
+	start(t, other) // The failed start must have unlocked its folder.
 }

@@ -12,9 +12,11 @@ import (
 	"github.com/influxdata/influxdb/services/meta"
 	"github.com/influxdata/influxql"
 	"golang.org/x/crypto/bcrypt"
+
+	"cutwatch/store"
 )
 
-// The files in the data folder that hold a token each, as "user:password".
+// The names of the token files in the data folder. Each holds "user:password".
 // Deleting one gives its user a new password at the next start.
 const (
 	AdminTokenFile = "influx-admin.token"
@@ -29,7 +31,7 @@ const (
 // provision creates the databases and makes the users match the token files.
 // It returns the administrator's token.
 func provision(client *meta.Client, dir string) (string, error) {
-	databases := []string{"cutwatch", "cutwatch_raw"}
+	databases := []string{store.ResultsDatabase, store.RawDatabase}
 	for _, name := range databases {
 		if _, err := client.CreateDatabase(name); err != nil {
 			return "", err
@@ -56,8 +58,8 @@ func setUser(data *meta.Data, user, tokenPath string) (token string, err error) 
 	if err != nil {
 		return "", err
 	}
-	// A slow hash protects guessable passwords. These have 128 random bits, and
-	// the default cost would only let strangers burn the server's CPU.
+	// A slow hash protects guessable passwords. These have 128 random bits, so
+	// bcrypt's default cost would only let failed logins use up the server's CPU.
 	hash, err := bcrypt.GenerateFromPassword([]byte(password), bcrypt.MinCost)
 	if err != nil {
 		return "", fmt.Errorf("%s: %w", tokenPath, err)

@@ -17,7 +17,7 @@ import (
 func writePoints(t *testing.T, s *Server, values ...int) {
 	t.Helper()
 	for _, v := range values {
-		expect(t, s, s.Token(), "/api/v2/write?bucket=cutwatch", fmt.Sprintf("m v=%d %d", v, v), http.StatusNoContent)
+		post(t, s, s.Token(), "/api/v2/write?bucket=cutwatch", fmt.Sprintf("m v=%d %d", v, v), http.StatusNoContent)
 	}
 }
 
@@ -58,7 +58,7 @@ func TestDamageToTheLogCostsOnlyTheDamagedRecords(t *testing.T) {
 
 			for restart := 1; restart <= 2; restart++ {
 				s = start(t, dir)
-				got := expect(t, s, s.Token(), query("cutwatch", "SELECT v FROM m"), "", http.StatusOK)
+				got := post(t, s, s.Token(), queryPath("cutwatch", "SELECT v FROM m"), "", http.StatusOK)
 				for v := 101; v <= 104; v++ {
 					if stored := strings.Contains(got, fmt.Sprintf(",%d]", v)); stored != (v != c.lost) {
 						t.Errorf("after restart %d, %d stored is %v: %s", restart, v, stored, got)

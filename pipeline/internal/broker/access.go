@@ -11,10 +11,12 @@ import (
 	"cutwatch/pipeline/wire"
 )
 
-// reviewEvery is how long a client stays connected after its login is revoked.
-const reviewEvery = time.Second
+// recheckInterval is the longest that a client stays connected after its login is
+// revoked.
+const recheckInterval = time.Second
 
-// Access says what a client that has logged in may do. The zero value is nothing.
+// Access says what a client that has logged in may do. The zero value refuses the
+// client.
 type Access struct {
 	// Daemon may use every topic.
 	Daemon bool
@@ -25,7 +27,8 @@ type Access struct {
 	Listener bool
 }
 
-// permissions returns the access in NATS's terms, where nil allows everything.
+// permissions converts the access to NATS permissions, in which nil allows
+// everything. admitted is false if the client is to be refused.
 func (a Access) permissions() (p *server.Permissions, admitted bool) {
 	allow := func(machine string, topics ...wire.Topic) *server.SubjectPermission {
 		var subjects []string
@@ -42,59 +45,63 @@ func (a Access) permissions() (p *server.Permissions, admitted bool) {
 			Publish:   &server.SubjectPermission{Deny: []string{">"}},
 			Subscribe: allow("*", wire.TopicCuts, wire.TopicAlerts, wire.TopicLive, wire.TopicStatus),
 		}, true
-	case wire.CheckMachine(a.Machine) == nil: // which also keeps wildcards out of the subjects
+	case wire.CheckMachine(a.Machine) == nil: // A valid id also cannot put a wildcard into the subjects.
 		return &server.Permissions{Publish: allow(a.Machine, "agent/*"), Subscribe: allow(a.Machine, "daemon/*")}, true
 	}
 	return nil, false
 }
 
-// gate asks Options.Login about each client, and again while it stays.
-type gate struct {
+// authenticator calls Options.Login for each client when it connects, and again
+// periodically while it stays connected.
+type authenticator struct {
 	login func(username, password string) Access
 
-	mu       sync.Mutex
-	admitted map[uint64]admission // by NATS's id of the connection
+	mu      sync.Mutex
+	clients map[uint64]clientLogin // by NATS connection id
 }
 
-type admission struct {
+// clientLogin is what a connected client logged in with, and the access that it
+// was given.
+type clientLogin struct {
 	username, password string
 	access             Access
 }
 
 // Check implements [server.Authentication].
-func (g *gate) Check(client server.ClientAuthentication) bool {
+func (a *authenticator) Check(client server.ClientAuthentication) bool {
 	opts := client.GetOpts()
-	access := g.login(opts.Username, opts.Password)
+	access := a.login(opts.Username, opts.Password)
 	permissions, ok := access.permissions()
 	if !ok {
 		return false
 	}
 	client.RegisterUser(&server.User{Username: opts.Username, Permissions: permissions})
-	g.mu.Lock()
-	defer g.mu.Unlock()
-	g.admitted[client.GetID()] = admission{opts.Username, opts.Password, access}
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	a.clients[client.GetID()] = clientLogin{opts.Username, opts.Password, access}
 	return true
 }
 
-// review drops each client whose access has changed, until stop is closed.
-func (g *gate) review(nats *server.Server, stop <-chan struct{}) {
-	for tick := time.Tick(reviewEvery); ; {
+// recheckClients disconnects each client whose access has changed, until stop is
+// closed.
+func (a *authenticator) recheckClients(nats *server.Server, stop <-chan struct{}) {
+	for tick := time.Tick(recheckInterval); ; {
 		select {
 		case <-stop:
 			return
 		case <-tick:
 		}
-		g.mu.Lock()
-		clients := maps.Clone(g.admitted)
-		g.mu.Unlock()
-		for id, a := range clients {
-			if nats.GetClient(id) != nil && g.login(a.username, a.password) == a.access {
+		a.mu.Lock()
+		clients := maps.Clone(a.clients)
+		a.mu.Unlock()
+		for id, c := range clients {
+			if nats.GetClient(id) != nil && a.login(c.username, c.password) == c.access {
 				continue
 			}
-			_ = nats.DisconnectClientByID(id) // fails only if it has gone already
-			g.mu.Lock()
-			delete(g.admitted, id)
-			g.mu.Unlock()
+			_ = nats.DisconnectClientByID(id) // This fails only if the client has already gone.
+			a.mu.Lock()
+			delete(a.clients, id)
+			a.mu.Unlock()
 		}
 	}
 }

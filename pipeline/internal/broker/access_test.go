@@ -54,7 +54,8 @@ func TestAgentReachesOnlyItsOwnTopics(t *testing.T) {
 	daemon.Publish(wire.TopicConfirm.For("bore-1"), []byte("x"))
 	agentGets(wire.TopicConfirm.For("bore-1"))
 
-	// What was refused is not retained either, or it would come first.
+	// A refused message must not be retained either. If it were, it would arrive
+	// before the marker.
 	daemon.Close()
 	later, laterGets := dial("daemon", "d", wire.TopicCuts.For("+"))
 	later.Publish(wire.TopicCuts.For("marker"), []byte("x"))
@@ -67,7 +68,7 @@ func TestAgentReachesOnlyItsOwnTopics(t *testing.T) {
 	}
 }
 
-func TestLimitsRefuse(t *testing.T) {
+func TestConnectionAndPayloadLimits(t *testing.T) {
 	b := start(t, Options{Dir: t.TempDir(), MaxConnections: 1})
 	first, err := mqtt.Dial(t.Context(), mqtt.Options{URL: b.URL(), ClientID: "first"})
 	if err != nil {
@@ -84,11 +85,11 @@ func TestLimitsRefuse(t *testing.T) {
 }
 
 func TestTLS(t *testing.T) {
-	// This server only lends its certificate for 127.0.0.1.
-	lender := httptest.NewTLSServer(http.NotFoundHandler())
-	defer lender.Close()
-	trust := &tls.Config{RootCAs: lender.Client().Transport.(*http.Transport).TLSClientConfig.RootCAs}
-	b := start(t, Options{Dir: t.TempDir(), TLS: &tls.Config{Certificates: lender.TLS.Certificates}})
+	// This server is started only for its certificate for 127.0.0.1.
+	certServer := httptest.NewTLSServer(http.NotFoundHandler())
+	defer certServer.Close()
+	trust := &tls.Config{RootCAs: certServer.Client().Transport.(*http.Transport).TLSClientConfig.RootCAs}
+	b := start(t, Options{Dir: t.TempDir(), TLS: &tls.Config{Certificates: certServer.TLS.Certificates}})
 
 	c, err := mqtt.Dial(t.Context(), mqtt.Options{URL: b.URL(), ClientID: "c", TLS: trust})
 	if err != nil {

@@ -18,20 +18,38 @@ import (
 	"github.com/nats-io/nats-server/v2/server"
 
 	"cutwatch/internal/fsutil"
+	"cutwatch/pipeline/wire"
+)
+
+const (
+	// JetStream holds only MQTT sessions and retained messages, which are small.
+	// These limits keep it from claiming most of the computer's memory and disk.
+	maxJetStreamMemoryBytes = 64 << 20
+	maxJetStreamDiskBytes   = 1 << 30
+	// maxPayloadBytes leaves a margin above the largest frame.
+	maxPayloadBytes = 2 * wire.MaxFrameBytes
+	// A subscriber that reads nothing for writeTimeout is disconnected, so that
+	// messages do not pile up for it.
+	writeTimeout = 10 * time.Second
+	// handshakeTimeoutS limits the TLS handshake and the login. A longer one suits a
+	// slower network, but lets idle connections take up places.
+	handshakeTimeoutS = 10
 )
 
 // Options says where the broker keeps its data and listens.
 type Options struct {
-	// Dir is the data folder. It gets a folder "broker", for retained messages.
+	// Dir is the data folder. The broker keeps retained messages in its subfolder
+	// "broker".
 	Dir string
 	// Listen is host:port. Port 0 picks a free one.
 	Listen string
 	// TLS, if set, makes the broker speak only MQTT over TLS.
 	TLS *tls.Config
-	// Login, if set, is asked about each client as it connects, and each second
-	// after. A client whose answer changes is dropped. Nil lets anyone do anything.
+	// Login, if set, is called for each client when it connects and every second
+	// after that. A client whose access changes is disconnected. Nil lets anyone do
+	// anything.
 	Login func(username, password string) Access
-	// MaxConnections, unless 0, is how many clients it takes at once.
+	// MaxConnections limits the clients connected at once. Zero means NATS's default.
 	MaxConnections int
 	// Log gets the server's warnings and errors. Nil discards them.
 	Log io.Writer
@@ -62,7 +80,7 @@ func Start(opts Options) (*Broker, error) {
 	}
 
 	config := newConfig(dir, addr, opts)
-	logins := &gate{login: opts.Login, admitted: map[uint64]admission{}}
+	logins := &authenticator{login: opts.Login, clients: map[uint64]clientLogin{}}
 	if opts.Login != nil {
 		config.CustomClientAuthentication = logins
 	}
@@ -77,7 +95,7 @@ func Start(opts Options) (*Broker, error) {
 	}
 	logger := &natsLogger{log: log.New(opts.Log, "broker: ", 0), fatal: make(chan error, 1)}
 	nats.SetLogger(logger, false, false)
-	nats.Start() // Without a NATS listener this returns when all has started.
+	nats.Start() // Without a NATS listener, Start returns once everything is running.
 	select {
 	case err := <-logger.fatal:
 		b.Close()
@@ -87,7 +105,7 @@ func Start(opts Options) (*Broker, error) {
 		return nil, fmt.Errorf("start the MQTT broker on %s: %w", opts.Listen, err)
 	default:
 	}
-	go logins.review(nats, b.closing)
+	go logins.recheckClients(nats, b.closing)
 
 	scheme, host := "mqtt", config.MQTT.Host
 	if opts.TLS != nil {
@@ -108,13 +126,12 @@ func newConfig(dir string, addr *net.TCPAddr, opts Options) *server.Options {
 		// The MQTT listener keeps its sessions and retained messages in JetStream.
 		JetStream:          true,
 		StoreDir:           dir,
-		JetStreamMaxMemory: 64 << 20,
-		JetStreamMaxStore:  1 << 30,
+		JetStreamMaxMemory: maxJetStreamMemoryBytes,
+		JetStreamMaxStore:  maxJetStreamDiskBytes,
 		MaxConn:            opts.MaxConnections,
-		MaxPayload:         2 << 20, // twice the largest frame
-		// A subscriber that takes nothing for this long is cut off.
-		WriteDeadline: 10 * time.Second,
-		MQTT:          server.MQTTOpts{Host: "0.0.0.0", Port: addr.Port, TLSConfig: opts.TLS, TLSTimeout: 10, AuthTimeout: 10},
+		MaxPayload:         maxPayloadBytes,
+		WriteDeadline:      writeTimeout,
+		MQTT:               server.MQTTOpts{Host: "0.0.0.0", Port: addr.Port, TLSConfig: opts.TLS, TLSTimeout: handshakeTimeoutS, AuthTimeout: handshakeTimeoutS},
 	}
 	if addr.IP != nil {
 		config.MQTT.Host = addr.IP.String()
@@ -139,7 +156,8 @@ func (b *Broker) Close() error {
 	return b.closeErr
 }
 
-// natsLogger passes on what matters. NATS reports a failed start only here.
+// natsLogger logs warnings and errors, and captures a fatal error, which is the
+// only way that NATS reports a failed start.
 type natsLogger struct {
 	log   *log.Logger
 	fatal chan error

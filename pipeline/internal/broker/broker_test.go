@@ -42,5 +42,5 @@ func TestFolderOrPortInUse(t *testing.T) {
 			t.Errorf("got %v, want %q", err, want)
 		}
 	}
-	start(t, Options{Dir: other}) // The failed start let go of its folder.
+	start(t, Options{Dir: other}) // The failed start must have unlocked its folder.
 }

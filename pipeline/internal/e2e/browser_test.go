@@ -20,22 +20,24 @@ import (
 type browser struct {
 	t   *testing.T
 	ctx context.Context
-	// outages counts the saves that met a database too busy to answer. Chromium logs each.
-	outages int
+	// failedSaves counts the saves that failed because InfluxDB was too busy.
+	// Chromium logs an error for each.
+	failedSaves int
 
 	mu     sync.Mutex
 	errors []string
 }
 
 const (
-	// stepPatience only turns a hang into a failure. It spans two rounds of the demo's stories.
-	stepPatience = 3 * time.Minute
-	pollEvery    = 100 * time.Millisecond
+	// stepTimeout only turns a hang into a failure. It covers two cycles of the
+	// demo's fault scenarios.
+	stepTimeout  = 3 * time.Minute
+	pollInterval = 100 * time.Millisecond
 )
 
 func newBrowser(t *testing.T) *browser {
 	options := append(chromedp.DefaultExecAllocatorOptions[:],
-		chromedp.ExecPath(testenv.Program(t, "chromium")), chromedp.WSURLReadTimeout(stepPatience),
+		chromedp.ExecPath(testenv.Program(t, "chromium")), chromedp.WSURLReadTimeout(stepTimeout),
 		chromedp.DisableGPU, chromedp.WindowSize(1280, 900), chromedp.Flag("hide-scrollbars", true),
 		chromedp.Flag("disable-quic", true), chromedp.Flag("disable-component-update", true),
 		chromedp.Flag("no-proxy-server", true), chromedp.Flag("host-resolver-rules", "MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"),
@@ -73,30 +75,30 @@ func (b *browser) consoleErrors() []string {
 	return b.errors
 }
 
-func (b *browser) wantCleanConsole() {
+func (b *browser) checkConsoleIsClean() {
 	b.t.Helper()
-	if errors := b.consoleErrors(); len(errors) > b.outages {
+	if errors := b.consoleErrors(); len(errors) > b.failedSaves {
 		b.t.Errorf("the console has errors: %q", errors)
 	}
 }
 
-func try[T any](b *browser, action chromedp.Action[T]) (T, error) {
-	ctx, cancel := context.WithTimeout(b.ctx, stepPatience)
+func tryAction[T any](b *browser, action chromedp.Action[T]) (T, error) {
+	ctx, cancel := context.WithTimeout(b.ctx, stepTimeout)
 	defer cancel()
 	return chromedp.Run(ctx, action)
 }
 
-func perform[T any](b *browser, action chromedp.Action[T]) T {
+func runAction[T any](b *browser, action chromedp.Action[T]) T {
 	b.t.Helper()
-	value, err := try(b, action)
+	value, err := tryAction(b, action)
 	if err != nil {
 		b.t.Fatal(err)
 	}
 	return value
 }
 
-// script fills a JavaScript expression's %s with string literals.
-func script(format string, texts ...string) string {
+// formatJS replaces each %s in a JavaScript expression with a quoted string.
+func formatJS(format string, texts ...string) string {
 	literals := make([]any, len(texts))
 	for i, text := range texts {
 		literals[i] = testenv.Must(json.Marshal(text))
@@ -104,11 +106,12 @@ func script(format string, texts ...string) string {
 	return fmt.Sprintf(format, literals...)
 }
 
-// until waits for an expression to be true, across changes of page too.
-func (b *browser) until(expression string) {
+// waitUntil waits for a JavaScript expression to be true, even if the page
+// changes meanwhile.
+func (b *browser) waitUntil(expression string) {
 	b.t.Helper()
-	for deadline := time.Now().Add(stepPatience); ; time.Sleep(pollEvery) {
-		holds, err := try(b, chromedp.Evaluate[bool]("Boolean("+expression+")"))
+	for deadline := time.Now().Add(stepTimeout); ; time.Sleep(pollInterval) {
+		holds, err := tryAction(b, chromedp.Evaluate[bool]("Boolean("+expression+")"))
 		if holds {
 			return
 		}
@@ -118,54 +121,56 @@ func (b *browser) until(expression string) {
 	}
 }
 
-// see waits until an element that is shown has some text in it.
-func (b *browser) see(selector, text string) {
+// waitForText waits until a visible element contains some text.
+func (b *browser) waitForText(selector, text string) {
 	b.t.Helper()
-	b.until(script(`document.readyState === "complete" &&
+	b.waitUntil(formatJS(`document.readyState === "complete" &&
 		[...document.querySelectorAll(%s)].some((e) => e.checkVisibility() && e.textContent.includes(%s))`, selector, text))
 }
 
 func (b *browser) text(selector string) string {
 	b.t.Helper()
-	return perform(b, chromedp.Evaluate[string](script(`document.querySelector(%s).innerText`, selector)))
+	return runAction(b, chromedp.Evaluate[string](formatJS(`document.querySelector(%s).innerText`, selector)))
 }
 
 func (b *browser) open(url string) {
 	b.t.Helper()
-	perform(b, chromedp.Navigate(url))
+	runAction(b, chromedp.Navigate(url))
 }
 
-// click clicks an element once it is shown and enabled. It goes by the element
-// and not by its place, which an update may change while a busy machine aims.
+// click clicks an element once it is visible and enabled. It calls the element's
+// click method rather than using the mouse, because on a busy computer a page
+// update may move the element first.
 func (b *browser) click(selector string) {
 	b.t.Helper()
-	b.until(script(`((e) => document.readyState === "complete" && e?.checkVisibility() && !e.disabled && (e.click(), true))(document.querySelector(%s))`, selector))
+	b.waitUntil(formatJS(`((e) => document.readyState === "complete" && e?.checkVisibility() && !e.disabled && (e.click(), true))(document.querySelector(%s))`, selector))
 }
 
-// pressUntil presses the mouse on an element, whenever it is there, until an
-// expression is true. A press can miss, since the page may move in between.
-func (b *browser) pressUntil(selector, expression string) {
+// mouseClickUntil clicks an element with the mouse, whenever it is present, until
+// an expression is true. A click can miss, since the page may move after the
+// element is located.
+func (b *browser) mouseClickUntil(selector, expression string) {
 	b.t.Helper()
-	middle := script(`((box) => box ? [box.x + box.width / 2, box.y + box.height / 2] : [])(document.querySelector(%s)?.getBoundingClientRect())`, selector)
+	middle := formatJS(`((box) => box ? [box.x + box.width / 2, box.y + box.height / 2] : [])(document.querySelector(%s)?.getBoundingClientRect())`, selector)
 	testenv.Eventually(b.t, expression, func() bool {
-		if at := perform(b, chromedp.Evaluate[[]float64](middle)); len(at) == 2 {
-			perform(b, chromedp.MouseClickXY(at[0], at[1]))
+		if at := runAction(b, chromedp.Evaluate[[]float64](middle)); len(at) == 2 {
+			runAction(b, chromedp.MouseClickXY(at[0], at[1]))
 		}
-		time.Sleep(pollEvery)
-		return perform(b, chromedp.Evaluate[bool]("Boolean("+expression+")"))
+		time.Sleep(pollInterval)
+		return runAction(b, chromedp.Evaluate[bool]("Boolean("+expression+")"))
 	})
 }
 
 // fill types into a field of the open dialog.
 func (b *browser) fill(field, text string) {
 	b.t.Helper()
-	b.until(script(`((e) => e && (e.focus(), e.select(), true))(document.querySelector(%s))`, "dialog[open] [name="+field+"]"))
-	perform(b, chromedp.KeyEvent(text))
+	b.waitUntil(formatJS(`((e) => e && (e.focus(), e.select(), true))(document.querySelector(%s))`, "dialog[open] [name="+field+"]"))
+	runAction(b, chromedp.KeyEvent(text))
 }
 
 func (b *browser) choose(field, value string) {
 	b.t.Helper()
-	b.until(script(`((e, value) => e && (e.value = value, e.dispatchEvent(new Event("change")), e.value === value))(document.querySelector(%s), %s)`,
+	b.waitUntil(formatJS(`((e, value) => e && (e.value = value, e.dispatchEvent(new Event("change")), e.value === value))(document.querySelector(%s), %s)`,
 		"dialog[open] [name="+field+"]", value))
 }
 
@@ -174,11 +179,11 @@ func (b *browser) save() {
 	b.t.Helper()
 	testenv.Eventually(b.t, "the dialog is saved", func() bool {
 		b.click("dialog[open] [type=submit]")
-		b.until(`!document.querySelector("dialog[open] [type=submit]:disabled")`)
-		refusal := perform(b, chromedp.Evaluate[string](`document.querySelector("dialog[open] .error")?.textContent ?? ""`))
+		b.waitUntil(`!document.querySelector("dialog[open] [type=submit]:disabled")`)
+		refusal := runAction(b, chromedp.Evaluate[string](`document.querySelector("dialog[open] .error")?.textContent ?? ""`))
 		// On a very busy machine InfluxDB can time out. An operator would try again.
 		if strings.Contains(refusal, "InfluxDB") {
-			b.outages++
+			b.failedSaves++
 		} else if refusal != "" {
 			b.t.Fatal(refusal)
 		}
@@ -186,21 +191,21 @@ func (b *browser) save() {
 	})
 }
 
-// photograph checks that the page fits a desktop, a tablet and a phone, and
-// saves a picture of each where CUTWATCH_SCREENSHOTS names a folder.
-func (b *browser) photograph(name string) {
+// checkLayouts checks that the page fits a desktop, a tablet and a phone. It
+// saves a screenshot of each if CUTWATCH_SCREENSHOTS names a folder.
+func (b *browser) checkLayouts(name string) {
 	b.t.Helper()
 	for _, screen := range []struct {
 		name          string
 		width, height int64
 	}{{"phone", 390, 800}, {"tablet", 820, 1100}, {"desktop", 1280, 800}} {
-		perform(b, chromedp.EmulateViewport(screen.width, screen.height))
-		if perform(b, chromedp.Evaluate[bool](`document.documentElement.scrollWidth > innerWidth`)) {
+		runAction(b, chromedp.EmulateViewport(screen.width, screen.height))
+		if runAction(b, chromedp.Evaluate[bool](`document.documentElement.scrollWidth > innerWidth`)) {
 			b.t.Errorf("%s is wider than a %s", name, screen.name)
 		}
 		if dir := os.Getenv("CUTWATCH_SCREENSHOTS"); dir != "" {
 			const lossless = 100
-			if err := os.WriteFile(filepath.Join(dir, name+"-"+screen.name+".png"), perform(b, chromedp.FullScreenshot(lossless)), 0o600); err != nil {
+			if err := os.WriteFile(filepath.Join(dir, name+"-"+screen.name+".png"), runAction(b, chromedp.FullScreenshot(lossless)), 0o600); err != nil {
 				b.t.Fatal(err)
 			}
 		}

@@ -20,11 +20,11 @@ import (
 
 // cluster is three NATS nodes, and the daemons and machines on them.
 type cluster struct {
-	*plant
+	*installation
 	nodes   *nodes
 	ids     []string
 	fleet   []*machine
-	daemons map[string]*service // those that should have a share
+	daemons map[string]*service // the daemons that should be serving machines
 	hookURL string
 
 	mu sync.Mutex
@@ -33,7 +33,7 @@ type cluster struct {
 }
 
 func newCluster(t *testing.T) *cluster {
-	c := &cluster{plant: newSharedPlant(t), ids: []string{"m0", "m1", "m2", "m3", "m4", "m0-calm"}, daemons: map[string]*service{}, notices: map[string]int{}}
+	c := &cluster{installation: newSharedInstallation(t), ids: []string{"m0", "m1", "m2", "m3", "m4", "m0-reference"}, daemons: map[string]*service{}, notices: map[string]int{}}
 	c.nodes = startNodes(t, append(c.ids, "newcomer"))
 	hook := httptest.NewServer(http.HandlerFunc(func(_ http.ResponseWriter, r *http.Request) {
 		c.mu.Lock()
@@ -42,8 +42,8 @@ func newCluster(t *testing.T) *cluster {
 	}))
 	t.Cleanup(hook.Close)
 	c.hookURL = hook.URL
-	// The harness starts the undisturbed twin by itself, at this address.
-	c.agentLink = &link{addr: strings.TrimPrefix(c.nodes.agentURL("m0-calm", 0), "mqtt://")}
+	// runWithoutFaults connects its reference agent to this address.
+	c.agentProxy = &faultProxy{addr: strings.TrimPrefix(c.nodes.agentURL("m0-reference", 0), "mqtt://")}
 	for i, id := range c.ids[:len(c.ids)-1] {
 		c.fleet = append(c.fleet, c.newAgent(id, i))
 	}
@@ -52,29 +52,30 @@ func newCluster(t *testing.T) *cluster {
 
 func (c *cluster) newAgent(id string, firstNode int) *machine {
 	m := c.newMachine(0)
-	m.plan.Machine, m.plan.URL = id, c.nodes.agentURL(id, firstNode)
+	m.config.Machine, m.config.URL = id, c.nodes.agentURL(id, firstNode)
 	return m
 }
 
-func (c *cluster) add(name, data string, firstNode int) {
+func (c *cluster) addDaemon(name, data string, firstNode int) {
 	c.daemons[name] = c.launchDaemon(data, fmt.Sprintf(
 		"name = %q\n[cluster]\nurl = %q\n[mqtt]\nurl = %q\nusername = %q\n[webhooks.test]\nurl = %q\nkinds = ['violation']",
-		name, urls("nats://", c.nodes.nats, firstNode), urls("mqtt://", c.nodes.mqtt, firstNode), daemonUser, c.hookURL), c.ids...)
+		name, joinURLs("nats://", c.nodes.nats, firstNode), joinURLs("mqtt://", c.nodes.mqtt, firstNode), daemonUser, c.hookURL), c.ids...)
 }
 
-func (c *cluster) remove(name string) *service {
+func (c *cluster) removeDaemon(name string) *service {
 	defer delete(c.daemons, name)
 	return c.daemons[name]
 }
 
-// awaitBalance waits until every daemon shows the whole fleet, in even shares.
+// awaitBalance waits until every daemon lists all the machines, shared evenly
+// among the daemons.
 func (c *cluster) awaitBalance() {
 	c.t.Helper()
 	for name, d := range c.daemons {
-		d.up(c.t)
+		d.ensureRunning(c.t)
 		testenv.Eventually(c.t, name+" shows the fleet shared among all", func() bool {
 			shares := map[string]int{}
-			for _, m := range list[served](d, "/api/v1/machines") {
+			for _, m := range getList[machineInfo](d, "/api/v1/machines") {
 				shares[m.Daemon]++
 			}
 			for name := range c.daemons {
@@ -88,12 +89,13 @@ func (c *cluster) awaitBalance() {
 	}
 }
 
-// strike brings a fault upon machines in mid-cut, with frames on their way. It
-// logs how long it takes until they are shared evenly and all store again.
-func (c *cluster) strike(what string, fault func()) {
+// injectFault causes a fault while every machine is in the middle of a cut, with
+// frames in flight. It logs how long it takes until the machines are shared
+// evenly and are all being stored again.
+func (c *cluster) injectFault(what string, fault func()) {
 	c.t.Helper()
 	for _, m := range c.fleet {
-		m.startReading(m.toMidCut())
+		m.startReading(m.blocksToMidCut())
 	}
 	c.fleet[0].read(0)
 	began := time.Now()
@@ -104,51 +106,51 @@ func (c *cluster) strike(what string, fault func()) {
 		m.startReading(1)
 	}
 	for _, m := range c.fleet {
-		m.settle()
+		m.awaitStored()
 	}
 	c.t.Logf("%-38s machines served after %4.1f s, all stored after %4.1f s", what+":", moved.Seconds(), time.Since(began).Seconds())
 }
 
-func TestClusterOnNATSLosesAndDoublesNothing(t *testing.T) {
+func TestClusterOnNATSLosesAndDuplicatesNothing(t *testing.T) {
 	t.Parallel()
 	c, data := newCluster(t), t.TempDir()
-	c.add("a", data, 0)
-	c.add("b", t.TempDir(), 1)
-	c.add("c", t.TempDir(), 2)
+	c.addDaemon("a", data, 0)
+	c.addDaemon("b", t.TempDir(), 1)
+	c.addDaemon("c", t.TempDir(), 2)
 	c.daemon = c.daemons["a"]
 	for _, m := range c.fleet {
-		m.boot()
+		m.startAgent()
 	}
-	heard := c.nodes.listen(wire.TopicCuts.For("+"), wire.TopicAlerts.For("+"))
-	c.strike("start", func() {})
+	received := c.nodes.listen(wire.TopicCuts.For("+"), wire.TopicAlerts.For("+"))
+	c.injectFault("start", func() {})
 	c.nodes.checkAccess()
 
-	c.strike("kill a daemon", func() { c.remove("c").kill() })
-	c.strike("add a daemon", func() { c.add("d", t.TempDir(), 2) })
+	c.injectFault("kill a daemon", func() { c.removeDaemon("c").kill() })
+	c.injectFault("add a daemon", func() { c.addDaemon("d", t.TempDir(), 2) })
 	for _, stream := range []string{leaseStream, sessionStream} {
-		node := c.nodes.leader(stream)
-		c.strike("kill the node that leads "+stream, node.kill)
-		c.nodes.leader(stream)
-		c.strike("go on with two nodes", func() {})
-		node.up(t)
+		node := c.nodes.awaitLeader(stream)
+		c.injectFault("kill the node that leads "+stream, node.kill)
+		c.nodes.awaitLeader(stream)
+		c.injectFault("go on with two nodes", func() {})
+		node.ensureRunning(t)
 	}
 
 	frozen := c.daemons["b"]
-	c.strike("freeze a daemon", func() {
-		testenv.Must(0, c.remove("b").cmd.Process.Signal(syscall.SIGSTOP))
-		if page := c.daemon.succeed("GET /", "", ""); strings.Count(page, `id="machine-`) != len(c.ids) {
+	c.injectFault("freeze a daemon", func() {
+		testenv.Must(0, c.removeDaemon("b").cmd.Process.Signal(syscall.SIGSTOP))
+		if page := c.daemon.mustCall("GET /", "", ""); strings.Count(page, `id="machine-`) != len(c.ids) {
 			t.Errorf("with a daemon frozen the page is\n%s", page)
 		}
 	})
-	c.strike("thaw it", func() {
+	c.injectFault("thaw it", func() {
 		testenv.Must(0, frozen.cmd.Process.Signal(syscall.SIGCONT))
 		c.daemons["b"] = frozen
 	})
-	c.strike("stop a daemon", func() { c.remove("d").stop() })
-	c.strike("start it again", func() { c.add("d", t.TempDir(), 2) })
-	node := c.nodes.leader(leaseStream)
-	c.strike("kill a daemon and the leases' node", func() { c.remove("b").kill(); node.kill() })
-	second := c.nodes.leader(leaseStream)
+	c.injectFault("stop a daemon", func() { c.removeDaemon("d").stop() })
+	c.injectFault("start it again", func() { c.addDaemon("d", t.TempDir(), 2) })
+	node := c.nodes.awaitLeader(leaseStream)
+	c.injectFault("kill a daemon and the leases' node", func() { c.removeDaemon("b").kill(); node.kill() })
+	second := c.nodes.awaitLeader(leaseStream)
 	second.kill()
 	for name, d := range c.daemons {
 		testenv.Eventually(t, name+" lets go, with one node left", func() bool {
@@ -156,35 +158,35 @@ func TestClusterOnNATSLosesAndDoublesNothing(t *testing.T) {
 			return status == http.StatusServiceUnavailable && strings.Contains(why, "serves no machine")
 		})
 	}
-	c.strike("bring back two lost nodes", func() { node.up(t); second.up(t) })
+	c.injectFault("bring back two lost nodes", func() { node.ensureRunning(t); second.ensureRunning(t) })
 	c.verify()
-	c.actThroughAnother(data)
+	c.checkForwarding(data)
 	for _, topic := range []string{"cuts", "alerts"} {
-		if _, ok := heard.Load(topic); !ok {
-			t.Errorf("no %s were heard on MQTT", topic)
+		if _, ok := received.Load(topic); !ok {
+			t.Errorf("no %s were received on MQTT", topic)
 		}
 	}
 }
 
-// verify holds every machine to its ledger and to an undisturbed run, and the
-// webhook to the stored alerts.
+// verify checks that every machine's samples are stored and its results match a
+// run without faults, and that the webhook received exactly the stored alerts.
 func (c *cluster) verify() {
 	for _, m := range c.fleet {
 		m.finish()
 	}
-	var want outcome
+	var want storedResults
 	for i, m := range c.fleet {
-		a := m.audit()
+		a := m.auditExport()
 		if i == 0 {
-			want = m.undisturbed(a)
+			want = m.runWithoutFaults(a)
 		}
-		if m.matches(want); len(a.missing) > 0 {
-			c.t.Errorf("%s has lost %d frames", m.plan.Machine, len(a.missing))
+		if m.checkResults(want); len(a.missing) > 0 {
+			c.t.Errorf("%s has lost %d frames", m.config.Machine, len(a.missing))
 		}
 	}
 	stored := map[string]bool{}
 	for _, id := range c.ids {
-		for _, a := range list[result.Alert](c.daemon, "/api/v1/machines/"+id+"/alerts?limit=5000") {
+		for _, a := range getList[result.Alert](c.daemon, "/api/v1/machines/"+id+"/alerts?limit=5000") {
 			if a.Kind == result.AlertViolation && !a.Fired.IsZero() {
 				stored[a.ID+"-"+string(a.State)] = true
 			}
@@ -206,45 +208,47 @@ func (c *cluster) verify() {
 	c.t.Logf("%d cuts a machine and %d changes of alerts, with %d notices repeated under the same key", len(want.Cuts), len(stored), repeats)
 }
 
-// actThroughAnother uses one daemon's page and API on the other's machines.
-func (c *cluster) actThroughAnother(data string) {
+// checkForwarding uses one daemon's page and API on machines that another daemon
+// serves.
+func (c *cluster) checkForwarding(data string) {
 	t, a := c.t, c.daemon
 	// A machine that no config lists is found by its offers.
 	newcomer := c.newAgent("newcomer", 1)
 	newcomer.finish()
-	if cuts := list[result.Cut](c.daemons["d"], "/api/v1/machines/newcomer/cuts"); len(cuts) < 2 {
+	if cuts := getList[result.Cut](c.daemons["d"], "/api/v1/machines/newcomer/cuts"); len(cuts) < 2 {
 		t.Errorf("the new machine has %d cuts", len(cuts))
 	}
 
 	for _, m := range c.fleet {
-		m.ordered += (len(shift()) - m.ordered%len(shift())) + 2*partBlocks - 5 // to the bad part
+		m.requested += (len(cycleBlocks()) - m.requested%len(cycleBlocks())) + 2*partBlocks - 5 // skip to just before the bad part
 		m.read(partBlocks + 15)
-		m.settle()
+		m.awaitStored()
 		var firing []result.Alert
-		testenv.Eventually(t, m.plan.Machine+" alerts", func() bool {
-			firing = slices.DeleteFunc(list[result.Alert](a, "/api/v1/alerts"), func(alert result.Alert) bool {
-				return alert.Machine != m.plan.Machine || alert.Kind != result.AlertViolation
+		testenv.Eventually(t, m.config.Machine+" alerts", func() bool {
+			firing = slices.DeleteFunc(getList[result.Alert](a, "/api/v1/alerts"), func(alert result.Alert) bool {
+				return alert.Machine != m.config.Machine || alert.Kind != result.AlertViolation
 			})
 			return len(firing) > 0
 		})
-		a.succeed("POST /api/v1/alerts/"+firing[0].ID+"/acknowledge", "", "")
-		a.succeed("PUT /api/v1/machines/"+m.plan.Machine+"/job", `{"job": ""}`, "")
-		if got := c.daemons["d"].succeed("GET /api/v1/machines/"+m.plan.Machine, "", ""); !strings.Contains(got, `"acknowledged"`) || jobOf(got) != "" {
-			t.Errorf("after the actions %s is %s", m.plan.Machine, got)
+		a.mustCall("POST /api/v1/alerts/"+firing[0].ID+"/acknowledge", "", "")
+		a.mustCall("PUT /api/v1/machines/"+m.config.Machine+"/job", `{"job": ""}`, "")
+		if got := c.daemons["d"].mustCall("GET /api/v1/machines/"+m.config.Machine, "", ""); !strings.Contains(got, `"acknowledged"`) || jobOf(got) != "" {
+			t.Errorf("after the actions %s is %s", m.config.Machine, got)
 		}
 	}
 
-	// An account is needed only where the request arrives, and its role goes with it.
+	// An account need exist only on the daemon that receives the request. Its role is
+	// forwarded with the request.
 	viewer := strings.TrimSpace(run(t, "cutwatch", "account", "add", "vera", "--role", "viewer", "--data", data))
 	for _, m := range c.fleet {
-		if page := a.succeed("GET /machines/"+m.plan.Machine, "", viewer); !strings.Contains(page, "View only") {
-			t.Errorf("a viewer's page of %s is\n%s", m.plan.Machine, page)
+		if page := a.mustCall("GET /machines/"+m.config.Machine, "", viewer); !strings.Contains(page, "View only") {
+			t.Errorf("a viewer's page of %s is\n%s", m.config.Machine, page)
 		}
 	}
 }
 
 func jobOf(machine string) string {
-	var m served
+	var m machineInfo
 	testenv.Must(0, json.Unmarshal([]byte(machine), &m))
 	return m.Job
 }

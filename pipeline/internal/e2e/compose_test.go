@@ -83,8 +83,8 @@ func TestComposeFileIsPinnedAndComplete(t *testing.T) {
 	}
 }
 
-// The containers' commands and files run here with their paths and addresses
-// moved to loopback, and with InfluxDB 1.8 in the place of 2.
+// The containers' commands and files are run directly, with their paths moved to
+// temporary folders, their addresses to loopback, and InfluxDB 1.8 in place of 2.
 func TestComposesDaemonAndBrokerServeAnAgent(t *testing.T) {
 	t.Parallel()
 	file, dir, data := readCompose(t), t.TempDir(), t.TempDir()
@@ -92,7 +92,7 @@ func TestComposesDaemonAndBrokerServeAnAgent(t *testing.T) {
 	influx := testenv.Must(embedded.Start(embedded.Options{Dir: influxDir, Listen: testenv.FreeAddr(t)}))
 	t.Cleanup(func() { influx.Close() })
 	mqttHost, mqttPort, _ := net.SplitHostPort(mqttAddr)
-	here := strings.NewReplacer(
+	localize := strings.NewReplacer(
 		"/mosquitto/data", dir, "/mosquitto/config", dir, "/etc/cutwatch/cutwatch.toml", filepath.Join(dir, "cutwatch.toml"),
 		"/etc/cutwatch/jobs", exampleJobs(), "/var/lib/cutwatch", data,
 		"/run/write-token/token", filepath.Join(influxDir, embedded.AdminTokenFile),
@@ -101,14 +101,14 @@ func TestComposesDaemonAndBrokerServeAnAgent(t *testing.T) {
 		"exec mosquitto", "exec "+testenv.Program(t, "mosquitto"),
 	)
 	for _, name := range []string{"cutwatch.toml", "mosquitto.conf", "../mosquitto/acl"} {
-		writeFile(t, dir, filepath.Base(name), here.Replace(composeText(name)))
+		writeFile(t, dir, filepath.Base(name), localize.Replace(composeText(name)))
 	}
 	service := func(name string) (environment, command []string) {
 		for key, value := range file.Services[name].Environment {
 			environment = append(environment, key+"="+value)
 		}
 		for _, word := range file.Services[name].Command {
-			command = append(command, here.Replace(word))
+			command = append(command, localize.Replace(word))
 		}
 		return environment, command
 	}
@@ -118,7 +118,7 @@ func TestComposesDaemonAndBrokerServeAnAgent(t *testing.T) {
 	broker := exec.CommandContext(t.Context(), command[0], command[1:]...)
 	broker.Env = append(os.Environ(), environment...)
 	testenv.Must(0, broker.Start())
-	t.Cleanup(func() { _ = broker.Wait() }) // the test's end has killed it
+	t.Cleanup(func() { _ = broker.Wait() }) // The end of the test has killed it.
 	testenv.Eventually(t, "Mosquitto listens", func() bool {
 		conn, err := net.Dial("tcp", mqttAddr)
 		return err == nil && conn.Close() == nil

@@ -14,7 +14,8 @@ import (
 	"cutwatch/result"
 )
 
-// mixedRig has a streamed channel, two that take turns, an HX711 and a tacho.
+// mixedRig configures one ADS1256 that streams a channel, one that multiplexes
+// two, an HX711 and a tacho.
 const mixedRig = `machine = "mixed"
 state_dir = "state"
 mqtt.url = %q
@@ -76,7 +77,7 @@ func TestEmulatedRunIsExportedWithItsRatesPulsesAndGap(t *testing.T) {
 		}
 	}
 
-	again := whole(analyzed(t, writeFile(t, dir, "mixed.csv", exported)))
+	again := whole(analyzeRecording(t, writeFile(t, dir, "mixed.csv", exported)))
 	if len(again) < 2 {
 		t.Fatalf("the export holds %d whole cuts", len(again))
 	}

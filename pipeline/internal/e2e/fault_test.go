@@ -18,49 +18,51 @@ import (
 	"cutwatch/sample"
 )
 
-// inMidCut strikes twice: with half a cut stored, and with frames on their way.
-func (m *machine) inMidCut(fault func()) {
-	m.read(m.toMidCut())
-	m.settle()
+// injectMidCut causes a fault twice in the middle of a cut: once with every frame
+// stored, and once with frames in flight.
+func (m *machine) injectMidCut(fault func()) {
+	m.read(m.blocksToMidCut())
+	m.awaitStored()
 	fault()
-	m.read(m.toMidCut())
+	m.read(m.blocksToMidCut())
 	fault()
 }
 
 func TestFaultKilledServersLoseNothing(t *testing.T) {
-	eachPlant(t, func(t *testing.T, p *plant) {
-		m := p.newMachine(0)
-		for _, victim := range []*service{p.daemon, p.broker, p.influx} {
-			m.inMidCut(func() { victim.crash(t) })
+	withEachBroker(t, func(t *testing.T, inst *installation) {
+		m := inst.newMachine(0)
+		for _, victim := range []*service{inst.daemon, inst.broker, inst.influx} {
+			m.injectMidCut(func() { victim.killAndRestart(t) })
 		}
 		m.finish()
-		m.verifyWhole()
+		m.verifyNoLoss()
 	})
 }
 
 func TestFaultKilledAgentCostsOnlyWhatWasNotSpooled(t *testing.T) {
 	t.Parallel()
-	p := newSmallPlant(t, "")
-	m := p.newMachine(0)
+	inst := newEmbeddedInstallation(t, "")
+	m := inst.newMachine(0)
 	m.read(4 * partBlocks)
-	m.inMidCut(m.kill)
-	// A power cut takes the daemon, its broker and its InfluxDB too.
-	m.inMidCut(func() { m.kill(); p.daemon.crash(t) })
+	m.injectMidCut(m.kill)
+	// A power cut also kills the daemon, with its embedded broker and InfluxDB.
+	m.injectMidCut(func() { m.kill(); inst.daemon.killAndRestart(t) })
 	m.finish()
-	if a := m.verify(); m.brokenCuts(a) < 2 {
-		t.Errorf("four kills in mid-cut left %d incomplete cuts", m.brokenCuts(a))
+	if a := m.verify(); m.checkIncompleteCuts(a) < 2 {
+		t.Errorf("four kills in mid-cut left %d incomplete cuts", m.checkIncompleteCuts(a))
 	}
 }
 
 func TestFaultDaemonAwayFor3000Frames(t *testing.T) {
 	t.Parallel()
-	p := newPlant(t, brokertest.Mosquitto, "")
-	m := p.newMachine(0)
-	m.read(m.toMidCut())
-	p.daemon.kill()
+	inst := newInstallation(t, brokertest.Mosquitto, "")
+	m := inst.newMachine(0)
+	m.read(m.blocksToMidCut())
+	inst.daemon.kill()
 	m.read(3000)
-	// It starts amid a flood, as with a fleet that has not yet noticed its absence.
-	flood, started := p.intruder(), make(chan struct{})
+	// The daemon restarts under a flood of frames, as from a fleet that has not yet
+	// noticed its absence.
+	flood, started := inst.newRawClient(), make(chan struct{})
 	defer close(started)
 	go func() {
 		for {
@@ -72,78 +74,79 @@ func TestFaultDaemonAwayFor3000Frames(t *testing.T) {
 			}
 		}
 	}()
-	p.daemonLink.slow(20_000)
-	p.daemon.up(t)
-	p.daemonLink.heal()
+	inst.daemonProxy.throttle(20_000)
+	inst.daemon.ensureRunning(t)
+	inst.daemonProxy.clearFaults()
 	m.finish()
-	m.verifyWhole()
+	m.verifyNoLoss()
 }
 
 func TestFaultFleetCatchesUpThroughMosquittosQueue(t *testing.T) {
 	t.Parallel()
-	p := newPlant(t, brokertest.Mosquitto, "")
-	p.daemon.kill()
+	inst := newInstallation(t, brokertest.Mosquitto, "")
+	inst.daemon.kill()
 	var fleet []*machine
-	for i := range 16 { // whose windows together are twice the queue
-		fleet = append(fleet, p.newMachine(i))
+	for i := range 16 { // Their send windows together are twice Mosquitto's queue.
+		fleet = append(fleet, inst.newMachine(i))
 		fleet[i].startReading(10 * partBlocks)
 	}
 	for _, m := range fleet {
 		m.read(0)
 	}
-	p.daemon.up(t)
-	p.daemonLink.slow(2 << 20)
+	inst.daemon.ensureRunning(t)
+	inst.daemonProxy.throttle(2 << 20)
 	for _, m := range fleet {
 		m.startReading(2*partBlocks + 9)
-		m.tell("end")
+		m.sendCommand("end")
 	}
 	for _, m := range fleet {
 		m.awaitExit()
 	}
-	p.daemonLink.heal()
-	want := fleet[0].undisturbed(account{})
+	inst.daemonProxy.clearFaults()
+	want := fleet[0].runWithoutFaults(exportAudit{})
 	for _, m := range fleet {
-		if m.matches(want); len(m.audit().missing) > 0 {
-			t.Errorf("%s has lost frames", m.plan.Machine)
+		if m.checkResults(want); len(m.auditExport().missing) > 0 {
+			t.Errorf("%s has lost frames", m.config.Machine)
 		}
 	}
 }
 
 func TestFaultLinksCutSlowAndHalfOpen(t *testing.T) {
 	t.Parallel()
-	p := newPlant(t, brokertest.Embedded, "")
-	m := p.newMachine(0)
-	for _, l := range []*link{p.agentLink, p.daemonLink, p.influxLink} {
-		m.read(m.toMidCut())
-		l.cut()
+	inst := newInstallation(t, brokertest.Embedded, "")
+	m := inst.newMachine(0)
+	for _, proxy := range []*faultProxy{inst.agentProxy, inst.daemonProxy, inst.influxProxy} {
+		m.read(m.blocksToMidCut())
+		proxy.disconnect()
 		m.read(partBlocks)
-		l.heal()
-		l.slow(50_000) // four times what the machine makes in real time
+		proxy.clearFaults()
+		proxy.throttle(50_000) // four times what the machine makes in real time
 		m.read(15)
-		m.settle()
-		l.heal()
+		m.awaitStored()
+		proxy.clearFaults()
 	}
-	for _, l := range []*link{p.agentLink, p.daemonLink, p.influxLink} {
-		l.halfOpen()
+	for _, proxy := range []*faultProxy{inst.agentProxy, inst.daemonProxy, inst.influxProxy} {
+		proxy.makeHalfOpen()
 	}
 	m.finish()
-	m.verifyWhole()
+	m.verifyNoLoss()
 }
 
-func TestFaultMessagesDoubledReorderedAndDropped(t *testing.T) {
-	eachPlant(t, func(t *testing.T, p *plant) {
-		m := p.newMachine(0)
-		p.agentLink.mangle(1, 0.03)
-		p.daemonLink.mangle(2, 0.03)
+func TestFaultMessagesDuplicatedReorderedAndDropped(t *testing.T) {
+	withEachBroker(t, func(t *testing.T, inst *installation) {
+		m := inst.newMachine(0)
+		inst.agentProxy.disturbRandomly(1, 0.03)
+		inst.daemonProxy.disturbRandomly(2, 0.03)
 		m.read(5 * partBlocks)
-		m.settle()
-		if n := min(p.agentLink.meddlings(), p.daemonLink.meddlings()); n == 0 || p.dropped("doubled") == 0 {
-			t.Errorf("a link met with %d messages, and the daemon with %g doubles", n, p.dropped("doubled"))
+		m.awaitStored()
+		if n := min(inst.agentProxy.disturbedCount(), inst.daemonProxy.disturbedCount()); n == 0 || inst.droppedMessages("doubled") == 0 {
+			t.Errorf("a proxy disturbed %d messages, and the daemon saw %g duplicates", n, inst.droppedMessages("doubled"))
 		}
-		// Nothing follows the last frame, the end or its confirmation to show that they are lost.
-		p.daemonLink.heal()
+		// Drop the last frame, the offer of the stream's end and its confirmation, twice
+		// each. No later message would reveal their loss.
+		inst.daemonProxy.clearFaults()
 		seen := map[string]int{}
-		p.agentLink.meddle(func(topic string, payload []byte) int {
+		inst.agentProxy.setCopies(func(topic string, payload []byte) int {
 			for _, last := range []string{string(wire.TopicFrames), `"end":`, `"closed":`} {
 				if strings.Contains(topic+string(payload), last) {
 					if seen[last]++; seen[last] <= 2 {
@@ -154,88 +157,89 @@ func TestFaultMessagesDoubledReorderedAndDropped(t *testing.T) {
 			return 1
 		})
 		m.read(1)
-		m.leave("end")
-		p.agentLink.heal()
+		m.exitWith("end")
+		inst.agentProxy.clearFaults()
 		if seen[string(wire.TopicFrames)] < 3 || seen[`"closed":`] < 3 {
 			t.Errorf("the agent left after %v", seen)
 		}
-		m.verifyWhole()
+		m.verifyNoLoss()
 	})
 }
 
 func TestFaultSecondDaemonMakesNoAgentDelete(t *testing.T) {
 	t.Parallel()
-	p := newPlant(t, brokertest.Embedded, "")
-	m := p.newMachine(0)
-	m.read(m.toMidCut())
-	m.settle()
-	other := &plant{t: t, config: p.config}
-	other.daemon = other.newDaemon("CUTWATCH_INFLUX_TOKEN=", "--data", t.TempDir(), "--mqtt-url", "mqtt://"+p.broker.addr, "--influx-listen", "127.0.0.1:0")
+	inst := newInstallation(t, brokertest.Embedded, "")
+	m := inst.newMachine(0)
+	m.read(m.blocksToMidCut())
+	m.awaitStored()
+	other := &installation{t: t, config: inst.config}
+	other.daemon = other.newDaemon("CUTWATCH_INFLUX_TOKEN=", "--data", t.TempDir(), "--mqtt-url", "mqtt://"+inst.broker.addr, "--influx-listen", "127.0.0.1:0")
 	m.read(partBlocks)
-	p.daemon.kill()
+	inst.daemon.kill()
 	m.read(2 * partBlocks)
-	testenv.Eventually(t, "the agent warns of the stranger", func() bool { return strings.Contains(m.agent.stderr.String(), "is ignored") })
-	asked := other.dropped("other_database")
-	testenv.Eventually(t, "the stranger alone has answered", func() bool { return other.dropped("other_database") >= asked+2 })
-	p.daemon.up(t)
+	testenv.Eventually(t, "the agent warns of the second daemon", func() bool { return strings.Contains(m.agent.stderr.String(), "is ignored") })
+	asked := other.droppedMessages("other_database")
+	testenv.Eventually(t, "only the second daemon has answered", func() bool { return other.droppedMessages("other_database") >= asked+2 })
+	inst.daemon.ensureRunning(t)
 	m.finish()
 	if n := other.metric("cutwatch_frames_total"); n > 0 {
 		t.Errorf("the second daemon took %g frames", n)
 	}
 	other.daemon.stop()
-	m.verifyWhole()
+	m.verifyNoLoss()
 }
 
 func TestFaultInfluxAwayForMinutesOfSamples(t *testing.T) {
 	t.Parallel()
-	p := newPlant(t, brokertest.Embedded, "[limits]\nmax_unsaved_mb = 1")
-	m := p.newMachine(0)
-	m.read(m.toMidCut())
-	m.settle()
-	p.influx.kill()
+	inst := newInstallation(t, brokertest.Embedded, "[limits]\nmax_unsaved_mb = 1")
+	m := inst.newMachine(0)
+	m.read(m.blocksToMidCut())
+	m.awaitStored()
+	inst.influx.kill()
 	m.read(1800)
-	testenv.Eventually(t, "the daemon is full", func() bool { return p.dropped("memory_limit") > 0 })
-	if fired, held := p.metric(`cutwatch_alert_changes_total{kind="violation",state="firing"}`), p.metric("cutwatch_unsaved_bytes"); fired < 2 || held > 1.2*(1<<20) {
+	testenv.Eventually(t, "the daemon is full", func() bool { return inst.droppedMessages("memory_limit") > 0 })
+	if fired, held := inst.metric(`cutwatch_alert_changes_total{kind="violation",state="firing"}`), inst.metric("cutwatch_unsaved_bytes"); fired < 2 || held > 1.2*(1<<20) {
 		t.Errorf("without InfluxDB %g alerts fired, and the daemon holds %g bytes", fired, held)
 	}
-	p.influx.up(t)
-	m.settle() // with no new block to prompt it
+	inst.influx.ensureRunning(t)
+	m.awaitStored() // The writes must resume without a new block to prompt them.
 	m.finish()
-	m.verifyWhole()
+	m.verifyNoLoss()
 }
 
 func TestFaultTwoAgentsWithOneID(t *testing.T) {
 	t.Parallel()
-	p := newSmallPlant(t, "")
-	m, twin := p.newMachine(0), p.newMachine(0)
-	twin.ordered, twin.born = 600*partBlocks, m.born.Add(-600*partBlocks*blockTime) // both at once
+	inst := newEmbeddedInstallation(t, "")
+	m, twin := inst.newMachine(0), inst.newMachine(0)
+	twin.requested, twin.startTime = 600*partBlocks, m.startTime.Add(-600*partBlocks*blockTime) // other blocks, at the same wall-clock time
 	for _, agent := range []*machine{m, twin} {
-		agent.read(agent.toMidCut())
+		agent.read(agent.blocksToMidCut())
 	}
 	testenv.Eventually(t, "the conflict is named", func() bool {
-		return slices.ContainsFunc(get[[]result.Alert](p.api(), "/api/v1/alerts"), func(a result.Alert) bool { return a.Kind == result.AlertAgentConflict })
+		return slices.ContainsFunc(get[[]result.Alert](inst.api(), "/api/v1/alerts"), func(a result.Alert) bool { return a.Kind == result.AlertAgentConflict })
 	})
-	p.daemon.crash(t)
+	inst.daemon.killAndRestart(t)
 	m.finish()
 	twin.finish()
 	m.runs = append(m.runs, twin.runs...)
 	cuts := m.cuts()
-	if a := m.audit(); len(a.missing) > 0 || len(cuts) != 6 || slices.ContainsFunc(cuts, func(c result.Cut) bool { return c.Incomplete }) {
+	if a := m.auditExport(); len(a.missing) > 0 || len(cuts) != 6 || slices.ContainsFunc(cuts, func(c result.Cut) bool { return c.Incomplete }) {
 		t.Errorf("%d frames are lost, and the cuts are %+v", len(a.missing), cuts)
 	}
 }
 
-// intruder is a client of the plant's broker that sends what a test likes.
-func (p *plant) intruder() *mqtt.Client {
-	client := testenv.Must(mqtt.Dial(p.t.Context(), mqtt.Options{URL: "mqtt://" + p.broker.addr, ClientID: "intruder"}))
-	p.t.Cleanup(client.Close)
+// newRawClient connects a client to the installation's broker, with which a test
+// can publish anything.
+func (inst *installation) newRawClient() *mqtt.Client {
+	client := testenv.Must(mqtt.Dial(inst.t.Context(), mqtt.Options{URL: "mqtt://" + inst.broker.addr, ClientID: "intruder"}))
+	inst.t.Cleanup(client.Close)
 	return client
 }
 
-func TestFaultMalformedMessagesAndAnothersNonsenseHarmNothing(t *testing.T) {
+func TestFaultMalformedMessagesAndAbsurdStreamsHarmNothing(t *testing.T) {
 	t.Parallel()
-	p := newPlant(t, brokertest.Embedded, "")
-	client, random := p.intruder(), rand.New(rand.NewPCG(1, 2))
+	inst := newInstallation(t, brokertest.Embedded, "")
+	client, random := inst.newRawClient(), rand.New(rand.NewPCG(1, 2))
 	frame := wire.Frame{Stream: 1, Block: machineBlock(0, 0)}
 	frame.Epoch = time.Now()
 	good := map[wire.Topic][]byte{
@@ -249,24 +253,25 @@ func TestFaultMalformedMessagesAndAnothersNonsenseHarmNothing(t *testing.T) {
 				client.Publish(topic.For("m0"), payload[:random.IntN(len(payload))])
 			}
 		}
-		return p.dropped("malformed") >= 1000
+		return inst.droppedMessages("malformed") >= 1000
 	})
 
-	m := p.newMachine(0)
+	m := inst.newMachine(0)
 	for stream := range wire.StreamID(20) {
 		m.startReading(10)
-		sendNonsense(client, "m1", stream+1, random)
+		sendAbsurdStream(client, "m1", stream+1, random)
 		m.read(0)
 	}
 	m.finish()
-	if taken := p.metric("cutwatch_frames_total"); taken < float64(m.ordered)+100 || p.metric("cutwatch_analyser_faults_total") > 0 {
-		t.Errorf("the daemon took %g frames, of which %d were good, and its analysers failed %g times", taken, m.ordered, p.metric("cutwatch_analyser_faults_total"))
+	if taken := inst.metric("cutwatch_frames_total"); taken < float64(m.requested)+100 || inst.metric("cutwatch_analyser_faults_total") > 0 {
+		t.Errorf("the daemon took %g frames, of which %d were good, and its analysers failed %g times", taken, m.requested, inst.metric("cutwatch_analyser_faults_total"))
 	}
-	m.verifyWhole()
+	m.verifyNoLoss()
 }
 
-// sendNonsense sends a stream that is well formed, and absurd in every number.
-func sendNonsense(client *mqtt.Client, machine string, stream wire.StreamID, random *rand.Rand) {
+// sendAbsurdStream sends a stream that is well formed, but whose times, rates and
+// values are absurd.
+func sendAbsurdStream(client *mqtt.Client, machine string, stream wire.StreamID, random *rand.Rand) {
 	pick := func(values ...float64) float64 { return values[random.IntN(len(values))] }
 	const frames = 30
 	offer := wire.Offer{Stream: stream, Agent: fmt.Sprint(random.IntN(3)), Next: frames + 1e9, Lost: []wire.Loss{
@@ -292,21 +297,22 @@ func sendNonsense(client *mqtt.Client, machine string, stream wire.StreamID, ran
 
 func TestFaultClockBootsWrongAndThenJumps(t *testing.T) {
 	t.Parallel()
-	p := newSmallPlant(t, "")
+	inst := newEmbeddedInstallation(t, "")
 	began := time.Now()
 	for i, boot := range []time.Time{began.Add(-30 * time.Minute), time.Unix(10, 0)} {
-		// One agent meets the daemon before its clock is set, and the other after.
-		for j, away := range []bool{false, true} {
-			m := p.newMachine(2*i + j)
-			if m.plan.Unset, m.plan.Start = true, boot; away {
-				p.agentLink.cut()
+		// One agent reaches the daemon before its clock is set, and the other only
+		// afterwards.
+		for j, offline := range []bool{false, true} {
+			m := inst.newMachine(2*i + j)
+			if m.config.ClockUnsynced, m.config.Start = true, boot; offline {
+				inst.agentProxy.disconnect()
 			}
-			if m.read(2*partBlocks + 25); !away {
-				m.settle()
+			if m.read(2*partBlocks + 25); !offline {
+				m.awaitStored()
 			}
-			m.tell("sync")
+			m.sendCommand("sync")
 			m.read(5)
-			p.agentLink.heal()
+			inst.agentProxy.clearFaults()
 			m.finish()
 			a := m.verify()
 			if first := a.stored[0]; len(a.missing) > 0 || first.Before(began.Add(-time.Second)) || first.After(time.Now()) {

@@ -48,10 +48,11 @@ type grafanaVariable struct {
 	Datasource            struct{ UID string }
 }
 
-// selection is a value for each variable. One that is left out stands at All.
+// selection is a value for each dashboard variable. A variable that is left out
+// is set to All.
 type selection map[string]string
 
-// record is a row of an answer, without its time.
+// record is a row of a query's result, without its time.
 type record map[string]any
 
 func newGrafana(t *testing.T, d *daemon, sourcesFile string) *grafana {
@@ -66,8 +67,8 @@ func newGrafana(t *testing.T, d *daemon, sourcesFile string) *grafana {
 	return &grafana{t: t, sources: file.Datasources}
 }
 
-// dashboardQueries returns those of the panels, variables and annotations of
-// the dashboards whose names match.
+// dashboardQueries returns the queries of the panels, variables and annotations
+// of the dashboards whose names match the pattern.
 func (g *grafana) dashboardQueries(pattern string) (queries []grafanaQuery) {
 	for _, path := range testenv.Must(filepath.Glob(filepath.Join(provisioning, "dashboards", pattern+".json"))) {
 		type source struct{ UID string }
@@ -154,7 +155,7 @@ func (g *grafana) expand(q grafanaQuery, chosen selection) string {
 	return strings.NewReplacer(macros...).Replace(q.text)
 }
 
-func (g *grafana) ask(q grafanaQuery, chosen selection) (records []record) {
+func (g *grafana) runQuery(q grafanaQuery, chosen selection) (records []record) {
 	g.t.Helper()
 	source := g.sources[slices.IndexFunc(g.sources, func(s dataSource) bool { return s.UID == q.source })]
 	statement := g.expand(q, chosen)
@@ -205,7 +206,7 @@ func (g *grafana) choices(variables []grafanaVariable) []selection {
 			if v.AllValue != "" {
 				longer = append(longer, chosen)
 			}
-			for _, offered := range g.ask(grafanaQuery{title: v.Name, source: v.Datasource.UID, text: v.Query, variables: variables}, chosen) {
+			for _, offered := range g.runQuery(grafanaQuery{title: v.Name, source: v.Datasource.UID, text: v.Query, variables: variables}, chosen) {
 				one := maps.Clone(chosen)
 				one[v.Name] = offered["value"].(string)
 				longer = append(longer, one)
@@ -216,13 +217,14 @@ func (g *grafana) choices(variables []grafanaVariable) []selection {
 	return all
 }
 
-// lack says what a query fails to return under every selection. A column with
-// no value counts, since InfluxDB answers a misspelt field with nulls.
-func (g *grafana) lack(q grafanaQuery) string {
+// missingData describes what a query fails to return under any selection, or
+// returns "" if it returns everything. A column that is always null counts as
+// missing, since InfluxDB answers a misspelt field with nulls.
+func (g *grafana) missingData(q grafanaQuery) string {
 	filled := map[string]bool{}
 	var empty []string
 	for _, chosen := range g.choices(q.variables) {
-		for _, r := range g.ask(q, chosen) {
+		for _, r := range g.runQuery(q, chosen) {
 			for column, value := range r {
 				filled[column] = filled[column] || value != nil
 			}
@@ -240,10 +242,10 @@ func (g *grafana) lack(q grafanaQuery) string {
 
 func (g *grafana) panel(dashboard, title string, chosen selection) []record {
 	queries := g.dashboardQueries(dashboard)
-	return g.ask(queries[slices.IndexFunc(queries, func(q grafanaQuery) bool { return q.title == title })], chosen)
+	return g.runQuery(queries[slices.IndexFunc(queries, func(q grafanaQuery) bool { return q.title == title })], chosen)
 }
 
-// sum returns the number of a panel that shows a sum.
+// sum returns the value of a panel that shows a sum.
 func (g *grafana) sum(dashboard, title string) any {
 	for _, r := range g.panel(dashboard, title, nil) {
 		return r["sum"]

@@ -46,23 +46,23 @@ func TestEveryGrafanaQueryReturnsTheDemosData(t *testing.T) {
 		g := newGrafana(t, d, "influxdb-"+version+".yaml")
 		waiting := slices.Concat(g.dashboardQueries("*"), g.ruleQueries())
 		t.Logf("%d queries with the data sources for InfluxDB %s", len(waiting), version)
-		var lacking []string
+		var allMissing []string
 		t.Cleanup(func() {
-			for _, lack := range lacking {
-				t.Log(lack)
+			for _, missing := range allMissing {
+				t.Log(missing)
 			}
 		})
 		testenv.Eventually(t, "every column of every query has a value", func() bool {
-			lacking = nil
+			allMissing = nil
 			waiting = slices.DeleteFunc(waiting, func(q grafanaQuery) bool {
-				lack := g.lack(q)
-				if lack != "" {
-					lacking = append(lacking, lack)
+				missing := g.missingData(q)
+				if missing != "" {
+					allMissing = append(allMissing, missing)
 				}
-				return lack == ""
+				return missing == ""
 			})
 			if len(waiting) > 0 {
-				time.Sleep(time.Second) // the stories take a minute to unfold
+				time.Sleep(time.Second) // The demo's faults take a minute to appear.
 			}
 			return len(waiting) == 0
 		})
@@ -70,16 +70,17 @@ func TestEveryGrafanaQueryReturnsTheDemosData(t *testing.T) {
 
 	g := newGrafana(t, d, "influxdb-1.8.yaml")
 	testenv.Eventually(t, "the fleet dashboard counts the alerts that fire, and the machines", func() bool {
-		firing := storedFiring(t, db)
+		firing := countFiringAlerts(t, db)
 		return firing > 0 && g.sum("fleet", "Alerts firing") == float64(firing) &&
 			len(g.panel("fleet", "Alerts firing now", nil)) == firing &&
 			g.sum("fleet", "Machines online") == float64(len(demo.Machines()))
 	})
 }
 
-// storedFiring follows each alert by its id, which the dashboards cannot. It
-// does not ask the daemon, since a busy one is ahead of its database.
-func storedFiring(t *testing.T, db *store.Store) int {
+// countFiringAlerts counts the firing alerts in the database by following each
+// id, which the dashboards cannot do. It does not ask the daemon, since a busy
+// daemon is ahead of its database.
+func countFiringAlerts(t *testing.T, db *store.Store) int {
 	firing := map[string]bool{}
 	for _, m := range demo.Machines() {
 		for _, a := range testenv.Must(db.Alerts(t.Context(), m.ID, store.Span{}, 10000)) {
@@ -116,7 +117,7 @@ func TestGrafanasVariablesKeepAJobsNameAsText(t *testing.T) {
 	for _, chosen := range g.choices(queries[0].variables) {
 		offered = append(offered, chosen["job"])
 		for _, q := range queries {
-			g.ask(q, chosen) // fails the test if the name breaks the query
+			g.runQuery(q, chosen) // fails the test if the name breaks the query
 		}
 		parts := slices.DeleteFunc(get[[]result.Cut](d, "/api/v1/machines/bore-1/cuts"), func(c result.Cut) bool { return c.Job != chosen["job"] })
 		if rows := g.panel("quality", "Verdicts", chosen); len(rows) != len(parts) || len(rows) == 0 {

@@ -12,103 +12,108 @@ import (
 	"cutwatch/pipeline/internal/spool"
 )
 
-// machine drives an agent's process, and keeps the ledger of what it has read.
+// machine controls an agent's process, and records which blocks it has read.
 type machine struct {
-	p    *plant
-	plan agentPlan
-	// born is the time of block 0, and each restart sets the clock on by apart,
-	// so that streams read faster than real time never overlap.
-	born  time.Time
-	apart time.Duration
+	installation *installation
+	config       agentConfig
+	// startTime is the time of block 0. Each restart of the agent advances its clock
+	// by restartGap, so that streams that are read faster than real time never
+	// overlap.
+	startTime  time.Time
+	restartGap time.Duration
 
-	agent  *process
-	orders io.Writer
-	// ordered is the block up to which the agent has been told to read.
-	ordered int
-	runs    []*agentRun
+	agent    *process
+	commands io.Writer
+	// requested is the block up to which the agent has been told to read.
+	requested int
+	runs      []*agentRun
 }
 
-// agentRun is the ledger of one stream, which has the blocks from first up to next.
+// agentRun records one stream, which has the blocks from first up to next.
 type agentRun struct {
 	stream      string
 	first, next int
-	// From this block on, nothing knows what the agent had read.
+	// The blocks from unknownFrom on were read but never spooled, so the daemon
+	// cannot know how many there were.
 	unknownFrom int
 }
 
-// newMachine has an id of the daemon's config. Its agent starts with the first read.
-func (p *plant) newMachine(number int) *machine {
+// newMachine returns a machine with one of the ids in the daemon's config. Its
+// agent starts at the first command.
+func (inst *installation) newMachine(number int) *machine {
 	return &machine{
-		p: p, born: time.Now().Add(-24 * time.Hour).Truncate(time.Hour).Add(time.Minute), apart: time.Minute,
-		plan: agentPlan{Machine: fmt.Sprintf("m%d", number), URL: "mqtt://" + p.agentLink.addr, SpoolDir: p.t.TempDir()},
+		installation: inst, startTime: time.Now().Add(-24 * time.Hour).Truncate(time.Hour).Add(time.Minute), restartGap: time.Minute,
+		config: agentConfig{Machine: fmt.Sprintf("m%d", number), URL: "mqtt://" + inst.agentProxy.addr, SpoolDir: inst.t.TempDir()},
 	}
 }
 
-func (m *machine) boot() {
-	m.p.t.Helper()
-	m.plan.First = m.ordered
-	if !m.plan.Unset {
-		m.plan.Start = m.born.Add(time.Duration(m.ordered)*blockTime + time.Duration(len(m.runs))*m.apart)
+func (m *machine) startAgent() {
+	m.installation.t.Helper()
+	m.config.First = m.requested
+	if !m.config.ClockUnsynced {
+		m.config.Start = m.startTime.Add(time.Duration(m.requested)*blockTime + time.Duration(len(m.runs))*m.restartGap)
 	}
-	m.agent, m.orders = startRole(m.p.t, "agent", string(testenv.Must(json.Marshal(m.plan))))
-	m.await("starts", func(ledger string) bool { return strings.Contains(ledger, "\n") })
+	m.agent, m.commands = startRole(m.installation.t, "agent", string(testenv.Must(json.Marshal(m.config))))
+	m.await("starts", func(output string) bool { return strings.Contains(output, "\n") })
 	stream, _, _ := strings.Cut(m.agent.stdout.String(), "\n")
-	m.runs = append(m.runs, &agentRun{stream: stream, first: m.ordered})
+	m.runs = append(m.runs, &agentRun{stream: stream, first: m.requested})
 }
 
-func (m *machine) await(what string, holds func(ledger string) bool) {
-	m.p.t.Helper()
-	testenv.Eventually(m.p.t, "the agent of "+m.plan.Machine+" "+what, func() bool {
+func (m *machine) await(what string, holds func(output string) bool) {
+	m.installation.t.Helper()
+	testenv.Eventually(m.installation.t, "the agent of "+m.config.Machine+" "+what, func() bool {
 		if !m.agent.running() {
-			m.p.t.Fatalf("the agent of %s has ended", m.plan.Machine)
+			m.installation.t.Fatalf("the agent of %s has ended", m.config.Machine)
 		}
 		return holds(m.agent.stdout.String())
 	})
 }
 
-func (m *machine) tell(command ...any) {
-	m.p.t.Helper()
+func (m *machine) sendCommand(command ...any) {
+	m.installation.t.Helper()
 	if m.agent == nil {
-		m.boot()
+		m.startAgent()
 	}
-	testenv.Must(fmt.Fprintln(m.orders, command...))
+	testenv.Must(fmt.Fprintln(m.commands, command...))
 }
 
-// startReading has more blocks read, and returns at once.
+// startReading tells the agent to read more blocks, and returns at once.
 func (m *machine) startReading(blocks int) {
-	m.p.t.Helper()
-	m.tell("read", m.ordered+blocks)
-	m.ordered += blocks
+	m.installation.t.Helper()
+	m.sendCommand("read", m.requested+blocks)
+	m.requested += blocks
 }
 
-// read returns when the last block is read, with frames still on their way.
+// read tells the agent to read more blocks, and returns when it has read them.
+// Their frames may still be in flight.
 func (m *machine) read(blocks int) {
-	m.p.t.Helper()
+	m.installation.t.Helper()
 	m.startReading(blocks)
-	m.await("has read its blocks", func(ledger string) bool { return m.plan.First+strings.Count(ledger, ".") >= m.ordered })
+	m.await("has read its blocks", func(output string) bool { return m.config.First+strings.Count(output, ".") >= m.requested })
 }
 
-// toMidCut returns how many more blocks end in the middle of a cut.
-func (m *machine) toMidCut() int {
-	at := m.ordered + partBlocks
-	for at%partBlocks != 25 || at%len(shift()) > 4*partBlocks {
+// blocksToMidCut returns how many more blocks to read to stop in the middle of a
+// cut.
+func (m *machine) blocksToMidCut() int {
+	at := m.requested + partBlocks
+	for at%partBlocks != midCutBlock || at%len(cycleBlocks()) > 4*partBlocks {
 		at++
 	}
-	return at - m.ordered
+	return at - m.requested
 }
 
-// ask gives a command, and waits for the mark with which the agent answers.
-func (m *machine) ask(command, mark string) {
-	m.p.t.Helper()
+// sendAndAwait sends a command, and waits until the agent prints mark in answer.
+func (m *machine) sendAndAwait(command, mark string) {
+	m.installation.t.Helper()
 	before := strings.Count(m.agent.stdout.String(), mark)
-	m.tell(command)
-	m.await("answers "+command, func(ledger string) bool { return strings.Count(ledger, mark) > before })
+	m.sendCommand(command)
+	m.await("answers "+command, func(output string) bool { return strings.Count(output, mark) > before })
 }
 
-// settle waits until all that the running agent has read is confirmed stored.
-func (m *machine) settle() { m.p.t.Helper(); m.ask("settle", "!") }
+// awaitStored waits until all that the running agent has read is confirmed stored.
+func (m *machine) awaitStored() { m.installation.t.Helper(); m.sendAndAwait("await-stored", "!") }
 
-// closeRun enters the ended process in the ledger.
+// closeRun records how many blocks the agent read before it exited.
 func (m *machine) closeRun() *agentRun {
 	run := m.runs[len(m.runs)-1]
 	run.next = run.first + strings.Count(m.agent.stdout.String(), ".")
@@ -116,39 +121,41 @@ func (m *machine) closeRun() *agentRun {
 	return run
 }
 
-func (m *machine) leave(command string) {
-	m.p.t.Helper()
-	m.tell(command)
+func (m *machine) exitWith(command string) {
+	m.installation.t.Helper()
+	m.sendCommand(command)
 	m.awaitExit()
 }
 
 func (m *machine) awaitExit() {
-	m.p.t.Helper()
+	m.installation.t.Helper()
 	if code := m.agent.wait(); code != 0 {
-		m.p.t.Fatalf("the agent of %s exited with %d", m.plan.Machine, code)
+		m.installation.t.Fatalf("the agent of %s exited with %d", m.config.Machine, code)
 	}
 	m.closeRun()
 }
 
-// stop ends the agent in good order, whatever is still in its spool.
-func (m *machine) stop() { m.p.t.Helper(); m.leave("stop") }
+// stop stops the agent cleanly, without waiting for its spool to empty.
+func (m *machine) stop() { m.installation.t.Helper(); m.exitWith("stop") }
 
-// finish cuts on into the air, and waits until the whole spool is stored.
+// finish reads to the end of the next part and into the air cutting after it, and
+// waits until the whole spool is stored.
 func (m *machine) finish() {
-	m.p.t.Helper()
-	m.startReading(2*partBlocks - m.ordered%partBlocks + 9)
-	m.leave("end")
+	m.installation.t.Helper()
+	m.startReading(2*partBlocks - m.requested%partBlocks + 9)
+	m.exitWith("end")
 }
 
-// kill is kill -9. Only what had not reached the spool may be lost by it.
+// kill kills the agent with SIGKILL. Only blocks that had not reached the spool
+// may be lost by that.
 func (m *machine) kill() {
-	m.p.t.Helper()
+	m.installation.t.Helper()
 	if m.agent == nil {
 		return
 	}
 	m.agent.kill()
 	run := m.closeRun()
-	dir := testenv.Must(spool.OpenDir(m.plan.SpoolDir))
+	dir := testenv.Must(spool.OpenDir(m.config.SpoolDir))
 	defer dir.Close()
 	for _, s := range testenv.Must(spool.Open(dir, spool.Options{})).Streams() {
 		if s.ID.String() == run.stream {
@@ -159,5 +166,5 @@ func (m *machine) kill() {
 
 // spoolFiles returns the files of frames, oldest first.
 func (m *machine) spoolFiles() []string {
-	return testenv.Must(filepath.Glob(filepath.Join(m.plan.SpoolDir, "*.frames")))
+	return testenv.Must(filepath.Glob(filepath.Join(m.config.SpoolDir, "*.frames")))
 }

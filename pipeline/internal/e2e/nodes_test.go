@@ -26,12 +26,13 @@ const (
 	daemonUser, daemonPassword      = "cutwatch.daemon", "daemon-secret"
 	agentPassword, listenerPassword = "agent-secret", "listener-secret"
 
-	// The streams that hold the leases and the MQTT sessions begin so.
+	// The name prefixes of the JetStream streams that hold the leases and the MQTT
+	// sessions.
 	leaseStream, sessionStream = "KV_", "$MQTT_sess"
 )
 
-// playNATS is `nats-server -c FILE`.
-func playNATS(file string) {
+// runNATS does what `nats-server -c FILE` does.
+func runNATS(file string) {
 	node := testenv.Must(server.NewServer(testenv.Must(server.ProcessConfigFile(file))))
 	node.ConfigureLogger()
 	node.Start()
@@ -41,16 +42,16 @@ func playNATS(file string) {
 type nodes struct {
 	t        *testing.T
 	services []*service
-	// The address of each for daemons and for agents.
+	// Each node's address for daemons (NATS) and for agents (MQTT).
 	nats, mqtt []string
 }
 
 func startNodes(t *testing.T, machines []string) *nodes {
 	n := &nodes{t: t}
-	var between, routes []string
+	var clusterAddrs, routes []string
 	for range 3 {
-		n.nats, n.mqtt, between = append(n.nats, testenv.FreeAddr(t)), append(n.mqtt, testenv.FreeAddr(t)), append(between, testenv.FreeAddr(t))
-		routes = append(routes, `"nats://node:node-secret@`+between[len(between)-1]+`"`)
+		n.nats, n.mqtt, clusterAddrs = append(n.nats, testenv.FreeAddr(t)), append(n.mqtt, testenv.FreeAddr(t)), append(clusterAddrs, testenv.FreeAddr(t))
+		routes = append(routes, `"nats://node:node-secret@`+clusterAddrs[len(clusterAddrs)-1]+`"`)
 	}
 	shared := regexp.MustCompile(`(?m)^ +\{user: "bore-1".*\n`).ReplaceAllStringFunc(string(testenv.Must(os.ReadFile("../../../deploy/nats/nats.conf"))), func(line string) (lines string) {
 		for _, id := range machines {
@@ -61,54 +62,56 @@ func startNodes(t *testing.T, machines []string) *nodes {
 	for i := range 3 {
 		file := writeFile(t, t.TempDir(), "nats.conf", fmt.Sprintf(
 			"NAME = \"node-%d\"\nSTORE = %q\nDAEMONS = %q\nAGENTS = %q\nNODES = %q\nROUTES = [%s]\nNODE_PASSWORD = \"node-secret\"\nDAEMON_PASSWORD = %q\nBORE_1_PASSWORD = %q\nLISTENER_PASSWORD = %q\n%s",
-			i, t.TempDir(), n.nats[i], n.mqtt[i], between[i], strings.Join(routes, ","), daemonPassword, agentPassword, listenerPassword, shared))
+			i, t.TempDir(), n.nats[i], n.mqtt[i], clusterAddrs[i], strings.Join(routes, ","), daemonPassword, agentPassword, listenerPassword, shared))
 		s := &service{addr: n.nats[i]}
 		s.launch = func() *process {
 			p, _ := startRole(t, "nats", file)
 			return p
 		}
 		s.ready = func() bool { return strings.Contains(s.stderr.String(), "Server is ready") }
-		s.up(t)
+		s.ensureRunning(t)
 		n.services = append(n.services, s)
 	}
 	return n
 }
 
-// urls lists the nodes from a first one on, so that each node has clients.
-func urls(prefix string, addresses []string, first int) string {
+// joinURLs lists the nodes' URLs in rotation from the given first one, so that
+// clients can be spread over the nodes.
+func joinURLs(prefix string, addresses []string, first int) string {
 	first %= len(addresses)
 	return prefix + strings.Join(slices.Concat(addresses[first:], addresses[:first]), ","+prefix)
 }
 
 func (n *nodes) agentURL(machine string, first int) string {
-	return urls("mqtt://"+machine+":"+agentPassword+"@", n.mqtt, first)
+	return joinURLs("mqtt://"+machine+":"+agentPassword+"@", n.mqtt, first)
 }
 
-// leader waits until every stream has a leader and is on all running nodes, and
-// returns the node that leads one of them. Its loss takes an election.
-func (n *nodes) leader(stream string) (leader *service) {
+// awaitLeader waits until every JetStream stream has a leader and is current on
+// all running nodes. It returns the leader of the stream with the given prefix,
+// whose loss forces an election.
+func (n *nodes) awaitLeader(stream string) (leader *service) {
 	named := func(name string) *service { return n.services[atoi(strings.TrimPrefix(name, "node-"))] }
 	lags := func(p *jetstream.PeerInfo) bool { return !p.Current && named(p.Name).running() }
-	conn := testenv.Must(nats.Connect(urls("nats://", n.nats, 0), nats.UserInfo(daemonUser, daemonPassword), nats.Timeout(time.Minute)))
+	conn := testenv.Must(nats.Connect(joinURLs("nats://", n.nats, 0), nats.UserInfo(daemonUser, daemonPassword), nats.Timeout(time.Minute)))
 	defer conn.Close()
 	js := testenv.Must(jetstream.New(conn))
 	testenv.Eventually(n.t, "the nodes are in step", func() bool {
 		ctx, cancel := context.WithTimeout(n.t.Context(), 5*time.Second)
 		defer cancel()
 		leader = nil
-		inStep, streams := true, js.ListStreams(ctx)
+		inSync, streams := true, js.ListStreams(ctx)
 		for info := range streams.Info() {
 			if info.Cluster == nil || info.Cluster.Leader == "" || len(info.Cluster.Replicas) != 2 ||
 				!named(info.Cluster.Leader).running() || slices.ContainsFunc(info.Cluster.Replicas, lags) {
-				inStep = false
+				inSync = false
 			} else if strings.HasPrefix(info.Config.Name, stream) {
 				leader = named(info.Cluster.Leader)
 			}
 		}
-		if inStep = inStep && leader != nil && streams.Err() == nil; !inStep {
+		if inSync = inSync && leader != nil && streams.Err() == nil; !inSync {
 			time.Sleep(200 * time.Millisecond)
 		}
-		return inStep
+		return inSync
 	})
 	return leader
 }
@@ -122,7 +125,7 @@ func (n *nodes) checkAccess() {
 		"refused the login":        {URL: "mqtt://" + n.mqtt[0]},
 		"refused the subscription": {URL: n.agentURL("m0", 0), Subscriptions: []string{wire.TopicConfirm.For("m1")}},
 	} {
-		o.ClientID = "stranger"
+		o.ClientID = "refused"
 		testenv.Eventually(n.t, "the node has "+want, func() bool {
 			_, err := mqtt.Dial(n.t.Context(), o)
 			if err == nil {
@@ -133,14 +136,15 @@ func (n *nodes) checkAccess() {
 	}
 }
 
-// listen returns the topics on which a listener has heard something.
+// listen subscribes with the read-only login. The map that it returns gains the
+// last element of each topic on which a message arrives.
 func (n *nodes) listen(filters ...string) *sync.Map {
-	heard := new(sync.Map)
+	received := new(sync.Map)
 	listener := testenv.Must(mqtt.Dial(n.t.Context(), mqtt.Options{
-		URL: urls("mqtt://", n.mqtt, 0), ClientID: "listener", Username: "cutwatch.listener", Password: listenerPassword, KeepTrying: true,
-		Subscriptions: filters, OnMessage: func(m mqtt.Message) { heard.Store(path.Base(m.Topic), true) },
+		URL: joinURLs("mqtt://", n.mqtt, 0), ClientID: "listener", Username: "cutwatch.listener", Password: listenerPassword, KeepTrying: true,
+		Subscriptions: filters, OnMessage: func(m mqtt.Message) { received.Store(path.Base(m.Topic), true) },
 	}))
 	n.t.Cleanup(listener.Close)
 	testenv.Eventually(n.t, "the listener is connected", listener.Connected)
-	return heard
+	return received
 }

@@ -21,7 +21,7 @@ import (
 	"cutwatch/result"
 )
 
-func analyzed(t *testing.T, recording string, flags ...string) (cuts []result.Cut) {
+func analyzeRecording(t *testing.T, recording string, flags ...string) (cuts []result.Cut) {
 	t.Helper()
 	for line := range strings.Lines(run(t, append([]string{"cutwatch", "analyze", recording, "--json"}, flags...)...)) {
 		cuts = append(cuts, result.Cut{})
@@ -32,8 +32,9 @@ func analyzed(t *testing.T, recording string, flags ...string) (cuts []result.Cu
 	return cuts
 }
 
-// sameCuts compares all but what names a cut, which follows from its stream.
-func sameCuts(t *testing.T, got, want []result.Cut) {
+// checkSameCuts compares cuts without their id, machine and start, which depend
+// on the stream.
+func checkSameCuts(t *testing.T, got, want []result.Cut) {
 	t.Helper()
 	unnamed := func(cuts []result.Cut) []result.Cut {
 		cuts = slices.Clone(cuts)
@@ -89,17 +90,18 @@ func TestRealLatheRecordingThroughThePipeline(t *testing.T) {
 			testenv.Near(t, "tangential force", *cuts[0].ForceN.Tangential, 741, 0.03)
 			testenv.Near(t, "radial force", *cuts[0].ForceN.Radial, 293, 0.03)
 			testenv.Near(t, "axial force", *cuts[0].ForceN.Axial, 245, 0.03)
-			sameCuts(t, cuts, analyzed(t, recording, append(channels, "--job", filepath.Join(exampleJobs(), "lathe-shaft.toml"))...))
+			checkSameCuts(t, cuts, analyzeRecording(t, recording, append(channels, "--job", filepath.Join(exampleJobs(), "lathe-shaft.toml"))...))
 
 			exported := run(t, "CUTWATCH_INFLUX_TOKEN="+d.readToken(), "cutwatch", "export", "--machine", "lathe-1", "--influx-url", d.influxURL)
-			sameSamples(t, exported, recording)
+			checkSameSamples(t, exported, recording)
 			d.stop()
 		})
 	}
 }
 
-// sameSamples compares an export with the lathe's LabVIEW file, read here by hand.
-func sameSamples(t *testing.T, exported, recording string) {
+// checkSameSamples compares an export with the lathe's LabVIEW file, which it
+// parses without cutwatch's reader.
+func checkSameSamples(t *testing.T, exported, recording string) {
 	t.Helper()
 	rows := testenv.Must(csv.NewReader(strings.NewReader(exported)).ReadAll())
 	if want := []string{"time_s", "force.radial", "force.tangential", "force.axial", "tacho"}; !slices.Equal(rows[0], want) {
@@ -133,7 +135,7 @@ func TestVirtualBoreAlertsBeforeItsCutEndsAndPassesAWiderLimit(t *testing.T) {
 
 	d.replay(recording, "tight", "--job", "pump-bore")
 	cuts := get[[]result.Cut](d, "/api/v1/machines/tight/cuts")
-	sameCuts(t, cuts, analyzed(t, recording, "--job", filepath.Join(jobs, "tight.toml")))
+	checkSameCuts(t, cuts, analyzeRecording(t, recording, "--job", filepath.Join(jobs, "tight.toml")))
 	alerts := roundnessAlerts("tight")
 	if len(alerts) != 2 || alerts[1].State != result.Firing || cuts[0].End().Sub(alerts[1].Fired) < time.Second {
 		t.Fatalf("the cut ended at %v, with the alerts %+v", cuts[0].End(), alerts)
@@ -156,11 +158,11 @@ func TestSimulatedPartsAreGaugedAndExported(t *testing.T) {
 	d := serve(t, "serve", "", "--jobs", exampleJobs())
 	d.replay(recording, "bore-1", "--job", "bearing-bore")
 	cuts := get[[]result.Cut](d, "/api/v1/machines/bore-1/cuts")
-	sameCuts(t, cuts, analyzed(t, recording, "--job", job))
+	checkSameCuts(t, cuts, analyzeRecording(t, recording, "--job", job))
 
 	export := []string{"cutwatch", "export", "--machine", "bore-1", "--influx-url", d.influxURL, "--data", d.data}
 	second := run(t, append(export, "--from", cuts[1].Start.Add(-700*time.Millisecond).Format(time.RFC3339Nano), "--to", cuts[1].End().Add(700*time.Millisecond).Format(time.RFC3339Nano))...)
-	again := analyzed(t, writeFile(t, dir, "second.csv", second), "--job", job)
+	again := analyzeRecording(t, writeFile(t, dir, "second.csv", second), "--job", job)
 	if len(again) != 1 {
 		t.Fatalf("the export of one cut holds %d", len(again))
 	}
@@ -203,22 +205,22 @@ func TestMistakesGetOneLineThatSaysWhatToDo(t *testing.T) {
 	misspelt := writeFile(t, jobs, "job.toml", strings.Replace(good, "feed_mm_rev", "feed_mm_rv", 1))
 	recording := writeFile(t, t.TempDir(), "r.csv", "time_s,force.radial\n0,1\n0.001,2\n0.002,3\n")
 	config := writeFile(t, t.TempDir(), "cutwatch.toml", "[mqtt]\nlisen = \"x\"\n")
-	taken, nobody := strings.TrimPrefix(d.page, "http://"), testenv.FreeAddr(t)
+	taken, unusedAddr := strings.TrimPrefix(d.page, "http://"), testenv.FreeAddr(t)
 	serveWith := func(flags ...string) []string {
-		words := append([]string{"cutwatch", "serve"}, flags...)
+		args := append([]string{"cutwatch", "serve"}, flags...)
 		for _, server := range []string{"--http", "--mqtt", "--influx"} {
 			if !strings.HasPrefix(flags[0], server) {
-				words = append(words, server+"-listen", "127.0.0.1:0")
+				args = append(args, server+"-listen", "127.0.0.1:0")
 			}
 		}
-		return words
+		return args
 	}
 	replay := func(flags ...string) []string {
 		return append([]string{"cutwatch-agent", "replay", recording, "--machine", "m", "--spool", t.TempDir()}, flags...)
 	}
 	for _, c := range []struct {
-		words []string
-		want  []string
+		args []string
+		want []string
 	}{
 		{[]string{"cutwatch", "analyze", recording, "--job", misspelt}, []string{"job.toml:8", "feed_mm_rv", "feed_mm_rev"}},
 		{serveWith("--jobs", jobs), []string{"job.toml:8", "feed_mm_rev"}},
@@ -228,19 +230,19 @@ func TestMistakesGetOneLineThatSaysWhatToDo(t *testing.T) {
 		{serveWith("--mqtt-listen", taken), []string{taken, "--mqtt-listen"}},
 		{serveWith("--influx-listen", taken), []string{taken, "--influx-listen"}},
 		{serveWith("--data", d.data), []string{"in use"}},
-		{serveWith("--mqtt-url", "mqtt://"+nobody), []string{nobody, "broker"}},
-		{serveWith("--influx-url", "http://"+nobody), []string{nobody, "--influx-url"}},
-		{[]string{"cutwatch", "export", "--machine", "m", "--influx-url", "http://" + nobody}, []string{nobody, "start it"}},
+		{serveWith("--mqtt-url", "mqtt://"+unusedAddr), []string{unusedAddr, "broker"}},
+		{serveWith("--influx-url", "http://"+unusedAddr), []string{unusedAddr, "--influx-url"}},
+		{[]string{"cutwatch", "export", "--machine", "m", "--influx-url", "http://" + unusedAddr}, []string{unusedAddr, "start it"}},
 		{[]string{"cutwatch", "export", "--machine", "m", "--influx-url", d.influxURL}, []string{"CUTWATCH_INFLUX_TOKEN"}},
 		{[]string{"cutwatch", "export", "--machine", "m", "--influx-url", d.influxURL, "--data", d.data}, []string{"no samples", "--machine"}},
-		{[]string{"cutwatch", "gauge", "list", "--machine", "m", "--url", "http://" + nobody}, []string{nobody, "cutwatch serve"}},
-		{replay("--mqtt-url", "mqtt://"+nobody), []string{nobody, "broker"}},
+		{[]string{"cutwatch", "gauge", "list", "--machine", "m", "--url", "http://" + unusedAddr}, []string{unusedAddr, "cutwatch serve"}},
+		{replay("--mqtt-url", "mqtt://"+unusedAddr), []string{unusedAddr, "broker"}},
 		{replay("--mqtt-url", d.mqttURL, "--job", "nothing"), []string{`"nothing"`, "jobs folder"}},
 	} {
-		p := start(t, c.words...)
+		p := start(t, c.args...)
 		code, message := p.wait(), p.stderr.String()
 		if code == 0 || strings.Count(message, "\n") != 1 || slices.ContainsFunc(c.want, func(part string) bool { return !strings.Contains(message, part) }) {
-			t.Errorf("%s: exit %d and %q; want one line with %q", c.words, code, message, c.want)
+			t.Errorf("%s: exit %d and %q; want one line with %q", c.args, code, message, c.want)
 		}
 	}
 }

@@ -16,21 +16,21 @@ import (
 	"cutwatch/internal/testenv"
 )
 
-// bin holds the programs, built once for all tests.
-var bin string
+// binDir holds the programs, built once for all tests.
+var binDir string
 
 func TestMain(m *testing.M) {
 	if role := os.Getenv(roleVariable); role != "" {
-		play(role, os.Args[1:])
+		runRole(role, os.Args[1:])
 	}
 	os.Exit(func() int {
 		var err error
-		if bin, err = os.MkdirTemp("", "cutwatch-e2e-"); err != nil {
+		if binDir, err = os.MkdirTemp("", "cutwatch-e2e-"); err != nil {
 			fmt.Fprintln(os.Stderr, err)
 			return 1
 		}
-		defer os.RemoveAll(bin)
-		if out, err := exec.Command("go", "build", "-o", bin, "cutwatch/cmd/...").CombinedOutput(); err != nil {
+		defer os.RemoveAll(binDir)
+		if out, err := exec.Command("go", "build", "-o", binDir, "cutwatch/cmd/...").CombinedOutput(); err != nil {
 			fmt.Fprintf(os.Stderr, "go build: %v\n%s", err, out)
 			return 1
 		}
@@ -63,14 +63,15 @@ type process struct {
 	exited         chan struct{}
 }
 
-// start starts one of the programs. Words with a "=" before its name set the environment.
-func start(t *testing.T, words ...string) *process {
+// start starts one of the programs. As in a shell, NAME=VALUE words before the
+// program's name set environment variables.
+func start(t *testing.T, args ...string) *process {
 	t.Helper()
 	env := os.Environ()
-	for ; strings.Contains(words[0], "="); words = words[1:] {
-		env = append(env, words[0])
+	for ; strings.Contains(args[0], "="); args = args[1:] {
+		env = append(env, args[0])
 	}
-	cmd := exec.Command(filepath.Join(bin, words[0]), words[1:]...)
+	cmd := exec.Command(filepath.Join(binDir, args[0]), args[1:]...)
 	cmd.Env = env
 	return launch(t, cmd)
 }
@@ -131,11 +132,11 @@ func (p *process) stop() {
 }
 
 // run runs a program that must succeed, and returns its standard output.
-func run(t *testing.T, words ...string) string {
+func run(t *testing.T, args ...string) string {
 	t.Helper()
-	p := start(t, words...)
+	p := start(t, args...)
 	if code := p.wait(); code != 0 {
-		t.Fatalf("%s exited with %d", words, code)
+		t.Fatalf("%s exited with %d", args, code)
 	}
 	return p.stdout.String()
 }

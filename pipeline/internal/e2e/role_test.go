@@ -23,17 +23,19 @@ import (
 	"cutwatch/pipeline/agent"
 	"cutwatch/pipeline/internal/broker"
 	"cutwatch/pipeline/internal/spool/spooltest"
+	"cutwatch/pipeline/internal/testhook"
 	"cutwatch/pipeline/mqtt"
 	"cutwatch/sample"
 	"cutwatch/store/embedded"
 	"cutwatch/testdata/jobs"
 )
 
-// roleVariable makes the test binary play one part of the pipeline, so that
-// the part can be killed alone.
+// roleVariable names the environment variable that makes the test binary run as
+// one component of the pipeline, so that the component can be killed on its own.
 const roleVariable = "CUTWATCH_E2E_ROLE"
 
-// startRole starts such a process, which ends with its standard input.
+// startRole starts the test binary as one component. The process exits when its
+// standard input is closed.
 func startRole(t *testing.T, role string, args ...string) (*process, io.Writer) {
 	t.Helper()
 	cmd := exec.Command(testenv.Must(os.Executable()), args...)
@@ -42,14 +44,14 @@ func startRole(t *testing.T, role string, args ...string) (*process, io.Writer) 
 	return launch(t, cmd), stdin
 }
 
-// play never returns.
-func play(role string, args []string) {
+// runRole runs one component, and never returns.
+func runRole(role string, args []string) {
 	commands := make(chan string, 10_000)
 	go func() {
 		for lines := bufio.NewScanner(os.Stdin); lines.Scan(); {
 			commands <- lines.Text()
 		}
-		os.Exit(1) // the test is gone
+		os.Exit(1) // The test process has exited.
 	}()
 	switch role {
 	case "influx":
@@ -57,9 +59,9 @@ func play(role string, args []string) {
 	case "broker":
 		testenv.Must(broker.Start(broker.Options{Dir: args[0], Listen: args[1], Log: os.Stderr}))
 	case "nats":
-		playNATS(args[0])
+		runNATS(args[0])
 	case "agent":
-		playAgent(args[0], commands)
+		runAgent(args[0], commands)
 		os.Exit(0)
 	}
 	fmt.Println("ready")
@@ -70,14 +72,16 @@ const (
 	faultJob     = "bearing-bore"
 	blockSamples = 375
 	blockTime    = 100 * time.Millisecond
-	// A part is 1 s of air and a cut of cutS.
-	cutS       = 3
-	partBlocks = 40
+	// A part is 1 s of air cutting and a cut of cutS, which makes partBlocks blocks.
+	cutS        = 3
+	partBlocks  = 40
+	midCutBlock = 25 // within a part
 )
 
-// shift is the simulated blocks that every machine repeats: four parts, and a
-// pause as long as two. The third part is bad, so that alerts fire and clear.
-var shift = sync.OnceValue(func() []sample.Block {
+// cycleBlocks returns the simulated blocks that every machine repeats: four
+// parts, and a pause as long as two. The third part is bad, so that alerts fire
+// and resolve.
+var cycleBlocks = sync.OnceValue(func() []sample.Block {
 	j := testenv.Must(jobfile.Parse(faultJob, testenv.Must(jobs.Files.ReadFile(faultJob+".toml"))))
 	blocks, _, err := simulate.Record(j, simulate.Options{
 		Seed: 1, Parts: 4, CutS: cutS, IdleS: 1, RateHz: blockSamples / blockTime.Seconds(),
@@ -88,11 +92,11 @@ var shift = sync.OnceValue(func() []sample.Block {
 	return append(blocks[:4*partBlocks:4*partBlocks], pause...)
 })
 
-// machineBlock returns block n of a machine's life, in a stream that began with
-// block first. The bits of n are added to its first counts, far below the
-// noise, so that no two blocks are alike.
+// machineBlock returns a machine's nth block, timed for a stream that began with
+// block first. The bits of n are added to its first counts, far below the noise,
+// so that every block is unique.
 func machineBlock(n, first int) sample.Block {
-	source := shift()[n%len(shift())]
+	source := cycleBlocks()[n%len(cycleBlocks())]
 	from := source.Series[0]
 	series := from
 	series.OriginS, series.First, series.Values = 0, int64(n-first)*blockSamples, make([]float64, blockSamples)
@@ -107,8 +111,8 @@ func machineBlock(n, first int) sample.Block {
 	return b
 }
 
-// agentPlan is the argument of an agent's process.
-type agentPlan struct {
+// agentConfig is passed to an agent's process as JSON.
+type agentConfig struct {
 	Machine, URL, SpoolDir string
 	SpoolBytes             int64
 	// DiskBytes, if set, puts the spool on a disk of that size.
@@ -116,65 +120,69 @@ type agentPlan struct {
 	// First is the block with which the stream begins, at Start by the agent's clock.
 	First int
 	Start time.Time
-	// Unset makes Start the time of a clock that is wrong until told "sync".
-	Unset bool
+	// ClockUnsynced makes Start the time of a wrong clock, which is corrected by the
+	// command "sync".
+	ClockUnsynced bool
 }
 
-// playAgent runs the real, live agent on a machine that obeys commands. Its
-// standard output is the ledger: the stream's id, and a dot before each block.
-func playAgent(planText string, commands <-chan string) {
-	s := &scriptedSource{commands: commands, named: make(chan struct{})}
-	if err := json.Unmarshal([]byte(planText), &s.plan); err != nil {
+// runAgent runs the real live agent on a scriptedSource. It prints the stream's
+// id, and then a dot before each block, from which the test knows what was read.
+func runAgent(configJSON string, commands <-chan string) {
+	s := &scriptedSource{commands: commands, streamPrinted: make(chan struct{})}
+	if err := json.Unmarshal([]byte(configJSON), &s.config); err != nil {
 		panic(err)
 	}
-	s.next = s.plan.First
+	s.next = s.config.First
 	var name sync.Once
 	opts := agent.Options{
-		Machine: s.plan.Machine, SpoolDir: s.plan.SpoolDir, SpoolBytes: s.plan.SpoolBytes, Clock: s.clock,
-		MQTT: mqtt.Options{URL: s.plan.URL, KeepAlive: time.Second},
+		Machine: s.config.Machine, SpoolDir: s.config.SpoolDir, SpoolBytes: s.config.SpoolBytes,
+		MQTT: mqtt.Options{URL: s.config.URL},
 		Warn: func(text string) { fmt.Fprintln(os.Stderr, text) },
 		OnProgress: func(p agent.Progress) {
-			name.Do(func() { fmt.Println(p.Stream); close(s.named) })
+			name.Do(func() { fmt.Println(p.Stream); close(s.streamPrinted) })
 			s.stored.Store(int64(p.Stored))
 		},
 	}
-	if s.plan.DiskBytes > 0 {
+	hooks := testhook.Hooks{WallClock: s.clock, KeepAlive: time.Second}
+	if s.config.DiskBytes > 0 {
 		disk := new(spooltest.Disk)
-		disk.SetCapacity(s.plan.DiskBytes)
-		opts.SpoolFiles = disk
+		disk.SetCapacity(s.config.DiskBytes)
+		hooks.SpoolFiles = disk
 	}
-	if err := agent.Run(context.Background(), s, opts); err != nil && !errors.Is(err, errSwitchedOff) {
+	if err := agent.Run(testhook.NewContext(context.Background(), hooks), s, opts); err != nil && !errors.Is(err, errSwitchedOff) {
 		panic(err)
 	}
 }
 
 var errSwitchedOff = errors.New("switched off")
 
+// scriptedSource supplies simulated blocks as the test's commands direct.
 type scriptedSource struct {
-	plan        agentPlan
-	commands    <-chan string
-	named       chan struct{}
-	next, until int
+	config        agentConfig
+	commands      <-chan string
+	streamPrinted chan struct{}
+	next, until   int
 
 	began  atomic.Pointer[time.Time]
 	synced atomic.Bool
 	stored atomic.Int64
 }
 
-// clock stands still until the first block, which so has the planned time.
+// clock stands still until the first block, so that the block gets exactly the
+// configured start time.
 func (s *scriptedSource) clock() (time.Time, bool) {
 	if s.synced.Load() {
 		return time.Now(), true
 	}
-	now := s.plan.Start
+	now := s.config.Start
 	if began := s.began.Load(); began != nil {
 		now = now.Add(time.Since(*began))
 	}
-	return now, !s.plan.Unset
+	return now, !s.config.ClockUnsynced
 }
 
 func (s *scriptedSource) Next() (sample.Block, error) {
-	<-s.named
+	<-s.streamPrinted
 	for s.next >= s.until {
 		var verb string
 		var block int
@@ -186,25 +194,26 @@ func (s *scriptedSource) Next() (sample.Block, error) {
 			s.next = block
 		case "sync":
 			s.synced.Store(true)
-		case "settle":
-			for s.stored.Load() < int64(s.next-s.plan.First) {
+		case "await-stored":
+			for s.stored.Load() < int64(s.next-s.config.First) {
 				time.Sleep(10 * time.Millisecond)
 			}
 			fmt.Print("!")
-		case "weigh":
+		case "report-usage":
 			var memory runtime.MemStats
 			runtime.GC()
 			runtime.ReadMemStats(&memory)
-			fmt.Printf("\nweight %d %d\n", runtime.NumGoroutine(), memory.HeapAlloc)
+			fmt.Printf("\nusage %d %d\n", runtime.NumGoroutine(), memory.HeapAlloc)
 		case "stop":
 			return sample.Block{}, errSwitchedOff
 		case "end":
 			return sample.Block{}, io.EOF
 		}
 	}
-	// Up to a hundred times real time, so that a fault meets frames on their way.
+	// Limit the speed to a hundred times real time, so that a fault finds frames in
+	// flight.
 	time.Sleep(time.Millisecond)
-	b := machineBlock(s.next, s.plan.First)
+	b := machineBlock(s.next, s.config.First)
 	s.next++
 	fmt.Print(".")
 	s.began.CompareAndSwap(nil, new(time.Now()))

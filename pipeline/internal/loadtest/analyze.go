@@ -16,19 +16,24 @@ import (
 )
 
 const (
-	defaultRecording = 2 * time.Minute
-	defaultRuns      = 9
-	// The simulator puts a second of air on each side of a cut.
-	leadsS = 2
+	// The default cut is long enough that the program's start-up does not dominate,
+	// and the number of runs is odd, so that the median is one of them.
+	defaultAnalyzeCut = 2 * time.Minute
+	defaultRuns       = 9
+	// airS is the air cutting that the simulator adds: a second before the cut and a
+	// second after it.
+	airS = 2
 )
 
-// analyze must come before any load: Linux starts a child's peak memory at its parent's.
-func (b *bench) analyze(ctx context.Context, cut time.Duration, runs int) error {
+// measureAnalyze times `cutwatch analyze` on a simulated cut. It must run before
+// any load test, because on Linux a child's peak memory starts at that of its
+// parent.
+func (b *bench) measureAnalyze(ctx context.Context, cut time.Duration, runs int) error {
 	if runs < 1 {
 		return errors.New("nothing to measure: give --runs of 1 or more")
 	}
 	job, recording := filepath.Join(b.jobsDir(), jobFile), filepath.Join(b.dir, "cut.csv")
-	simulate := exec.CommandContext(ctx, b.program, "simulate", "--job", job, "--seconds", fmt.Sprint(cut.Seconds()+leadsS), "--out", recording)
+	simulate := exec.CommandContext(ctx, b.program, "simulate", "--job", job, "--seconds", fmt.Sprint(cut.Seconds()+airS), "--out", recording)
 	if out, err := simulate.CombinedOutput(); err != nil {
 		return fmt.Errorf("cutwatch simulate: %w: %s", err, out)
 	}
@@ -55,8 +60,8 @@ func (b *bench) analyze(ctx context.Context, cut time.Duration, runs int) error 
 		peakBytes = append(peakBytes, 1024*float64(used.SysUsage().(*syscall.Rusage).Maxrss))
 	}
 	fmt.Fprintf(b.out, "\n`cutwatch analyze` on a boring cut of %v, %.0f MB of text; the median of %d runs\n", cut, float64(file.Size())/1e6, runs)
-	b.row("Time", "%.3f s, and %.3f s of CPU", median(wallS), median(cpuS))
-	b.row("Peak memory", "%.0f MB", median(peakBytes)/1e6)
+	b.printRow("Time", "%.3f s, and %.3f s of CPU", median(wallS), median(cpuS))
+	b.printRow("Peak memory", "%.0f MB", median(peakBytes)/1e6)
 	return nil
 }
 

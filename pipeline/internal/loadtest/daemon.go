@@ -34,6 +34,7 @@ func (b *bench) startDaemon(ctx context.Context, dir string) (*daemon, error) {
 	}
 	defer log.Close()
 	const anyPort = "127.0.0.1:0"
+	const logPollInterval = 50 * time.Millisecond
 	d.cmd = exec.Command(b.program, "serve", "--data", d.dataDir, "--jobs", b.jobsDir(),
 		"--http-listen", anyPort, "--mqtt-listen", anyPort, "--influx-listen", anyPort)
 	d.cmd.Stderr = log
@@ -41,7 +42,7 @@ func (b *bench) startDaemon(ctx context.Context, dir string) (*daemon, error) {
 		return nil, err
 	}
 	go func() {
-		_ = d.cmd.Wait() // its log says why it ended
+		_ = d.cmd.Wait() // The daemon's log says why it ended.
 		close(d.exited)
 	}()
 	for {
@@ -49,13 +50,14 @@ func (b *bench) startDaemon(ctx context.Context, dir string) (*daemon, error) {
 			d.pageURL, d.brokerURL = found[1], found[2]
 			return d, nil
 		}
-		if err := d.sleep(ctx, 50*time.Millisecond); err != nil {
+		if err := d.sleep(ctx, logPollInterval); err != nil {
 			d.stop()
 			return nil, err
 		}
 	}
 }
 
+// sleep returns an error if the daemon exits or ctx is cancelled first.
 func (d *daemon) sleep(ctx context.Context, wait time.Duration) error {
 	select {
 	case <-time.After(wait):
@@ -73,12 +75,12 @@ func (d *daemon) stop() {
 }
 
 func (d *daemon) log() string {
-	text, _ := os.ReadFile(d.logFile) // we made it
+	text, _ := os.ReadFile(d.logFile) // startDaemon created the file.
 	return string(text)
 }
 
-// complaints returns the warnings and errors in the daemon's log.
-func (d *daemon) complaints() (lines []string) {
+// logWarnings returns the warnings and errors in the daemon's log.
+func (d *daemon) logWarnings() (lines []string) {
 	for line := range strings.Lines(d.log()) {
 		if !strings.Contains(line, "level=INFO") {
 			lines = append(lines, strings.TrimSpace(line))
@@ -90,8 +92,9 @@ func (d *daemon) complaints() (lines []string) {
 // usage is what the daemon has done and used since its start.
 type usage struct {
 	cpuS, frames float64
-	// lost counts frames lost, points rejected, faults of the analyser, and alerts
-	// given up, which never arrive to be timed.
+	// lost is the sum of lost frames, rejected points, analyser faults and abandoned
+	// alert notifications. The last are counted here because they never arrive, and
+	// so do not show in the latencies.
 	lost float64
 	// peakBytes is the largest resident size, mapped files included.
 	peakBytes float64
@@ -104,7 +107,7 @@ func (d *daemon) usage(ctx context.Context) (u usage, err error) {
 	}
 	response, err := http.DefaultClient.Do(request)
 	if err != nil {
-		return u, fmt.Errorf("the daemon does not answer (%w): %s", err, strings.Join(d.complaints(), "; "))
+		return u, fmt.Errorf("the daemon does not answer (%w): %s", err, strings.Join(d.logWarnings(), "; "))
 	}
 	defer response.Body.Close()
 	metrics, err := io.ReadAll(response.Body)
@@ -131,12 +134,14 @@ func (d *daemon) usage(ctx context.Context) (u usage, err error) {
 	return u, err
 }
 
-// compactedBytes waits until InfluxDB, left alone, has moved all of a database
-// from its log into its compressed files, and returns their size.
+// compactedBytes waits until the idle InfluxDB has moved all of a database from
+// its write-ahead log into compressed files, and returns their size.
 func (d *daemon) compactedBytes(ctx context.Context, database string) (float64, error) {
-	const patience = 5 * time.Minute
+	// InfluxDB flushes an idle shard's cache after a minute, so this leaves a wide
+	// margin.
+	const timeout = 5 * time.Minute
 	influx := filepath.Join(d.dataDir, "influxdb")
-	for began := time.Now(); time.Since(began) < patience; {
+	for began := time.Now(); time.Since(began) < timeout; {
 		data := filepath.Join(influx, "data", database)
 		if bytesIn(filepath.Join(influx, "wal", database), ".wal")+bytesIn(data, ".tmp") == 0 {
 			return bytesIn(data, ".tsm"), nil
@@ -145,10 +150,11 @@ func (d *daemon) compactedBytes(ctx context.Context, database string) (float64, 
 			return 0, err
 		}
 	}
-	return 0, fmt.Errorf("InfluxDB has not compacted %s after %v", database, patience)
+	return 0, fmt.Errorf("InfluxDB has not compacted %s after %v", database, timeout)
 }
 
-// bytesIn passes over the files that a compaction has just removed.
+// bytesIn returns the total size of the files with an extension under dir. It
+// ignores those that a compaction removes meanwhile.
 func bytesIn(dir, extension string) (bytes float64) {
 	_ = filepath.Walk(dir, func(path string, info fs.FileInfo, err error) error {
 		if err == nil && filepath.Ext(path) == extension {

@@ -46,7 +46,7 @@ func (f *fleet) start() *machine {
 	n, m := len(f.machines), &machine{began: time.Now()}
 	f.machines = append(f.machines, m)
 	f.running.Go(func() {
-		err := agent.Run(f.ctx, &sensors{ctx: f.ctx, loop: f.loops[n%len(f.loops)]}, agent.Options{
+		err := agent.Run(f.ctx, &loopSource{ctx: f.ctx, loop: f.loops[n%len(f.loops)]}, agent.Options{
 			Machine: machineID(n), Job: jobName, SpoolDir: filepath.Join(f.dir, machineID(n)),
 			MQTT:       mqtt.Options{URL: f.brokerURL},
 			OnProgress: func(p agent.Progress) { m.stored.Store(p.Stored) },
@@ -73,8 +73,9 @@ func (f *fleet) sleep(d time.Duration) error {
 	}
 }
 
-// backlog is the age of the oldest sample that is not confirmed stored. It goes
-// by the clock, so a generator that cannot keep up shows in it too.
+// backlog returns the age of the oldest sample that is not confirmed stored. It
+// is computed from the wall clock, so it also grows if the load generator cannot
+// keep up.
 func (m *machine) backlog() time.Duration {
 	return time.Since(m.began) + frameLength - time.Duration(m.stored.Load())*frameLength
 }
@@ -86,20 +87,20 @@ func largestBacklog(machines []*machine) (largest time.Duration) {
 	return largest
 }
 
-// fillSpool gives the nth machine the spool of an agent that ran for a time,
-// until now, without a daemon.
+// fillSpool gives the nth machine a backlog: the spool of an agent that has been
+// running without a daemon for the given time.
 func (f *fleet) fillSpool(n int, length time.Duration) error {
 	dir, err := spool.OpenDir(filepath.Join(f.dir, machineID(n)))
 	if err != nil {
 		return err
 	}
 	defer dir.Close()
-	held, err := spool.Open(dir, spool.Options{MaxBytes: agent.DefaultSpoolBytes, KeepAll: true})
+	backlog, err := spool.Open(dir, spool.Options{MaxBytes: spool.DefaultMaxBytes, KeepAll: true})
 	if err != nil {
 		return err
 	}
 	epoch := time.Now().Add(-length)
-	stream := held.Begin(spool.Label{Machine: machineID(n), Job: jobName})
+	stream := backlog.BeginStream(spool.Label{Machine: machineID(n), Job: jobName})
 	for i := range int(length / frameLength) {
 		frame := wire.Frame{Stream: stream, Seq: uint64(i), ClockSynced: true, Block: f.loops[n%len(f.loops)].block(i)}
 		frame.Epoch = epoch
@@ -107,16 +108,16 @@ func (f *fleet) fillSpool(n int, length time.Duration) error {
 		if err != nil {
 			return err
 		}
-		if !held.HasRoom(stream) {
-			if err := held.Flush(); err != nil {
+		if !backlog.HasRoom(stream) {
+			if err := backlog.Flush(); err != nil {
 				return err
 			}
 		}
-		if !held.HasRoom(stream) {
+		if !backlog.HasRoom(stream) {
 			return errors.New("the backlog does not fit in an agent's spool: give a shorter one")
 		}
-		held.Append(stream, spool.Record{Seq: frame.Seq, Start: frame.Time(frame.StartS), End: frame.Time(frame.EndS), Frame: data})
+		backlog.Append(stream, spool.Record{Seq: frame.Seq, Start: frame.Time(frame.StartS), End: frame.Time(frame.EndS), Frame: data})
 	}
-	held.End(stream, wire.Stopped)
-	return held.Close()
+	backlog.EndStream(stream, wire.Stopped)
+	return backlog.Close()
 }

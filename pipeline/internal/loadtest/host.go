@@ -15,11 +15,11 @@ func ownCPU() time.Duration {
 	return time.Duration(used.Utime.Nano() + used.Stime.Nano())
 }
 
-// hostTicks is how the computer's cores have spent their time. It shows
-// whether a run had them to itself.
+// hostTicks is the computer's CPU time from /proc/stat, in clock ticks. It shows
+// whether anything else competed with a run for the cores.
 type hostTicks struct{ all, idle, stolen float64 }
 
-func readHost() (hostTicks, error) {
+func readHostTicks() (hostTicks, error) {
 	text, err := os.ReadFile("/proc/stat")
 	if err != nil {
 		return hostTicks{}, err
@@ -31,7 +31,8 @@ func readHost() (hostTicks, error) {
 	return hostTicks{user + nice + system + idle + waiting + irq + softIRQ + stolen, idle + waiting, stolen}, nil
 }
 
-// coresSince returns the cores that were idle, and those that a hypervisor gave to other guests.
+// coresSince returns the mean number of cores that were idle since an earlier
+// reading, and the number that a hypervisor gave to other guests.
 func (h hostTicks) coresSince(before hostTicks) (idle, stolen float64) {
 	perTick := float64(runtime.NumCPU()) / max(h.all-before.all, 1)
 	return (h.idle - before.idle) * perTick, (h.stolen - before.stolen) * perTick

@@ -15,15 +15,19 @@ import (
 )
 
 const (
-	// watched machines have their live estimates timed. To listen to all would
-	// load the broker with traffic that no shop has.
-	watched = 10
-	// A cut is over only after at least this much air, so its last analysis
-	// window ends this long after the time that its messages bear.
-	closingAir = 300 * time.Millisecond
+	// Live estimates are timed for only this many machines. Subscribing to all of
+	// them would load the broker with traffic that no shop has.
+	liveTimedMachines = 10
+	// The analyser declares a cut over only after at least cutEndDelay of air
+	// cutting. So a cut's last analysis window ends this long after the timestamp in
+	// its messages.
+	cutEndDelay = 300 * time.Millisecond
+	// A message is about the end of a cut if its timestamp is within cutEndTolerance
+	// of it, which allows for rounding.
+	cutEndTolerance = time.Millisecond
 )
 
-// listener times the daemon's messages, as any subscriber would get them.
+// listener subscribes to the daemon's messages and records when each arrives.
 type listener struct {
 	client *mqtt.Client
 
@@ -32,7 +36,8 @@ type listener struct {
 	cuts         []arrival
 }
 
-// arrival is a message about the samples up to a time.
+// arrival is one message received. sampled is the time of the last sample that it
+// is based on.
 type arrival struct {
 	machine          string
 	sampled, arrived time.Time
@@ -43,20 +48,21 @@ type arrival struct {
 func listen(ctx context.Context, brokerURL string) (l *listener, err error) {
 	l = new(listener)
 	topics := []string{wire.TopicAlerts.For("+"), wire.TopicCuts.For("+")}
-	for n := range watched {
+	for n := range liveTimedMachines {
 		topics = append(topics, wire.TopicLive.For(machineID(n)))
 	}
-	l.client, err = mqtt.Dial(ctx, mqtt.Options{URL: brokerURL, ClientID: "bench", Subscriptions: topics, OnMessage: l.hear})
+	l.client, err = mqtt.Dial(ctx, mqtt.Options{URL: brokerURL, ClientID: "bench", Subscriptions: topics, OnMessage: l.onMessage})
 	return l, err
 }
 
-func (l *listener) hear(m mqtt.Message) {
+func (l *listener) onMessage(m mqtt.Message) {
 	now := time.Now()
-	_, topic, _ := wire.ParseTopic(m.Topic) // the filters match only good ones
+	_, topic, _ := wire.ParseTopic(m.Topic) // The subscriptions match only valid topics.
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if topic == wire.TopicAlerts {
-		// An alert about the monitor itself has no cut, and no sample behind it.
+		// An alert about cutwatch itself has no cut, and so no sample from which to time
+		// it.
 		var a result.Alert
 		if json.Unmarshal(m.Payload, &a) == nil && a.Cut != "" {
 			l.alerts = append(l.alerts, arrival{machine: a.Machine, sampled: a.Changed, arrived: now})
@@ -67,22 +73,23 @@ func (l *listener) hear(m mqtt.Message) {
 	if json.Unmarshal(m.Payload, &c) != nil {
 		return
 	}
-	heard := arrival{machine: c.Machine, sampled: c.End(), arrived: now, judged: !c.Incomplete && c.Fit != nil && c.RoundnessUM != nil}
+	received := arrival{machine: c.Machine, sampled: c.End(), arrived: now, judged: !c.Incomplete && c.Fit != nil && c.RoundnessUM != nil}
 	if c.Live {
-		l.live = append(l.live, heard)
+		l.live = append(l.live, received)
 	} else {
-		l.cuts = append(l.cuts, heard)
+		l.cuts = append(l.cuts, received)
 	}
 }
 
-// delays are times from a sample to the arrival of a message, in rising order.
-type delays []time.Duration
+// latencies are times from a sample to the arrival of a message, in ascending
+// order.
+type latencies []time.Duration
 
-func (d delays) percentile(share float64) time.Duration {
-	return d[int(math.Ceil(share*float64(len(d))))-1]
+func (d latencies) percentile(fraction float64) time.Duration {
+	return d[int(math.Ceil(fraction*float64(len(d))))-1]
 }
 
-func (d delays) String() string {
+func (d latencies) String() string {
 	if len(d) == 0 {
 		return "none"
 	}
@@ -90,17 +97,19 @@ func (d delays) String() string {
 		d.percentile(0.5).Milliseconds(), d.percentile(0.99).Milliseconds(), d.percentile(1).Milliseconds(), len(d))
 }
 
-// heard is what arrived in a stretch of time.
-type heard struct {
+// messageStats summarises the messages that arrived in a period.
+type messageStats struct {
 	// These are timed from the end of the analysis window.
-	alerts, liveInCut delays
-	// alertsAtEnd are those of finished cuts, timed from the last sample in metal.
-	alertsAtEnd  delays
+	alerts, liveInCut latencies
+	// alertsAtEnd are the alerts of finished cuts, timed from the last sample of
+	// cutting.
+	alertsAtEnd  latencies
 	cuts, judged int
 }
 
-// between sums up the messages that arrived between two times, but for those of one machine.
-func (l *listener) between(from, to time.Time, except string) heard {
+// statsBetween summarises the messages that arrived between two times, leaving
+// out those of the machine except.
+func (l *listener) statsBetween(from, to time.Time, except string) messageStats {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	ends := map[string][]time.Time{}
@@ -108,34 +117,34 @@ func (l *listener) between(from, to time.Time, except string) heard {
 		ends[c.machine] = append(ends[c.machine], c.sampled)
 	}
 	atEnd := func(a arrival) bool {
-		return slices.ContainsFunc(ends[a.machine], func(end time.Time) bool { return end.Sub(a.sampled).Abs() < time.Millisecond })
+		return slices.ContainsFunc(ends[a.machine], func(end time.Time) bool { return end.Sub(a.sampled).Abs() < cutEndTolerance })
 	}
-	within := func(all []arrival) []arrival {
+	inPeriod := func(all []arrival) []arrival {
 		return slices.DeleteFunc(slices.Clone(all), func(a arrival) bool {
 			return a.arrived.Before(from) || a.arrived.After(to) || a.machine == except
 		})
 	}
-	var h heard
-	for _, a := range within(l.alerts) {
+	var stats messageStats
+	for _, a := range inPeriod(l.alerts) {
 		delay := a.arrived.Sub(a.sampled)
 		if atEnd(a) {
-			h.alertsAtEnd = append(h.alertsAtEnd, delay)
-			delay -= closingAir
+			stats.alertsAtEnd = append(stats.alertsAtEnd, delay)
+			delay -= cutEndDelay
 		}
-		h.alerts = append(h.alerts, delay)
+		stats.alerts = append(stats.alerts, delay)
 	}
-	for _, a := range within(l.live) {
+	for _, a := range inPeriod(l.live) {
 		if !atEnd(a) {
-			h.liveInCut = append(h.liveInCut, a.arrived.Sub(a.sampled))
+			stats.liveInCut = append(stats.liveInCut, a.arrived.Sub(a.sampled))
 		}
 	}
-	for _, c := range within(l.cuts) {
-		if h.cuts++; c.judged {
-			h.judged++
+	for _, c := range inPeriod(l.cuts) {
+		if stats.cuts++; c.judged {
+			stats.judged++
 		}
 	}
-	for _, d := range []delays{h.alerts, h.alertsAtEnd, h.liveInCut} {
+	for _, d := range []latencies{stats.alerts, stats.alertsAtEnd, stats.liveInCut} {
 		slices.Sort(d)
 	}
-	return h
+	return stats
 }

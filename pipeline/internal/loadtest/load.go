@@ -12,72 +12,87 @@ import (
 )
 
 const (
-	// A live machine's frames are stored about every half second. A backlog is
-	// what waits much longer than that.
+	// A live machine's frames are stored about every half second. Frames that wait
+	// much longer, beyond backlogLimit, mean that the daemon is not keeping up.
 	backlogLimit = 3 * time.Second
-	alertLimit   = 500 * time.Millisecond
+	// alertLatencyLimit is the target that alertPercentile of the alerts must meet.
+	alertLatencyLimit = 500 * time.Millisecond
+	alertPercentile   = 0.99
 
-	// A fleet that is this far behind leaves nothing for catching up.
-	hopeless = 30 * time.Second
-	// Catching up is given up below this multiple of real time.
-	slowestCatchUp = 15
+	// If the live machines are more than maxBacklogForCatchUp behind, the daemon has
+	// no capacity to spare, and the catch-up test is skipped.
+	maxBacklogForCatchUp = 30 * time.Second
+	// The catch-up test times out if it is slower than this multiple of real time,
+	// after an allowance of catchUpGrace for starting.
+	minCatchUpSpeed = 15
+	catchUpGrace    = time.Minute
 
-	lookEvery = 250 * time.Millisecond
+	// backlogPollInterval is half the time between the daemon's writes, so that the
+	// largest backlog is not missed by much.
+	backlogPollInterval = 250 * time.Millisecond
+
+	// The agents need a fraction of a core, and more threads would spend more time in
+	// waking than they save. So the generator gets one thread, plus one for every
+	// machinesPerThread machines.
+	machinesPerThread = 200
 )
 
-// plan is one run of a fleet against a fresh daemon.
-type plan struct {
-	machines             int
-	steady, cut, backlog time.Duration
-	disk                 bool
+// loadPlan describes one run of a fleet against a fresh daemon.
+type loadPlan struct {
+	machines int
+	steady   time.Duration // how long to measure the live machines
+	cut      time.Duration // the length of each cut
+	backlog  time.Duration // what one more machine then has to catch up on
+	disk     bool          // whether to measure the size on disk at the end
 }
 
-var defaultPlan = plan{machines: 100, steady: 10 * time.Minute, cut: 20 * time.Second, backlog: time.Hour, disk: true}
+var defaultPlan = loadPlan{machines: 100, steady: 10 * time.Minute, cut: 20 * time.Second, backlog: time.Hour, disk: true}
 
-// phase is what was measured over a stretch of a run.
+// phase is what was measured over one part of a run.
 type phase struct {
 	from, to time.Time
-	// These are in cores.
+	// The CPU figures are mean numbers of cores.
 	idleCPU, stolenCPU          float64
 	daemonCPU, generatorCPU     float64
 	largestBacklog, lastBacklog time.Duration
 	usage                       usage // at its end
-	heard                       heard
+	messages                    messageStats
 }
 
-// held reports whether the daemon kept up, lost nothing and alerted in time.
-func (p *phase) held() bool {
-	return p.largestBacklog <= backlogLimit && p.usage.lost == 0 && len(p.heard.alerts) > 0 && p.heard.alerts.percentile(0.99) <= alertLimit
+// metTargets reports whether the daemon kept up, lost nothing and alerted in
+// time.
+func (p *phase) metTargets() bool {
+	return p.largestBacklog <= backlogLimit && p.usage.lost == 0 && len(p.messages.alerts) > 0 && p.messages.alerts.percentile(alertPercentile) <= alertLatencyLimit
 }
 
-// outcome is what a run measured. What its plan left out is zero.
-type outcome struct {
+// runResult is what a run measured. Whatever its plan left out is zero.
+type runResult struct {
 	steady, catchUp phase
 	caughtUp        bool
-	// The sizes are those of all the frames that the daemon took.
+	// The sizes on disk cover all the frames that the daemon received.
 	rawBytes, resultBytes, frames float64
-	complaints                    []string
+	logWarnings                   []string
 }
 
-// run is a plan being carried out.
-type run struct {
-	plan
+// loadRun is a run in progress.
+type loadRun struct {
+	loadPlan
 	daemon   *daemon
 	fleet    *fleet
 	listener *listener
 }
 
-func (b *bench) load(ctx context.Context, p plan) error {
+func (b *bench) measureLoad(ctx context.Context, p loadPlan) error {
 	fmt.Fprintf(b.out, "\n%d machines for %v: %d channels at %d samples a second and a tacho, cuts of %v with %v of air between\n",
-		p.machines, p.steady, channels, rateHz, p.cut, air)
-	o, err := b.carryOut(ctx, p)
+		p.machines, p.steady, channels, rateHz, p.cut, airTime)
+	o, err := b.runPlan(ctx, p)
 	if err == nil {
 		b.report(p, o)
 	}
 	return err
 }
 
-func (b *bench) carryOut(ctx context.Context, p plan) (o outcome, err error) {
+func (b *bench) runPlan(ctx context.Context, p loadPlan) (o runResult, err error) {
 	if p.machines < 1 || p.steady <= 0 || p.cut < 2*time.Second || p.backlog < 0 {
 		return o, errors.New("nothing to measure: give at least one machine, some time, and cuts of 2s or more")
 	}
@@ -85,8 +100,7 @@ func (b *bench) carryOut(ctx context.Context, p plan) (o outcome, err error) {
 	if err != nil {
 		return o, err
 	}
-	// The agents need a fraction of a core, and a second thread would spend more in waking.
-	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(1 + p.machines/200))
+	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(1 + p.machines/machinesPerThread))
 	dir, err := os.MkdirTemp(b.dir, "run-")
 	if err != nil {
 		return o, err
@@ -97,7 +111,7 @@ func (b *bench) carryOut(ctx context.Context, p plan) (o outcome, err error) {
 		return o, fmt.Errorf("%w: choose another folder with --spools", err)
 	}
 	defer os.RemoveAll(spools)
-	r := &run{plan: p}
+	r := &loadRun{loadPlan: p}
 	if r.daemon, err = b.startDaemon(ctx, dir); err != nil {
 		return o, err
 	}
@@ -115,20 +129,21 @@ func (b *bench) carryOut(ctx context.Context, p plan) (o outcome, err error) {
 	if r.fleet.stop(); p.disk {
 		err = r.measureDisk(ctx, &o)
 	}
-	o.complaints = r.daemon.complaints()
+	o.logWarnings = r.daemon.logWarnings()
 	return o, err
 }
 
-func (r *run) runFleet(o *outcome) (err error) {
+func (r *loadRun) runFleet(o *runResult) (err error) {
 	if r.backlog > 0 {
 		if err := r.fleet.fillSpool(r.machines, r.backlog); err != nil {
 			return err
 		}
 	}
-	// The starts are spread over one part, as a shop's machines are not in step.
+	// The machines start at even intervals over one part's cycle, since a shop's
+	// machines are not synchronised.
 	for range r.machines {
 		r.fleet.start()
-		if err := r.fleet.sleep((r.cut + air) / time.Duration(r.machines)); err != nil {
+		if err := r.fleet.sleep((r.cut + airTime) / time.Duration(r.machines)); err != nil {
 			return err
 		}
 	}
@@ -136,34 +151,36 @@ func (r *run) runFleet(o *outcome) (err error) {
 	if o.steady, err = r.measure(func() bool { return time.Now().After(end) }); err != nil {
 		return err
 	}
-	if r.backlog == 0 || o.steady.lastBacklog > hopeless {
+	if r.backlog == 0 || o.steady.lastBacklog > maxBacklogForCatchUp {
 		return nil
 	}
 
-	// An agent sends its live stream only after the old one.
+	// An agent sends its live stream only after the backlog, so a stored live frame
+	// shows that the backlog is through.
 	late := r.fleet.start()
-	giveUp := time.Now().Add(r.backlog/slowestCatchUp + time.Minute)
+	deadline := time.Now().Add(r.backlog/minCatchUpSpeed + catchUpGrace)
 	o.catchUp, err = r.measure(func() bool {
 		o.caughtUp = late.stored.Load() > 0 && late.backlog() <= backlogLimit
-		return o.caughtUp || time.Now().After(giveUp)
+		return o.caughtUp || time.Now().After(deadline)
 	})
 	return err
 }
 
-// measure watches the live machines until it is done.
-func (r *run) measure(done func() bool) (p phase, err error) {
+// measure records the daemon's load and the live machines' backlog until done
+// returns true.
+func (r *loadRun) measure(done func() bool) (p phase, err error) {
 	before, err := r.daemon.usage(r.fleet.ctx)
 	if err != nil {
 		return p, err
 	}
-	hostBefore, err := readHost()
+	hostBefore, err := readHostTicks()
 	if err != nil {
 		return p, err
 	}
 	p.from = time.Now()
 	ownBefore := ownCPU()
 	for !done() {
-		if err := r.fleet.sleep(lookEvery); err != nil {
+		if err := r.fleet.sleep(backlogPollInterval); err != nil {
 			return p, err
 		}
 		p.lastBacklog = largestBacklog(r.fleet.machines[:r.machines])
@@ -175,17 +192,17 @@ func (r *run) measure(done func() bool) (p phase, err error) {
 	}
 	seconds := p.to.Sub(p.from).Seconds()
 	p.daemonCPU, p.generatorCPU = (p.usage.cpuS-before.cpuS)/seconds, (ownCPU()-ownBefore).Seconds()/seconds
-	p.heard = r.listener.between(p.from, p.to, machineID(r.machines))
-	host, err := readHost()
+	p.messages = r.listener.statsBetween(p.from, p.to, machineID(r.machines))
+	host, err := readHostTicks()
 	p.idleCPU, p.stolenCPU = host.coresSince(hostBefore)
 	return p, err
 }
 
-func (r *run) measureDisk(ctx context.Context, o *outcome) (err error) {
-	if o.rawBytes, err = r.daemon.compactedBytes(ctx, store.Raw); err != nil {
+func (r *loadRun) measureDisk(ctx context.Context, o *runResult) (err error) {
+	if o.rawBytes, err = r.daemon.compactedBytes(ctx, store.RawDatabase); err != nil {
 		return err
 	}
-	if o.resultBytes, err = r.daemon.compactedBytes(ctx, store.Results); err != nil {
+	if o.resultBytes, err = r.daemon.compactedBytes(ctx, store.ResultsDatabase); err != nil {
 		return err
 	}
 	used, err := r.daemon.usage(ctx)

@@ -1,6 +1,6 @@
-// Command bench measures how much a cutwatch daemon holds, and how fast a
-// recording is analysed. It runs on Linux, from the source tree, and is not
-// shipped. docs/performance.md gives its method and figures.
+// Command loadtest measures how many machines a cutwatch daemon can serve, and
+// how fast a recording is analysed. It runs on Linux, from the source tree, and
+// is not shipped. docs/performance.md gives its method and figures.
 package main
 
 import (
@@ -21,13 +21,14 @@ import (
 
 func main() { cli.Main(newRoot()) }
 
-// bench is what all measurements share.
+// bench holds the settings that all measurements share.
 type bench struct {
 	out     io.Writer
 	program string // the cutwatch under test
 	dir     string // for all files but the spools, and removed afterwards
-	// spools is where the agents get a folder. In a shop each has its own card,
-	// and does not make the daemon's disk sync four times a second.
+	// spools is where the agents keep their spools, by default in memory. In a shop
+	// each agent has its own SD card, so their four syncs a second must not load the
+	// daemon's disk.
 	spools string
 }
 
@@ -54,10 +55,10 @@ func newRoot() *cobra.Command {
 		Example: "  go run ./pipeline/internal/loadtest\n  go run ./pipeline/internal/loadtest load --machines 10 --for 2m --backlog 0",
 		Args:    cobra.NoArgs,
 		RunE: run(func(b *bench, ctx context.Context) error {
-			if err := b.analyze(ctx, defaultRecording, defaultRuns); err != nil {
+			if err := b.measureAnalyze(ctx, defaultAnalyzeCut, defaultRuns); err != nil {
 				return err
 			}
-			return b.load(ctx, defaultPlan)
+			return b.measureLoad(ctx, defaultPlan)
 		}),
 	}
 	root.PersistentFlags().StringVar(&program, "cutwatch", "", "measure the program `FILE` (default: build it from this tree)")
@@ -69,7 +70,7 @@ func newRoot() *cobra.Command {
 		Use:   "load",
 		Short: "Run a fleet against a daemon: backlog, CPU, memory, latency, catching up and disk",
 		Args:  cobra.NoArgs,
-		RunE:  run(func(b *bench, ctx context.Context) error { return b.load(ctx, p) }),
+		RunE:  run(func(b *bench, ctx context.Context) error { return b.measureLoad(ctx, p) }),
 	}
 	load.Flags().IntVar(&p.machines, "machines", p.machines, "the number of live machines")
 	load.Flags().DurationVar(&p.steady, "for", p.steady, "how long to measure, once all have started")
@@ -77,23 +78,23 @@ func newRoot() *cobra.Command {
 	load.Flags().DurationVar(&p.backlog, "backlog", p.backlog, "then let one more machine catch up on this much; 0 for none")
 	load.Flags().BoolVar(&p.disk, "disk", p.disk, "then wait a minute for InfluxDB to compact, and measure its files")
 
-	s := search{from: defaultPlan.machines, step: 10, steady: time.Minute}
+	s := capacitySearch{from: defaultPlan.machines, step: 10, steady: time.Minute}
 	most := &cobra.Command{
 		Use:   "most",
 		Short: "Search for the most machines that leave no backlog and get their alerts in time",
 		Args:  cobra.NoArgs,
-		RunE:  run(func(b *bench, ctx context.Context) error { return b.most(ctx, s) }),
+		RunE:  run(func(b *bench, ctx context.Context) error { return b.measureCapacity(ctx, s) }),
 	}
 	most.Flags().IntVar(&s.from, "from", s.from, "the number of machines to try first")
 	most.Flags().IntVar(&s.step, "step", s.step, "stop when the answer is known to within so many")
 	most.Flags().DurationVar(&s.steady, "for", s.steady, "how long to measure each try")
 
-	length, runs := defaultRecording, defaultRuns
+	length, runs := defaultAnalyzeCut, defaultRuns
 	analyze := &cobra.Command{
 		Use:   "analyze",
 		Short: "Time `cutwatch analyze` on one boring cut, as a whole process",
 		Args:  cobra.NoArgs,
-		RunE:  run(func(b *bench, ctx context.Context) error { return b.analyze(ctx, length, runs) }),
+		RunE:  run(func(b *bench, ctx context.Context) error { return b.measureAnalyze(ctx, length, runs) }),
 	}
 	analyze.Flags().DurationVar(&length, "cut", length, "the length of the cut")
 	analyze.Flags().IntVar(&runs, "runs", runs, "report the median of so many runs")
@@ -117,7 +118,7 @@ func (b *bench) build(ctx context.Context) error {
 
 func (b *bench) jobsDir() string { return filepath.Join(b.dir, "jobs") }
 
-// row prints one measure.
-func (b *bench) row(name, format string, values ...any) {
+// printRow prints one named measurement.
+func (b *bench) printRow(name, format string, values ...any) {
 	fmt.Fprintf(b.out, "  %-26s %s\n", name, fmt.Sprintf(format, values...))
 }

@@ -10,17 +10,19 @@ import (
 	"cutwatch/internal/fsutil"
 )
 
-// Files is the folder that holds a spool. Tests supply one that loses power or fills up.
+// Files is the folder that holds a spool. Tests supply an implementation that
+// simulates power cuts and a full disk.
 type Files interface {
 	// List returns the size of each file, by name.
 	List() (map[string]int64, error)
 	// Read returns a file's content, or on an error as much as could be read.
 	Read(name string) ([]byte, error)
-	// Create makes an empty file, in place of any of that name.
+	// Create makes an empty file, replacing any file of that name.
 	Create(name string) (File, error)
 	Rename(from, to string) error
 	Remove(name string) error
-	// Sync makes the folder's names survive a power cut.
+	// Sync flushes the directory, so that created, renamed and removed files stay so
+	// after a power cut.
 	Sync() error
 }
 

@@ -17,13 +17,13 @@ import (
 func (s *Spool) Flush() error {
 	s.writeMu.Lock()
 	defer s.writeMu.Unlock()
-	err := s.write()
-	for diskFull(err) && s.dropOldest(reasonDiskFull) {
-		err = s.write()
+	err := s.writePending()
+	for isDiskFull(err) && s.dropOldest(reasonDiskFull) {
+		err = s.writePending()
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.failing = err != nil
+	s.flushFailed = err != nil
 	return err
 }
 
@@ -31,7 +31,7 @@ func (s *Spool) Flush() error {
 func (s *Spool) Close() error {
 	s.mu.Lock()
 	if n := len(s.streams); n > 0 {
-		s.streams[n-1].dirty = true // Stored is otherwise saved only now and then.
+		s.streams[n-1].dirty = true // A change of Stored alone does not mark the state dirty.
 	}
 	s.mu.Unlock()
 	err := s.Flush()
@@ -41,47 +41,50 @@ func (s *Spool) Close() error {
 	return err
 }
 
-func diskFull(err error) bool {
+func isDiskFull(err error) bool {
 	return errors.Is(err, syscall.ENOSPC) || errors.Is(err, syscall.EDQUOT)
 }
 
-// write goes on only until what was pending at its start is written, so a fast
-// source cannot hold it for ever.
-func (s *Spool) write() error {
+// writePending writes the frames that are in memory. It stops after as many bytes
+// as were pending when it began, so that a fast source cannot keep it running for
+// ever.
+func (s *Spool) writePending() error {
 	s.mu.Lock()
-	owed := s.pendingBytes
+	remaining := s.pendingBytes
 	s.mu.Unlock()
 	for {
-		for s.overCap() {
+		for s.wouldExceedLimit() {
 			if !s.dropOldest(reasonSpoolFull) {
 				break
 			}
 		}
-		if err := s.tidy(); err != nil {
+		if err := s.saveMetadataAndDelete(); err != nil {
 			return err
 		}
-		if owed <= 0 {
+		if remaining <= 0 {
 			return nil
 		}
 		written, err := s.writeBatch()
 		if err != nil || written == 0 {
 			return err
 		}
-		owed -= written
+		remaining -= written
 	}
 }
 
-// overCap reports whether the next batch could take the disk past the cap.
-func (s *Spool) overCap() bool {
+// wouldExceedLimit reports whether the next batch could take the spool past
+// MaxBytes.
+func (s *Spool) wouldExceedLimit() bool {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	return s.diskBytes+min(s.pendingBytes, s.segmentBytes()) > s.opts.MaxBytes
 }
 
-// segmentBytes keeps what is dropped at once to a small part of the spool.
-func (s *Spool) segmentBytes() int64 { return min(maxSegmentBytes, s.opts.MaxBytes/8) }
+// segmentBytes returns the size at which a segment file is closed.
+func (s *Spool) segmentBytes() int64 { return min(maxSegmentBytes, s.opts.MaxBytes/minSegments) }
 
-// dropOldest gives up the oldest segment, and reports false if it cannot.
+// dropOldest drops the oldest segment and records its frames as lost. It reports
+// false if there is none, or if KeepAll forbids it.
 func (s *Spool) dropOldest(reason string) bool {
 	s.mu.Lock()
 	at := slices.IndexFunc(s.streams, func(st *stream) bool { return len(st.segments) > 0 })
@@ -95,60 +98,61 @@ func (s *Spool) dropOldest(reason string) bool {
 
 	loss := wire.Loss{From: seg.first, To: seg.next, Start: seg.start, End: seg.end, Reason: reason}
 	if seg.first < stored && stored < seg.next {
-		data, _ := s.readFile(seg.name) // Without it the loss only has looser bounds.
+		data, _ := s.readFile(seg.name) // If this fails, the loss only gets an earlier start time.
 		records, _ := parseSegment(data)
-		if at, found := search(records, stored); found {
+		if at, found := searchRecords(records, stored); found {
 			loss.Start = records[at].Start
 		}
 	}
-	s.with(st.id, func(st *stream) {
+	s.withStream(st.id, func(st *stream) {
 		if len(st.segments) > 0 && st.segments[0] == seg {
-			st.lose(loss)
+			st.recordLoss(loss)
 			s.dropSegment(st)
 		}
 	})
 	return true
 }
 
-// tidy saves the notes and then deletes files, so that a loss is on disk before
-// its frames are gone. A full disk needs the other order; a power cut between
-// the two then leaves a hole, which Read reports as damage.
-func (s *Spool) tidy() error {
+// saveMetadataAndDelete saves the changed metadata and then deletes the obsolete
+// files, so that a loss is recorded on disk before its frames are gone. If saving
+// fails, as on a full disk, it is tried again after the deletion. A power cut
+// between those two steps leaves frames missing, which Read reports as damage.
+func (s *Spool) saveMetadataAndDelete() error {
 	s.mu.Lock()
-	trash := s.trash
-	s.trash = nil
+	obsolete := s.obsoleteFiles
+	s.obsoleteFiles = nil
 	s.mu.Unlock()
 
-	err := s.saveNotes()
-	for i, name := range trash {
-		if s.open != nil && s.open.name == name {
+	err := s.saveMetadata()
+	for i, name := range obsolete {
+		if s.openSegment != nil && s.openSegment.name == name {
 			s.closeSegment()
 		}
 		if err := s.files.Remove(name); err != nil && !errors.Is(err, fs.ErrNotExist) {
 			s.mu.Lock()
 			defer s.mu.Unlock()
-			s.trash = append(s.trash, trash[i:]...)
+			s.obsoleteFiles = append(s.obsoleteFiles, obsolete[i:]...)
 			return err
 		}
 	}
-	if err != nil && len(trash) > 0 {
-		err = s.saveNotes()
+	if err != nil && len(obsolete) > 0 {
+		err = s.saveMetadata()
 	}
 	return err
 }
 
-func (s *Spool) saveNotes() error {
+func (s *Spool) saveMetadata() error {
 	s.mu.Lock()
-	identities := maps.Clone(s.unsaved)
+	identities := maps.Clone(s.unsavedIDs)
 	streams := slices.DeleteFunc(slices.Clone(s.streams), func(st *stream) bool { return !st.dirty })
 	s.mu.Unlock()
 
 	for name, identity := range identities {
-		if err := saveNote(s.files, name, identity); err != nil {
+		if err := writeMetadataFile(s.files, name, identity); err != nil {
 			return err
 		}
 		s.mu.Lock()
-		delete(s.unsaved, name)
+		delete(s.unsavedIDs, name)
 		s.mu.Unlock()
 	}
 	for _, st := range streams {
@@ -156,17 +160,18 @@ func (s *Spool) saveNotes() error {
 		state := st.State
 		state.Lost, st.dirty = slices.Clone(st.Lost), false
 		s.mu.Unlock()
-		if err := saveNote(s.files, st.prefix()+stateSuffix, state); err != nil {
-			s.with(st.id, func(st *stream) { st.dirty = true })
+		if err := writeMetadataFile(s.files, st.filePrefix()+stateSuffix, state); err != nil {
+			s.withStream(st.id, func(st *stream) { st.dirty = true })
 			return err
 		}
 	}
 	return nil
 }
 
-// saveNote replaces a file in one step.
-func saveNote[T any](files Files, name string, value T) error {
-	data, err := encodeNote(value)
+// writeMetadataFile replaces a metadata file atomically, by renaming a synced
+// temporary file.
+func writeMetadataFile[T any](files Files, name string, value T) error {
+	data, err := encodeMetadata(value)
 	if err != nil {
 		return err
 	}
@@ -190,8 +195,8 @@ func writeSynced(file File, data []byte) error {
 	return file.Sync()
 }
 
-// writeBatch writes the oldest pending frames, as many as one segment takes,
-// and returns their size.
+// writeBatch writes the oldest pending frames, as many as fit in one segment, and
+// returns the number of bytes written.
 func (s *Spool) writeBatch() (int64, error) {
 	s.mu.Lock()
 	at := slices.IndexFunc(s.streams, func(st *stream) bool { return len(st.pending) > 0 })
@@ -200,9 +205,9 @@ func (s *Spool) writeBatch() (int64, error) {
 		return 0, nil
 	}
 	st := s.streams[at]
-	first, last, seg := st.pending[0], st.pending[0], s.open
+	first, last, seg := st.pending[0], st.pending[0], s.openSegment
 	if n := len(st.segments); n == 0 || st.segments[n-1] != seg || seg.size >= s.segmentBytes() {
-		name := st.prefix() + fmt.Sprintf(segmentPattern, first.Seq, uint64(first.Start.UnixNano()))
+		name := st.filePrefix() + fmt.Sprintf(segmentPattern, first.Seq, uint64(first.Start.UnixNano()))
 		seg = &segment{name: name, first: first.Seq, start: first.Start}
 	}
 	s.buf = s.buf[:0]
@@ -214,12 +219,12 @@ func (s *Spool) writeBatch() (int64, error) {
 	}
 	s.mu.Unlock()
 
-	fresh := seg != s.open
+	isNew := seg != s.openSegment
 	if err := s.appendToSegment(seg); err != nil {
-		// The file's tail is now unknown, so the frames go to a new one.
+		// The file may now end in a partial record, so the next attempt uses a new file.
 		s.closeSegment()
-		if fresh {
-			_ = s.files.Remove(seg.name) // If it stays, the next try overwrites it.
+		if isNew {
+			_ = s.files.Remove(seg.name) // If this fails, the next attempt overwrites the file.
 		}
 		return 0, err
 	}
@@ -227,11 +232,11 @@ func (s *Spool) writeBatch() (int64, error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	written := int64(len(s.buf))
-	if !slices.Contains(s.streams, st) { // It was forgotten meanwhile.
-		s.trash = append(s.trash, seg.name)
+	if !slices.Contains(s.streams, st) { // The stream was deleted during the write.
+		s.obsoleteFiles = append(s.obsoleteFiles, seg.name)
 		return written, nil
 	}
-	if fresh {
+	if isNew {
 		st.segments = append(st.segments, seg)
 	}
 	seg.next, seg.end, seg.size = last.Seq+1, last.End, seg.size+written
@@ -241,13 +246,13 @@ func (s *Spool) writeBatch() (int64, error) {
 }
 
 func (s *Spool) appendToSegment(seg *segment) error {
-	if seg != s.open {
+	if seg != s.openSegment {
 		s.closeSegment()
 		file, err := s.files.Create(seg.name)
 		if err != nil {
 			return err
 		}
-		s.open, s.file = seg, file
+		s.openSegment, s.file = seg, file
 		if err := s.files.Sync(); err != nil {
 			return err
 		}
@@ -256,8 +261,8 @@ func (s *Spool) appendToSegment(seg *segment) error {
 }
 
 func (s *Spool) closeSegment() {
-	if s.open != nil {
-		s.file.Close() // All that counts has been synced.
-		s.open, s.file = nil, nil
+	if s.openSegment != nil {
+		s.file.Close() // Every successful write has been synced, so the error does not matter.
+		s.openSegment, s.file = nil, nil
 	}
 }

@@ -18,17 +18,20 @@ const (
 	headerSize   = len(recordMagic) + 4 + 3*8
 	checksumSize = 4
 
-	// noteVersion must rise with that of the records, which an earlier agent would take for damage.
-	noteVersion = 1
+	// metadataVersion must rise whenever the record format's version does. An older
+	// agent then refuses the spool, where it would otherwise take the new records for
+	// damage.
+	metadataVersion = 1
 
+	// agentFile holds the agent's id.
 	agentFile = "agent"
-	// DatabaseFile holds the pinned identity. Deleting it while the agent is
-	// stopped lets the agent pin another.
+	// DatabaseFile holds the identity of the pinned database. Deleting it while the
+	// agent is stopped lets the agent pin another.
 	DatabaseFile = "database"
 
-	streamPattern  = "%08x-%016x" // the order in the spool, and the id
+	streamPattern  = "%08x-%016x" // the stream's position in the spool, and its id
 	stateSuffix    = ".state"
-	segmentPattern = "-%016x-%016x.frames" // the first frame's number and start
+	segmentPattern = "-%016x-%016x.frames" // the first frame's number and start time
 	tempSuffix     = ".tmp"
 )
 
@@ -52,8 +55,10 @@ func (r *Record) appendTo(buf []byte) []byte {
 	return binary.LittleEndian.AppendUint32(buf, crc32.ChecksumIEEE(buf[from:]))
 }
 
-// parseSegment returns the intact records, in rising order. Damage costs only
-// the records that it touches. torn says that something follows the last one.
+// parseSegment returns the intact records of a segment file, in ascending order.
+// After damage it searches for the next record's magic, so only the damaged
+// records are lost. torn reports that invalid bytes follow the last intact
+// record.
 func parseSegment(data []byte) (records []Record, torn bool) {
 	for len(data) > 0 {
 		r, ok := parseRecord(data)
@@ -89,21 +94,23 @@ func parseRecord(data []byte) (Record, bool) {
 
 func unixNano(n uint64) time.Time { return time.Unix(0, int64(n)).UTC() }
 
-// A note is a small file: one line of checksum, version and JSON, written twice
-// so that it outlives a flipped byte or a lost tail.
-func encodeNote[T any](value T) ([]byte, error) {
+// encodeMetadata returns the content of a metadata file: one line of checksum,
+// version and JSON. The line is written twice, so that the file survives a
+// corrupted byte or a truncated end.
+func encodeMetadata[T any](value T) ([]byte, error) {
 	text, err := json.Marshal(value)
 	if err != nil {
 		return nil, err
 	}
-	body := fmt.Appendf(nil, "%d %s", noteVersion, text)
+	body := fmt.Appendf(nil, "%d %s", metadataVersion, text)
 	return bytes.Repeat(fmt.Appendf(nil, "%08x %s\n", crc32.ChecksumIEEE(body), body), 2), nil
 }
 
-var errDamagedNote = errors.New("is damaged")
+var errDamagedMetadata = errors.New("is damaged")
 
-func parseNote[T any](data []byte, value *T) error {
-	// The halves are tried too, in case the damage is to the line end between them.
+func parseMetadata[T any](data []byte, value *T) error {
+	// The second half is tried too, in case the newline between the two copies is
+	// damaged.
 	copies := append(bytes.Split(data, []byte("\n")), data[len(data)/2:])
 	for _, line := range copies {
 		sum, body, _ := bytes.Cut(bytes.TrimSuffix(line, []byte("\n")), []byte(" "))
@@ -111,12 +118,12 @@ func parseNote[T any](data []byte, value *T) error {
 			continue
 		}
 		version, text, _ := bytes.Cut(body, []byte(" "))
-		if string(version) != fmt.Sprint(noteVersion) {
-			return fmt.Errorf("has version %.8q, and this agent reads version %d: upgrade it, or use another spool folder", version, noteVersion)
+		if string(version) != fmt.Sprint(metadataVersion) {
+			return fmt.Errorf("has version %.8q, and this agent reads version %d: upgrade it, or use another spool folder", version, metadataVersion)
 		}
 		if json.Unmarshal(text, value) == nil {
 			return nil
 		}
 	}
-	return errDamagedNote
+	return errDamagedMetadata
 }

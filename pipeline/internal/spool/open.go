@@ -12,54 +12,56 @@ import (
 	"cutwatch/pipeline/wire"
 )
 
-// Open loads a spool, or starts one in an empty folder. Damage does not stop
-// it. Only each stream's last segment is read, so a full spool opens quickly;
-// damage elsewhere shows when Read gets there.
+// Open loads a spool, or creates one in an empty folder. Damaged files are not an
+// error. Only each stream's last segment is read, so that a full spool opens
+// quickly; damage in the others is found when Read reaches it.
 //
-// A stream that has no end was cut short. The caller must End or Rewind it.
+// A stream without an End was interrupted. The caller must call EndStream or
+// Rewind on it.
 func Open(files Files, opts Options) (*Spool, error) {
 	sizes, err := files.List()
 	if err != nil {
 		return nil, fmt.Errorf("read the spool: %w", err)
 	}
-	s := &Spool{files: files, opts: opts, unsaved: map[string]string{}}
+	s := &Spool{files: files, opts: opts, unsavedIDs: map[string]string{}}
 	for _, name := range slices.Sorted(maps.Keys(sizes)) {
-		if err := s.load(name, sizes[name]); err != nil {
+		if err := s.loadFile(name, sizes[name]); err != nil {
 			return nil, fmt.Errorf("spool file %s: %w", name, err)
 		}
 	}
 	for _, st := range s.streams {
-		if err := s.findEnd(st); err != nil {
+		if err := s.recoverEnd(st); err != nil {
 			return nil, fmt.Errorf("read the spool: %w", err)
 		}
 	}
-	if s.agent == "" {
-		s.agent = fmt.Sprintf("%016x", rand.Uint64())
-		s.unsaved[agentFile] = s.agent
+	if s.agentID == "" {
+		s.agentID = fmt.Sprintf("%016x", rand.Uint64())
+		s.unsavedIDs[agentFile] = s.agentID
 	}
 	return s, nil
 }
 
-// load takes in one file. It leaves alone those that are not the spool's.
-func (s *Spool) load(name string, size int64) error {
+// loadFile adds one file to the spool's state. It ignores files that do not
+// belong to a spool.
+func (s *Spool) loadFile(name string, size int64) error {
 	switch name {
 	case agentFile:
-		return loadNote(s, name, &s.agent)
+		return loadMetadata(s, name, &s.agentID)
 	case DatabaseFile:
-		return loadNote(s, name, &s.database)
+		return loadMetadata(s, name, &s.database)
 	}
 	var found stream
 	if _, err := fmt.Sscanf(name, streamPattern, &found.order, (*uint64)(&found.id)); err != nil || found.id == 0 {
-		return nil //nolint:nilerr // The name is someone else's.
+		return nil //nolint:nilerr // The file does not belong to the spool.
 	}
 	var first, start uint64
-	switch rest := strings.TrimPrefix(name, found.prefix()); {
+	switch rest := strings.TrimPrefix(name, found.filePrefix()); {
 	case rest == stateSuffix:
-		return loadNote(s, name, &s.adopt(&found).State)
+		return loadMetadata(s, name, &s.findOrAddStream(&found).State)
 	case rest == stateSuffix+tempSuffix:
-		s.trash = append(s.trash, name)
+		s.obsoleteFiles = append(s.obsoleteFiles, name)
 	case scanSegmentName(rest, &first, &start):
-		st := s.adopt(&found)
+		st := s.findOrAddStream(&found)
 		seg := &segment{name: name, first: first, next: first, start: unixNano(start), end: unixNano(start), size: size}
 		if n := len(st.segments); n > 0 {
 			st.segments[n-1].next, st.segments[n-1].end = seg.first, seg.start
@@ -75,29 +77,30 @@ func scanSegmentName(text string, first, start *uint64) bool {
 	return err == nil && text == fmt.Sprintf(segmentPattern, *first, *start)
 }
 
-// adopt returns the stream that a file belongs to. Names come in order, so it
-// is either the latest or a new one.
-func (s *Spool) adopt(found *stream) *stream {
+// findOrAddStream returns the stream that a file belongs to. Files are loaded in
+// the order of their names, so that is either the last stream or a new one.
+func (s *Spool) findOrAddStream(found *stream) *stream {
 	if n := len(s.streams); n == 0 || s.streams[n-1].id != found.id {
 		s.streams, s.lastOrder = append(s.streams, found), found.order
 	}
 	return s.streams[len(s.streams)-1]
 }
 
-func loadNote[T any](s *Spool, name string, value *T) error {
+func loadMetadata[T any](s *Spool, name string, value *T) error {
 	data, err := s.readFile(name)
 	if err != nil {
 		return err
 	}
-	if err = parseNote(data, value); errors.Is(err, errDamagedNote) {
-		s.Repairs = append(s.Repairs, fmt.Sprintf("spool file %s is damaged: carrying on without it", name))
+	if err = parseMetadata(data, value); errors.Is(err, errDamagedMetadata) {
+		s.DamageWarnings = append(s.DamageWarnings, fmt.Sprintf("spool file %s is damaged: carrying on without it", name))
 		return nil
 	}
 	return err
 }
 
-// readFile treats a file that is gone or has a bad sector as cut short. Other
-// errors, such as of permission, can be mended and must not cost the data.
+// readFile treats a missing file or a bad sector as a truncated file. Other
+// errors, such as a lack of permission, are returned: they can be fixed, so the
+// data must not be declared lost.
 func (s *Spool) readFile(name string) ([]byte, error) {
 	data, err := s.files.Read(name)
 	if errors.Is(err, syscall.ENOENT) || errors.Is(err, syscall.EIO) {
@@ -106,8 +109,9 @@ func (s *Spool) readFile(name string) ([]byte, error) {
 	return data, err
 }
 
-// findEnd finds how far a stream got after its state was last saved.
-func (s *Spool) findEnd(st *stream) error {
+// recoverEnd reads a stream's last segment to find the frames that were written
+// after its state was last saved.
+func (s *Spool) recoverEnd(st *stream) error {
 	if len(st.segments) == 0 {
 		return nil
 	}
@@ -128,9 +132,9 @@ func (s *Spool) findEnd(st *stream) error {
 	}
 	st.Next, st.Until = last.next, last.end
 	if torn {
-		// At least one frame was there. How many, nothing can tell.
+		// The invalid bytes held at least one frame. The true number is unknown.
 		st.Next++
-		st.lose(wire.Loss{From: last.next, To: st.Next, Start: last.end, Reason: reasonDamaged})
+		st.recordLoss(wire.Loss{From: last.next, To: st.Next, Start: last.end, Reason: reasonDamaged})
 	}
 	return nil
 }

@@ -1,8 +1,11 @@
 // Package spool keeps an agent's frames on disk until they are confirmed stored.
 //
-// Only Flush writes, and no other method waits for it, so a slow card holds up
-// neither the sensors nor the network. A frame leaves the spool either
-// confirmed or as a recorded loss.
+// Only Flush writes to disk, and no other method waits for it, so a slow SD card
+// delays neither the sensors nor the network. A frame leaves the spool in one of
+// two ways: confirmed stored, or recorded as lost.
+//
+// The frames of each stream are kept in segment files. Small metadata files hold
+// each stream's state, the agent's id and the pinned database.
 package spool
 
 import (
@@ -13,11 +16,19 @@ import (
 	"cutwatch/pipeline/wire"
 )
 
+// DefaultMaxBytes is the default size of a spool. It holds four hours at 30,000
+// samples a second.
+const DefaultMaxBytes = 1_000_000_000
+
 const (
-	// A segment is the unit of deleting and of reading back.
+	// Segments are deleted and read back whole. A larger one means fewer files, but
+	// more memory to read it and more frames dropped at once.
 	maxSegmentBytes = 1 << 20
-	// maxPendingBytes is what waits in memory for a stalled or full disk: two
-	// minutes at 30,000 samples a second.
+	// A full spool has at least minSegments segments, so that dropping one loses only
+	// a small part of it.
+	minSegments = 8
+	// maxPendingBytes limits the frames that wait in memory while the disk is stalled
+	// or full. It holds two minutes at 30,000 samples a second.
 	maxPendingBytes = 8 << 20
 )
 
@@ -29,49 +40,52 @@ type Options struct {
 	KeepAll bool
 }
 
-// Spool is safe for use by several goroutines.
+// Spool is a durable queue of frames, grouped in streams. It is safe for
+// concurrent use.
 type Spool struct {
-	files Files
-	opts  Options
-	agent string
-	// Repairs says what Open found damaged beyond the frames themselves.
-	Repairs []string
+	files   Files
+	opts    Options
+	agentID string
+	// DamageWarnings has a message for each damaged metadata file that Open ignored.
+	DamageWarnings []string
 
-	mu           sync.Mutex // never held during I/O
-	database     string
-	unsaved      map[string]string // identity files to write, by name
-	streams      []*stream         // oldest first
-	lastOrder    uint32
-	trash        []string // files to delete
-	diskBytes    int64
-	pendingBytes int64
-	failing      bool // the last Flush failed
+	mu            sync.Mutex // never held during I/O
+	database      string
+	unsavedIDs    map[string]string // the agent's and database's ids that are still to be saved, by file name
+	streams       []*stream         // oldest first
+	lastOrder     uint32
+	obsoleteFiles []string // files to delete
+	diskBytes     int64
+	pendingBytes  int64
+	flushFailed   bool // the last Flush failed
 
-	writeMu sync.Mutex // held by Flush, for the fields below
-	open    *segment
-	file    File
-	buf     []byte
+	writeMu     sync.Mutex // held by Flush, for the fields below
+	openSegment *segment
+	file        File
+	buf         []byte
 
-	readMu sync.Mutex // held by Read, for the fields below
-	cached segment
-	cache  []Record
+	readMu        sync.Mutex // held by Read, for the fields below
+	cachedSegment segment
+	cachedRecords []Record
 }
 
-// Agent returns the spool's own identity.
-func (s *Spool) Agent() string { return s.agent }
+// AgentID returns the random id that the spool was given when it was created.
+func (s *Spool) AgentID() string { return s.agentID }
 
-// Database returns the pinned identity, or "" if there is none yet.
+// Database returns the identity of the pinned database, or "" if there is none
+// yet.
 func (s *Spool) Database() string {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	return s.database
 }
 
-// Pin sets the identity of the database whose confirmations count.
-func (s *Spool) Pin(database string) {
+// PinDatabase records the identity of the only database whose confirmations the
+// agent accepts.
+func (s *Spool) PinDatabase(database string) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.database, s.unsaved[DatabaseFile] = database, database
+	s.database, s.unsavedIDs[DatabaseFile] = database, database
 }
 
 // Streams returns the streams held, oldest first.
@@ -92,8 +106,8 @@ func (s *Spool) Bytes() int64 {
 	return s.diskBytes + s.pendingBytes
 }
 
-// Begin starts a stream.
-func (s *Spool) Begin(label Label) wire.StreamID {
+// BeginStream starts a stream.
+func (s *Spool) BeginStream(label Label) wire.StreamID {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.lastOrder++
@@ -102,8 +116,8 @@ func (s *Spool) Begin(label Label) wire.StreamID {
 	return st.id
 }
 
-// with calls f under the lock, unless the stream has been forgotten.
-func (s *Spool) with(id wire.StreamID, f func(*stream)) {
+// withStream calls f with the lock held, unless the stream has been deleted.
+func (s *Spool) withStream(id wire.StreamID, f func(*stream)) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	for _, st := range slices.Backward(s.streams) {
@@ -114,11 +128,13 @@ func (s *Spool) with(id wire.StreamID, f func(*stream)) {
 	}
 }
 
-// Append adds the stream's next frame, which it keeps and which can be read at once.
+// Append adds the stream's next frame, which Read can return at once. The spool
+// keeps r.Frame, so the caller must not change it. If too much is waiting for the
+// disk, the oldest waiting frames are dropped.
 func (s *Spool) Append(id wire.StreamID, r Record) {
-	s.with(id, func(st *stream) {
-		if r.Seq >= st.Shift.Before {
-			r.Start, r.End = r.Start.Add(-st.Shift.By), r.End.Add(-st.Shift.By)
+	s.withStream(id, func(st *stream) {
+		if r.Seq >= st.Shift.BeforeSeq {
+			r.Start, r.End = r.Start.Add(-st.Shift.Offset), r.End.Add(-st.Shift.Offset)
 		}
 		if st.Start.IsZero() {
 			st.Start, st.dirty = r.Start, true
@@ -128,24 +144,26 @@ func (s *Spool) Append(id wire.StreamID, r Record) {
 		s.pendingBytes += r.size()
 		for !s.opts.KeepAll && s.pendingBytes > maxPendingBytes && len(st.pending) > 0 {
 			old := st.pending[0]
-			st.lose(wire.Loss{From: old.Seq, To: old.Seq + 1, Start: old.Start, End: old.End, Reason: reasonUnwritten})
+			st.recordLoss(wire.Loss{From: old.Seq, To: old.Seq + 1, Start: old.Start, End: old.End, Reason: reasonUnwritten})
 			s.dropPending(st, old.Seq+1)
 		}
 	})
 }
 
-// Skip uses up the stream's next number for a frame that could not be made.
-func (s *Spool) Skip(id wire.StreamID, reason string) {
-	s.with(id, func(st *stream) {
+// SkipFrame records the stream's next frame as lost, for a block that could not
+// be encoded.
+func (s *Spool) SkipFrame(id wire.StreamID, reason string) {
+	s.withStream(id, func(st *stream) {
 		st.Next++
-		st.lose(wire.Loss{From: st.Next - 1, To: st.Next, Start: st.Until, Reason: reason})
+		st.recordLoss(wire.Loss{From: st.Next - 1, To: st.Next, Start: st.Until, Reason: reason})
 	})
 }
 
 // HasRoom reports whether a frame can be appended within the limits. A stream
-// that is all stored always has room, or others could block it for good.
+// whose frames are all stored is exempt from MaxBytes, or other streams that fill
+// the spool could block it for ever.
 func (s *Spool) HasRoom(id wire.StreamID) (room bool) {
-	s.with(id, func(st *stream) {
+	s.withStream(id, func(st *stream) {
 		room = s.pendingBytes < maxPendingBytes/2 && (s.diskBytes+s.pendingBytes < s.opts.MaxBytes || st.Stored == st.Next)
 	})
 	return room
@@ -153,64 +171,67 @@ func (s *Spool) HasRoom(id wire.StreamID) (room bool) {
 
 // SetShift sets the correction of the stream's times.
 func (s *Spool) SetShift(id wire.StreamID, shift Shift) {
-	s.with(id, func(st *stream) { st.Shift, st.dirty = shift, true })
+	s.withStream(id, func(st *stream) { st.Shift, st.dirty = shift, true })
 }
 
-// End says that the stream gets no more frames.
-func (s *Spool) End(id wire.StreamID, end wire.End) {
-	s.with(id, func(st *stream) { st.End, st.dirty = end, true })
+// EndStream marks the stream as ended.
+func (s *Spool) EndStream(id wire.StreamID, end wire.End) {
+	s.withStream(id, func(st *stream) { st.End, st.dirty = end, true })
 }
 
-// Rewind discards all of a stream that is not confirmed, for a source that can
-// give it again. That also mends whatever was damaged.
+// Rewind discards every frame of a stream that is not confirmed stored, for a
+// source that can supply them again. Frames that were lost are thereby recovered
+// too.
 func (s *Spool) Rewind(id wire.StreamID) {
-	s.with(id, func(st *stream) {
-		s.discard(st)
+	s.withStream(id, func(st *stream) {
+		s.discardFrames(st)
 		st.Next, st.Lost, st.dirty = st.Stored, nil, true
 	})
 }
 
 // Release frees the frames below stored.
 func (s *Spool) Release(id wire.StreamID, stored uint64) {
-	s.with(id, func(st *stream) {
+	s.withStream(id, func(st *stream) {
 		st.Stored = max(st.Stored, min(stored, st.Next))
 		st.Lost = slices.DeleteFunc(st.Lost, func(l wire.Loss) bool { return l.To <= st.Stored })
-		// The last segment stays, since it may be open and shows where the stream got to.
+		// The last segment is kept, since it may be open for writing, and Open finds the
+		// stream's end from it.
 		for len(st.segments) > 1 && st.segments[0].next <= st.Stored {
 			s.dropSegment(st)
 		}
-		if s.failing {
+		if s.flushFailed {
 			s.dropPending(st, st.Stored)
 		}
 	})
 }
 
-// Forget deletes a stream.
-func (s *Spool) Forget(id wire.StreamID) {
-	s.with(id, func(st *stream) {
-		s.discard(st)
-		s.trash = append(s.trash, st.prefix()+stateSuffix)
+// DeleteStream deletes a stream.
+func (s *Spool) DeleteStream(id wire.StreamID) {
+	s.withStream(id, func(st *stream) {
+		s.discardFrames(st)
+		s.obsoleteFiles = append(s.obsoleteFiles, st.filePrefix()+stateSuffix)
 		s.streams = slices.DeleteFunc(s.streams, func(other *stream) bool { return other == st })
 	})
 }
 
-func (s *Spool) discard(st *stream) {
+func (s *Spool) discardFrames(st *stream) {
 	s.dropPending(st, st.Next)
 	for len(st.segments) > 0 {
 		s.dropSegment(st)
 	}
 }
 
-// dropSegment gives up the stream's oldest segment.
+// dropSegment removes the stream's oldest segment, and queues its file for
+// deletion.
 func (s *Spool) dropSegment(st *stream) {
-	s.trash = append(s.trash, st.segments[0].name)
+	s.obsoleteFiles = append(s.obsoleteFiles, st.segments[0].name)
 	s.diskBytes -= st.segments[0].size
 	st.segments, st.dirty = st.segments[1:], true
 }
 
 // dropPending takes the frames below seq out of memory.
 func (s *Spool) dropPending(st *stream, seq uint64) {
-	n, _ := search(st.pending, seq)
+	n, _ := searchRecords(st.pending, seq)
 	for i := range n {
 		s.pendingBytes -= st.pending[i].size()
 	}

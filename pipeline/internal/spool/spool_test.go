@@ -21,27 +21,28 @@ import (
 	"cutwatch/pipeline/wire"
 )
 
-const capBytes = 64 << 10
+const maxSpoolBytes = 64 << 10
 
-func at(seq uint64) time.Time {
+func frameStart(seq uint64) time.Time {
 	return time.Date(2026, 1, 5, 7, 30, 0, 0, time.UTC).Add(time.Duration(seq) * 100 * time.Millisecond)
 }
 
 func record(seq uint64) spool.Record {
-	return spool.Record{Seq: seq, Start: at(seq), End: at(seq + 1), Frame: bytes.Repeat(fmt.Appendf(nil, "frame %03d;", seq), 50)}
+	return spool.Record{Seq: seq, Start: frameStart(seq), End: frameStart(seq + 1), Frame: bytes.Repeat(fmt.Appendf(nil, "frame %03d;", seq), 50)}
 }
 
 func open(t rapid.TB, files spool.Files) *spool.Spool {
 	t.Helper()
-	s, err := spool.Open(files, spool.Options{MaxBytes: capBytes})
+	s, err := spool.Open(files, spool.Options{MaxBytes: maxSpoolBytes})
 	if err != nil {
 		t.Fatal(err)
 	}
 	return s
 }
 
-// fill appends frames up to next, flushing after every third.
-func fill(t rapid.TB, s *spool.Spool, id wire.StreamID, from, next uint64) {
+// appendFrames appends the frames from from up to next, flushing after every
+// third.
+func appendFrames(t rapid.TB, s *spool.Spool, id wire.StreamID, from, next uint64) {
 	t.Helper()
 	for seq := from; seq < next; seq++ {
 		s.Append(id, record(seq))
@@ -53,9 +54,9 @@ func fill(t rapid.TB, s *spool.Spool, id wire.StreamID, from, next uint64) {
 	}
 }
 
-// audit reads the only stream, and checks that each unconfirmed frame is either
-// intact or in exactly one loss whose times cover it.
-func audit(t rapid.TB, s *spool.Spool) (stream spool.Stream, lost int) {
+// checkAllAccountedFor reads the spool's only stream, and checks that each
+// unconfirmed frame is either intact or in exactly one loss whose times cover it.
+func checkAllAccountedFor(t rapid.TB, s *spool.Spool) (stream spool.Stream, lost int) {
 	t.Helper()
 	seen := map[uint64]int{}
 	for seq, id := uint64(0), s.Streams()[0].ID; ; seq++ {
@@ -74,7 +75,7 @@ func audit(t rapid.TB, s *spool.Spool) (stream spool.Stream, lost int) {
 	}
 	stream = s.Streams()[0]
 	for _, loss := range stream.Lost {
-		if loss.Start.After(at(loss.From)) || !loss.End.IsZero() && loss.End.Before(at(loss.To)) || loss.Reason == "" {
+		if loss.Start.After(frameStart(loss.From)) || !loss.End.IsZero() && loss.End.Before(frameStart(loss.To)) || loss.Reason == "" {
 			t.Fatalf("the times or reason of %+v are wrong", loss)
 		}
 		for seq := max(loss.From, stream.Stored); seq < loss.To; seq++ {
@@ -90,7 +91,7 @@ func audit(t rapid.TB, s *spool.Spool) (stream spool.Stream, lost int) {
 	return stream, lost
 }
 
-func names(disk spool.Files, suffix string) []string {
+func fileNames(disk spool.Files, suffix string) []string {
 	sizes, _ := disk.List()
 	return slices.DeleteFunc(slices.Sorted(maps.Keys(sizes)), func(name string) bool { return !strings.HasSuffix(name, suffix) })
 }
@@ -99,8 +100,8 @@ func TestEveryFrameIsHeldOrLost(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		disk := new(spooltest.Disk)
 		s := open(t, disk)
-		id := s.Begin(spool.Label{Machine: "m"})
-		fill(t, s, id, 0, 1)
+		id := s.BeginStream(spool.Label{Machine: "m"})
+		appendFrames(t, s, id, 0, 1)
 		next, durable, confirmed := uint64(1), uint64(1), uint64(0)
 		t.Repeat(map[string]func(*rapid.T){
 			"append": func(t *rapid.T) {
@@ -112,7 +113,7 @@ func TestEveryFrameIsHeldOrLost(t *testing.T) {
 			"flush": func(t *rapid.T) {
 				if s.Flush() == nil {
 					durable = next
-					if s.Bytes() > capBytes+600 {
+					if s.Bytes() > maxSpoolBytes+600 {
 						t.Fatalf("%d bytes are over the cap by more than a frame", s.Bytes())
 					}
 				}
@@ -127,13 +128,13 @@ func TestEveryFrameIsHeldOrLost(t *testing.T) {
 			"power cut": func(t *rapid.T) {
 				disk = disk.AfterPowerCut()
 				s = open(t, disk)
-				stream, _ := audit(t, s)
+				stream, _ := checkAllAccountedFor(t, s)
 				if stream.Stored > confirmed || max(stream.Next, confirmed) < durable {
 					t.Fatalf("%d flushed and %d confirmed, but came back as %+v", durable, confirmed, stream)
 				}
 				next, durable = stream.Next, stream.Next
 			},
-			"audit": func(t *rapid.T) { audit(t, s) },
+			"audit": func(t *rapid.T) { checkAllAccountedFor(t, s) },
 		})
 	})
 }
@@ -143,16 +144,16 @@ func TestDamageCostsOnlyWhatItTouches(t *testing.T) {
 		const frames = 60
 		disk := new(spooltest.Disk)
 		s := open(t, disk)
-		s.Pin("shop")
-		id := s.Begin(spool.Label{Machine: "m", Job: "j"})
-		fill(t, s, id, 0, frames)
+		s.PinDatabase("shop")
+		id := s.BeginStream(spool.Label{Machine: "m", Job: "j"})
+		appendFrames(t, s, id, 0, frames)
 		if rapid.Bool().Draw(t, "ended") {
-			s.End(id, wire.Stopped)
+			s.EndStream(id, wire.Stopped)
 		}
 		if err := s.Flush(); err != nil {
 			t.Fatal(err)
 		}
-		disk.Damage(rapid.SampledFrom(names(disk, "")).Draw(t, "file"), func(data []byte) []byte {
+		disk.Damage(rapid.SampledFrom(fileNames(disk, "")).Draw(t, "file"), func(data []byte) []byte {
 			tail := len(data) - rapid.IntRange(1, min(len(data)/2, 500)).Draw(t, "tail")
 			switch rapid.IntRange(0, 2).Draw(t, "kind") {
 			case 0:
@@ -165,8 +166,8 @@ func TestDamageCostsOnlyWhatItTouches(t *testing.T) {
 			return data
 		})
 		again := open(t, disk)
-		stream, lost := audit(t, again)
-		if lost > 1 || stream.Next != frames || stream.Job != "j" || again.Database() != "shop" || again.Agent() != s.Agent() {
+		stream, lost := checkAllAccountedFor(t, again)
+		if lost > 1 || stream.Next != frames || stream.Job != "j" || again.Database() != "shop" || again.AgentID() != s.AgentID() {
 			t.Fatalf("lost %d of %+v, database %q", lost, stream, again.Database())
 		}
 	})
@@ -175,31 +176,31 @@ func TestDamageCostsOnlyWhatItTouches(t *testing.T) {
 func TestOnlyASegmentIsNeeded(t *testing.T) {
 	disk := new(spooltest.Disk)
 	s := open(t, disk)
-	fill(t, s, s.Begin(spool.Label{}), 0, 60)
-	disk.Damage(names(disk, ".state")[0], func([]byte) []byte { return nil })
+	appendFrames(t, s, s.BeginStream(spool.Label{}), 0, 60)
+	disk.Damage(fileNames(disk, ".state")[0], func([]byte) []byte { return nil })
 	for _, i := range []int{2, 0} {
-		if err := disk.Remove(names(disk, ".frames")[i]); err != nil {
+		if err := disk.Remove(fileNames(disk, ".frames")[i]); err != nil {
 			t.Fatal(err)
 		}
 	}
 	again := open(t, disk)
-	if stream, lost := audit(t, again); stream.Next != 60 || lost != 32 || len(again.Repairs) != 1 {
-		t.Errorf("lost %d of %+v, repairs %q", lost, stream, again.Repairs)
+	if stream, lost := checkAllAccountedFor(t, again); stream.Next != 60 || lost != 32 || len(again.DamageWarnings) != 1 {
+		t.Errorf("lost %d of %+v, repairs %q", lost, stream, again.DamageWarnings)
 	}
 }
 
-func TestFullDropsTheOldestAndRemembers(t *testing.T) {
-	for reason, capacity := range map[string]int{"spool was full": 0, "disk was full": capBytes / 2} {
+func TestFullSpoolDropsTheOldestAndRecordsTheLoss(t *testing.T) {
+	for reason, capacity := range map[string]int{"spool was full": 0, "disk was full": maxSpoolBytes / 2} {
 		disk := new(spooltest.Disk)
 		disk.SetCapacity(capacity)
 		s := open(t, disk)
-		id := s.Begin(spool.Label{})
-		fill(t, s, id, 0, 10)
+		id := s.BeginStream(spool.Label{})
+		appendFrames(t, s, id, 0, 10)
 		s.Release(id, 5)
-		fill(t, s, id, 10, 400)
-		stream, lost := audit(t, open(t, disk.AfterPowerCut()))
+		appendFrames(t, s, id, 10, 400)
+		stream, lost := checkAllAccountedFor(t, open(t, disk.AfterPowerCut()))
 		loss := stream.Lost[0]
-		if len(stream.Lost) != 1 || !strings.Contains(loss.Reason, reason) || loss.From != 5 || !loss.Start.Equal(at(5)) || !loss.End.Equal(at(loss.To)) || lost > 360 {
+		if len(stream.Lost) != 1 || !strings.Contains(loss.Reason, reason) || loss.From != 5 || !loss.Start.Equal(frameStart(5)) || !loss.End.Equal(frameStart(loss.To)) || lost > 360 {
 			t.Errorf("%s: %+v", reason, stream)
 		}
 	}
@@ -207,7 +208,7 @@ func TestFullDropsTheOldestAndRemembers(t *testing.T) {
 
 func TestUnwritableDiskBoundsMemory(t *testing.T) {
 	s := open(t, new(spooltest.Disk))
-	id := s.Begin(spool.Label{})
+	id := s.BeginStream(spool.Label{})
 	for seq := range uint64(20000) {
 		s.Append(id, record(seq))
 	}
@@ -219,15 +220,15 @@ func TestUnwritableDiskBoundsMemory(t *testing.T) {
 func TestConfirmedFramesAreDeleted(t *testing.T) {
 	disk := new(spooltest.Disk)
 	s := open(t, disk)
-	id := s.Begin(spool.Label{})
-	fill(t, s, id, 0, 100)
+	id := s.BeginStream(spool.Label{})
+	appendFrames(t, s, id, 0, 100)
 	s.Release(id, 100)
-	if err := s.Flush(); err != nil || len(names(disk, ".frames")) != 1 {
-		t.Errorf("%v, %q", err, names(disk, ""))
+	if err := s.Flush(); err != nil || len(fileNames(disk, ".frames")) != 1 {
+		t.Errorf("%v, %q", err, fileNames(disk, ""))
 	}
-	s.Forget(id)
-	if err := s.Close(); err != nil || s.Bytes() != 0 || !slices.Equal(names(disk, ""), []string{"agent"}) {
-		t.Errorf("%v, %q", err, names(disk, ""))
+	s.DeleteStream(id)
+	if err := s.Close(); err != nil || s.Bytes() != 0 || !slices.Equal(fileNames(disk, ""), []string{"agent"}) {
+		t.Errorf("%v, %q", err, fileNames(disk, ""))
 	}
 }
 
@@ -246,7 +247,7 @@ func TestSecondAgentIsRefused(t *testing.T) {
 func TestGoldenSpool(t *testing.T) {
 	const golden = "testdata/v1"
 	label := spool.Label{Machine: "bore-1", Job: "pump-bore", ReplayKey: "key"}
-	shift := spool.Shift{By: time.Hour, Before: 4, Synced: true, Final: true}
+	shift := spool.Shift{Offset: time.Hour, BeforeSeq: 4, Synced: true, Final: true}
 	path := t.TempDir()
 	if err := os.CopyFS(path, os.DirFS(golden)); err != nil {
 		t.Fatal(err)
@@ -258,8 +259,8 @@ func TestGoldenSpool(t *testing.T) {
 	defer dir.Close()
 	s := open(t, dir)
 	want := spool.State{
-		Label: label, Stored: 1, Next: 4, Start: at(0).Add(time.Hour), Until: at(3).Add(time.Hour), Shift: shift, End: wire.Complete,
-		Lost: []wire.Loss{{From: 3, To: 4, Start: at(3).Add(time.Hour), Reason: "a reason"}},
+		Label: label, Stored: 1, Next: 4, Start: frameStart(0).Add(time.Hour), Until: frameStart(3).Add(time.Hour), Shift: shift, End: wire.Complete,
+		Lost: []wire.Loss{{From: 3, To: 4, Start: frameStart(3).Add(time.Hour), Reason: "a reason"}},
 	}
 	stream := s.Streams()[0]
 	if diff := cmp.Diff(want, stream.State); diff != "" || s.Database() != "shop" {
@@ -270,13 +271,14 @@ func TestGoldenSpool(t *testing.T) {
 	}
 }
 
-// Frames of a later version would pass for damage, so its notes must stop the agent first.
+// Records of a later version would look like damage, so the version in the
+// metadata must stop the agent first.
 func TestALaterSpoolIsRefused(t *testing.T) {
-	const note = `2 "an agent"`
-	path := testenv.File(t, "agent", fmt.Sprintf("%08x %s\n", crc32.ChecksumIEEE([]byte(note)), note))
+	const metadata = `2 "an agent"`
+	path := testenv.File(t, "agent", fmt.Sprintf("%08x %s\n", crc32.ChecksumIEEE([]byte(metadata)), metadata))
 	dir := testenv.Must(spool.OpenDir(filepath.Dir(path)))
 	defer dir.Close()
-	if _, err := spool.Open(dir, spool.Options{MaxBytes: capBytes}); err == nil || !strings.Contains(err.Error(), "upgrade") {
+	if _, err := spool.Open(dir, spool.Options{MaxBytes: maxSpoolBytes}); err == nil || !strings.Contains(err.Error(), "upgrade") {
 		t.Errorf("got %v", err)
 	}
 }
@@ -285,17 +287,17 @@ func FuzzOpen(f *testing.F) {
 	prepare := func(t rapid.TB) *spooltest.Disk {
 		disk := new(spooltest.Disk)
 		s := open(t, disk)
-		fill(t, s, s.Begin(spool.Label{}), 0, 2)
+		appendFrames(t, s, s.BeginStream(spool.Label{}), 0, 2)
 		return disk
 	}
 	seed := prepare(f)
-	state, _ := seed.Read(names(seed, ".state")[0])
-	frames, _ := seed.Read(names(seed, ".frames")[0])
+	state, _ := seed.Read(fileNames(seed, ".state")[0])
+	frames, _ := seed.Read(fileNames(seed, ".frames")[0])
 	f.Add(state, frames)
 	f.Fuzz(func(t *testing.T, state, frames []byte) {
 		disk := prepare(t)
-		disk.Damage(names(disk, ".state")[0], func([]byte) []byte { return state })
-		disk.Damage(names(disk, ".frames")[0], func([]byte) []byte { return frames })
-		audit(t, open(t, disk))
+		disk.Damage(fileNames(disk, ".state")[0], func([]byte) []byte { return state })
+		disk.Damage(fileNames(disk, ".frames")[0], func([]byte) []byte { return frames })
+		checkAllAccountedFor(t, open(t, disk))
 	})
 }

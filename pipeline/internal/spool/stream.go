@@ -9,7 +9,7 @@ import (
 	"cutwatch/pipeline/wire"
 )
 
-// Why frames are lost.
+// The reasons given for lost frames.
 const (
 	reasonSpoolFull = "the agent's spool was full"
 	reasonDiskFull  = "the agent's disk was full"
@@ -17,7 +17,7 @@ const (
 	reasonDamaged   = "damaged in the agent's spool"
 )
 
-// Label says whose a stream is.
+// Label says which machine, job and recording a stream belongs to.
 type Label struct {
 	Machine string `json:"machine"`
 	Job     string `json:"job,omitempty"`
@@ -25,18 +25,19 @@ type Label struct {
 	ReplayKey string `json:"replay_key,omitempty"`
 }
 
-// Shift corrects frames that were spooled under a wrong clock.
+// Shift is a clock correction for frames that were spooled while the wall clock
+// was wrong.
 type Shift struct {
-	// By is added to the epoch of each frame below Before, as it is sent.
-	By     time.Duration `json:"by_ns"`
-	Before uint64        `json:"before"`
-	// Synced says that something vouches for the corrected time.
+	// Offset is added to the epoch of each frame below BeforeSeq when it is sent.
+	Offset    time.Duration `json:"by_ns"`
+	BeforeSeq uint64        `json:"before"`
+	// Synced says that NTP or the daemon has verified the corrected time.
 	Synced bool `json:"synced,omitempty"`
 	// Final is set before the first frame is sent. No time changes after that.
 	Final bool `json:"final,omitempty"`
 }
 
-// State is what the spool knows of a stream beside its frames.
+// State is a stream's metadata, as saved in its state file.
 type State struct {
 	Label
 	// Frames below Stored are confirmed. Next is the number of frames so far.
@@ -59,7 +60,8 @@ type Stream struct {
 	Oldest uint64
 }
 
-// stream holds every time as if unshifted, so one sum corrects them all.
+// stream is a stream's state in memory. All its times are kept without the Shift,
+// so that a change of the Shift corrects them all at once.
 type stream struct {
 	State
 	id       wire.StreamID
@@ -69,8 +71,8 @@ type stream struct {
 	pending  []Record   // not yet on disk, oldest first
 }
 
-// segment is a file of the frames from first up to next, any of which may turn
-// out to be missing.
+// segment is a file that holds the frames from first up to, but not including,
+// next. Any of them may turn out to be missing when the file is read.
 type segment struct {
 	name        string
 	first, next uint64
@@ -78,14 +80,14 @@ type segment struct {
 	size        int64
 }
 
-func (st *stream) prefix() string { return fmt.Sprintf(streamPattern, st.order, uint64(st.id)) }
+func (st *stream) filePrefix() string { return fmt.Sprintf(streamPattern, st.order, uint64(st.id)) }
 
 func (st *stream) snapshot() Stream {
 	shifted := func(t time.Time) time.Time {
 		if t.IsZero() {
 			return t
 		}
-		return t.Add(st.Shift.By)
+		return t.Add(st.Shift.Offset)
 	}
 	out := Stream{ID: st.id, State: st.State, Oldest: st.skipLost(st.Stored)}
 	out.Start, out.Until, out.Lost = shifted(st.Start), shifted(st.Until), slices.Clone(st.Lost)
@@ -105,8 +107,9 @@ func (st *stream) skipLost(seq uint64) uint64 {
 	return seq
 }
 
-// lose records the part of a loss that is neither stored nor recorded already.
-func (st *stream) lose(loss wire.Loss) {
+// recordLoss adds to Lost the part of a loss that is neither stored nor recorded
+// already, and merges it with an adjacent earlier loss that has the same reason.
+func (st *stream) recordLoss(loss wire.Loss) {
 	for from := st.skipLost(max(loss.From, st.Stored)); from < loss.To; from = st.skipLost(from) {
 		at, _ := slices.BinarySearchFunc(st.Lost, from, func(l wire.Loss, seq uint64) int { return cmp.Compare(l.From, seq) })
 		part := loss
@@ -123,7 +126,7 @@ func (st *stream) lose(loss wire.Loss) {
 	}
 }
 
-// search returns the position of the first record at or after seq.
-func search(records []Record, seq uint64) (at int, found bool) {
+// searchRecords returns the position of the first record at or after seq.
+func searchRecords(records []Record, seq uint64) (at int, found bool) {
 	return slices.BinarySearchFunc(records, seq, func(r Record, seq uint64) int { return cmp.Compare(r.Seq, seq) })
 }

@@ -15,8 +15,8 @@ import (
 	"cutwatch/store"
 )
 
-// streamPauseS parts two streams whose times overlap, so that nothing reads
-// them as one.
+// streamPauseS is inserted between two streams whose times overlap, so that a
+// reader of the table does not take them for one continuous stream.
 const streamPauseS = 1
 
 // Request says what to export.
@@ -25,23 +25,25 @@ type Request struct {
 	// Stream, if set, leaves out the machine's other streams.
 	Stream string
 	Span   store.Span
-	// Note is told where the table's time starts, and of all that is missing from it.
+	// Note is called with a message for the start time of each stream, and for
+	// everything that is missing from the table.
 	Note func(string)
 }
 
-// extent is what a stream has in the span.
-type extent struct {
+// streamExtent is the part of a stream that lies in the requested span.
+type streamExtent struct {
 	stream       string
-	start        time.Time
-	startS, endS float64
-	lastFrame    time.Time
+	start        time.Time // on the wall clock
+	startS, endS float64   // in stream time
+	lastFrame    time.Time // the stored timestamp of the last frame
 }
 
-// Write writes the samples as a table, with time in seconds from the first.
-// Inside a stream the time is the sample clock's, whatever the wall clock did.
+// Write writes the samples as a table, with time in seconds from the first
+// sample. Within a stream the times follow the sample clock, so steps of the wall
+// clock do not affect them.
 func Write(ctx context.Context, db *store.Store, r Request, out io.Writer) error {
 	// The header needs every role, so the frames are read twice.
-	extents, roles, err := survey(ctx, db, r)
+	extents, roles, err := scanStreams(ctx, db, r)
 	if err != nil {
 		return err
 	}
@@ -59,9 +61,10 @@ func Write(ctx context.Context, db *store.Store, r Request, out io.Writer) error
 			startS = endS + streamPauseS
 		}
 		r.Note(fmt.Sprintf("stream %s starts at time_s %g, which is %s", e.stream, startS, e.start.UTC().Format(time.RFC3339Nano)))
-		// A stream that is still growing might bring a role that the header lacks.
-		err := blocks(ctx, db, r, e.stream, e.lastFrame.Add(time.Nanosecond), func(string) {}, func(b *sample.Block, _ time.Time) error {
-			shift(b, startS-e.startS)
+		// Stop at the last frame that was scanned, since a stream that is still growing
+		// might add a role that the header lacks.
+		err := forEachBlock(ctx, db, r, e.stream, e.lastFrame.Add(time.Nanosecond), func(string) {}, func(b *sample.Block, _ time.Time) error {
+			shiftTimes(b, startS-e.startS)
 			return table.Write(*b)
 		})
 		if err != nil {
@@ -72,21 +75,23 @@ func Write(ctx context.Context, db *store.Store, r Request, out io.Writer) error
 	return table.Close()
 }
 
-func survey(ctx context.Context, db *store.Store, r Request) ([]extent, []sample.Role, error) {
-	streams, err := db.Streams(ctx, r.Machine, widened(r.Span))
+// scanStreams returns the extent of each stream in the request, and the roles
+// that occur in them.
+func scanStreams(ctx context.Context, db *store.Store, r Request) ([]streamExtent, []sample.Role, error) {
+	streams, err := db.Streams(ctx, r.Machine, widenByOneFrame(r.Span))
 	if err != nil {
 		return nil, nil, err
 	}
-	var extents []extent
+	var extents []streamExtent
 	seen := map[sample.Role]bool{}
 	for _, stream := range streams {
 		if r.Stream != "" && stream != r.Stream {
 			continue
 		}
-		var e extent
-		err := blocks(ctx, db, r, stream, r.Span.To, r.Note, func(b *sample.Block, frame time.Time) error {
+		var e streamExtent
+		err := forEachBlock(ctx, db, r, stream, r.Span.To, r.Note, func(b *sample.Block, frame time.Time) error {
 			if e.stream == "" {
-				e = extent{stream: stream, start: b.Time(b.StartS), startS: b.StartS}
+				e = streamExtent{stream: stream, start: b.Time(b.StartS), startS: b.StartS}
 			}
 			e.endS, e.lastFrame = b.EndS, frame
 			seen[sample.Tacho] = seen[sample.Tacho] || len(b.PulsesS) > 0
@@ -105,23 +110,26 @@ func survey(ctx context.Context, db *store.Store, r Request) ([]extent, []sample
 	return extents, slices.DeleteFunc(sample.Roles(), func(role sample.Role) bool { return !seen[role] }), nil
 }
 
-// widened takes in the frame that starts before a span and reaches into it.
-func widened(span store.Span) store.Span {
+// widenByOneFrame moves a span's start back, to include a frame that starts
+// before the span and reaches into it.
+func widenByOneFrame(span store.Span) store.Span {
 	if !span.From.IsZero() {
 		span.From = span.From.Add(-wire.MaxDurationS * time.Second)
 	}
 	return span
 }
 
-// blocks visits what lies in the request's span of each frame that starts before until.
-func blocks(ctx context.Context, db *store.Store, r Request, stream string, until time.Time, note func(string), visit func(*sample.Block, time.Time) error) error {
-	return db.Frames(ctx, r.Machine, stream, widened(store.Span{From: r.Span.From, To: until}), func(stored store.Frame) error {
+// forEachBlock decodes each of a stream's frames that start before until, trims
+// it to the request's span, and calls visit with the block and the frame's stored
+// timestamp.
+func forEachBlock(ctx context.Context, db *store.Store, r Request, stream string, until time.Time, note func(string), visit func(*sample.Block, time.Time) error) error {
+	return db.Frames(ctx, r.Machine, stream, widenByOneFrame(store.Span{From: r.Span.From, To: until}), func(stored store.Frame) error {
 		var f wire.Frame
 		if err := f.UnmarshalBinary(stored.Data); err != nil {
 			note(fmt.Sprintf("frame %d of stream %s is damaged and left out: %v", stored.Seq, stream, err))
 			return nil
 		}
-		if !trim(&f.Block, r.Span) {
+		if !trimToSpan(&f.Block, r.Span) {
 			return nil
 		}
 		return visit(&f.Block, stored.Start)
@@ -151,8 +159,9 @@ func noteGaps(ctx context.Context, db *store.Store, r Request) error {
 	return err
 }
 
-// trim cuts a block down to a span, and reports whether any of it is left.
-func trim(b *sample.Block, span store.Span) bool {
+// trimToSpan removes the samples and pulses outside a span, and reports whether
+// any of the block is left.
+func trimToSpan(b *sample.Block, span store.Span) bool {
 	startS, endS := b.StartS, b.EndS
 	if !span.From.IsZero() {
 		startS = max(startS, span.From.Sub(b.Epoch).Seconds())
@@ -178,7 +187,7 @@ func trim(b *sample.Block, span store.Span) bool {
 	return true
 }
 
-func shift(b *sample.Block, byS float64) {
+func shiftTimes(b *sample.Block, byS float64) {
 	b.StartS += byS
 	b.EndS += byS
 	for i := range b.Series {

@@ -8,10 +8,11 @@ import (
 	"cutwatch/pipeline/internal/broker"
 )
 
-// Kind is a make of broker.
+// Kind names a broker implementation.
 type Kind string
 
-// Mosquitto is the installed program, on its default settings.
+// Embedded is cutwatch's own broker. Mosquitto is the installed program, with its
+// default settings.
 const (
 	Embedded  Kind = "embedded"
 	Mosquitto Kind = "mosquitto"

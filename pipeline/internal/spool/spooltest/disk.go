@@ -1,4 +1,5 @@
-// Package spooltest has a disk in memory that can fill up, rot and lose power.
+// Package spooltest provides an in-memory disk that can fill up, corrupt files
+// and lose power.
 package spooltest
 
 import (
@@ -10,8 +11,9 @@ import (
 	"cutwatch/pipeline/internal/spool"
 )
 
-// Disk implements [spool.Files]. Neither a file's content nor its name survives
-// a power cut unless it was synced. The zero value is an empty, endless disk.
+// Disk implements [spool.Files]. Neither a file's content nor its name survives a
+// power cut unless it was synced. The zero value is an empty disk of unlimited
+// size.
 type Disk struct {
 	mu            sync.Mutex
 	names, synced map[string]*file
@@ -24,7 +26,8 @@ type file struct {
 	synced int
 }
 
-// SetCapacity makes writes fail past that many bytes in all. Zero means never.
+// SetCapacity makes writes fail once the files total that many bytes. Zero means
+// no limit.
 func (d *Disk) SetCapacity(bytes int) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
@@ -43,7 +46,7 @@ func (d *Disk) AfterPowerCut() *Disk {
 	return after
 }
 
-// Damage replaces a file's content by what change makes of it.
+// Damage replaces a file's content with the result of change.
 func (d *Disk) Damage(name string, change func([]byte) []byte) {
 	d.mu.Lock()
 	defer d.mu.Unlock()

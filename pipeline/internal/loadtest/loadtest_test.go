@@ -13,11 +13,11 @@ func TestASmallRunMeasuresEverything(t *testing.T) {
 	if err := b.build(t.Context()); err != nil {
 		t.Fatal(err)
 	}
-	if err := b.analyze(t.Context(), 3*time.Second, 1); err != nil {
+	if err := b.measureAnalyze(t.Context(), 3*time.Second, 1); err != nil {
 		t.Fatal(err)
 	}
-	p := plan{machines: 2, steady: 8 * time.Second, cut: 3 * time.Second, backlog: 20 * time.Second}
-	o, err := b.carryOut(t.Context(), p)
+	p := loadPlan{machines: 2, steady: 8 * time.Second, cut: 3 * time.Second, backlog: 20 * time.Second}
+	o, err := b.runPlan(t.Context(), p)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -26,7 +26,7 @@ func TestASmallRunMeasuresEverything(t *testing.T) {
 	if steady.daemonCPU <= 0 || steady.generatorCPU <= 0 || steady.usage.peakBytes <= 0 || steady.largestBacklog <= 0 {
 		t.Errorf("a cost was not measured:\n%s", &out)
 	}
-	if len(steady.heard.alerts) == 0 || len(steady.heard.liveInCut) == 0 || steady.heard.judged == 0 {
+	if len(steady.messages.alerts) == 0 || len(steady.messages.liveInCut) == 0 || steady.messages.judged == 0 {
 		t.Errorf("the machines gave no alert, estimate or judged cut:\n%s", &out)
 	}
 	if !o.caughtUp || caughtUp.frames-steady.usage.frames < float64(p.backlog/frameLength) || caughtUp.lost > 0 {
@@ -35,7 +35,7 @@ func TestASmallRunMeasuresEverything(t *testing.T) {
 }
 
 func TestSearchFindsTheLimitToWithinItsStep(t *testing.T) {
-	s := search{from: 100, step: 10}
+	s := capacitySearch{from: 100, step: 10}
 	for _, limit := range []int{0, 7, 99, 100, 173, 1000} {
 		most, err := s.find(func(machines int) (bool, error) { return machines <= limit, nil })
 		if err != nil || most > limit || most <= limit-s.step {
@@ -45,11 +45,11 @@ func TestSearchFindsTheLimitToWithinItsStep(t *testing.T) {
 }
 
 func TestOneSlowAlertInAHundredIsAllowed(t *testing.T) {
-	p := phase{heard: heard{alerts: append(make(delays, 99), time.Second)}}
-	if !p.held() {
+	p := phase{messages: messageStats{alerts: append(make(latencies, 99), time.Second)}}
+	if !p.metTargets() {
 		t.Error("one slow alert in 100 failed the run")
 	}
-	if p.heard.alerts[98] = time.Second; p.held() {
+	if p.messages.alerts[98] = time.Second; p.metTargets() {
 		t.Error("two slow alerts in 100 passed")
 	}
 }

@@ -11,23 +11,23 @@ import (
 
 func TestALateCheckpointOfAnEarlierTermDoesNotCount(t *testing.T) {
 	db := storetest.Start(t).Open()
-	at := func(machine string, term int64, next uint64) store.Checkpoint {
+	writeCheckpoint := func(machine string, term int64, next uint64) store.Checkpoint {
 		c := store.Checkpoint{Machine: machine, Term: term, Streams: []store.Progress{{Stream: "aa", Next: next}}}
 		write(t, db, testenv.Must(c.Point()))
 		return c
 	}
 	const term = 1767598200000
-	at("bore-1", term, 10)
-	latest, alone := at("bore-1", term+1, 30), at("bore-2", 0, 5)
-	at("bore-1", term, 20)
-	at("bore-1", 0, 1)
-	same(t, "one", testenv.Must(db.Checkpoint(t.Context(), "bore-1")), latest)
-	same(t, "none", testenv.Must(db.Checkpoint(t.Context(), "bore-3")), store.Checkpoint{Machine: "bore-3"})
+	writeCheckpoint("bore-1", term, 10)
+	latest, alone := writeCheckpoint("bore-1", term+1, 30), writeCheckpoint("bore-2", 0, 5)
+	writeCheckpoint("bore-1", term, 20)
+	writeCheckpoint("bore-1", 0, 1)
+	checkEqual(t, "one", testenv.Must(db.Checkpoint(t.Context(), "bore-1")), latest)
+	checkEqual(t, "none", testenv.Must(db.Checkpoint(t.Context(), "bore-3")), store.Checkpoint{Machine: "bore-3"})
 	all := map[string]store.Checkpoint{}
 	for _, c := range testenv.Must(db.Checkpoints(t.Context())) {
 		all[c.Machine] = c
 	}
-	same(t, "all", all, map[string]store.Checkpoint{"bore-1": latest, "bore-2": alone})
+	checkEqual(t, "all", all, map[string]store.Checkpoint{"bore-1": latest, "bore-2": alone})
 }
 
 func TestDaemonsThatStartTogetherAgreeOnOneIdentity(t *testing.T) {
@@ -46,6 +46,6 @@ func TestDaemonsThatStartTogetherAgreeOnOneIdentity(t *testing.T) {
 	starting.Wait()
 	stored := server.Open().Identity()
 	for _, s := range stores {
-		same(t, "identity", s.Identity(), stored)
+		checkEqual(t, "identity", s.Identity(), stored)
 	}
 }

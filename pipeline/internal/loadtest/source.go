@@ -19,16 +19,17 @@ const (
 
 	rateHz   = 7500
 	channels = 2
-	// air lies between two parts. With none, all parts would be one cut. The
-	// odd part makes each of a loop's cuts start at another place in its frame.
-	air = time.Second + frameLength/loopParts
-	// frameLength is that of the simulator's blocks.
+	// airTime is the air cutting between two parts, without which they would be one
+	// cut. The fraction of a frame makes each cut of a loop start at a different
+	// position in its frame.
+	airTime = time.Second + frameLength/loopParts
+	// frameLength is the duration of the simulator's blocks.
 	frameLength = 100 * time.Millisecond
 	loopParts   = 4
 )
 
-// stories spoil every second part, so that alerts come and go.
-var stories = []simulate.Faults{
+// faultScenarios each spoil every second part, so that alerts fire and resolve.
+var faultScenarios = []simulate.Faults{
 	{LooseClamp: simulate.Fault{Size: 4, FromPart: 2}, RepairEvery: 2},
 	{Eccentricity: simulate.Fault{Size: 0.5, FromPart: 2}, LooseClamp: simulate.Fault{Size: 3, FromPart: 2}, RepairEvery: 2},
 	{Chatter: simulate.Fault{Size: 2, FromPart: 2, AtS: 1}, RepairEvery: 2},
@@ -46,32 +47,32 @@ func writeJob(dir string) error {
 	return os.WriteFile(filepath.Join(dir, jobFile), text, 0o600)
 }
 
-// loop is a few parts that are simulated once and played again and again,
-// since simulating costs as much as analysing. Neither the daemon nor InfluxDB
-// looks far enough back to gain by the repetition.
+// loop is a few parts that are simulated once and played repeatedly, since
+// simulating costs as much CPU as analysing. Neither the daemon nor InfluxDB
+// looks far enough back to benefit from the repetition.
 type loop []sample.Block
 
-// recordLoops returns a loop for each story.
+// recordLoops simulates a loop for each fault scenario.
 func recordLoops(jobsDir string, cut time.Duration) ([]loop, error) {
 	j, err := jobfile.Load(filepath.Join(jobsDir, jobFile))
 	if err != nil {
 		return nil, err
 	}
-	loops := make([]loop, len(stories))
-	for i, faults := range stories {
+	loops := make([]loop, len(faultScenarios))
+	for i, faults := range faultScenarios {
 		machine, err := simulate.New(j, simulate.Options{
-			Seed: uint64(i + 1), Parts: loopParts, CutS: cut.Seconds(), IdleS: air.Seconds(), RateHz: rateHz,
+			Seed: uint64(i + 1), Parts: loopParts, CutS: cut.Seconds(), IdleS: airTime.Seconds(), RateHz: rateHz,
 			Roles: []sample.Role{sample.StrainRadial, sample.StrainTangential, sample.Tacho},
-			// A zero that had drifted would jump where the loop joins.
+			// Zero drift is off, since it would make a step where the loop repeats.
 			Sensors: simulate.Sensors{TachoPulses: true, Drift: simulate.None},
 			Faults:  faults,
 		})
 		if err != nil {
 			return nil, err
 		}
-		// The loop joins in the middle of the air.
-		skip := int(air / 2 / frameLength)
-		for n := range skip + int(loopParts*(cut+air)/frameLength) {
+		// The loop starts and ends in the middle of the air cutting.
+		skip := int(airTime / 2 / frameLength)
+		for n := range skip + int(loopParts*(cut+airTime)/frameLength) {
 			block, err := machine.Next()
 			if err != nil {
 				return nil, err
@@ -101,21 +102,21 @@ func (l loop) block(n int) sample.Block {
 	return b
 }
 
-// sensors play a loop in real time.
-type sensors struct {
-	ctx   context.Context
-	loop  loop
-	given int
-	// began is when the first block ended. The agent dates the stream by it too,
-	// so all that the generator is late by counts as latency.
+// loopSource is an agent's source that plays a loop in real time.
+type loopSource struct {
+	ctx        context.Context
+	loop       loop
+	blocksRead int
+	// began is when the first block ended. The agent takes the stream's start time
+	// from that moment too, so any lateness of the generator counts as latency.
 	began time.Time
 }
 
-func (s *sensors) Next() (sample.Block, error) {
-	if s.given == 0 {
+func (s *loopSource) Next() (sample.Block, error) {
+	if s.blocksRead == 0 {
 		s.began = time.Now()
 	}
-	time.Sleep(time.Until(s.began.Add(time.Duration(s.given) * frameLength)))
-	s.given++
-	return s.loop.block(s.given - 1), s.ctx.Err()
+	time.Sleep(time.Until(s.began.Add(time.Duration(s.blocksRead) * frameLength)))
+	s.blocksRead++
+	return s.loop.block(s.blocksRead - 1), s.ctx.Err()
 }
