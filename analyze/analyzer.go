@@ -31,11 +31,13 @@ type Options struct {
 	Whole bool
 	// FinalOnly leaves out the live estimates, which saves time and changes no finished cut.
 	FinalOnly bool
-	// Setup, if set, is asked once as each cut starts. Its answer holds for that cut.
+	// Setup, if set, is asked as each cut starts, and its answer holds for that cut.
+	// It is also asked for a load that then proves to be no cut, such as coolant.
 	Setup func(start time.Time) Setup
 	// Emit gets live estimates, five a second, and finished cuts, in order.
 	// Every cut that had a live estimate is finished before Setup is asked for
-	// the next. Detail may be shared between estimates, and must not be changed.
+	// the next. A heavy cut is finished only once it is known whether a finishing
+	// pass follows it, which can take some seconds. Detail may be shared between estimates, and must not be changed.
 	Emit func(result.Cut)
 }
 
@@ -52,31 +54,55 @@ type Setup struct {
 	Program, Tool, Serial string
 	// Pass counts the part's cuts from 1, and is zero if unknown.
 	Pass int
+	// ProgramStopped is set if the controller says that no program is running.
+	// A load is then less likely to be a cut.
+	ProgramStopped bool
 }
 
-// How much of the idle signal is kept, in ticks.
-const (
-	// leadIn gives the next cut its zero, its hum and its speed.
-	leadIn = 6 * chunk.PerSecond / 5
-	// hindsight is kept until a first cut has ended, since the stream may have begun in one.
-	hindsight = 4 * chunk.PerSecond
-)
+// unverifiedAirKept is how much of the air is kept until a first load has been
+// seen, since the stream may have begun in a cut.
+const unverifiedAirKept = 4 * chunk.PerSecond
 
 // Analyzer analyses one stream. It is not safe for concurrent use.
 type Analyzer struct {
 	options Options
-	tape    *chunk.Buffer
-	state   state
-	// saved is the state as it was when the machine was last surely idle.
-	saved  state
-	recent []*chunk.Chunk // since state.From, and through what may be a cut's start
-	cut    *cut
-	closed bool
+	buffer  *chunk.Buffer
+	closed  bool
+	// received follows the last chunk that the buffer has delivered, and queue holds
+	// those that are still to be analysed, or to be analysed again.
+	received int64
+	queue    detect.Chunks
+
+	state state
+	// inAir is the state as it was when the tool was last surely in the air. saved
+	// is the same, except that it stays behind a cut that is still held.
+	inAir, saved state
+	// recent are the chunks since state.From. They go on through a load until that is a cut.
+	recent detect.Chunks
+
+	// load is what is being followed since an onset, or nil, and cut its analysis once it is a pass.
+	load *pendingLoad
+	cut  *cut
+	// held is a cut that has ended, and waits to be called roughing or finishing.
+	held *cut
+}
+
+// state is all that carries over from one cut to the next.
+type state struct {
+	Started bool    `json:"started"`
+	StartS  float64 `json:"start_s"`
+	// Next is the chunk to analyse next, and From the first that is kept to look back on.
+	From int64 `json:"from"`
+	Next int64 `json:"next"`
+	// AfterLoss is set after lost data, until the tool has been seen in the air.
+	AfterLoss bool       `json:"blind"`
+	Cuts      int        `json:"cuts"`
+	Air       detect.Air `json:"idle"`
 }
 
 // New returns an analyser for a new stream.
 func New(options Options) *Analyzer {
-	return &Analyzer{options: options, tape: new(chunk.Buffer)}
+	return &Analyzer{options: options, buffer: new(chunk.Buffer)}
 }
 
 // Push takes the stream's next block, and keeps none of its slices. Samples
@@ -88,9 +114,9 @@ func (a *Analyzer) Push(block sample.Block) {
 	if !a.state.Started {
 		first := chunk.IndexAt(block.StartS)
 		a.state = state{Started: true, StartS: block.StartS, From: first, Next: first}
-		a.saved = a.state
+		a.inAir, a.saved, a.received = a.state, a.state, first
 	}
-	a.tape.Push(&block, a.tick)
+	a.buffer.Push(&block, a.receive)
 }
 
 // Close ends the stream, and finishes a cut that is still open. That cut is
@@ -100,114 +126,115 @@ func (a *Analyzer) Close(complete bool) {
 		return
 	}
 	a.closed = true
-	a.tape.Flush(a.tick)
-	if a.cut != nil {
-		a.cut.stop(complete)
-		a.finish()
+	a.buffer.Flush(a.receive)
+	a.interrupt(complete)
+}
+
+func (a *Analyzer) receive(c *chunk.Chunk) {
+	if c.Index < a.received {
+		a.remember(c) // from before the checkpoint
+		return
+	}
+	if c.Index > a.received {
+		a.interrupt(false)
+		a.noteLoss()
+	}
+	a.received = c.Index + 1
+	a.queue = append(a.queue, c)
+	a.drain()
+}
+
+// drain analyses the queue. A load that ends puts back the chunks that follow it.
+func (a *Analyzer) drain() {
+	for len(a.queue) > 0 {
+		c := a.queue[0]
+		a.queue = a.queue[1:]
+		if a.state.Next = c.Index + 1; c.Lost {
+			a.noteLoss()
+		}
+		switch {
+		case a.options.Whole:
+			a.addToWhole(c)
+		case a.load != nil:
+			a.followLoad(c)
+		default:
+			a.watchAir(c)
+		}
+		if a.load == nil && a.cut == nil && !a.state.Air.OnsetPending() {
+			a.save()
+		}
 	}
 }
 
-func (a *Analyzer) tick(tick *chunk.Chunk) {
-	if tick.Index < a.state.Next {
-		a.remember(tick) // from before the checkpoint
-		return
+// interrupt finishes all that is open, because the stream has ended or has a long gap.
+func (a *Analyzer) interrupt(complete bool) {
+	for a.load != nil {
+		a.load.Stop()
+		a.load.streamLost = !complete
+		a.applyLoad(nil)
+		a.drain()
 	}
-	skipped := tick.Index > a.state.Next
-	a.state.Next = tick.Index + 1
-	if skipped && a.cut != nil {
-		a.cut.stop(false)
-		a.finish()
+	if a.cut != nil { // the whole recording
+		a.cut.stop(complete)
+		a.finishCut(nil)
 	}
-	if skipped || tick.Lost {
-		a.state.Blind = true
-		if !a.state.Idle.Stirring() {
-			a.recent = nil
-		}
+	a.releaseHeld(nil)
+}
+
+func (a *Analyzer) noteLoss() {
+	a.state.AfterLoss = true
+	if a.load == nil && !a.state.Air.OnsetPending() {
+		a.recent = nil
 	}
+}
+
+func (a *Analyzer) remember(c *chunk.Chunk) {
+	if hasData(c) || a.load != nil || a.state.Air.OnsetPending() {
+		a.recent = append(a.recent, c)
+	}
+}
+
+func hasData(c *chunk.Chunk) bool { return len(c.Runs) > 0 || len(c.PulsesS) > 0 }
+
+// addToWhole takes a chunk of a stream that is one cut.
+func (a *Analyzer) addToWhole(c *chunk.Chunk) {
 	switch {
 	case a.cut != nil:
-		if a.cut.add(tick); a.cut.over() {
-			a.recent = a.cut.tail()
-			a.finish()
+		a.cut.add(c)
+	case len(c.Runs) > 0:
+		a.cut = a.newCut(c, a.askSetup(c))
+		if a.state.AfterLoss {
+			a.cut.markIncomplete(beganDuringLoss)
 		}
-	case a.options.Whole:
-		if len(tick.Runs) > 0 {
-			a.cut = a.open(nil, []*chunk.Chunk{tick}, nil)
-		}
-	default:
-		a.watch(tick)
-	}
-	if a.cut == nil && !a.state.Idle.Stirring() {
-		a.save()
+		a.cut.startTrimmed(detect.Chunks{c}, true)
 	}
 }
 
-func (a *Analyzer) remember(tick *chunk.Chunk) {
-	if len(tick.Runs) > 0 || len(tick.PulsesS) > 0 || tick.Lost && a.state.Idle.Stirring() {
-		a.recent = append(a.recent, tick)
-	}
-}
-
-// watch takes a tick between cuts.
-func (a *Analyzer) watch(tick *chunk.Chunk) {
-	event := a.state.Idle.Add(tick)
-	a.remember(tick)
-	if event == nil {
+// watchAir takes a chunk between loads.
+func (a *Analyzer) watchAir(c *chunk.Chunk) {
+	wasPending := a.state.Air.OnsetPending()
+	onset := a.state.Air.Add(c)
+	if a.remember(c); onset != nil {
+		a.startLoad(*onset)
 		return
 	}
-	before, since := split(a.recent, event.Onset)
-	switch {
-	case len(since) == 0:
-	case event.Cut != nil && !event.Cut.Loaded() && spindleStarts(before, since):
-		a.state.Idle.Dismiss()
-	case event.Cut != nil:
-		a.cut = a.open(before, since, event.Cut)
-		a.recent = nil
-		return
-	case event.Ended:
-		a.recall(before, since, event.Onset)
+	if wasPending && !a.state.Air.OnsetPending() {
+		a.recent = slices.DeleteFunc(a.recent, func(c *chunk.Chunk) bool { return !hasData(c) && !c.Lost })
 	}
-	_, a.recent = split(a.recent, a.state.Next-settling)
-}
-
-// spindleStarts reports whether the tacho has come to life only just before some ticks, or in them.
-func spindleStarts(before, since []*chunk.Chunk) bool {
-	const justBefore, longEnough = chunk.PerSecond / 2, chunk.PerSecond / 2
-	still, rest := split(before, since[0].Index-justBefore)
-	if len(still) == 0 || still[0].Index > since[0].Index-justBefore-longEnough {
-		return false
+	if a.held != nil && !a.state.Air.OnsetPending() && c.Index-a.held.end() > a.held.roughing.wait {
+		a.releaseHeld(nil)
 	}
-	turning := slices.Concat(rest, since)
-	pulses := func(t *chunk.Chunk) bool { return len(t.PulsesS) > 0 }
-	return !slices.ContainsFunc(still, pulses) && slices.ContainsFunc(turning, pulses) ||
-		chunk.MomentsOf(turning, sample.Tacho).Variance > 25*chunk.MomentsOf(still, sample.Tacho).Variance
 }
 
-// split divides ticks at an index.
-func split(ticks []*chunk.Chunk, index int64) (before, since []*chunk.Chunk) {
-	at := slices.IndexFunc(ticks, func(t *chunk.Chunk) bool { return t.Index >= index })
-	if at < 0 {
-		at = len(ticks)
-	}
-	return ticks[:at:at], ticks[at:]
-}
-
-func (a *Analyzer) finish() {
-	a.cut.finish()
-	a.state.Blind = a.cut.broken
-	a.cut = nil
-	a.state.Cuts++
-}
-
-// save trims the idle signal, and notes the state as the one to resume from.
+// save trims the air that is kept, and notes the state as the one to resume from.
 func (a *Analyzer) save() {
-	keep := int64(hindsight)
-	if a.state.Idle.Known {
-		keep = leadIn
+	keep := int64(unverifiedAirKept)
+	if a.state.Air.Verified {
+		keep = detect.AirKept
 	}
 	old := 0
-	for i, tick := range a.recent {
-		if tick.Lost || tick.Index < a.state.Next-keep {
+	for i, c := range a.recent {
+		if c.Lost || c.Index < a.state.Next-keep {
 			old = i + 1
 		}
 	}
@@ -216,22 +243,12 @@ func (a *Analyzer) save() {
 	if len(a.recent) > 0 {
 		a.state.From = a.recent[0].Index
 	}
-	if a.state.Next-a.state.From > settling {
-		a.state.Blind = false
+	if a.state.Next-a.state.From >= zeroWindow {
+		a.state.AfterLoss = false
 	}
-	a.saved = a.state
-	a.saved.Idle = a.state.Idle.Clone()
-}
-
-// state is all that carries over from one cut to the next.
-type state struct {
-	Started bool    `json:"started"`
-	StartS  float64 `json:"start_s"`
-	// Next is the tick to analyse next, and From the first that is kept to look back on.
-	From int64 `json:"from"`
-	Next int64 `json:"next"`
-	// Blind is set after lost data, until the machine has been seen idle.
-	Blind bool        `json:"blind"`
-	Cuts  int         `json:"cuts"`
-	Idle  detect.Idle `json:"idle"`
+	a.inAir = a.state
+	a.inAir.Air = a.state.Air.Clone()
+	if a.held == nil {
+		a.saved = a.inAir
+	}
 }

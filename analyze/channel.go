@@ -11,46 +11,43 @@ import (
 	"cutwatch/sample"
 )
 
-// channel holds a sensor's level before, during and after a cut.
+// channel is one sensor during a cut.
 type channel struct {
 	role   sample.Role
 	rateHz float64
 	filter sample.Filter
-	heard  int64 // the last tick with a sample
-	// asRecorded is set where there is no idle signal, and the zero is left in.
-	asRecorded    bool
+	// lastSeen is the last chunk with a sample.
+	lastSeen int64
+	// unzeroed is set where the recording has no air, so that the means include the sensor's zero.
+	unzeroed      bool
 	before, after zero
-	cutting
-}
-
-// cutting sums up a channel over the steady part.
-type cutting struct {
-	level        chunk.Moments
-	fromS, toS   float64
-	due, clipped int
-	top, bottom  ceiling
-	// Half-second means are nearly independent, where samples are not.
-	batch, batches chunk.Moments
-	batchTicks     int
-	listening      bool
+	sampleChecks
+	// chatter is nil until the search has started, and for a channel too slow for it.
 	chatter        *chatter.Detector
+	chatterStarted bool
 }
 
-// findChannels sets up a channel for each sensor in the ticks. idle is nil if
-// the machine has not been seen idle.
-func (c *cut) findChannels(ticks []*chunk.Chunk, idle *detect.Idle) {
+// findChannels sets up a channel for each sensor in the chunks that has none yet.
+// air is nil if the machine has not been seen with the tool in the air.
+func (c *cut) findChannels(chunks detect.Chunks, air *detect.Air, unzeroed bool) {
+	// A zero from before a gap in the data may have drifted well beyond its scatter.
+	const staleZeroFactor = 3
 	for _, role := range sample.Roles() {
-		at := slices.IndexFunc(ticks, func(t *chunk.Chunk) bool { return t.Run(role) != nil && t.Run(role).Count > 0 })
+		at := slices.IndexFunc(chunks, func(c *chunk.Chunk) bool { return c.Run(role) != nil && c.Run(role).Count > 0 })
 		if at < 0 || role == sample.Tacho || c.channel(role) != nil {
 			continue
 		}
-		run := ticks[at].Run(role)
-		ch := &channel{role: role, rateHz: run.RateHz, filter: run.Filter, heard: max(c.start, ticks[at].Index)}
-		ch.asRecorded = idle != nil && c.extent == nil
-		ch.before = measureZero(c.idle, role)
-		if idle != nil && !ch.before.seen {
-			if w := idle.Watch(role); w != nil && w.Learned > 0 {
-				ch.before = zero{seen: true, atS: float64(c.start) * chunk.TickS, value: w.Zero, stdError: 3 * math.Sqrt(w.Wander), variance: w.Power}
+		run := chunks[at].Run(role)
+		ch := &channel{
+			role: role, rateHz: run.RateHz, filter: run.Filter, lastSeen: max(c.start, chunks[at].Index),
+			unzeroed: unzeroed, before: measureZero(c.airBefore, role),
+		}
+		if air != nil && !ch.before.seen {
+			if f := air.Floor(role); f != nil && f.Averaged > 0 {
+				ch.before = zero{
+					seen: true, atS: float64(c.start) * chunk.TickS, value: f.Zero,
+					stdError: staleZeroFactor * math.Sqrt(f.LevelVariance), variance: f.Variance,
+				}
 			}
 		}
 		c.channels = append(c.channels, ch)
@@ -66,9 +63,9 @@ func (c *cut) channel(role sample.Role) *channel {
 	return nil
 }
 
-// clearest returns the fast channel that is plotted and searched for the speed
+// defaultReads returns the fast channel that is plotted and searched for the speed
 // where no model chooses one: the first radial one, or else the first.
-func (c *cut) clearest() []sample.Role {
+func (c *cut) defaultReads() []sample.Role {
 	radial := []sample.Role{sample.ForceRadial, sample.StrainRadial, sample.AccelRadial, sample.DisplacementRadial}
 	for _, role := range append(radial, sample.Roles()...) {
 		if ch := c.channel(role); ch != nil && ch.rateHz >= detect.FastHz {
@@ -78,75 +75,74 @@ func (c *cut) clearest() []sample.Role {
 	return nil
 }
 
-// silent reports whether the channel has just been without samples for too long to overlook.
-func (ch *channel) silent(tick *chunk.Chunk) bool {
-	if run := tick.Run(ch.role); run != nil && run.Count > 0 && (ch.rateHz < detect.FastHz || run.HasRate(ch.rateHz)) {
-		ch.heard = tick.Index
+// fallsSilent reports whether, with this chunk, the channel has been without samples for too long to overlook.
+func (ch *channel) fallsSilent(next *chunk.Chunk) bool {
+	const maxSilence, maxMissedSamples = chunk.PerSecond / 5, 5
+	if run := next.Run(ch.role); run != nil && run.Count > 0 && (ch.rateHz < detect.FastHz || run.HasRate(ch.rateHz)) {
+		ch.lastSeen = next.Index
 	}
-	return tick.Index-ch.heard == liveTicks+int64(5*chunk.PerSecond/ch.rateHz)
+	return next.Index-ch.lastSeen == maxSilence+int64(maxMissedSamples*chunk.PerSecond/ch.rateHz)
 }
 
-// add takes a steady tick.
-func (ch *channel) add(tick *chunk.Chunk) {
-	run := tick.Run(ch.role)
-	if run == nil {
-		return
+// level sums up a channel's samples over steady cutting.
+type level struct {
+	chunk.Moments
+	fromS, toS float64
+	// The standard error comes from batch means: those of half a second are nearly
+	// independent, where samples are not.
+	batch, batchMeans chunk.Moments
+	batchChunks       int
+}
+
+func (l *level) add(c *chunk.Chunk, run *chunk.Run) {
+	if l.Count == 0 {
+		l.fromS = c.StartS()
 	}
-	if ch.due == 0 {
-		ch.fromS = tick.StartS()
-	}
-	ch.toS = tick.EndS()
-	ch.due += len(run.Values)
-	ch.clipped += run.Clipped
-	ch.top.add(run.Values, 1)
-	ch.bottom.add(run.Values, -1)
-	ch.level.Add(run.Moments)
-	ch.batch.Add(run.Moments)
-	if ch.batchTicks++; ch.batch.Count > 0 && float64(ch.batchTicks) >= min(chunk.PerSecond, ch.rateHz)/2 {
-		ch.batches.Add(chunk.Moments{Count: 1, Mean: ch.batch.Mean})
-		ch.batch, ch.batchTicks = chunk.Moments{}, 0
+	l.toS = c.EndS()
+	l.Add(run.Moments)
+	l.batch.Add(run.Moments)
+	// A slow channel has a run in only some of the chunks.
+	if l.batchChunks++; l.batch.Count > 0 && float64(l.batchChunks) >= min(chunk.PerSecond, run.RateHz)/2 {
+		l.batchMeans.Add(chunk.Moments{Count: 1, Mean: l.batch.Mean})
+		l.batch, l.batchChunks = chunk.Moments{}, 0
 	}
 }
 
-// mean returns the level above the idle one, and its standard error.
-func (ch *channel) mean() (value, stdError float64, ok bool) {
-	if ch.level.Count == 0 || !detect.HasLevel(ch.role) {
+// join adds a later level.
+func (l *level) join(later *level) {
+	if l.Count == 0 {
+		*l = *later
+	} else if later.Count > 0 {
+		l.toS = later.toS
+		l.Add(later.Moments)
+		l.batchMeans.Add(later.batchMeans)
+	}
+}
+
+// mean returns a level above the channel's zero, and its standard error.
+func (ch *channel) mean(l *level) (value, stdError float64, ok bool) {
+	if l.Count == 0 || !detect.HasLevel(ch.role) {
 		return 0, 0, false
 	}
-	stdError = math.Sqrt(ch.level.Variance / min(ch.level.Count, 1+50*(ch.toS-ch.fromS)))
-	if ch.batches.Count >= 4 {
-		stdError = math.Sqrt(ch.batches.Variance / (ch.batches.Count - 1))
+	// Without enough batches, each chunk is taken for one independent sample.
+	stdError = math.Sqrt(l.Variance / min(l.Count, 1+chunk.PerSecond*(l.toS-l.fromS)))
+	if l.batchMeans.Count >= minWindows {
+		stdError = math.Sqrt(l.batchMeans.Variance / (l.batchMeans.Count - 1))
 	}
-	middleS, before, after := (ch.fromS+ch.toS)/2, ch.before, ch.after
-	var z, zeroError float64
-	switch change := after.value - before.value; {
-	case ch.asRecorded:
-	case !before.seen && !after.seen:
+	zero, zeroError, ok := ch.zeroAt((l.fromS+l.toS)/2, l.Mean)
+	if !ok {
 		return 0, 0, false
-	case !before.seen:
-		z, zeroError = after.value, math.Hypot(after.stdError, math.Sqrt(after.variance)/2)
-	case !after.seen:
-		// Until the end, the drift can only be guessed from that before the cut.
-		z, zeroError = before.value, math.Hypot(before.stdError, before.halfChange*math.Sqrt(1+math.Abs(middleS-before.atS)))
-	case after.variance > 3*before.variance, before.noise > 0 && after.noise > 3*before.noise,
-		ch.rateHz < detect.FastHz && math.Abs(change) > math.Abs(ch.level.Mean-before.value)/10:
-		// The tool still rubs or rings, so the level after the cut is no zero. It bounds the drift.
-		z, zeroError = before.value, math.Hypot(before.stdError, change/2)
-	default:
-		// The zero may have moved at any time in between.
-		z = before.value + change*(middleS-before.atS)/(after.atS-before.atS)
-		zeroError = math.Hypot(math.Hypot(before.stdError, after.stdError)/2, change/math.Sqrt(12))
 	}
-	return ch.level.Mean - z, math.Hypot(stdError, zeroError), true
+	return l.Mean - zero, math.Hypot(stdError, zeroError), true
 }
 
-// means returns the evidence of every channel, without its vibration.
-func (c *cut) means() []model.Channel {
+// means returns the evidence of every channel in a stretch, without its vibration.
+func (c *cut) means(s *stretch) []model.Channel {
 	channels := make([]model.Channel, len(c.channels))
 	for i, ch := range c.channels {
 		m := &channels[i]
 		m.Role, m.RateHz, m.Filter = ch.role, ch.rateHz, ch.filter
-		m.Mean, m.MeanError, m.Zeroed = ch.mean()
+		m.Mean, m.MeanError, m.Zeroed = ch.mean(s.level(ch.role))
 	}
 	return channels
 }

@@ -6,26 +6,23 @@ import (
 	"cutwatch/result"
 )
 
-// listen searches a tick for chatter, unless that has been done.
-func (c *cut) listen(tick *chunk.Chunk) {
-	if tick.Index < c.listened {
-		return
-	}
-	c.listened = tick.Index + 1
-	// Only the settled analysis counts, since the first may be left out.
+// detectChatter searches the next chunk for chatter.
+func (c *cut) detectChatter(next *chunk.Chunk) {
+	c.chatterTo = next.Index + 1
+	// Only a settled analysis counts, since the first is left out when no live estimates are wanted.
 	speedRPM := c.setup.SpeedRPM
 	if periodS := c.tacho.PeriodS(); periodS > 0 {
 		speedRPM = 60 / periodS
-	} else if c.settled {
-		speedRPM = c.speedRPM()
+	} else if n := len(c.stretches); n > 0 && c.stretches[n-1].settled {
+		speedRPM = c.stretches[n-1].analysis.SpeedRPM()
 	}
 	for _, ch := range c.channels {
-		run := tick.Run(ch.role)
+		run := next.Run(ch.role)
 		if run == nil || !run.HasRate(ch.rateHz) {
 			continue
 		}
-		if !ch.listening {
-			ch.listening, ch.chatter = true, chatter.New(c.chatterConfig(ch))
+		if !ch.chatterStarted {
+			ch.chatterStarted, ch.chatter = true, chatter.New(c.chatterConfig(ch))
 		}
 		ch.chatter.Push(run.Values, speedRPM)
 	}

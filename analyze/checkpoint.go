@@ -7,8 +7,9 @@ import (
 	"cutwatch/analyze/internal/chunk"
 )
 
-// checkpointVersion changes whenever a state would resume differently.
-const checkpointVersion = 1
+// checkpointVersion changes whenever a state would resume differently. Version 1
+// lacks the last pass and the sensors' own noise, and has two keys that are no longer needed.
+const checkpointVersion = 2
 
 type checkpoint struct {
 	Version int `json:"version"`
@@ -16,10 +17,10 @@ type checkpoint struct {
 }
 
 // Checkpoint returns a small state and a stream time, from which [Resume] can
-// carry on. The time lies before any open cut, and a second or a few behind
+// carry on. The time lies before any cut that is not finished, and a second or a few behind
 // while the machine is idle. The state is opaque, and later releases read it.
 func (a *Analyzer) Checkpoint() (fromS float64, state []byte) {
-	// Encoding cannot fail: the tape lets no value in whose square is not finite.
+	// Encoding cannot fail: the buffer lets no value in whose square is not finite.
 	state, _ = json.Marshal(checkpoint{checkpointVersion, a.saved})
 	return a.saved.fromS(), state
 }
@@ -35,18 +36,21 @@ func Resume(options Options, state []byte) (*Analyzer, error) {
 	if err := json.Unmarshal(state, &c); err != nil {
 		return nil, fmt.Errorf("the analyser's checkpoint is damaged: %w", err)
 	}
-	if c.Version != checkpointVersion {
-		return nil, fmt.Errorf("the analyser's checkpoint has version %d, and this program reads version %d: use the release that wrote it, or a later one", c.Version, checkpointVersion)
+	if c.Version < 1 || c.Version > checkpointVersion {
+		return nil, fmt.Errorf("the analyser's checkpoint has version %d, and this program reads up to version %d: use the release that wrote it, or a later one", c.Version, checkpointVersion)
 	}
-	const latest = 1 << 40 // ticks; some 700 years
+	const latest = 1 << 40 // chunks; some 700 years
 	if c.From > c.Next || c.From < -latest || c.Next > latest || c.Cuts < 0 || c.StartS > float64(c.From+1)*chunk.TickS {
-		return nil, fmt.Errorf("the analyser's checkpoint is damaged: it runs from tick %d to %d", c.From, c.Next)
+		return nil, fmt.Errorf("the analyser's checkpoint is damaged: it runs from chunk %d to %d", c.From, c.Next)
 	}
 	a := New(options)
 	if c.Started {
-		a.state, a.saved = c.state, c.state
-		a.state.Idle = c.Idle.Clone()
-		a.tape = chunk.NewBuffer(c.From, c.fromS())
+		for i := 0; c.Version == 1 && i < len(c.Air.Floors); i++ {
+			c.Air.Floors[i].SensorVariance = c.Air.Floors[i].Variance
+		}
+		a.state, a.inAir, a.saved, a.received = c.state, c.state, c.state, c.Next
+		a.state.Air = c.Air.Clone()
+		a.buffer = chunk.NewBuffer(c.From, c.fromS())
 	}
 	return a, nil
 }

@@ -1,151 +1,103 @@
 package analyze
 
 import (
-	"cmp"
 	"crypto/sha256"
 	"fmt"
-	"math"
 	"slices"
-	"time"
 
 	"cutwatch/analyze/internal/chunk"
 	"cutwatch/analyze/internal/detect"
 	"cutwatch/analyze/internal/learn"
 	"cutwatch/analyze/internal/model"
 	"cutwatch/analyze/internal/spindle"
-	"cutwatch/analyze/internal/steady"
 	"cutwatch/result"
-	"cutwatch/sample"
 )
 
-// Lengths of time, in ticks.
-const (
-	// liveTicks pass between two live estimates.
-	liveTicks = chunk.PerSecond / 5
-	// settling is left out on each side of the idle signal next to a cut.
-	settling = chunk.PerSecond / 10
-	// longestWait is how long a tick may wait to be called steady.
-	longestWait = 40 * chunk.PerSecond
-)
+// liveInterval is the number of chunks between two live estimates.
+const liveInterval = chunk.PerSecond / 5
 
-// cut is a cut that is being analysed.
+const beganDuringLoss = "the cut began while data was lost"
+
+// cut is one pass of the tool, as it is being analysed.
 type cut struct {
 	emit      func(result.Cut)
 	finalOnly bool
 	setup     Setup
 	traits    model.Traits
 	reviewer  *learn.Reviewer
-	// head holds what is fixed at the start.
-	head  result.Cut
-	start int64
-	now   int64
-	// extent is nil where the cut's limits are not found in the signal.
-	extent *detect.Cut
+	roughing  roughingRule
+	// header holds the part of the result that is fixed at the start.
+	header result.Cut
+	// start is the cut's first chunk, and now follows the last that it has been given.
+	start, now int64
+	// pass is nil for a cut that came trimmed, and so is one steady stretch.
+	pass *detect.Load
 	// broken is set if the signal stopped, and incomplete if any of it is missing.
 	broken, incomplete bool
 	notes              []string
 
-	idle     []*chunk.Chunk // before the cut
-	waiting  []*chunk.Chunk // not yet known to be steady
-	channels []*channel
-	tacho    spindle.Tacho
-	// listened follows the last tick that was searched for chatter.
-	listened int64
-	chatters bool
+	// airBefore gives the zeros, the hum and the noise. airUnverified is set if it may have been the tool's entry.
+	airBefore     detect.Chunks
+	airUnverified bool
+	// undecided are the chunks that are not yet known to lie in a stretch or outside.
+	undecided detect.Chunks
+	channels  []*channel
+	stretches []*stretch
 
-	// The analysis starts on a first short stretch, and once more on a longer
-	// one, so that the first revolutions too are judged by a settled fit. Until
-	// then the steady ticks and the tacho's revolutions are kept.
-	steadyFrom int64
-	opening    []*chunk.Chunk
-	turns      []spindle.Turn
-	analysis   *steady.Analysis
-	settled    bool
-	unanalysed int
+	tacho spindle.Tacho
+	// turns are the tacho's latest revolutions, for a stretch whose analysis is still to start.
+	turns []spindle.Turn
+	// chatterTo follows the last chunk that was searched for chatter.
+	chatterTo       int64
+	chatterReported bool
 }
 
-// open starts a cut, given the idle ticks before its onset and those since.
-func (a *Analyzer) open(before, since []*chunk.Chunk, extent *detect.Cut) *cut {
-	ticks := since
-	if extent != nil {
-		ticks = extent.Open(since)
-	}
-	c := a.begin(ticks[0])
-	c.extent = extent
-	switch {
-	case a.state.Blind:
-		c.lose("the cut began while data was lost")
-	case extent != nil:
-		// The rise may have begun a little before it was noticed.
-		c.idle, _ = split(before, since[0].Index-min(settling, int64(len(before)/5)))
-		if len(c.idle) > 0 {
-			_, c.idle = split(c.idle, c.idle[len(c.idle)-1].Index+1-chunk.PerSecond)
-		}
-		c.idle = slices.Clone(c.idle)
-	}
-	for _, tick := range slices.Concat(before, since[:len(since)-len(ticks)]) {
-		c.tacho.Add(tick)
-	}
-	c.findChannels(slices.Concat(c.idle, ticks), &a.state.Idle)
-	for _, tick := range ticks {
-		c.take(tick, true)
-	}
-	if extent != nil {
-		c.report(true)
-	}
-	return c
-}
-
-// recall reports a cut that was under way when the stream began, and whose
-// end has only now shown it to be one.
-func (a *Analyzer) recall(before, since []*chunk.Chunk, end int64) {
-	const exit = 3 * settling // the fall is noticed late
-	ticks, _ := split(before, end-exit)
-	if len(ticks) == 0 || end-exit-ticks[0].Index < liveTicks {
-		return
-	}
-	c := a.begin(ticks[0])
-	c.lose("the stream began in mid-cut: only the cut's end is analysed, and its zero is the idle level after it")
-	c.findChannels(ticks, nil)
-	for _, tick := range ticks {
-		c.take(tick, true)
-	}
-	c.now, c.waiting = end, since
-	a.cut = c
-	a.finish()
-}
-
-// begin pins the set-up of a cut that starts with a tick.
-func (a *Analyzer) begin(first *chunk.Chunk) *cut {
+// newCut returns a cut that starts with a chunk.
+func (a *Analyzer) newCut(first *chunk.Chunk, s Setup) *cut {
 	id := sha256.Sum256(fmt.Appendf(nil, "%s@%d", a.options.Stream, first.Index))
-	start := first.Epoch.Add(time.Duration(first.Index) * (time.Second / chunk.PerSecond))
-	c := &cut{emit: a.options.Emit, finalOnly: a.options.FinalOnly, start: first.Index, steadyFrom: first.Index, listened: first.Index}
-	if a.options.Setup != nil {
-		c.setup = a.options.Setup(start)
-	}
-	s := &c.setup
-	// Outside these a controller's value is a fault, or a spindle that stands.
-	if !(s.SpeedRPM >= 5 && s.SpeedRPM <= 60e3) {
-		s.SpeedRPM = 0
-	}
-	if !(s.FeedMMRev >= 1e-4 && s.FeedMMRev <= 20) {
-		s.FeedMMRev = 0
-	}
-	c.head = result.Cut{
-		ID: fmt.Sprintf("%x", id[:8]), Machine: a.options.Machine, Start: start,
-		Program: s.Program, Tool: s.Tool, Serial: s.Serial,
+	c := &cut{
+		emit: a.options.Emit, finalOnly: a.options.FinalOnly, setup: s, start: first.Index, chatterTo: first.Index,
+		traits: model.TraitsOf(s.Job), roughing: newRoughingRule(&s), reviewer: learn.New(s.Job, withRoughingCorrected(s.History)),
+		header: result.Cut{
+			ID: fmt.Sprintf("%x", id[:8]), Machine: a.options.Machine, Start: startTime(first),
+			Program: s.Program, Tool: s.Tool, Serial: s.Serial, FeedMMRev: s.FeedMMRev,
+		},
 	}
 	if j := s.Job; j != nil {
-		s.SpeedRPM = cmp.Or(s.SpeedRPM, min(max(j.Cutting.SpeedRPM, 5), 60e3))
-		s.FeedMMRev = cmp.Or(s.FeedMMRev, j.Cutting.FeedMMRev)
-		if s.Pass == 0 && j.Finish.CutsPerPart > 0 {
-			s.Pass = a.state.Cuts%j.Finish.CutsPerPart + 1
-		}
-		c.head.Job, c.head.JobVersion, c.head.DepthMM = j.Name, j.Version, j.Cutting.DepthMM
+		c.header.Job, c.header.JobVersion, c.header.DepthMM = j.Name, j.Version, j.Cutting.DepthMM
 	}
-	c.head.FeedMMRev = s.FeedMMRev
-	c.traits, c.reviewer = model.TraitsOf(s.Job), learn.New(s.Job, s.History)
 	return c
+}
+
+// startPass takes the chunks so far of a pass that was found in the signal, with the air before its onset.
+func (c *cut) startPass(pass *detect.Load, air *detect.Air, chunks detect.Chunks, onset int64, afterLoss bool) {
+	c.pass, c.airUnverified, c.chatterTo = pass, !air.Verified, pass.Stretches[0].From
+	if before := chunks.Before(onset); afterLoss {
+		c.markIncomplete(beganDuringLoss)
+	} else {
+		// The load may have begun to rise a little before it was noticed.
+		end := onset - min(zeroWindow, int64(len(before)/5))
+		c.airBefore = slices.Clone(before.Between(end-chunk.PerSecond, end))
+	}
+	for _, before := range chunks.Before(c.start) {
+		c.tacho.Add(before)
+	}
+	c.findChannels(chunks, air, false)
+	for _, next := range chunks.Since(c.start) {
+		c.take(next)
+	}
+	if !pass.Over {
+		c.reportLive()
+	}
+}
+
+// startTrimmed takes the first chunks of a cut that is steady throughout. unzeroed
+// says that no air will be seen, so that its means include the sensors' zeros.
+func (c *cut) startTrimmed(chunks detect.Chunks, unzeroed bool) {
+	c.findChannels(chunks, nil, unzeroed)
+	for _, next := range chunks {
+		c.take(next)
+	}
 }
 
 func (c *cut) note(text string) {
@@ -154,79 +106,85 @@ func (c *cut) note(text string) {
 	}
 }
 
-func (c *cut) lose(why string) {
+func (c *cut) markIncomplete(why string) {
 	c.incomplete = true
 	c.note(why)
 }
 
-// add takes the next tick of a running cut.
-func (c *cut) add(tick *chunk.Chunk) {
-	if c.extent == nil && c.analysis == nil && tick.Index-c.start < chunk.PerSecond/2 {
-		// A slow channel may have had no sample in the first tick.
-		c.findChannels([]*chunk.Chunk{tick}, &detect.Idle{})
+// add takes the next chunk of a running cut, and reports on it when that is due.
+func (c *cut) add(next *chunk.Chunk) {
+	if c.pass == nil && c.stretches[0].analysis == nil && next.Index-c.start < chunk.PerSecond/2 {
+		// A slow channel may have had no sample in the first chunk.
+		c.findChannels(detect.Chunks{next}, nil, true)
 	}
-	c.take(tick, false)
+	c.take(next)
 	// Chatter does not wait for the next estimate.
-	begins := !c.chatters && c.chatter() != nil && c.chatter().Detected
-	c.chatters = c.chatters || begins
-	if !c.over() && (begins || (tick.Index-c.start)%liveTicks == 0) {
-		c.report(true)
+	chatterBegins := !c.chatterReported && c.chatter() != nil && c.chatter().Detected
+	c.chatterReported = c.chatterReported || chatterBegins
+	if (c.pass == nil || !c.pass.Over) && (chatterBegins || (next.Index-c.start)%liveInterval == 0) {
+		c.reportLive()
 	}
 }
 
-// take analyses a tick. The idle watch may have seen it already.
-func (c *cut) take(tick *chunk.Chunk, seen bool) {
-	c.now = tick.Index + 1
-	c.tacho.Add(tick)
-	turns := c.tacho.Take()
-	if !c.settled {
-		// Those from long before the steady part are of no use.
-		c.turns = slices.DeleteFunc(append(c.turns, turns...), func(t spindle.Turn) bool {
-			return len(c.opening) == 0 && t.EndS < tick.StartS()-longestWait*chunk.TickS
-		})
-	}
-	if c.analysis != nil {
-		c.analysis.AddTurns(turns)
-	}
-	if tick.Lost && (c.extent == nil || tick.Index < c.extent.End+2*settling) {
-		c.lose("data was lost during the cut")
+// take analyses a chunk, and the earlier ones whose place in the pass is now known.
+func (c *cut) take(next *chunk.Chunk) {
+	c.now = next.Index + 1
+	c.followSpindle(next)
+	// What is lost well after the exit is not the cut's.
+	if next.Lost && (c.pass == nil || next.Index < c.pass.End+2*zeroWindow) {
+		c.markIncomplete("data was lost during the cut")
 	}
 	for _, ch := range c.channels {
-		if ch.silent(tick) {
-			c.lose(fmt.Sprintf("%s gave no samples for a part of the cut", ch.role))
+		if ch.fallsSilent(next) {
+			c.markIncomplete(fmt.Sprintf("%s gave no samples for a part of the cut", ch.role))
 		}
 	}
-	if c.extent == nil {
-		c.steady(tick)
+	if c.pass == nil {
+		c.detectChatter(next)
+		c.addSteady(0, next)
 		return
 	}
+	c.undecided = append(c.undecided, next)
+	c.distribute()
+}
 
-	c.extent.SetPeriod(c.periodS())
-	c.extent.Add(tick, seen)
-	if c.extent.Broken {
-		c.broken = true
-		c.lose("the signal did not show the cut's end")
+// distribute hands the chunks that the pass has decided on to their stretches.
+func (c *cut) distribute() {
+	// A load that is not steady may well be chatter's doing.
+	for _, next := range c.undecided.Between(c.chatterTo, c.pass.InMetalTo) {
+		c.detectChatter(next)
 	}
-	if c.extent.SteadyFrom > c.steadyFrom {
-		c.restart(c.extent.SteadyFrom)
-	}
-	c.waiting = append(c.waiting, tick)
-	// A level that sags is not steady, but may well be chatter's doing.
-	for _, t := range c.waiting {
-		if t.Index >= c.steadyFrom && t.Index < c.extent.LoadedTo {
-			c.listen(t)
+	decided := c.undecided.Before(c.pass.Decided)
+	for _, next := range decided {
+		at := slices.IndexFunc(c.pass.Stretches, func(s detect.Span) bool { return s.Contains(next.Index) })
+		switch {
+		case at < 0: // the entry, the exit, or the way from one stretch to the next
+		case slices.ContainsFunc(c.pass.Events, func(e detect.Event) bool { return e.Contains(next.Index) }):
+			c.addSteady(at, &chunk.Chunk{Index: next.Index, Epoch: next.Epoch})
+		default:
+			c.addSteady(at, next)
 		}
 	}
-	done := 0
-	for _, t := range c.waiting {
-		if t.Index >= max(c.extent.SteadyTo, c.now-longestWait) {
-			break
+	c.undecided = slices.Delete(c.undecided, 0, len(decided))
+}
+
+func (c *cut) followSpindle(next *chunk.Chunk) {
+	c.tacho.Add(next)
+	turns := c.tacho.Take()
+	neededFromS := next.StartS()
+	if len(c.undecided) > 0 {
+		neededFromS = c.undecided[0].StartS()
+	}
+	if len(c.stretches) > 0 {
+		s := c.stretches[len(c.stretches)-1]
+		if s.analysis != nil {
+			s.analysis.AddTurns(turns)
 		}
-		if done++; t.Index >= c.steadyFrom {
-			c.steady(t)
+		if len(s.opening) > 0 {
+			neededFromS = s.opening[0].StartS()
 		}
 	}
-	c.waiting = slices.Delete(c.waiting, 0, done)
+	c.turns = slices.DeleteFunc(append(c.turns, turns...), func(t spindle.Turn) bool { return t.EndS < neededFromS })
 }
 
 // periodS returns the best guess at the time of a revolution, or zero.
@@ -237,122 +195,51 @@ func (c *cut) periodS() float64 {
 	return 60 / c.setup.SpeedRPM
 }
 
-// restart forgets the steady part so far.
-func (c *cut) restart(from int64) {
-	c.steadyFrom, c.opening, c.analysis, c.settled = from, nil, nil, false
-	for _, ch := range c.channels {
-		ch.cutting = cutting{}
-	}
-}
-
-// steady takes a tick of the steady part.
-func (c *cut) steady(tick *chunk.Chunk) {
-	for _, ch := range c.channels {
-		ch.add(tick)
-	}
-	c.listen(tick)
-	if !c.settled {
-		const firstS, firstTurns, settledS, settledTurns, longestS = 0.6, 5, 2, 16, 30
-		c.opening = append(c.opening, tick)
-		lengthS, periodS := tick.EndS()-c.opening[0].StartS(), c.periodS()
-		if lengthS >= min(max(settledS, settledTurns*periodS), longestS) {
-			c.analyse(false)
-			c.settled, c.opening, c.turns, c.idle = true, nil, nil, nil
-			return
-		}
-		if c.analysis == nil && !c.finalOnly && lengthS >= max(firstS, firstTurns*periodS) {
-			c.analyse(false)
-			return
-		}
-	}
-	if c.analysis == nil {
-		return
-	}
-	c.analysis.Add(tick)
-	if c.unanalysed++; c.unanalysed == liveTicks {
-		c.analysis.Advance(false)
-		c.unanalysed = 0
-	}
-}
-
-// analyse starts the analysis afresh on the opening.
-func (c *cut) analyse(ended bool) {
-	config := steady.Config{
-		Job: c.setup.Job, Model: model.NewFit(c.setup.Job), NominalRPM: c.setup.SpeedRPM, FeedMMRev: c.setup.FeedMMRev,
-		Live: !c.finalOnly, Idle: c.idle, Means: c.means,
-		Zero: func(role sample.Role) float64 { return c.channel(role).before.value },
-	}
-	for _, ch := range c.channels {
-		config.Present = append(config.Present, ch.role)
-	}
-	if config.Model != nil {
-		config.Reads = config.Model.Reads(slices.Clone(config.Present))
-	}
-	if len(config.Reads) == 0 {
-		config.Reads = c.clearest()
-	}
-	c.analysis, c.unanalysed = steady.New(config, c.opening, c.turns, ended), 0
-}
-
-func (c *cut) over() bool { return c.extent != nil && c.extent.Over }
-
-// stop ends a cut whose stream has ended.
+// stop notes why the cut's end was not seen.
 func (c *cut) stop(complete bool) {
 	switch {
+	case c.pass != nil && c.pass.Broken:
+		c.broken = true
+		c.markIncomplete("the signal did not show the cut's end")
 	case !complete:
 		c.broken = true
-		c.lose("the stream broke off during the cut")
-	case c.extent != nil && c.now-c.extent.End < settling:
+		c.markIncomplete("the stream broke off during the cut")
+	case c.pass != nil:
 		c.note("the recording ends before the cut does")
 	}
 }
 
-// end returns the tick after the cut's last so far.
+// end returns the chunk after the cut's last so far.
 func (c *cut) end() int64 {
-	if c.extent == nil {
+	if c.pass == nil {
 		return c.now
 	}
-	return c.extent.End
+	return max(c.pass.End, c.start+1)
 }
 
-// tail returns the idle ticks after the cut, once the tool is well out.
-func (c *cut) tail() []*chunk.Chunk {
-	if c.broken || len(c.waiting) == 0 {
-		return nil
+// finish completes the analysis, given the air after the cut.
+func (c *cut) finish(air detect.Chunks) {
+	if c.pass != nil {
+		c.distribute()
 	}
-	last := c.waiting[len(c.waiting)-1].Index
-	if last < c.end()+2*settling {
-		return nil
-	}
-	_, ticks := split(c.waiting, last+1-settling)
-	return slices.DeleteFunc(slices.Clone(ticks), func(t *chunk.Chunk) bool { return len(t.Runs) == 0 && len(t.PulsesS) == 0 })
-}
-
-// finish completes the analysis and reports the cut.
-func (c *cut) finish() {
-	if !c.settled && len(c.opening) == 0 {
-		// Too short to have settled: its middle must do.
-		third := int64(math.Round(float64(c.end()-c.steadyFrom) / 3))
-		ticks, _ := split(c.waiting, c.end()-third)
-		_, ticks = split(ticks, c.steadyFrom+third)
-		for _, tick := range ticks {
-			c.steady(tick)
+	if len(air) > 0 && !c.broken {
+		// The earlier part may still ring.
+		air = air.Since(air[len(air)-1].Index + 1 - zeroWindow)
+		for _, ch := range c.channels {
+			ch.after = measureZero(air, ch.role)
 		}
 	}
-	tail := c.tail()
-	for _, ch := range c.channels {
-		ch.after = measureZero(tail, ch.role)
-	}
-	if slices.ContainsFunc(c.channels, (*channel).zeroedInMetal) {
-		c.lose("the tool was already in the metal before this cut, so its zero is the idle level after it")
+	if c.airUnverified && slices.ContainsFunc(c.channels, func(ch *channel) bool { return ch.zeroedInMetal(c.level(ch).Moments) }) {
+		c.markIncomplete("the tool was already in the metal before this cut, so its zero is the idle level after it")
 		for _, ch := range c.channels {
 			ch.before = zero{}
 		}
 	}
-	if c.settled {
-		c.analysis.Advance(true)
-	} else if len(c.opening) > 0 {
-		c.analyse(true)
+	for _, s := range c.stretches {
+		if !s.ended {
+			c.endStretch(s)
+		} else if s.analysis != nil {
+			s.analysis.Refit() // with the zero that the air after the cut has given
+		}
 	}
-	c.report(false)
 }

@@ -278,8 +278,10 @@ func TestRoughingIsNotJudged(t *testing.T) {
 		"second pass":  {finish: job.Finish{Passes: []int{2}, CutsPerPart: 2}, want: [2]bool{true, false}},
 		"other tool":   {finish: job.Finish{Tools: []string{"7"}}, tool: "3", want: [2]bool{true, true}},
 		"unknown tool": {finish: job.Finish{Tools: []string{"7"}}},
-		"too heavy":    {finish: job.Finish{MaxForceN: truths[0].ForceN.Radial / 2}, want: [2]bool{true, true}},
-		"in range":     {finish: job.Finish{MinForceN: 1, MaxForceN: truths[0].ForceN.Radial * 2}},
+		// The last pass is judged, however heavy it is.
+		"too heavy": {finish: job.Finish{MaxForceN: truths[0].ForceN.Radial / 2}, want: [2]bool{true, false}},
+		"too light": {finish: job.Finish{MinForceN: truths[0].ForceN.Radial * 2}, want: [2]bool{true, true}},
+		"in range":  {finish: job.Finish{MinForceN: 1, MaxForceN: truths[0].ForceN.Radial * 2}},
 	} {
 		j.Finish = c.finish
 		r := analyse(t, j, blocks, func(o *analyze.Options) {

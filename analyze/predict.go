@@ -6,29 +6,94 @@ import (
 	"math"
 	"slices"
 
-	"cutwatch/analyze/internal/dsp"
-	"cutwatch/analyze/internal/model"
-	"cutwatch/analyze/internal/surface"
 	"cutwatch/analyze/internal/verdict"
-	"cutwatch/analyze/job"
 	"cutwatch/result"
 )
 
-// predict fills in the fit and the predictions of a cut that has a job.
+// predictions are one of each quantity, in the order of [result.Quantities]. Any may be nil.
+type predictions [3]*result.Prediction
+
+// keepWorst takes those of some predictions that are worse than its own, and says which.
+func (worst *predictions) keepWorst(other predictions) (taken [3]bool) {
+	for i, p := range other {
+		if taken[i] = worse(p, worst[i]); taken[i] {
+			worst[i] = new(*p)
+		}
+	}
+	return taken
+}
+
+// worse reports whether a prediction is likelier than another to break its limit,
+// or else larger. One that fails is worse than any that is in doubt.
+func worse(p, than *result.Prediction) bool {
+	const sameChance = 1e-6
+	switch {
+	case p == nil || than == nil:
+		return p != nil
+	case (p.Verdict == result.Fail) != (than.Verdict == result.Fail):
+		return p.Verdict == result.Fail
+	case p.PViolation != nil && than.PViolation != nil && math.Abs(*p.PViolation-*than.PViolation) > sameChance:
+		return *p.PViolation > *than.PViolation
+	}
+	return math.Abs(p.Value) > math.Abs(than.Value)
+}
+
+// predict fills in the fit and the predictions of a cut that has a job: for each
+// stretch, for each cutter, and the worst of all for the cut.
 func (c *cut) predict(out *result.Cut) {
-	a, why := c.analysis, "the cut has too few steady revolutions"
+	var worst predictions
+	byCutter := make([]predictions, c.traits.Cutters)
+	// unsure says, for each quantity, why some stretch keeps the cut from passing.
+	var unsure [3]string
+	for i, s := range c.judgedStretches() {
+		var ofStretch predictions
+		for cutter := 0; s.analysis != nil && cutter < min(len(byCutter), len(s.analysis.Outcome.Cutters)); cutter++ {
+			e := c.estimator(s, cutter)
+			p := c.predictCutter(out, e)
+			ofStretch.keepWorst(p)
+			byCutter[cutter].keepWorst(p)
+			if taken := worst.keepWorst(p); taken[0] {
+				out.Detail.SectionUM = e.section()
+			}
+		}
+		listed := &out.Stretches[i]
+		listed.RoundnessUM, listed.RaUM, listed.SizeUM = ofStretch[0], ofStretch[1], ofStretch[2]
+		for q, p := range ofStretch {
+			switch {
+			case p == nil && !out.Live:
+				unsure[q] = fmt.Sprintf("the stretch from %.1f s has too few steady revolutions", listed.StartS)
+			case p != nil && p.Reason != "":
+				unsure[q] = fmt.Sprintf("in the stretch from %.1f s, %s", listed.StartS, p.Reason)
+			}
+		}
+	}
+	for q, p := range worst {
+		if p != nil && p.Verdict == result.Pass && unsure[q] != "" {
+			p.Verdict, p.Reason = result.Undecided, unsure[q]
+		}
+	}
+	out.RoundnessUM, out.RaUM, out.SizeUM = worst[0], worst[1], worst[2]
+	longest := c.longestStretch()
+	for i := 0; len(byCutter) > 1 && longest != nil && i < len(byCutter); i++ {
+		out.Steps = append(out.Steps, result.Step{Cutter: i + 1, RoundnessUM: byCutter[i][0], RaUM: byCutter[i][1], SizeUM: byCutter[i][2]})
+	}
+	c.explain(out, longest)
+}
+
+// explain fills in the fit and the notes of a stretch, which may be nil, and why a quantity is missing.
+func (c *cut) explain(out *result.Cut, s *stretch) {
+	why := "the cut has too few steady revolutions"
 	if out.Live {
 		why = "the cut has not run long enough yet"
 	}
 	var unknown map[result.Quantity]string
-	if a != nil && a.Model != nil {
-		out.Fit, unknown = c.reportFit(), a.Outcome.Unknown
-		out.Notes = append(out.Notes, a.Outcome.Notes...)
-		for i := range a.Outcome.Cutters {
-			c.predictCutter(out, i)
-		}
-		if len(out.Steps) == 1 {
-			out.Steps = nil
+	if s != nil && s.analysis.Model != nil {
+		out.Fit, unknown = c.fit(s), s.analysis.Outcome.Unknown
+		out.Notes = append(out.Notes, s.analysis.Outcome.Notes...)
+		finishes, cutoff := s.analysis.Finishes, c.setup.Job.Tolerance.RoundnessFilterUPR
+		if len(finishes) > 0 && finishes[0].Turns > 1 && math.Round(finishes[0].BandUPR) < math.Round(cutoff) {
+			out.Notes = append(out.Notes, fmt.Sprintf(
+				"the sensor covers up to %.0f undulations a revolution, short of the filter's %.0f", finishes[0].BandUPR, cutoff))
 		}
 	}
 	for _, q := range result.Quantities() {
@@ -41,187 +106,31 @@ func (c *cut) predict(out *result.Cut) {
 	}
 }
 
-func (c *cut) predictCutter(out *result.Cut, i int) {
-	cutter, finish := &c.analysis.Outcome.Cutters[i], &c.analysis.Finishes[i]
-	var doubt string
-	if !out.Fit.OK {
-		doubt = cmp.Or(out.Fit.Reason, "the model does not describe the signal")
+// fit returns a stretch's fit, rejected if the cut, its force or a channel cannot be believed.
+func (c *cut) fit(s *stretch) *result.Fit {
+	fit := s.analysis.Outcome.Fit
+	problem := cmp.Or(c.sensorFault(s), c.implausibleForce(fit.Parameters.ForceConstant))
+	if problem == "" && fit.OK && c.unconfirmed() {
+		problem = unconfirmedReason
 	}
-	step := result.Step{Cutter: i + 1}
-	judged := func(q result.Quantity, e *verdict.Estimate, prediction, worst **result.Prediction) bool {
-		if e == nil {
-			return false
-		}
-		e.Doubt = cmp.Or(doubt, e.Doubt)
-		e.Budget = slices.DeleteFunc(slices.Clone(e.Budget), func(t result.Term) bool { return !verdict.Finite(t.ValueUM) })
-		if *prediction = c.reviewer.Predict(q, *e); !worse(*prediction, *worst) {
-			return false
-		}
-		*worst = new(**prediction)
-		return true
+	if problem != "" {
+		fit.OK, fit.Reason = false, problem
 	}
-	if judged(result.Roundness, c.roundness(cutter, finish), &step.RoundnessUM, &out.RoundnessUM) {
-		out.Detail.SectionUM = c.section(cutter, finish)
-	}
-	judged(result.Ra, c.ra(out, cutter, finish), &step.RaUM, &out.RaUM)
-	judged(result.Size, c.size(cutter, finish), &step.SizeUM, &out.SizeUM)
-	out.Steps = append(out.Steps, step)
-
-	if cutoff := c.setup.Job.Tolerance.RoundnessFilterUPR; i == 0 && finish.Turns > 1 && finish.BandUPR < cutoff {
-		out.Notes = append(out.Notes, fmt.Sprintf(
-			"the sensor covers up to %.0f undulations a revolution, short of the filter's %.0f", finish.BandUPR, cutoff))
-	}
+	return fit.Result(c.setup.Job.Model)
 }
 
-// worse reports whether a prediction is likelier than another to break its limit, or else larger.
-func worse(p, than *result.Prediction) bool {
-	switch {
-	case p == nil || than == nil:
-		return p != nil
-	case p.PViolation != nil && than.PViolation != nil && math.Abs(*p.PViolation-*than.PViolation) > 1e-6:
-		return *p.PViolation > *than.PViolation
+// predictCutter returns the predictions of one cutter in one stretch.
+func (c *cut) predictCutter(out *result.Cut, e estimator) (p predictions) {
+	var reason string
+	if fit := c.fit(e.stretch); !fit.OK {
+		reason = cmp.Or(fit.Reason, "the model does not describe the signal")
 	}
-	return math.Abs(p.Value) > math.Abs(than.Value)
-}
-
-// tachoDoubt is set if the tacho seems to have several marks. An oval would then pass for runout.
-func (c *cut) tachoDoubt() string {
-	ratio := c.speedRPM() / c.setup.SpeedRPM
-	if marks := math.Round(ratio); c.analysis.Evidence.Tacho && marks >= 2 && math.Abs(ratio/marks-1) < 0.06 {
-		return fmt.Sprintf("the tacho shows %.0f times the expected speed: check that it gives one pulse a revolution, and the job's speed", marks)
-	}
-	return ""
-}
-
-// fromMotion starts an estimate that follows from the cutter's motion.
-func fromMotion(cutter *model.Cutter, finish *surface.Finish, valueUM float64) *verdict.Estimate {
-	e := &verdict.Estimate{ValueUM: valueUM, BiasSD: cutter.BiasSD, Doubt: cutter.Doubt}
-	// The revolutions not seen, or not yet cut, differ from these by about a quarter.
-	e.ScatterSD = math.Hypot(cutter.ScatterSD, 0.25/math.Sqrt(float64(finish.Turns)))
-	if finish.Voided > finish.Turns {
-		e.Doubt = cmp.Or(e.Doubt, "gaps in the signal spoil most of the revolutions")
-	}
-	return e
-}
-
-func (c *cut) roundness(cutter *model.Cutter, finish *surface.Finish) *verdict.Estimate {
-	var e *verdict.Estimate
-	switch {
-	case cutter.Roundness != nil:
-		e = new(*cutter.Roundness)
-		e.Doubt = cmp.Or(e.Doubt, cutter.Doubt)
-	case finish.Turns > 1:
-		e = fromMotion(cutter, finish, finish.RoundnessUM)
-		e.BiasSD = math.Hypot(e.BiasSD, min(finish.NoiseShare, 1)/2)
-		// The interval reaches up to a shape twice the standard error that the noise may hide.
-		e.ScatterSD = math.Hypot(e.ScatterSD, math.Log1p(2*finish.HiddenUM/e.ValueUM)/2)
-		// And it reaches down to the part without a shape that proved to be noise.
-		const endOfInterval = 1.645 // standard deviations
-		e.ScatterSD = math.Hypot(e.ScatterSD, math.Log1p(-min(finish.WithdrawnUM/e.ValueUM, 0.7))/endOfInterval)
-		// Noise only adds to a part, so one that is well within its limit still is without.
-		if limit := c.setup.Job.Tolerance.RoundnessUM; finish.NoiseShare > 0.6 && (limit == 0 || e.ValueUM > limit/2) {
-			e.Doubt = cmp.Or(e.Doubt, "the sensor shows little more than its own noise")
-		}
-		e.Doubt = cmp.Or(e.Doubt, c.tachoDoubt())
-		cause := cutter.Vibration
-		if finish.ShapeUM > finish.VibrationUM {
-			cause = cutter.Shape
-		}
-		e.Cause, e.Advice = cause.Text, cause.Advice
-		e.Budget = append([]result.Term{
-			{Name: "vibration", ValueUM: finish.VibrationUM},
-			{Name: "shape of the blank", ValueUM: finish.ShapeUM},
-		}, cutter.Terms...)
-	default:
-		return nil
-	}
-	if machineUM := c.setup.Job.Machine.RoundnessUM; machineUM > 0 {
-		if machineUM > e.ValueUM {
-			e.Cause, e.Advice = "the spindle's own error", "have the spindle's bearings checked, or move the job to a better machine"
-		}
-		total := math.Hypot(e.ValueUM, machineUM)
-		share := e.ValueUM * e.ValueUM / (total * total)
-		e.ValueUM, e.ScatterSD, e.BiasSD = total, share*e.ScatterSD, share*e.BiasSD
-		e.Budget = append(slices.Clone(e.Budget), result.Term{Name: "machine", ValueUM: machineUM})
-	}
-	slices.SortStableFunc(e.Budget, func(a, b result.Term) int { return cmp.Compare(b.ValueUM, a.ValueUM) })
-	return e
-}
-
-func (c *cut) section(cutter *model.Cutter, finish *surface.Finish) []float64 {
-	if cutter.Roundness != nil {
-		section := slices.Clone(cutter.SectionUM)
-		dsp.Round(section)
-		return section
-	}
-	section, outward := make([]float64, len(finish.MotionProfileUM)), c.traits.Outward()
-	for i, motionUM := range finish.MotionProfileUM {
-		section[i] = outward * motionUM
-	}
-	return section
-}
-
-func (c *cut) ra(out *result.Cut, cutter *model.Cutter, finish *surface.Finish) *verdict.Estimate {
-	if e := c.surfaceRa(out); e != nil {
-		return e
-	}
-	if cutter.Ra != nil {
-		return new(*cutter.Ra)
-	}
-	if finish.Turns < 2 || finish.RaUM == 0 {
-		return nil
-	}
-	e := fromMotion(cutter, finish, finish.RaUM)
-	vibrationUM := model.VibrationRaUM(finish.RaUM, finish.SmoothRaUM)
-	// Only the vibration's part of Ra shares the motion's uncertainty.
-	share := vibrationUM * vibrationUM / (finish.RaUM * finish.RaUM)
-	e.ScatterSD, e.BiasSD = share*e.ScatterSD, share*e.BiasSD
-	e.Budget = model.RaBudget(finish.SmoothRaUM, vibrationUM)
-	e.Cause, e.Advice = "the feed marks of the tool's nose", "lower the feed, or use a larger nose radius"
-	if vibrationUM > finish.SmoothRaUM {
-		slices.Reverse(e.Budget)
-		e.Cause, e.Advice = cutter.Vibration.Text, cutter.Vibration.Advice
-	}
-	return e
-}
-
-// surfaceRa returns the Ra of the job's response surface, or nil if it has
-// none or that does not hold here.
-func (c *cut) surfaceRa(out *result.Cut) *verdict.Estimate {
-	signals := map[string]float64{}
-	for _, ch := range c.channels {
-		if mean, _, ok := ch.mean(); ok {
-			signals[string(ch.role)] = mean
-		}
-		signals[string(ch.role)+".rms"] = math.Sqrt(ch.level.Variance)
-	}
-	for role, force := range c.analysis.Outcome.Forces {
-		if _, measured := signals[string(role)]; !measured {
-			signals[string(role)] = force.Value
+	for i, estimate := range []*verdict.Estimate{e.roundness(), e.ra(out), e.size()} {
+		if estimate != nil {
+			estimate.Doubt = cmp.Or(reason, estimate.Doubt)
+			estimate.Budget = slices.DeleteFunc(slices.Clone(estimate.Budget), func(t result.Term) bool { return !verdict.Finite(t.ValueUM) })
+			p[i] = c.reviewer.Predict(result.Quantities()[i], *estimate)
 		}
 	}
-	ra, ok := c.setup.Job.SurfaceRa(job.SurfaceInput{SpeedRPM: out.SpeedRPM, FeedMMRev: out.FeedMMRev, Signals: signals})
-	if ok && ra.Problem == "" {
-		return &verdict.Estimate{ValueUM: ra.RaUM, ScatterSD: ra.ScatterSD, BiasSD: ra.BiasSD, Measured: true}
-	}
-	if ok && !slices.Contains(out.Notes, ra.Problem) {
-		out.Notes = append(out.Notes, ra.Problem)
-	}
-	return nil
-}
-
-func (c *cut) size(cutter *model.Cutter, finish *surface.Finish) *verdict.Estimate {
-	if cutter.Size == nil {
-		return nil
-	}
-	e := new(*cutter.Size)
-	if biteUM := -2 * c.traits.Outward() * finish.BiteUM; biteUM != 0 && cutter.Ra == nil {
-		e.Budget = []result.Term{{Name: "deflection", ValueUM: e.ValueUM}, {Name: "vibration", ValueUM: biteUM}}
-		e.ValueUM += biteUM
-		e.ScatterSD = math.Hypot(e.ScatterSD, 0.1*biteUM)
-	}
-	if c.unzeroed() {
-		e.Doubt = cmp.Or(e.Doubt, "without an idle signal the sensor's zero is unknown")
-	}
-	return e
+	return p
 }

@@ -1,7 +1,6 @@
 package analyze
 
 import (
-	"cmp"
 	"fmt"
 	"math"
 	"slices"
@@ -10,49 +9,95 @@ import (
 	"cutwatch/analyze/internal/detect"
 	"cutwatch/analyze/internal/model"
 	"cutwatch/result"
-	"cutwatch/sample"
 )
 
-// report emits the cut as it now stands.
-func (c *cut) report(live bool) {
-	if c.emit == nil || live && c.finalOnly {
+const unconfirmedReason = "nothing in the signal turns with the spindle, so this load may be coolant or rubbing and not a cut"
+
+// reportLive emits an estimate of the running cut. A pass that is unconfirmed gets
+// none, since it may yet be withdrawn.
+func (c *cut) reportLive() {
+	if c.emit != nil && !c.finalOnly && !c.unconfirmed() {
+		out := c.result(true)
+		out.Roughing = c.isRoughingSoFar(out.ForceN)
+		c.reviewer.Review(&out)
+		c.emit(out)
+	}
+}
+
+// reportFinished emits the finished cut. next is the pass that followed it, or nil.
+func (c *cut) reportFinished(next *detect.Pass) {
+	if c.emit == nil {
 		return
 	}
-	out := c.head
-	out.Live, out.Incomplete = live, c.incomplete
-	out.DurationS = float64(c.end()-c.start) / chunk.PerSecond
-	out.SpeedRPM = c.speedRPM()
-	out.Notes = slices.Clone(c.notes)
-	if c.unzeroed() {
-		out.Notes = append(out.Notes, "the recording holds no idle signal, so mean forces include the sensors' zeros")
-	}
-	out.Detail = &result.Detail{}
-	c.reportForces(&out)
-	out.Chatter = c.chatter()
-	out.Roughing = c.roughing(out.ForceN)
-	if a := c.analysis; a != nil {
-		out.Detail.Signal, out.Detail.Spectrum = a.Signal, a.Spectrum
-		out.Notes = append(out.Notes, c.speedNotes()...)
-	}
-	for _, ch := range c.channels {
-		if !live {
-			out.Detail.Signatures = append(out.Detail.Signatures, ch.chatter.Signature()...)
-		}
-		if flaw := ch.flaw(); flaw != "" {
-			out.Notes = append(out.Notes, flaw)
-		}
-	}
-	if c.setup.Job != nil {
-		c.predict(&out)
+	out := c.result(false)
+	if out.Roughing = c.wasRoughing(out.ForceN, next); !out.Roughing && c.heaviness(out.ForceN) == clearlyHeavy {
+		out.Notes = append(out.Notes, "this pass is as heavy as roughing, but is judged because no finishing pass followed it")
 	}
 	c.reviewer.Review(&out)
 	c.emit(out)
 }
 
+func (c *cut) unconfirmed() bool { return c.pass != nil && c.pass.Unconfirmed }
+
+// secondsIn returns a chunk's time from the cut's start.
+func (c *cut) secondsIn(index int64) float64 { return float64(index-c.start) / chunk.PerSecond }
+
+// result returns the cut as it now stands, before its review against earlier cuts.
+func (c *cut) result(live bool) result.Cut {
+	out := c.header
+	out.Live, out.Incomplete = live, c.incomplete
+	out.DurationS, out.SpeedRPM = c.secondsIn(c.end()), c.speedRPM()
+	out.ForceN, out.ForceStdErrorN = c.forces()
+	out.Chatter, out.Events, out.Detail = c.chatter(), c.events(), &result.Detail{}
+	out.Notes = slices.Clone(c.notes)
+	if c.unzeroed() {
+		out.Notes = append(out.Notes, "the recording holds no idle signal, so mean forces include the sensors' zeros")
+	}
+	if c.unconfirmed() {
+		out.Notes = append(out.Notes, unconfirmedReason)
+	}
+	if s := c.longestStretch(); s != nil {
+		out.Detail.Signal, out.Detail.Spectrum = s.analysis.Signal, s.analysis.Spectrum
+		out.Notes = append(out.Notes, c.speedNotes(s)...)
+	}
+	for _, ch := range c.channels {
+		if !live {
+			out.Detail.Signatures = append(out.Detail.Signatures, ch.chatter.Signature()...)
+		}
+		if fault := ch.fault(); fault != "" {
+			out.Notes = append(out.Notes, fault)
+		}
+	}
+	for _, s := range c.judgedStretches() {
+		force, _ := c.stretchForces(s)
+		out.Stretches = append(out.Stretches, result.Stretch{StartS: c.secondsIn(s.from), DurationS: float64(s.to-s.from) / chunk.PerSecond, ForceN: force})
+	}
+	if c.setup.Job != nil {
+		c.predict(&out)
+	}
+	if len(out.Stretches) == 1 {
+		out.Stretches = nil
+	}
+	return out
+}
+
+func (c *cut) events() (events []result.Event) {
+	if c.pass == nil {
+		return nil
+	}
+	kinds := [...]result.EventKind{detect.Rise: result.LoadSpike, detect.Fall: result.LoadDrop, detect.Shoulder: result.Shoulder}
+	for _, e := range c.pass.Events {
+		events = append(events, result.Event{
+			Kind: kinds[e.Kind], StartS: c.secondsIn(e.From), DurationS: float64(e.To-e.From) / chunk.PerSecond, LoadRatio: e.Ratio,
+		})
+	}
+	return events
+}
+
 // speedRPM returns the measured speed, or else the nominal one, or zero.
 func (c *cut) speedRPM() float64 {
-	if c.analysis != nil && c.analysis.Locked() {
-		return c.analysis.SpeedRPM()
+	if s := c.longestStretch(); s != nil && s.analysis.Locked() {
+		return s.analysis.SpeedRPM()
 	}
 	if periodS := c.tacho.PeriodS(); periodS > 0 {
 		return 60 / periodS
@@ -60,74 +105,64 @@ func (c *cut) speedRPM() float64 {
 	return c.setup.SpeedRPM
 }
 
-func (c *cut) speedNotes() []string {
+func (c *cut) speedNotes(s *stretch) []string {
+	const usualOverride = 0.15 // an operator's trim of the speed needs no note
 	measured, nominal := c.speedRPM(), c.setup.SpeedRPM
 	switch {
 	case nominal == 0:
-	case !c.analysis.Locked():
+	case !s.analysis.Locked():
 		return []string{"neither a tacho nor the signal shows the spindle's speed, so the nominal one is used"}
-	case math.Abs(measured/nominal-1) > 0.15:
+	case math.Abs(measured/nominal-1) > usualOverride:
 		return []string{fmt.Sprintf("the spindle turns at %.0f rpm, not the expected %.0f: check the job, and that the tacho gives one pulse a revolution", measured, nominal)}
 	}
 	return nil
 }
 
-func (c *cut) reportForces(out *result.Cut) {
-	for _, f := range []struct {
-		role            sample.Role
-		value, stdError **float64
-	}{
-		{sample.ForceRadial, &out.ForceN.Radial, &out.ForceStdErrorN.Radial},
-		{sample.ForceTangential, &out.ForceN.Tangential, &out.ForceStdErrorN.Tangential},
-		{sample.ForceAxial, &out.ForceN.Axial, &out.ForceStdErrorN.Axial},
-	} {
-		var force result.Parameter
+// stretchForces returns the mean forces of a stretch: measured, or else as the model infers them.
+func (c *cut) stretchForces(s *stretch) (force, stdError result.Forces) {
+	errorFields := forceFields(&stdError)
+	for i, f := range forceFields(&force) {
+		var p result.Parameter
 		var ok bool
 		if ch := c.channel(f.role); ch != nil {
-			force.Value, force.StdError, ok = ch.mean()
+			p.Value, p.StdError, ok = ch.mean(s.level(ch.role))
 		}
-		if !ok && c.analysis != nil {
-			force, ok = c.analysis.Outcome.Forces[f.role]
+		if !ok && s.analysis != nil {
+			p, ok = s.analysis.Outcome.Forces[f.role]
 		}
-		if ok && model.Finite(force) {
-			*f.value = &force.Value
-			if !c.unzeroed() {
-				*f.stdError = &force.StdError
+		if ok && model.Finite(p) {
+			*f.value, *errorFields[i].value = &p.Value, &p.StdError
+		}
+	}
+	return force, stdError
+}
+
+// forces returns the mean forces over the judged stretches, weighted by time. Their
+// errors include how the stretches differ, so that a step in the force shows there.
+func (c *cut) forces() (force, stdError result.Forces) {
+	var values, errors [3]chunk.Moments
+	for _, s := range c.judgedStretches() {
+		f, e := c.stretchForces(s)
+		batches := max(1, float64(s.to-s.from)/(chunk.PerSecond/2)) // as in a level's standard error
+		for i, field := range forceFields(&f) {
+			if *field.value != nil {
+				values[i].Add(chunk.Moments{Count: batches, Mean: **field.value})
+				errors[i].Add(chunk.Moments{Count: batches, Mean: **forceFields(&e)[i].value})
 			}
 		}
 	}
+	for i, v := range values {
+		if v.Count == 0 {
+			continue
+		}
+		if *forceFields(&force)[i].value = &v.Mean; !c.unzeroed() {
+			*forceFields(&stdError)[i].value = new(math.Hypot(errors[i].Mean, math.Sqrt(v.Variance/max(1, v.Count-1))))
+		}
+	}
+	return force, stdError
 }
 
 // unzeroed reports whether the means include the sensors' zeros.
 func (c *cut) unzeroed() bool {
-	return slices.ContainsFunc(c.channels, func(ch *channel) bool { return ch.asRecorded && detect.HasLevel(ch.role) })
-}
-
-// roughing reports whether the cut is known not to make the final surface.
-// What is unknown counts as finishing, so that no part goes unjudged.
-func (c *cut) roughing(force result.Forces) bool {
-	if c.setup.Job == nil {
-		return false
-	}
-	finish, s := &c.setup.Job.Finish, &c.setup
-	if len(finish.Tools) > 0 && s.Tool != "" && !slices.Contains(finish.Tools, s.Tool) ||
-		len(finish.Passes) > 0 && s.Pass > 0 && !slices.Contains(finish.Passes, s.Pass) {
-		return true
-	}
-	resultantN := 0.0
-	for _, component := range []*float64{force.Radial, force.Tangential, force.Axial} {
-		if component != nil {
-			resultantN = math.Hypot(resultantN, *component)
-		}
-	}
-	return resultantN > 0 && (resultantN < finish.MinForceN || finish.MaxForceN > 0 && resultantN > finish.MaxForceN)
-}
-
-// reportFit returns the model's fit, rejected if the force or a channel cannot be believed.
-func (c *cut) reportFit() *result.Fit {
-	fit := c.analysis.Outcome.Fit
-	if problem := cmp.Or(c.flaw(), c.implausible(fit.Parameters.ForceConstant)); problem != "" {
-		fit.OK, fit.Reason = false, problem
-	}
-	return fit.Result(c.setup.Job.Model)
+	return slices.ContainsFunc(c.channels, func(ch *channel) bool { return ch.unzeroed && detect.HasLevel(ch.role) })
 }

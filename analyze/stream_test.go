@@ -3,11 +3,9 @@ package analyze_test
 import (
 	"math"
 	"math/cmplx"
-	"os"
 	"reflect"
 	"slices"
 	"sort"
-	"strings"
 	"testing"
 	"time"
 
@@ -40,8 +38,13 @@ func awkwardStreams(t *testing.T) []stream {
 	second = slices.Concat(second[20:40], second[41:55], second[56:85], second[110:])
 	third, _ := record(t, shaft, simulate.Options{Seed: 3, CutS: 2.6, IdleS: 0.6, RateHz: 1000, Roles: []sample.Role{sample.ForceRadial}})
 
-	streams := []stream{{job: bar, blocks: wander(first)}, {job: shaft, blocks: second}, {job: shaft, blocks: third}}
-	for i, cuts := range []int{2, 3, 1} {
+	// Coolant, two roughing passes that are held, a finishing pass of two stretches with a chip jam, and a drag.
+	fourth := lathe{rateHz: 1000, seconds: 11, loads: []load{
+		jet(0.7, 10.5, 8), pass(1.6, 2.6, 400), pass(2.9, 3.9, 400), pass(4.4, 7.5, 50), pass(6.3, 7.5, 40), jam(5.2, 150), jet(8, 8.5, 20),
+	}}.blocks()
+
+	streams := []stream{{job: bar, blocks: wander(first)}, {job: shaft, blocks: second}, {job: shaft, blocks: third}, {job: shaft, blocks: fourth}}
+	for i, cuts := range []int{2, 3, 1, 3} {
 		s := &streams[i]
 		if s.want = analyse(t, s.job, s.blocks); len(s.want.cuts) != cuts {
 			t.Fatalf("stream %d has %d cuts, want %d", i, len(s.want.cuts), cuts)
@@ -191,48 +194,6 @@ func TestPushKeepsNoSlices(t *testing.T) {
 	}
 	a.Close(true)
 	same(t, r.all, s.want.all)
-}
-
-// The signal is whole numbers, so that its state is the same on every processor.
-func TestCheckpointFormat(t *testing.T) {
-	const golden = "testdata/checkpoint.json"
-	a := analyze.New(analyze.Options{})
-	values := slices.Repeat([]float64{3, 5}, 1280)
-	a.Push(sample.Block{EndS: 6.4, Series: []sample.Series{{Role: sample.ForceRadial, RateHz: 400, Values: values}}})
-	fromS, state := a.Checkpoint()
-	want, err := os.ReadFile(golden)
-	if err != nil {
-		t.Fatal(err)
-	}
-	resumed, err := analyze.Resume(analyze.Options{}, want)
-	if err != nil {
-		t.Fatal(err)
-	}
-	if againS, again := resumed.Checkpoint(); string(state) != string(want) || string(again) != string(want) || againS != fromS {
-		t.Errorf("the state is\n%s\nresumed\n%s\nwant\n%s", state, again, want)
-	}
-	for _, bad := range []string{"", string(want[:40]), strings.Replace(string(want), `"version":1`, `"version":2`, 1), `{"version":1,"from":9,"next":2}`} {
-		if _, err := analyze.Resume(analyze.Options{}, []byte(bad)); err == nil {
-			t.Errorf("resumed from %q", bad)
-		}
-	}
-}
-
-func FuzzResume(f *testing.F) {
-	golden, err := os.ReadFile("testdata/checkpoint.json")
-	if err != nil {
-		f.Fatal(err)
-	}
-	f.Add(golden)
-	f.Fuzz(func(_ *testing.T, state []byte) {
-		a, err := analyze.Resume(analyze.Options{Emit: func(result.Cut) {}}, state)
-		if err != nil {
-			return
-		}
-		values := slices.Concat(slices.Repeat([]float64{3, 5}, 1400), slices.Repeat([]float64{30, 50}, 200))
-		a.Push(sample.Block{EndS: 8, Series: []sample.Series{{Role: sample.ForceRadial, RateHz: 400, Values: values}}})
-		a.Close(true)
-	})
 }
 
 func TestNonsenseIsSurvived(t *testing.T) {

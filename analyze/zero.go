@@ -10,61 +10,68 @@ import (
 	"cutwatch/sample"
 )
 
-// zero is a sensor's idle level.
+const (
+	// zeroWindow is 0.1 s, over which 50 Hz and 60 Hz hum both have no mean.
+	zeroWindow = chunk.PerSecond / 10
+	// independentSamples is the most that is assumed of a signal whose windows are too few to show their scatter.
+	independentSamples = 100
+	// minWindows show the scatter of a level well enough to use it.
+	minWindows = 4
+)
+
+// zero is a sensor's level with the tool in the air.
 type zero struct {
-	seen       bool
-	atS        float64
-	value      float64
-	stdError   float64
-	variance   float64 // of the samples
-	noise      float64 // their usual variance within a tick, which no slow change raises; 0 if unknown
-	halfChange float64 // from the stretch's first half to its second
+	seen     bool
+	atS      float64
+	value    float64
+	stdError float64
+	variance float64 // of the samples
+	// noise is their median variance within a chunk, which no slow change raises; 0 if unknown.
+	noise float64
+	// halfChange is the level's change from the first half of the air to the second.
+	halfChange float64
 }
 
-// measureZero takes a role's level from idle ticks.
-func measureZero(ticks []*chunk.Chunk, role sample.Role) zero {
-	if len(ticks) == 0 {
+// measureZero takes a role's level from chunks in the air.
+func measureZero(air detect.Chunks, role sample.Role) zero {
+	if len(air) == 0 {
 		return zero{}
 	}
-	noise := tickNoise(ticks, role)
-	// Whole tenths of a second, counted back from the last tick, hold no hum.
-	end := ticks[len(ticks)-1].Index + 1
-	var tenths []chunk.Moments
-	for from := end - settling; from >= ticks[0].Index || len(tenths) == 0 && from == end-settling; from -= settling {
-		rest, tenth := split(ticks, from)
-		if level := chunk.MomentsOf(tenth, role); level.Count > 0 {
-			tenths = append(tenths, level)
-		}
-		if ticks = rest; len(ticks) == 0 {
-			break
+	// Whole windows, counted back from the last chunk. The latest counts even if it is not whole.
+	end := air[len(air)-1].Index + 1
+	var windows []chunk.Moments
+	for to := end; to == end || to-zeroWindow >= air[0].Index; to -= zeroWindow {
+		if level := chunk.MomentsOf(air.Between(to-zeroWindow, to), role); level.Count > 0 {
+			windows = append(windows, level)
 		}
 	}
-	if len(tenths) == 0 {
+	if len(windows) == 0 {
 		return zero{}
 	}
-	tenths = undisturbed(tenths, noise)
-	all, n := chunk.Sum(tenths), len(tenths)
+	noise := medianChunkVariance(air, role)
+	windows = withoutOutliers(windows, noise)
+	all, n := chunk.Sum(windows), len(windows)
 	z := zero{
-		seen: true, atS: (float64(end) - float64(n*settling)/2) * chunk.TickS, noise: noise,
-		value: all.Mean, variance: all.Variance, stdError: math.Sqrt(all.Variance / min(all.Count, 100)),
+		seen: true, atS: (float64(end) - float64(n*zeroWindow)/2) * chunk.TickS, noise: noise,
+		value: all.Mean, variance: all.Variance, stdError: math.Sqrt(all.Variance / min(all.Count, independentSamples)),
 	}
-	if n >= 4 {
+	if n >= minWindows {
 		var means chunk.Moments
-		for _, tenth := range tenths {
-			means.Add(chunk.Moments{Count: 1, Mean: tenth.Mean})
+		for _, window := range windows {
+			means.Add(chunk.Moments{Count: 1, Mean: window.Mean})
 		}
 		z.stdError = math.Sqrt(means.Variance / float64(n-1))
-		z.halfChange = chunk.Sum(tenths[:n/2]).Mean - chunk.Sum(tenths[n/2:]).Mean
+		z.halfChange = chunk.Sum(windows[:n/2]).Mean - chunk.Sum(windows[n/2:]).Mean
 	}
 	return z
 }
 
-// tickNoise returns the median variance within a tick, or 0 for a channel too slow to have one.
-func tickNoise(ticks []*chunk.Chunk, role sample.Role) float64 {
-	const fewestSamples = 16
+// medianChunkVariance returns 0 for a channel too slow to have a variance within a chunk.
+func medianChunkVariance(chunks detect.Chunks, role sample.Role) float64 {
+	const minSamples = 16
 	var variances []float64
-	for _, tick := range ticks {
-		if run := tick.Run(role); run != nil && run.Count >= fewestSamples {
+	for _, c := range chunks {
+		if run := c.Run(role); run != nil && run.Count >= minSamples {
 			variances = append(variances, run.Variance)
 		}
 	}
@@ -74,29 +81,63 @@ func tickNoise(ticks []*chunk.Chunk, role sample.Role) float64 {
 	return dsp.Ranked(variances, len(variances)/2)
 }
 
-// undisturbed drops the stretches whose level a knock, the last cut's tail or
+// withoutOutliers drops the windows whose level a knock, the last cut's exit or
 // a reset of the amplifier has moved far from the others'.
-func undisturbed(levels []chunk.Moments, noise float64) []chunk.Moments {
-	const deviations = 9 // of the median kind, which make six standard ones
-	if len(levels) < 4 || noise == 0 {
-		return levels
+func withoutOutliers(windows []chunk.Moments, noise float64) []chunk.Moments {
+	const limit = 9 // median absolute deviations, about 6σ
+	if len(windows) < minWindows || noise == 0 {
+		return windows
 	}
-	values := make([]float64, len(levels))
-	for i, l := range levels {
-		values[i] = l.Mean
+	values := make([]float64, len(windows))
+	for i, w := range windows {
+		values[i] = w.Mean
 	}
-	middle := dsp.Ranked(values, len(values)/2)
+	median := dsp.Ranked(values, len(values)/2)
 	for i := range values {
-		values[i] = math.Abs(values[i] - middle)
+		values[i] = math.Abs(values[i] - median)
 	}
-	reach := max(deviations*dsp.Ranked(values, len(values)/2), math.Sqrt(noise))
-	return slices.DeleteFunc(levels, func(l chunk.Moments) bool { return math.Abs(l.Mean-middle) > reach })
+	farthest := max(limit*dsp.Ranked(values, len(values)/2), math.Sqrt(noise))
+	return slices.DeleteFunc(windows, func(w chunk.Moments) bool { return math.Abs(w.Mean-median) > farthest })
 }
 
-// zeroedInMetal reports whether what was taken for the idle level was the
-// tool's entry: after the cut the channel is quieter, and falls well past it.
-func (ch *channel) zeroedInMetal() bool {
-	load, fall := ch.level.Mean-ch.before.value, ch.before.value-ch.after.value
-	return detect.HasLevel(ch.role) && ch.level.Count > 0 && ch.after.seen && ch.before.variance > 2*ch.after.variance &&
-		fall/load > 0.25 && fall*fall > 9*ch.after.variance
+// zeroAt returns the channel's zero at a time in the cut, and its standard error.
+// level is what the channel read then.
+func (ch *channel) zeroAt(timeS, level float64) (value, stdError float64, ok bool) {
+	const (
+		// The air before and after is unlike if its variance differs by more than this.
+		unlikeVariance = 3
+		// A slow channel shows no vibration, so a change of over this share of the load is taken for rubbing.
+		slowRubbingShare = 0.1
+	)
+	before, after := ch.before, ch.after
+	switch change := after.value - before.value; {
+	case ch.unzeroed:
+		return 0, 0, true
+	case !before.seen && !after.seen:
+		return 0, 0, false
+	case !before.seen:
+		return after.value, math.Hypot(after.stdError, math.Sqrt(after.variance)/2), true
+	case !after.seen:
+		// Until the end, the drift can only be guessed from that before the cut.
+		return before.value, math.Hypot(before.stdError, before.halfChange*math.Sqrt(1+math.Abs(timeS-before.atS))), true
+	case after.variance > unlikeVariance*before.variance,
+		before.noise > 0 && (after.noise > unlikeVariance*before.noise || before.noise > unlikeVariance*after.noise),
+		ch.rateHz < detect.FastHz && math.Abs(change) > slowRubbingShare*math.Abs(level-before.value):
+		// The tool still rubs, or the coolant has been switched. The level after the
+		// cut is then not its zero, but bounds the error.
+		return before.value, math.Hypot(before.stdError, change/2), true
+	default:
+		// The zero may have moved at any time in between: a uniform distribution.
+		value = before.value + change*(timeS-before.atS)/(after.atS-before.atS)
+		return value, math.Hypot(math.Hypot(before.stdError, after.stdError)/2, change/math.Sqrt(12)), true
+	}
+}
+
+// zeroedInMetal reports whether what was taken for the air before a stream's first
+// cut was the tool's entry: after the cut the channel is quieter, and falls well past it.
+func (ch *channel) zeroedInMetal(level chunk.Moments) bool {
+	const quieter, fallShare, fallSigmas = 2, 0.25, 3
+	load, fall := level.Mean-ch.before.value, ch.before.value-ch.after.value
+	return detect.HasLevel(ch.role) && level.Count > 0 && ch.after.seen && ch.before.variance > quieter*ch.after.variance &&
+		fall/load > fallShare && math.Abs(fall) > fallSigmas*math.Sqrt(ch.after.variance)
 }

@@ -51,6 +51,13 @@ type Cut struct {
 	// SizeUM is the error of the diameter, positive when it is too large.
 	SizeUM *Prediction `json:"size_um,omitempty"`
 	Steps  []Step      `json:"steps,omitempty"`
+	// Stretches are listed where the load changed along the pass. The cut's
+	// predictions are then those of the worst stretch, its forces the mean over
+	// all of them, and its fit that of the longest.
+	Stretches []Stretch `json:"stretches,omitempty"`
+	// Events are the changes of load that were too short to be a stretch. The
+	// revolutions that they touch are not judged.
+	Events []Event `json:"events,omitempty"`
 	// Unknown says why a quantity was not predicted.
 	Unknown map[Quantity]string `json:"unknown,omitempty"`
 
@@ -96,6 +103,42 @@ type Step struct {
 	RaUM        *Prediction `json:"ra_um,omitempty"`
 	SizeUM      *Prediction `json:"size_um,omitempty"`
 }
+
+// Stretch is a part of a pass in which the load was steady.
+type Stretch struct {
+	// StartS counts from the cut's start.
+	StartS    float64 `json:"start_s"`
+	DurationS float64 `json:"duration_s"`
+	ForceN    Forces  `json:"force_n,omitzero"`
+
+	RoundnessUM *Prediction `json:"roundness_um,omitempty"`
+	RaUM        *Prediction `json:"ra_um,omitempty"`
+	SizeUM      *Prediction `json:"size_um,omitempty"`
+}
+
+// Event is a short change of load within a pass.
+type Event struct {
+	Kind EventKind `json:"kind"`
+	// StartS counts from the cut's start.
+	StartS    float64 `json:"start_s"`
+	DurationS float64 `json:"duration_s"`
+	// LoadRatio is the load at its extreme, averaged over at least a tenth of a
+	// second, as a multiple of the steady load before it.
+	LoadRatio float64 `json:"load_ratio"`
+}
+
+// EventKind says how the load changed.
+type EventKind string
+
+// The kinds of event.
+const (
+	// LoadSpike is a rise, as from a chip jam or a hard spot.
+	LoadSpike EventKind = "load-spike"
+	// LoadDrop is a fall, as at a groove or a void in a casting.
+	LoadDrop EventKind = "load-drop"
+	// Shoulder is a rise just before the tool leaves the metal.
+	Shoulder EventKind = "shoulder"
+)
 
 // Fit is a physical model fitted to a cut's signals.
 type Fit struct {

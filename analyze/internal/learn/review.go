@@ -92,7 +92,7 @@ type prediction struct {
 	quantity result.Quantity
 }
 
-// predictions returns the predictions of the cut and of its steps, without duplicates.
+// predictions returns the predictions of the cut, its steps and its stretches, without duplicates.
 func predictions(cut *result.Cut) []prediction {
 	var all []prediction
 	add := func(of ...*result.Prediction) {
@@ -105,6 +105,9 @@ func predictions(cut *result.Cut) []prediction {
 	add(cut.RoundnessUM, cut.RaUM, cut.SizeUM)
 	for _, step := range cut.Steps {
 		add(step.RoundnessUM, step.RaUM, step.SizeUM)
+	}
+	for _, stretch := range cut.Stretches {
+		add(stretch.RoundnessUM, stretch.RaUM, stretch.SizeUM)
 	}
 	return all
 }

@@ -55,6 +55,8 @@ type Traits struct {
 	Cutters, Edges int
 	// ImpactsPerRev is how many times the tool enters the metal in a revolution, or 0 in a continuous cut.
 	ImpactsPerRev int
+	// StrainPerN is what a strain gauge reads for each newton at the tool, in µm/m, or 0 if there is no place for one.
+	StrainPerN float64
 	// PartLengthMM is 0 unless the set-up describes the part.
 	PartLengthMM float64
 	// Loosened names the likeliest cause if the set-up becomes softer.

@@ -1,0 +1,161 @@
+package detect
+
+import (
+	"math"
+	"slices"
+
+	"cutwatch/analyze/internal/chunk"
+)
+
+const (
+	// Air parts two passes if it lasts minGap, and minGapRevs. A slot in the part
+	// leaves the tool in the air for less than one revolution.
+	minGap     = 8 // 0.16 s: what is left of 0.3 s between the exit and the next entry
+	minGapRevs = 1.3
+	// Where the air goes on, the pass ends only after ringDown, so that its last
+	// tenth of a second gives a good zero.
+	ringDown = 17
+	// The tool is in the air under this share of the last stretch's load. A channel
+	// that shows no vibration has no other sign of a moved zero, and needs the larger.
+	airShare, slowAirShare = 0.1, 0.25
+	// maxSaturated is how long the lead may be stuck before the end is given up.
+	maxSaturated = 60 * chunk.PerSecond
+)
+
+// leadWorks reports whether the lead has a new window to judge. It ends the load
+// if the lead has failed.
+func (l *Load) leadWorks(c *chunk.Chunk) bool {
+	run := c.Run(l.lead.Role)
+	if run != nil && run.Count > 0 {
+		l.leadSeen, l.rateHz = c.Index, run.RateHz
+		if l.saturatedFor++; !l.lead.saturated(run) {
+			l.saturatedFor = 0
+		}
+	}
+	if c.Index-l.leadSeen < maxSilence && l.saturatedFor < maxSaturated {
+		return l.leadSeen == c.Index || !l.lead.Fast
+	}
+	l.closeCandidate(l.leadSeen + 1)
+	if !l.Over {
+		l.Broken = true
+		air := Span{l.now, l.now}
+		if l.saturatedFor > 0 && l.leadSeen == c.Index {
+			air.From -= shortWindow // or the stuck value would open the next pass at once
+		}
+		l.finish(air)
+	}
+	return false
+}
+
+// saturated reports whether a fast channel is at the end of its range, or stuck.
+func (f *NoiseFloor) saturated(run *chunk.Run) bool {
+	return f.Fast && (run.Clipped > 0 || run.Variance == 0 && run.Count > 1 && f.Variance > 0)
+}
+
+// watchForAir ends the load, and reports that, once the signal has been like the air for long enough.
+func (l *Load) watchForAir() bool {
+	length := l.shortest()
+	now := l.chunks.moments(l.lead.Role, l.now, length)
+	if now.Count == 0 || l.now-l.onset.First < int64(length) {
+		return false
+	}
+	wasInAir := l.inAir
+	if l.inAir = l.likeAir(now); l.inAir && !wasInAir {
+		l.airFrom = l.now - int64(length)
+	}
+	switch air := (Span{l.airFrom, l.now}); {
+	case l.inAir && air.To-air.From >= l.revs(minGapRevs, ringDown):
+		l.endInAir(air)
+	case !l.inAir && wasInAir && air.To-1-air.From >= l.revs(minGapRevs, minGap):
+		// The next pass is entering, and has been for a chunk or two.
+		l.endInAir(Span{air.From, air.To - entryMargin})
+	}
+	return l.Over
+}
+
+// entryMargin is how long the tool may have been entering before a short window shows it.
+const entryMargin = 3
+
+// likeAir reports whether a short window shows the tool to be out of the metal.
+func (l *Load) likeAir(now chunk.Moments) bool {
+	size, reference := l.lead.size(now), l.peak
+	if l.current != nil {
+		reference = l.current.size
+	}
+	switch {
+	case l.saturatedFor > 0:
+		return false
+	case l.lead.departure(now) <= 1 && (l.current == nil || size < reference/2):
+		return true
+	case !l.lead.byLevel():
+		// Chatter that dies down has not ended the pass, so its entry counts too.
+		return l.current != nil && size < min(reference/4, l.entrySize/3)
+	case !l.lead.Fast:
+		return size < slowAirShare*reference
+	}
+	return size < airShare*reference || l.current != nil && l.tooQuietForItsLoad(now)
+}
+
+// tooQuietForItsLoad reports whether a load lacks the vibration that the pass
+// had at that load. It is then a zero that has moved, as a warming gauge's does.
+func (l *Load) tooQuietForItsLoad(now chunk.Moments) bool {
+	expected := l.current.noisePerSize * l.lead.size(now)
+	return now.Variance < quietRatio*l.lead.Variance && expected*expected > 2*l.lead.Variance
+}
+
+// endInAir ends the load at some air.
+func (l *Load) endInAir(air Span) {
+	l.closeCandidate(air.From)
+	if !l.Over {
+		l.finish(air)
+	}
+}
+
+// closeCandidate decides on what is still undecided when the load ends at a chunk.
+func (l *Load) closeCandidate(end int64) {
+	if l.candidate != nil {
+		l.considerCandidate(true)
+	}
+	if l.IsPass() || l.Over || end-l.onset.First < onsetLength {
+		return
+	}
+	// The load was too short to settle, so its middle third must do.
+	third := (end - l.onset.First) / 3
+	s := &stretch{Span: Span{l.onset.First + third, end - third}, measure: l.lead, lastSteady: end - third - 1}
+	if now := l.chunks.moments(s.Role, s.To, float64(s.length())); now.Count > 0 {
+		s.measure = measureOf(s.NoiseFloor, now)
+		s.size, l.lead = s.measure.size(now), s.measure
+		if v := l.weigh(s, true).verdict(); v >= unconfirmed && s.departure(now) > 1 {
+			l.promote(s, v, true)
+		}
+	}
+}
+
+// finish ends the load. The air, which may be empty, is where the next one starts from.
+func (l *Load) finish(air Span) {
+	l.Over, l.Decided = true, l.now
+	l.AirAfter = slices.Clone(l.chunks.Between(max(air.From, air.To-AirKept), air.To))
+	l.Rest = slices.Clone(l.chunks.Since(air.To))
+	if !l.IsPass() || l.Withdrawn {
+		return
+	}
+	s := l.current
+	l.Stretches[len(l.Stretches)-1] = s.Span
+
+	// The tool is half out where the load is midway between the stretch and the new air.
+	out := 0.0
+	if after := chunk.MomentsOf(l.AirAfter, s.Role); after.Count > 0 {
+		out = min(s.measure.size(after), s.size)
+	}
+	l.End = max(s.To, l.Start+1)
+	for _, c := range l.chunks.Between(s.To, air.From+shortWindow) {
+		if run := c.Run(s.Role); run != nil && run.Count > 0 && s.measure.size(run.Moments) >= out+(s.size-out)*s.halfway() {
+			l.End = c.Index + 1
+		}
+	}
+	if exit := (Span{s.To, l.End}); len(l.AirAfter) > 0 {
+		if _, highest := l.extremes(exit); highest > s.size*math.Exp(s.widened().change) {
+			l.noteEvent(exit, true)
+		}
+	}
+}

@@ -1,0 +1,227 @@
+package detect
+
+import (
+	"math"
+	"slices"
+
+	"cutwatch/analyze/internal/chunk"
+	"cutwatch/analyze/internal/dsp"
+	"cutwatch/sample"
+)
+
+// evidence is what speaks for and against a steady load being a cut.
+type evidence struct {
+	// periodic: the signal has a spectral line that the air lacked, at a low
+	// multiple of the spindle's speed (runout) or strong (ribs, chatter). A jet,
+	// gravity and a warming gauge do not turn with the part.
+	periodic bool
+	// aperiodic: there is no such line, though a channel could have shown runout.
+	aperiodic bool
+	// saturated: the lead is stuck or clipped. Nothing can be told, and the user must hear of it.
+	saturated bool
+	// quiet: there is no more vibration than in the air. still: and a cut of this load would have shown some.
+	quiet, still bool
+	// turbulent: the random vibration is large for the load, as from a jet or from rubbing.
+	turbulent bool
+	// light: the load is far under the job's, or that of the pass so far. reversed: it pulls, where cutting pushes.
+	light, reversed bool
+	// brief: it was over within a second and a few revolutions, as a rapid move is.
+	brief bool
+	// spindleUnsteady: the tacho has stopped, or has only just started.
+	spindleUnsteady bool
+	programStopped  bool
+	// rubbing: it follows a pass closely, and is a small remainder of that or drags on the way back.
+	rubbing bool
+}
+
+// verdict is what the evidence amounts to.
+type verdict int
+
+const (
+	// surelyAir needs no more signal, where probablyAir may still turn out to be a cut.
+	surelyAir verdict = iota
+	probablyAir
+	unconfirmed
+	cutting
+)
+
+// verdict adds up the evidence. The points are a ranking, not probabilities: a load
+// is a cut unless something speaks against it, and a line locked to the spindle
+// outweighs any one weaker sign.
+func (e evidence) verdict() verdict {
+	score := 1
+	for _, item := range []struct {
+		holds  bool
+		points int
+	}{
+		{e.saturated, +10},
+		{e.periodic, +4},
+		{e.aperiodic, -1},
+		{e.quiet, -1},
+		{e.brief, -1},
+		{e.programStopped, -1},
+		{e.turbulent, -2},
+		{e.light, -2},
+		{e.reversed, -2},
+		{e.spindleUnsteady, -2},
+		{e.still, -4},
+		{e.rubbing, -5},
+	} {
+		if item.holds {
+			score += item.points
+		}
+	}
+	switch {
+	case score > 0:
+		return cutting
+	case score == 0:
+		return unconfirmed
+	case e.still:
+		return surelyAir
+	}
+	return probablyAir
+}
+
+const (
+	// A load that shows no line is decided after decisionLength, or decisionRevs if
+	// that is longer. A runout of 1% of the load stands clear of a cut's noise by then.
+	decisionLength = 2 * chunk.PerSecond
+	decisionRevs   = 16
+
+	// quietRatio of the air's variance is within the scatter of a short estimate of it.
+	quietRatio = 1.5
+	// leastCutNoise is the RMS that chip formation adds to even the smoothest cut, as a share of its load.
+	leastCutNoise = 0.02
+	// turbulentNoise is that share for a jet or a rubbing flank. Stable cuts have 0.03 to 0.2.
+	turbulentNoise = 0.28
+	// lightShare of the job's load is beyond the error of a handbook's force constant.
+	lightShare = 0.25
+	// A rapid move's acceleration lasts under briefLength, and under briefRevs.
+	briefLength = chunk.PerSecond
+	briefRevs   = 10
+
+	// The tool drags within dragDelay of a pass, for under half of that pass's time,
+	// since it goes back faster than it cut.
+	dragDelay = 3 * chunk.PerSecond
+	// For remainderDelay after a pass, under remainderShare of its load is the flank rubbing the finished surface.
+	remainderDelay = 10 * chunk.PerSecond
+	remainderShare = 0.04
+)
+
+// weigh gathers the evidence on a stretch, from its latest part.
+func (l *Load) weigh(s *stretch, ended bool) evidence {
+	to := s.lastSteady + 1
+	if ended {
+		to = max(s.To, s.From+1)
+	}
+	chunks := l.chunks.Between(max(s.From, to-l.revs(decisionRevs, decisionLength)), to)
+	e := evidence{programStopped: l.expected.ProgramStopped}
+	e.weighSignal(l.air, l.airBefore, chunks, s.measure, l.speedRange())
+	if s.Fast && s.size > 0 {
+		s.noisePerSize = math.Sqrt(max(0, typicalVariance(chunks, s.Role)-s.Variance)) / s.size
+	}
+	if l.expected.Load != nil && s.byLevel() {
+		e.light = s.size < lightShare*l.expected.Load(s.Role)
+	}
+	if l.IsPass() && !l.Unconfirmed {
+		if s.size >= l.current.size {
+			return evidence{} // the tool cannot have left the metal
+		}
+		e.light = e.light || s.size < lightShare*l.current.size
+	}
+	e.brief = ended && l.revolution() > 0 && l.now-l.onset.First < min(briefLength, l.revs(briefRevs, 0))+ringDown
+	e.spindleUnsteady = l.tachoWasLocked && l.tacho.PeriodS() == 0 || !s.byLevel() && spindleStarts(l.airBefore, l.chunks, l.onset.First)
+	if last := l.air.LastPass; last != nil && last.Role == s.Role && last.Load != 0 && !l.IsPass() {
+		delay, share := l.onset.First-last.End, s.sign*s.size/last.Load
+		drags := delay < dragDelay && share < 1 && (e.turbulent || e.light) && to-s.From < min((last.End-last.Start)/2, decisionLength)
+		isJobsLoad := l.expected.Load != nil && l.expected.Load(s.Role) > 0 && !e.light && share > 0
+		e.rubbing = drags || delay < remainderDelay && share < remainderShare && s.byLevel() && !isJobsLoad
+	}
+	return e
+}
+
+// weighSignal fills in what some chunks show by themselves, against the air.
+func (e *evidence) weighSignal(air *Air, airChunks, chunks Chunks, lead measure, speed speedRange) {
+	anyFast, anyLouder := false, false
+	for f := range air.detecting {
+		now := chunk.MomentsOf(chunks, f.Role)
+		if !f.Fast || now.Count == 0 {
+			continue
+		}
+		load := 0.0
+		if HasLevel(f.Role) {
+			load = math.Abs(now.Mean - f.Zero)
+			e.aperiodic = e.aperiodic || speed.known()
+		}
+		// A zero that decays or drifts adds a little variance of its own.
+		variance, drift := meanVariance(chunks, f.Role), leastCutNoise*load/4
+		anyFast, anyLouder = true, anyLouder || variance > quietRatio*f.Variance+drift*drift
+		e.periodic = e.periodic || hasNewLine(chunks, airChunks, f.Role, load, speed)
+		if f != lead.NoiseFloor {
+			continue
+		}
+		e.saturated = slices.ContainsFunc(chunks, func(c *chunk.Chunk) bool { return c.Run(f.Role) != nil && f.saturated(c.Run(f.Role)) }) && now.Mean != f.Zero
+		e.still = math.Pow(leastCutNoise*load, 2) > f.Variance || variance < f.Variance/quietRatio
+		e.turbulent = HasLevel(f.Role) && typicalVariance(chunks, f.Role)-f.Variance > math.Pow(turbulentNoise*load, 2)+(quietRatio-1)*f.Variance
+	}
+	e.aperiodic = e.aperiodic && !e.periodic
+	e.quiet = anyFast && !anyLouder
+	e.still = e.still && e.quiet
+	// With vibration to go by, a negative load may be a sensor that is wired the other way round.
+	e.reversed = lead.sign < 0 && !anyFast
+}
+
+// CutBefore reports whether what was taken for the air before this load was in
+// truth a cut, under way when the stream began. The chunks are its steady part.
+func (l *Load) CutBefore(chunks Chunks, trueAir *Air) bool {
+	f := trueAir.Floor(l.lead.Role)
+	now := chunk.MomentsOf(chunks, l.lead.Role)
+	if f == nil || now.Count == 0 || f.departure(now) <= 1 {
+		return false
+	}
+	var e evidence
+	e.weighSignal(trueAir, l.AirAfter, chunks, measureOf(f, now), l.speedRange())
+	return e.verdict() == cutting
+}
+
+// meanVariance returns the mean variance of a role within short windows, which leaves slow drift out.
+func meanVariance(chunks Chunks, role sample.Role) float64 {
+	var variances chunk.Moments
+	for window := range slices.Chunk(chunks, shortWindow) {
+		m := chunk.MomentsOf(window, role)
+		variances.Add(chunk.Moments{Count: m.Count, Mean: m.Variance})
+	}
+	return variances.Mean
+}
+
+// typicalVariance returns the median variance of a role within a chunk, which leaves rare impacts out.
+func typicalVariance(chunks Chunks, role sample.Role) float64 {
+	var variances []float64
+	for _, c := range chunks {
+		if run := c.Run(role); run != nil && run.Count > 1 {
+			variances = append(variances, run.Variance)
+		}
+	}
+	if len(variances) == 0 {
+		return 0
+	}
+	return dsp.Ranked(variances, len(variances)/2)
+}
+
+// spindleStarts reports whether the tacho came to life only around an onset, after
+// standing still for a while. An accelerometer feels that as much as a light cut.
+func spindleStarts(before, since Chunks, onset int64) bool {
+	const (
+		margin = chunk.PerSecond / 2
+		// A sampled tacho's pulses have far more than this times the variance of its noise.
+		pulsingRatio = 25
+	)
+	standing := before.Before(onset - margin)
+	if len(standing) == 0 || standing[0].Index > onset-2*margin {
+		return false
+	}
+	turning := slices.Concat(before.Since(onset-margin), since)
+	hasPulse := func(c *chunk.Chunk) bool { return len(c.PulsesS) > 0 }
+	return !slices.ContainsFunc(standing, hasPulse) && slices.ContainsFunc(turning, hasPulse) ||
+		chunk.MomentsOf(turning, sample.Tacho).Variance > pulsingRatio*chunk.MomentsOf(standing, sample.Tacho).Variance
+}

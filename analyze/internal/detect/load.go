@@ -1,0 +1,352 @@
+package detect
+
+import (
+	"math"
+	"slices"
+
+	"cutwatch/analyze/internal/chunk"
+	"cutwatch/analyze/internal/spindle"
+	"cutwatch/sample"
+)
+
+// AirKept is how much of the air is kept for the next pass to take its zero,
+// its hum and its speed from.
+const AirKept = 6 * chunk.PerSecond / 5
+
+const (
+	// A load must be steady for this long, and for minStretchRevs, to be a stretch.
+	// Anything shorter has too few revolutions for a result of its own.
+	minStretch     = 3 * chunk.PerSecond / 10
+	minStretchRevs = 4
+	// A load that has not settled after this long, or after maxUnsettledWindows, is
+	// uneven by nature, and is followed as it is.
+	maxUnsettled        = 3 * chunk.PerSecond / 2
+	maxUnsettledWindows = 4
+	// MaxStretches bounds the memory and the result of one pass. Later changes of
+	// load are joined to the last stretch.
+	MaxStretches = 32
+	// slowestRevS is a revolution at 5 rpm.
+	slowestRevS = 12
+)
+
+// Expectation is what is known of a pass from outside the signal.
+type Expectation struct {
+	// SpeedRPM is the nominal speed, or 0.
+	SpeedRPM float64
+	// Load returns what a channel should read in the job's cut, or 0 if that is unknown.
+	Load func(sample.Role) float64
+	// ProgramStopped is set if the controller says that no program is running.
+	ProgramStopped bool
+}
+
+// EventKind says how the load departed from a stretch.
+type EventKind int
+
+// The kinds of event.
+const (
+	Rise EventKind = iota
+	Fall
+	// Shoulder is a rise just before the tool leaves the metal.
+	Shoulder
+)
+
+// Event is a change of load in a pass that is too short to be a stretch.
+type Event struct {
+	Span
+	Kind EventKind
+	// Ratio is the load at its extreme over that of the stretch before.
+	Ratio float64
+}
+
+// Load follows a machine from an onset until it is in the air again. It is a pass
+// from the moment that it has a stretch, and otherwise was no cut at all.
+type Load struct {
+	// Start is where the tool was half in, and End follows the last chunk in metal so far.
+	Start, End int64
+	// Stretches are the steady parts of the pass. The last may still grow.
+	Stretches []Span
+	Events    []Event
+	// Decided follows the last chunk whose place, in a stretch or outside, is final.
+	Decided int64
+	// InMetalTo follows the last chunk that is surely before the tool's exit, steady or not.
+	InMetalTo int64
+	// Unconfirmed marks a pass that the evidence neither shows nor rules out.
+	Unconfirmed bool
+
+	// Over is set at the end. AirAfter is then the new air, and Rest is what has been
+	// added since, which must be analysed again.
+	Over           bool
+	AirAfter, Rest Chunks
+	// Broken is set if the signal failed, so that the end was not seen. Withdrawn is
+	// set if an unconfirmed pass proved to be none, since a real one began on top of it.
+	Broken, Withdrawn bool
+
+	air       *Air
+	airBefore Chunks
+	expected  Expectation
+	onset     Onset
+	tacho     spindle.Tacho
+	// tachoWasLocked is set once the tacho has shown a steady speed.
+	tachoWasLocked bool
+	// chunks reach back AirKept from the first that is not decided.
+	chunks Chunks
+	now    int64
+
+	// lead is the channel that shows the load best. It is fixed once there is a pass.
+	lead     measure
+	leadSeen int64
+	rateHz   float64
+	// current is the pass's last stretch, and entrySize the size of its first.
+	current   *stretch
+	entrySize float64
+	// changing is set once the load has left the current stretch. candidate is then
+	// a steady load that is not yet a stretch, or nil.
+	changing  bool
+	candidate *stretch
+	// unsettledFrom is where the load last left a stretch or a candidate.
+	unsettledFrom int64
+	// peak is the largest size before the first stretch.
+	peak float64
+	// airFrom is the first chunk of the air that the signal is now in, if inAir is set.
+	inAir   bool
+	airFrom int64
+	// saturatedFor counts the chunks in a row for which the lead has been stuck.
+	saturatedFor int64
+}
+
+// NewLoad starts on an onset, given the air before it. The chunks from the
+// onset's first must then be added. The air is not changed.
+func NewLoad(air *Air, before Chunks, onset Onset, expected Expectation) *Load {
+	l := &Load{
+		air: air, airBefore: before, onset: onset, expected: expected, Decided: onset.First,
+		changing: true, unsettledFrom: onset.First, leadSeen: onset.First,
+	}
+	for f := range air.detecting {
+		l.lead = measure{f, 0}
+	}
+	for _, c := range before {
+		l.followSpindle(c)
+	}
+	return l
+}
+
+// IsPass reports whether the load has been found to be a pass of the tool.
+func (l *Load) IsPass() bool { return len(l.Stretches) > 0 }
+
+// Summary describes the pass as it stands.
+func (l *Load) Summary() Pass {
+	return Pass{Start: l.Start, End: l.End, Role: l.lead.Role, Load: l.lead.sign * l.current.size}
+}
+
+// Add takes the next chunk.
+func (l *Load) Add(c *chunk.Chunk) {
+	l.now, l.chunks = c.Index+1, append(l.chunks, c)
+	l.followSpindle(c)
+	if !l.IsPass() && l.candidate == nil {
+		l.chooseLead()
+	}
+	if !l.leadWorks(c) || l.watchForAir() {
+		return
+	}
+	window := l.window()
+	now := l.chunks.moments(l.lead.Role, l.now, window)
+	if now.Count == 0 {
+		return
+	}
+	switch size := l.lead.size(now); {
+	case !l.changing:
+		l.followCurrent(now, window)
+	case l.candidate == nil:
+		l.awaitSettling(size, window)
+	case l.candidate.follow(c.Index, size, window) && !l.gainsLevel(now):
+		l.considerCandidate(false)
+	default:
+		l.considerCandidate(true)
+	}
+	if !l.Over && l.IsPass() {
+		l.advance()
+	}
+}
+
+// Stop ends a load whose stream has ended.
+func (l *Load) Stop() {
+	if l.inAir {
+		l.endInAir(Span{l.airFrom, l.now})
+		return
+	}
+	l.closeCandidate(l.now)
+	if !l.Over {
+		l.finish(Span{l.now, l.now})
+	}
+}
+
+func (l *Load) followSpindle(c *chunk.Chunk) {
+	l.tacho.Add(c)
+	l.tacho.Take()
+	l.tachoWasLocked = l.tachoWasLocked || l.tacho.PeriodS() > 0
+}
+
+// revolution returns the best guess at the length of a revolution, or 0.
+func (l *Load) revolution() float64 {
+	periodS := l.tacho.PeriodS()
+	if periodS == 0 && l.expected.SpeedRPM > 0 {
+		periodS = 60 / l.expected.SpeedRPM
+	}
+	if periodS == 0 && l.onset.bursts >= onsetImpacts {
+		// A short window holds each impact for its own length.
+		return float64(l.onset.longestGap + shortWindow - 1)
+	}
+	return min(periodS, slowestRevS) * chunk.PerSecond
+}
+
+// shortest returns the shortest window that is sure to hold a sample of the lead.
+func (l *Load) shortest() float64 {
+	if l.rateHz == 0 {
+		return shortWindow
+	}
+	return max(shortWindow, math.Ceil(chunk.PerSecond/l.rateHz))
+}
+
+// window returns the length over which the load is averaged: a whole number of
+// revolutions, so that the blank's runout and its slots cancel.
+func (l *Load) window() float64 {
+	if rev := l.revolution(); rev > 0 {
+		return rev * math.Ceil(l.shortest()/rev)
+	}
+	return l.shortest()
+}
+
+// revs returns the length of some revolutions, or a least length if that is longer.
+func (l *Load) revs(count float64, least int64) int64 {
+	return max(least, int64(math.Ceil(count*l.revolution())))
+}
+
+// chooseLead picks the channel that is farthest from the air.
+func (l *Load) chooseLead() {
+	farthest := 0.0
+	for f := range l.air.detecting {
+		if now := l.chunks.moments(f.Role, l.now, l.window()); now.Count > 0 && f.departure(now) > farthest {
+			farthest = f.departure(now)
+			if lead := measureOf(f, now); lead != l.lead && farthest > 1 {
+				l.lead, l.peak = lead, 0
+			}
+		}
+	}
+}
+
+// gainsLevel reports whether mere vibration, as of a pump, has been joined by a
+// mean load of twice its RMS.
+func (l *Load) gainsLevel(now chunk.Moments) bool {
+	load := now.Mean - l.lead.Zero
+	return !l.IsPass() && !l.lead.byLevel() && HasLevel(l.lead.Role) && load*load > 4*now.Variance
+}
+
+// followCurrent moves the current stretch on, or notes that the load has left it.
+func (l *Load) followCurrent(now chunk.Moments, window float64) {
+	s, size := l.current, l.lead.size(now)
+	if !s.follow(l.now-1, size, window) {
+		l.changing, l.unsettledFrom = true, l.now-1
+		return
+	}
+	if l.Unconfirmed && s.length() >= s.nextCheck {
+		// Runout that was too small to see may show in another part of the pass.
+		s.nextCheck = s.length() + l.revs(decisionRevs, decisionLength)
+		l.Unconfirmed = l.weigh(s, false).verdict() != cutting
+	}
+}
+
+// awaitSettling starts a candidate once two windows in a row agree.
+func (l *Load) awaitSettling(size, window float64) {
+	length, waited := int64(math.Ceil(window)), l.now-l.unsettledFrom
+	if !l.IsPass() {
+		l.peak = max(l.peak, size)
+	}
+	if waited < length || l.now-2*length < l.chunks[0].Index || l.inAir || size <= 0 {
+		return
+	}
+	distance := logRatio(size, l.lead.size(l.chunks.moments(l.lead.Role, l.now-length, window)))
+	s := &stretch{Span: Span{l.now - length, l.now - length}, measure: l.lead, size: size, lastSteady: l.now - 1}
+	if l.current != nil {
+		s.scatter = l.current.scatter
+	}
+	switch {
+	case distance <= s.widened().steady*settledShare:
+	case waited >= max(maxUnsettled, maxUnsettledWindows*length):
+		s.From, s.scatter = l.unsettledFrom+length, math.Pow(s.tolerance().change, 2)
+	default:
+		return
+	}
+	if l.current != nil && (logRatio(size, l.current.size) < l.current.widened().change/2 || len(l.Stretches) == MaxStretches) {
+		l.resume(s)
+		return
+	}
+	l.candidate = s
+}
+
+// settledShare of the steady tolerance may lie between two windows. It is under 1,
+// so that the end of a slow entry does not pass for steady.
+const settledShare = 0.75
+
+// resume carries the current stretch on after an event, with the load that has settled again.
+func (l *Load) resume(settled *stretch) {
+	s := l.current
+	l.noteEvent(Span{s.To, settled.From}, false)
+	s.To, s.size, s.scatter, s.lastSteady = settled.To, settled.size, settled.scatter, settled.lastSteady
+	l.changing = false
+}
+
+// considerCandidate weighs the evidence when that is due, or when the load has
+// left the candidate, and makes the candidate a stretch or the new air.
+func (l *Load) considerCandidate(ended bool) {
+	s := l.candidate
+	// The window that the candidate has just passed counts towards its length.
+	length := s.lastSteady + 1 - s.From
+	if ended {
+		l.candidate, l.unsettledFrom = nil, l.now-1
+		length = s.length() + int64(l.window())
+	}
+	if length < l.revs(minStretchRevs, minStretch) || !ended && length < s.nextCheck {
+		return
+	}
+	s.nextCheck = length * 3 / 2 // each try costs a transform, and a little more signal shows little more
+	final := ended || length >= l.revs(decisionRevs, decisionLength)
+	switch v := l.weigh(s, ended).verdict(); {
+	case v == cutting && l.Unconfirmed:
+		l.Withdrawn = true
+		l.finish(l.current.Span)
+	case v == cutting, v == unconfirmed && final && (!l.IsPass() || l.Unconfirmed):
+		l.promote(s, v, ended)
+	case v == surelyAir || final:
+		l.finish(s.Span)
+	}
+}
+
+// promote makes a candidate the next stretch of the pass.
+func (l *Load) promote(s *stretch, v verdict, ended bool) {
+	if !l.IsPass() {
+		l.Start = s.halfIn(l.chunks.Before(max(s.From, l.onset.First)+1), s.size).Index
+		l.entrySize, l.Unconfirmed, l.InMetalTo = s.size, v == unconfirmed, s.From
+		s.From = max(s.From, l.Start)
+	} else if between := (Span{l.current.To, s.From}); l.overshoots(between, s) {
+		l.noteEvent(between, false)
+	}
+	l.Stretches = append(l.Stretches, s.Span)
+	l.current, l.candidate, l.changing = s, nil, ended
+	l.End = max(l.End, s.To)
+}
+
+// advance publishes how far the pass is known, and drops the chunks that are no longer needed.
+func (l *Load) advance() {
+	s, window := l.current, l.window()
+	l.Stretches[len(l.Stretches)-1], l.Decided = s.Span, s.To
+	if l.lead.size(l.chunks.moments(s.Role, l.now, window)) > s.size*s.halfway() {
+		l.End = l.now - 1
+		l.InMetalTo = max(l.InMetalTo, l.now-s.lag(window))
+	}
+	l.InMetalTo = max(l.InMetalTo, s.To)
+	keepFrom := s.To - max(AirKept, 2*int64(window))
+	if l.Unconfirmed {
+		keepFrom = s.To - l.revs(decisionRevs, decisionLength)
+	}
+	l.chunks = slices.Delete(l.chunks, 0, len(l.chunks.Before(keepFrom)))
+}

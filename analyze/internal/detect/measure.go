@@ -1,0 +1,120 @@
+package detect
+
+import (
+	"math"
+	"sort"
+
+	"cutwatch/analyze/internal/chunk"
+	"cutwatch/sample"
+)
+
+// Chunks are consecutive chunks of a stream, except that empty ones may be missing.
+type Chunks []*chunk.Chunk
+
+// Before returns the chunks before an index. Appending to them copies.
+func (cs Chunks) Before(index int64) Chunks {
+	n := sort.Search(len(cs), func(i int) bool { return cs[i].Index >= index })
+	return cs[:n:n]
+}
+
+// Since returns the chunks from an index on.
+func (cs Chunks) Since(index int64) Chunks { return cs[len(cs.Before(index)):] }
+
+// Between returns the chunks from one index up to, but not including, another.
+func (cs Chunks) Between(from, to int64) Chunks { return cs.Before(to).Since(from) }
+
+// moments sums up a role over a length of time that ends before an index. The
+// length may have a fraction, so that it can be a whole number of revolutions.
+func (cs Chunks) moments(role sample.Role, end int64, length float64) (sum chunk.Moments) {
+	for _, c := range cs.Between(end-int64(math.Ceil(length)), end) {
+		if run := c.Run(role); run != nil {
+			part := run.Moments
+			part.Count *= min(1, length-float64(end-1-c.Index))
+			sum.Add(part)
+		}
+	}
+	return sum
+}
+
+// measure is how the size of a load is read off one channel: as its mean above
+// the zero, or where that is small, as the RMS of its vibration above the noise.
+type measure struct {
+	*NoiseFloor
+	// sign is that of the mean, or 0 if the vibration is measured.
+	sign float64
+}
+
+// measureOf picks the mean wherever it is at least half the RMS of the vibration.
+// Ribs, whose mean is far smaller than that, are steadier in their RMS.
+func measureOf(f *NoiseFloor, now chunk.Moments) measure {
+	if load := now.Mean - f.Zero; HasLevel(f.Role) && (!f.Fast || 4*load*load > now.Variance) {
+		return measure{f, math.Copysign(1, load)}
+	}
+	return measure{f, 0}
+}
+
+func (m measure) byLevel() bool { return m.sign != 0 }
+
+func (m measure) size(now chunk.Moments) float64 {
+	if m.byLevel() {
+		return m.sign * (now.Mean - m.Zero)
+	}
+	return math.Sqrt(max(0, now.Variance-m.Variance))
+}
+
+// tolerance says by how much two sizes may differ, as the logarithm of their ratio.
+type tolerance struct {
+	// Within steady, the load has not begun to change.
+	steady float64
+	// Beyond change, it is another load.
+	change float64
+}
+
+func (m measure) tolerance() tolerance {
+	if m.byLevel() {
+		// The force of a real, even cut wanders by about 5%. A step of under a fifth
+		// moves the size error of either side by less than a tenth.
+		return tolerance{steady: 0.06, change: 0.2}
+	}
+	// The RMS of a lightly damped mode varies by half from one short window to the next.
+	return tolerance{steady: 0.4, change: 0.9}
+}
+
+// logRatio returns the distance between two sizes on a logarithmic scale. It is
+// infinite if either is not above zero.
+func logRatio(a, b float64) float64 {
+	if !(a > 0 && b > 0) {
+		return math.Inf(1)
+	}
+	return math.Abs(math.Log(a / b))
+}
+
+// halfway is the share of a stretch's size at which the tool counts as half in.
+func (m measure) halfway() float64 {
+	if m.byLevel() {
+		return 0.5
+	}
+	return 0.25 // vibration and impacts vary more from chunk to chunk
+}
+
+// halfIn returns the first of some chunks at which the tool is half in to a load of a size, or else the last.
+func (m measure) halfIn(chunks Chunks, size float64) *chunk.Chunk {
+	for _, c := range chunks {
+		if run := c.Run(m.Role); run != nil && run.Count > 0 && m.size(run.Moments) >= size*m.halfway() {
+			return c
+		}
+	}
+	return chunks[len(chunks)-1]
+}
+
+// LikelyStart returns the chunk at which a pass would start, as far as the chunks since an onset show.
+func (a *Air) LikelyStart(since Chunks) *chunk.Chunk {
+	start, farthest := since[0], 0.0
+	for f := range a.detecting {
+		if now := f.now(); now.Count > 0 && f.departure(now) > farthest {
+			m := measureOf(f, now)
+			start, farthest = m.halfIn(since, m.size(now)), f.departure(now)
+		}
+	}
+	return start
+}

@@ -1,0 +1,72 @@
+package detect
+
+import "math"
+
+// Span is a length of time, from one chunk up to but not including another.
+type Span struct{ From, To int64 }
+
+// Contains reports whether a chunk lies in the span.
+func (s Span) Contains(index int64) bool { return s.From <= index && index < s.To }
+
+const (
+	// A stretch's size follows the load with this time constant, or that of
+	// levelWindows if it is longer: slowly enough to notice the tool's exit, and
+	// fast enough to follow a taper or a warming gauge.
+	levelTimeConstant = 15
+	levelWindows      = 3
+	// An uneven cut widens the tolerances to these multiples of its own scatter,
+	// but at most to maxWidening times the usual, or the exit would go unnoticed.
+	steadySigmas, changeSigmas = 2.5, 6
+	maxWidening                = 3
+)
+
+// stretch follows a steady load. Its Span is the part known to be steady, which
+// lags the signal, since a change shows in a window's mean only gradually.
+type stretch struct {
+	Span
+	measure
+	size float64
+	// scatter is the mean square of logRatio(a window's size, size).
+	scatter float64
+	// lastSteady is the last chunk at which the window was within the steady tolerance.
+	lastSteady int64
+	// noisePerSize is the least ratio so far of the vibration's RMS to the size.
+	noisePerSize float64
+	// nextCheck is the length at which the evidence for cutting is next weighed.
+	nextCheck int64
+}
+
+func (s *stretch) length() int64 { return s.To - s.From }
+
+// widened returns the tolerances, given this stretch's scatter.
+func (s *stretch) widened() tolerance {
+	t, sigma := s.tolerance(), math.Sqrt(s.scatter)
+	return tolerance{
+		steady: min(max(t.steady, steadySigmas*sigma), maxWidening*t.steady),
+		change: min(max(t.change, changeSigmas*sigma), maxWidening*t.change),
+	}
+}
+
+// follow takes the size of the window that ends with a chunk, and reports
+// whether that is still the same load.
+func (s *stretch) follow(index int64, size, window float64) bool {
+	distance, t := logRatio(size, s.size), s.widened()
+	if distance > t.change {
+		return false
+	}
+	if distance <= t.steady {
+		s.lastSteady, s.To = index, max(s.To, index+1-s.lag(window))
+	}
+	timeConstant := max(levelTimeConstant, levelWindows*window)
+	s.size += (size - s.size) / timeConstant
+	s.scatter += (distance*distance - s.scatter) / (levelWindows * timeConstant)
+	return true
+}
+
+// lag is how far back a change may have begun without showing in the window yet.
+func (s *stretch) lag(window float64) int64 {
+	if s.byLevel() {
+		return int64(math.Ceil(window)) + 1
+	}
+	return int64(math.Ceil(window)) + 1 + shortWindow // for the wider tolerance
+}

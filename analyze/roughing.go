@@ -1,0 +1,213 @@
+package analyze
+
+import (
+	"math"
+	"slices"
+	"time"
+
+	"cutwatch/analyze/internal/chunk"
+	"cutwatch/analyze/internal/detect"
+	"cutwatch/result"
+	"cutwatch/sample"
+)
+
+// A heavy pass is roughing only if another pass follows it, so a part's last
+// pass is always judged. Where the signs are unclear, the pass is judged too.
+const (
+	// nextPassWithin is the time for the tool to go back and for the turret to index.
+	// A longer pause is a change of part.
+	nextPassWithin = 10 * time.Second
+	// maxNextPassWithin bounds the longer pauses that a job with a force limit has shown.
+	maxNextPassWithin = 2 * time.Minute
+	// Two passes of the same depth differ by less than heavierRatio, wear and stock included.
+	heavierRatio = 1.5
+	// Until a job has had a finishing pass, its force is a handbook's. The edge's
+	// ploughing takes a fine cut to several times that, but not to handbookRatio.
+	handbookRatio = 6
+	// A part is taken to have at most maxExtraPasses more roughing passes than any before it.
+	// Past that a pass is judged, so that a wrong force in the job cannot hide every part.
+	maxExtraPasses = 12
+	// finishingMemory is how many of the latest finishing passes give the finishing force.
+	finishingMemory = 3
+)
+
+// roughingRule tells roughing from finishing for one cut, by its resultant force.
+type roughingRule struct {
+	// declared is set if the job's tools or passes make the cut roughing, and
+	// finishing if they make it a finishing pass whatever its force.
+	declared, finishing bool
+	// minN and maxN are the job's limits of a finishing force, or 0.
+	minN, maxN float64
+	// finishingN is the force of the earlier finishing passes, or 0 if there were none.
+	finishingN float64
+	// roughingN are the forces of the earlier roughing passes.
+	roughingN []float64
+	// tooMany is set if more roughing passes have come in a row than a part can have.
+	tooMany bool
+	// wait is how many chunks the next pass of the same part may be in coming.
+	wait int64
+}
+
+func newRoughingRule(s *Setup) roughingRule {
+	if s.Job == nil {
+		return roughingRule{finishing: true}
+	}
+	finish := &s.Job.Finish
+	byTool, byPass := len(finish.Tools) > 0 && s.Tool != "", len(finish.Passes) > 0 && s.Pass > 0
+	r := roughingRule{
+		declared:  byTool && !slices.Contains(finish.Tools, s.Tool) || byPass && !slices.Contains(finish.Passes, s.Pass),
+		finishing: byPass && finish.MaxForceN == 0 || s.Pass > 0 && s.Pass == finish.CutsPerPart,
+		minN:      finish.MinForceN, maxN: finish.MaxForceN,
+	}
+
+	cuts, wait := s.History.Cuts, nextPassWithin
+	var finishingN []float64
+	run, longestRun := 0, 0
+	for i := range cuts {
+		c, forceN := &cuts[i], resultantN(cuts[i].ForceN)
+		pause := time.Duration(0)
+		if i+1 < len(cuts) {
+			pause = cuts[i+1].Start.Sub(c.End())
+			if r.maxN > 0 && forceN > r.maxN && resultantN(cuts[i+1].ForceN) <= r.maxN && pause < maxNextPassWithin {
+				wait = max(wait, pause+pause/2)
+			}
+		}
+		if c.Roughing {
+			if run++; forceN > r.minN {
+				r.roughingN = append(r.roughingN, forceN)
+			}
+			continue
+		}
+		// Only these are surely the last pass of their part.
+		if forceN > 0 && !c.Incomplete && (run > 0 || pause > nextPassWithin) {
+			finishingN = append(finishingN, forceN)
+		}
+		run, longestRun = 0, max(longestRun, run)
+	}
+	if len(finishingN) > 0 {
+		r.finishingN = slices.Min(finishingN[max(0, len(finishingN)-finishingMemory):])
+	}
+	r.tooMany, r.wait = run >= longestRun+maxExtraPasses, int64(wait.Seconds()*chunk.PerSecond)
+	return r
+}
+
+func resultantN(force result.Forces) (n float64) {
+	for _, component := range []*float64{force.Radial, force.Tangential, force.Axial} {
+		if component != nil {
+			n = math.Hypot(n, *component)
+		}
+	}
+	return n
+}
+
+func similar(aN, bN float64) bool { return aN < heavierRatio*bN && bN < heavierRatio*aN }
+
+// heaviness says how a cut's force compares with that of finishing.
+type heaviness int
+
+const (
+	// notHeavy is finishing. A heavy cut is roughing if a lighter pass follows it,
+	// and a clearlyHeavy one if any does.
+	notHeavy heaviness = iota
+	heavy
+	clearlyHeavy
+)
+
+func (c *cut) heaviness(force result.Forces) heaviness {
+	r, forceN := &c.roughing, resultantN(force)
+	if r.finishing || forceN == 0 || c.unzeroed() && r.maxN == 0 {
+		return notHeavy
+	}
+	if r.maxN > 0 {
+		if forceN > r.maxN {
+			return clearlyHeavy
+		}
+		return notHeavy
+	}
+	finishingN := r.finishingN
+	// A job that has had roughing passes is expected to have more.
+	likeRoughing := slices.ContainsFunc(r.roughingN, func(n float64) bool { return heavierRatio*forceN > n })
+	if finishingN == 0 {
+		finishingN = c.expectedResultantN(force)
+		likeRoughing = forceN > handbookRatio*finishingN
+	}
+	switch {
+	case finishingN == 0 || forceN < heavierRatio*finishingN:
+		return notHeavy
+	case !r.tooMany && likeRoughing:
+		return clearlyHeavy
+	}
+	return heavy
+}
+
+// expectedResultantN returns the handbook's resultant of those components that were measured.
+func (c *cut) expectedResultantN(force result.Forces) (n float64) {
+	for _, f := range forceFields(&force) {
+		if *f.value != nil {
+			n = math.Hypot(n, c.setup.expectedLoad(f.role))
+		}
+	}
+	return n
+}
+
+// forceField is one component of a force, with the role that measures it.
+type forceField struct {
+	role  sample.Role
+	value **float64
+}
+
+func forceFields(f *result.Forces) [3]forceField {
+	return [3]forceField{{sample.ForceRadial, &f.Radial}, {sample.ForceTangential, &f.Tangential}, {sample.ForceAxial, &f.Axial}}
+}
+
+// excluded reports whether the job leaves a cut out whatever follows it.
+func (r *roughingRule) excluded(force result.Forces) bool {
+	forceN := resultantN(force)
+	return r.declared || forceN > 0 && forceN < r.minN
+}
+
+// mayBeRoughing reports whether a cut that has ended must wait for the next pass to be called roughing or finishing.
+func (c *cut) mayBeRoughing() bool {
+	force, _ := c.forces()
+	return !c.roughing.excluded(force) && c.heaviness(force) != notHeavy
+}
+
+// isRoughingSoFar reports whether a running cut is so likely to be roughing that no tolerance applies to it yet.
+func (c *cut) isRoughingSoFar(force result.Forces) bool {
+	return c.roughing.excluded(force) || c.heaviness(force) == clearlyHeavy
+}
+
+// wasRoughing reports whether a finished cut was roughing. next is the pass that followed it, or nil.
+func (c *cut) wasRoughing(force result.Forces, next *detect.Pass) bool {
+	if c.roughing.excluded(force) {
+		return true
+	}
+	if next == nil || c.pass == nil || next.Start-c.end() > c.roughing.wait {
+		return false
+	}
+	this := c.pass.Summary()
+	lighter := next.Role == this.Role && heavierRatio*math.Abs(next.Load) < math.Abs(this.Load)
+	return lighter || c.heaviness(force) == clearlyHeavy
+}
+
+// withRoughingCorrected marks the earlier cuts that were judged, but that a roughing
+// pass of the same force then followed. That happens on a job's first part. Left as
+// they are, they would make the finishing pass look like a broken tool.
+func withRoughingCorrected(h result.History) result.History {
+	corrected := map[string]bool{}
+	for i := len(h.Cuts) - 2; i >= 0; i-- {
+		c, next := &h.Cuts[i], &h.Cuts[i+1]
+		if !c.Roughing && (next.Roughing || corrected[next.ID]) && next.Start.Sub(c.End()) < nextPassWithin && similar(resultantN(c.ForceN), resultantN(next.ForceN)) {
+			corrected[c.ID] = true
+		}
+	}
+	if len(corrected) == 0 {
+		return h
+	}
+	h.Cuts = slices.Clone(h.Cuts)
+	for i := range h.Cuts {
+		h.Cuts[i].Roughing = h.Cuts[i].Roughing || corrected[h.Cuts[i].ID]
+	}
+	h.Baseline = slices.DeleteFunc(slices.Clone(h.Baseline), func(c result.Cut) bool { return corrected[c.ID] })
+	return h
+}

@@ -1,0 +1,153 @@
+package analyze
+
+import (
+	"math"
+	"slices"
+
+	"cutwatch/analyze/internal/chunk"
+	"cutwatch/analyze/internal/detect"
+	"cutwatch/analyze/internal/model"
+	"cutwatch/analyze/internal/steady"
+	"cutwatch/sample"
+)
+
+// A stretch is analysed as soon as there is a little of it, for the live
+// estimates. The analysis starts again once there is enough for the fit to have
+// settled, so that the first revolutions too are judged by a settled fit.
+const (
+	firstFitS, firstFitRevs     = 0.6, 5
+	settledFitS, settledFitRevs = 2, 16
+	// maxOpeningS bounds the samples that are kept on a very slow spindle.
+	maxOpeningS = 30
+)
+
+// stretch is the analysis of a part of the cut in which the load is steady.
+type stretch struct {
+	from, to int64
+	levels   map[sample.Role]*level
+	// opening holds the stretch's chunks until the fit has settled.
+	opening        detect.Chunks
+	analysis       *steady.Analysis
+	settled, ended bool
+	// unanalysed counts the chunks since the analysis last advanced.
+	unanalysed int
+}
+
+func (s *stretch) level(role sample.Role) *level {
+	if s.levels[role] == nil {
+		s.levels[role] = &level{}
+	}
+	return s.levels[role]
+}
+
+// addSteady adds a chunk to the stretch with a number. An event's chunk has no samples.
+func (c *cut) addSteady(number int, next *chunk.Chunk) {
+	for len(c.stretches) <= number {
+		if len(c.stretches) > 0 {
+			c.endStretch(c.stretches[len(c.stretches)-1])
+		}
+		c.stretches = append(c.stretches, &stretch{from: next.Index, to: next.Index, levels: map[sample.Role]*level{}})
+	}
+	s := c.stretches[number]
+	s.to = next.Index + 1
+	for _, ch := range c.channels {
+		if run := next.Run(ch.role); run != nil {
+			ch.checkSamples(run)
+			s.level(ch.role).add(next, run)
+		}
+	}
+	if !s.settled {
+		s.opening = append(s.opening, next)
+		lengthS, periodS := next.EndS()-s.opening[0].StartS(), c.periodS()
+		if lengthS >= min(max(settledFitS, settledFitRevs*periodS), maxOpeningS) {
+			c.analyse(s, false)
+			s.settled, s.opening = true, nil
+			return
+		}
+		if s.analysis == nil && !c.finalOnly && lengthS >= max(firstFitS, firstFitRevs*periodS) {
+			c.analyse(s, false)
+			return
+		}
+	}
+	if s.analysis == nil {
+		return
+	}
+	if len(next.Runs) == 0 {
+		s.analysis.Skip(next)
+	} else {
+		s.analysis.Add(next)
+	}
+	if s.unanalysed++; s.unanalysed == liveInterval {
+		s.analysis.Advance(false)
+		s.unanalysed = 0
+	}
+}
+
+// analyse starts a stretch's analysis afresh on its opening.
+func (c *cut) analyse(s *stretch, ended bool) {
+	config := steady.Config{
+		Job: c.setup.Job, Model: model.NewFit(c.setup.Job), NominalRPM: c.setup.SpeedRPM, FeedMMRev: c.setup.FeedMMRev,
+		Live: !c.finalOnly, Idle: c.airBefore,
+		Means: func() []model.Channel { return c.means(s) },
+		Zero:  func(role sample.Role) float64 { return c.channel(role).before.value },
+	}
+	for _, ch := range c.channels {
+		config.Present = append(config.Present, ch.role)
+	}
+	if config.Model != nil {
+		config.Reads = config.Model.Reads(slices.Clone(config.Present))
+	}
+	if len(config.Reads) == 0 {
+		config.Reads = c.defaultReads()
+	}
+	s.analysis, s.unanalysed = steady.New(config, s.opening, slices.Clone(c.turns), ended), 0
+}
+
+// endStretch completes a stretch's analysis, and frees its samples.
+func (c *cut) endStretch(s *stretch) {
+	if !s.settled && len(s.opening) > 0 {
+		c.analyse(s, true)
+	}
+	if s.analysis != nil {
+		s.analysis.Finish()
+	}
+	s.ended, s.opening = true, nil
+}
+
+// longestStretch returns the stretch whose fit and curves stand for the cut, or nil before any is analysed.
+func (c *cut) longestStretch() (longest *stretch) {
+	for _, s := range c.judgedStretches() {
+		if s.analysis != nil && (longest == nil || s.to-s.from > longest.to-longest.from) {
+			longest = s
+		}
+	}
+	return longest
+}
+
+// judgedStretches leaves out the stretches in which the tool only rubbed before it entered.
+func (c *cut) judgedStretches() []*stretch {
+	const rubbingShare = 0.1 // of the next stretch's load; after a stretch, so little ends the pass
+	stretches := c.stretches
+	for len(stretches) > 1 {
+		ch := c.channel(c.pass.Summary().Role)
+		if ch == nil {
+			break
+		}
+		first, _, ok := ch.mean(stretches[0].level(ch.role))
+		second, _, _ := ch.mean(stretches[1].level(ch.role))
+		if !ok || math.Abs(first) > rubbingShare*math.Abs(second) {
+			break
+		}
+		stretches = stretches[1:]
+	}
+	return stretches
+}
+
+// level sums up a channel over the judged stretches.
+func (c *cut) level(ch *channel) *level {
+	var all level
+	for _, s := range c.judgedStretches() {
+		all.join(s.level(ch.role))
+	}
+	return &all
+}
