@@ -142,7 +142,7 @@ func (a *analyzeCommand) noCutAdvice() string {
 	if a.analysis.Whole {
 		return "it is too short, or has no force, strain, acceleration or displacement"
 	}
-	return "the signal never rises from an idle level; if it is all one cut, add --whole, or else check the channels' scales"
+	return "the signal never rises from an idle level, or only as it does under coolant or a drifting zero; if it is all one cut, add --whole, or else check the channels' scales"
 }
 
 func (a *analyzeCommand) note(text string) {

@@ -50,6 +50,26 @@ func TestFull(t *testing.T) {
 	}
 }
 
+func TestFullListsStretchesAndEvents(t *testing.T) {
+	got := Full("Cut 1", &result.Cut{
+		DurationS: 4,
+		Stretches: []result.Stretch{
+			{StartS: 0.2, DurationS: 1.1, ForceN: result.Forces{Radial: new(60.0)}, SizeUM: &result.Prediction{Value: -15.2, Verdict: result.Fail}},
+			{StartS: 1.6, DurationS: 2.1},
+		},
+		Events: []result.Event{{Kind: result.LoadSpike, StartS: 2.5, DurationS: 0.06, LoadRatio: 1.84}},
+	})
+	want := `Cut 1: 4.0 s
+  Stretch 1  FAIL: 15.2 µm undersize; 0.20 to 1.30 s, radial 60.0 N
+  Stretch 2  1.60 to 3.70 s
+  Event      From 2.50 to 2.56 s into the cut the load rose to 1.8 times, as in a chip jam. The
+             surface there is not judged.
+`
+	if got != want {
+		t.Errorf("got\n%s\nwant\n%s", got, want)
+	}
+}
+
 func TestOnlyAWholeGoodCutIsCalledAPass(t *testing.T) {
 	for want, change := range map[string]func(*result.Cut){
 		"PASS":       func(*result.Cut) {},

@@ -59,14 +59,14 @@ func Full(title string, c *result.Cut) string {
 	p.add("Force", forces(c.ForceN))
 	p.addPredictions(c)
 	for _, step := range c.Steps {
-		cut := result.Cut{RoundnessUM: step.RoundnessUM, RaUM: step.RaUM, SizeUM: step.SizeUM}
-		var parts []string
-		for _, q := range result.Quantities() {
-			if found := cut.Prediction(q); found != nil {
-				parts = append(parts, describeValue(q, found.Value))
-			}
-		}
-		p.add(fmt.Sprintf("Cutter %d", step.Cutter), joinNonEmpty(": ", Outcome(&cut), joinNonEmpty(", ", parts...)))
+		p.add(fmt.Sprintf("Cutter %d", step.Cutter), summary(&result.Cut{RoundnessUM: step.RoundnessUM, RaUM: step.RaUM, SizeUM: step.SizeUM}))
+	}
+	for i, s := range c.Stretches {
+		found := summary(&result.Cut{RoundnessUM: s.RoundnessUM, RaUM: s.RaUM, SizeUM: s.SizeUM})
+		p.add(fmt.Sprintf("Stretch %d", i+1), joinNonEmpty("; ", found, joinNonEmpty(", ", Interval(s.StartS, s.DurationS), forces(s.ForceN))))
+	}
+	for _, e := range c.Events {
+		p.add("Event", Event(e))
 	}
 	p.addChatter(c.Chatter)
 	p.addFit(c.Fit)
@@ -75,6 +75,34 @@ func Full(title string, c *result.Cut) string {
 		p.add("Note", sentence(note))
 	}
 	return p.String()
+}
+
+// summary returns the outcome and the values of a part of a cut.
+func summary(part *result.Cut) string {
+	var values []string
+	for _, q := range result.Quantities() {
+		if found := part.Prediction(q); found != nil {
+			values = append(values, describeValue(q, found.Value))
+		}
+	}
+	return joinNonEmpty(": ", Outcome(part), joinNonEmpty(", ", values...))
+}
+
+// Interval writes a length of time within a cut.
+func Interval(startS, durationS float64) string {
+	return fmt.Sprintf("%.2f to %.2f s", startS, startS+durationS)
+}
+
+// Event describes a short change of load in whole sentences.
+func Event(e result.Event) string {
+	what := fmt.Sprintf("the load rose to %.1f times, as in a chip jam", e.LoadRatio)
+	switch e.Kind {
+	case result.LoadDrop:
+		what = fmt.Sprintf("the load fell to %.0f%%, as at a groove or a void", 100*e.LoadRatio)
+	case result.Shoulder:
+		what = fmt.Sprintf("the load rose to %.1f times at the end, as at a shoulder", e.LoadRatio)
+	}
+	return fmt.Sprintf("From %s into the cut %s. The surface there is not judged.", Interval(e.StartS, e.DurationS), what)
 }
 
 func (p *page) addPredictions(c *result.Cut) {

@@ -120,6 +120,21 @@ func (c Cut) Cutters() map[int]Cut {
 	return cutters
 }
 
+// Stretch is a stretch of steady load, as a cut of its own.
+type Stretch struct {
+	Cut
+	Time string
+}
+
+// SteadyStretches returns the stretches of a pass whose load changed.
+func (c Cut) SteadyStretches() (stretches []Stretch) {
+	for _, s := range c.Stretches {
+		part := &result.Cut{ForceN: s.ForceN, RoundnessUM: s.RoundnessUM, RaUM: s.RaUM, SizeUM: s.SizeUM, Roughing: c.Roughing}
+		stretches = append(stretches, Stretch{Cut{part}, format.Interval(s.StartS, s.DurationS)})
+	}
+	return stretches
+}
+
 // Section draws the predicted section, or returns nil.
 func (c Cut) Section() *figure.Figure { return figure.Section(c.Curves().SectionUM, c.RoundnessUM) }
 

@@ -30,7 +30,7 @@ var (
 func Templates() *template.Template {
 	return template.Must(template.New("cut").Funcs(template.FuncMap{
 		"amount": amount, "capital": capitalize, "chance": format.Chance, "moment": formatTime,
-		"percent": percent, "sentence": sentence, "significant": significant, "timeLeft": timeLeft,
+		"event": format.Event, "percent": percent, "sentence": sentence, "significant": significant, "timeLeft": timeLeft,
 		"number": func(v *float64) float64 { return *v },
 	}).Parse(cutTemplates))
 }

@@ -39,6 +39,18 @@ func TestReportNeedsNoOtherFileAndAllowsItsOwnStyle(t *testing.T) {
 	}
 }
 
+func TestReportListsStretchesAndEvents(t *testing.T) {
+	html := renderHTML(t, Report{Cuts: []result.Cut{{
+		Stretches: []result.Stretch{{StartS: 0.2, DurationS: 1.1, SizeUM: &result.Prediction{Value: -15.2, Verdict: result.Fail}}},
+		Events:    []result.Event{{Kind: result.Shoulder, StartS: 2.5, DurationS: 0.2, LoadRatio: 3}},
+	}}})
+	for _, want := range []string{"0.20 to 1.30 s", "−15.2", "From 2.50 to 2.70 s", "as at a shoulder"} {
+		if !strings.Contains(html, want) {
+			t.Errorf("the report lacks %q", want)
+		}
+	}
+}
+
 func TestAdviceSaysEachThingOnceAndLeavesAGoodPartAlone(t *testing.T) {
 	loose := func(v result.Verdict) *result.Prediction {
 		return &result.Prediction{Verdict: v, Cause: "the clamp has loosened", Advice: "tighten it"}

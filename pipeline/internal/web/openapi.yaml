@@ -508,6 +508,30 @@ components:
               roundness_um: {$ref: "#/components/schemas/Prediction"}
               ra_um: {$ref: "#/components/schemas/Prediction"}
               size_um: {$ref: "#/components/schemas/Prediction"}
+        stretches:
+          type: array
+          description: The stretches of steady load, if the load changed along the pass. The cut's own predictions are the worst stretch's.
+          items:
+            type: object
+            required: [start_s, duration_s]
+            properties:
+              start_s: {type: number, description: From the cut's start.}
+              duration_s: {type: number}
+              force_n: {$ref: "#/components/schemas/Forces"}
+              roundness_um: {$ref: "#/components/schemas/Prediction"}
+              ra_um: {$ref: "#/components/schemas/Prediction"}
+              size_um: {$ref: "#/components/schemas/Prediction"}
+        events:
+          type: array
+          description: Changes of load too short to be a stretch. The revolutions that they touch are not judged.
+          items:
+            type: object
+            required: [kind, start_s, duration_s, load_ratio]
+            properties:
+              kind: {type: string, description: "`load-spike`, `load-drop` or `shoulder`."}
+              start_s: {type: number, description: From the cut's start.}
+              duration_s: {type: number}
+              load_ratio: {type: number, description: The extreme load over the steady one before it.}
         unknown: {type: object, additionalProperties: {type: string}, description: Why a quantity was not predicted.}
         wear: {$ref: "#/components/schemas/Wear"}
         chip:
