@@ -2,16 +2,18 @@
 // eight inputs, on a 7.68 MHz crystal. The datasheet is TI's SBAS288K.
 //
 // The chip has no checksum and does not count its conversions, so the driver
-// goes by time. It numbers every conversion, read or not, and drops a word that
-// the chip may have replaced during the read.
+// relies on timing. It numbers every conversion, read or not, and drops a data
+// word that the chip may have replaced during the read.
 //
-// periph's pins say that an edge came but not when. With those the driver takes
-// the time at which it woke, which is sound only while waking takes a small
-// part of a period. For faster rates give it a DRDY pin with the method
+// periph's pins report that an edge came, but not when. With such a pin the driver
+// uses the time at which it woke up, which is accurate enough only while waking
+// takes a small part of a period. For faster rates give it a DRDY pin with the method
 //
 //	WaitForTimedEdge(timeout time.Duration) (at time.Duration, ok bool)
 //
 // which empties the pin's queue and returns the newest edge's time on [Opts.Clock].
+//
+// Use [New] to read a chip directly, or [Chip] to make it part of a rig.
 package ads1256
 
 import (
@@ -38,10 +40,19 @@ var (
 
 const (
 	maxCode = 1<<23 - 1
-	// With the buffer on, a pin saturates near 3 V and no code says so.
+	// With the input buffer on, a pin saturates near 3 V without giving the
+	// full-scale code, so a signal above bufferLimitV counts as clipped.
 	bufferLimitV = 2.95
-	// The read fails after this many words in a row were dropped.
-	maxDrops = 200
+	// Read fails once maxDroppedWords in a row were dropped. That outlasts a burst
+	// of stalls, but not a host that is too slow for the rate.
+	maxDroppedWords = 200
+	// The wait for a conversion times out after conversionTimeoutSettlings settling
+	// times, plus a margin that lets a busy host deliver the interrupt.
+	conversionTimeoutSettlings = 3
+	conversionTimeoutMargin    = 50 * time.Millisecond
+
+	spiSpeed = sclkHz * physic.Hertz
+	spiMode  = spi.Mode1
 )
 
 // Pins are the chip's wires other than the bus.
@@ -59,8 +70,8 @@ type Reading struct {
 	Input int // index in Opts.Inputs
 	// Number counts the input's conversions. A jump shows how many were missed.
 	Number int64
-	// Time is when the voltage was at the pins, free of the filter's delay and
-	// of the host's jitter.
+	// Time is when the voltage was at the pins. It is corrected for the filter's
+	// delay and the host's jitter.
 	Time    time.Duration
 	Code    int32
 	Clipped bool
@@ -68,18 +79,18 @@ type Reading struct {
 
 // Dev is a running chip. Its methods are for one goroutine.
 type Dev struct {
-	link
-	opts     Opts
-	rate     dataRate
-	clipCode int32
-	stream   stream
-	turns    turns
+	serialPort
+	opts        Opts
+	rate        dataRate
+	clipCode    int32
+	stream      stream
+	multiplexer multiplexer
 }
 
 // Connect opens a port in the mode and at the speed that the chip needs.
 // Several chips may share the connection.
 func Connect(port spi.Port) (spi.Conn, error) {
-	return port.Connect(sclkHz*physic.Hertz, spi.Mode1, 8)
+	return port.Connect(spiSpeed, spiMode, 8)
 }
 
 // New resets the chip from whatever state it is in, checks its identity, sets
@@ -92,7 +103,7 @@ func New(conn spi.Conn, pins Pins, opts Opts) (*Dev, error) {
 		return nil, errors.New("an ADS1256 needs a bus, a CS pin and a DRDY pin")
 	}
 	opts.Inputs = slices.Clone(opts.Inputs)
-	d := &Dev{link: link{conn: conn, cs: pins.CS, bus: opts.Bus, clock: opts.Clock}, opts: opts, clipCode: maxCode}
+	d := &Dev{serialPort: serialPort{conn: conn, cs: pins.CS, bus: opts.Bus, clock: opts.Clock}, opts: opts, clipCode: maxCode}
 	if opts.Clock == nil {
 		d.clock = timing.SystemClock{}
 	}
@@ -116,29 +127,29 @@ func New(conn spi.Conn, pins Pins, opts Opts) (*Dev, error) {
 		return nil, err
 	}
 	if len(opts.Inputs) > 1 {
-		d.startTurns()
+		d.startMultiplexing()
 	} else if err := d.startStream(); err != nil {
 		return nil, err
 	}
 	return d, nil
 }
 
-// Read waits for the next sound conversion. It allocates nothing, and gives up
+// Read waits for the next valid conversion. It allocates nothing, and gives up
 // on a silent chip after a few periods.
 func (d *Dev) Read() (Reading, error) {
-	for range maxDrops {
+	for range maxDroppedWords {
 		var r Reading
-		var sound bool
+		var valid bool
 		var err error
 		if len(d.opts.Inputs) > 1 {
-			r, sound, err = d.readTurn()
+			r, valid, err = d.readMultiplexed()
 		} else {
-			r, sound, err = d.readStream()
+			r, valid, err = d.readStream()
 		}
 		if err != nil {
 			return Reading{}, err
 		}
-		if sound {
+		if valid {
 			r.Clipped = r.Code >= d.clipCode || r.Code < -d.clipCode
 			return r, nil
 		}
@@ -146,27 +157,26 @@ func (d *Dev) Read() (Reading, error) {
 	return Reading{}, ErrOverrun
 }
 
-// RateHz returns the true samples a second of each input, on the driver's clock.
+// RateHz returns the actual sampling rate of each input, on the driver's clock.
 func (d *Dev) RateHz() float64 {
 	if n := len(d.opts.Inputs); n > 1 {
-		return 1 / (d.turns.slot.Seconds() * float64(n))
+		return 1 / (d.multiplexer.slotTime.Seconds() * float64(n))
 	}
 	return d.stream.oscillator.RateHz()
 }
 
-// Halt takes the chip out of streaming, so that it answers the next program.
+// Halt takes the chip out of continuous read mode, so that it answers the next program.
 func (d *Dev) Halt() error {
 	if len(d.opts.Inputs) > 1 {
 		return nil
 	}
-	if _, err := d.waitWord(d.clock.Now()); err != nil {
+	if _, err := d.waitConversion(d.clock.Now()); err != nil {
 		return err
 	}
 	return d.command(cmdSDATAC)
 }
 
-// waitWord waits for a conversion that ends later than after.
-func (d *Dev) waitWord(after time.Duration) (time.Duration, error) {
-	// The margin lets a busy host deliver an interrupt.
-	return d.waitReady(after, 3*d.rate.settling+50*time.Millisecond)
+// waitConversion waits for a conversion that ends later than after.
+func (d *Dev) waitConversion(after time.Duration) (time.Duration, error) {
+	return d.waitReady(after, conversionTimeoutSettlings*d.rate.settling+conversionTimeoutMargin)
 }

@@ -11,22 +11,23 @@ import (
 	"periph.io/x/conn/v3/spi"
 
 	"cutwatch/acquire/ads1256"
-	"cutwatch/acquire/emulate"
+	"cutwatch/acquire/internal/emulator"
 )
 
 const us = time.Microsecond
 
+// board is an emulated chip with its connection and pins.
 type board struct {
-	*emulate.ADS1256
-	thread *emulate.Thread
+	*emulator.ADS1256
+	thread *emulator.Thread
 	conn   spi.Conn
 	pins   ads1256.Pins
 }
 
-func newBoard(t *testing.T, jitter emulate.Jitter, ppm float64) *board {
+func newBoard(t *testing.T, jitter emulator.Jitter, ppm float64) *board {
 	t.Helper()
-	thread := emulate.NewThread(jitter, 1)
-	chip := emulate.NewADS1256(thread, ppm)
+	thread := emulator.NewThread(jitter, 1)
+	chip := emulator.NewADS1256(thread, ppm)
 	conn, err := ads1256.Connect(chip)
 	if err != nil {
 		t.Fatal(err)
@@ -62,11 +63,11 @@ func read(t *testing.T, dev *ads1256.Dev) ads1256.Reading {
 	return r
 }
 
-func one(rateHz float64) ads1256.Opts {
+func oneInput(rateHz float64) ads1256.Opts {
 	return ads1256.Opts{Inputs: []ads1256.Input{{Positive: 0, Negative: 1}}, RateHz: rateHz}
 }
 
-func several(n int, rateHz float64) ads1256.Opts {
+func severalInputs(n int, rateHz float64) ads1256.Opts {
 	opts := ads1256.Opts{RateHz: rateHz}
 	for pin := range n {
 		opts.Inputs = append(opts.Inputs, ads1256.Input{Positive: pin, Negative: ads1256.Common})
@@ -74,7 +75,7 @@ func several(n int, rateHz float64) ads1256.Opts {
 	return opts
 }
 
-func tone(hz float64) emulate.Signal {
+func tone(hz float64) emulator.Signal {
 	return func(s float64) float64 { return 2 + math.Sin(2*math.Pi*hz*s) }
 }
 
@@ -88,9 +89,9 @@ func TestCodesAndVolts(t *testing.T) {
 		{0xC00000, -2.5000003, 1, false}, {0xFFFFFF, -0.596e-6, 1, false}, {0x400000, 2.5000003, 1, false},
 		{0x400000, 2.5000003 / 64, 64, false}, {0x7FFFFF, 5, 1, true}, {0x800000, -5.0000006, 1, true},
 	} {
-		b := newBoard(t, emulate.QuietHost, 0)
-		b.Inputs[0], b.Inputs[1] = emulate.Constant(max(c.volts, 0)), emulate.Constant(max(-c.volts, 0))
-		opts := one(7500)
+		b := newBoard(t, emulator.LowJitter, 0)
+		b.Inputs[0], b.Inputs[1] = emulator.Constant(max(c.volts, 0)), emulator.Constant(max(-c.volts, 0))
+		opts := oneInput(7500)
 		opts.Gain = c.gain
 		r := read(t, b.start(t, opts))
 		volts := float64(r.Code) * opts.VoltsPerCount()
@@ -101,9 +102,9 @@ func TestCodesAndVolts(t *testing.T) {
 }
 
 func TestBufferSaturationIsFlaggedThoughNoCodeShowsIt(t *testing.T) {
-	b := newBoard(t, emulate.QuietHost, 0)
-	b.Inputs[0] = emulate.Constant(4)
-	opts := one(1000)
+	b := newBoard(t, emulator.LowJitter, 0)
+	b.Inputs[0] = emulator.Constant(4)
+	opts := oneInput(1000)
 	opts.Buffer = true
 	if r := read(t, b.start(t, opts)); !r.Clipped || math.Abs(float64(r.Code)*opts.VoltsPerCount()-3) > 1e-3 {
 		t.Errorf("got %+v, want 3 V and clipped", r)
@@ -112,7 +113,7 @@ func TestBufferSaturationIsFlaggedThoughNoCodeShowsIt(t *testing.T) {
 
 func TestEveryRateIsMeasured(t *testing.T) {
 	for _, hz := range []float64{2.5, 5, 10, 15, 25, 30, 50, 60, 100, 500, 1000, 2000, 3750, 7500, 15000, 30000} {
-		dev := newBoard(t, emulate.QuietHost, 80).start(t, one(hz))
+		dev := newBoard(t, emulator.LowJitter, 80).start(t, oneInput(hz))
 		for range max(int(hz), 100) {
 			read(t, dev)
 		}
@@ -123,17 +124,17 @@ func TestEveryRateIsMeasured(t *testing.T) {
 }
 
 // The expected gains come from the datasheet's formula for the filter.
-func TestDroopIsPublishedAndReal(t *testing.T) {
+func TestReportedFilterMatchesTheMeasuredDroop(t *testing.T) {
 	for hz, want := range map[float64]float64{500: 0.969, 1000: 0.881, 1500: 0.744} {
-		if got := one(3750).Filter().Gain(hz); math.Abs(got-want) > 1e-3 {
+		if got := oneInput(3750).Filter().Gain(hz); math.Abs(got-want) > 1e-3 {
 			t.Errorf("published gain at %g Hz is %.4f, want %g", hz, got, want)
 		}
-		b := newBoard(t, emulate.Jitter{}, 0)
-		b.Inputs[0], b.Inputs[1] = tone(hz), emulate.Constant(2)
-		dev := b.start(t, one(3750))
+		b := newBoard(t, emulator.Jitter{}, 0)
+		b.Inputs[0], b.Inputs[1] = tone(hz), emulator.Constant(2)
+		dev := b.start(t, oneInput(3750))
 		for range 100 {
 			r := read(t, dev)
-			volts := float64(r.Code) * one(3750).VoltsPerCount()
+			volts := float64(r.Code) * oneInput(3750).VoltsPerCount()
 			if expected := want * (tone(hz)(r.Time.Seconds()) - 2); math.Abs(volts-expected) > 0.05 {
 				t.Fatalf("%g Hz at %v: read %.3f V, want %.3f", hz, r.Time, volts, expected)
 			}
@@ -142,10 +143,10 @@ func TestDroopIsPublishedAndReal(t *testing.T) {
 }
 
 func TestToneSurvivesMissedConversions(t *testing.T) {
-	busy := emulate.Jitter{Interrupt: 2 * us, Wake: 10 * us, WakeStalls: 0.022, CallStalls: 0.002, Stall: 300 * us}
+	busy := emulator.Jitter{Interrupt: 2 * us, Wake: 10 * us, WakeStallChance: 0.022, CallStallChance: 0.002, Stall: 300 * us}
 	b := newBoard(t, busy, -60)
-	b.Inputs[0], b.Inputs[1] = tone(400), emulate.Constant(2)
-	opts := one(7500)
+	b.Inputs[0], b.Inputs[1] = tone(400), emulator.Constant(2)
+	opts := oneInput(7500)
 	dev := b.start(t, opts)
 	readings := make([]ads1256.Reading, 15000)
 	for i := range readings {
@@ -185,27 +186,27 @@ func TestReadThatStraddlesAnUpdateIsDropped(t *testing.T) {
 	}{"30000": {30000, false}, "7500": {7500, false}, "periph's pin": {2000, true}} {
 		t.Run(name, func(t *testing.T) {
 			period := time.Duration(1e9 / c.rateHz)
-			b := newBoard(t, emulate.QuietHost, 50)
+			b := newBoard(t, emulator.LowJitter, 50)
 			if c.plain {
 				b.pins.DRDY = plainPin{b.DRDY}
 			}
-			b.Inputs[0] = emulate.Constant(2.5000003)
-			dev := b.start(t, one(c.rateHz))
-			b.thread.Jitter.CallStalls, b.thread.Jitter.Stall, b.Torn = 0.02, period, 0
+			b.Inputs[0] = emulator.Constant(2.5000003)
+			dev := b.start(t, oneInput(c.rateHz))
+			b.thread.Jitter.CallStallChance, b.thread.Jitter.Stall, b.TornReads = 0.02, period, 0
 			for range 20000 {
 				if r := read(t, dev); r.Code != 0x400000 {
 					t.Fatalf("a torn word came through: %+v", r)
 				}
 			}
-			if b.Torn < 10 {
-				t.Errorf("only %d reads straddled an update, so the test shows little", b.Torn)
+			if b.TornReads < 10 {
+				t.Errorf("only %d reads straddled an update, so the test shows little", b.TornReads)
 			}
 		})
 	}
 }
 
 func TestNoValueLandsOnTheWrongInput(t *testing.T) {
-	busy := emulate.Jitter{Interrupt: us, Wake: 8 * us, WakeStalls: 0.02, CallStalls: 0.01, Stall: 300 * us}
+	busy := emulator.Jitter{Interrupt: us, Wake: 8 * us, WakeStallChance: 0.02, CallStallChance: 0.01, Stall: 300 * us}
 	for _, c := range []struct {
 		inputs int
 		rateHz float64
@@ -216,16 +217,16 @@ func TestNoValueLandsOnTheWrongInput(t *testing.T) {
 		for pin := range c.inputs {
 			b.Inputs[pin] = func(s float64) float64 { return 0.5*float64(pin) + slope*s }
 		}
-		opts := several(c.inputs, c.rateHz)
+		opts := severalInputs(c.inputs, c.rateHz)
 		dev := b.start(t, opts)
 		origins := map[int]float64{}
 		var r ads1256.Reading
 		const reads = 4000
 		for range reads {
 			r = read(t, dev)
-			late := (float64(r.Code)*opts.VoltsPerCount() - b.Inputs[r.Input](r.Time.Seconds())) / slope
-			if math.Abs(late) > max(70e-6, 0.11/c.rateHz/float64(c.inputs)) {
-				t.Fatalf("%d inputs: %+v is the value of another input, or of %.0f µs later", c.inputs, r, late*1e6)
+			lateS := (float64(r.Code)*opts.VoltsPerCount() - b.Inputs[r.Input](r.Time.Seconds())) / slope
+			if math.Abs(lateS) > max(70e-6, 0.11/c.rateHz/float64(c.inputs)) {
+				t.Fatalf("%d inputs: %+v is the value of another input, or of %.0f µs later", c.inputs, r, lateS*1e6)
 			}
 			origins[r.Input] = r.Time.Seconds() - float64(r.Number)/dev.RateHz()
 		}
@@ -240,24 +241,24 @@ func TestNoValueLandsOnTheWrongInput(t *testing.T) {
 	}
 }
 
-func TestTheCeilingCanBeReached(t *testing.T) {
-	dev := newBoard(t, emulate.QuietHost, 0).start(t, several(2, 1250))
+func TestHighestMultiplexedRateLosesFewConversions(t *testing.T) {
+	dev := newBoard(t, emulator.LowJitter, 0).start(t, severalInputs(2, 1250))
 	var r ads1256.Reading
 	for range 2500 {
 		r = read(t, dev)
 	}
 	if r.Number > 1255 {
-		t.Errorf("1250 samples of an input took %d turns", r.Number)
+		t.Errorf("1250 samples of an input took %d cycles", r.Number)
 	}
 }
 
 func TestBadOptionsAreRefused(t *testing.T) {
-	inputs := one(0).Inputs
+	inputs := oneInput(0).Inputs
 	for want, opts := range map[string]ads1256.Opts{
-		"4374 in all (2187 each), and evenly spaced samples under Linux to 1250 each": several(2, 7000),
-		"to 833 each":     several(3, 840),
-		"too low":         several(2, math.NaN()),
-		"no rate of 7000": one(7000),
+		"4374 in all (2187 each), and evenly spaced samples under Linux to 1250 each": severalInputs(2, 7000),
+		"to 833 each":     severalInputs(3, 840),
+		"too low":         severalInputs(2, math.NaN()),
+		"no rate of 7000": oneInput(7000),
 		"no input":        {RateHz: 100},
 		"AIN3-AIN3":       {Inputs: []ads1256.Input{{Positive: 3, Negative: 3}}, RateHz: 100},
 		"no gain 3":       {Inputs: inputs, RateHz: 100, Gain: 3},
@@ -270,17 +271,17 @@ func TestBadOptionsAreRefused(t *testing.T) {
 }
 
 func TestResetFromAnyLeftOverState(t *testing.T) {
-	for name, left := range map[string]ads1256.Opts{"fast stream": one(30000), "slow stream": one(2.5), "turns": several(2, 100), "standby": {}} {
+	for name, previousOpts := range map[string]ads1256.Opts{"fast stream": oneInput(30000), "slow stream": oneInput(2.5), "multiplexing": severalInputs(2, 100), "standby": {}} {
 		for _, withPin := range []bool{true, false} {
-			b := newBoard(t, emulate.QuietHost, 0)
-			b.Inputs[2] = emulate.Constant(1)
+			b := newBoard(t, emulator.LowJitter, 0)
+			b.Inputs[2] = emulator.Constant(1)
 			if name == "standby" {
 				b.thread.Sleep(time.Second)
 				if err := errors.Join(b.CS.Out(gpio.Low), b.conn.Tx([]byte{0xFD}, nil)); err != nil {
 					t.Fatal(err)
 				}
 			} else {
-				read(t, b.start(t, left))
+				read(t, b.start(t, previousOpts))
 			}
 			b.thread.Sleep(12345 * us)
 			if !withPin {
@@ -299,25 +300,25 @@ func TestResetFromAnyLeftOverState(t *testing.T) {
 }
 
 func TestFaultsAtTheStartAreNamed(t *testing.T) {
-	for fault, want := range map[emulate.Fault]string{
-		emulate.Unpowered: "DRDY does not pulse but stays low", emulate.Unplugged: "DRDY does not pulse but stays high",
-		emulate.StuckLow: "DOUT is stuck low", emulate.StuckHigh: "DOUT is stuck high",
+	for fault, want := range map[emulator.Fault]string{
+		emulator.Unpowered: "DRDY does not pulse but stays low", emulator.Unplugged: "DRDY does not pulse but stays high",
+		emulator.StuckLow: "DOUT is stuck low", emulator.StuckHigh: "DOUT is stuck high",
 	} {
-		b := newBoard(t, emulate.QuietHost, 0)
+		b := newBoard(t, emulator.LowJitter, 0)
 		b.SetFault(fault)
-		if _, err := b.open(one(7500)); err == nil || !strings.Contains(err.Error(), want) {
+		if _, err := b.open(oneInput(7500)); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%s: got %v, want %q", fault, err, want)
 		}
 	}
-	if _, err := newBoard(t, emulate.QuietHost, 100_000).open(one(7500)); !errors.Is(err, ads1256.ErrOverrun) {
+	if _, err := newBoard(t, emulator.LowJitter, 100_000).open(oneInput(7500)); !errors.Is(err, ads1256.ErrOverrun) {
 		t.Errorf("a wrong crystal: got %v", err)
 	}
 }
 
-// weakMOSI loses a bit of the gain that is written.
-type weakMOSI struct{ spi.Conn }
+// corruptingConn clears one bit of the gain that is written.
+type corruptingConn struct{ spi.Conn }
 
-func (c weakMOSI) Tx(w, r []byte) error {
+func (c corruptingConn) Tx(w, r []byte) error {
 	if len(w) == 6 {
 		w[4] &^= 1
 	}
@@ -325,9 +326,9 @@ func (c weakMOSI) Tx(w, r []byte) error {
 }
 
 func TestRegistersAreReadBack(t *testing.T) {
-	b := newBoard(t, emulate.QuietHost, 0)
-	b.conn = weakMOSI{b.conn}
-	opts := one(7500)
+	b := newBoard(t, emulator.LowJitter, 0)
+	b.conn = corruptingConn{b.conn}
+	opts := oneInput(7500)
 	opts.Gain = 8
 	if _, err := b.open(opts); !errors.Is(err, ads1256.ErrSettings) {
 		t.Errorf("got %v", err)
@@ -336,13 +337,13 @@ func TestRegistersAreReadBack(t *testing.T) {
 
 // A dip in the supply leaves a chip that still pulses DRDY, at gain 1.
 func TestPowerDipGivesAnErrorNotAWrongScale(t *testing.T) {
-	for _, opts := range []ads1256.Opts{one(7500), one(30000), several(2, 1250)} {
-		b := newBoard(t, emulate.Jitter{}, 0)
-		b.Inputs[0], opts.Gain = emulate.Constant(1), 4
+	for _, opts := range []ads1256.Opts{oneInput(7500), oneInput(30000), severalInputs(2, 1250)} {
+		b := newBoard(t, emulator.Jitter{}, 0)
+		b.Inputs[0], opts.Gain = emulator.Constant(1), 4
 		dev := b.start(t, opts)
 		read(t, dev)
-		b.SetFault(emulate.Unpowered)
-		b.SetFault(emulate.Sound)
+		b.SetFault(emulator.Unpowered)
+		b.SetFault(emulator.NoFault)
 		if r, err := dev.Read(); !errors.Is(err, ads1256.ErrSettings) {
 			t.Errorf("%g a second: got %+v, %v", opts.RateHz, r, err)
 		}

@@ -75,16 +75,21 @@ var dataRates = []dataRate{
 var gains = []int{1, 2, 4, 8, 16, 32, 64}
 
 const (
+	// defaultReferenceV is the usual reference voltage, and the other two are the chip's limits.
+	defaultReferenceV, minReferenceV, maxReferenceV = 2.5, 0.5, 2.6
 	// The sinc filter always runs at this rate; slower ones average its output.
 	filterHz = 30000
-	// Table 14: the most conversions a second while switching, on an ideal host.
+	// chipSwitchingHz is the most conversions a second while switching between
+	// inputs, on an ideal host. It is from the datasheet's table 14.
 	chipSwitchingHz = 4374
-	// Above this data rate a second word replaces the first before a Linux
-	// thread can wake and stop the chip.
-	fastestSwitchedHz = 7500
-	// What the host gets between a word and the start of the next conversion.
+	// Above the data rate maxSwitchedRateHz, a second word replaces the first
+	// before a Linux thread can wake up and stop the chip.
+	maxSwitchedRateHz = 7500
+	// switchTime is allowed to the host between the end of one conversion and the
+	// start of the next.
 	switchTime = 90 * us
-	// That and the settling at fastestSwitchedHz come to 400 µs.
+	// hostSwitchingHz is the most conversions a second that this leaves: switchTime
+	// and the settling time at maxSwitchedRateHz add up to 400 µs.
 	hostSwitchingHz = 2500
 )
 
@@ -108,29 +113,19 @@ func (o Opts) Check() error {
 	if !slices.Contains(gains, o.gain()) {
 		return fmt.Errorf("there is no gain %d: use 1, 2, 4, 8, 16, 32 or 64", o.Gain)
 	}
-	if v := o.referenceV(); !(v >= 0.5 && v <= 2.6) {
+	if v := o.referenceV(); !(v >= minReferenceV && v <= maxReferenceV) {
 		return fmt.Errorf("a reference of %g V is outside the chip's 0.5 to 2.6 V", v)
 	}
 	_, err := o.dataRate()
 	return err
 }
 
-func (o Opts) gain() int {
-	if o.Gain == 0 {
-		return 1
-	}
-	return o.Gain
-}
+func (o Opts) gain() int { return cmp.Or(o.Gain, 1) }
 
-func (o Opts) referenceV() float64 {
-	if o.ReferenceV == 0 {
-		return 2.5
-	}
-	return o.ReferenceV
-}
+func (o Opts) referenceV() float64 { return cmp.Or(o.ReferenceV, defaultReferenceV) }
 
-// slot is the time that each conversion has when inputs take turns.
-func (o Opts) slot() time.Duration {
+// slotTime is the time that each conversion has when several inputs are multiplexed.
+func (o Opts) slotTime() time.Duration {
 	return time.Duration(math.Round(1e9 / (o.RateHz * float64(len(o.Inputs)))))
 }
 
@@ -153,7 +148,7 @@ func (o Opts) switchedRate() (dataRate, error) {
 		return dataRate{}, fmt.Errorf("a rate of %g is too low: use at least 1 sample a second", o.RateHz)
 	}
 	for _, rate := range dataRates {
-		if rate.hz <= fastestSwitchedHz && rate.settling+switchTime <= o.slot() {
+		if rate.hz <= maxSwitchedRateHz && rate.settling+switchTime <= o.slotTime() {
 			return rate, nil
 		}
 	}
@@ -168,14 +163,14 @@ func (o Opts) VoltsPerCount() float64 {
 	return 2 * o.referenceV() / (float64(o.gain()) * maxCode)
 }
 
-// Filter returns the chip's digital filter, whose droop an analysis should
-// undo. It is a poor guard against aliasing: its gain above half of RateHz says
-// how much folds back. It is nil for options that fail Check.
+// Filter returns the chip's digital filter, whose passband droop an analysis should
+// correct. It is a poor anti-alias filter: its gain above half of RateHz shows how
+// much is aliased. It is nil for options that fail Check.
 func (o Opts) Filter() sample.Filter {
 	rate, err := o.dataRate()
 	if err != nil {
 		return nil
 	}
-	// A fifth-order sinc followed by a mean of its outputs comes to this.
+	// This equals a fifth-order sinc filter followed by a moving average of its outputs.
 	return sample.Filter{{NullHz: filterHz, Order: 4}, {NullHz: rate.hz, Order: 1}}
 }

@@ -11,18 +11,22 @@ import (
 
 const (
 	regMUX = 1
-	// The datasheet gives no identity. Every chip reported has this one.
+	// The datasheet gives no value for the ID bits of STATUS. Every chip that
+	// users have reported reads this one.
 	chipID       = 3
 	statusBuffer = 1 << 1
 	// The other bits of STATUS are the identity and DRDY, and cannot be written.
 	statusWritable = 0x0E
 
-	// An earlier program may have left the chip in its slowest calibration, 1.23 s.
-	longestBusy = 1300 * time.Millisecond
-	// A reset ends with a calibration of under 1 ms.
+	// An earlier program may have left the chip in its slowest calibration, which takes 1.23 s.
+	maxCalibrationTime = 1300 * time.Millisecond
+	// A reset ends with a calibration of under 1 ms. The rest is a margin for a busy host.
 	resetTimeout = 100 * time.Millisecond
-	// SDATAC counts only between two words, which a late thread can miss.
+	// The chip accepts SDATAC only between two conversions. A thread that wakes up
+	// late can miss that window, so the reset is tried several times.
 	resetTries = 5
+	// A calibration takes a little over three conversions.
+	calibrationSettlings = 4
 )
 
 // reset brings the chip to its power-up state and checks its identity.
@@ -58,7 +62,7 @@ func (d *Dev) reset(pin gpio.PinOut) error {
 
 func (d *Dev) resetByPin(pin gpio.PinOut) error {
 	err := pin.Out(gpio.Low)
-	d.clock.Sleep(resetLow)
+	d.clock.Sleep(resetPulse)
 	if err := errors.Join(err, pin.Out(gpio.High)); err != nil {
 		return fmt.Errorf("RESET: %w", err)
 	}
@@ -66,12 +70,12 @@ func (d *Dev) resetByPin(pin gpio.PinOut) error {
 }
 
 func (d *Dev) resetByCommand() error {
-	// A chip left in standby, or in the middle of a SYNC, is silent until woken.
-	if _, ok := d.ready.Wait(d.clock.Now(), longestBusy); !ok {
+	// A chip left in standby, or in the middle of a SYNC, gives no DRDY edge until WAKEUP.
+	if _, ok := d.ready.Wait(d.clock.Now(), maxCalibrationTime); !ok {
 		if err := d.command(cmdWAKEUP); err != nil {
 			return err
 		}
-		if _, err := d.waitReady(d.ended, longestBusy); err != nil {
+		if _, err := d.waitReady(d.transferEnd, maxCalibrationTime); err != nil {
 			return err
 		}
 	}
@@ -84,7 +88,7 @@ func (d *Dev) resetByCommand() error {
 // configure writes the registers, reads them back and calibrates.
 func (d *Dev) configure() error {
 	// STATUS, MUX, ADCON (with the clock output off, for less noise) and DRATE.
-	want := [4]byte{0, d.mux(0), byte(slices.Index(gains, d.opts.gain())), d.rate.code}
+	want := [4]byte{0, d.muxRegister(0), byte(slices.Index(gains, d.opts.gain())), d.rate.code}
 	if d.opts.Buffer {
 		want[0] = statusBuffer
 	}
@@ -103,12 +107,12 @@ func (d *Dev) configure() error {
 	if err := d.command(cmdSELFCAL); err != nil {
 		return err
 	}
-	// A calibration takes a little over three conversions.
-	_, err := d.waitReady(d.ended, 4*d.rate.settling+resetTimeout)
+	_, err := d.waitReady(d.transferEnd, calibrationSettlings*d.rate.settling+resetTimeout)
 	return err
 }
 
-func (d *Dev) mux(input int) byte {
+// muxRegister returns the value of MUX that selects the input with the given index.
+func (d *Dev) muxRegister(input int) byte {
 	in := d.opts.Inputs[input]
 	return byte(in.Positive<<4 | in.Negative)
 }

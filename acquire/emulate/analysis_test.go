@@ -49,16 +49,16 @@ func TestAnalysisThroughTheDriversMatchesTheDirectOne(t *testing.T) {
 				}
 				return m
 			}
-			wired, err := wire(t.Context(), machine(), false)
+			wired, err := wireMachine(t.Context(), machine(), false)
 			if err != nil {
 				t.Fatal(err)
 			}
 			defer wired.Close()
 			got, want := finishedCut(t, j, wired), finishedCut(t, j, machine())
-			near := func(what string, got, want, share float64) {
+			near := func(what string, got, want, tolerance float64) {
 				t.Logf("%s: %.5g through the drivers, %.5g direct", what, got, want)
-				if math.Abs(got-want) > share*math.Abs(want) {
-					t.Errorf("%s differs by over %g%%", what, 100*share)
+				if math.Abs(got-want) > tolerance*math.Abs(want) {
+					t.Errorf("%s differs by over %g%%", what, 100*tolerance)
 				}
 			}
 			const mode = "natural_frequency_hz"

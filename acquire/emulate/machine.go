@@ -9,79 +9,101 @@ import (
 	"time"
 
 	"cutwatch/acquire/ads1256"
-
+	"cutwatch/acquire/internal/emulator"
+	"cutwatch/acquire/internal/timing"
 	"cutwatch/acquire/rig"
+	"cutwatch/pipeline/wire"
 	"cutwatch/sample"
 )
 
-// Machine yields the true signals of a simulated machine: contiguous blocks
-// from time zero, each channel at one rate and present in the first block.
+const (
+	// With unitsPerVolt, a pin's ±2.5 V spans ±5 kN, ±5 mm or ±5000 µm/m, and the
+	// chip's noise is about a hundredth of a unit.
+	unitsPerVolt = 2000
+	// tachoDebounce is longer than the emulated tacho's bounce, and shorter than its pulse.
+	tachoDebounce = 100 * time.Microsecond
+	// keptSignalS is how much of the past signal is kept. It is far more than a
+	// block and a chip's filter span.
+	keptSignalS = 1
+	// endToleranceS allows for rounding when the ends of two blocks are compared.
+	endToleranceS = 1e-6
+)
+
+// Machine yields the true signals of a simulated machine. Its blocks must be
+// contiguous from time zero. Each channel must keep one rate, and be present in
+// the first block.
 type Machine interface {
 	Next() (sample.Block, error)
 }
 
-// Wired is a machine as the real drivers read it.
+// Wired is a machine as the real drivers read it from emulated chips.
 type Wired struct {
-	*rig.Rig
-	feed *feed
-	// The machine's samples may droop already, and the chip adds to that.
+	rig      *rig.Rig
+	stimulus *machineStimulus
+	// filters holds each role's overall response: that of any filter that the
+	// machine's samples have already passed, and then the chip's.
 	filters map[sample.Role]sample.Filter
 }
 
-// A pin's ±2.5 V then spans 5 kN, 5 mm or 5000 µm/m, and the chip's noise is
-// about a hundredth of a unit.
-const unitsPerVolt = 2000
+// Wire connects each of a machine's channels to an emulated ADS1256, and its
+// pulses to an emulated tacho. The blocks keep the machine's own time, and come
+// in real time. Close the result when done.
+func Wire(ctx context.Context, machine Machine) (*Wired, error) {
+	return wireMachine(ctx, machine, true)
+}
 
-// Wire gives each of a machine's channels an emulated ADS1256, and its pulses an
-// emulated tacho. The blocks keep the machine's own time, and come in real time.
-// Close it when done.
-func Wire(ctx context.Context, machine Machine) (*Wired, error) { return wire(ctx, machine, true) }
-
-func wire(ctx context.Context, machine Machine, paced bool) (*Wired, error) {
+func wireMachine(ctx context.Context, machine Machine, realTime bool) (*Wired, error) {
 	first, err := machine.Next()
 	if err != nil {
 		return nil, err
 	}
-	f := &feed{machine: machine, tracks: map[sample.Role]*track{}}
+	stimulus := &machineStimulus{machine: machine, signals: map[sample.Role]*interpolator{}}
 	filters := map[sample.Role]sample.Filter{}
-	plan := rig.Plan{Tacho: &rig.Tacho{Pin: "emulated", ActiveHigh: true, Debounce: 100 * time.Microsecond}}
+	plan := rig.Plan{Tacho: &rig.Tacho{Pin: "emulated", ActiveHigh: true, Debounce: tachoDebounce}}
 	for _, s := range first.Series {
-		if f.tracks[s.Role] != nil {
+		if stimulus.signals[s.Role] != nil {
 			continue
 		}
-		opts := ads1256.Opts{Inputs: []ads1256.Input{{Positive: 0, Negative: 1}}, RateHz: chipRate(s.RateHz)}
-		f.tracks[s.Role] = &track{rateHz: s.RateHz, startS: s.TimeS(0)}
+		opts := ads1256.Opts{Inputs: []ads1256.Input{{Positive: 0, Negative: 1}}, RateHz: chipRateHz(s.RateHz)}
+		stimulus.signals[s.Role] = &interpolator{rateHz: s.RateHz, startS: s.TimeS(0)}
 		filters[s.Role] = slices.Concat(s.Filter, opts.Filter())
-		plan.ADS1256 = append(plan.ADS1256, rig.ADS1256{
-			Name: fmt.Sprintf("adc%d", len(f.tracks)), Reset: "emulated", Opts: opts,
+		name := fmt.Sprintf("adc%d", len(stimulus.signals))
+		plan.Converters = append(plan.Converters, rig.Converter{
+			Name:     name,
+			Chip:     ads1256.Chip{CS: name + ".CS", DRDY: name + ".DRDY", Reset: name + ".RESET", Opts: opts},
 			Channels: []rig.Channel{{Role: s.Role, Sensitivity: unitsPerVolt}},
 		})
 	}
-	if len(f.tracks) == 0 {
+	if len(stimulus.signals) == 0 {
 		return nil, errors.New("the machine has no channel to wire to a chip")
 	}
-	f.take(first)
-	host := NewBench(plan, f)
-	host.Paced = paced
+	stimulus.addBlock(first)
+	host, err := emulator.NewHost(plan, stimulus)
+	if err != nil {
+		return nil, err
+	}
+	host.RealTime = realTime
 	r, err := rig.Start(ctx, plan, host, nil)
 	if err != nil {
 		return nil, err
 	}
-	return &Wired{r, f, filters}, nil
+	return &Wired{r, stimulus, filters}, nil
 }
 
-// chipRate returns the slowest of the chip's usual rates that keeps a channel's band.
-func chipRate(hz float64) float64 {
-	rates := []float64{1000, 2000, 3750, 7500, 15000}
-	i, _ := slices.BinarySearch(rates, hz)
-	return rates[min(i, len(rates)-1)]
+// chipRateHz returns the lowest of the chip's usual rates that is at least a
+// channel's rate, or failing that the highest.
+func chipRateHz(channelHz float64) float64 {
+	ratesHz := []float64{1000, 2000, 3750, 7500, 15000}
+	i, _ := slices.BinarySearch(ratesHz, channelHz)
+	return ratesHz[min(i, len(ratesHz)-1)]
 }
 
-// Next returns the next block, and the machine's own error once it has run out.
+// Next returns the next block. Once the machine's samples have run out, it
+// returns the error that ended them.
 func (w *Wired) Next() (sample.Block, error) {
-	b, err := w.Rig.Next()
-	if err == nil && w.feed.err != nil && b.EndS > w.feed.endS+1e-6 {
-		return sample.Block{}, w.feed.err
+	b, err := w.rig.Next()
+	if err == nil && w.stimulus.err != nil && b.EndS > w.stimulus.endS+endToleranceS {
+		return sample.Block{}, w.stimulus.err
 	}
 	for i := range b.Series {
 		b.Series[i].Filter = w.filters[b.Series[i].Role]
@@ -89,42 +111,49 @@ func (w *Wired) Next() (sample.Block, error) {
 	return b, err
 }
 
-// feed is a Stimulus whose time zero is the stream's, at the end of the warm-up.
-type feed struct {
+// Health returns the sensors' state and any warnings, as [rig.Rig.Health] does.
+func (w *Wired) Health() ([]wire.Sensor, []string) { return w.rig.Health() }
+
+// Close stops the emulated chips.
+func (w *Wired) Close() { w.rig.Close() }
+
+// machineStimulus is the [emulator.Stimulus] of a machine. It delays the signals
+// by the rig's warm-up, so that the machine's time zero is also the stream's.
+type machineStimulus struct {
 	machine Machine
-	tracks  map[sample.Role]*track
-	pulsesS []float64
-	endS    float64
-	err     error
+	signals map[sample.Role]*interpolator
+	pulsesS []float64 // not yet added to the tacho
+	endS    float64   // of the machine's latest block
+	err     error     // that ended the machine's blocks
 }
 
-func (f *feed) take(b sample.Block) {
+func (m *machineStimulus) addBlock(b sample.Block) {
 	for _, s := range b.Series {
-		if t := f.tracks[s.Role]; t != nil {
-			t.add(s.Values)
+		if signal := m.signals[s.Role]; signal != nil {
+			signal.add(s.Values)
 		}
 	}
-	f.pulsesS, f.endS = append(f.pulsesS, b.PulsesS...), b.EndS
+	m.pulsesS, m.endS = append(m.pulsesS, b.PulsesS...), b.EndS
 }
 
-func (f *feed) Signal(in rig.Input) Signal {
-	t := f.tracks[in.Role]
-	return func(timeS float64) float64 { return t.at(timeS-rig.WarmUp.Seconds()) / unitsPerVolt }
+func (m *machineStimulus) Signal(in rig.Input) emulator.Signal {
+	signal := m.signals[in.Role]
+	return func(timeS float64) float64 { return signal.at(timeS-timing.WarmUp.Seconds()) / unitsPerVolt }
 }
 
-func (f *feed) Advance(until time.Duration, mark func(time.Duration)) {
-	untilS := (until - rig.WarmUp).Seconds()
-	for _, t := range f.tracks {
-		t.forget(untilS - 1)
-		for f.err == nil && f.endS < untilS+taps/t.rateHz {
+func (m *machineStimulus) Advance(until time.Duration, addPulse func(time.Duration)) {
+	untilS := (until - timing.WarmUp).Seconds()
+	for _, signal := range m.signals {
+		signal.discardBefore(untilS - keptSignalS)
+		for m.err == nil && m.endS < untilS+taps/signal.rateHz {
 			var b sample.Block
-			if b, f.err = f.machine.Next(); f.err == nil {
-				f.take(b)
+			if b, m.err = m.machine.Next(); m.err == nil {
+				m.addBlock(b)
 			}
 		}
 	}
-	for _, pulseS := range f.pulsesS {
-		mark(rig.WarmUp + time.Duration(math.Round(pulseS*1e9)))
+	for _, pulseS := range m.pulsesS {
+		addPulse(timing.WarmUp + time.Duration(math.Round(pulseS*1e9)))
 	}
-	f.pulsesS = f.pulsesS[:0]
+	m.pulsesS = m.pulsesS[:0]
 }

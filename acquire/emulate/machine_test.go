@@ -9,30 +9,31 @@ import (
 	"cutwatch/sample"
 )
 
-// chord is a machine with a load and two tones, at a rate that the chip lacks.
-type chord struct{ blocks int }
+// twoTones is a machine with a steady load and two tones, sampled at a rate that
+// the chip does not have.
+type twoTones struct{ blocks int }
 
-const chordRateHz = 5000
+const twoTonesRateHz = 5000
 
-func chordAt(timeS float64, filter sample.Filter) float64 {
+func twoTonesAt(timeS float64, filter sample.Filter) float64 {
 	return 300 + 20*filter.Gain(19)*math.Sin(2*math.Pi*19*timeS) + 5*filter.Gain(1400)*math.Sin(2*math.Pi*1400*timeS)
 }
 
-func (c *chord) Next() (sample.Block, error) {
+func (c *twoTones) Next() (sample.Block, error) {
 	if c.blocks == 30 {
 		return sample.Block{}, io.EOF
 	}
 	startS := float64(c.blocks) / 10
-	s := sample.Series{Role: sample.ForceRadial, RateHz: chordRateHz, First: int64(c.blocks) * chordRateHz / 10, Values: make([]float64, chordRateHz/10)}
+	s := sample.Series{Role: sample.ForceRadial, RateHz: twoTonesRateHz, First: int64(c.blocks) * twoTonesRateHz / 10, Values: make([]float64, twoTonesRateHz/10)}
 	for i := range s.Values {
-		s.Values[i] = chordAt(s.TimeS(i), nil)
+		s.Values[i] = twoTonesAt(s.TimeS(i), nil)
 	}
 	c.blocks++
 	return sample.Block{StartS: startS, EndS: float64(c.blocks) / 10, Series: []sample.Series{s}, PulsesS: []float64{startS + 0.03}}, nil
 }
 
 func TestMachineComesThroughTheDrivers(t *testing.T) {
-	wired, err := wire(t.Context(), &chord{}, false)
+	wired, err := wireMachine(t.Context(), &twoTones{}, false)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -51,7 +52,7 @@ func TestMachineComesThroughTheDrivers(t *testing.T) {
 		s := b.Series[0]
 		for i, got := range s.Values {
 			timeS := s.TimeS(i)
-			if want := chordAt(timeS, s.Filter); timeS > 0.01 && timeS < 2.99 && math.Abs(got-want) > 0.2 {
+			if want := twoTonesAt(timeS, s.Filter); timeS > 0.01 && timeS < 2.99 && math.Abs(got-want) > 0.2 {
 				t.Fatalf("at %.5f s: read %.3f N, want %.3f", timeS, got, want)
 			}
 		}

@@ -4,43 +4,40 @@ import (
 	"math"
 	"time"
 
+	"cutwatch/acquire/internal/emulator"
 	"cutwatch/acquire/rig"
 )
 
-// Pattern is a test signal: idle, then a load with a ripple, and so on. It is
-// no model of a machine.
-type Pattern struct {
-	SpeedRPM    float64
-	IdleS, CutS float64
-	// Load is the share of each converter's range that a cut takes.
-	Load float64
-
-	turns int64 // marked so far
-}
-
+// These values only make the pattern look like a cut.
 const (
-	// As shares of the range and of the load: something for a tare to remove,
-	// an off-centre blank, and a ringing tool.
-	offset, eccentricity, ringing = 0.002, 0.05, 0.01
-	ringingHz                     = 640
+	// zeroOffset gives a tare something to remove. It is a fraction of full scale.
+	zeroOffset = 0.002
+	// The load ripples once a revolution, as with an eccentric blank, and at
+	// ringingHz, as with a vibrating tool. The amplitudes are fractions of the load.
+	eccentricityRipple, ringingRipple = 0.05, 0.01
+	ringingHz                         = 640
 )
 
-// Signal implements Stimulus.
-func (p *Pattern) Signal(in rig.Input) Signal {
-	idleS, periodS, turnHz := p.IdleS, p.IdleS+p.CutS, p.SpeedRPM/60
-	zero, load := in.Zero+offset*in.Range(), p.Load*in.Range()
+// testPattern is the [emulator.Stimulus] that Options describes.
+type testPattern struct {
+	Options
+	pulses int64 // added to the tacho so far
+}
+
+func (p *testPattern) Signal(in rig.Input) emulator.Signal {
+	idleS, periodS, spindleHz := p.IdleS, p.IdleS+p.CutS, p.SpeedRPM/60
+	zero, load := in.Zero+zeroOffset*in.FullScale, p.Load*in.FullScale
 	return func(timeS float64) float64 {
 		if idleS > 0 && math.Mod(timeS, periodS) < idleS {
 			return zero
 		}
-		angle := 2 * math.Pi * timeS
-		return zero + load*(1+eccentricity*math.Sin(turnHz*angle)+ringing*math.Sin(ringingHz*angle))
+		radiansPerHz := 2 * math.Pi * timeS
+		return zero + load*(1+eccentricityRipple*math.Sin(spindleHz*radiansPerHz)+ringingRipple*math.Sin(ringingHz*radiansPerHz))
 	}
 }
 
-// Advance implements Stimulus.
-func (p *Pattern) Advance(until time.Duration, mark func(time.Duration)) {
-	for ; float64(p.turns) < until.Minutes()*p.SpeedRPM; p.turns++ {
-		mark(time.Duration(float64(p.turns) / p.SpeedRPM * float64(time.Minute)))
+func (p *testPattern) Advance(until time.Duration, addPulse func(time.Duration)) {
+	for ; float64(p.pulses) < until.Minutes()*p.SpeedRPM; p.pulses++ {
+		addPulse(time.Duration(float64(p.pulses) / p.SpeedRPM * float64(time.Minute)))
 	}
 }

@@ -2,9 +2,9 @@
 // cells, following Avia's datasheet.
 //
 // The chip powers down when its clock stays high for 60 µs, which happens
-// whenever Linux preempts a read. The rest of that word is then ones, and the
-// next is at the wrong gain. The driver times every pulse, rejects such a read,
-// and sets the chip up again.
+// whenever Linux preempts a read. The remaining bits of that data word then read
+// as ones, and the next word is at the wrong gain. The driver times every pulse,
+// rejects such a read, and sets the chip up again.
 //
 // Its oscillator can be far from the nominal 10 or 80 samples a second, so the
 // driver measures it. That is most exact with a DOUT pin that has the method
@@ -12,9 +12,12 @@
 //	WaitForTimedEdge(timeout time.Duration) (at time.Duration, ok bool)
 //
 // which empties the pin's queue and returns the newest edge's time on [Opts.Clock].
+//
+// Use [New] to read a chip directly, or [Chip] to make it part of a rig.
 package hx711
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"time"
@@ -34,24 +37,39 @@ var (
 )
 
 const (
-	maxCode = 1<<23 - 1
-	// The clock's high and low times: at least 0.2 µs, and high for at most 50.
+	wordBits = 24
+	maxCode  = 1<<23 - 1
+	// The datasheet wants the clock high and low for at least 0.2 µs each, and
+	// high for at most 50 µs.
 	halfPulse   = time.Microsecond
-	longestHigh = 50 * time.Microsecond
-	// 60 µs powers the chip down, but Linux's driver found short resets unsteady.
-	resetHigh = 10 * time.Millisecond
+	maxHighTime = 50 * time.Microsecond
+	// resetHighTime is how long the clock is held high to reset the chip. 60 µs
+	// would do, but Linux's driver found the first words unstable after short resets.
+	resetHighTime = 10 * time.Millisecond
 	// The first word after a reset is at gain 128, and reading it chooses the
-	// gain. The filter then needs four conversions.
+	// gain. The filter then needs four conversions to settle.
 	unsettledWords = 1 + 4
-	// Settling takes 400 ms at the slow rate, on an oscillator that may be slow.
+	// readyTimeout covers settling, which takes 400 ms at 10 samples a second,
+	// on an oscillator that may be slow.
 	readyTimeout = 700 * time.Millisecond
-	// The chip replaces its word in about the last 75 µs of a conversion.
+	// updateGuard is how long before the next conversion a read must end. The
+	// chip replaces its word in about the last 75 µs.
 	updateGuard = 500 * time.Microsecond
-	// The oscillator is an RC one, which moves with warmth and the supply. A word
-	// may come early or late by this share of a period.
-	wander = 0.02
-	// Wide of both 10 and 80, and of what an external clock can make of them.
-	slowestHz, fastestHz = 5, 160
+	// readStartGuard is how long before the next conversion a read must begin,
+	// which leaves as much time again for the read itself.
+	readStartGuard = 2 * updateGuard
+	// A word is skipped only when the thread wakes up just as it is replaced.
+	// maxSkippedWords in a row mean that the timing is wrong.
+	maxSkippedWords = 8
+	// periodTolerance is the fraction of a period by which a word may come early or
+	// late. The chip has an RC oscillator, which drifts with temperature and supply.
+	periodTolerance = 0.02
+	// Two edges in a row that miss their predicted times by rateChangeError show a
+	// new rate. It is above usual interrupt latency, and well inside updateGuard.
+	rateChangeError = updateGuard / 4
+	// The accepted rates leave a wide margin around both 10 and 80 samples a
+	// second, and around what an external clock can make of them.
+	minRateHz, maxRateHz = 5, 160
 )
 
 // Clock is the driver's source of time. It must never step, and must sleep
@@ -69,19 +87,14 @@ type Opts struct {
 	Clock Clock
 }
 
-// pulsesFor is the length of a read that asks for each gain.
-var pulsesFor = map[int]int{128: 25, 32: 26, 64: 27}
+// pulsesForGain is the number of clock pulses in a read that selects each gain.
+var pulsesForGain = map[int]int{128: 25, 32: 26, 64: 27}
 
-func (o Opts) gain() int {
-	if o.Gain == 0 {
-		return 128
-	}
-	return o.Gain
-}
+func (o Opts) gain() int { return cmp.Or(o.Gain, 128) }
 
 // Check reports what is wrong with the options, without touching a chip.
 func (o Opts) Check() error {
-	if pulsesFor[o.gain()] == 0 {
+	if pulsesForGain[o.gain()] == 0 {
 		return fmt.Errorf("there is no gain %d: use 128 or 64 for input A, or 32 for input B", o.Gain)
 	}
 	return nil
@@ -96,7 +109,7 @@ type Reading struct {
 	// Number counts conversions. A jump shows how many were missed.
 	Number int64
 	// Time is when the word was ready, free of the host's jitter. The load that
-	// it shows is about two conversions older. A reset moves the phase.
+	// it shows is about two conversions older. A reset shifts the phase of later readings.
 	Time    time.Duration
 	Code    int32
 	Clipped bool
@@ -104,21 +117,22 @@ type Reading struct {
 
 // Dev is a chip. Its methods are for one goroutine.
 type Dev struct {
-	sck        gpio.PinOut
-	dout       timing.ReadyPin
-	clock      timing.Clock
-	pulses     int
-	oscillator timing.Oscillator
-	beat       beat          // the latest
-	measured   bool          // the oscillator is valid
-	settled    bool          // the chip is at the right gain
-	ended      time.Duration // the last read; earlier edges are its data bits
+	sck           gpio.PinOut
+	dout          timing.ReadyPin
+	clock         timing.Clock
+	pulsesPerRead int
+	oscillator    timing.Oscillator
+	lastReady     readyEdge
+	rateMeasured  bool          // the oscillator is valid
+	settled       bool          // the chip is at the right gain
+	readEnd       time.Duration // when the last read ended; earlier edges are its data bits
 }
 
-// beat is a fall of DOUT, and how far it was from the time foreseen.
-type beat struct {
-	number    int64
-	edge, off time.Duration
+// readyEdge is a falling edge of DOUT that announced a conversion.
+type readyEdge struct {
+	number      int64 // of the conversion
+	time        time.Duration
+	timingError time.Duration // the distance from the predicted time
 }
 
 // New sets up the pins. The first [Dev.Read] resets the chip.
@@ -129,7 +143,7 @@ func New(sck gpio.PinOut, dout gpio.PinIn, opts Opts) (*Dev, error) {
 	if sck == nil || dout == nil {
 		return nil, errors.New("an HX711 needs a PD_SCK pin and a DOUT pin")
 	}
-	d := &Dev{sck: sck, clock: opts.Clock, pulses: pulsesFor[opts.gain()]}
+	d := &Dev{sck: sck, clock: opts.Clock, pulsesPerRead: pulsesForGain[opts.gain()]}
 	if opts.Clock == nil {
 		d.clock = timing.SystemClock{}
 	}
@@ -143,18 +157,18 @@ func New(sck gpio.PinOut, dout gpio.PinIn, opts Opts) (*Dev, error) {
 // Read waits for the next settled conversion.
 func (d *Dev) Read() (Reading, error) {
 	if !d.settled {
-		if err := d.settle(); err != nil {
+		if err := d.resetAndSettle(); err != nil {
 			return Reading{}, err
 		}
 	}
-	r, err := d.read()
+	r, err := d.readSettled()
 	d.settled = err == nil
 	return r, err
 }
 
 // RateHz returns the measured samples a second, or zero before the first reading.
 func (d *Dev) RateHz() float64 {
-	if !d.measured {
+	if !d.rateMeasured {
 		return 0
 	}
 	return d.oscillator.RateHz()
@@ -166,65 +180,66 @@ func (d *Dev) Halt() error {
 	return d.setClock(gpio.High)
 }
 
-// settle resets the chip, and times it by the words that must be thrown away.
-func (d *Dev) settle() error {
+// resetAndSettle resets the chip, and measures its rate from the unsettled words,
+// which must be discarded anyway.
+func (d *Dev) resetAndSettle() error {
 	if err := d.Halt(); err != nil {
 		return err
 	}
-	d.clock.Sleep(resetHigh)
+	d.clock.Sleep(resetHighTime)
 	if err := d.setClock(gpio.Low); err != nil {
 		return err
 	}
-	d.ended = d.clock.Now()
+	d.readEnd = d.clock.Now()
 	var edges [unsettledWords]time.Duration
 	var slowestRead time.Duration
 	for i := range edges {
 		var err error
-		if edges[i], err = d.wait(); err != nil {
+		if edges[i], err = d.waitReady(); err != nil {
 			return err
 		}
-		if _, err := d.shift(); err != nil {
+		if _, err := d.shiftWord(); err != nil {
 			return err
 		}
-		slowestRead = max(slowestRead, d.ended-edges[i])
+		slowestRead = max(slowestRead, d.readEnd-edges[i])
 	}
 	period, edge := timing.TypicalPeriod(edges[:])
 	hz := 1 / period.Seconds()
-	if hz < slowestHz || hz > fastestHz {
+	if hz < minRateHz || hz > maxRateHz {
 		return fmt.Errorf("%w: it pulses %.0f times a second", ErrRate, hz)
 	}
 	if slowestRead > period-updateGuard {
 		return ErrPreempted
 	}
 	var number int64
-	if d.measured {
+	if d.rateMeasured {
 		number = d.oscillator.Latest(edge)
 	}
-	d.oscillator, d.measured = timing.NewOscillator(number, edge, hz), true
-	d.beat = beat{number: number, edge: edge}
+	d.oscillator, d.rateMeasured = timing.NewOscillator(number, edge, hz), true
+	d.lastReady = readyEdge{number: number, time: edge}
 	return nil
 }
 
-func (d *Dev) read() (Reading, error) {
-	// A word is skipped only when the thread wakes just as it is replaced.
-	const tries = 8
-	for range tries {
-		edge, err := d.wait()
+// readSettled reads the next conversion of a chip that has settled.
+func (d *Dev) readSettled() (Reading, error) {
+	for range maxSkippedWords {
+		edge, err := d.waitReady()
 		if err != nil {
 			return Reading{}, err
 		}
-		if err := d.follow(edge); err != nil {
+		if err := d.trackOscillator(edge); err != nil {
 			return Reading{}, err
 		}
-		number := d.oscillator.Latest(d.clock.Now() + 2*updateGuard)
-		if d.oscillator.Time(number) > edge+2*updateGuard {
-			d.ended = edge
+		number := d.oscillator.Latest(d.clock.Now() + readStartGuard)
+		if d.oscillator.Time(number) > edge+readStartGuard {
+			// The chip is about to replace this word, so wait for the next.
+			d.readEnd = edge
 			continue
 		}
-		code, err := d.shift()
-		// A read that runs into the next word tears this one, and leaves the chip
-		// with a wrong count of pulses, hence perhaps a wrong gain.
-		if d.ended > d.oscillator.Time(number+1)-updateGuard {
+		code, err := d.shiftWord()
+		// A read that lasts into the next conversion mixes two words. It also leaves
+		// the chip with a wrong count of pulses, and so perhaps with a wrong gain.
+		if d.readEnd > d.oscillator.Time(number+1)-updateGuard {
 			err = ErrPreempted
 		}
 		if err != nil {
@@ -235,62 +250,65 @@ func (d *Dev) read() (Reading, error) {
 	return Reading{}, ErrRate
 }
 
-// follow keeps the oscillator on the chip's beat.
-func (d *Dev) follow(edge time.Duration) error {
-	if !d.dout.Timed() {
+// trackOscillator updates the model of the chip's oscillator with a ready edge.
+func (d *Dev) trackOscillator(edge time.Duration) error {
+	if !d.dout.HasTimestamps() {
 		d.oscillator.Observe(edge)
 		return nil
 	}
-	slack := max(updateGuard, time.Duration(1e9*wander/d.oscillator.RateHz()))
-	now := beat{number: d.oscillator.Latest(edge + slack), edge: edge}
-	now.off = (edge - d.oscillator.Time(now.number)).Abs()
-	switch words := now.number - d.beat.number; {
-	case now.off > slack:
-		// A word off the beat comes from a chip that reset itself, to gain 128.
+	tolerance := max(updateGuard, time.Duration(1e9*periodTolerance/d.oscillator.RateHz()))
+	current := readyEdge{number: d.oscillator.Latest(edge + tolerance), time: edge}
+	current.timingError = (edge - d.oscillator.Time(current.number)).Abs()
+	switch words := current.number - d.lastReady.number; {
+	case current.timingError > tolerance:
+		// A jump in phase means that the chip has reset itself, and so is at gain 128.
 		return ErrRate
-	case words > 0 && (now.off > updateGuard || min(now.off, d.beat.off) > updateGuard/4):
-		// One edge may be stamped late. Two that stray show a new rate.
-		d.oscillator = timing.NewOscillator(now.number, edge, float64(words)/(edge-d.beat.edge).Seconds())
-		now.off = 0
+	case words > 0 && (current.timingError > updateGuard || min(current.timingError, d.lastReady.timingError) > rateChangeError):
+		// One small error may be a late timestamp. Two in a row, or one large one,
+		// show that the rate has changed.
+		d.oscillator = timing.NewOscillator(current.number, edge, float64(words)/(edge-d.lastReady.time).Seconds())
+		current.timingError = 0
 	default:
 		d.oscillator.Observe(edge)
 	}
-	d.beat = now
+	d.lastReady = current
 	return nil
 }
 
-func (d *Dev) wait() (time.Duration, error) {
-	edge, ok := d.dout.Wait(d.ended, readyTimeout)
+func (d *Dev) waitReady() (time.Duration, error) {
+	edge, ok := d.dout.Wait(d.readEnd, readyTimeout)
 	switch {
 	case ok:
 		return edge, nil
-	case d.dout.Low():
+	case d.dout.IsLow():
 		return 0, ErrStuckLow
 	}
 	return 0, ErrNotReady
 }
 
-// shift clocks out a word, and asks for the gain of the next.
-func (d *Dev) shift() (int32, error) {
-	defer func() { d.ended = d.clock.Now() }()
+// shiftWord clocks out a word, and selects the gain of the next.
+func (d *Dev) shiftWord() (int32, error) {
+	defer func() { d.readEnd = d.clock.Now() }()
 	var word uint32
-	for i := range d.pulses {
-		if err := d.pulse(); err != nil {
+	for i := range d.pulsesPerRead {
+		if err := d.pulseClock(); err != nil {
 			return 0, err
 		}
-		// Read after the fall: long wires are slow, and the clock is safe when low.
-		low := d.dout.Low()
+		// Read after the falling edge, since long wires delay the bit, and a stall
+		// does no harm while the clock is low.
+		low := d.dout.IsLow()
 		switch {
-		case i >= 24 && low:
+		case i >= wordBits && low:
 			return 0, ErrStuckLow
-		case i < 24 && !low:
+		case i < wordBits && !low:
 			word |= 1 << (31 - i)
 		}
 	}
-	return int32(word) >> 8, nil
+	return int32(word) >> 8, nil // The shift extends the sign.
 }
 
-func (d *Dev) pulse() error {
+// pulseClock gives one clock pulse, and fails if it may have been high for too long.
+func (d *Dev) pulseClock() error {
 	before := d.clock.Now()
 	if err := d.setClock(gpio.High); err != nil {
 		return err
@@ -299,7 +317,7 @@ func (d *Dev) pulse() error {
 	if err := d.setClock(gpio.Low); err != nil {
 		return err
 	}
-	if d.clock.Now()-before > longestHigh {
+	if d.clock.Now()-before > maxHighTime {
 		return ErrPreempted
 	}
 	d.clock.Sleep(halfPulse)

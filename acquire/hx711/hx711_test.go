@@ -8,16 +8,16 @@ import (
 
 	"periph.io/x/conn/v3/gpio"
 
-	"cutwatch/acquire/emulate"
 	"cutwatch/acquire/hx711"
+	"cutwatch/acquire/internal/emulator"
 )
 
 const us = time.Microsecond
 
-// stallingPin holds the thread up once, after a number of changes to a level.
+// stallingPin stalls the thread once, when it has been set to level a number of times.
 type stallingPin struct {
 	gpio.PinOut
-	thread *emulate.Thread
+	thread *emulator.Thread
 	level  gpio.Level
 	after  int
 	stall  time.Duration
@@ -33,20 +33,21 @@ func (p *stallingPin) Out(level gpio.Level) error {
 	return err
 }
 
+// module is an emulated chip with its driver.
 type module struct {
-	*emulate.HX711
+	*emulator.HX711
 	dev  *hx711.Dev
 	sck  *stallingPin
 	opts hx711.Opts
 }
 
-const onA, onB = 1.25, -0.5 // mV/V
+const inputA, inputB = 1.25, -0.5 // mV/V
 
 func newModule(t *testing.T, rateHz float64, gain int, wrap ...func(gpio.PinIn) gpio.PinIn) *module {
 	t.Helper()
-	thread := emulate.NewThread(emulate.Jitter{Interrupt: 3 * us, Wake: 40 * us}, 1)
-	m := &module{HX711: emulate.NewHX711(thread, rateHz), opts: hx711.Opts{Gain: gain, Clock: thread}}
-	m.A, m.B = emulate.Constant(onA), emulate.Constant(onB)
+	thread := emulator.NewThread(emulator.Jitter{Interrupt: 3 * us, Wake: 40 * us}, 1)
+	m := &module{HX711: emulator.NewHX711(thread, rateHz), opts: hx711.Opts{Gain: gain, Clock: thread}}
+	m.A, m.B = emulator.Constant(inputA), emulator.Constant(inputB)
 	m.sck = &stallingPin{PinOut: m.SCK, thread: thread}
 	dout := m.DOUT
 	for _, w := range wrap {
@@ -67,9 +68,9 @@ func newModule(t *testing.T, rateHz float64, gain int, wrap ...func(gpio.PinIn) 
 // readAll makes n reads, fails on any wrong value, and returns the errors.
 func (m *module) readAll(t *testing.T, n int) (errs []error) {
 	t.Helper()
-	want := onA
+	want := inputA
 	if m.opts.Gain == 32 {
-		want = onB
+		want = inputB
 	}
 	for range n {
 		r, err := m.dev.Read()
@@ -123,7 +124,7 @@ func TestReadThatRunsIntoTheNextWordIsRejected(t *testing.T) {
 
 func TestNoWrongValueOnABusyHost(t *testing.T) {
 	m := newModule(t, 93.4, 64)
-	m.sck.thread.Jitter = emulate.Jitter{Wake: 50 * us, WakeStalls: 0.05, CallStalls: 3e-4, Stall: 4 * time.Millisecond}
+	m.sck.thread.Jitter = emulator.Jitter{Wake: 50 * us, WakeStallChance: 0.05, CallStallChance: 3e-4, Stall: 4 * time.Millisecond}
 	if errs := m.readAll(t, 5000); len(errs) < 20 || len(errs) > 500 {
 		t.Errorf("%d of 5000 reads were rejected", len(errs))
 	}
@@ -147,8 +148,8 @@ func TestTrueRateIsMeasured(t *testing.T) {
 	}
 }
 
-// The chip has an RC oscillator, which moves with its warmth and its supply.
-func TestWanderingOscillatorIsFollowed(t *testing.T) {
+// The chip has an RC oscillator, which drifts with temperature and supply voltage.
+func TestDriftingOscillatorIsTracked(t *testing.T) {
 	for name, speed := range map[string]func(timeS float64) float64{
 		"warming":     func(timeS float64) float64 { return 1 + 0.01*math.Exp(-timeS/20) },
 		"supply step": func(timeS float64) float64 { return 1 + 0.005*float64(int(timeS/7)%2) },
@@ -169,10 +170,10 @@ func TestWanderingOscillatorIsFollowed(t *testing.T) {
 	}
 }
 
-func TestFaultsAreNamedAndMend(t *testing.T) {
-	for fault, want := range map[emulate.Fault]error{
-		emulate.Unpowered: hx711.ErrStuckLow, emulate.StuckLow: hx711.ErrStuckLow,
-		emulate.Unplugged: hx711.ErrNotReady, emulate.StuckHigh: hx711.ErrNotReady,
+func TestFaultsAreNamedAndReadingRecovers(t *testing.T) {
+	for fault, want := range map[emulator.Fault]error{
+		emulator.Unpowered: hx711.ErrStuckLow, emulator.StuckLow: hx711.ErrStuckLow,
+		emulator.Unplugged: hx711.ErrNotReady, emulator.StuckHigh: hx711.ErrNotReady,
 	} {
 		m := newModule(t, 80, 64)
 		m.readAll(t, 2)
@@ -180,19 +181,19 @@ func TestFaultsAreNamedAndMend(t *testing.T) {
 		if errs := m.readAll(t, 3); len(errs) != 3 || !errors.Is(errs[0], want) || !errors.Is(errs[2], want) {
 			t.Errorf("%s: got %v, want %v", fault, errs, want)
 		}
-		m.SetFault(emulate.Sound)
+		m.SetFault(emulator.NoFault)
 		if errs := m.readAll(t, 3); errs != nil {
-			t.Errorf("%s, mended: %v", fault, errs)
+			t.Errorf("%s, repaired: %v", fault, errs)
 		}
 	}
 }
 
-func TestPowerDipIsSeenByTheBeat(t *testing.T) {
+func TestPowerDipIsDetectedByThePhaseJump(t *testing.T) {
 	m := newModule(t, 80, 64)
 	m.readAll(t, 3)
 	m.sck.thread.Sleep(3 * time.Millisecond)
-	m.SetFault(emulate.Unpowered)
-	m.SetFault(emulate.Sound)
+	m.SetFault(emulator.Unpowered)
+	m.SetFault(emulator.NoFault)
 	if errs := m.readAll(t, 10); len(errs) != 1 || !errors.Is(errs[0], hx711.ErrRate) {
 		t.Errorf("got %v, want one rejected read", errs)
 	}
@@ -201,7 +202,7 @@ func TestPowerDipIsSeenByTheBeat(t *testing.T) {
 func TestClippingIsFlagged(t *testing.T) {
 	for _, load := range []float64{4, -4} {
 		m := newModule(t, 80, 128)
-		m.A = emulate.Constant(load)
+		m.A = emulator.Constant(load)
 		if r, err := m.dev.Read(); err != nil || !r.Clipped || (r.Code < 0) != (load < 0) {
 			t.Errorf("%g mV/V: got %+v, %v", load, r, err)
 		}

@@ -6,206 +6,247 @@ import (
 	"sync/atomic"
 	"time"
 
+	"cutwatch/acquire/internal/timing"
 	"cutwatch/pipeline/wire"
 	"cutwatch/sample"
 )
 
 const (
-	// Blocks may go uncollected for this long, say while the disk stalls,
-	// before conversions are lost.
-	queueS = 4
-	// The sample grid closes a gap to the chip's own times over this long.
-	steerS = 0.5
-	// It follows the measured rate over this many blocks.
-	smoothBlocks = 4
-	// A channel is called saturated after this many blocks of little else.
-	saturatedBlocks = 3
-	// Above this share of missed conversions, over about two seconds, it is faulty.
-	heavyLoss, lossBlocks = 0.2, 20
+	// queueCapacityS is how long blocks may go uncollected, for example while
+	// the disk stalls, before conversions are lost.
+	queueCapacityS = 4
+	// maxReleasedRepeats is the longest run of equal codes that is passed on at
+	// once. Noise repeats a code now and then, but a longer run may be the start
+	// of a stuck chip, so it is held back until a different code follows.
+	maxReleasedRepeats = 2
+)
+
+// The sample grid follows the chip like a phase-locked loop. These values trade
+// how closely it follows against the jitter that it passes on.
+const (
+	// phaseCorrectionS is the time constant with which the grid removes its lag
+	// behind the chip's own sampling instants.
+	phaseCorrectionS = 0.5
+	// maxPeriodCorrection is the largest fraction by which that changes the period.
+	maxPeriodCorrection = 0.02
+	// rateSmoothingBlocks is the time constant of the average of the measured rate.
+	rateSmoothingBlocks = 4
+)
+
+// These values trade how soon a fault is reported against reports of a brief overload or stall.
+const (
+	// A block is saturated if at most one in saturatedUnclippedOneIn of its samples
+	// is not clipped. saturatedFaultBlocks such blocks in a row are a fault.
+	saturatedUnclippedOneIn = 10
+	saturatedFaultBlocks    = 3
+	// faultLoss is the fraction of missed conversions above which a channel is
+	// faulty. It is averaged over lossSmoothingBlocks, which is two seconds.
+	faultLoss           = 0.2
+	lossSmoothingBlocks = 20
 )
 
 var errStuck = errors.New("the same word comes again and again")
 
-// channel is one input, between its reading thread and the blocks.
+// channel carries one input's conversions from its reading thread into blocks.
 type channel struct {
 	Input
-	device   *device
-	queue    queue
-	rateBits atomic.Uint64 // the driver's measure of the rate
-	intake   intake        // belongs to the reading thread
-	grid     grid          // belongs to Rig.Next, as does the rest
 
-	values  []float64
-	clipped []int
+	// Shared between the reading thread and Rig.Next.
+	queue          queue
+	measuredHzBits atomic.Uint64 // the driver's measured rate, as float64 bits
+	chipFault      *atomic.Pointer[string]
 
-	health    wire.Sensor
-	saturated int // blocks in a row
-	loss      float64
+	// Used only by the reading thread.
+	stuck      stuckDetector
+	contiguous bool // the next conversion continues from the last one queued
+
+	// Used only by Rig.Next.
+	grid            sampleGrid
+	values          []float64 // the buffer for the current block's series
+	clipped         []int     // likewise
+	health          wire.Sensor
+	saturatedBlocks int // in a row
+	smoothedLoss    float64
 }
 
-// intake watches for a stuck converter. A live one has noise in its low bits.
-type intake struct {
-	stuckAfter int // equal words in a row
-	code       int32
-	repeats    int
-	// alive is set once two words have differed, and follows once one is queued.
-	alive, follows bool
+// stuckDetector counts equal codes. A working converter has noise in its low bits.
+type stuckDetector struct {
+	lastCode int32
+	repeats  int  // how many times in a row lastCode has come
+	alive    bool // two codes have differed, or one has clipped
 }
 
-// grid gives a channel's conversions evenly spaced times.
-type grid struct {
-	started bool
-	stale   bool  // the queue's numbers no longer fit
-	offset  int64 // from the queue's numbers to the stream's
-	next    int64 // the first conversion not yet in a block
-	nextS   float64
-	rateHz  float64
-	chipHz  float64 // the measured rate, smoothed
-	lagS    float64 // of the grid behind the chip's own times
+// sampleGrid gives a channel's conversions evenly spaced times.
+type sampleGrid struct {
+	started      bool
+	needsResync  bool    // numberOffset does not apply to the next queued conversion
+	numberOffset int64   // converts the driver's numbers to the stream's
+	nextNumber   int64   // the first conversion that is not yet in a block
+	nextTimeS    float64 // its time
+	rateHz       float64 // the grid's rate, which includes the phase correction
+	smoothedHz   float64 // the average of the measured rate
+	lagS         float64 // the chip's latest sampling instant minus its time on the grid
 }
 
-// put takes a conversion from the reading thread. Words that may be those of a
-// stuck chip are held back until a different one clears them.
-func (c *channel) put(e entry, rateHz float64) error {
-	in := &c.intake
-	if in.repeats > 0 && e.code != in.code || e.clipped {
-		in.alive, in.repeats = true, 0
+func newChannel(in Input, chipFault *atomic.Pointer[string]) *channel {
+	c := &channel{Input: in, chipFault: chipFault, grid: sampleGrid{needsResync: true}}
+	c.health.Role, c.health.Device = in.Role, in.Converter
+	c.queue.allocate(int(in.MaxRateHz * queueCapacityS))
+	return c
+}
+
+// enqueue takes a conversion from the reading thread. Codes that could come from
+// a stuck chip are held back until a different code shows that they are real.
+func (c *channel) enqueue(conversion Conversion) error {
+	s, code := &c.stuck, conversion.Code
+	if s.repeats > 0 && code != s.lastCode || conversion.Clipped {
+		s.alive, s.repeats = true, 0
 	}
-	in.code = e.code
-	if in.repeats++; in.repeats >= in.stuckAfter {
+	s.lastCode = code
+	if s.repeats++; s.repeats >= c.StuckRepeats {
 		return errStuck
 	}
-	c.rateBits.Store(math.Float64bits(rateHz))
-	e.fresh = !in.follows
-	in.follows = c.queue.write(e)
-	// Zero and minus one are what a data wire stuck low or high reads.
-	if in.alive && in.repeats <= 2 && e.code != 0 && e.code != -1 {
-		c.queue.show()
+	c.measuredHzBits.Store(math.Float64bits(conversion.RateHz))
+	c.contiguous = c.queue.write(entry{
+		number: conversion.Number, time: conversion.Time, code: code, clipped: conversion.Clipped,
+		discontinuous: conversion.Restarted || !c.contiguous,
+	})
+	// A data wire that is stuck low or high reads as 0 or -1.
+	if s.alive && s.repeats <= maxReleasedRepeats && code != 0 && code != -1 {
+		c.queue.commit()
 	}
 	return nil
 }
 
-// interrupt says that the chip has failed or been reset.
-func (c *channel) interrupt() {
-	c.queue.withdraw()
-	c.intake = intake{stuckAfter: c.intake.stuckAfter}
+// resetAfterFault discards the conversions that were held back, and marks a
+// discontinuity before the next one.
+func (c *channel) resetAfterFault() {
+	c.queue.rollBack()
+	c.stuck, c.contiguous = stuckDetector{}, false
 }
 
-// cut adds the channel's conversions to a block. Stream time zero is at zero on
-// the host's clock.
-func (c *channel) cut(b *sample.Block, zero time.Duration) {
+// fillBlock adds the channel's conversions to a block. The stream's time zero is
+// at origin on the host's clock.
+func (c *channel) fillBlock(b *sample.Block, origin time.Duration) {
 	g := &c.grid
-	before := c.health
+	healthBefore := c.health
 	c.values, c.clipped = c.values[:0], c.clipped[:0]
-	measuredHz := math.Float64frombits(c.rateBits.Load())
-	if g.started && !g.stale {
-		g.chipHz += (measuredHz - g.chipHz) / smoothBlocks
-		g.rateHz, g.lagS = g.chipHz/(1+max(-0.02, min(0.02, g.lagS/steerS))), 0
+	measuredHz := math.Float64frombits(c.measuredHzBits.Load())
+	if g.started && !g.needsResync {
+		g.smoothedHz += (measuredHz - g.smoothedHz) / rateSmoothingBlocks
+		correction := max(-maxPeriodCorrection, min(maxPeriodCorrection, g.lagS/phaseCorrectionS))
+		g.rateHz, g.lagS = g.smoothedHz/(1+correction), 0
 	}
-	run := c.beginRun(b.StartS)
+	series := c.beginSeries(b.StartS)
 
-	i, shown := c.queue.taken.Load(), c.queue.shown.Load()
-	for ; i != shown; i++ {
+	i, committed := c.queue.consumed.Load(), c.queue.committed.Load()
+	for ; i != committed; i++ {
 		e := c.queue.at(i)
-		timeS := (e.time - zero).Seconds()
-		if g.stale = g.stale || e.fresh; g.stale {
+		timeS := (e.time - origin).Seconds()
+		if g.needsResync = g.needsResync || e.discontinuous; g.needsResync {
 			if timeS >= b.EndS {
 				break
 			}
 			if timeS < b.StartS {
 				continue
 			}
-			c.endRun(b, &run, timeS-0.5/measuredHz)
-			*g = grid{started: true, offset: g.next - e.number, next: g.next, nextS: timeS, rateHz: measuredHz, chipHz: measuredHz}
-			run = c.beginRun(b.StartS)
+			// The old grid ends half a period earlier, and a new one starts at this conversion.
+			c.endSeries(b, &series, timeS-0.5/measuredHz)
+			*g = sampleGrid{
+				started: true, numberOffset: g.nextNumber - e.number, nextNumber: g.nextNumber, nextTimeS: timeS,
+				rateHz: measuredHz, smoothedHz: measuredHz,
+			}
+			series = c.beginSeries(b.StartS)
 		}
-		position := int(e.number + g.offset - run.First)
-		if position < len(run.Values) {
-			continue // Its block has gone, with this conversion counted as missed.
+		position := int(e.number + g.numberOffset - series.First)
+		if position < len(series.Values) {
+			continue // It came too late for its block, which counted it as missed.
 		}
-		gridS := run.TimeS(position)
-		if gridS >= b.EndS {
+		gridTimeS := series.TimeS(position)
+		if gridTimeS >= b.EndS {
 			break
 		}
-		g.lagS = timeS - gridS
-		for len(run.Values) < position {
-			c.miss(&run)
+		g.lagS = timeS - gridTimeS
+		for len(series.Values) < position {
+			c.appendMissed(&series)
 		}
 		if e.clipped {
-			run.Clipped = append(run.Clipped, position)
+			series.Clipped = append(series.Clipped, position)
 		}
-		run.Values = append(run.Values, run.Scale.Value(e.code))
+		series.Values = append(series.Values, series.Scale.Value(e.code))
 	}
-	c.queue.taken.Store(i)
-	c.endRun(b, &run, b.EndS)
-	c.assess(before)
+	c.queue.consumed.Store(i)
+	c.endSeries(b, &series, b.EndS)
+	c.updateFault(healthBefore)
 }
 
-// beginRun starts a series at the grid's next conversion, in the unused part of
-// the channel's buffers.
-func (c *channel) beginRun(startS float64) sample.Series {
+// beginSeries starts a series at the grid's next conversion, in the unused part
+// of the channel's buffers.
+func (c *channel) beginSeries(blockStartS float64) sample.Series {
 	g := &c.grid
 	if !g.started {
 		return sample.Series{}
 	}
-	run := sample.Series{
-		Role: c.Role, RateHz: g.rateHz, OriginS: g.nextS - float64(g.next)/g.rateHz, First: g.next,
+	series := sample.Series{
+		Role: c.Role, RateHz: g.rateHz, OriginS: g.nextTimeS - float64(g.nextNumber)/g.rateHz, First: g.nextNumber,
 		Values: c.values[len(c.values):], Clipped: c.clipped[len(c.clipped):],
 		Scale:  sample.Scale{PerCount: c.PerCount * c.Sensitivity, Offset: -c.Zero * c.Sensitivity},
 		Filter: c.Filter,
 	}
 	// Rounding must not put the first sample before its block.
-	for run.TimeS(0) < startS {
-		run.OriginS += 1e-15 * (1 + startS + math.Abs(run.OriginS))
+	const relativeStep = 1e-15 // a few times the precision of a float64
+	for series.TimeS(0) < blockStartS {
+		series.OriginS += relativeStep * (1 + blockStartS + math.Abs(series.OriginS))
 	}
-	return run
+	return series
 }
 
-// endRun fills a series with missed conversions up to a time, and adds it to the block.
-func (c *channel) endRun(b *sample.Block, run *sample.Series, untilS float64) {
+// endSeries pads a series with missed conversions up to a time, and adds it to the block.
+func (c *channel) endSeries(b *sample.Block, series *sample.Series, untilS float64) {
 	if !c.grid.started {
 		return
 	}
-	for run.TimeS(len(run.Values)) < untilS {
-		c.miss(run)
+	for series.TimeS(len(series.Values)) < untilS {
+		c.appendMissed(series)
 	}
-	n := len(run.Values)
-	c.grid.next, c.grid.nextS = run.First+int64(n), run.TimeS(n)
+	n := len(series.Values)
+	c.grid.nextNumber, c.grid.nextTimeS = series.First+int64(n), series.TimeS(n)
 	if n == 0 {
 		return
 	}
-	b.Series = append(b.Series, *run)
+	b.Series = append(b.Series, *series)
 	c.health.Samples += uint64(n)
-	c.health.Clipped += uint64(len(run.Clipped))
-	c.health.RateHz = run.RateHz
-	// The run is already in place, unless it outgrew the buffers, which then grow.
-	c.values, c.clipped = append(c.values, run.Values...), append(c.clipped, run.Clipped...)
+	c.health.Clipped += uint64(len(series.Clipped))
+	c.health.RateHz = series.RateHz
+	// Usually the series already lies in the buffers, and this only marks that part
+	// as used. If it outgrew them, this enlarges them for the next block.
+	c.values, c.clipped = append(c.values, series.Values...), append(c.clipped, series.Clipped...)
 }
 
-func (c *channel) miss(run *sample.Series) {
-	run.Values = append(run.Values, math.NaN())
+func (c *channel) appendMissed(series *sample.Series) {
+	series.Values = append(series.Values, math.NaN())
 	c.health.Missed++
 }
 
-// assess sets the channel's fault from its counts since before.
-func (c *channel) assess(before wire.Sensor) {
+// updateFault sets the channel's fault from how its counts have grown since before.
+func (c *channel) updateFault(before wire.Sensor) {
 	h := &c.health
 	samples, missed, clipped := h.Samples-before.Samples, h.Missed-before.Missed, h.Clipped-before.Clipped
 	if read := samples - missed; read > 0 {
-		if c.saturated++; clipped < read-read/10 {
-			c.saturated = 0
+		if c.saturatedBlocks++; clipped < read-read/saturatedUnclippedOneIn {
+			c.saturatedBlocks = 0
 		}
 	}
 	if samples > 0 {
-		c.loss += (float64(missed)/float64(samples) - c.loss) / lossBlocks
+		c.smoothedLoss += (float64(missed)/float64(samples) - c.smoothedLoss) / lossSmoothingBlocks
 	}
-	switch fault := c.device.fault.Load(); {
+	switch fault := c.chipFault.Load(); {
 	case fault != nil:
-		h.Fault, c.loss, c.saturated = *fault, 0, 0
-	case c.saturated >= saturatedBlocks:
+		h.Fault, c.smoothedLoss, c.saturatedBlocks = *fault, 0, 0
+	case c.saturatedBlocks >= saturatedFaultBlocks:
 		h.Fault = "the input is saturated: look for an open bridge wire or an overload, or lower the gain"
-	case c.loss > heavyLoss:
-		h.Fault = "many conversions are missed: " + LossRemedy
+	case c.smoothedLoss > faultLoss:
+		h.Fault = "many conversions are missed: " + timing.LossRemedy
 	default:
 		h.Fault = ""
 	}

@@ -12,27 +12,27 @@ type entry struct {
 	time    time.Duration
 	code    int32
 	clipped bool
-	// fresh says that number and time do not follow on from the entry before.
-	fresh bool
+	// discontinuous is set if number and time do not continue from the previous entry.
+	discontinuous bool
 }
 
-// queue carries entries from one goroutine to another. It has no lock, so that
-// a real-time thread never waits for an ordinary one.
+// queue is a ring buffer for one producer and one consumer. It has no lock, so
+// that a real-time thread never waits for an ordinary one.
 type queue struct {
-	entries []entry // a power of two of them, so that the counters may wrap
-	// The entries from taken up to shown can be read. Those from there up to
-	// written are held back.
-	taken, shown atomic.Uint32
-	written      uint32
+	entries []entry // the length is a power of two, so that the counters may wrap
+	// The consumer may read the entries from consumed up to committed. Those from
+	// there up to written are held back, and can still be rolled back.
+	consumed, committed atomic.Uint32
+	written             uint32
 }
 
-func (q *queue) allocate(size int) { q.entries = make([]entry, 1<<bits.Len(uint(size))) }
+func (q *queue) allocate(minSize int) { q.entries = make([]entry, 1<<bits.Len(uint(minSize))) }
 
 func (q *queue) at(i uint32) *entry { return &q.entries[i&uint32(len(q.entries)-1)] }
 
-// write adds an entry, held back, and reports whether there was room.
+// write adds an uncommitted entry, and reports whether there was room for it.
 func (q *queue) write(e entry) bool {
-	if q.written-q.taken.Load() == uint32(len(q.entries)) {
+	if q.written-q.consumed.Load() == uint32(len(q.entries)) {
 		return false
 	}
 	*q.at(q.written) = e
@@ -40,5 +40,8 @@ func (q *queue) write(e entry) bool {
 	return true
 }
 
-func (q *queue) show()     { q.shown.Store(q.written) }
-func (q *queue) withdraw() { q.written = q.shown.Load() }
+// commit makes all written entries visible to the consumer.
+func (q *queue) commit() { q.committed.Store(q.written) }
+
+// rollBack discards the uncommitted entries.
+func (q *queue) rollBack() { q.written = q.committed.Load() }

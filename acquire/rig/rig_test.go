@@ -5,84 +5,96 @@ import (
 	"math"
 	"slices"
 	"strings"
+	"sync"
 	"testing"
 	"time"
 
+	"periph.io/x/conn/v3/gpio"
+	"periph.io/x/conn/v3/spi"
+
 	"cutwatch/acquire/ads1256"
-	"cutwatch/acquire/emulate"
 	"cutwatch/acquire/hx711"
+	"cutwatch/acquire/internal/emulator"
 	"cutwatch/acquire/rig"
+	"cutwatch/internal/testenv"
 	"cutwatch/pipeline/wire"
 	"cutwatch/sample"
 )
 
 const (
-	streamed, turnA, turnB, slow = sample.StrainRadial, sample.AccelRadial, sample.AccelAxial, sample.ForceTangential
-	turnTime                     = 53 * time.Millisecond
+	streamed, multiplexedA, multiplexedB, loadCell = sample.StrainRadial, sample.AccelRadial, sample.AccelAxial, sample.ForceTangential
+	revolutionTime                                 = 53 * time.Millisecond
 )
 
-// tones gives every fast channel one 400 Hz tone, in step with the first tacho
+// toneStimulus gives every fast channel one 400 Hz tone, in step with the first tacho
 // pulse, and the HX711 a steady load.
-type tones struct{ marked time.Duration }
+type toneStimulus struct{ nextPulse time.Duration }
 
-func (*tones) Signal(in rig.Input) emulate.Signal {
-	if in.Role == slow {
-		return emulate.Constant(1.5)
+func (*toneStimulus) Signal(in rig.Input) emulator.Signal {
+	if in.Role == loadCell {
+		return emulator.Constant(1.5)
 	}
 	return func(s float64) float64 { return math.Sin(2 * math.Pi * 400 * s) }
 }
 
-func (t *tones) Advance(until time.Duration, mark func(time.Duration)) {
-	for ; t.marked < until; t.marked += turnTime {
-		mark(t.marked)
+func (t *toneStimulus) Advance(until time.Duration, addPulse func(time.Duration)) {
+	for ; t.nextPulse < until; t.nextPulse += revolutionTime {
+		addPulse(t.nextPulse)
 	}
 }
 
-func oneChip(rateHz float64) rig.Plan {
+// ads1256Converter returns a chip that has a differential input for each role.
+func ads1256Converter(name string, rateHz float64, resetPin string, roles ...sample.Role) rig.Converter {
+	chip := ads1256.Chip{CS: name + ".CS", DRDY: name + ".DRDY", Reset: resetPin, Opts: ads1256.Opts{RateHz: rateHz}}
+	var channels []rig.Channel
+	for i, role := range roles {
+		chip.Opts.Inputs = append(chip.Opts.Inputs, ads1256.Input{Positive: 2 * i, Negative: 2*i + 1})
+		channels = append(channels, rig.Channel{Role: role, Sensitivity: 1})
+	}
+	return rig.Converter{Name: name, Chip: chip, Channels: channels}
+}
+
+func oneChipPlan() rig.Plan {
 	return rig.Plan{
-		ADS1256: []rig.ADS1256{{
-			Name: "fast", Reset: "pin",
-			Opts:     ads1256.Opts{Inputs: []ads1256.Input{{Positive: 0, Negative: 1}}, RateHz: rateHz},
-			Channels: []rig.Channel{{Role: streamed, Sensitivity: 1}},
-		}},
-		Tacho: &rig.Tacho{Pin: "pin", Debounce: 100 * time.Microsecond},
+		Converters: []rig.Converter{ads1256Converter("fast", 7500, "fast.RESET", streamed)},
+		Tacho:      &rig.Tacho{Pin: "tacho", Debounce: 100 * time.Microsecond},
 	}
 }
 
-func mixed() rig.Plan {
-	plan := oneChip(7500)
-	plan.ADS1256 = append(plan.ADS1256, rig.ADS1256{
-		Name:     "turns",
-		Opts:     ads1256.Opts{Inputs: []ads1256.Input{{Positive: 0, Negative: 1}, {Positive: 2, Negative: 3}}, RateHz: 1000},
-		Channels: []rig.Channel{{Role: turnA, Sensitivity: 1}, {Role: turnB, Sensitivity: 1}},
+// mixedPlan has a streaming ADS1256, a multiplexed one, an HX711 and a tacho.
+func mixedPlan() rig.Plan {
+	plan := oneChipPlan()
+	plan.Converters = append(plan.Converters, ads1256Converter("multiplexed", 1000, "", multiplexedA, multiplexedB), rig.Converter{
+		Name: "cell", Chip: hx711.Chip{SCK: "cell.SCK", DOUT: "cell.DOUT", Opts: hx711.Opts{Gain: 64}},
+		Channels: []rig.Channel{{Role: loadCell, Zero: 0.5, Sensitivity: 200}},
 	})
-	plan.HX711 = []rig.HX711{{Name: "cell", Opts: hx711.Opts{Gain: 64}, Channel: rig.Channel{Role: slow, Zero: 0.5, Sensitivity: 200}}}
 	return plan
 }
 
-// harness holds every block to the contract of sample.Block.
+// harness runs a rig on emulated chips, and checks that every block keeps the
+// contract of sample.Block.
 type harness struct {
 	*rig.Rig
-	t     testing.TB
-	bench *emulate.Bench
-	zeroS float64 // stream time zero on the bench's clock
-	endS  float64
-	next  map[sample.Role]int64
-	lastS map[sample.Role]float64
-	log   []string
+	t       testing.TB
+	host    *emulator.Host
+	originS float64 // stream time zero on the host's clock
+	endS    float64
+	next    map[sample.Role]int64
+	lastS   map[sample.Role]float64
+	log     []string
 }
 
-func start(t testing.TB, plan rig.Plan, prepare ...func(*emulate.Bench)) *harness {
-	h := &harness{t: t, bench: emulate.NewBench(plan, &tones{}), next: map[sample.Role]int64{}, lastS: map[sample.Role]float64{}}
+func startRig(t testing.TB, plan rig.Plan, prepare ...func(*emulator.Host)) *harness {
+	h := &harness{t: t, host: testenv.Must(emulator.NewHost(plan, &toneStimulus{})), next: map[sample.Role]int64{}, lastS: map[sample.Role]float64{}}
 	for _, p := range prepare {
-		p(h.bench)
+		p(h.host)
 	}
 	var err error
-	if h.Rig, err = rig.Start(context.Background(), plan, h.bench, func(s string) { h.log = append(h.log, s) }); err != nil {
+	if h.Rig, err = rig.Start(context.Background(), plan, h.host, func(s string) { h.log = append(h.log, s) }); err != nil {
 		t.Fatal(err)
 	}
 	t.Cleanup(h.Close)
-	h.zeroS = h.bench.Now().Seconds()
+	h.originS = h.host.Now().Seconds()
 	return h
 }
 
@@ -108,16 +120,16 @@ func (h *harness) run(seconds float64, each func(sample.Block)) {
 	}
 }
 
-// trueValues fails on any sample that is not what its sensor felt at its time.
-func (h *harness) trueValues(b sample.Block) {
+// checkValues fails on any sample that differs from its sensor's signal at its time.
+func (h *harness) checkValues(b sample.Block) {
 	for _, s := range b.Series {
 		for i, v := range s.Values {
-			// 0.03 is 12 µs of the tone. An input that takes turns may start 60 µs late.
-			want, tolerance := s.Filter.Gain(400)*math.Sin(2*math.Pi*400*(s.TimeS(i)+h.zeroS)), 0.03
+			// 0.03 is 12 µs of the tone. A multiplexed input may start 60 µs late.
+			want, tolerance := s.Filter.Gain(400)*math.Sin(2*math.Pi*400*(s.TimeS(i)+h.originS)), 0.03
 			switch s.Role {
-			case slow:
+			case loadCell:
 				want, tolerance = 200, 0.1
-			case turnA, turnB:
+			case multiplexedA, multiplexedB:
 				tolerance = 0.16
 			}
 			if math.Abs(v-want) > tolerance && !slices.Contains(s.Clipped, i) {
@@ -136,15 +148,15 @@ func (h *harness) sensor(role sample.Role) wire.Sensor {
 }
 
 func TestAllSensorsShareOneClock(t *testing.T) {
-	h := start(t, mixed())
+	h := startRig(t, mixedPlan())
 	var pulses int
 	h.run(20, func(b sample.Block) {
-		h.trueValues(b)
-		if lateS := h.bench.Now().Seconds() - h.zeroS - b.EndS; lateS > 0.02 {
+		h.checkValues(b)
+		if lateS := h.host.Now().Seconds() - h.originS - b.EndS; lateS > 0.02 {
 			t.Fatalf("a block came %g s after its end", lateS)
 		}
 		for _, p := range b.PulsesS {
-			if pulses++; p < b.StartS || p >= b.EndS || math.Abs(math.Remainder(p+h.zeroS, turnTime.Seconds())) > 1e-9 {
+			if pulses++; p < b.StartS || p >= b.EndS || math.Abs(math.Remainder(p+h.originS, revolutionTime.Seconds())) > 1e-9 {
 				t.Fatalf("block at %g has a pulse at %g", b.StartS, p)
 			}
 		}
@@ -152,25 +164,25 @@ func TestAllSensorsShareOneClock(t *testing.T) {
 	if pulses != 377 && pulses != 378 {
 		t.Errorf("%d pulses in 377.4 turns", pulses)
 	}
-	for role, hz := range map[sample.Role]float64{streamed: 7500 * (1 + 35e-6), turnA: 1000, turnB: 1000, slow: 93.4, sample.Tacho: 1 / turnTime.Seconds()} {
+	for role, hz := range map[sample.Role]float64{streamed: 7500 * (1 + 35e-6), multiplexedA: 1000, multiplexedB: 1000, loadCell: 93.4, sample.Tacho: 1 / revolutionTime.Seconds()} {
 		if s := h.sensor(role); math.Abs(s.RateHz/hz-1) > 10e-6 || s.Fault != "" || s.Missed > s.Samples/1000 || math.Abs(float64(s.Samples)-20*hz) > 2 {
 			t.Errorf("got %+v, want %g a second", s, hz)
 		}
 	}
-	if broken := slices.Concat(h.bench.ADS["fast"].Violations, h.bench.ADS["turns"].Violations, h.bench.HX["cell"].Violations); len(broken) > 0 {
+	if broken := h.host.Violations(); len(broken) > 0 {
 		t.Errorf("rules broken: %q", broken)
 	}
 }
 
 func TestMissedConversionsAreCountedAndMoveNothing(t *testing.T) {
-	h := start(t, mixed(), func(b *emulate.Bench) {
+	h := startRig(t, mixedPlan(), func(b *emulator.Host) {
 		for _, thread := range b.Threads {
-			thread.Jitter = emulate.Jitter{Interrupt: 2 * time.Microsecond, Wake: 10 * time.Microsecond, WakeStalls: 0.027, CallStalls: 2e-4, Stall: 300 * time.Microsecond}
+			thread.Jitter = emulator.Jitter{Interrupt: 2 * time.Microsecond, Wake: 10 * time.Microsecond, WakeStallChance: 0.027, CallStallChance: 2e-4, Stall: 300 * time.Microsecond}
 		}
 	})
 	gaps := map[sample.Role]uint64{}
 	h.run(10, func(b sample.Block) {
-		h.trueValues(b)
+		h.checkValues(b)
 		for _, s := range b.Series {
 			for _, v := range s.Values {
 				if math.IsNaN(v) {
@@ -179,7 +191,7 @@ func TestMissedConversionsAreCountedAndMoveNothing(t *testing.T) {
 			}
 		}
 	})
-	for _, role := range []sample.Role{streamed, turnA, slow} {
+	for _, role := range []sample.Role{streamed, multiplexedA, loadCell} {
 		if s := h.sensor(role); s.Missed != gaps[role] || s.Missed == 0 {
 			t.Errorf("%d gaps, but %+v", gaps[role], s)
 		}
@@ -189,33 +201,33 @@ func TestMissedConversionsAreCountedAndMoveNothing(t *testing.T) {
 	}
 }
 
-func TestFaultsAreNamedWhileTheOthersGoOnAndMend(t *testing.T) {
-	names := map[emulate.Fault]string{
-		emulate.Unpowered: "stays low", emulate.Unplugged: "stays high", emulate.StuckLow: " low",
-		emulate.StuckHigh: " high", emulate.Frozen: "stuck", emulate.Saturated: "saturated",
+func TestFaultyChipIsNamedAndRecoversWhileOthersContinue(t *testing.T) {
+	names := map[emulator.Fault]string{
+		emulator.Unpowered: "stays low", emulator.Unplugged: "stays high", emulator.StuckLow: " low",
+		emulator.StuckHigh: " high", emulator.Frozen: "stuck", emulator.Saturated: "saturated",
 	}
-	for device, role := range map[string]sample.Role{"fast": streamed, "turns": turnB, "cell": slow} {
-		for _, fault := range emulate.Faults {
+	for device, role := range map[string]sample.Role{"fast": streamed, "multiplexed": multiplexedB, "cell": loadCell} {
+		for _, fault := range emulator.Faults {
 			t.Run(device+" "+string(fault), func(t *testing.T) {
-				h := start(t, mixed())
-				h.run(0.2, h.trueValues)
-				h.bench.SetFault(device, fault)
-				if fault == emulate.Frozen {
-					h.run(0.2, nil) // Nothing shows that its first words are wrong.
+				h := startRig(t, mixedPlan())
+				h.run(0.2, h.checkValues)
+				h.host.SetFault(device, fault)
+				if fault == emulator.Frozen {
+					h.run(0.2, nil) // The first frozen codes cannot be told from real ones.
 				}
-				h.run(4, h.trueValues)
+				h.run(4, h.checkValues)
 				sensors, _ := h.Health()
 				for _, s := range sensors {
 					if broken := s.Device == device; broken && !strings.Contains(s.Fault, names[fault]) || !broken && (s.Fault != "" || s.Missed > 10) {
 						t.Errorf("got %+v", s)
 					}
 				}
-				h.bench.SetFault(device, emulate.Sound)
-				h.run(4, h.trueValues)
+				h.host.SetFault(device, emulator.NoFault)
+				h.run(4, h.checkValues)
 				before := h.sensor(role)
-				h.run(0.5, h.trueValues)
+				h.run(0.5, h.checkValues)
 				if s := h.sensor(role); s.Fault != "" || s.Missed > before.Missed+5 || !strings.Contains(h.log[len(h.log)-1], "works again") {
-					t.Errorf("once mended: %+v, log %q", s, h.log)
+					t.Errorf("once repaired: %+v, log %q", s, h.log)
 				}
 			})
 		}
@@ -223,13 +235,13 @@ func TestFaultsAreNamedWhileTheOthersGoOnAndMend(t *testing.T) {
 }
 
 func TestChipThatIsDeadAtTheStartJoinsLater(t *testing.T) {
-	h := start(t, oneChip(7500), func(b *emulate.Bench) { b.SetFault("fast", emulate.Unpowered) })
+	h := startRig(t, oneChipPlan(), func(b *emulator.Host) { b.SetFault("fast", emulator.Unpowered) })
 	h.run(1, nil)
 	if s := h.sensor(streamed); !strings.Contains(s.Fault, "5 V") {
 		t.Errorf("got %+v, want a remedy", s)
 	}
-	h.bench.SetFault("fast", emulate.Sound)
-	h.run(2, h.trueValues)
+	h.host.SetFault("fast", emulator.NoFault)
+	h.run(2, h.checkValues)
 	if s := h.sensor(streamed); s.Fault != "" || s.Samples < 5000 {
 		t.Errorf("got %+v", s)
 	}
@@ -237,10 +249,10 @@ func TestChipThatIsDeadAtTheStartJoinsLater(t *testing.T) {
 
 func TestReadingGoesOnWhileNobodyTakesBlocks(t *testing.T) {
 	for stallS, lostS := range map[float64]float64{3: 0, 7: 7 - 32768.0/7500} {
-		h := start(t, oneChip(7500))
+		h := startRig(t, oneChipPlan())
 		h.run(1, nil)
-		h.bench.WaitUntil(h.bench.Now() + time.Duration(stallS)*time.Second)
-		h.run(stallS+1, h.trueValues)
+		h.host.WaitUntil(h.host.Now() + time.Duration(stallS)*time.Second)
+		h.run(stallS+1, h.checkValues)
 		if s := h.sensor(streamed); math.Abs(float64(s.Missed)/7500-lostS) > 0.03 {
 			t.Errorf("after a stall of %g s: %+v, want %.2f s missed", stallS, s, lostS)
 		}
@@ -248,7 +260,7 @@ func TestReadingGoesOnWhileNobodyTakesBlocks(t *testing.T) {
 }
 
 func TestReadingAllocatesNothing(t *testing.T) {
-	h := start(t, mixed())
+	h := startRig(t, mixedPlan())
 	h.run(1, nil)
 	// Each run is a block of about 960 samples, from four goroutines.
 	if n := testing.AllocsPerRun(50, func() { _, _ = h.Next() }); n > 0 {
@@ -257,30 +269,63 @@ func TestReadingAllocatesNothing(t *testing.T) {
 }
 
 func TestRefusedSchedulingIsAWarning(t *testing.T) {
-	plan := oneChip(7500)
+	plan := oneChipPlan()
 	plan.Priority, plan.CPUs = 1000, []int{1023} // No kernel grants either.
-	h := start(t, plan)
-	h.run(0.5, h.trueValues)
+	h := startRig(t, plan)
+	h.run(0.5, h.checkValues)
 	if _, warnings := h.Health(); len(warnings) != 2 || h.sensor(streamed).Samples < 3700 {
 		t.Errorf("got %q and %+v", warnings, h.sensor(streamed))
 	}
 }
 
-func TestUnknownSensitivityIsRefused(t *testing.T) {
-	plan := oneChip(7500)
-	plan.ADS1256[0].Channels[0].Sensitivity = 0
-	if _, err := rig.Start(t.Context(), plan, nil, nil); err == nil || !strings.Contains(err.Error(), "calibrate") {
-		t.Errorf("got %v", err)
+func TestBadPlansAreRefused(t *testing.T) {
+	for want, change := range map[string]func(*rig.Converter){
+		"calibrate":                        func(c *rig.Converter) { c.Channels[0].Sensitivity = 0 },
+		"fast has 1 inputs and 0 channels": func(c *rig.Converter) { c.Channels = nil },
+		"fast: there is no gain 3":         func(c *rig.Converter) { c.Chip = hx711.Chip{Opts: hx711.Opts{Gain: 3}} },
+	} {
+		plan := oneChipPlan()
+		change(&plan.Converters[0])
+		if _, err := rig.Start(t.Context(), plan, nil, nil); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("got %v, want %q", err, want)
+		}
 	}
 }
 
-func TestAliasingIsWarnedOf(t *testing.T) {
-	plan := oneChip(3750)
-	in := plan.Inputs()[0]
-	if warning := in.Aliasing(); !strings.Contains(warning, "2812 Hz shows up at 938 Hz with 28%") {
-		t.Error(warning)
+func TestWithChannelsLeavesTheOriginalPlanAlone(t *testing.T) {
+	plan := mixedPlan()
+	changed := plan.WithChannels(func(in rig.Input) rig.Channel { return rig.Channel{Role: in.Role, Sensitivity: 7} })
+	for i, in := range changed.Inputs() {
+		if original := plan.Inputs()[i]; in.Sensitivity != 7 || in.Role != original.Role || original.Sensitivity == 7 {
+			t.Errorf("input %d is %+v in the copy and %+v in the original", i, in.Channel, original.Channel)
+		}
 	}
-	if in.AntiAliasHz = 1500; in.Aliasing() != "" {
-		t.Error("warned of a filtered input")
+}
+
+// selectCheckingHost fails a test if a bus is used before every chip is deselected.
+type selectCheckingHost struct {
+	rig.Host
+	t        *testing.T
+	selects  []string
+	heldHigh sync.Map
+}
+
+func (h *selectCheckingHost) Output(pin string, initial gpio.Level) (gpio.PinOut, error) {
+	h.heldHigh.LoadOrStore(pin, initial == gpio.High)
+	return h.Host.Output(pin, initial)
+}
+
+func (h *selectCheckingHost) SPI(device rig.SPIDevice) (spi.Conn, sync.Locker, error) {
+	for _, pin := range h.selects {
+		if high, _ := h.heldHigh.Load(pin); high != true {
+			h.t.Errorf("the chip on %s has the bus while %s floats", device.ChipSelect, pin)
+		}
 	}
+	return h.Host.SPI(device)
+}
+
+func TestEveryChipIsDeselectedBeforeTheBusIsUsed(t *testing.T) {
+	plan := mixedPlan()
+	host := &selectCheckingHost{Host: testenv.Must(emulator.NewHost(plan, &toneStimulus{})), t: t, selects: []string{"fast.CS", "multiplexed.CS"}}
+	testenv.Must(rig.Start(t.Context(), plan, host, nil)).Close()
 }

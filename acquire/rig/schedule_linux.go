@@ -6,14 +6,15 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// Neither function unlocks the thread, so it ends with its goroutine and its
-// settings reach no other.
-
+// setPriority gives the calling goroutine's thread a real-time priority. The
+// thread stays locked, so it ends with the goroutine and no other inherits it.
 func setPriority(priority int) error {
 	runtime.LockOSThread()
 	return unix.SchedSetAttr(0, &unix.SchedAttr{Policy: unix.SCHED_FIFO, Priority: uint32(priority)}, 0)
 }
 
+// pinToCPU confines the calling goroutine's thread to one CPU. The thread stays
+// locked, as with setPriority.
 func pinToCPU(cpu int) error {
 	runtime.LockOSThread()
 	var set unix.CPUSet

@@ -12,6 +12,14 @@ import (
 	"cutwatch/internal/cli"
 )
 
+const (
+	// The limits of --load are far outside any real load, and keep the sensitivity finite.
+	minLoad, maxLoad = 1e-6, 1e9
+	// A sensitivity that changes by more than this fraction gets a warning. A
+	// datasheet is seldom so far out, but a load in kilograms instead of newtons is.
+	suspectSensitivityChange = 0.2
+)
+
 func newCalibrate() *cobra.Command {
 	var s station
 	var roles []string
@@ -40,34 +48,33 @@ displacement, m/s² for an acceleration.`,
 }
 
 func (s *station) calibrate(cmd *cobra.Command, roles []string, load float64) error {
-	places, err := s.inputsOf(roles)
+	indexes, err := s.inputIndexes(roles)
 	switch {
 	case err != nil:
 		return err
-	case len(places) != 1:
+	case len(indexes) != 1:
 		return errors.New("one sensor is calibrated at a time: name it with --role")
-	case !(math.Abs(load) > 1e-6 && math.Abs(load) < 1e9):
+	case !(math.Abs(load) > minLoad && math.Abs(load) < maxLoad):
 		return errors.New("--load needs the known load in the role's unit, as in --load 98.1 for 10 kg")
 	}
 	m, err := s.measure(cmd.Context())
 	if err != nil {
 		return err
 	}
-	in := m.Signals[places[0]].Input
-	before, _ := s.saved.Channel(in)
-	if err := commission.Calibrate(s.saved, m.Signals[places[0]], load, time.Now().Truncate(time.Second)); err != nil {
+	in := m.Signals[indexes[0]].Input
+	before, _ := s.calibration.Apply(in)
+	if err := commission.Calibrate(s.calibration, m.Signals[indexes[0]], load, time.Now().Truncate(time.Second)); err != nil {
 		return err
 	}
-	if err := s.saved.Save(s.savedPath); err != nil {
+	if err := s.calibration.Save(s.calibrationPath); err != nil {
 		return err
 	}
-	after, _ := s.saved.Channel(in)
+	after, _ := s.calibration.Apply(in)
 	w := cmd.OutOrStdout()
 	fmt.Fprintf(w, "%s: %.6g %s per %s\n", in.Role, after.Sensitivity, in.Role.Unit(), in.Unit)
-	// A datasheet's figure is seldom a fifth out, but kilograms for newtons are.
-	if before.Sensitivity != 0 && math.Abs(after.Sensitivity/before.Sensitivity-1) > 0.2 {
+	if before.Sensitivity != 0 && math.Abs(after.Sensitivity/before.Sensitivity-1) > suspectSensitivityChange {
 		fmt.Fprintf(w, "warning: it was %.6g before: check the load's size, unit and direction\n", before.Sensitivity)
 	}
-	fmt.Fprintf(w, "saved in %s\n", s.savedPath)
+	fmt.Fprintf(w, "saved in %s\n", s.calibrationPath)
 	return nil
 }

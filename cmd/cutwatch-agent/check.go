@@ -33,7 +33,7 @@ cutting, so that the tacho is tested too.`,
 			if err != nil {
 				return err
 			}
-			report := commission.Check(m, s.saved)
+			report := commission.Check(m, s.calibration)
 			if s.Emulator != nil {
 				report.Warnings = append(report.Warnings, "the sensors are emulated")
 			}

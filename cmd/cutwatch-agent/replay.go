@@ -102,10 +102,10 @@ func (r *replayer) run(cmd *cobra.Command, path string) error {
 	if err != nil {
 		return err
 	}
-	line := cli.NewProgress(cmd.ErrOrStderr())
-	defer line.Clear()
+	progress := cli.NewProgress(cmd.ErrOrStderr())
+	defer progress.Clear()
 	warn := func(text string) {
-		line.Clear()
+		progress.Clear()
 		fmt.Fprintln(cmd.ErrOrStderr(), "note:", text)
 	}
 
@@ -113,7 +113,7 @@ func (r *replayer) run(cmd *cobra.Command, path string) error {
 	if r.replay.Key, err = replayKey(path, opts); err != nil {
 		return err
 	}
-	found, err := readThrough(cmd.Context(), path, opts, line)
+	summary, err := scanRecording(cmd.Context(), path, opts, progress)
 	if err != nil {
 		return err
 	}
@@ -125,11 +125,11 @@ func (r *replayer) run(cmd *cobra.Command, path string) error {
 
 	r.agent.Replay, r.agent.Version, r.agent.Warn = &r.replay, cli.Version, warn
 	r.agent.OnProgress = func(p agent.Progress) {
-		line.Show(func() string {
-			return fmt.Sprintf("%d%% sent, %d%% stored", min(100, 100*p.Frames/found.blocks), min(100, 100*p.Stored/found.blocks))
+		progress.Show(func() string {
+			return fmt.Sprintf("%d%% sent, %d%% stored", min(100, 100*p.Frames/summary.blocks), min(100, 100*p.Stored/summary.blocks))
 		})
 	}
-	for _, note := range found.notes {
+	for _, note := range summary.notes {
 		warn(note)
 	}
 	if err := agent.Run(cmd.Context(), source, r.agent); errors.Is(err, context.Canceled) {
@@ -137,13 +137,14 @@ func (r *replayer) run(cmd *cobra.Command, path string) error {
 	} else if err != nil {
 		return err
 	}
-	line.Clear()
-	fmt.Fprintf(cmd.OutOrStdout(), "Stored all %.1f s of %s for machine %s.\n", found.endS, path, r.agent.Machine)
+	progress.Clear()
+	fmt.Fprintf(cmd.OutOrStdout(), "Stored all %.1f s of %s for machine %s.\n", summary.endS, path, r.agent.Machine)
 	return nil
 }
 
-// replayKey identifies the blocks that a file gives, wherever it is moved. The
-// spool keeps it, so a release that gave another key would store them twice.
+// replayKey is a hash of a recording's content and of the options for reading it,
+// so it stays the same if the file is moved. The spool keeps it in order to resume
+// a replay: a release that computed another key would store the samples twice.
 func replayKey(path string, opts recording.Options) (string, error) {
 	if info, err := os.Stat(path); err == nil && !info.Mode().IsRegular() {
 		return "", fmt.Errorf("%s: is not a file, and a replay reads its recording more than once: give the path of a file", path)
@@ -164,31 +165,31 @@ func replayKey(path string, opts recording.Options) (string, error) {
 	return fmt.Sprintf("%x", hash.Sum(nil)[:16]), nil
 }
 
-// replayExtent is what reading a whole recording found.
-type replayExtent struct {
+// recordingSummary is what reading a whole recording found.
+type recordingSummary struct {
 	blocks uint64
 	endS   float64
 	notes  []string
 }
 
-// readThrough reads the whole recording, so that a bad line near its end
+// scanRecording reads the whole recording, so that a bad line near its end
 // cannot leave half of it in the database.
-func readThrough(ctx context.Context, path string, opts recording.Options, line *cli.Progress) (found replayExtent, err error) {
-	opts.Warn = func(note string) { found.notes = append(found.notes, note) }
+func scanRecording(ctx context.Context, path string, opts recording.Options, progress *cli.Progress) (summary recordingSummary, err error) {
+	opts.Warn = func(note string) { summary.notes = append(summary.notes, note) }
 	source, err := recording.Open(path, opts)
 	if err != nil {
-		return found, err
+		return summary, err
 	}
 	defer source.Close()
 	for ctx.Err() == nil {
 		b, err := source.Next()
 		if errors.Is(err, io.EOF) {
-			return found, nil
+			return summary, nil
 		} else if err != nil {
-			return found, err
+			return summary, err
 		}
-		found.blocks, found.endS = found.blocks+1, b.EndS
-		line.Show(func() string { return fmt.Sprintf("%.0f%% checked", 100*source.Progress()) })
+		summary.blocks, summary.endS = summary.blocks+1, b.EndS
+		progress.Show(func() string { return fmt.Sprintf("%.0f%% checked", 100*source.Progress()) })
 	}
-	return found, errors.New("interrupted before anything was sent")
+	return summary, errors.New("interrupted before anything was sent")
 }

@@ -13,7 +13,7 @@ import (
 
 func TestReplayErrorsSayWhatToDo(t *testing.T) {
 	text := "force.radial\n" + strings.Repeat("1.5\n", 100_000)
-	good, nobody := testenv.File(t, "r.csv", text), "mqtt://"+testenv.FreeAddr(t)
+	good, unusedURL := testenv.File(t, "r.csv", text), "mqtt://"+testenv.FreeAddr(t)
 	url := natstest.StartMQTT(t)
 	config := testenv.File(t, "r.csv", fmt.Sprintf(`machine = "lathe-1"
 [mqtt]
@@ -40,7 +40,7 @@ chip = "cell"
 		cmd := newReplay()
 		cmd.SetOut(io.Discard)
 		cmd.SetErr(io.Discard)
-		cmd.SetArgs(append([]string{"--machine", "lathe-1", "--mqtt-url", nobody, "--spool", t.TempDir(), "--rate", "1000", "--wait", "300ms"}, args...))
+		cmd.SetArgs(append([]string{"--machine", "lathe-1", "--mqtt-url", unusedURL, "--spool", t.TempDir(), "--rate", "1000", "--wait", "300ms"}, args...))
 		if err := cmd.Execute(); err == nil || !strings.Contains(err.Error(), want) || strings.Contains(err.Error(), "\n") {
 			t.Errorf("got %v, want %q", err, want)
 		}

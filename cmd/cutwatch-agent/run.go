@@ -4,11 +4,12 @@ import (
 	"context"
 	"log"
 	"sync"
-	"time"
 
 	"github.com/spf13/cobra"
 
 	"cutwatch/acquire/rig"
+	"cutwatch/cmd/cutwatch-agent/internal/commission"
+	"cutwatch/cmd/cutwatch-agent/internal/stacklight"
 	"cutwatch/internal/cli"
 	"cutwatch/pipeline/agent"
 	"cutwatch/pipeline/wire"
@@ -37,73 +38,71 @@ fails is reported and retried while the others go on.`,
 }
 
 func (s *station) run(ctx context.Context, logger *log.Logger) error {
-	say := func(text string) { logger.Print(text) }
+	logLine := func(text string) { logger.Print(text) }
 	broker, err := s.MQTT.Options()
 	if err != nil {
 		return err
 	}
-	opts := agent.Options{Machine: s.Machine, MQTT: broker, Version: cli.Version, SpoolDir: s.SpoolDir, SpoolBytes: s.SpoolBytes, Warn: say}
+	opts := agent.Options{Machine: s.Machine, MQTT: broker, Version: cli.Version, SpoolDir: s.SpoolDir, SpoolBytes: s.SpoolBytes, Warn: logLine}
 
 	var background sync.WaitGroup
 	defer background.Wait()
 	ctx, stop := context.WithCancel(ctx)
 	defer stop()
 
-	var host rig.Host
+	host, err := s.openHost(true)
+	if err != nil {
+		return err
+	}
 	var warnings []string
 	if s.Emulator != nil {
-		emulated := s.emulated()
-		emulated.Paced, host = true, emulated
 		warnings = append(warnings, "the sensors are emulated: remove [emulator] from the config to read real ones")
-	} else {
-		computer, err := rig.OpenPi(s.Plan)
-		if err != nil {
-			return err
-		}
-		host = computer
-		// A light that fails must not cost any data.
-		if opts.OnStatus, err = s.startLight(ctx, computer, &background, say); err != nil {
-			warnings = append(warnings, "no stack light: "+err.Error())
-		}
+	} else if opts.OnStatus, err = s.startLight(ctx, host, &background, logLine); err != nil {
+		// A light that fails must not cost any data, so this is only a warning.
+		warnings = append(warnings, "no stack light: "+err.Error())
 	}
-	for _, in := range s.Plan.Inputs() {
-		channel, stale := s.saved.Channel(in)
-		*in.Channel, warnings = channel, append(warnings, stale...)
-		if aliasing := in.Aliasing(); aliasing != "" {
+	calibrated := s.Plan.WithChannels(func(in rig.Input) rig.Channel {
+		channel, outdated := s.calibration.Apply(in)
+		warnings = append(warnings, outdated...)
+		return channel
+	})
+	for _, in := range calibrated.Inputs() {
+		if aliasing := commission.AliasingWarning(in); aliasing != "" {
 			logger.Printf("%s %s", in.Role, aliasing)
 		}
 	}
 
-	sensors, err := rig.Start(ctx, s.Plan, host, say)
+	sensors, err := rig.Start(ctx, calibrated, host, logLine)
 	if err != nil {
 		return err
 	}
 	defer sensors.Close()
 	opts.Health = func() ([]wire.Sensor, []string) {
-		health, more := sensors.Health()
-		return health, append(more, warnings...)
+		health, rigWarnings := sensors.Health()
+		return health, append(rigWarnings, warnings...)
 	}
 	_, all := opts.Health()
 	for _, warning := range all {
-		say(warning)
+		logLine(warning)
 	}
 	logger.Printf("reading %s, with the spool in %s", s.Machine, s.SpoolDir)
 	return agent.Run(ctx, sensors, opts)
 }
 
-// startLight returns what takes the daemon's status, or nil if there is no light.
-func (s *station) startLight(ctx context.Context, host rig.Pi, background *sync.WaitGroup, say func(string)) (func(wire.Status, bool), error) {
+// startLight runs the stack light in the background. It returns the function that
+// shows the daemon's status on it, or nil if there is no light.
+func (s *station) startLight(ctx context.Context, host rig.Host, background *sync.WaitGroup, logLine func(string)) (func(wire.Status, bool), error) {
 	if s.Light == nil {
 		return nil, nil
 	}
-	lamps, err := rig.NewStackLight(*s.Light, host.Output)
+	light, err := stacklight.New(*s.Light, host.Output)
 	if err != nil {
 		return nil, err
 	}
 	background.Go(func() {
-		if err := lamps.Run(ctx, time.Tick(rig.BlinkTime)); err != nil {
-			say("the stack light has failed: " + err.Error())
+		if err := light.Run(ctx); err != nil {
+			logLine("the stack light has failed: " + err.Error())
 		}
 	})
-	return lamps.Show, nil
+	return light.Show, nil
 }

@@ -26,7 +26,7 @@ changed: zeros go to calibration.json in the state folder.`,
 			if err := s.load(); err != nil {
 				return err
 			}
-			places, err := s.inputsOf(roles)
+			indexes, err := s.inputIndexes(roles)
 			if err != nil {
 				return err
 			}
@@ -34,19 +34,19 @@ changed: zeros go to calibration.json in the state folder.`,
 			if err != nil {
 				return err
 			}
-			for _, i := range places {
-				if err := commission.Tare(s.saved, m.Signals[i], time.Now().Truncate(time.Second)); err != nil {
+			for _, i := range indexes {
+				if err := commission.Tare(s.calibration, m.Signals[i], time.Now().Truncate(time.Second)); err != nil {
 					return err
 				}
 			}
-			if err := s.saved.Save(s.savedPath); err != nil {
+			if err := s.calibration.Save(s.calibrationPath); err != nil {
 				return err
 			}
-			for _, i := range places {
+			for _, i := range indexes {
 				signal := m.Signals[i]
 				fmt.Fprintf(cmd.OutOrStdout(), "%s: zero at %.6g %s\n", signal.Input.Role, signal.Mean, signal.Input.Unit)
 			}
-			fmt.Fprintf(cmd.OutOrStdout(), "saved in %s\n", s.savedPath)
+			fmt.Fprintf(cmd.OutOrStdout(), "saved in %s\n", s.calibrationPath)
 			return nil
 		},
 	}

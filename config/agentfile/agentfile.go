@@ -16,24 +16,40 @@ import (
 
 // Config is a checked configuration.
 type Config struct {
-	Machine            string
+	// Machine is the id under which the daemon stores the samples.
+	Machine string
+	// StateDir holds the calibration, and SpoolDir the frames that are not yet stored.
 	StateDir, SpoolDir string
-	SpoolBytes         int64 // zero for the agent's default
-	MQTT               MQTT
-	Plan               rig.Plan
-	Light              *rig.StackLightPlan
+	// SpoolBytes limits the spool, or is zero for the agent's default.
+	SpoolBytes int64
+	MQTT       MQTT
+	Plan       rig.Plan
+	// Light is nil if there is no stack light.
+	Light *StackLight
 	// Emulator is nil for real hardware.
-	Emulator *Emulator
+	Emulator *emulate.Options
 }
 
-// Emulator says what emulated chips feel, and which of them are broken.
-type Emulator struct {
-	Pattern emulate.Pattern
-	Faults  map[string]emulate.Fault
+// StackLight names the pins of a stack light's lamps.
+type StackLight struct {
+	Green, Amber, Red string
+	// ActiveLow is for relay boards that switch on when their input is low.
+	ActiveLow bool
 }
 
-// document is the file as it is written. A pointer is a key whose absence
-// differs from zero.
+const (
+	// maxSpoolMB is 10 TB, which is beyond any disk on a Pi.
+	maxSpoolMB = 10_000_000
+
+	// The emulator's default pattern idles long enough for a check or a tare of
+	// 3 s, and then applies a load that is well inside the range.
+	defaultEmulatorRPM, defaultEmulatorPhaseS, defaultEmulatorLoad = 1130, 5, 0.1
+	// Its limits catch typing errors. A load above 1 is allowed, to show clipping.
+	maxEmulatorRPM, maxEmulatorPhaseS, maxEmulatorLoad = 10000, 1e6, 2
+)
+
+// document is the file as it is written. A field is a pointer if leaving its key
+// out means something other than zero.
 type document struct {
 	Format   int    `toml:"format"` // tomlfile checks it
 	Machine  string `toml:"machine"`
@@ -47,8 +63,7 @@ type document struct {
 		Priority int   `toml:"priority"`
 		CPUs     []int `toml:"cpus"`
 	} `toml:"realtime"`
-	ADS1256 map[string]adsSection    `toml:"ads1256"`
-	HX711   map[string]hxSection     `toml:"hx711"`
+	chipSections
 	Sensors map[string]sensorSection `toml:"sensors"`
 	Tacho   *tachoSection            `toml:"tacho"`
 	Light   *struct {
@@ -68,14 +83,14 @@ type emulatorSection struct {
 	Faults   map[string]string `toml:"faults"`
 }
 
-// checker turns a document into a Config, and keeps the first thing wrong with it.
+// checker turns a document into a Config, and keeps the first error that it finds.
 type checker struct {
 	document
 	file *tomlfile.File
 	dir  string
 	err  error
-	// pins says which key has taken each pin.
-	pins map[string]string
+	// pinOwners holds the key that has claimed each pin.
+	pinOwners map[string]string
 }
 
 func (c *checker) fail(key, format string, args ...any) {
@@ -94,7 +109,7 @@ func Load(path string) (*Config, error) {
 }
 
 func parse(path string, text []byte) (*Config, error) {
-	c := &checker{dir: filepath.Dir(path), pins: map[string]string{}}
+	c := &checker{dir: filepath.Dir(path), pinOwners: map[string]string{}}
 	var err error
 	if c.file, err = tomlfile.Parse(path, text, &c.document); err != nil {
 		return nil, err
@@ -106,17 +121,18 @@ func parse(path string, text []byte) (*Config, error) {
 	}
 	config := &Config{Machine: c.Machine, MQTT: c.mqtt(), Plan: c.plan(), Light: c.light(), Emulator: c.emulator()}
 	if config.Emulator != nil {
-		// An emulator's thread computes rather than waits, and would starve others.
+		// An emulator's thread computes where a real one would sleep, so at real-time
+		// priority it would starve other threads.
 		config.Plan.Priority, config.Plan.CPUs = 0, nil
 	}
-	config.StateDir = cmp.Or(c.path(c.StateDir), os.Getenv("STATE_DIRECTORY"), "/var/lib/cutwatch-agent")
-	config.SpoolDir = cmp.Or(c.path(c.Spool.Dir), filepath.Join(config.StateDir, "spool"))
+	config.StateDir = cmp.Or(c.resolvePath(c.StateDir), os.Getenv("STATE_DIRECTORY"), "/var/lib/cutwatch-agent")
+	config.SpoolDir = cmp.Or(c.resolvePath(c.Spool.Dir), filepath.Join(config.StateDir, "spool"))
 	if filepath.Clean(config.SpoolDir) == filepath.Clean(config.StateDir) {
 		c.fail("spool.dir", "is the state folder: give the spool a folder of its own")
 	}
 	if mb := c.Spool.MaxMB; mb != nil {
-		if config.SpoolBytes = *mb * 1e6; *mb < 1 || *mb > 1e7 {
-			c.fail("spool.max_mb", "is %d: give 1 to 10000000", *mb)
+		if config.SpoolBytes = *mb * 1e6; *mb < 1 || *mb > maxSpoolMB {
+			c.fail("spool.max_mb", "is %d: give 1 to %d", *mb, maxSpoolMB)
 		}
 	}
 	if c.err != nil {
@@ -125,8 +141,8 @@ func parse(path string, text []byte) (*Config, error) {
 	return config, nil
 }
 
-// path takes a relative path to start at the file's own folder.
-func (c *checker) path(path string) string {
+// resolvePath makes a relative path start at the folder of the config file.
+func (c *checker) resolvePath(path string) string {
 	if path == "" || filepath.IsAbs(path) {
 		return path
 	}
@@ -144,35 +160,35 @@ func (c *checker) number(key string, value *float64, fallback, low, high float64
 	return *value
 }
 
-func (c *checker) light() *rig.StackLightPlan {
+func (c *checker) light() *StackLight {
 	if c.Light == nil {
 		return nil
 	}
-	return &rig.StackLightPlan{
-		Green: c.pin("light.green", c.Light.Green), Amber: c.pin("light.amber", c.Light.Amber), Red: c.pin("light.red", c.Light.Red),
+	return &StackLight{
+		Green: c.claimPin("light.green", c.Light.Green), Amber: c.claimPin("light.amber", c.Light.Amber), Red: c.claimPin("light.red", c.Light.Red),
 		ActiveLow: c.Light.ActiveLow,
 	}
 }
 
-func (c *checker) emulator() *Emulator {
+func (c *checker) emulator() *emulate.Options {
 	s := c.Emulator
 	if s == nil {
 		return nil
 	}
-	e := &Emulator{Faults: map[string]emulate.Fault{}, Pattern: emulate.Pattern{
-		SpeedRPM: c.number("emulator.speed_rpm", s.SpeedRPM, 1130, 0, 10000),
-		IdleS:    c.number("emulator.idle_s", s.IdleS, 5, 0, 1e6),
-		CutS:     c.number("emulator.cut_s", s.CutS, 5, 0, 1e6),
-		Load:     c.number("emulator.load", s.Load, 0.1, -2, 2),
-	}}
-	for _, chip := range slices.Sorted(maps.Keys(s.Faults)) {
-		key, fault := "emulator.faults."+chip, emulate.Fault(s.Faults[chip])
-		if !c.hasChip(chip) {
-			c.fail(key, "names no chip: use the NAME of an [ads1256.NAME] or [hx711.NAME]")
-		} else if !slices.Contains(emulate.Faults, fault) {
-			c.fail(key, "is %q: use one of %q", fault, emulate.Faults)
-		}
-		e.Faults[chip] = fault
+	opts := &emulate.Options{
+		SpeedRPM: c.number("emulator.speed_rpm", s.SpeedRPM, defaultEmulatorRPM, 0, maxEmulatorRPM),
+		IdleS:    c.number("emulator.idle_s", s.IdleS, defaultEmulatorPhaseS, 0, maxEmulatorPhaseS),
+		CutS:     c.number("emulator.cut_s", s.CutS, defaultEmulatorPhaseS, 0, maxEmulatorPhaseS),
+		Load:     c.number("emulator.load", s.Load, defaultEmulatorLoad, -maxEmulatorLoad, maxEmulatorLoad),
+		Faults:   s.Faults,
 	}
-	return e
+	for _, chip := range slices.Sorted(maps.Keys(s.Faults)) {
+		key, fault := "emulator.faults."+chip, s.Faults[chip]
+		if !c.hasChip(chip) {
+			c.fail(key, "names no chip: use the NAME of an %s", c.chipHeadings())
+		} else if !slices.Contains(emulate.FaultNames(), fault) {
+			c.fail(key, "is %q: use one of %q", fault, emulate.FaultNames())
+		}
+	}
+	return opts
 }

@@ -10,11 +10,12 @@ import (
 	"strings"
 	"testing"
 
+	"cutwatch/acquire/ads1256"
 	"cutwatch/internal/testenv"
 	"cutwatch/internal/tomlfile"
 )
 
-const minimal = `machine = "bore-1"
+const minimalConfig = `machine = "bore-1"
 [ads1256.adc]
 board = "waveshare"
 [sensors.bar]
@@ -23,7 +24,7 @@ chip = "adc"
 input = "AIN0-AIN1"
 `
 
-func examples(t testing.TB) []string {
+func examplePaths(t testing.TB) []string {
 	paths, _ := filepath.Glob("../../deploy/agent-*.toml")
 	if len(paths) < 3 {
 		t.Fatalf("found only the examples %q", paths)
@@ -32,7 +33,7 @@ func examples(t testing.TB) []string {
 }
 
 func TestExamplesLoad(t *testing.T) {
-	for _, path := range examples(t) {
+	for _, path := range examplePaths(t) {
 		config, err := Load(path)
 		if err != nil {
 			t.Fatal(err)
@@ -49,11 +50,11 @@ func TestExamplesLoad(t *testing.T) {
 }
 
 func TestDefaultsAndPreset(t *testing.T) {
-	config, err := parse("/etc/cutwatch/agent.toml", []byte("state_dir = 'state'\n"+minimal+"[emulator]\n"))
+	config, err := parse("/etc/cutwatch/agent.toml", []byte("state_dir = 'state'\n"+minimalConfig+"[emulator]\n"))
 	if err != nil {
 		t.Fatal(err)
 	}
-	chip := config.Plan.ADS1256[0]
+	chip := config.Plan.Converters[0].Chip.(ads1256.Chip)
 	if got := strings.Join(append([]string{chip.SPI, chip.CS, chip.DRDY, chip.Reset}, chip.HoldHigh...), " "); got != "SPI0.0 GPIO22 GPIO17 GPIO18 GPIO27 GPIO23" {
 		t.Errorf("the preset is %s", got)
 	}
@@ -63,10 +64,10 @@ func TestDefaultsAndPreset(t *testing.T) {
 }
 
 func TestMistakesAreNamedByLine(t *testing.T) {
-	const second = "[sensors.two]\nrole = 'force.axial'\nchip = 'adc'\ninput = 'AIN2'\n"
-	withChip := func(line string) string { return strings.Replace(minimal, "[sensor", line+"\n[sensor", 1) }
+	const secondSensor = "[sensors.two]\nrole = 'force.axial'\nchip = 'adc'\ninput = 'AIN2'\n"
+	withChip := func(line string) string { return strings.Replace(minimalConfig, "[sensor", line+"\n[sensor", 1) }
 	for want, text := range map[string]string{
-		":4: ads1256.adc.rate_hz is refused: 2 inputs cannot each have 7000 samples a second: switching limits the chip to 4374 in all (2187 each)": withChip("rate_hz = 7000") + second,
+		":4: ads1256.adc.rate_hz is refused: 2 inputs cannot each have 7000 samples a second: switching limits the chip to 4374 in all (2187 each)": withChip("rate_hz = 7000") + secondSensor,
 		":4: ads1256.adc.rate_hz is refused: the chip has no rate of 26 samples a second: use 25 or 30,":                                            withChip("rate_hz = 26"),
 
 		":4: ads1256.adc.rate_hz is NaN":                withChip("rate_hz = nan"),
@@ -74,19 +75,20 @@ func TestMistakesAreNamedByLine(t *testing.T) {
 		":4: ads1256.adc.cs is GPIO8, which the SPI0":   withChip("cs = 'GPIO8'"),
 		":1: format is 2":                               "format = 2\n" + withChip("later = true"),
 		":4: unknown key":                               withChip("rate = 100"),
-		":9: tacho.pin is GPIO17, which ads1256.adc.dr": minimal + "[tacho]\npin = 'GPIO17'",
-		`:9: tacho.pin is "11"`:                         minimal + "[tacho]\npin = '11'",
-		`:8: light.amber is ""`:                         minimal + "[light]\ngreen = 'GPIO5'",
-		":7: sensors.bar.input":                         strings.Replace(minimal, "AIN1", "AIN8", 1),
-		":6: sensors.bar.chip":                          strings.Replace(minimal, `"adc"`, `"adc2"`, 1),
-		":9: sensors.two.role is strain.radial, as":     minimal + strings.Replace(second, "force.axial", "Strain.Radial", 1),
-		":4: sensors.bar is on an ADS1256":              minimal + "units_per_mv_v = 1",
-		":8: hx711.cell has no sensor":                  minimal + "[hx711.cell]",
-		":1: machine is wrong":                          strings.Replace(minimal, "bore-1", "bore/1", 1),
+		":9: tacho.pin is GPIO17, which ads1256.adc.dr": minimalConfig + "[tacho]\npin = 'GPIO17'",
+		`:9: tacho.pin is "11"`:                         minimalConfig + "[tacho]\npin = '11'",
+		`:8: light.amber is ""`:                         minimalConfig + "[light]\ngreen = 'GPIO5'",
+		":7: sensors.bar.input":                         strings.Replace(minimalConfig, "AIN1", "AIN8", 1),
+		":6: sensors.bar.chip":                          strings.Replace(minimalConfig, `"adc"`, `"adc2"`, 1),
+		":9: sensors.two.role is strain.radial, as":     minimalConfig + strings.Replace(secondSensor, "force.axial", "Strain.Radial", 1),
+		":4: sensors.bar is on an ADS1256":              minimalConfig + "units_per_mv_v = 1",
+		":8: hx711.cell has no sensor":                  minimalConfig + "[hx711.cell]",
+		":8: hx711.adc has the name of an ADS1256":      minimalConfig + "[hx711.adc]",
+		":1: machine is wrong":                          strings.Replace(minimalConfig, "bore-1", "bore/1", 1),
 		"sensors is missing":                            "machine = 'a'",
-		":9: spool.max_mb is 0":                         minimal + "[spool]\nmax_mb = 0",
-		":9: mqtt.url would not use the TLS files":      minimal + "[mqtt]\nurl = 'mqtt://127.0.0.1:1'\nca_file = 'ca.pem'",
-		":9: emulator.faults.adc is":                    minimal + "[emulator]\nfaults = {adc = 'wet'}",
+		":9: spool.max_mb is 0":                         minimalConfig + "[spool]\nmax_mb = 0",
+		":9: mqtt.url would not use the TLS files":      minimalConfig + "[mqtt]\nurl = 'mqtt://127.0.0.1:1'\nca_file = 'ca.pem'",
+		":9: emulator.faults.adc is":                    minimalConfig + "[emulator]\nfaults = {adc = 'wet'}",
 	} {
 		if _, err := parse("agent.toml", []byte(text)); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v\nwant %s", err, want)
@@ -105,13 +107,13 @@ func selfSigned() (cert, key []byte) {
 func TestSecretsAreReadOnlyWhenAskedFor(t *testing.T) {
 	dir := t.TempDir()
 	load := func(keys string) MQTT {
-		config, err := parse(filepath.Join(dir, "agent.toml"), []byte(minimal+"[mqtt]\nurl = 'mqtts://127.0.0.1:1'\nusername = 'pi'\n"+keys))
+		config, err := parse(filepath.Join(dir, "agent.toml"), []byte(minimalConfig+"[mqtt]\nurl = 'mqtts://127.0.0.1:1'\nusername = 'pi'\n"+keys))
 		if err != nil {
 			t.Fatal(err)
 		}
 		return config.MQTT
 	}
-	t.Setenv(PasswordVariable, "from the environment")
+	t.Setenv(passwordVariable, "from the environment")
 	if opts, err := load("").Options(); err != nil || opts.Password != "from the environment" || opts.TLS != nil {
 		t.Errorf("got %+v, %v", opts, err)
 	}
@@ -138,8 +140,8 @@ func TestSecretsAreReadOnlyWhenAskedFor(t *testing.T) {
 	}
 }
 
-// The config must agree with the client on which URLs mean TLS: with any other,
-// the password would be sent readably although the files are named.
+// The config must agree with the client on which URLs mean TLS: if it did not,
+// the password could be sent unencrypted although the TLS files are named.
 func TestTLSFilesGoWithEveryTLSURLAndNoOther(t *testing.T) {
 	dir := t.TempDir()
 	cert, key := selfSigned()
@@ -148,7 +150,7 @@ func TestTLSFilesGoWithEveryTLSURLAndNoOther(t *testing.T) {
 	}
 	load := func(scheme string) (*Config, error) {
 		return parse(filepath.Join(dir, "agent.toml"),
-			[]byte(minimal+"[mqtt]\nurl = '"+scheme+"://127.0.0.1:1'\nca_file = 'cert'\ncert_file = 'cert'\nkey_file = 'key'"))
+			[]byte(minimalConfig+"[mqtt]\nurl = '"+scheme+"://127.0.0.1:1'\nca_file = 'cert'\ncert_file = 'cert'\nkey_file = 'key'"))
 	}
 	for _, scheme := range []string{"mqtts", "ssl", "tls", "TLS"} {
 		config, err := load(scheme)
@@ -181,8 +183,8 @@ func TestEveryKeyIsDocumented(t *testing.T) {
 }
 
 func FuzzParse(f *testing.F) {
-	f.Add([]byte(minimal))
-	for _, path := range examples(f) {
+	f.Add([]byte(minimalConfig))
+	for _, path := range examplePaths(f) {
 		text, _ := os.ReadFile(path)
 		f.Add(text)
 	}

@@ -11,8 +11,9 @@ import (
 	"cutwatch/pipeline/mqtt"
 )
 
-// PasswordVariable holds the broker's password where no password_file is given.
-const PasswordVariable = "CUTWATCH_MQTT_PASSWORD"
+// passwordVariable is the environment variable that holds the broker's password
+// if no password_file is given.
+const passwordVariable = "CUTWATCH_MQTT_PASSWORD"
 
 type mqttSection struct {
 	URL          string `toml:"url"`
@@ -44,7 +45,7 @@ func (c *checker) mqtt() MQTT {
 		c.fail("mqtt.username", "is missing: a password needs one")
 	}
 	for _, path := range []*string{&s.PasswordFile, &s.CAFile, &s.CertFile, &s.KeyFile} {
-		*path = c.path(*path)
+		*path = c.resolvePath(*path)
 	}
 	return MQTT{s, c.file}
 }
@@ -53,7 +54,7 @@ func (c *checker) mqtt() MQTT {
 // technician can check the wiring without the right to read secrets.
 func (m MQTT) Options() (mqtt.Options, error) {
 	s := m.section
-	opts := mqtt.Options{URL: s.URL, Username: s.Username, Password: os.Getenv(PasswordVariable)}
+	opts := mqtt.Options{URL: s.URL, Username: s.Username, Password: os.Getenv(passwordVariable)}
 	if s.URL == "" {
 		return opts, m.file.Errorf("mqtt.url", `is missing: give the daemon's broker, as in url = "mqtt://HOST:1883"`)
 	}

@@ -6,31 +6,41 @@ import (
 	"time"
 )
 
-// Oscillator follows the phase and period of a chip's conversions from the
-// times of its ready edges, of which any may be late or missing. Neither chip
-// counts its conversions, so this is what gives each its number.
+// Oscillator tracks the phase and period of a chip's conversions from the times
+// of its data-ready edges, any of which may be late or missing. The chips do not
+// count their conversions, so this is what gives each conversion its number.
 //
-// It is an alpha-beta filter with the gains of a least-squares line through
-// the edges so far, until its memory is full.
+// It is an alpha-beta filter. Its gains are those of a least-squares line through
+// all edges so far, until there are maxEdges of them. Then the gains stay fixed.
 type Oscillator struct {
-	number   int64   // of the latest conversion seen
-	timeNS   float64 // of that conversion
-	periodNS float64
-	scatter  float64 // mean size of the residuals, in ns
-	edges    float64 // that the line rests on
-	memory   float64
+	number         int64   // of the latest conversion seen
+	timeNS         float64 // of that conversion
+	periodNS       float64
+	meanResidualNS float64 // the mean absolute residual
+	edges          float64 // the effective number of edges in the fit
+	maxEdges       float64
 }
 
 const (
-	// A twentieth of a second follows a clock that NTP slews, and still gives the
-	// rate to about 0.001%. Slow chips need a least count of edges.
-	memoryNS    = 50e6
-	leastMemory = 64
-	// The start is trusted like this many edges, so that one late edge among the
-	// first cannot throw the count.
-	firstEdges = 32
-	// A residual counts for at most this many times the usual one.
-	outlier = 3
+	// memoryNS is the span of the fit. A twentieth of a second follows a clock
+	// that NTP slews, and still gives the rate to about 0.001%.
+	memoryNS = 50e6
+	// minMemoryEdges replaces it for slow chips, which give few edges in that time.
+	minMemoryEdges = 64
+	// The initial estimate has the weight of initialEdges edges, so that one late
+	// edge among the first cannot cause a miscount. The mean residual is averaged
+	// over as many.
+	initialEdges = 32
+	// The mean residual starts as the period over initialResidualDivisor. That
+	// trades a quick lock against the pull of early outliers.
+	initialResidualDivisor = 50
+	// A residual is clipped at outlierFactor times the mean one plus
+	// minResidualLimit, which keeps the limit above zero on a host with no jitter.
+	outlierFactor    = 3
+	minResidualLimit = time.Microsecond
+	// An interval is close to the median if it differs by at most the median over
+	// closeIntervalDivisor. That admits ordinary jitter, but not a stall.
+	closeIntervalDivisor = 20
 )
 
 // TypicalPeriod returns the median interval between edges, and the last edge that
@@ -42,36 +52,37 @@ func TypicalPeriod(edges []time.Duration) (period, edge time.Duration) {
 	}
 	period = slices.Sorted(slices.Values(intervals))[(len(intervals)-1)/2]
 	for i, interval := range intervals {
-		if (interval - period).Abs() <= period/20 {
+		if (interval - period).Abs() <= period/closeIntervalDivisor {
 			edge = edges[i+1]
 		}
 	}
 	return period, edge
 }
 
-// NewOscillator starts from conversion number at the time edge.
+// NewOscillator starts from the conversion with the given number, which ended at edge.
 func NewOscillator(number int64, edge time.Duration, rateHz float64) Oscillator {
 	period := 1e9 / rateHz
 	return Oscillator{
 		number: number, timeNS: float64(edge), periodNS: period,
-		scatter: period / 50, edges: firstEdges, memory: max(memoryNS/period, leastMemory),
+		meanResidualNS: period / initialResidualDivisor, edges: initialEdges, maxEdges: max(memoryNS/period, minMemoryEdges),
 	}
 }
 
-// Observe takes the time of a ready edge.
+// Observe updates the estimate with the time of a data-ready edge.
 func (o *Oscillator) Observe(edge time.Duration) {
-	steps := math.Round((float64(edge) - o.timeNS) / o.periodNS)
-	if steps < 1 {
+	periods := math.Round((float64(edge) - o.timeNS) / o.periodNS)
+	if periods < 1 {
 		return
 	}
-	o.number += int64(steps)
-	o.timeNS += steps * o.periodNS
-	limit := outlier*o.scatter + float64(time.Microsecond)
-	residual := max(-limit, min(limit, float64(edge)-o.timeNS))
-	o.scatter += (math.Abs(residual) - o.scatter) / firstEdges
+	o.number += int64(periods)
+	o.timeNS += periods * o.periodNS
+	limitNS := outlierFactor*o.meanResidualNS + float64(minResidualLimit)
+	residualNS := max(-limitNS, min(limitNS, float64(edge)-o.timeNS))
+	o.meanResidualNS += (math.Abs(residualNS) - o.meanResidualNS) / initialEdges
 
-	o.edges = min(o.edges+1, o.memory)
-	weight := residual / (o.edges * (o.edges + 1))
+	o.edges = min(o.edges+1, o.maxEdges)
+	// With n edges, the gains are alpha = 2(2n-1)/(n(n+1)) and beta = 6/(n(n+1)).
+	weight := residualNS / (o.edges * (o.edges + 1))
 	o.timeNS += 2 * (2*o.edges - 1) * weight
 	o.periodNS += 6 * weight
 }

@@ -6,14 +6,14 @@ import (
 	"periph.io/x/conn/v3/gpio"
 )
 
-// TimedPin is a pin that knows when its edges happened, as the kernel does.
+// TimedPin is a pin that reports the kernel's timestamps of its edges.
 type TimedPin interface {
 	// WaitForTimedEdge empties the queue of edges, waiting for one if need be,
 	// and returns the time of the newest.
 	WaitForTimedEdge(timeout time.Duration) (at time.Duration, ok bool)
 }
 
-// ReadyPin is a line that a chip pulls low when it has a word.
+// ReadyPin is a pin that a chip pulls low when a conversion is ready.
 type ReadyPin struct {
 	pin   gpio.PinIn
 	timed TimedPin // nil for a plain pin
@@ -26,17 +26,19 @@ func NewReadyPin(pin gpio.PinIn, clock Clock) (ReadyPin, error) {
 	return ReadyPin{pin, timed, clock}, pin.In(gpio.PullUp, gpio.FallingEdge)
 }
 
-// Timed reports whether Wait gives an edge's own time, not that of waking up.
-func (r ReadyPin) Timed() bool { return r.timed != nil }
+// HasTimestamps reports whether Wait returns the time of the edge itself, rather
+// than the time at which the thread woke up.
+func (r ReadyPin) HasTimestamps() bool { return r.timed != nil }
 
-// Low reports the line's level now.
-func (r ReadyPin) Low() bool { return r.pin.Read() == gpio.Low }
+// IsLow reports whether the pin is low now.
+func (r ReadyPin) IsLow() bool { return r.pin.Read() == gpio.Low }
 
-// Wait returns the time of a fall later than after, with the line still low.
+// Wait waits for a falling edge that is later than after and has left the pin
+// low, and returns its time.
 func (r ReadyPin) Wait(after, timeout time.Duration) (at time.Duration, ok bool) {
 	deadline := r.clock.Now() + timeout
-	// The second try comes whatever the time: if the thread was held up, the
-	// first edge may be stale through no fault of the chip.
+	// It tries twice even if the deadline has passed. If the thread was preempted,
+	// the first edge may be an old one although the chip works.
 	for try := 0; try < 2 || r.clock.Now() < deadline; try++ {
 		if r.timed != nil {
 			at, ok = r.timed.WaitForTimedEdge(timeout)
@@ -47,7 +49,7 @@ func (r ReadyPin) Wait(after, timeout time.Duration) (at time.Duration, ok bool)
 		if !ok {
 			break
 		}
-		if at > after && r.Low() {
+		if at > after && r.IsLow() {
 			return at, true
 		}
 	}

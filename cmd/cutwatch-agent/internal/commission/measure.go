@@ -1,10 +1,10 @@
-// Package commission checks, tares and calibrates the sensors of a rig.
+// Package commission checks, tares and calibrates the sensors of a rig, and
+// keeps the calibration file.
 package commission
 
 import (
 	"context"
 	"math"
-	"slices"
 
 	"cutwatch/acquire/rig"
 	"cutwatch/pipeline/wire"
@@ -20,44 +20,44 @@ type Measurement struct {
 	Warnings []string
 }
 
-// Signal is what an input gave, in the chip's unit: volts or mV/V.
+// Signal is the statistics of one input, in the chip's unit: volts or mV/V.
 type Signal struct {
 	Input rig.Input
 	// Health has the last fault seen, even one that has passed.
 	Health      wire.Sensor
 	Mean, Noise float64
-	// Wander is the range of the means of the measurement's four quarters.
-	Wander float64
+	// Drift is the range of the means of the measurement's four quarters.
+	Drift float64
 }
 
 // moments is a running mean and variance, by Welford's method.
-type moments struct{ n, mean, squares float64 }
+type moments struct{ n, mean, sumSquares float64 }
 
 func (m *moments) add(v float64) {
 	m.n++
-	step := v - m.mean
-	m.mean += step / m.n
-	m.squares += step * (v - m.mean)
+	delta := v - m.mean
+	m.mean += delta / m.n
+	m.sumSquares += delta * (v - m.mean)
 }
 
-// tally gathers one input's samples.
-type tally struct {
-	whole    moments
+// accumulator gathers one input's samples.
+type accumulator struct {
+	overall  moments
 	quarters [4]moments
 	fault    string
 }
 
 // Measure reads a plan's sensors for a time, without their zeros and sensitivities.
 func Measure(ctx context.Context, plan rig.Plan, host rig.Host, seconds float64) (*Measurement, error) {
-	r, err := rig.Start(ctx, raw(plan), host, nil)
+	r, err := rig.Start(ctx, plan.WithChannels(unscaled), host, nil)
 	if err != nil {
 		return nil, err
 	}
 	defer r.Close()
 	inputs := plan.Inputs()
-	tallies := map[sample.Role]*tally{}
+	accumulators := map[sample.Role]*accumulator{}
 	for _, in := range inputs {
-		tallies[in.Role] = &tally{}
+		accumulators[in.Role] = &accumulator{}
 	}
 	var m Measurement
 	var sensors []wire.Sensor
@@ -67,11 +67,11 @@ func Measure(ctx context.Context, plan rig.Plan, host rig.Host, seconds float64)
 			return nil, err
 		}
 		for _, s := range b.Series {
-			t := tallies[s.Role]
+			a := accumulators[s.Role]
 			for _, v := range s.Values {
 				if !math.IsNaN(v) {
-					t.whole.add(v)
-					t.quarters[int(4*b.StartS/seconds)].add(v)
+					a.overall.add(v)
+					a.quarters[int(float64(len(a.quarters))*b.StartS/seconds)].add(v)
 				}
 			}
 		}
@@ -79,13 +79,13 @@ func Measure(ctx context.Context, plan rig.Plan, host rig.Host, seconds float64)
 		sensors, m.Warnings = r.Health()
 		for _, s := range sensors[:len(inputs)] {
 			if s.Fault != "" {
-				tallies[s.Role].fault = s.Fault
+				accumulators[s.Role].fault = s.Fault
 			}
 		}
 		endS = b.EndS
 	}
 	for i, in := range inputs {
-		m.Signals = append(m.Signals, tallies[in.Role].signal(in, sensors[i]))
+		m.Signals = append(m.Signals, accumulators[in.Role].signal(in, sensors[i]))
 	}
 	if plan.Tacho != nil {
 		m.Tacho = &sensors[len(inputs)]
@@ -93,29 +93,23 @@ func Measure(ctx context.Context, plan rig.Plan, host rig.Host, seconds float64)
 	return &m, nil
 }
 
-// raw returns a copy of a plan whose values are the chips' own signals.
-func raw(plan rig.Plan) rig.Plan {
-	plan.ADS1256, plan.HX711 = slices.Clone(plan.ADS1256), slices.Clone(plan.HX711)
-	for i := range plan.ADS1256 {
-		plan.ADS1256[i].Channels = slices.Clone(plan.ADS1256[i].Channels)
-	}
-	for _, in := range plan.Inputs() {
-		in.Zero, in.Sensitivity = 0, 1
-	}
-	return plan
+// unscaled returns a channel whose values are the chip's own signal.
+func unscaled(in rig.Input) rig.Channel {
+	in.Zero, in.Sensitivity = 0, 1
+	return in.Channel
 }
 
-func (t *tally) signal(in rig.Input, health wire.Sensor) Signal {
-	s := Signal{Input: in, Health: health, Mean: t.whole.mean, Noise: math.Sqrt(t.whole.squares / max(t.whole.n-1, 1))}
-	s.Health.Fault = t.fault
+func (a *accumulator) signal(in rig.Input, health wire.Sensor) Signal {
+	s := Signal{Input: in, Health: health, Mean: a.overall.mean, Noise: math.Sqrt(a.overall.sumSquares / max(a.overall.n-1, 1))}
+	s.Health.Fault = a.fault
 	low, high := s.Mean, s.Mean
-	for _, q := range t.quarters {
+	for _, q := range a.quarters {
 		if q.n > 0 {
 			low, high = min(low, q.mean), max(high, q.mean)
 		} else if s.Health.Fault == "" {
 			s.Health.Fault = "the chip gave no samples for part of the time: check its supply and wires, or measure for longer"
 		}
 	}
-	s.Wander = high - low
+	s.Drift = high - low
 	return s
 }
