@@ -8,11 +8,13 @@ import (
 )
 
 var barModel = model{
-	name:          job.ModelBoringBar,
-	newPlant:      newBarPlant,
-	minStepRateHz: defaultStepRateHz,
-	defaultRoles:  []sample.Role{sample.StrainRadial},
-	canChatter:    true,
+	name:            job.ModelBoringBar,
+	newPlant:        newBarPlant,
+	minStepRateHz:   defaultStepRateHz,
+	defaultRoles:    []sample.Role{sample.StrainRadial},
+	canChatter:      true,
+	canSplitSurface: true,
+	takesLoads:      true,
 }
 
 const (

@@ -40,8 +40,9 @@ type beamPlant struct {
 	laggedUM []float64
 	lagShare float64
 	chatter  *regeneration
-	forceN   [3]float64
-	log      motionLog
+	// forceN is the cutting force, and sensedN includes the other loads.
+	forceN, sensedN [3]float64
+	log             motionLog
 }
 
 // newBeamPlant returns the plant of a structure whose cutters have the given depths of cut.
@@ -75,7 +76,7 @@ func (p *beamPlant) signal(role sample.Role) (*float64, float64) {
 		}
 	}
 	if kind == "force" {
-		return &p.forceN[direction], forceN
+		return &p.sensedN[direction], forceN
 	} else if direction == axial {
 		return nil, 0
 	}
@@ -139,14 +140,36 @@ func (p *beamPlant) step(in *plantInput) {
 			p.forceN[direction] += f
 		}
 	}
+	p.addLoads(in)
 	radialPlane.step()
 	if p.stepsTangential {
 		tangentialPlane.step()
 	}
 }
 
+// addLoads adds the forces that do not come from cutting. A bar is the tool, and
+// bends under its own inertia. A shaft does not move with the slide.
+func (p *beamPlant) addLoads(in *plantInput) {
+	p.sensedN = p.forceN
+	if in.contactLoad == 0 && in.inertialLoad == 0 {
+		return
+	}
+	bending := in.contactLoad
+	if p.side == innerSurface {
+		bending += in.inertialLoad
+	}
+	for i, e := range p.edges {
+		for direction, nominalN := range e.sharpN {
+			p.sensedN[direction] += (in.contactLoad + in.inertialLoad) * nominalN
+		}
+		for direction := range p.planes {
+			p.planes[direction].forceN[i] += bending * e.sharpN[direction]
+		}
+	}
+}
+
 func (p *beamPlant) record(in *plantInput) {
-	p.log.add(in.turns, p.forceN, p.planes[radial].toolUM)
+	p.log.add(in, p.forceN, p.planes[radial].toolUM)
 }
 
 func (p *beamPlant) fillTruth(t *Truth) {
@@ -157,10 +180,14 @@ func (p *beamPlant) fillTruth(t *Truth) {
 		t.ChatterAtS, p.chatter.onsetS = p.chatter.onsetS, 0
 	}
 	for i := range p.edges {
-		motion := r.revolutions(i)
-		surface := cutSurface(p.job, p.side, []toolPath{{deflectionUM: motion}})
-		surface.RoundnessUM = roundnessUM(p.job, motion)
-		t.addStep(surface, len(p.edges) > 1)
+		var worst Surface
+		for _, piece := range r.pieces() {
+			path := toolPath{deflectionUM: r.revolutions(i, piece), metal: r.metal(piece)}
+			surface := cutSurface(p.job, p.side, []toolPath{path})
+			surface.RoundnessUM = roundnessUM(p.job, path.deflectionUM, path.metal)
+			worst.worsen(surface)
+		}
+		t.addStep(worst, len(p.edges) > 1)
 	}
 	r.reset()
 }

@@ -20,6 +20,8 @@ type blank struct {
 	// Harmonic k is amplitude[k]·cos 2π(k·turns − phaseTurns[k]).
 	amplitude, phaseTurns [blankHarmonics + 1]float64
 	table                 [blankPoints + 1]float64
+	// addedDepth is what the present pass takes beyond the stock for finishing.
+	addedDepth float64
 	// serial counts the blanks, so that a plant can detect a new one.
 	serial int
 }
@@ -49,8 +51,15 @@ func (b *blank) setEccentricity(eccentricity float64) {
 	}
 }
 
-// depth returns the stock at a spindle angle.
-func (b *blank) depth(turns float64) float64 {
+// slotTurns returns the angle of a keyway. The phase of the highest harmonic
+// serves as a random angle that has no bearing on the runout.
+func (b *blank) slotTurns() float64 { return b.phaseTurns[blankHarmonics] }
+
+// depth returns the depth of cut at a spindle angle.
+func (b *blank) depth(turns float64) float64 { return b.stockAt(turns) + b.addedDepth }
+
+// stockAt returns the stock for finishing at a spindle angle.
+func (b *blank) stockAt(turns float64) float64 {
 	at := (turns - math.Floor(turns)) * blankPoints
 	i := min(int(at), blankPoints-1)
 	return b.table[i] + (at-float64(i))*(b.table[i+1]-b.table[i])

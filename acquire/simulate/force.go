@@ -34,10 +34,11 @@ const (
 	sharedNoise, independentNoise = 0.6, 0.8
 )
 
-func newPowerTable(exponent float64) *powerTable {
+// newPowerTable returns the table of (x·unit)^exponent.
+func newPowerTable(exponent, unit float64) *powerTable {
 	var p powerTable
 	for i := range p {
-		p[i] = math.Pow(float64(i)*powerRange/powerPoints, exponent)
+		p[i] = math.Pow(unit*float64(i)*powerRange/powerPoints, exponent)
 	}
 	return &p
 }
@@ -57,15 +58,15 @@ func (p *powerTable) of(x float64) float64 {
 type edge struct {
 	laws       [3]cutting.Law
 	conditions cutting.Conditions
-	powers     [3]*powerTable
+	// powers take the depth in units of the cycle's deepest pass, so that they cover it.
+	powers  [3]*powerTable
+	deepest float64
 	// sharpN is the force of a sharp edge at the nominal depth, and meanN the
 	// force with the present wear and chipping.
 	sharpN, meanN [3]float64
 
 	random *rand.Rand
-	// noise holds two first-order autoregressive processes of unit variance.
-	noise                 [2]float64
-	noiseDecay, noiseGain float64
+	noise  [2]redNoise
 	// noiseShare is the RMS of the force noise as a share of the mean force,
 	// and intactNoiseShare its value before the edge chips.
 	noiseShare, intactNoiseShare float64
@@ -73,19 +74,20 @@ type edge struct {
 
 func newEdge(j *job.Job, o *Options, conditions cutting.Conditions, stepS float64, random *rand.Rand) *edge {
 	conditions.SpeedMMin *= o.Actual.SpeedScale
+	noise := newRedNoise(o.Blank.GrainHz, stepS)
 	e := &edge{
 		laws:             [3]cutting.Law{j.Material.Radial, j.Material.Tangential, j.Material.Axial},
 		conditions:       conditions,
 		random:           random,
-		noiseDecay:       math.Exp(-2 * math.Pi * o.Blank.GrainHz * stepS),
+		deepest:          o.Cycle.deepest(),
+		noise:            [2]redNoise{noise, noise},
 		intactNoiseShare: o.Blank.Grain,
 	}
-	e.noiseGain = math.Sqrt(1 - e.noiseDecay*e.noiseDecay)
 	for d := range e.laws {
 		law := &e.laws[d]
 		law.C *= o.Actual.ForceScale
 		law.WearExponent *= o.Actual.WearExponentScale
-		e.powers[d] = newPowerTable(law.DepthExponent)
+		e.powers[d] = newPowerTable(law.DepthExponent, e.deepest)
 		e.sharpN[d] = law.ForceN(conditions)
 	}
 	return e
@@ -105,13 +107,12 @@ func (e *edge) forces(depth, factor float64) (forceN [3]float64) {
 	if depth <= 0 {
 		return forceN
 	}
-	for i := range e.noise {
-		e.noise[i] = e.noiseDecay*e.noise[i] + e.noiseGain*e.random.NormFloat64()
-	}
+	depth /= e.deepest
+	shared, independent := e.noise[0].next(e.random), e.noise[1].next(e.random)
 	// The radial and axial (thrust) forces both come from friction on the rake
 	// face, so they have the same noise.
-	thrustFactor := factor * max(0, 1+e.noiseShare*e.noise[0])
-	cuttingFactor := factor * max(0, 1+e.noiseShare*(sharedNoise*e.noise[0]+independentNoise*e.noise[1]))
+	thrustFactor := factor * max(0, 1+e.noiseShare*shared)
+	cuttingFactor := factor * max(0, 1+e.noiseShare*(sharedNoise*shared+independentNoise*independent))
 	forceN[radial] = e.meanN[radial] * e.powers[radial].of(depth) * thrustFactor
 	forceN[tangential] = e.meanN[tangential] * e.powers[tangential].of(depth) * cuttingFactor
 	forceN[axial] = e.meanN[axial] * e.powers[axial].of(depth) * thrustFactor

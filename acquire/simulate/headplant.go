@@ -14,6 +14,7 @@ var headModel = model{
 	newPlant:      newHeadPlant,
 	minStepRateHz: defaultStepRateHz,
 	defaultRoles:  []sample.Role{sample.Edge1, sample.Edge2, sample.Edge3},
+	takesLoads:    true,
 	canStick:      true,
 }
 
@@ -43,7 +44,9 @@ type headPlant struct {
 	axialN    [3]float64
 	forceN    [3]float64
 	edgeSumsN [3]float64
-	log       motionLog
+	// The sensors read those forces together with the loads that do not come from cutting.
+	sensedAxialN, sensedN [3]float64
+	log                   motionLog
 }
 
 func newHeadPlant(j *job.Job, o *Options, stepS float64) (plant, error) {
@@ -58,7 +61,7 @@ func newHeadPlant(j *job.Job, o *Options, stepS float64) (plant, error) {
 		p.edges[i] = newEdge(j, o, conditions, stepS, random)
 	}
 	for direction, law := range p.edges[0].laws {
-		p.feedPowers[direction] = newPowerTable(law.FeedExponent)
+		p.feedPowers[direction] = newPowerTable(law.FeedExponent, 1)
 	}
 	p.guides.HeadCut = lumped.HeadCut{Head: *j.Head, SpeedRPM: j.Cutting.SpeedRPM * o.Actual.SpeedScale, FeedM: conditions.FeedMMRev / 1e3}
 	p.guides.GuideStiffnessNM *= o.Actual.StiffnessScale
@@ -69,14 +72,14 @@ func newHeadPlant(j *job.Job, o *Options, stepS float64) (plant, error) {
 func (p *headPlant) signal(role sample.Role) (*float64, float64) {
 	sharpN := p.edges[0].sharpN
 	if i := slices.Index([]sample.Role{sample.Edge1, sample.Edge2, sample.Edge3}, role); i >= 0 {
-		return &p.axialN[i], sharpN[axial]
+		return &p.sensedAxialN[i], sharpN[axial]
 	}
 	motionUM := unbalancedShare * sharpN[radial] * 1e6 * complianceMN(p.modes, p.structure.tools[0])
 	switch role {
 	case sample.ForceAxial:
-		return &p.forceN[axial], 3 * sharpN[axial]
+		return &p.sensedN[axial], 3 * sharpN[axial]
 	case sample.ForceTangential:
-		return &p.forceN[tangential], 3 * sharpN[tangential]
+		return &p.sensedN[tangential], 3 * sharpN[tangential]
 	case sample.DisplacementRadial:
 		return &p.planes[0].motionUM, motionUM
 	case sample.AccelRadial:
@@ -132,6 +135,11 @@ func (p *headPlant) step(in *plantInput) {
 		meanN := p.forceN[axial] / 3
 		p.guides.Step([3]float64{p.axialN[0] - meanN, p.axialN[1] - meanN, p.axialN[2] - meanN}, p.stepS)
 	}
+	load, sharpN := in.contactLoad+in.inertialLoad, p.edges[0].sharpN
+	for i := range p.sensedN {
+		p.sensedAxialN[i], p.sensedN[i] = p.axialN[i]+load*sharpN[axial], p.forceN[i]+3*load*sharpN[i]
+	}
+	p.planes[0].forceN[0] += in.contactLoad * sharpN[radial]
 	p.planes[0].step()
 	if in.needsTruth {
 		p.planes[1].step()
@@ -147,7 +155,7 @@ func (p *headPlant) record(in *plantInput) {
 		motionsUM[3+i] = 1e6 * p.guides.LeadM(i)
 		p.edgeSumsN[i] += p.axialN[i]
 	}
-	p.log.add(in.turns, p.forceN, motionsUM[:])
+	p.log.add(in, p.forceN, motionsUM[:])
 }
 
 func (p *headPlant) fillTruth(t *Truth) {
@@ -159,10 +167,10 @@ func (p *headPlant) fillTruth(t *Truth) {
 	for i, e := range p.edges {
 		t.ForceConstant = min(t.ForceConstant, e.forceConstant())
 		t.EdgeShares = append(t.EdgeShares, p.edgeSumsN[i]/max(r.forceN[axial], 1e-9))
-		paths = append(paths, toolPath{deflectionUM: r.revolutions(i), leadUM: r.revolutions(3 + i)})
+		paths = append(paths, toolPath{deflectionUM: r.revolutions(i, r.whole()), leadUM: r.revolutions(3+i, r.whole())})
 	}
 	t.Surface = cutSurface(p.job, outerSurface, paths)
-	t.RoundnessUM = roundnessUM(p.job, paths[0].deflectionUM)
+	t.RoundnessUM = roundnessUM(p.job, paths[0].deflectionUM, nil)
 	p.edgeSumsN = [3]float64{}
 	r.reset()
 }

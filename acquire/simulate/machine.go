@@ -44,22 +44,34 @@ type Machine struct {
 	options     Options
 	plant       plant
 	rig         *rig
+	disturber   *disturber // nil if the cycle has no disturbance
 	blankRandom *rand.Rand
 
-	stepS, rampS   float64
+	stepS          float64
 	steps          int64
 	variationPhase [2]float64
 	input          plantInput
 
-	part     int // from 1
-	faults   faultState
-	brokeAtS float64
-	cutEnded bool // the part's cut is over
+	part   int // from 1
+	pass   pass
+	faults faultState
+	// toolFactor multiplies the cutting force. It is 1 until the tool breaks.
+	toolFactor float64
+	brokeAtS   float64
+	cutEnded   bool // the present pass is over
 	// steadyTurns and steadySteps add up over the steady part of the cut.
 	steadyTurns float64
 	steadySteps int
 	blocks      int64
 	err         error
+}
+
+// pass is one of a part's passes. Its times are those of the stream.
+type pass struct {
+	index                  int // from 0
+	roughing               bool
+	startS, lengthS, rampS float64
+	addedDepth             float64 // beyond that of the finishing pass, as a share of it
 }
 
 // New returns a machine that cuts the parts of a job, which must have been
@@ -75,7 +87,7 @@ func New(j *job.Job, options Options) (*Machine, error) {
 	m := &Machine{job: j, options: options, blankRandom: options.random(blankStream)}
 	oversample := max(int(math.Ceil(model.minStepRateHz/options.RateHz)), minOversample)
 	m.stepS = 1 / (options.RateHz * float64(oversample))
-	m.rampS = min(rampTurns*60/j.Cutting.SpeedRPM, options.CutS*maxRampShare)
+	m.disturber = newDisturber(&m.options, m.stepS, m.rampS(options.CutS))
 	m.variationPhase = [2]float64{m.blankRandom.Float64(), m.blankRandom.Float64()}
 	m.input.needsTruth = options.OnTruth != nil
 	m.input.turns = m.blankRandom.Float64()
@@ -97,6 +109,8 @@ const (
 	tachoStream
 	ribStream
 	channelStream // the first of the channels' streams, one for each role
+
+	cycleStream = 1000 // clear of those
 )
 
 func (o *Options) random(stream uint64) *rand.Rand {
@@ -112,7 +126,7 @@ func (m *Machine) Next() (sample.Block, error) {
 	o := &m.options
 	startS, endS := float64(m.blocks)/blocksPerS, float64(m.blocks+1)/blocksPerS
 	if o.Parts > 0 {
-		lastS := float64(o.Parts)*(o.IdleS+o.CutS) + o.IdleS
+		lastS := float64(o.Parts)*o.cycleS() + o.IdleS
 		if startS >= lastS-m.stepS {
 			m.finishCut()
 			return sample.Block{}, io.EOF
@@ -130,7 +144,7 @@ func (m *Machine) Next() (sample.Block, error) {
 }
 
 // Record runs a machine to the end of its parts, one if the options give no
-// number, and returns its samples and the truth of each cut.
+// number, and returns its samples and the truth of each pass.
 func Record(j *job.Job, options Options) ([]sample.Block, []Truth, error) {
 	var truths []Truth
 	options.Parts = max(options.Parts, 1)
@@ -159,10 +173,15 @@ func (m *Machine) step() {
 	}
 	m.steps++
 
-	in.cutS = nowS - m.cutStartS()
-	fromEndS := min(in.cutS, o.CutS-in.cutS)
-	in.engagement = max(0, min(1, fromEndS/m.rampS))
-	in.steady = fromEndS >= 2*m.rampS
+	in.cutS = nowS - m.pass.startS
+	fromEndS := min(in.cutS, m.pass.lengthS-in.cutS)
+	if !o.Cycle.NoCut {
+		in.engagement, in.steady = clampShare(fromEndS/m.pass.rampS), fromEndS >= 2*m.pass.rampS
+	}
+	in.forceFactor, in.blank.addedDepth = m.toolFactor, m.pass.addedDepth
+	if m.disturber != nil {
+		m.disturber.step(nowS-o.cycleS()+o.CutS, in)
+	}
 	m.plant.step(in)
 	m.rig.step(nowS, in)
 	if in.steady && in.needsTruth {
@@ -173,16 +192,42 @@ func (m *Machine) step() {
 	in.turns += in.stepTurns
 }
 
+// cutStartS is when the present part's finishing pass begins.
 func (m *Machine) cutStartS() float64 {
-	return float64(m.part)*m.options.IdleS + float64(m.part-1)*m.options.CutS
+	o := &m.options
+	return float64(m.part)*(o.IdleS+o.Cycle.roughingS()) + float64(m.part-1)*o.CutS
 }
 
-// followSchedule sets the speed, changes the part and lets faults set in.
+// rampS is the time that the tool takes to enter a pass of a given length.
+func (m *Machine) rampS(lengthS float64) float64 {
+	return min(rampTurns*60/m.job.Cutting.SpeedRPM, lengthS*maxRampShare)
+}
+
+// startPass makes one of the part's passes the present one.
+func (m *Machine) startPass(index int) {
+	c := &m.options.Cycle
+	p := pass{index: index, roughing: index < c.RoughingPasses, startS: m.cutStartS(), lengthS: m.options.CutS}
+	if p.roughing {
+		p.startS -= float64(c.RoughingPasses-index) * (c.RoughingS + c.GapS)
+		p.lengthS, p.addedDepth = c.RoughingS, c.RoughingDepth-1
+	}
+	p.rampS = m.rampS(p.lengthS)
+	m.pass, m.cutEnded = p, false
+}
+
+// followSchedule sets the speed, changes the pass and the part, and lets faults set in.
 func (m *Machine) followSchedule(nowS float64) {
 	o, in := &m.options, &m.input
 	variation := beltShare*math.Sin(2*math.Pi*(beltHz*nowS+m.variationPhase[0])) + controllerShare*math.Sin(2*math.Pi*(controllerHz*nowS+m.variationPhase[1]))
 	in.stepTurns = m.job.Cutting.SpeedRPM * o.Actual.SpeedScale / 60 * (1 + o.Actual.Wobble*variation) * m.stepS
+	if m.disturber != nil {
+		in.stepTurns *= m.disturber.speedFactor()
+	}
 
+	if m.pass.roughing && nowS >= m.pass.startS+m.pass.lengthS {
+		m.finishCut()
+		m.startPass(m.pass.index + 1)
+	}
 	sinceEndS := nowS - m.cutStartS() - o.CutS
 	if m.part > 0 && sinceEndS >= 0 {
 		m.finishCut()
@@ -192,7 +237,7 @@ func (m *Machine) followSchedule(nowS float64) {
 	newPart := m.part == 0 || sinceEndS >= o.IdleS/2 && m.part != o.Parts
 	if newPart {
 		m.part++
-		m.cutEnded = false
+		m.startPass(0)
 		in.blank.randomize(&o.Blank, m.blankRandom)
 	}
 	faults := o.Faults.at(m.part, nowS-m.cutStartS())
@@ -205,35 +250,37 @@ func (m *Machine) followSchedule(nowS float64) {
 		m.err = m.plant.applyFaults(faults)
 	}
 
-	if in.forceFactor = 1 - m.faults.breakage; m.faults.breakage > 0 && nowS-m.brokeAtS < jamS {
-		in.forceFactor = jamFactor
+	if m.toolFactor = 1 - m.faults.breakage; m.faults.breakage > 0 && nowS-m.brokeAtS < jamS {
+		m.toolFactor = jamFactor
 	}
 }
 
-// finishCut ends the present part's cut, once, and reports its truth.
+// finishCut ends the present pass, once, and reports its truth.
 func (m *Machine) finishCut() {
 	o := &m.options
 	if m.cutEnded {
 		return
 	}
 	m.cutEnded = true
-	if o.OnTruth == nil {
+	if o.OnTruth == nil || o.Cycle.NoCut {
 		return
 	}
+	depth := m.input.blank.stock + m.pass.addedDepth
 	truth := Truth{
 		Part:                 m.part,
-		StartS:               m.cutStartS() + m.rampS/2,
-		EndS:                 m.cutStartS() + o.CutS - m.rampS/2,
-		SpeedRPM:             60 * m.steadyTurns / (float64(m.steadySteps) * m.stepS),
-		DepthMM:              m.job.Cutting.DepthMM * m.input.blank.stock,
-		Eccentricity:         m.input.blank.eccentricity / m.input.blank.stock,
+		Roughing:             m.pass.roughing,
+		StartS:               m.pass.startS + m.pass.rampS/2,
+		EndS:                 m.pass.startS + m.pass.lengthS - m.pass.rampS/2,
+		SpeedRPM:             60 * m.steadyTurns / (float64(max(1, m.steadySteps)) * m.stepS),
+		DepthMM:              m.job.Cutting.DepthMM * depth,
+		Eccentricity:         m.input.blank.eccentricity / depth,
 		EccentricityPhaseDeg: 360 * m.input.blank.phaseTurns[1],
 		WearMM:               m.faults.wearMM,
 	}
 	m.steadyTurns, m.steadySteps = 0, 0
 	m.plant.fillTruth(&truth)
 	if truth.ChatterAtS > 0 {
-		truth.ChatterAtS += m.cutStartS()
+		truth.ChatterAtS += m.pass.startS
 	}
 	o.OnTruth(truth)
 }

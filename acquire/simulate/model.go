@@ -34,7 +34,14 @@ type model struct {
 	// canChatter and canStick say whether the plant simulates regenerative
 	// chatter and a stuck edge. Every plant simulates the other faults.
 	canChatter, canStick bool
+	// canSplitSurface says whether the truth can be that of a surface in pieces, or with gaps.
+	canSplitSurface bool
+	// takesLoads says whether the plant applies the forces that do not come from cutting.
+	takesLoads bool
 }
+
+func splitsSurface(m *model) bool { return m.canSplitSurface }
+func takesLoads(m *model) bool    { return m.takesLoads }
 
 // plant is the mechanics of one model: the system that turns the stock on the
 // blank into forces and motion.
@@ -57,13 +64,19 @@ type plant interface {
 type plantInput struct {
 	turns      float64 // spindle angle since the stream began, in revolutions
 	stepTurns  float64 // the angle by which the spindle turns during the step
-	cutS       float64 // time since the cut began; negative before it
+	cutS       float64 // time since the pass began; negative before it
 	engagement float64 // share of the depth of cut: 0 in air, 1 in the steady cut
 	steady     bool    // the transients of entry are over, and the exit has not begun
 	needsTruth bool    // motion that only the truth depends on must be stepped too
-	// forceFactor multiplies the cutting force. It is 1 until the tool breaks.
+	// forceFactor multiplies the cutting force. A broken tool, a chip jam and chip breaking change it.
 	forceFactor float64
-	blank       blank
+	// The loads that do not come from cutting are shares of the nominal force.
+	// contactLoad acts between tool and part, and inertialLoad on the tool alone.
+	contactLoad, inertialLoad float64
+	// zeroShift moves the zero of each force or strain sensor, as a share of its level in a cut.
+	zeroShift float64
+	inGap     bool // the tool is over a keyway or a hole
+	blank     blank
 }
 
 func findModel(name job.Model) (*model, error) {

@@ -20,10 +20,10 @@ type Options struct {
 	Seed uint64
 	// Epoch is the wall-clock time of the first sample; the start of 2026 if zero.
 	Epoch time.Time
-	// Parts is the number of cuts, after which the stream ends. Zero is endless.
+	// Parts is the number of parts, after which the stream ends. Zero is endless.
 	Parts int
-	// CutS is the length of a cut (default 5), and IdleS the time in air before
-	// and after it (default 1).
+	// CutS is the length of a finishing pass (default 5), and IdleS the time in
+	// air before and after a part's passes (default 1).
 	CutS, IdleS float64
 	// RateHz is the sampling rate (default 7500).
 	RateHz float64
@@ -34,8 +34,9 @@ type Options struct {
 	Blank   Blank
 	Actual  Actual
 	Faults  Faults
+	Cycle   Cycle
 
-	// OnTruth is called from Next as each cut ends. Working out the truth
+	// OnTruth is called from Next as each pass ends. Working out the truth
 	// costs more than the signals do, and is left out when OnTruth is nil.
 	OnTruth func(Truth)
 }
@@ -113,11 +114,25 @@ type setting struct {
 	byDefault, low, high float64
 }
 
+// complete gives the setting its default, and checks its range.
+func (s setting) complete() error {
+	if *s.value = cmp.Or(*s.value, s.byDefault); *s.value == None && s.low == 0 {
+		*s.value = 0
+	}
+	if !(*s.value >= s.low && *s.value <= s.high) {
+		return fmt.Errorf("%s is %g: give a value from %g to %g", s.name, *s.value, s.low, s.high)
+	}
+	return nil
+}
+
 func (o *Options) settings() []setting {
 	s, b, a, f := &o.Sensors, &o.Blank, &o.Actual, &o.Faults
 	all := []setting{
 		{"the length of a cut in seconds", &o.CutS, 5, 0.1, 3600},
 		{"the idle time in seconds", &o.IdleS, 1, 0, 3600},
+		{"the length of a roughing pass in seconds", &o.Cycle.RoughingS, 1.5, 0.1, 3600},
+		{"the depth of a roughing pass", &o.Cycle.RoughingDepth, 6, 0.1, 100},
+		{"the gap after a roughing pass in seconds", &o.Cycle.GapS, 0.6, 0.01, 3600},
 		{"the rate in Hz", &o.RateHz, 7500, 5, 200e3},
 		{"the noise", &s.Noise, 0.005, 0, 100},
 		{"the hum", &s.Hum, 0.02, 0, 100},
@@ -164,11 +179,8 @@ const (
 // complete fills in the defaults and rejects what cannot be simulated.
 func (o *Options) complete(j *job.Job, m *model) error {
 	for _, s := range o.settings() {
-		if *s.value = cmp.Or(*s.value, s.byDefault); *s.value == None && s.low == 0 {
-			*s.value = 0
-		}
-		if !(*s.value >= s.low && *s.value <= s.high) {
-			return fmt.Errorf("%s is %g: give a value from %g to %g", s.name, *s.value, s.low, s.high)
+		if err := s.complete(); err != nil {
+			return err
 		}
 	}
 	switch tilt := o.Actual.ClampTilt; {
@@ -185,6 +197,9 @@ func (o *Options) complete(j *job.Job, m *model) error {
 	if rpm := j.Cutting.SpeedRPM * o.Actual.SpeedScale; rpm < minRPM || rpm > maxRPM || math.IsNaN(rpm) {
 		return fmt.Errorf("the spindle's speed is %g rpm: the simulator covers %d to %d", rpm, minRPM, maxRPM)
 	}
+	if err := o.completeCycle(m, 60*j.Cutting.DiameterMM/(j.Cutting.FeedMMRev*j.Cutting.SpeedRPM)); err != nil {
+		return err
+	}
 	if o.Epoch.IsZero() {
 		o.Epoch = time.Date(2026, 1, 1, 0, 0, 0, 0, time.UTC)
 	}
@@ -199,3 +214,6 @@ func (o *Options) complete(j *job.Job, m *model) error {
 	}
 	return nil
 }
+
+// cycleS is the time from one part to the next.
+func (o *Options) cycleS() float64 { return o.IdleS + o.CutS + o.Cycle.roughingS() }

@@ -56,6 +56,10 @@ type channel struct {
 	random *rand.Rand
 	scale  sample.Scale
 
+	// bridgeLevel is the level in a cut of a sensor whose zero moves with gravity
+	// and heat, and zero for one of motion.
+	bridgeLevel float64
+
 	offset, noise, hum, drift float64
 	humPhase, driftPhase      float64
 	missing                   int // conversions still to lose in this run
@@ -94,6 +98,9 @@ func newRig(m *model, o *Options, p plant, oversample int) (*rig, error) {
 			return nil, fmt.Errorf("a %s job has no %s signal to simulate: use roles such as %s", m.name, role, m.defaultRoles[0])
 		}
 		c.setErrors(&o.Sensors, level)
+		if _, kind := splitRole(role); kind != "accel" && kind != "displacement" {
+			c.bridgeLevel = level
+		}
 		r.channels = append(r.channels, c)
 	}
 	return r, nil
@@ -155,7 +162,7 @@ func (r *rig) step(nowS float64, in *plantInput) {
 		r.tacho.step(nowS, in)
 	}
 	for _, c := range r.channels {
-		c.steps = append(c.steps, *c.source)
+		c.steps = append(c.steps, *c.source+in.zeroShift*c.bridgeLevel)
 	}
 	r.buffered++
 }

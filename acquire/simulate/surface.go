@@ -2,6 +2,7 @@ package simulate
 
 import (
 	"math"
+	"slices"
 
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/stat"
@@ -30,8 +31,22 @@ const (
 
 // toolPath is the path of one edge. For each revolution and angle it holds the
 // edge's deflection away from the nominal surface, and its axial lead over the
-// nominal feed.
-type toolPath struct{ deflectionUM, leadUM [][]float64 }
+// nominal feed. metal is 1 on the surface and 0 in a gap, or nil if there is no gap.
+type toolPath struct{ deflectionUM, leadUM, metal [][]float64 }
+
+// profileAngles returns the points of a revolution at which axial profiles are
+// taken: evenly spaced ones, but none that crosses a gap.
+func (t toolPath) profileAngles() (angles []int) {
+	points := len(t.deflectionUM[0])
+	lines := min(traces, points)
+	for line := range lines {
+		at := line * points / lines
+		if !slices.ContainsFunc(t.metal, func(row []float64) bool { return row[at] == 0 }) {
+			angles = append(angles, at)
+		}
+	}
+	return angles
+}
 
 // nosePosition is where the tool's nose crosses an axial profile.
 type nosePosition struct{ axialUM, deflectionUM float64 }
@@ -52,14 +67,15 @@ func cutSurface(j *job.Job, side surfaceSide, paths []toolPath) Surface {
 	var s Surface
 	smoothRaUM, smoothLevelUM := measureProfile(j, positions, pitchUM)
 
-	lines := min(traces, points)
-	for line := range lines {
+	angles := paths[0].profileAngles()
+	lines := len(angles)
+	for _, angle := range angles {
 		for i := range positions {
 			// Edge 2 stands a third of a turn upstream of edge 1, so the
 			// surface meets the edges in the order 1, 3, 2.
 			turn, order := i/len(paths), i%len(paths)
 			t := paths[(len(paths)-order)%len(paths)]
-			at := turn*points + line*points/lines + order*points/len(paths)
+			at := turn*points + angle + order*points/len(paths)
 			positions[i] = nosePosition{float64(i) * pitchUM, t.deflectionUM[at/points][at%points]}
 			if t.leadUM != nil {
 				positions[i].axialUM += t.leadUM[at/points][at%points]

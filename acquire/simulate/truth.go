@@ -2,10 +2,12 @@ package simulate
 
 import "math"
 
-// Truth is the ground truth of one cut: what really happened, free of sensor
+// Truth is the ground truth of one pass: what really happened, free of sensor
 // errors.
 type Truth struct {
 	Part int `json:"part"` // from 1
+	// Roughing is set for every pass of a part but its finishing one.
+	Roughing bool `json:"roughing,omitempty"`
 	// StartS and EndS are the stream times at which the tool was half engaged.
 	StartS   float64 `json:"start_s"`
 	EndS     float64 `json:"end_s"`
@@ -57,7 +59,8 @@ type Forces struct {
 }
 
 // Surface is what gauges would read. It is zero for a cut of fewer than two
-// steady revolutions.
+// steady revolutions. It is read only where there is metal, away from a shoulder
+// and from the mark of a chip jam, and is the worst of the pieces between them.
 type Surface struct {
 	RoundnessUM float64 `json:"roundness_um"`
 	// RaUM is the roughness that the nose's path leaves, and SmoothRaUM what the
@@ -76,8 +79,13 @@ func (t *Truth) addStep(s Surface, listed bool) {
 	if listed {
 		t.Steps = append(t.Steps, s)
 	}
-	t.RoundnessUM, t.RaUM, t.SmoothRaUM = max(t.RoundnessUM, s.RoundnessUM), max(t.RaUM, s.RaUM), s.SmoothRaUM
-	if math.Abs(s.SizeUM) >= math.Abs(t.SizeUM) {
-		t.SizeUM, t.DeflectionUM = s.SizeUM, s.DeflectionUM
+	t.worsen(s)
+}
+
+// worsen takes each of another surface's readings that is worse.
+func (s *Surface) worsen(other Surface) {
+	s.RoundnessUM, s.RaUM, s.SmoothRaUM = max(s.RoundnessUM, other.RoundnessUM), max(s.RaUM, other.RaUM), max(s.SmoothRaUM, other.SmoothRaUM)
+	if math.Abs(other.SizeUM) >= math.Abs(s.SizeUM) {
+		s.SizeUM, s.DeflectionUM = other.SizeUM, other.DeflectionUM
 	}
 }

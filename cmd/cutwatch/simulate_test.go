@@ -74,22 +74,44 @@ func TestSimulateFaultsAndTruth(t *testing.T) {
 	}
 }
 
+func TestSimulateACycle(t *testing.T) {
+	_, summary, err := runSimulate("--out", "-", "--rate", "1000", "--seconds", "2", "--idle", "0.5",
+		"--cycle", "roughing=2,for=0.7,gap=0.3", "--cycle", "coolant=0.3,at=-2.2,noise=0")
+	passes := strings.Split(strings.TrimSpace(summary), "\n")
+	if err != nil || len(passes) != 3 || strings.Count(summary, "roughing") != 2 || !strings.HasPrefix(passes[2], "part 1, 2.54 to 3.46 s: roundness") {
+		t.Errorf("got %q, %v", summary, err)
+	}
+	if _, summary, err = runSimulate("--out", "-", "--rate", "1000", "--seconds", "1", "--cycle", "no-cut"); err != nil || summary != "" {
+		t.Errorf("without a cut: got %q, %v", summary, err)
+	}
+}
+
 func TestSimulateErrors(t *testing.T) {
 	for args, want := range map[string]string{
-		"":                                "--out is missing",
-		"--out - --json":                  "--truth",
-		"--out - --seconds 0":             "--seconds is 0",
-		"--out - --seconds NaN":           "--seconds is NaN",
-		"--out - --parts 0":               "--parts is 0",
-		"--out - --rate -3":               "rate in Hz is -3",
-		"--out - --roles strain":          "is not a role",
-		"--out - --roles edge.1":          "has no edge.1",
-		"--out - --fault rust=1":          "is not a fault",
-		"--out - --fault wear":            "needs a number",
-		"--out - --fault wear=1,when=2":   "is not a setting",
-		"--out - --fault wear=1,part=1.5": "whole number",
-		"--out - --fault stuck=1":         "adaptive-head",
-		"--out no/such/folder/x.csv":      "--out",
+		"":                                    "--out is missing",
+		"--out - --json":                      "--truth",
+		"--out - --seconds 0":                 "--seconds is 0",
+		"--out - --seconds NaN":               "--seconds is NaN",
+		"--out - --parts 0":                   "--parts is 0",
+		"--out - --rate -3":                   "rate in Hz is -3",
+		"--out - --roles strain":              "is not a role",
+		"--out - --roles edge.1":              "has no edge.1",
+		"--out - --fault rust=1":              "is not a fault",
+		"--out - --fault wear":                "needs a number",
+		"--out - --fault wear=1,when=2":       "is not a setting",
+		"--out - --fault wear=1,part=1.5":     "whole number",
+		"--out - --fault stuck=1":             "adaptive-head",
+		"--out - --cycle rain=1":              "is not part of a cycle",
+		"--out - --cycle coolant":             "needs a number",
+		"--out - --cycle coolant=1,gap=2":     "is not a setting",
+		"--out - --cycle coolant=NaN":         "the size of coolant is NaN",
+		"--out - --cycle roughing=1.5":        "whole number",
+		"--out - --cycle roughing=-1":         "roughing passes is -1",
+		"--out - --cycle keyway=2":            "the size of a keyway is 2",
+		"--out - --cycle depth-change=1,at=9": "the length of a change of depth",
+		"--out - --idle 0":                    "--idle is 0",
+		"--out - --idle 3 --seconds 6":        "no time to cut",
+		"--out no/such/folder/x.csv":          "--out",
 	} {
 		if _, _, err := runSimulate(strings.Fields(args)...); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%q: got %v, want %q", args, err, want)
