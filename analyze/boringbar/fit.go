@@ -46,7 +46,8 @@ func (b *fitter) Fit(e *model.Evidence) model.Outcome {
 	if signal != nil && signal.Role != sample.ForceRadial {
 		b.mode = cmp.Or(b.findMode(e, signal), b.mode)
 	}
-	clamp := b.fitClamp(e, signal, b.mode, force)
+	o.Mode = e.OwnOrEarlierMode(signal, b.mode)
+	clamp := b.fitClamp(e, signal, o.Mode, force)
 	clamp.forceShares = shares
 	b.describeClamp(&o, &clamp)
 
@@ -63,9 +64,9 @@ func (b *fitter) Fit(e *model.Evidence) model.Outcome {
 	if _, direct := e.SignificantMean(sample.ForceRadial); !direct && totalForce.Value != 0 {
 		// A strain gives the force only through the steel's modulus and the gauge's factor.
 		const modulusError = 0.02
-		o.DescribeForce(b.job, model.WithRelErrors(totalForce.Value, model.RelError(totalForce), modulusError), lawN)
+		o.DescribeForce(b.job, e.Contact.InMetal(model.WithRelErrors(totalForce.Value, model.RelError(totalForce), modulusError)), lawN)
 	} else if force.Value != 0 {
-		o.DescribeForce(b.job, totalForce, lawN)
+		o.DescribeForce(b.job, e.Contact.InMetal(totalForce), lawN)
 	} else {
 		o.Unknown[result.Size] = model.WhyNoMeanLoad(e, radialRoles...)
 	}
@@ -88,11 +89,13 @@ func (b *fitter) Fit(e *model.Evidence) model.Outcome {
 	}
 
 	b.checkSignal(&o, e, signal, &clamp)
-	o.DescribeMode(e, signal, b.mode)
+	o.DescribeMode(e, signal, o.Mode)
 	sensor := clamp.sensor(signal.Role, clamp.calibration)
 	b.setPaths(&o, e, &clamp, signal.Role, sensor)
+	o.SetLoadPath(e, signal, sensor, clamp.modes[0].FrequencyHz)
+	o.DescribeContact(e, -1)
 	blank := o.DescribeBlank(b.job, e, signal, totalForce, sensor)
-	b.addBudgetTerms(&o, &clamp, e, math.Abs(force.Value), blank, b.describeSecondPlane(&o, e, &clamp, b.mode))
+	b.addBudgetTerms(&o, &clamp, e, math.Abs(e.Contact.InMetal(force).Value), blank, b.describeSecondPlane(&o, e, &clamp, o.Mode))
 	return o
 }
 
@@ -131,11 +134,11 @@ func (b *fitter) findMode(e *model.Evidence, c *model.Channel) *model.Mode {
 	if tap := b.job.Mode; tap != nil {
 		lowHz, highHz = min(lowHz, tap.FrequencyHz/tapDivisor), max(highHz, upperMargin*tap.FrequencyHz)
 	}
-	if mode, ok := model.FitMode(c, e, lowHz, highHz); ok {
+	if mode, ok := model.FitStructuralMode(c, e, lowHz, highHz); ok {
 		return &mode
 	}
 	if lowHz > slenderHz {
-		if mode, ok := model.FitMode(c, e, slenderHz, overlap*lowHz); ok {
+		if mode, ok := model.FitStructuralMode(c, e, slenderHz, overlap*lowHz); ok {
 			return &mode
 		}
 	}
@@ -145,16 +148,19 @@ func (b *fitter) findMode(e *model.Evidence, c *model.Channel) *model.Mode {
 // checkSignal rejects a signal that is not this bar's, or that cannot show how it is held.
 func (b *fitter) checkSignal(o *model.Outcome, e *model.Evidence, c *model.Channel, clamp *clampFit) {
 	o.CheckContinuousCut(e, c)
+	_, hasLoad := e.SignificantMean(c.Role)
 	switch ringHz := clamp.modes[0].FrequencyHz; {
 	case c.Role == sample.StrainRadial && clamp.strain().static == 0:
 		o.Reject("the gauge is not between the clamp and a cutter: correct bar.gauge_position_mm")
-	case b.mode != nil && c.RateHz-ringHz > b.rigidHz:
+	case o.Mode != nil && c.RateHz-ringHz > b.rigidHz:
 		// The mode cannot be an alias, since the bar cannot ring that high.
-	case b.mode != nil:
+	case o.Mode != nil:
 		// What shows may be the alias of a mode above the band.
 		o.Reject(fmt.Sprintf("%s has %.0f samples a second, too few for a bar that may ring at up to %.0f Hz", c.Role, c.RateHz, b.rigidHz))
 	case ringHz > model.MaxModeShareOfRate*c.RateHz:
 		o.Reject(fmt.Sprintf("%s has %.0f samples a second, too few to see the bar ring near %.0f Hz", c.Role, c.RateHz, ringHz))
+	case c.Role != sample.ForceRadial && hasLoad && e.EndedShort():
+		// The compliance's error allows for a clamp that was not seen.
 	case c.Role != sample.ForceRadial:
 		o.Reject(fmt.Sprintf("%s shows no mode of the bar, which should ring at %.0f Hz or somewhat below: check the job's bar and the sensor", c.Role, b.rigidHz))
 	case !clamp.measured:

@@ -43,7 +43,11 @@ func (s *fitter) Reads(present []sample.Role) []sample.Role {
 func (s *fitter) Fit(e *model.Evidence) model.Outcome {
 	o := model.NewOutcome()
 	signal := e.Fast(radialRoles...)
-	mode := s.findMode(&o, e)
+	motion := e.Fast(sample.DisplacementRadial, sample.AccelRadial)
+	mode := e.OwnOrEarlierMode(motion, s.findMode(e, motion))
+	if o.Mode = mode; mode != nil {
+		o.Fit.Parameters.FrequencyHz, o.Fit.Parameters.DampingRatio = new(mode.Frequency), new(mode.Damping)
+	}
 
 	expectedUMN := real(s.expected.ReceptanceUMN(0))
 	frequencyRatio, damping, compliance := 1.0, s.expected[0].DampingRatio, model.WithRelErrors(expectedUMN, s.complianceRelSD)
@@ -96,7 +100,7 @@ func (s *fitter) Fit(e *model.Evidence) model.Outcome {
 		o.Unknown[result.Size] = model.WhyNoMeanLoad(e, radialRoles...)
 	}
 	if force.Value != 0 {
-		o.DescribeForce(s.job, force, s.job.Material.Radial.ForceN(e.Conditions))
+		o.DescribeForce(s.job, e.Contact.InMetal(force), s.job.Material.Radial.ForceN(e.Conditions))
 	}
 
 	if signal == nil {
@@ -111,7 +115,7 @@ func (s *fitter) Fit(e *model.Evidence) model.Outcome {
 		if signal.Role == sample.ForceRadial {
 			const minExplained = 0.5 // below it, most of the predicted motion rests on the job's shaft alone
 			cutter.BiasSD = model.RelError(compliance)
-			if mode != nil {
+			if mode != nil && motion != nil {
 				accel := model.Path{Role: sample.AccelRadial, Gain: model.FromAcceleration, ModeHz: mode.Frequency.Value}
 				cutter.Paths, cutter.Scale = model.CrossoverPaths(modes.ReceptanceUMN, accel), 0
 			} else if s.job.Mode == nil && o.Fit.OK && o.Fit.Explained < minExplained {
@@ -121,13 +125,13 @@ func (s *fitter) Fit(e *model.Evidence) model.Outcome {
 		}
 	}
 	o.Cutters = []model.Cutter{cutter}
+	o.DescribeContact(e, 1)
 	return o
 }
 
 // findMode returns the shaft's mode as a sensor of its motion shows it, or nil.
 // A peak in the force may as well be the dynamometer's or the chip's.
-func (s *fitter) findMode(o *model.Outcome, e *model.Evidence) *model.Mode {
-	c := e.Fast(sample.DisplacementRadial, sample.AccelRadial)
+func (s *fitter) findMode(e *model.Evidence, c *model.Channel) *model.Mode {
 	if c == nil {
 		return nil
 	}
@@ -140,17 +144,13 @@ func (s *fitter) findMode(o *model.Outcome, e *model.Evidence) *model.Mode {
 		frequencySDPerDamping, dampingRelSD = 0.3, 0.15
 	)
 	hz := s.expected[0].FrequencyHz()
-	mode, ok := model.FitMode(c, e, lowestRatio*hz, highestRatio*hz)
+	mode, ok := model.FitStructuralMode(c, e, lowestRatio*hz, highestRatio*hz)
 	if !ok {
 		return nil
 	}
 	if len(s.expected) > 1 && s.expected[1].FrequencyHz() < closeRatio*hz {
 		mode.Frequency = model.WithRelErrors(mode.Frequency.Value, model.RelError(mode.Frequency), frequencySDPerDamping*mode.Damping.Value)
 		mode.Damping = model.WithRelErrors(mode.Damping.Value, model.RelError(mode.Damping), dampingRelSD)
-	}
-	if c != e.Fast(radialRoles...) {
-		// DescribeMode records only a mode of the main signal, and this one is from another.
-		o.Fit.Parameters.FrequencyHz, o.Fit.Parameters.DampingRatio = new(mode.Frequency), new(mode.Damping)
 	}
 	return &mode
 }
@@ -166,7 +166,8 @@ func (s *fitter) checkSignal(o *model.Outcome, e *model.Evidence, c *model.Chann
 			minRandomShare, minTotalShare = 0.5, 0.05
 		)
 		ring, ok := model.FitMode(force, e, lowestHz, force.RateHz/2)
-		if ok && ring.Damping.Value < maxDamping && ring.Variance > minRandomShare*(force.Variance-force.LockedVariance()) && ring.Variance > minTotalShare*force.Variance {
+		isStrong := ring.Variance > minRandomShare*(force.Variance-force.LockedVariance()) && ring.Variance > minTotalShare*force.Variance
+		if ok && isStrong && ring.Damping.Value < maxDamping && !model.IsChipBreaking(force, ring.Frequency.Value) {
 			o.Reject(fmt.Sprintf("the force rings at %.0f Hz, as no cutting force does: the cut chatters, or the sensor feels its own mounting", ring.Frequency.Value))
 		}
 	}
@@ -191,7 +192,9 @@ func (s *fitter) setPaths(o *model.Outcome, cutter *model.Cutter, e *model.Evide
 		cutter.Scale = real(modes.ReceptanceUMN(0))
 	}
 	cutter.Paths = []model.Path{path}
-	o.DescribeBlank(s.job, e, c, force, func(hz float64) complex128 { return modes.ReceptanceUMN(hz) / path.Gain(hz) })
+	perN := func(hz float64) complex128 { return modes.ReceptanceUMN(hz) / path.Gain(hz) }
+	o.SetLoadPath(e, c, perN, path.ModeHz)
+	o.DescribeBlank(s.job, e, c, force, perN)
 
 	// A mode that the sensor cannot see matters unless the roundness filter passes less than this of it.
 	const negligibleGain = 0.05

@@ -54,6 +54,8 @@ type Signal struct {
 	// Cutting is the spectrum of the clean signal. The caller that reads the
 	// clean samples sets it and keeps it up to date.
 	Cutting *dsp.Spectrum
+	// Skipped holds the samples that the caller wants left out, in rising order.
+	Skipped []dsp.Span
 
 	idleS  float64 // the length of the idle signal
 	bridge dsp.Bridge
@@ -121,7 +123,8 @@ func (s *Signal) isHumUnknown() bool { return s.mains == nil && s.idleS < minHum
 // tell. It must be called before the first call of RemoveHum.
 func (s *Signal) SeekHum(spindleHz float64) {
 	if s.isHumUnknown() {
-		s.mains = dsp.FindMains(s.Values(0, s.Bridged), s.TimeS(0), s.RateHz, spindleHz)
+		span := s.LongestUnskipped()
+		s.mains = dsp.FindMains(s.Values(span.From, span.To), s.TimeS(span.From), s.RateHz, spindleHz)
 	}
 }
 
@@ -171,12 +174,44 @@ func (s *Signal) Dehum(turnsAt func(timeS float64) float64, ended bool) []float6
 	return s.Values(from, s.Clean)
 }
 
-// Void returns how many samples between two positions lie in gaps too long to bridge.
+// Void returns how many samples between two positions lie in gaps too long to
+// bridge, or were skipped. One that is both counts twice.
 func (s *Signal) Void(from, to int) (count int) {
-	for _, gap := range s.longGaps {
-		count += max(0, min(to, gap.To)-max(from, gap.From))
+	for _, gaps := range [...][]dsp.Span{s.longGaps, s.Skipped} {
+		for _, gap := range gaps {
+			count += max(0, min(to, gap.To)-max(from, gap.From))
+		}
 	}
 	return count
+}
+
+// Skip marks the samples of a chunk as unusable, even if they are few enough to bridge.
+func (s *Signal) Skip(c *chunk.Chunk) {
+	s.Skipped = append(s.Skipped, dsp.Span{From: int(s.Position(c.StartS())), To: int(s.Position(c.EndS())) + 1})
+}
+
+// Unskipped returns the parts of a range of positions that were not skipped.
+func (s *Signal) Unskipped(from, to int) (kept []dsp.Span) {
+	for _, skipped := range s.Skipped {
+		if end := min(skipped.From, to); end > from {
+			kept = append(kept, dsp.Span{From: from, To: end})
+		}
+		from = max(from, skipped.To)
+	}
+	if to > from {
+		kept = append(kept, dsp.Span{From: from, To: to})
+	}
+	return kept
+}
+
+// LongestUnskipped returns the longest run of bridged samples without a skipped one.
+func (s *Signal) LongestUnskipped() (longest dsp.Span) {
+	for _, kept := range s.Unskipped(s.Start(), s.Bridged) {
+		if kept.To-kept.From > longest.To-longest.From {
+			longest = kept
+		}
+	}
+	return longest
 }
 
 // Filled returns the positions in [from, to) whose samples were missed and filled in.
@@ -195,6 +230,7 @@ func (s *Signal) Keep(lengthS float64) {
 	}
 	s.Drop(s.Clean - keep)
 	s.longGaps = slices.DeleteFunc(s.longGaps, func(gap dsp.Span) bool { return gap.To < s.Start() })
+	s.Skipped = slices.DeleteFunc(s.Skipped, func(gap dsp.Span) bool { return gap.To < s.Start() })
 	s.filled = slices.DeleteFunc(s.filled, func(i int) bool { return i < s.Start() })
 }
 

@@ -15,14 +15,15 @@ type Blank struct {
 	OffsetMM, SpreadMM float64
 }
 
+// BlankOrders is the most lobes that a blank's shape is taken to have. More would add mostly noise.
+const BlankOrders = 8
+
 // DescribeBlank records the blank's eccentricity and spread. perN gives the
 // channel's reading for a unit of force at a frequency.
 func (o *Outcome) DescribeBlank(j *job.Job, e *Evidence, c *Channel, force result.Parameter, perN func(hz float64) complex128) Blank {
 	const (
-		// A blank's shape is taken to have at most this many lobes. More would add mostly noise.
-		orders = 8
 		// Sixteen points to the shortest lobe find its peak within 2%.
-		points = 16 * orders
+		points = 16 * BlankOrders
 		// A harmonic counts towards the spread if it exceeds this many standard errors.
 		// The test is laxer than [Vibration.Significant], since a lobe that is left out biases the spread low.
 		minStandardErrors = 2
@@ -31,7 +32,11 @@ func (o *Outcome) DescribeBlank(j *job.Job, e *Evidence, c *Channel, force resul
 		// The error of the peak-to-valley per error of the harmonics. It lies between 0 and 2, depending on their phases.
 		spreadErrorFactor = 1.5
 	)
-	if !e.Locked || force.Value == 0 || len(c.Harmonics) < 3 {
+	harmonics, stdErrors := e.Contact.Harmonics, e.Contact.HarmonicErrors
+	if harmonics == nil && force.Value != 0 {
+		harmonics, stdErrors = forceHarmonics(e, c, force.Value, perN)
+	}
+	if !e.Locked || force.Value == 0 || len(harmonics) < 3 {
 		return Blank{}
 	}
 	exponent, depthMM := j.Material.Radial.DepthExponent, e.Conditions.DepthMM
@@ -40,9 +45,8 @@ func (o *Outcome) DescribeBlank(j *job.Job, e *Evidence, c *Channel, force resul
 	sums, errors := make([]complex128, points/2+1), 0.0
 	var first complex128
 	var firstError float64
-	for k := 1; k < min(len(c.Harmonics), orders+1); k++ {
-		perDepth := dsp.Scale(perN(float64(k)*e.SpeedRPM/60), exponent*force.Value)
-		share, stdError := c.Harmonics[k]/perDepth, c.HarmonicErrors[k]/cmplx.Abs(perDepth)
+	for k := 1; k < len(harmonics); k++ {
+		share, stdError := dsp.Scale(harmonics[k], 1/exponent), stdErrors[k]/math.Abs(exponent)
 		if k == 1 {
 			first, firstError = share, stdError
 			continue
@@ -63,7 +67,7 @@ func (o *Outcome) DescribeBlank(j *job.Job, e *Evidence, c *Channel, force resul
 	spread := WithRelErrors(b.SpreadMM, RelError(force), exponentError)
 	spread.StdError = math.Hypot(spread.StdError, spreadErrorFactor*depthMM*errors)
 	o.Fit.Parameters.BlankSpreadMM = new(spread)
-	if e.Tacho && c.Significant(1) {
+	if e.Tacho && isSignificant(first, firstError) {
 		// A sampled tacho places its pulse to about half a sample.
 		sampleRad := 2 * math.Pi * e.SpeedRPM / 60 / c.RateHz
 		o.Fit.Parameters.EccentricityPhaseDeg = &result.Parameter{
@@ -72,4 +76,15 @@ func (o *Outcome) DescribeBlank(j *job.Job, e *Evidence, c *Channel, force resul
 		}
 	}
 	return b
+}
+
+// forceHarmonics returns the low harmonics of the force in a continuous cut as shares of its mean, with their standard errors.
+func forceHarmonics(e *Evidence, c *Channel, meanN float64, perN func(hz float64) complex128) (harmonics []complex128, stdErrors []float64) {
+	count := min(len(c.Harmonics), BlankOrders+1)
+	harmonics, stdErrors = make([]complex128, count), make([]float64, count)
+	for k := 1; k < count; k++ {
+		perMean := dsp.Scale(perN(float64(k)*e.SpeedRPM/60), meanN)
+		harmonics[k], stdErrors[k] = c.Harmonics[k]/perMean, c.HarmonicErrors[k]/cmplx.Abs(perMean)
+	}
+	return harmonics, stdErrors
 }

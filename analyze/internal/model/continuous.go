@@ -9,13 +9,12 @@ import (
 	"cutwatch/sample"
 )
 
-// CheckContinuousCut rejects a signal that is not that of one edge in a continuous cut.
+// CheckContinuousCut rejects a signal that is not that of one edge which is in
+// the metal for most of each revolution.
 func (o *Outcome) CheckContinuousCut(e *Evidence, c *Channel) {
 	const (
 		// A working sensor's variance rises by at least this factor when the tool cuts.
 		minVarianceRise = 1.5
-		// Steady cutting has a skewness near zero, and a train of pulses one of 2 or more.
-		maxSkewness = 1.2
 		// A mean below this share of the vibration's RMS is what an AC-coupled amplifier leaves.
 		minMeanShareOfRMS = 0.02
 		// A load that swings by more than its mean would have to pull on the tool. These
@@ -24,13 +23,17 @@ func (o *Outcome) CheckContinuousCut(e *Evidence, c *Channel) {
 		maxRunoutRatio, maxVarianceRatio = 2, 2
 	)
 	hasMean := c.Zeroed && c.Role != sample.AccelRadial
+	lacksMean := hasMean && (math.Abs(c.Mean) < minMeanErrors*c.MeanError+minMeanShareOfRMS*math.Sqrt(c.Variance) ||
+		c.Role == sample.StrainRadial && c.Significant(1) && cmplx.Abs(c.Harmonics[1]) > maxRunoutRatio*math.Abs(c.Mean))
 	switch {
 	case c.Variance < minVarianceRise*c.IdleVariance:
 		o.Reject(fmt.Sprintf("%s shows no more vibration in the cut than in the air: check the sensor", c.Role))
-	case math.Abs(c.Skewness) > maxSkewness, e.Locked && hasHarmonicComb(c.Vibration):
-		o.Reject("the signal comes in pulses, as in an interrupted cut: use a multi-mass job")
-	case hasMean && math.Abs(c.Mean) < minMeanErrors*c.MeanError+minMeanShareOfRMS*math.Sqrt(c.Variance),
-		hasMean && c.Role == sample.StrainRadial && c.Significant(1) && cmplx.Abs(c.Harmonics[1]) > maxRunoutRatio*math.Abs(c.Mean):
+	case 2*e.Contact.MostlyAir > e.Contact.Revolutions && !lacksMean:
+		o.Reject("the tool is in the air for most of each revolution, as on ribs: use a multi-mass job")
+	case e.Locked && e.Contact.Interrupted == 0 && hasHarmonicComb(c.Vibration):
+		// Evenly spaced slots make a comb too, but there the gaps are found.
+		o.Reject("the signal shows evenly spaced impacts, as from ribs: use a multi-mass job")
+	case lacksMean:
 		o.Reject(fmt.Sprintf("%s shows vibration but no mean load: check the sensor, its role, and that its amplifier is not AC-coupled", c.Role))
 	case hasMean && c.Role == sample.ForceRadial && c.Variance > maxVarianceRatio*c.Mean*c.Mean:
 		o.Reject("the force swings far more than its mean, which no unbroken cut does")

@@ -61,7 +61,8 @@ func (o *Outcome) DescribeMode(e *Evidence, c *Channel, mode *Mode) {
 	// must show the first mode or the harmonics, but the limit is low, since in an
 	// acceleration the higher modes can outweigh the first many times.
 	const minExplained = 0.02
-	if c.Role != sample.ForceRadial && !(o.Fit.Explained > minExplained) {
+	mustExplain := c.Role != sample.ForceRadial && (mode != nil || !e.EndedShort())
+	if mustExplain && !(o.Fit.Explained > minExplained) {
 		o.Reject(fmt.Sprintf("the mode and the spindle's harmonics explain next to nothing of %s", c.Role))
 	}
 }

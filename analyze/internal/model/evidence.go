@@ -34,6 +34,13 @@ type Evidence struct {
 	// with Tacho does angle zero lie at a known place on the part.
 	Locked, Tacho bool
 	Channels      []Channel
+	// LengthS is that of the stretch so far, and Ended is true once it is complete.
+	LengthS float64
+	Ended   bool
+	// EarlierMode is the [Outcome.Mode] of an earlier stretch of the same pass, or nil.
+	EarlierMode *Mode
+	// Contact is where the tool was in the metal, if the model gave a [LoadPath].
+	Contact Contact
 }
 
 // Channel returns the channel of a role, or nil.
@@ -88,13 +95,26 @@ type Vibration struct {
 	HarmonicErrors []float64
 	// Spectrum is corrected for filter droop, and still holds the harmonics.
 	Spectrum dsp.Spectrum
+	// Samples are those of the spectrum's latest window, or nil if they are no longer held.
+	Samples []float64
+}
+
+// HarmonicError returns the standard error of the real and of the imaginary part of
+// a harmonic's mean, from its squared deviations summed over at least two revolutions.
+func HarmonicError(squaredDeviations, revolutions float64) float64 {
+	// The last factor widens an error that is estimated from few revolutions, much as Student's t does.
+	return math.Sqrt(squaredDeviations/(2*revolutions*(revolutions-1))) * (1 + 2/revolutions)
 }
 
 // Significant reports whether harmonic k is too large to be noise.
 func (v *Vibration) Significant(k int) bool {
+	return k < len(v.Harmonics) && isSignificant(v.Harmonics[k], v.HarmonicErrors[k])
+}
+
+func isSignificant(harmonic complex128, stdError float64) bool {
 	// Noise alone exceeds this many standard errors three times in ten thousand.
 	const standardErrors = 4
-	return k < len(v.Harmonics) && cmplx.Abs(v.Harmonics[k]) > standardErrors*v.HarmonicErrors[k]
+	return cmplx.Abs(harmonic) > standardErrors*stdError
 }
 
 // LockedVariance returns the part of the variance that repeats each revolution.

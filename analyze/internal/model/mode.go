@@ -36,11 +36,14 @@ func MemoryS(frequencyHz, dampingRatio float64) float64 {
 // flat floor. An accelerometer only adds to the slope.
 type peak struct{ hz, logHz, damping, logLevel, slope, floor float64 }
 
+// logLevelParam is the position of the excitation's level among the solver's parameters.
+const logLevelParam = 2
+
 // newPeak unpacks the solver's parameters: the frequency, the logarithms of the
 // damping ratio and of the excitation's level, the excitation's slope, and the
 // floor as a share of that level.
 func newPeak(p []float64) peak {
-	return peak{p[0], math.Log(p[0]), math.Exp(p[1]), p[2], p[3], p[4] * math.Exp(p[2])}
+	return peak{p[0], math.Log(p[0]), math.Exp(p[1]), p[logLevelParam], p[3], p[4] * math.Exp(p[logLevelParam])}
 }
 
 func (p peak) powerGain(hz float64) float64 {
@@ -61,7 +64,8 @@ func (p peak) density(hz, logHz float64) float64 {
 const minDamping, maxDamping = 0.001, 0.2
 
 // FitMode fits the most prominent resonance between two frequencies, and
-// reports whether there is one. Spindle harmonics and hum are left out.
+// reports whether there is one. Spindle harmonics and hum are left out. A peak
+// that was fitted but is no such resonance is returned too, with false.
 //
 // The fit maximises Whittle's likelihood of the model as the window blurs it.
 // A fit to the logarithm of the spectrum would overstate a light damping.

@@ -24,6 +24,11 @@ type Outcome struct {
 	// unit²/Hz. It is zero where the model says nothing.
 	Density func(hz float64) float64
 	Notes   []string
+	// Mode is the resonance that the fit used, or nil. Later stretches of the pass may fall back on it.
+	Mode *Mode
+	// Load, if set, has the analyser find where the tool is in the air, and leave
+	// that out of the cutters' surfaces. The next fit gets the [Contact].
+	Load *LoadPath
 }
 
 // NewOutcome returns an empty outcome whose fit is OK until it is rejected.

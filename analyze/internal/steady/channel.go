@@ -2,8 +2,8 @@ package steady
 
 import (
 	"math"
+	"slices"
 
-	"cutwatch/analyze/internal/chunk"
 	"cutwatch/analyze/internal/condition"
 	"cutwatch/analyze/internal/dsp"
 	"cutwatch/analyze/internal/model"
@@ -14,9 +14,9 @@ import (
 type channel struct {
 	*condition.Signal
 	welch      *dsp.Welch
-	nextWindow int        // the position at which the spectrum's next window starts
-	droop      []float64  // the converter's gain at each bin of the spectrum
-	skipped    []dsp.Span // the samples of skipped chunks, in rising order
+	nextWindow int       // the position at which the spectrum's next window starts
+	lastWindow int       // and that at which the latest one in it started
+	droop      []float64 // the converter's gain at each bin of the spectrum
 
 	// These are the sums of the first three powers of the samples less shift, which
 	// keeps a large offset from swamping the variance.
@@ -28,8 +28,7 @@ type channel struct {
 	squaredDeviations []float64    // of each harmonic from its mean, summed over the revolutions
 }
 
-// newChannel starts on a signal that holds the given chunks.
-func newChannel(signal *condition.Signal, periodS float64, chunks []*chunk.Chunk) *channel {
+func newChannel(signal *condition.Signal, periodS float64) *channel {
 	const (
 		// Rounded up to a power of two samples, a window lasts about half a second. That
 		// resolves a lightly damped mode from the spindle's harmonics.
@@ -40,21 +39,12 @@ func newChannel(signal *condition.Signal, periodS float64, chunks []*chunk.Chunk
 		// that nothing aliases if the spindle slows a little.
 		oversampling = 1.1
 	)
-	c := &channel{Signal: signal}
-	for _, first := range chunks {
-		if len(first.Runs) == 0 && !first.Lost {
-			c.skip(first)
-		}
-	}
-	longest := 0
-	for _, kept := range c.unskipped(0, signal.Bridged) {
-		longest = max(longest, kept.To-kept.From)
-	}
+	longest := signal.LongestUnskipped()
 	length := dsp.CeilPow2(int(minWindowS * signal.RateHz))
-	for length > max(longest, minWindowSamples) {
+	for length > max(longest.To-longest.From, minWindowSamples) {
 		length /= 2
 	}
-	c.welch = dsp.NewWelch(length, signal.RateHz)
+	c := &channel{Signal: signal, welch: dsp.NewWelch(length, signal.RateHz)}
 	signal.Cutting = &c.welch.Spectrum
 	c.droop = make([]float64, len(c.welch.Density))
 	for k := range c.droop {
@@ -67,34 +57,15 @@ func newChannel(signal *condition.Signal, periodS float64, chunks []*chunk.Chunk
 	return c
 }
 
-// skip marks the samples of a chunk as left out.
-func (c *channel) skip(spoilt *chunk.Chunk) {
-	c.skipped = append(c.skipped, dsp.Span{From: int(c.Position(spoilt.StartS())), To: int(c.Position(spoilt.EndS())) + 1})
-}
-
-// unskipped returns the parts of a range of positions that were not skipped.
-func (c *channel) unskipped(from, to int) (kept []dsp.Span) {
-	for _, s := range c.skipped {
-		if end := min(s.From, to); end > from {
-			kept = append(kept, dsp.Span{From: from, To: end})
-		}
-		from = max(from, s.To)
-	}
-	if to > from {
-		kept = append(kept, dsp.Span{From: from, To: to})
-	}
-	return kept
-}
-
 // addSamples adds the given number of newly clean samples to the moments and the spectrum.
 func (c *channel) addSamples(count int) {
-	for _, kept := range c.unskipped(c.Clean-count, c.Clean) {
+	for _, kept := range c.Unskipped(c.Clean-count, c.Clean) {
 		c.addMoments(c.Values(kept.From, kept.To))
 	}
 	// A window is left out if an eighth of it is void, since the gap's edges would leak into the spectrum.
 	const maxVoidDivisor = 8
 	for length := c.welch.Length(); ; c.nextWindow += length / 2 {
-		for _, s := range c.skipped {
+		for _, s := range c.Skipped {
 			if s.From < c.nextWindow+length {
 				c.nextWindow = max(c.nextWindow, s.To)
 			}
@@ -105,6 +76,7 @@ func (c *channel) addSamples(count int) {
 		}
 		if from >= c.Start() && c.Void(from, to) < length/maxVoidDivisor {
 			c.welch.Add(c.Values(from, to))
+			c.lastWindow = from
 		}
 	}
 }
@@ -160,6 +132,9 @@ func (c *channel) fillTrace(t *model.Trace, turn spindle.Turn, zero float64) {
 	}
 }
 
+// mean returns that of the samples so far, with the sensor's zero in it.
+func (c *channel) mean() float64 { return c.shift + c.sum/c.count }
+
 // vibration returns the evidence so far, or nil if there is too little.
 func (c *channel) vibration(periodS float64) *model.Vibration {
 	if c.welch.Segments == 0 || c.pointsPerRev > 0 && c.revolutions < 2 {
@@ -169,6 +144,9 @@ func (c *channel) vibration(periodS float64) *model.Vibration {
 	v := &model.Vibration{
 		Turns: c.revolutions, Variance: max(0, c.squares/c.count-mean*mean), Spectrum: c.welch.Spectrum,
 		Harmonics: make([]complex128, len(c.harmonics)), HarmonicErrors: make([]float64, len(c.harmonics)),
+	}
+	if c.lastWindow >= c.Start() {
+		v.Samples = slices.Clone(c.Values(c.lastWindow, c.lastWindow+c.welch.Length()))
 	}
 	if v.Variance > 0 {
 		v.Skewness = (c.cubes/c.count - 3*mean*v.Variance - mean*mean*mean) / math.Pow(v.Variance, 1.5)
@@ -180,12 +158,10 @@ func (c *channel) vibration(periodS float64) *model.Vibration {
 	for k, droop := range c.droop {
 		v.Spectrum.Density[k] = c.welch.Density[k] / (droop * droop)
 	}
-	n := float64(c.revolutions)
 	for k := 1; k < len(c.harmonics); k++ {
 		droop := c.Droop(float64(k) / periodS)
 		v.Harmonics[k] = dsp.Scale(c.harmonics[k], 1/droop)
-		// The last factor widens an error that is estimated from few revolutions, much as Student's t does.
-		v.HarmonicErrors[k] = math.Sqrt(c.squaredDeviations[k]/(2*n*(n-1))) / droop * (1 + 2/n)
+		v.HarmonicErrors[k] = model.HarmonicError(c.squaredDeviations[k], float64(c.revolutions)) / droop
 	}
 	return v
 }

@@ -72,7 +72,7 @@ func (a *Analysis) signalCurve(c *channel, evidence *model.Channel) *result.Curv
 			sums[k] = dsp.Scale(c.harmonics[k], float64(points)/2)
 		}
 	}
-	shape, mean := dsp.Inverse(nil, sums), c.shift+c.sum/c.count-zero
+	shape, mean := dsp.Inverse(nil, sums), c.mean()-zero
 	for i := range curve.Measured {
 		turns := (c.TimeS(from+i) - a.lastAnalysed.StartS) / (a.lastAnalysed.EndS - a.lastAnalysed.StartS)
 		curve.Modelled = append(curve.Modelled, mean+shape[int(math.Abs(turns)*float64(points)+0.5)%points])

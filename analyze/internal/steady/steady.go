@@ -11,7 +11,6 @@ import (
 	"cutwatch/analyze/internal/chunk"
 	"cutwatch/analyze/internal/condition"
 	"cutwatch/analyze/internal/detect"
-	"cutwatch/analyze/internal/dsp"
 	"cutwatch/analyze/internal/model"
 	"cutwatch/analyze/internal/spindle"
 	"cutwatch/analyze/internal/surface"
@@ -37,6 +36,9 @@ type Config struct {
 	// Means returns every channel's mean so far, and Zero a role's idle level.
 	Means func() []model.Channel
 	Zero  func(sample.Role) float64
+	// Earlier, if set, is an earlier stretch of the same pass. Its mode and its
+	// speed stand in where this stretch is too short to show its own.
+	Earlier *Analysis
 }
 
 // Analysis is the state of the steady part of one cut.
@@ -89,7 +91,7 @@ func New(config Config, chunks []*chunk.Chunk, turns []spindle.Turn, ended bool)
 	for _, s := range signals {
 		if a.resolvesRevolution(s) {
 			s.SeekHum(a.spindleHz())
-			a.channels = append(a.channels, newChannel(s, a.periodS, chunks))
+			a.channels = append(a.channels, newChannel(s, a.periodS))
 		}
 	}
 	a.speedSignalIsExtra = a.speedSignal != nil && !slices.ContainsFunc(a.channels, func(c *channel) bool { return c.Signal == a.speedSignal })
@@ -99,10 +101,17 @@ func New(config Config, chunks []*chunk.Chunk, turns []spindle.Turn, ended bool)
 
 // newSignal returns a role's signal, or nil if it is absent or slow.
 func (a *Analysis) newSignal(chunks []*chunk.Chunk, role sample.Role) *condition.Signal {
-	if track := chunk.NewTrack(chunks, role); track != nil && track.RateHz >= detect.FastHz {
-		return condition.New(track, a.Idle)
+	track := chunk.NewTrack(chunks, role)
+	if track == nil || track.RateHz < detect.FastHz {
+		return nil
 	}
-	return nil
+	s := condition.New(track, a.Idle)
+	for _, c := range chunks {
+		if len(c.Runs) == 0 {
+			s.Skip(c)
+		}
+	}
+	return s
 }
 
 // resolvesRevolution reports whether a signal is sampled fast enough to show the shape of a revolution.
@@ -128,6 +137,9 @@ func (a *Analysis) findSpindle(signals []*condition.Signal, chunks []*chunk.Chun
 	}
 	if a.NominalRPM == 0 {
 		return
+	}
+	if a.Earlier != nil && a.Earlier.Locked() {
+		a.NominalRPM = a.Earlier.SpeedRPM()
 	}
 	a.periodS = 60 / a.NominalRPM
 	impactsPerRev := model.TraitsOf(a.Job).ImpactsPerRev
@@ -189,7 +201,7 @@ func (a *Analysis) Add(next *chunk.Chunk) {
 func (a *Analysis) Skip(spoilt *chunk.Chunk) {
 	a.Add(&chunk.Chunk{Index: spoilt.Index, Epoch: spoilt.Epoch})
 	for _, c := range a.channels {
-		c.skip(spoilt)
+		c.Skip(spoilt)
 	}
 }
 
@@ -231,9 +243,6 @@ func (a *Analysis) Advance(ended bool) {
 		a.fit()
 		a.fittedS = lengthS
 	}
-	if ended || refit && a.Live {
-		a.plot()
-	}
 	for i, s := range a.surfaces {
 		before := s.Turns()
 		for _, turn := range a.turns[first:a.done] {
@@ -244,6 +253,13 @@ func (a *Analysis) Advance(ended bool) {
 		if s.Cut(ended || before < 2); refit || s.Turns() > before {
 			a.Finishes[i] = s.Measure(refit)
 		}
+	}
+	if contact := a.contact(); refit && !contact.IsContinuous() && contact.Revolutions != a.Evidence.Contact.Revolutions {
+		// The gaps are found through the fit, and in turn change it.
+		a.fit()
+	}
+	if ended || refit && a.Live {
+		a.plot()
 	}
 	a.dropOldData()
 }
@@ -350,7 +366,13 @@ func (a *Analysis) hasExpectedPeriod(turn spindle.Turn) bool {
 // fit collects the evidence so far, and has the model fit it.
 func (a *Analysis) fit() {
 	e := &a.Evidence
-	*e = model.Evidence{SpeedRPM: a.SpeedRPM(), Locked: a.Locked(), Tacho: a.hasTacho, Channels: a.Means()}
+	*e = model.Evidence{
+		SpeedRPM: a.SpeedRPM(), Locked: a.Locked(), Tacho: a.hasTacho, Channels: a.Means(),
+		LengthS: a.endS - a.startS, Ended: a.ended, Contact: a.contact(),
+	}
+	if a.Earlier != nil && a.Earlier.Outcome.Fit.OK {
+		e.EarlierMode = a.Earlier.Outcome.Mode
+	}
 	if a.periods.Count > 0 {
 		e.SpeedRelSD = math.Sqrt(a.periods.Variance) / a.periods.Mean
 	}
@@ -379,8 +401,8 @@ func (a *Analysis) updateSurfaces() {
 		cutter := &a.Outcome.Cutters[i]
 		var signals []*condition.Signal
 		for _, path := range cutter.Paths {
-			if at := slices.IndexFunc(a.channels, func(c *channel) bool { return c.Role == path.Role }); at >= 0 {
-				signals = append(signals, a.channels[at].Signal)
+			if c := a.channel(path.Role); c != nil {
+				signals = append(signals, c.Signal)
 			}
 		}
 		if len(signals) < len(cutter.Paths) {
@@ -390,7 +412,31 @@ func (a *Analysis) updateSurfaces() {
 			a.surfaces[i] = surface.New(a.Job, a.FeedMMRev, a.periodS)
 		}
 		a.surfaces[i].Tune(cutter, signals, a.periodS)
+		if load := a.Outcome.Load; load != nil {
+			c := a.channel(load.Role)
+			a.surfaces[i].SetLoad(load, c.Signal, c.mean()-load.MeanReading)
+		}
 	}
+}
+
+// channel returns the channel of a role, or nil.
+func (a *Analysis) channel(role sample.Role) *channel {
+	if at := slices.IndexFunc(a.channels, func(c *channel) bool { return c.Role == role }); at >= 0 {
+		return a.channels[at]
+	}
+	return nil
+}
+
+// contact returns where the tool has been in the metal. The cutters share one force, and so their gaps.
+func (a *Analysis) contact() (contact model.Contact) {
+	for i, s := range a.surfaces {
+		if own := s.Contact(); i == 0 {
+			contact = own
+		} else {
+			contact.ExtraDeflectionUM = append(contact.ExtraDeflectionUM, own.ExtraDeflectionUM...)
+		}
+	}
+	return contact
 }
 
 // dropOldData drops the signal and the revolutions that nothing will look at again.
@@ -405,7 +451,6 @@ func (a *Analysis) dropOldData() {
 	}
 	for _, c := range a.channels {
 		c.Keep(keepS)
-		c.skipped = slices.DeleteFunc(c.skipped, func(s dsp.Span) bool { return s.To < c.Start() })
 	}
 	// The last few revolutions stay, so that angleRevs always has one to extrapolate from.
 	const keptRevs = 2

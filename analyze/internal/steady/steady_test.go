@@ -2,6 +2,7 @@ package steady_test
 
 import (
 	"math"
+	"math/rand/v2"
 	"reflect"
 	"slices"
 	"testing"
@@ -108,6 +109,58 @@ func TestRefitFollowsABetterZeroAndKeepsTheSurface(t *testing.T) {
 	testenv.Near(t, "size", a.Outcome.Cutters[0].Size.ValueUM, 0.75*sizeUM, 1e-9)
 	if !a.Outcome.Fit.OK || *a.Outcome.Fit.Parameters.FrequencyHz != frequency || !reflect.DeepEqual(a.Finishes, finishes) || !a.Locked() {
 		t.Errorf("more than the mean changed: %+v", a.Outcome.Fit)
+	}
+}
+
+// shortChunks make a stretch of about a quarter of a second.
+const shortChunks = 13
+
+// withoutMode returns copies of some chunks that hold their mean, an offset blank and white noise, but no resonance.
+func withoutMode(chunks []*chunk.Chunk) (copies []*chunk.Chunk) {
+	random, mean := rand.New(rand.NewPCG(1, 2)), chunk.MomentsOf(chunks, sample.StrainRadial).Mean
+	for _, c := range chunks {
+		run := *c.Run(sample.StrainRadial)
+		run.Values = make([]float64, len(run.Values))
+		for i := range run.Values {
+			run.Values[i] = mean + 0.3*math.Sin(2*math.Pi*1100/60*(run.FirstS+float64(i)/run.RateHz)) + 0.2*random.NormFloat64()
+		}
+		copies = append(copies, &chunk.Chunk{Index: c.Index, Runs: []chunk.Run{run}})
+	}
+	return copies
+}
+
+func TestAShortStretchTakesTheModeOfAnEarlierOne(t *testing.T) {
+	c := newBoredCut(t, 2)
+	earlier := c.analyse()
+	for from := 0; from+shortChunks < len(c.steady); from += 2 * shortChunks {
+		chunks := c.steady[from : from+shortChunks]
+		config := c.config(chunks)
+		alone := steady.New(config, chunks, c.turns, true).Outcome.Fit
+		config.Model, config.Earlier = model.NewFit(c.job), earlier
+		helped := steady.New(config, chunks, c.turns, true).Outcome.Fit
+		if !alone.OK || !helped.OK {
+			t.Fatalf("refused: %q, %q", alone.Reason, helped.Reason)
+		}
+		own, want := *alone.Parameters.FrequencyHz, *earlier.Outcome.Fit.Parameters.FrequencyHz
+		if own.StdError < 2*want.StdError || math.Abs(own.Value-c.truth.NaturalFrequencyHz) > 3*own.StdError {
+			t.Errorf("alone %+v, want a wide error that covers %g", own, c.truth.NaturalFrequencyHz)
+		}
+		if got := *helped.Parameters.FrequencyHz; got != want {
+			t.Errorf("with an earlier stretch %+v, want %+v", got, want)
+		}
+	}
+}
+
+func TestOnlyALongStretchIsRefusedForShowingNoMode(t *testing.T) {
+	c := newBoredCut(t, 2)
+	fit := func(chunks []*chunk.Chunk) model.Fit {
+		return steady.New(c.config(chunks), withoutMode(chunks), c.turns, true).Outcome.Fit
+	}
+	if short := fit(c.steady[:shortChunks]); !short.OK || model.RelError(*short.Parameters.ComplianceUMN) < 0.3 {
+		t.Errorf("want a fit with a wide error: %+v, %+v", short, short.Parameters.ComplianceUMN)
+	}
+	if long := fit(c.steady); long.OK {
+		t.Error("a long stretch without a mode was accepted")
 	}
 }
 

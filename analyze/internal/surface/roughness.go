@@ -24,8 +24,10 @@ const (
 // a segment at a time.
 type roughness struct {
 	feedMMRev, noseRadiusMM float64
-	// offsets holds, for each trace, the tool's position in each revolution of the unfinished segment.
+	// offsets holds, for each trace, the tool's position in each of the
+	// unfinished segment's revolutions that had metal there.
 	offsets           [traces][]float64
+	turns             int                 // in the unfinished segment
 	smooth            metrology.Roughness // of a cut without vibration
 	finished, partial roughnessSums
 }
@@ -34,18 +36,21 @@ type roughness struct {
 type roughnessSums struct{ turns, raUM, overcutUM float64 }
 
 // add takes the motion of the next revolution, which is in µm once multiplied by scale.
-func (r *roughness) add(profile []float64, scale float64) {
+// A trace passes over a point that is not in metal. inMetal is nil if all are.
+func (r *roughness) add(profile []float64, inMetal []bool, scale float64) {
 	for i := range r.offsets {
-		r.offsets[i] = append(r.offsets[i], profile[i*len(profile)/traces])
+		if at := i * len(profile) / traces; inMetal == nil || inMetal[at] {
+			r.offsets[i] = append(r.offsets[i], profile[at])
+		}
 	}
-	if len(r.offsets[0]) < segmentTurns {
+	if r.turns++; r.turns < segmentTurns {
 		return
 	}
 	segment := r.measureSegment(scale)
 	r.finished.turns += segment.turns
 	r.finished.raUM += segment.raUM
 	r.finished.overcutUM += segment.overcutUM
-	r.partial = roughnessSums{}
+	r.partial, r.turns = roughnessSums{}, 0
 	for i := range r.offsets {
 		r.offsets[i] = r.offsets[i][:0]
 	}
@@ -53,7 +58,7 @@ func (r *roughness) add(profile []float64, scale float64) {
 
 // measureSegment measures the unfinished segment of every trace.
 func (r *roughness) measureSegment(scale float64) (sums roughnessSums) {
-	offsetsUM := make([]float64, len(r.offsets[0]))
+	offsetsUM := make([]float64, r.turns)
 	if r.smooth.RaUM == 0 {
 		// An error means that the feed or the nose radius is unusable, and then no Ra is reported.
 		r.smooth, _ = metrology.TurnedRoughness(make([]float64, smoothTurns), r.feedMMRev, r.noseRadiusMM)
@@ -63,7 +68,7 @@ func (r *roughness) measureSegment(scale float64) (sums roughnessSums) {
 		for i, v := range offsets {
 			offsetsUM[i] = scale * (v - mean)
 		}
-		if rough, err := metrology.TurnedRoughness(offsetsUM, r.feedMMRev, r.noseRadiusMM); err == nil {
+		if rough, err := metrology.TurnedRoughness(offsetsUM[:len(offsets)], r.feedMMRev, r.noseRadiusMM); err == nil {
 			turns := float64(len(offsets))
 			sums.turns += turns
 			sums.raUM += turns * rough.RaUM
@@ -76,7 +81,7 @@ func (r *roughness) measureSegment(scale float64) (sums roughnessSums) {
 // measure returns the means over all segments, or zeros if none could be
 // measured. It reuses the last result for the unfinished segment unless refresh is set.
 func (r *roughness) measure(scale float64, refresh bool) (raUM, smoothRaUM, overcutUM float64) {
-	isTooShort := r.finished.turns > 0 && len(r.offsets[0]) < minPartialTurns
+	isTooShort := r.finished.turns > 0 && r.turns < minPartialTurns
 	if !isTooShort && (refresh || r.partial.turns+r.finished.turns == 0) {
 		r.partial = r.measureSegment(scale)
 	}

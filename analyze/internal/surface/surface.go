@@ -6,6 +6,8 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
+
 	"cutwatch/analyze/internal/condition"
 	"cutwatch/analyze/internal/dsp"
 	"cutwatch/analyze/internal/model"
@@ -47,6 +49,10 @@ type Surface struct {
 	filteredVarianceSum float64 // over the revolutions
 	damagedTurns        int
 	roughness           roughness
+
+	contact *contactFinder // nil unless the model gives a path to the cutting force
+	// extraDeflectionSum adds up each revolution's mean motion in the metal less its mean all round.
+	extraDeflectionSum float64
 }
 
 // New returns an uncut surface for revolutions of about periodS.
@@ -113,8 +119,12 @@ func (s *Surface) Cut(flush bool) {
 	if len(s.paths) == 0 {
 		s.queue = s.queue[:0]
 	}
+	paths := s.paths
+	if s.contact != nil {
+		paths = append(slices.Clip(paths), &s.contact.path)
+	}
 	for len(s.queue) > 0 {
-		count, isFull := nextBatch(s.paths, s.queue)
+		count, isFull := nextBatch(paths, s.queue)
 		if count == 0 && isFull {
 			s.queue = s.queue[1:] // it began before the signal, or is too long for a transform
 			continue
@@ -128,8 +138,8 @@ func (s *Surface) Cut(flush bool) {
 			}
 			p.computeMotion(s.queue[0].StartS, s.queue[count-1].EndS)
 		}
-		for _, turn := range s.queue[:count] {
-			s.cutRevolution(turn)
+		for i, inMetal := range s.contact.findMetal(s.queue[:count], len(s.profile)) {
+			s.cutRevolution(s.queue[i], inMetal)
 		}
 		s.queue = slices.Delete(s.queue, 0, count)
 	}
@@ -152,8 +162,9 @@ func nextBatch(paths []*path, turns []spindle.Turn) (count int, isFull bool) {
 	return len(turns), false
 }
 
-// cutRevolution adds one revolution of the current batch to the surface.
-func (s *Surface) cutRevolution(turn spindle.Turn) {
+// cutRevolution adds one revolution of the current batch to the surface. inMetal
+// says at which points of its profile there is metal, and is nil if at all of them.
+func (s *Surface) cutRevolution(turn spindle.Turn, inMetal []bool) {
 	if slices.ContainsFunc(s.paths, func(p *path) bool { return p.isDamaged(turn) }) {
 		s.damagedTurns++
 		return
@@ -162,8 +173,31 @@ func (s *Surface) cutRevolution(turn spindle.Turn) {
 	for _, p := range s.paths {
 		p.addMotionTo(s.profile, turn)
 	}
-	s.roughness.add(s.profile, s.scale)
+	s.roughness.add(s.profile, inMetal, s.scale)
 
+	var height float64
+	if inMetal == nil {
+		height = s.filterWhole()
+	} else {
+		s.extraDeflectionSum += meanInMetal(s.profile, inMetal) - dsp.Mean(s.profile)
+		height = s.filterInterrupted(inMetal)
+	}
+	s.heights.Add(height)
+	if roundness := s.heights.At(roundnessQuantile); s.section == nil || math.Abs(height-roundness) < math.Abs(s.sectionHeight-roundness) {
+		s.section, s.sectionHeight = append(s.section[:0], s.filtered...), height
+	}
+	share := 1 / float64(s.heights.Count())
+	shape, filtered := s.shape, s.filtered[:len(s.shape)]
+	for i := range shape {
+		shape[i] += share * (filtered[i] - shape[i])
+		filtered[i] -= shape[i]
+	}
+	s.vibrationHeights.Add(dsp.PeakToValley(s.filtered))
+}
+
+// filterWhole sets s.filtered to the filtered deviations of s.profile from its
+// least-squares circle, and returns their peak-to-valley height.
+func (s *Surface) filterWhole() float64 {
 	points, filteredPoints := float64(len(s.profile)), len(s.shape)
 	s.coefficients = dsp.Forward(slices.Grow(s.coefficients[:0], filteredPoints/2+1), s.profile)
 	s.coefficients = s.coefficients[:filteredPoints/2+1]
@@ -175,19 +209,19 @@ func (s *Surface) cutRevolution(turn spindle.Turn) {
 	s.filteredVarianceSum += 2 * power / float64(filteredPoints*filteredPoints)
 	clear(s.coefficients[len(s.filter):])
 	s.filtered = dsp.Inverse(s.filtered, s.coefficients)
+	return dsp.PeakToValley(s.filtered)
+}
 
-	height := dsp.PeakToValley(s.filtered)
-	s.heights.Add(height)
-	if roundness := s.heights.At(roundnessQuantile); s.section == nil || math.Abs(height-roundness) < math.Abs(s.sectionHeight-roundness) {
-		s.section, s.sectionHeight = append(s.section[:0], s.filtered...), height
+// filterInterrupted does the same for the points in metal, and leaves zero at the others.
+func (s *Surface) filterInterrupted(inMetal []bool) float64 {
+	// The extremes often lie at a gap's very edge, so the height is taken at the profile's full resolution.
+	deviations := filterPartial(s.profile, inMetal, s.cutoffUPR, max(len(s.profile), len(s.shape)))
+	s.filtered = dsp.Resize(s.filtered, len(s.shape))
+	for i := range s.filtered {
+		s.filtered[i] = deviations[i*len(deviations)/len(s.filtered)]
 	}
-	share := 1 / float64(s.heights.Count())
-	shape, filtered := s.shape, s.filtered[:filteredPoints]
-	for i := range shape {
-		shape[i] += share * (filtered[i] - shape[i])
-		filtered[i] -= shape[i]
-	}
-	s.vibrationHeights.Add(dsp.PeakToValley(s.filtered))
+	s.filteredVarianceSum += floats.Dot(deviations, deviations) / float64(len(deviations))
+	return slices.Max(deviations) - slices.Min(deviations)
 }
 
 // Turns returns how many revolutions have been measured.

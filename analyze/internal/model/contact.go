@@ -1,0 +1,118 @@
+package model
+
+import (
+	"fmt"
+	"math"
+
+	"cutwatch/analyze/internal/dsp"
+	"cutwatch/result"
+	"cutwatch/sample"
+)
+
+// LoadPath is the transfer function from one fast channel back to the radial
+// cutting force, in which the analyser looks for the gaps of an interrupted
+// surface, such as a keyway or a cross hole.
+type LoadPath struct {
+	Role sample.Role
+	// Gain is the force in N per unit of the channel. It includes a low-pass
+	// filter that halves the amplitude at CutoffHz.
+	Gain             func(hz float64) complex128
+	CutoffHz, ModeHz float64
+	// MeanReading is the channel's mean above its zero. It is 0 where that is
+	// unknown, as for an accelerometer. The force's level is then unknown too,
+	// and only the shocks at a gap's edges can be seen.
+	MeanReading float64
+}
+
+// SetLoadPath chooses the channel that shows the cutting force best: a force
+// sensor if there is one, and else c, which reads perN for a unit of force.
+func (o *Outcome) SetLoadPath(e *Evidence, c *Channel, perN func(hz float64) complex128, modeHz float64) {
+	const (
+		// The filter passes at most this share of the sampling rate, which keeps
+		// the converter's droop and most of the noise out.
+		maxShareOfRate = 1.0 / 6
+		// Above the mode, inverting a structure's response amplifies noise with the
+		// square of the frequency. A higher cutoff would resolve narrower gaps.
+		maxMultipleOfMode = 1.5
+		// A dynamometer's mounting commonly rings above this.
+		maxForceHz = 1200
+		// Without a level, what lies below this share of the cutoff is faded out.
+		// It is the blank's shape, or an accelerometer's noise.
+		highPassShare = 0.3
+	)
+	cutoffHz := maxMultipleOfMode * modeHz
+	if force := e.Fast(sample.ForceRadial); force != nil {
+		c, perN, cutoffHz = force, func(float64) complex128 { return 1 }, maxForceHz
+	}
+	cutoffHz = min(cutoffHz, maxShareOfRate*c.RateHz)
+	mean, hasLevel := e.SignificantMean(c.Role)
+	o.Load = &LoadPath{Role: c.Role, CutoffHz: cutoffHz, ModeHz: modeHz, MeanReading: mean.Value, Gain: func(hz float64) complex128 {
+		gain := gaussianLowPass(hz, cutoffHz)
+		if !hasLevel {
+			gain *= dsp.Rise(hz / (highPassShare * cutoffHz))
+		}
+		return complex(gain, 0) / perN(hz)
+	}}
+}
+
+// gaussianLowPass returns the gain of a Gaussian filter, which does not overshoot at a step.
+func gaussianLowPass(hz, cutoffHz float64) float64 {
+	return math.Exp2(-(hz / cutoffHz) * (hz / cutoffHz))
+}
+
+// Contact says where the tool has been in the metal. It is found through the
+// [LoadPath] of an earlier fit, and its zero value is a continuous cut.
+type Contact struct {
+	// Revolutions were examined. Interrupted of them had a gap, Shocked had the
+	// shock of a gap that could not be located, and MostlyAir had little load
+	// for more than half of the time.
+	Revolutions, Interrupted, Shocked, MostlyAir int
+	// AirShare is the share of all the revolutions that lay in gaps.
+	// MaxAirShare is that of the revolution with the most.
+	AirShare, MaxAirShare float64
+	// Harmonics and HarmonicErrors are as in [Vibration], but of the force in the
+	// metal, as shares of its mean. They are nil below two interrupted revolutions.
+	Harmonics      []complex128
+	HarmonicErrors []float64
+	// ExtraDeflectionUM holds, for each cutter, its mean deflection in the metal
+	// less that over whole revolutions.
+	ExtraDeflectionUM []float64
+}
+
+// IsContinuous reports whether there has been no sign of the tool leaving the metal.
+func (c *Contact) IsContinuous() bool { return c.Interrupted+c.Shocked+c.MostlyAir == 0 }
+
+// InMetal turns a mean force over whole revolutions into that while the tool cuts.
+func (c *Contact) InMetal(force result.Parameter) result.Parameter {
+	return Scaled(force, 1/(1-c.AirShare))
+}
+
+// DescribeContact tells the user of an interrupted surface, and moves each
+// cutter's size to the deflection in the metal. outward is as for [SizeFromDeflection].
+func (o *Outcome) DescribeContact(e *Evidence, outward float64) {
+	// Shocks in fewer than one in this many revolutions stay well outside the 95th percentile that is the roundness.
+	const negligibleDivisor = 40
+	// The extremes of an interrupted profile lie at a gap's edge, where the tool moves
+	// fast and which is placed only to about a sample. In simulation that costs about this much.
+	const edgeRelSD = 0.05
+	contact := &e.Contact
+	for i := range o.Cutters {
+		cutter := &o.Cutters[i]
+		if size := cutter.Size; size != nil && i < len(contact.ExtraDeflectionUM) && size.ValueUM != 0 {
+			extraUM := 2 * outward * contact.ExtraDeflectionUM[i]
+			size.BiasSD *= math.Abs(1 + extraUM/size.ValueUM)
+			size.ValueUM += extraUM
+		}
+		if contact.Interrupted > 0 {
+			cutter.ScatterSD = math.Hypot(cutter.ScatterSD, edgeRelSD)
+		}
+		if contact.Shocked*negligibleDivisor > contact.Revolutions && o.Load != nil {
+			cutter.Doubt = fmt.Sprintf("the surface seems to be interrupted, and %s cannot show where the tool is in the air: "+
+				"that takes a zeroed sensor of strain, force or displacement", o.Load.Role)
+		}
+	}
+	if contact.Interrupted > 0 {
+		o.Notes = append(o.Notes, fmt.Sprintf("the surface is interrupted, as by a keyway or a cross hole, in %d of %d revolutions "+
+			"and for up to %.0f° of each: it is judged where there is metal", contact.Interrupted, contact.Revolutions, 360*contact.MaxAirShare))
+	}
+}

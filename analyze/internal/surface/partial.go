@@ -1,0 +1,101 @@
+package surface
+
+import (
+	"math"
+
+	"gonum.org/v1/gonum/mat"
+
+	"cutwatch/analyze/internal/dsp"
+	"cutwatch/analyze/metrology"
+)
+
+// fitHarmonics returns, at every point of a closed profile, the sum of the
+// harmonics up to an order that fits its valid points best. Order 1 is the
+// least-squares circle of a partial arc. It reports false if too few points are valid.
+func fitHarmonics(profile []float64, valid []bool, order int) (fitted []float64, ok bool) {
+	size := 2*order + 1
+	basis := mat.NewDense(len(profile), size, nil)
+	normal, right := make([]float64, size*size), make([]float64, size)
+	for i, v := range profile {
+		row := basis.RawRowView(i)
+		row[0] = 1
+		for k := 1; k <= order; k++ {
+			row[2*k-1], row[2*k] = math.Sincos(2 * math.Pi * float64(k*i) / float64(len(profile)))
+		}
+		if !valid[i] {
+			continue
+		}
+		for j, a := range row {
+			right[j] += a * v
+			for k, b := range row {
+				normal[j*size+k] += a * b
+			}
+		}
+	}
+	var factors mat.Cholesky
+	var coefficients, sum mat.VecDense
+	if !factors.Factorize(mat.NewSymDense(size, normal)) || factors.SolveVecTo(&coefficients, mat.NewVecDense(size, right)) != nil {
+		return nil, false
+	}
+	sum.MulVec(basis, &coefficients)
+	return sum.RawVector().Data, true
+}
+
+// subtractCircle leaves a profile's deviations from its least-squares circle at
+// the points in metal, and zero at the others.
+func subtractCircle(profile []float64, inMetal []bool) {
+	circle, ok := fitHarmonics(profile, inMetal, 1)
+	for i := range profile {
+		if !inMetal[i] {
+			profile[i] = 0
+		} else if ok {
+			profile[i] -= circle[i]
+		}
+	}
+}
+
+// filterPartial returns the filtered deviations of an interrupted profile from
+// its least-squares circle, at a given number of points. They are zero in the
+// gaps. It overwrites the profile.
+//
+// Each point is the Gaussian mean of the metal round it alone (normalised
+// convolution), so that nothing of a gap is smeared into the metal.
+func filterPartial(profile []float64, inMetal []bool, cutoffUPR float64, points int) []float64 {
+	smooth := func(x []float64) []float64 {
+		sums := make([]complex128, points/2+1)
+		for k, sum := range dsp.Forward(nil, x)[:min(len(x), points)/2] {
+			sums[k] = dsp.Scale(sum, metrology.UndulationGain(float64(k), cutoffUPR))
+		}
+		return dsp.Inverse(nil, sums)
+	}
+	// A one-sided mean would flatten the runout's slope beside a gap, so that is removed first.
+	subtractCircle(profile, inMetal)
+	weights := make([]float64, len(profile))
+	for i, metal := range inMetal {
+		if metal {
+			weights[i] = 1
+		}
+	}
+	filtered, weights := smooth(profile), smooth(weights)
+	isMeasured := make([]bool, points)
+	for i := range filtered {
+		// A point between two of the profile's is measured only if both are in metal.
+		before, after := i*len(profile)/points, (i*len(profile)+points-1)/points
+		if isMeasured[i] = inMetal[before] && inMetal[after%len(profile)] && weights[i] > 0; isMeasured[i] {
+			filtered[i] /= weights[i]
+		}
+	}
+	subtractCircle(filtered, isMeasured)
+	return filtered
+}
+
+// meanInMetal returns the mean of the points of a profile that lie in metal.
+func meanInMetal(profile []float64, inMetal []bool) float64 {
+	sum, count := 0.0, 0.0
+	for i, v := range profile {
+		if inMetal[i] {
+			sum, count = sum+v, count+1
+		}
+	}
+	return sum / max(count, 1)
+}
