@@ -74,6 +74,9 @@ type Blank struct {
 	RibScatter float64
 	// RibSpacingMM is the standard deviation of a rib's position around the part.
 	RibSpacingMM float64
+	// RibEntryMM gives the ribs flat-topped impacts: the force rises evenly while the edge
+	// travels this far into a rib, and falls likewise as it leaves. Zero gives a half-sine.
+	RibEntryMM float64
 	// ForceNoise is the RMS of the random part of the cutting force, as a share
 	// of its mean (default 0.05). Its spectrum falls off above ForceNoiseHz
 	// (default 1500).
@@ -148,6 +151,7 @@ func (o *Options) settings() []setting {
 		{"the stock's scatter", &b.StockScatter, 0, 0, 0.3},
 		{"the ribs' scatter", &b.RibScatter, 0.02, 0, 0.5},
 		{"the ribs' spacing in mm", &b.RibSpacingMM, 0, 0, 10},
+		{"the ribs' entry in mm", &b.RibEntryMM, 0, 0, 100},
 		{"the grain", &b.Grain, 0.05, 0, 1},
 		{"the grain's frequency in Hz", &b.GrainHz, 1500, 1, 1e5},
 		{"the speed scale", &a.SpeedScale, 1, 0.1, 10},

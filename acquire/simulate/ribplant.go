@@ -1,6 +1,7 @@
 package simulate
 
 import (
+	"fmt"
 	"math"
 	"math/rand/v2"
 
@@ -37,6 +38,9 @@ type ribPlant struct {
 	stock                    []float64 // each rib's extra stock, in depths of cut
 	offsetTurns              []float64 // each rib's offset from even spacing
 	blankSerial              int
+	// pulse returns the mean force between two phases of a contact, as a share of
+	// the peak. The nose crosses the rib from phase 0 to 1.
+	pulse func(from, to float64) float64
 
 	rib          int // counted since the stream began
 	forceN       [3]float64
@@ -69,11 +73,37 @@ func newRibPlant(j *job.Job, o *Options, stepS float64) (plant, error) {
 		contactTurns: j.Ribs.ThicknessMM / (math.Pi * j.Cutting.DiameterMM),
 		stock:        make([]float64, j.Ribs.Count),
 		offsetTurns:  make([]float64, j.Ribs.Count),
+		pulse:        lumped.HalfSine,
+	}
+	if entryMM := o.Blank.RibEntryMM; entryMM > 0 {
+		// The ramps reach half an entry beyond the rib, and must end before the next rib's turn begins.
+		if limitMM := min(j.Ribs.ThicknessMM, p.maxOffsetTurns()*math.Pi*j.Cutting.DiameterMM); entryMM > limitMM {
+			return nil, fmt.Errorf("the ribs' entry is %g mm: their thickness and gaps allow at most %.3g", entryMM, limitMM)
+		}
+		p.pulse = trapezoid(entryMM / j.Ribs.ThicknessMM)
 	}
 	p.posts[radial].isNeeded = true
 	p.buildToolPosts(0)
 	return p, nil
 }
+
+// trapezoid returns the pulse of an edge whose entry takes the share ramp of a
+// contact. It is at half its height where the nose meets and leaves the rib.
+func trapezoid(ramp float64) func(from, to float64) float64 {
+	// rise is the integral of a force that climbs from 0 to 1 around phase 0, and stays there.
+	rise := func(phase float64) float64 {
+		climbed := max(0, min(phase+ramp/2, ramp))
+		return climbed*climbed/(2*ramp) + max(0, phase-ramp/2)
+	}
+	impulse := func(phase float64) float64 {
+		phase = min(phase, 1+ramp/2) // so that the force is exactly zero afterwards
+		return rise(phase) - rise(phase-1)
+	}
+	return func(from, to float64) float64 { return (impulse(to) - impulse(from)) / (to - from) }
+}
+
+// impulseShare is a pulse's impulse, as a share of its peak times the contact.
+func (p *ribPlant) impulseShare() float64 { return 3 * p.pulse(-1, 2) }
 
 // buildToolPosts builds the tool post in both directions. A loose seat adds the
 // share looseness of the post's whole compliance to the holder's spring.
@@ -126,7 +156,8 @@ func (p *ribPlant) signal(role sample.Role) (*float64, float64) {
 	return nil, 0
 }
 
-// rmsShare is the RMS of the train of pulses, as a share of their height.
+// rmsShare is the RMS of a train of half-sines, as a share of their height. It
+// scales the sensors' flaws, which do not depend on the pulse's shape.
 func (p *ribPlant) rmsShare() float64 { return math.Sqrt(p.dutyCycle() / 2) }
 
 // dutyCycle is the share of a revolution that is spent cutting.
@@ -174,9 +205,9 @@ func (p *ribPlant) step(in *plantInput) {
 	p.contactShare = max(0, (min(to, 1)-max(from, 0))/(to-from))
 
 	p.forceN = [3]float64{}
-	if in.engagement > 0 && p.contactShare > 0 {
+	if share := p.pulse(from, to); in.engagement > 0 && share > 0 {
 		depth := in.blank.depth(startTurns+p.contactTurns/2) + p.stock[p.rib%len(p.stock)]
-		p.forceN = p.edge.forces(in.engagement*depth, in.forceFactor*lumped.HalfSine(from, to))
+		p.forceN = p.edge.forces(in.engagement*depth, in.forceFactor*share)
 	}
 	for direction := range p.posts {
 		if post := &p.posts[direction]; post.isNeeded {
@@ -185,7 +216,7 @@ func (p *ribPlant) step(in *plantInput) {
 	}
 	if p.workpiece != nil {
 		// The spindle drive supplies the mean torque.
-		p.workpiece.Step(-p.forceN[tangential], in.engagement*p.edge.meanN[tangential]*p.dutyCycle()*2/math.Pi)
+		p.workpiece.Step(-p.forceN[tangential], in.engagement*p.edge.meanN[tangential]*p.dutyCycle()*p.impulseShare())
 	}
 }
 
@@ -232,7 +263,7 @@ func (p *ribPlant) fillTruth(t *Truth) {
 		row := make([]float64, count)
 		for rib, i := range whole[turn*count:][:count] {
 			row[rib] = i.toolUMSteps / i.contactSteps
-			t.Ribs.PeakForceN[rib] += math.Pi / 2 * i.impulseNSteps / i.contactSteps / float64(revolutions)
+			t.Ribs.PeakForceN[rib] += i.impulseNSteps / i.contactSteps / p.impulseShare() / float64(revolutions)
 			t.Ribs.DeflectionUM += i.ribDeflectionUM / float64(revolutions*count)
 		}
 		deflectionsUM = append(deflectionsUM, row)
