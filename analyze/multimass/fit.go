@@ -26,13 +26,6 @@ const (
 	maxPendingSamples = 1 << 18
 	// minRevolutions is the fewest from which a scatter can be estimated.
 	minRevolutions = 2
-	// contactTrial is how much shorter and longer than the job's a contact is also
-	// tried, as a logarithm: a rib may be a fifth thinner or thicker than stated.
-	contactTrial = 0.2
-	// The model of a dynamometer that rings has four more parameters than that of
-	// the bare force. It is preferred only if the bare force's sum of squares is
-	// ringingGain times its own and ringingMargin more, which chance does not give.
-	ringingGain, ringingMargin = 1.5, 20
 )
 
 // sensors lists what the fit can read, the most direct view of the ribs first.
@@ -40,7 +33,7 @@ var sensors = []sample.Role{sample.DisplacementRadial, sample.ForceRadial, sampl
 
 // fitter fits one cut, from the radial force, acceleration or displacement at the tool.
 //
-// The average impact gives the contact time and the tool post's modes. With
+// The average impact gives the contact time, the force's shape and the tool post's modes. With
 // those, each impact is measured by itself, which gives the metal left on its rib.
 type fitter struct {
 	job *job.Job
@@ -54,8 +47,12 @@ type fitter struct {
 	totals        totals
 	ribMeans      ribMeans
 	jitter        jitter
-	// ribResponse is the response to a tangential pulse of 1 N, computed once.
-	ribResponse *Response
+	// searchedRevolutions is the number of revolutions that the last search had.
+	searchedRevolutions int
+	// ribResponse is the response to a tangential pulse of 1 N, computed once, and
+	// ribShapeRelSD the error that the pulse's shape leaves in it.
+	ribResponse   *Response
+	ribShapeRelSD float64
 }
 
 // newFitter returns the model for one cut of a completed multi-mass job.
@@ -101,7 +98,7 @@ func (m *fitter) Fit(e *model.Evidence) model.Outcome {
 	}
 
 	t := m.fitTrain(c, contactS, e.SpeedRPM)
-	if t == nil {
+	if t == nil || !(t.explained() >= minExplained) {
 		return failed(0, fmt.Sprintf("the signal is not that of %d ribs striking the tool: check the job's model and ribs.count", m.job.Ribs.Count))
 	}
 	m.measure(t, c)
@@ -124,42 +121,38 @@ func failed(explained float64, reason string) model.Outcome {
 	return out
 }
 
-// fitTrain returns the fit of the average impact, or nil if there is no good one.
+// fitTrain returns the fit of the average impact, or nil if there is no plausible one.
 func (m *fitter) fitTrain(c *model.Channel, contactS, speedRPM float64) *pulseTrain {
 	ribs := m.job.Ribs
 	begin := func(s sensor) *pulseTrain {
 		return newPulseTrain(s, lumped.ToolChain(ribs.Tool, ribs.Tool.Radial), contactS, ribs.Count, speedRPM, c)
 	}
-	// The last fit is the start for this one. If it was only a local minimum, its
-	// misfit grows with the evidence, and the search starts over.
-	if m.train != nil {
-		if t := begin(m.train.sensor); t.refine(m.train.fit.Params) && t.withinErrors() {
-			return t
-		}
+	if !begin(atEdge).exceedsNoise() {
+		return nil
 	}
-	fromSearch := func(s sensor) (best *pulseTrain) {
-		for _, contact := range []float64{0, -contactTrial, contactTrial} {
-			t := begin(s)
-			if t.exceedsNoise() && t.refine(t.search(contact)) && (best == nil || t.fit.SumSquares < best.fit.SumSquares) {
-				best = t
-			}
-			if best != nil && best.withinErrors() {
-				break
-			}
-		}
-		return best
+	// The last fit is the start for this one.
+	var t *pulseTrain
+	if last := m.train; last != nil {
+		t = begin(last.sensor)
+		t.seriesTerms = last.seriesTerms
+		t = t.refined(last.fit.Params)
+	}
+	// More evidence may call for a richer model, or show that the fit is only a local
+	// minimum. Finding out is expensive, so it waits until the evidence has doubled.
+	if t != nil && c.Turns < 2*m.searchedRevolutions {
+		return t
+	}
+	m.searchedRevolutions = c.Turns
+	if t != nil && t.withinErrors() {
+		return t.extended()
 	}
 	switch c.Role {
 	case sample.AccelRadial:
-		return fromSearch(acceleration)
+		return begin(acceleration).fitFromSearch()
 	case sample.DisplacementRadial:
-		return fromSearch(displacement)
+		return begin(displacement).fitFromSearch()
 	}
-	ringing, plain := fromSearch(underHolder), fromSearch(atEdge)
-	if ringing == nil || plain != nil && plain.fit.SumSquares < ringingGain*ringing.fit.SumSquares+ringingMargin {
-		return plain
-	}
-	return ringing
+	return preferred(begin(atEdge).fitFromSearch(), begin(underHolder).fitFromSearch())
 }
 
 // measure measures each impact of the pending revolutions, and adds it to the totals.
@@ -167,7 +160,7 @@ func (m *fitter) measure(t *pulseTrain, c *model.Channel) {
 	centre := t.fit.Params[pCentre]
 	if m.train == nil || m.train.sensor != t.sensor {
 		// The first rib is the first to arrive after the tacho's pulse.
-		m.centrePitches = centre - math.Floor(centre-t.contactAt(t.fit.Params)*t.ribHz/2)
+		m.centrePitches = centre - math.Floor(centre-t.passageS()*t.ribHz/2)
 	} else {
 		m.centrePitches += math.Remainder(centre-m.centrePitches, 1)
 	}

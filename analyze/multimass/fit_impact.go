@@ -15,7 +15,7 @@ const maxNoiseRatio, negligibleError = 2, 0.01
 
 // impacts holds the measured impacts of one revolution.
 type impacts struct {
-	// peakN is, for each rib, the height of the half-sine that has its impulse.
+	// peakN is, for each rib, the peak of the average impact scaled to the rib's impulse.
 	// leftUM is the metal left on it: the cutter's mean deflection during the contact.
 	peakN, leftUM []float64
 	// power is the signal's sum of squares, and residual what is left of that once the impacts are subtracted.
@@ -72,8 +72,8 @@ func (s *templates) measure(r *revolution, ribs ribMeans) (impacts, bool) {
 		}
 		for k := range s.leftUM {
 			addDeflection(centre, k, heights[k])
-			if i >= first && k%2 == 0 {
-				out.peakN[ribs.index(r.earliest+i)] += heights[k] / float64(k+1)
+			if i >= first {
+				out.peakN[ribs.index(r.earliest+i)] += heights[k] * s.impulses[k]
 			}
 		}
 		if i >= first {

@@ -36,6 +36,9 @@ const (
 	maxFrequencyRelSD = 0.05
 	// minForceRelSD is the least error claimed for a peak force.
 	minForceRelSD = 0.005
+	// unknownShapeRelSD is the error of a peak force that is worked out for a half-sine.
+	// A rectangle with the same impulse is 36% lower, which this puts at two errors.
+	unknownShapeRelSD = (1 - 2/math.Pi) / 2
 	// tachoErrorS is the error of the tacho's edge: about a tenth of a sample.
 	tachoErrorS = 10e-6
 	// minLoadErrors is how many standard errors above zero a mean force must lie to be used.
@@ -68,14 +71,11 @@ const (
 func (m *fitter) outcome(e *model.Evidence, c *model.Channel) model.Outcome {
 	out := model.NewOutcome()
 	out.Fit.Explained = m.totals.explained()
-	harmonics := make([]complex128, 1+len(m.train.measured))
-	m.train.harmonics(m.train.fit.Params, harmonics[1:])
-	out.Density = model.Lines(harmonics, m.train.ribHz, c.Spectrum.StepHz)
-	contactMS := m.train.derive(func(p []float64) float64 { return 1e3 * m.train.contactAt(p) })
-	out.Fit.Parameters.Report("contact_ms", contactMS)
+	out.Density = model.Lines(append([]complex128{0}, m.train.harmonics...), m.train.ribHz, c.Spectrum.StepHz)
+	out.Fit.Parameters.Report("contact_ms", m.train.derive(func(p []float64) float64 { return 1e3 * m.train.contactAt(p) }))
 	m.describePost(&out, c)
-	m.describeForces(&out, e, contactMS)
-	biasSD := m.deflectionRelSD(&out)
+	m.describeForces(&out, e)
+	biasSD := math.Hypot(m.deflectionRelSD(&out), m.train.passageRelSD())
 	if reason := m.rejectionReason(e); reason != "" {
 		out.Reject(reason)
 	}
@@ -125,7 +125,8 @@ func (m *fitter) rejectionReason(e *model.Evidence) string {
 	}
 }
 
-// describePost reports the modes that the signal determines.
+// describePost reports those of the tool post's two modes that the signal determines.
+// They are the modes on a rigid slide, so that they mean the same in every cut.
 func (m *fitter) describePost(out *model.Outcome, c *model.Channel) {
 	t, parameters := m.train, &out.Fit.Parameters
 	if t.sensor == atEdge {
@@ -143,7 +144,7 @@ func (m *fitter) describePost(out *model.Outcome, c *model.Channel) {
 			}
 		}
 	}
-	compliance := t.derive(func(p []float64) float64 { return 1e6 * t.postAt(p).ComplianceMN() })
+	compliance := t.derive(func(p []float64) float64 { return 1e6 * t.structureAt(p).ComplianceMN() })
 	parameters.ComplianceUMN = new(model.AddRelError(compliance, math.Hypot(massRelSD, t.ambiguityRelSD)))
 }
 
@@ -155,12 +156,12 @@ func (m *fitter) describePeak(out *model.Outcome, e *model.Evidence, peakN resul
 }
 
 // describeForces reports the impacts' forces, the blank's eccentricity and the ribs' deflection.
-func (m *fitter) describeForces(out *model.Outcome, e *model.Evidence, contactMS result.Parameter) {
+func (m *fitter) describeForces(out *model.Outcome, e *model.Evidence) {
 	j, t, parameters := m.job, m.train, &out.Fit.Parameters
 	ribs, contactS := float64(j.Ribs.Count), t.contactAt(t.fit.Params)
 	peaksN := m.totals.means(m.totals.peakN, 1)
-	// The signal fixes the impulse, so an error in the contact time is also one in the peak force.
-	relSD := math.Hypot(contactMS.StdError/contactMS.Value, minForceRelSD)
+	meanShare := t.shape.meanShare()
+	relSD := math.Hypot(t.peakRelSD(), minForceRelSD)
 	if t.sensor == acceleration || t.sensor == displacement {
 		relSD = math.Hypot(relSD, massRelSD)
 	}
@@ -171,11 +172,11 @@ func (m *fitter) describeForces(out *model.Outcome, e *model.Evidence, contactMS
 			parameters.Report(fmt.Sprintf("rib_%02d_force_n", rib+1), model.AddRelError(result.Parameter{Value: peakN, StdError: m.totals.peakErrorN(rib)}, relSD))
 		}
 	}
-	out.Forces[sample.ForceRadial] = model.Scaled(peak, 2/math.Pi*contactS*t.ribHz)
+	out.Forces[sample.ForceRadial] = model.Scaled(peak, meanShare*contactS*t.ribHz)
 	handbookN := j.Material.Radial.ForceN(e.Conditions)
 	if e.Tacho {
 		phase := t.derive(func(p []float64) float64 { return 360 / ribs * (p[pCentre] - t.contactAt(p)*t.ribHz/2) })
-		parameters.Report("rib_phase_deg", result.Parameter{Value: 360 / ribs * (m.centrePitches - contactS*t.ribHz/2),
+		parameters.Report("rib_phase_deg", result.Parameter{Value: 360 / ribs * (m.centrePitches - t.passageS()*t.ribHz/2),
 			StdError: math.Hypot(phase.StdError, 6*e.SpeedRPM*tachoErrorS)})
 	}
 	if len(peaksN) >= minRibsForBlank {
@@ -185,15 +186,25 @@ func (m *fitter) describeForces(out *model.Outcome, e *model.Evidence, contactMS
 	// The rib bends under the tangential force: measured, or in the material's proportion.
 	tangential := model.AddRelError(model.Scaled(peak, j.Material.Tangential.ForceN(e.Conditions)/handbookN), forceRatioRelSD)
 	if c := e.Channel(sample.ForceTangential); c != nil && c.Zeroed && c.Mean > minLoadErrors*c.MeanError {
-		tangential = model.AddRelError(model.Scaled(result.Parameter{Value: c.Mean, StdError: c.MeanError}, math.Pi/2/(contactS*t.ribHz)), relSD)
+		tangential = model.AddRelError(model.Scaled(result.Parameter{Value: c.Mean, StdError: c.MeanError}, 1/(meanShare*contactS*t.ribHz)), relSD)
 	}
-	if m.ribResponse == nil {
-		response := New(j.Ribs, j.Cutting.DiameterMM).Pulse(1, 0, contactS)
-		m.ribResponse = &response
+	m.describeRib(out, tangential)
+}
+
+// describeRib reports how far a peak tangential force bends a rib. The rib's
+// stiffness is the job's: the tool feels nothing of it.
+func (m *fitter) describeRib(out *model.Outcome, tangentialN result.Parameter) {
+	if t := m.train; m.ribResponse == nil {
+		system, contactS := New(m.job.Ribs, m.job.Cutting.DiameterMM), t.contactAt(t.fit.Params)
+		_, _, peak := t.shape.levels()
+		m.ribResponse = new(system.respond(1, 0, contactS, func(from, to float64) float64 { return t.shape.at((from+to)/2) / peak }))
+		// A rib rings above the sensor's band, so its overshoot depends on a steepness of
+		// the force that is barely measured. It may be anything down to a half-sine's.
+		m.ribShapeRelSD = math.Abs(system.Pulse(1, 0, contactS).RibUM/m.ribResponse.RibUM-1) / 2
 	}
-	// The rib's stiffness is the job's: the tool feels nothing of it.
-	parameters.Report("rib_deflection_um", model.AddRelError(model.Scaled(tangential, m.ribResponse.RibUM), ribStiffnessRelSD))
-	parameters.Report("rib_dynamic_ratio", model.AddRelError(result.Parameter{Value: m.ribResponse.DynamicRatio}, dynamicRatioRelSD))
+	deflection := model.Scaled(tangentialN, m.ribResponse.RibUM)
+	out.Fit.Parameters.Report("rib_deflection_um", model.AddRelError(deflection, math.Hypot(ribStiffnessRelSD, m.ribShapeRelSD)))
+	out.Fit.Parameters.Report("rib_dynamic_ratio", model.WithRelErrors(m.ribResponse.DynamicRatio, dynamicRatioRelSD, m.ribShapeRelSD))
 }
 
 // describeBlank reads the eccentricity off the ribs' forces, and names a rib that stands out.
@@ -318,7 +329,7 @@ func (m *fitter) fromMeanForce(e *model.Evidence, contactS float64, reason strin
 		// No more is expected of a slow load cell, so the fit counts as good. A fast one should have shown the ribs.
 		out.Fit = model.Fit{OK: true}
 	}
-	m.describePeak(&out, e, peak)
+	m.describePeak(&out, e, model.AddRelError(peak, unknownShapeRelSD))
 	m.preferMeasuredRa(&out, &cutter, e)
 	out.Cutters = []model.Cutter{cutter}
 	return out

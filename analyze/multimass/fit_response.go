@@ -2,7 +2,6 @@ package multimass
 
 import (
 	"math"
-	"math/cmplx"
 
 	"cutwatch/analyze/internal/dsp"
 	"cutwatch/internal/lumped"
@@ -21,7 +20,8 @@ const (
 )
 
 // response returns the frequency response from a radial force on the cutter to a
-// sensor's signal, in N, m/s² or µm for each newton.
+// sensor's signal, in N, m/s² or µm for each newton. post is the cutter and its
+// holder, and may have the slide as a third link.
 func response(s sensor, post lumped.Chain, hz float64) complex128 {
 	if s == atEdge {
 		return 1
@@ -29,6 +29,11 @@ func response(s sensor, post lumped.Chain, hz float64) complex128 {
 	omega := 2 * math.Pi * hz
 	cutter := complex(post[0].StiffnessNM, omega*post[0].DampingKGS)
 	holder := complex(post[1].StiffnessNM, omega*post[1].DampingKGS)
+	if len(post) > 2 {
+		// The slide's dynamic stiffness is in series with the holder's spring.
+		slide := complex(post[2].StiffnessNM-post[2].MassKG*omega*omega, omega*post[2].DampingKGS)
+		holder *= slide / (holder + slide)
+	}
 	onCutter := cutter - complex(post[0].MassKG*omega*omega, 0)
 	onHolder := cutter + holder - complex(post[1].MassKG*omega*omega, 0)
 	determinant := onCutter*onHolder - cutter*cutter
@@ -41,18 +46,6 @@ func response(s sensor, post lumped.Chain, hz float64) complex128 {
 		return dsp.Scale(onHolder/determinant, 1e6)
 	}
 }
-
-// sineTermSpectrum returns the Fourier transform of sin(kπτ/contactS) over one contact,
-// with time counted from the contact's centre.
-func sineTermSpectrum(k int, contactS, hz float64) complex128 {
-	half := float64(k) / 2
-	below, above := sinc(hz*contactS-half), sinc(hz*contactS+half)
-	turn := powersOfI[k%4]
-	return dsp.Scale(dsp.Scale(turn, below)-dsp.Scale(cmplx.Conj(turn), above), contactS/2) * -1i
-}
-
-// powersOfI[k] is the imaginary unit to the power k.
-var powersOfI = [4]complex128{1, 1i, -1, -1i}
 
 func sinc(x float64) float64 {
 	if x == 0 {

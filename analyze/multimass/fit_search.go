@@ -1,7 +1,10 @@
 package multimass
 
 import (
+	"iter"
+	"math"
 	"math/cmplx"
+	"slices"
 
 	"gonum.org/v1/gonum/floats"
 
@@ -15,6 +18,15 @@ const (
 	// The grid spans springs that are off by a factor of 3.6 either way, and a
 	// loose holder that is 25 times softer than the job's.
 	gridSteps, looseHolderSteps = 8, 20
+	// The contacts tried run from a rib a fifth thinner than the job's to one that the
+	// edge's entry makes half as long again. All three are logarithms.
+	shortestContact, longestContact, maxContactStep = -0.2, 0.4, 0.1
+	// contactsPerPeriod is the number of contacts tried in one period of the highest
+	// harmonic. The ringing of a contact's end must meet that of its start in the right phase.
+	contactsPerPeriod = 4
+	// A model with more parameters is preferred only if the simpler one's sum of squares
+	// is richerGain times its own and richerMargin more, which chance does not give.
+	richerGain, richerMargin = 1.5, 20
 	// searchHarmonics is the most harmonics that the search uses. A few slow ribs
 	// have thousands, which show the modes no better than a hundred do.
 	searchHarmonics = 128
@@ -22,29 +34,109 @@ const (
 	delaysPerHarmonic = 8
 )
 
-// search tries a grid of springs for one contact time, and returns the best start for
-// the fit. A fit to ringing has many local minima, and the job's springs may be far off.
-func (t *pulseTrain) search(contact float64) []float64 {
+// searchTapers run from a half-sine to nearly a rectangle.
+var searchTapers = []float64{1, 0.3, 0.1}
+
+// fitFromSearch returns the best fit that any start leads to, or nil if none is plausible.
+func (t *pulseTrain) fitFromSearch() *pulseTrain {
+	var plain, series *pulseTrain
+	for _, taper := range searchTapers {
+		start := t.search(taper)
+		if plain = closer(plain, t.refined(start)); plain != nil && plain.withinErrors() {
+			break
+		}
+		// An envelope of the wrong shape bends the springs to suit it, so the series starts afresh.
+		start[pContact] = 0
+		if series = closer(series, t.withSeries(start)); series != nil && series.withinErrors() {
+			break
+		}
+	}
+	return preferred(plain.extended(), series.extended())
+}
+
+// extended returns the fit with a series in its shape and with a slide, as far as each
+// clearly improves it. Freedom that is not needed would only widen the errors. t may be nil.
+func (t *pulseTrain) extended() *pulseTrain {
+	if t == nil || t.fit.SumSquares < richerMargin {
+		return t // nothing could be preferred
+	}
+	// Each can mimic a part of the other, so the better goes first.
+	richer := t.withSeries(t.fit.Params)
+	// The search for a slide is expensive, and pointless where noise explains the misfit.
+	if t.fit.SumSquares > float64(t.fit.DOF) {
+		richer = closer(richer, t.withSlide())
+	}
+	if preferred(t, richer) == t {
+		return t
+	}
+	return richer.extended()
+}
+
+// closer returns the fit with the smaller sum of squares. Either may be nil.
+func closer(a, b *pulseTrain) *pulseTrain {
+	if a == nil || b != nil && b.fit.SumSquares < a.fit.SumSquares {
+		return b
+	}
+	return a
+}
+
+// preferred returns the richer of two fits if it is so much closer as to justify its
+// further parameters, and otherwise the simpler. Either may be nil.
+func preferred(simpler, richer *pulseTrain) *pulseTrain {
+	if simpler == nil || richer != nil && simpler.fit.SumSquares >= richerGain*richer.fit.SumSquares+richerMargin {
+		return richer
+	}
+	return simpler
+}
+
+// search returns a start for the fit, which has many local minima. It searches grids
+// of springs and of envelopes in turn, beginning with a taper on the job's contact.
+func (t *pulseTrain) search(taper float64) []float64 {
+	p := make([]float64, pSlideFrequency)
+	p[pTaper] = taper
+	coarse := correlator{model: newTrainModel(t.decimated())}
+	p = coarse.best(t.springGrid(p))
+	if better := coarse.best(t.envelopeGrid(p)); better[pTaper] != taper || better[pContact] != 0 {
+		p = coarse.best(t.springGrid(better))
+	}
+	full := correlator{model: newTrainModel(t)}
+	full.fitDelayAndHeight(p)
+	return p
+}
+
+// springGrid yields p with each pair of springs in turn. It reuses the slice that it yields.
+func (t *pulseTrain) springGrid(p []float64) iter.Seq[[]float64] {
 	reach, holderReach := gridSteps, looseHolderSteps
 	if t.sensor == atEdge {
 		reach, holderReach = 0, 0
 	}
-	thin := t.decimated()
-	best, p := make([]float64, parameters), make([]float64, parameters)
-	best[pContact], p[pContact] = contact, contact
-	var buffers searchBuffers
-	bestScore := 0.0
-	for cutter := -reach; cutter <= reach; cutter++ {
-		for holder := -holderReach; holder <= reach; holder++ {
-			p[pCutterSpring], p[pHolderSpring] = gridStep*float64(cutter), gridStep*float64(holder)
-			if score := thin.fitDelayAndHeight(p, &buffers) - priorDistance(p); score > bestScore {
-				bestScore = score
-				copy(best, p)
+	return func(yield func([]float64) bool) {
+		p := slices.Clone(p)
+		for cutter := -reach; cutter <= reach; cutter++ {
+			for holder := -holderReach; holder <= reach; holder++ {
+				p[pCutterSpring], p[pHolderSpring] = gridStep*float64(cutter), gridStep*float64(holder)
+				if !yield(p) {
+					return
+				}
 			}
 		}
 	}
-	t.fitDelayAndHeight(best, &buffers)
-	return best
+}
+
+// envelopeGrid is like springGrid, for contact times and tapers.
+func (t *pulseTrain) envelopeGrid(p []float64) iter.Seq[[]float64] {
+	step := min(maxContactStep, 1/(contactsPerPeriod*t.highestHz()*t.contactS))
+	return func(yield func([]float64) bool) {
+		p := slices.Clone(p)
+		for steps := math.Round(shortestContact / step); steps*step <= longestContact; steps++ {
+			for _, taper := range searchTapers {
+				p[pContact], p[pTaper] = steps*step, taper
+				if !yield(p) {
+					return
+				}
+			}
+		}
+	}
 }
 
 // decimated returns a train with at most searchHarmonics evenly spaced harmonics.
@@ -57,22 +149,36 @@ func (t *pulseTrain) decimated() *pulseTrain {
 	return thin
 }
 
-// searchBuffers holds the buffers of [pulseTrain.fitDelayAndHeight].
-type searchBuffers struct {
-	shape, cross []complex128
-	match        []float64
+// correlator matches a model to its train's harmonics.
+type correlator struct {
+	model *trainModel
+	cross []complex128
+	match []float64
+}
+
+// best returns a copy of the candidate that matches best, with regard to the priors.
+func (b *correlator) best(candidates iter.Seq[[]float64]) (best []float64) {
+	var bestScore float64
+	for p := range candidates {
+		contact := p[pContact] / priorSD[pContact]
+		if score := b.fitDelayAndHeight(p) - priorDistance(p) - contact*contact; best == nil || score > bestScore {
+			best, bestScore = append(best[:0], p...), score
+		}
+	}
+	return best
 }
 
 // fitDelayAndHeight sets the best timing and height in p by cross-correlation, and returns how much of the
 // harmonics' weighted power that accounts for.
-func (t *pulseTrain) fitDelayAndHeight(p []float64, b *searchBuffers) float64 {
+func (b *correlator) fitDelayAndHeight(p []float64) float64 {
+	t := b.model.train
 	size := dsp.CeilPow2(delaysPerHarmonic * len(t.measured))
-	b.shape, b.cross = dsp.Resize(b.shape, len(t.measured)), dsp.Resize(b.cross, size/2+1)
+	b.cross = dsp.Resize(b.cross, size/2+1)
 	p[pHeight], p[pCentre] = 1, 0
-	t.harmonics(p, b.shape)
+	b.model.evaluate(p)
 	clear(b.cross)
 	norm := 0.0
-	for m, h := range b.shape {
+	for m, h := range b.model.harmonics {
 		weight := t.weights[m] * t.weights[m]
 		b.cross[m+1] = dsp.Scale(t.measured[m]*cmplx.Conj(h), weight)
 		norm += weight * dsp.Power(h)

@@ -3,6 +3,7 @@ package multimass
 import (
 	"math"
 
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
 	"cutwatch/analyze/internal/dsp"
@@ -13,11 +14,10 @@ import (
 const (
 	// oversampling is the number of template steps to a sample, and so the resolution of an impact's time.
 	oversampling = 8
-	// maxTerms bounds the sine terms of one impact, whose cost grows with their square.
-	maxTerms = 16
-	// A higher term is expected to be fluctuationShare of the first, and to fall
-	// off above fluctuationHz, as the force's noise from chip formation does.
-	fluctuationShare, fluctuationHz = 0.05, 1500
+	// A higher term is expected to be fluctuationShare of the first, and to fall off
+	// above fluctuationHz, as the force's noise from chip formation does. A smaller
+	// share would hide real scatter, and a larger one take the sensor's noise for it.
+	fluctuationShare, fluctuationHz = 0.1, 1500
 	// heightRelSD is the prior on an impact's height, so wide as to be next to none.
 	heightRelSD = 10
 	// An impact may lie timingErrorS from a smooth curve through its neighbours,
@@ -35,15 +35,17 @@ const (
 	steepTransition = 0.08
 )
 
-// templates measures single impacts. The force during a contact is a sine series: a
-// half-sine plus as many higher terms as the sensor can resolve, since a real
-// force fluctuates, and changes the ringing with it. Between contacts the force
+// templates measures single impacts. The force during a contact is the average
+// impact's times a cosine series, with as many terms as the sensor can resolve, since
+// a real force fluctuates, and changes the ringing with it. Between contacts the force
 // is zero, which is what lets an accelerometer show a slow deflection.
 type templates struct {
-	// signals[k] is the sensor's response to term k+1, and leftUM[k] the cutter's
-	// deflection averaged over a contact. Both are tables for [valueAt]. The last
+	// signals[k] is the sensor's response to term k, and leftUM[k] the cutter's
+	// deflection averaged over the nose's passage. Both are tables for [valueAt]. The last
 	// signal is the change that a small shift in time makes.
 	signals, leftUM [][]float64
+	// impulses[k] is the impulse of term k, as a share of the first's.
+	impulses []float64
 	// lead and tail are the samples that an impact reaches before and after its centre.
 	lead, tail    float64
 	centrePitches float64 // of the first rib's contact, after the tacho's pulse
@@ -61,19 +63,20 @@ type templates struct {
 
 func newTemplates(t *pulseTrain, centre float64, c *model.Channel) *templates {
 	p := t.fit.Params
-	post, contactS := t.postAt(p), t.contactAt(p)
+	post, contactS := t.structureAt(p), t.contactAt(p)
 	ringS := 0.0
 	for _, mode := range post.Modes() {
 		ringS = max(ringS, min(ringTimeConstants/(2*math.Pi*mode.FrequencyHz*mode.DampingRatio), maxRingS))
 	}
-	s := &templates{lead: contactS/2*c.RateHz + filterSamples, centrePitches: centre, heightN: p[pHeight]}
+	_, _, peak := t.shape.levels()
+	s := &templates{lead: contactS/2*c.RateHz + filterSamples, centrePitches: centre, heightN: peak * p[pHeight]}
 	if len(c.Filter) == 0 {
 		s.lead += filterSamples
 	}
 	s.tail = s.lead + ringS*c.RateHz
 	s.noise = math.Sqrt(c.IdleVariance + templateErrorPower*c.Variance)
 	ridge := func(share float64) float64 {
-		ratio := s.noise / (share * p[pHeight])
+		ratio := s.noise / (share * s.heightN)
 		return ratio * ratio
 	}
 
@@ -83,21 +86,27 @@ func newTemplates(t *pulseTrain, centre float64, c *model.Channel) *templates {
 	toSignal, toLeft := make([]complex128, 2*size/oversampling+1), make([]complex128, 2*size/oversampling+1)
 	for i := range toSignal {
 		hz := float64(i) * stepHz
-		toSignal[i] = dsp.Scale(response(t.sensor, post, hz), converterGain(c.Filter, hz/c.RateHz, hz))
-		toLeft[i] = dsp.Scale(response(displacement, post, hz), sinc(hz*contactS))
+		droop := math.Pow(sinc(float64(i)/float64(size)), 2) // of the termSampler
+		toSignal[i] = dsp.Scale(response(t.sensor, post, hz), converterGain(c.Filter, hz/c.RateHz, hz)/droop)
+		toLeft[i] = dsp.Scale(response(displacement, post, hz), sinc(hz*t.passageS())/droop)
 	}
 	signal, left := make([]complex128, size/2+1), make([]complex128, size/2+1)
-	terms := min(int(contactS*c.RateHz)+2, maxTerms)
-	for k := 1; k <= terms; k++ {
-		clear(signal)
+	force, spectrum := make([]float64, size), []complex128(nil)
+	sampler := newTermSampler(t.shape, contactS*oversampling*c.RateHz)
+	for k := range termsUpTo(c.RateHz/2, contactS) {
+		sampler.write(force, k)
+		spectrum = dsp.Forward(spectrum, force)
+		clear(signal) // dsp.Inverse has overwritten both
 		clear(left)
 		for i := range toSignal {
-			force := dsp.Scale(sineTermSpectrum(k, contactS, float64(i)*stepHz), oversampling*c.RateHz)
-			signal[i], left[i] = force*toSignal[i], force*toLeft[i]
+			signal[i], left[i] = spectrum[i]*toSignal[i], spectrum[i]*toLeft[i]
 		}
 		s.signals, s.leftUM = append(s.signals, dsp.Inverse(nil, signal)), append(s.leftUM, dsp.Inverse(nil, left))
-		s.ridges = append(s.ridges, ridge(fluctuationShare/math.Hypot(1, float64(k)/(2*contactS)/fluctuationHz)))
+		s.impulses = append(s.impulses, real(spectrum[0]))
+		termHz := float64(k+1) / (2 * contactS) // the pulse itself adds half a cycle
+		s.ridges = append(s.ridges, ridge(fluctuationShare/math.Hypot(1, termHz/fluctuationHz)))
 	}
+	floats.Scale(1/s.impulses[0], s.impulses)
 	s.ridges[0] = ridge(heightRelSD)
 	// A remaining error in timing would be fitted as a skewed pulse, which changes
 	// the deflection. So a shift in time gets a template of its own, with no deflection.
@@ -112,6 +121,37 @@ func newTemplates(t *pulseTrain, centre float64, c *model.Channel) *templates {
 	s.columns = make([][]float64, unknowns)
 	s.normal, s.right, s.solved = mat.NewSymDense(unknowns, nil), mat.NewVecDense(unknowns, nil), mat.NewVecDense(unknowns, nil)
 	return s
+}
+
+// termSampler puts the terms of an impact on the template steps. It cuts the contact
+// into slices much shorter than a step, and shares each slice's impulse between the
+// two nearest steps. So a steep edge keeps its place between two steps.
+type termSampler struct {
+	contactSteps float64
+	impulses     []float64 // of each slice, in steps, for a peak force of 1
+}
+
+func newTermSampler(shape impactShape, contactSteps float64) termSampler {
+	const slicesPerStep = 4
+	_, _, peak := shape.levels()
+	impulses := make([]float64, max(shapePoints, int(slicesPerStep*contactSteps)))
+	count := float64(len(impulses))
+	for i := range impulses {
+		impulses[i] = shape.at((float64(i)+0.5)/count) / peak * contactSteps / count
+	}
+	return termSampler{contactSteps, impulses}
+}
+
+// write fills a table for [valueAt] with the force of term k.
+func (s termSampler) write(table []float64, k int) {
+	clear(table)
+	for i, impulse := range s.impulses {
+		phase := (float64(i) + 0.5) / float64(len(s.impulses))
+		impulse *= math.Cos(float64(k) * math.Pi * phase)
+		step, beyond := math.Modf(float64(len(table)) + (phase-0.5)*s.contactSteps)
+		table[int(step)%len(table)] += (1 - beyond) * impulse
+		table[int(step+1)%len(table)] += beyond * impulse
+	}
 }
 
 // converterGain returns the gain of a converter's filter. One that declares no filter is taken to have a steep one at half its rate.

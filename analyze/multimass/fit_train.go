@@ -15,23 +15,36 @@ import (
 )
 
 // The parameters of a train of equal pulses. From pContact on they are
-// departures from what the job says, and all but the jitter are logarithms.
+// departures from what the job says or from a usual slide, and all but the jitter are logarithms.
 const (
-	pHeight = iota // of the half-sine, in N
+	pHeight = iota // of the shape's envelope, in N
 	pCentre        // of the contact, in rib pitches after the tacho's pulse
+	pTaper         // of the shape's envelope
 	pContact
 	pJitter // variance of the pulses' timing, in (100 µs)²
 	pCutterSpring
 	pHolderSpring
 	pCutterDamping
 	pHolderDamping
+	// A fit with a rigid slide ends here.
+	pSlideFrequency
+	pSlideMass
+	pSlideDamping
 	parameters
 )
 
-// priorSD is the standard deviation of each departure from the job. It decides only what the signal
-// cannot: a contact shorter than a sample, or a mode outside the band.
+// firstWithPrior is the first parameter that has a prior.
+const firstWithPrior = pTaper
+
+// priorMean is zero for the departures from the job, and a half-sine for the taper: a
+// contact too short to show its shape is that of a rib as thin as the edge's entry.
+var priorMean = [parameters]float64{pTaper: 1}
+
+// priorSD is the standard deviation of each prior. It decides only what the signal
+// cannot: the shape of a contact as short as a sample, or a mode outside the band.
 var priorSD = [parameters]float64{
-	pContact: 0.1, pJitter: 0.1, pCutterSpring: 0.7, pHolderSpring: 1, pCutterDamping: 0.7, pHolderDamping: 0.7,
+	pTaper: 1, pContact: 0.1, pJitter: 0.1, pCutterSpring: 0.7, pHolderSpring: 1, pCutterDamping: 0.7, pHolderDamping: 0.7,
+	pSlideFrequency: 1, pSlideMass: 1, pSlideDamping: 0.7,
 }
 
 const (
@@ -47,6 +60,9 @@ const (
 	// maxPriorSDs is how far a parameter may depart from the job. Beyond that the
 	// model could mimic a foreign signal, with contacts and ringing of any length.
 	maxPriorSDs = 5
+	// maxPullShare is the most that a fitted force may pull, as a share of its peak.
+	// A cut only pushes, but a series that ends early undershoots beside a step.
+	maxPullShare = 0.2
 	// maxReducedChiSquare passes a fit that misses the harmonics by twice their errors.
 	maxReducedChiSquare = 4
 	// Noise gives each harmonic a weighted power of two. A signal must have minHarmonicPower
@@ -64,7 +80,13 @@ type pulseTrain struct {
 	measured []complex128
 	weights  []float64
 
+	// seriesTerms is the length of the shape's series: 0 for the envelope alone.
+	seriesTerms int
+
 	fit solve.Result
+	// shape and harmonics are those of the fit.
+	shape     impactShape
+	harmonics []complex128
 	// ambiguityRelSD is the error in the compliance from not knowing which of two sets of springs is the real one.
 	ambiguityRelSD float64
 }
@@ -94,53 +116,72 @@ func (t *pulseTrain) postAt(p []float64) lumped.Chain {
 
 func (t *pulseTrain) contactAt(p []float64) float64 { return t.contactS * math.Exp(p[pContact]) }
 
-// harmonics writes the model's harmonics to out.
-func (t *pulseTrain) harmonics(p []float64, out []complex128) {
-	post, contactS := t.postAt(p), t.contactAt(p)
-	step := cmplx.Rect(1, -2*math.Pi*p[pCentre])
-	delay := complex(2*t.ribHz*p[pHeight], 0)
-	for m := range out {
-		hz := float64(m+1) * t.ribHz
-		delay *= step
-		jitterPhase := 2 * math.Pi * hz * jitterUnitS
-		out[m] = dsp.Scale(delay*sineTermSpectrum(1, contactS, hz)*response(t.sensor, post, hz), math.Exp(-p[pJitter]*jitterPhase*jitterPhase/2))
-	}
+// passageS returns how long the nose takes to cross a rib. The force may last longer,
+// since the edge enters before the nose and leaves after it, but it cannot be shorter.
+func (t *pulseTrain) passageS() float64 { return min(t.contactS, t.contactAt(t.fit.Params)) }
+
+// passageRelSD returns the error that the passage's length and place leave in the
+// metal left on a rib, which is the cutter's mean deflection during it.
+func (t *pulseTrain) passageRelSD() float64 {
+	centreS := t.derive(func(p []float64) float64 { return p[pCentre] / t.ribHz })
+	return math.Hypot(model.RelError(t.derive(t.contactAt)), centreS.StdError/t.passageS())
 }
 
 // solve runs the least-squares fit from a start, and reports whether the result is plausible.
 func (t *pulseTrain) solve(start []float64) bool {
-	n := len(t.measured)
-	modelled := make([]complex128, n)
+	priors := len(start) - firstWithPrior
+	n, m := len(t.measured), newTrainModel(t)
+	lower, upper := slices.Repeat([]float64{math.Inf(-1)}, len(start)), slices.Repeat([]float64{math.Inf(1)}, len(start))
+	lower[pTaper], upper[pTaper], lower[pJitter] = 0, 1, 0
 	fit, err := solve.LeastSquares(solve.Problem{
-		Size: 2*n + parameters - pContact, Tolerance: fitTolerance, MaxIterations: maxIterations,
+		Size: 2*n + priors + t.seriesTerms, Lower: lower, Upper: upper, Tolerance: fitTolerance, MaxIterations: maxIterations,
 		Residuals: func(p, out []float64) {
-			t.harmonics(p, modelled)
-			for m, h := range modelled {
-				miss := dsp.Scale(h-t.measured[m], t.weights[m])
-				out[2*m], out[2*m+1] = real(miss), imag(miss)
+			m.evaluate(p)
+			for i, h := range m.harmonics {
+				miss := dsp.Scale(h-t.measured[i], t.weights[i])
+				out[2*i], out[2*i+1] = real(miss), imag(miss)
 			}
-			for i := pContact; i < parameters; i++ {
-				out[2*n+i-pContact] = p[i] / priorSD[i]
+			for i := firstWithPrior; i < len(p); i++ {
+				out[2*n+i-firstWithPrior] = (p[i] - priorMean[i]) / priorSD[i]
+			}
+			for i, c := range m.series {
+				out[2*n+priors+i] = c * seriesWeight(i)
 			}
 		},
 	}, start)
-	t.fit = fit
-	for i := pContact; err == nil && i < parameters; i++ {
-		if i != pJitter && math.Abs(fit.Params[i]) > max(maxPriorSDs*priorSD[i], 1) {
+	if err != nil {
+		return false
+	}
+	m.evaluate(fit.Params)
+	fit.DOF -= t.seriesTerms // the solver does not know of them
+	t.fit, t.harmonics, t.shape = fit, m.harmonics, impactShape{taper: fit.Params[pTaper], series: m.series}
+	return t.isPlausible()
+}
+
+// isPlausible reports whether the fit is a force that pushes, on something like the job's set-up.
+func (t *pulseTrain) isPlausible() bool {
+	p := t.fit.Params
+	for i := pContact; i < len(p); i++ {
+		if i != pJitter && math.Abs(p[i]) > max(maxPriorSDs*priorSD[i], 1) {
 			return false
 		}
 	}
-	return err == nil && fit.Params[pHeight] > 0
+	lowest, _, peak := t.shape.levels()
+	return p[pHeight] > 0 && -lowest < maxPullShare*peak
 }
 
-// refine fits from a start, and reports whether the result looks like ribs.
-func (t *pulseTrain) refine(start []float64) bool {
-	if !t.exceedsNoise() || !t.solve(start) {
-		return false
+// refined returns the fit from a start, or nil if that is not plausible. It leaves t as it is.
+func (t *pulseTrain) refined(start []float64) *pulseTrain {
+	fit := *t
+	if !fit.solve(start) {
+		return nil
 	}
-	t.chooseSprings()
-	return t.explained() >= minExplained
+	fit.chooseSprings()
+	return &fit
 }
+
+// highestHz returns the frequency of the highest measured harmonic.
+func (t *pulseTrain) highestHz() float64 { return float64(len(t.measured)) * t.ribHz }
 
 // withinErrors reports whether the fit misses the harmonics by less than twice their errors.
 func (t *pulseTrain) withinErrors() bool {
@@ -151,7 +192,7 @@ func (t *pulseTrain) withinErrors() bool {
 func (t *pulseTrain) explained() float64 {
 	var residual, power float64
 	for m, h := range t.measured {
-		residual += dsp.Power(complex(t.fit.Residuals[2*m], t.fit.Residuals[2*m+1])) / (t.weights[m] * t.weights[m])
+		residual += dsp.Power(t.harmonics[m] - h)
 		power += dsp.Power(h)
 	}
 	return 1 - residual/power
@@ -162,7 +203,7 @@ func (t *pulseTrain) derive(f func(p []float64) float64) result.Parameter {
 	const delta = 1e-5
 	p := slices.Clone(t.fit.Params)
 	value := f(p)
-	var slopes [parameters]float64
+	slopes := make([]float64, len(p))
 	for i := range p {
 		p[i] += delta
 		slopes[i] = (f(p) - value) / delta
@@ -170,11 +211,19 @@ func (t *pulseTrain) derive(f func(p []float64) float64) result.Parameter {
 	}
 	variance := 0.0
 	for i, slope := range slopes {
-		variance += slope * floats.Dot(slopes[:], t.fit.Covariance[i])
+		variance += slope * floats.Dot(slopes, t.fit.Covariance[i])
 	}
 	// The weights are known, so a fit that is closer than they allow does not narrow the error.
 	variance /= min(1, t.fit.SumSquares/float64(t.fit.DOF))
 	return result.Parameter{Value: value, StdError: math.Sqrt(variance)}
+}
+
+// peakRelSD returns the error that the contact time and the shape leave in a peak
+// force. The signal fixes the impulse, which is their product with the peak.
+func (t *pulseTrain) peakRelSD() float64 {
+	width := t.derive(func(p []float64) float64 { return t.contactAt(p) * envelopeMean(p[pTaper]) })
+	// A series may ripple, so what it adds to the peak is uncertain by as much.
+	return math.Hypot(model.RelError(width), t.shape.meanShare()/envelopeMean(t.shape.taper)-1)
 }
 
 // exceedsNoise reports whether the harmonics are clearly more than noise.

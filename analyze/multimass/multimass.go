@@ -1,7 +1,8 @@
 // Package multimass models the turning of thin ribs, an interrupted cut, in
 // eight coordinates: the rib; workpiece, chuck and spindle in torsion; and the
 // cutter and its holder, each radially and tangentially. Each rib strikes the
-// cutter with a half-sine of force, which is all that ties the two sides.
+// cutter with a pulse of force, which is all that ties the two sides. Planning takes
+// the pulse to be a half-sine, and the fit finds its shape in the signal.
 // Names end in their unit, as in package [job].
 package multimass
 
@@ -60,6 +61,12 @@ type Response struct {
 
 // Pulse returns the response to a half-sine with these peak forces.
 func (s *System) Pulse(tangentialN, radialN, contactS float64) Response {
+	return s.respond(tangentialN, radialN, contactS, lumped.HalfSine)
+}
+
+// respond returns the response to a pulse of any shape. shape gives the force between
+// two phases of the contact, which runs from 0 to 1, as a share of the peak.
+func (s *System) respond(tangentialN, radialN, contactS float64, shape func(from, to float64) float64) Response {
 	const (
 		// stepsPerPeriod of the highest mode find a peak within 0.3%. A contact gets at least as many.
 		stepsPerPeriod = 40
@@ -75,7 +82,7 @@ func (s *System) Pulse(tangentialN, radialN, contactS float64) Response {
 	work, along, across := lumped.NewChainMotion(s.work, stepS), lumped.NewChainMotion(s.tangential, stepS), lumped.NewChainMotion(s.radial, stepS)
 	var unit Response // for 1 N
 	for i := range steps {
-		force := lumped.HalfSine(float64(i)/contactSteps, float64(i+1)/contactSteps)
+		force := shape(float64(i)/contactSteps, float64(i+1)/contactSteps)
 		beforeM := across.PositionM(0)
 		work.Step(force, 0)
 		along.Step(force, 0)
@@ -83,7 +90,7 @@ func (s *System) Pulse(tangentialN, radialN, contactS float64) Response {
 		unit.RibUM = max(unit.RibUM, 1e6*math.Abs(work.StretchM(0)))
 		unit.TangentialUM = max(unit.TangentialUM, 1e6*math.Abs(along.PositionM(0)))
 		unit.RadialUM = max(unit.RadialUM, 1e6*math.Abs(across.PositionM(0)))
-		if force > 0 {
+		if float64(i) < contactSteps {
 			unit.LeftUM += 1e6 * (beforeM + across.PositionM(0)) / 2 / contactSteps
 		}
 	}
