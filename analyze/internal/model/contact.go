@@ -94,7 +94,7 @@ func (o *Outcome) DescribeContact(e *Evidence, outward float64) {
 	const negligibleDivisor = 40
 	// The extremes of an interrupted profile lie at a gap's edge, where the tool moves
 	// fast and which is placed only to about a sample. In simulation that costs about this much.
-	const edgeRelSD = 0.05
+	const edgeRelSD = 0.08
 	contact := &e.Contact
 	for i := range o.Cutters {
 		cutter := &o.Cutters[i]

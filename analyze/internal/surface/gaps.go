@@ -53,8 +53,8 @@ func wrap(i, points int) int { return (i%points + points) % points }
 // that one cycle of the mode takes.
 func findGaps(forceN []float64, resolution, modePeriod float64) (gaps []arc, mostlyAir bool) {
 	const (
-		// These are shares of the force in the metal. A gap's edges lie where the force
-		// crosses edgeLevel, which is under half so that the thin side of an offset blank
+		// These are shares of the force in the metal. A gap is found where the force is
+		// below edgeLevel, which is under half so that the thin side of an offset blank
 		// stays above it. Inside, the force must reach airLevel, which allows for an error of the zero.
 		edgeLevel, airLevel = 0.4, 0.25
 		// The force must change by minStep within reach of each edge. It fades out
@@ -90,6 +90,15 @@ func findGaps(forceN []float64, resolution, modePeriod float64) (gaps []arc, mos
 		low, high := extremes(edge-reach, edge+reach)
 		return high-low > minStep
 	}
+	// The filter leaves an edge in place at half the height of its step. That is taken
+	// from the metal beside it, since the blank's shape changes the force round the part.
+	widen := func(edge, direction int) int {
+		besideMetal := at(edge + direction*reach)
+		for moved := 0; moved < reach && at(edge+direction) < besideMetal/2; moved++ {
+			edge += direction
+		}
+		return edge
+	}
 	isChatter := func(from, to int) bool {
 		if resolution+angleError < minChatterShift*modePeriod {
 			return false
@@ -113,7 +122,8 @@ func findGaps(forceN []float64, resolution, modePeriod float64) (gaps []arc, mos
 			}
 		}
 		if low, _ := extremes(from, to); low < airLevel && isStep(from) && isStep(to) && !isChatter(from, to) {
-			gaps = append(gaps, arc{centre: float64(from+to-1) / 2 / float64(points), width: float64(to-from) / float64(points)})
+			first, last := widen(from, -1), widen(to-1, 1)
+			gaps = append(gaps, arc{centre: float64(first+last) / 2 / float64(points), width: float64(last+1-first) / float64(points)})
 		}
 		from = to
 	}
