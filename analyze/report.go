@@ -49,7 +49,7 @@ func (c *cut) result(live bool) result.Cut {
 	out.DurationS, out.SpeedRPM = c.secondsIn(c.end()), c.speedRPM()
 	out.ForceN, out.ForceStdErrorN = c.forces()
 	out.Chatter, out.Events, out.Detail = c.chatter(), c.events(), &result.Detail{}
-	out.Notes = slices.Clone(c.notes)
+	out.Notes = slices.Concat(c.notes, c.chatterNotes(live))
 	if c.unzeroed() {
 		out.Notes = append(out.Notes, "the recording holds no idle signal, so mean forces include the sensors' zeros")
 	}

@@ -1,21 +1,21 @@
 // Package chatter finds chatter in a stream of samples of any unit.
 //
-// It takes a short-time Fourier transform and looks for two kinds of evidence
-// in each frame.
+// It takes a short-time Fourier transform, subtracts the mains hum from each frame,
+// and looks for two kinds of evidence in what is left.
 //
-//   - Self-excited vibration is a tone far stronger than the broadband noise
+//   - Self-excited vibration is a line far stronger than the broadband noise
 //     beside it could drive, or a sharp peak that repeats from one revolution to
 //     the next. Finding it needs no baseline.
-//   - Loud vibration is a band whose amplitude is many times that of a good cut,
-//     and which does not consist of steady spectral lines.
+//   - Loud vibration is a band whose amplitude is several times that of a good cut,
+//     and which repeats from one revolution to the next without being steady lines.
 //
-// Neither counts if it can be explained as forced vibration: mains hum, a
-// harmonic of the spindle, or regular impacts.
+// Neither counts if it is forced: by the spindle, by regular impacts, or by something
+// that ran before the cut. Where that depends on a speed that is not known well
+// enough, there is no verdict.
 package chatter
 
 import (
 	"math"
-	"slices"
 	"strings"
 
 	"gonum.org/v1/gonum/floats"
@@ -30,6 +30,7 @@ const (
 	frameS = 0.21
 	// hopsPerFrame makes successive frames overlap by two thirds.
 	hopsPerFrame = 3
+	hopS         = frameS / hopsPerFrame
 	// openingFrame is the frame whose spectrum stands for the start of the cut.
 	// By then the tool is well into the metal.
 	openingFrame = 3
@@ -51,15 +52,17 @@ const (
 	// for the rest would hardly improve the resolution.
 	nearlyFullShare = 0.92
 
-	// minChatterHz leaves room in a frame's spectrum for a tone's lower skirt.
-	minChatterHz = 70
+	// minChatterHz lets a tone at 40 Hz be found in whichever bin it falls. Much
+	// lower, a frame has no room for a tone's lower skirt.
+	minChatterHz = 36
 	// minShareOfMode is how far below the tapped mode the search starts. A clamp
 	// that has loosened since the tap test lowers the mode.
 	minShareOfMode = 0.5
 
-	// A channel is used from the rate that shows a slender shaft's mode, up to
-	// a rate far above that of any supported converter.
-	minRateHz, maxRateHz = 1000, 2e6
+	// MinRateHz is the rate that shows a slender shaft's mode. No slower channel is used.
+	MinRateHz = 1000
+	// maxRateHz is far above the rate of any supported converter.
+	maxRateHz = 2e6
 	// maxMagnitude bounds a valid sample, so that its square cannot overflow.
 	maxMagnitude = 1e30
 )
@@ -74,9 +77,8 @@ type Config struct {
 	// ModeHz is the lowest mode from a tap test, or 0. Chatter is not looked for
 	// far below it.
 	ModeHz float64
-	// Tacho says that the speed is measured, not nominal or estimated from the
-	// signal. Only then can the speed prove that a tone is not a spindle harmonic.
-	Tacho bool
+	// Air holds the samples from just before the tool touched, if there are any.
+	Air []float64
 	// Interrupted says that the cut is interrupted, so that impacts are expected.
 	Interrupted bool
 }
@@ -84,29 +86,33 @@ type Config struct {
 // Detector analyses one channel during one cut. Its memory is bounded, and its
 // findings do not depend on how the samples are split. A nil Detector finds nothing.
 type Detector struct {
-	role                    string
-	rateHz                  float64
-	lowHz, highHz           float64 // the band in which chatter is looked for
-	hasTacho, isInterrupted bool
+	role          string
+	rateHz        float64
+	lowHz, highHz float64 // the band in which chatter is looked for
+	isInterrupted bool
+	modeHz        float64
 
 	samples      []float64 // the latest samples, enough to fill the long window
 	sampleCount  int       // since the start of the cut
 	nextFrameEnd int       // the value of sampleCount at which the next frame ends
-	spindleHz    float64
-	// firstSpindleHz is the speed as first given, before the signal refined it.
-	firstSpindleHz float64
+	speed        spindleSpeed
+	speeds       speedHistory
 
 	frame      *transform
 	frameCount int
 	frameSum   spectrum // the sum of all frames' spectra
-	opening    spectrum // the spectrum at the start of the cut
+	// opening is the spectrum at the start of the cut, and openingWithHum the same before its hum was removed.
+	opening, openingWithHum spectrum
+	air                     *spectrum // the spectrum before the cut, or nil
 
 	longWindow      *transform
 	longWindowFrame int // the value of frameCount when longWindow was last transformed
 
 	isReady bool // enough signal has been seen for a verdict
 	levels  *bandLevels
-	tone    toneTracker
+	lines   []*line
+	// doubtfulHz is the frequency of the first line that may or may not be chatter, or 0.
+	doubtfulHz float64
 	// regenerativeCount is how many long-window spectra in a row showed regeneration.
 	regenerativeCount int
 	detections        detections
@@ -114,33 +120,32 @@ type Detector struct {
 
 // New returns a detector, or nil for a channel too slow to show chatter.
 func New(c Config) *Detector {
-	if !(c.RateHz >= minRateHz && c.RateHz <= maxRateHz) {
+	if !(c.RateHz >= MinRateHz && c.RateHz <= maxRateHz) {
 		return nil
 	}
 	d := &Detector{role: c.Role, rateHz: c.RateHz, lowHz: minChatterHz, highHz: dsp.PassbandShareOfRate * c.RateHz}
-	d.hasTacho, d.isInterrupted = c.Tacho, c.Interrupted
+	d.isInterrupted, d.modeHz = c.Interrupted, c.ModeHz
 	if belowModeHz := c.ModeHz * minShareOfMode; belowModeHz > d.lowHz {
 		d.lowHz = min(belowModeHz, d.highHz)
 	}
 	d.nextFrameEnd = fastLength(int(frameS * c.RateHz))
 	d.frame = newTransform(d.nextFrameEnd, c.RateHz)
-	d.frameSum = spectrum{d.frame.spectrum.stepHz, make([]float64, len(d.frame.spectrum.density))}
+	d.frameSum = spectrum{stepHz: d.frame.spectrum.stepHz, density: make([]float64, len(d.frame.spectrum.density))}
+	if len(c.Air) >= d.nextFrameEnd {
+		d.air = newTransform(d.nextFrameEnd, c.RateHz).spectrumOfLast(c.Air)
+	}
 	d.levels = newBandLevels(c, d.lowHz, d.highHz)
 	return d
 }
 
-// Push takes the cut's next samples, and the spindle's speed during them or 0.
+// Push takes the cut's next samples, and the spindle's speed.
 // A sample that is not a finite number is replaced by the one before it.
-func (d *Detector) Push(values []float64, speedRPM float64) {
+func (d *Detector) Push(values []float64, speed Speed) {
 	if d == nil {
 		return
 	}
-	d.spindleHz = 0
-	if speedRPM > 0 && !math.IsInf(speedRPM, 0) {
-		d.spindleHz = speedRPM / 60
-	}
-	if d.sampleCount == 0 {
-		d.firstSpindleHz = d.spindleHz
+	if d.speed.Speed = speed; !(speed.RPM > 0) || math.IsInf(speed.RPM, 0) {
+		d.speed.Speed = Speed{}
 	}
 	for len(values) > 0 {
 		n := min(len(values), d.nextFrameEnd-d.sampleCount)
@@ -148,7 +153,7 @@ func (d *Detector) Push(values []float64, speedRPM float64) {
 		values = values[n:]
 		if d.sampleCount == d.nextFrameEnd {
 			d.nextFrameEnd += len(d.frame.window) / hopsPerFrame
-			d.analyzeFrame(d.frame.spectrumOfLast(d.samples))
+			d.analyzeFrame()
 		}
 	}
 }
@@ -173,24 +178,32 @@ func (d *Detector) appendSamples(values []float64) {
 	}
 }
 
-// analyzeFrame records any evidence of chatter in the next frame's spectrum.
-func (d *Detector) analyzeFrame(frame *spectrum) {
+// analyzeFrame records any evidence of chatter in the next frame.
+func (d *Detector) analyzeFrame() {
 	d.frameCount++
-	floats.Add(d.frameSum.density, frame.density)
+	frame := d.frame.spectrumOfLast(d.samples)
 	if d.frameCount <= openingFrame {
-		d.opening = spectrum{frame.stepHz, slices.Clone(frame.density)}
+		d.openingWithHum = frame.clone()
 	}
+	d.frame.removeHum()
+	if d.frameCount <= openingFrame {
+		d.opening = frame.clone()
+	}
+	floats.Add(d.frameSum.density, frame.density)
 	d.levels.add(frame)
+	d.speeds.add(d.speed.Speed)
+	d.speed.sharePerS = d.speeds.sharePerS()
+	lines := d.followLines(frame)
 
-	d.isReady = d.isReady || d.hasSeen(resolvingRevolutions) || d.hasTacho && d.hasSeen(tachoRevolutions)
+	d.isReady = d.isReady || d.hasSeen(resolvingRevolutions) || d.speed.FromTacho && d.hasSeen(tachoRevolutions)
 	if !d.isReady {
 		return
 	}
-	if p, ok := d.findSelfExcitedTone(frame); ok {
+	if p, ok := d.findSelfExcitedTone(frame, lines); ok {
 		d.detections.add(p, result.SelfExcited)
-	} else if p, ok := d.findLoudPeak(frame); ok {
+	} else if p, ok := d.findLoudPeak(frame, lines); ok {
 		d.detections.add(p, result.Loud)
-	} else if p, ok := d.findRegenerativePeak(frame); ok {
+	} else if p, ok := d.findRegenerativePeak(frame, lines); ok {
 		d.detections.add(p, result.SelfExcited)
 	}
 }
@@ -198,8 +211,11 @@ func (d *Detector) analyzeFrame(frame *spectrum) {
 // hasSeen reports whether the signal so far covers the given number of
 // revolutions, or nearly fills the long window.
 func (d *Detector) hasSeen(revolutions float64) bool {
-	seenS := float64(d.sampleCount) / d.rateHz
-	return seenS >= nearlyFullShare*longWindowS || seenS*d.spindleHz >= revolutions
+	return d.isLongWindowFull() || float64(d.sampleCount)/d.rateHz*d.speed.hz() >= revolutions
+}
+
+func (d *Detector) isLongWindowFull() bool {
+	return float64(d.sampleCount) >= nearlyFullShare*longWindowS*d.rateHz
 }
 
 // longSpectrum returns the spectrum of the long window, and whether it was
@@ -213,7 +229,9 @@ func (d *Detector) longSpectrum() (s *spectrum, isFresh bool) {
 		d.longWindow = newTransform(n, d.rateHz)
 	}
 	d.longWindowFrame = d.frameCount
-	return d.longWindow.spectrumOfLast(d.samples), true
+	d.longWindow.spectrumOfLast(d.samples)
+	d.longWindow.removeHum()
+	return &d.longWindow.spectrum, true
 }
 
 // weightedPower returns the power by which peaks are ranked. Acceleration is

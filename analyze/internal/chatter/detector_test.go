@@ -120,12 +120,12 @@ func TestStableCutsAreNeverChatter(t *testing.T) {
 			for _, baseline := range [][]result.Cut{nil, {baseline}} {
 				// The speed is unknown, right, or the nominal one.
 				speedRPM := l.speedRPM * []float64{0, 1, 0.98}[seed%3]
-				d := New(Config{Role: testRole, RateHz: s.rateHz, Baseline: baseline, Tacho: seed%3 == 1})
-				d.Push(s.values, speedRPM)
+				d := New(Config{Role: testRole, RateHz: s.rateHz, Baseline: baseline})
+				d.Push(s.values, Speed{RPM: speedRPM, FromTacho: seed%3 == 1})
 				// With neither speed nor baseline, a harmonic that falls on the mode looks like chatter.
-				if verdict(d).Detected && speedRPM == 0 && baseline == nil {
+				if isFlagged(d) && speedRPM == 0 && baseline == nil {
 					unaidedAlarms++
-				} else if verdict(d).Detected {
+				} else if isFlagged(d) {
 					t.Errorf("%s, seed %d, %d baselines: %+v; mode %.0f Hz, damping %.3f, %.0f rpm",
 						name, seed, len(baseline), verdict(d), l.modeHz, l.damping, l.speedRPM)
 				}
@@ -161,6 +161,31 @@ func TestAKnockOrAWhineOfEveryGoodCutIsNotChatter(t *testing.T) {
 	}
 }
 
+func TestAWhineThatWasThereInTheAirIsNotChatter(t *testing.T) {
+	r := rand.New(rand.NewPCG(7, 0))
+	s, _ := lathe{modeHz: 700, damping: 0.02, speedRPM: 900, noise: 0.003}.cut(r, 3)
+	level := s.rms()
+	whine := func(timeS float64) float64 { return 20 * level * math.Sin(2*math.Pi*1777*timeS) }
+	quiet := silence(s.rateHz, 1).noisy(r, 0.1*level)
+	for wasThere, air := range map[bool]signal{false: quiet, true: quiet.plus(whine)} {
+		d := New(Config{Role: testRole, RateHz: s.rateHz, Air: air.values})
+		if d.Push(s.plus(whine).values, Speed{RPM: 900, FromTacho: true}); verdict(d).Detected == wasThere {
+			t.Errorf("in the air %v: %+v", wasThere, verdict(d))
+		}
+	}
+}
+
+func TestRemovingHumLeavesTheToneBesideIt(t *testing.T) {
+	tone := silence(7500, frameS).plus(func(timeS float64) float64 { return math.Sin(2 * math.Pi * 83 * timeS) })
+	for _, mainsHz := range []float64{49.8, 50, 60.1} {
+		frame := newTransform(fastLength(len(tone.values)), tone.rateHz)
+		s := frame.spectrumOfLast(tone.withDriftingHum(mainsHz, 100, 1, 3, 5, 11).values)
+		if frame.removeHum(); math.Abs(s.power(minChatterHz, 3000)-0.5) > 0.02 {
+			t.Errorf("of hum at %g Hz and a tone of power 0.5, %g is left", mainsHz, s.power(minChatterHz, 3000))
+		}
+	}
+}
+
 func stableAndChatteringCuts(seconds float64) (good, bad signal) {
 	r := rand.New(rand.NewPCG(4, 0))
 	l := lathe{modeHz: 640, damping: 0.025, speedRPM: 1130, noise: 0.003}
@@ -174,11 +199,11 @@ func TestSplitsChangeNothingAndMemoryIsBounded(t *testing.T) {
 	good, s := stableAndChatteringCuts(12)
 	config := Config{Role: testRole, RateHz: s.rateHz, Baseline: []result.Cut{asBaseline(good)}}
 	whole, split := New(config), New(config)
-	whole.Push(s.values, 1130)
+	whole.Push(s.values, Speed{RPM: 1130})
 	r := rand.New(rand.NewPCG(5, 0))
 	for rest := s.values; len(rest) > 0; {
 		n := min(len(rest), r.IntN(2000))
-		split.Push(rest[:n], 1130)
+		split.Push(rest[:n], Speed{RPM: 1130})
 		rest = rest[n:]
 	}
 	if a, b := verdict(whole), verdict(split); !a.Detected || *a != *b || !reflect.DeepEqual(whole.Signature(), split.Signature()) {
@@ -205,7 +230,7 @@ func TestATransformGivesAToneItsFrequencyAndPower(t *testing.T) {
 func TestATransformOfEachOddFactorAgreesWithGonum(t *testing.T) {
 	const rateHz = 1000
 	r := rand.New(rand.NewPCG(6, 0))
-	for n := fastLength(frameS * minRateHz); n <= 1<<13; n++ {
+	for n := fastLength(frameS * MinRateHz); n <= 1<<13; n++ {
 		if n != fastLength(n) {
 			continue
 		}
@@ -234,9 +259,9 @@ func TestInvalidInputGivesNoChatterAndNoNaN(t *testing.T) {
 	for _, rateHz := range []float64{math.NaN(), -1, 80, 1000, 30000} {
 		for _, value := range []float64{0, 5, math.NaN(), math.Inf(1), 1e300} {
 			d := New(Config{Role: testRole, RateHz: rateHz, ModeHz: value, Baseline: []result.Cut{{}, malformed}})
-			d.Push(slices.Repeat([]float64{value}, 40000), value)
+			d.Push(slices.Repeat([]float64{value}, 40000), Speed{RPM: value})
 			v := verdict(d)
-			if _, err := json.Marshal([]any{v, d.Signature()}); err != nil || (v == nil) != !(rateHz >= 1000) || v != nil && v.Detected {
+			if _, err := json.Marshal([]any{v, d.Signature()}); err != nil || (v == nil) != !(rateHz >= 1000 && !(value > rateHz)) || v != nil && v.Detected {
 				t.Errorf("rate %g, value %g: %+v, %v", rateHz, value, v, err)
 			}
 		}
@@ -258,7 +283,7 @@ func BenchmarkChannelSecond(b *testing.B) {
 				if i == 0 {
 					d = New(Config{Role: testRole, RateHz: 7500, Baseline: c.baseline})
 				}
-				d.Push(c.signal.values[7500*i:][:7500], 1130)
+				d.Push(c.signal.values[7500*i:][:7500], Speed{RPM: 1130})
 			}
 		})
 	}

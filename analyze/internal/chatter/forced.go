@@ -13,88 +13,116 @@ import (
 const maxSteadyGrowth = 4
 
 const (
-	// maxLowOrder is the highest spindle harmonic that is accepted on its
-	// frequency alone. Above it, harmonics lie so close that any tone is near
-	// one, and more evidence is needed.
+	// maxLowOrder is the highest spindle harmonic that a nominal speed can place.
+	// Above it, harmonics lie so close that any tone is near one.
 	maxLowOrder = 8
 	// maxLowHarmonicHz is the frequency of that harmonic at 3,000 rev/min.
 	maxLowHarmonicHz = maxLowOrder * 50
+	// maxFamilyOrder is the highest harmonic that is traced to a fundamental in the
+	// signal. It covers a part's ribs. Far above it, any tone is a multiple by chance.
+	maxFamilyOrder = 32
 	// maxTachoOrder is the highest harmonic that a tacho locates precisely enough
 	// to prove that a tone is not on it.
 	maxTachoOrder = 100
 )
 
-// isForced reports whether the mains, the spindle or regular impacts explain a tone.
-func (d *Detector) isForced(frame *spectrum, tone peak) bool {
-	// A peak of the long window stands for the tone if it has at least a tenth of its power.
-	const maxPowerRatio = 10
+// maxResonanceGain is the most that a harmonic's power can grow as it sweeps into
+// a resonance: 1/(2ζ)² at a damping ratio of 0.005.
+const maxResonanceGain = 1e4
 
-	isSteady := tone.power < maxSteadyGrowth*d.opening.powerNear(tone.hz)
-	if isSteady && d.isInterrupted || d.mayBeSpindleHarmonic(tone.hz, isSteady) {
-		return true
-	}
-	tachoExcludesSpindle := d.hasTacho && tone.hz < maxTachoOrder*d.spindleHz
-	isExplained := func(s *spectrum, p peak) bool {
-		if isHum(s, p) || isSteady && mayBeHum(s, p) {
-			return true
-		}
-		return !tachoExcludesSpindle &&
-			(hasFundamental(s, p, isSteady) || isInHarmonicComb(s, p, isSteady) || isSteady && !d.hasTacho && d.hasOvertones(s, p))
-	}
-	if isExplained(frame, tone) {
-		return true
-	}
-	// Only the long window resolves the harmonics of a slow spindle.
-	long, _ := d.longSpectrum()
-	for _, p := range long.highestPeaks(tone.hz-frame.stepHz, tone.hz+frame.stepHz) {
-		if p.power > tone.power/maxPowerRatio && isExplained(long, p) || isSteady && d.mayBeSpindleHarmonic(p.hz, false) {
-			return true
-		}
-	}
-	return false
-}
+// source is what a line is put down to.
+type source int
 
-// How far a tone may lie from a spindle harmonic and still be taken for it, in
-// orders. A wider tolerance gives fewer false alarms, but hides more chatter.
 const (
-	// exactToleranceOrders applies to any tone. Chatter never lies this close to
-	// a harmonic, because regeneration needs each revolution's wave to lag the last.
-	exactToleranceOrders = 0.02
-	// looseToleranceOrders applies to a tone that is either steady or of low order.
-	looseToleranceOrders = 0.06
-	// tachoToleranceOrders applies to a steady tone when the speed is measured.
-	tachoToleranceOrders = 0.1
-	// tachoSpeedError is the share by which a tacho's speed lags that of a
-	// fluctuating spindle. It widens the tolerance at high orders.
-	tachoSpeedError = 0.003
-	// nominalSpeedError is the share by which a loaded spindle slips from its
-	// nominal speed. It sets the tolerance for a steady tone of low order.
-	nominalSpeedError = 0.03
+	unexplained source = iota
+	forced             // by the mains, the spindle, regular impacts, or whatever ran before the cut
+	doubtful           // forced or not, depending on a speed that is not known well enough
 )
 
-// mayBeSpindleHarmonic reports whether a frequency is as close to a harmonic
-// as the uncertainty of the speed allows.
-func (d *Detector) mayBeSpindleHarmonic(hz float64, isSteady bool) bool {
-	if d.spindleHz == 0 {
-		return isSteady && hz < maxLowHarmonicHz
+// powerGrowth returns a line's power relative to that at the start of the cut.
+func (d *Detector) powerGrowth(l *line) float64 {
+	if isNearMains(l.hz, d.opening.stepHz/2) { // it may have been removed with the hum
+		return l.power / max(d.openingWithHum.powerNear(l.hz), d.opening.powerNear(l.firstHz))
 	}
-	// A speed estimated from the signal can be further off than the nominal one, so both are tried.
-	if !d.hasTacho && d.firstSpindleHz > 0 {
-		if _, offsetHz := nearestHarmonic(hz, d.firstSpindleHz); offsetHz < exactToleranceOrders*d.firstSpindleHz {
-			return true
+	return l.power / max(d.opening.powerNear(l.hz), d.opening.powerNear(l.firstHz))
+}
+
+// sourceOf looks for something other than chatter that explains a line.
+func (d *Detector) sourceOf(frame *spectrum, l *line) source {
+	isSteady := d.powerGrowth(l) < maxSteadyGrowth
+	// Hum is not removed if it lacks low harmonics, or a spindle harmonic overlaps it.
+	isHum := isSteady && isNearMains(l.hz, 0) && (l.hz < maxLoneHumHz || len(frame.hum) > 0)
+	switch {
+	case isHum, isSteady && d.isInterrupted, d.wasInAir(l.peak):
+		return forced
+	case !d.speed.FromTacho:
+		return d.sourceWithoutTacho(frame, l, isSteady)
+	case d.speed.isOnHarmonic(l.hz, isSteady) && !l.staysPut(d.speed.sharePerS):
+		return forced
+	case d.speeds.changed():
+		if l.isBesideHum { // the long window smears the spindle's harmonics
+			return forced
+		}
+	case isSteady:
+		// A frame merges the harmonics of a slow spindle, which the long window resolves.
+		long, p, ok := d.resolve(frame, l.peak)
+		if ok && (d.speed.isOnHarmonic(p.hz, false) || l.hz > maxTachoOrder*d.speed.hz() && isInHarmonicComb(long, p, true)) {
+			return forced
 		}
 	}
-	order, offsetHz := nearestHarmonic(hz, d.spindleHz)
-	toleranceOrders := exactToleranceOrders
-	switch {
-	case isSteady && d.hasTacho:
-		toleranceOrders = tachoToleranceOrders + max(0, tachoSpeedError*(order-maxTachoOrder/2))
-	case isSteady && order <= maxLowOrder:
-		toleranceOrders = nominalSpeedError * order
-	case isSteady || order <= maxLowOrder:
-		toleranceOrders = looseToleranceOrders
+	return unexplained
+}
+
+// sourceWithoutTacho looks in the signal itself for signs that a line follows the spindle.
+func (d *Detector) sourceWithoutTacho(frame *spectrum, l *line, isSteady bool) source {
+	isInFamily := func(s *spectrum, p peak) bool {
+		return hasFundamental(s, p, isSteady) || isInHarmonicComb(s, p, isSteady)
 	}
-	return offsetHz < toleranceOrders*d.spindleHz
+	long, p, isResolved := d.resolve(frame, l.peak)
+	if isSteady && l.beganOnHarmonic || isInFamily(frame, l.peak) || isResolved && isInFamily(long, p) {
+		return forced
+	}
+	mayBeHarmonic, isOff := l.hz < maxLowHarmonicHz, false
+	if d.speed.RPM > 0 {
+		// A tone is on a harmonic if it is near one, and off it if no error of the speed can put it there.
+		speed, errorShare := d.speed.refined(long)
+		if speed.isOnHarmonic(p.hz, isSteady) {
+			l.beganOnHarmonic = l.beganOnHarmonic || isSteady && l.score == 0 && p.hz < maxFamilyOrder*speed.hz()
+			return forced
+		}
+		order, offsetHz := nearestHarmonic(p.hz, speed.hz())
+		isOff = offsetHz > looseToleranceOrders*speed.hz()+errorShare*p.hz
+		mayBeHarmonic = order <= maxLowOrder || errorShare < nominalSpeedError && order <= maxFamilyOrder
+	}
+	if d.powerGrowth(l) < maxResonanceGain && l.sweeps() ||
+		isSteady && !isOff && (mayBeHarmonic || d.hasOvertones(frame, l.peak) || d.hasOvertones(long, p)) {
+		return doubtful
+	}
+	return unexplained
+}
+
+// resolve returns the long window's spectrum, and its peak that stands for a
+// frame's tone. If there is none, it returns the tone and false.
+func (d *Detector) resolve(frame *spectrum, tone peak) (long *spectrum, p peak, ok bool) {
+	// A weaker peak is something else, which the tone has only just drowned.
+	const minPowerShare = 0.1
+	long, _ = d.longSpectrum()
+	if p, ok = long.peakAt(tone.hz, frame.stepHz); ok && p.power > minPowerShare*tone.power {
+		return long, p, true
+	}
+	return long, tone, false
+}
+
+// wasInAir reports whether a tone was there before the tool touched, as that of
+// a motor, a pump or a gear is.
+func (d *Detector) wasInAir(tone peak) bool {
+	// The cut's load may raise it to three times its amplitude.
+	const maxPowerGrowth = 9
+	if d.air == nil {
+		return false
+	}
+	p, ok := d.air.peakAt(tone.hz, max(d.air.stepHz, nominalSpeedError*tone.hz))
+	return ok && tone.power < maxPowerGrowth*p.power
 }
 
 // hasOvertones reports whether a tone has a clear second or third harmonic, as
@@ -139,12 +167,14 @@ func hasFundamental(s *spectrum, tone peak, isSteady bool) bool {
 		maxFrequencyShare = 0.6
 		// Only the strongest peaks are tried. Among many, one would divide any tone by chance.
 		maxCandidates = 3
+		// A lower peak is not resolved from its own harmonics, so its frequency is wrong.
+		minFundamentalBins = 3
 	)
 	lowHz, powerShare := tone.hz/(maxLowOrder+0.5), minPowerShare
 	if isSteady {
-		lowHz, powerShare = 0, minSteadyPowerShare
+		lowHz, powerShare = tone.hz/(maxFamilyOrder+0.5), minSteadyPowerShare
 	}
-	candidates := s.peaks(lowHz, maxFrequencyShare*tone.hz, powerShare*tone.power/s.stepHz)
+	candidates := s.peaks(max(lowHz, minFundamentalBins*s.stepHz), maxFrequencyShare*tone.hz, powerShare*tone.power/s.stepHz)
 	slices.SortFunc(candidates, func(a, b peak) int { return cmp.Compare(b.power, a.power) })
 	for _, c := range candidates[:min(maxCandidates, len(candidates))] {
 		if isHarmonic(tone.hz, c.hz) && s.isAboveNoise(c.hz) {
@@ -179,9 +209,9 @@ func isInHarmonicComb(s *spectrum, tone peak, isSteady bool) bool {
 	if !isSteady {
 		minDensity = max(minDensity, minPowerShare*tone.power/s.stepHz)
 	}
-	// Hum is left out. It is a comb too, and any tone roughly lines up with it.
+	// What is left of the hum is left out. It is a comb too, and any tone roughly lines up with it.
 	below := slices.DeleteFunc(s.peaks(lowHz, highHz, minDensity), func(p peak) bool {
-		return offsetFromMainsHz(p.hz) < humErrorHz+2*usualMainsDrift*p.hz
+		return isNearMains(p.hz, humErrorBins*s.stepHz)
 	})
 	for order := minOrder; tone.hz/order > minSpacingBins*s.stepHz; order++ {
 		spacingHz := tone.hz / order

@@ -11,14 +11,22 @@ import (
 
 // LoudRatio is the amplitude, relative to the baseline's, from which vibration
 // is loud. Good cuts differ by a factor of two overall, and briefly by a factor
-// of four in one band. Mild chatter has only three times their overall
-// amplitude, but all of it lies in one band.
+// of four in one band.
 const LoudRatio = 7.0
 
 const (
-	// bandEdgeRatio makes a band reach a third of an octave to either side of its
-	// centre, so that it holds a mode however the cut shifts it.
-	bandEdgeRatio = 1.26
+	// mildRatio is enough where it lasts for mildFrames frames, which is a second.
+	// Judged so, four recorded good cuts reach 2.5 times each other, and one of mild chatter 4 times.
+	mildRatio, mildFrames = 3, 15
+	// Chip breaking or a coolant jet can be as loud as either. So minRepetition of the
+	// vibration must come back after a revolution, unless it reaches veryLoudRatio.
+	minRepetition, veryLoudRatio = 0.65, 20
+)
+
+const (
+	// bandEdgeRatio makes a band reach a sixth of an octave to either side of its
+	// centre, so that it holds the lines of one mode and little else.
+	bandEdgeRatio = 1.1225
 	// bandCentreRatio puts the centres a sixth of an octave apart.
 	bandCentreRatio = 1.1225
 	// A band's baseline is the highest among baselineNeighbours bands to either
@@ -31,7 +39,7 @@ const (
 	// spectral lines. That must reach minBroadbandRatio times the baseline's
 	// amplitude, and minBroadbandShare of the band's power, which is twice the
 	// leakage of the most closely spaced steady lines.
-	minBroadbandRatio, minBroadbandShare = 2.5, 0.04
+	minBroadbandRatio, minBroadbandShare = 1.5, 0.04
 )
 
 // bandLevels compares the vibration in each of a set of overlapping frequency
@@ -45,8 +53,9 @@ type bandLevels struct {
 type band struct {
 	lowHz, highHz float64
 	baselinePower float64
-	recentPowers  [medianFrames]float64
-	loudFrames    int // how many frames in a row were loud
+	recentPowers  [mildFrames]float64 // the latest first
+	ratio         float64             // of its amplitude to the baseline's
+	loudFrames    int                 // how many frames in a row were loud
 }
 
 // newBandLevels returns nil if no baseline cut has a signature of the channel.
@@ -94,16 +103,18 @@ func (l *bandLevels) add(frame *spectrum) {
 	if l == nil {
 		return
 	}
+	l.frameCount++
 	for i := range l.bands {
 		b := &l.bands[i]
-		b.recentPowers[l.frameCount%medianFrames] = frame.power(b.lowHz, b.highHz)
-		ratio := math.Sqrt(quantile(b.recentPowers[:], 0.5) / b.baselinePower)
-		if b.loudFrames++; ratio < LoudRatio {
+		copy(b.recentPowers[1:], b.recentPowers[:])
+		b.recentPowers[0] = frame.power(b.lowHz, b.highHz)
+		b.ratio = math.Sqrt(quantile(b.recentPowers[:medianFrames], 0.5) / b.baselinePower)
+		isMild := b.ratio > mildRatio && l.frameCount >= mildFrames && quantile(b.recentPowers[:], 0.5) > square(mildRatio)*b.baselinePower
+		if b.loudFrames++; b.ratio < LoudRatio && !isMild {
 			b.loudFrames = 0
 		}
-		l.maxRatio = max(l.maxRatio, ratio)
+		l.maxRatio = max(l.maxRatio, b.ratio)
 	}
-	l.frameCount++
 }
 
 // amplitudeRatio returns a tone's amplitude relative to the baseline's around
@@ -129,18 +140,27 @@ func (b *band) mayBeForcedOnset(frame *spectrum) bool {
 		return false
 	}
 	highest := frame.highestPeaks(b.lowHz, b.highHz)
-	return b.lowHz < maxLowHarmonicHz || len(highest) == 0 || isHum(frame, highest[0])
+	return b.lowHz < maxLowHarmonicHz || len(highest) == 0 || isNearMains(highest[0].hz, humErrorBins*frame.stepHz)
+}
+
+// isFilledBy reports whether a band is loud through a line that has been put down to
+// the spindle. As the speed changes, the long window shows such a line as broadband.
+func (b *band) isFilledBy(l *line) bool {
+	return l.score < 0 && l.lastJumpFrame == 0 && l.lastSharpFrame == l.lastFrame &&
+		l.hz > b.lowHz/bandEdgeRatio && l.hz < b.highHz*bandEdgeRatio
 }
 
 // findLoudPeak returns the strongest peak, other than hum, of the bands that
 // are loud and have enough broadband power. The peak carries its weighted power.
-func (d *Detector) findLoudPeak(frame *spectrum) (peak, bool) {
+func (d *Detector) findLoudPeak(frame *spectrum, lines []*line) (peak, bool) {
 	if d.levels == nil || !d.hasSeen(resolvingRevolutions) {
 		return peak{}, false
 	}
+	// A peak beside hum with this many times its power may be what the removal left.
+	const maxHumResidueRatio = 100
 	var peaks []peak
 	for _, b := range d.levels.bands {
-		if b.loudFrames == 0 || b.mayBeForcedOnset(frame) {
+		if b.loudFrames == 0 || b.mayBeForcedOnset(frame) || slices.ContainsFunc(lines, b.isFilledBy) {
 			continue
 		}
 		long, isFresh := d.longSpectrum()
@@ -148,13 +168,16 @@ func (d *Detector) findLoudPeak(frame *spectrum) (peak, bool) {
 			return peak{}, false
 		}
 		power, broadband := long.power(b.lowHz, b.highHz), long.broadbandPower(b.lowHz, b.highHz)
-		if broadband > square(minBroadbandRatio)*b.baselinePower && broadband > minBroadbandShare*power {
+		if broadband < square(minBroadbandRatio)*b.baselinePower || broadband < minBroadbandShare*power {
+			continue
+		}
+		if fromS, toS := d.speed.revolutionS(); b.ratio > veryLoudRatio || long.repetition(b.lowHz/bandEdgeRatio, b.highHz*bandEdgeRatio, fromS, toS) > minRepetition {
 			peaks = append(peaks, long.peaks(b.lowHz, b.highHz, power/(b.highHz-b.lowHz))...)
 		}
 	}
 	slices.SortFunc(peaks, func(a, b peak) int { return cmp.Compare(d.weightedPower(b), d.weightedPower(a)) })
 	for _, p := range peaks {
-		if !isHum(&d.longWindow.spectrum, p) {
+		if !isNearMains(p.hz, 0) && !d.longWindow.spectrum.hasHumNear(p.hz, mainLobeBins*frame.stepHz, maxHumResidueRatio*p.power) {
 			return peak{p.hz, d.weightedPower(p)}, true
 		}
 	}

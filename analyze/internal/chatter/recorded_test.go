@@ -12,6 +12,7 @@ import (
 
 	"cutwatch/internal/table"
 	"cutwatch/internal/testenv"
+	"cutwatch/result"
 )
 
 type recording struct {
@@ -45,7 +46,8 @@ func readColumn(t *testing.T, path string, rateHz float64) signal {
 // recordings returns the cuts of Khasawneh, Otto and Yesilli with their labels.
 func recordings(t *testing.T) []recording {
 	paths, _ := filepath.Glob(filepath.Join(testenv.Data(t, "turning-chatter"), "*.csv.gz"))
-	if len(paths) < 2 {
+	paths = append(paths, testenv.Data(t, "mild-chatter", "c_425_020.csv.gz"))
+	if len(paths) < 3 {
 		t.Fatalf("found %d recordings", len(paths))
 	}
 	var all []recording
@@ -98,12 +100,7 @@ func TestRecordedCutsGetTheirLabelsFromAnyBaseline(t *testing.T) {
 
 func TestHumAndHarmonicsNeitherMakeNorHideChatter(t *testing.T) {
 	all := recordings(t)
-	var quiet recording
-	for _, r := range all {
-		if r.name == "s_320_005" {
-			quiet = r
-		}
-	}
+	quiet := named(all, "s_320_005")
 	baseline, level := asBaseline(quiet.signal), quiet.rms()
 	flat := func(times float64) func(float64) float64 { return func(float64) float64 { return times * level } }
 	falling := func(k float64) float64 { return 30 * level / k }
@@ -164,21 +161,76 @@ func TestHumOrHarmonicsThatBeginMidCutAreNotChatter(t *testing.T) {
 	}
 }
 
-func TestStableRecordingsNeedNoBaseline(t *testing.T) {
-	stable := []recording{
-		{signal: readColumn(t, testenv.Data(t, "virtual-bore", "recording.csv.gz"), 7500), name: "virtual-bore", speedRPM: 1130},
-	}
-	for _, r := range recordings(t) {
-		if d, _ := runDetector(r.signal, 0); r.chatters {
-			t.Logf("%s without a baseline: %+v", r.name, verdict(d))
-		} else {
-			stable = append(stable, r)
+func TestRecordedCutsWithoutABaseline(t *testing.T) {
+	needsBaseline := []string{"c_770_002_2", "c_425_020"}
+	bore := recording{signal: readColumn(t, testenv.Data(t, "virtual-bore", "recording.csv.gz"), 7500), name: "virtual-bore", speedRPM: 1130}
+	for _, r := range append(recordings(t), bore) {
+		if slices.Contains(needsBaseline, r.name) {
+			continue
+		}
+		for _, speedRPM := range []float64{r.speedRPM, 0} {
+			if d, flaggedS := runDetector(r.signal, speedRPM); verdict(d) == nil || verdict(d).Detected != r.chatters {
+				t.Errorf("%s, speed %g: %+v at %.2f s", r.name, speedRPM, verdict(d), flaggedS)
+			}
 		}
 	}
-	for _, r := range stable {
-		for _, speedRPM := range []float64{r.speedRPM, 0} {
-			if d, flaggedS := runDetector(r.signal, speedRPM); verdict(d).Detected {
-				t.Errorf("%s, speed %g: %+v at %.2f s", r.name, speedRPM, verdict(d), flaggedS)
+}
+
+func named(all []recording, name string) recording {
+	return all[slices.IndexFunc(all, func(r recording) bool { return r.name == name })]
+}
+
+func TestHumAHundredTimesAGoodCutChangesNoRecordedVerdict(t *testing.T) {
+	all := recordings(t)
+	good := named(all, "s_320_005").signal
+	for _, mainsHz := range []float64{50.03, 59.94} {
+		withHum := func(s signal) signal { return s.withDriftingHum(mainsHz, 100*good.rms(), 1, 2, 3, 5, 7, 11, 13) }
+		baselines := [][]result.Cut{nil, {asBaseline(good)}, {asBaseline(withHum(good))}}
+		for _, r := range all {
+			s := withHum(r.signal)
+			for i, baseline := range baselines {
+				want := r.chatters
+				if baseline == nil {
+					d, _ := runDetector(r.signal, r.speedRPM)
+					want = isFlagged(d)
+				}
+				d, _ := runDetector(s, r.speedRPM, baseline...)
+				if v := verdict(d); v == nil || v.Detected != want || want && math.Abs(v.FrequencyHz-925) > 100 {
+					t.Errorf("%s with %g Hz, baseline %d: %+v", r.name, mainsHz, i, v)
+				}
+			}
+		}
+	}
+}
+
+// Release 1 stored signatures with their hum, which these recordings have at 120 Hz.
+func TestABaselineThatHoldsItsHumStillServes(t *testing.T) {
+	all := recordings(t)
+	good := named(all, "s_320_005")
+	d := New(Config{Role: testRole, RateHz: good.rateHz})
+	for end := len(d.frame.window); end < len(good.values); end += len(d.frame.window) / hopsPerFrame {
+		floats.Add(d.frameSum.density, d.frame.spectrumOfLast(good.values[:end]).density)
+		d.frameCount++
+	}
+	baseline := result.Cut{Detail: &result.Detail{Signatures: d.Signature()}}
+	for _, r := range all {
+		if d, _ := runDetector(r.signal, r.speedRPM, baseline); verdict(d).Detected != r.chatters {
+			t.Errorf("%s: %+v", r.name, verdict(d))
+		}
+	}
+}
+
+// Over a moment, a good cut is as loud as mild chatter is throughout.
+func TestNoShortPieceOfAStableRecordingIsChatter(t *testing.T) {
+	stable := slices.DeleteFunc(recordings(t), func(r recording) bool { return r.chatters })
+	for _, good := range stable {
+		baseline := asBaseline(good.signal)
+		for _, r := range stable {
+			for from, length := 0, 5000; from+length <= len(r.values); from, length = from+length, 5000+(length+1700)%9000 {
+				d := New(Config{Role: testRole, RateHz: r.rateHz, Baseline: []result.Cut{baseline}})
+				if d.Push(r.values[from:from+length], Speed{RPM: r.speedRPM}); isFlagged(d) {
+					t.Errorf("%s from sample %d against %s: %+v", r.name, from, good.name, verdict(d))
+				}
 			}
 		}
 	}

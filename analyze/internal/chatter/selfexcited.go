@@ -1,9 +1,6 @@
 package chatter
 
-import (
-	"math"
-	"slices"
-)
+import "math"
 
 const (
 	// minPassiveDamping is the apparent damping ratio below which a tone must be
@@ -17,113 +14,85 @@ const (
 	minDominantShare, dominanceRatio = 0.5, 1.5
 )
 
-// A tone's score rises with each frame in which it is not explained as forced
-// vibration, and falls by confirmedScore with each in which it is. A
-// fluctuating spindle speed can hide its own harmonic for a moment, so a tone
-// that has been explained needs longer to be confirmed.
+// A line's score rises with each frame in which it is too strong for a passive mode
+// and not explained as forced vibration. At 1 it is chatter.
 const (
-	// confirmedScore is divisible by each number of frames that a confirmation can take.
-	confirmedScore = 6
-	// minScore limits how long earlier explanations can delay a confirmation.
-	minScore = -3 * confirmedScore
+	// A frame in which it is explained takes off more than one in which it is not adds,
+	// and up to maxForcedFrames of them are held against it. A fluctuating speed can
+	// hide its own harmonic for a moment, and more often where there is no tacho.
+	forcedWeight, forcedWeightWithTacho, maxForcedFrames = 2.0, 1.2, 3
+	// A frame in which it could be a passive mode's leaves this share of its score.
+	scoreMemory = 0.6
 )
 
-// toneTracker follows a candidate tone from frame to frame.
-type toneTracker struct {
-	hz        float64
-	lastFrame int
-	score     int
-}
-
-// matches reports whether a tone in the given frame continues the tracked one.
-func (t *toneTracker) matches(tone peak, frame int) bool {
-	return frame <= t.lastFrame+hopsPerFrame && math.Abs(tone.hz-t.hz) < sidebandShare*t.hz
-}
-
-// findSelfExcitedTone returns a tone that is too strong for a passive mode, and
+// findSelfExcitedTone returns a line that is too strong for a passive mode, and
 // has not been explained as forced vibration for enough frames. The tone
 // carries its weighted power.
-func (d *Detector) findSelfExcitedTone(frame *spectrum) (peak, bool) {
-	var candidate peak
-	tracker := &d.tone
-	isTrackedToneForced := false
-	for _, tone := range d.dominantPeaks(frame) {
-		if !d.exceedsPassiveResponse(frame, tone) {
+func (d *Detector) findSelfExcitedTone(frame *spectrum, lines []*line) (strongest peak, ok bool) {
+	for _, l := range lines {
+		if !d.exceedsPassiveResponse(frame, l) {
+			l.score = min(l.score, scoreMemory*l.score)
 			continue
 		}
-		if d.isForced(frame, tone) {
-			isTrackedToneForced = isTrackedToneForced || tracker.matches(tone, d.frameCount)
-			if tracker.hz == 0 || d.frameCount > tracker.lastFrame+hopsPerFrame {
-				*tracker = toneTracker{hz: tone.hz, lastFrame: d.frameCount}
+		if l.noteSharp(d.frameCount); l.isDyingAway() {
+			continue
+		}
+		source := d.sourceOf(frame, l)
+		d.noteDoubt(l, source)
+		gain := 1 / d.framesToConfirm(l)
+		if source != unexplained {
+			loss := forcedWeight * gain
+			if d.speed.FromTacho {
+				loss = forcedWeightWithTacho * gain
 			}
-		} else if candidate.hz == 0 || d.weightedPower(tone) > d.weightedPower(candidate) {
-			candidate = tone
+			l.score = max(l.score-min(loss, 1), -maxForcedFrames*min(loss, 1))
+			continue
+		}
+		l.score = min(l.score+gain, 1)
+		if power := d.weightedPower(l.peak); l.score == 1 && power > strongest.power {
+			strongest = peak{l.hz, power}
 		}
 	}
-	if candidate.hz == 0 {
-		if isTrackedToneForced {
-			tracker.lastFrame, tracker.score = d.frameCount, max(tracker.score-confirmedScore, minScore)
-		}
-		return peak{}, false
-	}
-	if !tracker.matches(candidate, d.frameCount) {
-		tracker.score = 0
-	}
-	*tracker = toneTracker{candidate.hz, d.frameCount, min(tracker.score+confirmedScore/d.framesToConfirm(candidate), confirmedScore)}
-	return peak{candidate.hz, d.weightedPower(candidate)}, tracker.score == confirmedScore
+	return strongest, strongest.power > 0
 }
 
-// framesToConfirm returns in how many frames a new tone must show to count as chatter.
-func (d *Detector) framesToConfirm(tone peak) int {
+// noteDoubt withholds the verdict "none" where, for want of a tacho, a clean tone is
+// neither confirmed nor explained for long.
+func (d *Detector) noteDoubt(l *line, s source) {
+	// Half a second of doubt counts, unless the line is explained in four frames of five.
+	const minFrames, forcedShare = 7, 0.25
+	if s == forced || d.speed.FromTacho {
+		l.doubtfulFrames = max(l.doubtfulFrames-forcedShare, 0)
+	} else if l.doubtfulFrames++; l.doubtfulFrames >= minFrames && d.doubtfulHz == 0 {
+		d.doubtfulHz = l.hz
+	}
+}
+
+// framesToConfirm returns in how many frames a new line must show to count as chatter.
+func (d *Detector) framesToConfirm(l *line) float64 {
 	const (
 		// When hum is switched on, its frequency is measured wrongly by up to this
 		// much for two frames.
 		humOnsetErrorHz = 2
-		// A tone whose amplitude has grown tenfold during the cut needs no second frame.
+		// A line whose amplitude has grown tenfold during the cut needs no second frame.
 		clearPowerGrowth = 100
+		// A lightly damped mode that random force has set ringing is a clean tone
+		// for about 1/(2π·ζ) cycles, which is 16 at a damping ratio of 0.01.
+		minCycles = 36
+		// Such ringing does not keep growing for longer than it takes to fill a frame.
+		minRisingFrames = hopsPerFrame + 1
 	)
+	frames := 2.0
 	switch {
-	case offsetFromMainsHz(tone.hz) < humOnsetErrorHz:
-		return 3
-	case tone.power > clearPowerGrowth*d.opening.powerNear(tone.hz):
-		return 1
+	case isNearMains(l.hz, humOnsetErrorHz):
+		frames = 3
+	case d.powerGrowth(l) > clearPowerGrowth:
+		frames = 1
 	}
-	return 2
-}
-
-// dominantPeaks returns the peaks that hold most of the power in their part of
-// the spectrum. Each carries the power of its close sidebands too.
-func (d *Detector) dominantPeaks(s *spectrum) []peak {
-	const (
-		// A peak that is faint beside the rest is an alias, or too weak to mark the
-		// surface. Hum and runout lie low and may be far stronger than chatter, so
-		// a peak needs only a small share of the whole band's power, but a larger
-		// share of the power above them.
-		minShareOfAll, minShareOfUpper = 1e-3, 0.1
-		// That upper band starts at most two octaves below the peak.
-		upperBandRatio = 4
-		// A peak is only a sideband if a bin near it has this many times its density.
-		carrierRatio = 2
-	)
-	var tones []peak
-	totalPower := s.power(d.lowHz, d.highHz)
-	for lowHz := d.lowHz; lowHz < d.highHz; lowHz *= dominanceRatio {
-		// Only the highest peak can dominate so narrow a band.
-		for _, p := range s.highestPeaks(lowHz, min(lowHz*dominanceRatio, d.highHz)) {
-			tone := peak{p.hz, s.powerNear(p.hz)}
-			// The band's edge may fall between a tone and its sideband.
-			if slices.Max(s.near(p.hz)) > carrierRatio*s.density[s.bin(p.hz)] {
-				continue
-			}
-			upperFromHz := max(p.hz/upperBandRatio, min(p.hz/dominanceRatio, maxLowHumHz))
-			if tone.power > minShareOfAll*totalPower &&
-				tone.power > minDominantShare*s.power(p.hz/dominanceRatio, p.hz*dominanceRatio) &&
-				tone.power > minShareOfUpper*s.power(upperFromHz, d.highHz) {
-				tones = append(tones, tone)
-			}
-		}
+	if l.risingFrames >= minRisingFrames && d.powerGrowth(l) > clearPowerGrowth {
+		return frames
 	}
-	return tones
+	return max(frames, math.Floor(minCycles/(l.hz*hopS)))
 }
 
 // findRegenerativePeak finds unsteady chatter where there is no baseline. The
@@ -133,16 +102,16 @@ func (d *Detector) dominantPeaks(s *spectrum) []peak {
 // findSelfExcitedTone misses it. But each revolution copies the one before,
 // which splits the resonance peak into separate lines. A mode that rings under
 // random force has a continuous peak instead.
-func (d *Detector) findRegenerativePeak(frame *spectrum) (peak, bool) {
+func (d *Detector) findRegenerativePeak(frame *spectrum, lines []*line) (peak, bool) {
 	const (
-		// The peak must be as sharp as that of a very lightly damped bar. A
-		// frame's coarser estimate, which only screens candidates, may be twice that.
-		maxDamping, maxFrameDamping = 0.01, 0.02
+		// The peak must be as sharp as that of a lightly damped bar. A frame's
+		// coarser estimate, which only screens candidates, may be half as much again.
+		maxDamping, maxFrameDamping = 0.02, 0.03
 		// The resonance is taken to reach this share of its frequency to either side.
 		halfWidthShare = 0.07
-		// At most this share of its power may lie between the lines. A stable cut
-		// at 85% of its stability limit still leaves 17% there.
-		maxBroadbandShare = 0.1
+		// This share of it must come back after a revolution. In recorded cuts, up to
+		// about 0.8 does when they are stable, and about 0.9 when they chatter.
+		minRepeatedShare = 0.86
 		// So many long-window spectra in a row must agree. More would give fewer
 		// false alarms, but a later detection.
 		spectraToConfirm = 2
@@ -150,18 +119,17 @@ func (d *Detector) findRegenerativePeak(frame *spectrum) (peak, bool) {
 	if d.levels != nil || d.isInterrupted || float64(d.sampleCount) < longWindowS*d.rateHz || d.frameCount%longRefreshFrames != 0 {
 		return peak{}, false
 	}
-	for _, tone := range d.dominantPeaks(frame) {
-		if isHum(frame, tone) || apparentDamping(frame, tone) > maxFrameDamping {
+	for _, tone := range lines {
+		if apparentDamping(frame, tone.peak, farSkirts) > maxFrameDamping {
 			continue
 		}
 		long, _ := d.longSpectrum()
 		lowHz, highHz := (1-halfWidthShare)*tone.hz, (1+halfWidthShare)*tone.hz
-		power := long.power(lowHz, highHz)
+		fromS, toS := d.speed.revolutionS()
 		for _, top := range long.highestPeaks(lowHz, highHz) {
-			// A single dominant line is left to findSelfExcitedTone.
-			isSplit := top.power < minDominantShare*power && long.broadbandPower(lowHz, highHz) < maxBroadbandShare*power
-			if isSplit && apparentDamping(long, peak{top.hz, long.powerNear(top.hz)}) < maxDamping &&
-				!d.isForced(frame, tone) && !isInHarmonicComb(long, top, true) {
+			if apparentDamping(long, peak{top.hz, long.powerNear(top.hz)}, farSkirts) < maxDamping &&
+				long.repetition(lowHz, highHz, fromS, toS) > minRepeatedShare &&
+				d.sourceOf(frame, tone) == unexplained && !isInHarmonicComb(long, top, true) {
 				d.regenerativeCount++
 				return peak{top.hz, d.weightedPower(top)}, d.regenerativeCount >= spectraToConfirm
 			}
@@ -173,22 +141,42 @@ func (d *Detector) findRegenerativePeak(frame *spectrum) (peak, bool) {
 
 // exceedsPassiveResponse reports whether a tone is stronger than the response
 // of any real mode to the random force that its skirts show.
-func (d *Detector) exceedsPassiveResponse(s *spectrum, tone peak) bool {
+func (d *Detector) exceedsPassiveResponse(frame *spectrum, l *line) bool {
 	const (
 		// A tone must have this many times the baseline's amplitude, since a
 		// gearbox or a drive may whine in every good cut.
 		minAmplitudeRatio = 2.5
 		// A tone that is also loud need not be as sharp.
 		minLoudPassiveDamping = 5 * minPassiveDamping
+		// Only a tone this sharp in a frame is worth the cost of the long window.
+		maxScreenedDamping = 0.015
 	)
+	tone, maxDamping := l.peak, minPassiveDamping
 	switch ratio, hasBaseline := d.levels.amplitudeRatio(tone); {
 	case hasBaseline && ratio < minAmplitudeRatio:
 		return false
-	case hasBaseline && ratio > LoudRatio:
-		return apparentDamping(s, tone) < minLoudPassiveDamping
+	case hasBaseline && ratio > veryLoudRatio:
+		maxDamping = minLoudPassiveDamping
 	}
-	return apparentDamping(s, tone) < minPassiveDamping
+	if damping := apparentDamping(frame, tone, farSkirts); !l.isBesideHum && (damping < maxDamping || damping > maxScreenedDamping) {
+		return damping < maxDamping
+	}
+	// The sensor's noise and other lines raise a frame's skirts. The long window
+	// sees between those lines, and closer to the tone, where that noise counts for less.
+	long, _ := d.longSpectrum()
+	p, ok := long.peakAt(tone.hz, frame.stepHz/2)
+	return ok && apparentDamping(long, p, closeSkirts) < minPassiveDamping/2
 }
+
+// skirts says between which shares of a tone's frequency its skirts are measured.
+type skirts struct{ nearShare, farShare float64 }
+
+var (
+	// farSkirts lie beyond a tone's close sidebands, but near enough to belong to its mode.
+	farSkirts = skirts{0.08, 0.2}
+	// closeSkirts lie just outside the half-power band of a lightly damped mode.
+	closeSkirts = skirts{0.015, 0.045}
+)
 
 // apparentDamping returns the damping ratio that a mode driven by random force
 // would need in order to have both the tone's power and its skirts.
@@ -196,26 +184,24 @@ func (d *Detector) exceedsPassiveResponse(s *spectrum, tone peak) bool {
 // Far from its peak, a mode of power P, frequency f and damping ratio ζ has the
 // density P·ζ·f/(π·Δf²). The skirts hold many bins and so give a steady
 // estimate, whereas a frame is too short to resolve the width of the peak.
-func apparentDamping(s *spectrum, tone peak) float64 {
-	const (
-		// A skirt lies between these shares of the tone's frequency from it:
-		// beyond the close sidebands, but near enough to belong to this mode.
-		nearShare, farShare = 0.08, 0.2
-		// At a low frequency it is moved clear of the window's main lobe, and
-		// kept wide enough for a median.
-		minNearBins, minWidthBins = 2 * mainLobeBins, 6
-	)
-	nearHz := max(nearShare*tone.hz, minNearBins*s.stepHz)
-	farHz := max(farShare*tone.hz, nearHz+minWidthBins*s.stepHz)
-	damping := 0.0
-	for _, side := range []float64{-1, 1} {
+func apparentDamping(s *spectrum, tone peak, at skirts) float64 {
+	// At a low frequency a skirt is moved clear of the window's main lobe, and
+	// kept wide enough for a median.
+	const minNearBins, minWidthBins = 2 * mainLobeBins, 6
+	nearHz := max(at.nearShare*tone.hz, minNearBins*s.stepHz)
+	farHz := max(at.farShare*tone.hz, nearHz+minWidthBins*s.stepHz)
+	damping, sides := 0.0, []float64{1, -1}
+	if tone.hz-farHz < minChatterHz/2 {
+		sides = sides[:1] // runout and drift would be taken for the lower skirt
+	}
+	for _, side := range sides {
 		var scratch [stackValues]float64
 		skirt := scratch[:0]
 		for offsetHz := nearHz; offsetHz <= farHz; offsetHz += s.stepHz {
 			skirt = append(skirt, s.density[s.bin(tone.hz+side*offsetHz)]*square(offsetHz))
 		}
 		// The median ignores other peaks. For noise it is ln 2 times the mean.
-		damping += math.Pi * quantile(skirt, 0.5) / math.Ln2 / (tone.power * tone.hz) / 2
+		damping += math.Pi * quantile(skirt, 0.5) / math.Ln2 / (tone.power * tone.hz) / float64(len(sides))
 	}
 	return damping
 }

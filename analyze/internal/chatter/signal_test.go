@@ -44,6 +44,21 @@ func (s signal) harmonics(fundamentalHz float64, orders int, amplitude func(orde
 	return out
 }
 
+// withDriftingHum adds the given orders of a grid whose frequency swings by 0.05 Hz.
+// The first order has the given RMS, and the others fall off in proportion.
+func (s signal) withDriftingHum(mainsHz, rms float64, orders ...int) signal {
+	return s.plus(func(timeS float64) (sum float64) {
+		const swingHz, swingPeriodS = 0.05, 8
+		cycles := mainsHz*timeS + swingHz*swingPeriodS/(2*math.Pi)*math.Sin(2*math.Pi*timeS/swingPeriodS)
+		for _, order := range orders {
+			if k := float64(order); k*mainsHz < s.rateHz/2 {
+				sum += math.Sqrt2 * rms / k * math.Sin(2*math.Pi*k*cycles+k*k)
+			}
+		}
+		return sum
+	})
+}
+
 func (s signal) rms() float64 {
 	mean, squares := dsp.Mean(s.values), 0.0
 	for _, v := range s.values {
@@ -86,7 +101,13 @@ type lathe struct {
 	// noise is the standard deviation of the random force, and speedRipple the
 	// relative amplitude by which the speed fluctuates.
 	noise, speedRipple float64
-	isAccelerometer    bool
+	// rampPerS is the share by which the speed rises in a second.
+	rampPerS        float64
+	isAccelerometer bool
+}
+
+func (l lathe) speedRPMAt(timeS float64) float64 {
+	return l.speedRPM * (1 + l.rampPerS*timeS) * (1 + l.speedRipple*math.Sin(2*math.Pi*0.7*timeS))
 }
 
 // cut returns the sensor's signal, and the motion, in units of the chip's thickness.
@@ -95,21 +116,25 @@ func (l lathe) cut(r *rand.Rand, seconds float64) (sensor, motion signal) {
 	sensor, motion = silence(rateHz, seconds), silence(rateHz, seconds)
 	dt, omega := 1/(substeps*rateHz), 2*math.Pi*l.modeHz
 	limit := 2 * l.damping * (1 + l.damping)
-	var surface []float64
+	var surface, angles []float64
+	back := 0 // the step just before the same angle of the last revolution
 	y, velocity, turns := 0.0, 0.0, 0.0
 	for i := range sensor.values {
 		timeS := float64(i) / rateHz
-		spindleHz := l.speedRPM / 60 * (1 + l.speedRipple*math.Sin(2*math.Pi*0.7*timeS))
+		spindleHz := l.speedRPMAt(timeS) / 60
 		random, width := l.noise*r.NormFloat64(), 0.0
 		if l.width != nil {
 			width = l.width(timeS)
 		}
 		for range substeps {
 			before := 0.0
-			if at := float64(len(surface)) - 1/(spindleHz*dt); at >= 0 {
-				k := int(at)
-				before = surface[k] + (at-float64(k))*(surface[k+1]-surface[k])
+			if turns >= 1 {
+				for angles[back+1] < turns-1 {
+					back++
+				}
+				before = surface[back] + (turns-1-angles[back])/(angles[back+1]-angles[back])*(surface[back+1]-surface[back])
 			}
+			angles = append(angles, turns)
 			// Where the tool leaves the metal it cuts nothing, which bounds chatter.
 			chip := max(0, 1+before-y)
 			surface = append(surface, min(y, 1+before))
@@ -137,7 +162,7 @@ const testRole = "accel.radial"
 func runDetector(s signal, speedRPM float64, baseline ...result.Cut) (d *Detector, flaggedS float64) {
 	d, flaggedS = New(Config{Role: testRole, RateHz: s.rateHz, Baseline: baseline}), math.Inf(1)
 	for i, step := 0, int(s.rateHz/50); i < len(s.values); i += step {
-		d.Push(s.values[i:min(i+step, len(s.values))], speedRPM)
+		d.Push(s.values[i:min(i+step, len(s.values))], Speed{RPM: speedRPM})
 		if v := verdict(d); v != nil && v.Detected {
 			flaggedS = min(flaggedS, float64(i+step)/s.rateHz)
 		}
@@ -145,7 +170,12 @@ func runDetector(s signal, speedRPM float64, baseline ...result.Cut) (d *Detecto
 	return d, flaggedS
 }
 
-func verdict(d *Detector) *result.Chatter { return Verdict([]*Detector{d}) }
+func verdict(d *Detector) *result.Chatter {
+	v, _ := Verdict([]*Detector{d})
+	return v
+}
+
+func isFlagged(d *Detector) bool { return verdict(d) != nil && verdict(d).Detected }
 
 // asBaseline returns a cut that holds the signal's signature.
 func asBaseline(s signal) result.Cut {

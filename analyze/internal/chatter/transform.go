@@ -21,8 +21,9 @@ import (
 // whole detector takes 1.8 times the CPU time.
 type transform struct {
 	*tables
-	scale    float64 // turns a squared coefficient into a one-sided density
-	spectrum spectrum
+	scale        float64 // turns a squared coefficient into a one-sided density
+	coefficients []complex128
+	spectrum     spectrum
 }
 
 // tables are shared by all transforms of one length n.
@@ -60,9 +61,10 @@ func tablesFor(n int) *tables {
 // newTransform returns a transform of n samples, where n comes from fastLength.
 func newTransform(n int, rateHz float64) *transform {
 	return &transform{
-		tables:   tablesFor(n),
-		scale:    2 / (dsp.HannPower * float64(n) * rateHz),
-		spectrum: spectrum{stepHz: rateHz / float64(n), density: make([]float64, n/2+1)},
+		tables:       tablesFor(n),
+		scale:        2 / (dsp.HannPower * float64(n) * rateHz),
+		coefficients: make([]complex128, n/2+1),
+		spectrum:     spectrum{stepHz: rateHz / float64(n), density: make([]float64, n/2+1)},
 	}
 }
 
@@ -85,9 +87,10 @@ func (t *transform) spectrumOfLast(samples []float64) *spectrum {
 	density, last := t.spectrum.density[:len(t.twiddles)], (subsequences-1)*subBins
 	for k, twiddle := range t.twiddles {
 		// A subsequence's spectrum is periodic, and its upper half is the conjugate
-		// of the lower. Conjugating the twiddle factor instead gives the same power.
+		// of the lower. Conjugating the twiddle factor and the sum has the same effect.
 		bin := k & (subLength - 1)
-		if bin >= subBins {
+		isMirrored := bin >= subBins
+		if isMirrored {
 			bin, twiddle = subLength-bin, cmplx.Conj(twiddle)
 		}
 		// Horner's rule combines the subsequences.
@@ -95,7 +98,10 @@ func (t *transform) spectrumOfLast(samples []float64) *spectrum {
 		for at := last + bin - subBins; at >= 0; at -= subBins {
 			sum = sum*twiddle + coefficients[at]
 		}
-		density[k] = t.scale * dsp.Power(sum)
+		if isMirrored {
+			sum = cmplx.Conj(sum)
+		}
+		t.coefficients[k], density[k] = sum, t.scale*dsp.Power(sum)
 	}
 	return &t.spectrum
 }

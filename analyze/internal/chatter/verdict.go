@@ -1,6 +1,8 @@
 package chatter
 
 import (
+	"cmp"
+	"fmt"
 	"math"
 	"strconv"
 
@@ -44,18 +46,20 @@ func (d *detections) frequencyHz() (hz float64) {
 	return hz
 }
 
-// Verdict says whether the cut has chattered so far, on any of its channels.
-// It is nil while no detector has seen enough to tell.
-func Verdict(detectors []*Detector) *result.Chatter {
-	var verdict *result.Chatter
-	maxCount := 0
+// Verdict says whether the cut has chattered so far, on any of its channels. If
+// that cannot be told, it returns nil and the reason.
+func Verdict(detectors []*Detector) (verdict *result.Chatter, whyNot string) {
+	verdict = &result.Chatter{}
+	var widest *Detector // of those that are ready, the one that reaches highest
+	maxCount, doubtfulHz := 0, 0.0
 	for _, d := range detectors {
 		if d == nil || !d.isReady {
 			continue
 		}
-		if verdict == nil {
-			verdict = &result.Chatter{}
+		if widest == nil || d.highHz > widest.highHz {
+			widest = d
 		}
+		doubtfulHz = cmp.Or(doubtfulHz, d.doubtfulHz)
 		if d.levels != nil {
 			verdict.Ratio = max(verdict.Ratio, d.levels.maxRatio)
 		}
@@ -67,7 +71,16 @@ func Verdict(detectors []*Detector) *result.Chatter {
 			verdict.Evidence = d.detections.evidence
 		}
 	}
-	return verdict
+	switch {
+	case verdict.Detected:
+	case widest == nil:
+		return nil, "the cut is too short"
+	case widest.modeHz > widest.highHz:
+		return nil, fmt.Sprintf("the sensors show only up to %.0f Hz, and the job's mode is at %.0f Hz", widest.highHz, widest.modeHz)
+	case doubtfulHz > 0:
+		return nil, fmt.Sprintf("without the spindle's exact speed, the tone at %.0f Hz may be one of its harmonics", doubtfulHz)
+	}
+	return verdict, ""
 }
 
 // Signature returns the cut's mean spectrum at a coarse resolution, for use as

@@ -77,7 +77,7 @@ func FindLine(track *chunk.Track, end int, nominalRPM float64, ribs int, humHz [
 		for k := 1; k <= maxOrder; k++ {
 			harmonicHz := float64(k) * hz
 			isNearHum := slices.ContainsFunc(humHz, func(h float64) bool { return math.Abs(h-harmonicHz) < hz/humOrderParts })
-			if ratio := spectrum.At(harmonicHz) / floors[k]; !isNearHum && ratio > minScoredRatio {
+			if ratio := spectrum.At(harmonicHz) / floors[k]; !isNearHum && ratio > minScoredRatio && peaksAt(spectrum, harmonicHz, nominalHz/turns, ratio) {
 				score += math.Log(ratio / minScoredRatio)
 				if ratio > minClearRatio {
 					spacing, lowestOrder, count = gcd(spacing, k), min(lowestOrder, k), count+1
@@ -100,6 +100,17 @@ func FindLine(track *chunk.Track, end int, nominalRPM float64, ribs int, humHz [
 		t.windowTurns = min(math.Floor(turns*maxWindowShare), max(minWindowTurns, math.Ceil(targetRatio*turns/bestRatio)))
 	}
 	return t
+}
+
+// peaksAt reports whether a line has its top at a frequency, as closely as its ratio
+// to the noise places it. Otherwise the flank of a true harmonic would vouch for a
+// slightly wrong speed, of which some other tone, such as chatter, is a multiple.
+func peaksAt(spectrum dsp.Spectrum, hz, binHz, ratio float64) bool {
+	// The tolerance is a step of the search, and three standard errors.
+	const searchErrorBins, noiseErrorBins = 0.1, 1.5
+	// The top is within the tolerance if the spectrum is lower at twice that to either side.
+	awayHz := 2 * (searchErrorBins + noiseErrorBins/math.Sqrt(ratio)) * binHz
+	return spectrum.At(hz) >= max(spectrum.At(hz-awayHz), spectrum.At(hz+awayHz))
 }
 
 func gcd(a, b int) int {

@@ -22,6 +22,8 @@ type Tacho struct {
 	faults      int
 	lastSearchS float64
 	turns       []Turn // not yet taken
+	// measured holds the latest revolutions that pulses have timed, taken or not.
+	measured []Turn
 }
 
 // PeriodS returns the time of a revolution, or zero if there is no steady train of pulses.
@@ -108,6 +110,7 @@ func (t *Tacho) finishStep(train *pulseTrain) {
 	for remaining := train.stepTurns; remaining > 0; remaining-- {
 		endS := train.lastPulseS - (train.lastPulseS-startS)*float64(remaining-1)/float64(remaining)
 		t.turns = append(t.turns, Turn{startS, endS, true})
+		t.remember(Turn{startS, endS, true})
 		startS = endS
 	}
 	train.stepTurns = 0
