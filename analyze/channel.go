@@ -21,6 +21,8 @@ type channel struct {
 	// unzeroed is set where the recording has no air, so that the means include the sensor's zero.
 	unzeroed      bool
 	before, after zero
+	// sensorVariance is the sensor's own noise, or 0 if it was not seen in the air.
+	sensorVariance float64
 	sampleChecks
 	// chatter is nil until the search has started, and for a channel too slow for it.
 	chatter        *chatter.Detector
@@ -42,8 +44,9 @@ func (c *cut) findChannels(chunks detect.Chunks, air *detect.Air, unzeroed bool)
 			role: role, rateHz: run.RateHz, filter: run.Filter, lastSeen: max(c.start, chunks[at].Index),
 			unzeroed: unzeroed, before: measureZero(c.airBefore, role),
 		}
-		if air != nil && !ch.before.seen {
-			if f := air.Floor(role); f != nil && f.Averaged > 0 {
+		if air != nil && air.Floor(role) != nil {
+			f := air.Floor(role)
+			if ch.sensorVariance = f.SensorVariance; !ch.before.seen && f.Averaged > 0 {
 				ch.before = zero{
 					seen: true, atS: float64(c.start) * chunk.TickS, value: f.Zero,
 					stdError: staleZeroFactor * math.Sqrt(f.LevelVariance), variance: f.Variance,
@@ -141,7 +144,7 @@ func (c *cut) means(s *stretch) []model.Channel {
 	channels := make([]model.Channel, len(c.channels))
 	for i, ch := range c.channels {
 		m := &channels[i]
-		m.Role, m.RateHz, m.Filter = ch.role, ch.rateHz, ch.filter
+		m.Role, m.RateHz, m.Filter, m.SensorVariance = ch.role, ch.rateHz, ch.filter, ch.sensorVariance
 		m.Mean, m.MeanError, m.Zeroed = ch.mean(s.level(ch.role))
 	}
 	return channels

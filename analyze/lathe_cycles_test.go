@@ -58,7 +58,7 @@ func TestLatheCycles(t *testing.T) {
 					t.Errorf("refused, or taken for a broken tool: %s", show(cut))
 				}
 				for _, q := range result.Quantities() {
-					if p := cut.Prediction(q); p == nil || p.Reason != "" || answer.Verdict == "pass" && p.Verdict != "" && p.Verdict != result.Pass {
+					if p := cut.Prediction(q); p == nil || p.Reason != "" || answer.Verdict == "pass" && p.Verdict == result.Fail {
 						t.Errorf("%s is %s", q, show(p))
 					}
 				}

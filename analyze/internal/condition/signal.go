@@ -102,6 +102,18 @@ func (s *Signal) learnIdle(idle *chunk.Track) {
 	}
 }
 
+// LimitNoise scales the idle spectrum down to a variance that the sensor has been
+// seen to stay under. What is more, such as the shaking of a coolant jet or the
+// ringing of the last pass, is real motion and not the sensor's noise.
+func (s *Signal) LimitNoise(variance float64) {
+	const estimateScatter = 1.5 // two short estimates of one noise differ by less
+	if total := dsp.Sum(s.Idle.Density) * s.Idle.StepHz; total > estimateScatter*variance {
+		for k := range s.Idle.Density {
+			s.Idle.Density[k] *= variance / total
+		}
+	}
+}
+
 // HumHz returns the frequencies at which there is hum. While that is unknown, it
 // returns the first three harmonics of 50 and of 60 Hz.
 func (s *Signal) HumHz() []float64 {

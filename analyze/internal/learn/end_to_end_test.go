@@ -194,6 +194,11 @@ func TestABrokenEdgeIsNoticedInItsCut(t *testing.T) {
 		Parts: 6, CutS: 3, Blank: simulate.Blank{StockScatter: 0.03},
 		Faults: simulate.Faults{Breakage: simulate.Fault{Size: 0.5, FromPart: 6, AtS: 1}},
 	})
+	for _, p := range []*result.Prediction{r.cuts[5].RoundnessUM, r.cuts[5].RaUM, r.cuts[5].SizeUM} {
+		if p.Verdict == result.Pass {
+			t.Errorf("the part on which the tool broke passes: %+v", p)
+		}
+	}
 	if w := r.cuts[5].Wear; w.Breakage == "" || r.live[len(r.live)-1].Wear.Breakage == "" || r.cuts[4].Wear.Breakage != "" {
 		t.Errorf("%+v", w)
 	}

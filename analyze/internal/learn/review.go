@@ -33,6 +33,12 @@ func (r *Reviewer) Review(cut *result.Cut) {
 		failureCurves := r.reviewForecasts(cut)
 		wear := r.reviewWear(cut, failureCurves, loosening)
 		nameCauses(cut, loosening, wear)
+		if cut.Wear != nil && cut.Wear.Breakage != "" {
+			// A broken edge no longer cuts where the model has it.
+			for _, p := range predictions(cut) {
+				withholdPass(p.Prediction, "the tool may have broken")
+			}
+		}
 	}
 	r.reviewLoad(cut)
 }

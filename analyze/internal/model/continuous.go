@@ -25,8 +25,10 @@ func (o *Outcome) CheckContinuousCut(e *Evidence, c *Channel) {
 	hasMean := c.Zeroed && c.Role != sample.AccelRadial
 	lacksMean := hasMean && (math.Abs(c.Mean) < minMeanErrors*c.MeanError+minMeanShareOfRMS*math.Sqrt(c.Variance) ||
 		c.Role == sample.StrainRadial && c.Significant(1) && cmplx.Abs(c.Harmonics[1]) > maxRunoutRatio*math.Abs(c.Mean))
+	// Under a coolant jet that shakes the tool more than the cut does, runout still shows that the sensor works.
+	showsRunout := hasMean && e.Locked && c.Significant(1)
 	switch {
-	case c.Variance < minVarianceRise*c.IdleVariance:
+	case c.Variance < minVarianceRise*c.IdleVariance && !showsRunout:
 		o.Reject(fmt.Sprintf("%s shows no more vibration in the cut than in the air: check the sensor", c.Role))
 	case 2*e.Contact.MostlyAir > e.Contact.Revolutions && !lacksMean:
 		o.Reject("the tool is in the air for most of each revolution, as on ribs: use a multi-mass job")

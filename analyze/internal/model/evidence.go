@@ -68,6 +68,8 @@ type Channel struct {
 	Role   sample.Role
 	RateHz float64
 	Filter sample.Filter
+	// SensorVariance is the least that the channel has lately shown with the tool in the air, or 0 if unknown.
+	SensorVariance float64
 	// Mean is measured from the sensor's level with the tool in the air, and its
 	// standard error MeanError includes the drift of that zero. Both are valid
 	// only if Zeroed.

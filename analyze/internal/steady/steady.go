@@ -106,6 +106,11 @@ func (a *Analysis) newSignal(chunks []*chunk.Chunk, role sample.Role) *condition
 		return nil
 	}
 	s := condition.New(track, a.Idle)
+	for _, c := range a.Means() {
+		if c.Role == role && c.SensorVariance > 0 {
+			s.LimitNoise(c.SensorVariance)
+		}
+	}
 	for _, c := range chunks {
 		if len(c.Runs) == 0 {
 			s.Skip(c)
