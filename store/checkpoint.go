@@ -16,8 +16,8 @@ type Checkpoint struct {
 	// Term rises each time the machine moves to another daemon of a cluster.
 	Term int64 `json:"term,omitempty"`
 	// Streams are the open streams, and EndedStreams those that ended most recently.
-	Streams []Progress `json:"streams,omitempty"`
-	Retired []Progress `json:"retired,omitempty"`
+	Streams      []StreamProgress `json:"streams,omitempty"`
+	EndedStreams []StreamProgress `json:"retired,omitempty"`
 	// Jobs names the jobs that the machine has run.
 	Jobs []string `json:"jobs,omitempty"`
 	// AgentExpected is set while the agent should be running, so that its silence is
@@ -29,36 +29,36 @@ type Checkpoint struct {
 	// Alerts are the active alerts.
 	Alerts []result.Alert `json:"alerts,omitempty"`
 	// Outbox holds the alert notifications that have yet to be delivered.
-	Outbox []Notice `json:"outbox,omitempty"`
+	Outbox []Notification `json:"outbox,omitempty"`
 }
 
-// Progress records how far a stream has been stored and analysed.
-type Progress struct {
+// StreamProgress records how far a stream has been stored and analysed.
+type StreamProgress struct {
 	Stream string `json:"stream"`
 	Job    string `json:"job,omitempty"`
-	// Next is the number of frames that are stored or recorded as lost.
-	Next uint64 `json:"next"`
-	// Last is the start time of the latest of those frames.
-	Last time.Time `json:"last,omitzero"`
-	// Until is the earliest time at which the stream's next gap may start.
-	Until time.Time `json:"until,omitzero"`
+	// NextSeq is the number of frames that are stored or recorded as lost.
+	NextSeq uint64 `json:"next"`
+	// LastFrameStart is the start time of the latest of those frames.
+	LastFrameStart time.Time `json:"last,omitzero"`
+	// EarliestGapStart is the earliest time at which the stream's next gap may start.
+	EarliestGapStart time.Time `json:"until,omitzero"`
 	// Gap is set while the latest frames are lost ones. It is kept open because only
 	// the next frame shows when the gap ends.
 	Gap *Gap `json:"gap,omitempty"`
 	// Agent is the id of the agent that offered the stream.
 	Agent string `json:"agent,omitempty"`
-	// Resume is the start time of the first frame that a restored analyser must be
+	// ResumeFrom is the start time of the first frame that a restored analyser must be
 	// given again.
-	Resume time.Time `json:"resume,omitzero"`
-	// Analyzer is the analyser's saved state.
-	Analyzer []byte `json:"analyzer,omitempty"`
+	ResumeFrom time.Time `json:"resume,omitzero"`
+	// AnalyzerState is the analyser's saved state.
+	AnalyzerState []byte `json:"analyzer,omitempty"`
 }
 
-// Notice is a change of an alert's state, with the receivers to which it has not
+// Notification is a change of an alert's state, with the receivers to which it has not
 // yet been delivered.
-type Notice struct {
-	Alert result.Alert `json:"alert"`
-	To    []string     `json:"to"`
+type Notification struct {
+	Alert     result.Alert `json:"alert"`
+	Receivers []string     `json:"to"`
 }
 
 // Point returns the checkpoint as a point, which overwrites the machine's last

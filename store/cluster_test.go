@@ -12,7 +12,7 @@ import (
 func TestALateCheckpointOfAnEarlierTermDoesNotCount(t *testing.T) {
 	db := storetest.Start(t).Open()
 	writeCheckpoint := func(machine string, term int64, next uint64) store.Checkpoint {
-		c := store.Checkpoint{Machine: machine, Term: term, Streams: []store.Progress{{Stream: "aa", Next: next}}}
+		c := store.Checkpoint{Machine: machine, Term: term, Streams: []store.StreamProgress{{Stream: "aa", NextSeq: next}}}
 		write(t, db, testenv.Must(c.Point()))
 		return c
 	}

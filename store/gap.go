@@ -17,9 +17,9 @@ type Gap struct {
 	Start   time.Time `json:"start"`
 	End     time.Time `json:"end"`
 	Reason  string    `json:"reason"`
-	// OnPurpose marks frames that were analysed but deliberately not stored, as
+	// Omitted marks frames that were analysed but deliberately not stored, as
 	// opposed to lost.
-	OnPurpose bool `json:"-"`
+	Omitted bool `json:"-"`
 }
 
 func gapMeasurement(onPurpose bool) string {
@@ -32,7 +32,7 @@ func gapMeasurement(onPurpose bool) string {
 // Point returns the gap as a point, which overwrites any gap of the stream with
 // the same start.
 func (g Gap) Point() Point {
-	return newLine(gapMeasurement(g.OnPurpose)).tag("machine", g.Machine).tag("stream", g.Stream).
+	return newLine(gapMeasurement(g.Omitted)).tag("machine", g.Machine).tag("stream", g.Stream).
 		integer("from_seq", int64(g.From)).integer("frames", int64(g.To-g.From)).
 		integer("duration_ns", int64(g.End.Sub(g.Start))).text("reason", g.Reason).point(ResultsDatabase, g.Start)
 }
@@ -59,20 +59,20 @@ func (s *Store) gaps(ctx context.Context, machine string, span Span, onPurpose b
 	var gaps []Gap
 	last := map[string]int{} // the index in gaps of each stream's latest gap
 	for _, r := range rows {
-		g := Gap{Machine: machine, Stream: r.text(1), From: uint64(r.integer(2)), Start: r.time(), Reason: r.text(5), OnPurpose: onPurpose}
+		g := Gap{Machine: machine, Stream: r.text(1), From: uint64(r.integer(2)), Start: r.time(), Reason: r.text(5), Omitted: onPurpose}
 		g.To = g.From + uint64(r.integer(3))
 		g.End = g.Start.Add(time.Duration(r.integer(4)))
-		if i, ok := last[g.Stream]; !ok || !gaps[i].Join(g) {
+		if i, ok := last[g.Stream]; !ok || !gaps[i].Merge(g) {
 			last[g.Stream], gaps = len(gaps), append(gaps, g)
 		}
 	}
 	return slices.DeleteFunc(gaps, func(g Gap) bool { return g.End.Before(span.From) }), nil
 }
 
-// Join extends g by a later gap of the same stream, and reports whether it did.
+// Merge extends g by a later gap of the same stream, and reports whether it did.
 // The two must have the same reason and be adjacent or overlap. They can overlap
 // when a gap is written again after a crash.
-func (g *Gap) Join(later Gap) bool {
+func (g *Gap) Merge(later Gap) bool {
 	if later.Reason != g.Reason || later.From < g.From || later.From > g.To {
 		return false
 	}
@@ -115,5 +115,5 @@ func (s *Store) RecordFramesLost(ctx context.Context, span Span, reason string) 
 		g.End = g.End.Add(g.End.Sub(g.Start) / time.Duration(max(1, g.To-g.From-1)))
 		points = append(points, g.Point())
 	}
-	return s.WriteNow(ctx, points...)
+	return s.WriteStrict(ctx, points...)
 }

@@ -31,7 +31,7 @@ const (
 func (s *Store) electIdentity(ctx context.Context) error {
 	own := strings.ToLower(rand.Text()[:identityLength])
 	announce := func(attempt int64) error {
-		return s.WriteNow(ctx, newLine("candidate").tag("identity", own).integer("try", attempt).point(ResultsDatabase, stateTime))
+		return s.WriteStrict(ctx, newLine("candidate").tag("identity", own).integer("try", attempt).point(ResultsDatabase, stateTime))
 	}
 	firstSeen := map[string]time.Time{} // when each other candidate's current attempt was first seen
 	for attempt := int64(1); ; attempt++ {
@@ -56,7 +56,7 @@ func (s *Store) electIdentity(ctx context.Context) error {
 		}
 		if !contested {
 			s.identity = own
-			return s.WriteNow(ctx, newLine("meta").text("identity", own).integer("schema", schemaVersion).point(ResultsDatabase, stateTime))
+			return s.WriteStrict(ctx, newLine("meta").text("identity", own).integer("schema", schemaVersion).point(ResultsDatabase, stateTime))
 		}
 		if err := announce(withdrawn); err != nil {
 			return err

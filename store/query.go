@@ -120,11 +120,11 @@ func (s *Store) unreachableError(err error) error {
 	return fmt.Errorf("cannot reach InfluxDB at %s (%w): start it, or correct --influx-url", s.url, err)
 }
 
-// ErrRefused means that InfluxDB does not accept the token.
-var ErrRefused = errors.New("refused the credentials")
+// ErrUnauthorized means that InfluxDB does not accept the token.
+var ErrUnauthorized = errors.New("refused the credentials")
 
 func (s *Store) unauthorizedError() error {
-	return fmt.Errorf("InfluxDB at %s %w: set CUTWATCH_INFLUX_TOKEN to its token, or to user:password", s.url, ErrRefused)
+	return fmt.Errorf("InfluxDB at %s %w: set CUTWATCH_INFLUX_TOKEN to its token, or to user:password", s.url, ErrUnauthorized)
 }
 
 // queryJSON runs a query that selects one JSON field from the results database,

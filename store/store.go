@@ -97,9 +97,9 @@ func (s *Store) Identity() string { return s.identity }
 // valid after [Store.Prepare].
 func (s *Store) Retention() time.Duration { return s.retention }
 
-// Check verifies that the database holds cutwatch's data in a schema that this
+// CheckSchema verifies that the database holds cutwatch's data in a schema that this
 // release can read.
-func (s *Store) Check(ctx context.Context) error {
+func (s *Store) CheckSchema(ctx context.Context) error {
 	if err := s.readIdentity(ctx); err != nil {
 		return err
 	}
@@ -133,8 +133,8 @@ func (s *Store) Prepare(ctx context.Context, retention time.Duration) error {
 // errors are ignored: they may be temporary, and must not stop the daemon from
 // starting and raising alerts.
 func (s *Store) checkWriteAccess(ctx context.Context) error {
-	err := s.WriteNow(ctx, newLine("meta").text("identity", s.identity).point(ResultsDatabase, stateTime))
-	if errors.Is(err, ErrRefused) {
+	err := s.WriteStrict(ctx, newLine("meta").text("identity", s.identity).point(ResultsDatabase, stateTime))
+	if errors.Is(err, ErrUnauthorized) {
 		return fmt.Errorf("the token for InfluxDB at %s can only read: set CUTWATCH_INFLUX_TOKEN to one that can write, such as an embedded server's influx-admin.token", s.url)
 	}
 	return nil

@@ -35,7 +35,7 @@ func checkEqual[T any](t *testing.T, what string, got, want T) {
 
 func write(t *testing.T, db *store.Store, points ...store.Point) {
 	t.Helper()
-	if err := db.WriteNow(t.Context(), points...); err != nil {
+	if err := db.WriteStrict(t.Context(), points...); err != nil {
 		t.Fatal(err)
 	}
 }
@@ -61,9 +61,9 @@ func TestSchemaVersion1(t *testing.T) {
 	event := store.Event{Machine: "bore-1", Kind: store.ReadingEntered, Time: testTime, Job: "pump-bore", Cut: &cut, Reading: &result.Reading{ID: "r1", Cut: "c1", Entered: testTime, Quantity: result.Roundness, ValueUM: 12}}
 	checkpoint := store.Checkpoint{
 		Machine: "bore-1", Saved: testTime, Term: 1767598200000, Jobs: []string{"pump-bore"}, AgentExpected: true, LastSample: testTime,
-		Streams: []store.Progress{{Stream: "00000000000000aa", Next: 7, Last: testTime, Resume: testTime, Analyzer: []byte{1, 2}}},
-		Retired: []store.Progress{{Stream: "00000000000000a9", Job: "pump-bore", Next: 3}},
-		Alerts:  []result.Alert{alert}, Outbox: []store.Notice{{Alert: alert, To: []string{"mqtt"}}},
+		Streams:      []store.StreamProgress{{Stream: "00000000000000aa", NextSeq: 7, LastFrameStart: testTime, ResumeFrom: testTime, AnalyzerState: []byte{1, 2}}},
+		EndedStreams: []store.StreamProgress{{Stream: "00000000000000a9", Job: "pump-bore", NextSeq: 3}},
+		Alerts:       []result.Alert{alert}, Outbox: []store.Notification{{Alert: alert, Receivers: []string{"mqtt"}}},
 	}
 	frame := store.Frame{Machine: "bore-1", Stream: "00000000000000aa", Seq: 6, Start: testTime, Data: []byte("samples")}
 	gap := store.Gap{Machine: "bore-1", Stream: "00000000000000aa", From: 2, To: 5, Start: testTime, End: testTime.Add(300 * time.Millisecond), Reason: "the spool was full"}
@@ -218,7 +218,7 @@ func TestTheLargestFrameIsStored(t *testing.T) {
 }
 
 func TestOmittedFramesOfVersion1AreNoGap(t *testing.T) {
-	omitted := store.Gap{Machine: "bore-1", Stream: "s", From: 2, To: 5, Start: testTime, End: testTime.Add(time.Second), Reason: "air", OnPurpose: true}
+	omitted := store.Gap{Machine: "bore-1", Stream: "s", From: 2, To: 5, Start: testTime, End: testTime.Add(time.Second), Reason: "air", Omitted: true}
 	testenv.Golden(t, "omitted-v1.txt", []byte(omitted.Point().Line()+"\n"))
 	// After a crash, the same run of frames is written again starting from a later
 	// frame.
@@ -246,7 +246,7 @@ func TestPrepareKeepsIdentityAndRetention(t *testing.T) {
 		t.Error("two databases share an identity")
 	}
 	write(t, second, store.PointFromLine(store.ResultsDatabase, "meta schema=99i 0"))
-	if err := second.Check(t.Context()); err == nil || !strings.Contains(err.Error(), "upgrade cutwatch") {
+	if err := second.CheckSchema(t.Context()); err == nil || !strings.Contains(err.Error(), "upgrade cutwatch") {
 		t.Errorf("a newer schema gave %v", err)
 	}
 }
@@ -262,7 +262,7 @@ func TestErrorsSayWhatToDo(t *testing.T) {
 	} {
 		db, err := store.Open(o)
 		if err == nil {
-			err = db.Check(t.Context())
+			err = db.CheckSchema(t.Context())
 		}
 		if err == nil || !strings.Contains(err.Error(), want) || strings.ContainsAny(err.Error(), "\n") || strings.Contains(err.Error(), "hunter2") {
 			t.Errorf("want one line with %q and no secret, got %v", want, err)

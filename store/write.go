@@ -51,10 +51,10 @@ func (s *Store) Write(ctx context.Context, points []Point) (rejected []string, e
 	return append(rejected, more...), err
 }
 
-// WriteNow is like [Store.Write], but returns an error for a rejected point
+// WriteStrict is like [Store.Write], but returns an error for a rejected point
 // instead of recording it. It suits a caller that must know whether each point
 // was stored.
-func (s *Store) WriteNow(ctx context.Context, points ...Point) error {
+func (s *Store) WriteStrict(ctx context.Context, points ...Point) error {
 	var rejection error
 	err := s.send(ctx, points, func(p Point, reason string) {
 		rejection = cmp.Or(rejection, fmt.Errorf("InfluxDB rejected %s: %s", p.measurement(), reason))

@@ -55,7 +55,7 @@ func (c Config) bindings() []binding {
 }
 
 // RedactedURL returns the agent's URL with any password masked, for display.
-func (c Config) Address() string {
+func (c Config) RedactedURL() string {
 	u, err := Config{URL: c.URL}.baseURL()
 	if err != nil {
 		return ""

@@ -71,7 +71,7 @@ func latheConfig(a *mtconnecttest.Agent) Config {
 func TestFollowReportsEachRealChange(t *testing.T) {
 	agent := mtconnecttest.Start(t, mtconnecttest.Lathe(), 64)
 	f := follow(t, latheConfig(agent))
-	agent.WaitFollowed(t)
+	agent.WaitCaughtUp(t)
 	agent.Play(
 		"t9|speed|1200|feed|2|program|O<12>&|tool|3|parts|7.0",
 		"t8|speed|600|feed|1", // at constant surface speed, the feed per turn stays; and the clock steps back
@@ -80,7 +80,7 @@ func TestFollowReportsEachRealChange(t *testing.T) {
 		"t5|speed|0|feed|1|tool|",
 		"t4|speed|UNAVAILABLE|parts|NaN",
 	)
-	agent.WaitFollowed(t)
+	agent.WaitCaughtUp(t)
 	program, tool, parts := known("O<12>&"), known("3"), known[int64](7)
 	want := []State{
 		{},
@@ -101,7 +101,7 @@ func TestFeedPerRevolutionNeedsNoSpeed(t *testing.T) {
 	agent := mtconnecttest.Start(t, device, 64)
 	agent.Play("t|feed|0.15")
 	f := follow(t, latheConfig(agent))
-	agent.WaitFollowed(t)
+	agent.WaitCaughtUp(t)
 	if got := f.last(); got != (State{FeedMMRev: known(0.15)}) {
 		t.Errorf("got %+v", got)
 	}
@@ -111,11 +111,11 @@ func TestARestartIsNoticedEvenWhenTheSequenceFits(t *testing.T) {
 	agent := mtconnecttest.Start(t, mtconnecttest.Lathe(), 64)
 	agent.Play("t|tool|1")
 	f := follow(t, latheConfig(agent))
-	agent.WaitFollowed(t)
+	agent.WaitCaughtUp(t)
 	agent.Restart() // the next sequence is the same as before
-	agent.WaitFollowed(t)
-	if states, _ := f.snapshot(); agent.Currents() != 2 || len(states) != 2 {
-		t.Errorf("%d requests for /current, states %v", agent.Currents(), states)
+	agent.WaitCaughtUp(t)
+	if states, _ := f.snapshot(); agent.CurrentRequests() != 2 || len(states) != 2 {
+		t.Errorf("%d requests for /current, states %v", agent.CurrentRequests(), states)
 	}
 }
 
@@ -125,12 +125,12 @@ func TestALostAgentIsUnknownAndLoggedOnce(t *testing.T) {
 	cfg := latheConfig(agent)
 	cfg.URL = strings.Replace(cfg.URL, "//", "//shop:secret@", 1)
 	f := follow(t, cfg)
-	agent.WaitFollowed(t)
+	agent.WaitCaughtUp(t)
 	agent.SetDown(true)
 	f.waitUnknown(t)
 	time.Sleep(50 * time.Millisecond) // several retries
 	agent.SetDown(false)
-	agent.WaitFollowed(t)
+	agent.WaitCaughtUp(t)
 	_, log := f.snapshot()
 	if f.last().SpeedRPM != known(900.0) || strings.Count(log, "lost the controller") != 1 || strings.Contains(log, "secret") {
 		t.Errorf("got %+v, and logged:\n%s", f.last(), log)
@@ -141,7 +141,7 @@ func TestABindingByNameIsExplained(t *testing.T) {
 	agent := mtconnecttest.Start(t, mtconnecttest.Lathe(), 64)
 	agent.Play("t|speed|900|tool|2")
 	f := follow(t, Config{URL: agent.URL + "/lathe/current", Device: "lathe", Speed: "Srpm", Tool: "tool"})
-	agent.WaitFollowed(t)
+	agent.WaitCaughtUp(t)
 	if _, log := f.snapshot(); f.last() != (State{Tool: known("2")}) || !strings.Contains(log, `but the name of \"speed\"`) {
 		t.Errorf("got %+v, and logged:\n%s", f.last(), log)
 	}
@@ -160,7 +160,7 @@ func TestARealLatheDay(t *testing.T) {
 	device, lines := loadRealDay(t)
 	agent := mtconnecttest.Start(t, device, 2048)
 	f := follow(t, Config{URL: agent.URL, Device: "Mazak03", Speed: "Mazak03-S2_2", Feed: "Mazak03-path_7", Program: "Mazak03-path_3", Tool: "Mazak03-path_25"})
-	agent.WaitFollowed(t)
+	agent.WaitCaughtUp(t)
 
 	// The expected values come from the adapter's log itself, not through the
 	// agent.
@@ -189,7 +189,7 @@ func TestARealLatheDay(t *testing.T) {
 		}
 		agent.Play(lines[:n]...)
 		lines = lines[n:]
-		agent.WaitFollowed(t)
+		agent.WaitCaughtUp(t)
 		switch step {
 		case restartAt:
 			agent.Restart()
@@ -204,7 +204,7 @@ func TestARealLatheDay(t *testing.T) {
 			clear(log)
 			noteTool()
 		}
-		agent.WaitFollowed(t)
+		agent.WaitCaughtUp(t)
 
 		got := f.last()
 		speed, err := strconv.ParseFloat(log["S2rpm"], 64)
@@ -227,7 +227,7 @@ func TestARealLatheDay(t *testing.T) {
 	if tools = slices.Compact(tools); !slices.Equal(tools, slices.Compact(wantTools)) {
 		t.Errorf("tools\n%q, want\n%q", tools, wantTools)
 	}
-	if agent.Currents() != 4 || fastest < 800 || feeds < 20 || len(tools) < 50 {
-		t.Errorf("%d starts, %g rpm at most, %d feeds and %d tool changes: the day was not played as meant", agent.Currents(), fastest, feeds, len(tools))
+	if agent.CurrentRequests() != 4 || fastest < 800 || feeds < 20 || len(tools) < 50 {
+		t.Errorf("%d starts, %g rpm at most, %d feeds and %d tool changes: the day was not played as meant", agent.CurrentRequests(), fastest, feeds, len(tools))
 	}
 }

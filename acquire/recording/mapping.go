@@ -18,12 +18,6 @@ const (
 	ignoreRole sample.Role = "ignore"
 )
 
-// What --help says of the flags of every command that reads a recording.
-const (
-	ChannelUsage = "give a column, by name or number, its role: `COLUMN=ROLE[*SCALE]` (repeat for each)"
-	RateUsage    = "the samples a second, in `HZ`, of a table without a time column"
-)
-
 // Mapping gives a column its role.
 type Mapping struct {
 	// Column is a name, or a number from 1.

@@ -49,10 +49,10 @@ interrupted, the same command goes on where it stopped, and stores nothing twice
 	flags.StringVar(&r.agent.MQTT.URL, "mqtt-url", "", "the broker's `URL`")
 	flags.StringVar(&r.agent.SpoolDir, "spool", "", "the `DIR` that keeps frames until they are stored")
 	flags.StringVar(&r.config, "config", "", "take the machine, the broker and its credentials from an agent's config `FILE`")
-	flags.StringArrayVar(&r.channels, "channel", nil, recording.ChannelUsage)
-	flags.Float64Var(&r.rateHz, "rate", 0, recording.RateUsage)
+	flags.StringArrayVar(&r.channels, "channel", nil, cli.ChannelUsage)
+	flags.Float64Var(&r.rateHz, "rate", 0, cli.RateUsage)
 	flags.Float64Var(&r.replay.Speed, "speed", 1, "send at `X` times real time, or 0 for as fast as possible")
-	flags.DurationVar(&r.replay.Patience, "wait", 0, "the `TIME` to wait for a daemon's first answer (default 10s)")
+	flags.DurationVar(&r.replay.DaemonTimeout, "wait", 0, "the `TIME` to wait for a daemon's first answer (default 10s)")
 	return cmd
 }
 
@@ -123,7 +123,7 @@ func (r *replayer) run(cmd *cobra.Command, path string) error {
 	}
 	defer source.Close()
 
-	r.agent.Replay, r.agent.Version, r.agent.Warn = &r.replay, cli.Version, warn
+	r.agent.Replay, r.agent.Version, r.agent.OnWarning = &r.replay, cli.Version, warn
 	r.agent.OnProgress = func(p agent.Progress) {
 		progress.Show(func() string {
 			return fmt.Sprintf("%d%% sent, %d%% stored", min(100, 100*p.Frames/summary.blocks), min(100, 100*p.Stored/summary.blocks))

@@ -43,7 +43,7 @@ func (s *station) run(ctx context.Context, logger *log.Logger) error {
 	if err != nil {
 		return err
 	}
-	opts := agent.Options{Machine: s.Machine, MQTT: broker, Version: cli.Version, SpoolDir: s.SpoolDir, SpoolBytes: s.SpoolBytes, Warn: logLine}
+	opts := agent.Options{Machine: s.Machine, MQTT: broker, Version: cli.Version, SpoolDir: s.SpoolDir, SpoolBytes: s.SpoolBytes, OnWarning: logLine}
 
 	var background sync.WaitGroup
 	defer background.Wait()

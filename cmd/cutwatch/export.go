@@ -66,7 +66,7 @@ embedded InfluxDB.`,
 				return err
 			}
 			defer db.Close()
-			if err := db.Check(cmd.Context()); errors.Is(err, store.ErrRefused) {
+			if err := db.CheckSchema(cmd.Context()); errors.Is(err, store.ErrUnauthorized) {
 				return fmt.Errorf("%w; or, if it is a daemon's embedded one, name that daemon's folder with --data", err)
 			} else if err != nil {
 				return auth.ExplainTLSError(err, "InfluxDB", "--ca-file")

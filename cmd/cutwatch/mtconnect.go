@@ -102,7 +102,7 @@ func printMTConnectDevice(out io.Writer, cfg mtconnect.Config, d mtconnectDevice
 	if !slices.ContainsFunc(d.Bindings, func(s suggestion) bool { return s.Item != nil }) {
 		return
 	}
-	fmt.Fprintf(out, "\n# For the daemon's configuration, with the machine's id in place of ID:\n[machines.ID.mtconnect]\nurl = %q\ndevice = %q\n", cfg.Address(), d.Device)
+	fmt.Fprintf(out, "\n# For the daemon's configuration, with the machine's id in place of ID:\n[machines.ID.mtconnect]\nurl = %q\ndevice = %q\n", cfg.RedactedURL(), d.Device)
 	for _, s := range d.Bindings {
 		switch {
 		case s.Item == nil:

@@ -27,9 +27,9 @@ func TestMTConnectSuggestsLinesThatTheDaemonCanRead(t *testing.T) {
 	root.SetErr(io.Discard)
 	done := make(chan error, 1)
 	go func() { done <- root.ExecuteContext(ctx) }()
-	agent.WaitFollowed(t)
+	agent.WaitCaughtUp(t)
 	agent.Play("t|speed|800|parts|UNAVAILABLE", "u|speed|900|parts|0")
-	agent.WaitFollowed(t)
+	agent.WaitCaughtUp(t)
 	cancel()
 	if err := <-done; err != nil {
 		t.Fatal(err)
@@ -61,9 +61,9 @@ func TestMTConnectSuggestsTheItemsThatARealLatheFills(t *testing.T) {
 		items, _ := mtconnect.Survey(ctx, mtconnect.Config{URL: agent.URL, Poll: time.Millisecond}, func() {}) // no items fail the test below
 		done <- items
 	}()
-	agent.WaitFollowed(t)
+	agent.WaitCaughtUp(t)
 	agent.Play(lines...)
-	agent.WaitFollowed(t)
+	agent.WaitCaughtUp(t)
 	cancel()
 	got := ""
 	for _, s := range suggestBindings(<-done, "Mazak03") {

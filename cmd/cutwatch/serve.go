@@ -13,6 +13,7 @@ import (
 
 	"cutwatch/config/daemonfile"
 	"cutwatch/internal/cli"
+	"cutwatch/internal/netutil"
 	"cutwatch/pipeline/server"
 )
 
@@ -48,7 +49,7 @@ Listening beyond loopback needs accounts: see "cutwatch account" and "cutwatch e
 		if err != nil {
 			return err
 		}
-		log.Info("cutwatch is running", "page", s.PageURL, "mqtt", daemonfile.WithoutUser(s.MQTT.URL), "influxdb", s.InfluxURL, "jobs", s.JobsDir)
+		log.Info("cutwatch is running", "page", s.PageURL, "mqtt", daemonfile.RedactURL(s.MQTT.URL), "influxdb", s.InfluxURL, "jobs", s.JobsDir)
 		<-cmd.Context().Done()
 		log.Info("stopping")
 		return s.Close()
@@ -125,11 +126,11 @@ func (f *serveFlags) applyAccess(c *daemonfile.Config) error {
 	if f.tls {
 		c.TLS.Enable()
 	}
-	if err := daemonfile.CheckHosts(f.values.Hosts); err != nil {
+	if err := netutil.CheckHosts(f.values.Hosts); err != nil {
 		return fmt.Errorf("--host: %w", err)
 	}
 	c.Hosts = append(f.values.Hosts, c.Hosts...)
-	return daemonfile.CheckInfluxURL(f.values.Influx.URL)
+	return netutil.CheckInfluxURL(f.values.Influx.URL)
 }
 
 // chooseServer applies the flags that choose between an embedded server and an

@@ -49,7 +49,7 @@ const connectionsPerMachine, largestFleet = 2, 1000
 
 // ConnectionLimit returns how many connections the HTTP server and the embedded
 // broker each accept.
-func (l Limits) Connections() int {
+func (l Limits) ConnectionLimit() int {
 	return cmp.Or(l.MaxConnections, connectionsPerMachine*max(l.MaxMachines, largestFleet))
 }
 
@@ -84,7 +84,7 @@ func (c *Config) checkAccess(f *tomlfile.File) error {
 
 // RedactURL removes the user name and password from a URL, or from a list of
 // them, so that it can be logged. It returns "" if the text cannot be parsed.
-func WithoutUser(text string) string {
+func RedactURL(text string) string {
 	urls := mqtt.SplitURLs(text)
 	for i := range urls {
 		u, err := url.Parse(urls[i])
@@ -99,7 +99,7 @@ func WithoutUser(text string) string {
 
 // HostNames returns the names by which others reach this computer, the most
 // reliable first.
-func (c *Config) Names() []string {
+func (c *Config) HostNames() []string {
 	names := slices.Clone(c.Hosts)
 	if own, err := os.Hostname(); err == nil && netutil.IsHostName(own) {
 		short, _, _ := strings.Cut(own, ".")
@@ -116,11 +116,11 @@ func (c *Config) Names() []string {
 // BrokerURL returns the URL at which an agent is likely to reach the broker.
 func (c *Config) BrokerURL() string {
 	if c.MQTT.URL != "" {
-		return WithoutUser(c.MQTT.URL)
+		return RedactURL(c.MQTT.URL)
 	}
 	host, port, _ := net.SplitHostPort(c.MQTT.Listen)
 	if host == "" || net.ParseIP(host).IsUnspecified() {
-		host = append(c.Names(), "localhost")[0]
+		host = append(c.HostNames(), "localhost")[0]
 	}
 	if slices.Contains(c.TLS.Servers, MQTTServer) {
 		return "mqtts://" + net.JoinHostPort(host, port)

@@ -78,7 +78,7 @@ func hashSecret(secret string) string {
 
 // Authenticate returns the account that a secret belongs to, if that account is
 // valid for the protocol.
-func (all Accounts) Holder(protocol Protocol, secret string) (account Account, ok bool) {
+func (all Accounts) Authenticate(protocol Protocol, secret string) (account Account, ok bool) {
 	given := []byte(hashSecret(secret))
 	for _, a := range all {
 		if subtle.ConstantTimeCompare(given, []byte(a.SHA256)) == 1 && a.Revoked.IsZero() && protocolOfRole[a.Role] == protocol {
@@ -89,7 +89,7 @@ func (all Accounts) Holder(protocol Protocol, secret string) (account Account, o
 }
 
 // ExistFor reports whether a protocol has ever had an account, revoked or not.
-func (all Accounts) Guard(protocol Protocol) bool {
+func (all Accounts) ExistFor(protocol Protocol) bool {
 	return slices.ContainsFunc(all, func(a Account) bool { return protocolOfRole[a.Role] == protocol })
 }
 

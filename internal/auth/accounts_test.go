@@ -25,19 +25,19 @@ func addAccount(t testing.TB, dir string, g Grant) (secret string) {
 
 func TestBeyondLoopbackNeedsAnAccountOrAChoice(t *testing.T) {
 	for _, listen := range []string{"127.0.0.1:80", "127.8.8.8:80", "[::1]:80", "localhost:80"} {
-		if login, err := DecideLogin(listen, OnceGuarded, false); err != nil || login.Asks(HTTP, nil) {
+		if login, err := DecideLogin(listen, AfterFirstAccount, false); err != nil || login.IsRequired(HTTP, nil) {
 			t.Errorf("%s is not open: %v", listen, err)
 		}
 	}
 	for _, listen := range []string{":80", "0.0.0.0:80", "[::]:80", "192.0.2.1:80", "pc.example:80", "127.0.0.1.example:80"} {
-		if _, err := DecideLogin(listen, OnceGuarded, false); !errors.Is(err, ErrNoAccount) {
+		if _, err := DecideLogin(listen, AfterFirstAccount, false); !errors.Is(err, ErrNoAccount) {
 			t.Errorf("%s without an account: %v", listen, err)
 		}
 		for _, c := range []struct {
 			chosen      Login
 			hasAccounts bool
 			want        Login
-		}{{OnceGuarded, true, Always}, {Always, false, Always}, {Never, false, Never}} {
+		}{{AfterFirstAccount, true, Always}, {Always, false, Always}, {Never, false, Never}} {
 			if got, err := DecideLogin(listen, c.chosen, c.hasAccounts); got != c.want || err != nil {
 				t.Errorf("%s %+v: got %v, %v", listen, c, got, err)
 			}
@@ -67,7 +67,7 @@ func TestAccountCacheFollowsTheFile(t *testing.T) {
 	}
 	expect := func(protocol Protocol, secret string, want Role) {
 		t.Helper()
-		if holder, _ := cache.Current().Holder(protocol, secret); holder.Role != want {
+		if holder, _ := cache.Current().Authenticate(protocol, secret); holder.Role != want {
 			t.Errorf("got the role %q, want %q", holder.Role, want)
 		}
 	}
@@ -97,10 +97,10 @@ func TestAccountCacheFollowsTheFile(t *testing.T) {
 	}
 	expect(HTTP, second, "")
 	expect(HTTP, "", "")
-	if !OnceGuarded.Asks(HTTP, cache.Current()) || OnceGuarded.Asks(MQTT, cache.Current()) {
+	if !AfterFirstAccount.IsRequired(HTTP, cache.Current()) || AfterFirstAccount.IsRequired(MQTT, cache.Current()) {
 		t.Error("a revoked account must keep logins required for its own protocol, and for no other")
 	}
-	if os.Remove(path) != nil || !OnceGuarded.Asks(HTTP, cache.Current()) {
+	if os.Remove(path) != nil || !AfterFirstAccount.IsRequired(HTTP, cache.Current()) {
 		t.Error("deleting the file switched logins off")
 	}
 }
@@ -160,7 +160,7 @@ func FuzzParse(f *testing.F) {
 	f.Add([]byte(`{"version": 1, "accounts": [{"name": "a", "role": "viewer", "sha256": ""}]}`))
 	f.Fuzz(func(t *testing.T, text []byte) {
 		all, _ := parseAccounts(text)
-		if holder, ok := all.Holder(HTTP, ""); ok && holder.SHA256 != hashSecret("") {
+		if holder, ok := all.Authenticate(HTTP, ""); ok && holder.SHA256 != hashSecret("") {
 			t.Errorf("%+v got in without a secret", holder)
 		}
 	})
@@ -173,7 +173,7 @@ func BenchmarkLoginAmong100(b *testing.B) {
 	}
 	cache, _ := OpenAccountCache(dir, nil)
 	for b.Loop() {
-		if _, ok := cache.Current().Holder(HTTP, secret); !ok {
+		if _, ok := cache.Current().Authenticate(HTTP, secret); !ok {
 			b.Fatal("refused")
 		}
 	}

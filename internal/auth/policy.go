@@ -12,7 +12,7 @@ type Login int
 
 // The default is AfterFirstAccount.
 const (
-	OnceGuarded Login = iota // once the protocol has had an account
+	AfterFirstAccount Login = iota // once the protocol has had an account
 	Always
 	Never
 )
@@ -26,7 +26,7 @@ var ErrNoAccount = errors.New("no account can log in there")
 // had an account.
 func DecideLogin(listen string, chosen Login, hasAccounts bool) (Login, error) {
 	switch {
-	case chosen != OnceGuarded || OnLoopback(listen):
+	case chosen != AfterFirstAccount || OnLoopback(listen):
 		return chosen, nil
 	case hasAccounts:
 		return Always, nil
@@ -36,8 +36,8 @@ func DecideLogin(listen string, chosen Login, hasAccounts bool) (Login, error) {
 
 // IsRequired reports whether a protocol requires credentials, given the present
 // accounts.
-func (l Login) Asks(protocol Protocol, all Accounts) bool {
-	return l == Always || l == OnceGuarded && all.Guard(protocol)
+func (l Login) IsRequired(protocol Protocol, all Accounts) bool {
+	return l == Always || l == AfterFirstAccount && all.ExistFor(protocol)
 }
 
 // OnLoopback reports whether only this computer can reach host:port. Names are

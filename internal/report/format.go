@@ -17,15 +17,15 @@ type Badge struct{ Tone, Text string }
 
 // The tones, which are classes in the style sheet.
 const (
-	Good  = "good"
-	Doubt = "doubt"
-	Bad   = "bad"
-	Plain = "plain"
+	Good    = "good"
+	Warning = "doubt"
+	Bad     = "bad"
+	Plain   = "plain"
 )
 
 func outcomeBadge(c *result.Cut) Badge {
 	word := format.Outcome(c)
-	b := Badge{Doubt, capitalize(strings.ToLower(word))}
+	b := Badge{Warning, capitalize(strings.ToLower(word))}
 	switch word {
 	case "PASS":
 		b.Tone = Good
@@ -46,7 +46,7 @@ func verdictBadge(p *result.Prediction) Badge {
 	case result.Fail:
 		return Badge{Bad, "Fail"}
 	case result.Undecided:
-		return Badge{Doubt, "Undecided"}
+		return Badge{Warning, "Undecided"}
 	}
 	return Badge{Plain, "No limit"}
 }

@@ -82,9 +82,9 @@ type Options struct {
 	OnStatus func(status wire.Status, ok bool)
 	// OnProgress is called as this run's frames are recorded and confirmed stored.
 	OnProgress func(Progress)
-	// Warn is called once when a warning is raised, and not again while its cause
+	// OnWarning is called once when a warning is raised, and not again while its cause
 	// persists. Calls are never concurrent.
-	Warn func(string)
+	OnWarning func(string)
 }
 
 // Replay configures the sending of a recording. Unlike a live source, a recording
@@ -95,9 +95,9 @@ type Replay struct {
 	Key string
 	// Speed is a multiple of real time. Zero means as fast as possible.
 	Speed float64
-	// Patience is how long to wait for a daemon's first answer. Zero means 10 s. Once
+	// DaemonTimeout is how long to wait for a daemon's first answer. Zero means 10 s. Once
 	// a daemon has answered, the replay waits through any outage.
-	Patience time.Duration
+	DaemonTimeout time.Duration
 }
 
 // Progress counts the frames of the stream being recorded.
@@ -140,7 +140,7 @@ func Run(ctx context.Context, source Source, opts Options) error {
 	if err != nil {
 		return err
 	}
-	a := &agent{opts: opts, spool: opened, clock: newClock(wallClock), warnings: newWarnings(opts.Warn), wake: make(chan struct{}, 1)}
+	a := &agent{opts: opts, spool: opened, clock: newClock(wallClock), warnings: newWarnings(opts.OnWarning), wake: make(chan struct{}, 1)}
 	defer func() { a.warnIfFlushFailed(opened.Close()) }()
 	for _, text := range opened.DamageWarnings {
 		a.warnings.raise(text, text)

@@ -24,7 +24,7 @@ func TestReplayThroughAFaultyLink(t *testing.T) {
 		d.withLock(func() { d.fault, d.dropOnce = randomFaults(1), map[uint64]bool{0: true, blocks - 1: true} })
 		// The spool is smaller than the recording, so the replay must wait for room.
 		f.opts.SpoolDir, f.opts.SpoolBytes, f.opts.Job = t.TempDir(), minSpoolBytes, "pump-bore"
-		f.opts.Replay = &Replay{Key: "k", Patience: time.Minute}
+		f.opts.Replay = &Replay{Key: "k", DaemonTimeout: time.Minute}
 		before := time.Now()
 		f.start(recording(blocks)).finish()
 		s := d.checkStream(0, blocks, wire.Complete, false)
@@ -234,7 +234,7 @@ func TestAnotherMachinesSamplesAreNotSent(t *testing.T) {
 func TestInterruptedReplayResumes(t *testing.T) {
 	f, b := newParallelFixture(t)
 	d := startFakeDaemon(t, b.URL(), "shop")
-	f.opts.Replay = &Replay{Key: "k", Patience: time.Minute}
+	f.opts.Replay = &Replay{Key: "k", DaemonTimeout: time.Minute}
 	a := f.start(nil)
 	a.feed(20)
 	f.awaitProgress(20, 20)
@@ -254,7 +254,7 @@ func TestInterruptedReplayResumes(t *testing.T) {
 func TestReplayIsPaced(t *testing.T) {
 	f, b := newParallelFixture(t)
 	startFakeDaemon(t, b.URL(), "shop")
-	f.opts.Replay = &Replay{Speed: 4, Patience: time.Minute}
+	f.opts.Replay = &Replay{Speed: 4, DaemonTimeout: time.Minute}
 	began := time.Now()
 	f.start(recording(20)).finish()
 	if took := time.Since(began); took < 500*time.Millisecond {
@@ -264,12 +264,12 @@ func TestReplayIsPaced(t *testing.T) {
 
 func TestReplayFailures(t *testing.T) {
 	f, b := newParallelFixture(t)
-	f.opts.Replay = &Replay{Key: "k", Patience: 200 * time.Millisecond}
+	f.opts.Replay = &Replay{Key: "k", DaemonTimeout: 200 * time.Millisecond}
 	if err := <-f.start(recording(5)).done; !errors.Is(err, errNoDaemon) {
 		t.Errorf("without a daemon: %v", err)
 	}
 
-	f.opts.Replay = &Replay{Key: "k", Patience: time.Minute}
+	f.opts.Replay = &Replay{Key: "k", DaemonTimeout: time.Minute}
 	d := startFakeDaemon(t, b.URL(), "shop")
 	d.withLock(func() { d.refusal = "no job is called pump" })
 	if err := <-f.start(recording(5)).done; err == nil || !strings.Contains(err.Error(), "no job is called pump") {

@@ -64,7 +64,7 @@ func newFixture(t *testing.T, b *brokertest.Broker) *fixture {
 	f := &fixture{t: t, disk: new(spooltest.Disk)}
 	f.opts = Options{
 		Machine: machine, MQTT: mqtt.Options{URL: b.URL()},
-		Warn: func(text string) {
+		OnWarning: func(text string) {
 			f.mu.Lock()
 			defer f.mu.Unlock()
 			f.warnings = append(f.warnings, text)

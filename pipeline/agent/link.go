@@ -56,7 +56,7 @@ func (l *link) dial(ctx context.Context) (err error) {
 	// have the same agent id.
 	o.ClientID = "cutwatch-" + machine + "-" + l.spool.AgentID()
 	o.Subscriptions = []string{wire.TopicConfirm.For(machine), wire.TopicStatus.For(machine)}
-	o.KeepTrying = l.opts.Replay == nil
+	o.ConnectInBackground = l.opts.Replay == nil
 	// A replay's last will says that it stopped on purpose. No machine goes
 	// unmonitored when a replay dies, so that must raise no alert.
 	will, err := json.Marshal(wire.Health{Agent: l.spool.AgentID(), Stopped: l.opts.Replay != nil})
@@ -170,7 +170,7 @@ func (l *link) daemonTimedOut(waited time.Duration) bool {
 	if l.opts.Replay == nil {
 		return false
 	}
-	if timeout := l.opts.Replay.Patience; timeout > 0 {
+	if timeout := l.opts.Replay.DaemonTimeout; timeout > 0 {
 		return waited > timeout
 	}
 	return waited > defaultDaemonTimeout

@@ -71,8 +71,8 @@ type Options struct {
 	// OnDisconnect is called with the reason when a connection is lost or an attempt
 	// fails.
 	OnDisconnect func(error)
-	// KeepTrying makes Dial return at once, without waiting for the first connection.
-	KeepTrying bool
+	// ConnectInBackground makes Dial return at once, without waiting for the first connection.
+	ConnectInBackground bool
 }
 
 // Client is a connection to a broker. It is safe for concurrent use.
@@ -106,7 +106,7 @@ func Dial(ctx context.Context, opts Options) (*Client, error) {
 	keepAlive := cmp.Or(testhook.FromContext(ctx).KeepAlive, defaultKeepAlive)
 	c := &Client{opts: opts, keepAlive: keepAlive, nodes: nodes, queue: make(chan Message, maxQueuedMessages)}
 	var first *session
-	if !opts.KeepTrying {
+	if !opts.ConnectInBackground {
 		if first, err = c.connect(ctx); err != nil {
 			return nil, err
 		}

@@ -109,7 +109,7 @@ func TestBootsOfflineAndResubscribes(t *testing.T) {
 	brokertest.Each(t, func(t *testing.T, b *brokertest.Broker) {
 		b.Stop()
 		got, up := make(chan Message, 10), make(chan bool, 10)
-		c := dial(t, Options{URL: b.URL(), ClientID: "c", KeepTrying: true, Subscriptions: []string{"t"},
+		c := dial(t, Options{URL: b.URL(), ClientID: "c", ConnectInBackground: true, Subscriptions: []string{"t"},
 			OnMessage: func(m Message) { got <- m }, OnConnect: func(*Client) { up <- true }})
 		m := Message{Topic: "t", Payload: []byte("x")}
 		if c.Connected() || c.Publish("t", nil) || !errors.Is(c.PublishAcked(t.Context(), m), errOffline) {

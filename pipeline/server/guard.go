@@ -52,15 +52,15 @@ func (g pageGuard) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 // role returns the role that a request is authenticated for, or "" if it has no valid login.
 func (g pageGuard) role(r *http.Request) auth.Role {
 	accounts := g.accounts.Current()
-	if !g.login.Asks(auth.HTTP, accounts) {
+	if !g.login.IsRequired(auth.HTTP, accounts) {
 		return auth.Operator
 	}
 	if scheme, token, _ := strings.Cut(r.Header.Get("Authorization"), " "); strings.EqualFold(scheme, "Bearer") {
-		account, _ := accounts.Holder(auth.HTTP, strings.TrimSpace(token))
+		account, _ := accounts.Authenticate(auth.HTTP, strings.TrimSpace(token))
 		return account.Role
 	}
 	name, secret, _ := r.BasicAuth()
-	if account, ok := accounts.Holder(auth.HTTP, secret); ok && account.Name == name {
+	if account, ok := accounts.Authenticate(auth.HTTP, secret); ok && account.Name == name {
 		return account.Role
 	}
 	return ""
@@ -88,10 +88,10 @@ func brokerLogin(login auth.Login, cache *auth.AccountCache) (check func(name, s
 	daemonPassword = rand.Text()
 	return func(name, secret string) broker.Access {
 		accounts := cache.Current()
-		if subtle.ConstantTimeCompare([]byte(secret), []byte(daemonPassword)) == 1 || !login.Asks(auth.MQTT, accounts) {
+		if subtle.ConstantTimeCompare([]byte(secret), []byte(daemonPassword)) == 1 || !login.IsRequired(auth.MQTT, accounts) {
 			return broker.Access{Daemon: true}
 		}
-		switch account, ok := accounts.Holder(auth.MQTT, secret); {
+		switch account, ok := accounts.Authenticate(auth.MQTT, secret); {
 		case !ok || account.Name != name:
 			return broker.Access{}
 		case account.Role == auth.Listener:

@@ -33,7 +33,7 @@ func (s *Server) serveHTTP(c daemonfile.Config, listener net.Listener, page http
 		ReadTimeout:       readTimeout,
 		IdleTimeout:       idleTimeout,
 		MaxHeaderBytes:    maxHeaderBytes,
-		ConnState:         limitConnections(c.Limits.Connections(), s.log),
+		ConnState:         limitConnections(c.Limits.ConnectionLimit(), s.log),
 		ErrorLog:          slog.NewLogLogger(s.log.Handler(), slog.LevelDebug),
 	}
 	addr := *listener.Addr().(*net.TCPAddr)

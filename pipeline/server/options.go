@@ -11,6 +11,7 @@ import (
 	"strings"
 
 	"cutwatch/config/daemonfile"
+	"cutwatch/internal/netutil"
 	"cutwatch/pipeline/internal/alert"
 	"cutwatch/pipeline/internal/daemon"
 )
@@ -41,7 +42,7 @@ func newWebhook(name string, w daemonfile.Webhook) (*alert.Webhook, error) {
 	if err != nil {
 		return nil, err
 	}
-	if url = cmp.Or(url, w.URL); !daemonfile.IsWebURL(url) {
+	if url = cmp.Or(url, w.URL); !netutil.IsWebURL(url) {
 		return nil, fmt.Errorf("%s holds no URL: start it with http:// or https://", w.URLFile)
 	}
 	token, err := readSecret("", "token_file", w.TokenFile)

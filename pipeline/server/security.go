@@ -58,20 +58,20 @@ func decideLogins(c daemonfile.Config, accounts auth.Accounts) (httpLogin, mqttL
 			return 0, 0, fmt.Errorf("the address for %[1]s is not host:port: correct --%[1]s-listen or %[1]s.listen", name)
 		}
 	}
-	chosen := auth.OnceGuarded
+	chosen := auth.AfterFirstAccount
 	if c.RequireLogin {
 		chosen = auth.Always
 	} else if c.InsecureNoLogin {
 		chosen = auth.Never
 	}
 	const errorFormat = "%s would listen at %s, beyond loopback, and %w: first run `cutwatch %s --data %s`, or let anyone in with --insecure-no-login"
-	if httpLogin, err = auth.DecideLogin(c.HTTP.Listen, chosen, accounts.Guard(auth.HTTP)); err != nil {
+	if httpLogin, err = auth.DecideLogin(c.HTTP.Listen, chosen, accounts.ExistFor(auth.HTTP)); err != nil {
 		return 0, 0, fmt.Errorf(errorFormat, "the page", c.HTTP.Listen, err, "account add NAME --role operator", c.Data)
 	}
 	if c.MQTT.URL != "" {
 		return httpLogin, auth.Always, nil
 	}
-	if mqttLogin, err = auth.DecideLogin(c.MQTT.Listen, chosen, accounts.Guard(auth.MQTT)); err != nil {
+	if mqttLogin, err = auth.DecideLogin(c.MQTT.Listen, chosen, accounts.ExistFor(auth.MQTT)); err != nil {
 		return 0, 0, fmt.Errorf(errorFormat, "the broker", c.MQTT.Listen, err, "enrol MACHINE --mqtt-url "+c.BrokerURL(), c.Data)
 	}
 	return httpLogin, mqttLogin, nil
@@ -101,7 +101,7 @@ func loadCertificate(c daemonfile.Config) (tls.Certificate, error) {
 	if err != nil {
 		return tls.Certificate{}, err
 	}
-	hosts := append(c.Names(), "localhost", "127.0.0.1", "::1")
+	hosts := append(c.HostNames(), "localhost", "127.0.0.1", "::1")
 	addresses, _ := net.InterfaceAddrs() // if a sandbox hides them, they must be listed in the configuration's hosts
 	for _, address := range addresses {
 		if network, ok := address.(*net.IPNet); ok && !network.IP.IsLoopback() {
@@ -125,5 +125,5 @@ func pageHosts(c daemonfile.Config) auth.Hosts {
 	if auth.OnLoopback(c.HTTP.Listen) {
 		return auth.Hosts{Names: c.Hosts}
 	}
-	return auth.Hosts{Names: c.Names(), AnyAddress: true}
+	return auth.Hosts{Names: c.HostNames(), AnyAddress: true}
 }

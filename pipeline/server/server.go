@@ -18,6 +18,7 @@ import (
 	"cutwatch/analyze/job"
 	"cutwatch/config/daemonfile"
 	"cutwatch/internal/auth"
+	"cutwatch/internal/netutil"
 	"cutwatch/pipeline/internal/broker"
 	"cutwatch/pipeline/internal/cluster"
 	"cutwatch/pipeline/internal/daemon"
@@ -132,14 +133,14 @@ func (s *Server) startDaemon(ctx context.Context, c daemonfile.Config, opts daem
 }
 
 func (s *Server) connectCluster(c daemonfile.Config, opts daemon.Options) (*cluster.Cluster, error) {
-	if c.Cluster.BeyondLoopback() && !daemonfile.IsSecureURL(c.Cluster.URL) {
+	if c.Cluster.BeyondLoopback() && !netutil.IsSecureURL(c.Cluster.URL) {
 		s.log.Warn("NATS is reached without TLS, so its password and data cross the network readably: start cluster.url with tls://")
 	}
 	o := cluster.Options{
 		URL: c.Cluster.URL, Username: s.MQTT.Username, Password: s.MQTT.Password, AllowOpen: c.InsecureNoLogin,
 		Name: opts.Name, Database: opts.Store.Identity(), MaxMachines: cmp.Or(opts.MaxMachines, daemon.DefaultMaxMachines), Log: s.log,
 	}
-	if daemonfile.IsSecureURL(c.Cluster.URL) {
+	if netutil.IsSecureURL(c.Cluster.URL) {
 		o.TLS = s.MQTT.TLS
 	}
 	return cluster.Connect(o)
@@ -211,7 +212,7 @@ func (s *Server) startStore(ctx context.Context, c daemonfile.Config) (*store.St
 		return nil, auth.ExplainTLSError(err, "InfluxDB", "influx.ca_file")
 	}
 	if influx != nil {
-		stop := influx.KeepWithin(int64(c.Influx.DiskBudgetGB*1e9), db, s.log)
+		stop := influx.EnforceDiskBudget(int64(c.Influx.DiskBudgetGB*1e9), db, s.log)
 		s.onClose(func() error { stop(); return nil })
 	}
 	return db, nil
@@ -244,7 +245,7 @@ func (s *Server) startBroker(c daemonfile.Config) (err error) {
 	login, password := brokerLogin(s.security.mqttLogin, s.security.accounts)
 	b, err := broker.Start(broker.Options{
 		Dir: c.Data, Listen: c.MQTT.Listen, TLS: serverTLS, Login: login,
-		MaxConnections: c.Limits.Connections(), Log: logWriter{s.log, "broker"},
+		MaxConnections: c.Limits.ConnectionLimit(), Log: logWriter{s.log, "broker"},
 	})
 	if err != nil {
 		return err

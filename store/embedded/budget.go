@@ -38,14 +38,14 @@ const (
 	budgetReason = "dropped to keep within the disk budget"
 )
 
-// KeepWithin keeps the server's data within budgetBytes until stop is called,
+// EnforceDiskBudget keeps the server's data within budgetBytes until stop is called,
 // which must be done before Close. A budget of 0 means 80% of the space available
 // on the disk.
 //
 // It deletes the oldest raw data, an hour at a time, after recording it as gaps
 // in db. It never deletes results, and logs a warning when they alone fill the
 // budget.
-func (s *Server) KeepWithin(budgetBytes int64, db *store.Store, log *slog.Logger) (stop func()) {
+func (s *Server) EnforceDiskBudget(budgetBytes int64, db *store.Store, log *slog.Logger) (stop func()) {
 	ctx, cancel := context.WithCancel(context.Background())
 	b := &budget{server: s, db: db, log: log, bytes: budgetBytes}
 	done := make(chan struct{})

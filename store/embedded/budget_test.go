@@ -39,7 +39,7 @@ func TestResultsOverTheBudgetAreKeptWithAWarning(t *testing.T) {
 		rand.Read(data)
 		points = append(points, store.Frame{Machine: "m", Stream: "s", Seq: seq, Start: now.Add(time.Duration(seq) * time.Hour), Data: data}.Point())
 	}
-	check(db.WriteNow(ctx, points...))
+	check(db.WriteStrict(ctx, points...))
 
 	var log bytes.Buffer
 	b := &budget{server: s, db: db, log: slog.New(slog.NewTextHandler(&log, nil))}

@@ -125,7 +125,7 @@ func (a *Agent) SetDown(down bool) {
 
 // CurrentRequests returns how often /current has been requested. A client does
 // so when it starts, and when it cannot continue from its last sequence number.
-func (a *Agent) Currents() int {
+func (a *Agent) CurrentRequests() int {
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	return a.currentRequests
@@ -133,7 +133,7 @@ func (a *Agent) Currents() int {
 
 // WaitCaughtUp waits until a client has processed everything that was played,
 // which it shows by requesting the next sequence number.
-func (a *Agent) WaitFollowed(t testing.TB) {
+func (a *Agent) WaitCaughtUp(t testing.TB) {
 	t.Helper()
 	for deadline := time.Now().Add(time.Minute); time.Now().Before(deadline); time.Sleep(time.Millisecond) {
 		a.mu.Lock()

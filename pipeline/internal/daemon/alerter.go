@@ -95,7 +95,7 @@ func (a *alerter) active() []result.Alert {
 }
 
 // checkpoint returns the active alerts and the undelivered changes as of one moment.
-func (a *alerter) checkpoint() ([]result.Alert, []store.Notice) {
+func (a *alerter) checkpoint() ([]result.Alert, []store.Notification) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	return slices.Clone(a.set.Active), a.outbox.snapshot()

@@ -23,9 +23,9 @@ type confirmer struct {
 func (c *confirmer) send(confirm wire.Confirm, ended bool) {
 	confirm.Database, confirm.Time = c.database, c.clock()
 	if i := indexOfStream(c.stored.Streams, confirm.Stream); i >= 0 {
-		confirm.Stored = c.stored.Streams[i].Next
-	} else if i := indexOfStream(c.stored.Retired, confirm.Stream); i >= 0 {
-		confirm.Stored = c.stored.Retired[i].Next
+		confirm.Stored = c.stored.Streams[i].NextSeq
+	} else if i := indexOfStream(c.stored.EndedStreams, confirm.Stream); i >= 0 {
+		confirm.Stored = c.stored.EndedStreams[i].NextSeq
 		confirm.Closed = ended && confirm.Stored == confirm.Received
 	}
 	c.publish(wire.TopicConfirm, confirm)

@@ -41,7 +41,7 @@ func TestControllerSelectsTheJobAndRoughingRaisesNoAlert(t *testing.T) {
 	})
 	play := func(line string) {
 		lathe.Play("t|" + line)
-		lathe.WaitFollowed(t)
+		lathe.WaitCaughtUp(t)
 	}
 	play("program|O12|tool|3|speed|1200|feed|20|parts|7")
 	rough := s.cutPart(1, 0, simulate.Faults{LooseClamp: looseClamp})
@@ -78,7 +78,7 @@ func TestARealLatheDayChangesTheJobOnlyWithTheTool(t *testing.T) {
 		}
 		s.followController(mtconnect.Config{URL: lathe.URL, Device: "Mazak03", Speed: "Mazak03-S2_2", Program: "Mazak03-path_3", Tool: "Mazak03-path_25"})
 	})
-	lathe.WaitFollowed(t)
+	lathe.WaitCaughtUp(t)
 
 	// The expected selections are worked out from the log itself.
 	log, want := map[string]string{}, []string{""}
@@ -99,7 +99,7 @@ func TestARealLatheDayChangesTheJobOnlyWithTheTool(t *testing.T) {
 		}
 		lathe.Play(lines[:n]...)
 		lines = lines[n:]
-		lathe.WaitFollowed(t)
+		lathe.WaitCaughtUp(t)
 		switch step % 40 {
 		case 10:
 			lathe.Restart()
@@ -107,7 +107,7 @@ func TestARealLatheDayChangesTheJobOnlyWithTheTool(t *testing.T) {
 			lathe.Unavailable()
 			clear(log)
 		}
-		lathe.WaitFollowed(t)
+		lathe.WaitCaughtUp(t)
 		speed, _ := strconv.ParseFloat(log["S2rpm"], 64)
 		if c := testenv.Must(s.Machine(machineID)).Controller; c != nil && (c.SpeedRPM < 0.989*speed || c.SpeedRPM > 1.011*speed) {
 			t.Fatalf("step %d: the speed is %g, but the log says %q", step, c.SpeedRPM, log["S2rpm"])

@@ -61,7 +61,7 @@ type intake struct {
 
 	// streams are open, and retired are the latest to have ended.
 	streams []*agentStream
-	retired []store.Progress
+	retired []store.StreamProgress
 	// burstRestoredAt is when the machine may open openBurst streams at once again.
 	burstRestoredAt time.Time
 	// lastSample is the end of the latest frame, and lastArrival is when a frame last arrived.
@@ -84,9 +84,9 @@ func (in *intake) isOnlyOpenStream(id wire.StreamID) bool {
 	return len(in.streams) == 1 && in.streams[0].id == id
 }
 
-func indexOfStream(streams []store.Progress, id wire.StreamID) int {
+func indexOfStream(streams []store.StreamProgress, id wire.StreamID) int {
 	name := id.String()
-	return slices.IndexFunc(streams, func(p store.Progress) bool { return p.Stream == name })
+	return slices.IndexFunc(streams, func(p store.StreamProgress) bool { return p.Stream == name })
 }
 
 func (in *intake) receiveOffer(o *wire.Offer, now time.Time) {
@@ -117,15 +117,15 @@ func (in *intake) receiveOffer(o *wire.Offer, now time.Time) {
 // openOffered opens the stream of an offer. It returns nil if the stream has
 // already been received in full, is refused, or has to be offered again later.
 func (in *intake) openOffered(o *wire.Offer, now time.Time) *agentStream {
-	from := store.Progress{Job: o.Job}
+	from := store.StreamProgress{Job: o.Job}
 	i := indexOfStream(in.retired, o.Stream)
 	wasRetired := i >= 0
 	if wasRetired {
 		from = in.retired[i]
 	}
 	switch {
-	case wasRetired && o.Next <= from.Next:
-		in.confirmer.send(wire.Confirm{Stream: o.Stream, Received: from.Next}, o.End != "")
+	case wasRetired && o.Next <= from.NextSeq:
+		in.confirmer.send(wire.Confirm{Stream: o.Stream, Received: from.NextSeq}, o.End != "")
 		return nil
 	case !wasRetired && o.Job != "" && in.jobs.Find(o.Job) == nil:
 		in.confirmer.refuse(o.Stream, in.jobs.unknownJobError(o.Job).Error())
@@ -147,13 +147,13 @@ func (in *intake) openOffered(o *wire.Offer, now time.Time) *agentStream {
 
 // open starts or reopens a stream. If too many are open, it first retires the
 // one that has been silent for longest.
-func (in *intake) open(id wire.StreamID, from store.Progress, now time.Time) *agentStream {
+func (in *intake) open(id wire.StreamID, from store.StreamProgress, now time.Time) *agentStream {
 	if len(in.streams) >= maxOpenStreams {
 		in.retire(slices.MinFunc(in.streams, func(a, b *agentStream) int { return a.lastHeard.Compare(b.lastHeard) }), false, now)
 	}
 	s := &agentStream{
-		id: id, job: from.Job, agent: from.Agent, next: from.Next,
-		lastStart: from.Last, lastEnd: cmp.Or(from.Until, from.Last), reordered: map[uint64][]byte{},
+		id: id, job: from.Job, agent: from.Agent, next: from.NextSeq,
+		lastStart: from.LastFrameStart, lastEnd: cmp.Or(from.EarliestGapStart, from.LastFrameStart), reordered: map[uint64][]byte{},
 		analyzer: in.analysis.newStreamAnalyzer(id, from.Job),
 		raw:      rawRecorder{machine: in.machine, stream: id.String(), points: in.points, retention: in.retention, metrics: in.metrics},
 	}
@@ -303,7 +303,7 @@ func (in *intake) flushGaps() {
 }
 
 // checkpoint returns the progress of the open streams and of the retired ones.
-func (in *intake) checkpoint() (open, retired []store.Progress) {
+func (in *intake) checkpoint() (open, retired []store.StreamProgress) {
 	for _, s := range in.streams {
 		open = append(open, s.checkpoint())
 	}
@@ -322,13 +322,13 @@ func (in *intake) confirmBatch(b *batch) {
 		in.confirmer.stored = b.checkpoint
 	}
 	for _, s := range in.streams {
-		if i := indexOfStream(previous, s.id); i < 0 || previous[i].Next != s.next {
+		if i := indexOfStream(previous, s.id); i < 0 || previous[i].NextSeq != s.next {
 			in.confirmProgress(s)
 		}
 	}
 	for _, id := range b.ended {
 		if i := indexOfStream(in.retired, id); i >= 0 {
-			in.confirmer.send(wire.Confirm{Stream: id, Received: in.retired[i].Next}, true)
+			in.confirmer.send(wire.Confirm{Stream: id, Received: in.retired[i].NextSeq}, true)
 		}
 	}
 }

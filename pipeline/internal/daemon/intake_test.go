@@ -20,7 +20,7 @@ func TestAStreamThatNoAgentOffersIsRetired(t *testing.T) {
 		{"but not while it waits its turn", "old", time.Time{}, 1000},
 	} {
 		_, m := newUnconnectedDaemon(t, io.Discard, false)
-		s := m.intake.open(1, store.Progress{Agent: "old", Last: c.last}, time.Now())
+		s := m.intake.open(1, store.StreamProgress{Agent: "old", LastFrameStart: c.last}, time.Now())
 		// However long the silence, it counts only while other streams are offered.
 		reconnected, seconds := time.Now().Add(time.Hour), 0
 		for ; seconds < 1000; seconds++ {

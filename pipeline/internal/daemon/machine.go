@@ -80,7 +80,7 @@ func (d *Daemon) newMachine(c store.Checkpoint, lease Lease) *machine {
 		set:    alert.Set{Machine: id, Active: slices.Clone(c.Alerts)},
 	}
 	for _, n := range c.Outbox {
-		m.alerts.outbox.add(n.Alert, n.To)
+		m.alerts.outbox.add(n.Alert, n.Receivers)
 	}
 	m.analysis = &analysis{
 		machine: id, jobs: opts.Jobs, history: m.history, alerts: m.alerts, points: m.batches, retention: retention,
@@ -90,7 +90,7 @@ func (d *Daemon) newMachine(c store.Checkpoint, lease Lease) *machine {
 		machine: id, jobs: opts.Jobs, db: d.store, analysis: m.analysis, points: m.batches, sealBatch: m.sealBatch,
 		retention: retention, cutsOnly: opts.RawCutsOnly, metrics: d.metrics, log: log,
 		confirmer: confirmer{database: d.store.Identity(), publish: publish, clock: opts.Clock, stored: c},
-		retired:   slices.Clone(c.Retired), lastSample: c.LastSample,
+		retired:   slices.Clone(c.EndedStreams), lastSample: c.LastSample,
 	}
 	m.agent = &agentMonitor{
 		alerts: m.alerts, points: m.batches, brokerConnected: d.brokerConnected, metrics: d.metrics,
@@ -185,7 +185,7 @@ func (m *machine) checkpoint() store.Checkpoint {
 		AgentExpected: m.agent.expected,
 		LastSample:    m.intake.lastSample,
 	}
-	c.Streams, c.Retired = m.intake.checkpoint()
+	c.Streams, c.EndedStreams = m.intake.checkpoint()
 	c.Alerts, c.Outbox = m.alerts.checkpoint()
 	return c
 }

@@ -27,7 +27,7 @@ type outbox struct {
 	deliveryMu sync.RWMutex
 
 	mu      sync.Mutex
-	notices []store.Notice
+	notices []store.Notification
 }
 
 // receiversOf returns the names of the receivers that want a change of an alert.
@@ -44,14 +44,14 @@ func (o *outbox) receiversOf(a *result.Alert) (names []string) {
 func (o *outbox) add(a result.Alert, receivers []string) {
 	o.mu.Lock()
 	defer o.mu.Unlock()
-	notice := store.Notice{Alert: a}
+	notice := store.Notification{Alert: a}
 	for _, n := range o.notifiers {
 		if slices.Contains(receivers, n.name) {
-			notice.To = append(notice.To, n.name)
+			notice.Receivers = append(notice.Receivers, n.name)
 			n.wake.signal()
 		}
 	}
-	if len(notice.To) == 0 {
+	if len(notice.Receivers) == 0 {
 		return
 	}
 	if o.notices = append(o.notices, notice); len(o.notices) > maxNotices {
@@ -60,7 +60,7 @@ func (o *outbox) add(a result.Alert, receivers []string) {
 	}
 }
 
-func (o *outbox) snapshot() []store.Notice {
+func (o *outbox) snapshot() []store.Notification {
 	o.mu.Lock()
 	defer o.mu.Unlock()
 	return slices.Clone(o.notices)
@@ -71,7 +71,7 @@ func (o *outbox) undelivered(receiver string, limit int) (alerts []result.Alert)
 	o.mu.Lock()
 	defer o.mu.Unlock()
 	for _, n := range o.notices {
-		if len(alerts) < limit && slices.Contains(n.To, receiver) {
+		if len(alerts) < limit && slices.Contains(n.Receivers, receiver) {
 			alerts = append(alerts, n.Alert)
 		}
 	}
@@ -84,9 +84,9 @@ func (o *outbox) markDelivered(a *result.Alert, receiver string) {
 	for i, n := range o.notices {
 		if n.Alert.ID == a.ID && n.Alert.State == a.State {
 			// The list is copied, because a checkpoint that is being written shares the old one.
-			o.notices[i].To = slices.DeleteFunc(slices.Clone(n.To), func(name string) bool { return name == receiver })
+			o.notices[i].Receivers = slices.DeleteFunc(slices.Clone(n.Receivers), func(name string) bool { return name == receiver })
 		}
 	}
-	o.notices = slices.DeleteFunc(o.notices, func(n store.Notice) bool { return len(n.To) == 0 })
+	o.notices = slices.DeleteFunc(o.notices, func(n store.Notification) bool { return len(n.Receivers) == 0 })
 	o.changed()
 }

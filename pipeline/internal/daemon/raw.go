@@ -46,10 +46,10 @@ type rawRecorder struct {
 // it again and analyses exactly the same samples.
 type pendingFrame struct {
 	store.Frame
-	progressBefore store.Progress
+	progressBefore store.StreamProgress
 }
 
-func (r *rawRecorder) add(f store.Frame, progressBefore store.Progress) {
+func (r *rawRecorder) add(f store.Frame, progressBefore store.StreamProgress) {
 	r.pending = append(r.pending, pendingFrame{f, progressBefore})
 }
 
@@ -70,7 +70,7 @@ func (r *rawRecorder) storePending(now time.Time) {
 func (r *rawRecorder) discardPending(n int) {
 	for _, f := range r.pending[:n] {
 		gap := f.asGap("only the raw data of cuts is kept")
-		gap.OnPurpose = true
+		gap.Omitted = true
 		r.recordGap(gap)
 	}
 	r.pending = slices.Delete(r.pending, 0, n)
@@ -97,10 +97,10 @@ func (r *rawRecorder) tooMuchPending() bool {
 // missing frames is one point.
 func (r *rawRecorder) recordGap(g store.Gap) {
 	g.Machine, g.Stream = r.machine, r.stream
-	if !g.OnPurpose {
+	if !g.Omitted {
 		r.metrics.lostFrames.Add(float64(g.To - g.From))
 	}
-	if !r.gap.Join(g) {
+	if !r.gap.Merge(g) {
 		r.flushGap()
 		r.gap = g
 	}

@@ -35,7 +35,7 @@ func (d *Daemon) dial(ctx context.Context) (*mqtt.Client, error) {
 	if d.opts.Cluster != nil {
 		// In a cluster MQTT carries only the alerts, which need its QoS 1. A NATS node
 		// refuses MQTT clients during a leader election, which must not make the start fail.
-		o.KeepTrying = true
+		o.ConnectInBackground = true
 		return mqtt.Dial(ctx, o)
 	}
 	machines := []string{"+"}

@@ -47,7 +47,7 @@ func (m *machine) load(ctx context.Context) error {
 }
 
 // restore reopens the streams of a checkpoint.
-func (in *intake) restore(ctx context.Context, open []store.Progress, clock func() time.Time) error {
+func (in *intake) restore(ctx context.Context, open []store.StreamProgress, clock func() time.Time) error {
 	in.streams = nil
 	for _, progress := range open {
 		if err := in.resume(ctx, progress, clock()); err != nil {
@@ -74,17 +74,17 @@ func (in *intake) restore(ctx context.Context, open []store.Progress, clock func
 
 // resume brings a stream's analyser back to its state at the checkpoint, by
 // replaying the stored frames from the start of the cut that was in progress.
-func (in *intake) resume(ctx context.Context, p store.Progress, now time.Time) error {
+func (in *intake) resume(ctx context.Context, p store.StreamProgress, now time.Time) error {
 	var id wire.StreamID
 	if err := id.UnmarshalText([]byte(p.Stream)); err != nil {
 		in.log.Error("the checkpoint names an impossible stream", "error", err)
 		return nil
 	}
 	s := in.open(id, p, now)
-	if err := s.analyzer.resume(p.Analyzer); err != nil {
+	if err := s.analyzer.resume(p.AnalyzerState); err != nil {
 		in.log.Error("cannot resume the analyser, so it starts afresh", "stream", id, "error", err)
 	}
-	return in.db.Frames(ctx, in.machine, p.Stream, store.Span{From: p.Resume, To: p.Last.Add(time.Nanosecond)}, func(stored store.Frame) error {
+	return in.db.Frames(ctx, in.machine, p.Stream, store.Span{From: p.ResumeFrom, To: p.LastFrameStart.Add(time.Nanosecond)}, func(stored store.Frame) error {
 		f, err := decodeFrame(stored.Data)
 		if err != nil {
 			// The analyser notices the missing samples, and marks the cut incomplete.

@@ -59,7 +59,7 @@ func TestAStalledHistoryQueryBlocksNeitherTheFleetViewNorActions(t *testing.T) {
 		// The job has earlier cuts but is not selected, so they are read only when a cut starts.
 		s.options.Machines[machineID] = daemon.MachineOptions{}
 		checkpoint := store.Checkpoint{Machine: machineID, Jobs: []string{jobName}}
-		noError(t, s.db.WriteNow(t.Context(), testenv.Must(checkpoint.Point())))
+		noError(t, s.db.WriteStrict(t.Context(), testenv.Must(checkpoint.Point())))
 	})
 	st := s.stream(1, simulate.Options{})
 	st.offer.Job, st.offer.Next = jobName, 25

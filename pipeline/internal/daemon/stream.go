@@ -81,8 +81,8 @@ func (s *agentStream) canBuffer(f *receivedFrame) bool {
 }
 
 // receivedProgress returns the stream's progress over all frames processed so far.
-func (s *agentStream) receivedProgress() store.Progress {
-	p := store.Progress{Stream: s.id.String(), Job: s.job, Agent: s.agent, Next: s.next, Last: s.lastStart, Until: s.lastEnd}
+func (s *agentStream) receivedProgress() store.StreamProgress {
+	p := store.StreamProgress{Stream: s.id.String(), Job: s.job, Agent: s.agent, NextSeq: s.next, LastFrameStart: s.lastStart, EarliestGapStart: s.lastEnd}
 	if s.endsInGap {
 		p.Gap = new(s.raw.gap)
 	}
@@ -91,12 +91,12 @@ func (s *agentStream) receivedProgress() store.Progress {
 
 // checkpoint returns the stream's progress up to its first pending frame, with
 // the analyser's state.
-func (s *agentStream) checkpoint() store.Progress {
+func (s *agentStream) checkpoint() store.StreamProgress {
 	p := s.receivedProgress()
 	if len(s.raw.pending) > 0 {
 		p = s.raw.pending[0].progressBefore
 	}
-	p.Resume, p.Analyzer = s.analyzer.checkpoint(s.lastStart)
+	p.ResumeFrom, p.AnalyzerState = s.analyzer.checkpoint(s.lastStart)
 	return p
 }
 

@@ -140,7 +140,7 @@ func (w *writer) writePoints(points []store.Point) error {
 // writeCheckpoints treats a rejected point as a failure. Without its checkpoint,
 // a restarted daemon would ask for frames that the agent has deleted.
 func (w *writer) writeCheckpoints(points []store.Point) error {
-	return w.db.WriteNow(w.ctx, points...)
+	return w.db.WriteStrict(w.ctx, points...)
 }
 
 // retry calls write with the points whose lease is still held, until it

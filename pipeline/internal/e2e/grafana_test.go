@@ -40,7 +40,7 @@ func TestEveryGrafanaQueryReturnsTheDemosData(t *testing.T) {
 	db := testenv.Must(store.Open(store.Options{URL: d.influxURL, Token: token}))
 	defer db.Close()
 	gap := store.Gap{Machine: cut.Machine, Stream: "00000000000000aa", To: 30, Start: cut.Start, End: cut.End(), Reason: "the spool was full"}
-	testenv.Must(0, db.WriteNow(t.Context(), gap.Point()))
+	testenv.Must(0, db.WriteStrict(t.Context(), gap.Point()))
 
 	for _, version := range []string{"1.8", "2"} {
 		g := newGrafana(t, d, "influxdb-"+version+".yaml")

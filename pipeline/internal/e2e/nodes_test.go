@@ -141,7 +141,7 @@ func (n *nodes) checkAccess() {
 func (n *nodes) listen(filters ...string) *sync.Map {
 	received := new(sync.Map)
 	listener := testenv.Must(mqtt.Dial(n.t.Context(), mqtt.Options{
-		URL: joinURLs("mqtt://", n.mqtt, 0), ClientID: "listener", Username: "cutwatch.listener", Password: listenerPassword, KeepTrying: true,
+		URL: joinURLs("mqtt://", n.mqtt, 0), ClientID: "listener", Username: "cutwatch.listener", Password: listenerPassword, ConnectInBackground: true,
 		Subscriptions: filters, OnMessage: func(m mqtt.Message) { received.Store(path.Base(m.Topic), true) },
 	}))
 	n.t.Cleanup(listener.Close)

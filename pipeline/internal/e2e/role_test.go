@@ -136,8 +136,8 @@ func runAgent(configJSON string, commands <-chan string) {
 	var name sync.Once
 	opts := agent.Options{
 		Machine: s.config.Machine, SpoolDir: s.config.SpoolDir, SpoolBytes: s.config.SpoolBytes,
-		MQTT: mqtt.Options{URL: s.config.URL},
-		Warn: func(text string) { fmt.Fprintln(os.Stderr, text) },
+		MQTT:      mqtt.Options{URL: s.config.URL},
+		OnWarning: func(text string) { fmt.Fprintln(os.Stderr, text) },
 		OnProgress: func(p agent.Progress) {
 			name.Do(func() { fmt.Println(p.Stream); close(s.streamPrinted) })
 			s.stored.Store(int64(p.Stored))

@@ -102,14 +102,14 @@ type alertView struct {
 func alertViews(alerts []result.Alert, mayAct bool) []alertView {
 	views := make([]alertView, len(alerts))
 	for i, a := range alerts {
-		views[i] = alertView{a, report.Doubt, mayAct}
+		views[i] = alertView{a, report.Warning, mayAct}
 		if a.State != result.Firing {
 			views[i].Tone = report.Plain
 		} else if alert.IsSevere(a.Kind) {
 			views[i].Tone = report.Bad
 		}
 	}
-	order := []string{report.Bad, report.Doubt, report.Plain}
+	order := []string{report.Bad, report.Warning, report.Plain}
 	slices.SortStableFunc(views, func(a, b alertView) int {
 		return cmp.Or(slices.Index(order, a.Tone)-slices.Index(order, b.Tone), a.Since.Compare(b.Since))
 	})

@@ -86,7 +86,7 @@ func (s *system) send(ctx context.Context) error {
 		Seed: 1, Parts: 2, CutS: 2, Faults: simulate.Faults{LooseClamp: simulate.Fault{Size: 4, FromPart: 2}},
 	}))
 	return agent.Run(ctx, machine, agent.Options{
-		Machine: "bore-1", SpoolDir: s.t.TempDir(), MQTT: s.broker, Replay: &agent.Replay{Key: "parts", Patience: replayTimeout},
+		Machine: "bore-1", SpoolDir: s.t.TempDir(), MQTT: s.broker, Replay: &agent.Replay{Key: "parts", DaemonTimeout: replayTimeout},
 	})
 }
 

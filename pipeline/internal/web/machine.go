@@ -119,7 +119,7 @@ func (v sensorView) badge(outdated bool) report.Badge {
 	case outdated:
 		return report.Badge{Tone: report.Plain, Text: "Unknown"}
 	case v.Level != nil && v.Level.Clipped > 0:
-		return report.Badge{Tone: report.Doubt, Text: "Clipping"}
+		return report.Badge{Tone: report.Warning, Text: "Clipping"}
 	}
 	return report.Badge{Tone: report.Good, Text: "Working"}
 }

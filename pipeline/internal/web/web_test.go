@@ -188,7 +188,7 @@ func TestEveryOldCutCanBeReached(t *testing.T) {
 		for i := range count {
 			points = append(points, testenv.Must(store.CutPoints(&result.Cut{ID: fmt.Sprint("c", i), Machine: "bore-1", Start: start.Add(time.Duration(i) * time.Second), DurationS: 0.5}))...)
 		}
-		testenv.Must(0, s.db.WriteNow(t.Context(), points...))
+		testenv.Must(0, s.db.WriteStrict(t.Context(), points...))
 	})
 	for query, first := range map[string]int{"": 0, "?limit=3": count - 3} {
 		table := testenv.Must(csv.NewReader(strings.NewReader(s.expect(200, "", "GET "+boreAPI+"/cuts.csv"+query, ""))).ReadAll())

@@ -68,7 +68,7 @@ func (k *Kit) Complete(config daemonfile.Config) (err error) {
 	if err := mqtt.CheckURL(k.BrokerURL); err != nil {
 		return err
 	}
-	k.BrokerURL = daemonfile.WithoutUser(k.BrokerURL)
+	k.BrokerURL = daemonfile.RedactURL(k.BrokerURL)
 	switch secure := netutil.IsSecureURL(k.BrokerURL); {
 	case !secure && k.CAFile != "":
 		return errors.New("--ca-file would not be used: give an --mqtt-url that starts with mqtts://")

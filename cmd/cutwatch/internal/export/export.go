@@ -147,7 +147,7 @@ func noteGaps(ctx context.Context, db *store.Store, r Request) error {
 			continue
 		}
 		kind, frames := "gap", fmt.Sprintf("frames %d to %d", g.From, g.To-1)
-		if g.OnPurpose {
+		if g.Omitted {
 			kind = "left out on purpose"
 		}
 		if g.To == g.From {
