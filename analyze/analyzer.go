@@ -54,7 +54,7 @@ type Setup struct {
 	Program, Tool, Serial string
 	// Pass counts the part's cuts from 1, and is zero if unknown.
 	Pass int
-	// ProgramStopped is set if the controller says that no program is running.
+	// ProgramStopped is set if the controller says that the spindle stands still.
 	// A load is then less likely to be a cut.
 	ProgramStopped bool
 }

@@ -51,6 +51,8 @@ type Controller struct {
 	PartCount *int64  `json:"part_count,omitempty"`
 	// PartStarted is when PartCount was last seen to change.
 	PartStarted time.Time `json:"part_started,omitzero"`
+	// SpindleStopped tells a speed of zero from one that is unknown.
+	SpindleStopped bool `json:"spindle_stopped,omitempty"`
 }
 
 // Point returns the event as a point.

@@ -44,6 +44,7 @@ func (f *controllerFollower) run(ctx context.Context, lastCheckpoint time.Time) 
 
 func controllerOf(s mtconnect.State) store.Controller {
 	c := store.Controller{SpeedRPM: s.SpeedRPM.Value, FeedMMRev: s.FeedMMRev.Value, Program: s.Program.Value, Tool: s.Tool.Value}
+	c.SpindleStopped = s.SpeedRPM.Known && s.SpeedRPM.Value == 0
 	if s.PartCount.Known {
 		c.PartCount = &s.PartCount.Value
 	}
@@ -79,7 +80,8 @@ func (f *controllerFollower) update(c store.Controller, now time.Time) {
 	withinDeadband := func(a, b float64) bool { return math.Abs(a-b) <= controllerDeadband*max(a, b) }
 	sameProgramAndTool := c.Program == previous.Program && c.Tool == previous.Tool
 	samePart := (c.PartCount == nil) == (previous.PartCount == nil) && c.PartStarted.Equal(previous.PartStarted)
-	if sameProgramAndTool && samePart && withinDeadband(c.SpeedRPM, previous.SpeedRPM) && withinDeadband(c.FeedMMRev, previous.FeedMMRev) {
+	sameSpeed := c.SpindleStopped == previous.SpindleStopped && withinDeadband(c.SpeedRPM, previous.SpeedRPM)
+	if sameProgramAndTool && samePart && sameSpeed && withinDeadband(c.FeedMMRev, previous.FeedMMRev) {
 		return
 	}
 	events := []store.Event{{Kind: store.ControllerRead, Time: now, Controller: &c}}

@@ -13,7 +13,9 @@ import (
 	"cutwatch/internal/testenv"
 	"cutwatch/internal/testenv/mtconnecttest"
 	"cutwatch/pipeline/internal/daemon"
+	"cutwatch/pipeline/wire"
 	"cutwatch/result"
+	"cutwatch/sample"
 	"cutwatch/store"
 )
 
@@ -65,6 +67,22 @@ func TestControllerSelectsTheJobAndRoughingRaisesNoAlert(t *testing.T) {
 	}
 	play("tool|9")
 	sameJSON(t, "selected jobs", s.selectedJobs(), []string{jobName, ""})
+}
+
+// A slow sensor cannot show runout, so only the controller can say that a load is no cut.
+func TestALoadIsInDoubtWhileTheControllerSaysThatTheSpindleStands(t *testing.T) {
+	lathe := mtconnecttest.Start(t, mtconnecttest.Lathe(), 64)
+	s := newSystem(t, func(s *system) { s.followController(mtconnect.Config{URL: lathe.URL, Speed: "speed"}) })
+	for i, speed := range []string{"UNAVAILABLE", "0"} {
+		lathe.Play("t|speed|" + speed)
+		lathe.WaitCaughtUp(t)
+		epoch := time.Now().Add(time.Duration(i) * time.Minute)
+		cuts := s.stream(wire.StreamID(i+1), simulate.Options{Epoch: epoch, CutS: 4, IdleS: 2, RateHz: 80, Roles: []sample.Role{sample.StrainRadial}}).finish()
+		at := slices.IndexFunc(cuts, func(c result.Cut) bool { return c.Start.After(epoch) })
+		if at < 0 || strings.Contains(strings.Join(cuts[at].Notes, ";"), "not a cut") != (speed == "0") {
+			t.Errorf("with the speed %s the cuts are %+v", speed, cuts)
+		}
+	}
 }
 
 func TestARealLatheDayChangesTheJobOnlyWithTheTool(t *testing.T) {

@@ -24,7 +24,7 @@ type historyStore interface {
 	Events(ctx context.Context, machine string, each int) ([]store.Event, error)
 	EventBefore(ctx context.Context, machine string, kind store.EventKind, t time.Time) (*store.Event, error)
 	Cuts(ctx context.Context, q store.CutQuery) ([]result.Cut, error)
-	WriteNow(ctx context.Context, points ...store.Point) error
+	WriteStrict(ctx context.Context, points ...store.Point) error
 }
 
 // history keeps a machine's [timeline] in step with the database. The database
@@ -169,7 +169,7 @@ func (h *history) commit(ctx context.Context, events ...store.Event) error {
 	}
 	// If the caller could cancel the write, the database might end up with events
 	// that the timeline lacks.
-	if err := h.db.WriteNow(context.WithoutCancel(ctx), points...); err != nil {
+	if err := h.db.WriteStrict(context.WithoutCancel(ctx), points...); err != nil {
 		return errorOf(ErrUnavailable, "not saved: %v", err)
 	}
 	h.mu.Lock()

@@ -392,6 +392,7 @@ components:
             tool: {type: string}
             part_count: {type: integer}
             part_started: {$ref: "#/components/schemas/Time"}
+            spindle_stopped: {type: boolean, description: The controller gives a speed of zero.}
     Level:
       type: object
       description: About a second of one channel, in its role's unit.
