@@ -108,7 +108,7 @@ func New(options Options) *Analyzer {
 // Push takes the stream's next block, and keeps none of its slices. Samples
 // that make no sense count as missed, and those seen before are ignored.
 func (a *Analyzer) Push(block sample.Block) {
-	if a.closed || !chunk.Valid(&block) {
+	if a.closed || !chunk.HasValidTimes(&block) {
 		return
 	}
 	if !a.state.Started {

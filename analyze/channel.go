@@ -48,7 +48,7 @@ func (c *cut) findChannels(chunks detect.Chunks, air *detect.Air, unzeroed bool)
 			f := air.Floor(role)
 			if ch.sensorVariance = f.SensorVariance; !ch.before.seen && f.Averaged > 0 {
 				ch.before = zero{
-					seen: true, atS: float64(c.start) * chunk.TickS, value: f.Zero,
+					seen: true, atS: float64(c.start) * chunk.DurationS, value: f.Zero,
 					stdError: staleZeroFactor * math.Sqrt(f.LevelVariance), variance: f.Variance,
 				}
 			}

@@ -26,7 +26,7 @@ func (a *Analyzer) Checkpoint() (fromS float64, state []byte) {
 }
 
 func (s *state) fromS() float64 {
-	return max(s.StartS, float64(s.From)*chunk.TickS-chunk.SlackS)
+	return max(s.StartS, float64(s.From)*chunk.DurationS-chunk.SlackS)
 }
 
 // Resume returns an analyser that, fed again from any block that starts at or
@@ -40,7 +40,7 @@ func Resume(options Options, state []byte) (*Analyzer, error) {
 		return nil, fmt.Errorf("the analyser's checkpoint has version %d, and this program reads up to version %d: use the release that wrote it, or a later one", c.Version, checkpointVersion)
 	}
 	const latest = 1 << 40 // chunks; some 700 years
-	if c.From > c.Next || c.From < -latest || c.Next > latest || c.Cuts < 0 || c.StartS > float64(c.From+1)*chunk.TickS {
+	if c.From > c.Next || c.From < -latest || c.Next > latest || c.Cuts < 0 || c.StartS > float64(c.From+1)*chunk.DurationS {
 		return nil, fmt.Errorf("the analyser's checkpoint is damaged: it runs from chunk %d to %d", c.From, c.Next)
 	}
 	a := New(options)

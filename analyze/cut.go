@@ -46,7 +46,7 @@ type cut struct {
 
 	tacho spindle.Tacho
 	// turns are the tacho's latest revolutions, for a stretch whose analysis is still to start.
-	turns []spindle.Turn
+	turns []spindle.Revolution
 	// chatterTo follows the last chunk that was searched for chatter.
 	chatterTo       int64
 	chatterReported bool
@@ -184,7 +184,7 @@ func (c *cut) followSpindle(next *chunk.Chunk) {
 			neededFromS = s.opening[0].StartS()
 		}
 	}
-	c.turns = slices.DeleteFunc(append(c.turns, turns...), func(t spindle.Turn) bool { return t.EndS < neededFromS })
+	c.turns = slices.DeleteFunc(append(c.turns, turns...), func(t spindle.Revolution) bool { return t.EndS < neededFromS })
 }
 
 // periodS returns the best guess at the time of a revolution, or zero.

@@ -50,10 +50,10 @@ func (x estimator) tachoProblem() string {
 
 // fromMotion starts an estimate that follows from the cutter's motion.
 func (x estimator) fromMotion(valueUM float64) *verdict.Estimate {
-	e := &verdict.Estimate{ValueUM: valueUM, BiasSD: x.cutter.BiasSD, Doubt: x.cutter.Doubt}
-	e.ScatterSD = math.Hypot(x.cutter.ScatterSD, revolutionScatter/math.Sqrt(float64(x.finish.Turns)))
-	if x.finish.Voided > x.finish.Turns {
-		e.Doubt = cmp.Or(e.Doubt, "gaps in the signal spoil most of the revolutions")
+	e := &verdict.Estimate{ValueUM: valueUM, BiasSD: x.cutter.BiasSD, UndecidedReason: x.cutter.UndecidedReason}
+	e.ScatterSD = math.Hypot(x.cutter.ScatterSD, revolutionScatter/math.Sqrt(float64(x.finish.Revolutions)))
+	if x.finish.DamagedRevolutions > x.finish.Revolutions {
+		e.UndecidedReason = cmp.Or(e.UndecidedReason, "gaps in the signal spoil most of the revolutions")
 	}
 	return e
 }
@@ -63,20 +63,20 @@ func (x estimator) roundness() *verdict.Estimate {
 	switch {
 	case x.cutter.Roundness != nil:
 		e = new(*x.cutter.Roundness)
-		e.Doubt = cmp.Or(e.Doubt, x.cutter.Doubt)
-	case x.finish.Turns > 1:
+		e.UndecidedReason = cmp.Or(e.UndecidedReason, x.cutter.UndecidedReason)
+	case x.finish.Revolutions > 1:
 		e = x.fromMotion(x.finish.RoundnessUM)
 		e.BiasSD = math.Hypot(e.BiasSD, min(x.finish.NoiseShare, 1)/2)
 		// Noise may hide a lobing of twice its standard error, so the interval reaches up to that.
-		e.ScatterSD = math.Hypot(e.ScatterSD, math.Log1p(2*x.finish.HiddenUM/e.ValueUM)/2)
+		e.ScatterSD = math.Hypot(e.ScatterSD, math.Log1p(2*x.finish.ShapeStdErrorUM/e.ValueUM)/2)
 		// It also reaches down to the roundness without the lobing that later proved to be noise.
 		const z95 = 1.645 // the 95th percentile of the normal distribution
-		e.ScatterSD = math.Hypot(e.ScatterSD, math.Log1p(-min(x.finish.WithdrawnUM/e.ValueUM, maxWithdrawnShare))/z95)
+		e.ScatterSD = math.Hypot(e.ScatterSD, math.Log1p(-min(x.finish.SpuriousShapeUM/e.ValueUM, maxWithdrawnShare))/z95)
 		// Noise can only raise the value, so a part that is well within its limit still passes.
 		if limit := x.cut.setup.Job.Tolerance.RoundnessUM; x.finish.NoiseShare > maxNoiseShare && (limit == 0 || e.ValueUM > limit/2) {
-			e.Doubt = cmp.Or(e.Doubt, "the sensor shows little more than its own noise")
+			e.UndecidedReason = cmp.Or(e.UndecidedReason, "the sensor shows little more than its own noise")
 		}
-		e.Doubt = cmp.Or(e.Doubt, x.tachoProblem())
+		e.UndecidedReason = cmp.Or(e.UndecidedReason, x.tachoProblem())
 		cause := x.cutter.Vibration
 		if x.finish.ShapeUM > x.finish.VibrationUM {
 			cause = x.cutter.Shape
@@ -105,7 +105,7 @@ func (x estimator) roundness() *verdict.Estimate {
 func (x estimator) section() []float64 {
 	if x.cutter.Roundness != nil {
 		section := slices.Clone(x.cutter.SectionUM)
-		dsp.Round(section)
+		dsp.RoundForPlot(section)
 		return section
 	}
 	section, outward := make([]float64, len(x.finish.MotionProfileUM)), x.cut.traits.Outward()
@@ -122,7 +122,7 @@ func (x estimator) ra(out *result.Cut) *verdict.Estimate {
 	if x.cutter.Ra != nil {
 		return new(*x.cutter.Ra)
 	}
-	if x.finish.Turns < 2 || x.finish.RaUM == 0 {
+	if x.finish.Revolutions < 2 || x.finish.RaUM == 0 {
 		return nil
 	}
 	e := x.fromMotion(x.finish.RaUM)
@@ -170,13 +170,13 @@ func (x estimator) size() *verdict.Estimate {
 		return nil
 	}
 	e := new(*x.cutter.Size)
-	if overcutUM := -2 * x.cut.traits.Outward() * x.finish.BiteUM; overcutUM != 0 && x.cutter.Ra == nil {
+	if overcutUM := -2 * x.cut.traits.Outward() * x.finish.OvercutUM; overcutUM != 0 && x.cutter.Ra == nil {
 		e.Budget = []result.Term{{Name: "deflection", ValueUM: e.ValueUM}, {Name: "vibration", ValueUM: overcutUM}}
 		e.ValueUM += overcutUM
 		e.ScatterSD = math.Hypot(e.ScatterSD, overcutError*overcutUM)
 	}
 	if x.cut.unzeroed() {
-		e.Doubt = cmp.Or(e.Doubt, "without an idle signal the sensor's zero is unknown")
+		e.UndecidedReason = cmp.Or(e.UndecidedReason, "without an idle signal the sensor's zero is unknown")
 	}
 	return e
 }

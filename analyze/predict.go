@@ -91,7 +91,7 @@ func (c *cut) explain(out *result.Cut, s *stretch) {
 		out.Fit, unknown = c.fit(s), s.analysis.Outcome.Unknown
 		out.Notes = append(out.Notes, s.analysis.Outcome.Notes...)
 		finishes, cutoff := s.analysis.Finishes, c.setup.Job.Tolerance.RoundnessFilterUPR
-		if len(finishes) > 0 && finishes[0].Turns > 1 && math.Round(finishes[0].BandUPR) < math.Round(cutoff) {
+		if len(finishes) > 0 && finishes[0].Revolutions > 1 && math.Round(finishes[0].BandUPR) < math.Round(cutoff) {
 			out.Notes = append(out.Notes, fmt.Sprintf(
 				"the sensor covers up to %.0f undulations a revolution, short of the filter's %.0f", finishes[0].BandUPR, cutoff))
 		}
@@ -127,7 +127,7 @@ func (c *cut) predictCutter(out *result.Cut, e estimator) (p predictions) {
 	}
 	for i, estimate := range []*verdict.Estimate{e.roundness(), e.ra(out), e.size()} {
 		if estimate != nil {
-			estimate.Doubt = cmp.Or(reason, estimate.Doubt)
+			estimate.UndecidedReason = cmp.Or(reason, estimate.UndecidedReason)
 			estimate.Budget = slices.DeleteFunc(slices.Clone(estimate.Budget), func(t result.Term) bool { return !verdict.Finite(t.ValueUM) })
 			p[i] = c.reviewer.Predict(result.Quantities()[i], *estimate)
 		}

@@ -133,7 +133,7 @@ func TestOtherMachinesChangeNothing(t *testing.T) {
 		for _, block := range s.blocks {
 			work := dsp.Borrow(1<<15, 1<<15)
 			for i := range work.Values {
-				work.Values[i], work.Sums[i] = math.NaN(), cmplx.NaN()
+				work.Values[i], work.Coefficients[i] = math.NaN(), cmplx.NaN()
 			}
 			work.Return()
 			a.Push(block)

@@ -50,9 +50,9 @@ func measureZero(air detect.Chunks, role sample.Role) zero {
 	}
 	noise := medianChunkVariance(air, role)
 	windows = withoutOutliers(windows, noise)
-	all, n := chunk.Sum(windows), len(windows)
+	all, n := chunk.MergeMoments(windows), len(windows)
 	z := zero{
-		seen: true, atS: (float64(end) - float64(n*zeroWindow)/2) * chunk.TickS, noise: noise,
+		seen: true, atS: (float64(end) - float64(n*zeroWindow)/2) * chunk.DurationS, noise: noise,
 		value: all.Mean, variance: all.Variance, stdError: math.Sqrt(all.Variance / min(all.Count, independentSamples)),
 	}
 	if n >= minWindows {
@@ -61,7 +61,7 @@ func measureZero(air detect.Chunks, role sample.Role) zero {
 			means.Add(chunk.Moments{Count: 1, Mean: window.Mean})
 		}
 		z.stdError = math.Sqrt(means.Variance / float64(n-1))
-		z.halfChange = chunk.Sum(windows[:n/2]).Mean - chunk.Sum(windows[n/2:]).Mean
+		z.halfChange = chunk.MergeMoments(windows[:n/2]).Mean - chunk.MergeMoments(windows[n/2:]).Mean
 	}
 	return z
 }
@@ -78,7 +78,7 @@ func medianChunkVariance(chunks detect.Chunks, role sample.Role) float64 {
 	if len(variances) == 0 {
 		return 0
 	}
-	return dsp.Ranked(variances, len(variances)/2)
+	return dsp.NthSmallest(variances, len(variances)/2)
 }
 
 // withoutOutliers drops the windows whose level a knock, the last cut's exit or
@@ -92,11 +92,11 @@ func withoutOutliers(windows []chunk.Moments, noise float64) []chunk.Moments {
 	for i, w := range windows {
 		values[i] = w.Mean
 	}
-	median := dsp.Ranked(values, len(values)/2)
+	median := dsp.NthSmallest(values, len(values)/2)
 	for i := range values {
 		values[i] = math.Abs(values[i] - median)
 	}
-	farthest := max(limit*dsp.Ranked(values, len(values)/2), math.Sqrt(noise))
+	farthest := max(limit*dsp.NthSmallest(values, len(values)/2), math.Sqrt(noise))
 	return slices.DeleteFunc(windows, func(w chunk.Moments) bool { return math.Abs(w.Mean-median) > farthest })
 }
 

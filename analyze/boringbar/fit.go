@@ -33,8 +33,8 @@ func newFitter(j *job.Job) model.Model {
 
 // Reads implements [model.Model].
 func (b *fitter) Reads(present []sample.Role) []sample.Role {
-	tangential := model.Among(present, sample.StrainTangential, sample.AccelTangential, sample.DisplacementTangential)
-	return append(model.Among(present, radialRoles...), tangential[:min(len(tangential), 1)]...)
+	tangential := model.SelectRoles(present, sample.StrainTangential, sample.AccelTangential, sample.DisplacementTangential)
+	return append(model.SelectRoles(present, radialRoles...), tangential[:min(len(tangential), 1)]...)
 }
 
 // Fit implements [model.Model].
@@ -42,7 +42,7 @@ func (b *fitter) Fit(e *model.Evidence) model.Outcome {
 	o := model.NewOutcome()
 	shares, lawN := cutterLoads(b.job, e.Conditions.DepthMM, b.job.Material.Radial.ForceN(e.Conditions))
 	force := b.meanForces(&o, e, shares)
-	signal := e.Fast(radialRoles...)
+	signal := e.FirstWithVibration(radialRoles...)
 	if signal != nil && signal.Role != sample.ForceRadial {
 		b.mode = cmp.Or(b.findMode(e, signal), b.mode)
 	}
@@ -180,7 +180,7 @@ func (b *fitter) setPaths(o *model.Outcome, e *model.Evidence, clamp *clampFit, 
 		}}
 		switch role {
 		case sample.ForceRadial:
-			path.MemoryS = model.MemoryS(clamp.modes[0].FrequencyHz, clamp.damping)
+			path.DecayTimeS = model.DecayTimeS(clamp.modes[0].FrequencyHz, clamp.damping)
 			// A force shows neither the present damping nor the present clamp, so the
 			// resonant part of the motion is assumed to be off by this share.
 			const resonanceRelSD = 0.15
@@ -189,7 +189,7 @@ func (b *fitter) setPaths(o *model.Outcome, e *model.Evidence, clamp *clampFit, 
 			cutter.Scale, cutter.ScatterSD, cutter.BiasSD = clamp.calibration*motion.static, clamp.scatterSD, model.RelError(clamp.compliance)
 		}
 		cutter.Paths = []model.Path{path}
-		if role == sample.AccelRadial && e.Fast(sample.ForceRadial) != nil {
+		if role == sample.AccelRadial && e.FirstWithVibration(sample.ForceRadial) != nil {
 			cutter.Paths = model.CrossoverPaths(func(hz float64) complex128 { return dsp.Scale(motion.at(hz), clamp.calibration) }, path)
 			// Only the part below the crossover, taken as half, depends on the compliance.
 			cutter.BiasSD = model.RelError(clamp.compliance) / 2

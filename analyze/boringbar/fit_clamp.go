@@ -201,7 +201,7 @@ func (b *fitter) describeClamp(o *model.Outcome, clamp *clampFit) {
 
 // describeSecondPlane fits the tangential mode, and returns by how much the compliance differs between the planes.
 func (b *fitter) describeSecondPlane(o *model.Outcome, e *model.Evidence, clamp *clampFit, radial *model.Mode) (anisotropyUMN float64) {
-	c := e.Fast(sample.StrainTangential, sample.AccelTangential, sample.DisplacementTangential)
+	c := e.FirstWithVibration(sample.StrainTangential, sample.AccelTangential, sample.DisplacementTangential)
 	if c == nil || radial == nil {
 		return 0
 	}

@@ -12,7 +12,7 @@ func init() {
 func traits(j *job.Job) model.Traits {
 	t := model.PlainTurning()
 	t.CutsBore, t.Cutters = true, len(j.Bar.Cutters)
-	t.Loosened = model.Cause{Text: "the clamp has loosened", Advice: "Tighten the bar's clamp, and check its overhang."}
+	t.LooseningCause = model.Cause{Text: "the clamp has loosened", Advice: "Tighten the bar's clamp, and check its overhang."}
 	t.StrainPerN = New(j.Bar, Clamp{}).StrainPerN(j.Bar.GaugePositionMM, outermostMM(j.Bar))
 	return t
 }

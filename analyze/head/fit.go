@@ -58,7 +58,7 @@ func newFitter(j *job.Job) model.Model {
 
 // Reads implements [model.Model].
 func (m *fitter) Reads(present []sample.Role) []sample.Role {
-	return model.Among(present, roles...)
+	return model.SelectRoles(present, roles...)
 }
 
 // Observe implements [model.Observer].
@@ -98,7 +98,7 @@ func (m *fitter) Fit(e *model.Evidence) model.Outcome {
 		}
 		fast, f.zeroed = fast && f.channels[i].Vibration != nil, f.zeroed && f.channels[i].Zeroed
 	}
-	if e.Awaits(roles...) {
+	if e.AwaitsVibration(roles...) {
 		f.out.Reject("the cut has too few steady revolutions")
 		return f.out
 	}
@@ -147,9 +147,9 @@ func (f *cutFit) predict(fast bool) {
 				nearMode := hz * hz / (hz*hz + modeHz*modeHz/(noiseCornerRatio*noiseCornerRatio))
 				return dsp.Scale(modes.ReceptanceUMN(hz), lumped.EdgeCos[i]*ratio*(1-nearMode*(1-signalShare)))
 			}
-			cutter.Paths = append(cutter.Paths, model.Path{Role: c.Role, Gain: gain, MemoryS: model.MemoryS(modeHz, modes[0].DampingRatio)})
+			cutter.Paths = append(cutter.Paths, model.Path{Role: c.Role, Gain: gain, DecayTimeS: model.DecayTimeS(modeHz, modes[0].DampingRatio)})
 			if modeHz > usableShareOfRate*c.RateHz {
-				cutter.Doubt = fmt.Sprintf("the shaft rings at about %.0f Hz, which %s cannot see at %.0f samples a second", modeHz, c.Role, c.RateHz)
+				cutter.UndecidedReason = fmt.Sprintf("the shaft rings at about %.0f Hz, which %s cannot see at %.0f samples a second", modeHz, c.Role, c.RateHz)
 			}
 		}
 	}

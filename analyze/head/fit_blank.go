@@ -115,7 +115,7 @@ func (f *cutFit) fitBlank() string {
 		h := f.fitHarmonic(k, f.cut(stuck).Response(k))
 		modelled, firstEdge = modelled+h.varianceN2, append(firstEdge, h.firstEdgeN)
 	}
-	f.out.Density = model.Lines(firstEdge, f.evidence.SpeedRPM/60, f.channels[0].Spectrum.StepHz)
+	f.out.Density = model.HarmonicDensity(firstEdge, f.evidence.SpeedRPM/60, f.channels[0].Spectrum.StepHz)
 	for _, c := range f.channels {
 		variance += c.Variance
 		if f.zeroed {

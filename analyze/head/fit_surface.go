@@ -149,15 +149,15 @@ func (f *cutFit) describeSurface(cutter *model.Cutter, fast bool) {
 	if fast {
 		cutter.Ra = surface.Estimate(cause)
 		cutter.Ra.ValueUM *= f.unevenPitchFactor(surface)
-		cutter.Ra.Doubt = cutter.Doubt
+		cutter.Ra.UndecidedReason = cutter.UndecidedReason
 	}
 	if !f.zeroed {
 		f.out.LeaveOut("the edges' forces have no zero: record some air before the cut", result.Size)
 		return
 	}
-	valueUM := -2 * surface.BiteUM
+	valueUM := -2 * surface.OvercutUM
 	cutter.Size = model.Size(valueUM, math.Hypot(sizeRelSD*valueUM, 2*perN*f.meanN.StdError), cutter.BiasSD, cause)
-	cutter.Size.Doubt, cutter.Size.Budget = cutter.Doubt, []result.Term{{Name: "the deepest edge's bite", ValueUM: valueUM}}
+	cutter.Size.UndecidedReason, cutter.Size.Budget = cutter.UndecidedReason, []result.Term{{Name: "the deepest edge's bite", ValueUM: valueUM}}
 }
 
 // unevenPitchFactor returns the factor by which Ra rises when unequal loads shift the

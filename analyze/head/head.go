@@ -61,8 +61,8 @@ func (h *Head) Compare(s shaft.Oscillator, eccentricity, startUM float64) Compar
 	spring := lumped.Chain{{MassKG: s.MassKG, StiffnessNM: s.StiffnessNM,
 		DampingKGS: 2 * s.DampingRatio * math.Sqrt(s.StiffnessNM*s.MassKG)}}
 	underOne, underHead := lumped.NewChainMotion(spring, stepS), lumped.NewChainMotion(spring, stepS)
-	underOne.Place(0, -startUM/1e6)
-	underHead.Place(0, -startUM/1e6)
+	underOne.SetPosition(0, -startUM/1e6)
+	underHead.SetPosition(0, -startUM/1e6)
 	guides := lumped.HeadMotion{HeadCut: h.cut}
 	guides.FeedLaw = job.FeedPublished
 	oneN, radialN, axialN := h.radial.ForceN(h.oneTool), h.radial.ForceN(h.edge), h.axial.ForceN(h.edge)

@@ -249,7 +249,7 @@ func (c *curveFit) correctedReceptance(fitted []FittedMode, params []float64) Re
 		undelayed := b.value * cmplx.Rect(1, 2*math.Pi*b.hz*params[delayMS]/1000)
 		return undelayed - dsp.Scale(c.evaluate(i, modeParams, nil), 1/c.weights[i])
 	}
-	g := Sample(modes...)
+	g := ReceptanceOf(modes...)
 	for k, hz := range g.Hz {
 		i, _ := slices.BinarySearchFunc(c.bins, hz, func(b bin, hz float64) int { return cmp.Compare(b.hz, hz) })
 		if i > 0 && i < len(c.bins) {

@@ -25,9 +25,9 @@ func (c Cut) StiffnessNUM() float64 {
 	return forcePerFeed * (noseMM + straightMM) / c.Conditions.DepthMM / 1000
 }
 
-// Rough reports whether the nose does more of the cutting than the straight
+// IsNoseDominated reports whether the nose does more of the cutting than the straight
 // edge. A stability limit is then only a guide.
-func (c Cut) Rough() bool {
+func (c Cut) IsNoseDominated() bool {
 	noseMM, straightMM := c.engagedLengthsMM()
 	return noseMM > straightMM
 }

@@ -98,7 +98,7 @@ func TestModesFromHits(t *testing.T) {
 				testenv.Near(t, "damping", fit.Modes[i].DampingRatio, want.DampingRatio, 0.05)
 				testenv.Near(t, "stiffness", fit.Modes[i].StiffnessNUM, want.StiffnessNUM, 0.05)
 			}
-			testenv.Near(t, "limit", fit.Stability().Unconditional().StiffnessNUM, modal.Sample(truth...).Lobes().Unconditional().StiffnessNUM, 0.05)
+			testenv.Near(t, "limit", fit.Stability().Unconditional().StiffnessNUM, modal.ReceptanceOf(truth...).Lobes().Unconditional().StiffnessNUM, 0.05)
 			if warnings := strings.Join(fit.Warnings, "\n"); !strings.Contains(warnings, c.warning) || c.warning == "" && warnings != "" {
 				t.Errorf("warnings %q, want %q", warnings, c.warning)
 			}

@@ -53,8 +53,8 @@ type Receptance struct {
 	UMN []complex128 // in µm/N, one value for each frequency
 }
 
-// Sample returns the receptance of the modes together, finely spaced around each.
-func Sample(modes ...Mode) Receptance {
+// ReceptanceOf returns the receptance of the modes together, finely spaced around each.
+func ReceptanceOf(modes ...Mode) Receptance {
 	var g Receptance
 	for _, m := range modes {
 		// Equal steps of phase put most points near the resonance, however light its damping.

@@ -12,7 +12,7 @@ import (
 var holder = modal.Mode{FrequencyHz: 200, DampingRatio: 0.03, StiffnessNUM: 10}
 
 func TestLimitOfOneMode(t *testing.T) {
-	limit := modal.Sample(holder).Lobes().Unconditional()
+	limit := modal.ReceptanceOf(holder).Lobes().Unconditional()
 	testenv.Near(t, "stiffness", limit.StiffnessNUM, holder.LimitNUM(), 1e-3)
 	testenv.Near(t, "frequency", limit.ChatterHz, 200*math.Sqrt(1.06), 1e-3)
 	testenv.Near(t, "closed form", holder.LimitNUM(), 0.618, 1e-12)
@@ -37,7 +37,7 @@ func chatters(m modal.Mode, stiffnessNUM, rpm float64) bool {
 }
 
 func TestLobesAgainstTheDelayEquation(t *testing.T) {
-	lobes := modal.Sample(holder).Lobes()
+	lobes := modal.ReceptanceOf(holder).Lobes()
 	for rpm := 1500.0; rpm < 14000; rpm *= 1.13 {
 		limit := lobes.At(rpm).StiffnessNUM
 		if chatters(holder, 0.93*limit, rpm) || !chatters(holder, 1.07*limit, rpm) {
@@ -47,7 +47,7 @@ func TestLobesAgainstTheDelayEquation(t *testing.T) {
 }
 
 func TestSpeedIsAdvisedOnlyWhereTheErrorAllows(t *testing.T) {
-	lobes, stiffness := modal.Sample(holder).Lobes(), 1.5*holder.LimitNUM()
+	lobes, stiffness := modal.ReceptanceOf(holder).Lobes(), 1.5*holder.LimitNUM()
 	rpm, ok := lobes.StableSpeedRPM(4500, stiffness, 0.002)
 	if !ok || !chatters(holder, stiffness, 4500) || chatters(holder, stiffness, rpm) {
 		t.Errorf("advised %v, %v", rpm, ok)
@@ -68,12 +68,12 @@ func TestStableDepth(t *testing.T) {
 	}
 	testenv.Near(t, "straight edge", cut.StiffnessNUM(), 2/math.Sqrt(3), 1e-9)
 	testenv.Near(t, "depth", cut.StableDepthMM(1), math.Sqrt(3), 1e-6)
-	if cut.Rough() || !math.IsInf(cut.StableDepthMM(1e3), 1) {
+	if cut.IsNoseDominated() || !math.IsInf(cut.StableDepthMM(1e3), 1) {
 		t.Error("a straight edge on a rigid machine has an exact, infinite limit")
 	}
 	cut.Conditions.NoseRadiusMM, cut.Conditions.DepthMM = 0.5, 0.1
 	testenv.Near(t, "nose", cut.StiffnessNUM(), 0.3, 1e-9)
-	if !cut.Rough() {
+	if !cut.IsNoseDominated() {
 		t.Error("the limit of a cut on the nose is only a guide")
 	}
 }

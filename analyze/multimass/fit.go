@@ -62,7 +62,7 @@ func newFitter(j *job.Job) model.Model {
 
 // Reads implements [model.Model].
 func (m *fitter) Reads(present []sample.Role) []sample.Role {
-	return model.Among(present, sensors...)
+	return model.SelectRoles(present, sensors...)
 }
 
 // Observe implements [model.Observer].
@@ -83,9 +83,9 @@ func (m *fitter) Observe(turn *model.Turn) {
 // Fit implements [model.Model].
 func (m *fitter) Fit(e *model.Evidence) model.Outcome {
 	contactS := ContactS(m.job.Ribs.ThicknessMM, e.Conditions.SpeedMMin)
-	c := e.Fast(sensors...)
+	c := e.FirstWithVibration(sensors...)
 	switch {
-	case c == nil && e.Awaits(sensors...):
+	case c == nil && e.AwaitsVibration(sensors...):
 		return failed(0, "the cut has too few steady revolutions")
 	case c == nil:
 		return m.fromMeanForce(e, contactS, "it needs a fast force.radial, accel.radial or displacement.radial channel")
@@ -139,10 +139,10 @@ func (m *fitter) fitTrain(c *model.Channel, contactS, speedRPM float64) *pulseTr
 	}
 	// More evidence may call for a richer model, or show that the fit is only a local
 	// minimum. Finding out is expensive, so it waits until the evidence has doubled.
-	if t != nil && c.Turns < 2*m.searchedRevolutions {
+	if t != nil && c.Revolutions < 2*m.searchedRevolutions {
 		return t
 	}
-	m.searchedRevolutions = c.Turns
+	m.searchedRevolutions = c.Revolutions
 	if t != nil && t.withinErrors() {
 		return t.extended()
 	}

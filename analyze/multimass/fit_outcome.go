@@ -71,7 +71,7 @@ const (
 func (m *fitter) outcome(e *model.Evidence, c *model.Channel) model.Outcome {
 	out := model.NewOutcome()
 	out.Fit.Explained = m.totals.explained()
-	out.Density = model.Lines(append([]complex128{0}, m.train.harmonics...), m.train.ribHz, c.Spectrum.StepHz)
+	out.Density = model.HarmonicDensity(append([]complex128{0}, m.train.harmonics...), m.train.ribHz, c.Spectrum.StepHz)
 	out.Fit.Parameters.Report("contact_ms", m.train.derive(func(p []float64) float64 { return 1e3 * m.train.contactAt(p) }))
 	m.describePost(&out, c)
 	m.describeForces(&out, e)
@@ -254,7 +254,7 @@ func (m *fitter) roundness(biasSD float64) *verdict.Estimate {
 	}
 	// Noise can only raise the roundness, so it matters only where it could fail a good part.
 	if limit := m.job.Tolerance.RoundnessUM; noiseUM > maxNoiseShare*valueUM && noiseUM > limit/2 {
-		estimate.Doubt = "the sensor's noise is as large as the spread among the ribs"
+		estimate.UndecidedReason = "the sensor's noise is as large as the spread among the ribs"
 	}
 	return estimate
 }
@@ -273,7 +273,7 @@ func (m *fitter) describeSurface(out *model.Outcome, cutter *model.Cutter, e *mo
 		out.LeaveOut(err.Error(), result.Ra, result.Size)
 		return
 	}
-	cutter.Size = size(stat.Mean(t.means(t.left, t.scale), nil)-surface.BiteUM, biasSD)
+	cutter.Size = size(stat.Mean(t.means(t.left, t.scale), nil)-surface.OvercutUM, biasSD)
 	cutter.Ra = surface.Estimate(model.Cause{Text: "the tool stands back differently each time a rib comes round", Advice: "stiffen the tool's holder, or reduce the depth"})
 	m.preferMeasuredRa(out, cutter, e)
 }

@@ -83,7 +83,7 @@ type spectrumBin struct{ hz, variance float64 }
 // responseSpectrum returns the mode's response to the random force, which is white noise
 // through a first-order low-pass filter.
 func responseSpectrum(mode modal.Mode) []spectrumBin {
-	hz := append(floats.LogSpan(make([]float64, spectrumPoints), spectrumFromHz, spectrumToModes*mode.FrequencyHz), modal.Sample(mode).Hz...)
+	hz := append(floats.LogSpan(make([]float64, spectrumPoints), spectrumFromHz, spectrumToModes*mode.FrequencyHz), modal.ReceptanceOf(mode).Hz...)
 	slices.Sort(hz)
 	spectrum := make([]spectrumBin, len(hz)-1)
 	for i := range spectrum {

@@ -80,7 +80,7 @@ func (p *Planner) Predict(s Setting) *Prediction {
 
 	undecidedReason := p.undecidedReason(r)
 	judge := func(q result.Quantity, e verdict.Estimate) *result.Prediction {
-		e.Doubt = undecidedReason
+		e.UndecidedReason = undecidedReason
 		prediction := p.judge(q, e)
 		// The probability of a violation assumes a stable cut.
 		if prediction != nil && prediction.Verdict == result.Pass && q != result.Size && r.mayChatter() {

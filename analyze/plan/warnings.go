@@ -112,7 +112,7 @@ func (p *Planner) overloads(r *Prediction) []string {
 	w.addIf(r.chatters(), "The depth is above the stable one: chatter is likely, and with it a far worse surface than predicted.")
 	w.addIf(r.mayChatter() && !r.chatters(), "The depth lies inside the interval of the stable depth. A tap test or a monitored cut narrows it.")
 	w.addIf(p.guideUsage(r.Setting) > justOver*max(1, p.stableGuideShare), "With their true feed the edges chatter on their guides, which the published model hides. Damp or stiffen the guides.")
-	w.addIf(r.mayChatter() && p.chatterCut(r.Setting, p.structure.softest).Rough(), "The nose does most of the cutting, so the stable depth is rough.")
+	w.addIf(r.mayChatter() && p.chatterCut(r.Setting, p.structure.softest).IsNoseDominated(), "The nose does most of the cutting, so the stable depth is rough.")
 	if limit := p.job.Machine.PowerKW; limit > 0 {
 		w.addIf(r.PowerKW > justOver*limit, "The cut takes %.3g kW, and the machine has %g.", r.PowerKW, limit)
 	}

@@ -36,14 +36,14 @@ func newFitter(j *job.Job) model.Model {
 
 // Reads implements [model.Model].
 func (s *fitter) Reads(present []sample.Role) []sample.Role {
-	return model.Among(present, radialRoles...)
+	return model.SelectRoles(present, radialRoles...)
 }
 
 // Fit implements [model.Model].
 func (s *fitter) Fit(e *model.Evidence) model.Outcome {
 	o := model.NewOutcome()
-	signal := e.Fast(radialRoles...)
-	motion := e.Fast(sample.DisplacementRadial, sample.AccelRadial)
+	signal := e.FirstWithVibration(radialRoles...)
+	motion := e.FirstWithVibration(sample.DisplacementRadial, sample.AccelRadial)
 	mode := e.OwnOrEarlierMode(motion, s.findMode(e, motion))
 	if o.Mode = mode; mode != nil {
 		o.Fit.Parameters.FrequencyHz, o.Fit.Parameters.DampingRatio = new(mode.Frequency), new(mode.Damping)
@@ -158,7 +158,7 @@ func (s *fitter) findMode(e *model.Evidence, c *model.Channel) *model.Mode {
 // checkSignal rejects a signal that shows no sign of coming from a shaft that is being turned.
 func (s *fitter) checkSignal(o *model.Outcome, e *model.Evidence, c *model.Channel, mode *model.Mode) {
 	o.CheckContinuousCut(e, c)
-	if force := e.Fast(sample.ForceRadial); force != nil {
+	if force := e.FirstWithVibration(sample.ForceRadial); force != nil {
 		const (
 			lowestHz   = 100  // below it lie the blank's harmonics
 			maxDamping = 0.08 // a structure's resonance is narrower than this
@@ -188,7 +188,7 @@ func (s *fitter) setPaths(o *model.Outcome, cutter *model.Cutter, e *model.Evide
 	case sample.AccelRadial:
 		path.Gain = model.FromAcceleration
 	case sample.ForceRadial:
-		path.Gain, path.MemoryS = modes.ReceptanceUMN, model.MemoryS(modes[0].FrequencyHz(), modes[0].DampingRatio)
+		path.Gain, path.DecayTimeS = modes.ReceptanceUMN, model.DecayTimeS(modes[0].FrequencyHz(), modes[0].DampingRatio)
 		cutter.Scale = real(modes.ReceptanceUMN(0))
 	}
 	cutter.Paths = []model.Path{path}
@@ -200,6 +200,6 @@ func (s *fitter) setPaths(o *model.Outcome, cutter *model.Cutter, e *model.Evide
 	const negligibleGain = 0.05
 	order := modes[0].FrequencyHz() * 60 / e.SpeedRPM
 	if modes[0].FrequencyHz() > model.MaxModeShareOfRate*c.RateHz && metrology.UndulationGain(order, s.job.Tolerance.RoundnessFilterUPR) > negligibleGain {
-		cutter.Doubt = fmt.Sprintf("%s is too slow to see the shaft ring at %.0f Hz", c.Role, modes[0].FrequencyHz())
+		cutter.UndecidedReason = fmt.Sprintf("%s is too slow to see the shaft ring at %.0f Hz", c.Role, modes[0].FrequencyHz())
 	}
 }

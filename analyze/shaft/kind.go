@@ -12,9 +12,9 @@ func init() {
 func traits(j *job.Job) model.Traits {
 	t := model.PlainTurning()
 	t.PartLengthMM = j.Shaft.LengthMM
-	t.Loosened = model.Cause{Text: "a support has loosened", Advice: "Check the tailstock's pressure, and the chuck or the steady rest."}
+	t.LooseningCause = model.Cause{Text: "a support has loosened", Advice: "Check the tailstock's pressure, and the chuck or the steady rest."}
 	if j.Shaft.Support == job.SupportChuck {
-		t.Loosened = model.Cause{Text: "the chuck has loosened", Advice: "Tighten the chuck, and check how far the part sticks out."}
+		t.LooseningCause = model.Cause{Text: "the chuck has loosened", Advice: "Tighten the chuck, and check how far the part sticks out."}
 	}
 	return t
 }

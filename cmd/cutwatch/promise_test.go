@@ -33,6 +33,6 @@ func TestCommandsKeepTheirJSONKeys(t *testing.T) {
 		testenv.JSONKeys[simulate.Truth]("simulate"),
 		testenv.JSONKeys[lab.TapReport]("tap"),
 		testenv.JSONKeys[trials.Report]("trials fit"),
-		testenv.JSONKeys[lab.Predicted]("trials predict"),
+		testenv.JSONKeys[lab.PredictedRow]("trials predict"),
 	))
 }

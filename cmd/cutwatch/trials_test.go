@@ -77,7 +77,7 @@ func TestTrialsPredictShaftSettingsLeftOut(t *testing.T) {
 			known := slices.DeleteFunc(slices.Clone(given), func(r shaftTrial) bool { return r.setting == setting })
 			asked := slices.DeleteFunc(slices.Clone(means), func(r shaftTrial) bool { return r.setting != setting })
 			runJSON[trials.Report](t, "trials", "fit", writeShaftTrials(t, known), "--target", "Ra", "--factors", "Vc,f,d,D,VB,P", "--group", "Vc,f,d", "--out", model)
-			for i, p := range runJSON[lab.Predicted](t, "trials", "predict", model, writeShaftTrials(t, asked)) {
+			for i, p := range runJSON[lab.PredictedRow](t, "trials", "predict", model, writeShaftTrials(t, asked)) {
 				errorPercent += 100 * math.Abs(p.Value/asked[i].ra-1) / 180
 				if asked[i].ra >= p.Low && asked[i].ra <= p.High {
 					coveredPercent += 100.0 / 180

@@ -148,8 +148,8 @@ func (m *ChainMotion) Step(firstN, lastN float64) {
 	m.state, m.next = m.next, m.state
 }
 
-// Place moves a mass, and leaves its speed as it is.
-func (m *ChainMotion) Place(i int, positionM float64) { m.state[i] = positionM }
+// SetPosition moves a mass, and leaves its speed as it is.
+func (m *ChainMotion) SetPosition(i int, positionM float64) { m.state[i] = positionM }
 
 // PositionM returns where a mass is.
 func (m *ChainMotion) PositionM(i int) float64 { return m.state[i] }

@@ -193,7 +193,7 @@ func quantile(values []float64, share float64) float64 {
 		return 0
 	}
 	var scratch [stackValues]float64
-	return dsp.Ranked(append(scratch[:0], values...), int(share*float64(len(values))))
+	return dsp.NthSmallest(append(scratch[:0], values...), int(share*float64(len(values))))
 }
 
 func square(x float64) float64 { return x * x }

@@ -77,7 +77,7 @@ func (t *transform) spectrumOfLast(samples []float64) *spectrum {
 	work := dsp.Borrow(subLength, subsequences*subBins)
 	defer work.Return()
 
-	mean, subsequence, coefficients, window := dsp.Mean(samples), work.Values, work.Sums, t.window[:len(samples)]
+	mean, subsequence, coefficients, window := dsp.Mean(samples), work.Values, work.Coefficients, t.window[:len(samples)]
 	for first := range subsequences {
 		for i, at := 0, first; i < len(subsequence); i, at = i+1, at+subsequences {
 			subsequence[i] = (samples[at] - mean) * window[at]

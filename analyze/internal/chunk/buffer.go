@@ -27,15 +27,15 @@ func NewBuffer(index int64, coveredS float64) *Buffer {
 	return &Buffer{isStarted: true, next: index, lastNonEmpty: index, coveredS: coveredS}
 }
 
-// Valid reports whether a block's times are in order and within range.
-func Valid(block *sample.Block) bool {
+// HasValidTimes reports whether a block's times are in order and within range.
+func HasValidTimes(block *sample.Block) bool {
 	return block.StartS > -maxTimeS && block.EndS < maxTimeS && block.StartS <= block.EndS
 }
 
 // Push copies a block, and delivers the chunks that it completes. The receiver
 // may keep them. Invalid and repeated samples are ignored.
 func (b *Buffer) Push(block *sample.Block, deliver func(*Chunk)) {
-	if !Valid(block) {
+	if !HasValidTimes(block) {
 		return
 	}
 	if !b.isStarted {

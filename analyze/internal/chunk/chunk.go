@@ -14,8 +14,8 @@ const (
 	// PerSecond is the number of chunks in a second. Five chunks then span a whole
 	// number of cycles of both 50 and 60 Hz mains.
 	PerSecond = 50
-	// TickS is the length of a chunk.
-	TickS = 1.0 / PerSecond
+	// DurationS is the length of a chunk.
+	DurationS = 1.0 / PerSecond
 	// SlackS is how far outside its block a sample may lie, as when a live
 	// channel adjusts its origin.
 	SlackS = 0.005

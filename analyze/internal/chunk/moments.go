@@ -20,8 +20,8 @@ func (m *Moments) Add(more Moments) {
 	m.Variance += share * (more.Variance - m.Variance + (1-share)*step*step)
 }
 
-// Sum returns the moments of several sets of samples taken together.
-func Sum(sets []Moments) (sum Moments) {
+// MergeMoments returns the moments of several sets of samples taken together.
+func MergeMoments(sets []Moments) (sum Moments) {
 	for _, m := range sets {
 		sum.Add(m)
 	}

@@ -36,7 +36,7 @@ func NewTrack(chunks []*Chunk, role sample.Role) *Track {
 			t = &Track{Role: role, RateHz: run.RateHz, Filter: run.Filter, anchors: []anchor{{0, run.FirstS}}}
 			// A track goes on growing by about half before its start is dropped.
 			const growth = 1.5
-			t.values = make([]float64, 0, int(growth*float64(len(chunks)-i)*TickS*run.RateHz))
+			t.values = make([]float64, 0, int(growth*float64(len(chunks)-i)*DurationS*run.RateHz))
 		}
 		if t != nil {
 			t.Add(chunk)

@@ -44,16 +44,16 @@ const (
 // Signal is the steady part of a cut on one channel.
 type Signal struct {
 	*chunk.Track
-	// Bridged is the position up to which gaps are filled.
-	Bridged int
-	// Clean is the position up to which hum is removed as well.
-	Clean int
-	// Idle is the sensor's spectrum before the cut, without hum. It is empty if
+	// BridgedEnd is the position up to which gaps are filled.
+	BridgedEnd int
+	// CleanEnd is the position up to which hum is removed as well.
+	CleanEnd int
+	// IdleSpectrum is the sensor's spectrum before the cut, without hum. It is empty if
 	// no idle signal was seen.
-	Idle dsp.Spectrum
-	// Cutting is the spectrum of the clean signal. The caller that reads the
+	IdleSpectrum dsp.Spectrum
+	// CutSpectrum is the spectrum of the clean signal. The caller that reads the
 	// clean samples sets it and keeps it up to date.
-	Cutting *dsp.Spectrum
+	CutSpectrum *dsp.Spectrum
 	// Skipped holds the samples that the caller wants left out, in rising order.
 	Skipped []dsp.Span
 
@@ -74,7 +74,7 @@ func New(track *chunk.Track, idle []*chunk.Chunk) *Signal {
 	if !detect.HasLevel(track.Role) {
 		s.bridge.Order = accelBridgeOrder
 	}
-	s.Fill(false)
+	s.BridgeGaps(false)
 	if idleTrack := chunk.NewTrack(idle, track.Role); idleTrack != nil && idleTrack.End() >= minIdleSamples {
 		s.learnIdle(idleTrack)
 	}
@@ -98,7 +98,7 @@ func (s *Signal) learnIdle(idle *chunk.Track) {
 		firstS := idle.TimeS(idle.Start())
 		s.mains = dsp.FindMains(x, firstS, idle.RateHz, 0)
 		s.mains.Subtract(x, firstS, idle.RateHz)
-		s.Idle = dsp.Periodogram(x, idle.RateHz, 1)
+		s.IdleSpectrum = dsp.Periodogram(x, idle.RateHz, 1)
 	}
 }
 
@@ -107,9 +107,9 @@ func (s *Signal) learnIdle(idle *chunk.Track) {
 // ringing of the last pass, is real motion and not the sensor's noise.
 func (s *Signal) LimitNoise(variance float64) {
 	const estimateScatter = 1.5 // two short estimates of one noise differ by less
-	if total := dsp.Sum(s.Idle.Density) * s.Idle.StepHz; total > estimateScatter*variance {
-		for k := range s.Idle.Density {
-			s.Idle.Density[k] *= variance / total
+	if total := dsp.Sum(s.IdleSpectrum.Density) * s.IdleSpectrum.StepHz; total > estimateScatter*variance {
+		for k := range s.IdleSpectrum.Density {
+			s.IdleSpectrum.Density[k] *= variance / total
 		}
 	}
 }
@@ -131,64 +131,64 @@ func (s *Signal) HumAmplitudeNear(hz, toleranceHz float64) float64 {
 // isHumUnknown reports whether no hum was found, but the idle signal was too short to rule it out.
 func (s *Signal) isHumUnknown() bool { return s.mains == nil && s.idleS < minHumFreeIdleS }
 
-// SeekHum looks for hum in the cut itself, if the idle signal was too short to
+// FindHumInCut looks for hum in the cut itself, if the idle signal was too short to
 // tell. It must be called before the first call of RemoveHum.
-func (s *Signal) SeekHum(spindleHz float64) {
+func (s *Signal) FindHumInCut(spindleHz float64) {
 	if s.isHumUnknown() {
 		span := s.LongestUnskipped()
 		s.mains = dsp.FindMains(s.Values(span.From, span.To), s.TimeS(span.From), s.RateHz, spindleHz)
 	}
 }
 
-// Fill bridges the gaps in the new samples. Unless the signal has ended, it
+// BridgeGaps bridges the gaps in the new samples. Unless the signal has ended, it
 // leaves the last few for a later call, since a gap needs samples on both sides.
-func (s *Signal) Fill(ended bool) {
+func (s *Signal) BridgeGaps(ended bool) {
 	end := s.End()
 	if !ended {
 		end -= lookaheadOrders * s.bridge.Order
 	}
-	if end <= s.Bridged {
+	if end <= s.BridgedEnd {
 		return
 	}
-	contextLength, fresh := len(s.context), s.Values(s.Bridged, s.End())
+	contextLength, fresh := len(s.context), s.Values(s.BridgedEnd, s.End())
 	work := dsp.Borrow(contextLength+len(fresh), 0)
 	defer work.Return()
 	x := append(append(work.Values[:0], s.context...), fresh...)
-	base := s.Bridged - contextLength // the position of x[0]
+	base := s.BridgedEnd - contextLength // the position of x[0]
 	for _, gap := range s.bridge.Fill(x, end-base) {
 		s.longGaps = append(s.longGaps, dsp.Span{From: base + gap.From, To: base + gap.To})
 	}
 	for _, i := range s.bridge.Filled() {
 		s.filled = append(s.filled, base+i)
 	}
-	copy(s.Values(s.Bridged, end), x[contextLength:])
-	s.Bridged = end
+	copy(s.Values(s.BridgedEnd, end), x[contextLength:])
+	s.BridgedEnd = end
 	maxContext := contextOrders * s.bridge.Order
 	s.context = append(s.context[:0], x[max(0, end-base-maxContext):end-base]...)
 }
 
-// Dehum removes the hum from the bridged samples, and returns those that are
+// RemoveHum removes the hum from the bridged samples, and returns those that are
 // newly clean. turnsAt gives the spindle's angle in revolutions, or is nil.
-func (s *Signal) Dehum(turnsAt func(timeS float64) float64, ended bool) []float64 {
-	from, block := s.Clean, int(math.Ceil(humBlockS*s.RateHz))
-	for s.Bridged-s.Clean > block/2 || ended && s.Bridged > s.Clean {
-		to := s.Clean + block
-		if s.Bridged < to+block/2 {
-			to = s.Bridged // a remainder of under half a block joins this one
+func (s *Signal) RemoveHum(turnsAt func(timeS float64) float64, ended bool) []float64 {
+	from, block := s.CleanEnd, int(math.Ceil(humBlockS*s.RateHz))
+	for s.BridgedEnd-s.CleanEnd > block/2 || ended && s.BridgedEnd > s.CleanEnd {
+		to := s.CleanEnd + block
+		if s.BridgedEnd < to+block/2 {
+			to = s.BridgedEnd // a remainder of under half a block joins this one
 		}
-		x, firstS := s.Values(s.Clean, to), s.TimeS(s.Clean)
-		if s.mains != nil && len(x) > block/2 && s.Void(s.Clean, to) == 0 {
+		x, firstS := s.Values(s.CleanEnd, to), s.TimeS(s.CleanEnd)
+		if s.mains != nil && len(x) > block/2 && s.UnbridgedSamples(s.CleanEnd, to) == 0 {
 			s.mains.Update(x, firstS, s.RateHz, turnsAt)
 		}
 		s.mains.Subtract(x, firstS, s.RateHz)
-		s.Clean = to
+		s.CleanEnd = to
 	}
-	return s.Values(from, s.Clean)
+	return s.Values(from, s.CleanEnd)
 }
 
-// Void returns how many samples between two positions lie in gaps too long to
+// UnbridgedSamples returns how many samples between two positions lie in gaps too long to
 // bridge, or were skipped. One that is both counts twice.
-func (s *Signal) Void(from, to int) (count int) {
+func (s *Signal) UnbridgedSamples(from, to int) (count int) {
 	for _, gaps := range [...][]dsp.Span{s.longGaps, s.Skipped} {
 		for _, gap := range gaps {
 			count += max(0, min(to, gap.To)-max(from, gap.From))
@@ -218,7 +218,7 @@ func (s *Signal) Unskipped(from, to int) (kept []dsp.Span) {
 
 // LongestUnskipped returns the longest run of bridged samples without a skipped one.
 func (s *Signal) LongestUnskipped() (longest dsp.Span) {
-	for _, kept := range s.Unskipped(s.Start(), s.Bridged) {
+	for _, kept := range s.Unskipped(s.Start(), s.BridgedEnd) {
 		if kept.To-kept.From > longest.To-longest.From {
 			longest = kept
 		}
@@ -233,14 +233,14 @@ func (s *Signal) Filled(from, to int) []int {
 	return s.filled[first:last]
 }
 
-// Keep drops old samples, and keeps at least the last lengthS of the clean signal.
-func (s *Signal) Keep(lengthS float64) {
+// KeepLast drops old samples, and keeps at least the last lengthS of the clean signal.
+func (s *Signal) KeepLast(lengthS float64) {
 	keep := int(lengthS * s.RateHz)
 	// Dropping moves the remaining samples, so it waits until there is a quarter too many.
-	if s.Clean-s.Start() < keep+keep/4 {
+	if s.CleanEnd-s.Start() < keep+keep/4 {
 		return
 	}
-	s.Drop(s.Clean - keep)
+	s.Drop(s.CleanEnd - keep)
 	s.longGaps = slices.DeleteFunc(s.longGaps, func(gap dsp.Span) bool { return gap.To < s.Start() })
 	s.Skipped = slices.DeleteFunc(s.Skipped, func(gap dsp.Span) bool { return gap.To < s.Start() })
 	s.filled = slices.DeleteFunc(s.filled, func(i int) bool { return i < s.Start() })

@@ -235,7 +235,7 @@ func (f *NoiseFloor) now() chunk.Moments {
 	if !f.Fast && len(f.Recent) > 0 {
 		return f.Recent[len(f.Recent)-1]
 	}
-	return chunk.Sum(f.Recent)
+	return chunk.MergeMoments(f.Recent)
 }
 
 // resolution is the least change that counts, however quiet the sensor. The
@@ -275,7 +275,7 @@ func (f *NoiseFloor) start() {
 	if f.Fast {
 		f.LevelVariance = now.Variance / min(now.Count, independentSamples)
 	} else if f.LevelVariance == 0 {
-		f.LevelVariance = chunk.Sum(f.Recent).Variance
+		f.LevelVariance = chunk.MergeMoments(f.Recent).Variance
 	}
 	f.Zero, f.Variance, f.Averaged = now.Mean, now.Variance, shortWindow
 	if f.SensorVariance == 0 || f.SensorVariance > f.Variance {

@@ -205,7 +205,7 @@ func typicalVariance(chunks Chunks, role sample.Role) float64 {
 	if len(variances) == 0 {
 		return 0
 	}
-	return dsp.Ranked(variances, len(variances)/2)
+	return dsp.NthSmallest(variances, len(variances)/2)
 }
 
 // spindleStarts reports whether the tacho came to life only around an onset, after

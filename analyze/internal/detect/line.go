@@ -109,7 +109,7 @@ func (s spectrum) isLine(hz float64) bool {
 				neighbours = append(neighbours, s.At(at))
 			}
 		}
-		if len(neighbours) > 0 && s.At(hz) < lineRatio*dsp.Ranked(neighbours, (len(neighbours)-1)/2) {
+		if len(neighbours) > 0 && s.At(hz) < lineRatio*dsp.NthSmallest(neighbours, (len(neighbours)-1)/2) {
 			return false
 		}
 	}

@@ -63,10 +63,10 @@ func PeakToValley(profile []float64) float64 {
 	return vertex(high) - vertex(low)
 }
 
-// Round rounds the values of a curve in place to four significant digits, which
+// RoundForPlot rounds the values of a curve in place to four significant digits, which
 // is enough to plot it and keeps its JSON short. A value that is not finite, or
 // of extreme magnitude, becomes zero.
-func Round(values []float64) {
+func RoundForPlot(values []float64) {
 	const digits, minMagnitude, maxMagnitude = 4, 1e-15, 1e15
 	for i, v := range values {
 		if magnitude := math.Abs(v); !(magnitude > minMagnitude && magnitude < maxMagnitude) {

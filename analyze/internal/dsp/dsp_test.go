@@ -171,7 +171,7 @@ func TestNthSmallestAgreesWithSorting(t *testing.T) {
 			values[i] = float64(random.IntN(n)) // with ties
 		}
 		for index, want := range slices.Sorted(slices.Values(values)) {
-			if got := dsp.Ranked(slices.Clone(values), index); got != want {
+			if got := dsp.NthSmallest(slices.Clone(values), index); got != want {
 				t.Fatalf("rank %d of %v is %v, want %v", index, values, got, want)
 			}
 		}

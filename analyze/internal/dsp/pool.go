@@ -6,8 +6,8 @@ import "sync"
 // all machines share, so it tends to be in the processor's cache, and its size
 // does not grow with the number of machines.
 type Work struct {
-	Values []float64
-	Sums   []complex128
+	Values       []float64
+	Coefficients []complex128
 }
 
 var workPool = sync.Pool{New: func() any { return new(Work) }}
@@ -16,7 +16,7 @@ var workPool = sync.Pool{New: func() any { return new(Work) }}
 // complex coefficients. Their content is undefined.
 func Borrow(values, coefficients int) *Work {
 	w := workPool.Get().(*Work)
-	w.Values, w.Sums = Resize(w.Values, values), Resize(w.Sums, coefficients)
+	w.Values, w.Coefficients = Resize(w.Values, values), Resize(w.Coefficients, coefficients)
 	return w
 }
 

@@ -68,9 +68,9 @@ func (q *Quantiles) At(share float64) float64 {
 	return previous
 }
 
-// Ranked returns the value that sorting would put at an index, by Hoare's
+// NthSmallest returns the value that sorting would put at an index, by Hoare's
 // quickselect. It reorders the values.
-func Ranked(values []float64, index int) float64 {
+func NthSmallest(values []float64, index int) float64 {
 	for low, high := 0, len(values)-1; low < high; {
 		pivot, i, j := values[index], low, high
 		for i <= j {

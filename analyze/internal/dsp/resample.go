@@ -11,8 +11,8 @@ const (
 	taps   = 12  // samples that enter each interpolated value
 	phases = 512 // fractional positions between two samples
 
-	// Reach is how many samples [Resample] needs beyond each end of its span.
-	Reach = taps/2 + 1
+	// ResampleMargin is how many samples [Resample] needs beyond each end of its span.
+	ResampleMargin = taps/2 + 1
 )
 
 // kernels returns the filter's weights for each fractional position.

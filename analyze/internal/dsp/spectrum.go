@@ -38,7 +38,7 @@ func (w *Welch) Add(x []float64) {
 	w.Segments = min(w.Segments+1, maxSegments)
 	scale, share := 2/(HannPower*float64(n)*float64(n)*w.StepHz), 1/w.Segments
 	density := w.Density
-	for k, z := range Forward(work.Sums, windowed) {
+	for k, z := range Forward(work.Coefficients, windowed) {
 		density[k] += share * (scale*Power(z) - density[k])
 	}
 }
@@ -54,7 +54,7 @@ func Periodogram(x []float64, rateHz float64, padding int) Spectrum {
 	clear(padded[len(x):])
 	s := Spectrum{StepHz: rateHz / float64(len(padded)), Density: make([]float64, len(padded)/2+1), Segments: 1}
 	scale := 2 / (HannPower * float64(len(x)) * rateHz)
-	for k, z := range Forward(work.Sums, padded) {
+	for k, z := range Forward(work.Coefficients, padded) {
 		s.Density[k] = scale * Power(z)
 	}
 	return s
@@ -89,5 +89,5 @@ func (s Spectrum) NoiseFloor(hz, halfWidthHz float64) float64 {
 		bins = append(bins, s.Density[i])
 	}
 	// The median of an exponential distribution is ln 2 times its mean.
-	return max(Ranked(bins, len(bins)/2)/math.Ln2, minDensity)
+	return max(NthSmallest(bins, len(bins)/2)/math.Ln2, minDensity)
 }

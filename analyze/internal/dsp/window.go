@@ -26,8 +26,8 @@ func (h hannWindow) next() hannWindow {
 	return hannWindow{h.twiceCosStep*h.cos - h.previousCos, h.cos, h.twiceCosStep}
 }
 
-// Rise is a smooth step, half a cosine wave long: 0 up to x = 0, and 1 from x = 1.
-func Rise(x float64) float64 {
+// RaisedCosine is a smooth step, half a cosine wave long: 0 up to x = 0, and 1 from x = 1.
+func RaisedCosine(x float64) float64 {
 	if x >= 1 {
 		return 1
 	}

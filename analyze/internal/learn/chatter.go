@@ -95,7 +95,7 @@ func (r *Reviewer) chatterAdvice(cut *result.Cut) string {
 		advice = fmt.Sprintf("Cut no deeper than %.2g mm, or shorten the overhang.", advisedDepthShare*stableMM)
 		if r.job.Mode == nil {
 			advice += " That depth is approximate: a tap test would fix it."
-		} else if process.Rough() {
+		} else if process.IsNoseDominated() {
 			advice += " That depth is approximate, as the nose does most of the cutting."
 		}
 	}
@@ -135,7 +135,7 @@ func modeOf(find func(field model.Field) (result.Parameter, bool)) (modal.Mode, 
 // or 0 if there is none.
 func (r *Reviewer) stableSpeedRPM(mode modal.Mode, frequencyError float64) float64 {
 	if r.stableRPM == nil {
-		lobes, speedRPM := modal.Sample(mode).Lobes(), r.job.Cutting.SpeedRPM
+		lobes, speedRPM := modal.ReceptanceOf(mode).Lobes(), r.job.Cutting.SpeedRPM
 		process := modal.Cut{Radial: r.job.Material.Radial, Conditions: r.job.Conditions(), EnteringAngleDeg: r.job.Cutting.EnteringAngleDeg}
 		rpm, _ := lobes.StableSpeedRPM(speedRPM, max(process.StiffnessNUM(), assumedOverload*lobes.At(speedRPM).StiffnessNUM), frequencyError)
 		r.stableRPM = &rpm

@@ -47,7 +47,7 @@ func (r *Reviewer) reviewDrift(cut *result.Cut) (loosening deflectionRise) {
 			factor := math.Pow(p.Value/good.Value, w.complianceExponent)
 			d.Cause = "the set-up is stiffer or lighter than the one that was taught"
 			if factor > 1 {
-				loosening = deflectionRise{max(factor, loosening.factor), r.traits.Loosened.Text, r.traits.Loosened.Advice}
+				loosening = deflectionRise{max(factor, loosening.factor), r.traits.LooseningCause.Text, r.traits.LooseningCause.Advice}
 				d.Cause = loosening.cause
 			}
 		}

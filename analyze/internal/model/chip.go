@@ -40,7 +40,7 @@ func asymmetry(c *Channel, nearHz float64, perN func(hz float64) complex128) flo
 	sums[0] = 0
 	for k := 1; k < len(sums); k++ {
 		hz := float64(k) * c.RateHz / float64(len(c.Samples))
-		sums[k] = dsp.Scale(sums[k]/perN(hz), dsp.Rise(hz/(highPassShare*nearHz))*gaussianLowPass(hz, harmonics*nearHz))
+		sums[k] = dsp.Scale(sums[k]/perN(hz), dsp.RaisedCosine(hz/(highPassShare*nearHz))*gaussianLowPass(hz, harmonics*nearHz))
 	}
 	force, balance := dsp.Inverse(nil, sums), 0.0
 	for i, later := range force[step:] {

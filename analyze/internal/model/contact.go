@@ -41,7 +41,7 @@ func (o *Outcome) SetLoadPath(e *Evidence, c *Channel, perN func(hz float64) com
 		highPassShare = 0.3
 	)
 	cutoffHz := maxMultipleOfMode * modeHz
-	if force := e.Fast(sample.ForceRadial); force != nil {
+	if force := e.FirstWithVibration(sample.ForceRadial); force != nil {
 		c, perN, cutoffHz = force, func(float64) complex128 { return 1 }, maxForceHz
 	}
 	cutoffHz = min(cutoffHz, maxShareOfRate*c.RateHz)
@@ -49,7 +49,7 @@ func (o *Outcome) SetLoadPath(e *Evidence, c *Channel, perN func(hz float64) com
 	o.Load = &LoadPath{Role: c.Role, CutoffHz: cutoffHz, ModeHz: modeHz, MeanReading: mean.Value, Gain: func(hz float64) complex128 {
 		gain := gaussianLowPass(hz, cutoffHz)
 		if !hasLevel {
-			gain *= dsp.Rise(hz / (highPassShare * cutoffHz))
+			gain *= dsp.RaisedCosine(hz / (highPassShare * cutoffHz))
 		}
 		return complex(gain, 0) / perN(hz)
 	}}
@@ -107,7 +107,7 @@ func (o *Outcome) DescribeContact(e *Evidence, outward float64) {
 			cutter.ScatterSD = math.Hypot(cutter.ScatterSD, edgeRelSD)
 		}
 		if contact.Shocked*negligibleDivisor > contact.Revolutions && o.Load != nil {
-			cutter.Doubt = fmt.Sprintf("the surface seems to be interrupted, and %s cannot show where the tool is in the air: "+
+			cutter.UndecidedReason = fmt.Sprintf("the surface seems to be interrupted, and %s cannot show where the tool is in the air: "+
 				"that takes a zeroed sensor of strain, force or displacement", o.Load.Role)
 		}
 	}

@@ -48,7 +48,7 @@ func (o *Outcome) DescribeMode(e *Evidence, c *Channel, mode *Mode) {
 			locked[k] = c.Harmonics[k]
 		}
 	}
-	lines := Lines(locked, e.SpeedRPM/60, c.Spectrum.StepHz)
+	lines := HarmonicDensity(locked, e.SpeedRPM/60, c.Spectrum.StepHz)
 	if o.Density = lines; mode != nil {
 		o.Density = func(hz float64) float64 { return mode.Density(hz) + lines(hz) }
 	}

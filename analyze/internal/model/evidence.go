@@ -53,8 +53,8 @@ func (e *Evidence) Channel(role sample.Role) *Channel {
 	return nil
 }
 
-// Fast returns the channel of the first of the roles that has [Vibration], or nil.
-func (e *Evidence) Fast(roles ...sample.Role) *Channel {
+// FirstWithVibration returns the channel of the first of the roles that has [Vibration], or nil.
+func (e *Evidence) FirstWithVibration(roles ...sample.Role) *Channel {
 	for _, role := range roles {
 		if c := e.Channel(role); c != nil && c.Vibration != nil {
 			return c
@@ -82,8 +82,8 @@ type Channel struct {
 
 // Vibration describes a fast channel with its mains hum removed.
 type Vibration struct {
-	// Turns is the number of revolutions behind the harmonics.
-	Turns int
+	// Revolutions is the number of revolutions behind the harmonics.
+	Revolutions int
 	// Variance is that of the signal in the cut. IdleVariance is that before the
 	// cut, or 0 if no idle signal was recorded.
 	Variance, IdleVariance float64
@@ -128,9 +128,9 @@ func (v *Vibration) LockedVariance() float64 {
 	return math.Max(sum, 0)
 }
 
-// Lines returns the density of some harmonics of a frequency, as a spectrum
+// HarmonicDensity returns the density of some harmonics of a frequency, as a spectrum
 // with bins of stepHz shows them: each with its whole power in the nearest bin.
-func Lines(harmonics []complex128, firstHz, stepHz float64) func(hz float64) float64 {
+func HarmonicDensity(harmonics []complex128, firstHz, stepHz float64) func(hz float64) float64 {
 	return func(hz float64) (density float64) {
 		for k := max(1, int(math.Ceil((hz-stepHz/2)/firstHz))); k < len(harmonics) && float64(k)*firstHz < hz+stepHz/2; k++ {
 			density += dsp.Power(harmonics[k]) / (2 * stepHz)
@@ -139,9 +139,9 @@ func Lines(harmonics []complex128, firstHz, stepHz float64) func(hz float64) flo
 	}
 }
 
-// Awaits reports whether one of the roles has a channel that is fast enough to
+// AwaitsVibration reports whether one of the roles has a channel that is fast enough to
 // get its [Vibration] once the cut has run long enough.
-func (e *Evidence) Awaits(roles ...sample.Role) bool {
+func (e *Evidence) AwaitsVibration(roles ...sample.Role) bool {
 	for _, role := range roles {
 		if c := e.Channel(role); c != nil && c.Vibration == nil && e.resolvesRevolution(c) {
 			return true
@@ -179,7 +179,7 @@ func (e *Evidence) MeasuredCompliance(force result.Parameter) (result.Parameter,
 	return WithRelErrors(math.Abs(displacement.Value/force.Value), RelError(displacement), RelError(force), calibrationRelSD), true
 }
 
-// Among returns those of the wanted roles that are present, in the wanted order.
-func Among(present []sample.Role, wanted ...sample.Role) []sample.Role {
+// SelectRoles returns those of the wanted roles that are present, in the wanted order.
+func SelectRoles(present []sample.Role, wanted ...sample.Role) []sample.Role {
 	return slices.DeleteFunc(slices.Clone(wanted), func(r sample.Role) bool { return !slices.Contains(present, r) })
 }

@@ -16,9 +16,9 @@ import (
 type Finish struct {
 	// RaUM has the relative standard error ScatterSD. SmoothRaUM is what a still tool would leave.
 	RaUM, SmoothRaUM, ScatterSD float64
-	// BiteUM is how much deeper the surface lies than the tool's mean offset
+	// OvercutUM is how much deeper the surface lies than the tool's mean offset
 	// suggests, since the deepest passes cut away the marks of their neighbours.
-	BiteUM float64
+	OvercutUM float64
 }
 
 // MeasureFinish returns the finish of some axial traces. Each holds the tool's
@@ -38,7 +38,7 @@ func MeasureFinish(tracesUM [][]float64, pitchMM, noseRadiusMM float64) (Finish,
 			return Finish{}, err
 		}
 		f.RaUM += r.RaUM / count
-		f.BiteUM += (stat.Mean(trace, nil) + smooth.MeanUM - r.MeanUM) / count
+		f.OvercutUM += (stat.Mean(trace, nil) + smooth.MeanUM - r.MeanUM) / count
 	}
 	// Only the vibration's part is uncertain, and about one pass in two is independent.
 	f.ScatterSD = max(0, 1-f.SmoothRaUM/f.RaUM) * math.Sqrt(2/(count*float64(len(tracesUM[0]))))

@@ -59,15 +59,15 @@ type Traits struct {
 	StrainPerN float64
 	// PartLengthMM is 0 unless the set-up describes the part.
 	PartLengthMM float64
-	// Loosened names the likeliest cause if the set-up becomes softer.
-	Loosened Cause
+	// LooseningCause names the likeliest cause if the set-up becomes softer.
+	LooseningCause Cause
 }
 
 // PlainTurning returns the traits of one edge in a continuous cut on the outside of a stiff part.
 func PlainTurning() Traits {
 	return Traits{
 		Cutters: 1, Edges: 1,
-		Loosened: Cause{Text: "the tool or its holder has loosened", Advice: "Tighten the tool and its holder."},
+		LooseningCause: Cause{Text: "the tool or its holder has loosened", Advice: "Tighten the tool and its holder."},
 	}
 }
 

@@ -26,8 +26,8 @@ func (m *Mode) Density(hz float64) float64 {
 	return newPeak(m.params).density(hz, math.Log(hz))
 }
 
-// MemoryS returns the time in which a mode's free vibration decays to 2%.
-func MemoryS(frequencyHz, dampingRatio float64) float64 {
+// DecayTimeS returns the time in which a mode's free vibration decays to 2%.
+func DecayTimeS(frequencyHz, dampingRatio float64) float64 {
 	const timeConstants = 4 // exp(−4) = 1.8%
 	return timeConstants / (2 * math.Pi * frequencyHz * dampingRatio)
 }
@@ -184,7 +184,7 @@ func (f *modeFit) medianDensity(hz float64, scratch *[]float64) float64 {
 	if *scratch = bins; len(bins) == 0 {
 		return math.NaN()
 	}
-	return dsp.Ranked(bins, len(bins)/2)
+	return dsp.NthSmallest(bins, len(bins)/2)
 }
 
 // findPeak masks the spindle's harmonics, chooses the bins to fit, and returns

@@ -61,7 +61,7 @@ type Cutter struct {
 	// ScatterSD and BiasSD are the motion's relative uncertainty. UndecidedReason, if set,
 	// is why roundness and Ra must stay undecided. See [verdict.Estimate].
 	ScatterSD, BiasSD float64
-	Doubt             string
+	UndecidedReason   string
 	// Shape explains the motion that repeats each revolution, and Vibration the
 	// rest. The larger is named as the cause. Terms are added to the budget.
 	Shape, Vibration Cause
@@ -102,8 +102,8 @@ type Path struct {
 	// zero. The analyser corrects the converter's filter, and for an
 	// accelerometer attenuates frequencies below the spindle's.
 	Gain func(hz float64) complex128
-	// MemoryS is the length of the gain's impulse response, such as 4/(ζω).
-	MemoryS float64
+	// DecayTimeS is the length of the gain's impulse response, such as 4/(ζω).
+	DecayTimeS float64
 	// ModeHz is the lowest mode, if known. Only below it can an accelerometer's noise be mistaken for motion.
 	ModeHz float64
 }
@@ -126,11 +126,11 @@ func CrossoverPaths(receptance func(hz float64) complex128, accel Path) []Path {
 		// width. This is three times, in periods of the mode.
 		responsePeriods = 10
 	)
-	accelShare := func(hz float64) float64 { return dsp.Rise((hz/accel.ModeHz - startShare) / widthShare) }
+	accelShare := func(hz float64) float64 { return dsp.RaisedCosine((hz/accel.ModeHz - startShare) / widthShare) }
 	fast := accel
 	fast.Gain = func(hz float64) complex128 { return dsp.Scale(accel.Gain(hz), accelShare(hz)) }
 	return []Path{fast, {
-		Role: sample.ForceRadial, MemoryS: responsePeriods / accel.ModeHz,
+		Role: sample.ForceRadial, DecayTimeS: responsePeriods / accel.ModeHz,
 		Gain: func(hz float64) complex128 { return dsp.Scale(receptance(hz), 1-accelShare(hz)) },
 	}}
 }

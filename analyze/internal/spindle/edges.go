@@ -40,11 +40,11 @@ func (e *edgeDetector) find(run *chunk.Run) (timesS []float64, earlierWereNoise 
 	if e.moments.Count == 0 {
 		e.low, e.high = run.Mean, run.Mean
 	}
-	e.moments.Count *= 1 - chunk.TickS
+	e.moments.Count *= 1 - chunk.DurationS
 	e.moments.Add(run.Moments)
 	previousSwing, mean := e.high-e.low, e.moments.Mean
-	e.high += (mean - e.high) * chunk.TickS / decayS
-	e.low += (mean - e.low) * chunk.TickS / decayS
+	e.high += (mean - e.high) * chunk.DurationS / decayS
+	e.low += (mean - e.low) * chunk.DurationS / decayS
 	for _, v := range run.Values {
 		if v > e.high {
 			e.high = v

@@ -13,10 +13,10 @@ import (
 // neighbouring harmonics of the spindle.
 const minWindowTurns = 6
 
-// Line follows the spindle without a tacho. It is a phase-locked loop on the
+// HarmonicTracker follows the spindle without a tacho. It is a phase-locked loop on the
 // spindle's clearest harmonic in a signal. If there is no such harmonic, it runs
 // at the nominal speed.
-type Line struct {
+type HarmonicTracker struct {
 	order       int     // of the harmonic, or zero if none is clear
 	windowTurns float64 // length of the window in which the phase is measured
 	periodS     float64
@@ -25,10 +25,10 @@ type Line struct {
 	window      dsp.Windowed
 }
 
-// FindLine searches a track, up to the position end, for the harmonics of a
+// NewHarmonicTracker searches a track, up to the position end, for the harmonics of a
 // speed near the nominal one. It ignores those near the frequencies in humHz.
 // ribs is the number of impacts in a revolution, or zero.
-func FindLine(track *chunk.Track, end int, nominalRPM float64, ribs int, humHz []float64) *Line {
+func NewHarmonicTracker(track *chunk.Track, end int, nominalRPM float64, ribs int, humHz []float64) *HarmonicTracker {
 	const (
 		// The speed is looked for within this share of the nominal one. A wider
 		// search would more often lock on to something else.
@@ -57,7 +57,7 @@ func FindLine(track *chunk.Track, end int, nominalRPM float64, ribs int, humHz [
 		targetRatio, maxWindowShare = 30, 0.85
 	)
 	nominalHz := min(max(nominalRPM/60, 1.0/maxPeriodS), 1/minPeriodS)
-	t := &Line{periodS: 1 / nominalHz, nextStartS: track.TimeS(track.Start())}
+	t := &HarmonicTracker{periodS: 1 / nominalHz, nextStartS: track.TimeS(track.Start())}
 	x := track.Values(track.Start(), end)
 	turns := float64(len(x)) / track.RateHz * nominalHz
 	if turns < minWindowTurns {
@@ -121,15 +121,15 @@ func gcd(a, b int) int {
 }
 
 // Locked reports whether the speed comes from the signal.
-func (t *Line) Locked() bool { return t.order > 0 }
+func (t *HarmonicTracker) Locked() bool { return t.order > 0 }
 
-// ReachS returns how much past signal the tracker needs: its window, and a
+// HistoryS returns how much past signal the tracker needs: its window, and a
 // margin of two revolutions.
-func (t *Line) ReachS() float64 { return (t.windowTurns + 2) * t.periodS }
+func (t *HarmonicTracker) HistoryS() float64 { return (t.windowTurns + 2) * t.periodS }
 
 // Take returns the new revolutions that end before a position of the track.
-func (t *Line) Take(track *chunk.Track, end int) []Turn {
-	var turns []Turn
+func (t *HarmonicTracker) Take(track *chunk.Track, end int) []Revolution {
+	var turns []Revolution
 	for endS := track.TimeS(end); t.nextStartS+t.periodS < endS; {
 		turnEndS := t.nextStartS + t.periodS
 		if t.order > 0 {
@@ -139,7 +139,7 @@ func (t *Line) Take(track *chunk.Track, end int) []Turn {
 			turnEndS -= alpha * errorTurns * t.periodS
 			t.periodS = min(max(t.periodS*(1-alpha*alpha/4*errorTurns), minPeriodS), maxPeriodS)
 		}
-		turns = append(turns, Turn{t.nextStartS, turnEndS, t.order > 0})
+		turns = append(turns, Revolution{t.nextStartS, turnEndS, t.order > 0})
 		t.nextStartS = turnEndS
 	}
 	return turns
@@ -147,7 +147,7 @@ func (t *Line) Take(track *chunk.Track, end int) []Turn {
 
 // phaseErrorTurns returns by how many revolutions the spindle is ahead of the
 // tracker. The first call sets the reference phase.
-func (t *Line) phaseErrorTurns(track *chunk.Track, end int) float64 {
+func (t *HarmonicTracker) phaseErrorTurns(track *chunk.Track, end int) float64 {
 	length := min(int(t.windowTurns*t.periodS*track.RateHz), end-track.Start())
 	from := min(max(int(track.Position(t.nextStartS))-length/2, track.Start()), end-length)
 	hz := float64(t.order) / t.periodS

@@ -10,7 +10,7 @@ import (
 const rememberedS = 2
 
 // remember keeps a revolution, and forgets those that are old or do not lead up to it.
-func (t *Tacho) remember(turn Turn) {
+func (t *Tacho) remember(turn Revolution) {
 	const minKept = 4
 	if n := len(t.measured); n > 0 && math.Abs(t.measured[n-1].EndS-turn.StartS) > minPeriodS {
 		t.measured = t.measured[:0]

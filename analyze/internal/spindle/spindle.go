@@ -3,11 +3,11 @@
 // [Line] takes them from a harmonic of the spindle in a signal.
 package spindle
 
-// Turn is one revolution of the spindle, in stream time.
-type Turn struct {
+// Revolution is one revolution of the spindle, in stream time.
+type Revolution struct {
 	StartS, EndS float64
-	// Sure is false if the times were extrapolated from the last known speed.
-	Sure bool
+	// Measured is false if the times were extrapolated from the last known speed.
+	Measured bool
 }
 
 // A revolution takes between these times, which are 60,000 and 5 rev/min.

@@ -21,9 +21,9 @@ type Tacho struct {
 	// faults counts the stray pulses, and those that followed missing ones, since the last search.
 	faults      int
 	lastSearchS float64
-	turns       []Turn // not yet taken
+	turns       []Revolution // not yet taken
 	// measured holds the latest revolutions that pulses have timed, taken or not.
-	measured []Turn
+	measured []Revolution
 }
 
 // PeriodS returns the time of a revolution, or zero if there is no steady train of pulses.
@@ -35,7 +35,7 @@ func (t *Tacho) PeriodS() float64 {
 }
 
 // Take returns the revolutions found since the last call.
-func (t *Tacho) Take() []Turn {
+func (t *Tacho) Take() []Revolution {
 	turns := t.turns
 	t.turns = nil
 	return turns
@@ -72,7 +72,7 @@ func (t *Tacho) Add(c *chunk.Chunk) {
 	}
 	// After too long a gap the lock is lost, and revolutions are extrapolated.
 	for t.train.periodS > 0 && nowS-t.train.lastPulseS > (maxGapTurns+0.5)*t.train.periodS {
-		t.turns = append(t.turns, Turn{t.train.lastPulseS, t.train.lastPulseS + t.train.periodS, false})
+		t.turns = append(t.turns, Revolution{t.train.lastPulseS, t.train.lastPulseS + t.train.periodS, false})
 		t.train.lastPulseS += t.train.periodS
 		t.isLocked = false
 	}
@@ -109,8 +109,8 @@ func (t *Tacho) finishStep(train *pulseTrain) {
 	startS := train.stepStartS
 	for remaining := train.stepTurns; remaining > 0; remaining-- {
 		endS := train.lastPulseS - (train.lastPulseS-startS)*float64(remaining-1)/float64(remaining)
-		t.turns = append(t.turns, Turn{startS, endS, true})
-		t.remember(Turn{startS, endS, true})
+		t.turns = append(t.turns, Revolution{startS, endS, true})
+		t.remember(Revolution{startS, endS, true})
 		startS = endS
 	}
 	train.stepTurns = 0

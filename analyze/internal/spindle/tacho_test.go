@@ -12,7 +12,7 @@ import (
 )
 
 // revolutionsOf returns all that a tacho finds in a block.
-func revolutionsOf(block sample.Block) (turns []spindle.Turn) {
+func revolutionsOf(block sample.Block) (turns []spindle.Revolution) {
 	var tacho spindle.Tacho
 	new(chunk.Buffer).Push(&block, func(c *chunk.Chunk) {
 		tacho.Add(c)
@@ -46,9 +46,9 @@ func TestTachoWithFaultyPulses(t *testing.T) {
 			slices.Sort(pulses)
 			right, wrong := 0, 0
 			for _, turn := range revolutionsOf(sample.Block{EndS: 7.5, PulsesS: pulses}) {
-				if turn.Sure && math.Abs(turnsAt(turn.EndS)-turnsAt(turn.StartS)-1) < 0.1 {
+				if turn.Measured && math.Abs(turnsAt(turn.EndS)-turnsAt(turn.StartS)-1) < 0.1 {
 					right++
-				} else if turn.Sure && turn.StartS > 1 { // the tacho has a second to lock before a cut starts
+				} else if turn.Measured && turn.StartS > 1 { // the tacho has a second to lock before a cut starts
 					wrong++
 				}
 			}
@@ -74,7 +74,7 @@ func TestSampledTacho(t *testing.T) {
 				series.Values[i] += c.rebound
 			}
 		}
-		turns := slices.DeleteFunc(revolutionsOf(sample.Block{EndS: 5, Series: []sample.Series{series}}), func(t spindle.Turn) bool { return !t.Sure })
+		turns := slices.DeleteFunc(revolutionsOf(sample.Block{EndS: 5, Series: []sample.Series{series}}), func(t spindle.Revolution) bool { return !t.Measured })
 		if want := 93 * min(1, math.Abs(c.pulse-c.rest)); math.Abs(float64(len(turns))-want) > 1 {
 			t.Errorf("%s: %d revolutions, want %g", name, len(turns), want)
 		}

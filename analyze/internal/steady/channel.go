@@ -45,7 +45,7 @@ func newChannel(signal *condition.Signal, periodS float64) *channel {
 		length /= 2
 	}
 	c := &channel{Signal: signal, welch: dsp.NewWelch(length, signal.RateHz)}
-	signal.Cutting = &c.welch.Spectrum
+	signal.CutSpectrum = &c.welch.Spectrum
 	c.droop = make([]float64, len(c.welch.Density))
 	for k := range c.droop {
 		c.droop[k] = signal.Droop(float64(k) * c.welch.StepHz)
@@ -59,7 +59,7 @@ func newChannel(signal *condition.Signal, periodS float64) *channel {
 
 // addSamples adds the given number of newly clean samples to the moments and the spectrum.
 func (c *channel) addSamples(count int) {
-	for _, kept := range c.Unskipped(c.Clean-count, c.Clean) {
+	for _, kept := range c.Unskipped(c.CleanEnd-count, c.CleanEnd) {
 		c.addMoments(c.Values(kept.From, kept.To))
 	}
 	// A window is left out if an eighth of it is void, since the gap's edges would leak into the spectrum.
@@ -71,10 +71,10 @@ func (c *channel) addSamples(count int) {
 			}
 		}
 		from, to := c.nextWindow, c.nextWindow+length
-		if to > c.Clean {
+		if to > c.CleanEnd {
 			return
 		}
-		if from >= c.Start() && c.Void(from, to) < length/maxVoidDivisor {
+		if from >= c.Start() && c.UnbridgedSamples(from, to) < length/maxVoidDivisor {
 			c.welch.Add(c.Values(from, to))
 			c.lastWindow = from
 		}
@@ -96,20 +96,20 @@ func (c *channel) addMoments(clean []float64) {
 }
 
 // span returns the samples of a revolution, with a margin.
-func (c *channel) span(turn spindle.Turn) (from, to int) {
+func (c *channel) span(turn spindle.Revolution) (from, to int) {
 	const marginS = 0.02 // as [model.Trace] promises
-	margin := max(int(marginS*c.RateHz), dsp.Reach+1)
+	margin := max(int(marginS*c.RateHz), dsp.ResampleMargin+1)
 	return int(c.Position(turn.StartS)) - margin, int(c.Position(turn.EndS)) + margin
 }
 
 // addRevolution adds a revolution to the harmonics' means and deviations, by Welford's method.
-func (c *channel) addRevolution(turn spindle.Turn) {
+func (c *channel) addRevolution(turn spindle.Revolution) {
 	from, to := c.span(turn)
 	work := dsp.Borrow(c.pointsPerRev, c.pointsPerRev/2+1)
 	defer work.Return()
 	clear(work.Values)
 	dsp.Resample(work.Values, c.Values(from, to), c.Position(turn.StartS)-float64(from), c.Position(turn.EndS)-float64(from))
-	sums := dsp.Forward(work.Sums, work.Values)
+	sums := dsp.Forward(work.Coefficients, work.Values)
 	c.revolutions++
 	scale, share := 2/float64(c.pointsPerRev), 1/float64(c.revolutions)
 	for k := 1; k < len(c.harmonics); k++ {
@@ -120,7 +120,7 @@ func (c *channel) addRevolution(turn spindle.Turn) {
 }
 
 // fillTrace fills in a revolution's samples, less the zero.
-func (c *channel) fillTrace(t *model.Trace, turn spindle.Turn, zero float64) {
+func (c *channel) fillTrace(t *model.Trace, turn spindle.Revolution, zero float64) {
 	from, to := c.span(turn)
 	t.Role, t.RateHz, t.FirstS = c.Role, c.RateHz, c.TimeS(from)
 	t.Values, t.Bridged = dsp.Resize(t.Values, to-from), t.Bridged[:0]
@@ -142,7 +142,7 @@ func (c *channel) vibration(periodS float64) *model.Vibration {
 	}
 	mean := c.sum / c.count
 	v := &model.Vibration{
-		Turns: c.revolutions, Variance: max(0, c.squares/c.count-mean*mean), Spectrum: c.welch.Spectrum,
+		Revolutions: c.revolutions, Variance: max(0, c.squares/c.count-mean*mean), Spectrum: c.welch.Spectrum,
 		Harmonics: make([]complex128, len(c.harmonics)), HarmonicErrors: make([]float64, len(c.harmonics)),
 	}
 	if c.lastWindow >= c.Start() {
@@ -151,8 +151,8 @@ func (c *channel) vibration(periodS float64) *model.Vibration {
 	if v.Variance > 0 {
 		v.Skewness = (c.cubes/c.count - 3*mean*v.Variance - mean*mean*mean) / math.Pow(v.Variance, 1.5)
 	}
-	for _, density := range c.Idle.Density {
-		v.IdleVariance += density * c.Idle.StepHz
+	for _, density := range c.IdleSpectrum.Density {
+		v.IdleVariance += density * c.IdleSpectrum.StepHz
 	}
 	v.Spectrum.Density = make([]float64, len(c.droop))
 	for k, droop := range c.droop {

@@ -18,7 +18,7 @@ func (a *Analysis) plot() {
 		return
 	}
 	c := a.channels[0]
-	if evidence := a.Evidence.Fast(c.Role); evidence != nil {
+	if evidence := a.Evidence.FirstWithVibration(c.Role); evidence != nil {
 		a.Spectrum = spectrumCurve(evidence, a.Outcome.Density)
 		a.Signal = a.signalCurve(c, evidence)
 	}
@@ -42,26 +42,26 @@ func spectrumCurve(c *model.Channel, modelled func(hz float64) float64) *result.
 			curve.Modelled = append(curve.Modelled, math.Sqrt(sum/float64(group)))
 		}
 	}
-	dsp.Round(curve.Measured)
-	dsp.Round(curve.Modelled)
+	dsp.RoundForPlot(curve.Measured)
+	dsp.RoundForPlot(curve.Modelled)
 	return curve
 }
 
 // signalCurve shows the latest revolution, or as much of it as fits, with the
 // part of it that repeats.
 func (a *Analysis) signalCurve(c *channel, evidence *model.Channel) *result.Curve {
-	from := max(c.Start(), c.Clean-curvePoints)
+	from := max(c.Start(), c.CleanEnd-curvePoints)
 	at := int(c.Position(a.lastAnalysed.StartS)) + 1
-	repeats := a.Model != nil && a.Locked() && c.revolutions > 0 && at >= c.Start() && at < c.Clean
+	repeats := a.Model != nil && a.Locked() && c.revolutions > 0 && at >= c.Start() && at < c.CleanEnd
 	if repeats {
 		from = at
 	}
 	curve := &result.Curve{Role: string(c.Role), Unit: c.Role.Unit(), Step: 1 / c.RateHz}
 	zero := a.Zero(c.Role)
-	for _, v := range c.Values(from, min(from+curvePoints, c.Clean)) {
+	for _, v := range c.Values(from, min(from+curvePoints, c.CleanEnd)) {
 		curve.Measured = append(curve.Measured, v-zero)
 	}
-	dsp.Round(curve.Measured)
+	dsp.RoundForPlot(curve.Measured)
 	if !repeats {
 		return curve
 	}
@@ -77,6 +77,6 @@ func (a *Analysis) signalCurve(c *channel, evidence *model.Channel) *result.Curv
 		turns := (c.TimeS(from+i) - a.lastAnalysed.StartS) / (a.lastAnalysed.EndS - a.lastAnalysed.StartS)
 		curve.Modelled = append(curve.Modelled, mean+shape[int(math.Abs(turns)*float64(points)+0.5)%points])
 	}
-	dsp.Round(curve.Modelled)
+	dsp.RoundForPlot(curve.Modelled)
 	return curve
 }

@@ -55,7 +55,7 @@ type Analysis struct {
 	surfaces []*surface.Surface
 	// Without a tacho, line tracks the spindle in speedSignal. That is extra if it is
 	// the signal of none of the channels, and must then be fed separately.
-	line               *spindle.Line
+	line               *spindle.HarmonicTracker
 	speedSignal        *condition.Signal
 	speedSignalIsExtra bool
 	hasTacho           bool
@@ -66,7 +66,7 @@ type Analysis struct {
 	startS, endS, fittedS float64
 	ended                 bool
 	// turns are the recent revolutions, of which the first done have been analysed.
-	turns []spindle.Turn
+	turns []spindle.Revolution
 	done  int
 	// periodS is that of the latest revolution, and periods sums up those measured.
 	periodS float64
@@ -74,12 +74,12 @@ type Analysis struct {
 	// outliersInARow counts the revolutions in a row that were far from that period.
 	outliersInARow int
 	observed       model.Turn // the buffer that is handed to a [model.Observer]
-	lastAnalysed   spindle.Turn
+	lastAnalysed   spindle.Revolution
 }
 
 // New analyses the first steady chunks, with the revolutions that the tacho has
 // found so far. A chunk without Runs is treated as by [Analysis.Skip].
-func New(config Config, chunks []*chunk.Chunk, turns []spindle.Turn, ended bool) *Analysis {
+func New(config Config, chunks []*chunk.Chunk, turns []spindle.Revolution, ended bool) *Analysis {
 	a := &Analysis{Config: config, startS: chunks[0].StartS(), endS: chunks[len(chunks)-1].EndS()}
 	var signals []*condition.Signal
 	for _, role := range config.Reads {
@@ -90,7 +90,7 @@ func New(config Config, chunks []*chunk.Chunk, turns []spindle.Turn, ended bool)
 	a.findSpindle(signals, chunks, turns)
 	for _, s := range signals {
 		if a.resolvesRevolution(s) {
-			s.SeekHum(a.spindleHz())
+			s.FindHumInCut(a.spindleHz())
 			a.channels = append(a.channels, newChannel(s, a.periodS))
 		}
 	}
@@ -126,10 +126,10 @@ func (a *Analysis) resolvesRevolution(s *condition.Signal) bool {
 
 // findSpindle takes the revolutions from the tacho, or else searches the
 // signals for a spectral line near the nominal speed.
-func (a *Analysis) findSpindle(signals []*condition.Signal, chunks []*chunk.Chunk, turns []spindle.Turn) {
+func (a *Analysis) findSpindle(signals []*condition.Signal, chunks []*chunk.Chunk, turns []spindle.Revolution) {
 	var periodsS []float64
 	for _, turn := range turns {
-		if turn.Sure && turn.EndS > a.startS {
+		if turn.Measured && turn.EndS > a.startS {
 			periodsS = append(periodsS, turn.EndS-turn.StartS)
 		}
 	}
@@ -152,7 +152,7 @@ func (a *Analysis) findSpindle(signals []*condition.Signal, chunks []*chunk.Chun
 		if s == nil || !a.resolvesRevolution(s) || a.Locked() {
 			return
 		}
-		if line := spindle.FindLine(s.Track, s.Bridged, a.NominalRPM, impactsPerRev, s.HumHz()); a.line == nil || line.Locked() {
+		if line := spindle.NewHarmonicTracker(s.Track, s.BridgedEnd, a.NominalRPM, impactsPerRev, s.HumHz()); a.line == nil || line.Locked() {
 			a.line, a.speedSignal, a.locked = line, s, line.Locked()
 		}
 	}
@@ -167,7 +167,7 @@ func (a *Analysis) findSpindle(signals []*condition.Signal, chunks []*chunk.Chun
 	if a.line == nil {
 		return
 	}
-	if a.turns = a.line.Take(a.speedSignal.Track, a.speedSignal.Bridged); len(a.turns) > 0 {
+	if a.turns = a.line.Take(a.speedSignal.Track, a.speedSignal.BridgedEnd); len(a.turns) > 0 {
 		a.periodS = (a.turns[len(a.turns)-1].EndS - a.turns[0].StartS) / float64(len(a.turns))
 	}
 }
@@ -211,7 +211,7 @@ func (a *Analysis) Skip(spoilt *chunk.Chunk) {
 }
 
 // AddTurns takes the tacho's next revolutions. They may be ahead of the chunks.
-func (a *Analysis) AddTurns(turns []spindle.Turn) {
+func (a *Analysis) AddTurns(turns []spindle.Revolution) {
 	if a.hasTacho {
 		a.turns = append(a.turns, turns...)
 	}
@@ -221,21 +221,21 @@ func (a *Analysis) AddTurns(turns []spindle.Turn) {
 func (a *Analysis) Advance(ended bool) {
 	a.ended = ended
 	for _, c := range a.channels {
-		c.Fill(ended)
+		c.BridgeGaps(ended)
 	}
 	if a.speedSignalIsExtra {
-		a.speedSignal.Fill(ended)
-		a.speedSignal.Dehum(nil, ended)
+		a.speedSignal.BridgeGaps(ended)
+		a.speedSignal.RemoveHum(nil, ended)
 	}
 	if a.line != nil {
-		a.turns = append(a.turns, a.line.Take(a.speedSignal.Track, a.speedSignal.Bridged)...)
+		a.turns = append(a.turns, a.line.Take(a.speedSignal.Track, a.speedSignal.BridgedEnd)...)
 	}
 	var angleRevs func(float64) float64
 	if a.Locked() && len(a.turns) > 0 {
 		angleRevs = a.angleRevs
 	}
 	for _, c := range a.channels {
-		c.addSamples(len(c.Dehum(angleRevs, ended)))
+		c.addSamples(len(c.RemoveHum(angleRevs, ended)))
 	}
 	first := a.done
 	for a.done < len(a.turns) && a.analyseRevolution(a.turns[a.done]) {
@@ -249,13 +249,13 @@ func (a *Analysis) Advance(ended bool) {
 		a.fittedS = lengthS
 	}
 	for i, s := range a.surfaces {
-		before := s.Turns()
+		before := s.Revolutions()
 		for _, turn := range a.turns[first:a.done] {
 			if a.hasExpectedPeriod(turn) {
 				s.Add(turn)
 			}
 		}
-		if s.Cut(ended || before < 2); refit || s.Turns() > before {
+		if s.CutQueued(ended || before < 2); refit || s.Revolutions() > before {
 			a.Finishes[i] = s.Measure(refit)
 		}
 	}
@@ -320,24 +320,24 @@ func (a *Analysis) angleRevs(timeS float64) float64 {
 }
 
 // analyseRevolution analyses a revolution. It returns false if that must wait for more signal.
-func (a *Analysis) analyseRevolution(turn spindle.Turn) bool {
+func (a *Analysis) analyseRevolution(turn spindle.Revolution) bool {
 	if turn.EndS > a.endS {
 		return false
 	}
-	intact := turn.Sure || !a.Locked()
+	intact := turn.Measured || !a.Locked()
 	for _, c := range a.channels {
 		from, to := c.span(turn)
-		if to > c.Clean {
+		if to > c.CleanEnd {
 			return false
 		}
-		intact = intact && from >= c.Start() && c.Void(from, to) == 0
+		intact = intact && from >= c.Start() && c.UnbridgedSamples(from, to) == 0
 	}
 	// A revolution of another length is a miscount of the tacho. This many in a row are a change of speed.
 	const outliersForNewSpeed = 12
 	if a.outliersInARow++; !a.hasExpectedPeriod(turn) && a.outliersInARow < outliersForNewSpeed {
 		return true
 	}
-	if a.outliersInARow = 0; turn.Sure && turn.StartS >= a.startS {
+	if a.outliersInARow = 0; turn.Measured && turn.StartS >= a.startS {
 		a.periodS = turn.EndS - turn.StartS
 		a.periods.Add(chunk.Moments{Count: 1, Mean: a.periodS})
 	}
@@ -362,7 +362,7 @@ func (a *Analysis) analyseRevolution(turn spindle.Turn) bool {
 }
 
 // hasExpectedPeriod reports whether a revolution took about as long as the last.
-func (a *Analysis) hasExpectedPeriod(turn spindle.Turn) bool {
+func (a *Analysis) hasExpectedPeriod(turn spindle.Revolution) bool {
 	// A missed pulse doubles the period and an extra one at least halves a part of it, while a spindle changes less than this in a revolution.
 	const maxChange = 0.3
 	return math.Abs((turn.EndS-turn.StartS)/a.periodS-1) < maxChange
@@ -413,10 +413,10 @@ func (a *Analysis) updateSurfaces() {
 		if len(signals) < len(cutter.Paths) {
 			cutter.Paths = nil // the remaining paths would give only a part of the motion
 		}
-		if !a.surfaces[i].Follows(signals) {
+		if !a.surfaces[i].UsesSignals(signals) {
 			a.surfaces[i] = surface.New(a.Job, a.FeedMMRev, a.periodS)
 		}
-		a.surfaces[i].Tune(cutter, signals, a.periodS)
+		a.surfaces[i].SetPaths(cutter, signals, a.periodS)
 		if load := a.Outcome.Load; load != nil {
 			c := a.channel(load.Role)
 			a.surfaces[i].SetLoad(load, c.Signal, c.mean()-load.MeanReading)
@@ -451,11 +451,11 @@ func (a *Analysis) dropOldData() {
 	const historyS, historyRevs = 1.3, 15
 	keepS := historyS + historyRevs*a.periodS
 	if a.line != nil {
-		keepS = max(keepS, a.line.ReachS())
-		a.speedSignal.Keep(keepS)
+		keepS = max(keepS, a.line.HistoryS())
+		a.speedSignal.KeepLast(keepS)
 	}
 	for _, c := range a.channels {
-		c.Keep(keepS)
+		c.KeepLast(keepS)
 	}
 	// The last few revolutions stay, so that angleRevs always has one to extrapolate from.
 	const keptRevs = 2

@@ -23,7 +23,7 @@ type boredCut struct {
 	job          *job.Job
 	truth        simulate.Truth
 	idle, steady []*chunk.Chunk
-	turns        []spindle.Turn
+	turns        []spindle.Revolution
 	// zeroError is added to the gauge's zero.
 	zeroError float64
 }
@@ -176,7 +176,7 @@ func TestSkippedChunksCostOnlyWhatTheyTouch(t *testing.T) {
 	a := c.analyse(skipped...)
 	got, want := a.Evidence.Channels[0], whole.Evidence.Channels[0]
 	// The two events last 3.7 and 0.7 revolutions. Each may end inside one more, and has a margin.
-	if lost := whole.Finishes[0].Turns - a.Finishes[0].Turns; lost < 5 || lost > 8 {
+	if lost := whole.Finishes[0].Revolutions - a.Finishes[0].Revolutions; lost < 5 || lost > 8 {
 		t.Errorf("%d revolutions were lost", lost)
 	}
 	testenv.Near(t, "variance", got.Variance, want.Variance, 0.02)

@@ -67,7 +67,7 @@ func (s *Surface) Contact() model.Contact {
 // A gap counts only if the revolution before or after it has one at the same
 // angle. A slot or a hole stays in place, while a tool that jumps out of the cut
 // in slow chatter, or a force that drops as a chip breaks, does not.
-func (f *contactFinder) findMetal(turns []spindle.Turn, points int) [][]bool {
+func (f *contactFinder) findMetal(turns []spindle.Revolution, points int) [][]bool {
 	inMetal := make([][]bool, len(turns))
 	if f == nil {
 		return inMetal
@@ -106,14 +106,14 @@ func (f *contactFinder) findMetal(turns []spindle.Turn, points int) [][]bool {
 }
 
 // resolution returns the share of a revolution over which the filter spreads a step in the force.
-func (f *contactFinder) resolution(turn spindle.Turn) float64 {
+func (f *contactFinder) resolution(turn spindle.Revolution) float64 {
 	// A Gaussian filter's step rises from 10% to 90% in this many periods of its cutoff.
 	const risePeriods = 0.48
 	return risePeriods / (f.spec.CutoffHz * (turn.EndS - turn.StartS))
 }
 
 // examine works out the force in each of a batch of revolutions, and looks for gaps or shocks in it.
-func (f *contactFinder) examine(turns []spindle.Turn, points int) []revolutionLoad {
+func (f *contactFinder) examine(turns []spindle.Revolution, points int) []revolutionLoad {
 	loads := make([]revolutionLoad, len(turns))
 	startS, endS := turns[0].StartS, turns[len(turns)-1].EndS
 	if f.staysLoaded(startS, endS) {

@@ -8,25 +8,25 @@ import (
 
 // Finish is the roundness and roughness of a surface.
 type Finish struct {
-	// Turns is how many revolutions were measured.
-	Turns int
-	// Voided is how many revolutions were left out because of gaps in a signal.
-	Voided int
+	// Revolutions is how many revolutions were measured.
+	Revolutions int
+	// DamagedRevolutions is how many revolutions were left out because of gaps in a signal.
+	DamagedRevolutions int
 	// RoundnessUM leaves out the machine's own error. ShapeUM is the roundness of
 	// the motion that repeats in each revolution, and VibrationUM that of the rest.
 	RoundnessUM, ShapeUM, VibrationUM float64
 	// NoiseShare is the share of the filtered profile's variance that is, or may
 	// be, the sensor's noise.
 	NoiseShare float64
-	// HiddenUM is the standard error of a shape that comes from an accelerometer.
-	HiddenUM float64
-	// WithdrawnUM is how much of the roundness may come from noise that was taken
+	// ShapeStdErrorUM is the standard error of a shape that comes from an accelerometer.
+	ShapeStdErrorUM float64
+	// SpuriousShapeUM is how much of the roundness may come from noise that was taken
 	// for shape early in the cut.
-	WithdrawnUM float64
+	SpuriousShapeUM float64
 	// RaUM is the roughness with vibration, and SmoothRaUM what the nose would leave without.
 	RaUM, SmoothRaUM float64
-	// BiteUM is how much deeper the tool cuts on average because it vibrates.
-	BiteUM float64
+	// OvercutUM is how much deeper the tool cuts on average because it vibrates.
+	OvercutUM float64
 	// BandUPR is the highest undulation that every sensor covered.
 	BandUPR float64
 	// MotionProfileUM is the filtered motion in one revolution whose error is near RoundnessUM.
@@ -37,8 +37,8 @@ type Finish struct {
 // expensive, so their last values are reused unless refresh is set.
 func (s *Surface) Measure(refresh bool) Finish {
 	const minVariance = 1e-200 // avoids a division by zero
-	f := Finish{Turns: s.heights.Count(), Voided: s.damagedTurns, BandUPR: math.Inf(1)}
-	if f.Turns < 2 {
+	f := Finish{Revolutions: s.heights.Count(), DamagedRevolutions: s.damagedTurns, BandUPR: math.Inf(1)}
+	if f.Revolutions < 2 {
 		return f
 	}
 	f.RoundnessUM = s.scale * s.heights.At(roundnessQuantile)
@@ -50,14 +50,14 @@ func (s *Surface) Measure(refresh bool) Finish {
 		}
 		noiseVariance := p.noiseVariance
 		if p.lowBand != nil {
-			f.HiddenUM += s.scale * p.lowBand.shapeStdError(s.filter)
-			f.WithdrawnUM += s.scale * p.lowBand.spuriousShape(s.filter)
+			f.ShapeStdErrorUM += s.scale * p.lowBand.shapeStdError(s.filter)
+			f.SpuriousShapeUM += s.scale * p.lowBand.spuriousShape(s.filter)
 			noiseVariance = max(noiseVariance, p.lowBand.assumedVariance(s.filter))
 		}
-		f.NoiseShare += noiseVariance * float64(f.Turns) / max(s.filteredVarianceSum, minVariance)
+		f.NoiseShare += noiseVariance * float64(f.Revolutions) / max(s.filteredVarianceSum, minVariance)
 		f.BandUPR = min(f.BandUPR, p.signal.RateHz/2*s.periodS)
 	}
-	f.RaUM, f.SmoothRaUM, f.BiteUM = s.roughness.measure(s.scale, refresh)
+	f.RaUM, f.SmoothRaUM, f.OvercutUM = s.roughness.measure(s.scale, refresh)
 	f.MotionProfileUM = s.sectionForPlot(f.RoundnessUM)
 	return f
 }
@@ -80,7 +80,7 @@ func (s *Surface) sectionForPlot(roundnessUM float64) []float64 {
 			profileUM[i] = math.Round(v*stepsPerUM) / stepsPerUM
 		}
 	} else {
-		dsp.Round(profileUM)
+		dsp.RoundForPlot(profileUM)
 	}
 	return profileUM
 }

@@ -127,7 +127,7 @@ func (p *path) broadbandDensities(periodS, modeHz float64) (accel, motion []floa
 		// an order to either side.
 		mainLobeBins, maxHarmonicOrders = 2, 0.3
 	)
-	s := p.signal.Cutting
+	s := p.signal.CutSpectrum
 	if s == nil || s.Segments == 0 {
 		return nil, nil
 	}
@@ -156,7 +156,7 @@ func (p *path) broadbandDensities(periodS, modeHz float64) (accel, motion []floa
 
 // average includes in the average those revolutions that are new and for which
 // there is enough signal, and then updates the shape.
-func (b *lowBand) average(turns []spindle.Turn, points int, periodS float64) {
+func (b *lowBand) average(turns []spindle.Revolution, points int, periodS float64) {
 	before := b.turns
 	b.profile = dsp.Resize(b.profile, points)
 	for len(turns) > 0 {
@@ -170,7 +170,7 @@ func (b *lowBand) average(turns []spindle.Turn, points int, periodS float64) {
 		b.computeMotion(turns[0].StartS, turns[count-1].EndS)
 		for _, turn := range turns[:count] {
 			// A standard error needs two revolutions, so the first two are always used.
-			if turn.Sure && !b.isDamaged(turn) || b.turns < 2 {
+			if turn.Measured && !b.isDamaged(turn) || b.turns < 2 {
 				b.addRevolution(turn)
 			}
 		}
@@ -182,7 +182,7 @@ func (b *lowBand) average(turns []spindle.Turn, points int, periodS float64) {
 }
 
 // addRevolution updates each harmonic's mean and sum of squares by Welford's method.
-func (b *lowBand) addRevolution(turn spindle.Turn) {
+func (b *lowBand) addRevolution(turn spindle.Revolution) {
 	clear(b.profile)
 	b.addMotionTo(b.profile, turn)
 	b.coefficients = dsp.Forward(b.coefficients, b.profile)

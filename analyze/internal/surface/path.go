@@ -35,7 +35,7 @@ func (p *path) setResponse(spec model.Path, scale, periodS float64) {
 	const (
 		// A margin is at least this long, and at least this many samples, so that
 		// its inner half holds what the interpolator needs.
-		minMarginS, minMarginSamples = 0.02, 4 * dsp.Reach
+		minMarginS, minMarginSamples = 0.02, 4 * dsp.ResampleMargin
 		// maxSettlingS bounds the length of the transform for a lightly damped mode.
 		maxSettlingS = 0.5
 		// The margin before a batch is this much longer than the settling time.
@@ -52,7 +52,7 @@ func (p *path) setResponse(spec model.Path, scale, periodS float64) {
 		maxSquaredGain = 1e100
 	)
 	rateHz, isAccelerometer := p.signal.RateHz, !detect.HasLevel(spec.Role)
-	p.settlingS = min(max(spec.MemoryS, 0), maxSettlingS)
+	p.settlingS = min(max(spec.DecayTimeS, 0), maxSettlingS)
 	p.afterS = max(minMarginS, minMarginSamples/rateHz)
 	if isAccelerometer {
 		p.afterS += highPassMarginTurns * periodS
@@ -71,7 +71,7 @@ func (p *path) setResponse(spec model.Path, scale, periodS float64) {
 	for k := 1; k < len(p.gains); k++ {
 		hz, factor := float64(k)*stepHz, 1/(p.droop[k]*scale)
 		if isAccelerometer {
-			factor *= dsp.Rise(hz*periodS - highPassOrder)
+			factor *= dsp.RaisedCosine(hz*periodS - highPassOrder)
 		}
 		if p.gains[k] = dsp.Scale(spec.Gain(hz), factor); !(dsp.Power(p.gains[k]) < maxSquaredGain) {
 			p.gains[k] = 0
@@ -93,9 +93,9 @@ func (p *path) samplesNeeded(startS, endS float64) (from, to int) {
 func (p *path) transformLength() int { return 2 * (len(p.gains) - 1) }
 
 // isDamaged reports whether a gap too long to bridge spoils a revolution's motion.
-func (p *path) isDamaged(turn spindle.Turn) bool {
+func (p *path) isDamaged(turn spindle.Revolution) bool {
 	marginS := p.afterS / 2
-	return p.signal.Void(int(p.signal.Position(turn.StartS-max(p.settlingS, marginS))), int(p.signal.Position(turn.EndS+marginS))) > 0
+	return p.signal.UnbridgedSamples(int(p.signal.Position(turn.StartS-max(p.settlingS, marginS))), int(p.signal.Position(turn.EndS+marginS))) > 0
 }
 
 // computeMotion filters the signal from one time to another into p.motion.
@@ -114,13 +114,13 @@ func (p *path) computeMotion(startS, endS float64) {
 	// The outer halves of the margins fade out, so that the ends do not ring.
 	fade := int(p.afterS / 2 * p.signal.RateHz)
 	for i := range fade {
-		weight := dsp.Rise((float64(i) + 0.5) / float64(fade))
+		weight := dsp.RaisedCosine((float64(i) + 0.5) / float64(fade))
 		p.motion[i] *= weight
 		p.motion[len(x)-1-i] *= weight
 	}
 	work := dsp.Borrow(0, len(p.gains))
 	defer work.Return()
-	coefficients := dsp.Forward(work.Sums, p.motion)
+	coefficients := dsp.Forward(work.Coefficients, p.motion)
 	for k, gain := range p.gains {
 		coefficients[k] *= gain
 	}
@@ -129,7 +129,7 @@ func (p *path) computeMotion(startS, endS float64) {
 }
 
 // addMotionTo adds one revolution of the last batch's motion to a profile.
-func (p *path) addMotionTo(profile []float64, turn spindle.Turn) {
+func (p *path) addMotionTo(profile []float64, turn spindle.Revolution) {
 	start := float64(p.motionStart)
 	dsp.Resample(profile, p.motion, p.signal.Position(turn.StartS)-start, p.signal.Position(turn.EndS)-start)
 	if p.lowBand != nil {
@@ -142,7 +142,7 @@ func (p *path) addMotionTo(profile []float64, turn spindle.Turn) {
 // idleNoiseVariance returns the variance that the idle sensor's noise leaves in
 // a profile, after a filter with the given gain at each order.
 func (p *path) idleNoiseVariance(filter []float64, periodS float64) (variance float64) {
-	idle, stepHz := p.signal.Idle, p.signal.RateHz/float64(p.transformLength())
+	idle, stepHz := p.signal.IdleSpectrum, p.signal.RateHz/float64(p.transformLength())
 	for k, density := range idle.Density {
 		hz := float64(k) * idle.StepHz
 		if order, bin := int(hz*periodS+0.5), int(hz/stepHz+0.5); order < len(filter) && bin < len(p.gains) {

@@ -33,7 +33,7 @@ type Surface struct {
 	periodS   float64
 	scale     float64
 	paths     []*path
-	queue     []spindle.Turn
+	queue     []spindle.Revolution
 
 	filter            []float64 // the roundness filter's gain at each order
 	profile, filtered []float64 // the motion in one revolution, before and after that filter
@@ -63,8 +63,8 @@ func New(j *job.Job, feedMMRev, periodS float64) *Surface {
 	}
 }
 
-// Tune takes the model's latest transfer paths, with the signal of each.
-func (s *Surface) Tune(cutter *model.Cutter, signals []*condition.Signal, periodS float64) {
+// SetPaths takes the model's latest transfer paths, with the signal of each.
+func (s *Surface) SetPaths(cutter *model.Cutter, signals []*condition.Signal, periodS float64) {
 	s.scale, s.periodS = 1, periodS
 	if cutter.Scale > 0 && cutter.Scale < math.MaxFloat64 {
 		s.scale = cutter.Scale
@@ -105,17 +105,17 @@ func (s *Surface) initProfiles(rateHz float64) {
 	}
 }
 
-// Follows reports whether every revolution so far was computed from these signals.
-func (s *Surface) Follows(signals []*condition.Signal) bool {
-	return s.Turns() == 0 || slices.EqualFunc(s.paths, signals, func(p *path, signal *condition.Signal) bool { return p.signal == signal })
+// UsesSignals reports whether every revolution so far was computed from these signals.
+func (s *Surface) UsesSignals(signals []*condition.Signal) bool {
+	return s.Revolutions() == 0 || slices.EqualFunc(s.paths, signals, func(p *path, signal *condition.Signal) bool { return p.signal == signal })
 }
 
 // Add queues a revolution.
-func (s *Surface) Add(turn spindle.Turn) { s.queue = append(s.queue, turn) }
+func (s *Surface) Add(turn spindle.Revolution) { s.queue = append(s.queue, turn) }
 
-// Cut processes the queued revolutions for which there is enough signal. Unless
+// CutQueued processes the queued revolutions for which there is enough signal. Unless
 // flush is set, it leaves them queued until they make a whole batch.
-func (s *Surface) Cut(flush bool) {
+func (s *Surface) CutQueued(flush bool) {
 	if len(s.paths) == 0 {
 		s.queue = s.queue[:0]
 	}
@@ -147,14 +147,14 @@ func (s *Surface) Cut(flush bool) {
 
 // nextBatch returns how many of the first revolutions can be transformed
 // together, and whether the batch is full, so that more signal would add none.
-func nextBatch(paths []*path, turns []spindle.Turn) (count int, isFull bool) {
+func nextBatch(paths []*path, turns []spindle.Revolution) (count int, isFull bool) {
 	for i, turn := range turns {
 		for _, p := range paths {
 			from, to := p.samplesNeeded(turns[0].StartS, turn.EndS)
 			if from <= p.signal.Start() || to-from > p.transformLength() {
 				return i, true
 			}
-			if to > p.signal.Clean {
+			if to > p.signal.CleanEnd {
 				return i, false
 			}
 		}
@@ -164,7 +164,7 @@ func nextBatch(paths []*path, turns []spindle.Turn) (count int, isFull bool) {
 
 // cutRevolution adds one revolution of the current batch to the surface. inMetal
 // says at which points of its profile there is metal, and is nil if at all of them.
-func (s *Surface) cutRevolution(turn spindle.Turn, inMetal []bool) {
+func (s *Surface) cutRevolution(turn spindle.Revolution, inMetal []bool) {
 	if slices.ContainsFunc(s.paths, func(p *path) bool { return p.isDamaged(turn) }) {
 		s.damagedTurns++
 		return
@@ -224,5 +224,5 @@ func (s *Surface) filterInterrupted(inMetal []bool) float64 {
 	return slices.Max(deviations) - slices.Min(deviations)
 }
 
-// Turns returns how many revolutions have been measured.
-func (s *Surface) Turns() int { return s.heights.Count() }
+// Revolutions returns how many revolutions have been measured.
+func (s *Surface) Revolutions() int { return s.heights.Count() }

@@ -30,10 +30,10 @@ type Estimate struct {
 	// already in ScatterSD and BiasSD. [Predict] then adds only the uncertainty of applying
 	// those trials to this cut.
 	Measured bool
-	// Doubt, if not empty, keeps the verdict undecided and gives the reason.
-	Doubt         string
-	Cause, Advice string
-	Budget        []result.Term
+	// UndecidedReason, if not empty, keeps the verdict undecided and gives the reason.
+	UndecidedReason string
+	Cause, Advice   string
+	Budget          []result.Term
 }
 
 // Calibration returns the distribution of a gauge's reading, on the quantity's
@@ -49,8 +49,8 @@ func Predict(j *job.Job, q result.Quantity, e Estimate, calibration Calibration)
 	}
 	if !Finite(e.ScatterSD) || !Finite(e.BiasSD) {
 		e.ScatterSD, e.BiasSD = 0, 0
-		if e.Doubt == "" {
-			e.Doubt = "the signal does not show how far this value may be off"
+		if e.UndecidedReason == "" {
+			e.UndecidedReason = "the signal does not show how far this value may be off"
 		}
 	}
 	scale := ScaleOf(q)
@@ -65,7 +65,7 @@ func Predict(j *job.Job, q result.Quantity, e Estimate, calibration Calibration)
 		Value:      e.ValueUM,
 		Low:        scale.ToUM(reading.quantile(PassChance)),
 		High:       scale.ToUM(reading.quantile(FailChance)),
-		Reason:     e.Doubt,
+		Reason:     e.UndecidedReason,
 		Calibrated: calibration != nil,
 		ModelValue: e.ValueUM,
 		Cause:      e.Cause,
@@ -94,9 +94,9 @@ func Predict(j *job.Job, q result.Quantity, e Estimate, calibration Calibration)
 	chance = min(max(chance, 0), 1)
 	p.PViolation = &chance
 	switch {
-	case e.Doubt == "" && chance <= PassChance:
+	case e.UndecidedReason == "" && chance <= PassChance:
 		p.Verdict = result.Pass
-	case e.Doubt == "" && chance >= FailChance:
+	case e.UndecidedReason == "" && chance >= FailChance:
 		p.Verdict = result.Fail
 	default:
 		p.Verdict = result.Undecided

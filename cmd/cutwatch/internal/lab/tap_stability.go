@@ -85,7 +85,7 @@ func (p process) advice(lobes modal.Lobes, frequencyError float64) string {
 			advice += " No nearby speed is safe within the error of the modes."
 		}
 	}
-	if p.cut.Rough() {
+	if p.cut.IsNoseDominated() {
 		advice += " The nose does most of the cutting, so the limit is rough."
 	}
 	return advice

@@ -39,7 +39,7 @@ func FitTrials(path string, columns TrialColumns, options trials.Options, out st
 }
 
 // PredictTrials predicts each row of a table. It also returns the name of the model's target.
-func PredictTrials(modelFile, path string) (string, []Predicted, error) {
+func PredictTrials(modelFile, path string) (string, []PredictedRow, error) {
 	text, err := os.ReadFile(modelFile)
 	if err != nil {
 		return "", nil, fmt.Errorf("%w: give the file that `cutwatch trials fit` wrote", err)

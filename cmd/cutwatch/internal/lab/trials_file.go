@@ -190,14 +190,14 @@ func toColumn(entries []entry, rows []int, isCategory bool) (c trials.Column) {
 	return c
 }
 
-// Predicted is the prediction for one line of a table.
-type Predicted struct {
+// PredictedRow is the prediction for one line of a table.
+type PredictedRow struct {
 	Line int `json:"line"`
 	trials.Prediction
 }
 
 // predictRows evaluates a model on each row of a table that has its factors.
-func predictRows(r *table.Reader, model *trials.Model) (rows []Predicted, err error) {
+func predictRows(r *table.Reader, model *trials.Model) (rows []PredictedRow, err error) {
 	var names []string
 	for _, f := range model.Factors {
 		names = append(names, f.Name)
@@ -221,7 +221,7 @@ func predictRows(r *table.Reader, model *trials.Model) (rows []Predicted, err er
 		if err != nil {
 			return nil, r.Errorf("%v", err)
 		}
-		rows = append(rows, Predicted{r.Line(), prediction})
+		rows = append(rows, PredictedRow{r.Line(), prediction})
 	}
 	return rows, r.Err()
 }

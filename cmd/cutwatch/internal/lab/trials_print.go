@@ -83,7 +83,7 @@ func printCoefficients(w io.Writer, title string, coefficients []trials.Coeffici
 }
 
 // PrintPredictions writes predicted rows as a table.
-func PrintPredictions(out io.Writer, target string, rows []Predicted) error {
+func PrintPredictions(out io.Writer, target string, rows []PredictedRow) error {
 	w := newTabWriter(out)
 	fmt.Fprintf(w, "line\t%s\t90%% interval\n", target)
 	for _, row := range rows {
