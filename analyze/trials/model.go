@@ -147,6 +147,9 @@ type Prediction struct {
 // Predict returns the prediction at a point, which must have one value for each
 // of the model's factors. That of a category comes from [Factor.Level].
 func (m *Model) Predict(point []float64) (Prediction, error) {
+	if len(point) != len(m.Factors) {
+		return Prediction{}, fmt.Errorf("the model of %s has %d factors, and the point %d values", m.Target, len(m.Factors), len(point))
+	}
 	for i, f := range m.Factors {
 		if f.Log && !(point[i] > 0) {
 			return Prediction{}, fmt.Errorf("%s is %g: the fitted power law needs a value above zero", f.Name, point[i])

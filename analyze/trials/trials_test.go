@@ -182,6 +182,15 @@ func TestWarnsOfAMisspeltLabel(t *testing.T) {
 	}
 }
 
+func TestPredictRefusesAPointOfTheWrongLength(t *testing.T) {
+	model, _ := mustFit(t, grid(oneTool, func(a, b, c float64, _ int) float64 { return a + b + c }), trials.Options{Form: "linear"})
+	for _, point := range [][]float64{nil, {150, 0.2}, {150, 0.2, 2, 1}} {
+		if _, err := model.Predict(point); err == nil || !strings.Contains(err.Error(), "3 factors") {
+			t.Errorf("at %v the error is %v", point, err)
+		}
+	}
+}
+
 func TestImpossibleFitsNameTheCause(t *testing.T) {
 	x := []trials.Column{{Name: "x", Numbers: []float64{1, 2, 3, 4}}}
 	for want, c := range map[string]struct {
