@@ -7,7 +7,6 @@ import (
 
 	"periph.io/x/conn/v3/gpio"
 
-	"cutwatch/acquire/internal/timing"
 	"cutwatch/acquire/rig"
 )
 
@@ -46,7 +45,7 @@ func (c Chip) Inputs(name string) []rig.InputSpec {
 			Wiring: fmt.Sprintf("ADS1256 %s, %v, ±%.4g V", name, in, fullScaleV),
 			Unit:   "V", PerCount: c.Opts.VoltsPerCount(), FullScale: fullScaleV,
 			RateHz: c.Opts.RateHz, MaxRateHz: c.Opts.RateHz, Filter: c.Opts.Filter(),
-			StuckRepeats: stuckRepeats, MaxLoss: maxLoss, LossRemedy: timing.LossRemedy,
+			StuckRepeats: stuckRepeats, MaxLoss: maxLoss, LossRemedy: lossRemedy,
 		}
 	}
 	return specs
@@ -80,6 +79,9 @@ func (c Chip) Open(host rig.Host, clock rig.Clock) (rig.Reader, error) {
 	return rigReader{dev}, nil
 }
 
+// lossRemedy is the advice for a host that cannot keep up with the chip.
+const lossRemedy = "lower rate_hz, or set priority and cpus under [realtime]"
+
 // Remedy implements [rig.Chip].
 func (Chip) Remedy(err error) string {
 	switch {
@@ -90,7 +92,7 @@ func (Chip) Remedy(err error) string {
 	case errors.Is(err, ErrSettings):
 		return "check the supply for dips, and shorten the SPI wires"
 	case errors.Is(err, ErrOverrun):
-		return timing.LossRemedy + "; check that DRDY comes from this chip and that its crystal is 7.68 MHz"
+		return lossRemedy + "; check that DRDY comes from this chip and that its crystal is 7.68 MHz"
 	}
 	return ""
 }

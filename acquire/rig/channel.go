@@ -6,7 +6,6 @@ import (
 	"sync/atomic"
 	"time"
 
-	"cutwatch/acquire/internal/timing"
 	"cutwatch/pipeline/wire"
 	"cutwatch/sample"
 )
@@ -246,7 +245,7 @@ func (c *channel) updateFault(before wire.Sensor) {
 	case c.saturatedBlocks >= saturatedFaultBlocks:
 		h.Fault = "the input is saturated: look for an open bridge wire or an overload, or lower the gain"
 	case c.smoothedLoss > faultLoss:
-		h.Fault = "many conversions are missed: " + timing.LossRemedy
+		h.Fault = "many conversions are missed: " + c.LossRemedy
 	default:
 		h.Fault = ""
 	}
