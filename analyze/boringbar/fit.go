@@ -157,7 +157,7 @@ func (b *fitter) checkSignal(o *model.Outcome, e *model.Evidence, c *model.Chann
 	case o.Mode != nil:
 		// What shows may be the alias of a mode above the band.
 		o.Reject(fmt.Sprintf("%s has %.0f samples a second, too few for a bar that may ring at up to %.0f Hz", c.Role, c.RateHz, b.rigidHz))
-	case ringHz > model.MaxModeShareOfRate*c.RateHz:
+	case ringHz > dsp.ModeShareOfRate*c.RateHz:
 		o.Reject(fmt.Sprintf("%s has %.0f samples a second, too few to see the bar ring near %.0f Hz", c.Role, c.RateHz, ringHz))
 	case c.Role != sample.ForceRadial && hasLoad && e.EndedShort():
 		// The compliance's error allows for a clamp that was not seen.

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math"
 
+	"cutwatch/analyze/internal/dsp"
 	"cutwatch/analyze/internal/model"
 	"cutwatch/result"
 	"cutwatch/sample"
@@ -143,9 +144,6 @@ func (b *fitter) calibrate(modelUMN, scatter float64) result.Parameter {
 // A clamp that shifts lowers the second mode far more than one that tilts.
 func (b *fitter) fitShiftShare(e *model.Evidence, c *model.Channel, tilted, shifted *loadedBar) (share float64, ok bool) {
 	const (
-		// A second mode above this share of the sampling rate may show only as an alias.
-		// It is a little below [model.MaxModeShareOfRate], since the frequency is only predicted.
-		maxShareOfRate = 0.47
 		// Unless shift lowers the second mode to this share, the beam model's own error hides the difference.
 		maxFrequencyRatio = 0.9
 		// The search reaches this far beyond the two extremes, for the same error.
@@ -153,7 +151,8 @@ func (b *fitter) fitShiftShare(e *model.Evidence, c *model.Channel, tilted, shif
 		bisections               = 6 // they find the share to 1/64
 	)
 	tiltedHz := tilted.modes[1].FrequencyHz
-	if tiltedHz > maxShareOfRate*c.RateHz {
+	// A higher second mode may show only as an alias.
+	if tiltedHz > dsp.PredictedModeShareOfRate*c.RateHz {
 		return 0, false
 	}
 	shiftedHz := shifted.Modes(2)[1].FrequencyHz

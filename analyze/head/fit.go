@@ -148,7 +148,7 @@ func (f *cutFit) predict(fast bool) {
 				return dsp.Scale(modes.ReceptanceUMN(hz), lumped.EdgeCos[i]*ratio*(1-nearMode*(1-signalShare)))
 			}
 			cutter.Paths = append(cutter.Paths, model.Path{Role: c.Role, Gain: gain, DecayTimeS: model.DecayTimeS(modeHz, modes[0].DampingRatio)})
-			if modeHz > usableShareOfRate*c.RateHz {
+			if modeHz > dsp.LowAliasShareOfRate*c.RateHz {
 				cutter.UndecidedReason = fmt.Sprintf("the shaft rings at about %.0f Hz, which %s cannot see at %.0f samples a second", modeHz, c.Role, c.RateHz)
 			}
 		}

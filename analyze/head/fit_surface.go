@@ -6,6 +6,7 @@ import (
 
 	"gonum.org/v1/gonum/stat"
 
+	"cutwatch/analyze/internal/dsp"
 	"cutwatch/analyze/internal/model"
 	"cutwatch/analyze/shaft"
 	"cutwatch/internal/lumped"
@@ -13,8 +14,6 @@ import (
 )
 
 const (
-	// usableShareOfRate is the share of the sampling rate below which few aliases fall.
-	usableShareOfRate = 0.42
 	// The surface is traced along this many axial lines, over this many of the
 	// latest revolutions. More of either would steady Ra, and cost time and memory.
 	traces, recentTurns = 6, 64
@@ -132,7 +131,7 @@ func (f *cutFit) describeSurface(cutter *model.Cutter, fast bool) {
 	lines := [][]float64{slices.Repeat([]float64{steadyUM[0], steadyUM[2], steadyUM[1]}, recentTurns)}
 	if fast {
 		// The converter's droop matters only at the shaft's mode, where most of the motion is.
-		droop := f.channels[0].Filter.Gain(min(f.modes[0].FrequencyHz(), usableShareOfRate*f.channels[0].RateHz))
+		droop := f.channels[0].Filter.Gain(min(f.modes[0].FrequencyHz(), dsp.LowAliasShareOfRate*f.channels[0].RateHz))
 		lines = f.motion.deflectionsAtEdges(f.ratio*f.signalShare()/droop, steadyUM)
 	}
 	surface, err := model.MeasureFinish(lines, f.edge.FeedMMRev, f.edge.NoseRadiusMM)

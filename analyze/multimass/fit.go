@@ -5,6 +5,7 @@ import (
 	"math"
 	"slices"
 
+	"cutwatch/analyze/internal/dsp"
 	"cutwatch/analyze/internal/model"
 	"cutwatch/analyze/job"
 	"cutwatch/internal/lumped"
@@ -89,7 +90,7 @@ func (m *fitter) Fit(e *model.Evidence) model.Outcome {
 		return failed(0, "the cut has too few steady revolutions")
 	case c == nil:
 		return m.fromMeanForce(e, contactS, "it needs a fast force.radial, accel.radial or displacement.radial channel")
-	case float64(m.job.Ribs.Count)*e.SpeedRPM/60 > usableShareOfRate*c.RateHz/2:
+	case float64(m.job.Ribs.Count)*e.SpeedRPM/60 > dsp.LowAliasShareOfRate*c.RateHz/2:
 		return m.fromMeanForce(e, contactS, fmt.Sprintf("%s is too slow to tell one rib from the next: sample it faster", c.Role))
 	case contactS > maxContactS:
 		return m.fromMeanForce(e, contactS, fmt.Sprintf("a rib stays on the tool for %.0f ms, which is no impact: check ribs.thickness_mm and the speed", 1e3*contactS))

@@ -134,7 +134,7 @@ func (m *fitter) describePost(out *model.Outcome, c *model.Channel) {
 	}
 	for i := range 2 {
 		hz := t.derive(func(p []float64) float64 { return t.postAt(p).Modes()[i].FrequencyHz })
-		if hz.StdError < maxFrequencyRelSD*hz.Value && hz.Value < usableShareOfRate*c.RateHz {
+		if hz.StdError < maxFrequencyRelSD*hz.Value && hz.Value < dsp.LowAliasShareOfRate*c.RateHz {
 			damping := t.derive(func(p []float64) float64 { return t.postAt(p).Modes()[i].DampingRatio })
 			if i == 0 {
 				parameters.FrequencyHz, parameters.DampingRatio = &hz, &damping

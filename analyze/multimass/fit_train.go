@@ -48,8 +48,6 @@ var priorSD = [parameters]float64{
 }
 
 const (
-	// usableShareOfRate is the share of the sampling rate below which few aliases fall.
-	usableShareOfRate = 0.42
 	// jitterUnitS scales pJitter to the order of one, as the solver assumes.
 	jitterUnitS = 100e-6
 	// Interpolation and filled gaps leave an error in each harmonic that no averaging
@@ -94,7 +92,7 @@ type pulseTrain struct {
 func newPulseTrain(s sensor, post lumped.Chain, contactS float64, ribs int, speedRPM float64, c *model.Channel) *pulseTrain {
 	t := &pulseTrain{sensor: s, post: post, contactS: contactS, ribHz: float64(ribs) * speedRPM / 60}
 	largest := 0.0
-	for k := ribs; k < len(c.Harmonics) && float64(k)*speedRPM/60 < usableShareOfRate*c.RateHz; k += ribs {
+	for k := ribs; k < len(c.Harmonics) && float64(k)*speedRPM/60 < dsp.LowAliasShareOfRate*c.RateHz; k += ribs {
 		t.measured, t.weights = append(t.measured, c.Harmonics[k]), append(t.weights, c.HarmonicErrors[k])
 		largest = max(largest, cmplx.Abs(c.Harmonics[k]))
 	}

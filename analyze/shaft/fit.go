@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math"
 
+	"cutwatch/analyze/internal/dsp"
 	"cutwatch/analyze/internal/model"
 	"cutwatch/analyze/job"
 	"cutwatch/analyze/metrology"
@@ -199,7 +200,7 @@ func (s *fitter) setPaths(o *model.Outcome, cutter *model.Cutter, e *model.Evide
 	// A mode that the sensor cannot see matters unless the roundness filter passes less than this of it.
 	const negligibleGain = 0.05
 	order := modes[0].FrequencyHz() * 60 / e.SpeedRPM
-	if modes[0].FrequencyHz() > model.MaxModeShareOfRate*c.RateHz && metrology.UndulationGain(order, s.job.Tolerance.RoundnessFilterUPR) > negligibleGain {
+	if modes[0].FrequencyHz() > dsp.ModeShareOfRate*c.RateHz && metrology.UndulationGain(order, s.job.Tolerance.RoundnessFilterUPR) > negligibleGain {
 		cutter.UndecidedReason = fmt.Sprintf("%s is too slow to see the shaft ring at %.0f Hz", c.Role, modes[0].FrequencyHz())
 	}
 }

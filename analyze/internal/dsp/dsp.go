@@ -12,9 +12,20 @@ const (
 	// PassbandShareOfRate is the limit where amplitudes must be right, as in
 	// chatter detection and tap tests. It leaves out the top fifth of the band.
 	PassbandShareOfRate = 0.4
+	// LowAliasShareOfRate is the limit for a fit that corrects for the converter's
+	// filter. Few aliases fall below it.
+	LowAliasShareOfRate = 0.42
 	// humShareOfRate is the limit for harmonics of the mains. It can be higher,
 	// since hum is subtracted at whatever amplitude it was measured.
 	humShareOfRate = 0.45
+	// PredictedModeShareOfRate is the limit for a mode whose frequency is only
+	// predicted, and so lies a little below ModeShareOfRate.
+	PredictedModeShareOfRate = 0.47
+	// ModeShareOfRate is the highest frequency at which a mode is sought. It leaves
+	// a little of the peak's upper flank below the Nyquist frequency.
+	ModeShareOfRate = 0.48
+	// ModeFlankShareOfRate is where the fit of that flank stops.
+	ModeFlankShareOfRate = 0.49
 )
 
 // Power returns the squared magnitude of z.

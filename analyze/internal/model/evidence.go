@@ -16,10 +16,6 @@ const (
 	// MinSamplesPerRev is the slowest sampling that shows the shape of a
 	// revolution: four samples to each lobe of an oval.
 	MinSamplesPerRev = 8
-	// MaxModeShareOfRate is the highest frequency at which a mode is sought, as a
-	// share of the sampling rate. It leaves a little of the peak's upper flank
-	// below the Nyquist frequency.
-	MaxModeShareOfRate = 0.48
 )
 
 // Evidence is what the steady part of a cut has shown so far.

@@ -78,7 +78,7 @@ func FitMode(c *Channel, e *Evidence, lowHz, highHz float64) (Mode, bool) {
 		maxLogDampingChange = 0.7
 	)
 	f := modeFit{Channel: c, evidence: e}
-	start, ok := f.findPeak(lowHz, min(highHz, MaxModeShareOfRate*c.RateHz))
+	start, ok := f.findPeak(lowHz, min(highHz, dsp.ModeShareOfRate*c.RateHz))
 	if !ok {
 		return Mode{}, false
 	}
@@ -201,8 +201,8 @@ func (f *modeFit) findPeak(lowHz, highHz float64) ([]float64, bool) {
 		// These are laxer than [Mode.isDistinct], which has the last word.
 		minProminence, minRise = 2.5, 1.3
 		// The fit covers these multiples of the peak's frequency: enough flank to
-		// fix the slope, and seldom another mode. It stops short of the Nyquist frequency.
-		bandFrom, bandTo, maxShareOfRate = 0.65, 1.4, 0.49
+		// fix the slope, and seldom another mode.
+		bandFrom, bandTo = 0.65, 1.4
 		// A resonance has a prominence of about (0.22/ζ)² over those flanks. The
 		// first guess at ζ is kept within the range of real machines.
 		dampingFactor, minStartDamping, maxStartDamping = 0.22, 0.008, 0.15
@@ -230,7 +230,7 @@ func (f *modeFit) findPeak(lowHz, highHz float64) ([]float64, bool) {
 		return nil, false
 	}
 	hz, damping := hzs[best], min(max(dampingFactor/math.Sqrt(prominence), minStartDamping), maxStartDamping)
-	f.from, f.to = int(bandFrom*hz/s.StepHz), min(int(bandTo*hz/s.StepHz), int(maxShareOfRate*f.RateHz/s.StepHz))
+	f.from, f.to = int(bandFrom*hz/s.StepHz), min(int(bandTo*hz/s.StepHz), int(dsp.ModeFlankShareOfRate*f.RateHz/s.StepHz))
 	return []float64{hz, math.Log(damping), math.Log(levels[best] * 4 * damping * damping), f.priorSlope(), startFloor}, true
 }
 
