@@ -156,10 +156,11 @@ func (s *Store) readIdentity(ctx context.Context) error {
 	if err != nil || len(rows) == 0 {
 		return err
 	}
-	if version := rows[0].integer(2); version > schemaVersion {
+	const identityColumn, schemaColumn = 1, 2 // after the time
+	if version := rows[0].integer(schemaColumn); version > schemaVersion {
 		return fmt.Errorf("InfluxDB at %s holds schema version %d, and this cutwatch knows only %d: upgrade cutwatch", s.url, version, schemaVersion)
 	}
-	s.identity = rows[0].text(1)
+	s.identity = rows[0].text(identityColumn)
 	return nil
 }
 

@@ -45,39 +45,39 @@ var kernel = sync.OnceValue(func() *[phases + 1][taps]float64 {
 
 // add appends samples. An analogue signal has no gaps, so a missing sample
 // repeats the previous one.
-func (p *interpolator) add(values []float64) {
+func (ip *interpolator) add(values []float64) {
 	for _, v := range values {
 		if math.IsNaN(v) {
-			v = p.sample(len(p.values))
+			v = ip.sample(len(ip.values))
 		}
-		p.values = append(p.values, v)
+		ip.values = append(ip.values, v)
 	}
 }
 
-func (p *interpolator) discardBefore(beforeS float64) {
-	n := min(int64((beforeS-p.startS)*p.rateHz)-p.discarded, int64(len(p.values)-1))
+func (ip *interpolator) discardBefore(beforeS float64) {
+	n := min(int64((beforeS-ip.startS)*ip.rateHz)-ip.discarded, int64(len(ip.values)-1))
 	if n > 0 {
-		p.values, p.discarded = append(p.values[:0], p.values[n:]...), p.discarded+n
+		ip.values, ip.discarded = append(ip.values[:0], ip.values[n:]...), ip.discarded+n
 	}
 }
 
 // sample returns values[i], or beyond either end the value at that end.
-func (p *interpolator) sample(i int) float64 {
-	if len(p.values) == 0 {
+func (ip *interpolator) sample(i int) float64 {
+	if len(ip.values) == 0 {
 		return 0
 	}
-	return p.values[max(0, min(i, len(p.values)-1))]
+	return ip.values[max(0, min(i, len(ip.values)-1))]
 }
 
-func (p *interpolator) at(timeS float64) float64 {
-	position := (timeS-p.startS)*p.rateHz - float64(p.discarded)
+func (ip *interpolator) at(timeS float64) float64 {
+	position := (timeS-ip.startS)*ip.rateHz - float64(ip.discarded)
 	whole := math.Floor(position)
 	weights := &kernel()[int((position-whole)*phases+0.5)]
 	first, sum := int(whole)-taps/2+1, 0.0
-	if first < 0 || first+taps > len(p.values) {
-		return p.sample(int(whole))
+	if first < 0 || first+taps > len(ip.values) {
+		return ip.sample(int(whole))
 	}
-	for k, v := range (*[taps]float64)(p.values[first:]) {
+	for k, v := range (*[taps]float64)(ip.values[first:]) {
 		sum += weights[k] * v
 	}
 	return sum

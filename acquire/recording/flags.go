@@ -62,27 +62,27 @@ func parseFilter(text string) (filter sample.Filter, ok bool) {
 
 // readFlags applies the present row's flags, before its samples are added.
 // Unknown words are taken for a user's remarks, and ignored.
-func (r *tableSource) readFlags(stamp float64) error {
-	for word := range strings.FieldsSeq(r.table.Text(r.flagsColumn)) {
+func (s *tableSource) readFlags(rowS float64) error {
+	for word := range strings.FieldsSeq(s.table.Text(s.flagsColumn)) {
 		key, value, hasValue := strings.Cut(word, "=")
 		key, role, hasRole := strings.Cut(key, ":")
 		ok := true
 		switch {
 		case key == "format" && hasValue && value != flagsFormat:
-			return r.table.Errorf("was written in format %s, and this program reads format %s: update cutwatch", value, flagsFormat)
-		case key == "start" && hasValue && r.rows == 0:
-			if err := r.clock.setEpoch(parseStart(value)); err != nil {
+			return s.table.Errorf("was written in format %s, and this program reads format %s: update cutwatch", value, flagsFormat)
+		case key == "start" && hasValue && s.rows == 0:
+			if err := s.clock.setEpoch(parseStart(value)); err != nil {
 				ok = false
 			}
-		case word == "lost" && r.rows > 0:
-			if n := len(r.gaps); n == 0 || !math.IsInf(r.gaps[n-1].toS, 1) {
-				r.gaps = append(r.gaps, gap{fromS: max(stamp-lossMarginS, r.lastS+sameRowS), toS: math.Inf(1), isDeclared: true})
+		case word == "lost" && s.rows > 0:
+			if n := len(s.gaps); n == 0 || !math.IsInf(s.gaps[n-1].toS, 1) {
+				s.gaps = append(s.gaps, gap{fromS: max(rowS-lossMarginS, s.lastS+sameRowS), toS: math.Inf(1), isDeclared: true})
 			}
 		case hasRole:
-			ok = r.annotateChannel(key, role, value)
+			ok = s.annotateChannel(key, role, value)
 		}
 		if !ok {
-			return r.table.Errorf("the flag %.60q is damaged: export the recording again", word)
+			return s.table.Errorf("the flag %.60q is damaged: export the recording again", word)
 		}
 	}
 	return nil
@@ -94,31 +94,31 @@ func parseStart(text string) (time.Time, error) {
 }
 
 // annotateChannel applies a flag to the channels that read the column of that heading.
-func (r *tableSource) annotateChannel(key, heading, value string) (ok bool) {
-	at := slices.IndexFunc(r.inputs, func(in input) bool { return r.table.Columns()[in.column].Heading == heading })
-	if at < 0 || r.inputs[at].isPulses {
+func (s *tableSource) annotateChannel(key, heading, value string) (ok bool) {
+	at := slices.IndexFunc(s.inputs, func(in input) bool { return s.table.Columns()[in.column].Heading == heading })
+	if at < 0 || s.inputs[at].isPulses {
 		return true
 	}
-	in := r.inputs[at]
-	m := annotation{sample: in.added()}
+	in := s.inputs[at]
+	note := annotation{sample: in.added()}
 	switch key {
 	case "clipped":
-		m.clipped, ok = true, true
+		note.clipped, ok = true, true
 	case "filter":
 		var filter sample.Filter
 		filter, ok = parseFilter(value)
-		m.filter = &filter
+		note.filter = &filter
 	case "counts":
 		perCount, offset, _ := strings.Cut(value, "/")
 		a, okA := parseFinite(perCount)
 		b, okB := parseFinite(offset)
-		m.scale, ok = &sample.Scale{PerCount: a, Offset: b}, okA && okB
+		note.scale, ok = &sample.Scale{PerCount: a, Offset: b}, okA && okB
 		if in.scale != 1 {
-			m.scale = nil // scaled values are no longer whole counts
+			note.scale = nil // scaled values are no longer whole counts
 		}
 	default:
 		return true
 	}
-	in.annotations = append(in.annotations, m)
+	in.annotations = append(in.annotations, note)
 	return ok
 }

@@ -79,73 +79,73 @@ func newTableSource(t *timeline, in io.Reader, opts Options) (*tableSource, erro
 	return r, nil
 }
 
-func (r *tableSource) read(n int) error {
-	for ; n > 0 && r.table.Next(); n-- {
-		if r.table.Unfinished() {
-			r.warn("its last line, %d, is cut short and is left out", r.table.Line())
-		} else if err := r.readRow(); err != nil {
+func (s *tableSource) read(n int) error {
+	for ; n > 0 && s.table.Next(); n-- {
+		if s.table.Unfinished() {
+			s.warn("its last line, %d, is cut short and is left out", s.table.Line())
+		} else if err := s.readRow(); err != nil {
 			return err
 		}
 	}
-	if err := r.table.Err(); err != nil {
+	if err := s.table.Err(); err != nil {
 		return err
 	}
-	r.classifyTacho()
+	s.classifyTacho()
 	if n > 0 {
 		return io.EOF
 	}
 	return nil
 }
 
-func (r *tableSource) readRow() error {
-	flagged := r.flagsColumn >= 0 && !r.table.Empty(r.flagsColumn)
-	if r.clock.column >= 0 && !flagged && r.isBlank() {
+func (s *tableSource) readRow() error {
+	flagged := s.flagsColumn >= 0 && !s.table.Empty(s.flagsColumn)
+	if s.clock.column >= 0 && !flagged && s.isBlank() {
 		return nil
 	}
-	stamp, err := r.clock.read()
+	stamp, err := s.clock.read()
 	if err != nil {
 		return err
 	}
 	if flagged {
-		if err := r.readFlags(stamp); err != nil {
+		if err := s.readFlags(stamp); err != nil {
 			return err
 		}
 	}
 	samples, hasTacho := 0, false
-	for i := range r.inputs {
-		in := &r.inputs[i]
+	for i := range s.inputs {
+		in := &s.inputs[i]
 		// An empty cell is not a sample, since the channel may be slower than the
 		// rows. If it is not slower, the gap in its grid becomes a missed
 		// conversion.
-		if r.table.Empty(in.column) && r.clock.column >= 0 {
+		if s.table.Empty(in.column) && s.clock.column >= 0 {
 			continue
 		}
-		value, err := r.table.NumberOrNaN(in.column)
+		value, err := s.table.NumberOrNaN(in.column)
 		if err != nil {
 			return err
 		}
 		if in.isPulses && value != 1 {
-			return r.table.Errorf("the tacho's column held pulses, each a 1, and now holds %g: give it a value in every row, or only pulses", value)
+			return s.table.Errorf("the tacho's column held pulses, each a 1, and now holds %g: give it a value in every row, or only pulses", value)
 		}
 		if value *= in.scale; math.IsInf(value, 0) {
-			return r.table.Errorf("column %s is too large once it is scaled: check --channel", r.table.Label(in.column))
+			return s.table.Errorf("column %s is too large once it is scaled: check --channel", s.table.Label(in.column))
 		}
 		in.add(stamp, value)
 		samples++
-		hasTacho = hasTacho || !r.tachoClassified && in.role == sample.Tacho
+		hasTacho = hasTacho || !s.tachoClassified && in.role == sample.Tacho
 	}
 	if samples == 1 && hasTacho {
-		r.tachoOnlyRows++
+		s.tachoOnlyRows++
 	}
 	if samples > 0 {
-		r.addRow(stamp)
+		s.addRow(stamp)
 	}
 	return nil
 }
 
-func (r *tableSource) isBlank() bool {
-	for i := range r.inputs {
-		if !r.table.Empty(r.inputs[i].column) {
+func (s *tableSource) isBlank() bool {
+	for i := range s.inputs {
+		if !s.table.Empty(s.inputs[i].column) {
 			return false
 		}
 	}
@@ -154,16 +154,16 @@ func (r *tableSource) isBlank() bool {
 
 // classifyTacho decides from the first rows whether the tacho's column holds
 // pulses: a 1 at the time of each edge, and otherwise nothing.
-func (r *tableSource) classifyTacho() {
-	if r.tachoClassified || r.rows == 0 {
+func (s *tableSource) classifyTacho() {
+	if s.tachoClassified || s.rows == 0 {
 		return
 	}
-	r.tachoClassified = true
-	for _, in := range r.inputs {
+	s.tachoClassified = true
+	for _, in := range s.inputs {
 		if in.role == sample.Tacho && !slices.ContainsFunc(in.values, func(v float64) bool { return v != in.scale }) {
-			in.isPulses = r.tachoOnlyRows > 0 || 2*in.added() < r.rows
+			in.isPulses = s.tachoOnlyRows > 0 || 2*in.added() < s.rows
 		}
 	}
 }
 
-func (r *tableSource) checkRate(rateHz float64) error { return r.clock.checkRate(rateHz) }
+func (s *tableSource) checkRate(rateHz float64) error { return s.clock.checkRate(rateHz) }

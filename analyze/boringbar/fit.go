@@ -32,24 +32,24 @@ func newFitter(j *job.Job) model.Model {
 }
 
 // Reads implements [model.Model].
-func (b *fitter) Reads(present []sample.Role) []sample.Role {
+func (f *fitter) Reads(present []sample.Role) []sample.Role {
 	tangential := model.SelectRoles(present, sample.StrainTangential, sample.AccelTangential, sample.DisplacementTangential)
 	return append(model.SelectRoles(present, radialRoles...), tangential[:min(len(tangential), 1)]...)
 }
 
 // Fit implements [model.Model].
-func (b *fitter) Fit(e *model.Evidence) model.Outcome {
+func (f *fitter) Fit(e *model.Evidence) model.Outcome {
 	o := model.NewOutcome()
-	shares, lawN := cutterLoads(b.job, e.Conditions.DepthMM, b.job.Material.Radial.ForceN(e.Conditions))
-	force := b.meanForces(&o, e, shares)
+	shares, lawN := cutterLoads(f.job, e.Conditions.DepthMM, f.job.Material.Radial.ForceN(e.Conditions))
+	force := f.meanForces(&o, e, shares)
 	signal := e.FirstWithVibration(radialRoles...)
 	if signal != nil && signal.Role != sample.ForceRadial {
-		b.mode = cmp.Or(b.findMode(e, signal), b.mode)
+		f.mode = cmp.Or(f.findMode(e, signal), f.mode)
 	}
-	o.Mode = e.OwnOrEarlierMode(signal, b.mode)
-	clamp := b.fitClamp(e, signal, o.Mode, force)
+	o.Mode = e.OwnOrEarlierMode(signal, f.mode)
+	clamp := f.fitClamp(e, signal, o.Mode, force)
 	clamp.forceShares = shares
-	b.describeClamp(&o, &clamp)
+	f.describeClamp(&o, &clamp)
 
 	bias := model.RelError(clamp.compliance)
 	if displacement, ok := e.SignificantMean(sample.DisplacementRadial); ok {
@@ -64,15 +64,15 @@ func (b *fitter) Fit(e *model.Evidence) model.Outcome {
 	if _, direct := e.SignificantMean(sample.ForceRadial); !direct && totalForce.Value != 0 {
 		// A strain gives the force only through the steel's modulus and the gauge's factor.
 		const modulusError = 0.02
-		o.DescribeForce(b.job, e.Contact.InMetal(model.WithRelErrors(totalForce.Value, model.RelError(totalForce), modulusError)), lawN)
+		o.DescribeForce(f.job, e.Contact.InMetal(model.WithRelErrors(totalForce.Value, model.RelError(totalForce), modulusError)), lawN)
 	} else if force.Value != 0 {
-		o.DescribeForce(b.job, e.Contact.InMetal(totalForce), lawN)
+		o.DescribeForce(f.job, e.Contact.InMetal(totalForce), lawN)
 	} else {
 		o.Unknown[result.Size] = model.WhyNoMeanLoad(e, radialRoles...)
 	}
 
-	shape, vibration, deflects := b.causes(&clamp)
-	for _, c := range b.job.Bar.Cutters {
+	shape, vibration, deflects := f.causes(&clamp)
+	for _, c := range f.job.Bar.Cutters {
 		cutter := model.Cutter{Shape: shape, Vibration: vibration}
 		if force.Value != 0 {
 			deflection := model.WithRelErrors(force.Value*clamp.calibration*clamp.motion(c.PositionMM).static, model.RelError(force), clamp.scatterSD)
@@ -88,22 +88,22 @@ func (b *fitter) Fit(e *model.Evidence) model.Outcome {
 		return o
 	}
 
-	b.checkSignal(&o, e, signal, &clamp)
+	f.checkSignal(&o, e, signal, &clamp)
 	o.DescribeMode(e, signal, o.Mode)
 	sensor := clamp.sensor(signal.Role, clamp.calibration)
-	b.setPaths(&o, e, &clamp, signal.Role, sensor)
+	f.setPaths(&o, e, &clamp, signal.Role, sensor)
 	o.SetLoadPath(e, signal, sensor, clamp.modes[0].FrequencyHz)
 	o.DescribeContact(e, -1)
-	blank := o.DescribeBlank(b.job, e, signal, totalForce, sensor)
-	b.addBudgetTerms(&o, &clamp, e, math.Abs(e.Contact.InMetal(force).Value), blank, b.describeSecondPlane(&o, e, &clamp, o.Mode))
+	blank := o.DescribeBlank(f.job, e, signal, totalForce, sensor)
+	f.addBudgetTerms(&o, &clamp, e, math.Abs(e.Contact.InMetal(force).Value), blank, f.describeSecondPlane(&o, e, &clamp, o.Mode))
 	return o
 }
 
 // meanForces turns mean strains into forces, and returns the radial force or zero.
-func (b *fitter) meanForces(o *model.Outcome, e *model.Evidence, shares []float64) result.Parameter {
-	bar, perN := New(b.job.Bar, Clamp{}), 0.0
-	for i, c := range b.job.Bar.Cutters {
-		perN += shares[i] * bar.StrainPerN(b.job.Bar.GaugePositionMM, c.PositionMM)
+func (f *fitter) meanForces(o *model.Outcome, e *model.Evidence, shares []float64) result.Parameter {
+	bar, perN := New(f.job.Bar, Clamp{}), 0.0
+	for i, c := range f.job.Bar.Cutters {
+		perN += shares[i] * bar.StrainPerN(f.job.Bar.GaugePositionMM, c.PositionMM)
 	}
 	for strainRole, forceRole := range map[sample.Role]sample.Role{
 		sample.StrainRadial: sample.ForceRadial, sample.StrainTangential: sample.ForceTangential,
@@ -118,7 +118,7 @@ func (b *fitter) meanForces(o *model.Outcome, e *model.Evidence, shares []float6
 }
 
 // findMode returns the bar's first mode in a signal, or nil.
-func (b *fitter) findMode(e *model.Evidence, c *model.Channel) *model.Mode {
+func (f *fitter) findMode(e *model.Evidence, c *model.Channel) *model.Mode {
 	const (
 		// At a third of the rigid frequency the clamp would cause nine tenths of the deflection.
 		rigidDivisor = 3
@@ -130,8 +130,8 @@ func (b *fitter) findMode(e *model.Evidence, c *model.Channel) *model.Mode {
 		// second search reaches down to the frequency of the slenderest bars, and overlaps the first.
 		slenderHz, overlap = 350, 1.05
 	)
-	lowHz, highHz := b.rigidHz/rigidDivisor, upperMargin*b.rigidHz
-	if tap := b.job.Mode; tap != nil {
+	lowHz, highHz := f.rigidHz/rigidDivisor, upperMargin*f.rigidHz
+	if tap := f.job.Mode; tap != nil {
 		lowHz, highHz = min(lowHz, tap.FrequencyHz/tapDivisor), max(highHz, upperMargin*tap.FrequencyHz)
 	}
 	if mode, ok := model.FitStructuralMode(c, e, lowHz, highHz); ok {
@@ -146,23 +146,23 @@ func (b *fitter) findMode(e *model.Evidence, c *model.Channel) *model.Mode {
 }
 
 // checkSignal rejects a signal that is not this bar's, or that cannot show how it is held.
-func (b *fitter) checkSignal(o *model.Outcome, e *model.Evidence, c *model.Channel, clamp *clampFit) {
+func (f *fitter) checkSignal(o *model.Outcome, e *model.Evidence, c *model.Channel, clamp *clampFit) {
 	o.CheckContinuousCut(e, c)
 	_, hasLoad := e.SignificantMean(c.Role)
 	switch ringHz := clamp.modes[0].FrequencyHz; {
 	case c.Role == sample.StrainRadial && clamp.strain().static == 0:
 		o.Reject("the gauge is not between the clamp and a cutter: correct bar.gauge_position_mm")
-	case o.Mode != nil && c.RateHz-ringHz > b.rigidHz:
+	case o.Mode != nil && c.RateHz-ringHz > f.rigidHz:
 		// The mode cannot be an alias, since the bar cannot ring that high.
 	case o.Mode != nil:
 		// What shows may be the alias of a mode above the band.
-		o.Reject(fmt.Sprintf("%s has %.0f samples a second, too few for a bar that may ring at up to %.0f Hz", c.Role, c.RateHz, b.rigidHz))
+		o.Reject(fmt.Sprintf("%s has %.0f samples a second, too few for a bar that may ring at up to %.0f Hz", c.Role, c.RateHz, f.rigidHz))
 	case ringHz > dsp.ModeShareOfRate*c.RateHz:
 		o.Reject(fmt.Sprintf("%s has %.0f samples a second, too few to see the bar ring near %.0f Hz", c.Role, c.RateHz, ringHz))
 	case c.Role != sample.ForceRadial && hasLoad && e.EndedShort():
 		// The compliance's error allows for a clamp that was not seen.
 	case c.Role != sample.ForceRadial:
-		o.Reject(fmt.Sprintf("%s shows no mode of the bar, which should ring at %.0f Hz or somewhat below: check the job's bar and the sensor", c.Role, b.rigidHz))
+		o.Reject(fmt.Sprintf("%s shows no mode of the bar, which should ring at %.0f Hz or somewhat below: check the job's bar and the sensor", c.Role, f.rigidHz))
 	case !clamp.measured:
 		o.Reject("the force does not show how the bar is held: give the job a tap test or a measured compliance")
 	case c.IdleVariance == 0 && !c.Significant(1):
@@ -171,8 +171,8 @@ func (b *fitter) checkSignal(o *model.Outcome, e *model.Evidence, c *model.Chann
 }
 
 // setPaths gives each cutter the path from the signal to its motion.
-func (b *fitter) setPaths(o *model.Outcome, e *model.Evidence, clamp *clampFit, role sample.Role, sensor func(float64) complex128) {
-	for i, c := range b.job.Bar.Cutters {
+func (f *fitter) setPaths(o *model.Outcome, e *model.Evidence, clamp *clampFit, role sample.Role, sensor func(float64) complex128) {
+	for i, c := range f.job.Bar.Cutters {
 		motion, cutter := clamp.motion(c.PositionMM), &o.Cutters[i]
 		path := model.Path{Role: role, ModeHz: clamp.modes[0].FrequencyHz, Gain: func(hz float64) complex128 {
 			reading := sensor(hz)
@@ -198,15 +198,15 @@ func (b *fitter) setPaths(o *model.Outcome, e *model.Evidence, clamp *clampFit, 
 }
 
 // addBudgetTerms adds the static errors that the measured profile contains but cannot separate.
-func (b *fitter) addBudgetTerms(o *model.Outcome, clamp *clampFit, e *model.Evidence, forceN float64, blank model.Blank, anisotropyUMN float64) {
+func (f *fitter) addBudgetTerms(o *model.Outcome, clamp *clampFit, e *model.Evidence, forceN float64, blank model.Blank, anisotropyUMN float64) {
 	matrix := clamp.ComplianceMatrixUMN()
 	var alone []Budget
-	for i, c := range b.job.Bar.Cutters {
+	for i, c := range f.job.Bar.Cutters {
 		compliance := clamp.calibration * matrix[i][i]
 		alone = append(alone, Load{
 			ComplianceUMN: compliance, AnisotropyUMN: anisotropyUMN * compliance / clamp.compliance.Value,
 			RadialN: forceN * clamp.forceShares[i], DepthMM: cmp.Or(c.DepthMM, e.Conditions.DepthMM),
-			DepthExponent: b.job.Material.Radial.DepthExponent, SpreadMM: blank.SpreadMM, OffsetMM: blank.OffsetMM,
+			DepthExponent: f.job.Material.Radial.DepthExponent, SpreadMM: blank.SpreadMM, OffsetMM: blank.OffsetMM,
 		}.Budget())
 	}
 	for i, together := range Couple(alone, matrix) {
@@ -224,7 +224,7 @@ func (b *fitter) addBudgetTerms(o *model.Outcome, clamp *clampFit, e *model.Evid
 }
 
 // causes explains the errors from the blank's shape, from vibration and from the mean deflection.
-func (b *fitter) causes(clamp *clampFit) (shape, vibration, deflects model.Cause) {
+func (f *fitter) causes(clamp *clampFit) (shape, vibration, deflects model.Cause) {
 	shape = model.Cause{
 		Text:   "the bar bends with the uneven stock, and copies the blank's shape",
 		Advice: "take a light extra pass, or use a shorter or thicker bar",

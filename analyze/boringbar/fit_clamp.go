@@ -28,14 +28,14 @@ type clampFit struct {
 
 // barWithFrequency returns the bar in the clamp that makes it ring at a frequency, and its
 // compliance. Its modes are expensive, and are left for the caller to compute.
-func (b *fitter) barWithFrequency(hz, shiftShare float64) (loadedBar, float64) {
-	spec := *b.job.Bar
+func (f *fitter) barWithFrequency(hz, shiftShare float64) (loadedBar, float64) {
+	spec := *f.job.Bar
 	clamp := Clamp{}
-	if hz < b.rigidHz {
+	if hz < f.rigidHz {
 		clamp = ClampFor(&spec, hz, shiftShare)
 	} else {
 		// No clamp makes it ring higher, so the bar is stiffer than described.
-		spec.ModulusGPa *= hz * hz / (b.rigidHz * b.rigidHz)
+		spec.ModulusGPa *= hz * hz / (f.rigidHz * f.rigidHz)
 	}
 	bar := New(&spec, clamp)
 	at := outermostMM(&spec)
@@ -43,48 +43,48 @@ func (b *fitter) barWithFrequency(hz, shiftShare float64) (loadedBar, float64) {
 }
 
 // fitClamp works out the clamp from the mode, which may be nil, and from what the job has measured.
-func (b *fitter) fitClamp(e *model.Evidence, c *model.Channel, mode *model.Mode, force result.Parameter) clampFit {
+func (f *fitter) fitClamp(e *model.Evidence, c *model.Channel, mode *model.Mode, force result.Parameter) clampFit {
 	// A clamp in good order adds about this share to a bar's own compliance.
 	const typicalClampShare = 0.15
 	// The compliance is lower in a clamp that shifts than in one that tilts. Its standard
 	// error is this share of the difference, without and with a second mode to tell them apart.
 	const unknownShiftSD, fittedShiftSD = 0.4, 0.15
-	tap, givenUMN := b.job.Mode, b.job.Bar.ComplianceUMN
+	tap, givenUMN := f.job.Mode, f.job.Bar.ComplianceUMN
 	fit := clampFit{calibration: 1, measured: true}
-	hz, damping := b.rigidHz/math.Sqrt(1+typicalClampShare), assumedDampingRatio
+	hz, damping := f.rigidHz/math.Sqrt(1+typicalClampShare), assumedDampingRatio
 	switch {
 	case mode != nil:
 		hz, damping, fit.scatterSD = mode.Frequency.Value, mode.Damping.Value, 2*model.RelError(mode.Frequency)
 	case tap != nil:
 		hz, damping = tap.FrequencyHz, tap.DampingRatio
 	case givenUMN > 0:
-		hz = b.rigidHz * math.Sqrt(b.rigidUMN/givenUMN)
+		hz = f.rigidHz * math.Sqrt(f.rigidUMN/givenUMN)
 	default:
 		fit.measured = false
 	}
-	tilted, tiltedUMN := b.barWithFrequency(hz, 0)
-	shifted, shiftedUMN := b.barWithFrequency(hz, 1)
+	tilted, tiltedUMN := f.barWithFrequency(hz, 0)
+	shifted, shiftedUMN := f.barWithFrequency(hz, 1)
 	tilted.modes = tilted.Modes(dynamicModes)
 	fit.loadedBar, fit.tiltedUMN = tilted, tiltedUMN
 	modelUMN, shiftRelSD := tiltedUMN, unknownShiftSD
 	if mode != nil && c != nil {
-		if share, ok := b.fitShiftShare(e, c, &tilted, &shifted); ok {
-			fit.loadedBar, modelUMN = b.barWithFrequency(hz, share)
+		if share, ok := f.fitShiftShare(e, c, &tilted, &shifted); ok {
+			fit.loadedBar, modelUMN = f.barWithFrequency(hz, share)
 			fit.modes, shiftRelSD = fit.Modes(dynamicModes), fittedShiftSD
 		}
 	}
 	fit.damping = damping
 
-	cutStiffnessNUM := b.job.Material.Radial.DepthExponent * math.Abs(force.Value) / (1e3 * e.Conditions.DepthMM)
-	fit.compliance = model.WithRelErrors(modelUMN, b.complianceErrors(&fit, hz, modelUMN, shiftRelSD*(1-shiftedUMN/tiltedUMN), cutStiffnessNUM)...)
+	cutStiffnessNUM := f.job.Material.Radial.DepthExponent * math.Abs(force.Value) / (1e3 * e.Conditions.DepthMM)
+	fit.compliance = model.WithRelErrors(modelUMN, f.complianceErrors(&fit, hz, modelUMN, shiftRelSD*(1-shiftedUMN/tiltedUMN), cutStiffnessNUM)...)
 
-	if sensed, ok := e.MeasuredCompliance(force); ok && len(b.job.Bar.Cutters) == 1 {
+	if sensed, ok := e.MeasuredCompliance(force); ok && len(f.job.Bar.Cutters) == 1 {
 		fit.compliance, fit.measured = sensed, true
 	} else if tap != nil || givenUMN > 0 {
-		fit.compliance = b.calibrate(modelUMN, fit.scatterSD)
+		fit.compliance = f.calibrate(modelUMN, fit.scatterSD)
 	}
 	fit.calibration = fit.compliance.Value / modelUMN
-	fit.clampShare = max(0, 1-b.rigidUMN/fit.compliance.Value)
+	fit.clampShare = max(0, 1-f.rigidUMN/fit.compliance.Value)
 	return fit
 }
 
@@ -92,7 +92,7 @@ func (b *fitter) fitClamp(e *model.Evidence, c *model.Channel, mode *model.Mode,
 // was inferred from a frequency. One frequency cannot tell a clamp that tilts
 // from one that shifts, from a heavy head, or from the stiffness of the cut
 // itself. The sizes are estimates: larger ones leave more parts undecided.
-func (b *fitter) complianceErrors(fit *clampFit, hz, modelUMN, shiftRelSD, cutStiffnessNUM float64) []float64 {
+func (f *fitter) complianceErrors(fit *clampFit, hz, modelUMN, shiftRelSD, cutStiffnessNUM float64) []float64 {
 	const (
 		beamTheorySD = 0.02 // the modulus, the dimensions and the neglected shear
 		// An undeclared head may be the cause of this share of the clamp's apparent compliance, up to a limit.
@@ -101,9 +101,9 @@ func (b *fitter) complianceErrors(fit *clampFit, hz, modelUMN, shiftRelSD, cutSt
 		cutStiffnessShare, maxCutStiffnessSD = 0.6, 0.3
 		geometryOnlySD                       = 0.3 // where nothing shows the clamp
 	)
-	clampShare := 1 - b.rigidUMN/modelUMN
-	relErrors := []float64{fit.scatterSD, beamTheorySD, shiftRelSD, math.Log(max(1, hz/b.rigidHz))}
-	if b.job.Bar.HeadMassKG == 0 {
+	clampShare := 1 - f.rigidUMN/modelUMN
+	relErrors := []float64{fit.scatterSD, beamTheorySD, shiftRelSD, math.Log(max(1, hz/f.rigidHz))}
+	if f.job.Bar.HeadMassKG == 0 {
 		relErrors = append(relErrors, min(maxHeadSD, headShare*max(0, clampShare)))
 	}
 	relErrors = append(relErrors, min(maxCutStiffnessSD, cutStiffnessShare*cutStiffnessNUM*modelUMN))
@@ -115,17 +115,17 @@ func (b *fitter) complianceErrors(fit *clampFit, hz, modelUMN, shiftRelSD, cutSt
 }
 
 // calibrate corrects the model's compliance by the job's measurements.
-func (b *fitter) calibrate(modelUMN, scatter float64) result.Parameter {
+func (f *fitter) calibrate(modelUMN, scatter float64) result.Parameter {
 	const (
 		measurementSD = 0.03 // assumed of a tap test or a static measurement
 		// Where the model has moved away from the measurement, this share of the change is
 		// added as an error. A tap test pins the model at a known frequency, so its share is smaller.
 		tapChangeShare, staticChangeShare = 0.2, 0.5
 	)
-	givenUMN := b.job.Bar.ComplianceUMN
-	if tap := b.job.Mode; tap != nil {
+	givenUMN := f.job.Bar.ComplianceUMN
+	if tap := f.job.Mode; tap != nil {
 		// The frequency of the test is known, so a clamp that has loosened since is followed.
-		tapped, tappedUMN := b.barWithFrequency(tap.FrequencyHz, 0)
+		tapped, tappedUMN := f.barWithFrequency(tap.FrequencyHz, 0)
 		if givenUMN == 0 {
 			at, omega := outermostMM(tapped.spec), 2*math.Pi*tap.FrequencyHz
 			firstModeUMN := 1e6 * math.Pow(tapped.Modes(1)[0].Shape(at)/omega, 2)
@@ -142,7 +142,7 @@ func (b *fitter) calibrate(modelUMN, scatter float64) result.Parameter {
 
 // fitShiftShare returns the share of the clamp's compliance that is shift, if the signal shows it.
 // A clamp that shifts lowers the second mode far more than one that tilts.
-func (b *fitter) fitShiftShare(e *model.Evidence, c *model.Channel, tilted, shifted *loadedBar) (share float64, ok bool) {
+func (f *fitter) fitShiftShare(e *model.Evidence, c *model.Channel, tilted, shifted *loadedBar) (share float64, ok bool) {
 	const (
 		// Unless shift lowers the second mode to this share, the beam model's own error hides the difference.
 		maxFrequencyRatio = 0.9
@@ -166,7 +166,7 @@ func (b *fitter) fitShiftShare(e *model.Evidence, c *model.Channel, tilted, shif
 	low, high := 0.0, 1.0
 	for range bisections {
 		middle := (low + high) / 2
-		if bar, _ := b.barWithFrequency(tilted.modes[0].FrequencyHz, middle); bar.Modes(2)[1].FrequencyHz > second.Frequency.Value {
+		if bar, _ := f.barWithFrequency(tilted.modes[0].FrequencyHz, middle); bar.Modes(2)[1].FrequencyHz > second.Frequency.Value {
 			low = middle
 		} else {
 			high = middle
@@ -182,7 +182,7 @@ const (
 )
 
 // describeClamp records the clamp's share, and names a loose one.
-func (b *fitter) describeClamp(o *model.Outcome, clamp *clampFit) {
+func (f *fitter) describeClamp(o *model.Outcome, clamp *clampFit) {
 	o.Fit.Parameters.ComplianceUMN = new(clamp.compliance)
 	if !clamp.measured {
 		return
@@ -191,7 +191,7 @@ func (b *fitter) describeClamp(o *model.Outcome, clamp *clampFit) {
 	if clamp.clampShare > looseShare {
 		o.Fit.Findings = append(o.Fit.Findings, fmt.Sprintf(
 			"the clamp is loose: it gives %.0f%% of the deflection, and the bar rings at %.0f Hz where a rigid clamp would give %.0f",
-			100*clamp.clampShare, clamp.modes[0].FrequencyHz, b.rigidHz))
+			100*clamp.clampShare, clamp.modes[0].FrequencyHz, f.rigidHz))
 	}
 	if clamp.clampShare > implausibleShare {
 		o.Notes = append(o.Notes, "few clamps are this loose: check that the job describes this bar, its overhang and its head")
@@ -199,16 +199,16 @@ func (b *fitter) describeClamp(o *model.Outcome, clamp *clampFit) {
 }
 
 // describeSecondPlane fits the tangential mode, and returns by how much the compliance differs between the planes.
-func (b *fitter) describeSecondPlane(o *model.Outcome, e *model.Evidence, clamp *clampFit, radial *model.Mode) (anisotropyUMN float64) {
+func (f *fitter) describeSecondPlane(o *model.Outcome, e *model.Evidence, clamp *clampFit, radial *model.Mode) (anisotropyUMN float64) {
 	c := e.FirstWithVibration(sample.StrainTangential, sample.AccelTangential, sample.DisplacementTangential)
 	if c == nil || radial == nil {
 		return 0
 	}
-	mode := b.findMode(e, c)
+	mode := f.findMode(e, c)
 	if mode == nil {
 		return 0
 	}
-	_, tangentialUMN := b.barWithFrequency(mode.Frequency.Value, 0)
+	_, tangentialUMN := f.barWithFrequency(mode.Frequency.Value, 0)
 	anisotropy := result.Parameter{
 		Value:    clamp.calibration * (tangentialUMN - clamp.tiltedUMN),
 		StdError: 2 * clamp.compliance.Value * math.Hypot(model.RelError(radial.Frequency), model.RelError(mode.Frequency)),

@@ -57,14 +57,14 @@ func newFitter(j *job.Job) model.Model {
 }
 
 // Reads implements [model.Model].
-func (m *fitter) Reads(present []sample.Role) []sample.Role {
+func (ft *fitter) Reads(present []sample.Role) []sample.Role {
 	return model.SelectRoles(present, roles...)
 }
 
 // Observe implements [model.Observer].
-func (m *fitter) Observe(turn *model.Turn) {
+func (ft *fitter) Observe(turn *model.Turn) {
 	if len(turn.Traces) == len(roles) {
-		m.motion.add(turn, m.modes)
+		ft.motion.add(turn, ft.modes)
 	}
 }
 
@@ -87,8 +87,8 @@ type cutFit struct {
 }
 
 // Fit implements [model.Model].
-func (m *fitter) Fit(e *model.Evidence) model.Outcome {
-	f := cutFit{fitter: m, evidence: e, edge: e.Conditions, zeroed: true, out: model.NewOutcome()}
+func (ft *fitter) Fit(e *model.Evidence) model.Outcome {
+	f := cutFit{fitter: ft, evidence: e, edge: e.Conditions, zeroed: true, out: model.NewOutcome()}
 	fast := true
 	for i, role := range roles {
 		if f.channels[i] = e.Channel(role); f.channels[i] == nil {
@@ -103,8 +103,8 @@ func (m *fitter) Fit(e *model.Evidence) model.Outcome {
 		return f.out
 	}
 	f.edge.FeedMMRev /= 3
-	f.meanN.Value = m.job.Material.Axial.ForceN(f.edge)
-	f.ratio = m.job.Material.Radial.ForceN(f.edge) / f.meanN.Value
+	f.meanN.Value = ft.job.Material.Axial.ForceN(f.edge)
+	f.ratio = ft.job.Material.Radial.ForceN(f.edge) / f.meanN.Value
 
 	var reason string
 	if f.zeroed {

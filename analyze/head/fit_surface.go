@@ -16,13 +16,16 @@ import (
 const (
 	// The surface is traced along this many axial lines, over this many of the
 	// latest revolutions. More of either would steady Ra, and cost time and memory.
-	traces, recentTurns = 6, 64
+	axialLines, recentTurns = 6, 64
 	// maxDampingSquared keeps a resonator below critical damping, where its formulas hold.
 	maxDampingSquared = 0.99
 	// sizeRelSD is the scatter assumed of a predicted size.
 	sizeRelSD = 0.05
 	// maxPitchFactor is the rise in Ra when one edge takes the whole feed: three times the pitch, squared.
 	maxPitchFactor = 9
+	// With edges 120° apart, one edge's value less half of each other's is
+	// threeEdgeFactor times its excess over their mean.
+	threeEdgeFactor = 1.5
 )
 
 // shaftMotion follows the shaft's motion at each pass of an edge over a few axial
@@ -32,17 +35,17 @@ type shaftMotion struct {
 	// resonators holds, for each edge, each mode's response to that edge's force alone.
 	resonators [3][]resonator
 	endS       float64
-	// recent holds the shaft's response to each edge, in µm, at 3·traces even angles.
-	recent [][3][3 * traces]float64
+	// recent holds the shaft's response to each edge, in µm, at 3·axialLines even angles.
+	recent [][3][3 * axialLines]float64
 }
 
 // resonator is one mode as a digital filter. It is designed by impulse invariance,
 // which keeps the mode's frequency and damping. Its state is in newtons.
 type resonator struct {
-	a1, a2      float64
-	now, before float64
-	// The deflection is ringUMN·now + directUMN·force.
-	ringUMN, directUMN float64
+	a1, a2           float64
+	last, beforeLast float64
+	// The deflection is resonantUMN·last + directUMN·force.
+	resonantUMN, directUMN float64
 }
 
 // newResonator returns a mode at rest under a steady force. One above the Nyquist frequency is only a spring.
@@ -52,19 +55,19 @@ func newResonator(o shaft.Oscillator, rateHz, forceN float64) resonator {
 		return resonator{directUMN: o.ComplianceUMN()}
 	}
 	decay, dampedAngle := math.Exp(-o.DampingRatio*angle), angle*math.Sqrt(1-min(o.DampingRatio*o.DampingRatio, maxDampingSquared))
-	r := resonator{a1: 2 * decay * math.Cos(dampedAngle), a2: -decay * decay, now: forceN, before: forceN}
-	r.ringUMN = o.ComplianceUMN() * angle * angle * decay * math.Sin(dampedAngle) / dampedAngle / (1 - r.a1 - r.a2)
-	r.directUMN = o.ComplianceUMN() - r.ringUMN
+	r := resonator{a1: 2 * decay * math.Cos(dampedAngle), a2: -decay * decay, last: forceN, beforeLast: forceN}
+	r.resonantUMN = o.ComplianceUMN() * angle * angle * decay * math.Sin(dampedAngle) / dampedAngle / (1 - r.a1 - r.a2)
+	r.directUMN = o.ComplianceUMN() - r.resonantUMN
 	return r
 }
 
 // add runs one revolution's forces through the modes. After a gap, the modes start again from rest.
 func (s *shaftMotion) add(turn *model.Turn, modes shaft.Modes) {
-	var responsesUM [3][3 * traces]float64
+	var responsesUM [3][3 * axialLines]float64
 	for edge, trace := range turn.Traces {
 		from := int(math.Ceil((turn.StartS - trace.FirstS) * trace.RateHz))
 		to := int(math.Ceil((turn.EndS - trace.FirstS) * trace.RateHz))
-		if from < 0 || to > len(trace.Values) || to-from < 3*traces {
+		if from < 0 || to > len(trace.Values) || to-from < 3*axialLines {
 			return
 		}
 		values := trace.Values[from:to]
@@ -77,10 +80,10 @@ func (s *shaftMotion) add(turn *model.Turn, modes shaft.Modes) {
 		for m := range s.resonators[edge] {
 			r := &s.resonators[edge][m]
 			for at := range responsesUM[edge] {
-				stretch := values[at*len(values)/(3*traces) : (at+1)*len(values)/(3*traces)]
-				responsesUM[edge][at] += r.ringUMN*r.now + r.directUMN*stretch[0]
-				for _, forceN := range stretch {
-					r.now, r.before = r.a1*r.now+r.a2*r.before+(1-r.a1-r.a2)*forceN, r.now
+				sector := values[at*len(values)/(3*axialLines) : (at+1)*len(values)/(3*axialLines)]
+				responsesUM[edge][at] += r.resonantUMN*r.last + r.directUMN*sector[0]
+				for _, forceN := range sector {
+					r.last, r.beforeLast = r.a1*r.last+r.a2*r.beforeLast+(1-r.a1-r.a2)*forceN, r.last
 				}
 			}
 		}
@@ -102,14 +105,14 @@ func (s *shaftMotion) deflectionsAtEdges(scale float64, steadyUM [3]float64) [][
 			meanUM[edge] += stat.Mean(s.recent[i][edge][:], nil) / float64(len(s.recent))
 		}
 	}
-	lines := make([][]float64, traces)
+	lines := make([][]float64, axialLines)
 	for line := range lines {
 		for i := range s.recent {
 			// A line meets the edges in the order 1, 3, 2.
 			for order, cutting := range [3]int{0, 2, 1} {
 				deflectionUM := steadyUM[cutting]
 				for edge := range meanUM {
-					deflectionUM += scale * lumped.EdgeCos[(edge-cutting+3)%3] * (s.recent[i][edge][order*traces+line] - meanUM[edge])
+					deflectionUM += scale * lumped.EdgeCos[(edge-cutting+3)%3] * (s.recent[i][edge][order*axialLines+line] - meanUM[edge])
 				}
 				lines[line] = append(lines[line], deflectionUM)
 			}
@@ -125,7 +128,7 @@ func (f *cutFit) describeSurface(cutter *model.Cutter, fast bool) {
 	var steadyUM [3]float64
 	for i, c := range f.channels {
 		if f.zeroed {
-			steadyUM[i] = 1.5 * perN * (c.Mean - f.meanN.Value)
+			steadyUM[i] = threeEdgeFactor * perN * (c.Mean - f.meanN.Value)
 		}
 	}
 	lines := [][]float64{slices.Repeat([]float64{steadyUM[0], steadyUM[2], steadyUM[1]}, recentTurns)}
@@ -167,10 +170,10 @@ func (f *cutFit) unevenPitchFactor(surface model.Finish) float64 {
 	}
 	cubes := 0.0
 	for i, c := range f.channels {
-		apartM := (c.Mean - f.channels[(i+1)%3].Mean) / (1.5 * f.job.Head.GuideStiffnessNM)
+		apartM := (c.Mean - f.channels[(i+1)%3].Mean) / (threeEdgeFactor * f.job.Head.GuideStiffnessNM)
 		cubes += math.Pow(max(0, min(3, 1-apartM/(f.edge.FeedMMRev/1e3))), 3) / 3
 	}
 	// Only the feed marks' part of Ra grows.
-	marks := min(1, surface.SmoothRaUM/surface.RaUM)
-	return math.Sqrt(1 + marks*marks*(min(cubes*cubes, maxPitchFactor*maxPitchFactor)-1))
+	feedMarkShare := min(1, surface.SmoothRaUM/surface.RaUM)
+	return math.Sqrt(1 + feedMarkShare*feedMarkShare*(min(cubes*cubes, maxPitchFactor*maxPitchFactor)-1))
 }

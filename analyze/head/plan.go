@@ -24,7 +24,7 @@ type guidedEdges struct{ job *job.Job }
 func (g guidedEdges) ChatterUsage(axial cutting.Law, edge cutting.Conditions) float64 {
 	// An edge's spring stretches by its own motion less the mean of the other two.
 	h := g.job.Head
-	stiffnessNM := 1.5 * h.GuideStiffnessNM
+	stiffnessNM := threeEdgeFactor * h.GuideStiffnessNM
 	guide := modal.Mode{StiffnessNUM: stiffnessNM / 1e6, DampingRatio: h.EdgeDampingKGS / (2 * math.Sqrt(stiffnessNM*h.EdgeMassKG))}
 	return axial.FeedExponent * axial.ForceN(edge) / (1000 * edge.FeedMMRev) / guide.LimitNUM()
 }

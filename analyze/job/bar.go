@@ -65,7 +65,8 @@ func (b *Bar) complete(c *checker, j *Job) {
 		b.Cutters = []Cutter{{PositionMM: lengthMM}}
 	}
 	for _, cutter := range b.Cutters {
-		c.within("bar.cutters.position_mm", cutter.PositionMM, 1, lengthMM)
+		const minPositionMM = 1 // refuses a position that was left out, or given in metres
+		c.within("bar.cutters.position_mm", cutter.PositionMM, minPositionMM, lengthMM)
 		c.optional("bar.cutters.depth_mm", cutter.DepthMM)
 	}
 	if j.Cutting.DiameterMM == 0 && len(b.Steps) > 0 {

@@ -11,17 +11,17 @@ type Chip struct {
 	StressLimitMPa float64 `toml:"stress_limit_mpa"`
 }
 
-func (p *Chip) complete(c *checker) {
-	if p.Thickening != 0 {
-		c.within("chip.thickening", p.Thickening, 1, 20)
+func (ch *Chip) complete(c *checker) {
+	if ch.Thickening != 0 {
+		c.within("chip.thickening", ch.Thickening, 1, 20)
 	}
-	c.optional("chip.shear_friction", p.ShearFriction)
-	if p.Thickening != 0 && p.ShearFriction != 0 {
+	c.optional("chip.shear_friction", ch.ShearFriction)
+	if ch.Thickening != 0 && ch.ShearFriction != 0 {
 		c.fail("chip.shear_friction", "is given beside thickening, which fixes it: keep one of the two")
 	}
-	c.orDefault("chip.plastic_share", &p.PlasticShare, 0.5)
-	c.within("chip.plastic_share", p.PlasticShare, 0.01, 0.99)
-	c.optional("chip.stress_limit_mpa", p.StressLimitMPa)
+	c.orDefault("chip.plastic_share", &ch.PlasticShare, 0.5)
+	c.within("chip.plastic_share", ch.PlasticShare, 0.01, 0.99)
+	c.optional("chip.stress_limit_mpa", ch.StressLimitMPa)
 }
 
 // Workholding describes a clamp that holds the part by friction, at the clamp

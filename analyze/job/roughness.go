@@ -142,13 +142,13 @@ func sourceNames() string {
 // sourceNamed returns nil for an unknown name.
 func sourceNamed(name string) factorSource {
 	if setting, ok := settingSources[name]; ok {
-		return func(j *Job, m SurfaceInput) (float64, error) {
+		return func(j *Job, in SurfaceInput) (float64, error) {
 			s := j.Cutting
-			if m.SpeedRPM > 0 {
-				s.SpeedRPM = m.SpeedRPM
+			if in.SpeedRPM > 0 {
+				s.SpeedRPM = in.SpeedRPM
 			}
-			if m.FeedMMRev > 0 {
-				s.FeedMMRev = m.FeedMMRev
+			if in.FeedMMRev > 0 {
+				s.FeedMMRev = in.FeedMMRev
 			}
 			return setting(s), nil
 		}
@@ -156,8 +156,8 @@ func sourceNamed(name string) factorSource {
 	if _, err := sample.ParseRole(strings.TrimSuffix(name, ".rms")); err != nil {
 		return nil
 	}
-	return func(_ *Job, m SurfaceInput) (float64, error) {
-		value, ok := m.Signals[name]
+	return func(_ *Job, in SurfaceInput) (float64, error) {
+		value, ok := in.Signals[name]
 		if !ok || math.IsNaN(value) {
 			return 0, fmt.Errorf("%s was not measured", name)
 		}
@@ -167,7 +167,7 @@ func sourceNamed(name string) factorSource {
 
 // SurfaceRa predicts a cut's Ra by the job's response surface. It returns
 // false where the job has none, and never extrapolates.
-func (j *Job) SurfaceRa(m SurfaceInput) (SurfaceEstimate, bool) {
+func (j *Job) SurfaceRa(in SurfaceInput) (SurfaceEstimate, bool) {
 	model := j.Roughness.model
 	if model == nil {
 		return SurfaceEstimate{}, false
@@ -178,7 +178,7 @@ func (j *Job) SurfaceRa(m SurfaceInput) (SurfaceEstimate, bool) {
 	point := make([]float64, len(j.Roughness.sources))
 	for i, source := range j.Roughness.sources {
 		var err error
-		if point[i], err = source(j, m); err != nil {
+		if point[i], err = source(j, in); err != nil {
 			return notApplicable(err.Error())
 		}
 	}

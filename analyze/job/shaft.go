@@ -45,7 +45,8 @@ func (s *Shaft) complete(c *checker, j *Job) {
 	c.orDefault("shaft.modulus_gpa", &s.ModulusGPa, steelModulusGPa)
 	c.orDefault("shaft.density_kg_m3", &s.DensityKGM3, steelDensityKGM3)
 	c.optional("shaft.mass_kg", s.MassKG)
-	c.orDefault("shaft.damping_ratio", &s.DampingRatio, 0.03)
+	const assumedDamping = 0.03 // stands in until a tap test or a cut shows the real one
+	c.orDefault("shaft.damping_ratio", &s.DampingRatio, assumedDamping)
 	if j.Cutting.DiameterMM == 0 {
 		j.Cutting.DiameterMM = s.Steps[len(s.Steps)-1].DiameterMM
 	}

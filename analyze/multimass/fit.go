@@ -62,13 +62,13 @@ func newFitter(j *job.Job) model.Model {
 }
 
 // Reads implements [model.Model].
-func (m *fitter) Reads(present []sample.Role) []sample.Role {
+func (f *fitter) Reads(present []sample.Role) []sample.Role {
 	return model.SelectRoles(present, sensors...)
 }
 
 // Observe implements [model.Observer].
-func (m *fitter) Observe(turn *model.Turn) {
-	if len(turn.Traces) == 0 || m.pendingSamples > maxPendingSamples {
+func (f *fitter) Observe(turn *model.Turn) {
+	if len(turn.Traces) == 0 || f.pendingSamples > maxPendingSamples {
 		return
 	}
 	trace := &turn.Traces[0]
@@ -76,41 +76,41 @@ func (m *fitter) Observe(turn *model.Turn) {
 	for _, i := range trace.Bridged {
 		values[i] = math.NaN() // interpolation across a pulse is far off
 	}
-	m.pending = append(m.pending, revolution{values: values,
+	f.pending = append(f.pending, revolution{values: values,
 		start: (turn.StartS - trace.FirstS) * trace.RateHz, length: (turn.EndS - turn.StartS) * trace.RateHz})
-	m.pendingSamples += len(values)
+	f.pendingSamples += len(values)
 }
 
 // Fit implements [model.Model].
-func (m *fitter) Fit(e *model.Evidence) model.Outcome {
-	contactS := ContactS(m.job.Ribs.ThicknessMM, e.Conditions.SpeedMMin)
+func (f *fitter) Fit(e *model.Evidence) model.Outcome {
+	contactS := ContactS(f.job.Ribs.ThicknessMM, e.Conditions.SpeedMMin)
 	c := e.FirstWithVibration(sensors...)
 	switch {
 	case c == nil && e.AwaitsVibration(sensors...):
 		return failed(0, "the cut has too few steady revolutions")
 	case c == nil:
-		return m.fromMeanForce(e, contactS, "it needs a fast force.radial, accel.radial or displacement.radial channel")
-	case float64(m.job.Ribs.Count)*e.SpeedRPM/60 > dsp.LowAliasShareOfRate*c.RateHz/2:
-		return m.fromMeanForce(e, contactS, fmt.Sprintf("%s is too slow to tell one rib from the next: sample it faster", c.Role))
+		return f.fromMeanForce(e, contactS, "it needs a fast force.radial, accel.radial or displacement.radial channel")
+	case float64(f.job.Ribs.Count)*e.SpeedRPM/60 > dsp.LowAliasShareOfRate*c.RateHz/2:
+		return f.fromMeanForce(e, contactS, fmt.Sprintf("%s is too slow to tell one rib from the next: sample it faster", c.Role))
 	case contactS > maxContactS:
-		return m.fromMeanForce(e, contactS, fmt.Sprintf("a rib stays on the tool for %.0f ms, which is no impact: check ribs.thickness_mm and the speed", 1e3*contactS))
+		return f.fromMeanForce(e, contactS, fmt.Sprintf("a rib stays on the tool for %.0f ms, which is no impact: check ribs.thickness_mm and the speed", 1e3*contactS))
 	case !e.Locked:
-		return m.fromMeanForce(e, contactS, "the ribs cannot be told apart without the spindle's angle: fit a tacho")
+		return f.fromMeanForce(e, contactS, "the ribs cannot be told apart without the spindle's angle: fit a tacho")
 	}
 
-	t := m.fitTrain(c, contactS, e.SpeedRPM)
+	t := f.fitTrain(c, contactS, e.SpeedRPM)
 	if t == nil || !(t.explained() >= minExplained) {
-		return failed(0, fmt.Sprintf("the signal is not that of %d ribs striking the tool: check the job's model and ribs.count", m.job.Ribs.Count))
+		return failed(0, fmt.Sprintf("the signal is not that of %d ribs striking the tool: check the job's model and ribs.count", f.job.Ribs.Count))
 	}
-	m.measure(t, c)
-	if m.totals.turns < minRevolutions {
+	f.measure(t, c)
+	if f.totals.turns < minRevolutions {
 		return failed(0, "too few revolutions have come without a missed sample in an impact")
 	}
-	if explained := m.totals.explained(); !(explained >= minExplained) {
+	if explained := f.totals.explained(); !(explained >= minExplained) {
 		return failed(explained, fmt.Sprintf("the impacts of %d evenly spaced ribs explain only %.0f%% of the signal: check ribs.count, ribs.thickness_mm and the sensor",
-			m.job.Ribs.Count, 100*explained))
+			f.job.Ribs.Count, 100*explained))
 	}
-	return m.outcome(e, c)
+	return f.outcome(e, c)
 }
 
 // failed returns the outcome of a fit that gives no prediction, for a reason.
@@ -123,65 +123,65 @@ func failed(explained float64, reason string) model.Outcome {
 }
 
 // fitTrain returns the fit of the average impact, or nil if there is no plausible one.
-func (m *fitter) fitTrain(c *model.Channel, contactS, speedRPM float64) *pulseTrain {
-	ribs := m.job.Ribs
-	begin := func(s sensor) *pulseTrain {
+func (f *fitter) fitTrain(c *model.Channel, contactS, speedRPM float64) *pulseTrain {
+	ribs := f.job.Ribs
+	trainFor := func(s sensor) *pulseTrain {
 		return newPulseTrain(s, lumped.ToolChain(ribs.Tool, ribs.Tool.Radial), contactS, ribs.Count, speedRPM, c)
 	}
-	if !begin(atEdge).exceedsNoise() {
+	if !trainFor(atEdge).exceedsNoise() {
 		return nil
 	}
 	// The last fit is the start for this one.
 	var t *pulseTrain
-	if last := m.train; last != nil {
-		t = begin(last.sensor)
+	if last := f.train; last != nil {
+		t = trainFor(last.sensor)
 		t.seriesTerms = last.seriesTerms
 		t = t.refined(last.fit.Params)
 	}
 	// More evidence may call for a richer model, or show that the fit is only a local
 	// minimum. Finding out is expensive, so it waits until the evidence has doubled.
-	if t != nil && c.Revolutions < 2*m.searchedRevolutions {
+	if t != nil && c.Revolutions < 2*f.searchedRevolutions {
 		return t
 	}
-	m.searchedRevolutions = c.Revolutions
+	f.searchedRevolutions = c.Revolutions
 	if t != nil && t.withinErrors() {
 		return t.extended()
 	}
 	switch c.Role {
 	case sample.AccelRadial:
-		return begin(acceleration).fitFromSearch()
+		return trainFor(acceleration).fitFromSearch()
 	case sample.DisplacementRadial:
-		return begin(displacement).fitFromSearch()
+		return trainFor(displacement).fitFromSearch()
 	}
-	return preferred(begin(atEdge).fitFromSearch(), begin(underHolder).fitFromSearch())
+	return preferred(trainFor(atEdge).fitFromSearch(), trainFor(underHolder).fitFromSearch())
 }
 
 // measure measures each impact of the pending revolutions, and adds it to the totals.
-func (m *fitter) measure(t *pulseTrain, c *model.Channel) {
+func (f *fitter) measure(t *pulseTrain, c *model.Channel) {
 	centre := t.fit.Params[pCentre]
-	if m.train == nil || m.train.sensor != t.sensor {
+	if f.train == nil || f.train.sensor != t.sensor {
 		// The first rib is the first to arrive after the tacho's pulse.
-		m.centrePitches = centre - math.Floor(centre-t.passageS()*t.ribHz/2)
+		f.centrePitches = centre - math.Floor(centre-t.passageS()*t.ribHz/2)
 	} else {
-		m.centrePitches += math.Remainder(centre-m.centrePitches, 1)
+		f.centrePitches += math.Remainder(centre-f.centrePitches, 1)
 	}
-	m.train = t
-	s := newTemplates(t, m.centrePitches, c)
+	f.train = t
+	shapes := newTemplates(t, f.centrePitches, c)
 	// A measured force becomes a deflection through the fitted springs. The totals
 	// are kept in units of that factor, so that a later and better fit also
 	// corrects the revolutions that an earlier one measured.
-	m.totals.scale = 1
+	f.totals.scale = 1
 	if t.sensor == underHolder || t.sensor == atEdge {
-		m.totals.scale = s.leftUM[0][0]
+		f.totals.scale = shapes.leftUM[0][0]
 	}
-	for i := range m.pending {
-		m.jitter.add(s.locate(&m.pending[i], m.ribMeans), c.RateHz)
+	for i := range f.pending {
+		f.jitter.add(shapes.locate(&f.pending[i], f.ribMeans), c.RateHz)
 	}
-	for i := range m.pending {
-		if impacts, ok := s.measure(&m.pending[i], m.ribMeans); ok {
-			m.totals.add(impacts)
+	for i := range f.pending {
+		if impacts, ok := shapes.measure(&f.pending[i], f.ribMeans); ok {
+			f.totals.add(impacts)
 		}
 	}
-	clear(m.pending)
-	m.pending, m.pendingSamples = m.pending[:0], 0
+	clear(f.pending)
+	f.pending, f.pendingSamples = f.pending[:0], 0
 }

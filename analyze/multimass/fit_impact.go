@@ -26,7 +26,7 @@ type impacts struct {
 // measure fits the impacts of a revolution in order, and subtracts each with its
 // ringing, so that the ringing is not taken for a part of the next. It reports
 // false for a revolution in which an impact lacks samples that it needs.
-func (s *templates) measure(r *revolution, ribs ribMeans) (impacts, bool) {
+func (t *templates) measure(r *revolution, ribs ribMeans) (impacts, bool) {
 	count := len(ribs)
 	if len(r.centres) < count {
 		return impacts{}, false
@@ -37,7 +37,7 @@ func (s *templates) measure(r *revolution, ribs ribMeans) (impacts, bool) {
 	edges := make([]int, len(r.centres), len(r.centres)+1)
 	for i := range r.centres {
 		r.centres[i] += ribs[ribs.index(r.earliest+i)].delay
-		edges[i] = max(0, min(int(r.centres[i]-s.lead), len(r.values)))
+		edges[i] = max(0, min(int(r.centres[i]-t.lead), len(r.values)))
 	}
 	edges = append(edges, min(edges[len(edges)-1]+int(r.length)/count, len(r.values)))
 	if !slices.IsSorted(edges) {
@@ -49,35 +49,35 @@ func (s *templates) measure(r *revolution, ribs ribMeans) (impacts, bool) {
 	// addDeflection adds the deflection that one term of an impact causes at its
 	// own rib and, as ringing, at the later ribs of the revolution.
 	addDeflection := func(centre float64, term int, height float64) {
-		for i := first; i < len(r.centres) && r.centres[i]-centre < s.tail; i++ {
+		for i := first; i < len(r.centres) && r.centres[i]-centre < t.tail; i++ {
 			if r.centres[i] >= centre {
-				out.leftUM[ribs.index(r.earliest+i)] += height * valueAt(s.leftUM[term], int(math.Round(oversampling*(r.centres[i]-centre))))
+				out.leftUM[ribs.index(r.earliest+i)] += height * valueAt(t.leftUM[term], int(math.Round(oversampling*(r.centres[i]-centre))))
 			}
 		}
 	}
-	s.precedingImpacts(r, ribs, -ribs[ribs.index(r.earliest)].delay, func(centre, heightN float64) {
-		s.subtract(r.values, centre, 0, heightN)
+	t.precedingImpacts(r, ribs, -ribs[ribs.index(r.earliest)].delay, func(centre, heightN float64) {
+		t.subtract(r.values, centre, 0, heightN)
 		addDeflection(centre, 0, heightN)
 	})
 	noisesUM := make([]float64, 0, count)
 	for i, centre := range r.centres {
 		from := edges[i]
 		offset := oversampling*from - int(math.Round(oversampling*centre))
-		heights, ok := s.solve(r.values[from:min(edges[i+1], from+int(s.lead+s.tail))], offset)
+		heights, ok := t.solve(r.values[from:min(edges[i+1], from+int(t.lead+t.tail))], offset)
 		if !ok {
 			return out, false
 		}
-		for k := range s.signals {
-			s.subtract(r.values, centre, k, heights[k])
+		for k := range t.signals {
+			t.subtract(r.values, centre, k, heights[k])
 		}
-		for k := range s.leftUM {
+		for k := range t.leftUM {
 			addDeflection(centre, k, heights[k])
 			if i >= first {
-				out.peakN[ribs.index(r.earliest+i)] += heights[k] * s.impulses[k]
+				out.peakN[ribs.index(r.earliest+i)] += heights[k] * t.impulses[k]
 			}
 		}
 		if i >= first {
-			noisesUM = append(noisesUM, s.noiseUM())
+			noisesUM = append(noisesUM, t.noiseUM())
 		}
 	}
 	out.residual = sumOfSquares(turn)
@@ -100,40 +100,40 @@ func sumOfSquares(values []float64) float64 {
 // solve fits the templates and the sensor's zero to a window by ridge regression,
 // and returns the height of each. offset is the window's start, in template steps
 // from the contact's centre. The result is valid until the next call of solve or noiseUM.
-func (s *templates) solve(window []float64, offset int) ([]float64, bool) {
-	for k := range s.columns {
-		column, sum := s.columns[k][:0], 0.0
+func (t *templates) solve(window []float64, offset int) ([]float64, bool) {
+	for k := range t.columns {
+		column, sum := t.columns[k][:0], 0.0
 		for i, v := range window {
 			if math.IsNaN(v) {
 				continue
 			}
 			h := 1.0
-			if k < len(s.signals) {
-				h = valueAt(s.signals[k], offset+oversampling*i)
+			if k < len(t.signals) {
+				h = valueAt(t.signals[k], offset+oversampling*i)
 			}
 			column, sum = append(column, h), sum+h*v
 		}
-		s.columns[k] = column
-		s.right.SetVec(k, sum)
+		t.columns[k] = column
+		t.right.SetVec(k, sum)
 		for other := range k {
-			s.normal.SetSym(other, k, floats.Dot(s.columns[other], column))
+			t.normal.SetSym(other, k, floats.Dot(t.columns[other], column))
 		}
-		s.normal.SetSym(k, k, floats.Dot(column, column)+s.ridges[k])
+		t.normal.SetSym(k, k, floats.Dot(column, column)+t.ridges[k])
 	}
-	if !s.cholesky.Factorize(s.normal) || s.cholesky.SolveVecTo(s.solved, s.right) != nil {
+	if !t.cholesky.Factorize(t.normal) || t.cholesky.SolveVecTo(t.solved, t.right) != nil {
 		return nil, false
 	}
-	return s.solved.RawVector().Data, true
+	return t.solved.RawVector().Data, true
 }
 
 // noiseUM returns the standard error of the deflection of the impact solved last.
-func (s *templates) noiseUM() float64 {
-	s.right.Zero()
-	for k, left := range s.leftUM {
-		s.right.SetVec(k, left[0])
+func (t *templates) noiseUM() float64 {
+	t.right.Zero()
+	for k, left := range t.leftUM {
+		t.right.SetVec(k, left[0])
 	}
-	if s.cholesky.SolveVecTo(s.solved, s.right) != nil {
+	if t.cholesky.SolveVecTo(t.solved, t.right) != nil {
 		return math.Inf(1)
 	}
-	return s.noise * math.Sqrt(mat.Dot(s.right, s.solved))
+	return t.noise * math.Sqrt(mat.Dot(t.right, t.solved))
 }

@@ -68,37 +68,37 @@ const (
 )
 
 // outcome reports the fitted parameters and the predictions.
-func (m *fitter) outcome(e *model.Evidence, c *model.Channel) model.Outcome {
+func (f *fitter) outcome(e *model.Evidence, c *model.Channel) model.Outcome {
 	out := model.NewOutcome()
-	out.Fit.Explained = m.totals.explained()
-	out.Density = model.HarmonicDensity(append([]complex128{0}, m.train.harmonics...), m.train.ribHz, c.Spectrum.StepHz)
-	out.Fit.Parameters.Report("contact_ms", m.train.derive(func(p []float64) float64 { return 1e3 * m.train.contactAt(p) }))
-	m.describePost(&out, c)
-	m.describeForces(&out, e)
-	biasSD := math.Hypot(m.deflectionRelSD(&out), m.train.passageRelSD())
-	if reason := m.rejectionReason(e); reason != "" {
+	out.Fit.Explained = f.totals.explained()
+	out.Density = model.HarmonicDensity(append([]complex128{0}, f.train.harmonics...), f.train.ribHz, c.Spectrum.StepHz)
+	out.Fit.Parameters.Report("contact_ms", f.train.derive(func(p []float64) float64 { return 1e3 * f.train.contactAt(p) }))
+	f.describePost(&out, c)
+	f.describeForces(&out, e)
+	biasSD := math.Hypot(f.deflectionRelSD(&out), f.train.passageRelSD())
+	if reason := f.rejectionReason(e); reason != "" {
 		out.Reject(reason)
 	}
-	if m.train.sensor == atEdge {
+	if f.train.sensor == atEdge {
 		out.Notes = append(out.Notes, "the force shows no ringing of the tool post, so its stiffness is the job's: an accel.radial channel would measure the motion")
 	}
 
 	var cutter model.Cutter
-	if traits(m.job).HasRoundness() {
-		cutter.Roundness = m.roundness(biasSD)
-		cutter.SectionUM = m.totals.section(cutter.Roundness.ValueUM/m.totals.scale, m.centrePitches)
+	if traits(f.job).HasRoundness() {
+		cutter.Roundness = f.roundness(biasSD)
+		cutter.SectionUM = f.totals.section(cutter.Roundness.ValueUM/f.totals.scale, f.centrePitches)
 	} else {
 		out.Unknown[result.Roundness] = "three ribs or fewer always lie on a circle"
 	}
-	m.describeSurface(&out, &cutter, e, biasSD)
+	f.describeSurface(&out, &cutter, e, biasSD)
 	out.Cutters = []model.Cutter{cutter}
 	return out
 }
 
 // deflectionRelSD returns the relative standard error of the cutter's deflection.
-func (m *fitter) deflectionRelSD(out *model.Outcome) float64 {
+func (f *fitter) deflectionRelSD(out *model.Outcome) float64 {
 	misfit := misfitFactor * math.Sqrt(1-out.Fit.Explained)
-	switch m.train.sensor {
+	switch f.train.sensor {
 	case atEdge:
 		return math.Hypot(misfit, springRelSD)
 	case underHolder:
@@ -111,15 +111,15 @@ func (m *fitter) deflectionRelSD(out *model.Outcome) float64 {
 }
 
 // rejectionReason returns a reason why a fit that looks like ribs may still have the wrong tool post.
-func (m *fitter) rejectionReason(e *model.Evidence) string {
-	smeared := m.train.sensor != displacement && 2*math.Pi*m.train.post.Modes()[0].FrequencyHz*m.jitter.rmsS() > maxJitterRadians
-	switch explained := m.totals.explained(); {
+func (f *fitter) rejectionReason(e *model.Evidence) string {
+	smeared := f.train.sensor != displacement && 2*math.Pi*f.train.post.Modes()[0].FrequencyHz*f.jitter.rmsS() > maxJitterRadians
+	switch explained := f.totals.explained(); {
 	case !smeared && explained >= trustedExplained:
 		return ""
 	case !e.Tacho:
 		return "without a tacho the impacts' timing is too blurred to fit the tool post: fit one"
 	case smeared:
-		return fmt.Sprintf("the ribs come %.2f ms early or late as the speed wanders, too much to fit the tool post: check the tacho, or turn faster", 1e3*m.jitter.rmsS())
+		return fmt.Sprintf("the ribs come %.2f ms early or late as the speed wanders, too much to fit the tool post: check the tacho, or turn faster", 1e3*f.jitter.rmsS())
 	default:
 		return fmt.Sprintf("the impacts explain only %.0f%% of the signal: check the tool post's masses in the job, and the sensor's mounting", 100*explained)
 	}
@@ -127,8 +127,8 @@ func (m *fitter) rejectionReason(e *model.Evidence) string {
 
 // describePost reports those of the tool post's two modes that the signal determines.
 // They are the modes on a rigid slide, so that they mean the same in every cut.
-func (m *fitter) describePost(out *model.Outcome, c *model.Channel) {
-	t, parameters := m.train, &out.Fit.Parameters
+func (f *fitter) describePost(out *model.Outcome, c *model.Channel) {
+	t, parameters := f.train, &out.Fit.Parameters
 	if t.sensor == atEdge {
 		return
 	}
@@ -149,38 +149,38 @@ func (m *fitter) describePost(out *model.Outcome, c *model.Channel) {
 }
 
 // describePeak reports the peak radial force on a rib, and the constant of the law that gives it.
-func (m *fitter) describePeak(out *model.Outcome, e *model.Evidence, peakN result.Parameter) {
-	law := m.job.Material.Radial
+func (f *fitter) describePeak(out *model.Outcome, e *model.Evidence, peakN result.Parameter) {
+	law := f.job.Material.Radial
 	out.Fit.Parameters.Report("peak_force_n", peakN)
 	out.Fit.Parameters.ForceConstant = new(model.Scaled(peakN, law.C/law.ForceN(e.Conditions)))
 }
 
 // describeForces reports the impacts' forces, the blank's eccentricity and the ribs' deflection.
-func (m *fitter) describeForces(out *model.Outcome, e *model.Evidence) {
-	j, t, parameters := m.job, m.train, &out.Fit.Parameters
+func (f *fitter) describeForces(out *model.Outcome, e *model.Evidence) {
+	j, t, parameters := f.job, f.train, &out.Fit.Parameters
 	ribs, contactS := float64(j.Ribs.Count), t.contactAt(t.fit.Params)
-	peaksN := m.totals.means(m.totals.peakN, 1)
+	peaksN := f.totals.means(f.totals.peakN, 1)
 	meanShare := t.shape.meanShare()
 	relSD := math.Hypot(t.peakRelSD(), minForceRelSD)
 	if t.sensor == acceleration || t.sensor == displacement {
 		relSD = math.Hypot(relSD, massRelSD)
 	}
-	peak := model.AddRelError(result.Parameter{Value: stat.Mean(peaksN, nil), StdError: m.totals.peakErrorN(0) / math.Sqrt(ribs)}, relSD)
-	m.describePeak(out, e, peak)
+	peak := model.AddRelError(result.Parameter{Value: stat.Mean(peaksN, nil), StdError: f.totals.peakErrorN(0) / math.Sqrt(ribs)}, relSD)
+	f.describePeak(out, e, peak)
 	for rib, peakN := range peaksN {
 		if e.Tacho && len(peaksN) <= maxListedRibs {
-			parameters.Report(fmt.Sprintf("rib_%02d_force_n", rib+1), model.AddRelError(result.Parameter{Value: peakN, StdError: m.totals.peakErrorN(rib)}, relSD))
+			parameters.Report(fmt.Sprintf("rib_%02d_force_n", rib+1), model.AddRelError(result.Parameter{Value: peakN, StdError: f.totals.peakErrorN(rib)}, relSD))
 		}
 	}
 	out.Forces[sample.ForceRadial] = model.Scaled(peak, meanShare*contactS*t.ribHz)
 	handbookN := j.Material.Radial.ForceN(e.Conditions)
 	if e.Tacho {
 		phase := t.derive(func(p []float64) float64 { return 360 / ribs * (p[pCentre] - t.contactAt(p)*t.ribHz/2) })
-		parameters.Report("rib_phase_deg", result.Parameter{Value: 360 / ribs * (m.centrePitches - t.passageS()*t.ribHz/2),
+		parameters.Report("rib_phase_deg", result.Parameter{Value: 360 / ribs * (f.centrePitches - t.passageS()*t.ribHz/2),
 			StdError: math.Hypot(phase.StdError, 6*e.SpeedRPM*tachoErrorS)})
 	}
 	if len(peaksN) >= minRibsForBlank {
-		m.describeBlank(out, e, peaksN)
+		f.describeBlank(out, e, peaksN)
 	}
 
 	// The rib bends under the tangential force: measured, or in the material's proportion.
@@ -188,34 +188,34 @@ func (m *fitter) describeForces(out *model.Outcome, e *model.Evidence) {
 	if c := e.Channel(sample.ForceTangential); c != nil && c.Zeroed && c.Mean > minLoadErrors*c.MeanError {
 		tangential = model.AddRelError(model.Scaled(result.Parameter{Value: c.Mean, StdError: c.MeanError}, 1/(meanShare*contactS*t.ribHz)), relSD)
 	}
-	m.describeRib(out, tangential)
+	f.describeRib(out, tangential)
 }
 
 // describeRib reports how far a peak tangential force bends a rib. The rib's
 // stiffness is the job's: the tool feels nothing of it.
-func (m *fitter) describeRib(out *model.Outcome, tangentialN result.Parameter) {
-	if t := m.train; m.ribResponse == nil {
-		system, contactS := New(m.job.Ribs, m.job.Cutting.DiameterMM), t.contactAt(t.fit.Params)
+func (f *fitter) describeRib(out *model.Outcome, tangentialN result.Parameter) {
+	if t := f.train; f.ribResponse == nil {
+		system, contactS := New(f.job.Ribs, f.job.Cutting.DiameterMM), t.contactAt(t.fit.Params)
 		_, _, peak := t.shape.levels()
-		m.ribResponse = new(system.respond(1, 0, contactS, func(from, to float64) float64 { return t.shape.at((from+to)/2) / peak }))
+		f.ribResponse = new(system.respond(1, 0, contactS, func(from, to float64) float64 { return t.shape.at((from+to)/2) / peak }))
 		// A rib rings above the sensor's band, so its overshoot depends on a steepness of
 		// the force that is barely measured. It may be anything down to a half-sine's.
-		m.ribShapeRelSD = math.Abs(system.Pulse(1, 0, contactS).RibUM/m.ribResponse.RibUM-1) / 2
+		f.ribShapeRelSD = math.Abs(system.Pulse(1, 0, contactS).RibUM/f.ribResponse.RibUM-1) / 2
 	}
-	deflection := model.Scaled(tangentialN, m.ribResponse.RibUM)
-	out.Fit.Parameters.Report("rib_deflection_um", model.AddRelError(deflection, math.Hypot(ribStiffnessRelSD, m.ribShapeRelSD)))
-	out.Fit.Parameters.Report("rib_dynamic_ratio", model.WithRelErrors(m.ribResponse.DynamicRatio, dynamicRatioRelSD, m.ribShapeRelSD))
+	deflection := model.Scaled(tangentialN, f.ribResponse.RibUM)
+	out.Fit.Parameters.Report("rib_deflection_um", model.AddRelError(deflection, math.Hypot(ribStiffnessRelSD, f.ribShapeRelSD)))
+	out.Fit.Parameters.Report("rib_dynamic_ratio", model.WithRelErrors(f.ribResponse.DynamicRatio, dynamicRatioRelSD, f.ribShapeRelSD))
 }
 
 // describeBlank reads the eccentricity off the ribs' forces, and names a rib that stands out.
-func (m *fitter) describeBlank(out *model.Outcome, e *model.Evidence, peaksN []float64) {
+func (f *fitter) describeBlank(out *model.Outcome, e *model.Evidence, peaksN []float64) {
 	n, meanN, off := float64(len(peaksN)), stat.Mean(peaksN, nil), circleResiduals(peaksN)
 	h := firstHarmonic(peaksN)
 	errorN := floats.Norm(off, 2) * math.Sqrt(2/n/(n-3))
-	perDepthN := meanN * m.job.Material.Radial.DepthExponent
+	perDepthN := meanN * f.job.Material.Radial.DepthExponent
 	out.Fit.Parameters.Eccentricity = &result.Parameter{Value: cmplx.Abs(h) / perDepthN, StdError: errorN / perDepthN}
 	if e.Tacho && cmplx.Abs(h) > minPhaseErrors*errorN {
-		deepestDeg := 360*m.centrePitches/n - cmplx.Phase(h)*180/math.Pi
+		deepestDeg := 360*f.centrePitches/n - cmplx.Phase(h)*180/math.Pi
 		out.Fit.Parameters.EccentricityPhaseDeg = &result.Parameter{Value: math.Mod(deepestDeg+720, 360), StdError: errorN / cmplx.Abs(h) * 180 / math.Pi}
 	}
 
@@ -233,9 +233,9 @@ func (m *fitter) describeBlank(out *model.Outcome, e *model.Evidence, peaksN []f
 }
 
 // roundness estimates the spread of the metal left on the ribs, about their least-squares circle.
-func (m *fitter) roundness(biasSD float64) *verdict.Estimate {
-	t := &m.totals
-	turns, ribs := float64(t.turns), float64(m.job.Ribs.Count)
+func (f *fitter) roundness(biasSD float64) *verdict.Estimate {
+	t := &f.totals
+	turns, ribs := float64(t.turns), float64(f.job.Ribs.Count)
 	valueUM := t.scale * t.spans.At(roundnessQuantile)
 	stockUM := dsp.PeakToValley(circleResiduals(t.means(t.left, t.scale)))
 	// The span of n normal values is about 2·√(2·ln n) deviations at its 95th percentile.
@@ -253,15 +253,15 @@ func (m *fitter) roundness(biasSD float64) *verdict.Estimate {
 		estimate.Advice = "shorten the tool's overhang, tighten its holder, or reduce the depth"
 	}
 	// Noise can only raise the roundness, so it matters only where it could fail a good part.
-	if limit := m.job.Tolerance.RoundnessUM; noiseUM > maxNoiseShare*valueUM && noiseUM > limit/2 {
+	if limit := f.job.Tolerance.RoundnessUM; noiseUM > maxNoiseShare*valueUM && noiseUM > limit/2 {
 		estimate.UndecidedReason = "the sensor's noise is as large as the spread among the ribs"
 	}
 	return estimate
 }
 
 // describeSurface gives Ra and size from the nose's track along a few ribs.
-func (m *fitter) describeSurface(out *model.Outcome, cutter *model.Cutter, e *model.Evidence, biasSD float64) {
-	t, c := &m.totals, e.Conditions
+func (f *fitter) describeSurface(out *model.Outcome, cutter *model.Cutter, e *model.Evidence, biasSD float64) {
+	t, c := &f.totals, e.Conditions
 	traces := make([][]float64, min(maxTraces, len(t.left)))
 	for i := range traces {
 		for _, row := range t.recent {
@@ -275,14 +275,14 @@ func (m *fitter) describeSurface(out *model.Outcome, cutter *model.Cutter, e *mo
 	}
 	cutter.Size = size(stat.Mean(t.means(t.left, t.scale), nil)-surface.OvercutUM, biasSD)
 	cutter.Ra = surface.Estimate(model.Cause{Text: "the tool stands back differently each time a rib comes round", Advice: "stiffen the tool's holder, or reduce the depth"})
-	m.preferMeasuredRa(out, cutter, e)
+	f.preferMeasuredRa(out, cutter, e)
 }
 
 // preferMeasuredRa takes Ra from [RaUM] inside that formula's range. Thin ribs are
 // far rougher than the nose's track, as they bend away and tear.
-func (m *fitter) preferMeasuredRa(out *model.Outcome, cutter *model.Cutter, e *model.Evidence) {
+func (f *fitter) preferMeasuredRa(out *model.Outcome, cutter *model.Cutter, e *model.Evidence) {
 	c := e.Conditions
-	raUM, ok := RaUM(c.FeedMMRev, c.DepthMM, m.job.Ribs.ThicknessMM)
+	raUM, ok := RaUM(c.FeedMMRev, c.DepthMM, f.job.Ribs.ThicknessMM)
 	if !ok {
 		if cutter.Ra != nil {
 			out.Notes = append(out.Notes, "Ra follows from the nose's track, and real ribs may be rougher: the surface measured on ribs covers only feeds of 0.1 to 0.2 mm/rev, depths of 0.5 to 1 mm and ribs of 1 to 1.4 mm")
@@ -313,13 +313,13 @@ func size(leftUM, biasSD float64) *verdict.Estimate {
 
 // fromMeanForce is the fallback for when single impacts cannot be seen. It predicts
 // only the size, from the mean radial force, if there is one, and the job's tool post.
-func (m *fitter) fromMeanForce(e *model.Evidence, contactS float64, reason string) model.Outcome {
+func (f *fitter) fromMeanForce(e *model.Evidence, contactS float64, reason string) model.Outcome {
 	out := failed(0, reason)
 	c := e.Channel(sample.ForceRadial)
 	if c == nil || !c.Zeroed || !(c.Mean > minLoadErrors*c.MeanError) {
 		return out
 	}
-	j := m.job
+	j := f.job
 	duty := contactS * float64(j.Ribs.Count) * e.SpeedRPM / 60
 	peak := model.Scaled(result.Parameter{Value: c.Mean, StdError: c.MeanError}, math.Pi/2/duty)
 	response := New(j.Ribs, j.Cutting.DiameterMM).Pulse(0, peak.Value, contactS)
@@ -329,8 +329,8 @@ func (m *fitter) fromMeanForce(e *model.Evidence, contactS float64, reason strin
 		// No more is expected of a slow load cell, so the fit counts as good. A fast one should have shown the ribs.
 		out.Fit = model.Fit{OK: true}
 	}
-	m.describePeak(&out, e, model.AddRelError(peak, unknownShapeRelSD))
-	m.preferMeasuredRa(&out, &cutter, e)
+	f.describePeak(&out, e, model.AddRelError(peak, unknownShapeRelSD))
+	f.preferMeasuredRa(&out, &cutter, e)
 	out.Cutters = []model.Cutter{cutter}
 	return out
 }

@@ -157,11 +157,11 @@ type correlator struct {
 }
 
 // best returns a copy of the candidate that matches best, with regard to the priors.
-func (b *correlator) best(candidates iter.Seq[[]float64]) (best []float64) {
+func (c *correlator) best(candidates iter.Seq[[]float64]) (best []float64) {
 	var bestScore float64
 	for p := range candidates {
 		contact := p[pContact] / priorSD[pContact]
-		if score := b.fitDelayAndHeight(p) - priorDistance(p) - contact*contact; best == nil || score > bestScore {
+		if score := c.fitDelayAndHeight(p) - priorDistance(p) - contact*contact; best == nil || score > bestScore {
 			best, bestScore = append(best[:0], p...), score
 		}
 	}
@@ -170,22 +170,22 @@ func (b *correlator) best(candidates iter.Seq[[]float64]) (best []float64) {
 
 // fitDelayAndHeight sets the best timing and height in p by cross-correlation, and returns how much of the
 // harmonics' weighted power that accounts for.
-func (b *correlator) fitDelayAndHeight(p []float64) float64 {
-	t := b.model.train
+func (c *correlator) fitDelayAndHeight(p []float64) float64 {
+	t := c.model.train
 	size := dsp.CeilPow2(delaysPerHarmonic * len(t.measured))
-	b.cross = dsp.Resize(b.cross, size/2+1)
+	c.cross = dsp.Resize(c.cross, size/2+1)
 	p[pHeight], p[pCentre] = 1, 0
-	b.model.evaluate(p)
-	clear(b.cross)
+	c.model.evaluate(p)
+	clear(c.cross)
 	norm := 0.0
-	for m, h := range b.model.harmonics {
+	for m, h := range c.model.harmonics {
 		weight := t.weights[m] * t.weights[m]
-		b.cross[m+1] = dsp.Scale(t.measured[m]*cmplx.Conj(h), weight)
+		c.cross[m+1] = dsp.Scale(t.measured[m]*cmplx.Conj(h), weight)
 		norm += weight * dsp.Power(h)
 	}
-	b.match = dsp.Inverse(b.match, b.cross)
-	at := floats.MaxIdx(b.match)
-	sum := b.match[at] * float64(size) / 2
+	c.match = dsp.Inverse(c.match, c.cross)
+	at := floats.MaxIdx(c.match)
+	sum := c.match[at] * float64(size) / 2
 	p[pHeight], p[pCentre] = sum/norm, float64(at)/float64(size)
 	return sum * sum / norm
 }

@@ -16,8 +16,11 @@ const (
 	// cannot slip by a cycle of the ringing.
 	maxRibShiftSamples = 1
 	// timingRingSamples is how much of the ringing is used to time an impact. The
-	// pulse and its first cycles tell the time, and are the least disturbed.
+	// pulse and its first cycles fix its time, and are the least disturbed.
 	timingRingSamples = 16
+	// A revolution's shift is at most the pitch over pitchDivisor. From half a pitch
+	// on, it would match the next rib.
+	pitchDivisor = 3
 )
 
 // revolution is one turn's samples, with NaN for a missed one.
@@ -35,10 +38,10 @@ type revolution struct {
 // evenly spaced place, and the height of its impact.
 type ribMeans []struct{ count, delay, heightN float64 }
 
-func (p ribMeans) index(rib int) int { return (rib%len(p) + len(p)) % len(p) }
+func (m ribMeans) index(rib int) int { return (rib%len(m) + len(m)) % len(m) }
 
-func (p ribMeans) add(rib int, delay, heightN float64) {
-	r := &p[p.index(rib)]
+func (m ribMeans) add(rib int, delay, heightN float64) {
+	r := &m[m.index(rib)]
 	r.count++
 	r.delay += (delay - r.delay) / r.count
 	r.heightN += (heightN - r.heightN) / r.count
@@ -47,12 +50,12 @@ func (p ribMeans) add(rib int, delay, heightN float64) {
 // precedingImpacts calls visit for the ribs that struck before the revolution's
 // samples begin and still ring into them, with their mean height. delay is
 // that of the revolution's earliest rib, in samples.
-func (s *templates) precedingImpacts(r *revolution, ribs ribMeans, delay float64, visit func(centre, heightN float64)) {
+func (t *templates) precedingImpacts(r *revolution, ribs ribMeans, delay float64, visit func(centre, heightN float64)) {
 	pitch := r.length / float64(len(ribs))
-	for back := 1; float64(back)*pitch < s.lead+s.tail; back++ {
+	for back := 1; float64(back)*pitch < t.lead+t.tail; back++ {
 		rib := ribs[ribs.index(r.earliest-back)]
 		if rib.count == 0 {
-			rib.heightN = s.heightN
+			rib.heightN = t.heightN
 		}
 		visit(r.centres[0]+delay-float64(back)*pitch+rib.delay, rib.heightN)
 	}
@@ -61,40 +64,40 @@ func (s *templates) precedingImpacts(r *revolution, ribs ribMeans, delay float64
 // locate finds the times of the revolution's impacts, and returns each one's delay in
 // samples from its evenly spaced place. A fluctuating force makes a pulse seem early
 // or late, while the spindle turns smoothly, so the delays are smoothed.
-func (s *templates) locate(r *revolution, ribs ribMeans) []float64 {
+func (t *templates) locate(r *revolution, ribs ribMeans) []float64 {
 	count := len(ribs)
-	pitch, margin := r.length/float64(count), s.lead+maxShiftSamples+maxRibShiftSamples
-	even := func(rib int) float64 { return r.start + (s.centrePitches+float64(rib))*pitch }
+	pitch, margin := r.length/float64(count), t.lead+maxShiftSamples+maxRibShiftSamples
+	evenPlace := func(rib int) float64 { return r.start + (t.centrePitches+float64(rib))*pitch }
 	last := count - 1
-	if even(last)+margin >= float64(len(r.values)) {
+	if evenPlace(last)+margin >= float64(len(r.values)) {
 		last--
 	}
 	first := last - count + 1
-	if even(first) < margin || even(last)+margin >= float64(len(r.values)) {
+	if evenPlace(first) < margin || evenPlace(last)+margin >= float64(len(r.values)) {
 		return nil
 	}
 	// The ribs just before the turn still ring into it.
-	for r.earliest = first; even(r.earliest-1) >= margin && even(r.earliest-1)+s.tail > even(first)-s.lead; {
+	for r.earliest = first; evenPlace(r.earliest-1) >= margin && evenPlace(r.earliest-1)+t.tail > evenPlace(first)-t.lead; {
 		r.earliest--
 	}
 	for rib := r.earliest; rib <= last; rib++ {
-		r.centres = append(r.centres, even(rib))
+		r.centres = append(r.centres, evenPlace(rib))
 	}
 
-	rest, delays, heightsN := slices.Clone(r.values), make([]float64, len(r.centres)), make([]float64, len(r.centres))
-	length := int(min(pitch, 2*s.lead+timingRingSamples))
+	residual, delays, heightsN := slices.Clone(r.values), make([]float64, len(r.centres)), make([]float64, len(r.centres))
+	length := int(min(pitch, 2*t.lead+timingRingSamples))
 	// The first third of the ribs together give the revolution's shift.
 	firstRibs := r.centres[first-r.earliest:][:(count+2)/3]
-	expected := s.align(rest, firstRibs, 0, min(maxShiftSamples, pitch/3), length)
-	s.precedingImpacts(r, ribs, expected, func(centre, heightN float64) { s.subtract(rest, centre, 0, heightN) })
+	expected := t.align(residual, firstRibs, 0, min(maxShiftSamples, pitch/pitchDivisor), length)
+	t.precedingImpacts(r, ribs, expected, func(centre, heightN float64) { t.subtract(residual, centre, 0, heightN) })
 	for i, centre := range r.centres {
-		delays[i] = s.align(rest, r.centres[i:i+1], expected, maxRibShiftSamples, length)
-		from := int(centre + delays[i] - s.lead)
+		delays[i] = t.align(residual, r.centres[i:i+1], expected, maxRibShiftSamples, length)
+		from := int(centre + delays[i] - t.lead)
 		offset := oversampling*from - int(math.Round(oversampling*(centre+delays[i])))
-		cross, norm := s.match(rest[from:min(from+length, len(rest))], offset)
+		cross, norm := t.match(residual[from:min(from+length, len(residual))], offset)
 		if cross > 0 {
 			heightsN[i] = cross / norm
-			s.subtract(rest, centre+delays[i], 0, heightsN[i])
+			t.subtract(residual, centre+delays[i], 0, heightsN[i])
 		}
 		expected = max(-maxShiftSamples, min(maxShiftSamples, (expected+delays[i])/2))
 	}
@@ -110,23 +113,23 @@ func (s *templates) locate(r *revolution, ribs ribMeans) []float64 {
 // them. It smears the average impact, to which the tool post is fitted.
 type jitter struct{ count, squaresS2 float64 }
 
-func (w *jitter) add(delays []float64, rateHz float64) {
-	w.count += float64(len(delays))
-	w.squaresS2 += floats.Dot(delays, delays) / (rateHz * rateHz)
+func (j *jitter) add(delays []float64, rateHz float64) {
+	j.count += float64(len(delays))
+	j.squaresS2 += floats.Dot(delays, delays) / (rateHz * rateHz)
 }
 
-func (w *jitter) rmsS() float64 { return math.Sqrt(w.squaresS2 / max(w.count, 1)) }
+func (j *jitter) rmsS() float64 { return math.Sqrt(j.squaresS2 / max(j.count, 1)) }
 
 // align returns the common delay, in samples, at which the template best matches the
 // impacts at the given centres. It searches within reach of an expected delay.
-func (s *templates) align(values, centres []float64, expected, reach float64, length int) float64 {
+func (t *templates) align(values, centres []float64, expected, reach float64, length int) float64 {
 	best, bestScore := expected, 0.0
 	for step := -int(oversampling * reach); step <= int(oversampling*reach); step++ {
 		var cross, norm, delay float64
 		for _, centre := range centres {
-			from := max(0, int(centre+expected-s.lead-reach))
+			from := max(0, int(centre+expected-t.lead-reach))
 			offset := int(math.Round(oversampling*(float64(from)-centre-expected))) - step
-			c, n := s.match(values[from:min(from+length+int(2*reach), len(values))], offset)
+			c, n := t.match(values[from:min(from+length+int(2*reach), len(values))], offset)
 			cross, norm = cross+c, norm+n
 			delay = float64(from) - centre - float64(offset)/oversampling
 		}
@@ -139,10 +142,10 @@ func (s *templates) align(values, centres []float64, expected, reach float64, le
 
 // match returns the inner products of the first template with a window and with
 // itself. offset is the window's start, in template steps from the contact's centre.
-func (s *templates) match(window []float64, offset int) (cross, norm float64) {
+func (t *templates) match(window []float64, offset int) (cross, norm float64) {
 	for i, v := range window {
 		if !math.IsNaN(v) {
-			h := valueAt(s.signals[0], offset+oversampling*i)
+			h := valueAt(t.signals[0], offset+oversampling*i)
 			cross, norm = cross+v*h, norm+h*h
 		}
 	}
@@ -150,14 +153,15 @@ func (s *templates) match(window []float64, offset int) (cross, norm float64) {
 }
 
 // subtract removes the signal of one term of an impact from the values, with its ringing.
-func (s *templates) subtract(values []float64, centre float64, term int, height float64) {
-	signal, place := s.signals[term], int(math.Round(oversampling*centre))
-	for i := max(0, int(centre-s.lead)); i < min(int(centre+s.tail), len(values)); i++ {
+func (t *templates) subtract(values []float64, centre float64, term int, height float64) {
+	signal, place := t.signals[term], int(math.Round(oversampling*centre))
+	for i := max(0, int(centre-t.lead)); i < min(int(centre+t.tail), len(values)); i++ {
 		values[i] -= height * valueAt(signal, oversampling*i-place)
 	}
 }
 
-// smooth fits a parabola to evenly spaced values, or a line to a few.
+// smooth fits a parabola to evenly spaced values. Each coefficient takes two values,
+// so four or five get a line, and fewer are returned as they are.
 func smooth(values []float64) []float64 {
 	n := len(values)
 	if n < 4 {

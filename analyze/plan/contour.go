@@ -143,51 +143,51 @@ func followContour(task ContourTask, setup contourSetup) (*Contour, error) {
 }
 
 // sizeUM returns the error of the diameter. Adding 0 turns −0 into 0.
-func (f *contourRun) sizeUM(leftUM float64) float64 { return 2*f.outward*leftUM + 0 }
+func (run *contourRun) sizeUM(leftUM float64) float64 { return 2*run.outward*leftUM + 0 }
 
-func (f *contourRun) countPasses() error {
+func (run *contourRun) countPasses() error {
 	// An allowance under minAllowanceMM, or a share of a pass under passTolerance, is a
 	// rounding error.
 	const minAllowanceMM, passTolerance = 1e-6, 1e-6
 	maxAllowanceMM := 0.0
-	for _, s := range f.spans {
+	for _, s := range run.spans {
 		maxAllowanceMM = max(maxAllowanceMM, s.allowanceMM(0), s.allowanceMM(1), s.allowanceMM(2))
 	}
 	if maxAllowanceMM < minAllowanceMM {
 		return errors.New("the blank and the part are the same: there is nothing to cut")
 	}
-	roughing := math.Ceil(max(0, maxAllowanceMM-f.FinishDepthMM)/f.job.Cutting.DepthMM - passTolerance)
+	roughing := math.Ceil(max(0, maxAllowanceMM-run.FinishDepthMM)/run.job.Cutting.DepthMM - passTolerance)
 	if roughing > maxPasses {
 		return fmt.Errorf("an allowance of %.4g mm takes %.0f passes of %g mm: check that the profiles give radii in mm, or raise cutting.depth_mm",
-			maxAllowanceMM, roughing, f.job.Cutting.DepthMM)
+			maxAllowanceMM, roughing, run.job.Cutting.DepthMM)
 	}
-	f.roughingPasses, f.passes = int(roughing), int(roughing)
-	if f.FinishDepthMM > 0 || f.roughingPasses == 0 {
-		f.passes++
+	run.roughingPasses, run.passes = int(roughing), int(roughing)
+	if run.FinishDepthMM > 0 || run.roughingPasses == 0 {
+		run.passes++
 	}
 	return nil
 }
 
 // radiusMM returns the programmed radius at a point of a span after a number of passes.
-func (f *contourRun) radiusMM(s span, point, passes int) float64 {
+func (run *contourRun) radiusMM(s span, point, passes int) float64 {
 	stockMM := s.allowanceMM(point)
-	if passes == f.passes {
+	if passes == run.passes {
 		stockMM = 0
 	} else if passes > 0 {
-		stockMM -= max(0, stockMM-f.FinishDepthMM) * float64(passes) / float64(f.roughingPasses)
+		stockMM -= max(0, stockMM-run.FinishDepthMM) * float64(passes) / float64(run.roughingPasses)
 	}
-	return s.partMM[point] + f.outward*stockMM
+	return s.partMM[point] + run.outward*stockMM
 }
 
 // cutPass cuts the pass of a given number, counted from 1.
-func (f *contourRun) cutPass(number int) ContourPass {
+func (run *contourRun) cutPass(number int) ContourPass {
 	pass := ContourPass{MinDepthMM: math.Inf(1)}
-	for i, s := range f.spans {
-		complianceUMN := f.compliance(i, number)
+	for i, s := range run.spans {
+		complianceUMN := run.compliance(i, number)
 		var section ContourSection
 		var timeMin, lifeUsed, wearMM float64
 		for point, weight := range [3]float64{1.0 / 6, 4.0 / 6, 1.0 / 6} { // Simpson's rule
-			at := f.cutAt(i, point, number, complianceUMN(s.positionsMM[point]))
+			at := run.cutAt(i, point, number, complianceUMN(s.positionsMM[point]))
 			timeMin, lifeUsed, wearMM = timeMin+weight*at.TimeMin, lifeUsed+weight*at.LifeUsed, wearMM+weight*at.WearMM
 			pass.updateExtremes(at)
 			if point == 1 {
@@ -203,27 +203,27 @@ func (f *contourRun) cutPass(number int) ContourPass {
 
 // cutAt evaluates the cut at one of a section's three points, and returns the section as if it
 // were the same throughout.
-func (f *contourRun) cutAt(section, point, pass int, complianceUMN float64) ContourSection {
-	s, c := f.spans[section], f.job.Conditions()
-	at := ContourSection{FromMM: s.fromMM, ToMM: s.toMM, RadiusMM: f.radiusMM(s, point, pass), SpeedMMin: f.SpeedMMin}
-	at.DepthMM = math.Abs(f.radiusMM(s, point, pass-1) - at.RadiusMM)
+func (run *contourRun) cutAt(section, point, pass int, complianceUMN float64) ContourSection {
+	s, c := run.spans[section], run.job.Conditions()
+	at := ContourSection{FromMM: s.fromMM, ToMM: s.toMM, RadiusMM: run.radiusMM(s, point, pass), SpeedMMin: run.SpeedMMin}
+	at.DepthMM = math.Abs(run.radiusMM(s, point, pass-1) - at.RadiusMM)
 	if at.SpeedMMin == 0 {
-		at.SpeedMMin = cutting.SpeedMMin(2*at.RadiusMM, f.job.Cutting.SpeedRPM)
+		at.SpeedMMin = cutting.SpeedMMin(2*at.RadiusMM, run.job.Cutting.SpeedRPM)
 	}
 	c.DepthMM, c.SpeedMMin = at.DepthMM, at.SpeedMMin
 	at.TimeMin = (s.toMM - s.fromMM) / c.FeedMMRev * cutting.SpeedMMin(2*at.RadiusMM, 1) / c.SpeedMMin
 	if c.DepthMM > 0 {
-		at.LifeUsed = at.TimeMin / f.job.Tool.Life().Minutes(c)
-		at.WearMM = at.LifeUsed * f.job.Tool.WearLimitMM
-		if w := f.Wear; w != nil {
+		at.LifeUsed = at.TimeMin / run.job.Tool.Life().Minutes(c)
+		at.WearMM = at.LifeUsed * run.job.Tool.WearLimitMM
+		if w := run.Wear; w != nil {
 			at.WearMM = w.C * math.Pow(c.FeedMMRev, w.FeedExponent) * math.Pow(c.SpeedMMin, w.SpeedExponent) * math.Pow(c.DepthMM, w.DepthExponent) * at.TimeMin
 		}
 	}
 
-	c.DepthMM += f.leftUM[section][point] / 1000
-	at.DeflectionUM = shaft.DeflectionUM(f.laws.Radial, c, complianceUMN)
+	c.DepthMM += run.leftUM[section][point] / 1000
+	at.DeflectionUM = shaft.DeflectionUM(run.laws.Radial, c, complianceUMN)
 	c.DepthMM -= at.DeflectionUM / 1000
-	at.ForceN, at.SizeUM, f.leftUM[section][point] = f.laws.Forces(c), f.sizeUM(at.DeflectionUM), at.DeflectionUM
+	at.ForceN, at.SizeUM, run.leftUM[section][point] = run.laws.Forces(c), run.sizeUM(at.DeflectionUM), at.DeflectionUM
 	return at
 }
 
@@ -238,19 +238,19 @@ func (p *ContourPass) updateExtremes(at ContourSection) {
 }
 
 // compliance returns the compliance by position while a pass is in a section.
-func (f *contourRun) compliance(section, pass int) func(positionMM float64) float64 {
-	if f.contouring.ComplianceAlong == nil {
-		return func(float64) float64 { return f.toolComplianceUMN }
+func (run *contourRun) compliance(section, pass int) func(positionMM float64) float64 {
+	if run.contouring.ComplianceAlong == nil {
+		return func(float64) float64 { return run.toolComplianceUMN }
 	}
-	stretches := make([]model.Stretch, len(f.spans))
-	for i, s := range f.spans {
+	stretches := make([]model.Stretch, len(run.spans))
+	for i, s := range run.spans {
 		// This pass has not yet cut the sections between the tool and the headstock.
 		done := pass
 		if i <= section {
 			done--
 		}
-		stretches[i] = model.Stretch{FromMM: s.fromMM, ToMM: s.toMM, DiameterMM: 2 * f.radiusMM(s, 1, done)}
+		stretches[i] = model.Stretch{FromMM: s.fromMM, ToMM: s.toMM, DiameterMM: 2 * run.radiusMM(s, 1, done)}
 	}
-	geometryUMN := f.contouring.ComplianceAlong(f.FromMM, f.ToMM, stretches)
-	return func(positionMM float64) float64 { return f.partScale * geometryUMN(positionMM) }
+	geometryUMN := run.contouring.ComplianceAlong(run.FromMM, run.ToMM, stretches)
+	return func(positionMM float64) float64 { return run.partScale * geometryUMN(positionMM) }
 }

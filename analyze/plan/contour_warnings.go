@@ -20,20 +20,20 @@ const (
 
 // warnings say where the contour does not suit the model, the machine, the tool or the
 // tolerance.
-func (f *contourRun) warnings(r *Contour) (w warningList) {
+func (run *contourRun) warnings(r *Contour) (w warningList) {
 	var powerKW, slope float64
 	for _, pass := range r.Passes {
 		powerKW = max(powerKW, pass.MaxPowerKW)
 	}
 	var interference string
 	minRadiusMM, maxRadiusMM := math.Inf(1), 0.0
-	for _, s := range f.spans {
+	for _, s := range run.spans {
 		minRadiusMM, maxRadiusMM = min(minRadiusMM, s.partMM[1], s.blankMM[1]), max(maxRadiusMM, s.partMM[1], s.blankMM[1])
 		slope = max(slope, math.Abs(s.partMM[2]-s.partMM[0])/(s.toMM-s.fromMM))
 		finished := model.Stretch{FromMM: s.fromMM, ToMM: s.toMM, DiameterMM: 2 * s.partMM[1]}
-		interference = cmp.Or(interference, f.contouring.Interference(finished, 2*s.blankMM[1]))
+		interference = cmp.Or(interference, run.contouring.Interference(finished, 2*s.blankMM[1]))
 	}
-	j, slopeDeg := f.job, math.Atan(slope)*180/math.Pi
+	j, slopeDeg := run.job, math.Atan(slope)*180/math.Pi
 	w.addIf(interference != "", "%s", interference)
 	radiusMM := j.Cutting.DiameterMM / 2
 	w.addIf(minRadiusMM > radiusMismatch*radiusMM || maxRadiusMM < radiusMM/radiusMismatch,

@@ -34,16 +34,16 @@ const (
 )
 
 // capAt lowers the upper end of one axis to a value, unless it is already lower.
-func (b *searchRange) capAt(axis int, value float64, reason string) {
-	if highest := axes(&b.highest)[axis]; value < *highest {
-		*highest, b.highestReason[axis] = value, reason
+func (r *searchRange) capAt(axis int, value float64, reason string) {
+	if highest := axes(&r.highest)[axis]; value < *highest {
+		*highest, r.highestReason[axis] = value, reason
 	}
 }
 
 // floorAt raises the lower end of one axis to a value, unless it is already higher.
-func (b *searchRange) floorAt(axis int, value float64, reason string) {
-	if lowest := axes(&b.lowest)[axis]; value > *lowest {
-		*lowest, b.lowestReason[axis] = value, reason
+func (r *searchRange) floorAt(axis int, value float64, reason string) {
+	if lowest := axes(&r.lowest)[axis]; value > *lowest {
+		*lowest, r.lowestReason[axis] = value, reason
 	}
 }
 
@@ -123,16 +123,16 @@ func (p *Planner) keepToTrials(b *searchRange) {
 }
 
 // limits returns the upper ends of the range, and those lower ends that a setting lies on.
-func (b *searchRange) limits(s Setting, allowanceMM float64) (limits []Limit) {
+func (r *searchRange) limits(s Setting, allowanceMM float64) (limits []Limit) {
 	names, units := [3]string{"depth", "feed", "speed"}, [3]string{"mm", "mm/rev", "m/min"}
 	for axis, value := range axes(&s) {
-		highest := Limit{Name: names[axis], Unit: units[axis], Value: *value, Limit: *axes(&b.highest)[axis], Source: b.highestReason[axis]}
+		highest := Limit{Name: names[axis], Unit: units[axis], Value: *value, Limit: *axes(&r.highest)[axis], Source: r.highestReason[axis]}
 		if axis == depthAxis && allowanceMM > 0 && allowanceMM <= highest.Limit {
 			highest.Limit, highest.Source = allowanceMM, "the allowance"
 		}
 		limits = append(limits, highest)
-		if lowest := *axes(&b.lowest)[axis]; math.Abs(*value/lowest-1) < bindTolerance && lowest < justUnder*highest.Limit {
-			limits = append(limits, Limit{Name: "least " + names[axis], Unit: units[axis], Value: *value, Limit: lowest, AtLeast: true, Source: b.lowestReason[axis]})
+		if lowest := *axes(&r.lowest)[axis]; math.Abs(*value/lowest-1) < bindTolerance && lowest < justUnder*highest.Limit {
+			limits = append(limits, Limit{Name: "least " + names[axis], Unit: units[axis], Value: *value, Limit: lowest, AtLeast: true, Source: r.lowestReason[axis]})
 		}
 	}
 	return limits

@@ -57,13 +57,13 @@ type candidate struct {
 	violation float64
 }
 
-func (t candidate) feasible() bool { return math.Exp(t.violation) <= 1+feasibilityTolerance }
+func (c candidate) feasible() bool { return math.Exp(c.violation) <= 1+feasibilityTolerance }
 
-func (t candidate) isBetterThan(other candidate) bool {
-	if t.feasible() && other.feasible() {
-		return t.at.logRate() > other.at.logRate()+feasibilityTolerance
+func (c candidate) isBetterThan(other candidate) bool {
+	if c.feasible() && other.feasible() {
+		return c.at.logRate() > other.at.logRate()+feasibilityTolerance
 	}
-	return t.violation < other.violation
+	return c.violation < other.violation
 }
 
 // search is sequential linear programming with a trust region and an exact penalty.

@@ -40,9 +40,9 @@ const (
 // warningList collects warnings, each a whole sentence.
 type warningList []string
 
-func (r *warningList) addIf(condition bool, format string, args ...any) {
+func (w *warningList) addIf(condition bool, format string, args ...any) {
 	if condition {
-		*r = append(*r, fmt.Sprintf(format, args...))
+		*w = append(*w, fmt.Sprintf(format, args...))
 	}
 }
 
@@ -78,13 +78,13 @@ func (p *Planner) lifeWarnings(lifeMin float64) []string {
 }
 
 // chatters reports whether the depth exceeds the best estimate of the stable depth.
-func (r *Prediction) chatters() bool {
-	return r.StableDepthMM != nil && r.DepthMM > justOver*r.StableDepthMM.Value
+func (p *Prediction) chatters() bool {
+	return p.StableDepthMM != nil && p.DepthMM > justOver*p.StableDepthMM.Value
 }
 
 // mayChatter reports whether the depth exceeds the lower end of the stable depth's interval.
-func (r *Prediction) mayChatter() bool {
-	return r.StableDepthMM != nil && r.DepthMM > justOver*r.StableDepthMM.Low
+func (p *Prediction) mayChatter() bool {
+	return p.StableDepthMM != nil && p.DepthMM > justOver*p.StableDepthMM.Low
 }
 
 // undecidedReason says why the models do not apply, so that no verdict can be given. It

@@ -36,22 +36,22 @@ func newFitter(j *job.Job) model.Model {
 }
 
 // Reads implements [model.Model].
-func (s *fitter) Reads(present []sample.Role) []sample.Role {
+func (f *fitter) Reads(present []sample.Role) []sample.Role {
 	return model.SelectRoles(present, radialRoles...)
 }
 
 // Fit implements [model.Model].
-func (s *fitter) Fit(e *model.Evidence) model.Outcome {
+func (f *fitter) Fit(e *model.Evidence) model.Outcome {
 	o := model.NewOutcome()
 	signal := e.FirstWithVibration(radialRoles...)
 	motion := e.FirstWithVibration(sample.DisplacementRadial, sample.AccelRadial)
-	mode := e.OwnOrEarlierMode(motion, s.findMode(e, motion))
+	mode := e.OwnOrEarlierMode(motion, f.findMode(e, motion))
 	if o.Mode = mode; mode != nil {
 		o.Fit.Parameters.FrequencyHz, o.Fit.Parameters.DampingRatio = new(mode.Frequency), new(mode.Damping)
 	}
 
-	expectedUMN := real(s.expected.ReceptanceUMN(0))
-	frequencyRatio, damping, compliance := 1.0, s.expected[0].DampingRatio, model.WithRelErrors(expectedUMN, s.complianceRelSD)
+	expectedUMN := real(f.expected.ReceptanceUMN(0))
+	frequencyRatio, damping, compliance := 1.0, f.expected[0].DampingRatio, model.WithRelErrors(expectedUMN, f.complianceRelSD)
 	if mode != nil {
 		const (
 			massRelSD = 0.05 // of the moving mass
@@ -60,11 +60,11 @@ func (s *fitter) Fit(e *model.Evidence) model.Outcome {
 			looseRatio  = 0.85 // at this ratio of frequencies the shaft is 38% softer than expected
 		)
 		// The mass is better known than the supports, so a lower mode means a softer shaft.
-		frequencyRatio, damping = mode.Frequency.Value/s.expected[0].FrequencyHz(), mode.Damping.Value
+		frequencyRatio, damping = mode.Frequency.Value/f.expected[0].FrequencyHz(), mode.Damping.Value
 		compliance = model.WithRelErrors(compliance.Value/(frequencyRatio*frequencyRatio), 2*model.RelError(mode.Frequency), massRelSD, changeShare*math.Log(frequencyRatio))
 		if frequencyRatio < looseRatio {
 			o.Fit.Findings = append(o.Fit.Findings, fmt.Sprintf(
-				"the shaft rings at %.0f Hz, not %.0f: the chuck or the centre may be loose", mode.Frequency.Value, s.expected[0].FrequencyHz()))
+				"the shaft rings at %.0f Hz, not %.0f: the chuck or the centre may be loose", mode.Frequency.Value, f.expected[0].FrequencyHz()))
 		}
 	}
 	force, _ := e.SignificantMean(sample.ForceRadial)
@@ -72,7 +72,7 @@ func (s *fitter) Fit(e *model.Evidence) model.Outcome {
 		compliance = measured
 	}
 	var modes Modes
-	for _, m := range s.expected {
+	for _, m := range f.expected {
 		stiffnessRatio := expectedUMN / compliance.Value
 		modes = append(modes, Oscillator{StiffnessNM: stiffnessRatio * m.StiffnessNM, MassKG: stiffnessRatio * m.MassKG / (frequencyRatio * frequencyRatio), DampingRatio: damping})
 	}
@@ -101,7 +101,7 @@ func (s *fitter) Fit(e *model.Evidence) model.Outcome {
 		o.Unknown[result.Size] = model.WhyNoMeanLoad(e, radialRoles...)
 	}
 	if force.Value != 0 {
-		o.DescribeForce(s.job, e.Contact.InMetal(force), s.job.Material.Radial.ForceN(e.Conditions))
+		o.DescribeForce(f.job, e.Contact.InMetal(force), f.job.Material.Radial.ForceN(e.Conditions))
 	}
 
 	if signal == nil {
@@ -110,16 +110,16 @@ func (s *fitter) Fit(e *model.Evidence) model.Outcome {
 			o.Reject("no sensor shows the radial load or motion")
 		}
 	} else {
-		s.checkSignal(&o, e, signal, mode)
+		f.checkSignal(&o, e, signal, mode)
 		o.DescribeMode(e, signal, mode)
-		s.setPaths(&o, &cutter, e, signal, modes, force)
+		f.setPaths(&o, &cutter, e, signal, modes, force)
 		if signal.Role == sample.ForceRadial {
 			const minExplained = 0.5 // below it, most of the predicted motion rests on the job's shaft alone
 			cutter.BiasSD = model.RelError(compliance)
 			if mode != nil && motion != nil {
 				accel := model.Path{Role: sample.AccelRadial, Gain: model.FromAcceleration, ModeHz: mode.Frequency.Value}
 				cutter.Paths, cutter.Scale = model.CrossoverPaths(modes.ReceptanceUMN, accel), 0
-			} else if s.job.Mode == nil && o.Fit.OK && o.Fit.Explained < minExplained {
+			} else if f.job.Mode == nil && o.Fit.OK && o.Fit.Explained < minExplained {
 				o.Notes = append(o.Notes, "the blank's shape explains little of how the force varies. All of the measured force "+
 					"is led through the job's shaft, whose stiffness no sensor confirms: add a tap test or gauge readings")
 			}
@@ -132,7 +132,7 @@ func (s *fitter) Fit(e *model.Evidence) model.Outcome {
 
 // findMode returns the shaft's mode as a sensor of its motion shows it, or nil.
 // A peak in the force may as well be the dynamometer's or the chip's.
-func (s *fitter) findMode(e *model.Evidence, c *model.Channel) *model.Mode {
+func (f *fitter) findMode(e *model.Evidence, c *model.Channel) *model.Mode {
 	if c == nil {
 		return nil
 	}
@@ -144,12 +144,12 @@ func (s *fitter) findMode(e *model.Evidence, c *model.Channel) *model.Mode {
 		// That adds these relative errors: to the frequency a share of the damping ratio, and to the damping a fixed one.
 		frequencySDPerDamping, dampingRelSD = 0.3, 0.15
 	)
-	hz := s.expected[0].FrequencyHz()
+	hz := f.expected[0].FrequencyHz()
 	mode, ok := model.FitStructuralMode(c, e, lowestRatio*hz, highestRatio*hz)
 	if !ok {
 		return nil
 	}
-	if len(s.expected) > 1 && s.expected[1].FrequencyHz() < closeRatio*hz {
+	if len(f.expected) > 1 && f.expected[1].FrequencyHz() < closeRatio*hz {
 		mode.Frequency = model.WithRelErrors(mode.Frequency.Value, model.RelError(mode.Frequency), frequencySDPerDamping*mode.Damping.Value)
 		mode.Damping = model.WithRelErrors(mode.Damping.Value, model.RelError(mode.Damping), dampingRelSD)
 	}
@@ -157,7 +157,7 @@ func (s *fitter) findMode(e *model.Evidence, c *model.Channel) *model.Mode {
 }
 
 // checkSignal rejects a signal that shows no sign of coming from a shaft that is being turned.
-func (s *fitter) checkSignal(o *model.Outcome, e *model.Evidence, c *model.Channel, mode *model.Mode) {
+func (f *fitter) checkSignal(o *model.Outcome, e *model.Evidence, c *model.Channel, mode *model.Mode) {
 	o.CheckContinuousCut(e, c)
 	if force := e.FirstWithVibration(sample.ForceRadial); force != nil {
 		const (
@@ -176,14 +176,14 @@ func (s *fitter) checkSignal(o *model.Outcome, e *model.Evidence, c *model.Chann
 	turning := e.Locked && (c.Significant(1) || c.Significant(2) || c.Significant(3))
 	switch {
 	case c.Role == sample.AccelRadial && mode == nil:
-		o.Reject(fmt.Sprintf("the acceleration shows no mode near the shaft's %.0f Hz: check the job's shaft and the sensor", s.expected[0].FrequencyHz()))
+		o.Reject(fmt.Sprintf("the acceleration shows no mode near the shaft's %.0f Hz: check the job's shaft and the sensor", f.expected[0].FrequencyHz()))
 	case mode == nil && !turning && (!loaded || c.IdleVariance == 0):
 		o.Reject(fmt.Sprintf("%s shows neither the spindle's turning nor the shaft's mode, only noise", c.Role))
 	}
 }
 
 // setPaths gives the cutter the path from the signal to the shaft's motion, and records the blank's shape.
-func (s *fitter) setPaths(o *model.Outcome, cutter *model.Cutter, e *model.Evidence, c *model.Channel, modes Modes, force result.Parameter) {
+func (f *fitter) setPaths(o *model.Outcome, cutter *model.Cutter, e *model.Evidence, c *model.Channel, modes Modes, force result.Parameter) {
 	path := model.Path{Role: c.Role, ModeHz: modes[0].FrequencyHz(), Gain: func(float64) complex128 { return 1 }}
 	switch c.Role {
 	case sample.AccelRadial:
@@ -195,12 +195,12 @@ func (s *fitter) setPaths(o *model.Outcome, cutter *model.Cutter, e *model.Evide
 	cutter.Paths = []model.Path{path}
 	perN := func(hz float64) complex128 { return modes.ReceptanceUMN(hz) / path.Gain(hz) }
 	o.SetLoadPath(e, c, perN, path.ModeHz)
-	o.DescribeBlank(s.job, e, c, force, perN)
+	o.DescribeBlank(f.job, e, c, force, perN)
 
 	// A mode that the sensor cannot see matters unless the roundness filter passes less than this of it.
 	const negligibleGain = 0.05
 	order := modes[0].FrequencyHz() * 60 / e.SpeedRPM
-	if modes[0].FrequencyHz() > dsp.ModeShareOfRate*c.RateHz && metrology.UndulationGain(order, s.job.Tolerance.RoundnessFilterUPR) > negligibleGain {
+	if modes[0].FrequencyHz() > dsp.ModeShareOfRate*c.RateHz && metrology.UndulationGain(order, f.job.Tolerance.RoundnessFilterUPR) > negligibleGain {
 		cutter.UndecidedReason = fmt.Sprintf("%s is too slow to see the shaft ring at %.0f Hz", c.Role, modes[0].FrequencyHz())
 	}
 }

@@ -24,38 +24,38 @@ func mechanics(j *job.Job) model.Mechanics {
 // contouredShaft is a job's shaft while a contour is turned on it.
 type contouredShaft struct{ spec *job.Shaft }
 
-func (p contouredShaft) checkSpan(fromMM, toMM float64) error {
-	if fromMM < 0 || toMM > p.spec.LengthMM {
+func (c contouredShaft) checkSpan(fromMM, toMM float64) error {
+	if fromMM < 0 || toMM > c.spec.LengthMM {
 		return fmt.Errorf("the contour runs from %g to %g mm, and the job's shaft from 0 to %g: count positions from the headstock",
-			fromMM, toMM, p.spec.LengthMM)
+			fromMM, toMM, c.spec.LengthMM)
 	}
 	return nil
 }
 
-func (p contouredShaft) interference(s model.Stretch, _ float64) string {
-	if s.DiameterMM <= p.boreMM(s) {
+func (c contouredShaft) interference(s model.Stretch, _ float64) string {
+	if s.DiameterMM <= c.boreMM(s) {
 		return "The contour breaks through to the shaft's bore."
 	}
 	return ""
 }
 
-func (p contouredShaft) complianceAlong(fromMM, toMM float64, stretches []model.Stretch) func(positionMM float64) float64 {
-	spec := *p.spec
-	spec.Steps = p.steps(0, fromMM)
+func (c contouredShaft) complianceAlong(fromMM, toMM float64, stretches []model.Stretch) func(positionMM float64) float64 {
+	spec := *c.spec
+	spec.Steps = c.steps(0, fromMM)
 	for _, s := range stretches {
 		// If the contour breaks through to the bore, interference warns of it. A thin wall is left here to keep the compliance finite.
 		const maxBoreShare = 0.99
-		boreMM := min(p.boreMM(s), maxBoreShare*s.DiameterMM)
+		boreMM := min(c.boreMM(s), maxBoreShare*s.DiameterMM)
 		spec.Steps = append(spec.Steps, job.Step{LengthMM: s.ToMM - s.FromMM, DiameterMM: s.DiameterMM, BoreMM: boreMM})
 	}
-	spec.Steps = append(spec.Steps, p.steps(toMM, spec.LengthMM)...)
+	spec.Steps = append(spec.Steps, c.steps(toMM, spec.LengthMM)...)
 	return New(&spec).ComplianceUMN
 }
 
 // steps returns the job's steps, cut off at two positions.
-func (p contouredShaft) steps(fromMM, toMM float64) (steps []job.Step) {
+func (c contouredShaft) steps(fromMM, toMM float64) (steps []job.Step) {
 	startMM := 0.0
-	for _, step := range p.spec.Steps {
+	for _, step := range c.spec.Steps {
 		endMM := startMM + step.LengthMM
 		if step.LengthMM = min(endMM, toMM) - max(startMM, fromMM); step.LengthMM > 0 {
 			steps = append(steps, step)
@@ -66,8 +66,8 @@ func (p contouredShaft) steps(fromMM, toMM float64) (steps []job.Step) {
 }
 
 // boreMM returns the widest bore of the shaft under a stretch.
-func (p contouredShaft) boreMM(s model.Stretch) (boreMM float64) {
-	for _, step := range p.steps(s.FromMM, s.ToMM) {
+func (c contouredShaft) boreMM(s model.Stretch) (boreMM float64) {
+	for _, step := range c.steps(s.FromMM, s.ToMM) {
 		boreMM = max(boreMM, step.BoreMM)
 	}
 	return boreMM

@@ -57,12 +57,12 @@ func newCrossProducts(size int) crossProducts {
 	return s
 }
 
-// plus returns s + sign·other.
-func (s crossProducts) plus(sign float64, other crossProducts) crossProducts {
-	result := newCrossProducts(len(s))
+// plus returns p + sign·other.
+func (p crossProducts) plus(sign float64, other crossProducts) crossProducts {
+	result := newCrossProducts(len(p))
 	for i, row := range result {
 		for j := range row {
-			row[j] = s[i][j] + sign*other[i][j]
+			row[j] = p[i][j] + sign*other[i][j]
 		}
 	}
 	return result

@@ -5,17 +5,17 @@ import "math"
 // findCollinearities finds the numeric factors that the trials never varied on their own,
 // such as a speed given both in rpm and in m/min. A prediction holds only
 // where they keep the relation that they had.
-func (s *dataset) findCollinearities() (relations []collinearity) {
+func (d *dataset) findCollinearities() (relations []collinearity) {
 	var numbers []int
 	terms := []monomial{{}}
-	for i, f := range s.factors {
-		if !f.IsCategory() && s.distinctCounts[i] > 1 {
+	for i, f := range d.factors {
+		if !f.IsCategory() && d.distinctCounts[i] > 1 {
 			numbers, terms = append(numbers, i), append(terms, monomial{{Factor: i}})
 		}
 	}
 	products, x := newCrossProducts(len(terms)), make([]float64, len(terms))
-	for _, c := range s.cells {
-		evaluateTerms(s.factors, terms, c.point, x)
+	for _, c := range d.cells {
+		evaluateTerms(d.factors, terms, c.point, x)
 		for i, row := range products {
 			for j := range row {
 				row[j] += x[i] * x[j]
@@ -34,7 +34,7 @@ func (s *dataset) findCollinearities() (relations []collinearity) {
 			independent = append(independent, last)
 			continue
 		}
-		relation := collinearity{Factor: numbers[last-1], Weights: make([]float64, len(s.factors)), Offset: fit.coefficients[0]}
+		relation := collinearity{Factor: numbers[last-1], Weights: make([]float64, len(d.factors)), Offset: fit.coefficients[0]}
 		for k, column := range fit.columns[1:] {
 			relation.Weights[numbers[column-1]] = fit.coefficients[k+1]
 		}

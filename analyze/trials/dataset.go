@@ -138,13 +138,13 @@ func (c Column) encode() (Factor, []float64) {
 // prediction is asked for at new numbers but never for a new label. If the numbers
 // have too few combinations to leave one out and still fit them, the categories
 // count too.
-func (s *dataset) defaultConditions(points [][]float64) []string {
+func (d *dataset) defaultConditions(points [][]float64) []string {
 	settings, whole := make([]string, len(points)), make([]string, len(points))
 	numbers := 0
 	for i, point := range points {
 		var setting []float64
-		for k, f := range s.factors {
-			if !f.IsCategory() && s.distinctCounts[k] > 1 {
+		for k, f := range d.factors {
+			if !f.IsCategory() && d.distinctCounts[k] > 1 {
 				setting = append(setting, point[k])
 			}
 		}

@@ -141,13 +141,13 @@ type ANOVARow struct {
 
 // withFTest adds the F test against the error term e, unless either has no
 // degrees of freedom or the error is zero.
-func (s ANOVARow) withFTest(e ANOVARow) ANOVARow {
-	if s.DOF > 0 && e.DOF > 0 && e.SumSquares > negligibleSquaresShare*s.SumSquares {
-		ratio := s.SumSquares / float64(s.DOF) / (e.SumSquares / float64(e.DOF))
-		p := distuv.F{D1: float64(s.DOF), D2: float64(e.DOF)}.Survival(ratio)
-		s.F, s.P = &ratio, &p
+func (r ANOVARow) withFTest(e ANOVARow) ANOVARow {
+	if r.DOF > 0 && e.DOF > 0 && e.SumSquares > negligibleSquaresShare*r.SumSquares {
+		ratio := r.SumSquares / float64(r.DOF) / (e.SumSquares / float64(e.DOF))
+		p := distuv.F{D1: float64(r.DOF), D2: float64(e.DOF)}.Survival(ratio)
+		r.F, r.P = &ratio, &p
 	}
-	return s
+	return r
 }
 
 func (f *fitted) anova() (sources []ANOVARow) {

@@ -63,9 +63,9 @@ func Fit(data Data, options Options) (*Model, *Report, error) {
 }
 
 // fit selects and fits a model by one strategy, and validates the result.
-func (s *dataset) fit(bases []*basis, choose strategy) (f *fitted, tried []candidate) {
+func (d *dataset) fit(bases []*basis, choose strategy) (f *fitted, tried []candidate) {
 	tried = choose.run(bases, noFold)
-	f = &fitted{dataset: s, ensemble: newEnsemble(tried)}
+	f = &fitted{dataset: d, ensemble: newEnsemble(tried)}
 	f.candidate, f.polynomial = f.ensemble[0].candidate, f.ensemble.solve(nil)
 	f.model = f.basis.model(f.polynomial)
 	f.validate(bases, choose)
@@ -74,51 +74,51 @@ func (s *dataset) fit(bases []*basis, choose strategy) (f *fitted, tried []candi
 
 // bases returns a basis for each choice of scales that the options allow, and
 // the name of the only numeric form to try, if there is one.
-func (s *dataset) bases(target string, o Options) (bases []*basis, only string, err error) {
+func (d *dataset) bases(target string, o Options) (bases []*basis, only string, err error) {
 	if !slices.Contains([]string{"", formLinear, formInteractions, formQuadratic, formPower}, o.Form) {
 		return nil, "", fmt.Errorf("the form is %q: use linear, interactions, quadratic or power", o.Form)
 	}
 	if !slices.Contains([]string{"", responsePlain, responseLog}, o.Response) {
 		return nil, "", fmt.Errorf("the response is %q: use plain or log", o.Response)
 	}
-	if err := s.checkSize(); err != nil {
+	if err := d.checkSize(); err != nil {
 		return nil, "", err
 	}
 	log := o.Response == responseLog || o.Form == formPower
-	hasLogs := slices.ContainsFunc(s.factors, func(f Factor) bool { return f.Min > 0 && f.Min < f.Max })
+	hasLogs := slices.ContainsFunc(d.factors, func(f Factor) bool { return f.Min > 0 && f.Min < f.Max })
 	switch {
-	case log && !s.isPositive:
+	case log && !d.isPositive:
 		return nil, "", fmt.Errorf("%s is not always above zero, so it has no logarithm: fit it as a plain response", target)
 	case o.Form == formPower && (o.Response == responsePlain || !hasLogs):
 		return nil, "", errors.New("a power law needs a log response and a factor that is always above zero: choose another form")
 	case o.Form == formPower:
-		return []*basis{newBasis(s, true, true)}, formLinear, nil
+		return []*basis{newBasis(d, true, true)}, formLinear, nil
 	case o.Form != "":
-		return []*basis{newBasis(s, log, false)}, o.Form, nil
+		return []*basis{newBasis(d, log, false)}, o.Form, nil
 	}
 	if !log {
-		bases = append(bases, newBasis(s, false, false))
+		bases = append(bases, newBasis(d, false, false))
 	}
-	if s.isPositive && o.Response != responsePlain {
-		bases = append(bases, newBasis(s, true, false))
+	if d.isPositive && o.Response != responsePlain {
+		bases = append(bases, newBasis(d, true, false))
 		if hasLogs {
-			bases = append(bases, newBasis(s, true, true))
+			bases = append(bases, newBasis(d, true, true))
 		}
 	}
 	return bases, "", nil
 }
 
-func (s *dataset) checkSize() error {
-	columns, widest := 1, s.factors[0]
-	for _, f := range s.factors {
+func (d *dataset) checkSize() error {
+	columns, widest := 1, d.factors[0]
+	for _, f := range d.factors {
 		columns += max(1, len(f.Levels)-1)
 		if len(f.Levels) > len(widest.Levels) {
 			widest = f
 		}
 	}
 	switch {
-	case len(widest.Levels) == s.rows || len(widest.Levels) > maxColumns/2:
-		return fmt.Errorf("%s has %d different words in %d rows, too many for a category: leave it out of the factors", widest.Name, len(widest.Levels), s.rows)
+	case len(widest.Levels) == d.rows || len(widest.Levels) > maxColumns/2:
+		return fmt.Errorf("%s has %d different words in %d rows, too many for a category: leave it out of the factors", widest.Name, len(widest.Levels), d.rows)
 	case columns > maxColumns:
 		return fmt.Errorf("the factors need %d coefficients, and the most is %d: name fewer", columns, maxColumns)
 	}

@@ -99,16 +99,16 @@ func (f *fitted) warnOfDesign(r *Report, tried []candidate) {
 			r.warn("%s is %s in one row only: correct the spelling, or add trials", factor.Name, joinNames(rare))
 		}
 	}
-	const cannot = "the plan cannot separate all %s: the %s has rank %d of %d, and %s cannot be told from the other terms"
+	const rankWarning = "the plan cannot separate all %s: the %s has rank %d of %d, and %s cannot be told from the other terms"
 	b := tried[0].basis
 	linear, quadratic := b.columns(b.formEffects(numericForms[0], categoryForms[0])), b.columns(b.formEffects(numericForms[len(numericForms)-1], categoryForms[0]))
 	if aliased := b.aliasedTerms(linear); aliased != nil {
-		r.warn(cannot, "factors", "linear fit", len(linear)-len(aliased), len(linear), joinNames(aliased))
+		r.warn(rankWarning, "factors", "linear fit", len(linear)-len(aliased), len(linear), joinNames(aliased))
 	} else if aliased := b.aliasedTerms(quadratic); aliased != nil {
-		r.warn(cannot, "interactions", "full quadratic", len(quadratic)-len(aliased), len(quadratic), joinNames(aliased))
+		r.warn(rankWarning, "interactions", "full quadratic", len(quadratic)-len(aliased), len(quadratic), joinNames(aliased))
 	}
 	if aliased := f.basis.aliasedTerms(f.columns()); aliased != nil && !slices.Equal(f.columns(), linear) && !slices.Equal(f.columns(), quadratic) {
-		r.warn(cannot, "terms", "best form", len(f.columns())-len(aliased), len(f.columns()), joinNames(aliased))
+		r.warn(rankWarning, "terms", "best form", len(f.columns())-len(aliased), len(f.columns()), joinNames(aliased))
 	}
 	// With fewer, the error's own estimate is uncertain by more than a quarter.
 	const fewConditions = 8

@@ -19,9 +19,9 @@ type foldErrors struct {
 	score  float64 // their sum
 }
 
-func (r *foldErrors) add(squared float64) {
-	r.errors = append(r.errors, squared)
-	r.score += squared
+func (e *foldErrors) add(squared float64) {
+	e.errors = append(e.errors, squared)
+	e.score += squared
 }
 
 func (c candidate) columns() []int { return c.basis.columns(c.effects) }
@@ -61,15 +61,15 @@ func (c crossValidator) evaluate(name string, effects []int) candidate {
 	return result
 }
 
-// beats reports whether r improves on other by more than the given number of
+// beats reports whether e improves on other by more than the given number of
 // standard errors of their paired differences. Among many candidates, some improve
 // by chance.
-func (r foldErrors) beats(other foldErrors, standardErrors float64) bool {
+func (e foldErrors) beats(other foldErrors, standardErrors float64) bool {
 	const minRelativeGain = 1e-9 // a smaller gain is rounding error
-	n, gain := float64(len(r.errors)), other.score-r.score
+	n, gain := float64(len(e.errors)), other.score-e.score
 	scatter := 0.0
-	for i := range r.errors {
-		deviation := other.errors[i] - r.errors[i] - gain/n
+	for i := range e.errors {
+		deviation := other.errors[i] - e.errors[i] - gain/n
 		scatter += deviation * deviation
 	}
 	return gain > minRelativeGain*other.score && gain > standardErrors*math.Sqrt(scatter*n/(n-1))

@@ -24,7 +24,7 @@ func solve(all, excluded crossProducts, columns []int) solution {
 		}
 		return all[i][j] - excluded[i][j]
 	}
-	n, y := len(columns), len(all)-1
+	n, y := len(columns), len(all)-1 // the response is the last column
 	s := solution{polynomial{make([]int, 0, n), make([]float64, 0, n)}, make([][]float64, 0, n)}
 	storage := make([]float64, n*(n+1)/2)
 	for _, column := range columns {

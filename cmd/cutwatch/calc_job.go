@@ -26,51 +26,51 @@ type jobFlags struct {
 	job              calc.Job
 }
 
-func (c *jobFlags) addFlags(cmd *cobra.Command, required bool) {
+func (f *jobFlags) addFlags(cmd *cobra.Command, required bool) {
 	flags := cmd.Flags()
 	if required {
-		flags.StringVar(&c.path, "job", "", "job `FILE` (required)")
+		flags.StringVar(&f.path, "job", "", "job `FILE` (required)")
 	} else {
-		flags.StringVar(&c.path, "job", "", "job `FILE`")
-		flags.StringVar(&c.material, "material", "carbon-steel", "without a job: carbon-steel or stainless-steel")
+		flags.StringVar(&f.path, "job", "", "job `FILE`")
+		flags.StringVar(&f.material, "material", "carbon-steel", "without a job: carbon-steel or stainless-steel")
 	}
-	flags.StringArrayVar(&c.sets, "set", nil, "change a number of the job, as `KEY=VALUE`; lists count from 1, as in bar.steps.1.length_mm=90")
-	flags.StringArrayVar(&c.cutSources, "cuts", nil, "take fitted constants from monitored cuts in this `SOURCE`: a JSON file, - for standard input, or the daemon's URL")
+	flags.StringArrayVar(&f.sets, "set", nil, "change a number of the job, as `KEY=VALUE`; lists count from 1, as in bar.steps.1.length_mm=90")
+	flags.StringArrayVar(&f.cutSources, "cuts", nil, "take fitted constants from monitored cuts in this `SOURCE`: a JSON file, - for standard input, or the daemon's URL")
 }
 
 // addStockFlags adds the flags for the blank and the vibration, which are otherwise fitted to
 // cuts or assumed.
-func (c *jobFlags) addStockFlags(cmd *cobra.Command) {
+func (f *jobFlags) addStockFlags(cmd *cobra.Command) {
 	flags := cmd.Flags()
-	flags.Var(optionalFloat{&c.job.Options.BlankOffsetMM}, "blank-offset-mm", "offset of the blank's centre (default: fitted, or 10% of the depth)")
-	flags.Var(optionalFloat{&c.job.Options.BlankSpreadMM}, "blank-spread-mm", "spread of the blank's radius (default: fitted, or 6% of the depth)")
-	flags.Var(optionalFloat{&c.job.Options.VibrationUM}, "vibration-um", "amplitude of vibration after the roundness filter (default: estimated)")
-	flags.Float64Var(&c.job.Options.Anisotropy, "anisotropy", 0, "spread of the compliance round the part, as a share of it")
+	flags.Var(optionalFloat{&f.job.Options.BlankOffsetMM}, "blank-offset-mm", "offset of the blank's centre (default: fitted, or 10% of the depth)")
+	flags.Var(optionalFloat{&f.job.Options.BlankSpreadMM}, "blank-spread-mm", "spread of the blank's radius (default: fitted, or 6% of the depth)")
+	flags.Var(optionalFloat{&f.job.Options.VibrationUM}, "vibration-um", "amplitude of vibration after the roundness filter (default: estimated)")
+	flags.Float64Var(&f.job.Options.Anisotropy, "anisotropy", 0, "spread of the compliance round the part, as a share of it")
 }
 
 // load reads the job and the cuts.
-func (c *jobFlags) load(cmd *cobra.Command) (err error) {
+func (f *jobFlags) load(cmd *cobra.Command) (err error) {
 	switch {
-	case c.path == "" && (c.material == "" || len(c.cutSources) > 0):
+	case f.path == "" && (f.material == "" || len(f.cutSources) > 0):
 		return errors.New("--job is missing: name the job's TOML file")
-	case c.path == "":
-		err = c.job.LoadMaterial(c.material)
+	case f.path == "":
+		err = f.job.LoadMaterial(f.material)
 	case cmd.Flags().Changed("material"):
 		return errors.New("--material is given beside --job, which names its own: leave it out")
 	default:
-		err = c.job.Load(c.path)
+		err = f.job.Load(f.path)
 	}
 	if err != nil {
 		return err
 	}
-	for _, set := range c.sets {
+	for _, set := range f.sets {
 		edit, err := jobfile.ParseEdit(set)
 		if err != nil {
 			return fmt.Errorf("--set %w", err)
 		}
-		c.job.Edits = append(c.job.Edits, edit)
+		f.job.Edits = append(f.job.Edits, edit)
 	}
-	for _, source := range c.cutSources {
+	for _, source := range f.cutSources {
 		cuts, err := readCuts(cmd, source)
 		if err != nil {
 			return err
@@ -78,7 +78,7 @@ func (c *jobFlags) load(cmd *cobra.Command) (err error) {
 		if len(cuts) == 0 {
 			return errors.New("--cuts holds no cut: monitor the job first, or leave the flag out")
 		}
-		c.job.Options.Cuts = append(c.job.Options.Cuts, cuts...)
+		f.job.Options.Cuts = append(f.job.Options.Cuts, cuts...)
 	}
 	return nil
 }

@@ -157,7 +157,8 @@ type Parameter struct {
 // Amount writes the value, to the digits that its standard error supports.
 func (p Parameter) Amount() string {
 	if !(p.StdError > 0) {
-		return significant(4, p.Value) + p.Unit
+		const digits = 4 // without a standard error, nothing says where to round
+		return significant(digits, p.Value) + p.Unit
 	}
 	const maxDecimals = 6
 	decimals := min(max(1-int(math.Floor(math.Log10(p.StdError))), 0), maxDecimals)

@@ -39,7 +39,8 @@ func Near(t Reporter, what string, got, want, share float64) {
 // failure, and is no claim about speed.
 func Eventually(t testing.TB, what string, holds func() bool) {
 	t.Helper()
-	for deadline := time.Now().Add(3 * time.Minute); !holds(); time.Sleep(20 * time.Millisecond) {
+	const limit, pollInterval = 3 * time.Minute, 20 * time.Millisecond
+	for deadline := time.Now().Add(limit); !holds(); time.Sleep(pollInterval) {
 		if time.Now().After(deadline) {
 			t.Fatalf("gave up waiting until %s", what)
 		}

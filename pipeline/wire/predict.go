@@ -34,9 +34,9 @@ func (p *predictor) predict(history *[predictorOrder]int32) int32 {
 	return int32(sum >> weightShift)
 }
 
-// appendCounts appends the compressed form of w.counts, and overwrites w.counts.
-func (w *scratch) appendCounts(buf []byte) []byte {
-	counts := w.counts
+// appendCounts appends the compressed form of sc.counts, and overwrites sc.counts.
+func (sc *scratch) appendCounts(buf []byte) []byte {
+	counts := sc.counts
 	var sum int64
 	for _, c := range counts {
 		sum += int64(c)
@@ -55,22 +55,22 @@ func (w *scratch) appendCounts(buf []byte) []byte {
 	if len(counts) <= predictorOrder {
 		return buf
 	}
-	p := w.fitPredictor(counts)
+	p := sc.fitPredictor(counts)
 	for _, weight := range p {
 		buf = binary.AppendVarint(buf, int64(weight))
 	}
-	w.residuals = resize(w.residuals, len(counts)-predictorOrder)
-	for i := range w.residuals {
+	sc.residuals = resize(sc.residuals, len(counts)-predictorOrder)
+	for i := range sc.residuals {
 		residual := counts[i+predictorOrder] - p.predict((*[predictorOrder]int32)(counts[i:]))
-		w.residuals[i] = uint32(residual<<1) ^ uint32(residual>>31) // zigzag encoding
+		sc.residuals[i] = uint32(residual<<1) ^ uint32(residual>>31) // zigzag encoding
 	}
-	return appendRice(buf, w.residuals)
+	return appendRice(buf, sc.residuals)
 }
 
 // readCounts decompresses n counts into memory that the next call reuses.
-func (w *scratch) readCounts(r *reader, n int) []int32 {
-	w.counts = resize(w.counts, n)
-	counts := w.counts
+func (sc *scratch) readCounts(r *reader, n int) []int32 {
+	sc.counts = resize(sc.counts, n)
+	counts := sc.counts
 	mean := int32(r.varint())
 	var previous int32
 	for i := range min(n, predictorOrder) {
@@ -82,9 +82,9 @@ func (w *scratch) readCounts(r *reader, n int) []int32 {
 		for i := range p {
 			p[i] = int32(r.varint())
 		}
-		w.residuals = resize(w.residuals, n-predictorOrder)
-		r.rice(w.residuals)
-		for i, zigzag := range w.residuals {
+		sc.residuals = resize(sc.residuals, n-predictorOrder)
+		r.rice(sc.residuals)
+		for i, zigzag := range sc.residuals {
 			residual := int32(zigzag>>1) ^ -int32(zigzag&1)
 			counts[i+predictorOrder] = residual + p.predict((*[predictorOrder]int32)(counts[i:]))
 		}
@@ -98,14 +98,14 @@ func (w *scratch) readCounts(r *reader, n int) []int32 {
 // fitPredictor estimates the weights by Burg's method. It needs no window
 // function and gives a stable filter, whose weights at this order stay below 70
 // in magnitude.
-func (w *scratch) fitPredictor(counts []int32) predictor {
+func (sc *scratch) fitPredictor(counts []int32) predictor {
 	var p predictor
 	if len(counts) < minFitSamples {
 		p[predictorOrder-1] = 1 << weightShift // predict the previous count
 		return p
 	}
 	n := min(len(counts), maxFitSamples)
-	forward, backward := w.forward[:n], w.backward[:n]
+	forward, backward := sc.forward[:n], sc.backward[:n]
 	for i, c := range counts[(len(counts)-n)/2:][:n] {
 		forward[i], backward[i] = float64(c), float64(c)
 	}

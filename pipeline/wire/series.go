@@ -38,14 +38,14 @@ type scratch struct {
 var scratchPool = sync.Pool{New: func() any { return new(scratch) }}
 
 func appendSeries(buf []byte, s *sample.Series) []byte {
-	w := scratchPool.Get().(*scratch)
-	defer scratchPool.Put(w)
+	sc := scratchPool.Get().(*scratch)
+	defer scratchPool.Put(sc)
 
 	var flags byte
 	if math.Float64bits(s.Scale.PerCount)|math.Float64bits(s.Scale.Offset) != 0 {
 		flags |= flagScale
 	}
-	if w.toCounts(s) {
+	if sc.toCounts(s) {
 		flags |= flagPacked
 	}
 	buf = append(buf, byte(slices.Index(roleCodes, s.Role)), flags)
@@ -60,9 +60,9 @@ func appendSeries(buf []byte, s *sample.Series) []byte {
 	}
 	buf = appendCount(buf, len(s.Values))
 	buf = appendRuns(buf, s.Clipped)
-	buf = appendRuns(buf, w.missed)
+	buf = appendRuns(buf, sc.missed)
 	if flags&flagPacked != 0 {
-		return w.appendCounts(buf)
+		return sc.appendCounts(buf)
 	}
 	buf = slices.Grow(buf, 8*len(s.Values))
 	for _, v := range s.Values {
@@ -73,11 +73,11 @@ func appendSeries(buf []byte, s *sample.Series) []byte {
 	return buf
 }
 
-// toCounts converts a series to ADC counts in w.counts, and lists its missed
-// samples in w.missed. It reports whether the counts reproduce every other value
+// toCounts converts a series to ADC counts in sc.counts, and lists its missed
+// samples in sc.missed. It reports whether the counts reproduce every other value
 // bit for bit.
-func (w *scratch) toCounts(s *sample.Series) bool {
-	missed, counts := w.missed[:0], w.counts[:0]
+func (sc *scratch) toCounts(s *sample.Series) bool {
+	missed, counts := sc.missed[:0], sc.counts[:0]
 	exact := s.Scale.PerCount != 0
 	perUnit := 1 / s.Scale.PerCount
 	for i, v := range s.Values {
@@ -91,14 +91,14 @@ func (w *scratch) toCounts(s *sample.Series) bool {
 			counts = append(counts, count)
 		}
 	}
-	w.missed, w.counts = missed, counts
+	sc.missed, sc.counts = missed, counts
 	return exact && len(counts) > 0
 }
 
 // series reads a series of at most maxSamples samples.
 func (r *reader) series(maxSamples int) sample.Series {
-	w := scratchPool.Get().(*scratch)
-	defer scratchPool.Put(w)
+	sc := scratchPool.Get().(*scratch)
+	defer scratchPool.Put(sc)
 
 	var s sample.Series
 	code, flags := int(r.byte()), r.byte()
@@ -117,15 +117,15 @@ func (r *reader) series(maxSamples int) sample.Series {
 	}
 	n := r.count("samples", maxSamples)
 	s.Clipped = r.runs(nil, n)
-	w.missed = r.runs(w.missed[:0], n)
+	sc.missed = r.runs(sc.missed[:0], n)
 	if r.err != nil {
 		return s
 	}
 
 	s.Values = makeOrNil[float64](n)
-	present := s.Values[:n-len(w.missed)]
+	present := s.Values[:n-len(sc.missed)]
 	if flags&flagPacked != 0 {
-		for i, count := range w.readCounts(r, len(present)) {
+		for i, count := range sc.readCounts(r, len(present)) {
 			present[i] = s.Scale.Value(count)
 		}
 	} else {
@@ -136,7 +136,7 @@ func (r *reader) series(maxSamples int) sample.Series {
 	// Move the values to their positions, working from the back, and put NaN where a
 	// sample was missed.
 	end := n
-	for k, at := range slices.Backward(w.missed) {
+	for k, at := range slices.Backward(sc.missed) {
 		copy(s.Values[at+1:end], s.Values[at-k:])
 		s.Values[at], end = math.NaN(), at
 	}

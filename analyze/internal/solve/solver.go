@@ -18,7 +18,7 @@ type solver struct {
 
 func newSolver(p Problem, start []float64) *solver {
 	// A parameter that passes near zero keeps the derivative step of a hundredth of its start.
-	const typicalParts = 100
+	const typicalDivisor = 100
 	n := len(start)
 	perParam, perResidual := newMatrix(5, n), newMatrix(n+3, p.Size)
 	s := &solver{
@@ -29,7 +29,7 @@ func newSolver(p Problem, start []float64) *solver {
 	}
 	for j, value := range start {
 		s.params[j] = p.clamp(j, value)
-		s.typical[j] = math.Abs(s.params[j]) / typicalParts
+		s.typical[j] = math.Abs(s.params[j]) / typicalDivisor
 		if s.typical[j] == 0 {
 			s.typical[j] = 1
 		}

@@ -24,7 +24,7 @@ func fleetDashboard() *dashboard.DashboardBuilder {
 		WithPanel(countPanel("Alerts firing", "red", "0", resultsDB, `SELECT sum(firing) FROM `+alerts)).
 		WithPanel(countPanel("Cuts predicted to fail", "red", "0", resultsDB, `SELECT count(duration_s) FROM cut`+whereMachine+` AND `+anyFails)).
 		WithPanel(tablePanel("Alerts firing now", `SELECT summary AS "What" FROM `+alerts+` WHERE firing = 1 GROUP BY machine, job, kind`).
-			Height(6).NoValue("None").OverrideByName("machine", toMachine)).
+			Height(listHeight).NoValue("None").OverrideByName("machine", toMachine)).
 		WithPanel(tablePanel("Latest part of each machine, µm",
 			`SELECT job, `+verdictColumns+` FROM cut`+whereMachine+` AND roughing = 0 GROUP BY machine ORDER BY time DESC LIMIT 1`).
 			Decimals(2).OverrideByName("Time", properties{{Id: "unit", Value: "dateTimeFromNow"}}).
@@ -43,7 +43,7 @@ func countMachinesQuery(flag string) string {
 }
 
 func activityPanel() *statetimeline.PanelBuilder {
-	return statetimeline.NewPanelBuilder().Title("Activity").Span(fullWidth).Height(8).Interval(healthInterval).
+	return statetimeline.NewPanelBuilder().Title("Activity").Span(fullWidth).Height(fullHeight).Interval(healthInterval).
 		Description("Sampled every 5 s. Blank: the agent was stopped, or the daemon was.").
 		Datasource(rawDB.ref()).
 		WithTarget(rawDB.series("$tag_machine", `SELECT max(online) + max(cutting) AS state FROM health`+whereMachine+` GROUP BY time($__interval), machine fill(null)`)).

@@ -16,6 +16,13 @@ const (
 	quarterWidth = 6
 )
 
+// Heights, in rows of that grid.
+const (
+	fullHeight  = 8
+	listHeight  = 6 // a table that is usually short
+	smallHeight = 4 // one number, or one row of a table
+)
+
 // The units of panels. Physical units are plain suffixes, because Grafana's own
 // would rescale and show 0.5 µm as 500 nm.
 const (
@@ -31,7 +38,7 @@ const healthInterval = "10s"
 type properties = []dashboard.DynamicConfigValue
 
 func timeSeriesPanel(title, unit string, db database, alias, statement string) *timeseries.PanelBuilder {
-	return timeseries.NewPanelBuilder().Title(title).Unit(unit).Span(halfWidth).Height(8).
+	return timeseries.NewPanelBuilder().Title(title).Unit(unit).Span(halfWidth).Height(fullHeight).
 		Datasource(db.ref()).WithTarget(db.series(alias, statement)).
 		Legend(common.NewVizLegendOptionsBuilder().ShowLegend(true).
 			DisplayMode(common.LegendDisplayModeList).Placement(common.LegendPlacementBottom)).
@@ -46,7 +53,8 @@ func perCutPanel(title, unit, columns string) *timeseries.PanelBuilder {
 
 // withRedThreshold adds a dashed red line at a level.
 func withRedThreshold(level float64, p *timeseries.PanelBuilder) *timeseries.PanelBuilder {
-	return p.Min(0).AxisSoftMax(1.1 * level).Thresholds(thresholds("green", level, "red")).
+	const headroom = 1.1 // keeps the line clear of the chart's top edge
+	return p.Min(0).AxisSoftMax(headroom * level).Thresholds(thresholds("green", level, "red")).
 		ThresholdsStyle(common.NewGraphThresholdsStyleConfigBuilder().Mode(common.GraphThresholdsStyleModeDashed))
 }
 
@@ -57,7 +65,7 @@ func thresholds(below string, level float64, above string) *dashboard.Thresholds
 
 // countPanel shows one number, in the colour given unless it is zero.
 func countPanel(title, colour, noValueText string, db database, statement string) *stat.PanelBuilder {
-	return stat.NewPanelBuilder().Title(title).Span(quarterWidth).Height(4).Decimals(0).NoValue(noValueText).
+	return stat.NewPanelBuilder().Title(title).Span(quarterWidth).Height(smallHeight).Decimals(0).NoValue(noValueText).
 		Datasource(db.ref()).WithTarget(db.series(title, statement)).
 		GraphMode(common.BigValueGraphModeNone).Thresholds(thresholds("text", 1, colour)).
 		ReduceOptions(common.NewReduceDataOptionsBuilder().Calcs([]string{"lastNotNull"}))
@@ -65,7 +73,7 @@ func countPanel(title, colour, noValueText string, db database, statement string
 
 // tablePanel is a table of results whose cells are plain text, with a verdict in its colour.
 func tablePanel(title, statement string) *table.PanelBuilder {
-	return table.NewPanelBuilder().Title(title).Span(fullWidth).Height(8).ShowHeader(true).Filterable(true).
+	return table.NewPanelBuilder().Title(title).Span(fullWidth).Height(fullHeight).ShowHeader(true).Filterable(true).
 		Datasource(resultsDB.ref()).WithTarget(resultsDB.rows(statement)).
 		OverrideByRegexp("/verdict/i", properties{
 			{Id: "custom.cellOptions", Value: object{"type": "color-text"}},
@@ -79,8 +87,8 @@ type valueLabel struct{ value, text, colour string }
 
 func valueMappings(all ...valueLabel) []dashboard.ValueMapping {
 	options := map[string]dashboard.ValueMappingResult{}
-	for _, w := range all {
-		options[w.value] = dashboard.ValueMappingResult{Text: &w.text, Color: &w.colour}
+	for _, label := range all {
+		options[label.value] = dashboard.ValueMappingResult{Text: &label.text, Color: &label.colour}
 	}
 	return []dashboard.ValueMapping{{ValueMap: &dashboard.ValueMap{Type: dashboard.MappingTypeValueToText, Options: options}}}
 }

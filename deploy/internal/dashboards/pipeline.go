@@ -29,7 +29,7 @@ func pipelineDashboard() *dashboard.DashboardBuilder {
 		WithPanel(healthPanel("Waiting in the daemon for InfluxDB", "bytes", "unsaved_bytes")).
 		WithPanel(tablePanel("Lost data",
 			`SELECT machine, duration_ns / 1000000000.0 AS "Seconds", frames AS "Frames", reason AS "Reason" FROM gap`+whereMachine+` ORDER BY time DESC LIMIT 200`).
-			Height(6).NoValue("None").Description("With 0 frames, a stream broke off and the amount is unknown.")).
+			Height(listHeight).NoValue("None").Description("With 0 frames, a stream broke off and the amount is unknown.")).
 		WithRow(row("Sensors")).
 		WithPanel(withRedThreshold(missedLimit, channelPanel("Conversions missed", percentUnit, missedShare))).
 		WithPanel(channelPanel("Samples clipped", "short", `sum(clipped)`)).

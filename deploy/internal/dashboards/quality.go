@@ -17,12 +17,12 @@ func qualityDashboard() *dashboard.DashboardBuilder {
 	for _, q := range quantities {
 		b.WithRow(row(q.title)).
 			WithPanel(q.trendPanel()).
-			WithPanel(histogram.NewPanelBuilder().Title("Spread of the predictions").Unit(micrometres).Span(quarterWidth).Height(8).
+			WithPanel(histogram.NewPanelBuilder().Title("Spread of the predictions").Unit(micrometres).Span(quarterWidth).Height(fullHeight).
 				Datasource(resultsDB.ref()).WithTarget(resultsDB.series(q.title, q.expand(`SELECT Q_um FROM cut`)+whereParts))).
 			WithPanel(verdictsPanel(q))
 	}
 	return b.WithRow(row("Records")).
-		WithPanel(tablePanel("Predictions in figures, µm", statisticsQuery()).Height(4).Decimals(2).
+		WithPanel(tablePanel("Predictions in figures, µm", statisticsQuery()).Height(smallHeight).Decimals(2).
 			WithTransformation(withoutTime())).
 		WithPanel(tablePanel("Parts predicted to fail, µm",
 			`SELECT serial AS "Serial", `+verdictColumns+`, id AS "Cut" FROM cut`+whereParts+` AND `+anyFails+` ORDER BY time DESC LIMIT 1000`).

@@ -33,8 +33,8 @@ type Lease interface {
 type permanentLease struct{ ctx context.Context }
 
 func (permanentLease) Term() int64                { return 0 }
-func (o permanentLease) Held() bool               { return o.ctx.Err() == nil }
-func (o permanentLease) Context() context.Context { return o.ctx }
+func (l permanentLease) Held() bool               { return l.ctx.Err() == nil }
+func (l permanentLease) Context() context.Context { return l.ctx }
 
 // revocableLease is a lease that the daemon can also end itself.
 type revocableLease struct {

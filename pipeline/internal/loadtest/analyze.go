@@ -28,12 +28,12 @@ const (
 // measureAnalyze times `cutwatch analyze` on a simulated cut. It must run before
 // any load test, because on Linux a child's peak memory starts at that of its
 // parent.
-func (b *bench) measureAnalyze(ctx context.Context, cut time.Duration, runs int) error {
+func (h *harness) measureAnalyze(ctx context.Context, cut time.Duration, runs int) error {
 	if runs < 1 {
 		return errors.New("nothing to measure: give --runs of 1 or more")
 	}
-	job, recording := filepath.Join(b.jobsDir(), jobFile), filepath.Join(b.dir, "cut.csv")
-	simulate := exec.CommandContext(ctx, b.program, "simulate", "--job", job, "--seconds", fmt.Sprint(cut.Seconds()+airS), "--out", recording)
+	job, recording := filepath.Join(h.jobsDir(), jobFile), filepath.Join(h.dir, "cut.csv")
+	simulate := exec.CommandContext(ctx, h.program, "simulate", "--job", job, "--seconds", fmt.Sprint(cut.Seconds()+airS), "--out", recording)
 	if out, err := simulate.CombinedOutput(); err != nil {
 		return fmt.Errorf("cutwatch simulate: %w: %s", err, out)
 	}
@@ -43,7 +43,7 @@ func (b *bench) measureAnalyze(ctx context.Context, cut time.Duration, runs int)
 	}
 	var wallS, cpuS, peakBytes []float64
 	for range runs {
-		cmd := exec.CommandContext(ctx, b.program, "analyze", recording, "--job", job, "--json")
+		cmd := exec.CommandContext(ctx, h.program, "analyze", recording, "--job", job, "--json")
 		began := time.Now()
 		out, err := cmd.Output()
 		took := time.Since(began)
@@ -59,9 +59,9 @@ func (b *bench) measureAnalyze(ctx context.Context, cut time.Duration, runs int)
 		cpuS = append(cpuS, (used.UserTime() + used.SystemTime()).Seconds())
 		peakBytes = append(peakBytes, 1024*float64(used.SysUsage().(*syscall.Rusage).Maxrss))
 	}
-	fmt.Fprintf(b.out, "\n`cutwatch analyze` on a boring cut of %v, %.0f MB of text; the median of %d runs\n", cut, float64(file.Size())/1e6, runs)
-	b.printRow("Time", "%.3f s, and %.3f s of CPU", median(wallS), median(cpuS))
-	b.printRow("Peak memory", "%.0f MB", median(peakBytes)/1e6)
+	fmt.Fprintf(h.out, "\n`cutwatch analyze` on a boring cut of %v, %.0f MB of text; the median of %d runs\n", cut, float64(file.Size())/1e6, runs)
+	h.printRow("Time", "%.3f s, and %.3f s of CPU", median(wallS), median(cpuS))
+	h.printRow("Peak memory", "%.0f MB", median(peakBytes)/1e6)
 	return nil
 }
 

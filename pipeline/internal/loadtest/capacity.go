@@ -14,23 +14,23 @@ type capacitySearch struct {
 	steady     time.Duration
 }
 
-func (b *bench) measureCapacity(ctx context.Context, s capacitySearch) error {
+func (h *harness) measureCapacity(ctx context.Context, s capacitySearch) error {
 	if s.from < 1 || s.step < 1 {
 		return errors.New("cannot search: give --from and --step of 1 or more")
 	}
-	fmt.Fprintf(b.out, "\nEach try is a fresh daemon, measured for %v\n", s.steady)
+	fmt.Fprintf(h.out, "\nEach try is a fresh daemon, measured for %v\n", s.steady)
 	most, err := s.find(func(machines int) (bool, error) {
-		o, err := b.runPlan(ctx, loadPlan{machines: machines, steady: s.steady, cut: defaultPlan.cut})
+		result, err := h.runPlan(ctx, loadPlan{machines: machines, steady: s.steady, cut: defaultPlan.cut})
 		if err != nil {
 			return false, err
 		}
-		p := &o.steady
-		b.printRow(fmt.Sprintf("%d machines", machines), "held %t; backlog %.1f s; daemon %.2f cores and %.0f MB, generator %.2f; alerts: %v",
+		p := &result.steady
+		h.printRow(fmt.Sprintf("%d machines", machines), "held %t; backlog %.1f s; daemon %.2f cores and %.0f MB, generator %.2f; alerts: %v",
 			p.metTargets(), p.largestBacklog.Seconds(), p.daemonCPU, p.usage.peakBytes/1e6, p.generatorCPU, p.messages.alerts)
 		return p.metTargets(), nil
 	})
 	if err == nil {
-		b.printRow("The most that held", "%d", most)
+		h.printRow("The most that held", "%d", most)
 	}
 	return err
 }

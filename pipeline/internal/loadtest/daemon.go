@@ -26,7 +26,7 @@ type daemon struct {
 
 var runningLine = regexp.MustCompile(`page=(\S+) mqtt=(\S+) `)
 
-func (b *bench) startDaemon(ctx context.Context, dir string) (*daemon, error) {
+func (h *harness) startDaemon(ctx context.Context, dir string) (*daemon, error) {
 	d := &daemon{exited: make(chan struct{}), dataDir: filepath.Join(dir, "data"), logFile: filepath.Join(dir, "log")}
 	log, err := os.Create(d.logFile)
 	if err != nil {
@@ -35,7 +35,7 @@ func (b *bench) startDaemon(ctx context.Context, dir string) (*daemon, error) {
 	defer log.Close()
 	const anyPort = "127.0.0.1:0"
 	const logPollInterval = 50 * time.Millisecond
-	d.cmd = exec.Command(b.program, "serve", "--data", d.dataDir, "--jobs", b.jobsDir(),
+	d.cmd = exec.Command(h.program, "serve", "--data", d.dataDir, "--jobs", h.jobsDir(),
 		"--http-listen", anyPort, "--mqtt-listen", anyPort, "--influx-listen", anyPort)
 	d.cmd.Stderr = log
 	if err := d.cmd.Start(); err != nil {

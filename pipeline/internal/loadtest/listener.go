@@ -51,7 +51,7 @@ func listen(ctx context.Context, brokerURL string) (l *listener, err error) {
 	for n := range liveTimedMachines {
 		topics = append(topics, wire.TopicLive.For(machineID(n)))
 	}
-	l.client, err = mqtt.Dial(ctx, mqtt.Options{URL: brokerURL, ClientID: "bench", Subscriptions: topics, OnMessage: l.onMessage})
+	l.client, err = mqtt.Dial(ctx, mqtt.Options{URL: brokerURL, ClientID: "loadtest", Subscriptions: topics, OnMessage: l.onMessage})
 	return l, err
 }
 
@@ -85,16 +85,16 @@ func (l *listener) onMessage(m mqtt.Message) {
 // order.
 type latencies []time.Duration
 
-func (d latencies) percentile(fraction float64) time.Duration {
-	return d[int(math.Ceil(fraction*float64(len(d))))-1]
+func (l latencies) percentile(fraction float64) time.Duration {
+	return l[int(math.Ceil(fraction*float64(len(l))))-1]
 }
 
-func (d latencies) String() string {
-	if len(d) == 0 {
+func (l latencies) String() string {
+	if len(l) == 0 {
 		return "none"
 	}
 	return fmt.Sprintf("median %d ms, 99%% within %d ms, slowest %d ms, of %d",
-		d.percentile(0.5).Milliseconds(), d.percentile(0.99).Milliseconds(), d.percentile(1).Milliseconds(), len(d))
+		l.percentile(0.5).Milliseconds(), l.percentile(0.99).Milliseconds(), l.percentile(1).Milliseconds(), len(l))
 }
 
 // messageStats summarises the messages that arrived in a period.

@@ -82,58 +82,59 @@ type loadRun struct {
 	listener *listener
 }
 
-func (b *bench) measureLoad(ctx context.Context, p loadPlan) error {
-	fmt.Fprintf(b.out, "\n%d machines for %v: %d channels at %d samples a second and a tacho, cuts of %v with %v of air between\n",
+func (h *harness) measureLoad(ctx context.Context, p loadPlan) error {
+	fmt.Fprintf(h.out, "\n%d machines for %v: %d channels at %d samples a second and a tacho, cuts of %v with %v of air between\n",
 		p.machines, p.steady, channels, rateHz, p.cut, airTime)
-	o, err := b.runPlan(ctx, p)
+	result, err := h.runPlan(ctx, p)
 	if err == nil {
-		b.report(p, o)
+		h.report(p, result)
 	}
 	return err
 }
 
-func (b *bench) runPlan(ctx context.Context, p loadPlan) (o runResult, err error) {
-	if p.machines < 1 || p.steady <= 0 || p.cut < 2*time.Second || p.backlog < 0 {
-		return o, errors.New("nothing to measure: give at least one machine, some time, and cuts of 2s or more")
+func (h *harness) runPlan(ctx context.Context, p loadPlan) (result runResult, err error) {
+	const minCut = 2 * time.Second // a shorter cut has hardly any live estimates
+	if p.machines < 1 || p.steady <= 0 || p.cut < minCut || p.backlog < 0 {
+		return result, errors.New("nothing to measure: give at least one machine, some time, and cuts of 2s or more")
 	}
-	loops, err := recordLoops(b.jobsDir(), p.cut)
+	loops, err := recordLoops(h.jobsDir(), p.cut)
 	if err != nil {
-		return o, err
+		return result, err
 	}
 	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(1 + p.machines/machinesPerThread))
-	dir, err := os.MkdirTemp(b.dir, "run-")
+	dir, err := os.MkdirTemp(h.dir, "run-")
 	if err != nil {
-		return o, err
+		return result, err
 	}
 	defer os.RemoveAll(dir)
-	spools, err := os.MkdirTemp(b.spools, "cutwatch-spools-")
+	spools, err := os.MkdirTemp(h.spools, "cutwatch-spools-")
 	if err != nil {
-		return o, fmt.Errorf("%w: choose another folder with --spools", err)
+		return result, fmt.Errorf("%w: choose another folder with --spools", err)
 	}
 	defer os.RemoveAll(spools)
 	r := &loadRun{loadPlan: p}
-	if r.daemon, err = b.startDaemon(ctx, dir); err != nil {
-		return o, err
+	if r.daemon, err = h.startDaemon(ctx, dir); err != nil {
+		return result, err
 	}
 	defer r.daemon.stop()
 	if r.listener, err = listen(ctx, r.daemon.brokerURL); err != nil {
-		return o, err
+		return result, err
 	}
 	defer r.listener.client.Close()
 	r.fleet = newFleet(ctx, spools, r.daemon.brokerURL, loops)
 	defer r.fleet.stop()
 
-	if err := r.runFleet(&o); err != nil {
-		return o, err
+	if err := r.runFleet(&result); err != nil {
+		return result, err
 	}
 	if r.fleet.stop(); p.disk {
-		err = r.measureDisk(ctx, &o)
+		err = r.measureDisk(ctx, &result)
 	}
-	o.logWarnings = r.daemon.logWarnings()
-	return o, err
+	result.logWarnings = r.daemon.logWarnings()
+	return result, err
 }
 
-func (r *loadRun) runFleet(o *runResult) (err error) {
+func (r *loadRun) runFleet(result *runResult) (err error) {
 	if r.backlog > 0 {
 		if err := r.fleet.fillSpool(r.machines, r.backlog); err != nil {
 			return err
@@ -148,10 +149,10 @@ func (r *loadRun) runFleet(o *runResult) (err error) {
 		}
 	}
 	end := time.Now().Add(r.steady)
-	if o.steady, err = r.measure(func() bool { return time.Now().After(end) }); err != nil {
+	if result.steady, err = r.measure(func() bool { return time.Now().After(end) }); err != nil {
 		return err
 	}
-	if r.backlog == 0 || o.steady.lastBacklog > maxBacklogForCatchUp {
+	if r.backlog == 0 || result.steady.lastBacklog > maxBacklogForCatchUp {
 		return nil
 	}
 
@@ -159,9 +160,9 @@ func (r *loadRun) runFleet(o *runResult) (err error) {
 	// shows that the backlog is through.
 	late := r.fleet.start()
 	deadline := time.Now().Add(r.backlog/minCatchUpSpeed + catchUpGrace)
-	o.catchUp, err = r.measure(func() bool {
-		o.caughtUp = late.stored.Load() > 0 && late.backlog() <= backlogLimit
-		return o.caughtUp || time.Now().After(deadline)
+	result.catchUp, err = r.measure(func() bool {
+		result.caughtUp = late.stored.Load() > 0 && late.backlog() <= backlogLimit
+		return result.caughtUp || time.Now().After(deadline)
 	})
 	return err
 }
@@ -198,14 +199,14 @@ func (r *loadRun) measure(done func() bool) (p phase, err error) {
 	return p, err
 }
 
-func (r *loadRun) measureDisk(ctx context.Context, o *runResult) (err error) {
-	if o.rawBytes, err = r.daemon.compactedBytes(ctx, store.RawDatabase); err != nil {
+func (r *loadRun) measureDisk(ctx context.Context, result *runResult) (err error) {
+	if result.rawBytes, err = r.daemon.compactedBytes(ctx, store.RawDatabase); err != nil {
 		return err
 	}
-	if o.resultBytes, err = r.daemon.compactedBytes(ctx, store.ResultsDatabase); err != nil {
+	if result.resultBytes, err = r.daemon.compactedBytes(ctx, store.ResultsDatabase); err != nil {
 		return err
 	}
 	used, err := r.daemon.usage(ctx)
-	o.frames = used.frames
+	result.frames = used.frames
 	return err
 }

@@ -9,19 +9,19 @@ import (
 // The figures depend on the computer, so this checks only that each is measured.
 func TestASmallRunMeasuresEverything(t *testing.T) {
 	var out strings.Builder
-	b := &bench{out: &out, dir: t.TempDir(), spools: t.TempDir()}
-	if err := b.build(t.Context()); err != nil {
+	h := &harness{out: &out, dir: t.TempDir(), spools: t.TempDir()}
+	if err := h.build(t.Context()); err != nil {
 		t.Fatal(err)
 	}
-	if err := b.measureAnalyze(t.Context(), 3*time.Second, 1); err != nil {
+	if err := h.measureAnalyze(t.Context(), 3*time.Second, 1); err != nil {
 		t.Fatal(err)
 	}
 	p := loadPlan{machines: 2, steady: 8 * time.Second, cut: 3 * time.Second, backlog: 20 * time.Second}
-	o, err := b.runPlan(t.Context(), p)
+	o, err := h.runPlan(t.Context(), p)
 	if err != nil {
 		t.Fatal(err)
 	}
-	b.report(p, o)
+	h.report(p, o)
 	steady, caughtUp := o.steady, o.catchUp.usage
 	if steady.daemonCPU <= 0 || steady.generatorCPU <= 0 || steady.usage.peakBytes <= 0 || steady.largestBacklog <= 0 {
 		t.Errorf("a cost was not measured:\n%s", &out)

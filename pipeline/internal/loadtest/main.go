@@ -21,8 +21,8 @@ import (
 
 func main() { cli.Main(newRoot()) }
 
-// bench holds the settings that all measurements share.
-type bench struct {
+// harness holds the settings that all measurements share.
+type harness struct {
 	out     io.Writer
 	program string // the cutwatch under test
 	dir     string // for all files but the spools, and removed afterwards
@@ -34,31 +34,31 @@ type bench struct {
 
 func newRoot() *cobra.Command {
 	var program, parent, spools string
-	run := func(measure func(*bench, context.Context) error) func(*cobra.Command, []string) error {
+	run := func(measure func(*harness, context.Context) error) func(*cobra.Command, []string) error {
 		return func(cmd *cobra.Command, _ []string) error {
-			b := &bench{out: cmd.OutOrStdout(), program: program, spools: spools}
+			h := &harness{out: cmd.OutOrStdout(), program: program, spools: spools}
 			var err error
-			if b.dir, err = os.MkdirTemp(parent, "cutwatch-bench-"); err != nil {
+			if h.dir, err = os.MkdirTemp(parent, "cutwatch-loadtest-"); err != nil {
 				return fmt.Errorf("%w: choose another folder with --dir", err)
 			}
-			defer os.RemoveAll(b.dir)
-			if err := b.build(cmd.Context()); err != nil {
+			defer os.RemoveAll(h.dir)
+			if err := h.build(cmd.Context()); err != nil {
 				return err
 			}
-			fmt.Fprintf(b.out, "%s, %s/%s, %d cores\n", runtime.Version(), runtime.GOOS, runtime.GOARCH, runtime.NumCPU())
-			return measure(b, cmd.Context())
+			fmt.Fprintf(h.out, "%s, %s/%s, %d cores\n", runtime.Version(), runtime.GOOS, runtime.GOARCH, runtime.NumCPU())
+			return measure(h, cmd.Context())
 		}
 	}
 	root := &cobra.Command{
-		Use:     "bench",
+		Use:     "loadtest",
 		Short:   "Measure cutwatch's speed. With no command: analyze, and then load with its defaults",
 		Example: "  go run ./pipeline/internal/loadtest\n  go run ./pipeline/internal/loadtest load --machines 10 --for 2m --backlog 0",
 		Args:    cobra.NoArgs,
-		RunE: run(func(b *bench, ctx context.Context) error {
-			if err := b.measureAnalyze(ctx, defaultAnalyzeCut, defaultRuns); err != nil {
+		RunE: run(func(h *harness, ctx context.Context) error {
+			if err := h.measureAnalyze(ctx, defaultAnalyzeCut, defaultRuns); err != nil {
 				return err
 			}
-			return b.measureLoad(ctx, defaultPlan)
+			return h.measureLoad(ctx, defaultPlan)
 		}),
 	}
 	root.PersistentFlags().StringVar(&program, "cutwatch", "", "measure the program `FILE` (default: build it from this tree)")
@@ -70,7 +70,7 @@ func newRoot() *cobra.Command {
 		Use:   "load",
 		Short: "Run a fleet against a daemon: backlog, CPU, memory, latency, catching up and disk",
 		Args:  cobra.NoArgs,
-		RunE:  run(func(b *bench, ctx context.Context) error { return b.measureLoad(ctx, p) }),
+		RunE:  run(func(h *harness, ctx context.Context) error { return h.measureLoad(ctx, p) }),
 	}
 	load.Flags().IntVar(&p.machines, "machines", p.machines, "the number of live machines")
 	load.Flags().DurationVar(&p.steady, "for", p.steady, "how long to measure, once all have started")
@@ -83,7 +83,7 @@ func newRoot() *cobra.Command {
 		Use:   "most",
 		Short: "Search for the most machines that leave no backlog and get their alerts in time",
 		Args:  cobra.NoArgs,
-		RunE:  run(func(b *bench, ctx context.Context) error { return b.measureCapacity(ctx, s) }),
+		RunE:  run(func(h *harness, ctx context.Context) error { return h.measureCapacity(ctx, s) }),
 	}
 	most.Flags().IntVar(&s.from, "from", s.from, "the number of machines to try first")
 	most.Flags().IntVar(&s.step, "step", s.step, "stop when the answer is known to within so many")
@@ -94,7 +94,7 @@ func newRoot() *cobra.Command {
 		Use:   "analyze",
 		Short: "Time `cutwatch analyze` on one boring cut, as a whole process",
 		Args:  cobra.NoArgs,
-		RunE:  run(func(b *bench, ctx context.Context) error { return b.measureAnalyze(ctx, length, runs) }),
+		RunE:  run(func(h *harness, ctx context.Context) error { return h.measureAnalyze(ctx, length, runs) }),
 	}
 	analyze.Flags().DurationVar(&length, "cut", length, "the length of the cut")
 	analyze.Flags().IntVar(&runs, "runs", runs, "report the median of so many runs")
@@ -103,22 +103,22 @@ func newRoot() *cobra.Command {
 	return root
 }
 
-func (b *bench) build(ctx context.Context) error {
+func (h *harness) build(ctx context.Context) error {
 	if runtime.GOOS != "linux" {
-		return errors.New("the benchmark reads /proc: run it on Linux")
+		return errors.New("the load test reads /proc: run it on Linux")
 	}
-	if b.program == "" {
-		b.program = filepath.Join(b.dir, "cutwatch")
-		if out, err := exec.CommandContext(ctx, "go", "build", "-o", b.program, "cutwatch/cmd/cutwatch").CombinedOutput(); err != nil {
+	if h.program == "" {
+		h.program = filepath.Join(h.dir, "cutwatch")
+		if out, err := exec.CommandContext(ctx, "go", "build", "-o", h.program, "cutwatch/cmd/cutwatch").CombinedOutput(); err != nil {
 			return fmt.Errorf("cannot build cutwatch (%w: %s): run this in the source tree, or give --cutwatch", err, out)
 		}
 	}
-	return writeJob(b.jobsDir())
+	return writeJob(h.jobsDir())
 }
 
-func (b *bench) jobsDir() string { return filepath.Join(b.dir, "jobs") }
+func (h *harness) jobsDir() string { return filepath.Join(h.dir, "jobs") }
 
 // printRow prints one named measurement.
-func (b *bench) printRow(name, format string, values ...any) {
-	fmt.Fprintf(b.out, "  %-26s %s\n", name, fmt.Sprintf(format, values...))
+func (h *harness) printRow(name, format string, values ...any) {
+	fmt.Fprintf(h.out, "  %-26s %s\n", name, fmt.Sprintf(format, values...))
 }

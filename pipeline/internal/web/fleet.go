@@ -24,16 +24,16 @@ type fleetPage struct {
 }
 
 func (h handlers) fleetPage(w http.ResponseWriter, r *http.Request) error {
-	f, fleet := h.layout(r, "All machines"), h.gatherFleet(w, r)
-	f.Alerts, f.Problems = alertViews(fleet.DaemonAlerts, f.MayAct), append(f.Problems, fleet.problems...)
-	return render(w, r, http.StatusOK, "fleet.html", newFleetPage(f, fleet.Machines, r.URL.Query().Has("attention")))
+	page, fleet := h.layout(r, "All machines"), h.gatherFleet(w, r)
+	page.Alerts, page.Problems = alertViews(fleet.DaemonAlerts, page.MayAct), append(page.Problems, fleet.problems...)
+	return render(w, r, http.StatusOK, "fleet.html", newFleetPage(page, fleet.Machines, r.URL.Query().Has("attention")))
 }
 
-func newFleetPage(f layout, machines []daemon.Machine, onlyAttention bool) fleetPage {
-	p := fleetPage{layout: f, Machines: len(machines), OnlyAttention: onlyAttention}
+func newFleetPage(l layout, machines []daemon.Machine, onlyAttention bool) fleetPage {
+	p := fleetPage{layout: l, Machines: len(machines), OnlyAttention: onlyAttention}
 	p.Live = true
 	for _, m := range machines {
-		t := newTile(m, f.MayAct)
+		t := newTile(m, l.MayAct)
 		if m.State == daemon.Cutting {
 			p.Cutting++
 		} else if t.IsOutdated() {

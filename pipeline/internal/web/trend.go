@@ -19,7 +19,7 @@ type trend struct {
 }
 
 // trends plots each quantity, and the tool's wear, over the latest finishing
-// cuts of the job that learning is about.
+// cuts of learning.Job.
 func trends(recent []result.Cut, learning daemon.Learning) []trend {
 	var parts []*result.Cut
 	for i := range recent {

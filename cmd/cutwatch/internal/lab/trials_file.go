@@ -102,14 +102,14 @@ func readTrials(name string, r *table.Reader, names TrialColumns) (data trials.D
 
 // find returns the columns of the target, the factors and the group, in that
 // order, and those that were named as categories.
-func (p TrialColumns) find(name string, r *table.Reader) (all, categories []int, err error) {
-	if all, err = findColumns(r, slices.Concat([]string{p.Target}, p.Factors, p.Group)); err != nil {
+func (c TrialColumns) find(name string, r *table.Reader) (all, categories []int, err error) {
+	if all, err = findColumns(r, slices.Concat([]string{c.Target}, c.Factors, c.Group)); err != nil {
 		return nil, nil, err
 	}
-	if categories, err = findColumns(r, p.Categories); err != nil {
+	if categories, err = findColumns(r, c.Categories); err != nil {
 		return nil, nil, err
 	}
-	factors := all[1 : 1+len(p.Factors)]
+	factors := all[1 : 1+len(c.Factors)]
 	for i, column := range factors {
 		if slices.Contains(all[:i+1], column) {
 			return nil, nil, fmt.Errorf("%s: column %s is named twice among the target and the factors: name it once", name, r.Label(column))
