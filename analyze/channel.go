@@ -78,13 +78,15 @@ func (c *cut) defaultReads() []sample.Role {
 	return nil
 }
 
-// fallsSilent reports whether, with this chunk, the channel has been without samples for too long to overlook.
+// fallsSilent reports whether this is the chunk at which the channel has been without samples
+// for too long to overlook. It is true once for each silence.
 func (ch *channel) fallsSilent(next *chunk.Chunk) bool {
-	const maxSilence, maxMissedSamples = chunk.PerSecond / 5, 5
+	// Longer limits would overlook a dead sensor for longer, and shorter ones report a brief stall.
+	const maxSilentChunks, maxMissedSamples = chunk.PerSecond / 5, 5
 	if run := next.Run(ch.role); run != nil && run.Count > 0 && (ch.rateHz < detect.FastHz || run.HasRate(ch.rateHz)) {
 		ch.lastSeen = next.Index
 	}
-	return next.Index-ch.lastSeen == maxSilence+int64(maxMissedSamples*chunk.PerSecond/ch.rateHz)
+	return next.Index-ch.lastSeen == maxSilentChunks+int64(maxMissedSamples*chunk.PerSecond/ch.rateHz)
 }
 
 // level sums up a channel's samples over steady cutting.

@@ -14,6 +14,7 @@ const (
 	// The datasheet gives no value for the ID bits of STATUS. Every chip that
 	// users have reported reads this one.
 	chipID       = 3
+	idShift      = 4
 	statusBuffer = 1 << 1
 	// The other bits of STATUS are the identity and DRDY, and cannot be written.
 	statusWritable = 0x0E
@@ -47,7 +48,7 @@ func (d *Dev) reset(pin gpio.PinOut) error {
 		if err := d.exchange(1, cmdRREG, 0); err != nil {
 			return err
 		}
-		if d.in[0]>>4 == chipID {
+		if d.in[0]>>idShift == chipID {
 			return nil
 		}
 	}
@@ -57,7 +58,7 @@ func (d *Dev) reset(pin gpio.PinOut) error {
 	case 0xFF:
 		return fmt.Errorf("%w: DOUT is stuck high", ErrIdentity)
 	}
-	return fmt.Errorf("%w: the identity reads %d, not %d", ErrIdentity, d.in[0]>>4, chipID)
+	return fmt.Errorf("%w: the identity reads %d, not %d", ErrIdentity, d.in[0]>>idShift, chipID)
 }
 
 func (d *Dev) resetByPin(pin gpio.PinOut) error {
@@ -92,7 +93,7 @@ func (d *Dev) configure() error {
 	if d.opts.Buffer {
 		want[0] = statusBuffer
 	}
-	last := byte(len(want) - 1)
+	last := byte(len(want) - 1) // WREG and RREG take the number of registers less one
 	if err := d.command(cmdWREG, last, want[0], want[1], want[2], want[3]); err != nil {
 		return err
 	}

@@ -38,7 +38,7 @@ type Agent struct {
 	buffer          []observation
 	latest          map[string]observation // by id
 	down            bool
-	lastRequested   int // the last `from` that a client has asked for in this instance
+	lastRequested   int // the last `from` asked for in this instance: 0 before the first /current, and -1 just after one
 	currentRequests int
 }
 
@@ -135,7 +135,8 @@ func (a *Agent) CurrentRequests() int {
 // which it shows by requesting the next sequence number.
 func (a *Agent) WaitCaughtUp(t testing.TB) {
 	t.Helper()
-	for deadline := time.Now().Add(time.Minute); time.Now().Before(deadline); time.Sleep(time.Millisecond) {
+	const limit = time.Minute // only turns a hang into a failure
+	for deadline := time.Now().Add(limit); time.Now().Before(deadline); time.Sleep(time.Millisecond) {
 		a.mu.Lock()
 		caughtUp := a.lastRequested == a.next
 		a.mu.Unlock()

@@ -34,12 +34,12 @@ func PrintTrials(out io.Writer, r *trials.Report, modelFile string) error {
 	}
 	printForms(w, r)
 	fmt.Fprintf(w, "\nAnalysis of variance of the first form\nsource\tdof\tsum of squares\tF\tp\n")
-	for _, s := range r.ANOVA {
+	for _, row := range r.ANOVA {
 		test := "\t"
-		if s.F != nil {
-			test = fmt.Sprintf("%.4g\t%.4f", *s.F, *s.P)
+		if row.F != nil {
+			test = fmt.Sprintf("%.4g\t%.4f", *row.F, *row.P)
 		}
-		fmt.Fprintf(w, "%s\t%d\t%.5g\t%s\n", s.Name, s.DOF, s.SumSquares, test)
+		fmt.Fprintf(w, "%s\t%d\t%.5g\t%s\n", row.Name, row.DOF, row.SumSquares, test)
 	}
 	printCoefficients(w, "Coefficients of "+response+", in the table's units", r.Coefficients)
 	if r.Linear != nil {
