@@ -120,6 +120,37 @@ func TestCuttingIsToldFromMereLoad(t *testing.T) {
 	}
 }
 
+// Hum at twice or three times the spindle's speed is no runout, and an early jet is then no cut.
+func TestHumAtAnOrderOfTheSpindleIsNoRunout(t *testing.T) {
+	for humN := 0.5; humN < 8; humN *= 1.3 {
+		cut := pass(3, 5, 50)
+		wantPasses(t, analyse(t, shaftJob(t), lathe{seconds: 7, loads: []load{jet(1, 6, 20), cut}, humN: humN}.blocks()).cuts, cut)
+	}
+}
+
+func TestFinishingIsFoundWhereRoughingLeftNoRunout(t *testing.T) {
+	passes := []load{{2, 3.5, 0.1, 300, 0, 0.06}, {4, 5.5, 0.1, 300, 0, 0.06}, {6, 9, 0.1, 50, 0, 0.06}}
+	for _, others := range [][]load{nil, {{1, 10, 0.05, 20, 0, 0.12}}} {
+		cuts := analyseParts(t, shaftJob(t), lathe{seconds: 11, loads: append(others, passes...)}.blocks()).cuts
+		if len(cuts) != 3 || !cuts[0].Roughing || !cuts[1].Roughing || cuts[2].RoundnessUM.Verdict != result.Pass {
+			t.Errorf("want two roughing passes, and a finishing one that passes: %s", show(cuts))
+		}
+	}
+}
+
+func TestWhatComesCloseToAPassIsNoPartOfIt(t *testing.T) {
+	cut := pass(3, 6, 50)
+	for name, others := range map[string][]load{
+		"a rapid move that brakes just before": {{2.5, 2.7, 0.02, -40, 0, 0.1}, {2.7, 2.9, 0.02, 40, 0, 0.1}},
+		"a rapid move just after":              {{6.1, 6.3, 0.02, 40, 0, 0.1}, {6.3, 6.5, 0.02, -40, 0, 0.1}},
+		"a smooth drag with runout":            {{6.5, 7.3, 0.05, 22, 0.1, 0.15}},
+	} {
+		t.Run(name, func(t *testing.T) {
+			wantPasses(t, analyse(t, shaftJob(t), lathe{seconds: 9, loads: append(others, cut)}.blocks()).cuts, cut)
+		})
+	}
+}
+
 func TestALoadWithoutRunoutIsReportedButNeverPasses(t *testing.T) {
 	r := analyse(t, shaftJob(t), lathe{seconds: 7, loads: []load{{1, 6, 0.1, 50, 0, 0.06}}}.blocks())
 	cut := r.only(t)
@@ -227,13 +258,15 @@ func TestRoughingIsRecognisedFromThePatternOfPasses(t *testing.T) {
 		pauseS float64
 		want   string
 	}{
-		"heavy roughing":              {[][]float64{{400, 400, 50}, {400, 400, 50}}, 2, "RRF RRF"},
-		"a semi-finishing pass":       {[][]float64{{400, 150, 50}, {400, 150, 50}}, 12, "RRF RRF"},
-		"light roughing is learned":   {[][]float64{{130, 130, 50}, {130, 130, 50}}, 2, "FRF RRF"},
-		"the handbook is far off":     {[][]float64{{200}, {200}, {200}}, 2, "F F F"},
-		"no finishing pass came":      {[][]float64{{400, 50}, {400, 400}, {400, 50}}, 12, "RF RF RF"},
-		"one heavy part in a series":  {[][]float64{{50}, {50}, {400}, {50}}, 12, "F F F F"},
-		"a wrong job hides few parts": {slices.Repeat([][]float64{{500}}, 15), 1, strings.Repeat("R ", 12) + "F F F"},
+		"heavy roughing":               {[][]float64{{400, 400, 50}, {400, 400, 50}}, 2, "RRF RRF"},
+		"a semi-finishing pass":        {[][]float64{{400, 150, 50}, {400, 150, 50}}, 12, "RRF RRF"},
+		"light roughing":               {[][]float64{{130, 130, 50}, {130, 130, 50}}, 2, "RRF RRF"},
+		"lighter roughing is learned":  {[][]float64{{100, 100, 50}, {100, 100, 50}}, 2, "FRF RRF"},
+		"finishing above the handbook": {[][]float64{{600, 130}, {600, 130}}, 0.3, "RF RF"},
+		"the handbook is far off":      {[][]float64{{200}, {200}, {200}}, 2, "F F F"},
+		"no finishing pass came":       {[][]float64{{400, 50}, {400, 400}, {400, 50}}, 12, "RF RF RF"},
+		"one heavy part in a series":   {[][]float64{{50}, {50}, {400}, {50}}, 12, "F F F F"},
+		"a wrong job hides few parts":  {slices.Repeat([][]float64{{500}}, 15), 1, strings.Repeat("R ", 12) + "F F F"},
 	} {
 		t.Run(name, func(t *testing.T) {
 			l, timeS := lathe{rateHz: 1000}, 1.0

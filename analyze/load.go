@@ -69,12 +69,34 @@ func (s *Setup) expectedLoad(role sample.Role) float64 {
 		return material.Tangential.ForceN(conditions)
 	case sample.ForceAxial:
 		return material.Axial.ForceN(conditions)
+	case sample.Edge1, sample.Edge2, sample.Edge3:
+		conditions.FeedMMRev /= 3 // the edges share the feed
+		return material.Axial.ForceN(conditions)
 	case sample.StrainRadial:
 		return traits.StrainPerN * material.Radial.ForceN(conditions)
 	case sample.StrainTangential:
 		return traits.StrainPerN * material.Tangential.ForceN(conditions)
 	}
 	return 0
+}
+
+// finishingLoad returns expectedLoad, raised to suit the job's latest finishing passes.
+// The rise is limited, since a roughing pass that was judged must not hide the finishing ones.
+func (s *Setup) finishingLoad() func(sample.Role) float64 {
+	const maxRise = 2
+	var ratios []float64
+	for _, c := range slices.Backward(s.History.Cuts) {
+		if len(ratios) < finishingMemory && !c.Roughing && c.Fit != nil && c.Fit.OK {
+			if expectedN := s.expectedResultantN(c.ForceN); expectedN > 0 {
+				ratios = append(ratios, resultantN(c.ForceN)/expectedN)
+			}
+		}
+	}
+	rise := 1.0
+	if len(ratios) > 0 {
+		rise = max(1, min(slices.Min(ratios), maxRise))
+	}
+	return func(role sample.Role) float64 { return rise * s.expectedLoad(role) }
 }
 
 // startLoad begins to follow an onset, and queues its chunks to be analysed again.
@@ -89,7 +111,7 @@ func (a *Analyzer) startLoad(onset detect.Onset) {
 		l.setup = a.askSetup(l.askedAt)
 	}
 	l.Load = detect.NewLoad(&a.state.Air, before, onset, detect.Expectation{
-		SpeedRPM: l.setup.SpeedRPM, Load: l.setup.expectedLoad, ProgramStopped: l.setup.ProgramStopped && a.held == nil,
+		SpeedRPM: l.setup.SpeedRPM, Load: l.setup.finishingLoad(), ProgramStopped: l.setup.ProgramStopped && a.held == nil,
 	})
 	a.load, a.recent, a.queue = l, before, slices.Concat(since, a.queue)
 }
@@ -140,6 +162,8 @@ func (a *Analyzer) openCut() {
 func (a *Analyzer) endLoad() {
 	l, air := a.load, &a.state.Air
 	wasVerified, airBefore := air.Verified, a.recent.Before(l.onset.First)
+	// A level that held for only a moment may have been the tool's entry, and verifies nothing.
+	air.Verified = wasVerified || l.IsPass() || l.VerifiesAir() && len(airBefore) >= chunk.PerSecond/2
 	a.load, a.queue = nil, slices.Concat(l.Rest, a.queue)
 	if len(l.Rest) > 0 {
 		a.state.Next = l.Rest[0].Index
@@ -157,8 +181,6 @@ func (a *Analyzer) endLoad() {
 	case !wasVerified && a.held == nil:
 		a.reportPartialCut(l, airBefore)
 	}
-	// A level that held for only a moment may have been the tool's entry, and verifies nothing.
-	air.Verified = wasVerified || l.IsPass() || len(airBefore) >= chunk.PerSecond/2
 	a.recent = slices.DeleteFunc(l.AirAfter, func(c *chunk.Chunk) bool { return !hasData(c) && !c.Lost })
 	a.save()
 }
@@ -168,9 +190,14 @@ func (a *Analyzer) endLoad() {
 func (a *Analyzer) reportPartialCut(l *pendingLoad, before detect.Chunks) {
 	const exit = 3 * chunk.PerSecond / 10 // the fall of the load is noticed late
 	chunks := before.Before(l.onset.First - exit)
-	if len(chunks) == 0 || l.onset.First-exit-chunks[0].Index < liveInterval || !l.CutBefore(chunks, &a.state.Air) {
+	if len(chunks) == 0 || l.onset.First-exit-chunks[0].Index < liveInterval {
 		return
 	}
+	pass := l.CutBefore(chunks, &a.state.Air)
+	if pass == nil {
+		return
+	}
+	a.state.Air.LastPass = pass
 	a.cut = a.newCut(chunks[0], a.askSetup(chunks[0]))
 	a.cut.markIncomplete("the stream began in mid-cut: only the cut's end is analysed, and its zero is the idle level after it")
 	a.cut.startTrimmed(chunks, false)

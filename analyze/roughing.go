@@ -24,6 +24,10 @@ const (
 	// Until a job has had a finishing pass, its force is a handbook's. The edge's
 	// ploughing takes a fine cut to several times that, but not to handbookRatio.
 	handbookRatio = 6
+	// On a job's first part, a pass of over firstPartRatio times that force is roughing
+	// if a like one comes within sameSetupWithin, which is too soon for a change of part.
+	firstPartRatio  = 2.25
+	sameSetupWithin = 5 * chunk.PerSecond / 2
 	// A part is taken to have at most maxExtraPasses more roughing passes than any before it.
 	// Past that a pass is judged, so that a wrong force in the job cannot hide every part.
 	maxExtraPasses = 12
@@ -42,6 +46,8 @@ type roughingRule struct {
 	finishingN float64
 	// roughingN are the forces of the earlier roughing passes.
 	roughingN []float64
+	// firstPart is set until a pass of the job has been judged.
+	firstPart bool
 	// tooMany is set if more roughing passes have come in a row than a part can have.
 	tooMany bool
 	// wait is how many chunks the next pass of the same part may be in coming.
@@ -87,6 +93,7 @@ func newRoughingRule(s *Setup) roughingRule {
 	if len(finishingN) > 0 {
 		r.finishingN = slices.Min(finishingN[max(0, len(finishingN)-finishingMemory):])
 	}
+	r.firstPart = run == len(cuts)
 	r.tooMany, r.wait = run >= longestRun+maxExtraPasses, int64(wait.Seconds()*chunk.PerSecond)
 	return r
 }
@@ -107,9 +114,10 @@ type heaviness int
 
 const (
 	// notHeavy is finishing. A heavy cut is roughing if a lighter pass follows it,
-	// and a clearlyHeavy one if any does.
+	// a probablyRoughing one also if a like one follows at once, and a clearlyHeavy one if any does.
 	notHeavy heaviness = iota
 	heavy
+	probablyRoughing
 	clearlyHeavy
 )
 
@@ -128,7 +136,7 @@ func (c *cut) heaviness(force result.Forces) heaviness {
 	// A job that has had roughing passes is expected to have more.
 	likeRoughing := slices.ContainsFunc(r.roughingN, func(n float64) bool { return heavierRatio*forceN > n })
 	if finishingN == 0 {
-		finishingN = c.expectedResultantN(force)
+		finishingN = c.setup.expectedResultantN(force)
 		likeRoughing = forceN > handbookRatio*finishingN
 	}
 	switch {
@@ -136,15 +144,17 @@ func (c *cut) heaviness(force result.Forces) heaviness {
 		return notHeavy
 	case !r.tooMany && likeRoughing:
 		return clearlyHeavy
+	case !r.tooMany && r.firstPart && forceN > firstPartRatio*finishingN:
+		return probablyRoughing
 	}
 	return heavy
 }
 
 // expectedResultantN returns the handbook's resultant of those components that were measured.
-func (c *cut) expectedResultantN(force result.Forces) (n float64) {
+func (s *Setup) expectedResultantN(force result.Forces) (n float64) {
 	for _, f := range forceFields(&force) {
 		if *f.value != nil {
-			n = math.Hypot(n, c.setup.expectedLoad(f.role))
+			n = math.Hypot(n, s.expectedLoad(f.role))
 		}
 	}
 	return n
@@ -186,8 +196,13 @@ func (c *cut) wasRoughing(force result.Forces, next *detect.Pass) bool {
 		return false
 	}
 	this := c.pass.Summary()
-	lighter := next.Role == this.Role && heavierRatio*math.Abs(next.Load) < math.Abs(this.Load)
-	return lighter || c.heaviness(force) == clearlyHeavy
+	atOnce := next.Start-c.end() < sameSetupWithin
+	// A later load that is unconfirmed may be the next part's coolant.
+	lighter := (atOnce || !next.Unconfirmed) && next.Role == this.Role && heavierRatio*next.LeastLoad < this.LeastLoad
+	h := c.heaviness(force)
+	// A heavier pass begins the next part.
+	alike := similar(next.LeastLoad, this.LeastLoad)
+	return lighter || h == clearlyHeavy || h == probablyRoughing && atOnce && alike
 }
 
 // withRoughingCorrected marks the earlier cuts that were judged, but that a roughing

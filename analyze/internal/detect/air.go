@@ -16,6 +16,7 @@ import (
 	"strings"
 
 	"cutwatch/analyze/internal/chunk"
+	"cutwatch/analyze/internal/dsp"
 	"cutwatch/sample"
 )
 
@@ -47,6 +48,8 @@ const (
 	onsetSigmas = 8
 	// Twice the RMS of the air's vibration, or a third of it, is beyond chance in a short window.
 	onsetLouder, onsetQuieter = 2, 3
+	// The air's variance is at most slowNoiseRatio times that within a chunk, which lacks what is under 50 Hz.
+	slowNoiseRatio = 2
 	// independentSamples is the most that a short window is assumed to hold, until
 	// the scatter of its mean has been measured. Neighbouring samples are correlated.
 	independentSamples = 100
@@ -90,6 +93,12 @@ type Pass struct {
 	// Load is the mean of the channel Role above its zero, or 0 if the pass showed only as vibration.
 	Role sample.Role `json:"role"`
 	Load float64     `json:"load"`
+	// LeastLoad is the smaller of its first and last loads, without their sign.
+	LeastLoad float64 `json:"least_load,omitempty"`
+	// NoisePerSize is the RMS of its vibration as a share of its load.
+	NoisePerSize float64 `json:"noise_per_size,omitempty"`
+	// Unconfirmed is as in [Load].
+	Unconfirmed bool `json:"unconfirmed,omitempty"`
 }
 
 // Onset is a departure from the air.
@@ -127,7 +136,7 @@ func (a *Air) Add(c *chunk.Chunk) *Onset {
 	for i := range a.Floors {
 		// A slow channel's last sample stands until the next is due.
 		if f := &a.Floors[i]; f.LastSeen == c.Index || !f.Fast && c.Index-f.LastSeen < chunk.PerSecond {
-			f.learn()
+			f.learn(a.Verified)
 		}
 	}
 	return nil
@@ -225,8 +234,43 @@ func (a *Air) Restart(air []*chunk.Chunk, now int64) {
 	for i := range a.Floors {
 		if f := &a.Floors[i]; len(f.Recent) > 0 {
 			f.start()
+			if f.Fast && a.Verified {
+				f.discountMovement(air)
+			}
 		}
 	}
+}
+
+// discountMovement lowers a new floor whose level was still moving, as in a rapid
+// move. Taken for noise, that would make the thresholds too high for the next pass.
+func (f *NoiseFloor) discountMovement(air Chunks) {
+	if most := slowNoiseRatio * f.chunkVariance(); f.Variance > most {
+		f.LevelVariance *= most / f.Variance
+		f.Variance, f.SensorVariance = most, min(f.SensorVariance, most)
+	}
+	f.LevelVariance = min(f.LevelVariance, levelVariance(air, f.Role))
+}
+
+// levelVariance bounds the variance of a short window's mean by the steps between
+// chunks, or is infinite if they are too few. A bar that rings in a coolant jet has a
+// far steadier mean than the variance of its samples suggests.
+func levelVariance(air Chunks, role sample.Role) float64 {
+	const (
+		minSteps = 12
+		// The median step between two normal values is about their standard deviation.
+		// margin allows for the scatter of that median, and for slow noise.
+		margin = 4
+	)
+	var steps []float64
+	for i := 1; i < len(air); i++ {
+		if before, run := air[i-1].Run(role), air[i].Run(role); before != nil && run != nil && before.Count > 1 && run.Count > 1 {
+			steps = append(steps, math.Abs(run.Mean-before.Mean))
+		}
+	}
+	if len(steps) < minSteps {
+		return math.Inf(1)
+	}
+	return margin * math.Pow(dsp.NthSmallest(steps, len(steps)/2), 2) / shortWindow
 }
 
 // now returns the channel's present level. A slow channel's is its last
@@ -283,8 +327,17 @@ func (f *NoiseFloor) start() {
 	}
 }
 
+// chunkVariance returns the median variance within the latest chunks.
+func (f *NoiseFloor) chunkVariance() float64 {
+	variances := make([]float64, len(f.Recent))
+	for i, m := range f.Recent {
+		variances[i] = m.Variance
+	}
+	return dsp.NthSmallest(variances, len(variances)/2)
+}
+
 // learn moves the floor towards the present, by exponential averaging.
-func (f *NoiseFloor) learn() {
+func (f *NoiseFloor) learn(verified bool) {
 	if len(f.Recent) < shortWindow {
 		return
 	}
@@ -299,7 +352,11 @@ func (f *NoiseFloor) learn() {
 	// The tool's entry must not raise the thresholds ahead of itself, so a step counts
 	// only up to outlierSigmas, and even a new floor moves slowly.
 	step = min(math.Abs(step), max(outlierSigmas*math.Sqrt(f.LevelVariance), f.resolution()/2))
-	weight := 1 / float64(max(f.Averaged, noiseTimeConstant/4))
+	least := noiseTimeConstant / 2
+	if !verified {
+		least /= 2 // it may be a running cut, whose level wanders far more than the air's
+	}
+	weight := 1 / float64(max(f.Averaged, least))
 	f.LevelVariance += weight * (step*step - f.LevelVariance)
 	f.Variance += weight * (now.Variance - f.Variance)
 	f.SensorVariance = min(f.Variance, f.SensorVariance+f.Variance/sensorTimeConstant)

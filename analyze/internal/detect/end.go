@@ -100,7 +100,13 @@ func (l *Load) likeAir(now chunk.Moments) bool {
 // had at that load. It is then a zero that has moved, as a warming gauge's does.
 func (l *Load) tooQuietForItsLoad(now chunk.Moments) bool {
 	expected := l.current.noisePerSize * l.lead.size(now)
-	return now.Variance < quietRatio*l.lead.Variance && expected*expected > 2*l.lead.Variance
+	// A lightly damped mode is quiet now and then by chance, so a load that has not
+	// fallen must lack more vibration.
+	louder := 6.0
+	if l.lead.size(now) < l.current.size/math.Exp(l.lead.tolerance().change) {
+		louder = 2
+	}
+	return now.Variance < quietRatio*l.lead.Variance && expected*expected > louder*l.lead.Variance
 }
 
 // endInAir ends the load at some air.
@@ -143,14 +149,17 @@ func (l *Load) finish(air Span) {
 	l.Stretches[len(l.Stretches)-1] = s.Span
 
 	// The tool is half out where the load is midway between the stretch and the new air.
-	out := 0.0
 	if after := chunk.MomentsOf(l.AirAfter, s.Role); after.Count > 0 {
-		out = min(s.measure.size(after), s.size)
+		l.leftOver = min(s.measure.size(after), s.size)
 	}
+	halfOut := l.leftOver + (s.size-l.leftOver)*s.halfway()
 	l.End = max(s.To, l.Start+1)
 	for _, c := range l.chunks.Between(s.To, air.From+shortWindow) {
-		if run := c.Run(s.Role); run != nil && run.Count > 0 && s.measure.size(run.Moments) >= out+(s.size-out)*s.halfway() {
+		if run := c.Run(s.Role); run != nil && run.Count > 0 && s.measure.size(run.Moments) >= halfOut {
 			l.End = c.Index + 1
+		}
+		if l.isUnder(halfOut, c.Index+1) && !l.returnsTo(s, Span{c.Index + 1, air.From}) {
+			break // what follows is drag or a rapid move
 		}
 	}
 	if exit := (Span{s.To, l.End}); len(l.AirAfter) > 0 {
@@ -158,4 +167,22 @@ func (l *Load) finish(air Span) {
 			l.noteEvent(exit, true)
 		}
 	}
+}
+
+// isUnder reports whether the mean load of the window that ends before a chunk is under a size.
+func (l *Load) isUnder(size float64, end int64) bool {
+	now := l.chunks.moments(l.lead.Role, end, l.window())
+	return l.lead.byLevel() && now.Count > 0 && l.lead.size(now) < size
+}
+
+// returnsTo reports whether the load is back at a stretch's, for longer than a
+// moment, within a span. The tool has then only crossed a groove.
+func (l *Load) returnsTo(s *stretch, span Span) bool {
+	back := 0
+	for end := span.From; end <= span.To; end++ {
+		if logRatio(l.lead.size(l.chunks.moments(s.Role, end, l.window())), s.size) <= s.widened().steady {
+			back++
+		}
+	}
+	return back >= shortWindow
 }

@@ -23,8 +23,15 @@ type evidence struct {
 	quiet, still bool
 	// turbulent: the random vibration is large for the load, as from a jet or from rubbing.
 	turbulent bool
-	// light: the load is far under the job's, or that of the pass so far. reversed: it pulls, where cutting pushes.
-	light, reversed bool
+	// light: the load is far under the job's, or that of the pass so far. low: it is
+	// somewhat under the job's. reversed: it pulls, where cutting pushes.
+	light, low, reversed bool
+	// heavy: the load vibrates, and is too large for a jet. Runout is a small share of a roughing pass.
+	heavy bool
+	// afterRoughing: it is the job's load soon after a heavy pass, which took the runout off.
+	afterRoughing bool
+	// continues: it is a moderate step down within a pass, and vibrates like that.
+	continues bool
 	// brief: it was over within a second and a few revolutions, as a rapid move is.
 	brief bool
 	// spindleUnsteady: the tacho has stopped, or has only just started.
@@ -56,7 +63,11 @@ func (e evidence) verdict() verdict {
 	}{
 		{e.saturated, +10},
 		{e.periodic, +4},
+		{e.heavy, +2},
+		{e.afterRoughing, +2},
+		{e.continues, +2},
 		{e.aperiodic, -1},
+		{e.low, -1},
 		{e.quiet, -1},
 		{e.brief, -1},
 		{e.programStopped, -1},
@@ -72,6 +83,8 @@ func (e evidence) verdict() verdict {
 		}
 	}
 	switch {
+	case score > 0 && e.aperiodic && !e.saturated && !e.continues && (!e.afterRoughing || e.quiet):
+		return unconfirmed // only its size speaks for it, and gravity under a jet can have any size
 	case score > 0:
 		return cutting
 	case score == 0:
@@ -90,22 +103,15 @@ const (
 
 	// quietRatio of the air's variance is within the scatter of a short estimate of it.
 	quietRatio = 1.5
+	// Hum hides no vibration as far as it is steady, and steadyHumShare of its variance is taken to be.
+	steadyHumShare = 0.9
 	// leastCutNoise is the RMS that chip formation adds to even the smoothest cut, as a share of its load.
 	leastCutNoise = 0.02
 	// turbulentNoise is that share for a jet or a rubbing flank. Stable cuts have 0.03 to 0.2.
 	turbulentNoise = 0.28
-	// lightShare of the job's load is beyond the error of a handbook's force constant.
-	lightShare = 0.25
 	// A rapid move's acceleration lasts under briefLength, and under briefRevs.
 	briefLength = chunk.PerSecond
 	briefRevs   = 10
-
-	// The tool drags within dragDelay of a pass, for under half of that pass's time,
-	// since it goes back faster than it cut.
-	dragDelay = 3 * chunk.PerSecond
-	// For remainderDelay after a pass, under remainderShare of its load is the flank rubbing the finished surface.
-	remainderDelay = 10 * chunk.PerSecond
-	remainderShare = 0.04
 )
 
 // weigh gathers the evidence on a stretch, from its latest part.
@@ -120,22 +126,24 @@ func (l *Load) weigh(s *stretch, ended bool) evidence {
 	if s.Fast && s.size > 0 {
 		s.noisePerSize = math.Sqrt(max(0, typicalVariance(chunks, s.Role)-s.Variance)) / s.size
 	}
-	if l.expected.Load != nil && s.byLevel() {
-		e.light = s.size < lightShare*l.expected.Load(s.Role)
-	}
-	if l.IsPass() && !l.Unconfirmed {
-		if s.size >= l.current.size {
-			return evidence{} // the tool cannot have left the metal
-		}
-		e.light = e.light || s.size < lightShare*l.current.size
+	f := l.comparedChannel(s.NoiseFloor)
+	e.weighLoad(s, math.Abs(chunk.MomentsOf(chunks, f.Role).Mean-f.Zero), l.jobLoad(f.Role))
+	if (e.light || e.low) && (e.turbulent || !s.byLevel()) && to-s.From < briefLength {
+		// In so short a signal, a rapid move's push and pull looks like a line, and so does a mode that rings in a jet.
+		e.periodic = false
 	}
 	e.brief = ended && l.revolution() > 0 && l.now-l.onset.First < min(briefLength, l.revs(briefRevs, 0))+ringDown
 	e.spindleUnsteady = l.tachoWasLocked && l.tacho.PeriodS() == 0 || !s.byLevel() && spindleStarts(l.airBefore, l.chunks, l.onset.First)
-	if last := l.air.LastPass; last != nil && last.Role == s.Role && last.Load != 0 && !l.IsPass() {
-		delay, share := l.onset.First-last.End, s.sign*s.size/last.Load
-		drags := delay < dragDelay && share < 1 && (e.turbulent || e.light) && to-s.From < min((last.End-last.Start)/2, decisionLength)
-		isJobsLoad := l.expected.Load != nil && l.expected.Load(s.Role) > 0 && !e.light && share > 0
-		e.rubbing = drags || delay < remainderDelay && share < remainderShare && s.byLevel() && !isJobsLoad
+	switch last := l.air.LastPass; {
+	case l.IsPass() && !l.Unconfirmed && s.size >= l.current.size && (e.periodic || !e.still):
+		return evidence{} // the tool cannot have left the metal
+	case l.IsPass():
+		e.weighInPass(s, l.current, !l.Unconfirmed)
+	case last != nil && last.Role == s.Role && last.Load != 0:
+		e.weighAfterPass(s, last, Span{l.onset.First, to}, l.jobLoad(s.Role))
+		if rises := ended && !l.inAir && s.measure.size(l.chunks.moments(s.Role, l.now, l.window())) > s.size; rises && e.afterRoughing {
+			e.rubbing, e.brief = false, false // it is not over: a chip may have jammed
+		}
 	}
 	return e
 }
@@ -155,33 +163,46 @@ func (e *evidence) weighSignal(air *Air, airChunks, chunks Chunks, lead measure,
 		}
 		// A zero that decays or drifts adds a little variance of its own.
 		variance, drift := meanVariance(chunks, f.Role), leastCutNoise*load/4
-		anyFast, anyLouder = true, anyLouder || variance > quietRatio*f.Variance+drift*drift
-		e.periodic = e.periodic || hasNewLine(chunks, airChunks, f.Role, load, speed)
+		before := spectrumOf(airChunks, f.Role)
+		airNoise := f.Variance - steadyHumShare*min(before.humVariance(), f.Variance)
+		anyFast, anyLouder = true, anyLouder || variance-f.Variance > (quietRatio-1)*airNoise+drift*drift
+		e.periodic = e.periodic || hasNewLine(spectrumOf(chunks, f.Role), before, load, speed)
 		if f != lead.NoiseFloor {
 			continue
 		}
 		e.saturated = slices.ContainsFunc(chunks, func(c *chunk.Chunk) bool { return c.Run(f.Role) != nil && f.saturated(c.Run(f.Role)) }) && now.Mean != f.Zero
-		e.still = math.Pow(leastCutNoise*load, 2) > f.Variance || variance < f.Variance/quietRatio
+		e.still = math.Pow(leastCutNoise*load, 2) > airNoise || variance < f.Variance/quietRatio
 		e.turbulent = HasLevel(f.Role) && typicalVariance(chunks, f.Role)-f.Variance > math.Pow(turbulentNoise*load, 2)+(quietRatio-1)*f.Variance
 	}
 	e.aperiodic = e.aperiodic && !e.periodic
 	e.quiet = anyFast && !anyLouder
 	e.still = e.still && e.quiet
-	// With vibration to go by, a negative load may be a sensor that is wired the other way round.
-	e.reversed = lead.sign < 0 && !anyFast
+	// With a line to go by, a negative load may be a sensor that is wired the other way round.
+	e.reversed = lead.sign < 0 && (!anyFast || e.aperiodic)
 }
 
-// CutBefore reports whether what was taken for the air before this load was in
-// truth a cut, under way when the stream began. The chunks are its steady part.
-func (l *Load) CutBefore(chunks Chunks, trueAir *Air) bool {
+// CutBefore returns the pass that was under way when the stream began, if what was
+// taken for the air before this load was one, and otherwise nil. The chunks are its steady part.
+func (l *Load) CutBefore(chunks Chunks, trueAir *Air) *Pass {
 	f := trueAir.Floor(l.lead.Role)
 	now := chunk.MomentsOf(chunks, l.lead.Role)
 	if f == nil || now.Count == 0 || f.departure(now) <= 1 {
-		return false
+		return nil
 	}
 	var e evidence
 	e.weighSignal(trueAir, l.AirAfter, chunks, measureOf(f, now), l.speedRange())
-	return e.verdict() == cutting
+	if e.verdict() != cutting {
+		return nil
+	}
+	m := measureOf(f, now)
+	return &Pass{Start: chunks[0].Index, End: l.onset.First, Role: f.Role, Load: m.sign * m.size(now)}
+}
+
+// VerifiesAir reports whether a load that is over has shown the air before it to be
+// air. One that leaves the vibration as it was may be a mere waver of a running cut.
+func (l *Load) VerifiesAir() bool {
+	before, after := l.lead.Variance, meanVariance(l.AirAfter, l.lead.Role)
+	return !l.lead.Fast || logRatio(after, before) > 2*math.Log(onsetLouder)
 }
 
 // meanVariance returns the mean variance of a role within short windows, which leaves slow drift out.

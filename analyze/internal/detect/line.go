@@ -12,10 +12,12 @@ import (
 const (
 	// A blank's offset, ovality and three-jaw lobing are the first three orders.
 	runoutOrders = 3
-	// A line stands lineRatio above the median of the lineNeighbours bins on either
-	// side. Noise reaches that in about one bin of a million.
-	lineRatio      = 50
-	lineNeighbours = 12
+	// A line stands lineRatio above the median of the floorBins around it. Noise
+	// reaches that in about one bin of a million.
+	lineRatio, floorBins = 25, 120
+	// It also stands sideRatio above the median of the sideBins on either side, which a
+	// slope does not. A line that is not runout could be a sharp resonance, and needs freeSideRatio.
+	sideRatio, freeSideRatio, sideBins = 10, 50, 12
 	// mainLobe is the half-width, in bins, of a line under a Hann window.
 	mainLobe = 2
 	// A line counts at any frequency if its RMS is strongLine of the load. A pump's
@@ -24,6 +26,8 @@ const (
 	// A line is new if its amplitude is newLine times what the air had at that
 	// frequency. That leaves out mains hum, and the unbalance of the chuck.
 	newLine = 2
+	// A peak in the air counts as such a line from airLineRatio on. That is low, since the air may be short.
+	airLineRatio = 3
 	// tachoAgrees is how far a tacho's speed may be from the nominal one. Beyond it
 	// the tacho may have several marks.
 	tachoAgrees = 0.15
@@ -78,11 +82,12 @@ type spectrum struct {
 }
 
 // spectrumOf returns the periodogram of a role, in which missed samples count as the mean.
-func spectrumOf(chunks Chunks, role sample.Role) (s spectrum, ok bool) {
+// It is empty if there are too few samples.
+func spectrumOf(chunks Chunks, role sample.Role) spectrum {
 	const minSamples = 16
 	track := chunk.NewTrack(chunks, role)
 	if track == nil || track.End() < minSamples {
-		return s, false
+		return spectrum{}
 	}
 	x, mean := track.Values(0, track.End()), chunk.MomentsOf(chunks, role).Mean
 	for i, v := range x {
@@ -90,7 +95,7 @@ func spectrumOf(chunks Chunks, role sample.Role) (s spectrum, ok bool) {
 			x[i] = 0
 		}
 	}
-	return spectrum{dsp.Periodogram(x, track.RateHz, 1), track.RateHz / float64(len(x))}, true
+	return spectrum{dsp.Periodogram(x, track.RateHz, 1), track.RateHz / float64(len(x))}
 }
 
 // lineVariance returns the variance of the sine that would give the density at a frequency.
@@ -99,40 +104,70 @@ func (s spectrum) lineVariance(hz float64) float64 {
 	return s.At(hz) * hannBandwidth * s.binHz
 }
 
-// isLine reports whether a peak stands clear of the spectrum on both sides, which a slope or a broad resonance does not.
-func (s spectrum) isLine(hz float64) bool {
-	for _, side := range []float64{-1, 1} {
-		var neighbours []float64
-		for bin := mainLobe; bin < mainLobe+lineNeighbours; bin++ {
-			// The lowest bins hold the drift of the mean.
-			if at := hz + side*float64(bin)*s.binHz; at >= mainLobe*s.binHz {
-				neighbours = append(neighbours, s.At(at))
-			}
-		}
-		if len(neighbours) > 0 && s.At(hz) < lineRatio*dsp.NthSmallest(neighbours, (len(neighbours)-1)/2) {
-			return false
+// median returns the median density of the bins in a range of distances from a
+// frequency, or 0 if there are none.
+func (s spectrum) median(hz float64, fromBin, toBin int) float64 {
+	var densities []float64
+	for bin := fromBin; bin <= toBin; bin++ {
+		// The lowest bins hold the drift of the mean.
+		if at := hz + float64(bin)*s.binHz; at >= mainLobe*s.binHz && at < s.StepHz*float64(len(s.Density)-1) {
+			densities = append(densities, s.At(at))
 		}
 	}
-	return true
+	if len(densities) == 0 {
+		return 0
+	}
+	return dsp.NthSmallest(densities, (len(densities)-1)/2)
+}
+
+// sides returns the density beside a frequency, on the side where it is higher.
+func (s spectrum) sides(hz float64) float64 {
+	const far = mainLobe + sideBins - 1
+	return max(s.median(hz, -far, -mainLobe), s.median(hz, mainLobe, far))
+}
+
+// lineNear returns the variance of the strongest line within a distance of a
+// frequency, or 0. What a knock or a rapid move leaves in the spectrum is no line.
+func (s spectrum) lineNear(hz, withinHz float64) (variance float64) {
+	for at := hz - withinHz; at <= hz+withinHz && s.Density != nil; at += s.StepHz / 2 {
+		if s.lineVariance(at) > variance && (nearMains(at, s.binHz) || s.At(at) > airLineRatio*s.sides(at)) {
+			variance = s.lineVariance(at)
+		}
+	}
+	return variance
+}
+
+// humVariance returns the variance of the mains' harmonics, with the noise in their bins.
+func (s spectrum) humVariance() (variance float64) {
+	for k, density := range s.Density {
+		if nearMains(float64(k)*s.StepHz, 2*mainLobe*s.binHz) {
+			variance += density * s.StepHz
+		}
+	}
+	return variance
 }
 
 // hasNewLine reports whether a channel shows a spectral line that only cutting explains.
-func hasNewLine(chunks, air Chunks, role sample.Role, load float64, speed speedRange) bool {
-	s, ok := spectrumOf(chunks, role)
-	if !ok {
-		return false
-	}
-	before, airSeen := spectrumOf(air, role)
+func hasNewLine(s, air spectrum, load float64, speed speedRange) bool {
 	for k := 1; k+1 < len(s.Density); k++ {
 		hz := float64(k) * s.StepHz
 		if s.Density[k] <= s.Density[k-1] || s.Density[k] < s.Density[k+1] || hz < (mainLobe+1)*s.binHz {
 			continue
 		}
 		runout, strong := speed.holdsRunout(hz, s.binHz), s.lineVariance(hz) > math.Pow(strongLine*load, 2)
-		if !runout && !strong || nearMains(hz, s.binHz) && !(runout && speed.measured) || !s.isLine(hz) {
+		ratio := float64(freeSideRatio)
+		if runout && speed.measured {
+			ratio = sideRatio
+		} else if !runout && !strong || nearMains(hz, s.binHz) {
 			continue
 		}
-		if !airSeen || s.lineVariance(hz) > newLine*newLine*before.lineVariance(hz) {
+		floor := ratio * s.sides(hz)
+		if s.At(hz) < floor {
+			continue
+		}
+		// What is new must stand clear by itself, or noise would lift the air's line over the threshold.
+		oldShare := math.Sqrt(air.lineNear(hz, s.binHz) / s.lineVariance(hz))
+		if newLine*oldShare < 1 && s.At(hz)*math.Pow(1-oldShare, 2) >= max(floor, lineRatio*s.median(hz, -floorBins/2, floorBins/2)) {
 			return true
 		}
 	}

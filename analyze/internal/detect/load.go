@@ -99,6 +99,8 @@ type Load struct {
 	// current is the pass's last stretch, and entrySize the size of its first.
 	current   *stretch
 	entrySize float64
+	// leftOver is the size of the air after the pass, by which the zero has moved.
+	leftOver float64
 	// changing is set once the load has left the current stretch. candidate is then
 	// a steady load that is not yet a stretch, or nil.
 	changing  bool
@@ -135,7 +137,10 @@ func (l *Load) IsPass() bool { return len(l.Stretches) > 0 }
 
 // Summary describes the pass as it stands.
 func (l *Load) Summary() Pass {
-	return Pass{Start: l.Start, End: l.End, Role: l.lead.Role, Load: l.lead.sign * l.current.size}
+	return Pass{
+		Start: l.Start, End: l.End, Role: l.lead.Role, Load: l.lead.sign * (l.current.size - l.leftOver), LeastLoad: math.Abs(l.lead.sign) * min(l.entrySize, l.current.size),
+		NoisePerSize: l.current.noisePerSize, Unconfirmed: l.Unconfirmed,
+	}
 }
 
 // Add takes the next chunk.
@@ -221,17 +226,38 @@ func (l *Load) revs(count float64, least int64) int64 {
 	return max(least, int64(math.Ceil(count*l.revolution())))
 }
 
-// chooseLead picks the channel that is farthest from the air.
+// chooseLead picks the channel that is farthest from the air, of those that can be
+// compared best: with the last pass, or failing that with the job.
 func (l *Load) chooseLead() {
-	farthest := 0.0
+	best, bestRank, farthest := l.lead, 0, 1.0
 	for f := range l.air.detecting {
-		if now := l.chunks.moments(f.Role, l.now, l.window()); now.Count > 0 && f.departure(now) > farthest {
-			farthest = f.departure(now)
-			if lead := measureOf(f, now); lead != l.lead && farthest > 1 {
-				l.lead, l.peak = lead, 0
-			}
+		now := l.chunks.moments(f.Role, l.now, l.window())
+		if now.Count == 0 || f.departure(now) <= 1 {
+			continue
+		}
+		m, rank := measureOf(f, now), 0
+		switch last := l.air.LastPass; {
+		case !m.byLevel() || !f.Fast:
+		case last != nil && last.Role == f.Role:
+			rank = 2
+		case l.jobLoad(f.Role) > 0:
+			rank = 1
+		}
+		if rank > bestRank || rank == bestRank && f.departure(now) > farthest {
+			best, bestRank, farthest = m, rank, f.departure(now)
 		}
 	}
+	if best != l.lead {
+		l.lead, l.peak = best, 0
+	}
+}
+
+// jobLoad returns what a channel should read in the job's cut, or 0 if that is unknown.
+func (l *Load) jobLoad(role sample.Role) float64 {
+	if l.expected.Load == nil {
+		return 0
+	}
+	return l.expected.Load(role)
 }
 
 // gainsLevel reports whether mere vibration, as of a pump, has been joined by a
@@ -311,7 +337,7 @@ func (l *Load) considerCandidate(ended bool) {
 	s.nextCheck = length * 3 / 2 // each try costs a transform, and a little more signal shows little more
 	final := ended || length >= l.revs(decisionRevs, decisionLength)
 	switch v := l.weigh(s, ended).verdict(); {
-	case v == cutting && l.Unconfirmed:
+	case l.Unconfirmed && (v == cutting || v == unconfirmed && final && s.liesOnTopOf(l.current)):
 		l.Withdrawn = true
 		l.finish(l.current.Span)
 	case v == cutting, v == unconfirmed && final && (!l.IsPass() || l.Unconfirmed):
@@ -324,7 +350,13 @@ func (l *Load) considerCandidate(ended bool) {
 // promote makes a candidate the next stretch of the pass.
 func (l *Load) promote(s *stretch, v verdict, ended bool) {
 	if !l.IsPass() {
-		l.Start = s.halfIn(l.chunks.Before(max(s.From, l.onset.First)+1), s.size).Index
+		// A rapid move may have come between the onset and the tool's entry.
+		last := max(s.From, l.onset.First)
+		entry := last
+		for entry > l.onset.First && !l.isUnder(s.size*s.halfway(), entry) {
+			entry--
+		}
+		l.Start = s.halfIn(l.chunks.Between(entry-int64(l.window()), last+1), s.size).Index
 		l.entrySize, l.Unconfirmed, l.InMetalTo = s.size, v == unconfirmed, s.From
 		s.From = max(s.From, l.Start)
 	} else if between := (Span{l.current.To, s.From}); l.overshoots(between, s) {

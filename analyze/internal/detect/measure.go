@@ -44,10 +44,10 @@ type measure struct {
 	sign float64
 }
 
-// measureOf picks the mean wherever it is at least half the RMS of the vibration.
+// measureOf picks the mean wherever it is at least half the RMS of the added vibration.
 // Ribs, whose mean is far smaller than that, are steadier in their RMS.
 func measureOf(f *NoiseFloor, now chunk.Moments) measure {
-	if load := now.Mean - f.Zero; HasLevel(f.Role) && (!f.Fast || 4*load*load > now.Variance) {
+	if load := now.Mean - f.Zero; HasLevel(f.Role) && (!f.Fast || 4*load*load > now.Variance-f.Variance) {
 		return measure{f, math.Copysign(1, load)}
 	}
 	return measure{f, 0}

@@ -70,3 +70,10 @@ func (s *stretch) lag(window float64) int64 {
 	}
 	return int64(math.Ceil(window)) + 1 + shortWindow // for the wider tolerance
 }
+
+// liesOnTopOf reports whether a stretch is a new load on top of another, and not the
+// same cut made deeper: it is several times as heavy, or heavier and yet clearly smoother.
+func (s *stretch) liesOnTopOf(other *stretch) bool {
+	const severalTimes, clearly = 3, 1.5
+	return s.size > severalTimes*other.size || s.size > other.size && clearly*s.noisePerSize < other.noisePerSize
+}
