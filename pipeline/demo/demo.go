@@ -23,8 +23,11 @@ import (
 )
 
 const (
-	// idleS is the time between two cuts. It is short, to keep the demo moving.
-	idleS = 0.8
+	// idleS is the time between two parts. Each has a roughing pass of roughingS, and
+	// gapS in air before its finishing pass. All are short, to keep the demo moving.
+	idleS, roughingS, gapS = 0.8, 0.7, 0.4
+	// roughingDepth is a multiple of the finishing depth.
+	roughingDepth = 8
 	// partsPerCycle is how many parts a machine cuts before its faults are
 	// repaired and its scenario starts again.
 	partsPerCycle = 24
@@ -49,21 +52,24 @@ type Machine struct {
 	// Description says in one line what happens on the machine.
 	Description string
 
-	// cutS is short, so that each scenario takes about a minute. It differs
+	// cutS is the finishing pass. It is short, so that a scenario takes a minute or two, and differs
 	// between the machines, so that they do not cut in step.
 	cutS   float64
 	blank  simulate.Blank
 	faults simulate.Faults
+	// plain is set for one dry pass a part. Ribs need it: their roughing is not told by its force.
+	plain bool
 	// useDrivers sends the signals through emulated chips and the real drivers.
 	useDrivers bool
 }
 
 // Machines returns the demo's machines: one for each model, and one more that
-// chatters. Each cuts five good parts first, to learn its baseline.
+// chatters. All but one rough each part before they finish it, under coolant. Each
+// cuts five good parts first, to learn its baseline.
 func Machines() []Machine {
 	return []Machine{
 		{
-			ID: "demo-bore", Job: "bearing-bore", cutS: 2.5, Description: "fine boring, read by the real ADS1256 driver; its clamp loosens at part 6",
+			ID: "demo-bore", Job: "bearing-bore", cutS: 2.2, Description: "fine boring, read by the real ADS1256 driver; its clamp loosens at part 6",
 			faults:     simulate.Faults{LooseClamp: simulate.Fault{Size: 3.5, PerPart: 0.1, Max: 4, FromPart: 6}},
 			useDrivers: true,
 		},
@@ -75,7 +81,7 @@ func Machines() []Machine {
 			ID: "demo-steps", Job: "stepped-bore", cutS: 2.9, Description: "a stepped bar with two cutters; it chatters from part 10",
 			faults: simulate.Faults{Chatter: simulate.Fault{Size: 2, FromPart: 10, AtS: 0.8}},
 		},
-		{ID: "demo-ribs", Job: "ribbed-drum", cutS: 3.7, Description: "an interrupted cut over thin ribs; all is well"},
+		{ID: "demo-ribs", Job: "ribbed-drum", cutS: 3.7, plain: true, Description: "an interrupted cut over thin ribs; all is well"},
 		{
 			ID: "demo-head", Job: "head-rod", cutS: 4.3, Description: "a head with three edges; all is well",
 			// Drawn rod has less runout and gives a steadier force than the simulator's default blank.
@@ -124,10 +130,24 @@ func Run(ctx context.Context, d Daemon, broker mqtt.Options, dir string) error {
 	return group.Wait()
 }
 
+// partS is the time from one part to the next.
+func (m Machine) partS() float64 {
+	if m.plain {
+		return idleS + m.cutS
+	}
+	return idleS + roughingS + gapS + m.cutS
+}
+
 func (m Machine) simulation(seed uint64) simulate.Options {
 	m.faults.RepairEvery = partsPerCycle
+	var cycle simulate.Cycle
+	if !m.plain {
+		cycle = simulate.Cycle{RoughingPasses: 1, RoughingDepth: roughingDepth, RoughingS: roughingS, GapS: gapS}
+		// The jet starts half way through the first idle time, and stays on.
+		cycle.Coolant = simulate.Disturbance{Size: 0.15, Noise: 0.15, ForS: partsPerCycle * m.partS()}
+	}
 	return simulate.Options{
-		Seed: seed, CutS: m.cutS, IdleS: idleS, Blank: m.blank, Faults: m.faults,
+		Seed: seed, CutS: m.cutS, IdleS: idleS, Blank: m.blank, Faults: m.faults, Cycle: cycle,
 		// The emulated chip has the converter's filter, so the simulator must not add it too.
 		Sensors: simulate.Sensors{TachoPulses: true, Flat: m.useDrivers},
 	}
@@ -148,7 +168,7 @@ func (m Machine) run(ctx context.Context, d Daemon, broker mqtt.Options, spool s
 		defer wired.Close()
 		source, options.Health = wired, wired.Health
 	}
-	return agent.Run(ctx, &toolChanger{source: source, cycleS: partsPerCycle * (m.cutS + idleS), changeTool: func(at time.Time) {
+	return agent.Run(ctx, &toolChanger{source: source, cycleS: partsPerCycle * m.partS(), changeTool: func(at time.Time) {
 		// If the change cannot be recorded, the wear alert just stays active, as it would in a real shop.
 		_ = d.ChangeTool(ctx, m.ID, m.Job, "the demo starts over", at)
 	}}, options)

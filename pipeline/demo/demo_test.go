@@ -1,21 +1,25 @@
 package demo
 
 import (
+	"errors"
+	"io"
 	"slices"
 	"testing"
 	"time"
 
 	"cutwatch/acquire/simulate"
+	"cutwatch/analyze"
 	"cutwatch/config/jobfile"
 	"cutwatch/internal/format"
-	"cutwatch/pipeline/offline"
+	"cutwatch/pipeline/internal/alert"
 	"cutwatch/result"
 )
 
 var epoch = time.Date(2026, 1, 5, 7, 30, 0, 0, time.UTC)
 
-// analyzeCycle returns the cuts of a machine's first cycle, and the first cut of its second.
-func analyzeCycle(t *testing.T, m Machine, seed uint64) (cuts []result.Cut) {
+// analyzeCycle returns the cuts of a machine's first cycle, and those of the first part of its second.
+// alarmsS are the times of the estimates, live or final, that would raise an alert.
+func analyzeCycle(t *testing.T, m Machine, seed uint64) (cuts []result.Cut, alarmsS []float64) {
 	t.Helper()
 	j, err := jobfile.Load("../../testdata/jobs/" + m.Job + ".toml")
 	if err != nil {
@@ -24,16 +28,42 @@ func analyzeCycle(t *testing.T, m Machine, seed uint64) (cuts []result.Cut) {
 	options := m.simulation(seed)
 	options.Parts, options.Epoch = partsPerCycle+1, epoch
 	machine, err := simulate.New(j, options)
-	if err == nil {
-		err = offline.Run(t.Context(), machine, offline.Options{Job: j}, func(c result.Cut) error {
-			cuts = append(cuts, c)
-			return nil
-		})
+	if err != nil {
+		t.Fatal(err)
 	}
-	if err != nil || len(cuts) != options.Parts {
-		t.Fatalf("got %d cuts, %v", len(cuts), err)
+	var history result.History
+	secondCycle := epoch.Add(time.Duration(partsPerCycle * m.partS() * float64(time.Second)))
+	a := analyze.New(analyze.Options{
+		FinalOnly: m.faults == simulate.Faults{}, // live estimates cost most of the time
+		Setup: func(start time.Time) analyze.Setup {
+			if start.After(secondCycle) {
+				history.ToolChanged = secondCycle
+			}
+			return analyze.Setup{Job: j, History: history}
+		},
+		Emit: func(c result.Cut) {
+			if slices.ContainsFunc(alert.FromCut(&c, j.Tolerance.AlertProbability), func(o alert.Observation) bool { return o.Level == alert.Alarm }) {
+				alarmsS = append(alarmsS, c.End().Sub(epoch).Seconds())
+			}
+			if c.Live {
+				return
+			}
+			if history.Cuts = append(history.Cuts, c); len(history.Baseline) < analyze.BaselineCuts && analyze.FitForBaseline(&c) {
+				history.Baseline = append(history.Baseline, c)
+			}
+		},
+	})
+	for block, err := machine.Next(); !errors.Is(err, io.EOF); block, err = machine.Next() {
+		if err != nil {
+			t.Fatal(err)
+		}
+		a.Push(block)
 	}
-	return cuts
+	a.Close(true)
+	if len(history.Cuts) != options.Parts*(1+options.Cycle.RoughingPasses) {
+		t.Fatalf("got %d cuts for %d parts", len(history.Cuts), options.Parts)
+	}
+	return history.Cuts, alarmsS
 }
 
 func TestEachMachineShowsItsScenario(t *testing.T) {
@@ -54,13 +84,24 @@ func TestEachMachineShowsItsScenario(t *testing.T) {
 	}
 	for i, m := range Machines() {
 		t.Run(m.ID, func(t *testing.T) {
-			cuts, want := analyzeCycle(t, m, uint64(i+1)), scenarios[m.ID]
-			for part, c := range cuts {
-				if (part < want.goodParts || part == partsPerCycle) && format.Outcome(&c) != "PASS" {
-					t.Errorf("part %d should be good: %s", part+1, format.Line(&c))
+			cuts, alarmsS := analyzeCycle(t, m, uint64(i+1))
+			want := scenarios[m.ID]
+			for _, atS := range alarmsS {
+				if part := int((atS - idleS/2) / m.partS()); part < want.goodParts || part == partsPerCycle {
+					t.Fatalf("a false alarm at %.1f s, on part %d", atS, part+1)
 				}
 			}
-			if want.shows != nil && !slices.ContainsFunc(cuts, want.shows) {
+			passes := len(cuts) / (partsPerCycle + 1)
+			for k, c := range cuts {
+				part, outcome := k/passes, "ROUGHING"
+				if k%passes == passes-1 {
+					outcome = "PASS"
+				}
+				if (part < want.goodParts || part == partsPerCycle) && format.Outcome(&c) != outcome {
+					t.Errorf("part %d, pass %d: want %s, got %s", part+1, k%passes+1, outcome, format.Line(&c))
+				}
+			}
+			if want.shows != nil && !slices.ContainsFunc(cuts, func(c result.Cut) bool { return !c.Roughing && want.shows(c) }) {
 				t.Errorf("no part shows its scenario: %s", m.Description)
 			}
 		})
