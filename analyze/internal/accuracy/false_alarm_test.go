@@ -3,13 +3,12 @@ package accuracy
 import (
 	"errors"
 	"io"
+	"maps"
 	"slices"
+	"strings"
 	"testing"
-	"time"
 
 	"cutwatch/acquire/simulate"
-	"cutwatch/analyze"
-	"cutwatch/analyze/internal/learn"
 	"cutwatch/analyze/job"
 	"cutwatch/config/jobfile"
 	"cutwatch/result"
@@ -31,29 +30,13 @@ func exampleJob(t testing.TB, model job.Model) *job.Job {
 	return j
 }
 
-// alarmCause names what in a cut could raise an alert, or returns "".
-func alarmCause(c *result.Cut) string {
-	for _, q := range result.Quantities() {
-		if p := c.Prediction(q); p != nil && p.PViolation != nil && *p.PViolation >= 0.5 {
-			return string(q)
-		}
+// alarmCause names what in a cut could raise an alert or worry its reader, or returns "".
+func alarmCause(j *job.Job, c *result.Cut) string {
+	causes := slices.Sorted(maps.Keys(alarms(j, c)))
+	if c.Fit != nil {
+		causes = append(causes, c.Fit.Findings...)
 	}
-	switch {
-	case c.Chatter != nil && c.Chatter.Detected:
-		return "chatter"
-	case c.Wear != nil && (c.Wear.PWorn >= 0.5 || c.Wear.Breakage != ""):
-		return "wear " + c.Wear.Breakage
-	case slices.ContainsFunc(c.Forecasts, func(f result.Forecast) bool { return f.Soon }):
-		return "forecast"
-	case c.Fit != nil && len(c.Fit.Findings) > 0:
-		return c.Fit.Findings[0]
-	}
-	for _, drift := range c.Drift {
-		if drift.Cause != "" {
-			return "drift of " + drift.Parameter
-		}
-	}
-	return ""
+	return strings.Join(causes, ", ")
 }
 
 // TestGoodRun cuts an example job's good parts in a row, with the history and
@@ -67,31 +50,23 @@ func TestGoodRun(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		var history result.History
 		var alarmed, passed count
 		raised := ""
-		a := analyze.New(analyze.Options{Machine: "campaign", Stream: "1",
-			Setup: func(time.Time) analyze.Setup { return analyze.Setup{Job: j, History: history} },
-			Emit: func(c result.Cut) {
-				if what := alarmCause(&c); what != "" && raised == "" {
-					raised = what
-					t.Logf("part %d after %.2f s: %s", passed.cases+1, c.DurationS, what)
-				}
-				if c.Live {
-					return
-				}
-				alarmed.add(raised != "")
-				passed.add(passes(c.RoundnessUM) && passes(c.RaUM))
-				if *logEach {
-					t.Logf("part %d: roundness %+v, Ra %+v", passed.cases, c.RoundnessUM, c.RaUM)
-				}
-				raised = ""
-				if len(history.Baseline) < learn.BaselineCuts && learn.FitForBaseline(&c) {
-					history.Baseline = append(history.Baseline, c)
-				}
-				c.Detail = nil
-				history.Cuts = append(history.Cuts[max(0, len(history.Cuts)+1-result.HistoryCuts):], c)
-			}})
+		a := newDaemonAnalyzer(j, func(c *result.Cut) {
+			if what := alarmCause(j, c); what != "" && raised == "" {
+				raised = what
+				t.Logf("part %d after %.2f s: %s", passed.cases+1, c.DurationS, what)
+			}
+			if c.Live {
+				return
+			}
+			alarmed.add(raised != "")
+			passed.add(passes(c.RoundnessUM) && passes(c.RaUM))
+			if *logEach {
+				t.Logf("part %d: roundness %+v, Ra %+v", passed.cases, c.RoundnessUM, c.RaUM)
+			}
+			raised = ""
+		})
 		for block, err := machine.Next(); !errors.Is(err, io.EOF); block, err = machine.Next() {
 			if err != nil {
 				t.Fatal(err)

@@ -30,10 +30,12 @@ var (
 type table struct {
 	t    *testing.T
 	rows []string
+	// isFull is set if the sample is large enough for a target to be met outright.
+	isFull bool
 }
 
 func newTable(t *testing.T) *table {
-	tb := &table{t: t}
+	tb := &table{t: t, isFull: *setups >= fullCampaign}
 	t.Cleanup(func() {
 		var text strings.Builder
 		w := tabwriter.NewWriter(&text, 0, 0, 2, ' ', 0)
@@ -51,7 +53,7 @@ func (tb *table) check(name string, hits, cases int, share float64, measured, ta
 	note := ""
 	if !met {
 		note = "missed, within chance"
-		if *setups >= fullCampaign || share == 1 || (distuv.Binomial{N: float64(cases), P: share}).CDF(float64(hits)) < significance {
+		if tb.isFull || share == 1 || (distuv.Binomial{N: float64(cases), P: share}).CDF(float64(hits)) < significance {
 			note = "MISSED"
 			tb.t.Fail()
 		}
