@@ -86,7 +86,8 @@ func TestCoolantExcitesTheStructure(t *testing.T) {
 	mode := truth(t, j, simulate.Options{})
 	meanUM, stdUM := stat.MeanStdDev(values(blocks, sample.DisplacementRadial, 0.2, 10), nil)
 	testenv.Near(t, "deflection", meanUM, jet.Size*j.Material.Radial.ForceN(j.Conditions())*mode.ComplianceUMN, 0.01)
-	density := jet.Noise * jet.Noise * 2 / (math.Pi * jet.Hz * (1 + math.Pow(mode.NaturalFrequencyHz/jet.Hz, 2)))
+	ratio := mode.NaturalFrequencyHz / jet.Hz
+	density := jet.Noise * jet.Noise * 2 / (math.Pi * jet.Hz * (1 + ratio*ratio))
 	testenv.Near(t, "vibration", stdUM/meanUM, math.Sqrt(math.Pi*mode.NaturalFrequencyHz*density/(4*mode.DampingRatio)), 0.12)
 }
 

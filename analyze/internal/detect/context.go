@@ -58,7 +58,7 @@ func (e *evidence) weighLoad(s *stretch, load, jobLoad float64) {
 // weighInPass compares a stretch with the one before it, in a pass that may be confirmed.
 func (e *evidence) weighInPass(s, before *stretch, confirmed bool) {
 	// Under a jet, the vibration that the pass had may be too small to see at a lighter load.
-	hidden := e.quiet && math.Pow(before.noisePerSize*s.size, 2) < (quietRatio-1)*s.Variance
+	hidden := e.quiet && square(before.noisePerSize*s.size) < (quietRatio-1)*s.Variance
 	alike := hidden || logRatio(s.noisePerSize, before.noisePerSize) < math.Log(alikeNoise)
 	e.continues = confirmed && s.byLevel() && s.Fast && s.size > stepShare*before.size && alike
 	e.light = e.light || s.size < lightShare*before.size

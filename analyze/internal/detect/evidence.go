@@ -171,8 +171,8 @@ func (e *evidence) weighSignal(air *Air, airChunks, chunks Chunks, lead measure,
 			continue
 		}
 		e.saturated = slices.ContainsFunc(chunks, func(c *chunk.Chunk) bool { return c.Run(f.Role) != nil && f.saturated(c.Run(f.Role)) }) && now.Mean != f.Zero
-		e.still = math.Pow(leastCutNoise*load, 2) > airNoise || variance < f.Variance/quietRatio
-		e.turbulent = HasLevel(f.Role) && typicalVariance(chunks, f.Role)-f.Variance > math.Pow(turbulentNoise*load, 2)+(quietRatio-1)*f.Variance
+		e.still = square(leastCutNoise*load) > airNoise || variance < f.Variance/quietRatio
+		e.turbulent = HasLevel(f.Role) && typicalVariance(chunks, f.Role)-f.Variance > square(turbulentNoise*load)+(quietRatio-1)*f.Variance
 	}
 	e.aperiodic = e.aperiodic && !e.periodic
 	e.quiet = anyFast && !anyLouder

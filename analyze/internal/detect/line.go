@@ -154,7 +154,7 @@ func hasNewLine(s, air spectrum, load float64, speed speedRange) bool {
 		if s.Density[k] <= s.Density[k-1] || s.Density[k] < s.Density[k+1] || hz < (mainLobe+1)*s.binHz {
 			continue
 		}
-		runout, strong := speed.holdsRunout(hz, s.binHz), s.lineVariance(hz) > math.Pow(strongLine*load, 2)
+		runout, strong := speed.holdsRunout(hz, s.binHz), s.lineVariance(hz) > square(strongLine*load)
 		ratio := float64(freeSideRatio)
 		if runout && speed.measured {
 			ratio = sideRatio
@@ -167,7 +167,7 @@ func hasNewLine(s, air spectrum, load float64, speed speedRange) bool {
 		}
 		// What is new must stand clear by itself, or noise would lift the air's line over the threshold.
 		oldShare := math.Sqrt(air.lineNear(hz, s.binHz) / s.lineVariance(hz))
-		if newLine*oldShare < 1 && s.At(hz)*math.Pow(1-oldShare, 2) >= max(floor, lineRatio*s.median(hz, -floorBins/2, floorBins/2)) {
+		if newLine*oldShare < 1 && s.At(hz)*square(1-oldShare) >= max(floor, lineRatio*s.median(hz, -floorBins/2, floorBins/2)) {
 			return true
 		}
 	}

@@ -118,3 +118,5 @@ func (a *Air) LikelyStart(since Chunks) *chunk.Chunk {
 	}
 	return start
 }
+
+func square(x float64) float64 { return x * x }
