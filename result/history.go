@@ -2,7 +2,13 @@ package result
 
 import "time"
 
-// Reading is a gauge's measurement of the part that an earlier cut made.
+// FlankWear is the quantity of a [Reading] of the tool's flank wear after a cut.
+// It is no quantity of a part, so [Quantities] leaves it out. It is entered in
+// mm, and kept in µm like every reading.
+const FlankWear Quantity = "wear_mm"
+
+// Reading is a gauge's measurement of the part that an earlier cut made, or of
+// the tool after that cut.
 type Reading struct {
 	ID       string    `json:"id"`
 	Cut      string    `json:"cut"`

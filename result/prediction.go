@@ -22,6 +22,8 @@ func (q Quantity) Label() string {
 		return "Ra"
 	case Size:
 		return "size"
+	case FlankWear:
+		return "flank wear"
 	}
 	return string(q)
 }

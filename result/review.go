@@ -24,6 +24,9 @@ type Interval struct {
 type Wear struct {
 	FlankMM Interval `json:"flank_mm"`
 	LimitMM float64  `json:"limit_mm,omitempty"`
+	// Readings counts the readings of wear that the estimate has learned from.
+	// Without any, it assumes a typical relation between force and wear.
+	Readings int `json:"readings,omitempty"`
 	// PWorn is the probability that the tool is worn out. That means that its
 	// wear reaches the limit by the next cut or, if Spoils is set, that the wear
 	// takes that quantity out of tolerance within a few parts.

@@ -56,6 +56,13 @@ func (d direction) measuredN(cut *result.Cut) float64 {
 	return 0
 }
 
+// showsWear reports whether a cut's mean force can show wear. In chatter it cannot, as the tool
+// leaves the metal.
+func (d direction) showsWear(cut *result.Cut) bool {
+	onlyEntry := (cut.Live || cut.Incomplete) && cut.DurationS < entryS
+	return d.measuredN(cut) > 0 && !hasChatter(cut) && !onlyEntry
+}
+
 // wearSensitiveAxis returns the measured direction whose force responds most to wear, relative
 // to its response to extra stock.
 func wearSensitiveAxis(cut *result.Cut) (direction, bool) {

@@ -32,7 +32,7 @@ func (r *Reviewer) reviewLoad(cut *result.Cut) {
 // determine it.
 func (r *Reviewer) chip(cut *result.Cut, c cutting.Conditions) *result.Chip {
 	if cut.Wear != nil {
-		c.FlankWearMM = cut.Wear.FlankMM.Value
+		c.FlankWearMM = r.forceLawWearMM(cut)
 	}
 	edges := float64(r.traits.Edges)
 	c.FeedMMRev /= edges

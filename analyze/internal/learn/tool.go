@@ -51,6 +51,10 @@ type toolRecord struct {
 	direction direction
 	law       cutting.Law
 
+	// relation turns the rise in force into wear, and has learned from so many readings.
+	relation wearRelation
+	readings int
+
 	filters  wearFilterBank
 	lifeUsed float64
 	// cuts counts the tool's cuts that are still in the history, and cutMin is their total
@@ -76,6 +80,7 @@ func (r *Reviewer) toolFor(cut *result.Cut, d direction) *toolRecord {
 		return r.tool
 	}
 	law := d.law(r.job.Material)
+	// The force law gives the filters only the scale of the rise to expect over a life.
 	t := &toolRecord{tool: cut.Tool, direction: d, law: law, filters: newWearFilterBank(law.WearExponent * math.Log1p(r.job.Tool.WearLimitMM))}
 	cuts := r.sinceToolChange(cut)
 	// The wear state stored with a cut is used only if the history does not reach back to the
@@ -95,6 +100,7 @@ func (r *Reviewer) toolFor(cut *result.Cut, d direction) *toolRecord {
 			t.restore(c.Wear, r.conditions(c))
 		}
 	}
+	r.learnWear(t, cut)
 	r.tool = t
 	return t
 }
@@ -184,11 +190,10 @@ func (t *toolRecord) detectForceStep(cut *result.Cut) bool {
 // level returns the logarithm of the ratio of a cut's force to the force law's, and its
 // standard error. It is not ok if the cut has no usable force.
 func (t *toolRecord) level(cut *result.Cut, settings cutting.Conditions) (level, errorSD float64, ok bool) {
-	// In chatter the tool leaves the metal, so the mean force does not show wear.
-	forceN := t.direction.measuredN(cut)
-	if forceN == 0 || hasChatter(cut) || (cut.Live || cut.Incomplete) && cut.DurationS < entryS {
+	if !t.direction.showsWear(cut) {
 		return 0, 0, false
 	}
+	forceN := t.direction.measuredN(cut)
 	level, errorSD = math.Log(forceN/t.law.ForceN(settings)), t.direction.magnitudeN(cut.ForceStdErrorN)/forceN
 	if errorSD == 0 {
 		errorSD = unzeroedSD

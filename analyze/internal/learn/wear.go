@@ -9,22 +9,12 @@ import (
 )
 
 const (
-	// wearExponentRange is how far, as a share, a tool's true wear exponent may lie from the
-	// job's. Forces alone cannot determine it.
-	wearExponentRange = 0.2
-	// usefulWidthMM is the width of the widest interval that still distinguishes a good tool
-	// from a worn one.
-	usefulWidthMM = 0.199
 	// A tool counts as worn if its wear will put a part out of tolerance within
 	// lookAheadParts.
 	lookAheadParts = 8
 	// maxTaylorLifeMin is the longest life for which Taylor's law gives a remaining time. The
 	// law is fitted to tests of minutes to hours, and says nothing far beyond them.
 	maxTaylorLifeMin = 600
-	// z80 is the half-width of a normal 80% interval, in standard deviations.
-	z80 = 1.2816
-	// minWearSD only prevents a division by zero.
-	minWearSD = 1e-9
 )
 
 // reviewWear estimates the flank wear from the rise in force, and stores it in the cut. It
@@ -44,18 +34,16 @@ func (r *Reviewer) reviewWear(cut *result.Cut, failureCurves map[result.Quantity
 	w := &result.Wear{
 		LimitMM:  r.job.Tool.WearLimitMM,
 		LifeUsed: t.lifeUsed,
+		Readings: t.readings,
 		Fresh:    result.Fresh{Cuts: t.expiredCuts + t.cuts, Direction: string(d), ForceN: freshN, StdErrorN: freshN * levelSD},
 	}
 
-	// The force is proportional to (1 + wear)^exponent, so dividing its logarithmic rise by
-	// the exponent gives ln(1 + wear).
 	logRise, logRiseSD := t.filters.estimate(wearRise)
-	ratePerCut, _ := t.filters.estimate(wearRate)
-	exponent := t.law.WearExponent
-	logWear, sd, limit := logRise/exponent, logRiseSD/exponent, math.Log1p(w.LimitMM)
-	w.FlankMM = flankMM(logWear, sd)
-	next := max(0, logWear+ratePerCut/exponent)
-	w.PWorn = verdict.NormalCDF((next - limit) / max(totalLogWearSD(next, sd), minWearSD))
+	risePerCut, _ := t.filters.estimate(wearRate)
+	now, next := t.relation.steadyWear(logRise, logRiseSD), t.relation.steadyWear(logRise+risePerCut, logRiseSD)
+	steadyLimitMM := steadyWearMM(w.LimitMM)
+	w.FlankMM = flankInterval(now)
+	w.PWorn = max(0, 1-next.CDF(steadyLimitMM))
 
 	if stepped {
 		w.Breakage = fmt.Sprintf("the %s force changed suddenly during the cut, as when an edge chips or breaks", d)
@@ -64,7 +52,7 @@ func (r *Reviewer) reviewWear(cut *result.Cut, failureCurves map[result.Quantity
 		// One cut cannot distinguish a broken edge from a wrong blank, so the interval covers
 		// both.
 		w.Breakage = describeJump(d, jump)
-		afterJump := flankMM(logWear+jump/exponent, sd)
+		afterJump := flankInterval(t.relation.steadyWear(logRise+jump, logRiseSD))
 		w.FlankMM.Low, w.FlankMM.High = min(w.FlankMM.Low, afterJump.Low), max(w.FlankMM.High, afterJump.High)
 	}
 	forceRise := deflectionRise{math.Exp(logRise), fmt.Sprintf("tool wear has raised the force by %.0f%%", 100*math.Expm1(logRise)),
@@ -81,8 +69,10 @@ func (r *Reviewer) reviewWear(cut *result.Cut, failureCurves map[result.Quantity
 	case forceRise.factor > 0 && t.cutMin > 0:
 		// Take the higher of two wear rates: the mean since the tool was fresh, and the
 		// present one.
-		ratePerCut = max(logWear/float64(w.Fresh.Cuts), ratePerCut/exponent)
-		w.TimeLeftMin = new(max(0, limit-logWear) / ratePerCut * t.cutMin / float64(t.cuts))
+		steadyMM := steadyWearMM(w.FlankMM.Value)
+		if perCutMM := max(steadyMM/float64(w.Fresh.Cuts), steadyWearQuantileMM(next, 0.5)-steadyMM); perCutMM > 0 {
+			w.TimeLeftMin = new(max(0, steadyLimitMM-steadyMM) / perCutMM * t.cutMin / float64(t.cuts))
+		}
 	case lifeMin <= maxTaylorLifeMin:
 		w.TimeLeftMin = new(max(0, 1-t.lifeUsed) * lifeMin)
 	}
@@ -93,28 +83,20 @@ func (r *Reviewer) reviewWear(cut *result.Cut, failureCurves map[result.Quantity
 	return forceRise
 }
 
-// totalLogWearSD combines the filter's uncertainty of ln(1 + wear) with that of the wear
-// exponent, which is taken as uniform over its range.
-func totalLogWearSD(logWear, sd float64) float64 {
-	return math.Hypot(sd, logWear*wearExponentRange/math.Sqrt(3))
+// flankInterval returns the median and the 90% interval of the flank wear.
+func flankInterval(steadyWear verdict.Mixture) result.Interval {
+	at := func(chance float64) float64 { return flankWearMM(steadyWearQuantileMM(steadyWear, chance)) }
+	return result.Interval{Value: at(0.5), Low: at(0.05), High: at(0.95)}
 }
 
-// flankMM turns an estimate of ln(1 + wear) and its SD into an interval of flank wear.
-//
-// It starts from the 90% interval over all tools. One tool keeps the same exponent throughout
-// its life, however, and if that lies at an end of the range, this interval misses on cut
-// after cut. So the interval is widened towards the one that is valid for every exponent in
-// the range, up to usefulWidthMM. If it is wider than that to begin with, its upper end is
-// lowered instead, but only as far as leaves a coverage of 85%.
-func flankMM(logWear, sd float64) result.Interval {
-	toMM := func(logWear float64) float64 { return math.Expm1(max(logWear, 0)) }
-	// A force below the fresh tool's is noise, and is treated as a rise of zero.
-	logWear = max(logWear, 0)
-	halfWidth := verdict.Z90 * totalLogWearSD(logWear, sd)
-	interval := result.Interval{Value: toMM(logWear), Low: toMM(logWear - halfWidth), High: toMM(logWear + halfWidth)}
-	interval.High = max(toMM(logWear+z80/verdict.Z90*halfWidth), min(toMM((logWear+verdict.Z90*sd)/(1-wearExponentRange)), interval.Low+usefulWidthMM))
-	interval.Low = min(interval.Low, max(toMM((logWear-verdict.Z90*sd)/(1+wearExponentRange)), interval.High-usefulWidthMM))
-	return interval
+// forceLawWearMM returns the wear at which the job's force law gives the present rise in force.
+// With it the law takes the measured forces back to a sharp tool's, whatever the true wear is.
+// The cut must have a wear estimate.
+func (r *Reviewer) forceLawWearMM(cut *result.Cut) float64 {
+	t := r.toolFor(cut, direction(cut.Wear.Fresh.Direction)).clone()
+	r.addCut(t, cut)
+	logRise, _ := t.filters.estimate(wearRise)
+	return math.Expm1(max(logRise, 0) / t.law.WearExponent)
 }
 
 // applyToleranceLimit raises the probability that the tool is worn to the probability that its

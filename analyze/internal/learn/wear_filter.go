@@ -185,3 +185,11 @@ func (bank wearFilterBank) estimate(element int) (mean, sd float64) {
 	all := m.Merged()
 	return all.Mean, math.Sqrt(max(all.Variance, 0))
 }
+
+// scatterSD returns the estimated scatter of the force from cut to cut.
+func (bank wearFilterBank) scatterSD() (sd float64) {
+	for i := range bank {
+		sd += bank[i].weight * bank[i].scatterSD
+	}
+	return sd
+}

@@ -609,6 +609,7 @@ components:
       properties:
         flank_mm: {$ref: "#/components/schemas/Interval"}
         limit_mm: {type: number}
+        readings: {type: integer, description: How many readings of wear the estimate has learned from.}
         p_worn: {type: number}
         spoils: {$ref: "#/components/schemas/Quantity"}
         life_used: {type: number}
