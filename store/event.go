@@ -69,8 +69,13 @@ func (e *Event) ReadingPoint() Point {
 	// millisecond keeps the readings of one cut distinct, without an InfluxDB series
 	// for each.
 	offset := time.Duration(r.Entered.Nanosecond()) % time.Millisecond
+	// A field is in the unit that its name gives.
+	value := r.ValueUM
+	if r.Quantity == result.FlankWear {
+		value /= 1000
+	}
 	return newLine("reading").tag("job", e.Job).tag("machine", e.Machine).
-		text("id", r.ID).text("cut", r.Cut).number(string(r.Quantity), r.ValueUM).
+		text("id", r.ID).text("cut", r.Cut).number(string(r.Quantity), value).
 		flag("withdrawn", e.Kind == ReadingWithdrawn).point(ResultsDatabase, e.Cut.Start.Add(offset))
 }
 

@@ -113,6 +113,14 @@ func TestReadingsAreStoredAtTheirCutUntilWithdrawn(t *testing.T) {
 	checkEqual(t, "readings in force", testenv.Must(db.QueryColumn(t.Context(), store.ResultsDatabase, statement, 1)), []string{`"good"`})
 }
 
+func TestAWearReadingsFieldIsInMM(t *testing.T) {
+	cut := exampleCut("c1", "pump-bore", testTime)
+	e := store.Event{Machine: "bore-1", Kind: store.ReadingEntered, Cut: &cut, Reading: &result.Reading{Quantity: result.FlankWear, ValueUM: 250}}
+	if line := e.ReadingPoint().Line(); !strings.Contains(line, "wear_mm=0.25,") {
+		t.Errorf("250 µm of wear is stored as %s", line)
+	}
+}
+
 func readFrames(t *testing.T, db *store.Store, stream string) (all []store.Frame) {
 	t.Helper()
 	err := db.Frames(t.Context(), "bore-1", stream, store.Span{}, func(f store.Frame) error {

@@ -77,7 +77,7 @@ func (t *gaugeTarget) newAdd() *cobra.Command {
 	values := map[result.Quantity]*string{}
 	cmd := &cobra.Command{
 		Use:     "add",
-		Short:   "Enter the readings of one part",
+		Short:   "Enter the readings of one part, or the tool's flank wear after it",
 		Example: "  cutwatch gauge add --machine bore-1 --cut 5f3a9c01d2e4b677 --roundness-um 2.1 --diameter-mm 32.004",
 		Args:    cli.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) (err error) {
@@ -97,7 +97,7 @@ func (t *gaugeTarget) newAdd() *cobra.Command {
 				entries = append(entries, part)
 			}
 			if len(entries) == 0 {
-				return errors.New("no reading is given: use --roundness-um, --ra-um, --size-um or --diameter-mm")
+				return errors.New("no reading is given: use --roundness-um, --ra-um, --size-um, --diameter-mm or --wear-mm")
 			}
 			return t.addReadings(cmd, entries)
 		},
@@ -120,8 +120,9 @@ func (t *gaugeTarget) newImport() *cobra.Command {
 		Use:   "import TABLE",
 		Short: "Enter a table of readings",
 		Long: `Enter a table with a row for each part: a column cut or serial, any of the
-columns roundness_um, ra_um, size_um and diameter_mm, and perhaps error_um and
-note. Either all of it is entered or none, and entering it twice doubles nothing.`,
+columns roundness_um, ra_um, size_um, diameter_mm and wear_mm, and perhaps
+error_um and note. Either all of it is entered or none, and entering it twice
+doubles nothing.`,
 		Example: "  cutwatch gauge import --machine bore-1 monday.csv",
 		Args:    cli.Args(1),
 		RunE: func(cmd *cobra.Command, args []string) error {

@@ -15,7 +15,9 @@ import (
 const Diameter result.Quantity = "diameter_mm"
 
 // GaugeQuantities returns the quantities that a [GaugeEntry] may have.
-func GaugeQuantities() []result.Quantity { return append(result.Quantities(), Diameter) }
+func GaugeQuantities() []result.Quantity {
+	return append(result.Quantities(), Diameter, result.FlankWear)
+}
 
 // GaugeEntry is a gauge reading as an operator enters it. It identifies the part
 // by the id of its cut or by its serial number.
@@ -159,7 +161,7 @@ func readingColumns(name string, t *table.Reader) ([]column, error) {
 		columns = append(columns, c)
 	}
 	if len(columns) == 0 {
-		return nil, fmt.Errorf("%s has no column roundness_um, ra_um, size_um or diameter_mm: its columns are %s", name, t.List())
+		return nil, fmt.Errorf("%s has no column roundness_um, ra_um, size_um, diameter_mm or wear_mm: its columns are %s", name, t.List())
 	}
 	return columns, nil
 }

@@ -2,6 +2,7 @@ package api
 
 import (
 	"encoding/json"
+	"math"
 	"strings"
 	"testing"
 
@@ -27,6 +28,15 @@ func TestReadGivesTheSameReadingsHoweverSaved(t *testing.T) {
 		numbers := cmp.Transformer("float", func(n Number) float64 { return float64(n) })
 		if diff := cmp.Diff(want, got, numbers, cmpopts.EquateApprox(1e-12, 0)); err != nil || diff != "" {
 			t.Errorf("%q: %v\n%s", text, err, diff)
+		}
+	}
+}
+
+func TestReadGivesWearInMM(t *testing.T) {
+	for _, text := range []string{"cut,wear_mm\nc1,0.25\n", "cut;Wear (µm)\nc1;250\n"} {
+		got, err := ReadGaugeTable("t.csv", strings.NewReader(text))
+		if err != nil || len(got) != 1 || got[0].Quantity != result.FlankWear || math.Abs(float64(*got[0].Value)-0.25) > 1e-12 {
+			t.Errorf("%q: got %+v, %v", text, got, err)
 		}
 	}
 }

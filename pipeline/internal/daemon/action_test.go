@@ -62,6 +62,32 @@ func TestReadingsCalibrateLaterCutsUntilWithdrawn(t *testing.T) {
 	}
 }
 
+func TestWearReadingsTeachLaterCutsUntilWithdrawn(t *testing.T) {
+	s, ctx := newSystem(t), t.Context()
+	first := s.cutPart(1, -10, simulate.Faults{})
+	reading := testenv.Must(s.AddReadings(ctx, machineID, entry(first.ID, result.FlankWear, 0.21)))[0]
+	s.restart()
+
+	later := s.cutPart(2, 1, simulate.Faults{})
+	learning := testenv.Must(s.Learning(machineID, ""))
+	sameJSON(t, "the readings", learning.Readings, []result.Reading{reading})
+	if reading.Quantity != result.FlankWear || reading.ValueUM != 210 || len(learning.Scores) > 0 {
+		t.Errorf("0.21 mm became %+v, with the scores %+v", reading, learning.Scores)
+	}
+	if w := later.Wear; w.Readings != 1 || math.Abs(w.FlankMM.Value-0.21) > 0.03 || later.RoundnessUM.Calibrated || later.RaUM.Calibrated {
+		t.Errorf("a later cut has wear %+v, roundness %+v and Ra %+v", w, later.RoundnessUM, later.RaUM)
+	}
+
+	noError(t, s.WithdrawReading(ctx, machineID, reading.ID))
+	if w := s.cutPart(3, 2, simulate.Faults{}).Wear; w.Readings != 0 || w.FlankMM.Value > 0.05 {
+		t.Errorf("after the withdrawal the wear is %+v", w)
+	}
+	broken := s.cutPart(4, 3, simulate.Faults{Breakage: simulate.Fault{Size: 0.5}})
+	if _, err := s.AddReadings(ctx, machineID, entry(broken.ID, result.FlankWear, 0.3)); err == nil || !strings.Contains(err.Error(), "last sound cut") {
+		t.Errorf("a reading of a broken tool gave %v", err)
+	}
+}
+
 func TestBadReadingsAreRefusedWhole(t *testing.T) {
 	s, ctx := newSystem(t), t.Context()
 	cut := s.cutPart(1, -1, simulate.Faults{})
@@ -70,6 +96,8 @@ func TestBadReadingsAreRefusedWhole(t *testing.T) {
 		"not a quantity":        entry(cut.ID, "flatness", 1),
 		"no possible roundness": entry(cut.ID, result.Roundness, -1),
 		"far from the job's":    entry(cut.ID, api.Diameter, 1),
+		"180 mm is no possible": entry(cut.ID, result.FlankWear, 180),
+		"-0.1 mm is no":         entry(cut.ID, result.FlankWear, -0.1),
 		"name the cut":          entry("", result.Ra, 1),
 		"has no value":          {{Cut: cut.ID, Quantity: result.Ra}},
 	} {

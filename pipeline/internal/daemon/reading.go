@@ -92,11 +92,14 @@ func (d *Daemon) resolveEntry(ctx context.Context, m *machine, entry api.GaugeEn
 	}
 	value := float64(*entry.Value)
 	r := result.Reading{Quantity: entry.Quantity, ValueUM: value, ErrorUM: float64(entry.ErrorUM), Note: entry.Note}
-	if entry.Quantity == api.Diameter {
-		r.Quantity = result.Size
+	if !slices.Contains(api.GaugeQuantities(), entry.Quantity) {
+		return result.Cut{}, r, errorOf(ErrInvalid, "%.40q is not a quantity: use roundness_um, ra_um, size_um, diameter_mm or wear_mm", entry.Quantity)
 	}
-	if !slices.Contains(result.Quantities(), r.Quantity) {
-		return result.Cut{}, r, errorOf(ErrInvalid, "%.40q is not a quantity: use roundness_um, ra_um, size_um or diameter_mm", entry.Quantity)
+	switch entry.Quantity {
+	case api.Diameter:
+		r.Quantity = result.Size
+	case result.FlankWear:
+		r.ValueUM = micrometres(value)
 	}
 	cut, err := d.gaugedCut(ctx, m, entry, r.Quantity)
 	if err != nil {
@@ -108,13 +111,14 @@ func (d *Daemon) resolveEntry(ctx context.Context, m *machine, entry api.GaugeEn
 		if j == nil {
 			return cut, r, errorOf(ErrInvalid, "the job %q is gone, and its diameter with it: enter the reading as size_um", cut.Job)
 		}
-		// Rounding to the nanometre removes the floating-point error of the subtraction.
-		if r.ValueUM = math.Round((value-j.Cutting.DiameterMM)*1e6) / 1e3; !(math.Abs(r.ValueUM) <= maxSizeErrorUM) {
+		if r.ValueUM = micrometres(value - j.Cutting.DiameterMM); !(math.Abs(r.ValueUM) <= maxSizeErrorUM) {
 			return cut, r, errorOf(ErrInvalid, "%g mm is far from the job's diameter of %g mm: check the reading, or set cutting.diameter_mm in the job", value, j.Cutting.DiameterMM)
 		}
 	}
 	switch {
-	case !(math.Abs(r.ValueUM) <= maxReadingUM), r.Quantity != result.Size && r.ValueUM <= 0:
+	case r.Quantity == result.FlankWear && !(r.ValueUM >= 0 && r.ValueUM <= maxReadingUM):
+		err = errorOf(ErrInvalid, "%g mm is no possible flank wear: give the reading in mm", value)
+	case !(math.Abs(r.ValueUM) <= maxReadingUM), r.Quantity != result.Size && r.Quantity != result.FlankWear && r.ValueUM <= 0:
 		err = errorOf(ErrInvalid, "%g µm is no possible %s: give the reading in µm", r.ValueUM, r.Quantity.Label())
 	case !(r.ErrorUM >= 0 && r.ErrorUM <= maxReadingUM):
 		err = errorOf(ErrInvalid, "%g µm is no possible error of a gauge: give its ± limit in µm", r.ErrorUM)
@@ -122,6 +126,17 @@ func (d *Daemon) resolveEntry(ctx context.Context, m *machine, entry api.GaugeEn
 		err = checkLength("note", r.Note, maxNoteLength)
 	}
 	return cut, r, err
+}
+
+// micrometres converts from mm. Rounding to the nanometre removes floating-point error.
+func micrometres(mm float64) float64 { return math.Round(mm*1e6) / 1e3 }
+
+// canLearnFrom reports whether a cut has a result for a reading to correct.
+func canLearnFrom(c *result.Cut, q result.Quantity) bool {
+	if q == result.FlankWear {
+		return c.Wear != nil && c.Wear.Breakage == "" && (c.Chatter == nil || !c.Chatter.Detected)
+	}
+	return c.Prediction(q) != nil
 }
 
 // gaugedCut returns the cut that an entry measured. For a serial number, that
@@ -152,7 +167,7 @@ func (d *Daemon) gaugedCut(ctx context.Context, m *machine, entry api.GaugeEntry
 		return result.Cut{}, errorOf(ErrInvalid, "name the cut, or the part's serial number")
 	}
 	for _, c := range slices.Backward(cuts) {
-		if !c.Live && !c.Roughing && c.Prediction(q) != nil {
+		if !c.Live && !c.Roughing && canLearnFrom(&c, q) {
 			return c, nil
 		}
 	}
@@ -161,6 +176,8 @@ func (d *Daemon) gaugedCut(ctx context.Context, m *machine, entry api.GaugeEntry
 		return last, errorOf(ErrInvalid, "cut %s is still in progress: name the cut that made the gauged part", last.ID)
 	case last.Roughing:
 		return last, errorOf(ErrInvalid, "cut %s was a roughing pass: name the cut that made the final surface", last.ID)
+	case q == result.FlankWear && last.Wear != nil:
+		return last, errorOf(ErrInvalid, "the force of cut %s does not show wear, as it chattered or the tool may have broken: name the tool's last sound cut", last.ID)
 	default:
 		return last, errorOf(ErrInvalid, "cut %s has no prediction of %s for a reading to correct", last.ID, q.Label())
 	}

@@ -75,7 +75,7 @@ func newMachinePage(f layout, m daemon.Machine, learning daemon.Learning, recent
 	}
 	p.Live = true
 	for _, g := range slices.Backward(learning.Gauged[max(0, len(learning.Gauged)-listedReadings):]) {
-		p.Readings = append(p.Readings, readingView{g, report.Quantity{Key: g.Reading.Quantity, Prediction: g.Cut.Prediction(g.Reading.Quantity)}})
+		p.Readings = append(p.Readings, readingView{g, report.Quantity{Key: g.Reading.Quantity, Prediction: predictionOf(g)}})
 	}
 	return p
 }
@@ -83,6 +83,14 @@ func newMachinePage(f layout, m daemon.Machine, learning daemon.Learning, recent
 type readingView struct {
 	result.Gauged
 	Predicted report.Quantity
+}
+
+// predictionOf returns what was predicted of a reading, in µm, or nil.
+func predictionOf(g result.Gauged) *result.Prediction {
+	if w := g.Cut.Wear; w != nil && g.Reading.Quantity == result.FlankWear {
+		return &result.Prediction{Value: w.FlankMM.Value * umPerMM, Low: w.FlankMM.Low * umPerMM, High: w.FlankMM.High * umPerMM}
+	}
+	return g.Cut.Prediction(g.Reading.Quantity)
 }
 
 // sensorView combines the agent's report on a channel with the level of its latest samples.

@@ -642,7 +642,7 @@ components:
       properties:
         cut: {type: string}
         serial: {type: string}
-        quantity: {type: string, enum: [roundness_um, ra_um, size_um, diameter_mm]}
+        quantity: {type: string, enum: [roundness_um, ra_um, size_um, diameter_mm, wear_mm]}
         value: {$ref: "#/components/schemas/Typed"}
         error_um: {$ref: "#/components/schemas/Typed"}
         note: {type: string, maxLength: 1000}
@@ -653,8 +653,8 @@ components:
         id: {type: string}
         cut: {type: string}
         entered: {$ref: "#/components/schemas/Time"}
-        quantity: {$ref: "#/components/schemas/Quantity"}
-        value_um: {type: number}
+        quantity: {type: string, enum: [roundness_um, ra_um, size_um, wear_mm]}
+        value_um: {type: number, description: "In µm for every quantity, flank wear included."}
         error_um: {type: number}
         note: {type: string}
     Learning:

@@ -10,11 +10,13 @@ import (
 // trendParts is the most parts that a plot can show legibly.
 const trendParts = 40
 
+const umPerMM = 1000
+
 type trend struct {
 	Name     string
 	Figure   *figure.Figure
 	Forecast *result.Forecast
-	// Wear is set for the tool's trend, which has no verdicts or readings.
+	// Wear is set for the tool's trend, which has no verdicts.
 	Wear bool
 }
 
@@ -46,13 +48,19 @@ func isFirstWithNewTool(parts []*result.Cut, i int, learning daemon.Learning) bo
 	return i > 0 && parts[i-1].Start.Before(learning.ToolChanged) && !parts[i].Start.Before(learning.ToolChanged)
 }
 
-func quantityTrend(q result.Quantity, parts []*result.Cut, learning daemon.Learning) trend {
+// readingsByCut returns the readings of a quantity, in a unit of unitUM, by the id of their cut.
+func readingsByCut(q result.Quantity, unitUM float64, learning daemon.Learning) map[string][]float64 {
 	readings := map[string][]float64{}
 	for _, r := range learning.Readings {
 		if r.Quantity == q {
-			readings[r.Cut] = append(readings[r.Cut], r.ValueUM)
+			readings[r.Cut] = append(readings[r.Cut], r.ValueUM/unitUM)
 		}
 	}
+	return readings
+}
+
+func quantityTrend(q result.Quantity, parts []*result.Cut, learning daemon.Learning) trend {
+	readings := readingsByCut(q, 1, learning)
 	t := trend{Name: report.Quantity{Key: q}.Name()}
 	plot := figure.Trend{Description: t.Name + " from part to part", Unit: "µm"}
 	for i, c := range parts {
@@ -81,9 +89,10 @@ func quantityTrend(q result.Quantity, parts []*result.Cut, learning daemon.Learn
 }
 
 func wearTrend(parts []*result.Cut, learning daemon.Learning) trend {
+	readings := readingsByCut(result.FlankWear, umPerMM, learning)
 	plot := figure.Trend{Description: "Flank wear from part to part", Unit: "mm"}
 	for i, c := range parts {
-		part := figure.Part{NewTool: isFirstWithNewTool(parts, i, learning)}
+		part := figure.Part{Readings: readings[c.ID], NewTool: isFirstWithNewTool(parts, i, learning)}
 		if w := c.Wear; w != nil {
 			if part.Estimate, plot.Limits = &w.FlankMM, nil; w.LimitMM > 0 {
 				plot.Limits = []float64{w.LimitMM}

@@ -58,6 +58,9 @@ func TestEveryRouteAnswersAsDescribed(t *testing.T) {
 	s.expect(200, `"value_um":-3`, "POST "+boreAPI+"/readings", fmt.Sprintf(`[{"cut": %q, "quantity": "diameter_mm", "value": 31.997}]`, good))
 	s.expect(200, `"value_um":0.55`, "POST "+boreAPI+"/readings", "serial;ra_um\nA-1;0,55\n", "Content-Type", "text/csv")
 	s.expect(204, "", "DELETE "+boreAPI+"/readings/"+get[api.Learning](s, boreAPI+"/learning").Readings[0].ID, "")
+	s.expect(200, `"quantity":"wear_mm","value_um":120`, "POST "+boreAPI+"/readings", `{"serial": "A-1", "quantity": "wear_mm", "value": "0,12"}`)
+	s.expect(200, "flank wear 120.0 µm", "GET /machines/bore-1", "")
+	s.expect(204, "", "DELETE "+boreAPI+"/readings/"+get[api.Learning](s, boreAPI+"/learning").Readings[2].ID, "")
 	s.expect(204, "", "POST "+boreAPI+"/tool-changes", `{"note": "indexed"}`)
 	s.expect(204, "", "POST "+boreAPI+"/baseline", fmt.Sprintf(`{"cuts": [%q]}`, bad)) // one that it would never learn by itself
 	s.expect(204, "", "PUT "+boreAPI+"/job", `{"job": "drive-shaft"}`)

@@ -32,7 +32,7 @@ const actions = {
       const part = fields.cut.value ? { cut: fields.cut.value } : { serial: typed("serial") };
       if (typed("diameter_mm") && typed("size_um")) throw new Error("give the diameter or its error, not both");
       // The numbers are sent as text for the daemon to parse, so the page and the API accept the same forms.
-      const readings = ["roundness_um", "ra_um", "diameter_mm", "size_um"]
+      const readings = ["roundness_um", "ra_um", "diameter_mm", "size_um", "wear_mm"]
         .filter(typed)
         .map((quantity) => ({ ...part, quantity, value: typed(quantity), error_um: typed("error_um"), note: typed("note") }));
       if (readings.length === 0) throw new Error("fill in at least one measurement");
