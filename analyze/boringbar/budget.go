@@ -11,7 +11,7 @@ type Load struct {
 	DepthMM       float64
 	// DepthExponent is that of the radial force's law.
 	DepthExponent float64
-	// SpreadMM is the spread of the blank's radius, and OffsetMM that of its centre.
+	// SpreadMM is the range of the blank's radius, and OffsetMM the offset of its centre.
 	SpreadMM, OffsetMM float64
 }
 
@@ -23,12 +23,12 @@ type Budget struct {
 
 // Budget returns the errors that the load leaves at its own cutter.
 func (l Load) Budget() Budget {
-	force := func(changeMM float64) float64 { return math.Pow(max(0, 1+changeMM/l.DepthMM), l.DepthExponent) }
+	forceRatio := func(changeMM float64) float64 { return math.Pow(max(0, 1+changeMM/l.DepthMM), l.DepthExponent) }
 	deflectionUM := l.ComplianceUMN * l.RadialN
 	return Budget{
 		AnisotropyUM: 2 * l.RadialN * l.AnisotropyUMN,
-		OvalUM:       2 * deflectionUM * (1 - force(-l.SpreadMM)),
-		OffsetUM:     deflectionUM * (2 - force(l.OffsetMM) - force(-l.OffsetMM)),
+		OvalUM:       2 * deflectionUM * (1 - forceRatio(-l.SpreadMM)),
+		OffsetUM:     deflectionUM * (2 - forceRatio(l.OffsetMM) - forceRatio(-l.OffsetMM)),
 	}
 }
 

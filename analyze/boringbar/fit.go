@@ -16,12 +16,12 @@ import (
 var radialRoles = []sample.Role{sample.DisplacementRadial, sample.StrainRadial, sample.AccelRadial, sample.ForceRadial}
 
 // fitter fits a boring bar. A strain gauge cannot see the clamp's compliance, but
-// that lowers the first mode, and so the fit finds it from the spectrum.
+// a softer clamp lowers the first mode, so the fit finds the compliance from the spectrum.
 type fitter struct {
 	job *job.Job
 	// rigidHz and rigidUMN are the first mode and the compliance in a rigid clamp.
 	rigidHz, rigidUMN float64
-	// mode is the last that was found. It is used while chatter hides the resonance.
+	// mode is the latest mode that was found. It is reused while chatter hides the resonance.
 	mode *model.Mode
 }
 
@@ -51,11 +51,11 @@ func (f *fitter) Fit(e *model.Evidence) model.Outcome {
 	clamp.forceShares = shares
 	f.describeClamp(&o, &clamp)
 
-	bias := model.RelError(clamp.compliance)
+	biasSD := model.RelError(clamp.compliance)
 	if displacement, ok := e.SignificantMean(sample.DisplacementRadial); ok {
 		// The deflection is measured, and the compliance only shares it among the cutters.
 		perN := clamp.calibration * clamp.motion(outermostMM(clamp.spec)).static
-		if bias = 0; force.Value == 0 {
+		if biasSD = 0; force.Value == 0 {
 			o.Forces[sample.ForceRadial] = model.WithRelErrors(displacement.Value/perN, model.RelError(displacement), model.RelError(clamp.compliance))
 		}
 		force = model.WithRelErrors(displacement.Value/perN, model.RelError(displacement))
@@ -71,12 +71,12 @@ func (f *fitter) Fit(e *model.Evidence) model.Outcome {
 		o.Unknown[result.Size] = model.WhyNoMeanLoad(e, radialRoles...)
 	}
 
-	shape, vibration, deflects := f.causes(&clamp)
+	shape, vibration, deflectionCause := f.causes(&clamp)
 	for _, c := range f.job.Bar.Cutters {
 		cutter := model.Cutter{Shape: shape, Vibration: vibration}
 		if force.Value != 0 {
 			deflection := model.WithRelErrors(force.Value*clamp.calibration*clamp.motion(c.PositionMM).static, model.RelError(force), clamp.scatterSD)
-			cutter.Size = model.SizeFromDeflection(deflection, bias, -1, deflects)
+			cutter.Size = model.SizeFromDeflection(deflection, biasSD, -1, deflectionCause)
 		}
 		o.Cutters = append(o.Cutters, cutter)
 	}
@@ -124,7 +124,7 @@ func (f *fitter) findMode(e *model.Evidence, c *model.Channel) *model.Mode {
 		rigidDivisor = 3
 		// A mode may fall to half of what a tap test found, if the clamp has loosened since.
 		tapDivisor = 2
-		// It may lie this much above either, if the job's dimensions are a little off.
+		// It may lie this much above the rigid or the tapped frequency, if the job's dimensions are a little off.
 		upperMargin = 1.2
 		// A short, thick bar is so stiff that its clamp can cause nearly all of the deflection. So a
 		// second search reaches down to the frequency of the slenderest bars, and overlaps the first.
@@ -224,7 +224,7 @@ func (f *fitter) addBudgetTerms(o *model.Outcome, clamp *clampFit, e *model.Evid
 }
 
 // causes explains the errors from the blank's shape, from vibration and from the mean deflection.
-func (f *fitter) causes(clamp *clampFit) (shape, vibration, deflects model.Cause) {
+func (f *fitter) causes(clamp *clampFit) (shape, vibration, deflectionCause model.Cause) {
 	shape = model.Cause{
 		Text:   "the bar bends with the uneven stock, and copies the blank's shape",
 		Advice: "take a light extra pass, or use a shorter or thicker bar",
@@ -233,12 +233,12 @@ func (f *fitter) causes(clamp *clampFit) (shape, vibration, deflects model.Cause
 		Text:   fmt.Sprintf("the bar vibrates, with its mode at %.0f Hz", clamp.modes[0].FrequencyHz),
 		Advice: "shorten the overhang, use a thicker or damped bar, or lower the depth or the feed",
 	}
-	deflects = model.Cause{Text: "the bar bends away from the cut", Advice: "correct the cutter's offset, or take a light extra pass"}
+	deflectionCause = model.Cause{Text: "the bar bends away from the cut", Advice: "correct the cutter's offset, or take a light extra pass"}
 	if clamp.measured && clamp.clampShare > looseShare {
-		for _, cause := range []*model.Cause{&shape, &vibration, &deflects} {
+		for _, cause := range []*model.Cause{&shape, &vibration, &deflectionCause} {
 			cause.Text += fmt.Sprintf("; its clamp is loose, and gives %.0f%% of the deflection", 100*clamp.clampShare)
 			cause.Advice = "clean and tighten the bar's clamp; then " + cause.Advice
 		}
 	}
-	return shape, vibration, deflects
+	return shape, vibration, deflectionCause
 }

@@ -13,7 +13,8 @@ import (
 // clampFit is the bar in the clamp that explains the measurements.
 type clampFit struct {
 	loadedBar
-	// compliance is that at the outermost cutter. It is the beam model's times calibration.
+	// compliance is the static compliance at the outermost cutter, in µm/N.
+	// calibration is its ratio to the compliance that the beam model gives.
 	compliance  result.Parameter
 	calibration float64
 	// scatterSD is the part of the compliance's relative error that changes from cut to cut.
@@ -91,7 +92,7 @@ func (f *fitter) fitClamp(e *model.Evidence, c *model.Channel, mode *model.Mode,
 // complianceErrors returns the independent relative errors of a compliance that
 // was inferred from a frequency. One frequency cannot tell a clamp that tilts
 // from one that shifts, from a heavy head, or from the stiffness of the cut
-// itself. The sizes are estimates: larger ones leave more parts undecided.
+// itself. The errors are estimates: larger ones leave more parts undecided.
 func (f *fitter) complianceErrors(fit *clampFit, hz, modelUMN, shiftRelSD, cutStiffnessNUM float64) []float64 {
 	const (
 		beamTheorySD = 0.02 // the modulus, the dimensions and the neglected shear
@@ -115,11 +116,11 @@ func (f *fitter) complianceErrors(fit *clampFit, hz, modelUMN, shiftRelSD, cutSt
 }
 
 // calibrate corrects the model's compliance by the job's measurements.
-func (f *fitter) calibrate(modelUMN, scatter float64) result.Parameter {
+func (f *fitter) calibrate(modelUMN, scatterSD float64) result.Parameter {
 	const (
 		measurementSD = 0.03 // assumed of a tap test or a static measurement
 		// Where the model has moved away from the measurement, this share of the change is
-		// added as an error. A tap test pins the model at a known frequency, so its share is smaller.
+		// added as an error. A tap test is made at a known frequency, so its share is smaller.
 		tapChangeShare, staticChangeShare = 0.2, 0.5
 	)
 	givenUMN := f.job.Bar.ComplianceUMN
@@ -131,22 +132,24 @@ func (f *fitter) calibrate(modelUMN, scatter float64) result.Parameter {
 			firstModeUMN := 1e6 * math.Pow(tapped.Modes(1)[0].Shape(at)/omega, 2)
 			givenUMN = tappedUMN / firstModeUMN / tap.StiffnessNUM
 		}
-		return model.WithRelErrors(givenUMN*modelUMN/tappedUMN, measurementSD, scatter, tapChangeShare*math.Log(modelUMN/tappedUMN))
+		return model.WithRelErrors(givenUMN*modelUMN/tappedUMN, measurementSD, scatterSD, tapChangeShare*math.Log(modelUMN/tappedUMN))
 	}
 	// A head or a shifting clamp explains a model up to this much softer than
 	// the measurement. Beyond it, the clamp has loosened since.
-	const explicable = 1.3
+	const maxExplainedRatio = 1.3
 	ratio := modelUMN / givenUMN
-	return model.WithRelErrors(givenUMN*max(1, ratio/explicable), measurementSD, staticChangeShare*math.Log(ratio))
+	return model.WithRelErrors(givenUMN*max(1, ratio/maxExplainedRatio), measurementSD, staticChangeShare*math.Log(ratio))
 }
 
-// fitShiftShare returns the share of the clamp's compliance that is shift, if the signal shows it.
+// fitShiftShare returns the share of the clamp's compliance that is due to its shifting
+// sideways rather than tilting, if the signal shows it.
 // A clamp that shifts lowers the second mode far more than one that tilts.
 func (f *fitter) fitShiftShare(e *model.Evidence, c *model.Channel, tilted, shifted *loadedBar) (share float64, ok bool) {
 	const (
-		// Unless shift lowers the second mode to this share, the beam model's own error hides the difference.
+		// Unless shifting lowers the second mode to this share of its frequency in a
+		// tilting clamp, the beam model's own error hides the difference.
 		maxFrequencyRatio = 0.9
-		// The search reaches this far beyond the two extremes, for the same error.
+		// The search reaches this far beyond those two frequencies, to allow for the same error.
 		lowerMargin, upperMargin = 0.95, 1.1
 		bisections               = 6 // they find the share to 1/64
 	)
@@ -181,7 +184,7 @@ const (
 	implausibleShare = 0.6  // more than most loose ones have
 )
 
-// describeClamp records the clamp's share, and names a loose one.
+// describeClamp records the compliance and the clamp's share of it, and reports a loose clamp.
 func (f *fitter) describeClamp(o *model.Outcome, clamp *clampFit) {
 	o.Fit.Parameters.ComplianceUMN = new(clamp.compliance)
 	if !clamp.measured {
@@ -215,7 +218,7 @@ func (f *fitter) describeSecondPlane(o *model.Outcome, e *model.Evidence, clamp 
 	}
 	o.Fit.Parameters.Report("tangential_frequency_hz", mode.Frequency)
 	o.Fit.Parameters.Report("anisotropy_um_n", anisotropy)
-	// Only what exceeds two standard errors counts, and it is named from a tenth of the compliance up.
+	// Only what exceeds two standard errors counts, and it is reported as a finding above a tenth of the compliance.
 	const standardErrors, unevenShare = 2, 0.1
 	anisotropyUMN = max(0, math.Abs(anisotropy.Value)-standardErrors*anisotropy.StdError)
 	if anisotropyUMN > unevenShare*clamp.compliance.Value {

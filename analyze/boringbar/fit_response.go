@@ -92,8 +92,8 @@ func (l *loadedBar) strain() *response {
 }
 
 // sensor returns the response of a radial sensor. A sensor of motion sits at the
-// outermost cutter, whose real motion is the model's times factor.
-func (l *loadedBar) sensor(role sample.Role, factor float64) func(hz float64) complex128 {
+// outermost cutter, whose real motion is the modelled motion times calibration.
+func (l *loadedBar) sensor(role sample.Role, calibration float64) func(hz float64) complex128 {
 	tip := l.motion(outermostMM(l.spec))
 	switch role {
 	case sample.StrainRadial:
@@ -101,20 +101,20 @@ func (l *loadedBar) sensor(role sample.Role, factor float64) func(hz float64) co
 		// At an antiresonance the gauge reads almost nothing, and dividing by that would
 		// amplify only noise. This floor limits the amplification to 50 times the static one.
 		const minShareOfStatic = 0.02
-		least := minShareOfStatic * gauge.static
-		floor := least * least
+		minReading := minShareOfStatic * gauge.static
+		minPower := minReading * minReading
 		return func(hz float64) complex128 {
 			reading := gauge.at(hz)
-			if power := dsp.Power(reading); power < floor {
-				return complex(floor, 0) / cmplx.Conj(reading)
+			if power := dsp.Power(reading); power < minPower {
+				return complex(minPower, 0) / cmplx.Conj(reading)
 			}
 			return reading
 		}
 	case sample.DisplacementRadial:
-		return func(hz float64) complex128 { return dsp.Scale(tip.at(hz), factor) }
+		return func(hz float64) complex128 { return dsp.Scale(tip.at(hz), calibration) }
 	case sample.AccelRadial:
 		return func(hz float64) complex128 {
-			return dsp.Scale(tip.at(hz), factor/real(model.FromAcceleration(hz)))
+			return dsp.Scale(tip.at(hz), calibration/real(model.FromAcceleration(hz)))
 		}
 	}
 	return func(float64) complex128 { return 1 }

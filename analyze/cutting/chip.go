@@ -33,7 +33,7 @@ type Chip struct {
 	WidthMM       float64 `json:"width_mm"`
 	Thickening    float64 `json:"thickening"`
 	ShearAngleDeg float64 `json:"shear_angle_deg"`
-	// ShearFriction and ShearStressMPa belong to the shear plane, the rest to the rake face.
+	// ShearFriction and ShearStressMPa belong to the shear plane, the fields after them to the rake face.
 	ShearFriction   float64 `json:"shear_friction"`
 	ShearStressMPa  float64 `json:"shear_stress_mpa"`
 	Friction        float64 `json:"friction"`

@@ -26,11 +26,13 @@ const (
 	// The correction for the sensors' noise fades out below the shaft's frequency over
 	// noiseCornerRatio. The blank's harmonics lie there, and stand clear of the noise.
 	noiseCornerRatio = 5
-	// modeBandShare is the half-width of the band round the shaft's mode in which noise is weighed.
+	// modeBandShare is the half-width of the band round the shaft's mode in which
+	// the noise is compared with the signal, as a share of the mode's frequency.
 	modeBandShare = 0.2
-	// minSignalPower bounds the correction for noise. A larger one would be a guess,
+	// minSignalPowerShare is the least share of that band's power that counts as signal.
+	// A larger correction for noise would be a guess,
 	// and would err towards passing a bad part.
-	minSignalPower = 0.5
+	minSignalPowerShare = 0.5
 )
 
 // fitter fits one cut, from the axial forces on the head's three edges.
@@ -73,10 +75,11 @@ type cutFit struct {
 	*fitter
 	evidence *model.Evidence
 	channels [3]*model.Channel
-	// edge holds the conditions of one edge, and ratio its radial over its axial force.
-	edge  cutting.Conditions
-	ratio float64
-	// meanN is the edges' mean axial force: the handbook's unless zeroed.
+	// edge holds the conditions of one edge, and forceRatio is its radial over its axial force.
+	edge       cutting.Conditions
+	forceRatio float64
+	// meanN is the edges' mean axial force: measured if zeroed, and else the handbook's.
+	// zeroed is true if the zero of all three sensors is known.
 	meanN  result.Parameter
 	zeroed bool
 	// faultyEdge is the edge, from 1, that is worn or chipped, or 0. imbalance is how
@@ -104,7 +107,7 @@ func (ft *fitter) Fit(e *model.Evidence) model.Outcome {
 	}
 	f.edge.FeedMMRev /= 3
 	f.meanN.Value = ft.job.Material.Axial.ForceN(f.edge)
-	f.ratio = ft.job.Material.Radial.ForceN(f.edge) / f.meanN.Value
+	f.forceRatio = ft.job.Material.Radial.ForceN(f.edge) / f.meanN.Value
 
 	var reason string
 	if f.zeroed {
@@ -123,7 +126,8 @@ func (ft *fitter) Fit(e *model.Evidence) model.Outcome {
 }
 
 // predict gives the transfer function from each edge's force to the shaft's motion
-// in the direction of the first edge, and predicts Ra and size.
+// in the direction of the first edge, and predicts Ra and size. fast says that all
+// three forces are sampled fast enough to follow a revolution.
 func (f *cutFit) predict(fast bool) {
 	cutter := model.Cutter{
 		BiasSD: math.Hypot(forceRatioRelSD, stiffnessRelSD),
@@ -140,12 +144,12 @@ func (f *cutFit) predict(fast bool) {
 	if !fast {
 		f.out.LeaveOut("the edges' forces are sampled too slowly to follow a revolution", result.Roundness, result.Ra)
 	} else {
-		modes, ratio, signalShare := f.modes, f.ratio, f.signalShare()
+		modes, forceRatio, signalShare := f.modes, f.forceRatio, f.signalShare()
 		modeHz := modes[0].FrequencyHz()
 		for i, c := range f.channels {
 			gain := func(hz float64) complex128 {
 				nearMode := hz * hz / (hz*hz + modeHz*modeHz/(noiseCornerRatio*noiseCornerRatio))
-				return dsp.Scale(modes.ReceptanceUMN(hz), lumped.EdgeCos[i]*ratio*(1-nearMode*(1-signalShare)))
+				return dsp.Scale(modes.ReceptanceUMN(hz), lumped.EdgeCos[i]*forceRatio*(1-nearMode*(1-signalShare)))
 			}
 			cutter.Paths = append(cutter.Paths, model.Path{Role: c.Role, Gain: gain, DecayTimeS: model.DecayTimeS(modeHz, modes[0].DampingRatio)})
 			if modeHz > dsp.LowAliasShareOfRate*c.RateHz {
@@ -173,5 +177,5 @@ func (f *cutFit) signalShare() float64 {
 	if !(all > 0) {
 		return 1
 	}
-	return math.Sqrt(max(1-noise/all, minSignalPower))
+	return math.Sqrt(max(1-noise/all, minSignalPowerShare))
 }

@@ -15,7 +15,7 @@ import (
 const (
 	// blankHarmonics is the highest harmonic of a blank's shape that usually stands out of the noise.
 	blankHarmonics = 8
-	// significantChiSquare is a sum of squared standard errors that chance does not reach.
+	// significantChiSquare is a sum of squared standard errors that noise alone does not reach.
 	significantChiSquare = 30
 	// guideRelSD is the error assumed of the guides' stiffness in the job. Under the published
 	// law the guides absorb most of the eccentricity, and the rest is in proportion to that stiffness.
@@ -23,7 +23,7 @@ const (
 	// modelRelSD is the least error claimed for a fitted amplitude or constant, and modelRelVariance its square.
 	modelRelSD, modelRelVariance = 0.01, 1e-4
 	// Swapped channels, or a stuck edge, are reported only if they divide the misfit by these factors.
-	swappedGain, stuckGain = 4, 3
+	swappedMisfitFactor, stuckMisfitFactor = 4, 3
 	// maxSkewness is the skewness above which a force counts as pulses. Steady cutting has about zero.
 	maxSkewness = 1.2
 	// minVarianceRatio is how much more a force must vary in the cut than in air to count as cutting.
@@ -63,17 +63,17 @@ func (f *cutFit) cut(stuck int) lumped.HeadCut {
 func (f *cutFit) fitHarmonic(k int, pattern [3]complex128) harmonic {
 	var h harmonic
 	var cross complex128
-	var norm, size float64
+	var norm, patternPower float64
 	for i, c := range f.channels {
 		weight := 1 / (c.HarmonicErrors[k]*c.HarmonicErrors[k] + modelRelVariance*dsp.Power(c.Harmonics[k]))
 		cross += dsp.Scale(c.Harmonics[k]*cmplx.Conj(pattern[i]), weight)
-		norm, size = norm+weight*dsp.Power(pattern[i]), size+dsp.Power(pattern[i])
+		norm, patternPower = norm+weight*dsp.Power(pattern[i]), patternPower+dsp.Power(pattern[i])
 		h.power += weight * dsp.Power(c.Harmonics[k])
 	}
 	h.amplitudeN, h.errorN = dsp.Scale(cross, 1/norm), 1/math.Sqrt(norm)
 	h.firstEdgeN = h.amplitudeN * pattern[0]
 	h.misfit = h.power - dsp.Power(cross)/norm
-	h.varianceN2 = size * max(0, dsp.Power(h.amplitudeN)/2-h.errorN*h.errorN)
+	h.varianceN2 = patternPower * max(0, dsp.Power(h.amplitudeN)/2-h.errorN*h.errorN)
 	return h
 }
 
@@ -98,7 +98,7 @@ func (f *cutFit) fitBlank() string {
 		return "the three forces do not follow one another round one blank: check that each channel is an edge of the same head"
 	}
 	free := f.cut(0).Response(1)
-	if swapped := f.fitHarmonic(1, [3]complex128{free[0], free[2], free[1]}); swapped.misfit+significantChiSquare < first.misfit/swappedGain {
+	if swapped := f.fitHarmonic(1, [3]complex128{free[0], free[2], free[1]}); swapped.misfit+significantChiSquare < first.misfit/swappedMisfitFactor {
 		first = swapped
 		f.out.Notes = append(f.out.Notes, "the stock passes the edges in the order 1, 2, 3, not 1, 3, 2: edge.2 and edge.3 are probably swapped, which does not change the predictions")
 	} else if f.faultyEdge == 0 {
@@ -175,7 +175,7 @@ func (f *cutFit) findStuck(free harmonic) (stuck int, best harmonic) {
 		return 0, free
 	}
 	for edge := 1; edge <= 3; edge++ {
-		if h := f.fitHarmonic(1, f.cut(edge).Response(1)); h.misfit < best.misfit && h.misfit < free.misfit/stuckGain && h.misfit+significantChiSquare < free.misfit {
+		if h := f.fitHarmonic(1, f.cut(edge).Response(1)); h.misfit < best.misfit && h.misfit < free.misfit/stuckMisfitFactor && h.misfit+significantChiSquare < free.misfit {
 			stuck, best = edge, h
 		}
 	}

@@ -10,7 +10,7 @@ import (
 
 const (
 	// Three good edges, ground and set alike, carry the same load within usualImbalance.
-	// An edge is named if it is off by imbalanceErrors standard errors more than that.
+	// An edge is reported as faulty if it is off by imbalanceErrors standard errors more than that.
 	usualImbalance, imbalanceErrors = 0.12, 2
 	// maxHandbookFactor is how far the force may be from the handbook's. Handbook
 	// constants are out by up to a factor of two or three, but not by this.
@@ -18,14 +18,14 @@ const (
 	// minLoadErrors is how many standard errors above zero a mean force must lie to count as a load.
 	minLoadErrors = 4
 	// One faulty edge cannot explain forces of which the two most alike differ by
-	// maxPairImbalance of their mean, or the third is maxFaultyFactor times that mean.
+	// maxPairImbalance of their mean, or the third exceeds maxFaultyFactor times that mean.
 	maxPairImbalance, maxFaultyFactor = 0.5, 3
-	// The correction of the mean force for runout is taken to be good to one part in correctionParts.
-	correctionParts = 3
+	// The correction of the mean force for runout is assumed to have an error of 1/correctionErrorDivisor of itself.
+	correctionErrorDivisor = 3
 )
 
-// fitLoad shares the mean force among the edges, and names one that stands
-// out. It returns a reason if the forces are not those of a cutting head.
+// fitLoad shares the mean force among the edges, and reports an edge that is
+// an outlier. It returns a reason if the forces are not those of a cutting head.
 func (f *cutFit) fitLoad() string {
 	var sumN, variance float64
 	loaded := 0
@@ -85,6 +85,6 @@ func (f *cutFit) describeConstant(meanRatio float64) {
 		healthyN, relSD = (3*healthyN-f.channels[f.faultyEdge-1].Mean)/2, 0
 	}
 	perN := f.job.Material.Radial.C / f.job.Material.Axial.ForceN(f.edge) / meanRatio
-	relSD = math.Hypot(relSD, modelRelSD+(1-meanRatio)/correctionParts)
+	relSD = math.Hypot(relSD, modelRelSD+(1-meanRatio)/correctionErrorDivisor)
 	f.out.Fit.Parameters.ForceConstant = &result.Parameter{Value: perN * healthyN, StdError: perN * math.Hypot(f.meanN.StdError, relSD*healthyN)}
 }

@@ -109,10 +109,10 @@ func (s *shaftMotion) deflectionsAtEdges(scale float64, steadyUM [3]float64) [][
 	for line := range lines {
 		for i := range s.recent {
 			// A line meets the edges in the order 1, 3, 2.
-			for order, cutting := range [3]int{0, 2, 1} {
-				deflectionUM := steadyUM[cutting]
+			for order, cuttingEdge := range [3]int{0, 2, 1} {
+				deflectionUM := steadyUM[cuttingEdge]
 				for edge := range meanUM {
-					deflectionUM += scale * lumped.EdgeCos[(edge-cutting+3)%3] * (s.recent[i][edge][order*axialLines+line] - meanUM[edge])
+					deflectionUM += scale * lumped.EdgeCos[(edge-cuttingEdge+3)%3] * (s.recent[i][edge][order*axialLines+line] - meanUM[edge])
 				}
 				lines[line] = append(lines[line], deflectionUM)
 			}
@@ -122,20 +122,20 @@ func (s *shaftMotion) deflectionsAtEdges(scale float64, steadyUM [3]float64) [][
 }
 
 // describeSurface gives Ra and size. Unequal loads push the shaft towards one
-// edge, which then cuts deeper than the other two.
+// edge, which then cuts deeper than the other two. fast is as for predict.
 func (f *cutFit) describeSurface(cutter *model.Cutter, fast bool) {
-	perN := f.ratio * real(f.modes.ReceptanceUMN(0))
+	deflectionUMN := f.forceRatio * real(f.modes.ReceptanceUMN(0))
 	var steadyUM [3]float64
 	for i, c := range f.channels {
 		if f.zeroed {
-			steadyUM[i] = threeEdgeFactor * perN * (c.Mean - f.meanN.Value)
+			steadyUM[i] = threeEdgeFactor * deflectionUMN * (c.Mean - f.meanN.Value)
 		}
 	}
 	lines := [][]float64{slices.Repeat([]float64{steadyUM[0], steadyUM[2], steadyUM[1]}, recentTurns)}
 	if fast {
 		// The converter's droop matters only at the shaft's mode, where most of the motion is.
 		droop := f.channels[0].Filter.Gain(min(f.modes[0].FrequencyHz(), dsp.LowAliasShareOfRate*f.channels[0].RateHz))
-		lines = f.motion.deflectionsAtEdges(f.ratio*f.signalShare()/droop, steadyUM)
+		lines = f.motion.deflectionsAtEdges(f.forceRatio*f.signalShare()/droop, steadyUM)
 	}
 	surface, err := model.MeasureFinish(lines, f.edge.FeedMMRev, f.edge.NoseRadiusMM)
 	if err != nil {
@@ -158,7 +158,7 @@ func (f *cutFit) describeSurface(cutter *model.Cutter, fast bool) {
 		return
 	}
 	valueUM := -2 * surface.OvercutUM
-	cutter.Size = model.Size(valueUM, math.Hypot(sizeRelSD*valueUM, 2*perN*f.meanN.StdError), cutter.BiasSD, cause)
+	cutter.Size = model.Size(valueUM, math.Hypot(sizeRelSD*valueUM, 2*deflectionUMN*f.meanN.StdError), cutter.BiasSD, cause)
 	cutter.Size.UndecidedReason, cutter.Size.Budget = cutter.UndecidedReason, []result.Term{{Name: "the deepest edge's bite", ValueUM: valueUM}}
 }
 

@@ -4,7 +4,7 @@
 // off and takes less feed.
 //
 // How much that gains depends on the [job.FeedLaw]. The published law gives
-// several times; the true geometry gives only the gain of three rigid edges.
+// a gain of several times; the true geometry gives only the gain of three rigid edges.
 package head
 
 import (
@@ -48,7 +48,7 @@ func (h *Head) Transmission(k int) float64 {
 }
 
 // Comparison is the shaft's largest deflection from its mean under a single
-// tool and under the head, and Gain the one over the other.
+// tool and under the head. Gain is OneToolUM over HeadUM.
 type Comparison struct{ OneToolUM, HeadUM, Gain float64 }
 
 // Compare runs the literature's experiment: the first second of cutting a

@@ -9,7 +9,7 @@ const (
 	// maxBoreShare is the largest bore of a step, as a share of its diameter. It leaves a wall.
 	maxBoreShare = 0.99
 	// borePerBarDiameter gives the default diameter of the bore: a bar is usually about four
-	// fifths of it.
+	// fifths as wide as the bore that it cuts.
 	borePerBarDiameter = 1.25
 )
 

@@ -19,7 +19,8 @@ func (ch *Chip) complete(c *checker) {
 	if ch.Thickening != 0 && ch.ShearFriction != 0 {
 		c.fail("chip.shear_friction", "is given beside thickening, which fixes it: keep one of the two")
 	}
-	c.orDefault("chip.plastic_share", &ch.PlasticShare, 0.5)
+	const defaultPlasticShare = 0.5 // as in [cutting.ChipForm]
+	c.orDefault("chip.plastic_share", &ch.PlasticShare, defaultPlasticShare)
 	c.within("chip.plastic_share", ch.PlasticShare, 0.01, 0.99)
 	c.optional("chip.stress_limit_mpa", ch.StressLimitMPa)
 }

@@ -194,13 +194,13 @@ func (j *Job) SurfaceRa(in SurfaceInput) (SurfaceEstimate, bool) {
 	// The total SD is that of the normal distribution which has the surface's own 90%
 	// interval.
 	const z90 = 1.645
-	total, scatter := p.SD*model.Coverage/z90, model.RepeatSD
+	totalSD, scatter := p.SD*model.Coverage/z90, model.RepeatSD
 	if scatter == 0 {
 		// Without repeated trials, scatter and bias cannot be separated, so each gets half the
 		// variance.
-		scatter = total / math.Sqrt2
+		scatter = totalSD / math.Sqrt2
 	}
-	bias := math.Sqrt(max(0, total*total-scatter*scatter))
+	bias := math.Sqrt(max(0, totalSD*totalSD-scatter*scatter))
 	if !model.Log {
 		scatter, bias = scatter/p.Value, bias/p.Value
 	}

@@ -102,7 +102,7 @@ func (f *fitter) Fit(e *model.Evidence) model.Outcome {
 	if t == nil || !(t.explained() >= minExplained) {
 		return failed(0, fmt.Sprintf("the signal is not that of %d ribs striking the tool: check the job's model and ribs.count", f.job.Ribs.Count))
 	}
-	f.measure(t, c)
+	f.measureImpacts(t, c)
 	if f.totals.turns < minRevolutions {
 		return failed(0, "too few revolutions have come without a missed sample in an impact")
 	}
@@ -138,7 +138,7 @@ func (f *fitter) fitTrain(c *model.Channel, contactS, speedRPM float64) *pulseTr
 		t.seriesTerms = last.seriesTerms
 		t = t.refined(last.fit.Params)
 	}
-	// More evidence may call for a richer model, or show that the fit is only a local
+	// More evidence may call for more parameters, or show that the fit is only a local
 	// minimum. Finding out is expensive, so it waits until the evidence has doubled.
 	if t != nil && c.Revolutions < 2*f.searchedRevolutions {
 		return t
@@ -156,8 +156,8 @@ func (f *fitter) fitTrain(c *model.Channel, contactS, speedRPM float64) *pulseTr
 	return preferred(trainFor(atEdge).fitFromSearch(), trainFor(underHolder).fitFromSearch())
 }
 
-// measure measures each impact of the pending revolutions, and adds it to the totals.
-func (f *fitter) measure(t *pulseTrain, c *model.Channel) {
+// measureImpacts measures each impact of the pending revolutions, and adds it to the totals.
+func (f *fitter) measureImpacts(t *pulseTrain, c *model.Channel) {
 	centre := t.fit.Params[pCentre]
 	if f.train == nil || f.train.sensor != t.sensor {
 		// The first rib is the first to arrive after the tacho's pulse.
@@ -168,7 +168,7 @@ func (f *fitter) measure(t *pulseTrain, c *model.Channel) {
 	f.train = t
 	shapes := newTemplates(t, f.centrePitches, c)
 	// A measured force becomes a deflection through the fitted springs. The totals
-	// are kept in units of that factor, so that a later and better fit also
+	// are divided by the deflection per newton that those give, so that a later and better fit also
 	// corrects the revolutions that an earlier one measured.
 	f.totals.scale = 1
 	if t.sensor == underHolder || t.sensor == atEdge {

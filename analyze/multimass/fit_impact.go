@@ -33,17 +33,17 @@ func (t *templates) measure(r *revolution, ribs ribMeans) (impacts, bool) {
 	}
 	out := impacts{peakN: make([]float64, count), leftUM: make([]float64, count)}
 	first := len(r.centres) - count
-	// edges[i] is where the samples of impact i begin.
-	edges := make([]int, len(r.centres), len(r.centres)+1)
+	// starts[i] is where the samples of impact i begin.
+	starts := make([]int, len(r.centres), len(r.centres)+1)
 	for i := range r.centres {
 		r.centres[i] += ribs[ribs.index(r.earliest+i)].delay
-		edges[i] = max(0, min(int(r.centres[i]-t.lead), len(r.values)))
+		starts[i] = max(0, min(int(r.centres[i]-t.lead), len(r.values)))
 	}
-	edges = append(edges, min(edges[len(edges)-1]+int(r.length)/count, len(r.values)))
-	if !slices.IsSorted(edges) {
+	starts = append(starts, min(starts[len(starts)-1]+int(r.length)/count, len(r.values)))
+	if !slices.IsSorted(starts) {
 		return out, false
 	}
-	turn := r.values[edges[first]:edges[len(r.centres)]]
+	turn := r.values[starts[first]:starts[len(r.centres)]]
 	out.power = sumOfSquares(turn)
 
 	// addDeflection adds the deflection that one term of an impact causes at its
@@ -61,9 +61,9 @@ func (t *templates) measure(r *revolution, ribs ribMeans) (impacts, bool) {
 	})
 	noisesUM := make([]float64, 0, count)
 	for i, centre := range r.centres {
-		from := edges[i]
+		from := starts[i]
 		offset := oversampling*from - int(math.Round(oversampling*centre))
-		heights, ok := t.solve(r.values[from:min(edges[i+1], from+int(t.lead+t.tail))], offset)
+		heights, ok := t.solve(r.values[from:min(starts[i+1], from+int(t.lead+t.tail))], offset)
 		if !ok {
 			return out, false
 		}

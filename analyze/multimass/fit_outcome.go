@@ -37,7 +37,7 @@ const (
 	// minForceRelSD is the least error claimed for a peak force.
 	minForceRelSD = 0.005
 	// unknownShapeRelSD is the error of a peak force that is worked out for a half-sine.
-	// A rectangle with the same impulse is 36% lower, which this puts at two errors.
+	// A rectangle with the same impulse is 36% lower, which this puts at two standard errors.
 	unknownShapeRelSD = (1 - 2/math.Pi) / 2
 	// tachoErrorS is the error of the tacho's edge: about a tenth of a sample.
 	tachoErrorS = 10e-6
@@ -52,14 +52,14 @@ const (
 	minRibsForBlank = 5
 	// minPhaseErrors is how many standard errors the eccentricity must reach for its angle to be reported.
 	minPhaseErrors = 2
-	// A rib is named if its force is off by the mean force over outlierDivisor. A third
+	// A rib is reported if its force is off by more than 1/outlierDivisor of the mean force. A third
 	// is far beyond the scatter of a casting or a milled blank.
 	outlierDivisor = 3
 	// roundnessQuantile picks the part's roundness from those of its revolutions.
 	roundnessQuantile = 0.95
-	// spanRelSD is the scatter assumed of one revolution's roundness.
-	spanRelSD = 0.3
-	// maxNoiseShare is the share of the roundness from which noise may account for all of it.
+	// roundnessRelSD is the scatter assumed of one revolution's roundness.
+	roundnessRelSD = 0.3
+	// maxNoiseShare is the ratio of noise to roundness above which the roundness may be all noise.
 	maxNoiseShare = 0.8
 	// sizeRelSD is the scatter assumed of a predicted size.
 	sizeRelSD = 0.03
@@ -207,7 +207,7 @@ func (f *fitter) describeRib(out *model.Outcome, tangentialN result.Parameter) {
 	out.Fit.Parameters.Report("rib_dynamic_ratio", model.WithRelErrors(f.ribResponse.DynamicRatio, dynamicRatioRelSD, f.ribShapeRelSD))
 }
 
-// describeBlank reads the eccentricity off the ribs' forces, and names a rib that stands out.
+// describeBlank reads the eccentricity off the ribs' forces, and reports a rib whose force is an outlier.
 func (f *fitter) describeBlank(out *model.Outcome, e *model.Evidence, peaksN []float64) {
 	n, meanN, off := float64(len(peaksN)), stat.Mean(peaksN, nil), circleResiduals(peaksN)
 	h := firstHarmonic(peaksN)
@@ -236,14 +236,14 @@ func (f *fitter) describeBlank(out *model.Outcome, e *model.Evidence, peaksN []f
 func (f *fitter) roundness(biasSD float64) *verdict.Estimate {
 	t := &f.totals
 	turns, ribs := float64(t.turns), float64(f.job.Ribs.Count)
-	valueUM := t.scale * t.spans.At(roundnessQuantile)
+	valueUM := t.scale * t.roundnesses.At(roundnessQuantile)
 	stockUM := dsp.PeakToValley(circleResiduals(t.means(t.left, t.scale)))
-	// The span of n normal values is about 2·√(2·ln n) deviations at its 95th percentile.
+	// The range of n normal values is about 2·√(2·ln n) standard deviations at its 95th percentile.
 	noiseUM := t.scale * t.noise / turns * 2 * math.Sqrt(2*math.Log(ribs))
 	scatterUM := math.Sqrt(max(0, valueUM*valueUM-stockUM*stockUM))
 	estimate := &verdict.Estimate{
 		ValueUM: valueUM, BiasSD: biasSD,
-		ScatterSD: math.Hypot(spanRelSD/math.Sqrt(turns), min(1, noiseUM*noiseUM/(valueUM*valueUM))/2),
+		ScatterSD: math.Hypot(roundnessRelSD/math.Sqrt(turns), min(1, noiseUM*noiseUM/(valueUM*valueUM))/2),
 		Budget:    []result.Term{{Name: "uneven stock on the ribs", ValueUM: stockUM}, {Name: "scatter of the impacts", ValueUM: scatterUM}},
 		Cause:     "the ribs carry uneven stock, and push the tool back by different amounts",
 		Advice:    "take a light pass first to even out the ribs, or stiffen the tool's holder",
@@ -273,14 +273,14 @@ func (f *fitter) describeSurface(out *model.Outcome, cutter *model.Cutter, e *mo
 		out.LeaveOut(err.Error(), result.Ra, result.Size)
 		return
 	}
-	cutter.Size = size(stat.Mean(t.means(t.left, t.scale), nil)-surface.OvercutUM, biasSD)
+	cutter.Size = sizeEstimate(stat.Mean(t.means(t.left, t.scale), nil)-surface.OvercutUM, biasSD)
 	cutter.Ra = surface.Estimate(model.Cause{Text: "the tool stands back differently each time a rib comes round", Advice: "stiffen the tool's holder, or reduce the depth"})
-	f.preferMeasuredRa(out, cutter, e)
+	f.preferPublishedRa(out, cutter, e)
 }
 
-// preferMeasuredRa takes Ra from [RaUM] inside that formula's range. Thin ribs are
+// preferPublishedRa takes Ra from [RaUM] inside that formula's range. Thin ribs are
 // far rougher than the nose's track, as they bend away and tear.
-func (f *fitter) preferMeasuredRa(out *model.Outcome, cutter *model.Cutter, e *model.Evidence) {
+func (f *fitter) preferPublishedRa(out *model.Outcome, cutter *model.Cutter, e *model.Evidence) {
 	c := e.Conditions
 	raUM, ok := RaUM(c.FeedMMRev, c.DepthMM, f.job.Ribs.ThicknessMM)
 	if !ok {
@@ -303,8 +303,8 @@ func (f *fitter) preferMeasuredRa(out *model.Outcome, cutter *model.Cutter, e *m
 	out.Notes = append(out.Notes, "Ra follows from a surface measured on carbon-steel ribs with a high-speed-steel tool: gauge readings will adapt it")
 }
 
-// size returns the error in diameter for the mean metal left on the ribs.
-func size(leftUM, biasSD float64) *verdict.Estimate {
+// sizeEstimate returns the error in diameter for the mean metal left on the ribs.
+func sizeEstimate(leftUM, biasSD float64) *verdict.Estimate {
 	valueUM := 2 * leftUM
 	e := model.Size(valueUM, sizeRelSD*math.Abs(valueUM), biasSD, model.Cause{Text: "each rib pushes the tool back", Advice: "offset the tool, or add a spring pass"})
 	e.Budget = []result.Term{{Name: "deflection of the tool", ValueUM: valueUM}}
@@ -323,14 +323,14 @@ func (f *fitter) fromMeanForce(e *model.Evidence, contactS float64, reason strin
 	duty := contactS * float64(j.Ribs.Count) * e.SpeedRPM / 60
 	peak := model.Scaled(result.Parameter{Value: c.Mean, StdError: c.MeanError}, math.Pi/2/duty)
 	response := New(j.Ribs, j.Cutting.DiameterMM).Pulse(0, peak.Value, contactS)
-	cutter := model.Cutter{Size: size(response.LeftUM, springRelSD)}
+	cutter := model.Cutter{Size: sizeEstimate(response.LeftUM, springRelSD)}
 	delete(out.Unknown, result.Size)
 	if c.Vibration == nil {
 		// No more is expected of a slow load cell, so the fit counts as good. A fast one should have shown the ribs.
 		out.Fit = model.Fit{OK: true}
 	}
 	f.describePeak(&out, e, model.AddRelError(peak, unknownShapeRelSD))
-	f.preferMeasuredRa(&out, &cutter, e)
+	f.preferPublishedRa(&out, &cutter, e)
 	out.Cutters = []model.Cutter{cutter}
 	return out
 }

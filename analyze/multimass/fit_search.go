@@ -18,15 +18,15 @@ const (
 	// The grid spans springs that are off by a factor of 3.6 either way, and a
 	// loose holder that is 25 times softer than the job's.
 	gridSteps, looseHolderSteps = 8, 20
-	// The contacts tried run from a rib a fifth thinner than the job's to one that the
-	// edge's entry makes half as long again. All three are logarithms.
+	// The contact times tried run from a fifth shorter than the job's rib gives to half as
+	// long again, as the edge's gradual entry can make them. All three are logarithms of ratios.
 	shortestContact, longestContact, maxContactStep = -0.2, 0.4, 0.1
-	// contactsPerPeriod is the number of contacts tried in one period of the highest
+	// contactsPerPeriod is the number of contact times tried in one period of the highest
 	// harmonic. The ringing of a contact's end must meet that of its start in the right phase.
 	contactsPerPeriod = 4
 	// A model with more parameters is preferred only if the simpler one's sum of squares
-	// is richerGain times its own and richerMargin more, which chance does not give.
-	richerGain, richerMargin = 1.5, 20
+	// exceeds minImprovementFactor times its own, plus minImprovementMargin. Chance does not give that much.
+	minImprovementFactor, minImprovementMargin = 1.5, 20
 	// searchHarmonics is the most harmonics that the search uses. A few slow ribs
 	// have thousands, which show the modes no better than a hundred do.
 	searchHarmonics = 128
@@ -42,12 +42,13 @@ func (t *pulseTrain) fitFromSearch() *pulseTrain {
 	var plain, series *pulseTrain
 	for _, taper := range searchTapers {
 		start := t.search(taper)
-		if plain = closer(plain, t.refined(start)); plain != nil && plain.withinErrors() {
+		if plain = betterFit(plain, t.refined(start)); plain != nil && plain.withinErrors() {
 			break
 		}
-		// An envelope of the wrong shape bends the springs to suit it, so the series starts afresh.
+		// An envelope of the wrong shape biases the fitted springs, so the fit with a
+		// series begins from the search's result and not from the plain fit.
 		start[pContact] = 0
-		if series = closer(series, t.withSeries(start)); series != nil && series.withinErrors() {
+		if series = betterFit(series, t.withSeries(start)); series != nil && series.withinErrors() {
 			break
 		}
 	}
@@ -55,36 +56,36 @@ func (t *pulseTrain) fitFromSearch() *pulseTrain {
 }
 
 // extended returns the fit with a series in its shape and with a slide, as far as each
-// clearly improves it. Freedom that is not needed would only widen the errors. t may be nil.
+// clearly improves it. Parameters that are not needed would only widen the errors. t may be nil.
 func (t *pulseTrain) extended() *pulseTrain {
-	if t == nil || t.fit.SumSquares < richerMargin {
+	if t == nil || t.fit.SumSquares < minImprovementMargin {
 		return t // nothing could be preferred
 	}
-	// Each can mimic a part of the other, so the better goes first.
-	richer := t.withSeries(t.fit.Params)
+	// Each can mimic a part of the other, so the one that improves the fit more is added first.
+	fuller := t.withSeries(t.fit.Params)
 	// The search for a slide is expensive, and pointless where noise explains the misfit.
 	if t.fit.SumSquares > float64(t.fit.DOF) {
-		richer = closer(richer, t.withSlide())
+		fuller = betterFit(fuller, t.withSlide())
 	}
-	if preferred(t, richer) == t {
+	if preferred(t, fuller) == t {
 		return t
 	}
-	return richer.extended()
+	return fuller.extended()
 }
 
-// closer returns the fit with the smaller sum of squares. Either may be nil.
-func closer(a, b *pulseTrain) *pulseTrain {
+// betterFit returns the fit with the smaller sum of squares. Either may be nil.
+func betterFit(a, b *pulseTrain) *pulseTrain {
 	if a == nil || b != nil && b.fit.SumSquares < a.fit.SumSquares {
 		return b
 	}
 	return a
 }
 
-// preferred returns the richer of two fits if it is so much closer as to justify its
-// further parameters, and otherwise the simpler. Either may be nil.
-func preferred(simpler, richer *pulseTrain) *pulseTrain {
-	if simpler == nil || richer != nil && simpler.fit.SumSquares >= richerGain*richer.fit.SumSquares+richerMargin {
-		return richer
+// preferred returns the fit with more parameters if it fits so much better as to
+// justify them, and otherwise the simpler one. Either may be nil.
+func preferred(simpler, fuller *pulseTrain) *pulseTrain {
+	if simpler == nil || fuller != nil && simpler.fit.SumSquares >= minImprovementFactor*fuller.fit.SumSquares+minImprovementMargin {
+		return fuller
 	}
 	return simpler
 }
@@ -142,11 +143,11 @@ func (t *pulseTrain) envelopeGrid(p []float64) iter.Seq[[]float64] {
 // decimated returns a train with at most searchHarmonics evenly spaced harmonics.
 func (t *pulseTrain) decimated() *pulseTrain {
 	stride := 1 + len(t.measured)/searchHarmonics
-	thin := &pulseTrain{sensor: t.sensor, post: t.post, contactS: t.contactS, ribHz: t.ribHz * float64(stride)}
+	sparse := &pulseTrain{sensor: t.sensor, post: t.post, contactS: t.contactS, ribHz: t.ribHz * float64(stride)}
 	for m := stride - 1; m < len(t.measured); m += stride {
-		thin.measured, thin.weights = append(thin.measured, t.measured[m]), append(thin.weights, t.weights[m])
+		sparse.measured, sparse.weights = append(sparse.measured, t.measured[m]), append(sparse.weights, t.weights[m])
 	}
-	return thin
+	return sparse
 }
 
 // correlator matches a model to its train's harmonics.

@@ -9,7 +9,7 @@ import (
 	"cutwatch/analyze/internal/dsp"
 )
 
-// seriesSD over k is the prior standard deviation of a shape's coefficient k. The
+// The prior standard deviation of a shape's coefficient k is seriesSD/k. The
 // coefficients of a force with a step in it fall off like that. A wider prior
 // would follow odder shapes, and leave the contact time less well determined.
 const seriesSD = 0.3
@@ -20,14 +20,14 @@ func (t *pulseTrain) withSeries(start []float64) *pulseTrain {
 	if t.seriesTerms > 0 {
 		return nil
 	}
-	richer := *t
-	richer.seriesTerms = termsUpTo(t.highestHz(), t.contactS)
-	return richer.refined(start)
+	fuller := *t
+	fuller.seriesTerms = termsUpTo(t.highestHz(), t.contactS)
+	return fuller.refined(start)
 }
 
 // trainModel computes the harmonics of a [pulseTrain], for one set of parameters
 // after another. They are linear in the coefficients of the shape's series, so
-// those are no parameters of the nonlinear fit: each evaluation solves for them
+// those are not parameters of the nonlinear fit: each evaluation solves for them
 // directly, which is the method of variable projection.
 type trainModel struct {
 	train *pulseTrain

@@ -7,7 +7,7 @@ import (
 	"cutwatch/analyze/internal/dsp"
 )
 
-// impactShape is the course of the force over a contact: an envelope times a
+// impactShape is the force against time during a contact: an envelope times a
 // cosine series. Phase runs from 0 at the contact's start to 1 at its end.
 //
 // The envelope rises as a quarter of a sine, stays level, and falls as it rose.
@@ -22,14 +22,14 @@ type impactShape struct {
 }
 
 // maxTerms bounds the terms of a series, whose cost grows with their square.
-// They reach 3 kHz in a contact of 5 ms.
+// That many reach 3 kHz in a contact of 5 ms.
 const maxTerms = 32
 
 // termsUpTo returns how many terms of a series cover the frequencies up to hz.
 func termsUpTo(hz, contactS float64) int { return min(int(2*hz*contactS)+2, maxTerms) }
 
 // shapePoints is the number of phases at which a shape is sampled for its peak
-// and mean: eight to a period of the highest term.
+// and mean: eight per period of the highest term.
 const shapePoints = 4 * maxTerms
 
 // at returns the force at a phase, which is zero outside the contact.
@@ -67,7 +67,7 @@ func (s impactShape) meanShare() float64 {
 func envelopeMean(taper float64) float64 { return 1 - taper + taper*2/math.Pi }
 
 // envelopeSpectrum returns the Fourier transform of an envelope of unit length, at
-// a frequency in cycles to a contact. Time is counted from the contact's centre.
+// a frequency in cycles per contact. Time is counted from the contact's centre.
 func envelopeSpectrum(taper, cycles float64) float64 {
 	level := 1 - taper
 	sum := level * sinc(level*cycles)

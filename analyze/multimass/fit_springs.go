@@ -9,8 +9,8 @@ const (
 	// Under a dynamometer, the springs nearer to the job's are taken unless their sum of squares
 	// is maxSwapMisfit times that of the others, plus the degrees of freedom.
 	maxSwapMisfit = 2
-	// The priors are wide, so as not to pull the fit. To weigh two sets of springs,
-	// they are taken to be half as wide: the log-odds are priorSharpness times the distance.
+	// The priors are wide, so as not to pull the fit. To compare two sets of springs,
+	// the priors are taken to be half as wide: the log-odds are priorSharpness times the difference in [priorDistance].
 	priorSharpness = 2
 )
 

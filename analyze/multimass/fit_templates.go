@@ -54,7 +54,7 @@ type templates struct {
 	noise  float64
 	ridges []float64
 
-	// The rest are the buffers of the normal equations.
+	// The remaining fields are the buffers of the normal equations.
 	columns       [][]float64
 	normal        *mat.SymDense
 	cholesky      mat.Cholesky
@@ -80,18 +80,18 @@ func newTemplates(t *pulseTrain, centre float64, c *model.Channel) *templates {
 		return ratio * ratio
 	}
 
-	size := dsp.CeilPow2(oversampling * int(s.lead+s.tail+2*maxShiftSamples+4))
-	stepHz := oversampling * c.RateHz / float64(size)
+	length := dsp.CeilPow2(oversampling * int(s.lead+s.tail+2*maxShiftSamples+4))
+	stepHz := oversampling * c.RateHz / float64(length)
 	// Nothing that matters lies beyond twice the sampling rate.
-	toSignal, toLeft := make([]complex128, 2*size/oversampling+1), make([]complex128, 2*size/oversampling+1)
+	toSignal, toLeft := make([]complex128, 2*length/oversampling+1), make([]complex128, 2*length/oversampling+1)
 	for i := range toSignal {
 		hz := float64(i) * stepHz
-		droop := math.Pow(sinc(float64(i)/float64(size)), 2) // of the termSampler
+		droop := math.Pow(sinc(float64(i)/float64(length)), 2) // the attenuation that [termSampler]'s interpolation causes
 		toSignal[i] = dsp.Scale(response(t.sensor, post, hz), converterGain(c.Filter, hz/c.RateHz, hz)/droop)
 		toLeft[i] = dsp.Scale(response(displacement, post, hz), sinc(hz*t.passageS())/droop)
 	}
-	signal, left := make([]complex128, size/2+1), make([]complex128, size/2+1)
-	force, spectrum := make([]float64, size), []complex128(nil)
+	signal, left := make([]complex128, length/2+1), make([]complex128, length/2+1)
+	force, spectrum := make([]float64, length), []complex128(nil)
 	sampler := newTermSampler(t.shape, contactS*oversampling*c.RateHz)
 	for k := range termsUpTo(c.RateHz/2, contactS) {
 		sampler.write(force, k)
@@ -110,7 +110,7 @@ func newTemplates(t *pulseTrain, centre float64, c *model.Channel) *templates {
 	s.ridges[0] = ridge(heightRelSD)
 	// A remaining error in timing would be fitted as a skewed pulse, which changes
 	// the deflection. So a shift in time gets a template of its own, with no deflection.
-	shift := make([]float64, size)
+	shift := make([]float64, length)
 	for i := range shift {
 		shift[i] = (valueAt(s.signals[0], i+1) - valueAt(s.signals[0], i-1)) / 2
 	}

@@ -8,10 +8,10 @@ import (
 )
 
 const (
-	// maxShiftSamples is how far a revolution may lie from where the tacho puts it,
-	// as one does whose pulse was missed while the speed changed.
+	// maxShiftSamples is how far a revolution may lie from where the tacho puts it.
+	// Such a shift arises when a tacho pulse is missed while the speed changes.
 	maxShiftSamples = 8
-	// maxRibShiftSamples is how far a rib may lie from where those before it put it.
+	// maxRibShiftSamples is how far a rib may lie from the time that the preceding ribs predict.
 	// That is less than half a period of any mode in the band, so that the match
 	// cannot slip by a cycle of the ringing.
 	maxRibShiftSamples = 1
@@ -160,8 +160,8 @@ func (t *templates) subtract(values []float64, centre float64, term int, height 
 	}
 }
 
-// smooth fits a parabola to evenly spaced values. Each coefficient takes two values,
-// so four or five get a line, and fewer are returned as they are.
+// smooth fits a parabola to evenly spaced values. It needs two values for each coefficient,
+// so four or five values get a straight line, and fewer are returned as they are.
 func smooth(values []float64) []float64 {
 	n := len(values)
 	if n < 4 {

@@ -15,17 +15,17 @@ import (
 // cut-off lengths at any feed.
 const recentTurns = 128
 
-// totals sums up the impacts of a cut in bounded memory.
+// totals accumulates the impacts of a cut in bounded memory.
 type totals struct {
 	// scale turns the lengths that are kept here into µm.
 	scale float64
 	turns int
 	// These are sums over the revolutions, for each rib.
 	peakN, peakSquares, left []float64
-	// spans holds each revolution's roundness, and recent the metal left on each rib in the latest ones.
-	spans  dsp.Quantiles
-	recent [][]float64
-	// These are the sums of the like fields of [impacts].
+	// roundnesses holds each revolution's roundness, and recent the metal left on each rib in the latest revolutions.
+	roundnesses dsp.Quantiles
+	recent      [][]float64
+	// These are the sums of the matching fields of [impacts].
 	power, residual, noise float64
 }
 
@@ -41,7 +41,7 @@ func (t *totals) add(i impacts) {
 		t.peakN[rib] += peak
 		t.peakSquares[rib] += peak * peak
 	}
-	t.spans.Add(dsp.PeakToValley(circleResiduals(i.leftUM)))
+	t.roundnesses.Add(dsp.PeakToValley(circleResiduals(i.leftUM)))
 	if len(t.recent) == recentTurns {
 		t.recent = slices.Delete(t.recent, 0, 1)
 	}
@@ -68,7 +68,7 @@ func (t *totals) peakErrorN(rib int) float64 {
 	return math.Sqrt(max(0, t.peakSquares[rib]-t.peakN[rib]*t.peakN[rib]/n) / (n * max(n-1, 1)))
 }
 
-// firstHarmonic returns h of the wave Re(h·exp(2πi·rib/ribs)) in evenly spaced values.
+// firstHarmonic returns the complex amplitude h of the wave Re(h·exp(2πi·rib/ribs)) in evenly spaced values.
 func firstHarmonic(values []float64) (h complex128) {
 	n := float64(len(values))
 	for rib, v := range values {
@@ -80,22 +80,22 @@ func firstHarmonic(values []float64) (h complex128) {
 // circleResiduals returns each rib's deviation from the ribs' least-squares circle.
 func circleResiduals(values []float64) []float64 {
 	mean, h := stat.Mean(values, nil), firstHarmonic(values)
-	off := make([]float64, len(values))
+	residuals := make([]float64, len(values))
 	for rib, v := range values {
-		off[rib] = v - mean - real(h*cmplx.Rect(1, 2*math.Pi*float64(rib)/float64(len(values))))
+		residuals[rib] = v - mean - real(h*cmplx.Rect(1, 2*math.Pi*float64(rib)/float64(len(values))))
 	}
-	return off
+	return residuals
 }
 
-// section returns the recent revolution whose span is nearest to a given one,
-// at even angles from the tacho's pulse. centre is the first rib's angle, in rib pitches.
-func (t *totals) section(span, centre float64) []float64 {
+// section returns the recent revolution whose roundness, in units of t.scale, is nearest to a given one,
+// in µm at even angles from the tacho's pulse. centre is the first rib's angle, in rib pitches.
+func (t *totals) section(roundness, centre float64) []float64 {
 	var ribs []float64
 	nearest := math.Inf(1)
 	for _, row := range t.recent {
-		off := circleResiduals(row)
-		if miss := math.Abs(dsp.PeakToValley(off) - span); ribs == nil || miss < nearest {
-			ribs, nearest = off, miss
+		residuals := circleResiduals(row)
+		if distance := math.Abs(dsp.PeakToValley(residuals) - roundness); ribs == nil || distance < nearest {
+			ribs, nearest = residuals, distance
 		}
 	}
 	// Each rib is drawn out to half way to its neighbours.

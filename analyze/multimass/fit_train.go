@@ -26,11 +26,11 @@ const (
 	pHolderSpring
 	pCutterDamping
 	pHolderDamping
-	// A fit with a rigid slide ends here.
+	// A fit with a rigid slide has only the parameters above.
 	pSlideFrequency
 	pSlideMass
 	pSlideDamping
-	parameters
+	parameterCount
 )
 
 // firstWithPrior is the first parameter that has a prior.
@@ -38,11 +38,11 @@ const firstWithPrior = pTaper
 
 // priorMean is zero for the departures from the job, and a half-sine for the taper: a
 // contact too short to show its shape is that of a rib as thin as the edge's entry.
-var priorMean = [parameters]float64{pTaper: 1}
+var priorMean = [parameterCount]float64{pTaper: 1}
 
 // priorSD is the standard deviation of each prior. It decides only what the signal
 // cannot: the shape of a contact as short as a sample, or a mode outside the band.
-var priorSD = [parameters]float64{
+var priorSD = [parameterCount]float64{
 	pTaper: 1, pContact: 0.1, pJitter: 0.1, pCutterSpring: 0.7, pHolderSpring: 1, pCutterDamping: 0.7, pHolderDamping: 0.7,
 	pSlideFrequency: 1, pSlideMass: 1, pSlideDamping: 0.7,
 }
@@ -56,11 +56,11 @@ const (
 	// The fit stops early, to save time: its errors are far larger than what it could still gain.
 	fitTolerance, maxIterations = 1e-4, 20
 	// maxPriorSDs is how far a parameter may depart from the job. Beyond that the
-	// model could mimic a foreign signal, with contacts and ringing of any length.
+	// model could mimic a signal that is not from ribs, with contacts and ringing of any length.
 	maxPriorSDs = 5
-	// maxPullShare is the most that a fitted force may pull, as a share of its peak.
-	// A cut only pushes, but a series that ends early undershoots beside a step.
-	maxPullShare = 0.2
+	// maxNegativeShare is how far a fitted force may go negative, as a share of its peak.
+	// A cut only pushes, but a truncated series undershoots beside a step.
+	maxNegativeShare = 0.2
 	// maxReducedChiSquare passes a fit that misses the harmonics by twice their errors.
 	maxReducedChiSquare = 4
 	// Noise gives each harmonic a weighted power of two. A signal must have minHarmonicPower
@@ -71,7 +71,7 @@ const (
 // pulseTrain fits the average impact to the harmonics of the rate at which ribs pass.
 type pulseTrain struct {
 	sensor   sensor
-	post     lumped.Chain // as the job has it
+	post     lumped.Chain // the tool post as the job describes it
 	contactS float64      // from the rib's thickness
 	ribHz    float64
 	// measured[m] is harmonic m+1, and weights[m] one over its error.
@@ -136,8 +136,8 @@ func (t *pulseTrain) solve(start []float64) bool {
 		Residuals: func(p, out []float64) {
 			m.evaluate(p)
 			for i, h := range m.harmonics {
-				miss := dsp.Scale(h-t.measured[i], t.weights[i])
-				out[2*i], out[2*i+1] = real(miss), imag(miss)
+				residual := dsp.Scale(h-t.measured[i], t.weights[i])
+				out[2*i], out[2*i+1] = real(residual), imag(residual)
 			}
 			for i := firstWithPrior; i < len(p); i++ {
 				out[2*n+i-firstWithPrior] = (p[i] - priorMean[i]) / priorSD[i]
@@ -151,12 +151,12 @@ func (t *pulseTrain) solve(start []float64) bool {
 		return false
 	}
 	m.evaluate(fit.Params)
-	fit.DOF -= t.seriesTerms // the solver does not know of them
+	fit.DOF -= t.seriesTerms // the solver does not count the series' coefficients
 	t.fit, t.harmonics, t.shape = fit, m.harmonics, impactShape{taper: fit.Params[pTaper], series: m.series}
 	return t.isPlausible()
 }
 
-// isPlausible reports whether the fit is a force that pushes, on something like the job's set-up.
+// isPlausible reports whether the fit gives a positive force, with parameters near the job's.
 func (t *pulseTrain) isPlausible() bool {
 	p := t.fit.Params
 	for i := pContact; i < len(p); i++ {
@@ -165,7 +165,7 @@ func (t *pulseTrain) isPlausible() bool {
 		}
 	}
 	lowest, _, peak := t.shape.levels()
-	return p[pHeight] > 0 && -lowest < maxPullShare*peak
+	return p[pHeight] > 0 && -lowest < maxNegativeShare*peak
 }
 
 // refined returns the fit from a start, or nil if that is not plausible. It leaves t as it is.
@@ -217,7 +217,7 @@ func (t *pulseTrain) derive(f func(p []float64) float64) result.Parameter {
 }
 
 // peakRelSD returns the error that the contact time and the shape leave in a peak
-// force. The signal fixes the impulse, which is their product with the peak.
+// force. The signal fixes only the impulse: peak × contact time × the shape's mean.
 func (t *pulseTrain) peakRelSD() float64 {
 	width := t.derive(func(p []float64) float64 { return t.contactAt(p) * envelopeMean(p[pTaper]) })
 	// A series may ripple, so what it adds to the peak is uncertain by as much.

@@ -1,7 +1,7 @@
 // Package multimass models the turning of thin ribs, an interrupted cut, in
 // eight coordinates: the rib; workpiece, chuck and spindle in torsion; and the
 // cutter and its holder, each radially and tangentially. Each rib strikes the
-// cutter with a pulse of force, which is all that ties the two sides. Planning takes
+// cutter with a pulse of force, the only coupling between part and tool. Planning takes
 // the pulse to be a half-sine, and the fit finds its shape in the signal.
 // Names end in their unit, as in package [job].
 package multimass
@@ -79,19 +79,19 @@ func (s *System) respond(tangentialN, radialN, contactS float64, shape func(from
 	// The largest deflection comes within a period of the slowest mode after the contact.
 	steps := int(contactSteps + min(1/(hz[1]*stepS), maxRingSteps))
 
-	work, along, across := lumped.NewChainMotion(s.work, stepS), lumped.NewChainMotion(s.tangential, stepS), lumped.NewChainMotion(s.radial, stepS)
+	work, tangential, radial := lumped.NewChainMotion(s.work, stepS), lumped.NewChainMotion(s.tangential, stepS), lumped.NewChainMotion(s.radial, stepS)
 	var unit Response // for 1 N
 	for i := range steps {
 		force := shape(float64(i)/contactSteps, float64(i+1)/contactSteps)
-		beforeM := across.PositionM(0)
+		beforeM := radial.PositionM(0)
 		work.Step(force, 0)
-		along.Step(force, 0)
-		across.Step(force, 0)
+		tangential.Step(force, 0)
+		radial.Step(force, 0)
 		unit.RibUM = max(unit.RibUM, 1e6*math.Abs(work.StretchM(0)))
-		unit.TangentialUM = max(unit.TangentialUM, 1e6*math.Abs(along.PositionM(0)))
-		unit.RadialUM = max(unit.RadialUM, 1e6*math.Abs(across.PositionM(0)))
+		unit.TangentialUM = max(unit.TangentialUM, 1e6*math.Abs(tangential.PositionM(0)))
+		unit.RadialUM = max(unit.RadialUM, 1e6*math.Abs(radial.PositionM(0)))
 		if float64(i) < contactSteps {
-			unit.LeftUM += 1e6 * (beforeM + across.PositionM(0)) / 2 / contactSteps
+			unit.LeftUM += 1e6 * (beforeM + radial.PositionM(0)) / 2 / contactSteps
 		}
 	}
 	return Response{
@@ -105,12 +105,12 @@ func (s *System) respond(tangentialN, radialN, contactS float64, shape func(from
 
 // RaUM returns the roughness of turned ribs by the response surface that
 // Elsherbiny measured on carbon steel at Ø100, with a high-speed-steel tool.
-// It holds for feeds of 0.1 to 0.2 mm/rev, depths of 0.5 to 1 mm and ribs 1 to
+// It is valid for feeds of 0.1 to 0.2 mm/rev, depths of 0.5 to 1 mm and ribs 1 to
 // 1.4 mm thick. Outside those, ok is false.
 func RaUM(feedMMRev, depthMM, thicknessMM float64) (raUM float64, ok bool) {
 	s, t, h := (feedMMRev-0.15)/0.05, (depthMM-0.75)/0.25, (thicknessMM-1.2)/0.2
-	const edge = 1 + 1e-9 // rounding must not exclude the range's own ends
-	if !(max(math.Abs(s), math.Abs(t), math.Abs(h)) <= edge) {
+	const maxCodedLevel = 1 + 1e-9 // rounding must not exclude the range's own ends
+	if !(max(math.Abs(s), math.Abs(t), math.Abs(h)) <= maxCodedLevel) {
 		return 0, false
 	}
 	return 5.911 + 0.437*s + 0.204*t - 1.091*h +

@@ -88,15 +88,15 @@ func (f *fitter) Fit(e *model.Evidence) model.Outcome {
 			Advice: "support the shaft with a centre or a steady rest, or lower the depth or the feed",
 		},
 	}
-	deflects := model.Cause{Text: "the shaft bends away from the tool", Advice: "correct the tool's offset, or take a light extra pass"}
+	deflectionCause := model.Cause{Text: "the shaft bends away from the tool", Advice: "correct the tool's offset, or take a light extra pass"}
 	if displacement, ok := e.SignificantMean(sample.DisplacementRadial); ok {
-		cutter.Size = model.SizeFromDeflection(displacement, 0, 1, deflects)
+		cutter.Size = model.SizeFromDeflection(displacement, 0, 1, deflectionCause)
 		if force.Value == 0 {
 			force = model.WithRelErrors(displacement.Value/compliance.Value, model.RelError(displacement), model.RelError(compliance))
 			o.Forces[sample.ForceRadial] = force
 		}
 	} else if force.Value != 0 {
-		cutter.Size = model.SizeFromDeflection(model.WithRelErrors(force.Value*compliance.Value, model.RelError(force)), model.RelError(compliance), 1, deflects)
+		cutter.Size = model.SizeFromDeflection(model.WithRelErrors(force.Value*compliance.Value, model.RelError(force)), model.RelError(compliance), 1, deflectionCause)
 	} else {
 		o.Unknown[result.Size] = model.WhyNoMeanLoad(e, radialRoles...)
 	}
@@ -163,7 +163,8 @@ func (f *fitter) checkSignal(o *model.Outcome, e *model.Evidence, c *model.Chann
 		const (
 			lowestHz   = 100  // below it lie the blank's harmonics
 			maxDamping = 0.08 // a structure's resonance is narrower than this
-			// The peak must hold these shares of the variance that does not repeat, and of all of it.
+			// The peak must account for minRandomShare of the variance that does not repeat
+			// each revolution, and for minTotalShare of the whole variance.
 			minRandomShare, minTotalShare = 0.5, 0.05
 		)
 		ring, ok := model.FitMode(force, e, lowestHz, force.RateHz/2)

@@ -7,7 +7,7 @@ type Modes []Oscillator
 
 // Modes returns the shaft's first three modes referred to the tool at a
 // position. The last also stands for all higher ones, so the compliances add up to
-// the static one. Beside a steady rest the first mode has only some 70% of it,
+// the static one. Beside a steady rest the first mode has only some 70% of the static compliance,
 // and [Shaft.Oscillator] overstates the ringing. A job that gives the moving
 // mass has a single mode.
 func (s *Shaft) Modes(positionMM float64) Modes {

@@ -46,14 +46,14 @@ func (s *Shaft) ToolPositionMM() float64 {
 		return s.spec.ToolPositionMM
 	}
 	const points = 200 // the maximum is flat, so this finds it within 0.02%
-	softest, at := 0.0, 0.0
+	softestUMN, atMM := 0.0, 0.0
 	for i := 1; i <= points; i++ {
 		positionMM := 1e3 * s.beam.Length() * float64(i) / points
-		if c := s.ComplianceUMN(positionMM); c > softest {
-			softest, at = c, positionMM
+		if c := s.ComplianceUMN(positionMM); c > softestUMN {
+			softestUMN, atMM = c, positionMM
 		}
 	}
-	return at
+	return atMM
 }
 
 // Oscillator returns the shaft as one mass on a spring at a position. Unless the

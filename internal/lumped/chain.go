@@ -131,18 +131,18 @@ func NewChainMotion(c Chain, stepS float64) *ChainMotion {
 func (m *ChainMotion) Step(firstN, lastN float64) {
 	state, width := m.state, len(m.state)
 	state[width-2], state[width-1] = firstN, lastN
-	size := 0.0
+	magnitude := 0.0
 	for i := range width - 2 {
 		sum := 0.0
 		for j, factor := range m.transition[i*width:][:width] {
 			sum += factor * state[j]
 		}
 		m.next[i] = sum
-		size += math.Abs(sum)
+		magnitude += math.Abs(sum)
 	}
 	// Ringing left to decay would end in denormal numbers, which are slow to compute with.
 	const negligibleM = 1e-30
-	if size < negligibleM {
+	if magnitude < negligibleM {
 		clear(m.next)
 	}
 	m.state, m.next = m.next, m.state

@@ -56,7 +56,7 @@ func (m *HeadMotion) Feeds(turns float64) (feeds [3]float64) {
 	return feeds
 }
 
-// Step advances under each edge's axial force above the one that the head balances.
+// Step advances the edges by stepS. excessN is each edge's axial force less the nominal force, which the head balances.
 func (m *HeadMotion) Step(excessN [3]float64, stepS float64) {
 	var netN [3]float64
 	commonN, free := 0.0, 0.0

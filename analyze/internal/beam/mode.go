@@ -91,7 +91,7 @@ func dominantEigenpair(matrix []float64, n int) (value float64, vector []float64
 	const tolerance, maxIterations = 1e-7, 500
 	vector, next := make([]float64, n), make([]float64, n)
 	for i := range vector {
-		// This start is neither symmetric nor antisymmetric, so it holds some of every mode.
+		// This start is neither symmetric nor antisymmetric, so it contains some of every mode.
 		vector[i] = float64((i + 1) * (i + 1))
 	}
 	for range maxIterations {

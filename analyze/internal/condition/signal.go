@@ -23,9 +23,9 @@ const (
 	// maxGapS, which is the time of as many samples at 7,500 a second, but never
 	// beyond bridgeOrder samples.
 	maxGapSamples, maxGapS = 12, 0.0016
-	// A gap is filled once lookaheadOrders times the model's order of samples has
-	// followed it. The model is fitted to contextOrders times its order of earlier
-	// samples, along with the new ones.
+	// Both of these count samples, in multiples of the model's order. A gap is filled once
+	// lookaheadOrders have followed it. The model is fitted to the new samples and
+	// contextOrders before them.
 	lookaheadOrders, contextOrders = 2, 16
 
 	// minIdleSamples is the shortest idle signal of which a spectrum is taken.
@@ -103,10 +103,10 @@ func (s *Signal) learnIdle(idle *chunk.Track) {
 }
 
 // LimitNoise scales the idle spectrum down to a variance that the sensor has been
-// seen to stay under. What is more, such as the shaking of a coolant jet or the
+// seen to stay under. Any excess, such as the shaking of a coolant jet or the
 // ringing of the last pass, is real motion and not the sensor's noise.
 func (s *Signal) LimitNoise(variance float64) {
-	const estimateScatter = 1.5 // two short estimates of one noise differ by less
+	const estimateScatter = 1.5 // two short estimates of the same noise differ by less than this factor
 	if total := dsp.Sum(s.IdleSpectrum.Density) * s.IdleSpectrum.StepHz; total > estimateScatter*variance {
 		for k := range s.IdleSpectrum.Density {
 			s.IdleSpectrum.Density[k] *= variance / total

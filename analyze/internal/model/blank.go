@@ -11,7 +11,7 @@ import (
 
 // Blank is the stock round the part, as the harmonics of the force show it.
 type Blank struct {
-	// OffsetMM is that of the blank's centre, and SpreadMM the range of its radius about that.
+	// OffsetMM is the offset of the blank's centre, and SpreadMM the range of its radius about that centre.
 	OffsetMM, SpreadMM float64
 }
 
@@ -42,7 +42,7 @@ func (o *Outcome) DescribeBlank(j *job.Job, e *Evidence, c *Channel, force resul
 	exponent, depthMM := j.Material.Radial.DepthExponent, e.Conditions.DepthMM
 	// The force is proportional to depth^exponent, so a harmonic of the force
 	// over exponent·mean is that of the depth as a share of the mean depth.
-	sums, errors := make([]complex128, points/2+1), 0.0
+	sums, combinedError := make([]complex128, points/2+1), 0.0
 	var first complex128
 	var firstError float64
 	for k := 1; k < len(harmonics); k++ {
@@ -57,7 +57,7 @@ func (o *Outcome) DescribeBlank(j *job.Job, e *Evidence, c *Channel, force resul
 		if cmplx.Abs(share) > minStandardErrors*stdError {
 			sums[k] = dsp.Scale(share, points/2)
 		}
-		errors = math.Hypot(errors, stdError)
+		combinedError = math.Hypot(combinedError, stdError)
 	}
 	b := Blank{OffsetMM: depthMM * cmplx.Abs(first), SpreadMM: depthMM * dsp.PeakToValley(dsp.Inverse(nil, sums))}
 
@@ -65,7 +65,7 @@ func (o *Outcome) DescribeBlank(j *job.Job, e *Evidence, c *Channel, force resul
 	eccentricity.StdError = math.Hypot(eccentricity.StdError, firstError)
 	o.Fit.Parameters.Eccentricity = new(eccentricity)
 	spread := WithRelErrors(b.SpreadMM, RelError(force), exponentError)
-	spread.StdError = math.Hypot(spread.StdError, spreadErrorFactor*depthMM*errors)
+	spread.StdError = math.Hypot(spread.StdError, spreadErrorFactor*depthMM*combinedError)
 	o.Fit.Parameters.BlankSpreadMM = new(spread)
 	if e.Tacho && isSignificant(first, firstError) {
 		// A sampled tacho places its pulse to about half a sample.

@@ -21,8 +21,8 @@ func IsChipBreaking(force *Channel, hz float64) bool {
 const minSawtoothAsymmetry = 0.12
 
 // asymmetry returns the difference between the shares of the time in which a
-// force rises and falls, in its variation near a frequency. The channel reads
-// perN for a unit of force, give or take a constant factor.
+// force rises and falls, in its variation near a frequency. perN gives the
+// channel's reading for a unit of force, up to a constant factor.
 func asymmetry(c *Channel, nearHz float64, perN func(hz float64) complex128) float64 {
 	const (
 		// The blank's shape is faded out below this share of the frequency.
@@ -54,8 +54,8 @@ func asymmetry(c *Channel, nearHz float64, perN func(hz float64) complex128) flo
 }
 
 // FitStructuralMode is [FitMode] for a sensor of motion or strain, in a band
-// that holds one mode of the structure. Chip breaking may add a second peak
-// there, and the more prominent one. The mode is then the peak whose response,
+// that contains one mode of the structure. Chip breaking may add a second peak
+// there, which may be the more prominent. The mode is then the peak whose response,
 // when it is divided out of the signal, leaves a sawtooth at the other.
 func FitStructuralMode(c *Channel, e *Evidence, lowHz, highHz float64) (Mode, bool) {
 	// A peak nearer than this ratio to the first lies on the flank that was fitted with it.
@@ -79,7 +79,7 @@ func FitStructuralMode(c *Channel, e *Evidence, lowHz, highHz float64) (Mode, bo
 	return first, isMode
 }
 
-// response returns what a sensor of the mode's motion reads for a force, give or take a constant factor.
+// response returns what a sensor of the mode's motion reads for a force, up to a constant factor.
 func (m *Mode) response(role sample.Role) func(hz float64) complex128 {
 	return func(hz float64) complex128 {
 		r := hz / m.Frequency.Value

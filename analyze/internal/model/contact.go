@@ -36,7 +36,7 @@ func (o *Outcome) SetLoadPath(e *Evidence, c *Channel, perN func(hz float64) com
 		maxMultipleOfMode = 1.5
 		// A dynamometer's mounting commonly rings above this.
 		maxForceHz = 1200
-		// Without a level, what lies below this share of the cutoff is faded out.
+		// Where the force's mean is unknown, what lies below this share of the cutoff is faded out.
 		// It is the blank's shape, or an accelerometer's noise.
 		highPassShare = 0.3
 	)
@@ -63,15 +63,15 @@ func gaussianLowPass(hz, cutoffHz float64) float64 {
 // Contact says where the tool has been in the metal. It is found through the
 // [LoadPath] of an earlier fit, and its zero value is a continuous cut.
 type Contact struct {
-	// Revolutions were examined. Interrupted of them had a gap, Shocked had the
-	// shock of a gap that could not be located, and MostlyAir had little load
-	// for more than half of the time.
+	// These count revolutions: all that were examined (Revolutions), those with a gap
+	// (Interrupted), those with the shock of a gap that could not be located (Shocked),
+	// and those with little load for more than half of the time (MostlyAir).
 	Revolutions, Interrupted, Shocked, MostlyAir int
 	// AirShare is the share of all the revolutions that lay in gaps.
 	// MaxAirShare is that of the revolution with the most.
 	AirShare, MaxAirShare float64
 	// Harmonics and HarmonicErrors are as in [Vibration], but of the force in the
-	// metal, as shares of its mean. They are nil below two interrupted revolutions.
+	// metal, as shares of its mean. They are nil until two revolutions have been interrupted.
 	Harmonics      []complex128
 	HarmonicErrors []float64
 	// ExtraDeflectionUM holds, for each cutter, its mean deflection in the metal

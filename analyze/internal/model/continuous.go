@@ -48,7 +48,7 @@ func hasHarmonicComb(v *Vibration) bool {
 	const (
 		firstOrder = 4 // a blank's own shape lies below
 		minRibs    = 3
-		// The harmonics from firstOrder up must hold minVarianceShare of the variance,
+		// The harmonics from firstOrder up must account for minVarianceShare of the variance,
 		// and the comb minCombShare of that. Lower shares would refuse a lobed blank.
 		minVarianceShare, minCombShare = 0.4, 0.9
 		// A comb has at least minLines lines, each with minLineShare of the harmonics' power.

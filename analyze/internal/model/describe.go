@@ -71,7 +71,7 @@ func (o *Outcome) DescribeMode(e *Evidence, c *Channel, mode *Mode) {
 // job's constant predicts. The compliance must have been recorded.
 func (o *Outcome) DescribeForce(j *job.Job, force result.Parameter, lawN float64) {
 	// The deflection reduces the depth and so the force by this share, unless the depth
-	// was set to allow for it. An error that is anywhere from none to all of it has an RMS of 1/√3.
+	// was set to allow for it. An error spread evenly from zero to that share has an RMS of 1/√3 of it.
 	const rmsOfUniform = 0.6
 	lostForceShare := j.Material.Radial.DepthExponent * o.Fit.Parameters.ComplianceUMN.Value * math.Abs(force.Value) / (1e3 * j.Cutting.DepthMM)
 	o.Fit.Parameters.ForceConstant = new(WithRelErrors(j.Material.Radial.C*math.Abs(force.Value)/lawN, RelError(force), rmsOfUniform*lostForceShare))

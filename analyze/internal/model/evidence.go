@@ -30,7 +30,7 @@ type Evidence struct {
 	// with Tacho does angle zero lie at a known place on the part.
 	Locked, Tacho bool
 	Channels      []Channel
-	// LengthS is that of the stretch so far, and Ended is true once it is complete.
+	// LengthS is the duration so far of this stretch of steady cutting, and Ended is true once it is complete.
 	LengthS float64
 	Ended   bool
 	// EarlierMode is the [Outcome.Mode] of an earlier stretch of the same pass, or nil.
@@ -64,7 +64,7 @@ type Channel struct {
 	Role   sample.Role
 	RateHz float64
 	Filter sample.Filter
-	// SensorVariance is the least that the channel has lately shown with the tool in the air, or 0 if unknown.
+	// SensorVariance is the least variance that the channel has lately shown with the tool in the air, or 0 if unknown.
 	SensorVariance float64
 	// Mean is measured from the sensor's level with the tool in the air, and its
 	// standard error MeanError includes the drift of that zero. Both are valid
@@ -78,7 +78,7 @@ type Channel struct {
 
 // Vibration describes a fast channel with its mains hum removed.
 type Vibration struct {
-	// Revolutions is the number of revolutions behind the harmonics.
+	// Revolutions is the number of revolutions over which the harmonics are averaged.
 	Revolutions int
 	// Variance is that of the signal in the cut. IdleVariance is that before the
 	// cut, or 0 if no idle signal was recorded.
@@ -86,14 +86,14 @@ type Vibration struct {
 	// Skewness is about zero for steady cutting, and large for pulses.
 	Skewness float64
 	// Harmonics[k] is the complex amplitude at k times the spindle's speed: the
-	// signal holds Re(Harmonics[k]·exp(ikθ)). HarmonicErrors are the standard
+	// signal contains Re(Harmonics[k]·exp(ikθ)). HarmonicErrors are the standard
 	// errors of its real and of its imaginary part. Both reach the Nyquist
 	// frequency, are corrected for filter droop, and have a zero at k = 0.
 	Harmonics      []complex128
 	HarmonicErrors []float64
-	// Spectrum is corrected for filter droop, and still holds the harmonics.
+	// Spectrum is corrected for filter droop, and still contains the harmonics.
 	Spectrum dsp.Spectrum
-	// Samples are those of the spectrum's latest window, or nil if they are no longer held.
+	// Samples are those of the spectrum's latest window, or nil if they have been dropped from the buffer.
 	Samples []float64
 }
 

@@ -198,7 +198,7 @@ func (f *modeFit) findPeak(lowHz, highHz float64) ([]float64, bool) {
 		lowestBin = 12
 		// A peak must be minProminence times the flanks' geometric mean, and
 		// minRise times the higher flank, which rules out a slope or a knee.
-		// These are laxer than [Mode.isDistinct], which has the last word.
+		// These are laxer than [Mode.isDistinct], which makes the final decision.
 		minProminence, minRise = 2.5, 1.3
 		// The fit covers these multiples of the peak's frequency: enough flank to
 		// fix the slope, and seldom another mode.

@@ -26,8 +26,8 @@ type Outcome struct {
 	Notes   []string
 	// Mode is the resonance that the fit used, or nil. Later stretches of the pass may fall back on it.
 	Mode *Mode
-	// Load, if set, has the analyser find where the tool is in the air, and leave
-	// that out of the cutters' surfaces. The next fit gets the [Contact].
+	// Load, if set, lets the analyser find where the tool is in the air, and leave
+	// those angles out of the cutters' surfaces. The next fit gets the [Contact].
 	Load *LoadPath
 }
 
@@ -63,7 +63,7 @@ type Cutter struct {
 	ScatterSD, BiasSD float64
 	UndecidedReason   string
 	// Shape explains the motion that repeats each revolution, and Vibration the
-	// rest. The larger is named as the cause. Terms are added to the budget.
+	// motion that does not. The larger is named as the cause. Terms are added to the budget.
 	Shape, Vibration Cause
 	Terms            []result.Term
 
@@ -120,16 +120,16 @@ func FromAcceleration(hz float64) complex128 {
 func CrossoverPaths(receptance func(hz float64) complex128, accel Path) []Path {
 	const (
 		// The crossover starts at this share of the mode's frequency and is as wide
-		// again. It so ends at 0.6, where the response hardly depends on the damping yet.
+		// again. It therefore ends at 0.6, where the response hardly depends on the damping yet.
 		startShare, widthShare = 0.3, 0.3
 		// The crossover's impulse response lasts a few times the inverse of its
 		// width. This is three times, in periods of the mode.
 		responsePeriods = 10
 	)
 	accelShare := func(hz float64) float64 { return dsp.RaisedCosine((hz/accel.ModeHz - startShare) / widthShare) }
-	fast := accel
-	fast.Gain = func(hz float64) complex128 { return dsp.Scale(accel.Gain(hz), accelShare(hz)) }
-	return []Path{fast, {
+	highBand := accel
+	highBand.Gain = func(hz float64) complex128 { return dsp.Scale(accel.Gain(hz), accelShare(hz)) }
+	return []Path{highBand, {
 		Role: sample.ForceRadial, DecayTimeS: responsePeriods / accel.ModeHz,
 		Gain: func(hz float64) complex128 { return dsp.Scale(receptance(hz), 1-accelShare(hz)) },
 	}}

@@ -15,7 +15,7 @@ type channel struct {
 	*condition.Signal
 	welch      *dsp.Welch
 	nextWindow int       // the position at which the spectrum's next window starts
-	lastWindow int       // and that at which the latest one in it started
+	lastWindow int       // the position at which its latest window started
 	droop      []float64 // the converter's gain at each bin of the spectrum
 
 	// These are the sums of the first three powers of the samples less shift, which
@@ -62,8 +62,8 @@ func (c *channel) addSamples(count int) {
 	for _, kept := range c.Unskipped(c.CleanEnd-count, c.CleanEnd) {
 		c.addMoments(c.Values(kept.From, kept.To))
 	}
-	// A window is left out if an eighth of it is void, since the gap's edges would leak into the spectrum.
-	const maxVoidDivisor = 8
+	// A window is left out if an eighth of it lies in unbridged gaps, since the gap's edges would leak into the spectrum.
+	const maxGapDivisor = 8
 	for length := c.welch.Length(); ; c.nextWindow += length / 2 {
 		for _, s := range c.Skipped {
 			if s.From < c.nextWindow+length {
@@ -74,7 +74,7 @@ func (c *channel) addSamples(count int) {
 		if to > c.CleanEnd {
 			return
 		}
-		if from >= c.Start() && c.UnbridgedSamples(from, to) < length/maxVoidDivisor {
+		if from >= c.Start() && c.UnbridgedSamples(from, to) < length/maxGapDivisor {
 			c.welch.Add(c.Values(from, to))
 			c.lastWindow = from
 		}
@@ -95,7 +95,7 @@ func (c *channel) addMoments(clean []float64) {
 	c.count, c.sum, c.squares, c.cubes = c.count+float64(len(clean)), c.sum+sum, c.squares+squares, c.cubes+cubes
 }
 
-// span returns the samples of a revolution, with a margin.
+// span returns the range of sample positions of a revolution, with a margin.
 func (c *channel) span(turn spindle.Revolution) (from, to int) {
 	const marginS = 0.02 // as [model.Trace] promises
 	margin := max(int(marginS*c.RateHz), dsp.ResampleMargin+1)
@@ -113,9 +113,9 @@ func (c *channel) addRevolution(turn spindle.Revolution) {
 	c.revolutions++
 	scale, share := 2/float64(c.pointsPerRev), 1/float64(c.revolutions)
 	for k := 1; k < len(c.harmonics); k++ {
-		step := dsp.Scale(sums[k], scale) - c.harmonics[k]
-		c.harmonics[k] += dsp.Scale(step, share)
-		c.squaredDeviations[k] += (1 - share) * dsp.Power(step)
+		deviation := dsp.Scale(sums[k], scale) - c.harmonics[k]
+		c.harmonics[k] += dsp.Scale(deviation, share)
+		c.squaredDeviations[k] += (1 - share) * dsp.Power(deviation)
 	}
 }
 
@@ -132,7 +132,7 @@ func (c *channel) fillTrace(t *model.Trace, turn spindle.Revolution, zero float6
 	}
 }
 
-// mean returns that of the samples so far, with the sensor's zero in it.
+// mean returns the mean of the samples so far, without subtracting the sensor's zero.
 func (c *channel) mean() float64 { return c.shift + c.sum/c.count }
 
 // vibration returns the evidence so far, or nil if there is too little.

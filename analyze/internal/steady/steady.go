@@ -44,7 +44,7 @@ type Config struct {
 // Analysis is the state of the steady part of one cut.
 type Analysis struct {
 	Config
-	// Outcome is the model's latest, and Finishes the measure of each of its cutters.
+	// Outcome is the result of the latest fit, and Finishes the surface finish that each of its cutters leaves.
 	Outcome  model.Outcome
 	Finishes []surface.Finish
 	Evidence model.Evidence
@@ -53,8 +53,8 @@ type Analysis struct {
 
 	channels []*channel
 	surfaces []*surface.Surface
-	// Without a tacho, line tracks the spindle in speedSignal. That is extra if it is
-	// the signal of none of the channels, and must then be fed separately.
+	// Without a tacho, line tracks the spindle by a spectral line in speedSignal.
+	// speedSignalIsExtra is true if that signal belongs to none of the channels, and so must be fed separately.
 	line               *spindle.HarmonicTracker
 	speedSignal        *condition.Signal
 	speedSignalIsExtra bool
@@ -65,10 +65,10 @@ type Analysis struct {
 	// The chunks so far run from startS to endS. fittedS is how long they were at the last fit.
 	startS, endS, fittedS float64
 	ended                 bool
-	// turns are the recent revolutions, of which the first done have been analysed.
+	// turns are the recent revolutions, of which turns[:done] have been analysed.
 	turns []spindle.Revolution
 	done  int
-	// periodS is that of the latest revolution, and periods sums up those measured.
+	// periodS is the period of the latest revolution, and periods the statistics of all measured ones.
 	periodS float64
 	periods chunk.Moments
 	// outliersInARow counts the revolutions in a row that were far from that period.
@@ -190,7 +190,7 @@ func (a *Analysis) SpeedRPM() float64 {
 	return 60 * a.spindleHz()
 }
 
-// Add takes the next steady chunk.
+// Add appends the next steady chunk.
 func (a *Analysis) Add(next *chunk.Chunk) {
 	for _, c := range a.channels {
 		c.Add(next)
@@ -201,7 +201,7 @@ func (a *Analysis) Add(next *chunk.Chunk) {
 	a.endS = next.EndS()
 }
 
-// Skip takes the place of Add for a chunk that a short event, such as a chip jam,
+// Skip is called instead of Add for a chunk that a short event, such as a chip jam,
 // has spoilt. The revolutions and the spectrum's windows that it touches are left out.
 func (a *Analysis) Skip(spoilt *chunk.Chunk) {
 	a.Add(&chunk.Chunk{Index: spoilt.Index, Epoch: spoilt.Epoch})
@@ -210,7 +210,7 @@ func (a *Analysis) Skip(spoilt *chunk.Chunk) {
 	}
 }
 
-// AddTurns takes the tacho's next revolutions. They may be ahead of the chunks.
+// AddTurns appends the tacho's next revolutions. They may be ahead of the chunks.
 func (a *Analysis) AddTurns(turns []spindle.Revolution) {
 	if a.hasTacho {
 		a.turns = append(a.turns, turns...)
@@ -255,7 +255,8 @@ func (a *Analysis) Advance(ended bool) {
 				s.Add(turn)
 			}
 		}
-		if s.CutQueued(ended || before < 2); refit || s.Revolutions() > before {
+		flush := ended || before < 2 // a first estimate needs two revolutions, and should not wait for a whole batch
+		if s.CutQueued(flush); refit || s.Revolutions() > before {
 			a.Finishes[i] = s.Measure(refit)
 		}
 	}
@@ -306,8 +307,8 @@ func (a *Analysis) Refit() {
 func refitIntervalS(lengthS float64) float64 {
 	const (
 		earlyShare   = 0.6 // of the length, at first
-		middleS      = 2
-		lateDivisor  = 5 // of the length, once that gives more than middleS
+		middleS      = 2   // the interval between the early and the late rule
+		lateDivisor  = 5   // of the length, once that gives more than middleS
 		maxIntervalS = 6
 	)
 	return min(earlyShare*lengthS, max(middleS, lengthS/lateDivisor), maxIntervalS)
@@ -319,7 +320,7 @@ func (a *Analysis) angleRevs(timeS float64) float64 {
 	return float64(i) + (timeS-a.turns[i].StartS)/(a.turns[i].EndS-a.turns[i].StartS)
 }
 
-// analyseRevolution analyses a revolution. It returns false if that must wait for more signal.
+// analyseRevolution adds a revolution to the evidence. It returns false if it must wait for more signal.
 func (a *Analysis) analyseRevolution(turn spindle.Revolution) bool {
 	if turn.EndS > a.endS {
 		return false

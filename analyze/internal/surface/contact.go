@@ -18,7 +18,7 @@ type contactFinder struct {
 	spec model.LoadPath
 	zero float64 // the signal's reading in the air
 
-	previous []arc // the candidates of the last revolution that was examined
+	previous []arc // the possible gaps or shocks of the last revolution that was examined
 	totals   model.Contact
 	airRevs  float64
 	blank    blankHarmonics
@@ -32,7 +32,7 @@ type revolutionLoad struct {
 	mostlyAir  bool
 }
 
-// SetLoad takes the model's latest path to the cutting force, with its signal
+// SetLoad sets the model's latest path to the cutting force, with its signal
 // and what that reads in the air. It must follow the call that sets the cutter's paths.
 func (s *Surface) SetLoad(spec *model.LoadPath, signal *condition.Signal, zero float64) {
 	if s.contact == nil {
@@ -43,7 +43,7 @@ func (s *Surface) SetLoad(spec *model.LoadPath, signal *condition.Signal, zero f
 		f.path = path{signal: signal}
 	}
 	f.spec, f.zero = *spec, zero
-	// Whatever the sensor, the gain makes it read like a force, which needs no care for drift.
+	// Whatever the sensor, the gain makes it read like a force, which needs no high-pass filter against drift.
 	f.setResponse(model.Path{Role: sample.ForceRadial, Gain: spec.Gain}, 1, s.periodS)
 }
 
@@ -159,10 +159,10 @@ type blankHarmonics struct {
 	squaredDeviations [model.BlankOrders + 1]float64
 }
 
-// add takes a revolution's force, and overwrites its gaps with the offset and
-// the oval that fit the rest. The gaps are widened by the filter's resolution.
+// add includes a revolution's force in the average, after overwriting its gaps with the offset and
+// the oval that fit the points in metal. The gaps are widened by the filter's resolution.
 func (b *blankHarmonics) add(forceN []float64, gaps []arc, resolution float64) {
-	const ovalOrder = 2 // higher orders cannot be carried across a wide gap
+	const ovalOrder = 2 // higher orders cannot be interpolated across a wide gap
 	widened := slices.Clone(gaps)
 	for i := range widened {
 		widened[i].width += 2 * resolution
@@ -186,7 +186,7 @@ func (b *blankHarmonics) add(forceN []float64, gaps []arc, resolution float64) {
 	}
 }
 
-// result returns the harmonics and their standard errors, or nil below two revolutions.
+// result returns the harmonics and their standard errors, or nil with fewer than two revolutions.
 func (b *blankHarmonics) result() (harmonics []complex128, stdErrors []float64) {
 	if b.revolutions < 2 {
 		return nil, nil

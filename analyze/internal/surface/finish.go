@@ -13,7 +13,7 @@ type Finish struct {
 	// DamagedRevolutions is how many revolutions were left out because of gaps in a signal.
 	DamagedRevolutions int
 	// RoundnessUM leaves out the machine's own error. ShapeUM is the roundness of
-	// the motion that repeats in each revolution, and VibrationUM that of the rest.
+	// the motion that repeats in each revolution, and VibrationUM that of the motion that does not.
 	RoundnessUM, ShapeUM, VibrationUM float64
 	// NoiseShare is the share of the filtered profile's variance that is, or may
 	// be, the sensor's noise.
@@ -23,7 +23,7 @@ type Finish struct {
 	// SpuriousShapeUM is how much of the roundness may come from noise that was taken
 	// for shape early in the cut.
 	SpuriousShapeUM float64
-	// RaUM is the roughness with vibration, and SmoothRaUM what the nose would leave without.
+	// RaUM is the roughness with vibration, and SmoothRaUM what the nose would leave without vibration.
 	RaUM, SmoothRaUM float64
 	// OvercutUM is how much deeper the tool cuts on average because it vibrates.
 	OvercutUM float64

@@ -12,14 +12,14 @@ import (
 // arc is a range of angles, in revolutions. It may run through angle zero.
 type arc struct{ centre, width float64 }
 
-// angleError is how far the spindle's angle may be off between two revolutions: about two degrees.
-const angleError = 0.005
+// angleErrorRevs is how far the spindle's angle may be off between two revolutions, as a share of one: about two degrees.
+const angleErrorRevs = 0.005
 
 // coincides reports whether the arcs of two revolutions lie at the same place on
 // the part. Their widths may differ, as those of a cross hole do.
 func (a arc) coincides(b arc, resolution float64) bool {
 	const shareOfWidth = 0.25 // by which the centres may differ, as where a slot is helical
-	return math.Abs(math.Remainder(a.centre-b.centre, 1)) < max(shareOfWidth*min(a.width, b.width), resolution+angleError)
+	return math.Abs(math.Remainder(a.centre-b.centre, 1)) < max(shareOfWidth*min(a.width, b.width), resolution+angleErrorRevs)
 }
 
 // coinciding returns those of the arcs that coincide with one of the others.
@@ -29,7 +29,7 @@ func coinciding(arcs, others []arc, resolution float64) []arc {
 	})
 }
 
-// outside returns which of a profile's points lie in none of the arcs, and the share of the others.
+// outside returns which of a profile's points lie in none of the arcs, and the share of the points that lie in one.
 func outside(arcs []arc, points int) (isOutside []bool, insideShare float64) {
 	isOutside = slices.Repeat([]bool{true}, points)
 	n := float64(points)
@@ -61,7 +61,7 @@ func findGaps(forceN []float64, resolution, modePeriod float64) (gaps []arc, mos
 		// slowly where a blank does not clean up, and that is a fault, not a gap.
 		minStep = 0.45
 		// The reach covers the whole of a filtered step. It is at least minReach of a
-		// revolution, since the edge takes a moment to form its chip.
+		// revolution, since the cutting edge takes a moment to form its chip.
 		reachResolutions, minReach = 1.5, 0.015
 		// In chatter the tool leaves the metal once in each cycle of the mode. So a
 		// gap with another dip within this many cycles is taken for chatter.
@@ -100,7 +100,7 @@ func findGaps(forceN []float64, resolution, modePeriod float64) (gaps []arc, mos
 		return edge
 	}
 	isChatter := func(from, to int) bool {
-		if resolution+angleError < minChatterShift*modePeriod {
+		if resolution+angleErrorRevs < minChatterShift*modePeriod {
 			return false
 		}
 		span := min(int(chatterCycles*modePeriod*float64(points)), points-(to-from))
@@ -108,7 +108,7 @@ func findGaps(forceN []float64, resolution, modePeriod float64) (gaps []arc, mos
 		after, _ := extremes(to, to+span)
 		return min(before, after) < edgeLevel
 	}
-	// Metal that is narrower than two edges cannot be told from ringing in a gap.
+	// Metal that is narrower than two filtered steps cannot be told from ringing in a gap.
 	minMetal := int(math.Ceil(2 * resolution * float64(points)))
 	start := floats.MaxIdx(forceN) // surely in the metal, so that no gap is split
 	for from := start; from < start+points; from++ {
@@ -130,21 +130,21 @@ func findGaps(forceN []float64, resolution, modePeriod float64) (gaps []arc, mos
 	return gaps, false
 }
 
-// findShocks returns the angles at which a high-passed force peaks far above its usual size.
+// findShocks returns the angles at which a high-passed force peaks far above its usual magnitude.
 func findShocks(forceN []float64) (shocks []arc) {
-	// This multiple of the median size is 5.4 standard deviations, which Gaussian
+	// This multiple of the median magnitude is 5.4 standard deviations, which Gaussian
 	// noise reaches in fewer than one revolution in ten thousand.
 	const minMedians = 8
-	sizes := make([]float64, len(forceN))
+	magnitudes := make([]float64, len(forceN))
 	for i, v := range forceN {
-		sizes[i] = math.Abs(v)
+		magnitudes[i] = math.Abs(v)
 	}
 	// Beside the shock of a gap, the much smaller ones of breaking chips are left out.
 	const minShareOfLargest = 0.6
-	limit := max(minMedians*dsp.Median(slices.Clone(sizes)), minShareOfLargest*slices.Max(sizes))
-	for i, size := range sizes {
-		if size > limit && size >= sizes[wrap(i-1, len(sizes))] && size > sizes[wrap(i+1, len(sizes))] {
-			shocks = append(shocks, arc{centre: float64(i) / float64(len(sizes))})
+	limit := max(minMedians*dsp.Median(slices.Clone(magnitudes)), minShareOfLargest*slices.Max(magnitudes))
+	for i, magnitude := range magnitudes {
+		if magnitude > limit && magnitude >= magnitudes[wrap(i-1, len(magnitudes))] && magnitude > magnitudes[wrap(i+1, len(magnitudes))] {
+			shocks = append(shocks, arc{centre: float64(i) / float64(len(magnitudes))})
 		}
 	}
 	return shocks

@@ -47,10 +47,10 @@ func (p *path) splitOffLowBand(periodS, modeHz float64) {
 	}
 	var weights []float64
 	weights, p.lowBand.assumedVariances = p.lowOrderWeights(periodS, modeHz)
-	rest := &p.lowBand.path
-	rest.signal, rest.beforeS, rest.afterS, rest.settlingS = p.signal, p.beforeS, p.afterS, p.settlingS
-	rest.gains = dsp.Resize(rest.gains, len(p.gains))
-	clear(rest.gains)
+	removed := &p.lowBand.path
+	removed.signal, removed.beforeS, removed.afterS, removed.settlingS = p.signal, p.beforeS, p.afterS, p.settlingS
+	removed.gains = dsp.Resize(removed.gains, len(p.gains))
+	clear(removed.gains)
 	for bin, gain := range p.gains {
 		order := float64(bin) * p.signal.RateHz / float64(p.transformLength()) * periodS
 		k := int(order)
@@ -58,7 +58,7 @@ func (p *path) splitOffLowBand(periodS, modeHz float64) {
 			break
 		}
 		weight := weights[k] + (order-float64(k))*(weights[k+1]-weights[k])
-		p.gains[bin], rest.gains[bin] = dsp.Scale(gain, weight), dsp.Scale(gain, 1-weight)
+		p.gains[bin], removed.gains[bin] = dsp.Scale(gain, weight), dsp.Scale(gain, 1-weight)
 	}
 }
 
@@ -236,7 +236,7 @@ func (b *lowBand) assumedVariance(filter []float64) (variance float64) {
 }
 
 // shapeStdError returns the standard error of the filtered shape, from peak to
-// valley. A shape of that size could go unnoticed in the noise.
+// valley. A shape of that height could go unnoticed in the noise.
 func (b *lowBand) shapeStdError(filter []float64) float64 {
 	amplitude := 0.0
 	for k := range min(len(filter), shapeOrders) {

@@ -13,9 +13,9 @@ import (
 // harmonics up to an order that fits its valid points best. Order 1 is the
 // least-squares circle of a partial arc. It reports false if too few points are valid.
 func fitHarmonics(profile []float64, valid []bool, order int) (fitted []float64, ok bool) {
-	size := 2*order + 1
-	basis := mat.NewDense(len(profile), size, nil)
-	normal, right := make([]float64, size*size), make([]float64, size)
+	unknowns := 2*order + 1
+	basis := mat.NewDense(len(profile), unknowns, nil)
+	normal, right := make([]float64, unknowns*unknowns), make([]float64, unknowns)
 	for i, v := range profile {
 		row := basis.RawRowView(i)
 		row[0] = 1
@@ -28,13 +28,13 @@ func fitHarmonics(profile []float64, valid []bool, order int) (fitted []float64,
 		for j, a := range row {
 			right[j] += a * v
 			for k, b := range row {
-				normal[j*size+k] += a * b
+				normal[j*unknowns+k] += a * b
 			}
 		}
 	}
 	var factors mat.Cholesky
 	var coefficients, sum mat.VecDense
-	if !factors.Factorize(mat.NewSymDense(size, normal)) || factors.SolveVecTo(&coefficients, mat.NewVecDense(size, right)) != nil {
+	if !factors.Factorize(mat.NewSymDense(unknowns, normal)) || factors.SolveVecTo(&coefficients, mat.NewVecDense(unknowns, right)) != nil {
 		return nil, false
 	}
 	sum.MulVec(basis, &coefficients)

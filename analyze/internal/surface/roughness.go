@@ -35,7 +35,7 @@ type roughness struct {
 // roughnessSums holds sums over segments, each weighted by its revolutions.
 type roughnessSums struct{ turns, raUM, overcutUM float64 }
 
-// add takes the motion of the next revolution, which is in µm once multiplied by scale.
+// add records the motion of the next revolution, which is in µm once multiplied by scale.
 // A trace passes over a point that is not in metal. inMetal is nil if all are.
 func (r *roughness) add(profile []float64, inMetal []bool, scale float64) {
 	for i := range r.offsets {

@@ -17,7 +17,7 @@ import (
 )
 
 const (
-	// batchS is the length of the revolutions that are transformed together. A
+	// batchS is the total duration of the revolutions that are transformed together. A
 	// longer batch spends less time on its margins, but delays the prediction.
 	batchS = 0.38
 	// roundnessQuantile is the quantile of the revolutions' roundness errors that
@@ -63,7 +63,7 @@ func New(j *job.Job, feedMMRev, periodS float64) *Surface {
 	}
 }
 
-// SetPaths takes the model's latest transfer paths, with the signal of each.
+// SetPaths sets the model's latest transfer paths, with the signal of each.
 func (s *Surface) SetPaths(cutter *model.Cutter, signals []*condition.Signal, periodS float64) {
 	s.scale, s.periodS = 1, periodS
 	if cutter.Scale > 0 && cutter.Scale < math.MaxFloat64 {
