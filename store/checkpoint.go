@@ -13,7 +13,8 @@ import (
 type Checkpoint struct {
 	Machine string    `json:"machine"`
 	Saved   time.Time `json:"saved"`
-	// Term rises each time the machine moves to another daemon of a cluster.
+	// Term numbers the periods for which one daemon of a cluster serves the machine.
+	// It rises each time the machine moves to another daemon.
 	Term int64 `json:"term,omitempty"`
 	// Streams are the open streams, and EndedStreams those that ended most recently.
 	Streams      []StreamProgress `json:"streams,omitempty"`

@@ -45,6 +45,7 @@ func (s *Store) Streams(ctx context.Context, machine string, span Span) ([]strin
 func (s *Store) Frames(ctx context.Context, machine, stream string, span Span, visit func(Frame) error) error {
 	// Each query reads 30 s of a stream, which bounds the memory used.
 	const framesPerQuery = 300
+	const seqColumn, dataColumn = 1, 2 // after the time
 	for {
 		statement := fmt.Sprintf("SELECT seq, data FROM frame WHERE machine = $machine AND stream = $stream AND %s LIMIT %d", span.where(), framesPerQuery)
 		rows, err := s.query(ctx, RawDatabase, statement, params{"machine": machine, "stream": stream})
@@ -52,8 +53,8 @@ func (s *Store) Frames(ctx context.Context, machine, stream string, span Span, v
 			return err
 		}
 		for _, r := range rows {
-			f := Frame{Machine: machine, Stream: stream, Seq: uint64(r.integer(1)), Start: r.time()}
-			if f.Data, err = base64.RawStdEncoding.DecodeString(r.text(2)); err != nil {
+			f := Frame{Machine: machine, Stream: stream, Seq: uint64(r.integer(seqColumn)), Start: r.time()}
+			if f.Data, err = base64.RawStdEncoding.DecodeString(r.text(dataColumn)); err != nil {
 				f.Data = nil // The caller's decoder reports the frame as damaged.
 			}
 			if err := visit(f); err != nil {

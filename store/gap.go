@@ -22,6 +22,10 @@ type Gap struct {
 	Omitted bool `json:"-"`
 }
 
+// The values of [Gap.Omitted].
+const omittedFrames, lostFrames = true, false
+
+// gapMeasurement returns the InfluxDB measurement that holds a kind of gap.
 func gapMeasurement(onPurpose bool) string {
 	if onPurpose {
 		return "omitted"
@@ -40,13 +44,13 @@ func (g Gap) Point() Point {
 // Gaps returns a machine's gaps of lost frames that overlap a span, oldest first.
 // Adjacent gaps with the same reason are merged.
 func (s *Store) Gaps(ctx context.Context, machine string, span Span) ([]Gap, error) {
-	return s.gaps(ctx, machine, span, false)
+	return s.gaps(ctx, machine, span, lostFrames)
 }
 
 // Omitted is like [Store.Gaps], but returns the frames that were deliberately not
 // stored.
 func (s *Store) Omitted(ctx context.Context, machine string, span Span) ([]Gap, error) {
-	return s.gaps(ctx, machine, span, true)
+	return s.gaps(ctx, machine, span, omittedFrames)
 }
 
 func (s *Store) gaps(ctx context.Context, machine string, span Span, onPurpose bool) ([]Gap, error) {
@@ -56,12 +60,13 @@ func (s *Store) gaps(ctx context.Context, machine string, span Span, onPurpose b
 	if err != nil {
 		return nil, err
 	}
+	const streamColumn, fromColumn, framesColumn, durationColumn, reasonColumn = 1, 2, 3, 4, 5 // after the time
 	var gaps []Gap
 	last := map[string]int{} // the index in gaps of each stream's latest gap
 	for _, r := range rows {
-		g := Gap{Machine: machine, Stream: r.text(1), From: uint64(r.integer(2)), Start: r.time(), Reason: r.text(5), Omitted: onPurpose}
-		g.To = g.From + uint64(r.integer(3))
-		g.End = g.Start.Add(time.Duration(r.integer(4)))
+		g := Gap{Machine: machine, Stream: r.text(streamColumn), From: uint64(r.integer(fromColumn)), Start: r.time(), Reason: r.text(reasonColumn), Omitted: onPurpose}
+		g.To = g.From + uint64(r.integer(framesColumn))
+		g.End = g.Start.Add(time.Duration(r.integer(durationColumn)))
 		if i, ok := last[g.Stream]; !ok || !gaps[i].Merge(g) {
 			last[g.Stream], gaps = len(gaps), append(gaps, g)
 		}

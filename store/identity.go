@@ -10,12 +10,13 @@ import (
 	"time"
 )
 
+// These values belong to the election that electIdentity describes.
 const (
 	// candidateTimeout is how long a candidate that never withdraws blocks the
 	// others. After that its daemon is assumed to have died between two writes.
 	candidateTimeout = 20 * time.Second
 	// Candidates that collide wait a random time of up to maxElectionBackoff. It is
-	// long beside a write and a query, so they are unlikely to collide again.
+	// long compared with a write and a query, so they are unlikely to collide again.
 	maxElectionBackoff = time.Second
 	// identityLength is in base-32 characters, which makes 80 random bits.
 	identityLength = 16

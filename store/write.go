@@ -18,6 +18,9 @@ const (
 
 	// lostMeasurement holds a record of each result that InfluxDB rejected.
 	lostMeasurement = "lost"
+	// maxReasonLength bounds the characters kept of InfluxDB's error message, which
+	// may quote a whole line.
+	maxReasonLength = 200
 	// maxLostLineLength truncates the line in such a record, so that the record of a
 	// point that was too long is not rejected as well.
 	maxLostLineLength = 32 << 10
@@ -126,7 +129,7 @@ func (s *Store) writeBisecting(ctx context.Context, points []Point, reject func(
 	if !ok {
 		return err
 	}
-	reason := fmt.Sprintf("%.200s", failure.Error())
+	reason := fmt.Sprintf("%.*s", maxReasonLength, failure.Error())
 	switch failure.StatusCode {
 	case 0:
 		return s.unreachableError(failure.Err)

@@ -176,7 +176,8 @@ func (d *Dev) Halt() error {
 	return d.command(cmdSDATAC)
 }
 
-// waitConversion waits for a conversion that ends later than after.
+// waitConversion waits for a conversion that ends later than the time after, and
+// returns when it ended.
 func (d *Dev) waitConversion(after time.Duration) (time.Duration, error) {
 	return d.waitReady(after, conversionTimeoutSettlings*d.rate.settling+conversionTimeoutMargin)
 }

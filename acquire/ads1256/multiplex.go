@@ -11,17 +11,18 @@ import (
 // crystal. To keep them even, conversions start on a fixed grid of slots, and
 // slot k belongs to input k modulo the number of inputs.
 type multiplexer struct {
-	origin, slotTime time.Duration
+	origin, slotTime time.Duration // the start of slot 0, and the length of a slot
 	current          int64         // the slot being converted, or -1
-	wakeupTime       time.Duration // that conversion began no earlier than this
-	startedOnTime    bool          // it began close enough to the start of its slot
+	wakeupTime       time.Duration // when WAKEUP was sent to start that conversion
+	startedOnTime    bool          // that conversion began close enough to the start of its slot
 }
 
 const (
 	// switchLead is the time needed to send WREG and SYNC ahead of a slot.
 	switchLead = 30 * us
 	// A conversion is dropped if it starts late by more than both maxLateness and
-	// the slot time over latenessDivisor. At 500 Hz, maxLateness is 11° of phase.
+	// the slot time divided by latenessDivisor. For a 500 Hz signal, maxLateness is
+	// 11° of phase.
 	maxLateness     = 60 * us
 	latenessDivisor = 10
 	// minSettlingTenths is the least that a conversion takes, in tenths of the

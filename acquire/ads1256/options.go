@@ -50,7 +50,7 @@ type Opts struct {
 	Buffer bool
 	// ReferenceV is the reference voltage. Zero means 2.5.
 	ReferenceV float64
-	// Bus, if set, is held while the chip is selected. Chips on one bus share it.
+	// Bus, if set, is locked while the chip is selected. Chips on one bus share it.
 	Bus sync.Locker
 	// Clock, if nil, is the host's monotonic clock.
 	Clock Clock
@@ -77,7 +77,7 @@ var gains = []int{1, 2, 4, 8, 16, 32, 64}
 const (
 	// defaultReferenceV is the usual reference voltage, and the other two are the chip's limits.
 	defaultReferenceV, minReferenceV, maxReferenceV = 2.5, 0.5, 2.6
-	// The sinc filter always runs at this rate; slower ones average its output.
+	// The sinc filter always runs at filterHz. Slower data rates average its output.
 	filterHz = 30000
 	// chipSwitchingHz is the most conversions a second while switching between
 	// inputs, on an ideal host. It is from the datasheet's table 14.
@@ -88,14 +88,15 @@ const (
 	// switchTime is allowed to the host between the end of one conversion and the
 	// start of the next.
 	switchTime = 90 * us
-	// hostSwitchingHz is the most conversions a second that this leaves: switchTime
+	// hostSwitchingHz is the most conversions a second that a host can switch between: switchTime
 	// and the settling time at maxSwitchedRateHz add up to 400 µs.
 	hostSwitchingHz = 2500
 )
 
 func (r dataRate) period() time.Duration { return time.Duration(1e9 / r.hz) }
 
-// delay is the time from the middle of the filter's window to DRDY.
+// delay is the time from the middle of the filter's window to DRDY. The window
+// spans one period, and four further steps of the fifth-order sinc filter.
 func (r dataRate) delay() time.Duration {
 	return r.settling - time.Duration(1e9*(1/r.hz+4.0/filterHz)/2)
 }

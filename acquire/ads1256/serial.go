@@ -95,7 +95,7 @@ func (p *serialPort) code() int32 {
 	return int32(int8(p.in[0]))<<16 | int32(p.in[1])<<8 | int32(p.in[2])
 }
 
-// waitReady waits for DRDY to fall later than after, and returns the time of the edge.
+// waitReady waits for DRDY to fall later than the time after, and returns the time of the edge.
 func (p *serialPort) waitReady(after, timeout time.Duration) (time.Duration, error) {
 	at, ok := p.ready.Wait(after, timeout)
 	switch {

@@ -12,7 +12,7 @@ import (
 const (
 	regMUX = 1
 	// The datasheet gives no value for the ID bits of STATUS. Every chip that
-	// users have reported reads this one.
+	// users have reported reads chipID.
 	chipID       = 3
 	idShift      = 4
 	statusBuffer = 1 << 1
@@ -26,7 +26,8 @@ const (
 	// The chip accepts SDATAC only between two conversions. A thread that wakes up
 	// late can miss that window, so the reset is tried several times.
 	resetTries = 5
-	// A calibration takes a little over three conversions.
+	// A calibration takes a little over three conversions, so the wait for it is
+	// calibrationSettlings settling times.
 	calibrationSettlings = 4
 )
 

@@ -36,7 +36,7 @@ const (
 	// a median possible on a slow chip, and the list short on a fast one.
 	rateCheckHz                          = 100
 	minRateCheckEdges, maxRateCheckEdges = 4, 256
-	// Without timestamps, wakeLead and updateGuard are the period over these. They
+	// Without timestamps, wakeLead and updateGuard are the period divided by these. They
 	// trade dropped conversions against the wake-up delay that is tolerated.
 	untimedWakeLeadDivisor, untimedGuardDivisor = 8, 3
 )

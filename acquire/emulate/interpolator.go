@@ -15,7 +15,8 @@ type interpolator struct {
 }
 
 const (
-	// taps trades the width of the flat band against time.
+	// taps is the length of the kernel in samples. It trades the width of the flat
+	// band against computing time.
 	taps = 16
 	// The kernel is tabulated at so many phases between two samples that the
 	// nearest is within 0.001 of a sampling period.

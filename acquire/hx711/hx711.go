@@ -123,8 +123,8 @@ type Dev struct {
 	pulsesPerRead int
 	oscillator    timing.Oscillator
 	lastReady     readyEdge
-	rateMeasured  bool          // the oscillator is valid
-	settled       bool          // the chip is at the right gain
+	rateMeasured  bool          // the field oscillator holds a measured rate
+	settled       bool          // the chip is at the right gain, and its filter has settled
 	readEnd       time.Duration // when the last read ended; earlier edges are its data bits
 }
 

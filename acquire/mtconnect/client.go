@@ -19,7 +19,7 @@ const (
 	maxReplyBytes = 16 << 20
 	// maxObservations is the most observations asked for at once.
 	maxObservations = 1000
-	// retryFactor lengthens the pause after a failure, to spare an agent in trouble.
+	// retryFactor multiplies the pause after a failure, to spare an agent in trouble.
 	retryFactor = 8
 )
 
@@ -29,10 +29,10 @@ type client struct {
 	baseURL *url.URL
 	poll    time.Duration
 
-	instance     string
+	instance     string // the agent's instanceId, which changes when it restarts
 	nextSequence uint64 // zero means that the next request is for /current
-	maxCount     int
-	hasMore      bool // the agent has more than its last reply held
+	maxCount     int    // the most observations to ask for in one request
+	hasMore      bool   // the agent has observations that did not fit in its last reply
 }
 
 func newClient(cfg Config) (*client, error) {

@@ -20,7 +20,7 @@ type Item struct {
 	// Values holds the first few distinct values.
 	Values []string `json:"values,omitempty"`
 
-	last string
+	last string // the latest known value
 }
 
 // Survey watches an agent until ctx ends. It returns the data items by device,
@@ -63,7 +63,7 @@ func Survey(ctx context.Context, cfg Config, connected func()) ([]Item, error) {
 	return list, nil
 }
 
-// maxValues is enough to recognise an item by, and fits in a line.
+// maxValues bounds Item.Values. It is enough to recognise an item by, and fits in a line.
 const maxValues = 5
 
 func (item *Item) observe(value string) {

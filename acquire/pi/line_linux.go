@@ -26,7 +26,8 @@ const (
 const (
 	// maxQueuedEdges is the most edges that the kernel keeps for one request.
 	maxQueuedEdges = 1024
-	// clockOffsetReadings is enough for one of them to be free of preemption.
+	// The offset between the kernel's clock and the program's is read
+	// clockOffsetReadings times, which is enough for one reading to escape preemption.
 	clockOffsetReadings = 16
 )
 

@@ -15,7 +15,7 @@ const (
 	// to the first of the next.
 	minSpacing = 0.25
 	// After a grid that lasted fewer than shortGridSamples, the next is fitted with
-	// statistics of only shortGridSteps. Otherwise very uneven timestamps would
+	// the statistics of only shortGridSteps time steps. Otherwise very uneven timestamps would
 	// cost a long sort every few samples.
 	shortGridSamples = statsSteps / 32
 	shortGridSteps   = statsSteps / 16
@@ -31,7 +31,8 @@ const (
 type channel struct {
 	role sample.Role
 
-	// stamps and values hold the samples that have been read. Those from index
+	// stamps and values hold the samples that have been read, with their timestamps
+	// in seconds from the first row. Those from index
 	// head on are not in a block yet.
 	stamps, values []float64
 	head           int
@@ -42,12 +43,12 @@ type channel struct {
 	// series holds the present grid, filter and scale. It has no values.
 	series     sample.Series
 	toleranceS float64 // how far a timestamp may lie from the grid
-	delayS     float64 // how far the grid was moved after its timestamps, to keep the samples in order
+	delayS     float64 // how much later than its timestamps the grid was placed, to keep the samples in order
 	// fittedNumbers holds the conversion numbers, relative to firstFitted, of the
 	// pending samples that the grid was fitted to.
 	fittedNumbers   []int64
-	firstFitted     int64
-	fittedAt        int64   // samples taken before the grid was fitted
+	firstFitted     int64   // the conversion number of the first sample that the grid was fitted to
+	fittedAt        int64   // the value of consumed when the grid was fitted
 	nextNumber      int64   // the conversion number that follows the last sample's
 	lastS           float64 // the last sample's time
 	firstUnreported int64   // the first missed conversion that no block has covered
@@ -73,17 +74,18 @@ func (c *channel) add(stamp, value float64) {
 // added returns how many samples have been added.
 func (c *channel) added() int64 { return c.dropped + int64(len(c.stamps)) }
 
-// taken returns how many samples have been put into blocks.
-func (c *channel) taken() int64 { return c.dropped + int64(c.head) }
+// consumed returns how many samples have been put into blocks.
+func (c *channel) consumed() int64 { return c.dropped + int64(c.head) }
 
-// pending returns how many samples have been added but not taken.
+// pending returns how many samples have been added but are not in a block yet.
 func (c *channel) pending() int { return len(c.stamps) - c.head }
 
-// makeRoom drops the samples that have been taken, and makes room for a batch.
+// makeRoom drops the samples that are already in blocks, and makes room for
+// batchRows more.
 func (c *channel) makeRoom() {
 	c.stamps = slices.Grow(c.stamps[:copy(c.stamps, c.stamps[c.head:])], batchRows)
 	c.values = slices.Grow(c.values[:copy(c.values, c.values[c.head:])], batchRows)
-	c.dropped, c.head = c.taken(), 0
+	c.dropped, c.head = c.consumed(), 0
 }
 
 func (c *channel) timeS(number int64) float64 {
@@ -96,7 +98,7 @@ func (c *channel) numberOnGrid() (number int64, ok bool) {
 	if len(c.fittedNumbers) > 0 {
 		return c.firstFitted + c.fittedNumbers[0], true
 	}
-	if c.taken() == 0 {
+	if c.consumed() == 0 {
 		return 0, false
 	}
 	stamp, rateHz := c.stamps[c.head], c.series.RateHz
@@ -113,19 +115,19 @@ func (c *channel) numberOnGrid() (number int64, ok bool) {
 func (c *channel) refit(earliestS float64) {
 	stamps := c.stamps[c.head:]
 	f := gridFitter{stamps: stamps, hintHz: c.series.RateHz, statsSteps: statsSteps}
-	f.noiseS = roundoffS(stamps[min(len(stamps)-1, statsSteps)] + c.subtractedS/2)
-	if c.taken() > 0 && c.taken()-c.fittedAt < shortGridSamples {
+	f.roundingErrorS = roundoffS(stamps[min(len(stamps)-1, statsSteps)] + c.subtractedS/2)
+	if c.consumed() > 0 && c.consumed()-c.fittedAt < shortGridSamples {
 		f.statsSteps = shortGridSteps
 	}
 	g := f.fit()
 	number := int64(0)
-	if c.taken() > 0 {
+	if c.consumed() > 0 {
 		earliestS = max(earliestS, c.lastS+minSpacing/max(g.rateHz, c.series.RateHz))
 		c.alignGrid(&g, earliestS)
 		slowerHz := min(g.rateHz, c.series.RateHz)
 		number = c.nextNumber + max(0, int64(math.Round((g.firstS-c.lastS)*slowerHz))-1)
 	}
-	c.fittedAt, c.delayS = c.taken(), max(0, earliestS-g.firstS)
+	c.fittedAt, c.delayS = c.consumed(), max(0, earliestS-g.firstS)
 	g.firstS += c.delayS
 	if g.rateHz != c.series.RateHz || g.firstS != c.timeS(number) {
 		c.series.RateHz, c.series.OriginS = g.rateHz, g.firstS-float64(number)/g.rateHz
@@ -223,14 +225,14 @@ func (c *channel) fillBlock(b *sample.Block, fittableS float64, lostAfter bool) 
 			return
 		}
 		clipped := false
-		for ; len(c.annotations) > 0 && c.annotations[0].sample <= c.taken(); c.annotations = c.annotations[1:] {
-			m := c.annotations[0]
-			clipped = clipped || m.clipped
-			if m.filter != nil {
-				c.series.Filter, run = *m.filter, nil
+		for ; len(c.annotations) > 0 && c.annotations[0].sample <= c.consumed(); c.annotations = c.annotations[1:] {
+			note := c.annotations[0]
+			clipped = clipped || note.clipped
+			if note.filter != nil {
+				c.series.Filter, run = *note.filter, nil
 			}
-			if m.scale != nil {
-				c.series.Scale, run = *m.scale, nil
+			if note.scale != nil {
+				c.series.Scale, run = *note.scale, nil
 			}
 		}
 		put(number, c.values[c.head])
@@ -242,14 +244,14 @@ func (c *channel) fillBlock(b *sample.Block, fittableS float64, lostAfter bool) 
 		if len(c.fittedNumbers) > 0 {
 			c.fittedNumbers = c.fittedNumbers[1:]
 		} else if len(c.annotations) == 0 {
-			run.Values = append(run.Values, c.takeOnGrid(b.EndS)...)
+			run.Values = append(run.Values, c.consumeOnGrid(b.EndS)...)
 		}
 	}
 }
 
-// takeOnGrid is the fast path. It takes the samples before endS that continue
+// consumeOnGrid is the fast path of fillBlock. It consumes the samples before endS that continue
 // the grid without a gap, as nearly all do.
-func (c *channel) takeOnGrid(endS float64) []float64 {
+func (c *channel) consumeOnGrid(endS float64) []float64 {
 	from := c.head
 	for _, stamp := range c.stamps[from:] {
 		timeS := c.timeS(c.nextNumber)

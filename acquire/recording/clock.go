@@ -29,7 +29,7 @@ const (
 	// A time column without a unit is read as seconds. If it is really in ms, the
 	// rate comes out 1,000 times too low. The slowest converter in use gives 10
 	// samples a second, so a rate under minAssumedRateHz is refused. The slowest
-	// that sees vibration gives several hundred, so a rate over safeAssumedRateHz
+	// converter that sees vibration gives several hundred, so a rate over safeAssumedRateHz
 	// is accepted without a warning.
 	minAssumedRateHz, safeAssumedRateHz = 5, 100
 )
@@ -44,17 +44,17 @@ type rowClock struct {
 	otherTimeColumns []int // LabVIEW's time columns of the other channels
 	signalColumns    []int // the channels' columns
 	rateHz           float64
-	// perSecond is the number of the column's units in a second. unitAssumed is
+	// unitsPerSecond is the number of the column's units in a second. unitAssumed is
 	// set if the file names no unit, so that seconds are assumed.
-	perSecond   float64
-	unitAssumed bool
+	unitsPerSecond float64
+	unitAssumed    bool
 
-	count     int64   // rows so far
+	rowsRead  int64   // rows so far
 	first     float64 // the time column's value in the first row
 	firstDate time.Time
 	shiftS    float64 // added to the column, which may start again at midnight or in a segment
-	previousS float64
-	segment   int
+	previousS float64 // the previous row's time
+	segment   int     // the present segment of a LabVIEW file
 	started   bool
 }
 
@@ -74,7 +74,7 @@ func secondsPerUnit(c table.Column) float64 {
 }
 
 // findTimeColumn returns the column that is most likely the time, or -1. The
-// scores only rank the signs: a time's name with a unit is the best, and an
+// scores only rank the columns: a name from timeWords with a unit of time is the best, and an
 // ambiguous name such as "t" or "date" the weakest.
 func findTimeColumn(columns []table.Column, bound []binding) int {
 	best, bestScore := -1, 0
@@ -113,8 +113,8 @@ func newRowClock(t *timeline, tab *table.Reader, bound []binding, rateHz float64
 	switch at := slices.IndexFunc(bound, func(b binding) bool { return b.Role == timeRole }); {
 	case at >= 0:
 		c.column = bound[at].index
-		if c.perSecond = 1; bound[at].Scale > 0 {
-			c.perSecond = roundToDigits(1/bound[at].Scale, float64Digits)
+		if c.unitsPerSecond = 1; bound[at].Scale > 0 {
+			c.unitsPerSecond = roundToDigits(1/bound[at].Scale, float64Digits)
 			return c, nil
 		}
 	case tab.LabVIEW() != nil:
@@ -133,9 +133,9 @@ func newRowClock(t *timeline, tab *table.Reader, bound []binding, rateHz float64
 		return c, nil
 	}
 	if unit := secondsPerUnit(columns[c.column]); unit > 0 {
-		c.perSecond = roundToDigits(1/unit, float64Digits)
+		c.unitsPerSecond = roundToDigits(1/unit, float64Digits)
 	} else {
-		c.perSecond, c.unitAssumed = 1, c.perSecond == 0
+		c.unitsPerSecond, c.unitAssumed = 1, c.unitsPerSecond == 0
 	}
 	return c, nil
 }
@@ -154,7 +154,8 @@ func (c *rowClock) read() (float64, error) {
 	if lv := c.table.LabVIEW(); lv != nil && lv.Segment != c.segment {
 		c.joinSegment(lv, stamp)
 	}
-	c.count++
+	c.rowsRead++
+	// A time of day without a date is parsed as one in 1970.
 	if c.dateColumns != nil && c.firstDate.Year() == 1970 && stamp+c.shiftS < c.previousS-dayS/2 {
 		c.shiftS += dayS // a time of day has passed midnight
 	}
@@ -172,7 +173,7 @@ func (c *rowClock) read() (float64, error) {
 // added.
 func (c *rowClock) columnS() (float64, error) {
 	if c.column < 0 {
-		return float64(c.count) / c.rateHz, nil
+		return float64(c.rowsRead) / c.rateHz, nil
 	}
 	if c.dateColumns != nil {
 		date, err := c.table.Date(c.dateColumns...)
@@ -187,10 +188,10 @@ func (c *rowClock) columnS() (float64, error) {
 			return 0, c.table.Errorf("the channels have different times: read those of one rate at a time")
 		}
 	}
-	if c.perSecond == 1 {
+	if c.unitsPerSecond == 1 {
 		return value - c.first, nil
 	}
-	return (value - c.first) / c.perSecond, nil
+	return (value - c.first) / c.unitsPerSecond, nil
 }
 
 // start learns from the first row what kind of time the column holds.
@@ -222,14 +223,14 @@ func (c *rowClock) start() (err error) {
 	}
 	// The magnitude of a Unix time shows whether it counts s, ms, µs or ns.
 	for _, perSecond := range []float64{1, 1e3, 1e6, 1e9} {
-		if unixS := c.first / perSecond; unixS > minUnixS && unixS < maxUnixS && (c.unitAssumed || perSecond == c.perSecond) {
+		if unixS := c.first / perSecond; unixS > minUnixS && unixS < maxUnixS && (c.unitAssumed || perSecond == c.unitsPerSecond) {
 			whole, fraction := math.Modf(unixS)
-			c.perSecond, c.unitAssumed = perSecond, false
+			c.unitsPerSecond, c.unitAssumed = perSecond, false
 			c.epoch = time.Unix(int64(whole), 1000*int64(math.Round(fraction*1e6))).UTC()
 		}
 	}
 	for _, ch := range c.channels {
-		ch.subtractedS = math.Abs(c.first) / c.perSecond
+		ch.subtractedS = math.Abs(c.first) / c.unitsPerSecond
 	}
 	return nil
 }

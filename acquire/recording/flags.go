@@ -25,8 +25,8 @@ const (
 	flagsFormat  = "1"
 )
 
-// lossMarginS starts a loss slightly before its row's time, so that a conversion
-// that was due just then counts as lost however its time is rounded.
+// A stretch of lost data starts lossMarginS before the time of its "lost" row, so that
+// a conversion that was due just then counts as lost however its time is rounded.
 const lossMarginS = 10 * sameRowS
 
 func formatFloat(value float64) string { return strconv.FormatFloat(value, 'g', -1, 64) }

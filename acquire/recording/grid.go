@@ -18,26 +18,26 @@ type grid struct {
 // The values here were chosen, not derived. Looser ones give longer grids and
 // larger errors of time, and tighter ones split a recording into more grids.
 const (
-	// minWindow is the first window of the fit, in timestamps. Where those are
-	// coarse, it is in steps of their resolution instead.
+	// minWindow is the number of timestamps that the fit starts with. If they are
+	// coarsely rounded, it starts with as many as span minWindow steps of their resolution.
 	minWindow = 64
 	// Timestamps that span no more than minSpanSteps steps of their resolution
-	// have no rate of their own. They keep the hinted rate, if their rough
-	// period agrees with it to hintTolerance.
+	// are too few to show a rate. They get the rate gridFitter.hintHz, if their
+	// approximate period agrees with it to within the fraction hintTolerance.
 	minSpanSteps  = 2
 	hintTolerance = 0.1
-	// minEvenRun is the fewest timestamps that are not evenly spaced by chance.
+	// minEvenRun is the fewest timestamps whose even spacing is unlikely to be chance.
 	minEvenRun = 4
-	// Timestamps count as evenly spaced within evenRoundoffs times their binary
-	// rounding, and a grid's tolerance allows toleranceRoundoffs times it.
+	// These are multiples of the timestamps' binary rounding error. Timestamps count
+	// as evenly spaced within the first, and the second is added to a grid's tolerance.
 	evenRoundoffs, toleranceRoundoffs = 2, 4
 	// toleranceFactor widens the largest residual into the grid's tolerance,
 	// for the timestamps that were not fitted.
 	toleranceFactor = 1.5
 	// A rounded rate is accepted if it widens the range of n residuals by no
-	// more than roundRateFactor + roundRateChance/√n. The second term is there
-	// because a line fitted to few timestamps can beat the true one by chance.
-	roundRateFactor, roundRateChance = 1.1, 3
+	// more than roundRateFactor + roundRateNoiseFactor/√n. The second term
+	// is there because a line fitted to few timestamps can beat the true one by chance.
+	roundRateFactor, roundRateNoiseFactor = 1.1, 3
 	// maxRateDigits is the most significant digits of a rate that people choose.
 	maxRateDigits = 8
 	// preciseRange is the range of residuals, in periods, up to which the first
@@ -54,12 +54,13 @@ func roundoffS(timeS float64) float64 { return 1e-13 + 1e-15*math.Abs(timeS) }
 // gridFitter fits a grid to timestamps.
 type gridFitter struct {
 	stamps []float64
-	// hintHz, if it is not zero, is preferred to any rate that fits no better.
+	// hintHz is the rate expected, from the previous grid or from the file or user.
+	// If it is not zero, it is preferred to any rate that fits no better.
 	hintHz float64
-	// noiseS is the binary rounding error of the timestamps. It is larger than
+	// roundingErrorS is the binary rounding error of the timestamps. It is larger than
 	// their magnitude suggests if the file's time did not start at zero.
-	noiseS     float64
-	statsSteps int // how many time steps the statistics are taken from
+	roundingErrorS float64
+	statsSteps     int // how many time steps the statistics are taken from
 }
 
 // fit fits a grid to as many of the timestamps as one spacing explains, at
@@ -69,7 +70,7 @@ func (f gridFitter) fit() grid {
 	if g, ok := f.fitExact(); ok {
 		return g
 	}
-	stats := measureTimestamps(stamps, f.statsSteps)
+	stats := newTimestampStats(stamps, f.statsSteps)
 	if stats.periodS == 0 {
 		// There is one timestamp, or all are equal, so only the hint can give a
 		// rate.
@@ -82,15 +83,15 @@ func (f gridFitter) fit() grid {
 
 	// Double the window as long as a straight line fits it, so that the work
 	// stays in proportion to what is fitted.
-	size := max(minWindow, int(min(minWindow*stats.resolutionS/stats.periodS, float64(len(stamps)))))
+	window := max(minWindow, int(min(minWindow*stats.resolutionS/stats.periodS, float64(len(stamps)))))
 	var numbers []int64
 	fitted := 0
-	for ; ; size *= 2 {
-		numbers = stats.assignNumbers(stamps[:min(size, len(stamps))], numbers)
+	for ; ; window *= 2 {
+		numbers = stats.assignNumbers(stamps[:min(window, len(stamps))], numbers)
 		if !stats.fitsLine(stamps, numbers) {
 			break
 		}
-		if fitted = len(numbers); fitted < size {
+		if fitted = len(numbers); fitted < window {
 			break
 		}
 	}
@@ -146,7 +147,7 @@ func (f gridFitter) evenRunLength(stamps []float64) int {
 	n := 2
 	for ; n < len(stamps); n++ {
 		expected := stamps[0] + (stamps[n-1]-stamps[0])*float64(n)/float64(n-1)
-		if math.Abs(stamps[n]-expected) > evenRoundoffs*f.noiseS {
+		if math.Abs(stamps[n]-expected) > evenRoundoffs*f.roundingErrorS {
 			break
 		}
 	}
@@ -158,7 +159,7 @@ func (f gridFitter) evenRunLength(stamps []float64) int {
 func (f gridFitter) hasFullPrecision(stamp float64) bool {
 	_, nanos := math.Modf(stamp * 1e9)
 	_, binaryFraction := math.Modf(stamp * (1 << 30))
-	return min(nanos, 1-nanos) > 1e9*f.noiseS && binaryFraction != 0 && float64(float32(stamp)) != stamp
+	return min(nanos, 1-nanos) > 1e9*f.roundingErrorS && binaryFraction != 0 && float64(float32(stamp)) != stamp
 }
 
 func consecutiveNumbers(n int) []int64 {
@@ -208,7 +209,7 @@ func residualRange(stamps []float64, numbers []int64, periodS, limitS float64) (
 func (f gridFitter) gridAtRoundestRate(numbers []int64, bestHz float64) grid {
 	stamps := f.stamps
 	low, high := residualRange(stamps, numbers, 1/bestHz, math.Inf(1))
-	limitS := (high-low)*(roundRateFactor+roundRateChance/math.Sqrt(float64(len(numbers)))) + f.noiseS
+	limitS := (high-low)*(roundRateFactor+roundRateNoiseFactor/math.Sqrt(float64(len(numbers)))) + f.roundingErrorS
 	candidates := []float64{f.hintHz}
 	for digits := 1; digits <= maxRateDigits; digits++ {
 		candidates = append(candidates, roundToDigits(bestHz, digits), roundToDigits(1/roundToDigits(1/bestHz, digits), float64Digits))
@@ -239,6 +240,6 @@ func (f gridFitter) gridAtRate(numbers []int64, rateHz float64) grid {
 		middle := (low + high) / 2
 		g.firstS, low, high = g.firstS+middle, low-middle, high-middle
 	}
-	g.toleranceS = toleranceFactor*max(-low, high) + toleranceRoundoffs*f.noiseS
+	g.toleranceS = toleranceFactor*max(-low, high) + toleranceRoundoffs*f.roundingErrorS
 	return g
 }

@@ -16,7 +16,7 @@ func (c *rowClock) useLabVIEW(bound []binding) error {
 	if domain := c.table.LabVIEW().Domain; domain != "" && !strings.EqualFold(domain, "Time") {
 		return fmt.Errorf("%s: holds values against %s: give a recording against time", c.name, domain)
 	}
-	c.perSecond = 1
+	c.unitsPerSecond = 1
 	columns := c.table.Columns()
 	for _, b := range bound {
 		if b.Role == ignoreRole {
@@ -94,8 +94,8 @@ func rateOfStep(text string) (rateHz float64, exact bool) {
 	digits, exponent, _ := strings.Cut(strings.ToLower(strings.Replace(text, ",", ".", 1)), "e")
 	_, decimals, _ := strings.Cut(digits, ".")
 	power, _ := strconv.Atoi(exponent) // zero if there is none
-	halfS := 0.5 * math.Pow10(power-len(decimals))
-	fits := func(rateHz float64) bool { return math.Abs(1/rateHz-stepS) <= halfS }
+	halfLastDigitS := 0.5 * math.Pow10(power-len(decimals))
+	fits := func(rateHz float64) bool { return math.Abs(1/rateHz-stepS) <= halfLastDigitS }
 
 	rateHz = roundToDigits(1/stepS, rateDigits)
 	if rateHz == roundToDigits(rateHz, exactRateDigits) {
@@ -131,8 +131,8 @@ func (c *rowClock) joinSegment(lv *table.LabVIEW, stamp float64) {
 	}
 	// A header's time comes from the computer's clock and jitters, so a small
 	// difference is ignored.
-	if ownS := lv.Start.Sub(c.firstDate).Seconds(); !c.firstDate.IsZero() && ownS > startS+minGapS {
-		startS = ownS
+	if headerS := lv.Start.Sub(c.firstDate).Seconds(); !c.firstDate.IsZero() && headerS > startS+minGapS {
+		startS = headerS
 	}
 	c.shiftS = startS - stamp
 }

@@ -96,7 +96,7 @@ func bindNamed(name string, columns []table.Column, bound []binding) ([]binding,
 			}
 			other := slices.IndexFunc(bound, func(b binding) bool { return b.Role == role })
 			if other < 0 {
-				bound = append(bound, binding{Mapping{Column: column.Heading, Role: role}, i, true})
+				bound = append(bound, binding{Mapping: Mapping{Column: column.Heading, Role: role}, index: i, named: true})
 			} else if bound[other].named {
 				return nil, fmt.Errorf("%s: columns %d and %d are both named %s: choose one, as in --channel %d=%[4]s", name, bound[other].index+1, i+1, role, i+1)
 			}
@@ -107,14 +107,14 @@ func bindNamed(name string, columns []table.Column, bound []binding) ([]binding,
 
 // warnOfMisspeltRoles points out a column that is left out although its name is nearly a role's.
 func (t *timeline) warnOfMisspeltRoles(columns []table.Column, bound []binding) {
-	var free []string
+	var unusedRoles []string
 	for _, role := range sample.Roles() {
 		if !slices.ContainsFunc(bound, func(b binding) bool { return b.Role == role }) {
-			free = append(free, string(role))
+			unusedRoles = append(unusedRoles, string(role))
 		}
 	}
 	for i, column := range columns {
-		if role, near := textutil.Nearest(column.Name, free); near && !isBound(bound, i) {
+		if role, near := textutil.Nearest(column.Name, unusedRoles); near && !isBound(bound, i) {
 			t.warn("column %q has no role and is not read; if it is %s, use --channel '%s=%[2]s'", column.Name, role, column.Name)
 		}
 	}

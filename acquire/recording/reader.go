@@ -53,7 +53,7 @@ const (
 	minGapS       = 0.05
 	minGapPeriods = 8
 	gapTolerances = 3
-	// alwaysLostS is a gap that is lost data at any rate: two periods of the slowest.
+	// alwaysLostS is a gap that is lost data at any rate: two periods at minRateHz.
 	alwaysLostS = 2 / minRateHz
 	// maxMissedS is the longest gap in one channel that is filled with missed
 	// conversions.
@@ -88,7 +88,7 @@ type timeline struct {
 	channels []*channel
 	epoch    time.Time
 	rows     int64
-	lastS    float64 // the last row's stamp
+	lastS    float64 // the last row's timestamp
 	gaps     []gap
 }
 
@@ -118,8 +118,8 @@ type Reader struct {
 	file   *os.File
 
 	nextStartS float64 // where the next block starts
-	// fittableS is the time up to which a grid can be fitted, because a whole
-	// batch has been read beyond it. It is infinite at the end of the file.
+	// fittableS is the latest time at which a new grid may start, because batchRows
+	// rows to fit it to have been read beyond it. It is infinite at the end of the file.
 	fittableS float64
 	err       error
 }
@@ -334,8 +334,8 @@ func (r *Reader) endS(last *sample.Block) float64 {
 	return math.Inf(1)
 }
 
-// nextLoss removes the gaps that start by endS, up to the first that is lost
-// data, and returns that one.
+// nextLoss returns the first gap that starts by endS and counts as lost data. It
+// removes that gap and the earlier ones from r.gaps.
 func (r *Reader) nextLoss(endS float64) (gap, bool) {
 	// If the only channel is a tacho's pulses, a pause counts as a loss only when
 	// it is longer than any sampling period.
@@ -344,17 +344,17 @@ func (r *Reader) nextLoss(endS float64) (gap, bool) {
 		periodS, toleranceS, delayS = 1/c.series.RateHz, c.toleranceS, c.delayS
 	}
 	for len(r.gaps) > 0 && r.gaps[0].fromS <= endS+roundoffS(endS) {
-		h := r.gaps[0]
+		candidate := r.gaps[0]
 		r.gaps = r.gaps[1:]
-		switch length := h.toS - h.fromS; {
+		switch length := candidate.toS - candidate.fromS; {
 		case math.IsInf(length, 1):
-		case h.isDeclared:
-			return h, true
+		case candidate.isDeclared:
+			return candidate, true
 		case length > min(minGapPeriods*periodS+gapTolerances*toleranceS, alwaysLostS):
 			// Start the loss a little after the last row, so that this row's sample
 			// stays in its block.
-			h.fromS += min(max(periodS/2, toleranceS+delayS), length/2)
-			return h, true
+			candidate.fromS += min(max(periodS/2, toleranceS+delayS), length/2)
+			return candidate, true
 		}
 	}
 	return gap{}, false

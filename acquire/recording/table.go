@@ -28,7 +28,7 @@ type tableSource struct {
 type input struct {
 	*channel
 	column int
-	scale  float64
+	scale  float64 // converts the column's values to the role's unit
 }
 
 func newTableSource(t *timeline, in io.Reader, opts Options) (*tableSource, error) {

@@ -19,7 +19,8 @@ const (
 	minSkipStep = 1.5
 	// lookAheadStamps is how many later timestamps are used to tell jitter from a missing row.
 	lookAheadStamps = 4
-	// Timestamps are coarse if more than one in stampsPerRepeat repeats the one before it.
+	// Timestamps are coarse, that is, rounded too much to show a missing row, if more
+	// than one in stampsPerRepeat repeats the one before it.
 	stampsPerRepeat = 100
 	// They may also be coarse if they have at least minDoubles double steps, and
 	// surely are if more than one step in stampsPerMissingRow is double.
@@ -27,8 +28,8 @@ const (
 	// coarseTolerance is the tolerance of coarse timestamps, in steps of their
 	// resolution: a half for the rounding, and a margin.
 	coarseTolerance = 0.75
-	// The tolerance of other timestamps is their jitter, kept between the period
-	// divided by these two.
+	// The tolerance of other timestamps is their jitter, but at least the period divided
+	// by minToleranceDivisor, and at most the period divided by maxToleranceDivisor.
 	minToleranceDivisor, maxToleranceDivisor = 5, 2
 )
 
@@ -44,9 +45,9 @@ type timestampStats struct {
 	toleranceS float64
 }
 
-// measureTimestamps takes the statistics of the first maxSteps time steps that
+// newTimestampStats takes the statistics of the first maxSteps time steps that
 // are not zero.
-func measureTimestamps(stamps []float64, maxSteps int) timestampStats {
+func newTimestampStats(stamps []float64, maxSteps int) timestampStats {
 	var steps []float64
 	n := 1
 	for ; n < len(stamps) && len(steps) < maxSteps; n++ {

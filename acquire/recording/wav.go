@@ -30,7 +30,7 @@ const (
 	offsetFrameSize    = 12
 	offsetBits         = 14
 	minFormatSize      = 16
-	offsetValidBits    = 18 // only with wavExtensible, like the next
+	offsetValidBits    = 18 // this field and the next exist only with wavExtensible
 	offsetSubformatTag = 24
 	maxFormatSize      = 40
 )
@@ -42,13 +42,13 @@ type wavSource struct {
 	bytesLeft int64 // bytes of samples, or -1 for all the rest of the file
 	inputs    []wavInput
 
-	isFloat bool
-	width   int // bytes per sample
-	bits    int // the significant bits among them
-	tracks  int
-	rateHz  float64
-	frame   []byte
-	lsb     float64 // one count of the converter, as a share of full scale
+	isFloat     bool
+	sampleBytes int // bytes per sample
+	bits        int // the significant bits among them
+	tracks      int // the file's channels, whether they are read or not
+	rateHz      float64
+	frame       []byte  // the buffer for one sample of every track
+	lsb         float64 // one count of the converter, as a share of full scale
 }
 
 type wavInput struct {
@@ -145,7 +145,7 @@ func (w *wavSource) readFormat(format []byte) error {
 	word := func(at int) int { return int(binary.LittleEndian.Uint16(format[at:])) }
 	tag := word(offsetTag)
 	w.tracks, w.rateHz, w.bits = word(offsetChannels), float64(binary.LittleEndian.Uint32(format[offsetRate:])), word(offsetBits)
-	w.width = (w.bits + 7) / 8
+	w.sampleBytes = (w.bits + 7) / 8
 	if tag == wavExtensible && len(format) >= offsetSubformatTag+2 {
 		if tag = word(offsetSubformatTag); word(offsetValidBits) > 1 {
 			w.bits = min(w.bits, word(offsetValidBits))
@@ -155,14 +155,14 @@ func (w *wavSource) readFormat(format []byte) error {
 	switch {
 	case tag != wavPCM && tag != wavFloat:
 		return fmt.Errorf("the WAV file is compressed (format %#x): save it as PCM or floating point", tag)
-	case w.isFloat && w.width != 4 && w.width != 8, !w.isFloat && (w.bits < 2 || w.width > 4):
+	case w.isFloat && w.sampleBytes != 4 && w.sampleBytes != 8, !w.isFloat && (w.bits < 2 || w.sampleBytes > 4):
 		return fmt.Errorf("the WAV file has samples of %d bits: save it with 8 to 32 bits, or as floating point", w.bits)
-	case w.tracks < 1 || w.tracks > table.MaxColumns || word(offsetFrameSize) != w.tracks*w.width:
+	case w.tracks < 1 || w.tracks > table.MaxColumns || word(offsetFrameSize) != w.tracks*w.sampleBytes:
 		return fmt.Errorf("the WAV file's format is damaged (%d channels of %d bits in %d bytes): save it again", w.tracks, w.bits, word(offsetFrameSize))
 	case w.rateHz < 1 || w.rateHz > maxRateHz:
 		return fmt.Errorf("the WAV file has %g samples a second, and the limit is %g: resample it", w.rateHz, maxRateHz)
 	}
-	w.frame = make([]byte, w.tracks*w.width)
+	w.frame = make([]byte, w.tracks*w.sampleBytes)
 	// Floating-point samples mostly come from a 24-bit converter.
 	if w.lsb = math.Exp2(float64(1 - w.bits)); w.isFloat {
 		w.lsb = 0x1p-23
@@ -189,7 +189,7 @@ func (w *wavSource) read(n int) error {
 		stamp := float64(w.rows) / w.rateHz
 		for i := range w.inputs {
 			in := &w.inputs[i]
-			share := w.decodeSample(w.frame[in.column*w.width:])
+			share := w.decodeSample(w.frame[in.column*w.sampleBytes:])
 			if in.role != sample.Tacho {
 				w.findClipping(in, share)
 			}
@@ -207,15 +207,15 @@ func (w *wavSource) read(n int) error {
 // decodeSample returns a sample as a share of full scale.
 func (w *wavSource) decodeSample(b []byte) float64 {
 	switch {
-	case w.isFloat && w.width == 4:
+	case w.isFloat && w.sampleBytes == 4:
 		return float64(math.Float32frombits(binary.LittleEndian.Uint32(b)))
 	case w.isFloat:
 		return math.Float64frombits(binary.LittleEndian.Uint64(b))
-	case w.width == 1:
+	case w.sampleBytes == 1:
 		return (float64(b[0]) - 128) / 128 // only 8-bit samples are unsigned
 	}
 	var whole uint32
-	for _, part := range b[:w.width] {
+	for _, part := range b[:w.sampleBytes] {
 		whole = whole>>8 | uint32(part)<<24
 	}
 	return float64(int32(whole)) / (1 << 31)
@@ -223,8 +223,8 @@ func (w *wavSource) decodeSample(b []byte) float64 {
 
 // plateau tracks the present run of equal samples.
 type plateau struct {
-	level, before float64
-	length        int64
+	level, before float64 // the value of the run, and of the sample before it
+	length        int64   // in samples
 	low, high     float64 // the extremes of the recording so far
 }
 

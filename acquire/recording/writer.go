@@ -42,7 +42,7 @@ type writerColumn struct {
 	runs   []sample.Series
 	at     int // the index of the next sample in runs[0]
 	pulses []float64
-	nextS  float64
+	nextS  float64 // the time of the next sample or pulse, or infinity if none is left
 
 	// filter and scale are the values that the flags last gave.
 	filter sample.Filter
@@ -69,7 +69,7 @@ func (w *Writer) Write(b sample.Block) error {
 	w.writeHeader(b)
 	if w.hasRows && w.hasFlags && b.StartS-w.endS > sameRowS+roundoffS(w.endS) {
 		w.flags = append(w.flags, " lost"...)
-		w.writeRow(w.endS, false)
+		w.writeRow(w.endS, flagsOnly)
 	}
 	w.endS = b.EndS
 	for timeS := w.nextS(); !math.IsInf(timeS, 1); timeS = w.nextS() {
@@ -82,7 +82,7 @@ func (w *Writer) Write(b sample.Block) error {
 				w.flags = fmt.Appendf(w.flags, " start=%s", b.Time(timeS).UTC().Format(time.RFC3339Nano))
 			}
 		}
-		w.writeRow(timeS, true)
+		w.writeRow(timeS, samplesAndFlags)
 	}
 	_, err := w.out.Write(nil) // a bufio.Writer keeps its first error
 	return err
@@ -154,6 +154,11 @@ func (w *Writer) writeHeader(first sample.Block) {
 	_, _ = w.out.Write(append(line, '\n')) // Write and Close report the error
 }
 
+// The values of writeRow's withSamples.
+const samplesAndFlags, flagsOnly = true, false
+
+// writeRow writes a row with the flags gathered so far and, if withSamples is set,
+// the samples that are due at timeS.
 func (w *Writer) writeRow(timeS float64, withSamples bool) {
 	untilS := timeS + sameRowS + roundoffS(timeS)
 	if w.hasRows {

@@ -26,9 +26,10 @@ const (
 	// phaseCorrectionS is the time constant with which the grid removes its lag
 	// behind the chip's own sampling instants.
 	phaseCorrectionS = 0.5
-	// maxPeriodCorrection is the largest fraction by which that changes the period.
+	// maxPeriodCorrection is the largest fraction by which this correction changes the period.
 	maxPeriodCorrection = 0.02
-	// rateSmoothingBlocks is the time constant of the average of the measured rate.
+	// rateSmoothingBlocks is the time constant, in blocks, with which the measured
+	// rate is averaged.
 	rateSmoothingBlocks = 4
 )
 
@@ -62,17 +63,17 @@ type channel struct {
 	// Used only by Rig.Next.
 	grid            sampleGrid
 	values          []float64 // the buffer for the current block's series
-	clipped         []int     // likewise
+	clipped         []int     // the buffer for the indexes of its clipped samples
 	health          wire.Sensor
-	saturatedBlocks int // in a row
-	smoothedLoss    float64
+	saturatedBlocks int     // in a row
+	smoothedLoss    float64 // the averaged fraction of conversions that are missed
 }
 
 // stuckDetector counts equal codes. A working converter has noise in its low bits.
 type stuckDetector struct {
 	lastCode int32
 	repeats  int  // how many times in a row lastCode has come
-	alive    bool // two codes have differed, or one has clipped
+	alive    bool // the chip has shown that it works: two codes have differed, or one has clipped
 }
 
 // sampleGrid gives a channel's conversions evenly spaced times.
@@ -227,7 +228,8 @@ func (c *channel) appendMissed(series *sample.Series) {
 	c.health.Missed++
 }
 
-// updateFault sets the channel's fault from how its counts have grown since before.
+// updateFault sets the channel's fault from the samples, misses and clips counted
+// since the state before, which is that at the start of the block.
 func (c *channel) updateFault(before wire.Sensor) {
 	h := &c.health
 	samples, missed, clipped := h.Samples-before.Samples, h.Missed-before.Missed, h.Clipped-before.Clipped

@@ -16,7 +16,7 @@ type Chip interface {
 	// ChipSelect returns the pin that selects the chip on an SPI bus when it is
 	// low, or "" if the chip is on no bus.
 	ChipSelect() string
-	// Open takes the chip's pins and bus from the host and starts the chip. After
+	// Open requests the chip's pins and bus from the host and starts the chip. After
 	// any error, its own or the Reader's, a rig waits and calls it again.
 	Open(host Host, clock Clock) (Reader, error)
 	// Remedy returns what a technician should try after an error of Open or
@@ -49,7 +49,7 @@ type InputSpec struct {
 	// Filter is the response of the chip's digital filter, or nil if it is unknown.
 	Filter sample.Filter
 	// StuckRepeats is how many equal codes in a row show that the chip is stuck.
-	// The less noise a chip has, the more it takes.
+	// The less noise a chip has, the higher this must be.
 	StuckRepeats int
 	// MaxLoss is the largest fraction of conversions that a well set up host
 	// misses, and LossRemedy what to try when more are missed.

@@ -72,7 +72,7 @@ func (t *converterThread) openAndRead(clock Clock) error {
 	return reader.Halt()
 }
 
-// deselectAllChips takes every chip select that is not yet taken, and drives it
+// deselectAllChips opens every chip-select pin that is not yet open, and drives it
 // high. A chip whose select floats low would answer commands meant for another.
 func (t *converterThread) deselectAllChips() {
 	for _, converter := range t.rig.plan.Converters {

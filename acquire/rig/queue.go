@@ -21,7 +21,7 @@ type entry struct {
 type queue struct {
 	entries []entry // the length is a power of two, so that the counters may wrap
 	// The consumer may read the entries from consumed up to committed. Those from
-	// there up to written are held back, and can still be rolled back.
+	// there up to written are hidden from it, and can still be rolled back.
 	consumed, committed atomic.Uint32
 	written             uint32
 }

@@ -49,7 +49,7 @@ type Rig struct {
 	tacho      *tachoReader // nil if there is no tacho
 	stopping   atomic.Bool
 
-	blockMu    sync.Mutex    // held by Next and Close
+	blockMu    sync.Mutex    // locked by Next and Close
 	origin     time.Duration // the stream's time zero on the host's clock
 	blockDelay time.Duration // from the end of a block to its assembly
 	blockCount int64

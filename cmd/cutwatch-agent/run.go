@@ -50,7 +50,7 @@ func (s *station) run(ctx context.Context, logger *log.Logger) error {
 	ctx, stop := context.WithCancel(ctx)
 	defer stop()
 
-	host, err := s.openHost(true)
+	host, err := s.openHost(inRealTime)
 	if err != nil {
 		return err
 	}

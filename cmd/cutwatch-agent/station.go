@@ -18,7 +18,7 @@ import (
 const (
 	// defaultMeasureS gives even an HX711 at 10 samples a second 30 samples.
 	defaultMeasureS = 3
-	// minMeasureS leaves it a few in each quarter of the measurement, and
+	// minMeasureS leaves that chip a few samples in each quarter of the measurement, and
 	// maxMeasureS catches typing errors.
 	minMeasureS, maxMeasureS = 1, 3600
 )
@@ -26,7 +26,7 @@ const (
 // station holds the flags, config and calibration of the commands that read sensors.
 type station struct {
 	configPath string
-	seconds    float64
+	seconds    float64 // how long to read the sensors
 
 	*agentfile.Config
 	calibrationPath string
@@ -51,6 +51,9 @@ func (s *station) load() (err error) {
 	return err
 }
 
+// The values of openHost's realTime.
+const inRealTime, asFastAsPossible = true, false
+
 // openHost returns this computer, or emulated chips if the config asks for them.
 // Those run as fast as they can, unless realTime is set.
 func (s *station) openHost(realTime bool) (rig.Host, error) {
@@ -66,7 +69,7 @@ func (s *station) measure(ctx context.Context) (*commission.Measurement, error) 
 	if !(s.seconds >= minMeasureS && s.seconds <= maxMeasureS) {
 		return nil, fmt.Errorf("--seconds is %g: give %d to %d", s.seconds, minMeasureS, maxMeasureS)
 	}
-	host, err := s.openHost(false)
+	host, err := s.openHost(asFastAsPossible)
 	if err != nil {
 		return nil, err
 	}

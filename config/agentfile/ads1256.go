@@ -60,8 +60,8 @@ func (s ads1256Section) converter(c *checker, key, name string, sensors []string
 		chip.Opts.Inputs = append(chip.Opts.Inputs, in)
 		channels = append(channels, c.voltageChannel(sensor, "ADS1256", ads1256MaxZeroV))
 	}
-	// Check does not say which option is wrong. Only the rate and the gain still
-	// can be, so a check at the default gain tells them apart.
+	// Check does not say which option is wrong. All but the rate and the gain have
+	// been checked above, so a check at the default gain tells them apart.
 	atDefaultGain := chip.Opts
 	atDefaultGain.Gain = 0
 	if err := atDefaultGain.Check(); err != nil {

@@ -44,7 +44,7 @@ const (
 	// The emulator's default pattern idles long enough for a check or a tare of
 	// 3 s, and then applies a load that is well inside the range.
 	defaultEmulatorRPM, defaultEmulatorPhaseS, defaultEmulatorLoad = 1130, 5, 0.1
-	// Its limits catch typing errors. A load above 1 is allowed, to show clipping.
+	// The pattern's limits catch typing errors. A load above 1 is allowed, to show clipping.
 	maxEmulatorRPM, maxEmulatorPhaseS, maxEmulatorLoad = 10000, 1e6, 2
 )
 

@@ -11,8 +11,8 @@ import (
 )
 
 // chipSections has a field for each model of converter, which holds its
-// [MODEL.NAME] sections by name. A new model needs a field here, a line in
-// models, and a section type that implements chipSection.
+// [MODEL.NAME] sections by name. A new model needs a field here, a line in the
+// method models, and a section type that implements chipSection.
 type chipSections struct {
 	ADS1256 map[string]ads1256Section `toml:"ads1256"`
 	HX711   map[string]hx711Section   `toml:"hx711"`
@@ -30,7 +30,8 @@ func (s chipSections) models() []chipModel {
 type chipSection interface {
 	// spiPort returns the chip's SPI port, or "" if it is on no bus.
 	spiPort() string
-	// converter checks the section, which is at key, and the sections of the named sensors.
+	// converter checks the section, whose TOML key is key, and the sections of the
+	// named sensors. It returns the converter that they describe.
 	converter(c *checker, key, name string, sensors []string) rig.Converter
 }
 

@@ -43,8 +43,8 @@ func (t *TLS) Enable() {
 	}
 }
 
-// By default a server accepts two connections for each machine, counting at
-// least as many machines as the largest fleet has.
+// By default a server accepts connectionsPerMachine connections for each of
+// Limits.MaxMachines machines, or of largestFleet machines if that is more.
 const connectionsPerMachine, largestFleet = 2, 1000
 
 // ConnectionLimit returns how many connections the HTTP server and the embedded

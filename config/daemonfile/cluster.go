@@ -72,7 +72,8 @@ func (c *Config) DaemonName() (string, error) {
 		}
 		return host, nil
 	case c.OnlyListedMachines && c.Influx.URL != "" && len(c.Machines) > 0:
-		// No other daemon lists that machine, so no other has this name.
+		// The name is the first id among the listed machines. No other daemon lists
+		// that machine, so no other has this name.
 		return slices.Min(slices.Collect(maps.Keys(c.Machines))), nil
 	}
 	return "", nil

@@ -34,7 +34,7 @@ type Config struct {
 	Hosts []string `toml:"hosts"`
 	// RequireLogin asks for credentials even on loopback and before any account exists.
 	RequireLogin bool `toml:"require_login"`
-	// InsecureNoLogin asks for none, wherever the daemon listens.
+	// InsecureNoLogin asks for no credentials, wherever the daemon listens.
 	InsecureNoLogin bool `toml:"insecure_no_login"`
 
 	TLS     TLS     `toml:"tls"`
@@ -81,7 +81,7 @@ type Influx struct {
 	RawCutsOnly bool `toml:"raw_cuts_only"`
 }
 
-// Limits bound the daemon's memory. Zero takes the default.
+// Limits bound the daemon's memory. Zero means the default.
 type Limits struct {
 	MaxMachines    int `toml:"max_machines"`
 	MaxUnsavedMB   int `toml:"max_unsaved_mb"`

@@ -22,6 +22,9 @@ const (
 	defaultSweepValues = 11
 	// maxSweepValues bounds the work, as each value is a whole prediction.
 	maxSweepValues = 1000
+	// sweepDigits significant digits drop the rounding error of a range's values, so
+	// that 0.3 is printed as 0.3.
+	sweepDigits = 12
 	// maxNumber refuses infinity, and values so near it that arithmetic would overflow.
 	maxNumber = 1e300
 	// maxWholeNumber is a round bound under which a float64 holds every integer exactly.
@@ -78,8 +81,7 @@ func ParseSweep(text string) ([]Edit, error) {
 	edits = make([]Edit, int(count))
 	for i := range edits {
 		share := float64(i) / (count - 1)
-		// Twelve digits drop the rounding error, so 0.3 is printed as 0.3.
-		value, _ := parseNumber(strconv.FormatFloat(from.Value*(1-share)+to.Value*share, 'g', 12, 64))
+		value, _ := parseNumber(strconv.FormatFloat(from.Value*(1-share)+to.Value*share, 'g', sweepDigits, 64))
 		edits[i] = Edit{from.Key, value}
 	}
 	return edits, nil
@@ -128,7 +130,8 @@ func ParseEdited(name string, text []byte, edits []Edit) (*job.Job, error) {
 	return j, nil
 }
 
-// dependentEdits returns the further edits that must go with the given ones.
+// dependentEdits returns the further edits that must go with the given ones, as
+// [job.Job.DependentChanges] finds them. written is the job without its defaults.
 func dependentEdits(written *job.Job, edits []Edit) (dependent []Edit) {
 	changed := map[string]float64{}
 	for _, edit := range edits {

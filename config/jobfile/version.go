@@ -13,8 +13,8 @@ import (
 	"cutwatch/analyze/job"
 )
 
-// versionBytes of the hash make a version of ten hexadecimal digits. That is short enough to
-// read, and ample to tell the edits of one job apart.
+// A version is the first versionBytes of a hash, as ten hexadecimal digits. That is short
+// enough to read, and ample to tell the edits of one job apart.
 const versionBytes = 5
 
 // version hashes the values of a completed job and its Ra model. Comments, layout, notes and

@@ -67,11 +67,12 @@ func (s *Server) EnforceDiskBudget(budgetBytes int64, db *store.Store, log *slog
 	}
 }
 
+// budget is the state of [Server.EnforceDiskBudget].
 type budget struct {
 	server   *Server
 	db       *store.Store
 	log      *slog.Logger
-	bytes    int64
+	bytes    int64 // the limit, or 0 for defaultDiskFraction of the available space
 	warnedAt time.Time
 }
 
@@ -110,7 +111,7 @@ func (b *budget) enforce(ctx context.Context) error {
 	return nil
 }
 
-// shardGroups returns a database's groups, oldest first, and their size.
+// shardGroups returns a database's groups, oldest first, and their total size in bytes.
 func (s *Server) shardGroups(database string) (groups []shardGroup, total int64) {
 	info := s.influx.MetaClient.Database(database)
 	if info == nil {

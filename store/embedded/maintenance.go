@@ -22,7 +22,7 @@ const (
 	// The limit is lifted while a cache holds more than cacheHighWaterBytes, well
 	// before it is full and refuses writes.
 	cacheHighWaterBytes = maxCacheBytes / 4
-	// maintenanceInterval is short beside the time in which a fleet fills a cache.
+	// maintenanceInterval is short compared with the time in which a fleet fills a cache.
 	maintenanceInterval = time.Second
 )
 

@@ -39,8 +39,8 @@ const (
 	// A shard that has not been written for idleCacheFlushDelay writes its cache to a
 	// file and frees the memory. InfluxDB's default is ten minutes.
 	idleCacheFlushDelay = time.Minute
-	// retentionCheckInterval is short beside a raw shard's hour, so that expired data
-	// is deleted promptly.
+	// retentionCheckInterval is short compared with the hour that a raw shard spans, so
+	// that expired data is deleted promptly.
 	retentionCheckInterval = 5 * time.Minute
 
 	// readHeaderTimeout closes connections that never send a request.

@@ -18,7 +18,8 @@ const (
 	// A record of the write-ahead log is a type byte, a big-endian 32-bit length,
 	// and that many bytes of Snappy data. It has no checksum.
 	walHeaderBytes = 5
-	// Snappy's densest element turns 3 bytes into 64, so a larger claim is damage.
+	// Snappy's densest element turns 3 bytes into 64, so a record that claims to
+	// expand by more than maxSnappyRatio is damaged.
 	maxSnappyRatio = 22
 	// damagedSuffix marks the copy of a segment as it was before its repair.
 	// InfluxDB reads only files that end in ".wal".
@@ -94,7 +95,8 @@ func intactRecords(segment []byte) []byte {
 	return intact
 }
 
-// recordSize returns the size of the record at the start of data, or 0 if none decodes there.
+// recordSize returns the size in bytes of the record at the start of data, or 0 if
+// none decodes there.
 func recordSize(data []byte) int {
 	if len(data) < walHeaderBytes {
 		return 0

@@ -19,13 +19,13 @@ type ADS1256 struct {
 	CS, Reset gpio.PinOut
 	DRDY      gpio.PinIn
 
-	crystalRatio float64 // its frequency divided by 7.68 MHz
+	crystalRatio float64 // the crystal's frequency divided by 7.68 MHz
 	registers    [11]byte
 	// The filter still holds samples of the old input for a while after MUX changes.
 	oldMux     byte
-	switchedS  float64
+	switchedS  float64 // when MUX last changed
 	calibrated bool
-	busyUntil  time.Duration
+	busyUntil  time.Duration // the end of the last calibration
 	resetLow   bool
 	streaming  bool
 

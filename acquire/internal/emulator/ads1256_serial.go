@@ -21,10 +21,10 @@ type adsSerial struct {
 	bytesLeft     int // in this phase
 
 	wordIndex  int64 // of the word being read
-	torn       bool  // the chip replaced it during the read
+	torn       bool  // the chip replaced the word during the read
 	bitShifted bool  // the read began too early, so its data is shifted by one bit
 
-	lastClock     time.Duration
+	lastClock     time.Duration // when the last pulse of SCLK ended
 	requiredDelay time.Duration // from lastClock to the next byte
 	delayRule     string        // the violation to record if the byte comes sooner
 }

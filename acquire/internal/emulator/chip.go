@@ -74,7 +74,7 @@ func (c *chip) quantise(counts float64) uint32 {
 // falling edge of the data-ready pin.
 type conversionTimer struct {
 	running           bool
-	firstNS, periodNS float64
+	firstNS, periodNS float64 // the end of conversion 0, and the time between conversions
 	// edgesHidden is set while a fault keeps the edges from the host.
 	edgesHidden bool
 	// otherEdge is the last falling edge that was not from this series, such as

@@ -25,7 +25,7 @@ const (
 	// tachoPulseWidth is how long the mark takes to pass the sensor. It is
 	// well above the default debounce time.
 	tachoPulseWidth = 2 * time.Millisecond
-	// signalLookahead is how far past the horizon the signals are prepared,
+	// signalLookahead is how far past the scheduler's horizon the signals are prepared,
 	// because a thread that stalls in the middle of a read overshoots it.
 	signalLookahead = 10 * time.Millisecond
 )

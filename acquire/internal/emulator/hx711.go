@@ -26,7 +26,7 @@ type HX711 struct {
 	clockChanged time.Duration // when the clock's level last changed
 	index        int64         // of the word in the output register
 	word         uint32
-	pulses       int // since that word came
+	pulses       int // clock pulses since that word was loaded
 	// A setting is an input and a gain, identified by the number of pulses that selects it.
 	setting, oldSetting int
 	settledAt           int64 // the index of the first word that is wholly at the new setting
@@ -151,7 +151,8 @@ func (h *HX711) setClock(level gpio.Level) {
 	case lasted < hxMinPulse && h.index >= 0:
 		h.recordViolation("T3, T4: the clock changed within 0.2 µs")
 	case h.clockHigh && h.index >= 0:
-		// A surplus pulse is judged only when it ends, since it may be a power-down.
+		// A surplus pulse is a violation only once it has ended, since it may turn out
+		// to be a power-down.
 		h.pulses++
 	case h.clockHigh:
 	case lasted > hxPowerDownTime:

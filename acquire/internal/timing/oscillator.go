@@ -25,20 +25,20 @@ const (
 	// memoryNS is the span of the fit. A twentieth of a second follows a clock
 	// that NTP slews, and still gives the rate to about 0.001%.
 	memoryNS = 50e6
-	// minMemoryEdges replaces it for slow chips, which give few edges in that time.
+	// The fit spans at least minMemoryEdges, as a slow chip gives few edges in memoryNS.
 	minMemoryEdges = 64
 	// The initial estimate has the weight of initialEdges edges, so that one late
 	// edge among the first cannot cause a miscount. The mean residual is averaged
-	// over as many.
+	// over the same number of edges.
 	initialEdges = 32
-	// The mean residual starts as the period over initialResidualDivisor. That
+	// The mean residual starts as the period divided by initialResidualDivisor. That
 	// trades a quick lock against the pull of early outliers.
 	initialResidualDivisor = 50
-	// A residual is clipped at outlierFactor times the mean one plus
+	// A residual is clipped at outlierFactor times the mean residual plus
 	// minResidualLimit, which keeps the limit above zero on a host with no jitter.
 	outlierFactor    = 3
 	minResidualLimit = time.Microsecond
-	// An interval is close to the median if it differs by at most the median over
+	// An interval is close to the median if it differs by at most the median divided by
 	// closeIntervalDivisor. That admits ordinary jitter, but not a stall.
 	closeIntervalDivisor = 20
 )

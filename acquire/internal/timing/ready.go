@@ -33,7 +33,7 @@ func (r ReadyPin) HasTimestamps() bool { return r.timed != nil }
 // IsLow reports whether the pin is low now.
 func (r ReadyPin) IsLow() bool { return r.pin.Read() == gpio.Low }
 
-// Wait waits for a falling edge that is later than after and has left the pin
+// Wait waits for a falling edge that is later than the time after and has left the pin
 // low, and returns its time.
 func (r ReadyPin) Wait(after, timeout time.Duration) (at time.Duration, ok bool) {
 	deadline := r.clock.Now() + timeout

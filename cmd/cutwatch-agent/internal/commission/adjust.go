@@ -15,7 +15,7 @@ const (
 	// A known load must change the signal by minLoadToDrift times its drift, which
 	// makes the sensitivity good to about 1%.
 	minLoadToDrift = 100
-	// It must also change it by minLoadOfFullScale of full scale, because the zero
+	// The load must also change the signal by minLoadOfFullScale of full scale, because the zero
 	// drifts between the tare and the calibration.
 	minLoadOfFullScale = 1e-3
 )

@@ -58,7 +58,7 @@ type Level struct {
 	Unit  string  `json:"unit"`
 }
 
-// Check judges a measurement of a machine at rest.
+// Check looks for problems in a measurement of a machine that is not cutting.
 func Check(m *Measurement, saved *Calibration) Report {
 	report := Report{Warnings: m.Warnings}
 	for _, s := range m.Signals {

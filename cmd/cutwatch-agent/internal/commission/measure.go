@@ -25,7 +25,7 @@ type Signal struct {
 	Input rig.Input
 	// Health has the last fault seen, even one that has passed.
 	Health      wire.Sensor
-	Mean, Noise float64
+	Mean, Noise float64 // Noise is the RMS about the mean
 	// Drift is the range of the means of the measurement's four quarters.
 	Drift float64
 }
