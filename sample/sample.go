@@ -22,7 +22,7 @@ type Block struct {
 	// Series may hold several runs of one role, in order of time, where the
 	// channel's timing changes inside the block.
 	Series []Series
-	// PulsesS are the times of a tacho read as edges. A tacho that is sampled
+	// PulsesS are the stream times of the pulses of a tacho on a digital input. A tacho that is sampled
 	// like any other signal is a Series instead.
 	PulsesS []float64
 }

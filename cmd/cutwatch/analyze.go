@@ -18,7 +18,7 @@ import (
 	"cutwatch/sample"
 )
 
-// analyzeCommand holds the flags of analyze, and what follows from them.
+// analyzeCommand holds the flags of `cutwatch analyze`, and the state of its run.
 type analyzeCommand struct {
 	jobPath, baselinePath string
 	reportPath            string
@@ -150,7 +150,8 @@ func (a *analyzeCommand) note(text string) {
 	fmt.Fprintln(a.cmd.ErrOrStderr(), "note:", text)
 }
 
-func (a *analyzeCommand) analyze(path string, finished func(result.Cut) error) error {
+// analyze analyses the recording at path, and calls onCut with each finished cut.
+func (a *analyzeCommand) analyze(path string, onCut func(result.Cut) error) error {
 	reader, err := recording.Open(path, a.readOptions)
 	if err != nil {
 		return err
@@ -164,7 +165,7 @@ func (a *analyzeCommand) analyze(path string, finished func(result.Cut) error) e
 	opts.Progress = func() {
 		a.progress.Show(func() string { return fmt.Sprintf("%s: %.0f%%", path, 100*reader.Progress()) })
 	}
-	if err = offline.Run(a.cmd.Context(), reader, opts, finished); errors.Is(err, context.Canceled) {
+	if err = offline.Run(a.cmd.Context(), reader, opts, onCut); errors.Is(err, context.Canceled) {
 		return errors.New("interrupted")
 	}
 	return err

@@ -24,7 +24,8 @@ func newCalc() *cobra.Command {
 	return cmd
 }
 
-// calcTopic gives a command the flags and the three forms of output that every calculator has.
+// calcTopic completes a calculator's command: it adds --json and --plot, and writes the
+// report that run returns as tables or JSON, and as a plot.
 func calcTopic(cmd *cobra.Command, run func(*cobra.Command) (calc.Report, error)) *cobra.Command {
 	asJSON := cmd.Flags().Bool("json", false, "print one JSON object instead of tables")
 	plot := cmd.Flags().String("plot", "", "also draw the result into this `FILE`, ending in .svg or .png")

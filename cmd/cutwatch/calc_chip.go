@@ -30,7 +30,7 @@ depth, feed, and either the speed or measured forces.`,
 		Example: `  cutwatch calc chip --job drive-shaft.toml --thickening 2.4 --plot chip.svg
   cutwatch calc chip --material stainless-steel --depth-mm 2 --feed-mm-rev 0.5 --speed-m-min 60 --rake-deg 8 --thickening 2`,
 	}
-	source.addFlags(cmd, false)
+	source.addFlags(cmd, jobOptional)
 	flags := cmd.Flags()
 	flags.Float64Var(&given.DepthMM, "depth-mm", 0, "depth of cut")
 	flags.Float64Var(&given.FeedMMRev, "feed-mm-rev", 0, "feed")

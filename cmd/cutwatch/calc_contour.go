@@ -14,11 +14,11 @@ import (
 
 func newCalcContour() *cobra.Command {
 	var (
-		source      jobFlags
-		task        plan.ContourTask
-		blank, part string
-		from, to    *float64
-		wear        []float64
+		source       jobFlags
+		task         plan.ContourTask
+		blank, part  string
+		fromMM, toMM *float64
+		wearLaw      []float64
 	)
 	cmd := &cobra.Command{
 		Use:   "contour --job FILE --blank PROFILE --part PROFILE",
@@ -33,16 +33,16 @@ the headstock.`,
 		Example: `  cutwatch calc contour --job drive-shaft.toml --blank 15 --part 14.5,-0.002 --finish-depth-mm 0.1
   cutwatch calc contour --job drive-shaft.toml --blank 15 --part part.csv --plot contour.svg`,
 	}
-	source.addFlags(cmd, true)
+	source.addFlags(cmd, jobRequired)
 	flags := cmd.Flags()
 	flags.StringVar(&blank, "blank", "", "`PROFILE` of the blank (required)")
 	flags.StringVar(&part, "part", "", "`PROFILE` of the finished part (required)")
-	flags.Var(optionalFloat{&from}, "from-mm", "start of the contour (default: the first point, or 0)")
-	flags.Var(optionalFloat{&to}, "to-mm", "end of the contour (default: the last point, or the job's length)")
+	flags.Var(optionalFloat{&fromMM}, "from-mm", "start of the contour (default: the first point, or 0)")
+	flags.Var(optionalFloat{&toMM}, "to-mm", "end of the contour (default: the last point, or the job's length)")
 	flags.Float64Var(&task.FinishDepthMM, "finish-depth-mm", 0, "leave this even depth for a last pass")
 	flags.Float64Var(&task.SpeedMMin, "speed-m-min", 0, "hold this cutting speed, instead of the job's spindle speed")
 	flags.IntVar(&task.Sections, "sections", 40, "number of even sections")
-	flags.Float64SliceVar(&wear, "wear-law", nil, "`C,U,W,Q` of the flank wear in mm, C·s^U·v^W·∫t^Q dτ with τ in minutes")
+	flags.Float64SliceVar(&wearLaw, "wear-law", nil, "`C,U,W,Q` of the flank wear in mm, C·s^U·v^W·∫t^Q dτ with τ in minutes")
 	return calcTopic(cmd, func(cmd *cobra.Command) (calc.Report, error) {
 		if err := requirePositive(cmd, "finish-depth-mm", "speed-m-min"); err != nil {
 			return nil, err
@@ -57,12 +57,12 @@ the headstock.`,
 		if task.Part, err = contourProfile("--part", part); err != nil {
 			return nil, err
 		}
-		if len(wear) == 4 {
-			task.Wear = &plan.WearLaw{C: wear[0], FeedExponent: wear[1], SpeedExponent: wear[2], DepthExponent: wear[3]}
-		} else if len(wear) > 0 {
-			return nil, fmt.Errorf("--wear-law has %d numbers: give the constant and the exponents of feed, speed and depth", len(wear))
+		if len(wearLaw) == 4 {
+			task.Wear = &plan.WearLaw{C: wearLaw[0], FeedExponent: wearLaw[1], SpeedExponent: wearLaw[2], DepthExponent: wearLaw[3]}
+		} else if len(wearLaw) > 0 {
+			return nil, fmt.Errorf("--wear-law has %d numbers: give the constant and the exponents of feed, speed and depth", len(wearLaw))
 		}
-		return calc.Contour(&source.job, task, from, to)
+		return calc.Contour(&source.job, task, fromMM, toMM)
 	})
 }
 

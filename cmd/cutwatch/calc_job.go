@@ -26,6 +26,10 @@ type jobFlags struct {
 	job              calc.Job
 }
 
+// The values of the argument required of [jobFlags.addFlags].
+const jobRequired, jobOptional = true, false
+
+// addFlags adds --job, --set and --cuts, and --material if the job is optional.
 func (f *jobFlags) addFlags(cmd *cobra.Command, required bool) {
 	flags := cmd.Flags()
 	if required {

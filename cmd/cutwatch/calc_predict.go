@@ -23,7 +23,7 @@ with what the monitor measured.`,
 		Example: `  cutwatch calc predict --job bearing-bore.toml
   cutwatch calc predict --job bearing-bore.toml --sweep bar.steps.1.length_mm=100:200:6 --plot overhang.svg`,
 	}
-	source.addFlags(cmd, true)
+	source.addFlags(cmd, jobRequired)
 	cmd.Flags().StringArrayVar(&sweeps, "sweep", nil, "vary a number of the job, as `KEY=FROM:TO[:COUNT]` or KEY=A,B,C; several sweeps move in step")
 	source.addStockFlags(cmd)
 	return calcTopic(cmd, func(cmd *cobra.Command) (calc.Report, error) {

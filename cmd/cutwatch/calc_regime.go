@@ -27,7 +27,7 @@ Without a job there is no set-up, and only power, life and your bounds count.`,
   cutwatch calc regime --job bearing-bore.toml --allowance-mm 0.5 \
       --cuts http://localhost:8080/api/v1/machines/bore-1/cuts`,
 	}
-	source.addFlags(cmd, false)
+	source.addFlags(cmd, jobOptional)
 	flags := cmd.Flags()
 	flags.Float64Var(&bounds.AllowanceMM, "allowance-mm", 0, "stock on the radius, to be taken in whole, equal passes")
 	flags.Float64Var(&bounds.PowerKW, "power-kw", 0, "power that reaches the cut (default: the job's machine.power_kw)")

@@ -71,7 +71,8 @@ the real ones on a shop's broker alone.`,
 	return cmd
 }
 
-// demoDefaults uses free ports, except for the page if its default port is free.
+// demoDefaults returns a configuration with no data folder, in which the system picks the
+// ports. The page keeps its default port if that is free.
 func demoDefaults() daemonfile.Config {
 	c := daemonfile.Default()
 	c.Data, c.MQTT.Listen, c.Influx.Listen = "", anyLoopbackPort, anyLoopbackPort

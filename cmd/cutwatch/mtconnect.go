@@ -74,13 +74,14 @@ a part. It ends with lines for the daemon's configuration. Ctrl-C ends it early.
 	return cmd
 }
 
-func mtconnectDevices(items []mtconnect.Item, all bool) []mtconnectDevice {
+// mtconnectDevices groups a survey's items by device.
+func mtconnectDevices(items []mtconnect.Item, includeUnchanged bool) []mtconnectDevice {
 	var devices []mtconnectDevice
 	for _, item := range items {
 		if len(devices) == 0 || devices[len(devices)-1].Device != item.Device {
 			devices = append(devices, mtconnectDevice{item.Device, []mtconnect.Item{}, suggestBindings(items, item.Device)})
 		}
-		if last := &devices[len(devices)-1]; all || item.Changes > 0 {
+		if last := &devices[len(devices)-1]; includeUnchanged || item.Changes > 0 {
 			last.Items = append(last.Items, item)
 		}
 	}

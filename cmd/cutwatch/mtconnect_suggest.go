@@ -31,17 +31,18 @@ func suggestBindings(items []mtconnect.Item, device string) []suggestion {
 	} {
 		best, bestRank := suggestion{Key: want.key}, []int(nil)
 		for i, item := range items {
-			kind := slices.Index(want.types, item.Type)
+			typeIndex := slices.Index(want.types, item.Type)
 			hasValue := slices.ContainsFunc(item.Values, isNonZero)
-			if item.Device != device || kind < 0 || !hasValue || isAuxiliary(item.SubType) {
+			if item.Device != device || typeIndex < 0 || !hasValue || isAuxiliary(item.SubType) {
 				continue
 			}
 			actual := 0
 			if slices.Contains([]string{"", "ACTUAL", "MAIN", "ALL"}, item.SubType) {
 				actual = 1
 			}
-			// The criteria in order: it changed, it is an actual value, its type, how often it changed.
-			if rank := []int{min(item.Changes, 1), actual, -kind, item.Changes}; slices.Compare(rank, bestRank) > 0 {
+			// Items are ranked by whether they changed, then by whether they are actual values,
+			// then by the preference for their type, and last by how often they changed.
+			if rank := []int{min(item.Changes, 1), actual, -typeIndex, item.Changes}; slices.Compare(rank, bestRank) > 0 {
 				best.Item, bestRank = &items[i], rank
 			}
 		}

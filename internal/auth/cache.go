@@ -16,7 +16,7 @@ type AccountCache struct {
 	mu         sync.Mutex
 	accounts   Accounts
 	loadedFile fs.FileInfo // nil while there is no file
-	failing    bool
+	failing    bool        // the latest reload failed, and warn has been called
 }
 
 // OpenAccountCache reads the accounts. If their file later becomes unreadable,
@@ -40,8 +40,8 @@ func (c *AccountCache) Current() Accounts {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	info := c.stat()
-	// Deleting the file must not switch logins off in a running daemon, so it
-	// takes effect only at the next start.
+	// Deleting the file must not switch logins off in a running daemon, so a
+	// deletion takes effect only at the next start.
 	if info == nil || c.loadedFile != nil && os.SameFile(info, c.loadedFile) && info.ModTime().Equal(c.loadedFile.ModTime()) && info.Size() == c.loadedFile.Size() {
 		return c.accounts
 	}

@@ -24,10 +24,10 @@ var ErrNoAccount = errors.New("no account can log in there")
 // DecideLogin returns when a server that listens at an address requires
 // credentials, given the administrator's choice and whether its protocol has
 // had an account.
-func DecideLogin(listen string, chosen Login, hasAccounts bool) (Login, error) {
+func DecideLogin(listen string, configured Login, hasAccounts bool) (Login, error) {
 	switch {
-	case chosen != AfterFirstAccount || OnLoopback(listen):
-		return chosen, nil
+	case configured != AfterFirstAccount || OnLoopback(listen):
+		return configured, nil
 	case hasAccounts:
 		return Always, nil
 	}
@@ -61,7 +61,7 @@ type Hosts struct {
 	AnyAddress bool
 }
 
-// Allow reports whether a request's Host header is one of ours.
+// Allow reports whether a request's Host header names this server.
 func (h Hosts) Allow(header string) bool {
 	host, _, err := net.SplitHostPort(header)
 	if err != nil {

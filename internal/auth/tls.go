@@ -13,7 +13,7 @@ import (
 const CAFileVariable = "CUTWATCH_CA_FILE"
 
 // TrustCA returns the settings of a client that trusts only the authorities in a
-// PEM file. Without a file they are nil, which trusts the system's.
+// PEM file. Without a file it returns nil, which trusts the system's authorities.
 func TrustCA(caFile string) (*tls.Config, error) {
 	if caFile == "" {
 		return nil, nil
@@ -54,7 +54,7 @@ func PinCertificate(own tls.Certificate) *tls.Config {
 }
 
 // ExplainTLSError rewords a failure to verify a server's certificate, naming the
-// setting that takes a CA file. Any other error passes through.
+// setting in which to give a CA file. Any other error passes through.
 func ExplainTLSError(err error, server, setting string) error {
 	if failure, ok := errors.AsType[*tls.CertificateVerificationError](err); ok {
 		return fmt.Errorf("%s is not trusted (%w): give its CA in %s, and use a name that its certificate has", server, failure.Err, setting)

@@ -19,14 +19,14 @@ const (
 	progressInterval = 200 * time.Millisecond
 )
 
-// Progress shows how far long work has come, on one line of a terminal that it
-// overwrites. It is safe for concurrent use.
+// Progress shows the progress of a long task by overwriting one line of a
+// terminal. It is safe for concurrent use.
 type Progress struct {
 	mu         sync.Mutex
-	out        io.Writer // nil if it is not a terminal
+	out        io.Writer // nil if the output is not a terminal
 	now        func() time.Time
 	nextUpdate time.Time
-	width      int
+	width      int // of the longest text shown since Clear, in characters
 }
 
 // NewProgress returns a line on out, which shows nothing unless out is a terminal.
@@ -41,7 +41,8 @@ func newProgress(out io.Writer, now func() time.Time) *Progress {
 	return &Progress{out: out, now: now, nextUpdate: now().Add(progressDelay)}
 }
 
-// Show replaces the line, at most five times a second. It calls text only then.
+// Show replaces the line, at most five times a second. It calls text only
+// when it does replace the line.
 func (p *Progress) Show(text func() string) {
 	p.mu.Lock()
 	defer p.mu.Unlock()

@@ -22,18 +22,19 @@ func init() {
 	}
 }
 
-// commitSuffix puts the time first, so that Debian sorts later builds higher.
+// commitSuffix returns "+gitTIME.HASH", or "" if no commit was recorded. The time
+// comes first, so that Debian sorts later builds higher.
 func commitSuffix(settings []debug.BuildSetting) string {
 	vcs := map[string]string{}
 	for _, s := range settings {
 		vcs[s.Key] = s.Value
 	}
-	const shortHash = 7
-	if len(vcs["vcs.revision"]) < shortHash {
+	const shortHashLength = 7
+	if len(vcs["vcs.revision"]) < shortHashLength {
 		return ""
 	}
 	digits := strings.NewReplacer("-", "", ":", "", "T", "", "Z", "").Replace(vcs["vcs.time"])
-	suffix := "+git" + digits + "." + vcs["vcs.revision"][:shortHash]
+	suffix := "+git" + digits + "." + vcs["vcs.revision"][:shortHashLength]
 	if vcs["vcs.modified"] == "true" {
 		suffix += ".dirty"
 	}

@@ -18,20 +18,20 @@ import (
 //
 //	FAIL: 3.1 µm out of round (limit 2.5, fails), Ra 0.62 µm; 5.0 s at 1130 rpm, radial 30 N
 func Line(c *result.Cut) string {
-	var found []string
+	var findings []string
 	for _, q := range result.Quantities() {
 		if p := c.Prediction(q); p != nil {
 			text := describeValue(q, p.Value)
 			if p.Verdict != "" && limits(q, p) != "" {
 				text += fmt.Sprintf(" (%s, %s)", limits(q, p), verdictWord(p.Verdict))
 			}
-			found = append(found, text)
+			findings = append(findings, text)
 		}
 	}
 	if c.Chatter != nil && c.Chatter.Detected {
-		found = append(found, fmt.Sprintf("chatter at %.0f Hz", c.Chatter.FrequencyHz))
+		findings = append(findings, fmt.Sprintf("chatter at %.0f Hz", c.Chatter.FrequencyHz))
 	}
-	line := joinNonEmpty("; ", joinNonEmpty(", ", found...), joinNonEmpty(", ", durationAndSpeed(c), forces(c.ForceN)))
+	line := joinNonEmpty("; ", joinNonEmpty(", ", findings...), joinNonEmpty(", ", durationAndSpeed(c), forces(c.ForceN)))
 	return stripControls(joinNonEmpty(": ", Outcome(c), line))
 }
 
@@ -188,12 +188,12 @@ func Number(value float64) string {
 		// roundUp allows for rounding to three digits, so that 0.09999 prints as 0.100 and not 0.1000.
 		roundUp = 1.0005
 	)
-	size := math.Abs(value)
+	magnitude := math.Abs(value)
 	switch {
-	case size == 0:
+	case magnitude == 0:
 		return "0"
-	case size < minPlain || size >= maxPlain:
+	case magnitude < minPlain || magnitude >= maxPlain:
 		return strconv.FormatFloat(value, 'g', 3, 64)
 	}
-	return strconv.FormatFloat(value, 'f', max(0, 2-int(math.Floor(math.Log10(size*roundUp)))), 64)
+	return strconv.FormatFloat(value, 'f', max(0, 2-int(math.Floor(math.Log10(magnitude*roundUp)))), 64)
 }

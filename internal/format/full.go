@@ -62,8 +62,8 @@ func Full(title string, c *result.Cut) string {
 		p.add(fmt.Sprintf("Cutter %d", step.Cutter), summary(&result.Cut{RoundnessUM: step.RoundnessUM, RaUM: step.RaUM, SizeUM: step.SizeUM}))
 	}
 	for i, s := range c.Stretches {
-		found := summary(&result.Cut{RoundnessUM: s.RoundnessUM, RaUM: s.RaUM, SizeUM: s.SizeUM})
-		p.add(fmt.Sprintf("Stretch %d", i+1), joinNonEmpty("; ", found, joinNonEmpty(", ", Interval(s.StartS, s.DurationS), forces(s.ForceN))))
+		values := summary(&result.Cut{RoundnessUM: s.RoundnessUM, RaUM: s.RaUM, SizeUM: s.SizeUM})
+		p.add(fmt.Sprintf("Stretch %d", i+1), joinNonEmpty("; ", values, joinNonEmpty(", ", Interval(s.StartS, s.DurationS), forces(s.ForceN))))
 	}
 	for _, e := range c.Events {
 		p.add("Event", Event(e))
@@ -81,14 +81,14 @@ func Full(title string, c *result.Cut) string {
 func summary(part *result.Cut) string {
 	var values []string
 	for _, q := range result.Quantities() {
-		if found := part.Prediction(q); found != nil {
-			values = append(values, describeValue(q, found.Value))
+		if prediction := part.Prediction(q); prediction != nil {
+			values = append(values, describeValue(q, prediction.Value))
 		}
 	}
 	return joinNonEmpty(": ", Outcome(part), joinNonEmpty(", ", values...))
 }
 
-// Interval writes a length of time within a cut.
+// Interval writes the start and the end of a period within a cut.
 func Interval(startS, durationS float64) string {
 	return fmt.Sprintf("%.2f to %.2f s", startS, startS+durationS)
 }
@@ -106,12 +106,12 @@ func Event(e result.Event) string {
 }
 
 func (p *page) addPredictions(c *result.Cut) {
-	uncalibrated, printed := false, map[string]bool{}
+	uncalibrated, alreadyPrinted := false, map[string]bool{}
 	addOnce := func(text string) {
-		if !printed[text] {
+		if !alreadyPrinted[text] {
 			p.add("", sentence(text))
 		}
-		printed[text] = true
+		alreadyPrinted[text] = true
 	}
 	for _, q := range result.Quantities() {
 		label := strings.TrimSuffix(sentence(q.Label()), ".")

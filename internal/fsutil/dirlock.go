@@ -17,7 +17,8 @@ var ErrInUse = errors.New("the folder is in use")
 // folder if need be, and locks it until the result is closed. The kernel
 // releases the lock when the process dies, so a lock is never stale.
 //
-// Every release must take flock(2) on the file "lock", to exclude the others.
+// Every version of cutwatch must use flock(2) on the file "lock", so that
+// different versions exclude each other.
 func LockDir(dir string) (io.Closer, error) {
 	if err := os.MkdirAll(dir, 0o700); err != nil {
 		return nil, err

@@ -27,7 +27,8 @@ func CheckHosts(hosts []string) error {
 	return nil
 }
 
-// CheckInfluxURL refuses a URL that could hold a password, since errors and the log show it.
+// CheckInfluxURL refuses a URL that could hold a password, since errors and the log
+// show the URL.
 func CheckInfluxURL(text string) error {
 	if strings.ContainsAny(text, "@?#") {
 		return errors.New("the InfluxDB URL holds a user name or a query: put user:password or the token in CUTWATCH_INFLUX_TOKEN instead")

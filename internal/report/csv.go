@@ -47,8 +47,8 @@ func newRow(c *result.Cut) *row {
 	r.text("start", c.Start.UTC().Format("2006-01-02T15:04:05.000Z"))
 	r.number("duration_s", &c.DurationS)
 	r.text("outcome", strings.ToLower(format.Outcome(c)))
-	r.flag("incomplete", c.Incomplete, true)
-	r.flag("roughing", c.Roughing, true)
+	r.add("incomplete", strconv.FormatBool(c.Incomplete))
+	r.add("roughing", strconv.FormatBool(c.Roughing))
 	for _, q := range result.Quantities() {
 		r.prediction(q, c.Prediction(q), c.Unknown[q])
 	}
@@ -71,12 +71,12 @@ func newRow(c *result.Cut) *row {
 	return r
 }
 
-func (r *row) prediction(q result.Quantity, p *result.Prediction, unknown string) {
+func (r *row) prediction(q result.Quantity, p *result.Prediction, whyUnknown string) {
 	var value, low, high *float64
 	if p != nil {
 		value, low, high = &p.Value, &p.Low, &p.High
 	} else {
-		p = &result.Prediction{Reason: unknown}
+		p = &result.Prediction{Reason: whyUnknown}
 	}
 	stem := strings.TrimSuffix(string(q), "um")
 	r.number(stem+"um", value)
@@ -94,7 +94,8 @@ func (r *row) prediction(q result.Quantity, p *result.Prediction, unknown string
 
 func (r *row) add(name, cell string) { r.names, r.cells = append(r.names, name), append(r.cells, cell) }
 
-// text puts an apostrophe before what a spreadsheet would take for a formula.
+// text adds a cell of text, with an apostrophe before it if a spreadsheet would
+// otherwise read it as a formula.
 func (r *row) text(name, text string) {
 	visible := strings.TrimLeftFunc(text, func(c rune) bool { return unicode.IsSpace(c) || !unicode.IsPrint(c) })
 	if strings.IndexAny(visible, "=+-@") == 0 {
@@ -111,6 +112,7 @@ func (r *row) number(name string, value *float64) {
 	r.add(name, strconv.FormatFloat(*value, 'g', 6, 64))
 }
 
+// flag adds a cell of true or false, or an empty one if the value is not known.
 func (r *row) flag(name string, value, known bool) {
 	if !known {
 		r.add(name, "")

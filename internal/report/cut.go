@@ -120,7 +120,7 @@ func (c Cut) Cutters() map[int]Cut {
 	return cutters
 }
 
-// Stretch is a stretch of steady load, as a cut of its own.
+// Stretch is a period of steady load within a pass, shown as a cut of its own.
 type Stretch struct {
 	Cut
 	Time string
@@ -147,7 +147,7 @@ func (c Cut) Spectrum() *figure.Figure { return figure.Spectrum(c.Curves().Spect
 // Curves returns the cut's Detail, or an empty one.
 func (c Cut) Curves() *result.Detail { return cmp.Or(c.Detail, &result.Detail{}) }
 
-// Parameter is a fitted value, with its learned range if it has one.
+// Parameter is a fitted value, with its range in good cuts if that is known.
 type Parameter struct {
 	Name, Unit string
 	result.Parameter
@@ -165,7 +165,7 @@ func (p Parameter) Amount() string {
 	return fixed("", p.Value, decimals) + " ± " + fixed("", p.StdError, decimals) + p.Unit
 }
 
-// Parameters returns the fitted values by name.
+// Parameters returns the fitted values, sorted by name.
 func (c Cut) Parameters() []Parameter {
 	if c.Fit == nil {
 		return nil

@@ -51,11 +51,13 @@ func verdictBadge(p *result.Prediction) Badge {
 	return Badge{Plain, "No limit"}
 }
 
-// amount writes a value of a quantity in µm. A size has its sign.
+// amount writes a value of a quantity in µm. A size error always has a sign.
 func amount(q result.Quantity, valueUM float64) string {
 	return signed(q, valueUM, format.Micrometres(math.Abs(valueUM)))
 }
 
+// fixed writes a value with a number of decimals, or with as many as it needs if
+// that number is -1. q is "" for a value that is not a prediction.
 func fixed(q result.Quantity, value float64, decimals int) string {
 	return signed(q, value, strconv.FormatFloat(math.Abs(value), 'f', decimals, 64))
 }
@@ -90,14 +92,14 @@ func significant(digits int, value float64) string {
 	return fixed("", rounded, -1)
 }
 
-// timeLeft writes a tool's remaining life coarsely, as the estimate is: to two
-// digits, and no further ahead than one shift.
+// timeLeft writes a tool's remaining life to two digits, and no further ahead than
+// one shift, since the estimate is rough.
 func timeLeft(minutes *float64) string {
-	const shiftMin = 8 * 60
+	const shiftMinutes = 8 * 60
 	switch {
 	case *minutes < 1:
 		return "under 1 min"
-	case *minutes > shiftMin:
+	case *minutes > shiftMinutes:
 		return "over 8 h"
 	}
 	return "about " + significant(2, math.Round(*minutes)) + " min"

@@ -55,6 +55,7 @@ type Report struct {
 	Cuts     []result.Cut
 }
 
+// chapter is one cut's section of a report.
 type chapter struct {
 	Cut
 	Number int

@@ -18,6 +18,8 @@ type Column struct {
 	Unit string
 }
 
+// headingUnit matches a name (group 1) with its unit in round brackets (2), in
+// square brackets (3), or after a slash, a comma or " in " (4).
 var headingUnit = regexp.MustCompile(`^(.+?)\s*(?:\(([^()]*)\)|\[([^\[\]]*)\]|(?:/|,| in )\s*(\S+))$`)
 
 func newColumn(heading, unit string) Column {
@@ -96,13 +98,13 @@ func (r *Reader) Lookup(names ...string) (column int, ok bool) {
 func (r *Reader) Find(name string) (column int, err error) {
 	name = strings.TrimSpace(name)
 	found := r.bestMatches(name)
-	number, notNumber := strconv.Atoi(name)
+	number, parseErr := strconv.Atoi(name)
 	switch {
 	case len(found) == 1:
 		return found[0], nil
 	case len(found) > 1:
 		return 0, fmt.Errorf("%s: columns %d and %d are both called %q: rename one, or give its number", r.name, found[0]+1, found[1]+1, name)
-	case notNumber == nil && number >= 1 && number <= len(r.columns):
+	case parseErr == nil && number >= 1 && number <= len(r.columns):
 		return number - 1, nil
 	case !r.HasHeader():
 		return 0, fmt.Errorf("%s: has no column %q, and no header: give a column's number, from 1 to %d", r.name, name, len(r.columns))

@@ -8,8 +8,12 @@ import (
 )
 
 var (
-	namedMonth   = regexp.MustCompile(`^(?:(\d{1,2})[- ]([A-Za-z]{3,9})|([A-Za-z]{3,9}) (\d{1,2}),?)[- ](\d{4})`)
-	datePattern  = regexp.MustCompile(`^(\d{4}|\d{1,2})([-/.]) ?(\d{1,2})[-/.] ?(\d{4}|\d{1,2})(?:$|[Tt_]|,? +)`)
+	// The groups are day and month, or else month and day, and then the year.
+	namedMonth = regexp.MustCompile(`^(?:(\d{1,2})[- ]([A-Za-z]{3,9})|([A-Za-z]{3,9}) (\d{1,2}),?)[- ](\d{4})`)
+	// The groups are the first number, the separator, and the other two numbers.
+	datePattern = regexp.MustCompile(`^(\d{4}|\d{1,2})([-/.]) ?(\d{1,2})[-/.] ?(\d{4}|\d{1,2})(?:$|[Tt_]|,? +)`)
+	// The groups are hour, minute, second, its decimals, the a or p of am or pm,
+	// and the zone's hours and minutes.
 	clockPattern = regexp.MustCompile(`^(\d{1,2}):(\d\d)(?::(\d\d)(?:[.,](\d+))?)? ?(?i:([ap])m)? ?(?:(?i:z|utc|gmt)|([-+]\d\d):?(\d\d)?)?$`)
 )
 

@@ -8,13 +8,13 @@ import (
 	"time"
 )
 
-// LabVIEW is what the header of a LabVIEW measurement file (.lvm) says of the
-// present segment.
+// LabVIEW holds the header of the present segment of a LabVIEW measurement
+// file (.lvm).
 type LabVIEW struct {
 	// Segment counts the headers so far, from 1.
 	Segment int
-	// Start is when the segment began, in an unknown zone that is taken as
-	// UTC, or zero.
+	// Start is when the segment began, or zero if the header does not say. The
+	// file gives no time zone, so UTC is assumed.
 	Start time.Time
 	// Steps holds each column's Delta_X as it is written, since its digits
 	// show how far it was rounded.

@@ -85,33 +85,33 @@ func findSeparator(head []line) byte {
 	if first := bytes.Trim(head[0].text, `"`); len(first) == 5 && bytes.EqualFold(first[:4], []byte("sep=")) {
 		return first[4]
 	}
-	var later [][]byte
+	var laterLines [][]byte
 	for _, l := range head {
 		if !isComment(l.text, '\n') || !bytes.Contains(l.text, []byte(" ")) {
-			later = append(later, l.text)
+			laterLines = append(laterLines, l.text)
 		}
 	}
-	later = later[len(later)/2:]
-	mostly := func(fits func(text []byte) bool) bool {
+	laterLines = laterLines[len(laterLines)/2:]
+	trueOfMostLines := func(fits func(text []byte) bool) bool {
 		n := 0
-		for _, text := range later {
+		for _, text := range laterLines {
 			if fits(text) {
 				n++
 			}
 		}
-		return n > 0 && 2*n >= len(later)
+		return n > 0 && 2*n >= len(laterLines)
 	}
 	splits := func(separator byte) bool {
-		return mostly(func(text []byte) bool { return len(split(nil, bytes.TrimRight(text, " \t"), separator)) > 1 })
+		return trueOfMostLines(func(text []byte) bool { return len(split(nil, bytes.TrimRight(text, " \t"), separator)) > 1 })
 	}
 	for _, separator := range []byte{';', '\t', '|'} {
 		// A tab after each comma only lines the columns up.
-		padding := separator == '\t' && mostly(func(text []byte) bool { return bytes.Contains(text, []byte(",\t")) })
+		padding := separator == '\t' && trueOfMostLines(func(text []byte) bool { return bytes.Contains(text, []byte(",\t")) })
 		if splits(separator) && !padding && !appearsOnlyInText(head, separator) {
 			return separator
 		}
 	}
-	spacedNumbers := mostly(func(text []byte) bool {
+	spacedNumbers := trueOfMostLines(func(text []byte) bool {
 		cells := split(nil, text, ' ')
 		return len(cells) > 1 && !slices.ContainsFunc(cells, func(cell []byte) bool {
 			return kindOf(cell) == wordCell || bytes.HasSuffix(cell, []byte(","))
@@ -128,7 +128,7 @@ func findSeparator(head []line) byte {
 // every line into the same number of cells, some line lacks the candidate, and
 // the others have it only in cells with letters.
 func appearsOnlyInText(head []line, separator byte) bool {
-	width, lacking := 0, false
+	width, someLineLacksIt := 0, false
 	for _, l := range head {
 		cells := split(nil, l.text, ',')
 		if countNonEmpty(cells) == 0 || isComment(l.text, ',') {
@@ -142,9 +142,9 @@ func appearsOnlyInText(head []line, separator byte) bool {
 				return false
 			}
 		}
-		lacking = lacking || bytes.IndexByte(l.text, separator) < 0
+		someLineLacksIt = someLineLacksIt || bytes.IndexByte(l.text, separator) < 0
 	}
-	return lacking && width > 1
+	return someLineLacksIt && width > 1
 }
 
 // findLayout finds the separator, the header, the units and the decimal mark,
@@ -216,7 +216,7 @@ func isBracketed(text string) bool {
 	return len(text) >= 2 && strings.Contains("([", text[:1]) && strings.Contains(")]", text[len(text)-1:])
 }
 
-// findData returns the first row of data, and the usual number of cells in a row.
+// findData returns the index of the first row of data, and the usual number of cells in a row.
 func findData(rows []row) (first, width int) {
 	later := laterDataRows(rows)
 	if len(later) == 0 {
@@ -229,11 +229,11 @@ func findData(rows []row) (first, width int) {
 		}
 		return first, width
 	}
-	widths := map[int]int{}
+	rowsByWidth := map[int]int{}
 	var votes []int // for each column, its cells with a value minus those with text
 	for _, r := range later {
 		n := len(r.cells)
-		if widths[n]++; widths[n] > widths[width] || widths[n] == widths[width] && n > width {
+		if rowsByWidth[n]++; rowsByWidth[n] > rowsByWidth[width] || rowsByWidth[n] == rowsByWidth[width] && n > width {
 			width = n
 		}
 		for i, kind := range r.kinds {
@@ -247,9 +247,9 @@ func findData(rows []row) (first, width int) {
 			}
 		}
 	}
-	// count counts a row's values and words in the columns that mostly hold
+	// countCells counts a row's values and words in the columns that mostly hold
 	// values.
-	count := func(r row) (values, words int) {
+	countCells := func(r row) (values, words int) {
 		for i, kind := range r.kinds[:min(len(r.kinds), len(votes))] {
 			switch {
 			case r.comment || votes[i] <= 0 || kind == emptyCell:
@@ -262,14 +262,14 @@ func findData(rows []row) (first, width int) {
 		return values, words
 	}
 	isHeading := func(r row) bool {
-		values, words := count(r)
+		values, words := countCells(r)
 		return words > values && 2*countNonEmpty(r.cells) > width
 	}
 
 	first = slices.IndexFunc(rows, func(r row) bool { return r.index == later[0].index })
 	for i, r := range rows[:first] {
 		// A lone number above a wider table is a count or a date.
-		if values, words := count(r); values == 0 || words > 0 || len(r.cells) == 1 && width > 1 {
+		if values, words := countCells(r); values == 0 || words > 0 || len(r.cells) == 1 && width > 1 {
 			continue
 		}
 		// An instrument's settings above the header can look like data, so check
@@ -285,7 +285,7 @@ func findData(rows []row) (first, width int) {
 	// not be dropped as a title.
 	for first > 0 && len(rows[first-1].cells) == width {
 		above := rows[first-1]
-		values, words := count(above)
+		values, words := countCells(above)
 		underHeader := slices.ContainsFunc(rows[:first-1], isHeading)
 		isData := values > words
 		if values == words {
@@ -332,16 +332,18 @@ func isUnitRow(r row) bool {
 }
 
 var (
-	splitDecimal = regexp.MustCompile(`^\s*[-+]?\d+(,\d+([eE][-+]?\d+)?)?\s*$`)
+	commaDecimalRow = regexp.MustCompile(`^\s*[-+]?\d+(,\d+([eE][-+]?\d+)?)?\s*$`)
 	// No whole number is written "-0" or "05".
 	surelyDecimal = regexp.MustCompile(`^\s*-0,|,0\d`)
 )
 
+// couldBeOneColumn reports whether every row could be one number with a decimal comma.
 func couldBeOneColumn(data []row) bool {
-	return !slices.ContainsFunc(data, func(r row) bool { return !r.comment && !splitDecimal.Match(r.text) })
+	return !slices.ContainsFunc(data, func(r row) bool { return !r.comment && !commaDecimalRow.Match(r.text) })
 }
 
-// isOneColumn reports whether rows such as "3,14" are single numbers.
+// isOneColumn reports whether rows such as "3,14" are single numbers. It goes by the
+// header, or else by the digits. first is the index of the first row of data.
 func isOneColumn(rows []row, first int) bool {
 	if first > 0 {
 		return len(rows[first-1].cells) == 1

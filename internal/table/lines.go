@@ -18,10 +18,10 @@ type line struct {
 type lineReader struct {
 	in                io.Reader
 	buffer            []byte
-	rest              []byte // the part of buffer that has not been returned
+	unread            []byte // the part of buffer that has not been returned
 	err               error
 	ahead             []line // read by head, and still to be returned
-	read              int    // lines taken from the text
+	scanned           int    // how many lines have been scanned
 	number            int    // the number of the line last returned
 	lacksFinalNewline bool   // the text's last line has been read, and has no line end
 }
@@ -35,7 +35,7 @@ func (l *lineReader) head() ([]line, error) {
 	// These limits reach past any instrument's preamble, and cover a small table
 	// completely.
 	const maxLines, maxBytes = 600, 1 << 20
-	for size := 0; len(l.ahead) < maxLines && size < maxBytes; {
+	for bytesRead := 0; len(l.ahead) < maxLines && bytesRead < maxBytes; {
 		text, number, err := l.scan()
 		if errors.Is(err, io.EOF) {
 			break
@@ -44,7 +44,7 @@ func (l *lineReader) head() ([]line, error) {
 		}
 		if len(bytes.TrimSpace(text)) > 0 {
 			l.ahead = append(l.ahead, line{bytes.Clone(text), number})
-			size += len(text)
+			bytesRead += len(text)
 		}
 	}
 	return l.ahead, nil
@@ -53,11 +53,11 @@ func (l *lineReader) head() ([]line, error) {
 // isPastHead reports whether every line that head read ahead has been returned.
 func (l *lineReader) isPastHead() bool { return len(l.ahead) == 0 }
 
-// skip passes over a line that the caller has read from rest.
+// skip passes over a line of length bytes that the caller has parsed straight from l.unread.
 func (l *lineReader) skip(length int) {
-	l.rest = l.rest[length:]
-	l.read++
-	l.number = l.read
+	l.unread = l.unread[length:]
+	l.scanned++
+	l.number = l.scanned
 }
 
 // next returns a line, which is valid until the next call.
@@ -75,41 +75,40 @@ func (l *lineReader) next() (text []byte, err error) {
 
 func (l *lineReader) scan() (text []byte, number int, err error) {
 	for {
-		end, skip, quotedNewlines := l.lineEnd()
+		end, terminatorBytes, quotedNewlines := l.lineEnd()
 		switch {
-		case end > maxLineBytes, end < 0 && len(l.rest) > maxLineBytes+2:
+		case end > maxLineBytes, end < 0 && len(l.unread) > maxLineBytes+2:
 			return nil, 0, errLongLine
 		case end >= 0:
-			text, l.rest = l.rest[:end], l.rest[end+skip:]
+			text, l.unread = l.unread[:end], l.unread[end+terminatorBytes:]
 		case l.err == nil:
 			l.fill()
 			continue
-		case !errors.Is(l.err, io.EOF) || len(l.rest) == 0:
+		case !errors.Is(l.err, io.EOF) || len(l.unread) == 0:
 			return nil, 0, l.err
 		default:
 			// DOS tools end a file with Ctrl-Z, and a power cut leaves zeros.
-			text, l.rest, l.lacksFinalNewline = bytes.TrimRight(l.rest, "\x1a\x00"), nil, true
+			text, l.unread, l.lacksFinalNewline = bytes.TrimRight(l.unread, "\x1a\x00"), nil, true
 		}
-		number = l.read + 1
-		l.read += 1 + quotedNewlines
+		number = l.scanned + 1
+		l.scanned += 1 + quotedNewlines
 		return text, number, nil
 	}
 }
 
 func (l *lineReader) fill() {
-	kept := copy(l.buffer, l.rest)
+	kept := copy(l.buffer, l.unread)
 	n, err := io.ReadAtLeast(l.in, l.buffer[kept:], 1)
-	l.rest, l.err = l.buffer[:kept+n], err
+	l.unread, l.err = l.buffer[:kept+n], err
 }
 
-// lineEnd returns the end of the first line of rest, or -1 if more text is
-// needed. skip is the length of the line terminator, and quotedNewlines counts
-// the line breaks inside quoted cells.
-func (l *lineReader) lineEnd() (end, skip, quotedNewlines int) {
-	text := l.rest
+// lineEnd returns the end of the first line of l.unread, or -1 if more text is
+// needed. quotedNewlines counts the line breaks inside quoted cells.
+func (l *lineReader) lineEnd() (end, terminatorBytes, quotedNewlines int) {
+	text := l.unread
 	for i := 0; i < len(text); i++ {
 		if text[i] > '"' {
-			continue
+			continue // CR, LF and the quote all have lower codes
 		}
 		switch text[i] {
 		case '\n':
@@ -171,10 +170,10 @@ func split(cells [][]byte, text []byte, separator byte) [][]byte {
 		if at == len(text) && separator == ' ' {
 			return cells
 		}
-		start, quoted := at, 0
+		start, quotedBytes := at, 0
 		if at < len(text) && text[at] == '"' {
-			quoted = max(0, quotedLength(text[at:]))
-			at += quoted
+			quotedBytes = max(0, quotedLength(text[at:]))
+			at += quotedBytes
 		}
 		for at < len(text) && text[at] != separator && (separator != ' ' || text[at] != '\t') {
 			at++
@@ -183,7 +182,7 @@ func split(cells [][]byte, text []byte, separator byte) [][]byte {
 		for end > start && isPadding(text[end-1]) {
 			end--
 		}
-		if quoted > 0 && end-start == quoted {
+		if quotedBytes > 0 && end-start == quotedBytes {
 			cells = append(cells, bytes.TrimSpace(text[start+1:end-1]))
 		} else {
 			cells = append(cells, text[start:end])

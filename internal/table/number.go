@@ -13,7 +13,8 @@ import (
 type numberStyle struct {
 	// decimalMark is '.' or ',', or 0 if the rows do not show which.
 	decimalMark byte
-	// grouped is set if the other of the two is known to separate thousands.
+	// grouped is set if the character that is not the decimal mark is known to
+	// separate thousands.
 	grouped bool
 }
 
@@ -57,7 +58,7 @@ func ParseNumber(text string) (value float64, ok bool) {
 var powersOfTen = [...]int64{1, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15, 1e16, 1e17, 1e18}
 
 // scanDecimal reads the sign, digits and decimals that text starts with. The
-// length is 0 if there is no digit, and the value NaN if there are too many.
+// length is 0 if there is no digit, and the value NaN if there are too many digits.
 func scanDecimal(text []byte, mark byte) (value float64, length int) {
 	at, sign := 0, 1.0
 	if len(text) > 0 && text[0] == '-' {
@@ -65,10 +66,10 @@ func scanDecimal(text []byte, mark byte) (value float64, length int) {
 	} else if len(text) > 0 && text[0] == '+' {
 		at = 1
 	}
-	whole, digits := scanDigits(0, text[at:])
+	mantissa, digits := scanDigits(0, text[at:])
 	decimals := 0
 	if at += digits; at < len(text) && text[at] == mark && mark != 0 {
-		whole, decimals = scanDigits(whole, text[at+1:])
+		mantissa, decimals = scanDigits(mantissa, text[at+1:])
 		at += 1 + decimals
 	}
 	switch digits += decimals; {
@@ -76,11 +77,11 @@ func scanDecimal(text []byte, mark byte) (value float64, length int) {
 		return math.NaN(), 0
 	case digits >= len(powersOfTen):
 		return math.NaN(), at
-	case whole > 1<<53:
-		return sign * divideExactly(uint64(whole), uint64(powersOfTen[decimals])), at
+	case mantissa > 1<<53:
+		return sign * divideExactly(uint64(mantissa), uint64(powersOfTen[decimals])), at
 	}
 	// Both sides of the division are exact, so it rounds once (Clinger, 1990).
-	return sign * float64(whole) / float64(powersOfTen[decimals]), at
+	return sign * float64(mantissa) / float64(powersOfTen[decimals]), at
 }
 
 // scanDigits appends the digits that text starts with to a number, and counts them.
@@ -95,18 +96,18 @@ func scanDigits(number int64, text []byte) (int64, int) {
 }
 
 // divideExactly returns a/b, correctly rounded, for a dividend that a float64
-// cannot hold exactly. Numbers with 17 digits, which most programs write, need
-// it.
+// cannot hold exactly. Numbers with 17 digits, which most programs write, have
+// such a dividend.
 func divideExactly(a, b uint64) float64 {
 	// Shifted to 63 and 64 significant bits, the operands give a quotient of 63
 	// or 64 bits.
-	up, down := bits.LeadingZeros64(a)-1, bits.LeadingZeros64(b)
-	q, rest := bits.Div64(a<<up, 0, b<<down)
-	if rest != 0 {
+	shiftA, shiftB := bits.LeadingZeros64(a)-1, bits.LeadingZeros64(b)
+	q, remainder := bits.Div64(a<<shiftA, 0, b<<shiftB)
+	if remainder != 0 {
 		q |= 1 // a sticky bit, so that an inexact quotient is not rounded as a tie
 	}
 	const exponentBias, fractionBits = 1023, 52
-	return float64(q) * math.Float64frombits(uint64(exponentBias+down-up-64)<<fractionBits)
+	return float64(q) * math.Float64frombits(uint64(exponentBias+shiftB-shiftA-64)<<fractionBits)
 }
 
 // parsePlain reads a finite number without thousands separators, correctly
@@ -119,8 +120,8 @@ func parsePlain(cell []byte, mark byte) (float64, bool) {
 	case length == len(cell) && !math.IsNaN(value):
 		return value, true
 	}
-	var space [32]byte
-	text := append(space[:0], cell...)
+	var buffer [32]byte
+	text := append(buffer[:0], cell...)
 	if at := bytes.IndexByte(text[:length], ','); at >= 0 {
 		text[at] = '.'
 	}
@@ -129,10 +130,10 @@ func parsePlain(cell []byte, mark byte) (float64, bool) {
 }
 
 // nextPlain is the fast path of [Reader.Next]. It parses the next row in one
-// pass if that holds only plain numbers and empty cells, as nearly every row of
+// pass if the row holds only plain numbers and empty cells, as nearly every row of
 // a recording does.
 func (r *Reader) nextPlain() bool {
-	text := r.lines.rest[:min(len(r.lines.rest), maxLineBytes)]
+	text := r.lines.unread[:min(len(r.lines.unread), maxLineBytes)]
 	r.cells, r.values = r.cells[:0], r.values[:0]
 	for at := 0; len(r.cells) < len(r.columns); at++ {
 		value, length := scanDecimal(text[at:], r.style.decimalMark)
@@ -167,8 +168,8 @@ func (r *Reader) nextPlain() bool {
 var (
 	typography = strings.NewReplacer("\u2212", "-", "\u2013", "-", "\u00a0", " ", "\u202f", " ", "\u2009", " ", "\u2019", "'", "\u200b", "", "\ufeff", "")
 	// In a number, spaces and apostrophes can only be thousands separators.
-	spaceGroups = regexp.MustCompile(`^[-+]?\d{1,3}([ ']\d{3})+([.,]\d*)?$`)
-	groupsBy    = map[byte]*regexp.Regexp{
+	spaceGroups      = regexp.MustCompile(`^[-+]?\d{1,3}([ ']\d{3})+([.,]\d*)?$`)
+	thousandsPattern = map[byte]*regexp.Regexp{
 		',': regexp.MustCompile(`^[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?$`),
 		'.': regexp.MustCompile(`^[-+]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?$`),
 	}
@@ -200,7 +201,7 @@ func interpretations(text string) (values map[byte]float64) {
 	values = map[byte]float64{}
 	for _, mark := range []byte{'.', ','} {
 		plain := text
-		if group := otherMark(mark); strings.IndexByte(text, group) >= 0 && groupsBy[group].MatchString(text) {
+		if group := otherMark(mark); strings.IndexByte(text, group) >= 0 && thousandsPattern[group].MatchString(text) {
 			plain = strings.ReplaceAll(text, string(group), "")
 		}
 		if value, ok := parsePlain([]byte(plain), mark); ok {
@@ -235,8 +236,8 @@ func (s numberStyle) parse(text string) (value float64, problem string) {
 	return 0, "could have decimals or thousands: save the numbers with one decimal mark and no thousands separator"
 }
 
-// findStyle infers the decimal mark from the cells that are valid with only one
-// of the two.
+// findStyle infers the decimal mark from the cells that are valid with only a
+// point or only a comma.
 func findStyle(rows []row, separator byte) numberStyle {
 	votes, grouped := map[byte]int{}, map[byte]bool{}
 	commas, points := false, false

@@ -219,9 +219,9 @@ func (r *Reader) readError(err error) error {
 		return fmt.Errorf("%s: %w: give the path of a table", r.name, pathErr.Err)
 	}
 	if errors.Is(err, errLongLine) {
-		return fmt.Errorf("%s:%d: is longer than %d kB: check that the file is a text table with a row on each line", r.name, r.lines.read+1, maxLineBytes>>10)
+		return fmt.Errorf("%s:%d: is longer than %d kB: check that the file is a text table with a row on each line", r.name, r.lines.scanned+1, maxLineBytes>>10)
 	}
-	return fmt.Errorf("%s:%d: the file is damaged or cut short (%w): copy it again", r.name, r.lines.read+1, err)
+	return fmt.Errorf("%s:%d: the file is damaged or cut short (%w): copy it again", r.name, r.lines.scanned+1, err)
 }
 
 func (r *Reader) cell(column int) []byte {

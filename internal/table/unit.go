@@ -5,7 +5,7 @@ import "strings"
 // Dimension is a kind of quantity.
 type Dimension string
 
-// The dimensions, each with the unit that [Unit.Size] is given in.
+// The dimensions, each with the base unit that [Unit.Size] is given in.
 const (
 	Time         Dimension = "time"         // s
 	Force        Dimension = "force"        // N
@@ -22,7 +22,9 @@ const (
 // Unit is a unit that a table may name.
 type Unit struct {
 	Dimension Dimension
-	Size      float64
+	// Size is one of this unit in the base unit of its dimension: 1000 for mm,
+	// since lengths are in µm.
+	Size float64
 }
 
 const standardGravity = 9.80665 // m/s², by definition

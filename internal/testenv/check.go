@@ -27,20 +27,20 @@ func Must[T any](value T, err error) T {
 	return value
 }
 
-// Near checks that got is within a share of want. NaN is near nothing.
-func Near(t Reporter, what string, got, want, share float64) {
+// Near checks that got is within a relative tolerance of want. NaN is near nothing.
+func Near(t Reporter, what string, got, want, relativeTolerance float64) {
 	t.Helper()
-	if !(math.Abs(got-want) <= share*math.Abs(want)) {
-		t.Errorf("%s is %.8g, want %.8g within %g%%", what, got, want, 100*share)
+	if !(math.Abs(got-want) <= relativeTolerance*math.Abs(want)) {
+		t.Errorf("%s is %.8g, want %.8g within %g%%", what, got, want, 100*relativeTolerance)
 	}
 }
 
-// Eventually waits until a condition holds. Its limit only turns a hang into a
+// Eventually waits until a condition holds. Its timeout only turns a hang into a
 // failure, and is no claim about speed.
 func Eventually(t testing.TB, what string, holds func() bool) {
 	t.Helper()
-	const limit, pollInterval = 3 * time.Minute, 20 * time.Millisecond
-	for deadline := time.Now().Add(limit); !holds(); time.Sleep(pollInterval) {
+	const timeout, pollInterval = 3 * time.Minute, 20 * time.Millisecond
+	for deadline := time.Now().Add(timeout); !holds(); time.Sleep(pollInterval) {
 		if time.Now().After(deadline) {
 			t.Fatalf("gave up waiting until %s", what)
 		}
@@ -48,8 +48,8 @@ func Eventually(t testing.TB, what string, holds func() bool) {
 }
 
 // Golden compares got with a file under testdata. With CUTWATCH_GOLDEN=write it
-// creates a missing file. It never overwrites one, since that records a
-// released format.
+// creates a missing file. It never overwrites one, since an existing file
+// records a released format.
 func Golden(t testing.TB, name string, got []byte) {
 	t.Helper()
 	path := filepath.Join("testdata", name)

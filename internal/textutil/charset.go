@@ -19,8 +19,9 @@ const (
 	// sniffBytes is how much of a text is examined for UTF-16: a few lines.
 	sniffBytes = 256
 	// In UTF-16 text that is mostly ASCII, every second byte is zero. Without a
-	// byte-order mark, text counts as UTF-16 if zeros on one side make up over
-	// 1/minZeroDivisor of the bytes, and on the other at most 1/strayZeroDivisor.
+	// byte-order mark, text counts as UTF-16 if the zeros at even offsets make up
+	// over 1/minZeroDivisor of the bytes and those at odd offsets at most
+	// 1/strayZeroDivisor, or the reverse.
 	minZeroDivisor, strayZeroDivisor = 4, 32
 	// cyrillicRun non-ASCII letters in a row mark a Cyrillic word. Western words
 	// have at most two, as in "Größe".
@@ -38,7 +39,7 @@ func NewReader(r io.Reader) io.Reader {
 	if wide := wideEncoding(head); wide != nil {
 		in = bufio.NewReader(wide.NewDecoder().Reader(in))
 	}
-	// A file that two programs have saved can have two marks.
+	// A file that two programs have saved can have two byte-order marks.
 	const mark = "\ufeff"
 	for {
 		if head, _ := in.Peek(len(mark)); string(head) != mark {
@@ -57,8 +58,8 @@ func wideEncoding(head []byte) encoding.Encoding {
 			zeros[i%2]++
 		}
 	}
-	mostlyZero := func(half int) bool {
-		return zeros[half] > len(head)/minZeroDivisor && zeros[1-half] <= len(head)/strayZeroDivisor
+	mostlyZero := func(parity int) bool {
+		return zeros[parity] > len(head)/minZeroDivisor && zeros[1-parity] <= len(head)/strayZeroDivisor
 	}
 	switch {
 	case bytes.HasPrefix(head, []byte{0xff, 0xfe, 0, 0}):
@@ -81,16 +82,16 @@ func Decode(text []byte) string {
 	if utf8.Valid(text) {
 		return norm.NFC.String(string(text))
 	}
-	page := charmap.Windows1252
+	codePage := charmap.Windows1252
 	if hasRun(text, cyrillicRun, func(b byte) bool { return b >= 0xc0 }) {
-		page = charmap.Windows1251
+		codePage = charmap.Windows1251
 	}
 	keepUTF8 := isMostlyUTF8(text)
 	var decoded []rune
 	for len(text) > 0 {
 		r, size := utf8.DecodeRune(text)
 		if size == 1 || !keepUTF8 {
-			r, size = page.DecodeByte(text[0]), 1
+			r, size = codePage.DecodeByte(text[0]), 1
 		}
 		decoded, text = append(decoded, r), text[size:]
 	}
@@ -99,17 +100,17 @@ func Decode(text []byte) string {
 
 // isMostlyUTF8 reports whether text is UTF-8 into which a stray byte was pasted.
 func isMostlyUTF8(text []byte) bool {
-	balance := 0
+	validMinusInvalid := 0
 	for len(text) > 0 {
 		r, size := utf8.DecodeRune(text)
 		if size > 1 {
-			balance++
+			validMinusInvalid++
 		} else if r == utf8.RuneError {
-			balance--
+			validMinusInvalid--
 		}
 		text = text[size:]
 	}
-	return balance > 0
+	return validMinusInvalid > 0
 }
 
 func hasRun(text []byte, length int, member func(byte) bool) bool {

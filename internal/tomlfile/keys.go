@@ -37,7 +37,8 @@ func (f *File) entries() []entry {
 	}
 	var walk func(parent []string, n *unstable.Node)
 	walk = func(parent []string, n *unstable.Node) {
-		// The paths' memory grows with the square of the depth. No valid file nests half as deep as this.
+		// Each entry copies its path, so memory grows with the square of the depth. No valid
+		// file nests half as deep as this limit.
 		const maxDepth = 16
 		switch {
 		case len(parent) > maxDepth:
@@ -188,7 +189,7 @@ func suggest(root reflect.Type, known []field, name string) string {
 	return "use one of " + strings.Join(names, ", ")
 }
 
-// describeType names the kind of value that a type takes.
+// describeType names the kind of TOML value that decodes into a type.
 func describeType(t reflect.Type) string {
 	if isTextValue(t) {
 		return "text in quotes"

@@ -132,10 +132,10 @@ var (
 	keyPart         = regexp.MustCompile(`(?m)^[^="'#\n]*(=[ \x{a0}]*)?`)
 	invisibleSpaces = strings.NewReplacer("\u00a0", " ", "\ufeff", "", "\u200b", "")
 
-	decimalComma = regexp.MustCompile(`=\s*[-+]?\d+,\d`)
-	unitAfter    = regexp.MustCompile(`=\s*[-+]?[\d.]+\s*[\pL%°]`)
-	bareWord     = regexp.MustCompile(`=\s*[\pL/]`)
-	windowsPath  = regexp.MustCompile(`=\s*"[^"]*\\`)
+	decimalComma   = regexp.MustCompile(`=\s*[-+]?\d+,\d`)
+	numberWithUnit = regexp.MustCompile(`=\s*[-+]?[\d.]+\s*[\pL%°]`)
+	bareWord       = regexp.MustCompile(`=\s*[\pL/]`)
+	windowsPath    = regexp.MustCompile(`=\s*"[^"]*\\`)
 )
 
 // explainDecodeError rewords an error of the decoder for someone who does not know TOML.
@@ -162,7 +162,7 @@ func (f *File) explainDecodeError(err error, root reflect.Type, entries []entry)
 		problem = "has a no-break space or a typographic minus: type the line again"
 	case decimalComma.MatchString(text):
 		problem = "has a comma in a number: write it with a decimal point, as in 0.06"
-	case unitAfter.MatchString(text):
+	case numberWithUnit.MatchString(text):
 		problem = "has letters after a number: give the number alone, in the unit that the key names"
 	case bareWord.MatchString(text):
 		problem = `has text without quotes: write it as in key = "text", or true or false in lower case`

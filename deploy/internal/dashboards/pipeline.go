@@ -12,7 +12,7 @@ const (
 	lagLimitS = 60
 	// This is the largest share of missed conversions that `cutwatch-agent check`
 	// accepts for any chip.
-	missedLimit = 0.1
+	missedShareLimit = 0.1
 )
 
 const missedShare = `sum(missed) / (sum(samples) + sum(missed))`
@@ -31,7 +31,7 @@ func pipelineDashboard() *dashboard.DashboardBuilder {
 			`SELECT machine, duration_ns / 1000000000.0 AS "Seconds", frames AS "Frames", reason AS "Reason" FROM gap`+whereMachine+` ORDER BY time DESC LIMIT 200`).
 			Height(listHeight).NoValue("None").Description("With 0 frames, a stream broke off and the amount is unknown.")).
 		WithRow(row("Sensors")).
-		WithPanel(withRedThreshold(missedLimit, channelPanel("Conversions missed", percentUnit, missedShare))).
+		WithPanel(withRedThreshold(missedShareLimit, channelPanel("Conversions missed", percentUnit, missedShare))).
 		WithPanel(channelPanel("Samples clipped", "short", `sum(clipped)`)).
 		WithPanel(healthPanel("Sensors at fault", "short", "sensor_faults").Span(thirdWidth).Decimals(0))
 }

@@ -44,7 +44,8 @@ func (q quantity) trendPanel() *timeseries.PanelBuilder {
 		})
 }
 
-// withInterval styles the columns predicted, low, high and the limits.
+// withInterval draws the column "predicted" as a line, the interval from "low" to "high"
+// as a band, and the limits as dashed lines.
 func withInterval(p *timeseries.PanelBuilder) *timeseries.PanelBuilder {
 	return p.Decimals(2).AxisSoftMin(0).
 		OverrideByName("predicted", properties{

@@ -13,7 +13,7 @@ import (
 const ruleGroup = "cutwatch"
 
 // rule is a Grafana alert rule. It fires when its query's value over the latest
-// window has been beyond the threshold for the time pending.
+// window has been beyond the threshold for the duration in pending.
 type rule struct {
 	uid, title, severity, summary string
 
@@ -57,7 +57,7 @@ var rules = []rule{
 		uid: "missed", title: "Conversions are being missed", severity: "warning",
 		summary: "{{ $labels.machine }}: {{ $labels.role }} misses over a tenth of its samples. Run cutwatch-agent check.",
 		db:      rawDB, statement: `SELECT ` + missedShare + ` FROM envelope WHERE $timeFilter GROUP BY machine, role`,
-		window: 5 * time.Minute, threshold: missedLimit, pending: "5m",
+		window: 5 * time.Minute, threshold: missedShareLimit, pending: "5m",
 	},
 	{
 		uid: "lost", title: "Data was lost", severity: "warning",
@@ -68,9 +68,10 @@ var rules = []rule{
 	},
 }
 
-// build makes Grafana's three steps: the query, its last value, the comparison.
+// build returns the rule as three steps: the query (A), its last value (B), and the
+// comparison of that value with the threshold (C).
 func (r rule) build() (alerting.Rule, error) {
-	const expressions = "__expr__"
+	const expressionSourceUID = "__expr__"
 	comparison := expr.ExprTypeThresholdConditionsEvaluatorTypeGt
 	if r.firesBelow {
 		comparison = expr.ExprTypeThresholdConditionsEvaluatorTypeLt
@@ -82,9 +83,9 @@ func (r rule) build() (alerting.Rule, error) {
 	return alerting.NewRuleBuilder(r.title).Uid("cutwatch-" + r.uid).RuleGroup(ruleGroup).
 		WithQuery(alerting.NewQueryBuilder("A").DatasourceUid(string(r.db)).
 			RelativeTimeRange(alerting.Duration(r.window.Seconds()), 0).Model(r.db.series("", r.statement))).
-		WithQuery(alerting.NewQueryBuilder("B").DatasourceUid(expressions).
+		WithQuery(alerting.NewQueryBuilder("B").DatasourceUid(expressionSourceUID).
 			Model(expr.NewExprBuilder().TypeReduce(last))).
-		WithQuery(alerting.NewQueryBuilder("C").DatasourceUid(expressions).
+		WithQuery(alerting.NewQueryBuilder("C").DatasourceUid(expressionSourceUID).
 			Model(expr.NewExprBuilder().TypeThreshold(test))).
 		Condition("C").For(cmp.Or(r.pending, "0s")).
 		NoDataState(cmp.Or(r.noData, alerting.RuleNoDataStateOK)).ExecErrState(alerting.RuleExecErrStateError).

@@ -59,7 +59,7 @@ func providerFile() object {
 // query is a target of Grafana's InfluxDB plugin, which the SDK does not model.
 type query variants.UnknownDataquery
 
-// Build makes a query one of the SDK's builders.
+// Build implements the SDK's builder interface.
 func (q query) Build() (variants.Dataquery, error) { return variants.UnknownDataquery(q), nil }
 
 // series returns a query for time series. In alias, $col is a column's name and

@@ -24,11 +24,11 @@ func (a axis) at(value float64) float64 {
 	return a.from + min(share, 1)*(a.to-a.from)
 }
 
-// roundStep returns the least of 1, 2 or 5 times a power of ten that is at least size.
-func roundStep(size float64) float64 {
-	power := math.Pow(10, math.Floor(math.Log10(size)))
+// roundStep returns the least of 1, 2 or 5 times a power of ten that is at least minStep.
+func roundStep(minStep float64) float64 {
+	power := math.Pow(10, math.Floor(math.Log10(minStep)))
 	for _, factor := range []float64{1, 2, 5} {
-		if factor*power >= size {
+		if factor*power >= minStep {
 			return factor * power
 		}
 	}

@@ -16,10 +16,11 @@ func Gauge(p *result.Prediction) *Figure {
 		return nil
 	}
 	const height, middle, inset = 20, 10, 7
+	const trackMargin, dotRadius = 4, 5
 	f := &Figure{Description: "The value and its interval against the limits", Width: barWidth, Height: height}
 	x := gaugeAxis(p)
 	x.from, x.to = inset, barWidth-inset
-	f.draw("track", new(pathBuilder).box(x.from, 4, x.to, height-4))
+	f.draw("track", new(pathBuilder).box(x.from, trackMargin, x.to, height-trackMargin))
 	from, to := x.from, x.to
 	var limits pathBuilder
 	if p.LowerLimit != nil {
@@ -30,17 +31,17 @@ func Gauge(p *result.Prediction) *Figure {
 		to = x.at(*p.Limit)
 		limits.line(to, 0, to, height)
 	}
-	f.draw("zone", new(pathBuilder).box(from, 4, to, height-4))
+	f.draw("zone", new(pathBuilder).box(from, trackMargin, to, height-trackMargin))
 	f.draw("stop", &limits)
 	f.draw("range "+string(p.Verdict), new(pathBuilder).line(x.at(p.Low), middle, x.at(p.High), middle))
-	at, mark := x.at(p.Value), new(pathBuilder)
+	valueX, mark := x.at(p.Value), new(pathBuilder)
 	switch {
 	case p.Value > x.high: // off the scale: an arrow
-		mark.add('M', at-7, 2).add('L', at+6, middle).add('L', at-7, height-2).add('Z')
+		mark.add('M', valueX-7, 2).add('L', valueX+6, middle).add('L', valueX-7, height-2).add('Z')
 	case p.Value < x.low:
-		mark.add('M', at+7, 2).add('L', at-6, middle).add('L', at+7, height-2).add('Z')
+		mark.add('M', valueX+7, 2).add('L', valueX-6, middle).add('L', valueX+7, height-2).add('Z')
 	default:
-		mark.circle(at, middle, 5)
+		mark.circle(valueX, middle, dotRadius)
 	}
 	f.draw("needle "+string(p.Verdict), mark)
 	return f
@@ -64,11 +65,11 @@ func gaugeAxis(p *result.Prediction) axis {
 	return axis{low: (1 + marginShare) * low, high: (1 + marginShare) * high}
 }
 
-// Share draws a value's magnitude as a bar. A value of full fills the bar.
-func Share(value, full float64) *Figure {
+// Share draws a value's magnitude as a bar. The bar is full at fullScale.
+func Share(value, fullScale float64) *Figure {
 	const height = 10
 	f := &Figure{Description: "The size as a bar", Width: barWidth, Height: height}
 	f.draw("track", new(pathBuilder).box(0, 0, barWidth, height))
-	f.draw("share", new(pathBuilder).box(0, 0, axis{0, full, 0, barWidth}.at(math.Abs(value)), height))
+	f.draw("share", new(pathBuilder).box(0, 0, axis{0, fullScale, 0, barWidth}.at(math.Abs(value)), height))
 	return f
 }

@@ -13,7 +13,7 @@ func horizontalAxis(c *result.Curve, scale float64) axis {
 	return axis{scale * c.Start, scale * (c.Start + c.Step*float64(len(c.Measured)-1)), left, right}
 }
 
-// Signal draws a stretch of signal with the model's over it, or returns nil.
+// Signal draws the measured and the modelled signal against time, or returns nil.
 func Signal(c *result.Curve) *Figure {
 	if !isDrawable(c) {
 		return nil
@@ -25,7 +25,7 @@ func Signal(c *result.Curve) *Figure {
 	return p.drawCurves(c, func(v float64) float64 { return v })
 }
 
-// Spectrum draws a spectrum with the model's over it, on a logarithmic scale,
+// Spectrum draws the measured and the modelled spectrum on a logarithmic scale,
 // or returns nil.
 func Spectrum(c *result.Curve) *Figure {
 	if !isDrawable(c) || slices.Max(c.Measured) <= 0 {

@@ -41,11 +41,11 @@ func (t Trend) Draw() *Figure {
 	if latest == nil {
 		return nil
 	}
-	ahead := 0.0
+	partsAhead := 0.0
 	if t.PartsLeft != nil && t.PartsLeft.Low < maxForecastParts {
-		ahead = min(t.PartsLeft.High+1, maxForecastParts)
+		partsAhead = min(t.PartsLeft.High+1, maxForecastParts)
 	}
-	x := axis{1 - marginParts - float64(max(len(t.Parts), minParts)), ahead + marginParts, left, right}
+	x := axis{1 - marginParts - float64(max(len(t.Parts), minParts)), partsAhead + marginParts, left, right}
 	p := newPlot(t.Description, x, verticalAxis(low, high), "parts from the latest", t.Unit)
 	p.drawYAxis(p.y.ticks(), tickText)
 	p.drawXAxis(x.ticks(), tickText)
@@ -55,13 +55,15 @@ func (t Trend) Draw() *Figure {
 		p.label("start halo", left+4, p.y.at(limit)-5, "limit "+tickText(limit))
 	}
 	p.draw("limit", &limits)
-	if ahead > 0 && len(t.Limits) > 0 {
+	if partsAhead > 0 && len(t.Limits) > 0 {
 		t.drawForecast(p, latest.Value)
 	}
 	t.drawParts(p)
 	return &p.Figure
 }
 
+// extent returns the range that holds zero, the limits, the readings and the
+// intervals. It also returns the latest estimate, or nil.
 func (t Trend) extent() (low, high float64, latest *result.Interval) {
 	include := func(values ...float64) {
 		for _, v := range values {
@@ -109,33 +111,34 @@ func (t Trend) drawForecast(p *plot, value float64) {
 }
 
 func (t Trend) drawParts(p *plot) {
-	var ranges, passed, undecided, failed, gauged, changes pathBuilder
+	const boxHalfWidth, crossRadius, diamondRadius, dotRadius = 5, 3.5, 4.5, 3
+	var intervals, passed, undecided, failed, gauged, toolChanges pathBuilder
 	for i, part := range t.Parts {
 		position := float64(i + 1 - len(t.Parts))
 		x := p.x.at(position)
 		if part.NewTool {
 			between := p.x.at(position - 0.5)
-			changes.line(between, top, between, bottom)
+			toolChanges.line(between, top, between, bottom)
 			p.label("end halo", between+26, top-4, "new tool")
 		}
 		for _, reading := range part.Readings {
-			gauged.box(x-5, p.y.at(reading)-5, x+5, p.y.at(reading)+5)
+			gauged.box(x-boxHalfWidth, p.y.at(reading)-boxHalfWidth, x+boxHalfWidth, p.y.at(reading)+boxHalfWidth)
 		}
 		if part.Estimate == nil {
 			continue
 		}
-		ranges.line(x, p.y.at(part.Estimate.Low), x, p.y.at(part.Estimate.High))
+		intervals.line(x, p.y.at(part.Estimate.Low), x, p.y.at(part.Estimate.High))
 		switch y := p.y.at(part.Estimate.Value); part.Verdict {
 		case result.Fail:
-			failed.cross(x, y, 3.5)
+			failed.cross(x, y, crossRadius)
 		case result.Undecided:
-			undecided.diamond(x, y, 4.5)
+			undecided.diamond(x, y, diamondRadius)
 		default:
-			passed.circle(x, y, 3)
+			passed.circle(x, y, dotRadius)
 		}
 	}
-	p.draw("axis", &changes)
-	p.draw("whisker", &ranges)
+	p.draw("axis", &toolChanges)
+	p.draw("whisker", &intervals)
 	p.draw("dot", &passed)
 	p.draw("diamond", &undecided)
 	p.draw("cross", &failed)

@@ -34,7 +34,7 @@ type Agent struct {
 
 	mu              sync.Mutex
 	instance        int
-	next            int
+	next            int // the sequence number of the next observation
 	buffer          []observation
 	latest          map[string]observation // by id
 	down            bool
@@ -101,7 +101,7 @@ func (a *Agent) markUnavailable() {
 }
 
 // Restart gives the agent a new instanceId, and numbers its observations from 1
-// again. Its adapter sends the values that it had again at once.
+// again. The latest values are observed again at once, as an adapter resends them.
 func (a *Agent) Restart() {
 	a.mu.Lock()
 	defer a.mu.Unlock()

@@ -17,7 +17,8 @@ func Start(t testing.TB, password string) string {
 	t.Helper()
 	o := options(t)
 	if password != "" {
-		o.Username, o.Password, o.AuthTimeout = "daemon", password, 60
+		const authTimeoutS = 60
+		o.Username, o.Password, o.AuthTimeout = "daemon", password, authTimeoutS
 	}
 	return run(t, o).ClientURL()
 }

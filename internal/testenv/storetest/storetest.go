@@ -15,15 +15,15 @@ import (
 // Server is an InfluxDB that stops when its test ends.
 type Server struct {
 	store.Options
-	t       testing.TB
-	start   embedded.Options
-	running *embedded.Server
+	t            testing.TB
+	startOptions embedded.Options
+	running      *embedded.Server
 }
 
 // Start starts an empty InfluxDB.
 func Start(t testing.TB) *Server {
 	t.Helper()
-	s := &Server{t: t, start: embedded.Options{Dir: t.TempDir(), Listen: testenv.FreeAddr(t)}}
+	s := &Server{t: t, startOptions: embedded.Options{Dir: t.TempDir(), Listen: testenv.FreeAddr(t)}}
 	t.Cleanup(s.Stop)
 	s.Restart()
 	s.URL, s.Token = s.running.URL(), s.running.Token()
@@ -33,7 +33,7 @@ func Start(t testing.TB) *Server {
 // ReadToken returns the token that can only read.
 func (s *Server) ReadToken() string {
 	s.t.Helper()
-	token, err := os.ReadFile(filepath.Join(s.start.Dir, embedded.ReadTokenFile))
+	token, err := os.ReadFile(filepath.Join(s.startOptions.Dir, embedded.ReadTokenFile))
 	if err != nil {
 		s.t.Fatal(err)
 	}
@@ -56,7 +56,7 @@ func (s *Server) Restart() {
 	s.t.Helper()
 	s.Stop()
 	var err error
-	if s.running, err = embedded.Start(s.start); err != nil {
+	if s.running, err = embedded.Start(s.startOptions); err != nil {
 		s.t.Fatal(err)
 	}
 }

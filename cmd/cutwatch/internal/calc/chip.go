@@ -47,8 +47,8 @@ func Chip(source *Job, given ChipInput) (*ChipReport, error) {
 	if err != nil {
 		return nil, err
 	}
-	own := planner.Setting()
-	s := plan.Setting{DepthMM: cmp.Or(given.DepthMM, own.DepthMM), FeedMMRev: cmp.Or(given.FeedMMRev, own.FeedMMRev), SpeedMMin: cmp.Or(given.SpeedMMin, own.SpeedMMin)}
+	jobSetting := planner.Setting()
+	s := plan.Setting{DepthMM: cmp.Or(given.DepthMM, jobSetting.DepthMM), FeedMMRev: cmp.Or(given.FeedMMRev, jobSetting.FeedMMRev), SpeedMMin: cmp.Or(given.SpeedMMin, jobSetting.SpeedMMin)}
 	conditions, forces := planner.EdgeLoad(s)
 	r := &ChipReport{ForceN: given.Forces, LimitMPa: j.Chip.StressLimitMPa}
 	if !given.HasForces() {

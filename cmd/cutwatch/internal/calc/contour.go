@@ -29,7 +29,7 @@ func Contour(source *Job, task plan.ContourTask, fromMM, toMM *float64) (*Contou
 
 // setContourRange takes each end of the task from the user, or else from the points of the
 // part or the blank, or else from the job's length.
-func setContourRange(task *plan.ContourTask, from, to *float64, lengthMM float64) error {
+func setContourRange(task *plan.ContourTask, fromMM, toMM *float64, lengthMM float64) error {
 	var ok bool
 	if task.FromMM, task.ToMM, ok = task.Part.Span(); !ok {
 		task.FromMM, task.ToMM, ok = task.Blank.Span()
@@ -37,14 +37,14 @@ func setContourRange(task *plan.ContourTask, from, to *float64, lengthMM float64
 	if !ok {
 		task.FromMM, task.ToMM = 0, lengthMM
 	}
-	if !ok && lengthMM == 0 && to == nil {
+	if !ok && lengthMM == 0 && toMM == nil {
 		return errors.New("--to-mm is missing: say where the contour ends, or give cutting.length_mm in the job")
 	}
-	if from != nil {
-		task.FromMM = *from
+	if fromMM != nil {
+		task.FromMM = *fromMM
 	}
-	if to != nil {
-		task.ToMM = *to
+	if toMM != nil {
+		task.ToMM = *toMM
 	}
 	return nil
 }
@@ -101,9 +101,9 @@ func (r *ContourReport) print(out *page) {
 func signedUM(um float64) string { return fmt.Sprintf("%+.2f", math.Round(100*um)/100+0) }
 
 func (r *ContourReport) panels() []chart.Panel {
-	passSeries := func(number int, value func(plan.ContourSection) float64) chart.Series {
-		series := chart.Series{Name: fmt.Sprintf("Pass %d", number+1)}
-		for _, s := range r.Passes[number].Sections {
+	passSeries := func(passIndex int, value func(plan.ContourSection) float64) chart.Series {
+		series := chart.Series{Name: fmt.Sprintf("Pass %d", passIndex+1)}
+		for _, s := range r.Passes[passIndex].Sections {
 			series.X, series.Y = append(series.X, (s.FromMM+s.ToMM)/2), append(series.Y, value(s))
 		}
 		return series
@@ -117,10 +117,10 @@ func (r *ContourReport) panels() []chart.Panel {
 	const maxPlottedPasses = 5 // more lines could not be told apart
 	shown := min(maxPlottedPasses, len(r.Passes))
 	for i := range shown {
-		number := i * (len(r.Passes) - 1) / max(shown-1, 1)
-		panels[0].Series = append(panels[0].Series, passSeries(number, func(s plan.ContourSection) float64 { return s.RadiusMM }))
-		panels[1].Series = append(panels[1].Series, passSeries(number, func(s plan.ContourSection) float64 { return s.ForceN.RadialN }))
-		panels[2].Series = append(panels[2].Series, passSeries(number, func(s plan.ContourSection) float64 { return s.SizeUM }))
+		passIndex := i * (len(r.Passes) - 1) / max(shown-1, 1)
+		panels[0].Series = append(panels[0].Series, passSeries(passIndex, func(s plan.ContourSection) float64 { return s.RadiusMM }))
+		panels[1].Series = append(panels[1].Series, passSeries(passIndex, func(s plan.ContourSection) float64 { return s.ForceN.RadialN }))
+		panels[2].Series = append(panels[2].Series, passSeries(passIndex, func(s plan.ContourSection) float64 { return s.SizeUM }))
 	}
 	blank := curve("Blank", r.task.FromMM, r.task.ToMM, r.task.Blank.RadiusMM)
 	blank.Style = chart.Dashed

@@ -19,7 +19,7 @@ type CuttingDataReport struct {
 	RemovalCM3Min float64 `json:"removal_cm3_min"`
 	PowerKW       float64 `json:"power_kw"`
 	ToolLifeMin   float64 `json:"tool_life_min"`
-	// TimeMin is that of all passes, if the job gives its length.
+	// TimeMin is the cutting time of all passes, if the job gives its length.
 	TimeMin float64 `json:"time_min,omitempty"`
 	// Binding names the limits that are reached.
 	Binding []string `json:"binding"`
@@ -118,11 +118,12 @@ func (r *CuttingDataReport) print(out *page) {
 	printAssumptionNote(out, r.Constants)
 }
 
-// panels plots the usage of each limit as one setting at a time moves away from the best.
+// panels plots the share of each limit that is used, as the depth, the feed and the speed
+// in turn move away from their best values.
 func (r *CuttingDataReport) panels() (panels []chart.Panel) {
-	// The setting runs 60% to either side. A usage is capped far above the plot's top, since
-	// it may be infinite.
-	const firstFactor, lastFactor, plottedUsage, maxUsage = 0.4, 1.6, 2, 10
+	// The setting runs 60% to either side. The plot ends at plotTopUsage. A usage may be
+	// infinite, so it is capped at maxUsage, far above that.
+	const firstFactor, lastFactor, plotTopUsage, maxUsage = 0.4, 1.6, 2, 10
 	for _, axis := range []struct {
 		label string
 		value func(*plan.Setting) *float64
@@ -132,7 +133,7 @@ func (r *CuttingDataReport) panels() (panels []chart.Panel) {
 		{"Speed, m/min", func(s *plan.Setting) *float64 { return &s.SpeedMMin }},
 	} {
 		best := *axis.value(&r.Setting)
-		panel := chart.Panel{XLabel: axis.label, YLabel: "Share of the limit used", FromZero: true, MaxY: plottedUsage,
+		panel := chart.Panel{XLabel: axis.label, YLabel: "Share of the limit used", FromZero: true, MaxY: plotTopUsage,
 			Marks: []chart.Mark{{Name: "Limit", Value: 1}, {Name: "Best", Value: best, Vertical: true}}}
 		for i, limit := range r.planner.Limits(r.Setting, r.bounds) {
 			panel.Series = append(panel.Series, curve(limit.Name, firstFactor*best, lastFactor*best, func(x float64) float64 {

@@ -46,15 +46,15 @@ func Inspection(c inspection.Case, goal inspection.Goal, samples int, seed uint6
 	exact := c.Quadrature()
 	sampled := monteCarloResult{c.MonteCarlo(samples, seed), exact.StdErrors(samples), samples, seed}
 	r := &InspectionReport{Input: c, Goal: goal, Outcomes: exact, MonteCarlo: sampled, Warnings: c.Warnings()}
-	if band, ok := c.NeededGuardBandUM(goal.Risk); ok {
+	if bandUM, ok := c.NeededGuardBandUM(goal.Risk); ok {
 		guarded := c
-		guarded.GuardBandUM = band
-		r.GuardBandUM, r.WithGuardBand = &band, new(guarded.Quadrature())
+		guarded.GuardBandUM = bandUM
+		r.GuardBandUM, r.WithGuardBand = &bandUM, new(guarded.Quadrature())
 	} else {
 		r.Warnings = append(r.Warnings, "No guard band holds the risk with this gauge, short of rejecting every part.")
 	}
-	if gauge, bound, ok := c.CoarsestGaugeUM(goal); ok {
-		r.CoarsestGaugeUM, r.CoarsestGaugeBy = &gauge, bound
+	if gaugeErrorUM, bound, ok := c.CoarsestGaugeUM(goal); ok {
+		r.CoarsestGaugeUM, r.CoarsestGaugeBy = &gaugeErrorUM, bound
 	} else {
 		r.Warnings = append(r.Warnings, "Behind this guard band not even a perfect gauge reaches the wanted reliability.")
 	}
@@ -108,7 +108,7 @@ func (r *InspectionReport) print(out *page) {
 
 func (r *InspectionReport) panels() []chart.Panel {
 	c := r.Input
-	panel := func(title, label string, present, to float64, vary func(*inspection.Case, float64)) chart.Panel {
+	panel := func(title, label string, presentUM, toUM float64, vary func(*inspection.Case, float64)) chart.Panel {
 		at := func(x float64) inspection.Outcomes {
 			varied := c
 			vary(&varied, x)
@@ -117,18 +117,20 @@ func (r *InspectionReport) panels() []chart.Panel {
 		return chart.Panel{
 			Title: title, XLabel: label, YLabel: "Share of all parts", FromZero: true,
 			Series: []chart.Series{
-				curve("Wrongly rejected", 0, to, func(x float64) float64 { return at(x).WronglyRejected }),
-				curve("Wrongly accepted", 0, to, func(x float64) float64 { return at(x).WronglyAccepted }),
+				curve("Wrongly rejected", 0, toUM, func(x float64) float64 { return at(x).WronglyRejected }),
+				curve("Wrongly accepted", 0, toUM, func(x float64) float64 { return at(x).WronglyAccepted }),
 			},
-			Marks: []chart.Mark{{Name: "Allowed risk", Value: r.Goal.Risk}, {Name: "Now", Value: present, Vertical: true}},
+			Marks: []chart.Mark{{Name: "Allowed risk", Value: r.Goal.Risk}, {Name: "Now", Value: presentUM, Vertical: true}},
 		}
 	}
 	// The gauge's axis runs a little past the present gauge, and past the rule of 30% of the
 	// tolerance.
-	const pastGauge, pastRuleShare = 1.2, 0.4
+	const gaugeErrorFactor, toleranceShare = 1.2, 0.4
+	// The guard band's axis covers at least a tenth of the tolerance, and at most half, where no
+	// part is accepted.
 	widestBandUM := min(max(c.GaugeErrorUM, c.GuardBandUM, c.ToleranceUM/10), c.ToleranceUM/2)
 	return []chart.Panel{
-		panel("Wrong decisions by gauge", "Gauge error, ±µm", c.GaugeErrorUM, max(pastGauge*c.GaugeErrorUM, pastRuleShare*c.ToleranceUM),
+		panel("Wrong decisions by gauge", "Gauge error, ±µm", c.GaugeErrorUM, max(gaugeErrorFactor*c.GaugeErrorUM, toleranceShare*c.ToleranceUM),
 			func(c *inspection.Case, x float64) { c.GaugeErrorUM = x }),
 		panel("Wrong decisions by guard band", "Guard band, µm", c.GuardBandUM, widestBandUM,
 			func(c *inspection.Case, x float64) { c.GuardBandUM = x }),

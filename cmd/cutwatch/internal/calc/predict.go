@@ -11,7 +11,7 @@ import (
 	"cutwatch/result"
 )
 
-// PredictReport is what a job will give.
+// PredictReport is the prediction for a job, with the constants that it is based on.
 type PredictReport struct {
 	*plan.Prediction
 	Comparison *plan.HeadComparison `json:"comparison,omitempty"`
@@ -20,7 +20,7 @@ type PredictReport struct {
 	planner *plan.Planner
 }
 
-// Predict predicts a job at its own setting, after the user's edits and any further ones.
+// Predict predicts a job at its own depth, feed and speed, after the user's edits and any further ones.
 func Predict(source *Job, more ...jobfile.Edit) (*PredictReport, error) {
 	planner, _, err := source.planner(more...)
 	if err != nil {
@@ -141,15 +141,15 @@ func (r *PredictReport) printBudget(out *page) {
 }
 
 func (r *PredictReport) printLoad(out *page) {
-	f, force := r.ForceN, "Force"
+	f, forceLabel := r.ForceN, "Force"
 	switch {
 	case r.Ribs != nil:
-		force = "Peak force"
+		forceLabel = "Peak force"
 	case r.Comparison != nil || len(r.Steps) > 0:
-		force = "Force, all edges"
+		forceLabel = "Force, all edges"
 	}
 	rows := [][]string{
-		{force, fmt.Sprintf("%s N tangential, %s radial, %s axial", format.Number(f.TangentialN), format.Number(f.RadialN), format.Number(f.AxialN))},
+		{forceLabel, fmt.Sprintf("%s N tangential, %s radial, %s axial", format.Number(f.TangentialN), format.Number(f.RadialN), format.Number(f.AxialN))},
 		{"Static deflection", withUnit(r.DeflectionUM, "µm")},
 	}
 	if ribs := r.Ribs; ribs != nil {
@@ -177,7 +177,7 @@ func (r *PredictReport) printLoad(out *page) {
 func (r *PredictReport) printComparison(out *page) {
 	c := r.Comparison
 	rows := [][]string{{"At the same feed", "One tool", "Head"}}
-	for _, col := range columns {
+	for _, col := range resultColumns {
 		rows = append(rows, []string{col.title(), col.text(c.OneTool), col.text(r.Prediction)})
 	}
 	out.table(rows)

@@ -61,7 +61,7 @@ type column struct {
 
 func (c column) title() string { return c.name + ", " + c.unit }
 
-var columns = []column{
+var resultColumns = []column{
 	{"Radial force", "N", func(p *plan.Prediction) string { return format.Number(p.ForceN.RadialN) }},
 	{"Deflection", "µm", func(p *plan.Prediction) string { return format.Number(p.DeflectionUM) }},
 	{"Mode", "Hz", func(p *plan.Prediction) string { return format.Number(p.NaturalFrequencyHz) }},
@@ -85,7 +85,7 @@ func (r *SweepReport) print(out *page) {
 	for _, edit := range first.Set {
 		names, units = append(names, edit.Key), append(units, "")
 	}
-	for _, col := range columns {
+	for _, col := range resultColumns {
 		names, units = append(names, col.name), append(units, col.unit)
 	}
 	if first.Comparison != nil {
@@ -99,7 +99,7 @@ func (r *SweepReport) print(out *page) {
 		for _, edit := range point.Set {
 			row = append(row, fmt.Sprintf("%.6g", edit.Value))
 		}
-		for _, col := range columns {
+		for _, col := range resultColumns {
 			row = append(row, col.text(point.Prediction))
 		}
 		if c := point.Comparison; c != nil {

@@ -36,7 +36,7 @@ var curveDashes = []vg.Length{5, 3}
 // ticks might overflow. The lower limit applies to a logarithmic axis.
 const minMagnitude, maxMagnitude = 1e-100, 1e100
 
-// build returns the panel's plot, and its legend, which is drawn apart from it.
+// build returns the panel's plot, and its legend, which is drawn separately.
 func (panel Panel) build() (*plot.Plot, plot.Legend, error) {
 	p, legend := plot.New(), plot.NewLegend()
 	p.Title.Text, p.X.Label.Text, p.Y.Label.Text = panel.Title, panel.XLabel, panel.YLabel
@@ -78,8 +78,8 @@ func (panel Panel) build() (*plot.Plot, plot.Legend, error) {
 	return p, legend, nil
 }
 
-// addSeries draws a series, and returns its symbol for the legend. That is nil
-// if none of it can be drawn.
+// addSeries draws a series, and returns its symbol for the legend, or nil if
+// no point of the series can be drawn.
 func (panel Panel) addSeries(p *plot.Plot, s Series, colour color.NRGBA) (symbol plot.Thumbnailer) {
 	for _, run := range panel.unbrokenRuns(s) {
 		curve, low, high := selectPoints(s.X, s.Y, run), selectPoints(s.X, s.Low, run), selectPoints(s.X, s.High, run)
@@ -167,11 +167,11 @@ func (panel Panel) setRanges(p *plot.Plot) {
 			axis.Min, axis.Max = 1, 10
 		}
 		// A constant curve gets a range of a tenth of its value to either side, or ±1 at zero.
-		if size := math.Abs(axis.Max); axis.Max-axis.Min <= minRelativeRange*size {
-			if size == 0 {
-				size = 10
+		if magnitude := math.Abs(axis.Max); axis.Max-axis.Min <= minRelativeRange*magnitude {
+			if magnitude == 0 {
+				magnitude = 10
 			}
-			axis.Min, axis.Max = axis.Min-size/10, axis.Max+size/10
+			axis.Min, axis.Max = axis.Min-magnitude/10, axis.Max+magnitude/10
 		}
 		axis.Tick.Marker = plot.TickerFunc(roundTicks)
 	}
@@ -187,10 +187,11 @@ func (panel Panel) setRanges(p *plot.Plot) {
 }
 
 // roundTicks labels four to ten multiples of 1, 2 or 5 times a power of ten.
-// The library's own give about three, too few to read a value from.
+// The library's own ticks number about three, too few to read a value from.
 func roundTicks(low, high float64) (ticks []plot.Tick) {
 	const maxTicks = 10
 	step := math.Pow(10, math.Floor(math.Log10((high-low)/maxTicks)))
+	// These factors raise the step from 1 to 2, 5 and 10 times the power of ten.
 	for _, factor := range []float64{2, 2.5, 2} {
 		if (high-low)/step > maxTicks {
 			step *= factor
@@ -204,11 +205,12 @@ func roundTicks(low, high float64) (ticks []plot.Tick) {
 
 // logTicks labels 1, 2 and 5 in each decade, or only the powers of ten on a long axis.
 func logTicks(low, high float64) (ticks []plot.Tick) {
+	const longAxisDecades = 3
 	factors := []float64{1, 2, 5}
 	switch decades := math.Log10(high / low); {
 	case decades < 1:
 		return roundTicks(low, high)
-	case decades > 3:
+	case decades > longAxisDecades:
 		factors = factors[:1]
 	}
 	for power := math.Floor(math.Log10(low)); power <= math.Log10(high); power++ {

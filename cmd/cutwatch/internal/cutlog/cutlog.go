@@ -29,23 +29,23 @@ func Read(name string, r io.Reader) ([]result.Cut, error) {
 	var cuts []result.Cut
 	decoder := json.NewDecoder(bytes.NewReader(text))
 	for {
-		rest := bytes.TrimLeft(text[decoder.InputOffset():], " \t\r\n")
-		if len(rest) == 0 {
+		unread := bytes.TrimLeft(text[decoder.InputOffset():], " \t\r\n")
+		if len(unread) == 0 {
 			return cuts, nil
 		}
-		more, err := decode(decoder, rest[0] == '[')
+		more, err := decode(decoder, unread[0] == '[')
 		if err != nil {
-			line := 1 + bytes.Count(text[:len(text)-len(rest)], []byte("\n"))
+			line := 1 + bytes.Count(text[:len(text)-len(unread)], []byte("\n"))
 			return nil, fmt.Errorf("%s:%d: %w: give the output of `cutwatch analyze --json`, or of the daemon's /api/v1/machines/ID/cuts", name, line, err)
 		}
 		cuts = append(cuts, more...)
 	}
 }
 
-func decode(decoder *json.Decoder, array bool) ([]result.Cut, error) {
+func decode(decoder *json.Decoder, isArray bool) ([]result.Cut, error) {
 	var err error
 	cuts := make([]result.Cut, 1)
-	if array {
+	if isArray {
 		err = decoder.Decode(&cuts)
 	} else {
 		err = decoder.Decode(&cuts[0])

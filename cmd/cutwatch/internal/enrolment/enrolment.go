@@ -54,7 +54,7 @@ pin = "GPIO16"
 // Kit holds the settings that go into an agent's files.
 type Kit struct {
 	Machine, BrokerURL string
-	// CAFile is empty for a plain broker, or one that the system trusts.
+	// CAFile is empty for a broker without TLS, or one that the system trusts.
 	CAFile string
 	// RigFile is an agent's config from which everything but the machine and
 	// [mqtt] is copied. If it is empty, the config already in the folder is used,
@@ -62,7 +62,7 @@ type Kit struct {
 	RigFile string
 }
 
-// Complete takes the broker and its CA from the daemon's configuration, unless the kit has them.
+// Complete fills in an empty BrokerURL and CAFile from the daemon's configuration.
 func (k *Kit) Complete(config daemonfile.Config) (err error) {
 	k.BrokerURL = cmp.Or(k.BrokerURL, config.BrokerURL())
 	if err := mqtt.CheckURL(k.BrokerURL); err != nil {
@@ -121,23 +121,23 @@ func readCertificates(path string) ([]byte, error) {
 	if err != nil {
 		return nil, fmt.Errorf("cannot read the CA file (%w): check its path and permissions", err)
 	}
-	var kept []byte
+	var certificates []byte
 	for block, rest := pem.Decode(text); block != nil; block, rest = pem.Decode(rest) {
 		if block.Type == "CERTIFICATE" {
-			kept = append(kept, pem.EncodeToMemory(block)...)
+			certificates = append(certificates, pem.EncodeToMemory(block)...)
 		}
 	}
-	if kept == nil {
+	if certificates == nil {
 		return nil, fmt.Errorf("%s holds no certificate: give the CA as a PEM file", path)
 	}
-	return kept, nil
+	return certificates, nil
 }
 
-func (k Kit) agentConfig(existing string) ([]byte, error) {
-	if _, err := os.Stat(existing); err == nil && k.RigFile == "" {
-		k.RigFile = existing
+func (k Kit) agentConfig(existingPath string) ([]byte, error) {
+	if _, err := os.Stat(existingPath); err == nil && k.RigFile == "" {
+		k.RigFile = existingPath
 	}
-	top, sections := "", smallestRig
+	topLevelKeys, sections := "", smallestRig
 	if k.RigFile != "" {
 		if _, err := agentfile.Load(k.RigFile); err != nil {
 			return nil, err
@@ -147,10 +147,10 @@ func (k Kit) agentConfig(existing string) ([]byte, error) {
 			return nil, err
 		}
 		text, _ = io.ReadAll(textutil.NewReader(bytes.NewReader(text))) // Load has just decoded it
-		top, sections = splitRig(textutil.Decode(text))
+		topLevelKeys, sections = splitRig(textutil.Decode(text))
 	}
 	var config bytes.Buffer
-	fmt.Fprintf(&config, "machine = %q\n%s\n[mqtt]\nurl = %q\nusername = %[1]q\npassword_file = %[4]q\n", k.Machine, top, k.BrokerURL, PasswordFile)
+	fmt.Fprintf(&config, "machine = %q\n%s\n[mqtt]\nurl = %q\nusername = %[1]q\npassword_file = %[4]q\n", k.Machine, topLevelKeys, k.BrokerURL, PasswordFile)
 	if k.CAFile != "" {
 		fmt.Fprintf(&config, "ca_file = %q\n", caFile)
 	}
@@ -168,7 +168,7 @@ var (
 
 // splitRig returns a config's top-level keys and its sections, without the
 // machine and [mqtt]. It works on the text, so that the sensors' comments survive.
-func splitRig(text string) (top, sections string) {
+func splitRig(text string) (topLevelKeys, sections string) {
 	var keys, tables strings.Builder
 	section := ""
 	text = strings.NewReplacer("\ufeff", "", "\r\n", "\n", "\r", "\n").Replace(text)
@@ -177,8 +177,8 @@ func splitRig(text string) (top, sections string) {
 		if header := sectionLine.FindStringSubmatch(line); header != nil {
 			section = strings.ToLower(header[1])
 		}
-		bare := strings.TrimSpace(line)
-		if section == "" && bare != "" && bare[0] != '#' && !machineLine.MatchString(line) {
+		trimmed := strings.TrimSpace(line)
+		if section == "" && trimmed != "" && trimmed[0] != '#' && !machineLine.MatchString(line) {
 			fmt.Fprintln(&keys, line)
 		} else if section != "" && section != "mqtt" {
 			fmt.Fprintln(&tables, line)

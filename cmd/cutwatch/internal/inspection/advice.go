@@ -26,8 +26,8 @@ func bisect(meets, fails float64, condition func(float64) bool) float64 {
 type Goal struct {
 	// Risk is the largest share of all parts that may be wrongly accepted.
 	Risk float64 `json:"risk"`
-	// Reliability, if not zero, is the least share of right decisions. Only the
-	// gauge is chosen for it: a guard band mostly lowers it.
+	// Reliability, if not zero, is the least share of right decisions. It bounds
+	// the gauge's error but not the guard band, since a guard band mostly lowers reliability.
 	Reliability float64 `json:"reliability,omitempty"`
 }
 
@@ -43,28 +43,28 @@ func (g Goal) Check() error {
 }
 
 // NeededGuardBandUM returns the narrowest guard band that keeps the share of wrongly accepted
-// parts within the risk, with the case's gauge. It is not ok if only rejecting every part
+// parts within the risk, with the case's gauge. ok is false if only rejecting every part
 // would do so.
-func (c Case) NeededGuardBandUM(risk float64) (band float64, ok bool) {
-	meetsRisk := func(band float64) bool {
-		c.GuardBandUM = band
+func (c Case) NeededGuardBandUM(risk float64) (bandUM float64, ok bool) {
+	meetsRisk := func(bandUM float64) bool {
+		c.GuardBandUM = bandUM
 		return c.Quadrature().WronglyAccepted <= risk
 	}
 	if meetsRisk(0) {
 		return 0, true
 	}
 	// A band as wide as the gauge's error lets no bad part through.
-	band = c.GaugeErrorUM
+	bandUM = c.GaugeErrorUM
 	if risk > 0 {
-		band = bisect(min(band, c.ToleranceUM/2), 0, meetsRisk)
+		bandUM = bisect(min(bandUM, c.ToleranceUM/2), 0, meetsRisk)
 	}
-	return band, band < c.ToleranceUM/2
+	return bandUM, bandUM < c.ToleranceUM/2
 }
 
 // CoarsestGaugeUM returns the largest gauge error up to which every gauge meets
 // the goal with the case's guard band, and names what bounds it: "risk",
-// "reliability" or "rule", the last being the customary 30% of the tolerance. It is not ok if even a
-// perfect gauge misses the goal.
+// "reliability" or "rule", the last being the customary 30% of the tolerance.
+// ok is false if even a perfect gauge misses the goal.
 func (c Case) CoarsestGaugeUM(goal Goal) (errorUM float64, bound string, ok bool) {
 	missedGoal := func(errorUM float64) string {
 		c.GaugeErrorUM = errorUM

@@ -56,17 +56,17 @@ func (c Case) Check() error {
 	return nil
 }
 
-// acceptance returns the probability that a part is accepted, given its true size measured
+// acceptanceProbability returns the probability that a part is accepted, given its true size measured
 // from the middle of the tolerance.
-func (c Case) acceptance(sizeUM float64) float64 {
-	limit, gauge := c.ToleranceUM/2-c.GuardBandUM, c.GaugeErrorUM
-	if gauge == 0 {
-		if math.Abs(sizeUM) <= limit {
+func (c Case) acceptanceProbability(sizeUM float64) float64 {
+	limitUM, gaugeErrorUM := c.ToleranceUM/2-c.GuardBandUM, c.GaugeErrorUM
+	if gaugeErrorUM == 0 {
+		if math.Abs(sizeUM) <= limitUM {
 			return 1
 		}
 		return 0
 	}
-	return max(0, min(limit-sizeUM, gauge)-max(-limit-sizeUM, -gauge)) / (2 * gauge)
+	return max(0, min(limitUM-sizeUM, gaugeErrorUM)-max(-limitUM-sizeUM, -gaugeErrorUM)) / (2 * gaugeErrorUM)
 }
 
 // Quadrature integrates the outcomes over the sizes, to about twelve digits.
@@ -76,9 +76,9 @@ func (c Case) Quadrature() Outcomes {
 	// Gauss-Legendre quadrature is exact to rounding.
 	const rangeSDs, nodes = 9, 20
 	breakpoints := []float64{-rangeSDs, -rangeSDs / 2, 0, rangeSDs / 2, rangeSDs}
-	half, limit := c.ToleranceUM/2, c.ToleranceUM/2-c.GuardBandUM
-	for _, kink := range []float64{half, limit - c.GaugeErrorUM, limit + c.GaugeErrorUM} {
-		for _, sizeUM := range []float64{-kink, kink} {
+	halfToleranceUM, acceptanceLimitUM := c.ToleranceUM/2, c.ToleranceUM/2-c.GuardBandUM
+	for _, kinkUM := range []float64{halfToleranceUM, acceptanceLimitUM - c.GaugeErrorUM, acceptanceLimitUM + c.GaugeErrorUM} {
+		for _, sizeUM := range []float64{-kinkUM, kinkUM} {
 			if z := (sizeUM - c.OffsetUM) / c.SigmaUM; math.Abs(z) < rangeSDs {
 				breakpoints = append(breakpoints, z)
 			}
@@ -87,15 +87,15 @@ func (c Case) Quadrature() Outcomes {
 	slices.Sort(breakpoints)
 
 	var o Outcomes
-	size := func(z float64) float64 { return c.OffsetUM + z*c.SigmaUM }
+	sizeAt := func(z float64) float64 { return c.OffsetUM + z*c.SigmaUM }
 	for i, to := range breakpoints[1:] {
 		from := breakpoints[i]
 		share := func(chance func(sizeUM float64) float64) float64 {
-			return quad.Fixed(func(z float64) float64 { return distuv.UnitNormal.Prob(z) * chance(size(z)) }, from, to, nodes, nil, 0)
+			return quad.Fixed(func(z float64) float64 { return distuv.UnitNormal.Prob(z) * chance(sizeAt(z)) }, from, to, nodes, nil, 0)
 		}
-		passed := share(c.acceptance)
-		failed := share(func(sizeUM float64) float64 { return max(0, 1-c.acceptance(sizeUM)) })
-		o.add(math.Abs(size((from+to)/2)) <= half, passed, failed)
+		accepted := share(c.acceptanceProbability)
+		rejected := share(func(sizeUM float64) float64 { return max(0, 1-c.acceptanceProbability(sizeUM)) })
+		o.add(math.Abs(sizeAt((from+to)/2)) <= halfToleranceUM, accepted, rejected)
 	}
 	return o.normalised()
 }
@@ -106,10 +106,10 @@ func (c Case) MonteCarlo(parts int, seed uint64) Outcomes {
 	random := rand.New(rand.NewPCG(seed, 0))
 	var o Outcomes
 	for range max(parts, 1) {
-		size := c.OffsetUM + c.SigmaUM*random.NormFloat64()
-		reading := size + c.GaugeErrorUM*(2*random.Float64()-1)
-		good := math.Abs(size) <= c.ToleranceUM/2
-		if math.Abs(reading) <= c.ToleranceUM/2-c.GuardBandUM {
+		sizeUM := c.OffsetUM + c.SigmaUM*random.NormFloat64()
+		readingUM := sizeUM + c.GaugeErrorUM*(2*random.Float64()-1)
+		good := math.Abs(sizeUM) <= c.ToleranceUM/2
+		if math.Abs(readingUM) <= c.ToleranceUM/2-c.GuardBandUM {
 			o.add(good, 1, 0)
 		} else {
 			o.add(good, 0, 1)
@@ -129,8 +129,8 @@ func (o Outcomes) List() [5]float64 {
 	return [5]float64{o.RightlyAccepted, o.WronglyAccepted, o.RightlyRejected, o.WronglyRejected, o.Reliability}
 }
 
-func (o *Outcomes) add(good bool, accepted, rejected float64) {
-	if good {
+func (o *Outcomes) add(inTolerance bool, accepted, rejected float64) {
+	if inTolerance {
 		o.RightlyAccepted += accepted
 		o.WronglyRejected += rejected
 	} else {

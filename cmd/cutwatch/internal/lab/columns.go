@@ -23,10 +23,11 @@ func readNumbers(r *table.Reader, columns []int) (values [][]float64, lines []in
 	return values, lines, r.Err()
 }
 
-// unitSize returns the factor that converts a column to its dimension's base
+// unitFactor returns the factor that converts a column to its dimension's base
 // unit. The unit comes from the heading, or from the end of the name, and without
-// one the factor is 1. ok is false if the heading gives a unit that does not fit.
-func unitSize(c table.Column, dimension table.Dimension) (size float64, ok bool) {
+// one the factor is 1. ok is false if the heading gives a unit that is unknown
+// or of another dimension.
+func unitFactor(c table.Column, dimension table.Dimension) (factor float64, ok bool) {
 	if c.Unit != "" {
 		unit, known := table.ParseUnit(c.Unit)
 		return unit.Size, known && unit.Dimension == dimension

@@ -16,7 +16,8 @@ func ReadProfile(path string) (plan.Profile, error) {
 	defer r.Close()
 	position, hasPosition := r.Lookup("z_mm", "z", "position_mm", "position")
 	radius, hasRadius := r.Lookup("radius_mm", "radius", "r_mm", "r")
-	scales := [2]float64{1, 1}
+	const umPerMM = 1000
+	scales := [2]float64{1, 1} // from the two columns to position and radius in mm
 	if !hasRadius {
 		radius, hasRadius = r.Lookup("diameter_mm", "diameter", "d_mm", "d")
 		scales[1] = 0.5
@@ -33,7 +34,7 @@ func ReadProfile(path string) (plan.Profile, error) {
 			if !ok || unit.Dimension != table.Length {
 				return plan.Profile{}, fmt.Errorf("%s gives column %s in %q: use mm", path, r.Label(column), name)
 			}
-			scales[i] *= unit.Size / 1000
+			scales[i] *= unit.Size / umPerMM
 		}
 	}
 	values, _, err := readNumbers(r, columns[:])

@@ -20,7 +20,8 @@ type RoundnessReport struct {
 	Warnings []string          `json:"warnings,omitempty"`
 }
 
-// Roundness fits the circles to a table of points, after a filter unless filterUPR is zero.
+// Roundness fits the circles to a table of points, after a Gaussian filter at filterUPR
+// undulations a revolution. Zero means no filter.
 func Roundness(path string, kind Coordinates, filterUPR float64) (*RoundnessReport, error) {
 	r, err := table.Open(path)
 	if err != nil {
@@ -63,10 +64,10 @@ func fitReferenceCircles(points []metrology.Point) (RoundnessReport, error) {
 	if report.MIC == nil && report.MCC != nil {
 		report.Warnings = append(report.Warnings, "the circumscribed circle of an open arc spans its chord, and is no measure of its roundness")
 	}
-	// No turned part is out of round by a twentieth of its radius, but a probe's
-	// deviations look so if they are taken for radii.
-	const radiusParts = 20
-	if lsc.Roundness > lsc.Radius/radiusParts {
+	// No turned part is out of round by a twentieth of its radius, but such a
+	// result appears if a probe's deviations are mistaken for radii.
+	const minRadiusToRoundness = 20
+	if lsc.Roundness > lsc.Radius/minRadiusToRoundness {
 		report.Warnings = append(report.Warnings, fmt.Sprintf("the roundness error is %.0f%% of the radius: check that the table holds true radii or coordinates, not deviations, and no stray point", 100*lsc.Roundness/lsc.Radius))
 	}
 	// Four contacts fix a minimum zone, so a few more points show almost no form error.
@@ -79,7 +80,7 @@ func fitReferenceCircles(points []metrology.Point) (RoundnessReport, error) {
 
 // Print writes the report as a table.
 func (r *RoundnessReport) Print(out io.Writer) error {
-	// Show three digits of the roundness, unless it is so small that they are rounding error.
+	// Show three digits of the roundness, unless it is so small that the digits are rounding error.
 	const digits, minShareOfRadius = 3, 1e-7
 	decimals := max(0, digits-1-int(math.Floor(math.Log10(max(r.LSC.Roundness, minShareOfRadius*r.LSC.Radius)))))
 	w := newTabWriter(out)

@@ -23,18 +23,18 @@ const (
 
 // readPoints reads a roundness profile.
 func readPoints(name string, r *table.Reader, kind Coordinates) ([]metrology.Point, error) {
-	columns, named, perTurn := pointColumns(r, kind)
-	if named == AutoDetect && len(columns) != 2 && len(columns) != 3 {
+	columns, headerKind, perTurn := pointColumns(r, kind)
+	if headerKind == AutoDetect && len(columns) != 2 && len(columns) != 3 {
 		return nil, fmt.Errorf("%s: has the columns %s: give x and y, or angle_deg and radius", name, r.List())
 	}
-	if named == AutoDetect && kind == AutoDetect && r.HasHeader() {
+	if headerKind == AutoDetect && kind == AutoDetect && r.HasHeader() {
 		return nil, fmt.Errorf("%s: has the columns %s: name them x and y, or angle_deg and radius, or give --xy or --polar", name, r.List())
 	}
-	if named == Cartesian {
+	if headerKind == Cartesian {
 		x, y := r.Columns()[columns[0]], r.Columns()[columns[1]]
-		xSize, _ := unitSize(x, table.Length)
-		ySize, _ := unitSize(y, table.Length)
-		if xSize != ySize && hasUnit(x) && hasUnit(y) {
+		xFactor, _ := unitFactor(x, table.Length)
+		yFactor, _ := unitFactor(y, table.Length)
+		if xFactor != yFactor && hasUnit(x) && hasUnit(y) {
 			return nil, fmt.Errorf("%s: the columns %s and %s are in different units: give both in one", name, x.Heading, y.Heading)
 		}
 	}
@@ -48,16 +48,16 @@ func readPoints(name string, r *table.Reader, kind Coordinates) ([]metrology.Poi
 	if len(values) == 3 {
 		// A coordinate measuring machine writes three coordinates. One is constant in a section.
 		spans := []float64{extent(values[0]), extent(values[1]), extent(values[2])}
-		flat := slices.Index(spans, slices.Min(spans))
-		// If the header names them, the points may lie out of plane by a hundredth of their extent.
-		const flatnessParts = 100
-		if spans[flat] > 0 && (named == AutoDetect || spans[flat] > slices.Max(spans)/flatnessParts) {
+		constantAxis := slices.Index(spans, slices.Min(spans))
+		// If the header names the axes, the points may lie out of plane by a hundredth of their extent.
+		const minExtentToFlatness = 100
+		if spans[constantAxis] > 0 && (headerKind == AutoDetect || spans[constantAxis] > slices.Max(spans)/minExtentToFlatness) {
 			return nil, fmt.Errorf("%s: has three columns and none is constant: keep only the two in the plane of the circle", name)
 		}
-		values = slices.Delete(values, flat, flat+1)
+		values = slices.Delete(values, constantAxis, constantAxis+1)
 	}
-	if named != AutoDetect {
-		kind = named
+	if headerKind != AutoDetect {
+		kind = headerKind
 	}
 	if kind == AutoDetect && couldBePolar(values[0], values[1]) {
 		return nil, fmt.Errorf("%s: has no header, and its first column could be an angle: give --polar or --xy", name)
@@ -75,7 +75,7 @@ func readPoints(name string, r *table.Reader, kind Coordinates) ([]metrology.Poi
 // pointColumns returns the columns of coordinates that the header names, and
 // their kind, or else all columns and AutoDetect. perTurn is a whole turn in the
 // unit of the angle.
-func pointColumns(r *table.Reader, kind Coordinates) (columns []int, named Coordinates, perTurn float64) {
+func pointColumns(r *table.Reader, kind Coordinates) (columns []int, headerKind Coordinates, perTurn float64) {
 	x, hasX := r.Lookup("x", "x_mm", "x_um", "x_in")
 	y, hasY := r.Lookup("y", "y_mm", "y_um", "y_in")
 	if hasX && hasY && kind != Polar {
@@ -108,9 +108,9 @@ func extent(values []float64) float64 { return slices.Max(values) - slices.Min(v
 // degrees while the second stays positive and varies far less.
 func couldBePolar(first, second []float64) bool {
 	// The angles cover from a quarter turn to two turns, and the radii vary by under a tenth of that.
-	const minSpanDeg, maxSpanDeg, radiusParts = 90, 720, 10
+	const minSpanDeg, maxSpanDeg, minAngleToRadiusSpan = 90, 720, 10
 	span := extent(first)
-	return span >= minSpanDeg && span <= maxSpanDeg && slices.Min(second) > 0 && extent(second) < span/radiusParts
+	return span >= minSpanDeg && span <= maxSpanDeg && slices.Min(second) > 0 && extent(second) < span/minAngleToRadiusSpan
 }
 
 // fromPolar converts, in place, points that hold an angle as X and a radius as Y.

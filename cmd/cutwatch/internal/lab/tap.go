@@ -21,13 +21,13 @@ type TapOptions struct {
 	FromRPM, ToRPM float64
 	// JobFile, if set, gives the limits as a depth of cut.
 	JobFile string
-	// SpecificNMM2, the radial force per mm² of chip, gives them as a width of cut.
+	// SpecificNMM2, the radial force per mm² of chip, gives the limits as a width of cut.
 	SpecificNMM2 float64
 }
 
 const (
 	// By default the lobes are drawn between these shares of the job's speed, which
-	// takes in every speed that could be advised.
+	// includes every speed that could be advised.
 	defaultFromShare, defaultToShare = 0.7, 1.3
 	// Without a job they are drawn between these speeds.
 	defaultFromRPM, defaultToRPM = 1000, 6000
@@ -73,7 +73,7 @@ func Tap(files []string, o TapOptions) (*TapReport, error) {
 	lobes, weakest := fit.Stability(), fit.Weakest()
 	report := &TapReport{
 		Fit: fit, Mode: weakest.Mode, process: p,
-		Limit: p.express(lobes.Unconditional(), 0), Lobes: p.lobeDiagram(lobes, fromRPM, toRPM),
+		Limit: p.toStabilityLimit(lobes.Unconditional(), 0), Lobes: p.lobeDiagram(lobes, fromRPM, toRPM),
 		JobLines: fmt.Sprintf("[mode]\nfrequency_hz = %.1f\ndamping_ratio = %.3g\nstiffness_n_um = %.4g\n", weakest.FrequencyHz, weakest.DampingRatio, weakest.StiffnessNUM),
 	}
 	if p.cut != nil {

@@ -57,11 +57,11 @@ func readTap(name string, r *table.Reader, o TapFileOptions) (tapFile, error) {
 	}
 	step := (axis[len(axis)-1] - axis[0]) / float64(len(axis)-1)
 	if isFrequency(r, columns[0], step) {
-		g, err := toReceptance(name, r, columns, values)
-		return tapFile{receptance: g}, err
+		receptance, err := toReceptance(name, r, columns, values)
+		return tapFile{receptance: receptance}, err
 	}
 	// Rounded times may be off by half a step, but a missing sample adds a whole one.
-	const maxStepError = 0.6
+	const maxStepError = 0.6 // in steps
 	for i := 1; i < len(axis); i++ {
 		if math.Abs(axis[i]-axis[i-1]-step) > maxStepError*step {
 			return tapFile{}, fmt.Errorf("%s:%d: the time jumps: a hammer test needs evenly spaced samples", name, lines[i])
@@ -72,12 +72,12 @@ func readTap(name string, r *table.Reader, o TapFileOptions) (tapFile, error) {
 		scale     float64
 		remedy    string
 	}{{table.Time, 0, "give it in s"}, {table.Force, o.ForceScale, "give --force-scale"}, {table.Acceleration, o.AccelScale, "give --accel-scale"}} {
-		size, ok := unitSize(r.Columns()[columns[i]], quantity.dimension)
+		factor, ok := unitFactor(r.Columns()[columns[i]], quantity.dimension)
 		if !ok && quantity.scale == 0 {
 			return tapFile{}, fmt.Errorf("%s: column %s is in %s, which is no %s: %s", name, r.Label(columns[i]), r.Columns()[columns[i]].Unit, quantity.dimension, quantity.remedy)
 		}
 		for k := range values[i] {
-			values[i][k] *= cmp.Or(quantity.scale, size)
+			values[i][k] *= cmp.Or(quantity.scale, factor)
 		}
 	}
 	rateHz := float64(len(axis)-1) / (axis[len(axis)-1] - axis[0])
@@ -131,13 +131,13 @@ func toReceptance(name string, r *table.Reader, columns []int, values [][]float6
 	}
 	unit := cmp.Or(r.Columns()[columns[1]].Unit, "m/N")
 	length, perNewton := strings.CutSuffix(strings.ToLower(unit), "/n")
-	size, known := table.ParseUnit(length)
-	if !perNewton || !known || size.Dimension != table.Length {
+	lengthUnit, known := table.ParseUnit(length)
+	if !perNewton || !known || lengthUnit.Dimension != table.Length {
 		return nil, fmt.Errorf("%s: the response is in %s: give a receptance, in m/N, mm/N or µm/N", name, unit)
 	}
-	g := &modal.Receptance{Hz: values[0]}
-	for i := range g.Hz {
-		g.UMN = append(g.UMN, complex(size.Size*values[1][i], size.Size*values[2][i]))
+	receptance := &modal.Receptance{Hz: values[0]}
+	for i := range receptance.Hz {
+		receptance.UMN = append(receptance.UMN, complex(lengthUnit.Size*values[1][i], lengthUnit.Size*values[2][i]))
 	}
-	return g, nil
+	return receptance, nil
 }

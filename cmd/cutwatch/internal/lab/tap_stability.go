@@ -18,7 +18,7 @@ type StabilityLimit struct {
 	DepthMM      float64 `json:"depth_mm,omitempty"`
 }
 
-// process is what the user has said of the cut. It turns a limiting stiffness
+// process is the cutting process, as far as the job or the flags give it. It turns a limiting stiffness
 // into a width of cut, a depth of cut, or both.
 type process struct {
 	// specificForceNMM2 is the radial force per unit of chip section, or 0.
@@ -35,11 +35,13 @@ func (p process) cutAt(speedRPM float64) modal.Cut {
 	return cut
 }
 
-// express gives a limit as a width and a depth of cut at one speed. A speed of 0 stands for the job's.
-func (p process) express(limit modal.Limit, speedRPM float64) StabilityLimit {
+// toStabilityLimit converts a limiting stiffness to a width and a depth of cut at one speed.
+// A speed of 0 stands for the job's.
+func (p process) toStabilityLimit(limit modal.Limit, speedRPM float64) StabilityLimit {
 	s := StabilityLimit{SpeedRPM: speedRPM, StiffnessNUM: limit.StiffnessNUM, ChatterHz: limit.ChatterHz}
 	if p.specificForceNMM2 > 0 {
-		s.WidthMM = 1000 * limit.StiffnessNUM / p.specificForceNMM2
+		const umPerMM = 1000
+		s.WidthMM = umPerMM * limit.StiffnessNUM / p.specificForceNMM2
 	}
 	if p.cut != nil {
 		cut := *p.cut
@@ -58,12 +60,12 @@ func (p process) express(limit modal.Limit, speedRPM float64) StabilityLimit {
 func (p process) lobeDiagram(lobes modal.Lobes, fromRPM, toRPM float64) (points []StabilityLimit) {
 	// These draw each lobe smoothly, but bound the output where the lobes are dense.
 	const pointsPerLobe, minPoints, maxPoints = 16, 200, 4000
-	longestS, shortestS := 60/fromRPM, 60/toRPM
-	steps := math.Round(min(max(pointsPerLobe*lobes.Unconditional().ChatterHz*(longestS-shortestS), minPoints), maxPoints))
+	longestPeriodS, shortestPeriodS := 60/fromRPM, 60/toRPM
+	steps := math.Round(min(max(pointsPerLobe*lobes.Unconditional().ChatterHz*(longestPeriodS-shortestPeriodS), minPoints), maxPoints))
 	for i := 0.0; i <= steps; i++ {
-		rpm := 60 / (longestS + (shortestS-longestS)*i/steps)
+		rpm := 60 / (longestPeriodS + (shortestPeriodS-longestPeriodS)*i/steps)
 		if limit := lobes.At(rpm); !math.IsInf(limit.StiffnessNUM, 1) {
-			points = append(points, p.express(limit, rpm))
+			points = append(points, p.toStabilityLimit(limit, rpm))
 		}
 	}
 	return points
@@ -72,7 +74,7 @@ func (p process) lobeDiagram(lobes modal.Lobes, fromRPM, toRPM float64) (points 
 // advice says whether the job's cut can chatter, and if so what to change.
 // frequencyError is the relative standard error of the modes' frequencies.
 func (p process) advice(lobes modal.Lobes, frequencyError float64) string {
-	limit, stiffnessNUM := p.express(lobes.Unconditional(), 0), p.cut.StiffnessNUM()
+	limit, stiffnessNUM := p.toStabilityLimit(lobes.Unconditional(), 0), p.cut.StiffnessNUM()
 	depthMM := p.cut.Conditions.DepthMM
 	advice := fmt.Sprintf("The job's depth of %.3g mm is stable at %.0f rpm, where the cut has %.0f%% of the stiffness at which it could chatter.", depthMM, p.speedRPM, 100*stiffnessNUM/limit.StiffnessNUM)
 	if stiffnessNUM >= limit.StiffnessNUM {

@@ -69,7 +69,8 @@ func readTrials(name string, r *table.Reader, names TrialColumns) (data trials.D
 	isCategory := make([]bool, len(columns))
 	for i, column := range columns {
 		if isCategory[i] = i >= firstGroup || slices.Contains(categories, column); !isCategory[i] {
-			if isCategory[i], err = holdsLabels(entries[i], i == 0); err != nil {
+			isTarget := i == 0
+			if isCategory[i], err = holdsLabels(entries[i], isTarget); err != nil {
 				return data, nil, err
 			}
 		}
@@ -123,7 +124,7 @@ func (c TrialColumns) find(name string, r *table.Reader) (all, categories []int,
 	return all, categories, nil
 }
 
-// columnName returns the shortest name by which a column is found again.
+// columnName returns the shortest name by which [table.Reader.Find] finds the column.
 func columnName(r *table.Reader, column int) string {
 	c := r.Columns()[column]
 	for _, name := range []string{c.Name, c.Heading} {
@@ -139,20 +140,20 @@ func columnName(r *table.Reader, column int) string {
 // level of its own.
 func holdsLabels(entries []entry, isTarget bool) (bool, error) {
 	const maxNumbersPerLabel = 3
-	var first error
+	var firstErr error
 	labels, numbers := 0, 0
 	for _, e := range entries {
 		if e.parseErr != nil {
-			labels, first = labels+1, cmp.Or(first, e.parseErr)
+			labels, firstErr = labels+1, cmp.Or(firstErr, e.parseErr)
 		} else if !math.IsNaN(e.number) {
 			numbers++
 		}
 	}
 	switch {
 	case labels > 0 && isTarget:
-		return false, first
+		return false, firstErr
 	case labels > 0 && numbers > maxNumbersPerLabel*labels:
-		return false, fmt.Errorf("%w (if the column is a category, name it in --categories)", first)
+		return false, fmt.Errorf("%w (if the column is a category, name it in --categories)", firstErr)
 	}
 	return labels > 0, nil
 }
