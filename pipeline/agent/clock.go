@@ -34,7 +34,7 @@ type clock struct {
 	localOrigin      time.Time    // according to this computer's wall clock
 	synced           bool         // NTP has set this computer's wall clock
 	daemonOrigins    [2]time.Time // according to the daemon, in this window of readings and the last
-	readings         int
+	readings         int          // counts the readings of the daemon's clock
 	usingDaemonClock bool
 }
 

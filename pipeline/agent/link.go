@@ -244,7 +244,7 @@ func (l *link) handleConfirmation(t *transfer, c wire.Confirm, arrived time.Time
 	if current {
 		l.recorder.received.Store(c.Received)
 	}
-	// Closed is believed only if our last offer announced the stream's end and the
+	// Closed is trusted only if our last offer announced the stream's end and the
 	// confirmation covers every frame.
 	if c.Closed && t.offer.End != "" && c.Stored >= t.offer.Next {
 		l.spool.DeleteStream(c.Stream)
@@ -256,6 +256,7 @@ func (l *link) handleConfirmation(t *transfer, c wire.Confirm, arrived time.Time
 	}
 }
 
+// publishJSON encodes a message and publishes it on one of the machine's topics.
 func publishJSON[T any](l *link, topic wire.Topic, message T, publish func(string, []byte) bool) {
 	payload, err := json.Marshal(message)
 	if err != nil {

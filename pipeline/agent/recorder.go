@@ -64,10 +64,10 @@ type recorder struct {
 	resumedStart time.Time
 
 	epoch       time.Time // the wall time of stream time zero; zero before the first frame
-	epochOrigin time.Time // the clock's origin from which epoch was computed
+	epochOrigin time.Time // the value of [clock.origin] from which epoch was computed
 	shift       spool.Shift
-	lastStartS  float64
-	buf         []byte
+	lastStartS  float64 // the stream time at which the latest frame starts
+	buf         []byte  // reused for encoding frames
 }
 
 // newRecorder resumes an interrupted replay or begins a new stream. Any other
@@ -122,7 +122,7 @@ func (r *recorder) consume(ctx context.Context, source Source) error {
 	if r.alreadyComplete {
 		return io.EOF
 	}
-	var pace pacer
+	var reference paceReference
 	for ctx.Err() == nil {
 		whole, err := source.Next()
 		if err != nil {
@@ -130,7 +130,7 @@ func (r *recorder) consume(ctx context.Context, source Source) error {
 		}
 		for _, block := range split(whole) {
 			if r.opts.Replay != nil {
-				if err := r.waitUntilDue(ctx, &pace, &block); err != nil {
+				if err := r.waitUntilDue(ctx, &reference, &block); err != nil {
 					return err
 				}
 			}
@@ -142,22 +142,22 @@ func (r *recorder) consume(ctx context.Context, source Source) error {
 	return ctx.Err()
 }
 
-// pacer is the reference for a replay's speed: a stream time, and the moment at
+// paceReference is what a replay is paced from: a stream time, and the moment at
 // which the replay reached it.
-type pacer struct {
+type paceReference struct {
 	began  time.Time
 	startS float64
 }
 
 // waitUntilDue waits until a replayed block is due at the replay's speed and the
 // spool has room for it.
-func (r *recorder) waitUntilDue(ctx context.Context, pace *pacer, block *sample.Block) error {
+func (r *recorder) waitUntilDue(ctx context.Context, reference *paceReference, block *sample.Block) error {
 	for ctx.Err() == nil {
 		var wait time.Duration
-		if pace.began.IsZero() || r.seq < max(r.resumeSeq, r.received.Load()) {
-			*pace = pacer{began: time.Now(), startS: block.StartS}
+		if reference.began.IsZero() || r.seq < max(r.resumeSeq, r.received.Load()) {
+			*reference = paceReference{began: time.Now(), startS: block.StartS}
 		} else if speed := r.opts.Replay.Speed; speed > 0 {
-			wait = time.Until(pace.began.Add(secondsToDuration((block.EndS - pace.startS) / speed)))
+			wait = time.Until(reference.began.Add(secondsToDuration((block.EndS - reference.startS) / speed)))
 		}
 		if wait <= 0 {
 			if r.spool.HasRoom(r.id) {
@@ -266,8 +266,8 @@ func (r *recorder) moveEpoch(by time.Duration) {
 	r.epoch, r.epochOrigin = r.epoch.Add(by), r.epochOrigin.Add(by)
 }
 
-// finalizeTimes fixes a stream's times for good, which must be done before any of
-// it is sent.
+// finalizeTimes makes a stream's timestamps final, which must be done before any
+// of its frames is sent.
 func (r *recorder) finalizeTimes(id wire.StreamID) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
@@ -290,7 +290,7 @@ func (r *recorder) finalizeTimes(id wire.StreamID) {
 	r.spool.SetShift(r.id, r.shift)
 }
 
-// finalizeEarlierStreams fixes the times of the streams of earlier runs. If one
+// finalizeEarlierStreams finalizes the times of earlier runs' streams. If one
 // was recorded with a clock that was never set, its true time is unknown. It is
 // then placed just before the stream that followed it, so that the database does
 // not reject it as older than the retention.

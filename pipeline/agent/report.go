@@ -14,8 +14,8 @@ const (
 	// healthInterval is the time between health reports, as docs/protocol.md
 	// promises.
 	healthInterval = 2 * time.Second
-	// The daemon sends its status every two seconds, so after daemonSilenceLimit
-	// three have been missed.
+	// The daemon sends its status every two seconds, so a silence of
+	// daemonSilenceLimit means that three in a row have been missed.
 	daemonSilenceLimit = 7 * time.Second
 )
 
@@ -23,10 +23,10 @@ const (
 // the callbacks and published, so that only changes are reported.
 type reportState struct {
 	status              wire.Status
-	statusAt, confirmAt time.Time
-	healthAt            time.Time
+	statusAt, confirmAt time.Time // when the latest status and confirmation arrived
+	healthAt            time.Time // when the latest health report was published
 
-	started        bool
+	started        bool        // report has been called before
 	reportedStatus wire.Status // last passed to OnStatus; zero while the daemon is silent
 	progress       Progress
 }

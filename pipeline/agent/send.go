@@ -52,10 +52,10 @@ func (l *link) send(streams []spool.Stream, now time.Time) {
 	if !l.client.Connected() {
 		return
 	}
-	ahead := 0 // older streams still to be sent
+	olderUnsent := 0 // older streams still to be sent
 	var previous wire.StreamID
 	for i, s := range streams {
-		if ahead >= maxOfferedStreams && i < len(streams)-1 {
+		if olderUnsent >= maxOfferedStreams && i < len(streams)-1 {
 			continue
 		}
 		t := l.transfers[s.ID]
@@ -74,16 +74,16 @@ func (l *link) send(streams []spool.Stream, now time.Time) {
 		if now.Sub(t.offeredAt) >= offerInterval || hasUrgentChange(&t.offer, &offer) || ready && t.window.shouldProbe(t.offeredAt, now) {
 			l.publishOffer(t, offer, now)
 		}
-		if ready && s.Shift.Final && ahead == 0 {
+		if ready && s.Shift.Final && olderUnsent == 0 {
 			l.sendFrames(t, s, now)
 		}
 		if delivered := t.window.open && t.window.received >= s.Next; !delivered && !t.refused {
-			ahead++
+			olderUnsent++
 		}
 	}
 }
 
-// finalizeTimes fixes a stream's times and flushes them to disk, so that a frame
+// finalizeTimes makes a stream's times final and flushes them to disk, so that a frame
 // has the same time whenever it is sent, even after a restart.
 func (l *link) finalizeTimes(s spool.Stream) spool.Stream {
 	l.recorder.finalizeTimes(s.ID)

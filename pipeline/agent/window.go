@@ -27,14 +27,14 @@ const (
 // that falls may come from a delayed confirmation. A count that stands still may
 // come from a busy daemon, which retransmissions would slow further.
 type window struct {
-	open     bool   // the first confirmation has arrived
-	received uint64 // Received in the latest confirmation
-	highest  uint64 // the highest Received since the window last went back
-	next     uint64 // the next frame to send
+	open            bool   // the first confirmation has arrived
+	received        uint64 // Received in the latest confirmation
+	highestReceived uint64 // the highest Received since the window last went back
+	next            uint64 // the next frame to send
 
 	inFlight      []sentFrame // sent but not yet received, in order
 	inFlightBytes int
-	size          int // the number of frames allowed in flight
+	limitFrames   int // the number of frames allowed in flight
 
 	timeout      time.Duration // the retransmission timeout
 	waitingSince time.Time     // the last progress, or the first frame sent after being idle
@@ -54,12 +54,12 @@ func (w *window) confirm(received, sent uint64, now time.Time) {
 	case !w.open:
 		w.open, w.timeout = true, minRetransmitTimeout
 		w.goBack(now)
-	case received > w.highest:
-		w.highest, w.next = received, max(w.next, received)
+	case received > w.highestReceived:
+		w.highestReceived, w.next = received, max(w.next, received)
 		w.waitingSince, w.timeout = now, max(minRetransmitTimeout, w.timeout/2)
 		for len(w.inFlight) > 0 && w.inFlight[0].seq < received {
 			w.inFlightBytes -= w.inFlight[0].bytes
-			w.inFlight, w.size = w.inFlight[1:], min(maxWindowFrames, w.size+1)
+			w.inFlight, w.limitFrames = w.inFlight[1:], min(maxWindowFrames, w.limitFrames+1)
 		}
 	case received < min(sent, w.next) && now.Sub(w.waitingSince) >= w.timeout:
 		w.timeout = min(maxRetransmitTimeout, 2*w.timeout)
@@ -70,11 +70,13 @@ func (w *window) confirm(received, sent uint64, now time.Time) {
 
 // goBack restarts sending from the frame that the daemon wants next.
 func (w *window) goBack(now time.Time) {
-	w.highest, w.next, w.waitingSince = w.received, w.received, now
-	w.inFlight, w.inFlightBytes, w.size = nil, 0, minWindowFrames
+	w.highestReceived, w.next, w.waitingSince = w.received, w.received, now
+	w.inFlight, w.inFlightBytes, w.limitFrames = nil, 0, minWindowFrames
 }
 
-func (w *window) isFull() bool { return len(w.inFlight) >= w.size || w.inFlightBytes >= maxWindowBytes }
+func (w *window) isFull() bool {
+	return len(w.inFlight) >= w.limitFrames || w.inFlightBytes >= maxWindowBytes
+}
 
 func (w *window) markSent(seq uint64, bytes int, now time.Time) {
 	if len(w.inFlight) == 0 {

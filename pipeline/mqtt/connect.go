@@ -234,7 +234,7 @@ func (e endpoint) connectError(err error) error {
 	}
 	var op *net.OpError
 	if errors.As(err, &op) {
-		err = op.Err // The rest repeats the address.
+		err = op.Err // The outer error only repeats the address.
 	}
 	return fmt.Errorf("cannot reach the MQTT broker at %s (%w): check the URL (mqtts:// for TLS), and that the broker or `cutwatch serve` is running", addr, err)
 }

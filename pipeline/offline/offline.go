@@ -82,7 +82,8 @@ func Run(ctx context.Context, source Source, opts Options, finished func(result.
 			return readErr
 		}
 		if r.analyzer != nil {
-			r.analyzer.Close(true)
+			const complete = true // the recording was read to its end
+			r.analyzer.Close(complete)
 		}
 		return r.err
 	})

@@ -58,20 +58,20 @@ func decideLogins(c daemonfile.Config, accounts auth.Accounts) (httpLogin, mqttL
 			return 0, 0, fmt.Errorf("the address for %[1]s is not host:port: correct --%[1]s-listen or %[1]s.listen", name)
 		}
 	}
-	chosen := auth.AfterFirstAccount
+	configured := auth.AfterFirstAccount
 	if c.RequireLogin {
-		chosen = auth.Always
+		configured = auth.Always
 	} else if c.InsecureNoLogin {
-		chosen = auth.Never
+		configured = auth.Never
 	}
 	const errorFormat = "%s would listen at %s, beyond loopback, and %w: first run `cutwatch %s --data %s`, or let anyone in with --insecure-no-login"
-	if httpLogin, err = auth.DecideLogin(c.HTTP.Listen, chosen, accounts.ExistFor(auth.HTTP)); err != nil {
+	if httpLogin, err = auth.DecideLogin(c.HTTP.Listen, configured, accounts.ExistFor(auth.HTTP)); err != nil {
 		return 0, 0, fmt.Errorf(errorFormat, "the page", c.HTTP.Listen, err, "account add NAME --role operator", c.Data)
 	}
 	if c.MQTT.URL != "" {
 		return httpLogin, auth.Always, nil
 	}
-	if mqttLogin, err = auth.DecideLogin(c.MQTT.Listen, chosen, accounts.ExistFor(auth.MQTT)); err != nil {
+	if mqttLogin, err = auth.DecideLogin(c.MQTT.Listen, configured, accounts.ExistFor(auth.MQTT)); err != nil {
 		return 0, 0, fmt.Errorf(errorFormat, "the broker", c.MQTT.Listen, err, "enrol MACHINE --mqtt-url "+c.BrokerURL(), c.Data)
 	}
 	return httpLogin, mqttLogin, nil

@@ -12,9 +12,9 @@ import (
 // A frame starts with its magic and version, and ends with a CRC-32 of all the
 // preceding bytes. docs/protocol.md gives the layout.
 const (
-	frameMagic   = "CW"
-	frameVersion = 1
-	checksumSize = 4
+	frameMagic    = "CW"
+	frameVersion  = 1
+	checksumBytes = 4
 
 	flagClockSynced = 1
 )
@@ -97,7 +97,7 @@ func (f *Frame) UnmarshalBinary(data []byte) error {
 // bytes between the version and the checksum.
 func frameBody(data []byte) ([]byte, error) {
 	const start = len(frameMagic) + 1
-	end := len(data) - checksumSize
+	end := len(data) - checksumBytes
 	switch {
 	case len(data) > MaxFrameBytes:
 		return nil, overLimitError("bytes", len(data), MaxFrameBytes)

@@ -151,14 +151,14 @@ func TestDamageIsRefused(t *testing.T) {
 	for i := range data {
 		flipped := slices.Clone(data)
 		flipped[i] ^= 1 << (i % 8)
-		for _, bad := range [][]byte{flipped, data[:i], withChecksum(data[:min(i, len(data)-checksumSize-1)])} {
+		for _, bad := range [][]byte{flipped, data[:i], withChecksum(data[:min(i, len(data)-checksumBytes-1)])} {
 			if new(Frame).UnmarshalBinary(bad) == nil {
 				t.Fatalf("damage at byte %d was accepted", i)
 			}
 		}
 	}
 	data[len(frameMagic)]++
-	if err := new(Frame).UnmarshalBinary(withChecksum(data[:len(data)-checksumSize])); err == nil || !strings.Contains(err.Error(), "version 2") {
+	if err := new(Frame).UnmarshalBinary(withChecksum(data[:len(data)-checksumBytes])); err == nil || !strings.Contains(err.Error(), "version 2") {
 		t.Errorf("a later version: %v", err)
 	}
 }
@@ -194,7 +194,7 @@ func TestLimitsAreRefused(t *testing.T) {
 // checksum test.
 func FuzzFrame(f *testing.F) {
 	data := roundTrip(f, exampleFrame())
-	f.Add(data[:len(data)-checksumSize])
+	f.Add(data[:len(data)-checksumBytes])
 	f.Fuzz(func(t *testing.T, body []byte) {
 		var frame Frame
 		if frame.UnmarshalBinary(withChecksum(body)) == nil {

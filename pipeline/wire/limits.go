@@ -38,7 +38,7 @@ func overLimitError(what string, n, limit int) error {
 // validate checks the limits that both the encoder and the decoder enforce. Its
 // comparisons are written so that NaN fails them.
 func (f *Frame) validate() error {
-	duration := f.EndS - f.StartS
+	durationS := f.EndS - f.StartS
 	switch {
 	case f.Stream == 0:
 		return errors.New("frame has no stream id")
@@ -46,8 +46,8 @@ func (f *Frame) validate() error {
 		return fmt.Errorf("frame has its epoch in the year %d", f.Epoch.Year())
 	case !(math.Abs(f.StartS) <= maxStreamS):
 		return fmt.Errorf("frame starts at %g s, outside ±%g s", f.StartS, maxStreamS)
-	case !(duration >= 0 && duration <= MaxDurationS):
-		return fmt.Errorf("frame lasts %g s, outside 0 to %d s", duration, MaxDurationS)
+	case !(durationS >= 0 && durationS <= MaxDurationS):
+		return fmt.Errorf("frame lasts %g s, outside 0 to %d s", durationS, MaxDurationS)
 	case len(f.Series) > MaxSeries:
 		return overLimitError("series", len(f.Series), MaxSeries)
 	case len(f.PulsesS) > MaxPulses:

@@ -98,7 +98,7 @@ type Confirm struct {
 	Stored uint64 `json:"stored"`
 	// Closed says that the stream's end and its last results are stored.
 	Closed bool `json:"closed,omitempty"`
-	// Refused says why the daemon will not take the stream, such as an unknown job.
+	// Refused says why the daemon will not accept the stream, such as an unknown job.
 	Refused string `json:"refused,omitempty"`
 	// Time is the daemon's wall clock, for an agent whose own is not synchronised.
 	Time time.Time `json:"time"`

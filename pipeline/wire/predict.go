@@ -18,7 +18,7 @@ const (
 	weightShift    = 14 // weights are in units of 2^-14
 	// The weights are fitted to at most maxFitSamples counts, to bound the time
 	// taken. Below minFitSamples the fit would save less than the 40 bytes or so that
-	// the weights take.
+	// the weights occupy.
 	maxFitSamples = 256
 	minFitSamples = 64
 )

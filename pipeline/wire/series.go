@@ -79,14 +79,14 @@ func appendSeries(buf []byte, s *sample.Series) []byte {
 func (sc *scratch) toCounts(s *sample.Series) bool {
 	missed, counts := sc.missed[:0], sc.counts[:0]
 	exact := s.Scale.PerCount != 0
-	perUnit := 1 / s.Scale.PerCount
+	countsPerUnit := 1 / s.Scale.PerCount
 	for i, v := range s.Values {
 		if math.IsNaN(v) {
 			missed = append(missed, i)
 		} else if exact {
 			// If the value is out of range, the conversion gives an arbitrary count, which
 			// fails the comparison below.
-			count := int32(math.Floor((v-s.Scale.Offset)*perUnit + 0.5))
+			count := int32(math.Floor((v-s.Scale.Offset)*countsPerUnit + 0.5))
 			exact = math.Float64bits(s.Scale.Value(count)) == math.Float64bits(v)
 			counts = append(counts, count)
 		}

@@ -23,11 +23,14 @@ const (
 
 const topicPrefix = "cutwatch/v1/"
 
+// maxMachineIDLength keeps topics and the database's tags short.
+const maxMachineIDLength = 64
+
 // For returns the full topic for a machine. The machine "+" gives the filter for
 // all machines.
 func (t Topic) For(machine string) string { return topicPrefix + machine + "/" + string(t) }
 
-// ParseTopic splits a full topic into the machine's id and the rest.
+// ParseTopic splits a full topic into the machine's id and the Topic that follows it.
 func ParseTopic(full string) (machine string, topic Topic, err error) {
 	rest, ours := strings.CutPrefix(full, topicPrefix)
 	machine, tail, found := strings.Cut(rest, "/")
@@ -40,7 +43,7 @@ func ParseTopic(full string) (machine string, topic Topic, err error) {
 // CheckMachine returns an error unless id can name a machine.
 func CheckMachine(id string) error {
 	const allowed = "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789-_"
-	if id == "" || len(id) > 64 || strings.Trim(id, allowed) != "" {
+	if id == "" || len(id) > maxMachineIDLength || strings.Trim(id, allowed) != "" {
 		return fmt.Errorf("%q is not a machine id: use 1 to 64 letters, digits, - and _", id)
 	}
 	return nil

@@ -13,7 +13,7 @@ import (
 	"cutwatch/result"
 )
 
-// Level is the result of one observation. Something that previous not observed has
+// Level is the result of one observation. A condition that was not observed has
 // no level, so missing data never clears an alert.
 type Level int
 

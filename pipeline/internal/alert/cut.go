@@ -123,7 +123,7 @@ func chatter(c *result.Chatter) []Observation {
 		certainty = fmt.Sprintf("measured: %.1f times the vibration of a good cut", c.Ratio)
 	}
 	return []Observation{{
-		Level: LevelOf(c.Detected, true),
+		Level: LevelOf(c.Detected, !c.Detected),
 		Delay: urgentDelay,
 		Alert: result.Alert{
 			Kind: result.AlertChatter, Summary: fmt.Sprintf("The cut chatters at %.0f Hz", c.FrequencyHz), Certainty: certainty,
@@ -155,7 +155,7 @@ func wear(w *result.Wear) []Observation {
 			Resolution:  "the force is back to that of a usable tool",
 		},
 	}, {
-		Level: LevelOf(w.Breakage != "", true),
+		Level: LevelOf(w.Breakage != "", w.Breakage == ""),
 		Delay: urgentDelay,
 		Latch: true,
 		Alert: result.Alert{
@@ -211,10 +211,16 @@ func forecasts(c *result.Cut) []Observation {
 			continue
 		}
 		// If the cut has no forecast, the alert is cleared only by a part that passes.
-		o := Observation{Level: LevelOf(false, p.Verdict == result.Pass)}
+		o := Observation{Level: Deadband}
+		if p.Verdict == result.Pass {
+			o.Level = Normal
+		}
 		for _, f := range c.Forecasts {
 			if f.Quantity == q {
-				o.Level = LevelOf(f.Soon, false)
+				o.Level = Deadband
+				if f.Soon {
+					o.Level = Alarm
+				}
 				o.Alert.Summary = fmt.Sprintf("The %s limit will be crossed in about %.0f parts", q.Label(), f.PartsLeft.Value)
 				o.Alert.Certainty = fmt.Sprintf("%.0f to %.0f parts, if the trend holds", f.PartsLeft.Low, f.PartsLeft.High)
 			}

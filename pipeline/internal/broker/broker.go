@@ -32,7 +32,7 @@ const (
 	// messages do not pile up for it.
 	writeTimeout = 10 * time.Second
 	// handshakeTimeoutS limits the TLS handshake and the login. A longer one suits a
-	// slower network, but lets idle connections take up places.
+	// slower network, but lets idle connections count against MaxConnections for longer.
 	handshakeTimeoutS = 10
 )
 
@@ -94,7 +94,8 @@ func Start(opts Options) (*Broker, error) {
 		opts.Log = io.Discard
 	}
 	logger := &natsLogger{log: log.New(opts.Log, "broker: ", 0), fatal: make(chan error, 1)}
-	nats.SetLogger(logger, false, false)
+	const debug, trace = false, false
+	nats.SetLogger(logger, debug, trace)
 	nats.Start() // Without a NATS listener, Start returns once everything is running.
 	select {
 	case err := <-logger.fatal:

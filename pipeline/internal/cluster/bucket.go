@@ -13,9 +13,9 @@ import (
 const (
 	// requestTimeout leaves room for several tries within leaseDuration.
 	requestTimeout = 2 * time.Second
-	// openTimeout allows for the leader election that creating a bucket takes.
+	// openTimeout allows for the leader election that follows the creation of a bucket.
 	openTimeout = 10 * time.Second
-	// replicas lets a cluster lose one node.
+	// replicas is the number of copies of the bucket. Three survive the loss of one node.
 	replicas = 3
 )
 

@@ -66,13 +66,13 @@ type Cluster struct {
 	fleetName string
 	daemon    *daemon.Daemon
 
-	stopKeeper context.CancelFunc
-	running    sync.WaitGroup
+	stopLeaseManager context.CancelFunc
+	running          sync.WaitGroup
 }
 
 // Connect connects to one of the nodes, and to another whenever that one is lost.
 func Connect(o Options) (*Cluster, error) {
-	c := &Cluster{log: o.Log, fleetName: "cutwatch-v1-" + o.Database, stopKeeper: func() {}}
+	c := &Cluster{log: o.Log, fleetName: "cutwatch-v1-" + o.Database, stopLeaseManager: func() {}}
 	var err error
 	if c.conn, err = nats.Connect(o.URL, c.natsOptions(o)...); errors.Is(err, nats.ErrAuthorization) {
 		return nil, fmt.Errorf("NATS at %s refused the login: check mqtt.username and its password", o.URL)
@@ -126,14 +126,14 @@ func (c *Cluster) Join(d *daemon.Daemon, handler http.Handler) error {
 		return err
 	}
 	var ctx context.Context
-	ctx, c.stopKeeper = context.WithCancel(context.Background())
+	ctx, c.stopLeaseManager = context.WithCancel(context.Background())
 	c.running.Go(func() { c.Run(ctx) })
 	return nil
 }
 
 // Leave stores the work of all the daemon's machines, and hands them over.
 func (c *Cluster) Leave() {
-	c.stopKeeper()
+	c.stopLeaseManager()
 	c.running.Wait()
 }
 

@@ -13,7 +13,7 @@ const (
 	// renewal. It outlasts most of NATS's leader elections, which take 4 to 9 s.
 	leaseDuration = 8 * time.Second
 	// sessionExpiry is how long the other daemons wait before they take those
-	// machines. The extra 2 s are for what the holder had already begun to send.
+	// machines. The extra 2 s let the holder's writes and messages in flight arrive.
 	sessionExpiry = leaseDuration + 2*time.Second
 )
 
@@ -24,10 +24,10 @@ type Lease struct {
 	session *session
 
 	ctx         context.Context
-	revoke      context.CancelFunc
-	handingOver bool
-	handOver    context.CancelFunc
-	stopped     chan struct{} // closed when [LeaseManagerOptions.Serve] has returned
+	revoke      context.CancelFunc // ends the lease at once
+	handingOver bool               // handOver has been called to rebalance the fleet
+	handOver    context.CancelFunc // asks Serve to finish its work and return
+	stopped     chan struct{}      // closed when [LeaseManagerOptions.Serve] has returned
 }
 
 // Machine returns the machine's id.
@@ -39,7 +39,7 @@ func (l *Lease) Term() int64 { return l.term }
 // Held reports whether it is certain that no other daemon has the machine. It
 // reads the clock, so it is correct even just after the process was suspended.
 // Once it is false, it stays false.
-func (l *Lease) Held() bool { return l.session.held() && l.ctx.Err() == nil }
+func (l *Lease) Held() bool { return l.session.isLive() && l.ctx.Err() == nil }
 
 // Context ends when the lease is no longer held.
 func (l *Lease) Context() context.Context { return l.ctx }
@@ -62,7 +62,9 @@ func newSession(number int64, sent time.Time) *session {
 	return s
 }
 
-func (s *session) held() bool {
+// isLive reports whether the session has neither expired nor been ended. A nil
+// session is not live.
+func (s *session) isLive() bool {
 	if s == nil {
 		return false
 	}
@@ -78,7 +80,7 @@ func (s *session) held() bool {
 // extend prolongs the session by a renewal that was sent at a time, unless the
 // session has already expired.
 func (s *session) extend(sent time.Time) {
-	if !s.held() {
+	if !s.isLive() {
 		return
 	}
 	s.mu.Lock()

@@ -180,12 +180,12 @@ func TestTermsRiseAcrossALostBucket(t *testing.T) {
 
 func TestAnExpiredSessionCannotBeRenewed(t *testing.T) {
 	s := newSession(1, time.Now().Add(time.Hour))
-	if !s.held() {
+	if !s.isLive() {
 		t.Fatal("a fresh session is not held")
 	}
 	s.expiresAt = time.Now().Add(-time.Nanosecond) // as after the process was suspended, before any timer has fired
 	s.extend(time.Now())
-	if s.held() || s.ctx.Err() == nil {
+	if s.isLive() || s.ctx.Err() == nil {
 		t.Error("a late renewal brought a session back")
 	}
 }

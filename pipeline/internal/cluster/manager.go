@@ -19,7 +19,7 @@ type LeaseManagerOptions struct {
 	JetStream jetstream.JetStream
 	// Bucket is the same for all daemons of a fleet, and Name is this one's own.
 	Bucket, Name string
-	// MaxMachines is the most that one daemon takes.
+	// MaxMachines is the most machines that one daemon serves.
 	MaxMachines int
 	// Serve is called on a new goroutine for each lease. When its context ends, it
 	// must return. It may first finish its work, for as long as the lease is held.
@@ -37,8 +37,8 @@ type LeaseManager struct {
 	bucket *bucket
 	leases map[string]*Lease
 	// openedAt is when the bucket was opened, and renewedAt when the last
-	// successful renewal was sent. No renewal has been late since settledSince.
-	openedAt, renewedAt, settledSince time.Time
+	// successful renewal was sent. No renewal has been late since stableSince.
+	openedAt, renewedAt, stableSince time.Time
 
 	// Only the goroutine of Run changes table and session, so it reads them without the lock.
 	mu           sync.Mutex
@@ -81,7 +81,7 @@ func (lm *LeaseManager) Add(machine string) bool {
 	if len(lm.table.claims)+len(lm.unregistered) >= max(1, len(lm.table.liveDaemons()))*lm.opts.MaxMachines {
 		// Without a session the table may be outdated, so the machine is not
 		// refused. Its agent will offer again.
-		return !lm.session.held()
+		return !lm.session.isLive()
 	}
 	lm.unregistered[machine] = true
 	return true
@@ -133,7 +133,7 @@ func (lm *LeaseManager) Holder(machine string) (holder Daemon, known bool) {
 func (lm *LeaseManager) Health() error {
 	lm.mu.Lock()
 	defer lm.mu.Unlock()
-	if lm.session.held() {
+	if lm.session.isLive() {
 		return nil
 	}
 	return fmt.Errorf("this daemon has no place in the cluster, and serves no machine: %w", cmp.Or(lm.lastErr, errors.New("its renewal came too late")))

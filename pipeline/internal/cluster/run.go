@@ -16,10 +16,10 @@ const (
 	// stepBudget limits the time that a step spends on reading the bucket, and
 	// again on changing leases, so that neither delays the next renewal for long.
 	stepBudget = 500 * time.Millisecond
-	// settleTime is how long a daemon's own renewals must have been succeeding
+	// minStableTime is how long a daemon's own renewals must have been succeeding
 	// before it ends another's session. Just after a leader election, every
 	// daemon's renewal is overdue.
-	settleTime = 3 * time.Second
+	minStableTime = 3 * time.Second
 	// reopenTimeout is the time without a renewal after which the bucket is opened
 	// and read again, since it may have been lost or rolled back.
 	reopenTimeout = 30 * time.Second
@@ -58,12 +58,12 @@ func (lm *LeaseManager) step(ctx context.Context) error {
 		}
 	}
 	caughtUp, readErr := lm.readChanges(ctx)
-	if caughtUp || lm.session.held() {
+	if caughtUp || lm.session.isLive() {
 		if err := lm.renew(ctx); err != nil {
 			return err
 		}
 	}
-	if !caughtUp || !lm.session.held() {
+	if !caughtUp || !lm.session.isLive() {
 		return readErr
 	}
 	if err := lm.expireSessions(ctx); err != nil {
@@ -116,7 +116,7 @@ func (lm *LeaseManager) readChanges(ctx context.Context) (caughtUp bool, err err
 func (lm *LeaseManager) renew(ctx context.Context) error {
 	own, sent := lm.table.members[lm.opts.Name], time.Now()
 	ours := own.value.Process == lm.process
-	if lm.session != nil && (!lm.session.held() || !ours || own.value.Ended) {
+	if lm.session != nil && (!lm.session.isLive() || !ours || own.value.Ended) {
 		lm.log.Warn("this daemon's leases have lapsed, so it has dropped its machines")
 		lm.session.end()
 		lm.locked(func() { lm.session = nil })
@@ -129,13 +129,13 @@ func (lm *LeaseManager) renew(ctx context.Context) error {
 	case own.revision != 0 && !ours && !own.value.Ended && sent.Sub(own.seenAt) < sessionExpiry:
 		return fmt.Errorf("the name %q is taken: wait %v after a crash, or give each daemon its own name", lm.opts.Name, sessionExpiry)
 	default:
-		next = member{Process: lm.process, Session: nextNumber(own.value.Session, sent)}
+		next = member{Process: lm.process, Session: nextSessionOrTerm(own.value.Session, sent)}
 	}
 	if err := compareAndSwap(ctx, lm, memberKeyPrefix+lm.opts.Name, next, own.revision); err != nil {
 		return fmt.Errorf("cannot renew the leases, which takes two of three NATS nodes: %w", err)
 	}
-	if time.Since(lm.renewedAt) > settleTime {
-		lm.settledSince = time.Now()
+	if time.Since(lm.renewedAt) > minStableTime {
+		lm.stableSince = time.Now()
 	}
 	if lm.renewedAt = sent; lm.session != nil {
 		lm.session.extend(sent)
@@ -150,7 +150,7 @@ func (lm *LeaseManager) renew(ctx context.Context) error {
 func (lm *LeaseManager) expireSessions(ctx context.Context) error {
 	for _, name := range lm.table.liveDaemons() {
 		m := lm.table.members[name]
-		if name == lm.opts.Name || time.Since(m.seenAt) < sessionExpiry || time.Since(lm.settledSince) < settleTime {
+		if name == lm.opts.Name || time.Since(m.seenAt) < sessionExpiry || time.Since(lm.stableSince) < minStableTime {
 			continue
 		}
 		m.value.Ended = true
@@ -205,7 +205,8 @@ func (lm *LeaseManager) releaseStopped(ctx context.Context) error {
 // balance acquires free machines until the daemon has its share, and hands over
 // any that it has beyond that share.
 func (lm *LeaseManager) balance(ctx context.Context) error {
-	vacancies := min(lm.table.share(lm.opts.Name), lm.opts.MaxMachines)
+	// vacancies is how many more machines the daemon should acquire, and negative if it has too many.
+	vacancies := min(lm.table.fairShare(lm.opts.Name), lm.opts.MaxMachines)
 	var free []string // in the map's random order, so that daemons seldom compete for the same one
 	for id, c := range lm.table.claims {
 		l := lm.leases[id]
@@ -232,7 +233,7 @@ func (lm *LeaseManager) balance(ctx context.Context) error {
 			break
 		}
 		c := lm.table.claims[id]
-		err := compareAndSwap(ctx, lm, claimKeyPrefix+id, claim{lm.opts.Name, lm.session.number, nextNumber(c.value.Term, time.Now())}, c.revision)
+		err := compareAndSwap(ctx, lm, claimKeyPrefix+id, claim{lm.opts.Name, lm.session.number, nextSessionOrTerm(c.value.Term, time.Now())}, c.revision)
 		if errors.Is(err, errConflict) {
 			continue
 		} else if err != nil {
@@ -270,7 +271,7 @@ func (lm *LeaseManager) leave(ctx context.Context) {
 				stopped = true
 			case <-time.After(pollInterval):
 			}
-			if lm.session.held() {
+			if lm.session.isLive() {
 				lm.recordError(lm.renew(ctx))
 			}
 		}

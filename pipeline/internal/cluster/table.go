@@ -13,7 +13,7 @@ const (
 	claimKeyPrefix  = "machine."
 )
 
-// member is the latest session under a daemon's name.
+// member is the bucket's record of a daemon: the latest session under its name.
 type member struct {
 	// Process distinguishes two daemons that were given one name.
 	Process string `json:"process"`
@@ -21,16 +21,17 @@ type member struct {
 	Ended   bool   `json:"ended,omitempty"`
 }
 
-// claim is a machine's latest lease. Its Daemon is empty once it has been released.
+// claim is the bucket's record of a machine's latest lease. Daemon is empty once
+// the lease has been released.
 type claim struct {
 	Daemon  string `json:"daemon,omitempty"`
 	Session int64  `json:"session,omitempty"`
 	Term    int64  `json:"term"`
 }
 
-// nextNumber returns the number of the next session or term. Deriving it
+// nextSessionOrTerm returns the number of the next session or term. Deriving it
 // from the clock keeps the numbers rising even if the bucket is lost and created again.
-func nextNumber(previous int64, now time.Time) int64 { return max(previous+1, now.UnixMilli()) }
+func nextSessionOrTerm(previous int64, now time.Time) int64 { return max(previous+1, now.UnixMilli()) }
 
 type entry[T any] struct {
 	value    T
@@ -69,7 +70,7 @@ func update[T any](entries map[string]entry[T], name string, text []byte, revisi
 	entries[name] = entry[T]{value, revision, now}
 }
 
-// isFree reports whether a machine may be claimed. That takes proof that its
+// isFree reports whether a machine may be claimed. That requires proof that its
 // holder's session is over, since an unknown session may just be newer than this table.
 func (t table) isFree(c claim) bool {
 	m := t.members[c.Daemon].value
@@ -88,9 +89,9 @@ func (t table) liveDaemons() []string {
 	return names
 }
 
-// share returns how many machines a live daemon should have. The shares add up
+// fairShare returns how many machines a live daemon should have. The shares add up
 // to the fleet, and differ by at most one.
-func (t table) share(name string) int {
+func (t table) fairShare(name string) int {
 	live := t.liveDaemons()
 	share := len(t.claims) / len(live)
 	if slices.Index(live, name) < len(t.claims)%len(live) {

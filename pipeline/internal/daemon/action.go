@@ -46,10 +46,10 @@ func (d *Daemon) readyMachine(id string) (*machine, error) {
 	}
 }
 
-// act runs the last step of an operator's action, which commits its events with
-// the time that it is given. These steps run one at a time for each machine, so
-// that events take effect in the order of their times. Whatever an action needs
-// to read from the database, it reads before it calls act.
+// act calls commit, which stores the events of an operator's action with
+// the timestamp now. The calls run one at a time for each machine, so that events
+// take effect in the order of their timestamps. An action must do its reading from
+// the database before it calls act.
 func (m *machine) act(commit func(now time.Time) error) error {
 	m.actionMu.Lock()
 	defer m.actionMu.Unlock()
@@ -62,8 +62,8 @@ func (m *machine) act(commit func(now time.Time) error) error {
 	return errorOf(ErrUnavailable, "machine %s moved to another daemon meanwhile, so this may not have taken effect: look, and try again", m.id)
 }
 
-// resolveJob returns the proper name of the job that an action is about. An
-// empty name means the machine's current job.
+// resolveJob returns the name of the job that an action is about. The argument may
+// be a job's name, the name of its file, or empty for the machine's current job.
 func (d *Daemon) resolveJob(m *machine, name string) (string, error) {
 	if name = cmp.Or(name, d.currentJob(m, d.Now())); name == "" {
 		return "", errorOf(ErrInvalid, "machine %s has no job: choose one first", m.id)

@@ -26,7 +26,7 @@ const (
 
 // streamStates is what an agentMonitor needs to know of the [intake].
 type streamStates interface {
-	isRetired(wire.StreamID) bool
+	hasEnded(wire.StreamID) bool
 	isOnlyOpenStream(wire.StreamID) bool
 }
 
@@ -72,7 +72,7 @@ func (a *agentMonitor) receiveOffer(o *wire.Offer, streams streamStates, now tim
 		}
 		return
 	}
-	if !streams.isRetired(o.Stream) {
+	if !streams.hasEnded(o.Stream) {
 		a.setExpected(true)
 	}
 	if o.Agent != a.agentID {

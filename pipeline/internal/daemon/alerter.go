@@ -110,5 +110,6 @@ func storageObservation(o outage) alert.Observation {
 		a.Cause = o.err.Error()
 		a.Advice = "Check InfluxDB and its disk. Alerts go on until the daemon's memory limit, and the agents keep their samples."
 	}
-	return alert.Observation{Level: alert.LevelOf(o.err != nil, true), Delay: storageAlertDelay, Alert: a}
+	down := o.err != nil
+	return alert.Observation{Level: alert.LevelOf(down, !down), Delay: storageAlertDelay, Alert: a}
 }

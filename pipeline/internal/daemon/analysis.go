@@ -53,16 +53,16 @@ type cutSettings struct {
 // job that the stream names itself, if any.
 func (a *analysis) setUpCut(streamJob string, start time.Time) (setup analyze.Setup, settings cutSettings) {
 	// All events come from this one snapshot, even if a query below takes a while.
-	known := a.history.snapshot()
-	controller, err := a.history.controllerAt(known, start)
+	snapshot := a.history.snapshot()
+	controller, err := a.history.controllerAt(snapshot, start)
 	if err != nil {
 		settings.notes = append(settings.notes, "the controller's values for this cut could not be read from the database")
 	}
 	setup.SpeedRPM, setup.FeedMMRev, setup.ProgramStopped = controller.SpeedRPM, controller.FeedMMRev, controller.SpindleStopped
 	setup.Program, setup.Tool = controller.Program, controller.Tool
-	setup.Serial = known.serialAt(start)
+	setup.Serial = snapshot.serialAt(start)
 
-	name := cmp.Or(streamJob, known.jobAt(start))
+	name := cmp.Or(streamJob, snapshot.jobAt(start))
 	if name == "" {
 		return setup, settings
 	}
@@ -74,18 +74,18 @@ func (a *analysis) setUpCut(streamJob string, start time.Time) (setup analyze.Se
 		settings.notes = append(settings.notes, fmt.Sprintf("the controller gave a feed of %.3g mm/rev as the cut began, too far from the job's to be used", setup.FeedMMRev))
 		setup.FeedMMRev = 0
 	}
-	if known, err = a.history.loadCuts(known, setup.Job.Name); err != nil {
+	if snapshot, err = a.history.loadCuts(snapshot, setup.Job.Name); err != nil {
 		settings.notes = append(settings.notes, "the job's earlier cuts could not be read from the database, so wear and forecasts start afresh")
 	}
-	setup.History = known.historyAt(setup.Job.Name, start)
-	setup.Pass = known.passAt(start, setup.Job, controller)
+	setup.History = snapshot.historyAt(setup.Job.Name, start)
+	setup.Pass = snapshot.passAt(start, setup.Job, controller)
 	settings.job, settings.pass = setup.Job, setup.Pass
 	return setup, settings
 }
 
-// handleResult takes a live estimate or a finished cut from an analyser. If it
-// is replayed, it was stored and published before the last restart, and only
-// the live estimate is restored.
+// handleResult processes a live estimate or a finished cut from an analyser. A
+// replayed result was already stored and published before the last restart, so it
+// only restores the live estimate.
 func (a *analysis) handleResult(c *result.Cut, settings cutSettings, replayed bool) {
 	c.Pass = settings.pass
 	c.Notes = append(slices.Clip(c.Notes), settings.notes...)
@@ -130,7 +130,8 @@ func (a *analysis) handleFinishedCut(c *result.Cut, now time.Time) {
 	if a.history.addCut(c) {
 		a.metrics.cuts.Inc()
 	}
-	// The estimate is cleared only now, so that a reader always finds the cut in one place or the other.
+	// The estimate is cleared only now, so that a reader always finds the cut,
+	// either as the live estimate or in the history.
 	a.live.Store(nil)
 	if analyze.FitForBaseline(c) && a.history.snapshot().baselineNeeds(c) {
 		a.history.record(baselineEvent(c, c.End()))

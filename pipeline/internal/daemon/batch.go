@@ -10,8 +10,8 @@ import (
 )
 
 const (
-	// reservedBytes is how much each machine may have unsaved even when the daemon
-	// is over its limit, so that one machine's backlog cannot shut out the others.
+	// reservedBytes is how much unsaved data each machine may have even when the daemon
+	// is over its memory limit, so that one machine's backlog cannot shut out the others.
 	reservedBytes = 512 << 10
 	// maxBatchBytes divides a backlog into batches that each have a checkpoint,
 	// so that little has to be repeated after a failure.
@@ -84,7 +84,7 @@ func (b *batcher) add(points ...store.Point) {
 	b.addLocked(points)
 }
 
-// addEncoded takes the results of a function that encodes a point. It adds the
+// addEncoded accepts the two results of a function that encodes a point. It adds the
 // point, or logs the error.
 func (b *batcher) addEncoded(p store.Point, encodingErr error) {
 	if encodingErr != nil {
@@ -140,15 +140,15 @@ func (b *batcher) openBatchFull() bool {
 	return b.open.bytes >= maxBatchBytes || b.openCuts >= maxBatchCuts
 }
 
-// writing reports whether any sealed batch is not stored yet.
-func (b *batcher) writing() bool {
+// hasSealedBatches reports whether any sealed batch is not stored yet.
+func (b *batcher) hasSealedBatches() bool {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	return len(b.sealed) > 0
 }
 
-// unsaved returns the number of bytes that wait to be stored.
-func (b *batcher) unsaved() int64 {
+// unsavedByteCount returns the number of bytes that wait to be stored.
+func (b *batcher) unsavedByteCount() int64 {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	return b.unsavedBytes
@@ -156,7 +156,7 @@ func (b *batcher) unsaved() int64 {
 
 // overMemoryLimit reports whether the machine must leave further frames with its agent.
 func (b *batcher) overMemoryLimit() bool {
-	return b.unsaved() > reservedBytes && b.writer.unsavedBytes.Load() > b.maxUnsavedBytes
+	return b.unsavedByteCount() > reservedBytes && b.writer.unsavedBytes.Load() > b.maxUnsavedBytes
 }
 
 // seal ends the open batch with a checkpoint, and queues it for the writer.

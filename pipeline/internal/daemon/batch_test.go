@@ -17,7 +17,7 @@ func TestAChangeDuringACheckpointIsInItsBatchAndMakesAnotherDue(t *testing.T) {
 	if len(group) != 1 || len(group[0].points) != 1 {
 		t.Fatalf("want one batch with the point, got %+v", group)
 	}
-	if m.finishBatch(group[0]); !m.batches.checkpointDue() || m.batches.unsaved() != 0 {
-		t.Errorf("a checkpoint is due: %t, and %d bytes are unsaved", m.batches.checkpointDue(), m.batches.unsaved())
+	if m.finishBatch(group[0]); !m.batches.checkpointDue() || m.batches.unsavedByteCount() != 0 {
+		t.Errorf("a checkpoint is due: %t, and %d bytes are unsaved", m.batches.checkpointDue(), m.batches.unsavedByteCount())
 	}
 }

@@ -62,9 +62,9 @@ func isPlausibleFeed(feedMMRev float64, j *job.Job) bool {
 // job that they call for. The time is the daemon's, because the timestamps of
 // controllers can step backwards.
 func (f *controllerFollower) update(c store.Controller, now time.Time) {
-	known := f.history.snapshot()
+	snapshot := f.history.snapshot()
 	var previous store.Controller
-	if e := known.lastEvent(store.ControllerRead, "", endOfTime); e != nil {
+	if e := snapshot.lastEvent(store.ControllerRead, "", endOfTime); e != nil {
 		previous = *e.Controller
 		if !now.After(e.Time) {
 			now = e.Time.Add(time.Nanosecond)
@@ -86,7 +86,7 @@ func (f *controllerFollower) update(c store.Controller, now time.Time) {
 	}
 	events := []store.Event{{Kind: store.ControllerRead, Time: now, Controller: &c}}
 	if !sameProgramAndTool {
-		current := known.jobAt(endOfTime)
+		current := snapshot.jobAt(endOfTime)
 		if name, ok := selectJob(f.jobs.All(), f.jobs.Find(current), c); ok && name != current {
 			events = append(events, store.Event{Kind: store.JobSelected, Time: now, Job: name, Note: "selected by the controller"})
 		}

@@ -81,8 +81,8 @@ func FuzzMessages(f *testing.F) {
 		}
 		for _, s := range m.intake.streams {
 			for seq := range s.reordered {
-				if seq < s.next || seq > s.next+maxReorderedFrames {
-					t.Fatalf("frame %d waits for ever, since %d is next", seq, s.next)
+				if seq < s.nextSeq || seq > s.nextSeq+maxReorderedFrames {
+					t.Fatalf("frame %d waits for ever, since %d is next", seq, s.nextSeq)
 				}
 			}
 		}

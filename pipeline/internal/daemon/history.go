@@ -54,8 +54,9 @@ func (h *history) snapshot() timeline {
 }
 
 // load replaces the timeline by one from the database, with the events and the
-// cuts of the jobs that are likely to run next. The cuts of the other storedJobs
-// are read when they are needed. After an error the timeline is unchanged.
+// cuts of the jobs that are likely to run next. storedJobs names the jobs that have
+// cuts in the database; those not loaded here are read when they are needed.
+// After an error the timeline is unchanged.
 func (h *history) load(ctx context.Context, storedJobs []string, now time.Time) error {
 	events, err := h.db.Events(ctx, h.machine, maxEvents)
 	if err != nil {

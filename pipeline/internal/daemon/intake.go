@@ -14,12 +14,12 @@ const (
 	// maxOpenStreams limits a machine's analysers. An agent has one open stream,
 	// or a few while it catches up after restarts.
 	maxOpenStreams = 8
-	// maxRetiredStreams is how many ended streams are remembered, in order to
+	// maxEndedStreams is how many ended streams are remembered, in order to
 	// answer an agent that missed their last confirmation.
-	maxRetiredStreams = 32
+	maxEndedStreams = 32
 	// Each stream adds a series to the database, so the opening of streams is rate
-	// limited: openBurst at once, and after that one in each openInterval.
-	openBurst    = 100
+	// limited: maxOpenBurst streams at once, and after that one in each openInterval.
+	maxOpenBurst = 100
 	openInterval = 2 * time.Second
 	// confirmIntervalFrames is how many frames are received between the
 	// confirmations that move the agent's send window.
@@ -28,19 +28,25 @@ const (
 	// It allows for a long replay at high speed. There has to be a limit, because
 	// each future hour that has a frame makes the database keep one more shard.
 	maxClockLead = 7 * 24 * time.Hour
-	// clockLeadRefusal is how long a stream is refused after a frame exceeded maxClockLead.
-	clockLeadRefusal = 10 * time.Second
+	// clockLeadRefusalTime is how long a stream is refused after a frame exceeded maxClockLead.
+	clockLeadRefusalTime = 10 * time.Second
 
-	// maxUnsyncedDuration is the most that an agent has read and not yet synced
-	// to its spool, and so the most that it loses when its power fails.
+	// maxUnsyncedDuration is the longest stretch of samples that an agent has read
+	// and not yet synced to its spool, and so the most that a power failure loses.
 	maxUnsyncedDuration = 500 * time.Millisecond
-	// maxMissedOffers is how many offers of other streams show that the agent no
-	// longer has a stream, once offlineTimeout has passed too. An agent offers
-	// each of its streams once a second.
+	// maxMissedOffers is how many offers of other streams may arrive without one of
+	// a given stream. After that many, and after offlineTimeout, the agent is assumed
+	// to have lost that stream, since it offers each of its streams once a second.
 	maxMissedOffers = 10
 	// replacedAgentTimeout takes the place of offlineTimeout if the offers come
 	// from a different agent. It is much longer, since both agents may be alive.
 	replacedAgentTimeout = 10 * time.Minute
+)
+
+// Names for boolean arguments.
+const (
+	streamEnded, streamStillOpen = true, false // ended, of [confirmer.send]
+	streamIncomplete             = false       // complete, of [intake.endStream]
 )
 
 // intake is the daemon's side of the stream protocol for one machine. It opens
@@ -59,11 +65,11 @@ type intake struct {
 	metrics   *metrics
 	log       *slog.Logger
 
-	// streams are open, and retired are the latest to have ended.
-	streams []*agentStream
-	retired []store.StreamProgress
-	// burstRestoredAt is when the machine may open openBurst streams at once again.
-	burstRestoredAt time.Time
+	// streams are the open streams, and endedStreams the latest to have ended.
+	streams      []*agentStream
+	endedStreams []store.StreamProgress
+	// fullBurstAllowedAt is when the machine may open maxOpenBurst streams at once again.
+	fullBurstAllowedAt time.Time
 	// lastSample is the end of the latest frame, and lastArrival is when a frame last arrived.
 	lastSample, lastArrival time.Time
 }
@@ -78,7 +84,7 @@ func (in *intake) stream(id wire.StreamID) *agentStream {
 	return nil
 }
 
-func (in *intake) isRetired(id wire.StreamID) bool { return indexOfStream(in.retired, id) >= 0 }
+func (in *intake) hasEnded(id wire.StreamID) bool { return indexOfStream(in.endedStreams, id) >= 0 }
 
 func (in *intake) isOnlyOpenStream(id wire.StreamID) bool {
 	return len(in.streams) == 1 && in.streams[0].id == id
@@ -101,8 +107,8 @@ func (in *intake) receiveOffer(o *wire.Offer, now time.Time) {
 		s.offer = *o
 	}
 	s.lastHeard, s.missedOffers = now, 0
-	in.retireAbandoned(s, now)
-	if now.Sub(s.exceededClockLead) < clockLeadRefusal {
+	in.endAbandonedStreams(s, now)
+	if now.Sub(s.clockLeadExceededAt) < clockLeadRefusalTime {
 		in.confirmer.refuse(s.id, "its times are more than 7 days ahead of the daemon's clock: set both clocks right")
 		return
 	}
@@ -110,49 +116,50 @@ func (in *intake) receiveOffer(o *wire.Offer, now time.Time) {
 		in.advance(s, now)
 	}
 	ended := o.End != "" && in.stream(s.id) == nil
-	in.confirmer.send(wire.Confirm{Stream: s.id, Received: s.next, Sent: o.Sent}, ended)
-	s.confirmed = s.next
+	in.confirmer.send(wire.Confirm{Stream: s.id, Received: s.nextSeq, Sent: o.Sent}, ended)
+	s.confirmedSeq = s.nextSeq
 }
 
 // openOffered opens the stream of an offer. It returns nil if the stream has
 // already been received in full, is refused, or has to be offered again later.
 func (in *intake) openOffered(o *wire.Offer, now time.Time) *agentStream {
 	from := store.StreamProgress{Job: o.Job}
-	i := indexOfStream(in.retired, o.Stream)
-	wasRetired := i >= 0
-	if wasRetired {
-		from = in.retired[i]
+	i := indexOfStream(in.endedStreams, o.Stream)
+	hadEnded := i >= 0
+	if hadEnded {
+		from = in.endedStreams[i]
 	}
 	switch {
-	case wasRetired && o.Next <= from.NextSeq:
+	case hadEnded && o.Next <= from.NextSeq:
 		in.confirmer.send(wire.Confirm{Stream: o.Stream, Received: from.NextSeq}, o.End != "")
 		return nil
-	case !wasRetired && o.Job != "" && in.jobs.Find(o.Job) == nil:
+	case !hadEnded && o.Job != "" && in.jobs.Find(o.Job) == nil:
 		in.confirmer.refuse(o.Stream, in.jobs.unknownJobError(o.Job).Error())
 		return nil
-	case in.burstRestoredAt.Sub(now) >= openBurst*openInterval:
+	case in.fullBurstAllowedAt.Sub(now) >= maxOpenBurst*openInterval:
 		in.metrics.drop(dropTooManyStreams)
 		return nil
 	case in.points.overMemoryLimit():
 		in.metrics.drop(dropMemoryLimit)
 		return nil
-	case wasRetired:
-		in.retired = slices.Delete(in.retired, i, i+1)
+	case hadEnded:
+		in.endedStreams = slices.Delete(in.endedStreams, i, i+1)
 	}
-	in.burstRestoredAt, from.Agent = later(in.burstRestoredAt, now).Add(openInterval), o.Agent
+	in.fullBurstAllowedAt, from.Agent = later(in.fullBurstAllowedAt, now).Add(openInterval), o.Agent
 	s := in.open(o.Stream, from, now)
 	in.sealBatch() // A checkpoint must list the stream before any of its frames is stored.
 	return s
 }
 
-// open starts or reopens a stream. If too many are open, it first retires the
+// open starts or reopens a stream. If too many are open, it first ends the
 // one that has been silent for longest.
 func (in *intake) open(id wire.StreamID, from store.StreamProgress, now time.Time) *agentStream {
 	if len(in.streams) >= maxOpenStreams {
-		in.retire(slices.MinFunc(in.streams, func(a, b *agentStream) int { return a.lastHeard.Compare(b.lastHeard) }), false, now)
+		longestSilent := slices.MinFunc(in.streams, func(a, b *agentStream) int { return a.lastHeard.Compare(b.lastHeard) })
+		in.endStream(longestSilent, streamIncomplete, now)
 	}
 	s := &agentStream{
-		id: id, job: from.Job, agent: from.Agent, next: from.NextSeq,
+		id: id, job: from.Job, agent: from.Agent, nextSeq: from.NextSeq,
 		lastStart: from.LastFrameStart, lastEnd: cmp.Or(from.EarliestGapStart, from.LastFrameStart), reordered: map[uint64][]byte{},
 		analyzer: in.analysis.newStreamAnalyzer(id, from.Job),
 		raw:      rawRecorder{machine: in.machine, stream: id.String(), points: in.points, retention: in.retention, metrics: in.metrics},
@@ -164,8 +171,9 @@ func (in *intake) open(id wire.StreamID, from store.StreamProgress, now time.Tim
 	return s
 }
 
-// retire ends a stream. Unless it is complete, a cut in progress is marked incomplete.
-func (in *intake) retire(s *agentStream, complete bool, now time.Time) {
+// endStream closes a stream and moves it to endedStreams. Unless the stream is
+// complete, a cut in progress is marked incomplete.
+func (in *intake) endStream(s *agentStream, complete bool, now time.Time) {
 	if finishedCut := s.analyzer.close(complete); finishedCut {
 		s.raw.storePending(now)
 	} else {
@@ -173,16 +181,16 @@ func (in *intake) retire(s *agentStream, complete bool, now time.Time) {
 	}
 	s.raw.flushGap()
 	in.streams = slices.DeleteFunc(in.streams, func(other *agentStream) bool { return other == s })
-	in.retired = append(in.retired, s.receivedProgress())
-	in.retired = in.retired[max(0, len(in.retired)-maxRetiredStreams):]
+	in.endedStreams = append(in.endedStreams, s.receivedProgress())
+	in.endedStreams = in.endedStreams[max(0, len(in.endedStreams)-maxEndedStreams):]
 	in.points.requestCheckpoint()
 }
 
-// retireAbandoned ends the streams that are no longer offered while another one
+// endAbandonedStreams ends the streams that are no longer offered while another one
 // is. That happens when the agent's spool has lost them, when its memory card was
 // replaced, or when the database was restored to a time at which they were open.
 // Their last cuts would otherwise never be finished.
-func (in *intake) retireAbandoned(offered *agentStream, now time.Time) {
+func (in *intake) endAbandonedStreams(offered *agentStream, now time.Time) {
 	for _, s := range slices.Clone(in.streams) {
 		// A stream without frames may just be waiting for its predecessor to end.
 		if s == offered || s.lastStart.IsZero() {
@@ -197,7 +205,7 @@ func (in *intake) retireAbandoned(offered *agentStream, now time.Time) {
 		}
 		if s.missedOffers >= maxMissedOffers && now.Sub(later(s.firstMissedOffer, s.lastHeard)) > timeout {
 			s.recordUnknownLoss(offered.firstStart, "the agent no longer has this stream, and its end was not stored", now)
-			in.retire(s, false, now)
+			in.endStream(s, streamIncomplete, now)
 		}
 	}
 }
@@ -214,25 +222,25 @@ func (in *intake) receiveFrame(data []byte, now time.Time) (accepted bool) {
 	switch {
 	case s == nil:
 		in.metrics.drop(dropUnannounced)
-	case f.Seq < s.next:
+	case f.Seq < s.nextSeq:
 		in.metrics.drop(dropDuplicate)
 	case in.awaitsPredecessor(s), !s.canBuffer(f):
 		in.metrics.drop(dropOutOfOrder)
 	case f.Time(f.StartS).Sub(now) > maxClockLead:
 		in.metrics.drop(dropAheadOfClock)
-		s.exceededClockLead = now
+		s.clockLeadExceededAt = now
 	case in.points.overMemoryLimit():
 		in.metrics.drop(dropMemoryLimit)
 	default:
 		s.lastHeard, in.lastArrival = now, now
-		if f.Seq == s.next {
+		if f.Seq == s.nextSeq {
 			delete(s.reordered, f.Seq)
 			in.process(s, f, now)
 		} else {
 			s.reordered[f.Seq] = data
 		}
 		in.advance(s, now)
-		if s.next >= s.confirmed+confirmIntervalFrames {
+		if s.nextSeq >= s.confirmedSeq+confirmIntervalFrames {
 			in.confirmProgress(s)
 		}
 		return true
@@ -244,15 +252,15 @@ func (in *intake) receiveFrame(data []byte, now time.Time) (accepted bool) {
 // before it has not ended. The last cut of that stream belongs to the history
 // of this stream's first cut.
 func (in *intake) awaitsPredecessor(s *agentStream) bool {
-	return s.lastStart.IsZero() && s.offer.After != 0 && !in.isRetired(s.offer.After)
+	return s.lastStart.IsZero() && s.offer.After != 0 && !in.hasEnded(s.offer.After)
 }
 
 // advance processes the buffered frames that are next in sequence, skips those
-// that the agent has lost, and retires the stream after its last frame.
+// that the agent has lost, and ends the stream after its last frame.
 func (in *intake) advance(s *agentStream, now time.Time) {
 	for {
-		if data, ok := s.reordered[s.next]; ok {
-			delete(s.reordered, s.next)
+		if data, ok := s.reordered[s.nextSeq]; ok {
+			delete(s.reordered, s.nextSeq)
 			f, _ := decodeFrame(data) // it was decoded without error when it arrived
 			in.process(s, f, now)
 		} else if loss, ok := s.lossAtNext(); ok {
@@ -261,14 +269,14 @@ func (in *intake) advance(s *agentStream, now time.Time) {
 			break
 		}
 	}
-	if s.offer.End == "" || s.next < s.offer.Next {
+	if s.offer.End == "" || s.nextSeq < s.offer.Next {
 		return
 	}
 	if s.offer.End == wire.Broken {
 		s.lastEnd = cmp.Or(s.lastEnd, in.lastSample, now.UTC())
 		s.recordUnknownLoss(s.lastEnd.Add(maxUnsyncedDuration), "the agent died, with whatever it had not yet spooled", now)
 	}
-	in.retire(s, s.offer.End == wire.Complete && !s.endsInGap, now)
+	in.endStream(s, s.offer.End == wire.Complete && !s.endsInGap, now)
 	in.sealBatch(s.id) // The end must be stored before any frame of the next stream.
 }
 
@@ -277,7 +285,7 @@ func (in *intake) process(s *agentStream, f *receivedFrame, now time.Time) {
 	in.metrics.frames.Inc()
 	start, end := f.Time(f.StartS), f.Time(f.EndS)
 	if !start.After(s.lastStart) {
-		s.skipLoss(wire.Loss{To: s.next + 1, Reason: "its time does not follow that of the frame before"}, in.lastSample, now)
+		s.skipLoss(wire.Loss{To: s.nextSeq + 1, Reason: "its time does not follow that of the frame before"}, in.lastSample, now)
 		return
 	}
 	if s.endsInGap {
@@ -285,7 +293,7 @@ func (in *intake) process(s *agentStream, f *receivedFrame, now time.Time) {
 		in.sealBatch()         // The frames stored after a checkpoint must be consecutive: see framesAfterCheckpoint.
 	}
 	s.raw.add(store.Frame{Machine: in.machine, Stream: s.id.String(), Seq: f.Seq, Start: start, End: end, Data: f.encoded}, s.receivedProgress())
-	s.next, s.lastStart, s.lastEnd, s.endsInGap = f.Seq+1, start, end, false
+	s.nextSeq, s.lastStart, s.lastEnd, s.endsInGap = f.Seq+1, start, end, false
 	s.firstStart, in.lastSample = cmp.Or(s.firstStart, start), end
 	in.points.requestCheckpoint()
 	if partOfCut := s.analyzer.push(&f.Frame); partOfCut || !in.cutsOnly {
@@ -302,33 +310,33 @@ func (in *intake) flushGaps() {
 	}
 }
 
-// checkpoint returns the progress of the open streams and of the retired ones.
-func (in *intake) checkpoint() (open, retired []store.StreamProgress) {
+// checkpoint returns the progress of the open streams and of the ended ones.
+func (in *intake) checkpoint() (open, ended []store.StreamProgress) {
 	for _, s := range in.streams {
 		open = append(open, s.checkpoint())
 	}
-	return open, slices.Clone(in.retired)
+	return open, slices.Clone(in.endedStreams)
 }
 
 func (in *intake) confirmProgress(s *agentStream) {
-	in.confirmer.send(wire.Confirm{Stream: s.id, Received: s.next}, false)
-	s.confirmed = s.next
+	in.confirmer.send(wire.Confirm{Stream: s.id, Received: s.nextSeq}, streamStillOpen)
+	s.confirmedSeq = s.nextSeq
 }
 
-// confirmBatch tells the agent which frames are safe now that a batch is stored.
+// confirmBatch tells the agent which frames it may delete now that a batch is stored.
 func (in *intake) confirmBatch(b *batch) {
 	previous := in.confirmer.stored.Streams
 	if !b.checkpointFailed {
 		in.confirmer.stored = b.checkpoint
 	}
 	for _, s := range in.streams {
-		if i := indexOfStream(previous, s.id); i < 0 || previous[i].NextSeq != s.next {
+		if i := indexOfStream(previous, s.id); i < 0 || previous[i].NextSeq != s.nextSeq {
 			in.confirmProgress(s)
 		}
 	}
 	for _, id := range b.ended {
-		if i := indexOfStream(in.retired, id); i >= 0 {
-			in.confirmer.send(wire.Confirm{Stream: id, Received: in.retired[i].NextSeq}, true)
+		if i := indexOfStream(in.endedStreams, id); i >= 0 {
+			in.confirmer.send(wire.Confirm{Stream: id, Received: in.endedStreams[i].NextSeq}, streamEnded)
 		}
 	}
 }

@@ -56,6 +56,7 @@ func (d *Daemon) Serve(ctx context.Context, id string, lease Lease) {
 	}
 	leaseCtx, revoke := context.WithCancel(lease.Context())
 	defer revoke()
+	// Once ctx ends, the machine has shutdownTimeout in which to store what is unsaved.
 	defer context.AfterFunc(ctx, func() { time.AfterFunc(shutdownTimeout, revoke) })()
 
 	m := d.newMachine(checkpoint, revocableLease{lease, leaseCtx})

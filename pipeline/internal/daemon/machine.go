@@ -15,7 +15,7 @@ import (
 )
 
 // tickInterval is how often a machine stores its work and checks its timeouts.
-// A shorter one confirms frames sooner, and makes InfluxDB take more writes.
+// A shorter one confirms frames sooner, and sends InfluxDB more writes.
 const tickInterval = 500 * time.Millisecond
 
 // publishFunc publishes a message on one of a machine's topics.
@@ -89,8 +89,8 @@ func (d *Daemon) newMachine(c store.Checkpoint, lease Lease) *machine {
 	m.intake = &intake{
 		machine: id, jobs: opts.Jobs, db: d.store, analysis: m.analysis, points: m.batches, sealBatch: m.sealBatch,
 		retention: retention, cutsOnly: opts.RawCutsOnly, metrics: d.metrics, log: log,
-		confirmer: confirmer{database: d.store.Identity(), publish: publish, clock: opts.Clock, stored: c},
-		retired:   slices.Clone(c.EndedStreams), lastSample: c.LastSample,
+		confirmer:    confirmer{database: d.store.Identity(), publish: publish, clock: opts.Clock, stored: c},
+		endedStreams: slices.Clone(c.EndedStreams), lastSample: c.LastSample,
 	}
 	m.agent = &agentMonitor{
 		alerts: m.alerts, points: m.batches, brokerConnected: d.brokerConnected, metrics: d.metrics,
@@ -202,7 +202,7 @@ func (m *machine) drain() {
 		if m.batches.checkpointDue() {
 			m.sealBatch()
 		}
-		if !m.batches.writing() {
+		if !m.batches.hasSealedBatches() {
 			return
 		}
 		select {

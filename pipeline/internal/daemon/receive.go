@@ -18,7 +18,7 @@ const (
 	maxLosses       = 1024
 	maxSensors      = 64
 	maxAgentIDBytes = 64
-	// A stream with maxStreamFrames would have run for three thousand years.
+	// A stream of maxStreamFrames frames would have run for three thousand years.
 	maxStreamFrames = 1e12
 )
 

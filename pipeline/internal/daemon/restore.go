@@ -26,8 +26,8 @@ func (m *machine) restore(ctx context.Context) bool {
 			}
 		}
 	} else if m.history.storageUp() {
-		// Such a machine has a history only if a daemon crashed before its first
-		// checkpoint, so it is served even if the database does not answer.
+		// A machine without a checkpoint has a history only if a daemon crashed before
+		// storing the first one. So it is served even if the database does not answer.
 		limited, cancel := context.WithTimeout(ctx, lookupTimeout)
 		_ = m.load(limited)
 		cancel()
@@ -64,7 +64,7 @@ func (in *intake) restore(ctx context.Context, open []store.StreamProgress, cloc
 	}
 	for i, s := range in.streams {
 		for _, stored := range unprocessed[i] {
-			if f, err := decodeFrame(stored.Data); err == nil && f.Seq == s.next {
+			if f, err := decodeFrame(stored.Data); err == nil && f.Seq == s.nextSeq {
 				in.process(s, f, clock())
 			}
 		}
@@ -101,7 +101,7 @@ func (in *intake) resume(ctx context.Context, p store.StreamProgress, now time.T
 // The agent may have dropped them since, and they must not be recorded as a gap.
 func (in *intake) framesAfterCheckpoint(ctx context.Context, s *agentStream) (frames []store.Frame, err error) {
 	err = in.db.Frames(ctx, in.machine, s.id.String(), store.Span{From: s.lastStart.Add(time.Nanosecond)}, func(f store.Frame) error {
-		if f.Seq == s.next+uint64(len(frames)) {
+		if f.Seq == s.nextSeq+uint64(len(frames)) {
 			frames = append(frames, f)
 		}
 		return nil

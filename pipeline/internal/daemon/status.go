@@ -28,8 +28,8 @@ type activity struct {
 	// lastSample is the end of the latest frame, and lastArrival is when a frame last arrived.
 	lastSample, lastArrival time.Time
 	hasOpenStream           bool
-	// streamJob is the job that an open stream names, and retiredJob the one that
-	// the last stream to end named.
+	// streamJob is the job named by an open stream, and retiredJob is the job named
+	// by the stream that ended last.
 	streamJob, retiredJob string
 	levels                map[sample.Role]store.Envelope
 
@@ -47,8 +47,8 @@ func (m *machine) updateActivity() {
 	for _, s := range in.streams {
 		a.streamJob = cmp.Or(s.job, a.streamJob)
 	}
-	if n := len(in.retired); n > 0 {
-		a.retiredJob = in.retired[n-1].Job
+	if n := len(in.endedStreams); n > 0 {
+		a.retiredJob = in.endedStreams[n-1].Job
 	}
 	m.activity.Store(a)
 }
@@ -94,26 +94,26 @@ type statusReporter struct {
 	publish           publishFunc
 	batches           *batcher
 
-	status                       wire.Status
-	statusPublished, healthAdded time.Time
+	status                           wire.Status
+	statusPublishedAt, healthAddedAt time.Time
 }
 
 // report is called at each tick, and sends whatever is due.
 func (r *statusReporter) report(a *activity, live *result.Cut, alerts []result.Alert, now time.Time) {
 	status := wire.Status{Database: r.database, Cutting: live != nil && a.isReceiving(now), Light: lightFor(alerts)}
 	// The repeat is due half a tick early, so that the ticker's jitter never makes it late.
-	if status != r.status || now.Sub(r.statusPublished) > statusInterval-tickInterval/2 {
-		r.status, r.statusPublished = status, now
+	if status != r.status || now.Sub(r.statusPublishedAt) > statusInterval-tickInterval/2 {
+		r.status, r.statusPublishedAt = status, now
 		r.publish(wire.TopicStatus, status)
 	}
-	if now.Sub(r.healthAdded) >= healthInterval && (a.agentOnline || a.agentExpected) && !r.batches.overMemoryLimit() {
-		r.healthAdded = now
+	if now.Sub(r.healthAddedAt) >= healthInterval && (a.agentOnline || a.agentExpected) && !r.batches.overMemoryLimit() {
+		r.healthAddedAt = now
 		r.addHealth(a, status.Cutting, alerts, now)
 	}
 }
 
 func (r *statusReporter) addHealth(a *activity, cutting bool, alerts []result.Alert, now time.Time) {
-	h := store.Health{Machine: r.machine, Time: now, Online: a.agentOnline, Cutting: cutting, UnsavedBytes: r.batches.unsaved()}
+	h := store.Health{Machine: r.machine, Time: now, Online: a.agentOnline, Cutting: cutting, UnsavedBytes: r.batches.unsavedByteCount()}
 	if !a.lastSample.IsZero() {
 		h.LagS = max(0, now.Sub(a.lastSample).Seconds())
 	}

@@ -14,8 +14,8 @@ const (
 	// delayed one. Frames beyond the limit are dropped, and the agent sends them again.
 	maxReorderedFrames = 32
 	maxReorderedBytes  = 2 << 20
-	// maxLossAge is the age beyond which the time of a loss is taken to come from
-	// a clock that was never set.
+	// A loss that an agent dates more than maxLossAge ago is assumed to have been
+	// timed by a clock that was never set.
 	maxLossAge = 5 * 365 * 24 * time.Hour
 	// maxLossReasonLength limits the text from an agent that is stored with a gap.
 	maxLossReasonLength = 200
@@ -30,9 +30,9 @@ type agentStream struct {
 	// offer is the agent's latest offer of the stream.
 	offer wire.Offer
 
-	// next is the sequence number of the frame that is expected next, and
-	// confirmed is the value of next that the agent was last sent.
-	next, confirmed uint64
+	// nextSeq is the sequence number of the frame that is expected next, and
+	// confirmedSeq is its value in the latest confirmation sent to the agent.
+	nextSeq, confirmedSeq uint64
 	// reordered holds the frames that arrived before an earlier one. They stay
 	// encoded, since a decoded frame can be sixty times as large.
 	reordered map[uint64][]byte
@@ -41,13 +41,13 @@ type agentStream struct {
 	// lastStart is the start of the latest frame. lastEnd is its end or, after a
 	// gap, the earliest time at which the next gap may start.
 	lastStart, lastEnd time.Time
-	// endsInGap is set while the frames just before next are lost ones.
+	// endsInGap is set while the frames just before nextSeq are lost ones.
 	endsInGap bool
 
 	// lastHeard is when an offer or a frame of the stream last arrived.
 	lastHeard time.Time
-	// exceededClockLead is when a frame last exceeded maxClockLead.
-	exceededClockLead time.Time
+	// clockLeadExceededAt is when a frame last exceeded maxClockLead.
+	clockLeadExceededAt time.Time
 	// missedOffers counts the offers of other streams since the last offer of
 	// this one, and firstMissedOffer is when the first of them arrived.
 	missedOffers     int
@@ -70,19 +70,19 @@ func decodeFrame(data []byte) (*receivedFrame, error) {
 
 // canBuffer reports whether a frame is the expected one or fits in the reorder buffer.
 func (s *agentStream) canBuffer(f *receivedFrame) bool {
-	if f.Seq == s.next {
+	if f.Seq == s.nextSeq {
 		return true
 	}
 	bytes := len(f.encoded)
 	for _, data := range s.reordered {
 		bytes += len(data)
 	}
-	return f.Seq <= s.next+maxReorderedFrames && bytes <= maxReorderedBytes
+	return f.Seq <= s.nextSeq+maxReorderedFrames && bytes <= maxReorderedBytes
 }
 
 // receivedProgress returns the stream's progress over all frames processed so far.
 func (s *agentStream) receivedProgress() store.StreamProgress {
-	p := store.StreamProgress{Stream: s.id.String(), Job: s.job, Agent: s.agent, NextSeq: s.next, LastFrameStart: s.lastStart, EarliestGapStart: s.lastEnd}
+	p := store.StreamProgress{Stream: s.id.String(), Job: s.job, Agent: s.agent, NextSeq: s.nextSeq, LastFrameStart: s.lastStart, EarliestGapStart: s.lastEnd}
 	if s.endsInGap {
 		p.Gap = new(s.raw.gap)
 	}
@@ -105,7 +105,7 @@ func (s *agentStream) checkpoint() store.StreamProgress {
 // lead-in of a cut.
 func (s *agentStream) discardIdleFrames(now time.Time) {
 	// Deciding at fixed sequence numbers discards the same frames after a restart.
-	if s.next%framesPerEnvelope == 0 {
+	if s.nextSeq%framesPerEnvelope == 0 {
 		neededFrom, _ := s.analyzer.checkpoint(s.lastStart)
 		s.raw.discardPending(s.raw.countPendingBefore(neededFrom))
 	}
@@ -119,16 +119,16 @@ func (s *agentStream) discardIdleFrames(now time.Time) {
 func (s *agentStream) lossAtNext() (wire.Loss, bool) {
 	unexplainedTo := s.offer.Oldest
 	for _, loss := range s.offer.Lost {
-		if loss.From <= s.next && s.next < min(loss.To, s.offer.Next) {
+		if loss.From <= s.nextSeq && s.nextSeq < min(loss.To, s.offer.Next) {
 			loss.To = min(loss.To, s.offer.Next)
 			return loss, true
 		}
-		if loss.From > s.next {
+		if loss.From > s.nextSeq {
 			unexplainedTo = min(unexplainedTo, loss.From)
 		}
 	}
 	const reason = "the agent deleted these frames once they were stored, in another database or in this one before it was restored"
-	return wire.Loss{To: unexplainedTo, Reason: reason}, s.next < unexplainedTo
+	return wire.Loss{To: unexplainedTo, Reason: reason}, s.nextSeq < unexplainedTo
 }
 
 // skipLoss records the frames from the expected one to the end of a loss as a
@@ -138,25 +138,25 @@ func (s *agentStream) skipLoss(loss wire.Loss, lastSample, now time.Time) {
 	s.raw.storePending(now)
 	// A frame that arrived before the agent dropped it is not lost.
 	for seq := range s.reordered {
-		if seq > s.next {
+		if seq > s.nextSeq {
 			loss.To = min(loss.To, seq)
 		}
 	}
-	delete(s.reordered, s.next)
+	delete(s.reordered, s.nextSeq)
 	start := cmp.Or(later(plausibleOrZero(loss.Start, now), s.lastEnd), lastSample, now.UTC())
 	s.raw.recordGap(store.Gap{
-		From: s.next, To: loss.To, Start: start, End: later(plausibleOrZero(loss.End, now), start),
+		From: s.nextSeq, To: loss.To, Start: start, End: later(plausibleOrZero(loss.End, now), start),
 		Reason: fmt.Sprintf("%.*s", maxLossReasonLength, cmp.Or(loss.Reason, "the agent gave no reason")),
 	})
 	// The next gap must start later, since InfluxDB merges points that have the same time.
-	s.next, s.lastEnd, s.endsInGap = loss.To, start.Add(time.Nanosecond), true
+	s.nextSeq, s.lastEnd, s.endsInGap = loss.To, start.Add(time.Nanosecond), true
 }
 
 // recordUnknownLoss records that an unknown number of frames may be missing
 // between the stream's last frame and a time.
 func (s *agentStream) recordUnknownLoss(until time.Time, reason string, now time.Time) {
 	s.raw.storePending(now)
-	s.raw.recordGap(store.Gap{From: s.next, To: s.next, Start: s.lastEnd, End: later(until, s.lastEnd), Reason: reason})
+	s.raw.recordGap(store.Gap{From: s.nextSeq, To: s.nextSeq, Start: s.lastEnd, End: later(until, s.lastEnd), Reason: reason})
 	s.lastEnd = s.lastEnd.Add(time.Nanosecond)
 }
 

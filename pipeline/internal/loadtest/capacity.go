@@ -10,8 +10,9 @@ import (
 // capacitySearch looks for the largest number of machines with which a daemon
 // meets its targets.
 type capacitySearch struct {
+	// from is the number of machines to try first, and step the resolution of the answer.
 	from, step int
-	steady     time.Duration
+	steady     time.Duration // how long each try is measured
 }
 
 func (h *harness) measureCapacity(ctx context.Context, s capacitySearch) error {
@@ -26,7 +27,7 @@ func (h *harness) measureCapacity(ctx context.Context, s capacitySearch) error {
 		}
 		p := &result.steady
 		h.printRow(fmt.Sprintf("%d machines", machines), "held %t; backlog %.1f s; daemon %.2f cores and %.0f MB, generator %.2f; alerts: %v",
-			p.metTargets(), p.largestBacklog.Seconds(), p.daemonCPU, p.usage.peakBytes/1e6, p.generatorCPU, p.messages.alerts)
+			p.metTargets(), p.largestBacklog.Seconds(), p.daemonCores, p.usage.peakBytes/1e6, p.generatorCores, p.messages.alerts)
 		return p.metTargets(), nil
 	})
 	if err == nil {

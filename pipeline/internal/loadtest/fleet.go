@@ -29,8 +29,8 @@ type fleet struct {
 
 type machine struct {
 	began time.Time
-	// stored counts the frames of its live stream that the daemon has confirmed.
-	stored atomic.Uint64
+	// storedFrames counts the frames of its live stream that the daemon has confirmed.
+	storedFrames atomic.Uint64
 }
 
 func newFleet(ctx context.Context, dir, brokerURL string, loops []loop) *fleet {
@@ -49,7 +49,7 @@ func (f *fleet) start() *machine {
 		err := agent.Run(f.ctx, &loopSource{ctx: f.ctx, loop: f.loops[n%len(f.loops)]}, agent.Options{
 			Machine: machineID(n), Job: jobName, SpoolDir: filepath.Join(f.dir, machineID(n)),
 			MQTT:       mqtt.Options{URL: f.brokerURL},
-			OnProgress: func(p agent.Progress) { m.stored.Store(p.Stored) },
+			OnProgress: func(p agent.Progress) { m.storedFrames.Store(p.Stored) },
 		})
 		if err != nil {
 			f.cancel(fmt.Errorf("the agent of %s failed: %w", machineID(n), err))
@@ -77,7 +77,7 @@ func (f *fleet) sleep(d time.Duration) error {
 // is computed from the wall clock, so it also grows if the load generator cannot
 // keep up.
 func (m *machine) backlog() time.Duration {
-	return time.Since(m.began) + frameLength - time.Duration(m.stored.Load())*frameLength
+	return time.Since(m.began) + frameDuration - time.Duration(m.storedFrames.Load())*frameDuration
 }
 
 func largestBacklog(machines []*machine) (largest time.Duration) {
@@ -101,7 +101,7 @@ func (f *fleet) fillSpool(n int, length time.Duration) error {
 	}
 	epoch := time.Now().Add(-length)
 	stream := backlog.BeginStream(spool.Label{Machine: machineID(n), Job: jobName})
-	for i := range int(length / frameLength) {
+	for i := range int(length / frameDuration) {
 		frame := wire.Frame{Stream: stream, Seq: uint64(i), ClockSynced: true, Block: f.loops[n%len(f.loops)].block(i)}
 		frame.Epoch = epoch
 		data, err := frame.AppendBinary(nil)

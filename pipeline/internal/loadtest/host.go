@@ -9,7 +9,7 @@ import (
 	"time"
 )
 
-func ownCPU() time.Duration {
+func generatorCPUTime() time.Duration {
 	var used syscall.Rusage
 	_ = syscall.Getrusage(syscall.RUSAGE_SELF, &used) // it fails only for bad arguments
 	return time.Duration(used.Utime.Nano() + used.Stime.Nano())

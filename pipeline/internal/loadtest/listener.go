@@ -36,13 +36,13 @@ type listener struct {
 	cuts         []arrival
 }
 
-// arrival is one message received. sampled is the time of the last sample that it
-// is based on.
+// arrival is one message received. lastSampleAt is the time of the last sample
+// that the message is based on.
 type arrival struct {
-	machine          string
-	sampled, arrived time.Time
-	// judged is set for a complete cut that has its model fitted and its roundness predicted.
-	judged bool
+	machine               string
+	lastSampleAt, arrived time.Time
+	// predicted is set for a complete cut that has its model fitted and its roundness predicted.
+	predicted bool
 }
 
 func listen(ctx context.Context, brokerURL string) (l *listener, err error) {
@@ -65,7 +65,7 @@ func (l *listener) onMessage(m mqtt.Message) {
 		// it.
 		var a result.Alert
 		if json.Unmarshal(m.Payload, &a) == nil && a.Cut != "" {
-			l.alerts = append(l.alerts, arrival{machine: a.Machine, sampled: a.Changed, arrived: now})
+			l.alerts = append(l.alerts, arrival{machine: a.Machine, lastSampleAt: a.Changed, arrived: now})
 		}
 		return
 	}
@@ -73,7 +73,7 @@ func (l *listener) onMessage(m mqtt.Message) {
 	if json.Unmarshal(m.Payload, &c) != nil {
 		return
 	}
-	received := arrival{machine: c.Machine, sampled: c.End(), arrived: now, judged: !c.Incomplete && c.Fit != nil && c.RoundnessUM != nil}
+	received := arrival{machine: c.Machine, lastSampleAt: c.End(), arrived: now, predicted: !c.Incomplete && c.Fit != nil && c.RoundnessUM != nil}
 	if c.Live {
 		l.live = append(l.live, received)
 	} else {
@@ -103,21 +103,21 @@ type messageStats struct {
 	alerts, liveInCut latencies
 	// alertsAtEnd are the alerts of finished cuts, timed from the last sample of
 	// cutting.
-	alertsAtEnd  latencies
-	cuts, judged int
+	alertsAtEnd         latencies
+	cuts, predictedCuts int
 }
 
 // statsBetween summarises the messages that arrived between two times, leaving
-// out those of the machine except.
+// out those of the machine whose id is except.
 func (l *listener) statsBetween(from, to time.Time, except string) messageStats {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	ends := map[string][]time.Time{}
 	for _, c := range l.cuts {
-		ends[c.machine] = append(ends[c.machine], c.sampled)
+		ends[c.machine] = append(ends[c.machine], c.lastSampleAt)
 	}
 	atEnd := func(a arrival) bool {
-		return slices.ContainsFunc(ends[a.machine], func(end time.Time) bool { return end.Sub(a.sampled).Abs() < cutEndTolerance })
+		return slices.ContainsFunc(ends[a.machine], func(end time.Time) bool { return end.Sub(a.lastSampleAt).Abs() < cutEndTolerance })
 	}
 	inPeriod := func(all []arrival) []arrival {
 		return slices.DeleteFunc(slices.Clone(all), func(a arrival) bool {
@@ -126,7 +126,7 @@ func (l *listener) statsBetween(from, to time.Time, except string) messageStats 
 	}
 	var stats messageStats
 	for _, a := range inPeriod(l.alerts) {
-		delay := a.arrived.Sub(a.sampled)
+		delay := a.arrived.Sub(a.lastSampleAt)
 		if atEnd(a) {
 			stats.alertsAtEnd = append(stats.alertsAtEnd, delay)
 			delay -= cutEndDelay
@@ -135,12 +135,12 @@ func (l *listener) statsBetween(from, to time.Time, except string) messageStats 
 	}
 	for _, a := range inPeriod(l.live) {
 		if !atEnd(a) {
-			stats.liveInCut = append(stats.liveInCut, a.arrived.Sub(a.sampled))
+			stats.liveInCut = append(stats.liveInCut, a.arrived.Sub(a.lastSampleAt))
 		}
 	}
 	for _, c := range inPeriod(l.cuts) {
-		if stats.cuts++; c.judged {
-			stats.judged++
+		if stats.cuts++; c.predicted {
+			stats.predictedCuts++
 		}
 	}
 	for _, d := range []latencies{stats.alerts, stats.alertsAtEnd, stats.liveInCut} {

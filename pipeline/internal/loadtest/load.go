@@ -42,7 +42,7 @@ type loadPlan struct {
 	machines int
 	steady   time.Duration // how long to measure the live machines
 	cut      time.Duration // the length of each cut
-	backlog  time.Duration // what one more machine then has to catch up on
+	backlog  time.Duration // the duration of the spooled samples that one more machine then has to send
 	disk     bool          // whether to measure the size on disk at the end
 }
 
@@ -51,11 +51,12 @@ var defaultPlan = loadPlan{machines: 100, steady: 10 * time.Minute, cut: 20 * ti
 // phase is what was measured over one part of a run.
 type phase struct {
 	from, to time.Time
-	// The CPU figures are mean numbers of cores.
-	idleCPU, stolenCPU          float64
-	daemonCPU, generatorCPU     float64
+	// These are the mean numbers of cores that were idle, taken by the hypervisor,
+	// and used by the daemon and by the load generator (this process).
+	idleCores, stolenCores      float64
+	daemonCores, generatorCores float64
 	largestBacklog, lastBacklog time.Duration
-	usage                       usage // at its end
+	usage                       usage // at the end of the phase
 	messages                    messageStats
 }
 
@@ -107,7 +108,7 @@ func (h *harness) runPlan(ctx context.Context, p loadPlan) (result runResult, er
 		return result, err
 	}
 	defer os.RemoveAll(dir)
-	spools, err := os.MkdirTemp(h.spools, "cutwatch-spools-")
+	spools, err := os.MkdirTemp(h.spoolsDir, "cutwatch-spools-")
 	if err != nil {
 		return result, fmt.Errorf("%w: choose another folder with --spools", err)
 	}
@@ -157,11 +158,11 @@ func (r *loadRun) runFleet(result *runResult) (err error) {
 	}
 
 	// An agent sends its live stream only after the backlog, so a stored live frame
-	// shows that the backlog is through.
+	// shows that the whole backlog has been stored.
 	late := r.fleet.start()
 	deadline := time.Now().Add(r.backlog/minCatchUpSpeed + catchUpGrace)
 	result.catchUp, err = r.measure(func() bool {
-		result.caughtUp = late.stored.Load() > 0 && late.backlog() <= backlogLimit
+		result.caughtUp = late.storedFrames.Load() > 0 && late.backlog() <= backlogLimit
 		return result.caughtUp || time.Now().After(deadline)
 	})
 	return err
@@ -179,7 +180,7 @@ func (r *loadRun) measure(done func() bool) (p phase, err error) {
 		return p, err
 	}
 	p.from = time.Now()
-	ownBefore := ownCPU()
+	ownBefore := generatorCPUTime()
 	for !done() {
 		if err := r.fleet.sleep(backlogPollInterval); err != nil {
 			return p, err
@@ -192,10 +193,10 @@ func (r *loadRun) measure(done func() bool) (p phase, err error) {
 		return p, err
 	}
 	seconds := p.to.Sub(p.from).Seconds()
-	p.daemonCPU, p.generatorCPU = (p.usage.cpuS-before.cpuS)/seconds, (ownCPU()-ownBefore).Seconds()/seconds
+	p.daemonCores, p.generatorCores = (p.usage.cpuS-before.cpuS)/seconds, (generatorCPUTime()-ownBefore).Seconds()/seconds
 	p.messages = r.listener.statsBetween(p.from, p.to, machineID(r.machines))
 	host, err := readHostTicks()
-	p.idleCPU, p.stolenCPU = host.coresSince(hostBefore)
+	p.idleCores, p.stolenCores = host.coresSince(hostBefore)
 	return p, err
 }
 

@@ -9,8 +9,8 @@ import (
 // The figures depend on the computer, so this checks only that each is measured.
 func TestASmallRunMeasuresEverything(t *testing.T) {
 	var out strings.Builder
-	h := &harness{out: &out, dir: t.TempDir(), spools: t.TempDir()}
-	if err := h.build(t.Context()); err != nil {
+	h := &harness{out: &out, dir: t.TempDir(), spoolsDir: t.TempDir()}
+	if err := h.prepare(t.Context()); err != nil {
 		t.Fatal(err)
 	}
 	if err := h.measureAnalyze(t.Context(), 3*time.Second, 1); err != nil {
@@ -23,13 +23,13 @@ func TestASmallRunMeasuresEverything(t *testing.T) {
 	}
 	h.report(p, o)
 	steady, caughtUp := o.steady, o.catchUp.usage
-	if steady.daemonCPU <= 0 || steady.generatorCPU <= 0 || steady.usage.peakBytes <= 0 || steady.largestBacklog <= 0 {
+	if steady.daemonCores <= 0 || steady.generatorCores <= 0 || steady.usage.peakBytes <= 0 || steady.largestBacklog <= 0 {
 		t.Errorf("a cost was not measured:\n%s", &out)
 	}
-	if len(steady.messages.alerts) == 0 || len(steady.messages.liveInCut) == 0 || steady.messages.judged == 0 {
+	if len(steady.messages.alerts) == 0 || len(steady.messages.liveInCut) == 0 || steady.messages.predictedCuts == 0 {
 		t.Errorf("the machines gave no alert, estimate or judged cut:\n%s", &out)
 	}
-	if !o.caughtUp || caughtUp.frames-steady.usage.frames < float64(p.backlog/frameLength) || caughtUp.lost > 0 {
+	if !o.caughtUp || caughtUp.frames-steady.usage.frames < float64(p.backlog/frameDuration) || caughtUp.lost > 0 {
 		t.Errorf("the backlog was called caught up after %v frames, with %v lost", caughtUp.frames-steady.usage.frames, caughtUp.lost)
 	}
 }

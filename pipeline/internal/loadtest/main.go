@@ -26,23 +26,23 @@ type harness struct {
 	out     io.Writer
 	program string // the cutwatch under test
 	dir     string // for all files but the spools, and removed afterwards
-	// spools is where the agents keep their spools, by default in memory. In a shop
+	// spoolsDir is where the agents keep their spools, by default in memory. In a shop
 	// each agent has its own SD card, so their four syncs a second must not load the
 	// daemon's disk.
-	spools string
+	spoolsDir string
 }
 
 func newRoot() *cobra.Command {
 	var program, parent, spools string
 	run := func(measure func(*harness, context.Context) error) func(*cobra.Command, []string) error {
 		return func(cmd *cobra.Command, _ []string) error {
-			h := &harness{out: cmd.OutOrStdout(), program: program, spools: spools}
+			h := &harness{out: cmd.OutOrStdout(), program: program, spoolsDir: spools}
 			var err error
 			if h.dir, err = os.MkdirTemp(parent, "cutwatch-loadtest-"); err != nil {
 				return fmt.Errorf("%w: choose another folder with --dir", err)
 			}
 			defer os.RemoveAll(h.dir)
-			if err := h.build(cmd.Context()); err != nil {
+			if err := h.prepare(cmd.Context()); err != nil {
 				return err
 			}
 			fmt.Fprintf(h.out, "%s, %s/%s, %d cores\n", runtime.Version(), runtime.GOOS, runtime.GOARCH, runtime.NumCPU())
@@ -103,7 +103,8 @@ func newRoot() *cobra.Command {
 	return root
 }
 
-func (h *harness) build(ctx context.Context) error {
+// prepare builds cutwatch unless a program was given, and writes the job file.
+func (h *harness) prepare(ctx context.Context) error {
 	if runtime.GOOS != "linux" {
 		return errors.New("the load test reads /proc: run it on Linux")
 	}

@@ -22,10 +22,10 @@ const (
 	// airTime is the air cutting between two parts, without which they would be one
 	// cut. The fraction of a frame makes each cut of a loop start at a different
 	// position in its frame.
-	airTime = time.Second + frameLength/loopParts
-	// frameLength is the duration of the simulator's blocks.
-	frameLength = 100 * time.Millisecond
-	loopParts   = 4
+	airTime = time.Second + frameDuration/loopParts
+	// frameDuration is the duration of the simulator's blocks.
+	frameDuration = 100 * time.Millisecond
+	loopParts     = 4
 )
 
 // faultScenarios each spoil every second part, so that alerts fire and resolve.
@@ -71,8 +71,8 @@ func recordLoops(jobsDir string, cut time.Duration) ([]loop, error) {
 			return nil, err
 		}
 		// The loop starts and ends in the middle of the air cutting.
-		skip := int(airTime / 2 / frameLength)
-		for n := range skip + int(loopParts*(cut+airTime)/frameLength) {
+		skip := int(airTime / 2 / frameDuration)
+		for n := range skip + int(loopParts*(cut+airTime)/frameDuration) {
 			block, err := machine.Next()
 			if err != nil {
 				return nil, err
@@ -87,14 +87,14 @@ func recordLoops(jobsDir string, cut time.Duration) ([]loop, error) {
 
 // block returns the nth block of the endless stream. It shares the loop's values.
 func (l loop) block(n int) sample.Block {
-	const blockSamples = rateHz * int(frameLength) / int(time.Second)
+	const blockSamples = rateHz * int(frameDuration) / int(time.Second)
 	b := l[n%len(l)]
-	startS := (time.Duration(n) * frameLength).Seconds()
+	startS := (time.Duration(n) * frameDuration).Seconds()
 	b.PulsesS = slices.Clone(b.PulsesS)
 	for i := range b.PulsesS {
 		b.PulsesS[i] += startS - b.StartS
 	}
-	b.StartS, b.EndS = startS, (time.Duration(n+1) * frameLength).Seconds()
+	b.StartS, b.EndS = startS, (time.Duration(n+1) * frameDuration).Seconds()
 	b.Series = slices.Clone(b.Series)
 	for i := range b.Series {
 		b.Series[i].First = int64(n) * int64(blockSamples)
@@ -116,7 +116,7 @@ func (s *loopSource) Next() (sample.Block, error) {
 	if s.blocksRead == 0 {
 		s.began = time.Now()
 	}
-	time.Sleep(time.Until(s.began.Add(time.Duration(s.blocksRead) * frameLength)))
+	time.Sleep(time.Until(s.began.Add(time.Duration(s.blocksRead) * frameDuration)))
 	s.blocksRead++
 	return s.loop.block(s.blocksRead - 1), s.ctx.Err()
 }

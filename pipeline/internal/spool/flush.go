@@ -11,7 +11,7 @@ import (
 	"cutwatch/pipeline/wire"
 )
 
-// Flush makes every change so far survive a power cut. To stay within the cap,
+// Flush makes every change so far survive a power cut. To stay within MaxBytes,
 // or on a full disk, it drops the oldest frames. After an error the frames stay
 // in memory, where they can still be read, and a later Flush tries again.
 func (s *Spool) Flush() error {
@@ -96,8 +96,8 @@ func (s *Spool) dropOldest(reason string) bool {
 	seg, stored := st.segments[0], st.Stored
 	s.mu.Unlock()
 
-	loss := wire.Loss{From: seg.first, To: seg.next, Start: seg.start, End: seg.end, Reason: reason}
-	if seg.first < stored && stored < seg.next {
+	loss := wire.Loss{From: seg.firstSeq, To: seg.nextSeq, Start: seg.start, End: seg.end, Reason: reason}
+	if seg.firstSeq < stored && stored < seg.nextSeq {
 		data, _ := s.readFile(seg.name) // If this fails, the loss only gets an earlier start time.
 		records, _ := parseSegment(data)
 		if at, found := searchRecords(records, stored); found {
@@ -206,14 +206,14 @@ func (s *Spool) writeBatch() (int64, error) {
 	}
 	st := s.streams[at]
 	first, last, seg := st.pending[0], st.pending[0], s.openSegment
-	if n := len(st.segments); n == 0 || st.segments[n-1] != seg || seg.size >= s.segmentBytes() {
+	if n := len(st.segments); n == 0 || st.segments[n-1] != seg || seg.sizeBytes >= s.segmentBytes() {
 		name := st.filePrefix() + fmt.Sprintf(segmentPattern, first.Seq, uint64(first.Start.UnixNano()))
-		seg = &segment{name: name, first: first.Seq, start: first.Start}
+		seg = &segment{name: name, firstSeq: first.Seq, start: first.Start}
 	}
 	s.buf = s.buf[:0]
 	for _, r := range st.pending {
 		s.buf, last = r.appendTo(s.buf), r
-		if seg.size+int64(len(s.buf)) >= s.segmentBytes() {
+		if seg.sizeBytes+int64(len(s.buf)) >= s.segmentBytes() {
 			break
 		}
 	}
@@ -239,9 +239,9 @@ func (s *Spool) writeBatch() (int64, error) {
 	if isNew {
 		st.segments = append(st.segments, seg)
 	}
-	seg.next, seg.end, seg.size = last.Seq+1, last.End, seg.size+written
+	seg.nextSeq, seg.end, seg.sizeBytes = last.Seq+1, last.End, seg.sizeBytes+written
 	s.diskBytes += written
-	s.dropPending(st, seg.next)
+	s.dropPending(st, seg.nextSeq)
 	return written, nil
 }
 

@@ -14,13 +14,13 @@ import (
 
 // The file formats, which docs/protocol.md describes.
 const (
-	recordMagic  = "\xc5WS1" // the last byte is the version
-	headerSize   = len(recordMagic) + 4 + 3*8
-	checksumSize = 4
+	recordMagic   = "\xc5WS1"                  // the last byte is the version
+	headerBytes   = len(recordMagic) + 4 + 3*8 // the magic, the frame's length, and Seq, Start and End
+	checksumBytes = 4
 
 	// metadataVersion must rise whenever the record format's version does. An older
-	// agent then refuses the spool, where it would otherwise take the new records for
-	// damage.
+	// agent then refuses the spool, where it would otherwise mistake the new records
+	// for damage.
 	metadataVersion = 1
 
 	// agentFile holds the agent's id.
@@ -42,7 +42,7 @@ type Record struct {
 	Frame      []byte
 }
 
-func (r *Record) size() int64 { return int64(headerSize + len(r.Frame) + checksumSize) }
+func (r *Record) sizeBytes() int64 { return int64(headerBytes + len(r.Frame) + checksumBytes) }
 
 func (r *Record) appendTo(buf []byte) []byte {
 	from := len(buf)
@@ -64,7 +64,7 @@ func parseSegment(data []byte) (records []Record, torn bool) {
 		r, ok := parseRecord(data)
 		if torn = !ok || len(records) > 0 && r.Seq <= records[len(records)-1].Seq; !torn {
 			records = append(records, r)
-			data = data[r.size():]
+			data = data[r.sizeBytes():]
 			continue
 		}
 		skip := bytes.Index(data[1:], []byte(recordMagic))
@@ -77,7 +77,7 @@ func parseSegment(data []byte) (records []Record, torn bool) {
 }
 
 func parseRecord(data []byte) (Record, bool) {
-	if len(data) < headerSize || !bytes.HasPrefix(data, []byte(recordMagic)) {
+	if len(data) < headerBytes || !bytes.HasPrefix(data, []byte(recordMagic)) {
 		return Record{}, false
 	}
 	le := binary.LittleEndian
@@ -85,11 +85,11 @@ func parseRecord(data []byte) (Record, bool) {
 	if length > wire.MaxFrameBytes {
 		return Record{}, false
 	}
-	end := headerSize + int(length)
-	if len(data) < end+checksumSize || crc32.ChecksumIEEE(data[:end]) != le.Uint32(data[end:]) {
+	end := headerBytes + int(length)
+	if len(data) < end+checksumBytes || crc32.ChecksumIEEE(data[:end]) != le.Uint32(data[end:]) {
 		return Record{}, false
 	}
-	return Record{Seq: le.Uint64(data[8:]), Start: unixNano(le.Uint64(data[16:])), End: unixNano(le.Uint64(data[24:])), Frame: data[headerSize:end:end]}, true
+	return Record{Seq: le.Uint64(data[8:]), Start: unixNano(le.Uint64(data[16:])), End: unixNano(le.Uint64(data[24:])), Frame: data[headerBytes:end:end]}, true
 }
 
 func unixNano(n uint64) time.Time { return time.Unix(0, int64(n)).UTC() }

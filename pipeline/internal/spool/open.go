@@ -51,20 +51,20 @@ func (s *Spool) loadFile(name string, size int64) error {
 		return loadMetadata(s, name, &s.database)
 	}
 	var found stream
-	if _, err := fmt.Sscanf(name, streamPattern, &found.order, (*uint64)(&found.id)); err != nil || found.id == 0 {
+	if _, err := fmt.Sscanf(name, streamPattern, &found.position, (*uint64)(&found.id)); err != nil || found.id == 0 {
 		return nil //nolint:nilerr // The file does not belong to the spool.
 	}
 	var first, start uint64
-	switch rest := strings.TrimPrefix(name, found.filePrefix()); {
-	case rest == stateSuffix:
+	switch suffix := strings.TrimPrefix(name, found.filePrefix()); {
+	case suffix == stateSuffix:
 		return loadMetadata(s, name, &s.findOrAddStream(&found).State)
-	case rest == stateSuffix+tempSuffix:
+	case suffix == stateSuffix+tempSuffix:
 		s.obsoleteFiles = append(s.obsoleteFiles, name)
-	case scanSegmentName(rest, &first, &start):
+	case scanSegmentName(suffix, &first, &start):
 		st := s.findOrAddStream(&found)
-		seg := &segment{name: name, first: first, next: first, start: unixNano(start), end: unixNano(start), size: size}
+		seg := &segment{name: name, firstSeq: first, nextSeq: first, start: unixNano(start), end: unixNano(start), sizeBytes: size}
 		if n := len(st.segments); n > 0 {
-			st.segments[n-1].next, st.segments[n-1].end = seg.first, seg.start
+			st.segments[n-1].nextSeq, st.segments[n-1].end = seg.firstSeq, seg.start
 		}
 		st.segments = append(st.segments, seg)
 		s.diskBytes += size
@@ -81,7 +81,7 @@ func scanSegmentName(text string, first, start *uint64) bool {
 // the order of their names, so that is either the last stream or a new one.
 func (s *Spool) findOrAddStream(found *stream) *stream {
 	if n := len(s.streams); n == 0 || s.streams[n-1].id != found.id {
-		s.streams, s.lastOrder = append(s.streams, found), found.order
+		s.streams, s.lastPosition = append(s.streams, found), found.position
 	}
 	return s.streams[len(s.streams)-1]
 }
@@ -122,19 +122,19 @@ func (s *Spool) recoverEnd(st *stream) error {
 	}
 	records, torn := parseSegment(data)
 	if n := len(records); n > 0 {
-		last.next, last.end = records[n-1].Seq+1, records[n-1].End
+		last.nextSeq, last.end = records[n-1].Seq+1, records[n-1].End
 	}
-	if first := st.segments[0]; first.first == 0 {
+	if first := st.segments[0]; first.firstSeq == 0 {
 		st.Start = first.start
 	}
-	if st.End != "" || last.next < st.Next {
+	if st.End != "" || last.nextSeq < st.Next {
 		return nil
 	}
-	st.Next, st.Until = last.next, last.end
+	st.Next, st.Until = last.nextSeq, last.end
 	if torn {
 		// The invalid bytes held at least one frame. The true number is unknown.
 		st.Next++
-		st.recordLoss(wire.Loss{From: last.next, To: st.Next, Start: last.end, Reason: reasonDamaged})
+		st.recordLoss(wire.Loss{From: last.nextSeq, To: st.Next, Start: last.end, Reason: reasonDamaged})
 	}
 	return nil
 }

@@ -38,7 +38,7 @@ func (s *Spool) Read(id wire.StreamID, seq uint64) (Record, bool, error) {
 		if found {
 			return records[at], true, nil
 		}
-		loss := wire.Loss{From: seq, To: containing.next, Start: containing.start, End: containing.end, Reason: reasonDamaged}
+		loss := wire.Loss{From: seq, To: containing.nextSeq, Start: containing.start, End: containing.end, Reason: reasonDamaged}
 		if at > 0 {
 			loss.Start = records[at-1].End
 		}
@@ -53,18 +53,18 @@ func (s *Spool) Read(id wire.StreamID, seq uint64) (Record, bool, error) {
 // should hold it. If no segment does, it returns the gap between segments as a
 // segment without a name.
 func (st *stream) locate(seq uint64) (Record, segment) {
-	gap := segment{next: st.Next, start: st.Start, end: st.Until}
+	gap := segment{nextSeq: st.Next, start: st.Start, end: st.Until}
 	if at, found := searchRecords(st.pending, seq); found {
 		return st.pending[at], segment{}
 	} else if at < len(st.pending) {
-		gap.next, gap.end = st.pending[at].Seq, st.pending[at].Start
+		gap.nextSeq, gap.end = st.pending[at].Seq, st.pending[at].Start
 	}
 	for _, seg := range st.segments {
 		switch {
-		case seq < seg.first:
-			gap.next, gap.end = seg.first, seg.start
+		case seq < seg.firstSeq:
+			gap.nextSeq, gap.end = seg.firstSeq, seg.start
 			return Record{}, gap
-		case seq < seg.next:
+		case seq < seg.nextSeq:
 			return Record{}, *seg
 		}
 		gap.start = seg.end
@@ -78,7 +78,7 @@ func (s *Spool) segmentRecords(seg segment, seq uint64) ([]Record, error) {
 	if seg.name == "" {
 		return nil, nil
 	}
-	if seg.name != s.cachedSegment.name || seq >= s.cachedSegment.next {
+	if seg.name != s.cachedSegment.name || seq >= s.cachedSegment.nextSeq {
 		data, err := s.readFile(seg.name)
 		if err != nil {
 			return nil, err

@@ -53,7 +53,7 @@ type Spool struct {
 	database      string
 	unsavedIDs    map[string]string // the agent's and database's ids that are still to be saved, by file name
 	streams       []*stream         // oldest first
-	lastOrder     uint32
+	lastPosition  uint32
 	obsoleteFiles []string // files to delete
 	diskBytes     int64
 	pendingBytes  int64
@@ -88,7 +88,7 @@ func (s *Spool) PinDatabase(database string) {
 	s.database, s.unsavedIDs[DatabaseFile] = database, database
 }
 
-// Streams returns the streams held, oldest first.
+// Streams returns the streams in the spool, oldest first.
 func (s *Spool) Streams() []Stream {
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -99,7 +99,7 @@ func (s *Spool) Streams() []Stream {
 	return out
 }
 
-// Bytes returns the size of the frames held.
+// Bytes returns the size of the frames in the spool, on disk and in memory.
 func (s *Spool) Bytes() int64 {
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -110,8 +110,8 @@ func (s *Spool) Bytes() int64 {
 func (s *Spool) BeginStream(label Label) wire.StreamID {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.lastOrder++
-	st := &stream{State: State{Label: label}, id: wire.StreamID(max(rand.Uint64(), 1)), order: s.lastOrder, dirty: true}
+	s.lastPosition++
+	st := &stream{State: State{Label: label}, id: wire.StreamID(max(rand.Uint64(), 1)), position: s.lastPosition, dirty: true}
 	s.streams = append(s.streams, st)
 	return st.id
 }
@@ -141,7 +141,7 @@ func (s *Spool) Append(id wire.StreamID, r Record) {
 		}
 		st.Next, st.Until = r.Seq+1, r.End
 		st.pending = append(st.pending, r)
-		s.pendingBytes += r.size()
+		s.pendingBytes += r.sizeBytes()
 		for !s.opts.KeepAll && s.pendingBytes > maxPendingBytes && len(st.pending) > 0 {
 			old := st.pending[0]
 			st.recordLoss(wire.Loss{From: old.Seq, To: old.Seq + 1, Start: old.Start, End: old.End, Reason: reasonUnwritten})
@@ -189,14 +189,15 @@ func (s *Spool) Rewind(id wire.StreamID) {
 	})
 }
 
-// Release frees the frames below stored.
+// Release frees the frames whose sequence numbers are below stored, which the
+// daemon has confirmed.
 func (s *Spool) Release(id wire.StreamID, stored uint64) {
 	s.withStream(id, func(st *stream) {
 		st.Stored = max(st.Stored, min(stored, st.Next))
 		st.Lost = slices.DeleteFunc(st.Lost, func(l wire.Loss) bool { return l.To <= st.Stored })
 		// The last segment is kept, since it may be open for writing, and Open finds the
 		// stream's end from it.
-		for len(st.segments) > 1 && st.segments[0].next <= st.Stored {
+		for len(st.segments) > 1 && st.segments[0].nextSeq <= st.Stored {
 			s.dropSegment(st)
 		}
 		if s.flushFailed {
@@ -225,7 +226,7 @@ func (s *Spool) discardFrames(st *stream) {
 // deletion.
 func (s *Spool) dropSegment(st *stream) {
 	s.obsoleteFiles = append(s.obsoleteFiles, st.segments[0].name)
-	s.diskBytes -= st.segments[0].size
+	s.diskBytes -= st.segments[0].sizeBytes
 	st.segments, st.dirty = st.segments[1:], true
 }
 
@@ -233,7 +234,7 @@ func (s *Spool) dropSegment(st *stream) {
 func (s *Spool) dropPending(st *stream, seq uint64) {
 	n, _ := searchRecords(st.pending, seq)
 	for i := range n {
-		s.pendingBytes -= st.pending[i].size()
+		s.pendingBytes -= st.pending[i].sizeBytes()
 	}
 	clear(st.pending[:n])
 	st.pending = st.pending[n:]

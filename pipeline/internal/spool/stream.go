@@ -65,22 +65,22 @@ type Stream struct {
 type stream struct {
 	State
 	id       wire.StreamID
-	order    uint32
+	position uint32     // in the order in which the spool's streams began
 	dirty    bool       // State has a change that must reach the disk
 	segments []*segment // on disk, oldest first
 	pending  []Record   // not yet on disk, oldest first
 }
 
-// segment is a file that holds the frames from first up to, but not including,
-// next. Any of them may turn out to be missing when the file is read.
+// segment is a file that holds the frames from firstSeq up to, but not including,
+// nextSeq. Any of them may turn out to be missing when the file is read.
 type segment struct {
-	name        string
-	first, next uint64
-	start, end  time.Time
-	size        int64
+	name              string
+	firstSeq, nextSeq uint64
+	start, end        time.Time
+	sizeBytes         int64
 }
 
-func (st *stream) filePrefix() string { return fmt.Sprintf(streamPattern, st.order, uint64(st.id)) }
+func (st *stream) filePrefix() string { return fmt.Sprintf(streamPattern, st.position, uint64(st.id)) }
 
 func (st *stream) snapshot() Stream {
 	shifted := func(t time.Time) time.Time {

@@ -15,15 +15,15 @@ import (
 // power cut unless it was synced. The zero value is an empty disk of unlimited
 // size.
 type Disk struct {
-	mu            sync.Mutex
-	names, synced map[string]*file
-	capacity      int
+	mu                 sync.Mutex
+	files, syncedFiles map[string]*file
+	capacityBytes      int
 }
 
 type file struct {
-	disk   *Disk
-	data   []byte
-	synced int
+	disk        *Disk
+	data        []byte
+	syncedBytes int
 }
 
 // SetCapacity makes writes fail once the files total that many bytes. Zero means
@@ -31,18 +31,18 @@ type file struct {
 func (d *Disk) SetCapacity(bytes int) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	d.capacity = bytes
+	d.capacityBytes = bytes
 }
 
 // AfterPowerCut returns a new disk with what a power cut now would leave.
 func (d *Disk) AfterPowerCut() *Disk {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	after := &Disk{names: map[string]*file{}, capacity: d.capacity}
-	for name, f := range d.synced {
-		after.names[name] = &file{disk: after, data: slices.Clone(f.data[:f.synced]), synced: f.synced}
+	after := &Disk{files: map[string]*file{}, capacityBytes: d.capacityBytes}
+	for name, f := range d.syncedFiles {
+		after.files[name] = &file{disk: after, data: slices.Clone(f.data[:f.syncedBytes]), syncedBytes: f.syncedBytes}
 	}
-	after.synced = maps.Clone(after.names)
+	after.syncedFiles = maps.Clone(after.files)
 	return after
 }
 
@@ -50,9 +50,9 @@ func (d *Disk) AfterPowerCut() *Disk {
 func (d *Disk) Damage(name string, change func([]byte) []byte) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	f := d.names[name]
+	f := d.files[name]
 	f.data = change(f.data)
-	f.synced = len(f.data)
+	f.syncedBytes = len(f.data)
 }
 
 // List implements [spool.Files].
@@ -60,7 +60,7 @@ func (d *Disk) List() (map[string]int64, error) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	sizes := map[string]int64{}
-	for name, f := range d.names {
+	for name, f := range d.files {
 		sizes[name] = int64(len(f.data))
 	}
 	return sizes, nil
@@ -70,7 +70,7 @@ func (d *Disk) List() (map[string]int64, error) {
 func (d *Disk) Read(name string) ([]byte, error) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	if f := d.names[name]; f != nil {
+	if f := d.files[name]; f != nil {
 		return slices.Clone(f.data), nil
 	}
 	return nil, syscall.ENOENT
@@ -80,22 +80,22 @@ func (d *Disk) Read(name string) ([]byte, error) {
 func (d *Disk) Create(name string) (spool.File, error) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	if d.names == nil {
-		d.names = map[string]*file{}
+	if d.files == nil {
+		d.files = map[string]*file{}
 	}
-	d.names[name] = &file{disk: d}
-	return d.names[name], nil
+	d.files[name] = &file{disk: d}
+	return d.files[name], nil
 }
 
 // Rename implements [spool.Files].
 func (d *Disk) Rename(from, to string) error {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	if d.names[from] == nil {
+	if d.files[from] == nil {
 		return syscall.ENOENT
 	}
-	d.names[to] = d.names[from]
-	delete(d.names, from)
+	d.files[to] = d.files[from]
+	delete(d.files, from)
 	return nil
 }
 
@@ -103,10 +103,10 @@ func (d *Disk) Rename(from, to string) error {
 func (d *Disk) Remove(name string) error {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	if d.names[name] == nil {
+	if d.files[name] == nil {
 		return syscall.ENOENT
 	}
-	delete(d.names, name)
+	delete(d.files, name)
 	return nil
 }
 
@@ -114,7 +114,7 @@ func (d *Disk) Remove(name string) error {
 func (d *Disk) Sync() error {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	d.synced = maps.Clone(d.names)
+	d.syncedFiles = maps.Clone(d.files)
 	return nil
 }
 
@@ -123,8 +123,8 @@ func (f *file) Write(p []byte) (int, error) {
 	f.disk.mu.Lock()
 	defer f.disk.mu.Unlock()
 	n := len(p)
-	if free := f.disk.capacity; free > 0 {
-		for _, other := range f.disk.names {
+	if free := f.disk.capacityBytes; free > 0 {
+		for _, other := range f.disk.files {
 			free -= len(other.data)
 		}
 		n = max(0, min(n, free))
@@ -139,7 +139,7 @@ func (f *file) Write(p []byte) (int, error) {
 func (f *file) Sync() error {
 	f.disk.mu.Lock()
 	defer f.disk.mu.Unlock()
-	f.synced = len(f.data)
+	f.syncedBytes = len(f.data)
 	return nil
 }
 
