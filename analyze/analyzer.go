@@ -54,9 +54,9 @@ type Setup struct {
 	Program, Tool, Serial string
 	// Pass counts the part's cuts from 1, and is zero if unknown.
 	Pass int
-	// ProgramStopped is set if the controller says that the spindle stands still.
+	// SpindleStopped is set if the controller says that the spindle stands still.
 	// A load is then less likely to be a cut.
-	ProgramStopped bool
+	SpindleStopped bool
 }
 
 // unverifiedAirKept is how much of the air is kept until a first load has been

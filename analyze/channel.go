@@ -66,9 +66,9 @@ func (c *cut) channel(role sample.Role) *channel {
 	return nil
 }
 
-// defaultReads returns the fast channel that is plotted and searched for the speed
+// rolesWithoutModel returns the fast channel that is plotted and searched for the speed
 // where no model chooses one: the first radial one, or else the first.
-func (c *cut) defaultReads() []sample.Role {
+func (c *cut) rolesWithoutModel() []sample.Role {
 	radial := []sample.Role{sample.ForceRadial, sample.StrainRadial, sample.AccelRadial, sample.DisplacementRadial}
 	for _, role := range append(radial, sample.Roles()...) {
 		if ch := c.channel(role); ch != nil && ch.rateHz >= detect.FastHz {
@@ -89,50 +89,69 @@ func (ch *channel) fallsSilent(next *chunk.Chunk) bool {
 	return next.Index-ch.lastSeen == maxSilentChunks+int64(maxMissedSamples*chunk.PerSecond/ch.rateHz)
 }
 
-// level sums up a channel's samples over steady cutting.
-type level struct {
+// steadyMean sums up a channel's samples over steady cutting.
+type steadyMean struct {
 	chunk.Moments
 	fromS, toS float64
 	// The standard error comes from batch means: those of half a second are nearly
-	// independent, where samples are not.
-	batch, batchMeans chunk.Moments
-	batchChunks       int
+	// independent, where samples are not. A short stretch has only those of a tenth.
+	long, short batchMeans
 }
 
-func (l *level) add(c *chunk.Chunk, run *chunk.Run) {
+// batchMeans sums up the means of consecutive batches of samples.
+type batchMeans struct {
+	chunk.Moments
+	open     chunk.Moments
+	openRuns int
+}
+
+// add takes a chunk's samples, for batches of a length. A slow channel has a run in only some of the chunks.
+func (b *batchMeans) add(run *chunk.Run, lengthS float64) {
+	b.open.Add(run.Moments)
+	if b.openRuns++; b.open.Count > 0 && float64(b.openRuns) >= min(chunk.PerSecond, run.RateHz)*lengthS {
+		b.Add(chunk.Moments{Count: 1, Mean: b.open.Mean})
+		b.open, b.openRuns = chunk.Moments{}, 0
+	}
+}
+
+func (b *batchMeans) stdError() float64 { return math.Sqrt(b.Variance / (b.Count - 1)) }
+
+func (l *steadyMean) add(c *chunk.Chunk, run *chunk.Run) {
 	if l.Count == 0 {
 		l.fromS = c.StartS()
 	}
 	l.toS = c.EndS()
 	l.Add(run.Moments)
-	l.batch.Add(run.Moments)
-	// A slow channel has a run in only some of the chunks.
-	if l.batchChunks++; l.batch.Count > 0 && float64(l.batchChunks) >= min(chunk.PerSecond, run.RateHz)/2 {
-		l.batchMeans.Add(chunk.Moments{Count: 1, Mean: l.batch.Mean})
-		l.batch, l.batchChunks = chunk.Moments{}, 0
-	}
+	l.long.add(run, longBatchS)
+	l.short.add(run, shortBatchS)
 }
 
+const longBatchS, shortBatchS = 0.5, 0.1
+
 // join adds a later level.
-func (l *level) join(later *level) {
+func (l *steadyMean) join(later *steadyMean) {
 	if l.Count == 0 {
 		*l = *later
 	} else if later.Count > 0 {
 		l.toS = later.toS
 		l.Add(later.Moments)
-		l.batchMeans.Add(later.batchMeans)
+		l.long.Add(later.long.Moments)
+		l.short.Add(later.short.Moments)
 	}
 }
 
 // mean returns a level above the channel's zero, and its standard error.
-func (ch *channel) mean(l *level) (value, stdError float64, ok bool) {
+func (ch *channel) mean(l *steadyMean) (value, stdError float64, ok bool) {
 	if l.Count == 0 || !detect.HasLevel(ch.role) {
 		return 0, 0, false
 	}
-	// Without enough batches, each chunk is taken for one independent sample.
-	stdError = math.Sqrt(l.Variance / min(l.Count, 1+chunk.PerSecond*(l.toS-l.fromS)))
-	if l.batchMeans.Count >= minWindows {
-		stdError = math.Sqrt(l.batchMeans.Variance / (l.batchMeans.Count - 1))
+	switch {
+	case l.long.Count >= minWindows:
+		stdError = l.long.stdError()
+	case l.short.Count >= minWindows:
+		stdError = l.short.stdError()
+	default: // each chunk is taken for one independent sample
+		stdError = math.Sqrt(l.Variance / min(l.Count, 1+chunk.PerSecond*(l.toS-l.fromS)))
 	}
 	zero, zeroError, ok := ch.zeroAt((l.fromS+l.toS)/2, l.Mean)
 	if !ok {

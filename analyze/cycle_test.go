@@ -33,11 +33,12 @@ func offset(fromS, toS, forceN float64) load { return load{fromS, toS, 0.1, forc
 func jam(atS, forceN float64) load { return load{atS, atS + 0.03, 0.005, forceN, 0, 0.1} }
 
 // lathe adds up loads on a force sensor, with none of the simulator's physics.
-// Its spindle turns at shaftJob's 1,000 rpm, whose handbook force is about 50 N.
+// By default its spindle turns at shaftJob's 1,000 rpm, whose handbook force is about 50 N.
 type lathe struct {
 	loads   []load
 	seconds int
 	rateHz  float64 // 2000
+	revS    float64 // 0.06
 	noTacho bool
 	humN    float64
 	// driftN gives the zero at a time.
@@ -45,7 +46,8 @@ type lathe struct {
 }
 
 func (l lathe) blocks() []sample.Block {
-	const revS, sensorNoiseN = 0.06, 0.1
+	const sensorNoiseN = 0.1
+	revS := cmp.Or(l.revS, 0.06)
 	random := rand.New(rand.NewPCG(31, 32))
 	blocks := synthetic(sample.ForceRadial, cmp.Or(l.rateHz, 2000), l.seconds, func(timeS float64) float64 {
 		forceN := sensorNoiseN*random.NormFloat64() + l.humN*math.Sin(2*math.Pi*50.02*timeS)
@@ -166,7 +168,7 @@ func TestTheControllerCountsWhereTheSignalCannotTell(t *testing.T) {
 	for _, stopped := range []bool{false, true} {
 		for _, rateHz := range []float64{10, 2000} {
 			cut := analyse(t, j, lathe{seconds: 9, rateHz: rateHz, loads: []load{{2, 7, 0.1, 50, 0.03, 0.01}}}.blocks(), func(o *analyze.Options) {
-				o.Setup = func(time.Time) analyze.Setup { return analyze.Setup{Job: j, ProgramStopped: stopped} }
+				o.Setup = func(time.Time) analyze.Setup { return analyze.Setup{Job: j, SpindleStopped: stopped} }
 			}).only(t)
 			if passes := cut.SizeUM.Verdict == result.Pass; passes != (!stopped || rateHz > 10) {
 				t.Errorf("at %g Hz, with the program stopped %v: %s", rateHz, stopped, show(cut.SizeUM))
@@ -237,6 +239,59 @@ func TestAShortEventCostsOnlyItsRevolutions(t *testing.T) {
 	}
 }
 
+func TestARisingLoadIsJudgedNearItsHighest(t *testing.T) {
+	blocks := lathe{seconds: 9, loads: []load{pass(1, 7, 50)}}.blocks()
+	cut := analyse(t, shaftJob(t), edit(blocks, func(_ sample.Role, timeS, v float64) float64 {
+		if timeS > 3 && timeS < 7 {
+			return v * (1 + 0.75*(timeS-3))
+		}
+		return v
+	})).only(t)
+	if n := len(cut.Stretches); n < 3 || value(cut.Stretches[n-1].ForceN.Radial) < 0.8*200 || value(cut.SizeUM) != value(cut.Stretches[n-1].SizeUM) {
+		t.Errorf("the load rose to 200 N: %s", show(cut))
+	}
+}
+
+func TestALongRiseOfFewRevolutionsNeverPasses(t *testing.T) {
+	j := shaftJob(t)
+	j.Cutting.SpeedRPM = 200
+	for _, rise := range []load{{2, 3.2, 0.1, 200, 0.08, 0.06}, {8.8, 10, 0.1, 200, 0.08, 0.06}} {
+		cut := analyse(t, j, lathe{seconds: 12, revS: 0.3, loads: []load{pass(2, 10, 50), rise}}.blocks()).only(t)
+		if neverPasses(t, cut); len(cut.Events) != 1 {
+			t.Errorf("the rise from %g s is not reported: %s", rise.fromS, show(cut))
+		}
+	}
+}
+
+func TestNoMereLoadMakesTheLastPassRoughing(t *testing.T) {
+	for name, after := range map[string]load{
+		"a drag with runout": {5.4, 6, 0.05, 40, 0.08, 0.06},
+		"a jet":              {5.7, 11, 0.05, 40, 0, 0.2},
+	} {
+		r := analyse(t, shaftJob(t), lathe{seconds: 12, loads: []load{pass(1, 5, 400), after}}.blocks())
+		if r.cuts[0].Roughing {
+			t.Errorf("%s makes the last pass roughing", name)
+		}
+		for _, later := range r.cuts[1:] {
+			neverPasses(t, later)
+		}
+	}
+}
+
+func TestAPumpsPulsationDoesNotMakeCoolantACut(t *testing.T) {
+	for _, hz := range []float64{2 * 1000.0 / 60, 50} {
+		pulsation := func(timeS float64) float64 {
+			if timeS > 1 && timeS < 6 {
+				return 2 * math.Sin(2*math.Pi*hz*timeS)
+			}
+			return 0
+		}
+		for _, cut := range analyse(t, shaftJob(t), lathe{seconds: 7, driftN: pulsation, loads: []load{{1, 6, 0.05, 40, 0, 0.2}}}.blocks()).all {
+			neverPasses(t, cut)
+		}
+	}
+}
+
 // analyseParts runs a stream as the daemon does, with each cut's history and baseline.
 func analyseParts(t *testing.T, j *job.Job, blocks []sample.Block) *run {
 	var history result.History
@@ -260,8 +315,8 @@ func TestRoughingIsRecognisedFromThePatternOfPasses(t *testing.T) {
 	}{
 		"heavy roughing":               {[][]float64{{400, 400, 50}, {400, 400, 50}}, 2, "RRF RRF"},
 		"a semi-finishing pass":        {[][]float64{{400, 150, 50}, {400, 150, 50}}, 12, "RRF RRF"},
-		"light roughing":               {[][]float64{{130, 130, 50}, {130, 130, 50}}, 2, "RRF RRF"},
-		"lighter roughing is learned":  {[][]float64{{100, 100, 50}, {100, 100, 50}}, 2, "FRF RRF"},
+		"moderate roughing":            {[][]float64{{200, 200, 50}, {200, 200, 50}}, 2, "RRF RRF"},
+		"light roughing is learned":    {[][]float64{{130, 130, 50}, {130, 130, 50}}, 2, "FRF RRF"},
 		"finishing above the handbook": {[][]float64{{600, 130}, {600, 130}}, 0.3, "RF RF"},
 		"the handbook is far off":      {[][]float64{{200}, {200}, {200}}, 2, "F F F"},
 		"no finishing pass came":       {[][]float64{{400, 50}, {400, 400}, {400, 50}}, 12, "RF RF RF"},

@@ -36,14 +36,14 @@ func TestBars(t *testing.T) {
 		"long, light damping": {steps: []job.Step{{DiameterMM: 20, LengthMM: 180}}, Options: simulate.Options{CutS: 10, Actual: simulate.Actual{DampingRatio: 0.008}}},
 		"heavy damping":       {Options: simulate.Options{Actual: simulate.Actual{DampingRatio: 0.08}}},
 		"shifting clamp":      {steps: []job.Step{{DiameterMM: 20, LengthMM: 180}}, Options: simulate.Options{Actual: simulate.Actual{ClampTilt: simulate.None, ClampShift: 0.3}}},
-		"coloured force":      {Options: simulate.Options{Blank: simulate.Blank{GrainHz: 40, Grain: 0.1}}},
+		"coloured force":      {Options: simulate.Options{Blank: simulate.Blank{ForceNoiseHz: 40, ForceNoise: 0.1}}},
 		"slow spindle":        {rpm: 240, Options: simulate.Options{CutS: 8}},
 		"fast spindle":        {rpm: 6000, upr: 15},
 		"coarse filter":       {upr: 15, Options: simulate.Options{Sensors: simulate.Sensors{Hum: 0.2, MainsHz: 60}}},
-		"oval on the mains":   {rpm: 1500, upr: 15, Options: simulate.Options{Sensors: simulate.Sensors{Hum: 0.1}, Actual: simulate.Actual{Wobble: simulate.None}}},
+		"oval on the mains":   {rpm: 1500, upr: 15, Options: simulate.Options{Sensors: simulate.Sensors{Hum: 0.1}, Actual: simulate.Actual{SpeedVariation: simulate.None}}},
 		"lobe near the mains": {rpm: 1210, upr: 15, Options: simulate.Options{Sensors: simulate.Sensors{Hum: 0.1, MainsHz: 59.8}}},
-		"bad tacho":           {Options: simulate.Options{Sensors: simulate.Sensors{TachoMissed: 0.3, TachoDoubled: 0.3}, Actual: simulate.Actual{Wobble: 0.02}}},
-		"no tacho":            {Options: simulate.Options{Roles: roles(sample.StrainRadial), Actual: simulate.Actual{SpeedScale: 0.94, Wobble: 0.005}}},
+		"bad tacho":           {Options: simulate.Options{Sensors: simulate.Sensors{TachoMissed: 0.3, TachoDoubled: 0.3}, Actual: simulate.Actual{SpeedVariation: 0.02}}},
+		"no tacho":            {Options: simulate.Options{Roles: roles(sample.StrainRadial), Actual: simulate.Actual{SpeedScale: 0.94, SpeedVariation: 0.005}}},
 		"short idle":          {upr: 15, Options: simulate.Options{IdleS: 0.15, Sensors: simulate.Sensors{Hum: 0.1}}},
 		"51.2 kHz":            {Options: simulate.Options{CutS: 3, RateHz: 51200}},
 		"displacement":        {Options: simulate.Options{Roles: roles(sample.DisplacementRadial, sample.Tacho)}},
@@ -77,7 +77,7 @@ func TestBars(t *testing.T) {
 
 func TestASpindleHarmonicOnTheModeIsNotTheMode(t *testing.T) {
 	j := barJob(t)
-	blocks, truths := record(t, j, simulate.Options{CutS: 8, Actual: simulate.Actual{Wobble: simulate.None}})
+	blocks, truths := record(t, j, simulate.Options{CutS: 8, Actual: simulate.Actual{SpeedVariation: simulate.None}})
 	truth := truths[0]
 	order := math.Round(truth.NaturalFrequencyHz * 60 / truth.SpeedRPM)
 	for _, tacho := range []bool{true, false} {
@@ -216,7 +216,7 @@ func endless(t tester, j *job.Job, seconds int, push func(sample.Block)) {
 	j.Cutting.SpeedRPM = 1140
 	blocks, _ := record(t, j, simulate.Options{
 		CutS: 6, Roles: roles(sample.StrainRadial, sample.StrainTangential, sample.Tacho),
-		Actual: simulate.Actual{Wobble: simulate.None}, Sensors: simulate.Sensors{MainsHz: 50 / 1.0003, Drift: simulate.None},
+		Actual: simulate.Actual{SpeedVariation: simulate.None}, Sensors: simulate.Sensors{MainsHz: 50 / 1.0003, Drift: simulate.None},
 	})
 	if b, ok := t.(*testing.B); ok {
 		b.ResetTimer()

@@ -17,7 +17,7 @@ const (
 	minFeedMMRev, maxFeedMMRev = 1e-4, 20
 )
 
-// pendingLoad is a load that is being followed, with the set-up by which it is weighed.
+// pendingLoad is a load that is being followed, with the set-up that says what a cut should look like.
 type pendingLoad struct {
 	*detect.Load
 	onset detect.Onset
@@ -111,7 +111,7 @@ func (a *Analyzer) startLoad(onset detect.Onset) {
 		l.setup = a.askSetup(l.askedAt)
 	}
 	l.Load = detect.NewLoad(&a.state.Air, before, onset, detect.Expectation{
-		SpeedRPM: l.setup.SpeedRPM, Load: l.setup.finishingLoad(), ProgramStopped: l.setup.ProgramStopped && a.held == nil,
+		SpeedRPM: l.setup.SpeedRPM, Load: l.setup.finishingLoad(), SpindleStopped: l.setup.SpindleStopped && a.held == nil,
 	})
 	a.load, a.recent, a.queue = l, before, slices.Concat(since, a.queue)
 }
@@ -128,7 +128,7 @@ func (a *Analyzer) applyLoad(c *chunk.Chunk) {
 	l := a.load
 	switch {
 	case l.IsPass() && a.held != nil:
-		// This pass says what the held one was. It is then followed afresh, with a
+		// This pass decides whether the held cut was roughing. The pass is then followed afresh, with a
 		// set-up of its own, just as it would be after a restart.
 		a.releaseHeld(new(l.Summary()))
 		a.startLoad(l.onset)
@@ -158,15 +158,16 @@ func (a *Analyzer) openCut() {
 	a.recent = nil
 }
 
-// endLoad finishes the load's cut, if it had one, and starts on the air after it.
+// endLoad finishes the load's cut, if it had one, and takes the signal after it for the new air.
 func (a *Analyzer) endLoad() {
 	l, air := a.load, &a.state.Air
 	wasVerified, airBefore := air.Verified, a.recent.Before(l.onset.First)
 	// A level that held for only a moment may have been the tool's entry, and verifies nothing.
-	air.Verified = wasVerified || l.IsPass() || l.VerifiesAir() && len(airBefore) >= chunk.PerSecond/2
-	a.load, a.queue = nil, slices.Concat(l.Rest, a.queue)
-	if len(l.Rest) > 0 {
-		a.state.Next = l.Rest[0].Index
+	const minVerifyingAir = chunk.PerSecond / 2
+	air.Verified = wasVerified || l.IsPass() || l.VerifiesAir() && len(airBefore) >= minVerifyingAir
+	a.load, a.queue = nil, slices.Concat(l.Unanalysed, a.queue)
+	if len(l.Unanalysed) > 0 {
+		a.state.Next = l.Unanalysed[0].Index
 	}
 	air.Restart(l.AirAfter, a.state.Next-1)
 	switch {

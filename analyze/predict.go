@@ -38,6 +38,10 @@ func worse(p, than *result.Prediction) bool {
 	return math.Abs(p.Value) > math.Abs(than.Value)
 }
 
+// maxUnjudgedRiseS is a quarter of a second at a shoulder, and as much again for the load to rise
+// and fall. A longer rise, on a spindle too slow to make it a stretch, keeps the part from passing.
+const maxUnjudgedRiseS = 0.5
+
 // predict fills in the fit and the predictions of a cut that has a job: for each
 // stretch, for each cutter, and the worst of all for the cut.
 func (c *cut) predict(out *result.Cut) {
@@ -65,6 +69,12 @@ func (c *cut) predict(out *result.Cut) {
 			case p != nil && p.Reason != "":
 				unsure[q] = fmt.Sprintf("in the stretch from %.1f s, %s", listed.StartS, p.Reason)
 			}
+		}
+	}
+	for _, e := range out.Events {
+		if e.Kind != result.LoadDrop && e.DurationS > maxUnjudgedRiseS {
+			why := fmt.Sprintf("from %.1f s the load was higher, for too few revolutions to judge", e.StartS)
+			unsure = [3]string{why, why, why}
 		}
 	}
 	for q, p := range worst {

@@ -143,7 +143,7 @@ func (c *cut) forces() (force, stdError result.Forces) {
 	var values, errors [3]chunk.Moments
 	for _, s := range c.judgedStretches() {
 		f, e := c.stretchForces(s)
-		batches := max(1, float64(s.to-s.from)/(chunk.PerSecond/2)) // as in a level's standard error
+		batches := max(1, float64(s.to-s.from)/(longBatchS*chunk.PerSecond))
 		for i, field := range forceFields(&f) {
 			if *field.value != nil {
 				values[i].Add(chunk.Moments{Count: batches, Mean: **field.value})

@@ -24,10 +24,12 @@ const (
 	// Until a job has had a finishing pass, its force is a handbook's. The edge's
 	// ploughing takes a fine cut to several times that, but not to handbookRatio.
 	handbookRatio = 6
-	// On a job's first part, a pass of over firstPartRatio times that force is roughing
-	// if a like one comes within sameSetupWithin, which is too soon for a change of part.
-	firstPartRatio  = 2.25
-	sameSetupWithin = 5 * chunk.PerSecond / 2
+	// On a job's first part, a pass of over firstPartRatio times that force, which few fine cuts
+	// reach, is roughing if a like one comes within samePartWithin: too soon for a change of part.
+	firstPartRatio = 3
+	samePartWithin = 5 * chunk.PerSecond / 2
+	// Two cuts of one tool vibrate alike for their loads, to within jetNoiseRatio.
+	jetNoiseRatio = 2.5
 	// A part is taken to have at most maxExtraPasses more roughing passes than any before it.
 	// Past that a pass is judged, so that a wrong force in the job cannot hide every part.
 	maxExtraPasses = 12
@@ -196,13 +198,15 @@ func (c *cut) wasRoughing(force result.Forces, next *detect.Pass) bool {
 		return false
 	}
 	this := c.pass.Summary()
-	atOnce := next.Start-c.end() < sameSetupWithin
-	// A later load that is unconfirmed may be the next part's coolant.
-	lighter := (atOnce || !next.Unconfirmed) && next.Role == this.Role && heavierRatio*next.LeastLoad < this.LeastLoad
+	lighter := next.Role == this.Role && heavierRatio*next.LeastLoad < this.LeastLoad
 	h := c.heaviness(force)
-	// A heavier pass begins the next part.
-	alike := similar(next.LeastLoad, this.LeastLoad)
-	return lighter || h == clearlyHeavy || h == probablyRoughing && atOnce && alike
+	if next.Unconfirmed && lighter {
+		// It may be coolant, and this the part's last pass. But roughing leaves little
+		// runout to confirm a finishing pass by, and a jet shakes far more for its load.
+		return h > heavy && next.RelativeNoise < jetNoiseRatio*this.RelativeNoise
+	}
+	likeOneAtOnce := similar(next.LeastLoad, this.LeastLoad) && next.Start-c.end() < samePartWithin
+	return lighter || h == clearlyHeavy || h == probablyRoughing && likeOneAtOnce
 }
 
 // withRoughingCorrected marks the earlier cuts that were judged, but that a roughing

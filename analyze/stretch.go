@@ -24,7 +24,7 @@ const (
 // stretch is the analysis of a part of the cut in which the load is steady.
 type stretch struct {
 	from, to int64
-	levels   map[sample.Role]*level
+	levels   map[sample.Role]*steadyMean
 	// opening holds the stretch's chunks until the fit has settled.
 	opening        detect.Chunks
 	analysis       *steady.Analysis
@@ -33,9 +33,9 @@ type stretch struct {
 	unanalysed int
 }
 
-func (s *stretch) level(role sample.Role) *level {
+func (s *stretch) level(role sample.Role) *steadyMean {
 	if s.levels[role] == nil {
-		s.levels[role] = &level{}
+		s.levels[role] = &steadyMean{}
 	}
 	return s.levels[role]
 }
@@ -46,7 +46,7 @@ func (c *cut) addSteady(number int, next *chunk.Chunk) {
 		if len(c.stretches) > 0 {
 			c.endStretch(c.stretches[len(c.stretches)-1])
 		}
-		c.stretches = append(c.stretches, &stretch{from: next.Index, to: next.Index, levels: map[sample.Role]*level{}})
+		c.stretches = append(c.stretches, &stretch{from: next.Index, to: next.Index, levels: map[sample.Role]*steadyMean{}})
 	}
 	s := c.stretches[number]
 	s.to = next.Index + 1
@@ -91,6 +91,11 @@ func (c *cut) analyse(s *stretch, ended bool) {
 		Means: func() []model.Channel { return c.means(s) },
 		Zero:  func(role sample.Role) float64 { return c.channel(role).before.value },
 	}
+	for _, earlier := range c.stretches {
+		if earlier.ended && earlier != s && earlier.analysis != nil {
+			config.Earlier = earlier.analysis
+		}
+	}
 	for _, ch := range c.channels {
 		config.Present = append(config.Present, ch.role)
 	}
@@ -98,7 +103,7 @@ func (c *cut) analyse(s *stretch, ended bool) {
 		config.Reads = config.Model.Reads(slices.Clone(config.Present))
 	}
 	if len(config.Reads) == 0 {
-		config.Reads = c.defaultReads()
+		config.Reads = c.rolesWithoutModel()
 	}
 	s.analysis, s.unanalysed = steady.New(config, s.opening, slices.Clone(c.turns), ended), 0
 }
@@ -144,8 +149,8 @@ func (c *cut) judgedStretches() []*stretch {
 }
 
 // level sums up a channel over the judged stretches.
-func (c *cut) level(ch *channel) *level {
-	var all level
+func (c *cut) level(ch *channel) *steadyMean {
+	var all steadyMean
 	for _, s := range c.judgedStretches() {
 		all.join(s.level(ch.role))
 	}

@@ -19,7 +19,7 @@ type disturbance = simulate.Disturbance
 // quietCycle cuts from 1 to 2 s, with nothing in the signals but the cycle.
 func quietCycle(c simulate.Cycle, roles ...sample.Role) simulate.Options {
 	return simulate.Options{CutS: 1, IdleS: 1, Sensors: idealSensors, Blank: perfectBlank, Cycle: c, Roles: roles,
-		Actual: simulate.Actual{Wobble: none}}
+		Actual: simulate.Actual{SpeedVariation: none}}
 }
 
 func TestRoughingComesBeforeEachFinishingPass(t *testing.T) {

@@ -21,7 +21,7 @@ type Faults struct {
 	Eccentricity Fault
 	// Chipping is a chipped edge. A single tool's force rises by this share and
 	// gets noisier. An edge of a head loses this share of its depth of cut.
-	Chip Fault
+	Chipping Fault
 	// Breakage is the share of the force that is lost, after a short spike.
 	Breakage Fault
 	// Chatter is the regenerative cutting stiffness, as a multiple of the lowest
@@ -30,7 +30,7 @@ type Faults struct {
 	Chatter Fault
 	// StuckEdge, at any size above zero, keeps an edge of a head from moving on
 	// its guide.
-	Stuck Fault
+	StuckEdge Fault
 	// Edge is the edge of a head, from 1, that wears, chips or sticks. Left
 	// out, all of them wear, and the first chips or sticks.
 	Edge int
@@ -77,9 +77,9 @@ func (f *Faults) at(part int, cutS float64) faultState {
 		wearMM:       min(f.Wear.at(part, cutS), maxWearMM),
 		looseClamp:   min(f.LooseClamp.at(part, cutS), maxLooseClamp),
 		eccentricity: min(f.Eccentricity.at(part, cutS), maxEccentricity),
-		chipping:     min(f.Chip.at(part, cutS), 1),
+		chipping:     min(f.Chipping.at(part, cutS), 1),
 		breakage:     min(f.Breakage.at(part, cutS), 1),
 		chatter:      min(f.Chatter.at(part, cutS), maxChatter),
-		stuck:        f.Stuck.at(part, cutS) > 0,
+		stuck:        f.StuckEdge.at(part, cutS) > 0,
 	}
 }

@@ -74,14 +74,14 @@ type edge struct {
 
 func newEdge(j *job.Job, o *Options, conditions cutting.Conditions, stepS float64, random *rand.Rand) *edge {
 	conditions.SpeedMMin *= o.Actual.SpeedScale
-	noise := newRedNoise(o.Blank.GrainHz, stepS)
+	noise := newRedNoise(o.Blank.ForceNoiseHz, stepS)
 	e := &edge{
 		laws:             [3]cutting.Law{j.Material.Radial, j.Material.Tangential, j.Material.Axial},
 		conditions:       conditions,
 		random:           random,
 		deepest:          o.Cycle.deepest(),
 		noise:            [2]redNoise{noise, noise},
-		intactNoiseShare: o.Blank.Grain,
+		intactNoiseShare: o.Blank.ForceNoise,
 	}
 	for d := range e.laws {
 		law := &e.laws[d]

@@ -219,7 +219,7 @@ func (m *Machine) startPass(index int) {
 func (m *Machine) followSchedule(nowS float64) {
 	o, in := &m.options, &m.input
 	variation := beltShare*math.Sin(2*math.Pi*(beltHz*nowS+m.variationPhase[0])) + controllerShare*math.Sin(2*math.Pi*(controllerHz*nowS+m.variationPhase[1]))
-	in.stepTurns = m.job.Cutting.SpeedRPM * o.Actual.SpeedScale / 60 * (1 + o.Actual.Wobble*variation) * m.stepS
+	in.stepTurns = m.job.Cutting.SpeedRPM * o.Actual.SpeedScale / 60 * (1 + o.Actual.SpeedVariation*variation) * m.stepS
 	if m.disturber != nil {
 		in.stepTurns *= m.disturber.speedFactor()
 	}

@@ -81,14 +81,14 @@ func TestFaultyEdge(t *testing.T) {
 	shares := func(f simulate.Faults) []float64 { return truth(t, j, simulate.Options{Faults: f}).EdgeShares }
 	worn := shares(simulate.Faults{Wear: simulate.Fault{Size: 0.3}, Edge: 2})
 	testenv.Near(t, "worn edge", worn[1]/worn[0], math.Pow(1.3, 1.2), 0.02)
-	chipped := shares(simulate.Faults{Chip: simulate.Fault{Size: 0.3}, Edge: 3})
+	chipped := shares(simulate.Faults{Chipping: simulate.Fault{Size: 0.3}, Edge: 3})
 	testenv.Near(t, "chipped edge", chipped[2]/chipped[0], math.Pow(0.7, 0.9), 0.02)
 }
 
 func TestBlocksCoverTheStreamWithoutGaps(t *testing.T) {
 	for _, rateHz := range []float64{7, 80, 7500, 12345.6} {
 		blocks, _ := record(t, example(t, "drive-shaft"), simulate.Options{RateHz: rateHz, CutS: 0.55, IdleS: 0.2,
-			Sensors: simulate.Sensors{Flat: rateHz > 1e4, TachoPulses: true}})
+			Sensors: simulate.Sensors{SteepFilter: rateHz > 1e4, TachoPulses: true}})
 		next, endS := int64(0), 0.0
 		for _, b := range blocks {
 			times := slices.Clone(b.PulsesS)
@@ -153,8 +153,8 @@ func TestSensorErrors(t *testing.T) {
 func TestForcePeaksWhereTheStockIsDeepest(t *testing.T) {
 	for _, flat := range []bool{false, true} {
 		sensors, blank := idealSensors, perfectBlank
-		sensors.Flat, sensors.TachoPulses, blank.Eccentricity = flat, true, 0.2
-		blocks, truths := record(t, example(t, "drive-shaft"), simulate.Options{Sensors: sensors, Blank: blank, Actual: simulate.Actual{Wobble: none}})
+		sensors.SteepFilter, sensors.TachoPulses, blank.Eccentricity = flat, true, 0.2
+		blocks, truths := record(t, example(t, "drive-shaft"), simulate.Options{Sensors: sensors, Blank: blank, Actual: simulate.Actual{SpeedVariation: none}})
 		fromS := blocks[5].PulsesS[0]
 		force := values(blocks, sample.ForceRadial, fromS, fromS+60.0/1400)
 		got := 360 * float64(slices.Index(force, slices.Max(force))) / float64(len(force))
@@ -196,7 +196,7 @@ func TestImpossibleOptions(t *testing.T) {
 		"size is -3":                    {Faults: simulate.Faults{Wear: simulate.Fault{Size: -3}}},
 		"chatter is not":                {Faults: simulate.Faults{Chatter: simulate.Fault{Size: 2}}},
 		"use a boring-bar or shaft job": {Faults: simulate.Faults{Chatter: simulate.Fault{PerPart: 1}}},
-		"use an adaptive-head job":      {Faults: simulate.Faults{Stuck: simulate.Fault{Size: 1}}},
+		"use an adaptive-head job":      {Faults: simulate.Faults{StuckEdge: simulate.Fault{Size: 1}}},
 		"given twice":                   {Roles: []sample.Role{sample.Tacho, sample.Tacho}},
 		"no strain.radial":              {Roles: []sample.Role{sample.StrainRadial}},
 		"no force.upward":               {Roles: []sample.Role{"force.upward"}},

@@ -91,7 +91,7 @@ func findModel(name job.Model) (*model, error) {
 // checkFaults refuses a fault that the model's plant does not simulate.
 func (m *model) checkFaults(f *Faults) error {
 	switch {
-	case f.Stuck.isSet() && !m.canStick:
+	case f.StuckEdge.isSet() && !m.canStick:
 		return fmt.Errorf("a %s job has no edge that could stick: use %s", m.name, suggestJob(func(m *model) bool { return m.canStick }))
 	case f.Chatter.isSet() && !m.canChatter:
 		return fmt.Errorf("chatter is not simulated for a %s job: use %s", m.name, suggestJob(func(m *model) bool { return m.canChatter }))

@@ -54,7 +54,7 @@ type Sensors struct {
 	// SteepFilter replaces the sinc filter of an ADS1256, which droops and lets
 	// some aliases through, with the steep anti-alias filter of a laboratory
 	// recorder.
-	Flat bool
+	SteepFilter bool
 	// TachoPulses delivers the tacho as times of edges, not as a channel.
 	TachoPulses bool
 	// TachoMissed is the share of revolutions without their pulse, and
@@ -80,7 +80,7 @@ type Blank struct {
 	// ForceNoise is the RMS of the random part of the cutting force, as a share
 	// of its mean (default 0.05). Its spectrum falls off above ForceNoiseHz
 	// (default 1500).
-	Grain, GrainHz float64
+	ForceNoise, ForceNoiseHz float64
 }
 
 // Actual says how the real set-up differs from the job's description. A scale
@@ -89,7 +89,7 @@ type Actual struct {
 	SpeedScale, ForceScale, StiffnessScale, MassScale, WearExponentScale float64
 	// SpeedVariation is the amplitude of the slow variation in spindle speed, as
 	// a share of that speed (default 0.002).
-	Wobble float64
+	SpeedVariation float64
 	// DampingRatio defaults to the job's, and to 0.025 for a bar.
 	DampingRatio float64
 	// ClampTilt and ClampShift are the compliance that the clamp or the supports
@@ -152,19 +152,19 @@ func (o *Options) settings() []setting {
 		{"the ribs' scatter", &b.RibScatter, 0.02, 0, 0.5},
 		{"the ribs' spacing in mm", &b.RibSpacingMM, 0, 0, 10},
 		{"the ribs' entry in mm", &b.RibEntryMM, 0, 0, 100},
-		{"the grain", &b.Grain, 0.05, 0, 1},
-		{"the grain's frequency in Hz", &b.GrainHz, 1500, 1, 1e5},
+		{"the grain", &b.ForceNoise, 0.05, 0, 1},
+		{"the grain's frequency in Hz", &b.ForceNoiseHz, 1500, 1, 1e5},
 		{"the speed scale", &a.SpeedScale, 1, 0.1, 10},
 		{"the force scale", &a.ForceScale, 1, 0.01, 100},
 		{"the stiffness scale", &a.StiffnessScale, 1, 0.01, 100},
 		{"the mass scale", &a.MassScale, 1, 0.01, 100},
 		{"the wear exponent's scale", &a.WearExponentScale, 1, 0.1, 10},
-		{"the speed wobble", &a.Wobble, 0.002, 0, 0.3},
+		{"the speed wobble", &a.SpeedVariation, 0.002, 0, 0.3},
 		{"the damping ratio", &a.DampingRatio, 0, 0, 0.7},
 		{"the clamp's shift", &a.ClampShift, 0, 0, 100},
 		{"the head's mass in kg", &a.HeadMassKG, 0, 0, 1000},
 	}
-	for _, fault := range []*Fault{&f.Wear, &f.LooseClamp, &f.Eccentricity, &f.Chip, &f.Breakage, &f.Chatter, &f.Stuck} {
+	for _, fault := range []*Fault{&f.Wear, &f.LooseClamp, &f.Eccentricity, &f.Chipping, &f.Breakage, &f.Chatter, &f.StuckEdge} {
 		all = append(all,
 			setting{"a fault's size", &fault.Size, 0, 0, 100},
 			setting{"a fault's growth", &fault.PerPart, 0, 0, 100},

@@ -19,7 +19,7 @@ const none = simulate.None
 
 var (
 	idealSensors = simulate.Sensors{Noise: none, Hum: none, Drift: none}
-	perfectBlank = simulate.Blank{Eccentricity: none, Ovality: none, Lobing: none, Grain: none, RibScatter: none}
+	perfectBlank = simulate.Blank{Eccentricity: none, Ovality: none, Lobing: none, ForceNoise: none, RibScatter: none}
 )
 
 func example(t testing.TB, name string) *job.Job {
@@ -125,8 +125,8 @@ func TestOnlyOvalityIsOutOfRound(t *testing.T) {
 func TestAccelerationIsThatOfTheDisplacement(t *testing.T) {
 	for _, name := range []string{"drive-shaft", "ribbed-drum"} {
 		const rateHz = 60e3
-		blocks, _ := record(t, example(t, name), simulate.Options{RateHz: rateHz, Sensors: simulate.Sensors{Noise: none, Hum: none, Drift: none, Range: 50, Flat: true},
-			Blank: simulate.Blank{GrainHz: 100}, Roles: []sample.Role{sample.AccelRadial, sample.DisplacementRadial}})
+		blocks, _ := record(t, example(t, name), simulate.Options{RateHz: rateHz, Sensors: simulate.Sensors{Noise: none, Hum: none, Drift: none, Range: 50, SteepFilter: true},
+			Blank: simulate.Blank{ForceNoiseHz: 100}, Roles: []sample.Role{sample.AccelRadial, sample.DisplacementRadial}})
 		a, y := values(blocks, sample.AccelRadial, 0.5, 0.9), values(blocks, sample.DisplacementRadial, 0.5, 0.9)
 		var cross, square float64
 		for i := 1; i < len(y)-1; i++ {

@@ -74,7 +74,7 @@ func splitRole(role sample.Role) (direction int, kind string) {
 
 func newRig(m *model, o *Options, p plant, oversample int) (*rig, error) {
 	r := &rig{options: o, oversample: oversample}
-	if o.Sensors.Flat {
+	if o.Sensors.SteepFilter {
 		r.taps = steepFilter(oversample)
 	} else {
 		r.taps = slices.Repeat([]float64{1 / float64(oversample)}, oversample)

@@ -46,10 +46,10 @@ func drawSetup(t *testing.T, seed int, role sample.Role, isFlat bool) (*job.Job,
 	}
 	o := simulate.Options{Seed: uint64(seed), CutS: 3, RateHz: []float64{7500, 10000}[random.IntN(2)], Roles: []sample.Role{role, sample.Tacho},
 		Sensors: simulate.Sensors{Noise: between(0.002, 0.015), Hum: between(0.005, 0.05), Drift: between(0.01, 0.1),
-			Missed: []float64{0, 0.001, 0.01}[random.IntN(3)], Flat: random.IntN(3) == 0, TachoPulses: random.IntN(2) == 0},
+			Missed: []float64{0, 0.001, 0.01}[random.IntN(3)], SteepFilter: random.IntN(3) == 0, TachoPulses: random.IntN(2) == 0},
 		Blank: simulate.Blank{Eccentricity: between(0.03, 0.3), Ovality: between(0.01, 0.08), RibScatter: between(0.01, 0.06),
-			Grain: between(0.03, 0.08), GrainHz: between(700, 3000)},
-		Actual: simulate.Actual{SpeedScale: between(0.96, 1.04), ForceScale: between(0.7, 2), Wobble: between(0.001, 0.005),
+			ForceNoise: between(0.03, 0.08), ForceNoiseHz: between(700, 3000)},
+		Actual: simulate.Actual{SpeedScale: between(0.96, 1.04), ForceScale: between(0.7, 2), SpeedVariation: between(0.001, 0.005),
 			StiffnessScale: between(0.7, 1.4), MassScale: between(0.95, 1.05), DampingRatio: between(0.03, 0.07),
 			ClampTilt: between(0.01, 0.8) * springs.CutterNM / (springs.CutterNM + springs.HolderNM)}}
 	if isFlat {

@@ -61,7 +61,7 @@ func TestMonitorFindsWhatWasPredicted(t *testing.T) {
 func TestLearnedPlanPredictsOtherSettings(t *testing.T) {
 	machine := simulate.Options{
 		Actual: simulate.Actual{ForceScale: 1.9, ClampTilt: 0.4, DampingRatio: 0.05},
-		Blank:  simulate.Blank{Grain: 0.09},
+		Blank:  simulate.Blank{ForceNoise: 0.09},
 	}
 	for _, name := range examples {
 		t.Run(name, func(t *testing.T) {

@@ -133,7 +133,7 @@ func (f *simulateFlags) complete(cmd *cobra.Command) error {
 	o.Sensors.Noise, o.Sensors.Hum = cmp.Or(o.Sensors.Noise, simulate.None), cmp.Or(o.Sensors.Hum, simulate.None)
 	// A table without flags cannot describe a sinc filter's droop, so use a
 	// filter that has none.
-	o.Sensors.Flat = true
+	o.Sensors.SteepFilter = true
 	for _, name := range f.roles {
 		role, err := sample.ParseRole(name)
 		if err != nil {

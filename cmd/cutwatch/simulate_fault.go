@@ -18,7 +18,7 @@ func addFault(f *simulate.Faults, text string) error {
 	name = strings.TrimSpace(name)
 	fault := map[string]*simulate.Fault{
 		"wear": &f.Wear, "loose-clamp": &f.LooseClamp, "eccentricity": &f.Eccentricity,
-		"chip": &f.Chip, "breakage": &f.Breakage, "chatter": &f.Chatter, "stuck": &f.Stuck,
+		"chip": &f.Chipping, "breakage": &f.Breakage, "chatter": &f.Chatter, "stuck": &f.StuckEdge,
 	}[name]
 	if fault == nil {
 		return fmt.Errorf("%q is not a fault: use wear, loose-clamp, eccentricity, chip, breakage, chatter or stuck", name)

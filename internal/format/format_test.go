@@ -62,8 +62,8 @@ func TestFullListsStretchesAndEvents(t *testing.T) {
 	want := `Cut 1: 4.0 s
   Stretch 1  FAIL: 15.2 µm undersize; 0.20 to 1.30 s, radial 60.0 N
   Stretch 2  1.60 to 3.70 s
-  Event      From 2.50 to 2.56 s into the cut the load rose to 1.8 times, as in a chip jam. The
-             surface there is not judged.
+  Event      From 2.50 to 2.56 s into the cut the load rose to 1.8 times the steady one, as in a
+             chip jam. The surface there is not judged.
 `
 	if got != want {
 		t.Errorf("got\n%s\nwant\n%s", got, want)

@@ -54,7 +54,7 @@ func Full(title string, c *result.Cut) string {
 		p.add("Data", "Part of this cut was not recorded, so it cannot pass.")
 	}
 	if c.Roughing {
-		p.add("Pass", "This cut does not make the final surface, so no tolerance applies.")
+		p.add("Roughing", "This cut does not make the final surface, so no tolerance applies.")
 	}
 	p.add("Force", forces(c.ForceN))
 	p.addPredictions(c)
@@ -95,12 +95,12 @@ func Interval(startS, durationS float64) string {
 
 // Event describes a short change of load in whole sentences.
 func Event(e result.Event) string {
-	what := fmt.Sprintf("the load rose to %.1f times, as in a chip jam", e.LoadRatio)
+	what := fmt.Sprintf("the load rose to %.1f times the steady one, as in a chip jam", e.LoadRatio)
 	switch e.Kind {
 	case result.LoadDrop:
 		what = fmt.Sprintf("the load fell to %.0f%%, as at a groove or a void", 100*e.LoadRatio)
 	case result.Shoulder:
-		what = fmt.Sprintf("the load rose to %.1f times at the end, as at a shoulder", e.LoadRatio)
+		what = fmt.Sprintf("the load rose to %.1f times the steady one at the end, as at a shoulder", e.LoadRatio)
 	}
 	return fmt.Sprintf("From %s into the cut %s. The surface there is not judged.", Interval(e.StartS, e.DurationS), what)
 }

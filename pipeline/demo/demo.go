@@ -85,7 +85,7 @@ func Machines() []Machine {
 		{
 			ID: "demo-head", Job: "head-rod", cutS: 4.3, Description: "a head with three edges; all is well",
 			// Drawn rod has less runout and gives a steadier force than the simulator's default blank.
-			blank: simulate.Blank{Eccentricity: 0.05, Grain: 0.03},
+			blank: simulate.Blank{Eccentricity: 0.05, ForceNoise: 0.03},
 		},
 	}
 }
@@ -149,7 +149,7 @@ func (m Machine) simulation(seed uint64) simulate.Options {
 	return simulate.Options{
 		Seed: seed, CutS: m.cutS, IdleS: idleS, Blank: m.blank, Faults: m.faults, Cycle: cycle,
 		// The emulated chip has the converter's filter, so the simulator must not add it too.
-		Sensors: simulate.Sensors{TachoPulses: true, Flat: m.useDrivers},
+		Sensors: simulate.Sensors{TachoPulses: true, SteepFilter: m.useDrivers},
 	}
 }
 

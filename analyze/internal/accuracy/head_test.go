@@ -14,8 +14,8 @@ func TestFaultyEdgeIsNamed(t *testing.T) {
 	for edge := 1; edge <= 3; edge++ {
 		for word, faults := range map[string]simulate.Faults{
 			"worn":    {Edge: edge, Wear: simulate.Fault{Size: 0.2}},
-			"chipped": {Edge: edge, Chip: simulate.Fault{Size: 0.25}},
-			"stuck":   {Edge: edge, Stuck: simulate.Fault{Size: 1}},
+			"chipped": {Edge: edge, Chipping: simulate.Fault{Size: 0.25}},
+			"stuck":   {Edge: edge, StuckEdge: simulate.Fault{Size: 1}},
 		} {
 			j := exampleJob(t, job.ModelAdaptiveHead)
 			if word == "stuck" {
@@ -72,7 +72,7 @@ func TestHeadWithFewerOrSlowerSensors(t *testing.T) {
 	})
 	t.Run("slow load cells", func(t *testing.T) {
 		tr := exampleTrial(t, exampleJob(t, job.ModelAdaptiveHead), simulate.Options{Roles: edges, RateHz: 10,
-			Faults: simulate.Faults{Edge: 2, Chip: simulate.Fault{Size: 0.4}}})
+			Faults: simulate.Faults{Edge: 2, Chipping: simulate.Fault{Size: 0.4}}})
 		cut := tr.finalCut()
 		wantText(t, []string{cut.Unknown[result.Roundness]}, "too slowly")
 		wantText(t, cut.Fit.Findings, "edge 2 ")

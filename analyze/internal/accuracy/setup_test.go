@@ -35,17 +35,17 @@ func drawSetup(model job.Model, seed int, rough bool) (setup, error) {
 			Tolerance: job.Tolerance{RoundnessFilterUPR: pick(d, 50.0, 50, 150)}},
 		options: simulate.Options{Seed: uint64(seed), CutS: 4, IdleS: 1, RateHz: pick(d, 7500.0, 7500, 10000),
 			Sensors: simulate.Sensors{Noise: d.between(0.002, 0.015), Hum: d.between(0.005, 0.05), MainsHz: pick(d, 50.0, 60),
-				Drift: d.between(0.01, 0.1), Missed: pick(d, 0, 0.001, 0.01), Flat: d.oneIn(3),
+				Drift: d.between(0.01, 0.1), Missed: pick(d, 0, 0.001, 0.01), SteepFilter: d.oneIn(3),
 				TachoPulses: d.oneIn(2), TachoMissed: pick(d, 0, 0.1), TachoDoubled: pick(d, 0, 0.03)},
 			Blank: simulate.Blank{Eccentricity: d.between(0.03, 0.3), Ovality: d.between(0.01, 0.08), Lobing: d.between(0.003, 0.02),
-				Grain: d.between(0.03, 0.08), GrainHz: d.between(700, 3000)},
-			Actual: simulate.Actual{SpeedScale: d.factorWithin(0.04), ForceScale: d.between(0.7, 2), Wobble: d.between(0.001, 0.005),
+				ForceNoise: d.between(0.03, 0.08), ForceNoiseHz: d.between(700, 3000)},
+			Actual: simulate.Actual{SpeedScale: d.factorWithin(0.04), ForceScale: d.between(0.7, 2), SpeedVariation: d.between(0.001, 0.005),
 				StiffnessScale: d.factorWithin(0.03), MassScale: d.factorWithin(0.01)}},
 	}
 	if rough {
 		s.job.Cutting.FeedMMRev, s.job.Cutting.NoseRadiusMM = d.between(0.025, 0.05), pick(d, 0.8, 1.2)
 		s.job.Cutting.DepthMM *= 2
-		s.options.Blank.Grain = d.between(0.07, 0.12)
+		s.options.Blank.ForceNoise = d.between(0.07, 0.12)
 	}
 	switch model {
 	case job.ModelBoringBar:
@@ -154,9 +154,9 @@ func (s *setup) drawHead(d sampler) {
 	case 0:
 		f.Wear.Size = d.between(0.15, 0.4)
 	case 1:
-		f.Chip.Size = d.between(0.2, 0.4)
+		f.Chipping.Size = d.between(0.2, 0.4)
 	case 2:
-		f.Stuck.Size = 1
+		f.StuckEdge.Size = 1
 	}
 	s.options.Roles = []sample.Role{sample.Edge1, sample.Edge2, sample.Edge3}
 }

@@ -95,8 +95,8 @@ type Pass struct {
 	Load float64     `json:"load"`
 	// LeastLoad is the smaller of its first and last loads, without their sign.
 	LeastLoad float64 `json:"least_load,omitempty"`
-	// NoisePerSize is the RMS of its vibration as a share of its load.
-	NoisePerSize float64 `json:"noise_per_size,omitempty"`
+	// RelativeNoise is the RMS of its vibration as a share of its load.
+	RelativeNoise float64 `json:"relative_noise,omitempty"`
 	// Unconfirmed is as in [Load].
 	Unconfirmed bool `json:"unconfirmed,omitempty"`
 }
@@ -256,14 +256,14 @@ func (f *NoiseFloor) discountMovement(air Chunks) {
 // far steadier mean than the variance of its samples suggests.
 func levelVariance(air Chunks, role sample.Role) float64 {
 	const (
-		minSteps = 12
+		minSteps = 8
 		// The median step between two normal values is about their standard deviation.
 		// margin allows for the scatter of that median, and for slow noise.
 		margin = 4
 	)
 	var steps []float64
-	for i := 1; i < len(air); i++ {
-		if before, run := air[i-1].Run(role), air[i].Run(role); before != nil && run != nil && before.Count > 1 && run.Count > 1 {
+	for i := shortWindow; i < len(air); i++ { // so far apart, two chunks hold the same part of the hum
+		if before, run := air[i-shortWindow].Run(role), air[i].Run(role); before != nil && run != nil && before.Count > 1 && run.Count > 1 {
 			steps = append(steps, math.Abs(run.Mean-before.Mean))
 		}
 	}

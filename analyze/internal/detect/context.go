@@ -4,6 +4,7 @@ import (
 	"math"
 
 	"cutwatch/analyze/internal/chunk"
+	"cutwatch/sample"
 )
 
 // The evidence in this file comes from comparing a stretch with the job, and with the loads before it.
@@ -34,7 +35,15 @@ const (
 	remainderShare = 0.04
 )
 
-// comparedChannel returns the lead, or if the job's load on that is unknown, a channel on which it is known.
+// usualNoise returns the most that a channel's random vibration is in an ordinary cut, as a share of its load.
+func usualNoise(role sample.Role) float64 {
+	if role.Unit() == "N" {
+		return roughNoise
+	}
+	return turbulentNoise
+}
+
+// comparedChannel returns the lead channel, or if the job's load on that is unknown, a channel on which it is known.
 func (l *Load) comparedChannel(lead *NoiseFloor) *NoiseFloor {
 	for f := range l.air.detecting {
 		if l.jobLoad(lead.Role) == 0 && l.jobLoad(f.Role) > 0 {
@@ -44,44 +53,44 @@ func (l *Load) comparedChannel(lead *NoiseFloor) *NoiseFloor {
 	return lead
 }
 
-// weighLoad compares a stretch's mean load with the job's, which is 0 if it is unknown.
-func (e *evidence) weighLoad(s *stretch, load, jobLoad float64) {
+// compareWithJob compares a stretch's mean load with the job's, which is 0 if it is unknown.
+func (e *evidence) compareWithJob(s *stretch, load, jobLoad float64) {
 	if jobLoad == 0 {
 		return
 	}
-	rough := s.noisePerSize > roughNoise && s.Role.Unit() == "N"
+	rough := s.relativeNoise > roughNoise && s.Role.Unit() == "N"
 	e.light = load < lightShare*jobLoad
 	e.low = s.Fast && !e.light && (load < lowShare*jobLoad || load < jobLoad && rough)
-	e.heavy = load > roughingRatio*jobLoad && !e.quiet && s.noisePerSize > leastCutNoise
+	e.heavy = load > roughingRatio*jobLoad && !e.quiet && s.relativeNoise > leastCutNoise
 }
 
-// weighInPass compares a stretch with the one before it, in a pass that may be confirmed.
-func (e *evidence) weighInPass(s, before *stretch, confirmed bool) {
+// compareWithStretch compares a stretch with the one before it, in a pass that may be confirmed.
+func (e *evidence) compareWithStretch(s, before *stretch, confirmed bool) {
 	// Under a jet, the vibration that the pass had may be too small to see at a lighter load.
-	hidden := e.quiet && square(before.noisePerSize*s.size) < (quietRatio-1)*s.Variance
-	alike := hidden || logRatio(s.noisePerSize, before.noisePerSize) < math.Log(alikeNoise)
-	e.continues = confirmed && s.byLevel() && s.Fast && s.size > stepShare*before.size && alike
-	e.light = e.light || s.size < lightShare*before.size
+	hidden := e.quiet && square(before.relativeNoise*s.load) < (quietRatio-1)*s.Variance
+	alike := hidden || logRatio(s.relativeNoise, before.relativeNoise) < math.Log(alikeNoise)
+	e.continues = confirmed && s.usesMean() && s.Fast && s.load > stepShare*before.load && alike
+	e.light = e.light || s.load < lightShare*before.load
 	e.low, e.heavy = e.low && !e.continues, e.heavy && !confirmed
 	e.reversed = e.reversed && !s.Fast // the pass has this sign too
 }
 
-// weighAfterPass compares a stretch with the last pass. span runs from the load's onset to the stretch's end.
-func (e *evidence) weighAfterPass(s *stretch, last *Pass, span Span, jobLoad float64) {
-	delay, share := span.From-last.End, s.sign*s.size/last.Load
+// compareWithLastPass compares a stretch with the last pass. span runs from the load's onset to the stretch's end.
+func (e *evidence) compareWithLastPass(s *stretch, last *Pass, span Span, jobLoad float64) {
+	delay, share := span.From-last.End, s.sign*s.load/last.Load
 	wasHeavy := last.LeastLoad > roughingRatio*jobLoad
 	if last.Unconfirmed && (!wasHeavy || share < 0) {
 		return // it may have been no pass
 	}
 	isJobsLoad := jobLoad > 0 && !e.light && share > 0
-	rougher := !e.quiet && s.noisePerSize > max(roughNoise, alikeNoise*last.NoisePerSize)
+	rougher := !e.quiet && s.relativeNoise > max(roughNoise, alikeNoise*last.RelativeNoise)
 	e.afterRoughing = s.Fast && isJobsLoad && wasHeavy && delay < finishDelay && share < lighterShare && !rougher
-	e.low = e.low && (!e.afterRoughing || s.size < lowShare*jobLoad)
+	e.low = e.low && (!e.afterRoughing || s.load < lowShare*jobLoad)
 	e.reversed = share < 0 || e.reversed && !s.Fast
 
 	length, halfOfLast := span.To-s.From, (last.End-last.Start)/2
 	drags := share < lighterShare && length < min(halfOfLast, briefLength) ||
 		share < 1 && (e.turbulent || e.light) && length < min(halfOfLast, decisionLength)
-	remains := share < remainderShare && s.byLevel() && !isJobsLoad
-	e.rubbing = drags && delay < dragDelay || remains && delay < remainderDelay
+	remains := share < remainderShare && s.usesMean() && !isJobsLoad
+	e.rubbing = drags && s.usesMean() && delay < dragDelay || remains && delay < remainderDelay
 }

@@ -14,16 +14,18 @@ const (
 	minGapRevs = 1.3
 	// Where the air goes on, the pass ends only after ringDown, so that its last
 	// tenth of a second gives a good zero.
-	ringDown = 17
+	// It waits up to maxRingDown while the load still falls by fallingShare of the pass's in a window.
+	ringDown, maxRingDown = 17, 35
+	fallingShare          = 0.005
 	// The tool is in the air under this share of the last stretch's load. A channel
 	// that shows no vibration has no other sign of a moved zero, and needs the larger.
 	airShare, slowAirShare = 0.1, 0.25
-	// maxSaturated is how long the lead may be stuck before the end is given up.
+	// maxSaturated is how long the lead channel may be stuck before the end is given up.
 	maxSaturated = 60 * chunk.PerSecond
 )
 
-// leadWorks reports whether the lead has a new window to judge. It ends the load
-// if the lead has failed.
+// leadWorks reports whether the lead channel has a new window to judge. It ends the load
+// if the lead channel has failed.
 func (l *Load) leadWorks(c *chunk.Chunk) bool {
 	run := c.Run(l.lead.Role)
 	if run != nil && run.Count > 0 {
@@ -64,7 +66,7 @@ func (l *Load) watchForAir() bool {
 		l.airFrom = l.now - int64(length)
 	}
 	switch air := (Span{l.airFrom, l.now}); {
-	case l.inAir && air.To-air.From >= l.revs(minGapRevs, ringDown):
+	case l.inAir && air.To-air.From >= l.revs(minGapRevs, ringDown) && (air.To-air.From >= maxRingDown || !l.stillFalls(now)):
 		l.endInAir(air)
 	case !l.inAir && wasInAir && air.To-1-air.From >= l.revs(minGapRevs, minGap):
 		// The next pass is entering, and has been for a chunk or two.
@@ -73,23 +75,32 @@ func (l *Load) watchForAir() bool {
 	return l.Over
 }
 
+// stillFalls reports whether a short window is clearly under the one before it, as while the flank rubs less and less.
+func (l *Load) stillFalls(now chunk.Moments) bool {
+	if l.current == nil || !l.lead.usesMean() || !l.lead.Fast {
+		return false
+	}
+	before := l.chunks.moments(l.lead.Role, l.now-shortWindow, shortWindow)
+	return l.lead.magnitude(before)-l.lead.magnitude(now) > max(fallingShare*l.current.load, outlierSigmas*math.Sqrt(now.Variance/independentSamples))
+}
+
 // entryMargin is how long the tool may have been entering before a short window shows it.
 const entryMargin = 3
 
 // likeAir reports whether a short window shows the tool to be out of the metal.
 func (l *Load) likeAir(now chunk.Moments) bool {
-	size, reference := l.lead.size(now), l.peak
+	size, reference := l.lead.magnitude(now), l.peak
 	if l.current != nil {
-		reference = l.current.size
+		reference = l.current.load
 	}
 	switch {
 	case l.saturatedFor > 0:
 		return false
 	case l.lead.departure(now) <= 1 && (l.current == nil || size < reference/2):
 		return true
-	case !l.lead.byLevel():
+	case !l.lead.usesMean():
 		// Chatter that dies down has not ended the pass, so its entry counts too.
-		return l.current != nil && size < min(reference/4, l.entrySize/3)
+		return l.current != nil && size < min(reference/4, l.entryLoad/3)
 	case !l.lead.Fast:
 		return size < slowAirShare*reference
 	}
@@ -99,11 +110,11 @@ func (l *Load) likeAir(now chunk.Moments) bool {
 // tooQuietForItsLoad reports whether a load lacks the vibration that the pass
 // had at that load. It is then a zero that has moved, as a warming gauge's does.
 func (l *Load) tooQuietForItsLoad(now chunk.Moments) bool {
-	expected := l.current.noisePerSize * l.lead.size(now)
+	expected := l.current.relativeNoise * l.lead.magnitude(now)
 	// A lightly damped mode is quiet now and then by chance, so a load that has not
 	// fallen must lack more vibration.
 	louder := 6.0
-	if l.lead.size(now) < l.current.size/math.Exp(l.lead.tolerance().change) {
+	if l.lead.magnitude(now) < l.current.load/math.Exp(l.lead.tolerance().change) {
 		louder = 2
 	}
 	return now.Variance < quietRatio*l.lead.Variance && expected*expected > louder*l.lead.Variance
@@ -127,11 +138,11 @@ func (l *Load) closeCandidate(end int64) {
 	}
 	// The load was too short to settle, so its middle third must do.
 	third := (end - l.onset.First) / 3
-	s := &stretch{Span: Span{l.onset.First + third, end - third}, measure: l.lead, lastSteady: end - third - 1}
+	s := &stretch{Span: Span{l.onset.First + third, end - third}, loadIndicator: l.lead, lastSteady: end - third - 1}
 	if now := l.chunks.moments(s.Role, s.To, float64(s.length())); now.Count > 0 {
-		s.measure = measureOf(s.NoiseFloor, now)
-		s.size, l.lead = s.measure.size(now), s.measure
-		if v := l.weigh(s, true).verdict(); v >= unconfirmed && s.departure(now) > 1 {
+		s.loadIndicator = chooseIndicator(s.NoiseFloor, now)
+		s.load, l.lead = s.loadIndicator.magnitude(now), s.loadIndicator
+		if v := l.gatherEvidence(s, true).verdict(); v >= unconfirmed && s.departure(now) > 1 {
 			l.promote(s, v, true)
 		}
 	}
@@ -141,7 +152,7 @@ func (l *Load) closeCandidate(end int64) {
 func (l *Load) finish(air Span) {
 	l.Over, l.Decided = true, l.now
 	l.AirAfter = slices.Clone(l.chunks.Between(max(air.From, air.To-AirKept), air.To))
-	l.Rest = slices.Clone(l.chunks.Since(air.To))
+	l.Unanalysed = slices.Clone(l.chunks.Since(air.To))
 	if !l.IsPass() || l.Withdrawn {
 		return
 	}
@@ -150,29 +161,27 @@ func (l *Load) finish(air Span) {
 
 	// The tool is half out where the load is midway between the stretch and the new air.
 	if after := chunk.MomentsOf(l.AirAfter, s.Role); after.Count > 0 {
-		l.leftOver = min(s.measure.size(after), s.size)
+		l.zeroShift = min(s.loadIndicator.magnitude(after), s.load)
 	}
-	halfOut := l.leftOver + (s.size-l.leftOver)*s.halfway()
+	halfOut := l.zeroShift + (s.load-l.zeroShift)*s.engagedShare()
 	l.End = max(s.To, l.Start+1)
 	for _, c := range l.chunks.Between(s.To, air.From+shortWindow) {
-		if run := c.Run(s.Role); run != nil && run.Count > 0 && s.measure.size(run.Moments) >= halfOut {
+		if run := c.Run(s.Role); run != nil && run.Count > 0 && s.loadIndicator.magnitude(run.Moments) >= halfOut {
 			l.End = c.Index + 1
 		}
 		if l.isUnder(halfOut, c.Index+1) && !l.returnsTo(s, Span{c.Index + 1, air.From}) {
 			break // what follows is drag or a rapid move
 		}
 	}
-	if exit := (Span{s.To, l.End}); len(l.AirAfter) > 0 {
-		if _, highest := l.extremes(exit); highest > s.size*math.Exp(s.widened().change) {
-			l.noteEvent(exit, true)
-		}
+	if exit := (Span{s.To, l.End}); len(l.AirAfter) > 0 && l.risesIn(exit) {
+		l.noteEvent(exit, Shoulder)
 	}
 }
 
-// isUnder reports whether the mean load of the window that ends before a chunk is under a size.
+// isUnder reports whether the mean load of the window that ends before a chunk is under a magnitude.
 func (l *Load) isUnder(size float64, end int64) bool {
 	now := l.chunks.moments(l.lead.Role, end, l.window())
-	return l.lead.byLevel() && now.Count > 0 && l.lead.size(now) < size
+	return l.lead.usesMean() && now.Count > 0 && l.lead.magnitude(now) < size
 }
 
 // returnsTo reports whether the load is back at a stretch's, for longer than a
@@ -180,7 +189,7 @@ func (l *Load) isUnder(size float64, end int64) bool {
 func (l *Load) returnsTo(s *stretch, span Span) bool {
 	back := 0
 	for end := span.From; end <= span.To; end++ {
-		if logRatio(l.lead.size(l.chunks.moments(s.Role, end, l.window())), s.size) <= s.widened().steady {
+		if logRatio(l.lead.magnitude(l.chunks.moments(s.Role, end, l.window())), s.load) <= s.widened().steady {
 			back++
 		}
 	}

@@ -17,7 +17,7 @@ type evidence struct {
 	periodic bool
 	// aperiodic: there is no such line, though a channel could have shown runout.
 	aperiodic bool
-	// saturated: the lead is stuck or clipped. Nothing can be told, and the user must hear of it.
+	// saturated: the lead channel is stuck or clipped. Nothing can be told, and the user must hear of it.
 	saturated bool
 	// quiet: there is no more vibration than in the air. still: and a cut of this load would have shown some.
 	quiet, still bool
@@ -35,8 +35,8 @@ type evidence struct {
 	// brief: it was over within a second and a few revolutions, as a rapid move is.
 	brief bool
 	// spindleUnsteady: the tacho has stopped, or has only just started.
-	spindleUnsteady bool
-	programStopped  bool
+	spindleUnsteady       bool
+	controllerSaysStopped bool
 	// rubbing: it follows a pass closely, and is a small remainder of that or drags on the way back.
 	rubbing bool
 }
@@ -64,19 +64,19 @@ func (e evidence) verdict() verdict {
 		{e.saturated, +10},
 		{e.periodic, +4},
 		{e.heavy, +2},
-		{e.afterRoughing, +2},
+		{e.afterRoughing && !e.rubbing, +2},
 		{e.continues, +2},
 		{e.aperiodic, -1},
 		{e.low, -1},
 		{e.quiet, -1},
 		{e.brief, -1},
-		{e.programStopped, -1},
+		{e.controllerSaysStopped, -1},
 		{e.turbulent, -2},
 		{e.light, -2},
 		{e.reversed, -2},
 		{e.spindleUnsteady, -2},
 		{e.still, -4},
-		{e.rubbing, -5},
+		{e.rubbing, -6},
 	} {
 		if item.holds {
 			score += item.points
@@ -84,7 +84,7 @@ func (e evidence) verdict() verdict {
 	}
 	switch {
 	case score > 0 && e.aperiodic && !e.saturated && !e.continues && (!e.afterRoughing || e.quiet):
-		return unconfirmed // only its size speaks for it, and gravity under a jet can have any size
+		return unconfirmed // only its magnitude speaks for it, and gravity under a jet can have any magnitude
 	case score > 0:
 		return cutting
 	case score == 0:
@@ -114,42 +114,42 @@ const (
 	briefRevs   = 10
 )
 
-// weigh gathers the evidence on a stretch, from its latest part.
-func (l *Load) weigh(s *stretch, ended bool) evidence {
+// gatherEvidence gathers the evidence on a stretch, from its latest part.
+func (l *Load) gatherEvidence(s *stretch, ended bool) evidence {
 	to := s.lastSteady + 1
 	if ended {
 		to = max(s.To, s.From+1)
 	}
 	chunks := l.chunks.Between(max(s.From, to-l.revs(decisionRevs, decisionLength)), to)
-	e := evidence{programStopped: l.expected.ProgramStopped}
-	e.weighSignal(l.air, l.airBefore, chunks, s.measure, l.speedRange())
-	if s.Fast && s.size > 0 {
-		s.noisePerSize = math.Sqrt(max(0, typicalVariance(chunks, s.Role)-s.Variance)) / s.size
+	e := evidence{controllerSaysStopped: l.expected.SpindleStopped}
+	e.compareWithAir(l.air, l.airBefore, chunks, s.loadIndicator, l.speedRange())
+	if s.Fast && s.load > 0 {
+		s.relativeNoise = math.Sqrt(max(0, typicalVariance(chunks, s.Role)-s.Variance)) / s.load
 	}
 	f := l.comparedChannel(s.NoiseFloor)
-	e.weighLoad(s, math.Abs(chunk.MomentsOf(chunks, f.Role).Mean-f.Zero), l.jobLoad(f.Role))
-	if (e.light || e.low) && (e.turbulent || !s.byLevel()) && to-s.From < briefLength {
+	e.compareWithJob(s, math.Abs(chunk.MomentsOf(chunks, f.Role).Mean-f.Zero), l.jobLoad(f.Role))
+	if (e.light || e.low) && (e.turbulent || !s.usesMean()) && to-s.From < briefLength {
 		// In so short a signal, a rapid move's push and pull looks like a line, and so does a mode that rings in a jet.
 		e.periodic = false
 	}
 	e.brief = ended && l.revolution() > 0 && l.now-l.onset.First < min(briefLength, l.revs(briefRevs, 0))+ringDown
-	e.spindleUnsteady = l.tachoWasLocked && l.tacho.PeriodS() == 0 || !s.byLevel() && spindleStarts(l.airBefore, l.chunks, l.onset.First)
+	e.spindleUnsteady = l.tachoWasLocked && l.tacho.PeriodS() == 0 || !s.usesMean() && spindleStarts(l.airBefore, l.chunks, l.onset.First)
 	switch last := l.air.LastPass; {
-	case l.IsPass() && !l.Unconfirmed && s.size >= l.current.size && (e.periodic || !e.still):
+	case l.IsPass() && !l.Unconfirmed && s.load >= l.current.load && (e.periodic || !e.still):
 		return evidence{} // the tool cannot have left the metal
 	case l.IsPass():
-		e.weighInPass(s, l.current, !l.Unconfirmed)
+		e.compareWithStretch(s, l.current, !l.Unconfirmed)
 	case last != nil && last.Role == s.Role && last.Load != 0:
-		e.weighAfterPass(s, last, Span{l.onset.First, to}, l.jobLoad(s.Role))
-		if rises := ended && !l.inAir && s.measure.size(l.chunks.moments(s.Role, l.now, l.window())) > s.size; rises && e.afterRoughing {
+		e.compareWithLastPass(s, last, Span{l.onset.First, to}, l.jobLoad(s.Role))
+		if rises := ended && !l.inAir && s.loadIndicator.magnitude(l.chunks.moments(s.Role, l.now, l.window())) > s.load; rises && e.afterRoughing {
 			e.rubbing, e.brief = false, false // it is not over: a chip may have jammed
 		}
 	}
 	return e
 }
 
-// weighSignal fills in what some chunks show by themselves, against the air.
-func (e *evidence) weighSignal(air *Air, airChunks, chunks Chunks, lead measure, speed speedRange) {
+// compareWithAir fills in what some chunks show by themselves, against the air.
+func (e *evidence) compareWithAir(air *Air, airChunks, chunks Chunks, lead loadIndicator, speed speedRange) {
 	anyFast, anyLouder := false, false
 	for f := range air.detecting {
 		now := chunk.MomentsOf(chunks, f.Role)
@@ -166,7 +166,9 @@ func (e *evidence) weighSignal(air *Air, airChunks, chunks Chunks, lead measure,
 		before := spectrumOf(airChunks, f.Role)
 		airNoise := f.Variance - steadyHumShare*min(before.humVariance(), f.Variance)
 		anyFast, anyLouder = true, anyLouder || variance-f.Variance > (quietRatio-1)*airNoise+drift*drift
-		e.periodic = e.periodic || hasNewLine(spectrumOf(chunks, f.Role), before, load, speed)
+		randomVariance := typicalVariance(chunks, f.Role) - quietRatio*f.Variance
+		smooth := randomVariance < math.Pow(usualNoise(f.Role)*load, 2)
+		e.periodic = e.periodic || hasNewLine(spectrumOf(chunks, f.Role), before, load, speed, smooth)
 		if f != lead.NoiseFloor {
 			continue
 		}
@@ -190,12 +192,12 @@ func (l *Load) CutBefore(chunks Chunks, trueAir *Air) *Pass {
 		return nil
 	}
 	var e evidence
-	e.weighSignal(trueAir, l.AirAfter, chunks, measureOf(f, now), l.speedRange())
+	e.compareWithAir(trueAir, l.AirAfter, chunks, chooseIndicator(f, now), l.speedRange())
 	if e.verdict() != cutting {
 		return nil
 	}
-	m := measureOf(f, now)
-	return &Pass{Start: chunks[0].Index, End: l.onset.First, Role: f.Role, Load: m.sign * m.size(now)}
+	m := chooseIndicator(f, now)
+	return &Pass{Start: chunks[0].Index, End: l.onset.First, Role: f.Role, Load: m.sign * m.magnitude(now)}
 }
 
 // VerifiesAir reports whether a load that is over has shown the air before it to be

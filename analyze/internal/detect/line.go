@@ -148,13 +148,18 @@ func (s spectrum) humVariance() (variance float64) {
 }
 
 // hasNewLine reports whether a channel shows a spectral line that only cutting explains.
-func hasNewLine(s, air spectrum, load float64, speed speedRange) bool {
+// A pump's pulsation, its motor's hum and a jet on the jaws can lie on a higher order or
+// on the mains' frequency, so a weak line there counts only if the load is smooth.
+func hasNewLine(s, air spectrum, load float64, speed speedRange, smooth bool) bool {
 	for k := 1; k+1 < len(s.Density); k++ {
 		hz := float64(k) * s.StepHz
 		if s.Density[k] <= s.Density[k-1] || s.Density[k] < s.Density[k+1] || hz < (mainLobe+1)*s.binHz {
 			continue
 		}
 		runout, strong := speed.holdsRunout(hz, s.binHz), s.lineVariance(hz) > square(strongLine*load)
+		if !smooth && (nearMains(hz, s.binHz) || !strong && hz > speed.highHz+s.binHz) {
+			continue
+		}
 		ratio := float64(freeSideRatio)
 		if runout && speed.measured {
 			ratio = sideRatio

@@ -35,8 +35,8 @@ type Expectation struct {
 	SpeedRPM float64
 	// Load returns what a channel should read in the job's cut, or 0 if that is unknown.
 	Load func(sample.Role) float64
-	// ProgramStopped is set if the controller says that no program is running.
-	ProgramStopped bool
+	// SpindleStopped is set if the controller says that the spindle stands still.
+	SpindleStopped bool
 }
 
 // EventKind says how the load departed from a stretch.
@@ -61,7 +61,7 @@ type Event struct {
 // Load follows a machine from an onset until it is in the air again. It is a pass
 // from the moment that it has a stretch, and otherwise was no cut at all.
 type Load struct {
-	// Start is where the tool was half in, and End follows the last chunk in metal so far.
+	// Start is where the tool was half engaged, and End follows the last chunk in metal so far.
 	Start, End int64
 	// Stretches are the steady parts of the pass. The last may still grow.
 	Stretches []Span
@@ -73,10 +73,10 @@ type Load struct {
 	// Unconfirmed marks a pass that the evidence neither shows nor rules out.
 	Unconfirmed bool
 
-	// Over is set at the end. AirAfter is then the new air, and Rest is what has been
+	// Over is set at the end. AirAfter is then the new air, and Unanalysed is what has been
 	// added since, which must be analysed again.
-	Over           bool
-	AirAfter, Rest Chunks
+	Over                 bool
+	AirAfter, Unanalysed Chunks
 	// Broken is set if the signal failed, so that the end was not seen. Withdrawn is
 	// set if an unconfirmed pass proved to be none, since a real one began on top of it.
 	Broken, Withdrawn bool
@@ -93,26 +93,26 @@ type Load struct {
 	now    int64
 
 	// lead is the channel that shows the load best. It is fixed once there is a pass.
-	lead     measure
+	lead     loadIndicator
 	leadSeen int64
 	rateHz   float64
-	// current is the pass's last stretch, and entrySize the size of its first.
+	// current is the pass's last stretch, and entryLoad the magnitude of its first.
 	current   *stretch
-	entrySize float64
-	// leftOver is the size of the air after the pass, by which the zero has moved.
-	leftOver float64
+	entryLoad float64
+	// zeroShift is the magnitude of the air after the pass, by which the zero has moved.
+	zeroShift float64
 	// changing is set once the load has left the current stretch. candidate is then
 	// a steady load that is not yet a stretch, or nil.
 	changing  bool
 	candidate *stretch
 	// unsettledFrom is where the load last left a stretch or a candidate.
 	unsettledFrom int64
-	// peak is the largest size before the first stretch.
+	// peak is the largest magnitude before the first stretch.
 	peak float64
 	// airFrom is the first chunk of the air that the signal is now in, if inAir is set.
 	inAir   bool
 	airFrom int64
-	// saturatedFor counts the chunks in a row for which the lead has been stuck.
+	// saturatedFor counts the chunks in a row for which the lead channel has been stuck.
 	saturatedFor int64
 }
 
@@ -124,7 +124,7 @@ func NewLoad(air *Air, before Chunks, onset Onset, expected Expectation) *Load {
 		changing: true, unsettledFrom: onset.First, leadSeen: onset.First,
 	}
 	for f := range air.detecting {
-		l.lead = measure{f, 0}
+		l.lead = loadIndicator{f, 0}
 	}
 	for _, c := range before {
 		l.followSpindle(c)
@@ -138,8 +138,8 @@ func (l *Load) IsPass() bool { return len(l.Stretches) > 0 }
 // Summary describes the pass as it stands.
 func (l *Load) Summary() Pass {
 	return Pass{
-		Start: l.Start, End: l.End, Role: l.lead.Role, Load: l.lead.sign * (l.current.size - l.leftOver), LeastLoad: math.Abs(l.lead.sign) * min(l.entrySize, l.current.size),
-		NoisePerSize: l.current.noisePerSize, Unconfirmed: l.Unconfirmed,
+		Start: l.Start, End: l.End, Role: l.lead.Role, Load: l.lead.sign * (l.current.load - l.zeroShift), LeastLoad: math.Abs(l.lead.sign) * min(l.entryLoad, l.current.load),
+		RelativeNoise: l.current.relativeNoise, Unconfirmed: l.Unconfirmed,
 	}
 }
 
@@ -158,7 +158,7 @@ func (l *Load) Add(c *chunk.Chunk) {
 	if now.Count == 0 {
 		return
 	}
-	switch size := l.lead.size(now); {
+	switch size := l.lead.magnitude(now); {
 	case !l.changing:
 		l.followCurrent(now, window)
 	case l.candidate == nil:
@@ -204,7 +204,7 @@ func (l *Load) revolution() float64 {
 	return min(periodS, slowestRevS) * chunk.PerSecond
 }
 
-// shortest returns the shortest window that is sure to hold a sample of the lead.
+// shortest returns the shortest window that is sure to hold a sample of the lead channel.
 func (l *Load) shortest() float64 {
 	if l.rateHz == 0 {
 		return shortWindow
@@ -235,9 +235,9 @@ func (l *Load) chooseLead() {
 		if now.Count == 0 || f.departure(now) <= 1 {
 			continue
 		}
-		m, rank := measureOf(f, now), 0
+		m, rank := chooseIndicator(f, now), 0
 		switch last := l.air.LastPass; {
-		case !m.byLevel() || !f.Fast:
+		case !m.usesMean() || !f.Fast:
 		case last != nil && last.Role == f.Role:
 			rank = 2
 		case l.jobLoad(f.Role) > 0:
@@ -264,20 +264,28 @@ func (l *Load) jobLoad(role sample.Role) float64 {
 // mean load of twice its RMS.
 func (l *Load) gainsLevel(now chunk.Moments) bool {
 	load := now.Mean - l.lead.Zero
-	return !l.IsPass() && !l.lead.byLevel() && HasLevel(l.lead.Role) && load*load > 4*now.Variance
+	return !l.IsPass() && !l.lead.usesMean() && HasLevel(l.lead.Role) && load*load > 4*now.Variance
 }
 
 // followCurrent moves the current stretch on, or notes that the load has left it.
 func (l *Load) followCurrent(now chunk.Moments, window float64) {
-	s, size := l.current, l.lead.size(now)
+	s, size := l.current, l.lead.magnitude(now)
 	if !s.follow(l.now-1, size, window) {
 		l.changing, l.unsettledFrom = true, l.now-1
 		return
 	}
+	// Each side of a division must be long enough for a result, so a slow exit makes none.
+	if least := 2 * l.revs(minStretchRevs, minStretch); s.drifted && len(l.Stretches) < MaxStretches {
+		if s.driftedAt = max(s.driftedAt, s.From+least); s.To-s.driftedAt >= least {
+			l.Stretches[len(l.Stretches)-1].To = s.driftedAt
+			s.From, s.firstLoad, s.drifted = s.driftedAt, s.load, false
+			l.Stretches = append(l.Stretches, s.Span)
+		}
+	}
 	if l.Unconfirmed && s.length() >= s.nextCheck {
 		// Runout that was too small to see may show in another part of the pass.
 		s.nextCheck = s.length() + l.revs(decisionRevs, decisionLength)
-		l.Unconfirmed = l.weigh(s, false).verdict() != cutting
+		l.Unconfirmed = l.gatherEvidence(s, false).verdict() != cutting
 	}
 }
 
@@ -290,8 +298,8 @@ func (l *Load) awaitSettling(size, window float64) {
 	if waited < length || l.now-2*length < l.chunks[0].Index || l.inAir || size <= 0 {
 		return
 	}
-	distance := logRatio(size, l.lead.size(l.chunks.moments(l.lead.Role, l.now-length, window)))
-	s := &stretch{Span: Span{l.now - length, l.now - length}, measure: l.lead, size: size, lastSteady: l.now - 1}
+	distance := logRatio(size, l.lead.magnitude(l.chunks.moments(l.lead.Role, l.now-length, window)))
+	s := &stretch{Span: Span{l.now - length, l.now - length}, loadIndicator: l.lead, load: size, firstLoad: size, lastSteady: l.now - 1}
 	if l.current != nil {
 		s.scatter = l.current.scatter
 	}
@@ -302,7 +310,7 @@ func (l *Load) awaitSettling(size, window float64) {
 	default:
 		return
 	}
-	if l.current != nil && (logRatio(size, l.current.size) < l.current.widened().change/2 || len(l.Stretches) == MaxStretches) {
+	if l.current != nil && (logRatio(size, l.current.load) < l.current.widened().change/2 || len(l.Stretches) == MaxStretches) {
 		l.resume(s)
 		return
 	}
@@ -316,8 +324,9 @@ const settledShare = 0.75
 // resume carries the current stretch on after an event, with the load that has settled again.
 func (l *Load) resume(settled *stretch) {
 	s := l.current
-	l.noteEvent(Span{s.To, settled.From}, false)
-	s.To, s.size, s.scatter, s.lastSteady = settled.To, settled.size, settled.scatter, settled.lastSteady
+	between := Span{s.To, settled.From}
+	l.noteEvent(between, l.kindOf(between))
+	s.To, s.load, s.scatter, s.lastSteady = settled.To, settled.load, settled.scatter, settled.lastSteady
 	l.changing = false
 }
 
@@ -336,7 +345,7 @@ func (l *Load) considerCandidate(ended bool) {
 	}
 	s.nextCheck = length * 3 / 2 // each try costs a transform, and a little more signal shows little more
 	final := ended || length >= l.revs(decisionRevs, decisionLength)
-	switch v := l.weigh(s, ended).verdict(); {
+	switch v := l.gatherEvidence(s, ended).verdict(); {
 	case l.Unconfirmed && (v == cutting || v == unconfirmed && final && s.liesOnTopOf(l.current)):
 		l.Withdrawn = true
 		l.finish(l.current.Span)
@@ -353,14 +362,17 @@ func (l *Load) promote(s *stretch, v verdict, ended bool) {
 		// A rapid move may have come between the onset and the tool's entry.
 		last := max(s.From, l.onset.First)
 		entry := last
-		for entry > l.onset.First && !l.isUnder(s.size*s.halfway(), entry) {
+		for entry > l.onset.First && !l.isUnder(s.load*s.engagedShare(), entry) {
 			entry--
 		}
-		l.Start = s.halfIn(l.chunks.Between(entry-int64(l.window()), last+1), s.size).Index
-		l.entrySize, l.Unconfirmed, l.InMetalTo = s.size, v == unconfirmed, s.From
-		s.From = max(s.From, l.Start)
+		l.Start = s.firstEngaged(l.chunks.Between(entry-int64(l.window()), last+1), s.load).Index
+		l.entryLoad, l.Unconfirmed, l.InMetalTo = s.load, v == unconfirmed, s.From
+		s.From, l.current = max(s.From, l.Start), s
+		if entry := (Span{l.Start, s.From}); s.usesMean() && l.risesIn(entry) {
+			l.noteEvent(entry, Rise)
+		}
 	} else if between := (Span{l.current.To, s.From}); l.overshoots(between, s) {
-		l.noteEvent(between, false)
+		l.noteEvent(between, l.kindOf(between))
 	}
 	l.Stretches = append(l.Stretches, s.Span)
 	l.current, l.candidate, l.changing = s, nil, ended
@@ -371,7 +383,10 @@ func (l *Load) promote(s *stretch, v verdict, ended bool) {
 func (l *Load) advance() {
 	s, window := l.current, l.window()
 	l.Stretches[len(l.Stretches)-1], l.Decided = s.Span, s.To
-	if l.lead.size(l.chunks.moments(s.Role, l.now, window)) > s.size*s.halfway() {
+	if s.drifted && len(l.Stretches) < MaxStretches {
+		l.Decided = min(s.To, s.driftedAt)
+	}
+	if l.lead.magnitude(l.chunks.moments(s.Role, l.now, window)) > s.load*s.engagedShare() {
 		l.End = l.now - 1
 		l.InMetalTo = max(l.InMetalTo, l.now-s.lag(window))
 	}

@@ -9,29 +9,36 @@ type Span struct{ From, To int64 }
 func (s Span) Contains(index int64) bool { return s.From <= index && index < s.To }
 
 const (
-	// A stretch's size follows the load with this time constant, or that of
+	// A stretch's load follows the load with this time constant, or that of
 	// levelWindows if it is longer: slowly enough to notice the tool's exit, and
 	// fast enough to follow a taper or a warming gauge.
-	levelTimeConstant = 15
-	levelWindows      = 3
+	loadTimeConstantChunks = 15
+	levelWindows           = 3
 	// An uneven cut widens the tolerances to these multiples of its own scatter,
 	// but at most to maxWidening times the usual, or the exit would go unnoticed.
 	steadySigmas, changeSigmas = 2.5, 6
 	maxWidening                = 3
+	// A load that changes gradually, as on tapered stock, is divided where the logarithm
+	// of its magnitude has moved this far. That is beyond the wander of an even cut.
+	maxDrift = 0.3
 )
 
 // stretch follows a steady load. Its Span is the part known to be steady, which
 // lags the signal, since a change shows in a window's mean only gradually.
 type stretch struct {
 	Span
-	measure
-	size float64
-	// scatter is the mean square of logRatio(a window's size, size).
+	loadIndicator
+	load float64
+	// scatter is the mean square of logRatio(a window's magnitude, load).
 	scatter float64
 	// lastSteady is the last chunk at which the window was within the steady tolerance.
 	lastSteady int64
-	// noisePerSize is the least ratio so far of the vibration's RMS to the size.
-	noisePerSize float64
+	// relativeNoise is the least ratio so far of the vibration's RMS to the magnitude.
+	relativeNoise float64
+	// firstLoad is its magnitude at its start. driftedAt is where it had moved maxDrift from that, if drifted is set.
+	firstLoad float64
+	drifted   bool
+	driftedAt int64
 	// nextCheck is the length at which the evidence for cutting is next weighed.
 	nextCheck int64
 }
@@ -47,25 +54,28 @@ func (s *stretch) widened() tolerance {
 	}
 }
 
-// follow takes the size of the window that ends with a chunk, and reports
+// follow takes the magnitude of the window that ends with a chunk, and reports
 // whether that is still the same load.
 func (s *stretch) follow(index int64, size, window float64) bool {
-	distance, t := logRatio(size, s.size), s.widened()
+	distance, t := logRatio(size, s.load), s.widened()
 	if distance > t.change {
 		return false
 	}
 	if distance <= t.steady {
 		s.lastSteady, s.To = index, max(s.To, index+1-s.lag(window))
 	}
-	timeConstant := max(levelTimeConstant, levelWindows*window)
-	s.size += (size - s.size) / timeConstant
+	timeConstant := max(loadTimeConstantChunks, levelWindows*window)
+	s.load += (size - s.load) / timeConstant
 	s.scatter += (distance*distance - s.scatter) / (levelWindows * timeConstant)
+	if !s.drifted && s.usesMean() && logRatio(s.load, s.firstLoad) > maxDrift {
+		s.drifted, s.driftedAt = true, s.To
+	}
 	return true
 }
 
 // lag is how far back a change may have begun without showing in the window yet.
 func (s *stretch) lag(window float64) int64 {
-	if s.byLevel() {
+	if s.usesMean() {
 		return int64(math.Ceil(window)) + 1
 	}
 	return int64(math.Ceil(window)) + 1 + shortWindow // for the wider tolerance
@@ -75,5 +85,5 @@ func (s *stretch) lag(window float64) int64 {
 // same cut made deeper: it is several times as heavy, or heavier and yet clearly smoother.
 func (s *stretch) liesOnTopOf(other *stretch) bool {
 	const severalTimes, clearly = 3, 1.5
-	return s.size > severalTimes*other.size || s.size > other.size && clearly*s.noisePerSize < other.noisePerSize
+	return s.load > severalTimes*other.load || s.load > other.load && clearly*s.relativeNoise < other.relativeNoise
 }

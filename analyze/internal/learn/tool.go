@@ -175,14 +175,26 @@ func (r *Reviewer) addCut(t *toolRecord, cut *result.Cut) (jump float64, stepped
 	return 0, false
 }
 
-// detectForceStep reports whether a cut's force is far less steady than that of the cuts
-// before it, and updates their moving average.
+// hasLoadStep reports whether a cut's load changed abruptly. A gradual change is divided into
+// stretches that touch, and an uncertain zero raises the force's error without any change.
+func hasLoadStep(cut *result.Cut) bool {
+	const touchingS = 0.001
+	for i := 1; i < len(cut.Stretches); i++ {
+		if before := cut.Stretches[i-1]; cut.Stretches[i].StartS-before.StartS-before.DurationS > touchingS {
+			return true
+		}
+	}
+	return false
+}
+
+// detectForceStep reports whether a cut's force stepped, and is far less steady than that of
+// the cuts before it, and updates their moving average.
 func (t *toolRecord) detectForceStep(cut *result.Cut) bool {
 	relError := t.direction.magnitudeN(cut.ForceStdErrorN) / t.direction.magnitudeN(cut.ForceN)
 	if !t.measured {
 		t.usualRelError = relError
 	}
-	stepped := cut.JobVersion == t.version && cut.DurationS >= minStepCutS && relError > math.Hypot(minStepRelError, stepErrorRatio*t.usualRelError)
+	stepped := hasLoadStep(cut) && cut.JobVersion == t.version && cut.DurationS >= minStepCutS && relError > math.Hypot(minStepRelError, stepErrorRatio*t.usualRelError)
 	t.usualRelError += (relError - t.usualRelError) / relErrorMemoryCuts
 	return stepped
 }

@@ -58,7 +58,7 @@ func (a *analysis) setUpCut(streamJob string, start time.Time) (setup analyze.Se
 	if err != nil {
 		settings.notes = append(settings.notes, "the controller's values for this cut could not be read from the database")
 	}
-	setup.SpeedRPM, setup.FeedMMRev, setup.ProgramStopped = controller.SpeedRPM, controller.FeedMMRev, controller.SpindleStopped
+	setup.SpeedRPM, setup.FeedMMRev, setup.SpindleStopped = controller.SpeedRPM, controller.FeedMMRev, controller.SpindleStopped
 	setup.Program, setup.Tool = controller.Program, controller.Tool
 	setup.Serial = snapshot.serialAt(start)
 

@@ -33,7 +33,7 @@ var faultScenarios = []simulate.Faults{
 	{LooseClamp: simulate.Fault{Size: 4, FromPart: 2}, RepairEvery: 2},
 	{Eccentricity: simulate.Fault{Size: 0.5, FromPart: 2}, LooseClamp: simulate.Fault{Size: 3, FromPart: 2}, RepairEvery: 2},
 	{Chatter: simulate.Fault{Size: 2, FromPart: 2, AtS: 1}, RepairEvery: 2},
-	{Chip: simulate.Fault{Size: 1.5, FromPart: 2, AtS: 1}, RepairEvery: 2},
+	{Chipping: simulate.Fault{Size: 1.5, FromPart: 2, AtS: 1}, RepairEvery: 2},
 }
 
 func writeJob(dir string) error {

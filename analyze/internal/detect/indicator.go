@@ -36,33 +36,35 @@ func (cs Chunks) moments(role sample.Role, end int64, length float64) (sum chunk
 	return sum
 }
 
-// measure is how the size of a load is read off one channel: as its mean above
+// loadIndicator is how the magnitude of a load is read off one channel: as its mean above
 // the zero, or where that is small, as the RMS of its vibration above the noise.
-type measure struct {
+type loadIndicator struct {
 	*NoiseFloor
 	// sign is that of the mean, or 0 if the vibration is measured.
 	sign float64
 }
 
-// measureOf picks the mean wherever it is at least half the RMS of the added vibration.
+const minMeanShare = 0.5
+
+// chooseIndicator picks the mean wherever it is at least minMeanShare of the added vibration's RMS.
 // Ribs, whose mean is far smaller than that, are steadier in their RMS.
-func measureOf(f *NoiseFloor, now chunk.Moments) measure {
-	if load := now.Mean - f.Zero; HasLevel(f.Role) && (!f.Fast || 4*load*load > now.Variance-f.Variance) {
-		return measure{f, math.Copysign(1, load)}
+func chooseIndicator(f *NoiseFloor, now chunk.Moments) loadIndicator {
+	if load := now.Mean - f.Zero; HasLevel(f.Role) && (!f.Fast || math.Abs(load) > minMeanShare*math.Sqrt(max(0, now.Variance-f.Variance))) {
+		return loadIndicator{f, math.Copysign(1, load)}
 	}
-	return measure{f, 0}
+	return loadIndicator{f, 0}
 }
 
-func (m measure) byLevel() bool { return m.sign != 0 }
+func (m loadIndicator) usesMean() bool { return m.sign != 0 }
 
-func (m measure) size(now chunk.Moments) float64 {
-	if m.byLevel() {
+func (m loadIndicator) magnitude(now chunk.Moments) float64 {
+	if m.usesMean() {
 		return m.sign * (now.Mean - m.Zero)
 	}
 	return math.Sqrt(max(0, now.Variance-m.Variance))
 }
 
-// tolerance says by how much two sizes may differ, as the logarithm of their ratio.
+// tolerance says by how much two magnitudes may differ, as the logarithm of their ratio.
 type tolerance struct {
 	// Within steady, the load has not begun to change.
 	steady float64
@@ -70,17 +72,17 @@ type tolerance struct {
 	change float64
 }
 
-func (m measure) tolerance() tolerance {
-	if m.byLevel() {
+func (m loadIndicator) tolerance() tolerance {
+	if m.usesMean() {
 		// The force of a real, even cut wanders by about 5%. A step of under a fifth
-		// moves the size error of either side by less than a tenth.
+		// moves the magnitude error of either side by less than a tenth.
 		return tolerance{steady: 0.06, change: 0.2}
 	}
 	// The RMS of a lightly damped mode varies by half from one short window to the next.
 	return tolerance{steady: 0.4, change: 0.9}
 }
 
-// logRatio returns the distance between two sizes on a logarithmic scale. It is
+// logRatio returns the distance between two magnitudes on a logarithmic scale. It is
 // infinite if either is not above zero.
 func logRatio(a, b float64) float64 {
 	if !(a > 0 && b > 0) {
@@ -89,18 +91,18 @@ func logRatio(a, b float64) float64 {
 	return math.Abs(math.Log(a / b))
 }
 
-// halfway is the share of a stretch's size at which the tool counts as half in.
-func (m measure) halfway() float64 {
-	if m.byLevel() {
+// engagedShare is the share of a stretch's load at which the tool counts as half engaged.
+func (m loadIndicator) engagedShare() float64 {
+	if m.usesMean() {
 		return 0.5
 	}
 	return 0.25 // vibration and impacts vary more from chunk to chunk
 }
 
-// halfIn returns the first of some chunks at which the tool is half in to a load of a size, or else the last.
-func (m measure) halfIn(chunks Chunks, size float64) *chunk.Chunk {
+// firstEngaged returns the first of some chunks at which the tool is half engaged to a load of a magnitude, or else the last.
+func (m loadIndicator) firstEngaged(chunks Chunks, size float64) *chunk.Chunk {
 	for _, c := range chunks {
-		if run := c.Run(m.Role); run != nil && run.Count > 0 && m.size(run.Moments) >= size*m.halfway() {
+		if run := c.Run(m.Role); run != nil && run.Count > 0 && m.magnitude(run.Moments) >= size*m.engagedShare() {
 			return c
 		}
 	}
@@ -112,8 +114,8 @@ func (a *Air) LikelyStart(since Chunks) *chunk.Chunk {
 	start, farthest := since[0], 0.0
 	for f := range a.detecting {
 		if now := f.now(); now.Count > 0 && f.departure(now) > farthest {
-			m := measureOf(f, now)
-			start, farthest = m.halfIn(since, m.size(now)), f.departure(now)
+			m := chooseIndicator(f, now)
+			start, farthest = m.firstEngaged(since, m.magnitude(now)), f.departure(now)
 		}
 	}
 	return start
