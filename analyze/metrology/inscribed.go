@@ -28,8 +28,8 @@ func MaximumInscribedCircle(points []Point) (Circle, error) {
 	if isOutsideHull(p.points, near, middle, roundingError) {
 		return Circle{}, ErrOpenArc
 	}
-	// A circle under half this size would sit in a gap among scattered points, and not
-	// inside the profile.
+	// A circle of less than half the distance to the nearest point would sit in a gap among
+	// scattered points, and not inside the profile.
 	s := inscribedSearch{radius: near.minus(middle).length() / 2}
 	// A profile's points lie within 2 of their centroid in x and in y.
 	s.add(Point{}, 2, distinct(p.points))
@@ -75,8 +75,8 @@ func (s *inscribedSearch) add(centre Point, half float64, points []Point) {
 			count++
 		}
 	}
-	// The parent's list is shared unless a quarter of it can go. That saves much
-	// memory on a very round profile.
+	// The parent's list is shared unless at least a quarter of its points can be dropped. That
+	// saves much memory on a very round profile.
 	if count < len(points)*3/4 {
 		kept := make([]Point, 0, count)
 		for _, point := range points {

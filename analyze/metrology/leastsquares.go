@@ -27,12 +27,12 @@ func (p *profile) leastSquaresCentre() (Point, error) {
 	const (
 		// The minimum is unique if the scatter is under a tenth of the arc's RMS height.
 		// Otherwise there can be several, on both sides of the arc.
-		heightParts = 10
+		heightDivisor = 10
 		// A circle must fit better than the straight line by more than rounding error.
 		minGain = 1e-9
 	)
 	centre, rms := fitCentre(p.points, algebraicCentre(p.points))
-	if !(rms < p.minorRMS/heightParts) {
+	if !(rms < p.minorRMS/heightDivisor) {
 		if c, r := fitCentre(p.points, p.bestOfManyStarts(centre)); r < rms {
 			centre, rms = c, r
 		}
@@ -40,7 +40,7 @@ func (p *profile) leastSquaresCentre() (Point, error) {
 	if !(rms < p.minorRMS*(1-minGain) && centre.length() < maxCentreDistance) {
 		return Point{}, ErrStraight
 	}
-	return polish(p.points, centre), nil
+	return refineCentre(p.points, centre), nil
 }
 
 // The starting centres lie at these distances along the minor axis, from inside
@@ -140,9 +140,9 @@ func fitCentre(points []Point, start Point) (centre Point, rms float64) {
 	return centre, math.Sqrt(fit.SumSquares / float64(len(points)))
 }
 
-// polish refines a centre by Newton's method on the gradient. A sum of squares
-// is flat at its minimum, so minimising it gives only half the digits.
-func polish(points []Point, centre Point) Point {
+// refineCentre refines a centre by Newton's method on the gradient. A sum of squares is
+// flat at its minimum, so minimising it gives only half the digits.
+func refineCentre(points []Point, centre Point) Point {
 	// Near the minimum the steps are small and shrink fast. Any other step is refused.
 	const maxRelativeStep, maxSteps = 1e-4, 4
 	limit := maxRelativeStep * (1 + centre.length())

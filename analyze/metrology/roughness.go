@@ -19,12 +19,13 @@ type Roughness struct {
 
 // NoseRaUM is the Ra that a steady nose leaves, before filtering.
 func NoseRaUM(feedMMRev, noseRadiusMM float64) float64 {
-	// Ra of a row of parabolas is s²/(18·√3·r).
+	// Ra of a row of parabolas is s²/(18·√3·r), for the feed s and the nose radius r. 18·√3 is
+	// 31.2.
 	return 1000 * feedMMRev * feedMMRev / (31.2 * noseRadiusMM)
 }
 
-// samplesPerFeed is even, so that the valley and the cusp of a steady cut are
-// both sampled. It puts Ra within 0.5% of its limit.
+// samplesPerFeed is even, so that the valley and the cusp of a steady cut are both
+// sampled. It puts Ra within 0.5% of its value at infinitely fine sampling.
 const samplesPerFeed = 24
 
 // TurnedRoughness measures the axial profile that a round nose leaves. There

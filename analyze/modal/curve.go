@@ -18,7 +18,8 @@ const (
 	sharedParams         // the number of shared parameters
 )
 
-// paramsPerMode follow for each mode: its frequency, damping ratio and compliance.
+// After the shared parameters, each mode has paramsPerMode of its own: its frequency,
+// damping ratio and compliance.
 const paramsPerMode = 3
 
 // A fitted damping ratio lies between these limits. A term that reaches
@@ -35,7 +36,7 @@ type curveFit struct {
 
 func newCurveFit(bins []bin, windowDecayPerS float64) *curveFit {
 	const (
-		// A resonance is measured above twice the level at which a bin is worth fitting.
+		// A resonance's height counts only above this many standard deviations of the noise.
 		peakNoiseMargin = 2 * minSignalToNoise
 		// No real structure follows the model to better than about this share of its peak.
 		modelErrorShare = 0.01
@@ -124,8 +125,8 @@ var trialDampings = []float64{0.003, 0.01, 0.03, 0.1}
 // guessNextMode searches a grid of frequencies and damping ratios, and returns
 // the parameters of the mode that would explain most of the residuals.
 func (c *curveFit) guessNextMode(residuals []float64) (params []float64) {
-	// Only bins within this many damping ratios of the peak count, because the
-	// flanks belong to other modes as much.
+	// Only bins within this many damping ratios of the peak count, because further out other
+	// modes contribute as much.
 	const peakHalfWidth = 6
 	maxGain := -1.0
 	for _, damping := range trialDampings {
@@ -161,9 +162,9 @@ func isSignificantGain(before, after solve.Result) bool {
 	return before.SumSquares-after.SumSquares > minVariances*variance
 }
 
-// errorInflation returns the factor by which standard errors must grow because
-// the residuals of neighbouring bins are correlated. It takes them for a
-// first-order autoregressive process.
+// errorInflation returns the factor by which standard errors must grow because the
+// residuals of neighbouring bins are correlated. It models the residuals as a first-order
+// autoregressive process.
 func errorInflation(fit solve.Result) float64 {
 	correlation := 0.0
 	for k := 2; k < len(fit.Residuals); k++ {

@@ -54,7 +54,7 @@ func (f Fit) Weakest() FittedMode {
 // FitRecords averages the hits of records that share a sampling rate, and finds
 // the modes between two frequencies. toHz may be +Inf.
 func FitRecords(records []Record, fromHz, toHz float64) (Fit, error) {
-	m, err := measure(records)
+	m, err := measureReceptance(records)
 	if err != nil {
 		return Fit{}, err
 	}

@@ -31,8 +31,8 @@ type measurement struct {
 	windowDecayPerS float64
 }
 
-// measure averages the hits of records that share a sampling rate.
-func measure(records []Record) (measurement, error) {
+// measureReceptance averages the hits of records that share a sampling rate.
+func measureReceptance(records []Record) (measurement, error) {
 	// If a response is cut short, the exponential window attenuates its end by this factor.
 	const windowAttenuation = 100
 	var hits []hit
@@ -101,7 +101,8 @@ func (m *measurement) estimateH1(hits []hit, length int, rateHz float64) {
 	const (
 		// The hammer's band ends where its spectrum stays below this share of its peak.
 		minForceShare = 0.005
-		// Within the band, a notch that has this many times less power still is left out.
+		// Within the band, a frequency is left out if the force's power there is this many times
+		// below that threshold.
 		notchPowerRatio = 100
 	)
 	spectrum := func(x []float64) []complex128 {

@@ -101,13 +101,14 @@ func findPulses(force []float64, noiseSD float64) (pulses []span) {
 func stillRings(accel []float64, s span) bool {
 	const (
 		// The tail is the last tenth of the span.
-		tailParts = 10
-		// It rings if its RMS is above this share of the peak, and this many times the noise.
+		tailDivisor = 10
+		// The structure still rings if the tail's RMS is above this share of the peak, and this
+		// many times the noise.
 		minPeakShare, minNoiseRatio = 0.002, 3
 		// The noise is taken from the samples just before the span, if there are enough.
 		minNoiseSamples, maxNoiseSamples = 8, 500
 	)
-	tail := rms(accel[s.end-(s.end-s.start)/tailParts-1 : s.end])
+	tail := rms(accel[s.end-(s.end-s.start)/tailDivisor-1 : s.end])
 	noise := 0.0
 	if before := accel[max(0, s.start-maxNoiseSamples):s.start]; len(before) >= minNoiseSamples {
 		noise = rms(before)

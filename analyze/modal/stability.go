@@ -73,10 +73,10 @@ func (l Lobes) At(speedRPM float64) Limit {
 // speed. A larger change would make a different process, with a different tool life.
 const MaxSpeedChange = 0.2
 
-// StableSpeedRPM looks for the speed nearest to the given one at which a cut of
-// the given stiffness is stable with a margin. It must stay so if the modes'
-// frequencies are off by twice frequencyError, their relative standard error.
-// At usual turning speeds the lobes are too dense for that, and ok is false.
+// StableSpeedRPM looks for the speed nearest to the given one at which a cut of the given
+// stiffness is stable with a margin. The cut must stay stable if the modes' frequencies
+// are off by twice frequencyError, their relative standard error. At usual turning speeds
+// the lobes are too dense for that, and ok is false.
 func (l Lobes) StableSpeedRPM(speedRPM, stiffnessNUM, frequencyError float64) (rpm float64, ok bool) {
 	const (
 		// A larger margin makes an advised speed safer, and rarer.

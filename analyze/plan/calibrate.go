@@ -121,8 +121,8 @@ func solveConstant(law *cutting.Law, measuredN float64, modelledN func() float64
 	return 0
 }
 
-// extrapolationSD is the uncertainty of applying what was monitored at other settings. It
-// grows with the logarithmic distance to the nearest of them.
+// extrapolationSD is the uncertainty, on a log scale, of predicting at a setting that was
+// not monitored. It grows with the logarithmic distance to the nearest monitored setting.
 func (p *Planner) extrapolationSD(s Setting) float64 {
 	if len(p.monitored) == 0 {
 		return 0
@@ -138,7 +138,7 @@ func (p *Planner) extrapolationSD(s Setting) float64 {
 // correction brings one quantity into line with the monitor and the gauge.
 type correction struct {
 	// monitor is the ratio of the monitor's value to the plan's. Its count is 0 if no cut gave
-	// one.
+	// such a ratio.
 	monitor summary
 	// If gauged is set, gauge is the monitor's calibration by gauge readings: a factor, or for
 	// size an offset in µm.
@@ -146,6 +146,7 @@ type correction struct {
 	gauged bool
 }
 
+// factor returns the ratio of the monitor's value to the plan's, or 1 if it is unknown.
 func (c correction) factor() float64 {
 	if c.monitor.count == 0 {
 		return 1

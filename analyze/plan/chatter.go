@@ -28,9 +28,10 @@ func (p *Planner) stableDepthMM(s Setting, zScore float64) float64 {
 	return depthMM
 }
 
-// limitShare returns a quantile of the ratio of the true stability limit to the predicted one.
-// The ratio is log-normal, truncated below the share at which cuts have proved stable. If that
-// share exceeds 1, it also becomes the centre of the distribution.
+// limitShare returns a quantile of the ratio of the true stability limit to the predicted
+// one. The ratio is log-normal, truncated below stableShare, the largest share of the
+// predicted limit at which a cut ran without chatter. If stableShare exceeds 1, it also
+// becomes the centre of the distribution.
 func limitShare(zScore, sd, stableShare float64) float64 {
 	normal, centre := distuv.UnitNormal, max(1, stableShare)
 	ruledOut := normal.CDF(math.Log(stableShare/centre) / sd)
@@ -46,8 +47,8 @@ func (p *Planner) guideUsage(s Setting) float64 {
 	return p.mechanics.Guides.ChatterUsage(p.laws.Axial, p.conditions(s, 0))
 }
 
-// chatterLimitNUM returns the cutting stiffness, of one edge of the most compliant cutter, up
-// to which the cut is stable at every speed.
+// chatterLimitNUM returns the cutting stiffness, in N/µm, up to which the cut is stable at
+// every speed. It refers to one edge of the most compliant cutter.
 func (p *Planner) chatterLimitNUM(s Setting) float64 {
 	softest, mode := p.structure.softest, p.structure.mode
 	// Each cutter's cutting stiffness acts on the mode in proportion to the square of the mode

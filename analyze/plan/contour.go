@@ -12,8 +12,8 @@ import (
 	"cutwatch/analyze/shaft"
 )
 
-// contourSetup is the job and the machine that cut a contour. The job's depth is the most that
-// one pass may take.
+// contourSetup is the job and the machine that cut a contour. The job's depth is the
+// greatest depth of cut of any pass.
 type contourSetup struct {
 	job        *job.Job
 	laws       cutting.Material
@@ -27,8 +27,8 @@ type contourSetup struct {
 // Contour is the prediction for a whole profiled part, cut with a tool that starts fresh.
 type Contour struct {
 	TimeMin float64 `json:"time_min"`
-	// LifeUsed is the share of the tool's life that one part takes, and
-	// ToolLifeMin how long the tool lasts at this work.
+	// LifeUsed is the share of the tool's life that one part uses, and ToolLifeMin how long
+	// the tool lasts at this work.
 	LifeUsed    float64 `json:"life_used"`
 	ToolLifeMin float64 `json:"tool_life_min"`
 	// WearMM is the flank wear that one part causes. Without a [WearLaw] it is the life used
@@ -62,7 +62,7 @@ type ContourPass struct {
 type ContourSection struct {
 	FromMM float64 `json:"from_mm"`
 	ToMM   float64 `json:"to_mm"`
-	// RadiusMM and DepthMM are what the pass is programmed to leave and to take.
+	// RadiusMM and DepthMM are the programmed radius after the pass and its depth of cut.
 	RadiusMM     float64        `json:"radius_mm"`
 	DepthMM      float64        `json:"depth_mm"`
 	SpeedMMin    float64        `json:"speed_m_min"`

@@ -8,7 +8,8 @@ import (
 	"sort"
 )
 
-// maxSizeMM keeps every power of a size finite. No lathe is a kilometre long.
+// maxSizeMM bounds every position and radius, so that their powers stay finite. No lathe
+// is a kilometre long.
 const maxSizeMM = 1e6
 
 // Profile gives the radius of a part or a blank as a function of the position along its axis,

@@ -16,9 +16,10 @@ type ContourTask struct {
 	// Sections is the number of equal sections into which the contour is divided. Each point
 	// of a profile adds one more.
 	Sections int
-	// FinishDepthMM, if not zero, is left evenly for the last pass.
+	// FinishDepthMM, if not zero, is the even depth of stock that is left for the last pass.
 	FinishDepthMM float64
-	// SpeedMMin, if not zero, is held at every diameter instead of the job's spindle speed.
+	// SpeedMMin, if not zero, is a constant cutting speed, used instead of the job's spindle
+	// speed.
 	SpeedMMin float64
 	// Wear, if not nil, gives the flank wear instead of the job's tool life.
 	Wear *WearLaw

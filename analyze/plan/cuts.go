@@ -102,22 +102,22 @@ type summary struct {
 // summarise uses the median, so that one unusual cut does not change the advice. Values that
 // are not positive and finite are left out.
 func summarise(values []float64) summary {
-	var logPoint []float64
+	var logs []float64
 	for _, value := range values {
 		if value > 0 && !math.IsInf(value, 0) {
-			logPoint = append(logPoint, math.Log(value))
+			logs = append(logs, math.Log(value))
 		}
 	}
-	if len(logPoint) == 0 {
+	if len(logs) == 0 {
 		return summary{}
 	}
-	median := dsp.Median(logPoint)
-	deviations := make([]float64, len(logPoint))
-	for i, value := range logPoint {
+	median := dsp.Median(logs)
+	deviations := make([]float64, len(logs))
+	for i, value := range logs {
 		deviations[i] = math.Abs(value - median)
 	}
 	const sdPerMAD = 1.4826 // a normal distribution's SD over its median absolute deviation
-	return summary{len(logPoint), math.Exp(median), math.Exp(logPoint[len(logPoint)-1]), sdPerMAD * dsp.Median(deviations)}
+	return summary{len(logs), math.Exp(median), math.Exp(logs[len(logs)-1]), sdPerMAD * dsp.Median(deviations)}
 }
 
 func (s summary) source() string { return "fitted to " + plural(s.count, "cut") }

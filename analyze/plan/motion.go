@@ -13,9 +13,9 @@ import (
 )
 
 // The random force's spectrum is integrated over log-spaced frequencies from spectrumFromHz to
-// spectrumToModes times the natural frequency, and over finer ones about the resonance. More
+// spectrumToModeRatio times the natural frequency, and over finer ones about the resonance. More
 // points cost time in every prediction.
-const spectrumPoints, spectrumFromHz, spectrumToModes = 200, 0.1, 20
+const spectrumPoints, spectrumFromHz, spectrumToModeRatio = 200, 0.1, 20
 
 // motion is the radial motion of one cutter relative to the part.
 type motion struct {
@@ -83,7 +83,7 @@ type spectrumBin struct{ hz, variance float64 }
 // responseSpectrum returns the mode's response to the random force, which is white noise
 // through a first-order low-pass filter.
 func responseSpectrum(mode modal.Mode) []spectrumBin {
-	hz := append(floats.LogSpan(make([]float64, spectrumPoints), spectrumFromHz, spectrumToModes*mode.FrequencyHz), modal.ReceptanceOf(mode).Hz...)
+	hz := append(floats.LogSpan(make([]float64, spectrumPoints), spectrumFromHz, spectrumToModeRatio*mode.FrequencyHz), modal.ReceptanceOf(mode).Hz...)
 	slices.Sort(hz)
 	spectrum := make([]spectrumBin, len(hz)-1)
 	for i := range spectrum {
@@ -100,12 +100,12 @@ func responseSpectrum(mode modal.Mode) []spectrumBin {
 // is.
 func (s structure) randomResponse(spindleHz, cutoffUPR float64) (rms, amplitude float64) {
 	var totalVariance, filteredVariance, secondMoment float64
-	for _, l := range s.spectrum {
-		upr := l.hz / spindleHz
+	for _, bin := range s.spectrum {
+		upr := bin.hz / spindleHz
 		// Up to once a revolution, motion changes the size and the centre, not the form.
 		gain := metrology.UndulationGain(upr, cutoffUPR)
-		variance := l.variance * gain * gain * min(max(upr-1, 0), 1)
-		totalVariance, filteredVariance, secondMoment = totalVariance+l.variance, filteredVariance+variance, secondMoment+variance*upr*upr
+		variance := bin.variance * gain * gain * min(max(upr-1, 0), 1)
+		totalVariance, filteredVariance, secondMoment = totalVariance+bin.variance, filteredVariance+variance, secondMoment+variance*upr*upr
 	}
 	if filteredVariance == 0 {
 		return math.Sqrt(totalVariance), 0

@@ -39,8 +39,8 @@ func (s Setting) removalCM3Min() float64 { return s.DepthMM * s.FeedMMRev * s.Sp
 
 // Options hold what a job file does not say.
 type Options struct {
-	// Reference is the job as it was cut or measured, if the planned one is a
-	// variation of it. What was measured on the one is carried over to the other.
+	// Reference is the job as it was cut or measured, if the planned one is a variation of it.
+	// What was measured on the reference is carried over to the planned job.
 	Reference *job.Job
 	// Cuts are monitored cuts of the reference, in any order.
 	Cuts []result.Cut
@@ -105,7 +105,8 @@ type Planner struct {
 	warnings  []string
 }
 
-// assumedChipThickening is what [cutting.NewChip] takes for a job that gives none.
+// assumedChipThickening is the chip thickening ratio that [cutting.NewChip] assumes for a
+// job that gives none.
 const assumedChipThickening = 2
 
 // New returns the planner of a completed job. It is an error if cuts are given

@@ -28,10 +28,12 @@ func (p *Planner) ribImpact(s Setting, l load) *RibImpact {
 // the static deflection that is left on the surface.
 func (p *Planner) impactGains(s Setting) (gain, rms, amplitude float64) {
 	gain = p.mechanics.Impacts.LeftShare(s.SpeedMMin)
-	// The contact lasts so many correlation times of the random force.
+	// This is the contact time divided by the correlation time of the random force.
 	correlationTimes := 2 * math.Pi * randomForceCornerHz * p.mechanics.Impacts.ContactS(s.SpeedMMin)
 	rms = gain / math.Sqrt(1+correlationTimes/2)
 	// The amplitude is half the 95th percentile of the range of the impacts in one revolution.
-	// This quantile approximates it within 3% for 4 to 100 normal values.
-	return gain, rms, rms * distuv.UnitNormal.Quantile(1-0.125/float64(p.traits.ImpactsPerRev))
+	// The normal quantile at 1 − tailShare/n approximates that for n impacts, within 3% for 4
+	// to 100 normal values.
+	const tailShare = 0.125
+	return gain, rms, rms * distuv.UnitNormal.Quantile(1-tailShare/float64(p.traits.ImpactsPerRev))
 }

@@ -53,7 +53,7 @@ func (p *Planner) searchRange(bounds Bounds) searchRange {
 	const lawsReason = "the range of the laws"
 	b, own := searchRange{lowest: lowestValid, highest: highestValid}, p.Setting()
 	b.lowest.FeedMMRev, b.highest.FeedMMRev = p.edges()*b.lowest.FeedMMRev, p.edges()*b.highest.FeedMMRev
-	// What the job already does counts as allowed.
+	// The range is widened to include the job's own setting.
 	for axis, value := range axes(&own) {
 		lowest, highest := axes(&b.lowest)[axis], axes(&b.highest)[axis]
 		*lowest, *highest, b.lowestReason[axis], b.highestReason[axis] = min(*lowest, *value), max(*highest, *value), lawsReason, lawsReason
@@ -90,8 +90,8 @@ func (p *Planner) searchRange(bounds Bounds) searchRange {
 	return b
 }
 
-// keepToTrials narrows the range to that of the trials which give the job's Ra. Beyond it Ra
-// would come from the feed marks alone, which is far too optimistic.
+// keepToTrials narrows the range to that of the trials which give the job's Ra. Outside
+// that range, Ra would come from the feed marks alone, which is far too optimistic.
 func (p *Planner) keepToTrials(b *searchRange) {
 	inTrials := func(s Setting) bool { return p.roughness(s, p.loads(s), motion{}).fromTrials() }
 	if !inTrials(p.Setting()) {

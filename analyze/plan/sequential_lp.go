@@ -33,8 +33,8 @@ const (
 )
 
 // penalties are the weights of a violation, tried in turn until the result is feasible. A
-// small one follows a curved limit in long steps. A large one is needed only where a limit
-// hardly depends on the settings.
+// small weight lets the search follow a curved limit in long steps. A large one is needed
+// only where a limit hardly depends on the settings.
 var penalties = []float64{30, 1e3, 1e5}
 
 // point holds the logarithms of depth, feed and speed.

@@ -5,7 +5,7 @@ import (
 	"cutwatch/result"
 )
 
-// These are our assumptions for what only a cut can show.
+// These values are assumed until a monitored cut has measured them.
 const (
 	// The offset and spread of a pre-turned blank, as shares of the job's depth.
 	assumedOffsetShare = 0.1
@@ -21,7 +21,8 @@ const (
 const (
 	// assumedStockSD puts the 90% interval at a factor of 2.5 either way.
 	assumedStockSD = 0.55
-	// givenStockSD is our assumption for a user who gives both spread and vibration.
+	// givenStockSD is assumed where the options give both the blank's spread and the
+	// vibration.
 	givenStockSD = 0.2
 )
 
@@ -40,7 +41,8 @@ type stock struct {
 	randomShare float64
 	// vibrationUM, if given, replaces the vibration that the random force would cause.
 	vibrationUM *float64
-	sd          float64
+	// sd is the uncertainty of the motion that the stock causes, on a log scale.
+	sd float64
 }
 
 // learnStock takes each property of the stock from the options, or else from the cuts, or else

@@ -51,13 +51,14 @@ type structure struct {
 	spectrum []spectrumBin
 }
 
-// measurement holds what was measured on one geometry in a form that applies to another: as
-// the compliance of the clamp, if the model has one, and as factors for whatever that does not
+// measurement holds the measured compliance, frequency and damping in a form that carries
+// over to another geometry, such as a longer overhang. It consists of the clamp's
+// compliance, if the model has a clamp, and of scale factors for what the clamp does not
 // explain.
 type measurement struct {
 	clamp                           model.Clamp
 	complianceScale, frequencyScale float64
-	// dampingRatio is 0 where the job's own holds.
+	// dampingRatio is 0 if the job's own damping ratio applies.
 	dampingRatio            float64
 	complianceSD, dampingSD float64
 
@@ -85,8 +86,9 @@ func (m measurement) applyTo(mechanics model.Mechanics) structure {
 	return s
 }
 
-// learnStructure prefers the cuts, which show the set-up as it is now, to the
-// measurements in the planned job, and those to the geometry.
+// learnStructure finds the compliance, frequency and damping. Monitored cuts show the
+// set-up as it is now, so they come before the measurements in the planned job, and the
+// geometry comes last. Only the damping of a tap test is preferred to that of the cuts.
 func (p *Planner) learnStructure(planned *job.Job, cuts []result.Cut) measurement {
 	mechanics := mechanicsOf(planned)
 	m := measurement{

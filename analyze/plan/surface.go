@@ -79,8 +79,8 @@ func (p *Planner) sizeEstimate(s Setting, l load, r roughness) verdict.Estimate 
 		sizeUM *= p.mechanics.Impacts.LeftShare(s.SpeedMMin)
 	}
 	factor := p.corrections[result.Size].factor()
-	// The uncertainty is a factor, but the interval of a size is symmetric, so it is given the
-	// width of the factor's wider side.
+	// The deflection's interval is log-normal, but that of the diameter's error is symmetric.
+	// Both sides are given the width of the wider, upper side.
 	return verdict.Estimate{ValueUM: p.traits.Outward() * factor * (sizeUM - 2*r.overcutUM), BiasSD: factor * sizeUM * math.Expm1(z90*p.deflectionSD(s)) / z90}
 }
 

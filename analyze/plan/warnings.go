@@ -19,16 +19,16 @@ const MaxToolLifeMin = 1000
 // steelLifeConstant is the default of a job's tool.life_constant, which is for carbon steel.
 const steelLifeConstant = 340
 
-// A setting that the optimiser has put on a limit lies on it only to within rounding. These
-// factors keep it from counting as over or under the limit.
+// The optimiser reaches a limit only to within rounding. These factors keep such a setting
+// from counting as over or under the limit.
 const justOver, justUnder = 1.001, 0.999
 
 const (
 	// blankHarmonics is how many harmonics of the spindle's frequency a blank's shape mainly
 	// excites: offset, ovality and three lobes.
 	blankHarmonics = 3
-	// resonanceMargin is how far above the highest of them the first mode must lie. There an
-	// undamped mode already magnifies the deflection 2.8 times.
+	// resonanceMargin is how far above the highest of those harmonics the first mode must lie,
+	// as a ratio. At that ratio an undamped mode already magnifies the deflection 2.8 times.
 	resonanceMargin = 1.25
 	// largeDeflectionShare is the deflection, as a share of the depth, from which the linear
 	// model of roundness is reported as overstating it.

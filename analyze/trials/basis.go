@@ -71,12 +71,15 @@ func (p crossProducts) plus(sign float64, other crossProducts) crossProducts {
 // maxColumns bounds the work. Interactions that would exceed it are not tried.
 const maxColumns = 160
 
-// newBasis takes the logarithm of the target if logTarget is set, and that of
-// each positive number if logFactors is.
-func newBasis(s *dataset, logTarget, logFactors bool) *basis {
-	b := &basis{log: logTarget, factors: slices.Clone(s.factors), terms: []monomial{{}}, jacobian: 1}
+// scales says what enters a model by its logarithm: the target, and each numeric factor
+// that is always positive.
+type scales struct{ logTarget, logFactors bool }
+
+// newBasis returns the terms and cross products of a dataset on the given scales.
+func newBasis(s *dataset, scale scales) *basis {
+	b := &basis{log: scale.logTarget, factors: slices.Clone(s.factors), terms: []monomial{{}}, jacobian: 1}
 	for i, f := range b.factors {
-		b.factors[i].Log = logFactors && f.Min > 0 && f.Min < f.Max
+		b.factors[i].Log = scale.logFactors && f.Min > 0 && f.Min < f.Max
 	}
 	b.addAllEffects(s)
 	for _, c := range s.cells {
@@ -84,7 +87,7 @@ func newBasis(s *dataset, logTarget, logFactors bool) *basis {
 			b.offset += b.response(value) / float64(s.rows)
 		}
 	}
-	if logTarget {
+	if scale.logTarget {
 		b.jacobian = math.Exp(2 * b.offset)
 	}
 	b.accumulate(s)
@@ -149,8 +152,8 @@ func (b *basis) addEffect(factors ...int) {
 		} else {
 			e.numbers++
 		}
-		// An effect has at least as many columns as each simpler effect in it, so it
-		// never fits where they did not.
+		// An effect has at least as many columns as each simpler effect in it, so it is never
+		// added once one of those has been left out.
 		if len(b.terms)+len(terms)*(end-first) > maxColumns {
 			return
 		}

@@ -27,7 +27,7 @@ func (d *dataset) findCollinearities() (relations []collinearity) {
 		// Truncating the matrix at a factor regresses it on the factors before it.
 		upTo := products[:last+1]
 		fit := solve(upTo, nil, independent)
-		// It is collinear if the RMS residual is within this share of its half-range,
+		// The factor is collinear if the RMS residual is within this share of its half-range,
 		// which allows for the rounding in a table.
 		const maxResidual = 0.01
 		if math.Sqrt(fit.squaredError(upTo)/products[0][0]) > maxResidual {

@@ -36,7 +36,8 @@ type Data struct {
 }
 
 const (
-	// minConditions leaves two to compare forms on while a third is predicted.
+	// minConditions allows for two conditions on which to compare forms, and a third to
+	// predict.
 	minConditions = 3
 	// maxFolds bounds the work. Beyond it, conditions are left out several at a time.
 	maxFolds = 32

@@ -89,7 +89,7 @@ func (b *basis) expandCoding(columns []int) [][]float64 {
 // through its range, averaged over the values that the others had in the trials.
 type MainEffect struct {
 	Factor string `json:"factor"`
-	// Span is the largest value difference the smallest, and 0 for a factor that the model leaves out.
+	// Span is the largest value minus the smallest, and 0 for a factor that the model leaves out.
 	Span float64 `json:"span"`
 	// At names the settings of the factor, and Values holds the target at each.
 	At     []string  `json:"at"`

@@ -14,7 +14,7 @@ const (
 	formLinear       = "linear"
 	formInteractions = "interactions" // linear, with the products of pairs
 	formQuadratic    = "quadratic"
-	formPower        = "power" // the logarithm of the target, linear in those of the numbers
+	formPower        = "power" // log of the target, linear in the logs of the numeric factors
 )
 
 // The scales of the response.
@@ -43,7 +43,7 @@ func Fit(data Data, options Options) (*Model, *Report, error) {
 	if err != nil {
 		return nil, nil, err
 	}
-	var choose strategy = wholeForms
+	var choose strategy = standardForms
 	if only != "" {
 		choose = oneForm(only)
 	}
@@ -92,17 +92,17 @@ func (d *dataset) bases(target string, o Options) (bases []*basis, only string, 
 	case o.Form == formPower && (o.Response == responsePlain || !hasLogs):
 		return nil, "", errors.New("a power law needs a log response and a factor that is always above zero: choose another form")
 	case o.Form == formPower:
-		return []*basis{newBasis(d, true, true)}, formLinear, nil
+		return []*basis{newBasis(d, scales{logTarget: true, logFactors: true})}, formLinear, nil
 	case o.Form != "":
-		return []*basis{newBasis(d, log, false)}, o.Form, nil
+		return []*basis{newBasis(d, scales{logTarget: log})}, o.Form, nil
 	}
 	if !log {
-		bases = append(bases, newBasis(d, false, false))
+		bases = append(bases, newBasis(d, scales{}))
 	}
 	if d.isPositive && o.Response != responsePlain {
-		bases = append(bases, newBasis(d, true, false))
+		bases = append(bases, newBasis(d, scales{logTarget: true}))
 		if hasLogs {
-			bases = append(bases, newBasis(d, true, true))
+			bases = append(bases, newBasis(d, scales{logTarget: true, logFactors: true}))
 		}
 	}
 	return bases, "", nil
@@ -149,7 +149,7 @@ type fitted struct {
 	ensemble   ensemble
 	polynomial polynomial
 	model      *Model
-	// leftOut and accuracy come from the outer loop.
+	// leftOut and accuracy come from the outer loop of the nested cross-validation.
 	leftOut  foldErrors
 	accuracy Accuracy
 }

@@ -81,7 +81,12 @@ type numericForm struct {
 	squares, products bool
 }
 
-var numericForms = []numericForm{{formLinear, false, false}, {formInteractions, false, true}, {"squares", true, false}, {formQuadratic, true, true}}
+var numericForms = []numericForm{
+	{name: formLinear},
+	{name: formInteractions, products: true},
+	{name: "squares", squares: true},
+	{name: formQuadratic, squares: true, products: true},
+}
 
 // categoryForm says how the categories enter a form: how many may interact with
 // each other in the intercept, and how many in the slope of a number.
@@ -171,8 +176,8 @@ func (c crossValidator) selectForward() candidate {
 // strategy returns the scored candidates on one basis.
 type strategy func(crossValidator) []candidate
 
-// wholeForms tries the mean, each factor alone, and every form in all factors.
-func wholeForms(c crossValidator) []candidate {
+// standardForms tries the mean, each factor alone, and every form in all factors.
+func standardForms(c crossValidator) []candidate {
 	tried := append(c.forms(""), c.evaluate("mean", nil))
 	for i, e := range c.basis.effects {
 		if len(e.factors) == 1 {
@@ -191,7 +196,8 @@ func oneForm(shape string) strategy {
 	return func(c crossValidator) []candidate { return sortByScore(c.forms(shape))[:1] }
 }
 
-// run applies the strategy to every basis, without the rows of one fold or of noFold.
+// run applies the strategy to every basis, without the rows of excludedFold. With noFold
+// it uses all rows.
 func (choose strategy) run(bases []*basis, excludedFold int) (tried []candidate) {
 	for _, b := range bases {
 		tried = append(tried, choose(newCrossValidator(b, excludedFold))...)

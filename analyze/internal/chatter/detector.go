@@ -59,7 +59,8 @@ const (
 	// that has loosened since the tap test lowers the mode.
 	minShareOfMode = 0.5
 
-	// MinRateHz is the rate that shows a slender shaft's mode. No slower channel is used.
+	// MinRateHz is the lowest sampling rate that shows a slender shaft's mode. No slower
+	// channel is used.
 	MinRateHz = 1000
 	// maxRateHz is far above the rate of any supported converter.
 	maxRateHz = 2e6

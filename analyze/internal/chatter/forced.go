@@ -12,8 +12,12 @@ import (
 // forced vibration accepts weaker evidence for a steady tone.
 const maxSteadyGrowth = 4
 
+// As an isSteady argument, these choose the tolerance for a steady or a growing tone,
+// whatever the tone has really done.
+const asSteady, asGrowing = true, false
+
 const (
-	// maxLowOrder is the highest spindle harmonic that a nominal speed can place.
+	// maxLowOrder is the highest spindle harmonic that can be identified from a nominal speed.
 	// Above it, harmonics lie so close that any tone is near one.
 	maxLowOrder = 8
 	// maxLowHarmonicHz is the frequency of that harmonic at 3,000 rev/min.
@@ -30,7 +34,7 @@ const (
 // a resonance: 1/(2ζ)² at a damping ratio of 0.005.
 const maxResonanceGain = 1e4
 
-// source is what a line is put down to.
+// source is the cause to which a line is attributed.
 type source int
 
 const (
@@ -57,7 +61,7 @@ func (d *Detector) sourceOf(frame *spectrum, l *line) source {
 		return forced
 	case !d.speed.FromTacho:
 		return d.sourceWithoutTacho(frame, l, isSteady)
-	case d.speed.isOnHarmonic(l.hz, isSteady) && !l.staysPut(d.speed.sharePerS):
+	case d.speed.isOnHarmonic(l.hz, isSteady) && !l.keepsFrequency(d.speed.sharePerS):
 		return forced
 	case d.speeds.changed():
 		if l.isBesideHum { // the long window smears the spindle's harmonics
@@ -66,7 +70,7 @@ func (d *Detector) sourceOf(frame *spectrum, l *line) source {
 	case isSteady:
 		// A frame merges the harmonics of a slow spindle, which the long window resolves.
 		long, p, ok := d.resolve(frame, l.peak)
-		if ok && (d.speed.isOnHarmonic(p.hz, false) || l.hz > maxTachoOrder*d.speed.hz() && isInHarmonicComb(long, p, true)) {
+		if ok && (d.speed.isOnHarmonic(p.hz, asGrowing) || l.hz > maxTachoOrder*d.speed.hz() && isInHarmonicComb(long, p, asSteady)) {
 			return forced
 		}
 	}
@@ -101,10 +105,11 @@ func (d *Detector) sourceWithoutTacho(frame *spectrum, l *line, isSteady bool) s
 	return unexplained
 }
 
-// resolve returns the long window's spectrum, and its peak that stands for a
-// frame's tone. If there is none, it returns the tone and false.
+// resolve returns the long window's spectrum, and the peak in it that corresponds to a
+// frame's tone. If there is no such peak, it returns the tone and false.
 func (d *Detector) resolve(frame *spectrum, tone peak) (long *spectrum, p peak, ok bool) {
-	// A weaker peak is something else, which the tone has only just drowned.
+	// A peak with less than this share of the tone's power is another, older line, which the
+	// tone has only just begun to mask.
 	const minPowerShare = 0.1
 	long, _ = d.longSpectrum()
 	if p, ok = long.peakAt(tone.hz, frame.stepHz); ok && p.power > minPowerShare*tone.power {
@@ -199,9 +204,9 @@ func isInHarmonicComb(s *spectrum, tone peak, isSteady bool) bool {
 		minOrder, minSpacingBins = 4.0, 3
 		// A peak is on the comb if it is within a quarter of a bin, and a
 		// twentieth of the spacing, of a harmonic.
-		toleranceParts, spacingParts = 4, 20
-		// It takes minMembers such peaks, half the harmonics of the band, and
-		// chanceFactor times as many as would lie there by chance.
+		binDivisor, spacingDivisor = 4, 20
+		// A comb needs at least minMembers such peaks, a peak on half of its harmonics in the
+		// band, and chanceFactor times as many as would lie there by chance.
 		minMembers, chanceFactor = 2, 3
 	)
 	lowHz, highHz := lowShare*tone.hz, highShare*tone.hz
@@ -209,7 +214,7 @@ func isInHarmonicComb(s *spectrum, tone peak, isSteady bool) bool {
 	if !isSteady {
 		minDensity = max(minDensity, minPowerShare*tone.power/s.stepHz)
 	}
-	// What is left of the hum is left out. It is a comb too, and any tone roughly lines up with it.
+	// Residual hum is ignored. It is a comb too, and any tone roughly lines up with it.
 	below := slices.DeleteFunc(s.peaks(lowHz, highHz, minDensity), func(p peak) bool {
 		return isNearMains(p.hz, humErrorBins*s.stepHz)
 	})
@@ -219,7 +224,7 @@ func isInHarmonicComb(s *spectrum, tone peak, isSteady bool) bool {
 		if float64(len(below)) < harmonics/2 {
 			break
 		}
-		members, toleranceHz := 0.0, min(s.stepHz/toleranceParts, spacingHz/spacingParts)
+		members, toleranceHz := 0.0, min(s.stepHz/binDivisor, spacingHz/spacingDivisor)
 		for _, p := range below {
 			if _, offsetHz := nearestHarmonic(p.hz, spacingHz); offsetHz < toleranceHz {
 				members++

@@ -44,8 +44,8 @@ func (t *transform) removeHum() {
 	}
 }
 
-// findMains returns the grid's frequency as its strongest low harmonic shows it, the
-// error of that, and the harmonic's power. The power is 0 if there is no such hum.
+// findMains returns the grid's frequency as measured from its strongest low harmonic, that
+// frequency's error, and the harmonic's power. The power is 0 if there is no such hum.
 func findMains(s *spectrum, nominalHz float64) (hz, errorHz, power float64) {
 	for order := 1.0; order <= maxLowHumOrder; order++ {
 		driftHz := maxMainsDrift * order * nominalHz
@@ -64,7 +64,7 @@ func findMains(s *spectrum, nominalHz float64) (hz, errorHz, power float64) {
 // subtractTone takes a steady tone out of the spectrum, with all its leakage.
 func (t *transform) subtractTone(hz float64) {
 	const (
-		// Beyond so many bins the Hann window leaks less than −90 dB.
+		// Beyond this many bins the Hann window leaks less than −90 dB.
 		leakageBins = 24
 		// What is left in the main lobe is the subtraction's own error, if it has
 		// less than this share of the tone's density.
@@ -74,13 +74,14 @@ func (t *transform) subtractTone(hz float64) {
 	top := s.bin(hz)
 	// The Hann window's transform, x bins from a tone, is proportional to 1/(x·(1 − x²)).
 	offset := hz/s.stepHz - float64(top)
-	offset = math.Copysign(max(math.Abs(offset), 1e-9), offset)
+	const minOffsetBins = 1e-9 // avoids dividing by zero for a tone exactly on a bin
+	offset = math.Copysign(max(math.Abs(offset), minOffsetBins), offset)
 	amplitude, errorDensity := dsp.Scale(t.coefficients[top], offset*(1-offset*offset)), errorShare*s.density[top]
 	for k := max(0, top-leakageBins); k < min(top+leakageBins+1, len(s.density)); k++ {
 		x := offset + float64(top-k)
 		t.coefficients[k] -= dsp.Scale(amplitude, 1/(x*(1-x*x)))
 		if s.density[k] = t.scale * dsp.Power(t.coefficients[k]); math.Abs(x) < mainLobeBins+1 && s.density[k] < errorDensity {
-			s.density[k] = -1
+			s.density[k] = -1 // marks a gap, which is filled below
 		}
 	}
 	// A gap would pass for a quiet noise floor, so it is filled from its two sides.
@@ -98,21 +99,21 @@ func (t *transform) subtractTone(hz float64) {
 func (d *Detector) isBesideHum(frame *spectrum, tone peak) bool {
 	// A peak that is not far above the noise is not worth the cost of the long window.
 	const minPowerShare, minToNoise = 0.01, 100
-	reachHz := mainLobeBins * frame.stepHz
-	if !isNearMains(tone.hz, reachHz) || d.openingWithHum.powerNear(tone.hz) < minPowerShare*tone.power ||
+	toleranceHz := mainLobeBins * frame.stepHz
+	if !isNearMains(tone.hz, toleranceHz) || d.openingWithHum.powerNear(tone.hz) < minPowerShare*tone.power ||
 		frame.density[frame.bin(tone.hz)] < minToNoise*frame.noiseFloorNear(tone.hz) {
 		return false
 	}
-	if d.opening.hasHumNear(tone.hz, reachHz, minPowerShare*tone.power) {
+	if d.opening.hasHumNear(tone.hz, toleranceHz, minPowerShare*tone.power) {
 		return true
 	}
 	long, _ := d.longSpectrum()
-	return long.hasHumNear(tone.hz, reachHz, minPowerShare*tone.power)
+	return long.hasHumNear(tone.hz, toleranceHz, minPowerShare*tone.power)
 }
 
 // hasHumNear reports whether hum of more than minPower was removed near a frequency.
-func (s *spectrum) hasHumNear(hz, reachHz, minPower float64) bool {
-	return slices.ContainsFunc(s.hum, func(hum peak) bool { return math.Abs(hum.hz-hz) < reachHz && hum.power > minPower })
+func (s *spectrum) hasHumNear(hz, toleranceHz, minPower float64) bool {
+	return slices.ContainsFunc(s.hum, func(hum peak) bool { return math.Abs(hum.hz-hz) < toleranceHz && hum.power > minPower })
 }
 
 // isNearMains reports whether a frequency lies on a harmonic of a grid with its usual drift.

@@ -10,25 +10,29 @@ type line struct {
 	peak      // in its latest frame
 	firstHz   float64
 	lastFrame int
-	// netHz and pathHz sum its recent steps in frequency, with and without their
-	// signs, and steps counts them. Older steps weigh less.
+	// A step is the change of its frequency from one frame to the next. netHz sums the steps,
+	// pathHz sums their magnitudes, and steps counts them. All three decay exponentially.
 	netHz, pathHz, steps float64
 	// lowestPower and highestPower bound the power that it has recently had.
 	lowestPower, highestPower float64
-	// isBesideHum says that only the long window separates it from hum, and so has given its peak.
+	// isBesideHum says that the line is too close to hum for a frame to resolve, so its peak
+	// comes from the long window.
 	isBesideHum bool
 	// risingFrames counts the frames in a row in which its power has risen.
 	risingFrames int
-	// stepHz is its last step, and jumped says that this broke with the one before.
+	// stepHz is its last step, and jumped says that this step differed sharply from the one
+	// before.
 	stepHz float64
 	jumped bool
-	// lastSharpFrame is the last frame in which it was too strong for a passive mode,
-	// sharpFrames how many there were in a row, and lastJumpFrame the last of them in which it jumped.
+	// A line is sharp in a frame if it is too strong for a passive mode. lastSharpFrame is the
+	// last such frame, sharpFrames counts them in a row, and lastJumpFrame is the last sharp
+	// frame in which the frequency jumped.
 	lastSharpFrame, sharpFrames, lastJumpFrame int
 	// beganOnHarmonic says that it was first found on a harmonic of the spindle, and has not jumped since.
 	beganOnHarmonic bool
-	// score weighs the frames in which it was unexplained against those in which
-	// it was forced, and doubtfulFrames counts those in which it could be either.
+	// score rises in each frame in which nothing explains the line, and falls in each in which
+	// it is or may be forced vibration. At 1 the line is chatter. doubtfulFrames counts the
+	// frames in which only a tacho could decide.
 	score          float64
 	doubtfulFrames float64
 }
@@ -62,10 +66,11 @@ func (d *Detector) followLines(frame *spectrum) (current []*line) {
 	return current
 }
 
+// moveTo continues the line with its peak in a new frame.
 func (l *line) moveTo(p peak, frame int, binHz float64) {
-	// Steps are remembered for about a second, which spans a cycle of the
-	// spindle's wobble. The lowest power is forgotten tenfold in half a second, and the
-	// highest more slowly than the lightest damping lets a mode ring down.
+	// Steps are remembered for about a second, which spans a cycle of the spindle's wobble.
+	// lowestPower may rise tenfold in half a second. highestPower decays more slowly than the
+	// most lightly damped mode rings down. All three are factors per frame.
 	const stepMemory, powerRise, highestMemory = 0.93, 1.4, 0.9
 	// A harmonic's step differs from its last by less than noise and the spindle's wobble allow.
 	const noiseBins = 0.2
@@ -79,13 +84,15 @@ func (l *line) moveTo(p peak, frame int, binHz float64) {
 	l.highestPower = max(highestMemory*l.highestPower, p.power)
 }
 
-// noteSharp records that the line is a clean tone in a frame. Only then is its
+// recordSharpFrame records that the line is a clean tone in a frame. Only then is its
 // frequency precise enough to show a jump.
-func (l *line) noteSharp(frame int) {
+func (l *line) recordSharpFrame(frame int) {
+	// A jump compares two steps, which span three frames.
+	const minSharpFrames = 3
 	if l.sharpFrames++; frame > l.lastSharpFrame+1 {
 		l.sharpFrames = 1
 	}
-	if l.lastSharpFrame = frame; l.jumped && l.sharpFrames >= 3 {
+	if l.lastSharpFrame = frame; l.jumped && l.sharpFrames >= minSharpFrames {
 		l.lastJumpFrame, l.beganOnHarmonic = frame, false
 	}
 }
@@ -93,9 +100,10 @@ func (l *line) noteSharp(frame int) {
 // isDyingAway reports whether a line rings down, as a mode does after a knock.
 func (l *line) isDyingAway() bool { return l.power < l.highestPower/2 }
 
-// staysPut reports whether a line keeps its frequency while the speed changes by a
-// share in a second. Harmonics then only pass through it.
-func (l *line) staysPut(speedSharePerS float64) bool {
+// keepsFrequency reports whether a line stays at one frequency while the spindle's speed
+// changes at the given relative rate. Such a line is not a harmonic, even if one crosses
+// it.
+func (l *line) keepsFrequency(speedSharePerS float64) bool {
 	// The change must be well beyond the spindle's wobble, and the line's far less than it.
 	const minSharePerS, maxFollowedShare, minSteps = 0.03, 0.25, 2
 	return speedSharePerS > minSharePerS && l.steps > minSteps && l.pathHz/(l.hz*l.steps*hopS) < maxFollowedShare*speedSharePerS
@@ -113,7 +121,7 @@ func (l *line) sweeps() bool {
 		// A harmonic that sweeps through a resonance gains less power than this
 		// in half a second, unless the damping is very light.
 		maxPowerGain = 30
-		// After a jump it must prove itself anew, for a second.
+		// For a second after a jump, a line does not count as sweeping.
 		framesAfterJump = 15
 	)
 	if l.lastJumpFrame > 0 && l.lastFrame < l.lastJumpFrame+framesAfterJump {
@@ -128,10 +136,10 @@ func (l *line) sweeps() bool {
 // the spectrum. Each carries the power of its close sidebands too.
 func (d *Detector) dominantPeaks(s *spectrum) []peak {
 	const (
-		// A peak that is faint beside the rest is an alias, or too weak to mark the
-		// surface. Hum and runout lie low and may be far stronger than chatter, so
-		// a peak needs only a small share of the whole band's power, but a larger
-		// share of the power above them.
+		// A peak that is faint beside the whole spectrum is an alias, or too weak to mark the
+		// surface. Hum and runout lie low and may be far stronger than chatter, so a peak needs
+		// only a small share of the whole band's power, but a larger share of the power above
+		// those low frequencies.
 		minShareOfAll, minShareOfUpper = 1e-3, 0.1
 		// That upper band starts at most two octaves below the peak.
 		upperBandRatio = 4

@@ -15,11 +15,13 @@ import (
 const LoudRatio = 7.0
 
 const (
-	// mildRatio is enough where it lasts for mildFrames frames, which is a second.
-	// Judged so, four recorded good cuts reach 2.5 times each other, and one of mild chatter 4 times.
+	// A band is also loud if its amplitude ratio exceeds mildRatio for mildFrames frames,
+	// which is a second. Over that time, four recorded good cuts reach 2.5 times each other's
+	// amplitude, and a cut with mild chatter 4 times.
 	mildRatio, mildFrames = 3, 15
-	// Chip breaking or a coolant jet can be as loud as either. So minRepetition of the
-	// vibration must come back after a revolution, unless it reaches veryLoudRatio.
+	// Chip breaking or a coolant jet can be as loud as chatter. So the share minRepetition of
+	// the vibration must repeat after a revolution, unless the amplitude ratio reaches
+	// veryLoudRatio.
 	minRepetition, veryLoudRatio = 0.65, 20
 )
 
@@ -143,7 +145,7 @@ func (b *band) mayBeForcedOnset(frame *spectrum) bool {
 	return b.lowHz < maxLowHarmonicHz || len(highest) == 0 || isNearMains(highest[0].hz, humErrorBins*frame.stepHz)
 }
 
-// isFilledBy reports whether a band is loud through a line that has been put down to
+// isFilledBy reports whether a band is loud because of a line that has been attributed to
 // the spindle. As the speed changes, the long window shows such a line as broadband.
 func (b *band) isFilledBy(l *line) bool {
 	return l.score < 0 && l.lastJumpFrame == 0 && l.lastSharpFrame == l.lastFrame &&
@@ -156,7 +158,8 @@ func (d *Detector) findLoudPeak(frame *spectrum, lines []*line) (peak, bool) {
 	if d.levels == nil || !d.hasSeen(resolvingRevolutions) {
 		return peak{}, false
 	}
-	// A peak beside hum with this many times its power may be what the removal left.
+	// If the hum removed beside a peak had this many times its power, the peak may be a
+	// residue of that hum.
 	const maxHumResidueRatio = 100
 	var peaks []peak
 	for _, b := range d.levels.bands {

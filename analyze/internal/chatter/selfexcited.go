@@ -17,11 +17,13 @@ const (
 // A line's score rises with each frame in which it is too strong for a passive mode
 // and not explained as forced vibration. At 1 it is chatter.
 const (
-	// A frame in which it is explained takes off more than one in which it is not adds,
-	// and up to maxForcedFrames of them are held against it. A fluctuating speed can
-	// hide its own harmonic for a moment, and more often where there is no tacho.
+	// A frame in which the line is explained lowers the score by forcedWeight times what an
+	// unexplained frame adds, down to a floor of maxForcedFrames such frames below zero. The
+	// weight is above 1 because a harmonic of a fluctuating speed can go unrecognised for a
+	// moment, which happens less often with a tacho.
 	forcedWeight, forcedWeightWithTacho, maxForcedFrames = 2.0, 1.2, 3
-	// A frame in which it could be a passive mode's leaves this share of its score.
+	// A positive score is multiplied by this in each frame in which a passive mode could
+	// produce the line.
 	scoreMemory = 0.6
 )
 
@@ -34,11 +36,11 @@ func (d *Detector) findSelfExcitedTone(frame *spectrum, lines []*line) (stronges
 			l.score = min(l.score, scoreMemory*l.score)
 			continue
 		}
-		if l.noteSharp(d.frameCount); l.isDyingAway() {
+		if l.recordSharpFrame(d.frameCount); l.isDyingAway() {
 			continue
 		}
 		source := d.sourceOf(frame, l)
-		d.noteDoubt(l, source)
+		d.recordDoubt(l, source)
 		gain := 1 / d.framesToConfirm(l)
 		if source != unexplained {
 			loss := forcedWeight * gain
@@ -56,10 +58,11 @@ func (d *Detector) findSelfExcitedTone(frame *spectrum, lines []*line) (stronges
 	return strongest, strongest.power > 0
 }
 
-// noteDoubt withholds the verdict "none" where, for want of a tacho, a clean tone is
+// recordDoubt withholds the verdict "none" where, for want of a tacho, a clean tone is
 // neither confirmed nor explained for long.
-func (d *Detector) noteDoubt(l *line, s source) {
-	// Half a second of doubt counts, unless the line is explained in four frames of five.
+func (d *Detector) recordDoubt(l *line, s source) {
+	// The verdict is withheld after minFrames doubtful frames, which is half a second. Each
+	// explained frame cancels forcedShare of a doubtful one.
 	const minFrames, forcedShare = 7, 0.25
 	if s == forced || d.speed.FromTacho {
 		l.doubtfulFrames = max(l.doubtfulFrames-forcedShare, 0)
@@ -109,11 +112,11 @@ func (d *Detector) findRegenerativePeak(frame *spectrum, lines []*line) (peak, b
 		maxDamping, maxFrameDamping = 0.02, 0.03
 		// The resonance is taken to reach this share of its frequency to either side.
 		halfWidthShare = 0.07
-		// This share of it must come back after a revolution. In recorded cuts, up to
-		// about 0.8 does when they are stable, and about 0.9 when they chatter.
+		// This share of the resonance's vibration must repeat after a revolution. In recorded
+		// cuts, up to about 0.8 does when they are stable, and about 0.9 when they chatter.
 		minRepeatedShare = 0.86
-		// So many long-window spectra in a row must agree. More would give fewer
-		// false alarms, but a later detection.
+		// This many long-window spectra in a row must agree. More would give fewer false alarms,
+		// but a later detection.
 		spectraToConfirm = 2
 	)
 	if d.levels != nil || d.isInterrupted || float64(d.sampleCount) < longWindowS*d.rateHz || d.frameCount%longRefreshFrames != 0 {
@@ -129,7 +132,7 @@ func (d *Detector) findRegenerativePeak(frame *spectrum, lines []*line) (peak, b
 		for _, top := range long.highestPeaks(lowHz, highHz) {
 			if apparentDamping(long, peak{top.hz, long.powerNear(top.hz)}, farSkirts) < maxDamping &&
 				long.repetition(lowHz, highHz, fromS, toS) > minRepeatedShare &&
-				d.sourceOf(frame, tone) == unexplained && !isInHarmonicComb(long, top, true) {
+				d.sourceOf(frame, tone) == unexplained && !isInHarmonicComb(long, top, asSteady) {
 				d.regenerativeCount++
 				return peak{top.hz, d.weightedPower(top)}, d.regenerativeCount >= spectraToConfirm
 			}
@@ -168,7 +171,8 @@ func (d *Detector) exceedsPassiveResponse(frame *spectrum, l *line) bool {
 	return ok && apparentDamping(long, p, closeSkirts) < minPassiveDamping/2
 }
 
-// skirts says between which shares of a tone's frequency its skirts are measured.
+// skirts says where a tone's skirts, the broadband flanks of its peak, are measured:
+// between two distances from the tone, as shares of its frequency.
 type skirts struct{ nearShare, farShare float64 }
 
 var (

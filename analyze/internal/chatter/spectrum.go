@@ -157,9 +157,10 @@ func (s *spectrum) frequencyErrorHz(p peak) float64 {
 	return 2 * s.stepHz * math.Sqrt(s.noiseFloorNear(p.hz)/s.density[s.bin(p.hz)])
 }
 
-// repetition returns the share of a band's vibration that comes back after a time
-// between the two given, or 0 if it has not faded in between. That is how a wave on
-// the surface returns after a revolution. Noise never comes back, and a tone never fades.
+// repetition returns the share of a band's vibration that repeats after a delay between
+// fromS and toS, as a wave on the surface does after a revolution. It is the peak of the
+// autocorrelation's envelope, and 0 unless that envelope dips and rises again. For noise
+// it never rises, and for a steady tone it never dips.
 func (s *spectrum) repetition(lowHz, highHz, fromS, toS float64) (share float64) {
 	// The correlation must have risen by this much, which noise in a band of many bins does not.
 	const minRise = 0.35

@@ -2,8 +2,8 @@ package chatter
 
 import "math"
 
-// SpeedLagS is how long before the latest sample the middle of a frame lies. Where
-// the speed changes, that of this moment is the one to give.
+// SpeedLagS is how long before the latest sample the middle of a frame lies. Where the
+// speed changes, [Detector.Push] should be given the speed at that moment.
 const SpeedLagS = frameS / 2
 
 // Speed is what is known of the spindle's speed.
@@ -37,16 +37,17 @@ const (
 	wobbleShare = 0.003
 	// nominalSpeedError is the share by which a loaded spindle slips from its nominal speed.
 	nominalSpeedError = 0.03
-	// maxTrim is how far from nominal an operator's trim of the speed is allowed for.
-	maxTrim = 0.1
+	// maxOverrideShare is the largest share by which the operator's speed override is assumed to change
+	// the nominal speed.
+	maxOverrideShare = 0.1
 )
 
 // isOnHarmonic reports whether a frequency is a multiple of the speed.
 func (s spindleSpeed) isOnHarmonic(hz float64, isSteady bool) bool {
 	const (
-		// A structure answers a sweeping force late, by about this time.
+		// A structure's response lags a sweeping force by about this time.
 		responseLagS = 0.04
-		// However fast the sweep, what lies further than this from a harmonic is left to be judged.
+		// However fast the sweep, it widens the tolerance by no more than this.
 		maxSweepToleranceOrders = 0.12
 	)
 	if s.RPM == 0 {
@@ -70,15 +71,16 @@ func (s Speed) revolutionS() (fromS, toS float64) {
 	if s.RPM == 0 {
 		return shortestS, longestS
 	}
-	return 1 / (s.hz() * (1 + maxTrim)), min(1/(s.hz()*(1-maxTrim)), longestS)
+	return 1 / (s.hz() * (1 + maxOverrideShare)), min(1/(s.hz()*(1-maxOverrideShare)), longestS)
 }
 
-// refined returns the speed that the line of an offset or oval blank shows, and the
-// share by which that may be wrong. Without such a line it returns the nominal speed.
+// refined measures the speed from the first or second spindle harmonic, which an offset or
+// oval blank causes, and returns it with its relative error. Without such a harmonic it
+// returns the nominal speed.
 func (s spindleSpeed) refined(long *spectrum) (speed spindleSpeed, errorShare float64) {
 	const maxBlankOrder = 2
 	for order := 1.0; order <= maxBlankOrder; order++ {
-		p, ok := long.peakAt(order*s.hz(), maxTrim*order*s.hz())
+		p, ok := long.peakAt(order*s.hz(), maxOverrideShare*order*s.hz())
 		if !ok || !long.isAboveNoise(p.hz) {
 			continue
 		}

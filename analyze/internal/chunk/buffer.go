@@ -32,8 +32,8 @@ func HasValidTimes(block *sample.Block) bool {
 	return block.StartS > -maxTimeS && block.EndS < maxTimeS && block.StartS <= block.EndS
 }
 
-// Push copies a block, and delivers the chunks that it completes. The receiver
-// may keep them. Invalid and repeated samples are ignored.
+// Push copies a block, and delivers the chunks that it completes. The deliver function may
+// keep the chunks. Invalid and repeated samples are ignored.
 func (b *Buffer) Push(block *sample.Block, deliver func(*Chunk)) {
 	if !HasValidTimes(block) {
 		return

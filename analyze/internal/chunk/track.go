@@ -66,7 +66,7 @@ func (t *Track) pad(untilS float64) {
 	}
 }
 
-// Start returns the first position that is still held.
+// Start returns the first position that has not been dropped.
 func (t *Track) Start() int { return t.first }
 
 // End returns the position after the last.

@@ -19,9 +19,9 @@ const (
 	// mainsDriftHz is how far the grid's frequency moves in a second or so. The
 	// frequency is never taken to be known better than that.
 	mainsDriftHz = 0.004
-	// spindlePriorRatio is the prior variance of a spindle harmonic, relative to
-	// the power of the hum beside it. It is large because nothing is known of the
-	// harmonic, so a sudden change is put down to the spindle and not to the hum.
+	// spindlePriorRatio is the prior variance of a spindle harmonic, relative to the power of
+	// the hum beside it. It is large because nothing is known of the harmonic, so a sudden
+	// change is attributed to the spindle and not to the hum.
 	spindlePriorRatio = 1e4
 )
 
@@ -109,7 +109,7 @@ func (m *Mains) refine(x []float64, firstS, rateHz float64) bool {
 	const (
 		// The early and the late window lie a third of the signal apart. A longer
 		// lag would show an error of frequency better, but shorten the windows.
-		lagParts = 3
+		lagDivisor = 3
 		// The frequency's standard error has two terms. One comes from noise, and
 		// is noiseErrorBins resolved bins at an amplitude equal to the noise. The
 		// other, shortErrorHz at a length of one second, falls with the cube of
@@ -121,11 +121,12 @@ func (m *Mains) refine(x []float64, firstS, rateHz float64) bool {
 		// matters after a short idle signal.
 		priorSDHz = 0.1
 	)
+	// Rounding to tens gives 50 or 60 Hz.
 	nominalHz, lengthS := 10*math.Round(m.hz/10), float64(len(x))/rateHz
 	whole := Window(nil, x)
 	h := m.initAmplitudes(whole, firstS, rateHz)
 	// An error of frequency shows as a change of phase between an early and a late window.
-	lag := len(x) / lagParts
+	lag := len(x) / lagDivisor
 	early := m.amplitude(h, Window(nil, x[:len(x)-lag]), firstS, rateHz)
 	late := m.amplitude(h, Window(nil, x[lag:]), firstS+float64(lag)/rateHz, rateHz)
 	m.hz += cmplx.Phase(late*cmplx.Conj(early)) / (2 * math.Pi * h.order * float64(lag) / rateHz)
@@ -143,8 +144,8 @@ func (m *Mains) refine(x []float64, firstS, rateHz float64) bool {
 // initAmplitudes starts each harmonic's filter from its amplitude in x, and
 // returns the harmonic with the best signal-to-noise ratio.
 func (m *Mains) initAmplitudes(x Windowed, firstS, rateHz float64) (clearest *humHarmonic) {
-	// A block of the cut is shorter and noisier than x. This first guess of by
-	// how much is soon replaced by what the innovations show.
+	// A block of the cut is shorter and noisier than x. This ratio of their variances is a
+	// first guess, which the filter's innovations soon correct.
 	const blockVarianceRatio = 10
 	for i := range m.harmonics {
 		h := &m.harmonics[i]
@@ -262,9 +263,9 @@ func (h *humHarmonic) correct(measured, leakage complex128) {
 		// The cut's noise is far above the idle signal's, so the measurement's
 		// variance is learned from the innovations, over about four blocks.
 		noiseSmoothing = 0.25
-		// Even where the state's uncertainty could explain an innovation, up to a
-		// tenth of its power is put down to noise.
-		noiseParts = 10
+		// Even where the state's uncertainty could explain an innovation, up to a tenth of its
+		// power is attributed to noise.
+		noiseDivisor = 10
 		// One update shrinks a variance by these factors at most, so that rounding
 		// cannot make it zero or negative.
 		minHumVarFactor, minSpindleVarFactor = 1e-9, 1e-12
@@ -274,7 +275,7 @@ func (h *humHarmonic) correct(measured, leakage complex128) {
 	humCov := complex(h.humVar, 0) + h.covariance*cmplx.Conj(leakage)
 	spindleCov := cmplx.Conj(h.covariance) + Scale(cmplx.Conj(leakage), h.spindleVar)
 	predictedVar := max(0, real(humCov+leakage*spindleCov))
-	noisePower := max(Power(innovation)-predictedVar, Power(innovation)/noiseParts*min(1, h.measurementVar/predictedVar))
+	noisePower := max(Power(innovation)-predictedVar, Power(innovation)/noiseDivisor*min(1, h.measurementVar/predictedVar))
 	h.measurementVar += noiseSmoothing * (noisePower - h.measurementVar)
 	innovationVar := predictedVar + h.measurementVar
 	if !(innovationVar > 0) {

@@ -15,13 +15,13 @@ type Quantiles struct {
 
 type weightedValue struct{ value, weight float64 }
 
-// Add takes one more value.
+// Add includes one more value.
 func (q *Quantiles) Add(value float64) {
 	const (
 		// maxPoints trades memory against the error of a quantile.
 		maxPoints = 1024
-		// A merged point may weigh this many times the mean weight of a full
-		// list, so that one pass frees at least half of the list.
+		// A merged point's weight may be this many times the mean weight in a full list, so that
+		// one pass frees at least half of the list.
 		maxWeightRatio = 4
 	)
 	at, _ := slices.BinarySearchFunc(q.points, value, func(p weightedValue, v float64) int {

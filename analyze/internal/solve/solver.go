@@ -17,7 +17,8 @@ type solver struct {
 }
 
 func newSolver(p Problem, start []float64) *solver {
-	// A parameter that passes near zero keeps the derivative step of a hundredth of its start.
+	// For the step of a numeric derivative, a parameter's magnitude counts as at least a
+	// hundredth of its starting value, so that the step does not vanish near zero.
 	const typicalDivisor = 100
 	n := len(start)
 	perParam, perResidual := newMatrix(5, n), newMatrix(n+3, p.Size)
@@ -105,11 +106,11 @@ func (s *solver) difference(j int, h float64) float64 {
 }
 
 // linearise scales and factors the Jacobian, and returns the norm of the scaled parameters.
-func (s *solver) linearise() (size float64) {
+func (s *solver) linearise() (paramsNorm float64) {
 	for j, column := range s.columns {
 		s.scale[j] = max(s.scale[j], norm(column))
 		divide(column, s.scale[j])
-		size = math.Hypot(size, s.scale[j]*s.params[j])
+		paramsNorm = math.Hypot(paramsNorm, s.scale[j]*s.params[j])
 		// A parameter on a bound is held there for this step if descent would cross the bound.
 		if low, high := s.bounds(j); s.params[j] == low || s.params[j] == high {
 			slope := dot(column, s.residuals)
@@ -119,7 +120,7 @@ func (s *solver) linearise() (size float64) {
 		}
 	}
 	s.svd.factor(s.columns, s.residuals)
-	return size
+	return paramsNorm
 }
 
 // iterate takes one step that lowers the sum of squares, and reports whether the fit has converged.
@@ -130,23 +131,23 @@ func (s *solver) iterate() (converged bool) {
 		poorGain, goodGain = 0.25, 0.75
 		// Scaled parameters under this share of the residuals' norm are too near zero
 		// to set the first radius.
-		minSizeShare = 1e-3
+		minNormShare = 1e-3
 		// Each rejected step quarters the region, so this many exhaust a float64's precision.
 		maxAttempts = 40
 	)
-	size := s.linearise()
+	paramsNorm := s.linearise()
 	if s.radius == 0 {
 		// A first step no longer than the parameters themselves keeps an
 		// exponential model from jumping to where its derivatives vanish.
-		s.radius = size
-		if residual := math.Sqrt(s.sumSquares); size < minSizeShare*residual {
+		s.radius = paramsNorm
+		if residual := math.Sqrt(s.sumSquares); paramsNorm < minNormShare*residual {
 			s.radius = residual
 		}
 	}
 	for range maxAttempts {
 		predicted, damped := s.svd.step(s.radius, s.step)
 		length := norm(s.step)
-		if !(length > epsilon*size) || !(predicted > 0) {
+		if !(length > epsilon*paramsNorm) || !(predicted > 0) {
 			return true
 		}
 		for j, scale := range s.scale {

@@ -28,9 +28,9 @@ func (e *edgeDetector) find(run *chunk.Run) (timesS []float64, earlierWereNoise 
 		// An inductive pick-up rests near the middle of its range, and swings briefly
 		// both ways. Its mean is within a quarter of the range from the middle, and
 		// its variance under a twentieth of the squared range.
-		inductiveMeanParts, inductiveVarianceParts = 4, 20
+		inductiveMeanDivisor, inductiveVarianceDivisor = 4, 20
 		// A hysteresis of a fifth of the range keeps noise from doubling an edge.
-		hysteresisParts = 5
+		hysteresisDivisor = 5
 		// The range grows by this factor when the first real pulse follows noise.
 		firstPulseGrowth = 4
 	)
@@ -54,12 +54,12 @@ func (e *edgeDetector) find(run *chunk.Run) (timesS []float64, earlierWereNoise 
 	}
 	swing := e.high - e.low
 	threshold := e.low + swing/2
-	if math.Abs(mean-threshold) < swing/inductiveMeanParts && e.moments.Variance < swing*swing/inductiveVarianceParts {
+	if math.Abs(mean-threshold) < swing/inductiveMeanDivisor && e.moments.Variance < swing*swing/inductiveVarianceDivisor {
 		threshold = (mean + e.high) / 2
 	}
 	e.edgesS = e.edgesS[:0]
 	for i, v := range run.Values {
-		if v < threshold-swing/hysteresisParts {
+		if v < threshold-swing/hysteresisDivisor {
 			e.isArmed = true
 		} else if v > threshold && e.isArmed {
 			e.isArmed = false
@@ -84,11 +84,11 @@ func (e *edgeDetector) isHum(periodS float64) bool {
 		// noise on it. That of a square wave is a quarter.
 		minVarianceShare, maxVarianceShare = 0.06, 0.13
 		// The mean lies within an eighth of the range from the middle, unlike that of short pulses.
-		meanParts = 8
+		meanDivisor = 8
 	)
 	swing := e.high - e.low
 	varianceShare := e.moments.Variance / (swing * swing)
 	hasMainsPeriod := math.Abs(periodS*dsp.NominalMainsHz[0]-1) < periodTolerance || math.Abs(periodS*dsp.NominalMainsHz[1]-1) < periodTolerance
-	isSymmetric := math.Abs(e.moments.Mean-(e.high+e.low)/2) < swing/meanParts
+	isSymmetric := math.Abs(e.moments.Mean-(e.high+e.low)/2) < swing/meanDivisor
 	return !e.isDisabled && hasMainsPeriod && varianceShare > minVarianceShare && varianceShare < maxVarianceShare && isSymmetric
 }

@@ -43,7 +43,7 @@ func NewHarmonicTracker(track *chunk.Track, end int, nominalRPM float64, ribs in
 		// resolved bins, to either side, so that the peak itself hardly affects it.
 		floorHalfWidthOrders, floorHalfWidthBins = 0.8, 10
 		// A harmonic within a third of an order of hum may be that hum.
-		humOrderParts = 3
+		humOrderDivisor = 3
 		// A harmonic adds to a speed's score from minScoredRatio times the noise
 		// floor. It is clear from minClearRatio, which noise reaches once in
 		// millions of bins.
@@ -76,7 +76,7 @@ func NewHarmonicTracker(track *chunk.Track, end int, nominalRPM float64, ribs in
 		spacing, lowestOrder, count := 0, maxOrder, 0 // of the clear harmonics
 		for k := 1; k <= maxOrder; k++ {
 			harmonicHz := float64(k) * hz
-			isNearHum := slices.ContainsFunc(humHz, func(h float64) bool { return math.Abs(h-harmonicHz) < hz/humOrderParts })
+			isNearHum := slices.ContainsFunc(humHz, func(h float64) bool { return math.Abs(h-harmonicHz) < hz/humOrderDivisor })
 			if ratio := spectrum.At(harmonicHz) / floors[k]; !isNearHum && ratio > minScoredRatio && peaksAt(spectrum, harmonicHz, nominalHz/turns, ratio) {
 				score += math.Log(ratio / minScoredRatio)
 				if ratio > minClearRatio {
@@ -102,9 +102,10 @@ func NewHarmonicTracker(track *chunk.Track, end int, nominalRPM float64, ribs in
 	return t
 }
 
-// peaksAt reports whether a line has its top at a frequency, as closely as its ratio
-// to the noise places it. Otherwise the flank of a true harmonic would vouch for a
-// slightly wrong speed, of which some other tone, such as chatter, is a multiple.
+// peaksAt reports whether the spectrum has a maximum at a frequency, within a tolerance
+// that narrows as ratio, the signal-to-noise ratio, grows. Without this test the flank of
+// a true harmonic would support a slightly wrong speed, of which some other tone, such as
+// chatter, is a multiple.
 func peaksAt(spectrum dsp.Spectrum, hz, binHz, ratio float64) bool {
 	// The tolerance is a step of the search, and three standard errors.
 	const searchErrorBins, noiseErrorBins = 0.1, 1.5

@@ -6,16 +6,17 @@ import (
 	"sort"
 )
 
-// rememberedS is how far back [Tacho.SpeedHzAt] can look.
-const rememberedS = 2
+// speedHistoryS is how far back [Tacho.SpeedHzAt] can look.
+const speedHistoryS = 2
 
-// remember keeps a revolution, and forgets those that are old or do not lead up to it.
-func (t *Tacho) remember(turn Revolution) {
+// addMeasured appends a revolution to the history of speeds. It drops the oldest once that
+// is older than speedHistoryS, and all of them if there is a gap before the new one.
+func (t *Tacho) addMeasured(turn Revolution) {
 	const minKept = 4
 	if n := len(t.measured); n > 0 && math.Abs(t.measured[n-1].EndS-turn.StartS) > minPeriodS {
 		t.measured = t.measured[:0]
 	}
-	if len(t.measured) > minKept && t.measured[0].EndS < turn.EndS-rememberedS {
+	if len(t.measured) > minKept && t.measured[0].EndS < turn.EndS-speedHistoryS {
 		t.measured = slices.Delete(t.measured, 0, 1)
 	}
 	t.measured = append(t.measured, turn)

@@ -1,6 +1,6 @@
 // Package spindle finds the spindle's revolutions. [Tacho] takes them from a
 // once-per-revolution pulse, which may be missed or doubled. Without one,
-// [Line] takes them from a harmonic of the spindle in a signal.
+// [HarmonicTracker] takes them from a harmonic of the spindle in a signal.
 package spindle
 
 // Revolution is one revolution of the spindle, in stream time.

@@ -21,8 +21,9 @@ type Tacho struct {
 	// faults counts the stray pulses, and those that followed missing ones, since the last search.
 	faults      int
 	lastSearchS float64
-	turns       []Revolution // not yet taken
-	// measured holds the latest revolutions that pulses have timed, taken or not.
+	turns       []Revolution // not yet returned by Take
+	// measured holds the latest revolutions that pulses have timed, whether or not Take has
+	// returned them.
 	measured []Revolution
 }
 
@@ -72,7 +73,7 @@ func (t *Tacho) Add(c *chunk.Chunk) {
 	}
 	// After too long a gap the lock is lost, and revolutions are extrapolated.
 	for t.train.periodS > 0 && nowS-t.train.lastPulseS > (maxGapTurns+0.5)*t.train.periodS {
-		t.turns = append(t.turns, Revolution{t.train.lastPulseS, t.train.lastPulseS + t.train.periodS, false})
+		t.turns = append(t.turns, Revolution{StartS: t.train.lastPulseS, EndS: t.train.lastPulseS + t.train.periodS, Measured: false})
 		t.train.lastPulseS += t.train.periodS
 		t.isLocked = false
 	}
@@ -109,15 +110,15 @@ func (t *Tacho) finishStep(train *pulseTrain) {
 	startS := train.stepStartS
 	for remaining := train.stepTurns; remaining > 0; remaining-- {
 		endS := train.lastPulseS - (train.lastPulseS-startS)*float64(remaining-1)/float64(remaining)
-		t.turns = append(t.turns, Revolution{startS, endS, true})
-		t.remember(Revolution{startS, endS, true})
+		t.turns = append(t.turns, Revolution{StartS: startS, EndS: endS, Measured: true})
+		t.addMeasured(Revolution{StartS: startS, EndS: endS, Measured: true})
 		startS = endS
 	}
 	train.stepTurns = 0
 }
 
-// bestTrain returns the train that best explains the latest pulses, both at
-// its end and as it was at its first pulse.
+// bestTrain returns the train that best explains the latest pulses, in two states: best
+// after its last pulse, and start at its first.
 func (t *Tacho) bestTrain() (best, start pulseTrain) {
 	// Each pulse is paired with this many that follow it to give a trial period,
 	// which allows for two stray pulses between two true ones.
@@ -175,7 +176,7 @@ func (t *Tacho) acquireLock() {
 		}
 	}
 	if hasTrain && start.lastPulseS < t.train.lastPulseS {
-		// It has no pulse that late yet. Search again at the next one.
+		// The new train has no pulse that late yet. Search again at the next one.
 		t.lastSearchS, t.faults, t.isLocked = 0, 0, false
 		return
 	}

@@ -11,9 +11,9 @@ type pulseTrain struct {
 	lastPulseS, periodS float64
 	// matches counts the pulses accepted after the first, and turns the revolutions that they span.
 	matches, turns int
-	// The last step spans stepTurns revolutions from stepStartS, when the period
-	// was stepPeriodS. It is provisional, since a better pulse may still replace
-	// its last one. stepTurns is zero once the step is final.
+	// A step is the interval between two accepted pulses. The last step spans stepTurns
+	// revolutions from stepStartS, when the period was stepPeriodS. It is provisional, since a
+	// better pulse may still replace its last one. stepTurns is zero once the step is final.
 	stepTurns               int
 	stepStartS, stepPeriodS float64
 }
@@ -51,8 +51,8 @@ func (t *pulseTrain) endStepAt(pulseS float64) {
 	t.lastPulseS, t.periodS = pulseS, min(max((1-smoothing)*t.stepPeriodS+smoothing*measuredS, minPeriodS), maxPeriodS)
 }
 
-// score is highest for the true period. Twice that period matches only half of
-// the pulses, and half of it is penalised for every other revolution.
+// score is highest for the true period. Twice that period matches only half of the pulses,
+// and half that period is penalised for a missing pulse in every other revolution.
 func (t *pulseTrain) score() float64 {
 	// A higher penalty would favour twice the period where many pulses are missed.
 	const missingPulsePenalty = 0.45

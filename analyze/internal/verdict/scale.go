@@ -103,7 +103,7 @@ func (s Scale) GaugeSD(errorUM, valueUM float64) float64 {
 
 // GaugeVariance returns the variance of that gauge's reading at a point x of the scale.
 func (s Scale) GaugeVariance(errorUM, x float64) float64 {
-	// The value is held at or above the gauge's error, because the relative error would
+	// The value is raised to at least the gauge's error, because the relative error would
 	// otherwise grow without bound as the value nears zero.
 	sd := s.GaugeSD(errorUM, max(s.ToUM(x), errorUM))
 	return sd * sd

@@ -1,5 +1,5 @@
-// Package verdict turns a model's estimate into a prediction: what a gauge would
-// read, with a 90% interval, and whether the part holds the job's limits.
+// Package verdict turns a model's estimate into a prediction: what a gauge would read,
+// with a 90% interval, and whether the part is within the job's limits.
 //
 // It knows nothing of earlier cuts. What gauge readings have shown comes in as a [Calibration].
 package verdict
