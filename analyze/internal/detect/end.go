@@ -141,7 +141,7 @@ func (l *Load) closeCandidate(end int64) {
 	s := &stretch{Span: Span{l.onset.First + third, end - third}, loadIndicator: l.lead, lastSteady: end - third - 1}
 	if now := l.chunks.moments(s.Role, s.To, float64(s.length())); now.Count > 0 {
 		s.loadIndicator = chooseIndicator(s.NoiseFloor, now)
-		s.load, l.lead = s.loadIndicator.magnitude(now), s.loadIndicator
+		s.load, l.lead = s.magnitude(now), s.loadIndicator
 		if v := l.gatherEvidence(s, true).verdict(); v >= unconfirmed && s.departure(now) > 1 {
 			l.promote(s, v, true)
 		}
@@ -161,12 +161,12 @@ func (l *Load) finish(air Span) {
 
 	// The tool is half out where the load is midway between the stretch and the new air.
 	if after := chunk.MomentsOf(l.AirAfter, s.Role); after.Count > 0 {
-		l.zeroShift = min(s.loadIndicator.magnitude(after), s.load)
+		l.zeroShift = min(s.magnitude(after), s.load)
 	}
 	halfOut := l.zeroShift + (s.load-l.zeroShift)*s.engagedShare()
 	l.End = max(s.To, l.Start+1)
 	for _, c := range l.chunks.Between(s.To, air.From+shortWindow) {
-		if run := c.Run(s.Role); run != nil && run.Count > 0 && s.loadIndicator.magnitude(run.Moments) >= halfOut {
+		if run := c.Run(s.Role); run != nil && run.Count > 0 && s.magnitude(run.Moments) >= halfOut {
 			l.End = c.Index + 1
 		}
 		if l.isUnder(halfOut, c.Index+1) && !l.returnsTo(s, Span{c.Index + 1, air.From}) {

@@ -141,7 +141,7 @@ func (l *Load) gatherEvidence(s *stretch, ended bool) evidence {
 		e.compareWithStretch(s, l.current, !l.Unconfirmed)
 	case last != nil && last.Role == s.Role && last.Load != 0:
 		e.compareWithLastPass(s, last, Span{l.onset.First, to}, l.jobLoad(s.Role))
-		if rises := ended && !l.inAir && s.loadIndicator.magnitude(l.chunks.moments(s.Role, l.now, l.window())) > s.load; rises && e.afterRoughing {
+		if rises := ended && !l.inAir && s.magnitude(l.chunks.moments(s.Role, l.now, l.window())) > s.load; rises && e.afterRoughing {
 			e.rubbing, e.brief = false, false // it is not over: a chip may have jammed
 		}
 	}
