@@ -162,6 +162,12 @@ func TestALoadWithoutRunoutIsReportedButNeverPasses(t *testing.T) {
 	}
 }
 
+func TestACutThatAJetMasksIsNotLost(t *testing.T) {
+	cut := analyse(t, shaftJob(t), lathe{seconds: 9, loads: []load{jet(1, 99, 30), {4, 7, 0.1, 80, 0, 0.05}}}.blocks()).only(t)
+	testenv.Near(t, "force", value(cut.ForceN.Radial), 80, 0.03)
+	neverPasses(t, cut)
+}
+
 func TestTheControllerCountsWhereTheSignalCannotTell(t *testing.T) {
 	j := shaftJob(t)
 	j.Tolerance.SizeHighUM = new(500.0)

@@ -62,6 +62,7 @@ func (e *evidence) compareWithJob(s *stretch, load, jobLoad float64) {
 	e.light = load < lightShare*jobLoad
 	e.low = s.Fast && !e.light && (load < lowShare*jobLoad || load < jobLoad && rough)
 	e.heavy = load > roughingRatio*jobLoad && !e.quiet && s.relativeNoise > leastCutNoise
+	e.masked = s.Fast && e.quiet && !e.still && load >= jobLoad
 }
 
 // compareWithStretch compares a stretch with the one before it, in a pass that may be confirmed.
@@ -71,7 +72,7 @@ func (e *evidence) compareWithStretch(s, before *stretch, confirmed bool) {
 	alike := hidden || logRatio(s.relativeNoise, before.relativeNoise) < math.Log(alikeNoise)
 	e.continues = confirmed && s.usesMean() && s.Fast && s.load > stepShare*before.load && alike
 	e.light = e.light || s.load < lightShare*before.load
-	e.low, e.heavy = e.low && !e.continues, e.heavy && !confirmed
+	e.low, e.heavy, e.masked = e.low && !e.continues, e.heavy && !confirmed, e.masked && !confirmed
 	e.reversed = e.reversed && !s.Fast // the pass has this sign too
 }
 

@@ -21,6 +21,9 @@ type evidence struct {
 	saturated bool
 	// quiet: there is no more vibration than in the air. still: and a cut of this load would have shown some.
 	quiet, still bool
+	// masked: it is quiet, but has the job's load, and the air shakes enough to hide a cut.
+	// To drop such a load would lose a part without a word.
+	masked bool
 	// turbulent: the random vibration is large for the load, as from a jet or from rubbing.
 	turbulent bool
 	// light: the load is far under the job's, or that of the pass so far. low: it is
@@ -68,7 +71,7 @@ func (e evidence) verdict() verdict {
 		{e.continues, +2},
 		{e.aperiodic, -1},
 		{e.low, -1},
-		{e.quiet, -1},
+		{e.quiet && !e.masked, -1},
 		{e.brief, -1},
 		{e.controllerSaysStopped, -1},
 		{e.turbulent, -2},
