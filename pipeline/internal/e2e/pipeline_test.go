@@ -186,7 +186,7 @@ func TestDemoPredictsForEveryModelAndAlerts(t *testing.T) {
 	testenv.Eventually(t, "the loose clamp is named", func() bool { return strings.Contains(d.stdout.String(), "µm out of round; the limit is 2.5") })
 	models := map[string]bool{}
 	for _, m := range get[[]struct{ ID string }](d, "/api/v1/machines") {
-		first := get[[]result.Cut](d, "/api/v1/machines/"+m.ID+"/cuts")[0]
+		first := slices.DeleteFunc(get[[]result.Cut](d, "/api/v1/machines/"+m.ID+"/cuts"), func(c result.Cut) bool { return c.Roughing })[0]
 		if !first.Fit.OK || first.RoundnessUM == nil || first.RoundnessUM.Verdict != result.Pass {
 			t.Errorf("the first part of %s does not pass: %+v %+v", m.ID, first.Fit, first.RoundnessUM)
 		}
