@@ -2,7 +2,8 @@ package result
 
 // Chatter is vibration near a structural mode that is not synchronous with the
 // spindle. It marks the surface, so Detected stays set for the rest of the cut.
-// Where it cannot be told, a cut has no Chatter, and one of its notes says why.
+// If the signal cannot show whether there was chatter, [Cut.Chatter] is nil, and
+// one of the cut's notes says why.
 type Chatter struct {
 	Detected    bool    `json:"detected"`
 	FrequencyHz float64 `json:"frequency_hz,omitempty"`

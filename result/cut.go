@@ -19,17 +19,18 @@ type Cut struct {
 	Program    string `json:"program,omitempty"`
 	Tool       string `json:"tool,omitempty"`
 	Serial     string `json:"serial,omitempty"`
-	// Pass counts the part's cuts from 1, where they are counted.
+	// Pass counts the part's cuts from 1. It is zero if neither the job nor the
+	// controller says where a part begins.
 	Pass int `json:"pass,omitempty"`
 
 	Start     time.Time `json:"start"`
 	DurationS float64   `json:"duration_s"`
 	// Live marks an estimate made while the tool still cuts.
 	Live bool `json:"live,omitempty"`
-	// Incomplete marks a cut of which data was lost. It never passes.
+	// Incomplete marks a cut of which data was lost. Its verdict is never [Pass].
 	Incomplete bool `json:"incomplete,omitempty"`
 	// Roughing marks a cut that does not make the final surface. It is not
-	// held to the job's tolerances.
+	// judged against the job's tolerances.
 	Roughing bool `json:"roughing,omitempty"`
 
 	SpeedRPM float64 `json:"speed_rpm,omitempty"`
@@ -52,8 +53,8 @@ type Cut struct {
 	SizeUM *Prediction `json:"size_um,omitempty"`
 	Steps  []Step      `json:"steps,omitempty"`
 	// Stretches are listed where the load changed along the pass. The cut's
-	// predictions are then those of the worst stretch, its forces the mean over
-	// all of them, and its fit that of the longest.
+	// predictions are then those of the worst stretch, its forces are the mean over
+	// all stretches, and its fit is that of the longest stretch.
 	Stretches []Stretch `json:"stretches,omitempty"`
 	// Events are the changes of load that were too short to be a stretch. The
 	// revolutions that they touch are not judged.

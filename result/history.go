@@ -3,7 +3,7 @@ package result
 import "time"
 
 // FlankWear is the quantity of a [Reading] of the tool's flank wear after a cut.
-// It is no quantity of a part, so [Quantities] leaves it out. It is entered in
+// It describes the tool and not the part, so [Quantities] leaves it out. It is entered in
 // mm, and kept in µm like every reading.
 const FlankWear Quantity = "wear_mm"
 

@@ -80,7 +80,7 @@ type Workholding struct {
 type Forecast struct {
 	Quantity  Quantity `json:"quantity"`
 	PartsLeft Interval `json:"parts_left"`
-	// Soon is true when the crossing is near enough to warn of.
+	// Soon is true when the limit will be reached soon enough to call for a warning.
 	Soon bool `json:"soon"`
 }
 

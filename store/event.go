@@ -51,7 +51,7 @@ type Controller struct {
 	PartCount *int64  `json:"part_count,omitempty"`
 	// PartStarted is when PartCount was last seen to change.
 	PartStarted time.Time `json:"part_started,omitzero"`
-	// SpindleStopped tells a speed of zero from one that is unknown.
+	// SpindleStopped distinguishes a speed of zero from one that is unknown.
 	SpindleStopped bool `json:"spindle_stopped,omitempty"`
 }
 
@@ -69,10 +69,11 @@ func (e *Event) ReadingPoint() Point {
 	// millisecond keeps the readings of one cut distinct, without an InfluxDB series
 	// for each.
 	offset := time.Duration(r.Entered.Nanosecond()) % time.Millisecond
-	// A field is in the unit that its name gives.
+	// The field is named after the quantity, and that of flank wear is in mm.
+	const umPerMM = 1000
 	value := r.ValueUM
 	if r.Quantity == result.FlankWear {
-		value /= 1000
+		value /= umPerMM
 	}
 	return newLine("reading").tag("job", e.Job).tag("machine", e.Machine).
 		text("id", r.ID).text("cut", r.Cut).number(string(r.Quantity), value).

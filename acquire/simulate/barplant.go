@@ -8,13 +8,13 @@ import (
 )
 
 var barModel = model{
-	name:            job.ModelBoringBar,
-	newPlant:        newBarPlant,
-	minStepRateHz:   defaultStepRateHz,
-	defaultRoles:    []sample.Role{sample.StrainRadial},
-	canChatter:      true,
-	canSplitSurface: true,
-	takesLoads:      true,
+	name:              job.ModelBoringBar,
+	newPlant:          newBarPlant,
+	minStepRateHz:     defaultStepRateHz,
+	defaultRoles:      []sample.Role{sample.StrainRadial},
+	canChatter:        true,
+	canSplitSurface:   true,
+	appliesOtherLoads: true,
 }
 
 const (
@@ -44,12 +44,12 @@ func nominalBar(bar *job.Bar) *structure {
 	b.pinnedNodes, b.clamped = []int{0}, true
 	b.pointMassKG, b.pointMassM = bar.HeadMassKG, b.lengthM
 	s := &structure{
-		beam:         b,
-		gauge:        b.strainAt(bar.GaugePositionMM / 1e3),
-		hasGauge:     true,
-		dampingRatio: typicalBarDamping,
-		measuredMN:   bar.ComplianceUMN / 1e6,
-		defaultTilt:  typicalClampTilt,
+		beam:                 b,
+		gauge:                b.strainAt(bar.GaugePositionMM / 1e3),
+		hasGauge:             true,
+		dampingRatio:         typicalBarDamping,
+		measuredComplianceMN: bar.ComplianceUMN / 1e6,
+		defaultTilt:          typicalClampTilt,
 	}
 	for i, cutter := range bar.Cutters {
 		s.tools = append(s.tools, b.deflectionAt(cutter.PositionMM/1e3))

@@ -21,6 +21,9 @@ const maxElementRatio = 200
 // the support is modelled as a spring that is a million times stiffer.
 const rigidShare = 1e-6
 
+// nodeToleranceM keeps rounding from putting a position at a node in the element before it.
+const nodeToleranceM = 1e-9
+
 var errNoModes = errors.New("the bar or shaft has no stable modes: check its steps and its material")
 
 // beam is an Euler-Bernoulli beam in finite elements, in SI units. Each node
@@ -88,7 +91,7 @@ func (p probe) read(shape []float64) (sum float64) {
 // locate returns the element that holds a position, and the position within it
 // from 0 to 1.
 func (b *beam) locate(positionM float64) (index int, share float64) {
-	for index < len(b.elements)-1 && positionM >= b.elements[index+1].startM-1e-9 {
+	for index < len(b.elements)-1 && positionM >= b.elements[index+1].startM-nodeToleranceM {
 		index++
 	}
 	return index, (positionM - b.elements[index].startM) / b.elements[index].lengthM
@@ -183,7 +186,8 @@ func (b *beam) modes(shift, tilt float64) ([]mode, error) {
 	modes := make([]mode, n)
 	for i := range modes {
 		// Rounding may leave the supports' own eigenvalues at zero or below.
-		m := mode{omega: 1 / math.Sqrt(max(values[n-1-i], 1e-30)), shape: mat.Col(nil, n-1-i, &shapes)}
+		const minEigenvalue = 1e-30
+		m := mode{omega: 1 / math.Sqrt(max(values[n-1-i], minEigenvalue)), shape: mat.Col(nil, n-1-i, &shapes)}
 		// An eigenvector's sign is arbitrary. Fixing it lets a mode keep its motion
 		// when the modes are recomputed for a looser clamp.
 		scale := math.Copysign(m.omega, b.deflectionAt(b.pointMassM).read(m.shape))

@@ -40,7 +40,8 @@ type beamPlant struct {
 	laggedUM []float64
 	lagShare float64
 	chatter  *regeneration
-	// forceN is the cutting force, and sensedN includes the other loads.
+	// forceN is the cutting force, and sensedN, which the sensors read, also
+	// includes the loads that do not come from cutting.
 	forceN, sensedN [3]float64
 	log             motionLog
 }
@@ -147,8 +148,9 @@ func (p *beamPlant) step(in *plantInput) {
 	}
 }
 
-// addLoads adds the forces that do not come from cutting. A bar is the tool, and
-// bends under its own inertia. A shaft does not move with the slide.
+// addLoads adds the forces that do not come from cutting. A boring bar moves with
+// the slide, so the inertial load bends it. A shaft does not, so only the contact
+// load bends it.
 func (p *beamPlant) addLoads(in *plantInput) {
 	p.sensedN = p.forceN
 	if in.contactLoad == 0 && in.inertialLoad == 0 {
@@ -185,7 +187,7 @@ func (p *beamPlant) fillTruth(t *Truth) {
 			path := toolPath{deflectionUM: r.revolutions(i, piece), metal: r.metal(piece)}
 			surface := cutSurface(p.job, p.side, []toolPath{path})
 			surface.RoundnessUM = roundnessUM(p.job, path.deflectionUM, path.metal)
-			worst.worsen(surface)
+			worst.keepWorst(surface)
 		}
 		t.addStep(worst, len(p.edges) > 1)
 	}

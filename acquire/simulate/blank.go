@@ -20,7 +20,7 @@ type blank struct {
 	// Harmonic k is amplitude[k]·cos 2π(k·turns − phaseTurns[k]).
 	amplitude, phaseTurns [blankHarmonics + 1]float64
 	table                 [blankPoints + 1]float64
-	// addedDepth is what the present pass takes beyond the stock for finishing.
+	// addedDepth is the depth that the present pass cuts in addition to the finishing stock.
 	addedDepth float64
 	// serial counts the blanks, so that a plant can detect a new one.
 	serial int

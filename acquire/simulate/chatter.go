@@ -28,7 +28,7 @@ func (r *regeneration) step(in *plantInput, deflectionUM, forceN float64) float6
 	factor, surfaceUM := 1.0, deflectionUM
 	if r.stiffnessNUM > 0 && forceN > 0 {
 		// The chip thickens to no more than a few times its nominal thickness.
-		factor = min(1-r.stiffnessNUM*(deflectionUM-previousUM)/forceN, powerRange)
+		factor = min(1-r.stiffnessNUM*(deflectionUM-previousUM)/forceN, maxDepthOrFeedRatio)
 		if factor < 0 {
 			// The tool has left the cut. The old surface stays, and stands one feed
 			// deeper into the next revolution's chip.

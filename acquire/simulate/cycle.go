@@ -22,7 +22,8 @@ type Cycle struct {
 	// no truth.
 	NoCut bool
 
-	// The sizes of these five are shares of the nominal cutting force.
+	// The Size of Coolant, Gravity, Rapid, Warming and Drag is a share of the
+	// nominal cutting force.
 
 	// Coolant is a turbulent jet on the tool. By default it runs from half the
 	// idle time before the first pass to a quarter of it after the last. It stays
@@ -31,12 +32,12 @@ type Cycle struct {
 	// Gravity is the change in a force or strain sensor's zero while the turret is
 	// indexed to this tool, by default for a little longer than the coolant runs.
 	Gravity Disturbance
-	// Rapid is the inertial force as the slide speeds up and brakes. Its times are
-	// those of the approach, by default 0.4 s just before the first pass. The
-	// return comes as long after the last pass.
+	// Rapid is the inertial force as the slide speeds up and brakes. AtS and ForS
+	// are those of the approach, by default 0.4 s just before the first pass. The
+	// return follows the last pass by as long as the approach precedes the first.
 	Rapid Disturbance
 	// Warming is how far a finishing pass's heat raises the zero of a force or
-	// strain sensor. It has no times.
+	// strain sensor. Its AtS and ForS have no effect.
 	Warming Disturbance
 	// Drag is the tool rubbing as it is drawn back, by default for 0.5 s soon after
 	// the finishing pass.
@@ -91,6 +92,12 @@ type disturbanceKind struct {
 	suits func(*model) bool
 }
 
+// The defaults of [Disturbance.Noise] and [Disturbance.Hz].
+const (
+	defaultNoiseShare, defaultNoiseCornerHz     = 0.3, 1000
+	defaultChipLengthScatter, defaultChipRateHz = 0.2, 240
+)
+
 // The default times are chosen to suit the default idle time of a second.
 const (
 	defaultRapidS, defaultDragS, defaultShoulderS, defaultChipJamS = 0.4, 0.5, 0.2, 0.03
@@ -104,11 +111,11 @@ const (
 func (o *Options) kinds(holeS float64) []disturbanceKind {
 	c, firstS := &o.Cycle, -o.Cycle.roughingS()
 	return []disturbanceKind{
-		{name: "coolant", value: &c.Coolant, minSize: -100, maxSize: 100, atS: firstS - o.IdleS/2, endS: o.CutS + o.IdleS/4, suits: takesLoads},
+		{name: "coolant", value: &c.Coolant, minSize: -100, maxSize: 100, atS: firstS - o.IdleS/2, endS: o.CutS + o.IdleS/4, suits: appliesOtherLoads},
 		{name: "gravity", value: &c.Gravity, minSize: -100, maxSize: 100, atS: firstS - 0.6*o.IdleS, endS: o.CutS + 0.4*o.IdleS},
-		{name: "a rapid move", value: &c.Rapid, minSize: -100, maxSize: 100, atS: firstS - clearanceS - cmp.Or(c.Rapid.ForS, defaultRapidS), forS: defaultRapidS, suits: takesLoads},
+		{name: "a rapid move", value: &c.Rapid, minSize: -100, maxSize: 100, atS: firstS - clearanceS - cmp.Or(c.Rapid.ForS, defaultRapidS), forS: defaultRapidS, suits: appliesOtherLoads},
 		{name: "warming", value: &c.Warming, minSize: -100, maxSize: 100, forS: o.CutS},
-		{name: "drag", value: &c.Drag, maxSize: 100, atS: o.CutS + clearanceS, forS: defaultDragS, suits: takesLoads},
+		{name: "drag", value: &c.Drag, maxSize: 100, atS: o.CutS + clearanceS, forS: defaultDragS, suits: appliesOtherLoads},
 		{name: "a shoulder", value: &c.Shoulder, maxSize: 30, atS: o.CutS - cmp.Or(c.Shoulder.ForS, defaultShoulderS), endS: o.CutS, suits: splitsSurface},
 		{name: "a change of depth", value: &c.DepthChange, minSize: -1, maxSize: 30, atS: o.CutS / 2, endS: o.CutS, suits: splitsSurface},
 		{name: "a chip jam", value: &c.ChipJam, maxSize: 100, atS: o.CutS / 2, forS: defaultChipJamS, suits: splitsSurface},
@@ -126,7 +133,7 @@ func (o *Options) completeCycle(m *model, diameterS float64) error {
 	if c.RoughingPasses < 0 || c.RoughingPasses > maxRoughingPasses {
 		return fmt.Errorf("the number of roughing passes is %d: give 0 to %d", c.RoughingPasses, maxRoughingPasses)
 	}
-	c.ChipBreaking.Noise, c.ChipBreaking.Hz = cmp.Or(c.ChipBreaking.Noise, 0.2), cmp.Or(c.ChipBreaking.Hz, 240)
+	c.ChipBreaking.Noise, c.ChipBreaking.Hz = cmp.Or(c.ChipBreaking.Noise, defaultChipLengthScatter), cmp.Or(c.ChipBreaking.Hz, defaultChipRateHz)
 	for _, k := range o.kinds(c.CrossHole.Size * diameterS) {
 		d := k.value
 		if d.Size == 0 {
@@ -140,8 +147,8 @@ func (o *Options) completeCycle(m *model, diameterS float64) error {
 			{"the size of " + k.name, &d.Size, 0, k.minSize, k.maxSize},
 			{"the time of " + k.name + " in seconds", &d.AtS, atS, -1e6, 1e6},
 			{"the length of " + k.name + " in seconds", &d.ForS, cmp.Or(k.forS, k.endS-atS), 1e-3, 1e6},
-			{"the noise of " + k.name, &d.Noise, 0.3, 0, 10},
-			{"the frequency of " + k.name + " in Hz", &d.Hz, 1000, 1, 1e4},
+			{"the noise of " + k.name, &d.Noise, defaultNoiseShare, 0, 10},
+			{"the frequency of " + k.name + " in Hz", &d.Hz, defaultNoiseCornerHz, 1, 1e4},
 		} {
 			if err := s.complete(); err != nil {
 				return err
@@ -154,8 +161,8 @@ func (o *Options) completeCycle(m *model, diameterS float64) error {
 // roughingS is the time from the start of a part's first pass to that of its finishing pass.
 func (c *Cycle) roughingS() float64 { return float64(c.RoughingPasses) * (c.RoughingS + c.GapS) }
 
-// deepest returns the largest depth of cut, as a multiple of the nominal one.
-func (c *Cycle) deepest() float64 {
+// maxDepthRatio returns the largest depth of cut, as a multiple of the nominal one.
+func (c *Cycle) maxDepthRatio() float64 {
 	depth := 1.0
 	if c.RoughingPasses > 0 {
 		depth = max(depth, c.RoughingDepth)

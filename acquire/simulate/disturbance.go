@@ -43,11 +43,11 @@ type disturber struct {
 	stepS, rampS float64
 
 	jetNoise, slideNoise, dragNoise redNoise
-	warmth                          float64
+	thermalShift                    float64
 	// chipShare is how far the present chip has grown, and chipStep its growth in a step.
 	chipShare, chipStep float64
-	// sinceS is the time since the first part's finishing pass began.
-	sinceS float64
+	// sinceFirstFinishS is the time since the first part's finishing pass began.
+	sinceFirstFinishS float64
 }
 
 // newDisturber returns nil if the cycle has no disturbance.
@@ -61,10 +61,10 @@ func newDisturber(o *Options, stepS, rampS float64) *disturber {
 	return nil
 }
 
-// elapsedS returns the time since a moment of the cycle last came, or a negative
-// number if it has not come yet.
+// elapsedS returns the time since the cycle last passed atS, which counts from the
+// start of a finishing pass. It is negative until the first cycle reaches atS.
 func (d *disturber) elapsedS(atS float64) float64 {
-	elapsedS, periodS := d.sinceS-atS, d.options.cycleS()
+	elapsedS, periodS := d.sinceFirstFinishS-atS, d.options.cycleS()
 	cycles := max(0, math.Floor(elapsedS/periodS))
 	if parts := d.options.Parts; parts > 0 {
 		cycles = min(cycles, float64(parts-1))
@@ -79,7 +79,7 @@ func (d *disturber) level(x Disturbance, riseS float64) float64 {
 		return 0
 	}
 	if x.ForS >= d.options.cycleS() {
-		return x.Size * clampShare((d.sinceS-x.AtS)/riseS)
+		return x.Size * clampShare((d.sinceFirstFinishS-x.AtS)/riseS)
 	}
 	elapsedS := d.elapsedS(x.AtS)
 	return x.Size * clampShare(min(elapsedS, x.ForS-elapsedS)/riseS)
@@ -88,8 +88,8 @@ func (d *disturber) level(x Disturbance, riseS float64) float64 {
 func clampShare(x float64) float64 { return max(0, min(1, x)) }
 
 // step disturbs the input of one time step.
-func (d *disturber) step(sinceS float64, in *plantInput) {
-	d.sinceS = sinceS
+func (d *disturber) step(sinceFirstFinishS float64, in *plantInput) {
+	d.sinceFirstFinishS = sinceFirstFinishS
 	d.addLoads(in)
 	if in.engagement == 0 {
 		return
@@ -98,7 +98,8 @@ func (d *disturber) step(sinceS float64, in *plantInput) {
 	jam := d.level(d.ChipJam, chipJamRiseS)
 	in.blank.addedDepth += shoulder + change
 	in.forceFactor *= (1 + jam) * d.chipFactor()
-	// A shoulder's face is no part of the cylinder, and a gauge avoids the mark of a jam.
+	// A shoulder's face is no part of the cylinder, and an inspector would not measure
+	// on the mark of a chip jam. So neither counts towards the truth.
 	in.steady = in.steady && shoulder == 0 && jam == 0 && (change == 0 || change == d.DepthChange.Size)
 
 	metal := metalShare(in.turns-in.blank.slotTurns(), d.level(d.Keyway, d.stepS))
@@ -113,7 +114,7 @@ func (d *disturber) step(sinceS float64, in *plantInput) {
 }
 
 // addedDepth returns the present size of a step in the stock, which the nose takes
-// rampS to enter. One that reaches the end of the pass stays while the tool leaves.
+// rampS to enter. A step that reaches the end of the pass lasts until the tool has left.
 func (d *disturber) addedDepth(step Disturbance) float64 {
 	if step.AtS+step.ForS > d.options.CutS-d.stepS {
 		step.ForS = d.options.CutS - step.AtS + d.rampS
@@ -136,8 +137,8 @@ func (d *disturber) addLoads(in *plantInput) {
 		back.Size, back.AtS = -approach.Size, d.options.CutS-d.roughingS()-approach.AtS-approach.ForS
 		in.inertialLoad = d.inertia(approach) + d.inertia(back)
 	}
-	d.warmth += d.stepS * (d.Warming.Size*in.engagement/d.options.CutS - d.warmth/gaugeCoolingS)
-	in.zeroShift = d.warmth + d.level(d.Gravity, indexS)
+	d.thermalShift += d.stepS * (d.Warming.Size*in.engagement/d.options.CutS - d.thermalShift/gaugeCoolingS)
+	in.zeroShift = d.thermalShift + d.level(d.Gravity, indexS)
 }
 
 // inertia returns the force of one rapid move: the slide speeds up, rumbles along and brakes.

@@ -17,7 +17,7 @@ type Faults struct {
 	Wear Fault
 	// LooseClamp is added compliance at the tool, as a share of the structure's own.
 	LooseClamp Fault
-	// Eccentricity is added to the blank's.
+	// Eccentricity is added to [Blank.Eccentricity].
 	Eccentricity Fault
 	// Chipping is a chipped edge. A single tool's force rises by this share and
 	// gets noisier. An edge of a head loses this share of its depth of cut.

@@ -17,12 +17,12 @@ const (
 
 // powerTable tabulates x^p, since math.Pow at every step would be most of the
 // simulator's cost. It is zero for negative x, where the tool has left the cut,
-// and constant beyond powerRange.
+// and constant beyond maxDepthOrFeedRatio.
 type powerTable [powerPoints + 1]float64
 
 const (
-	powerPoints = 1024
-	powerRange  = 4 // the largest depth or feed, as a multiple of the nominal one
+	powerPoints         = 1024
+	maxDepthOrFeedRatio = 4 // the largest depth or feed, as a multiple of the nominal one
 )
 
 const (
@@ -38,13 +38,13 @@ const (
 func newPowerTable(exponent, unit float64) *powerTable {
 	var p powerTable
 	for i := range p {
-		p[i] = math.Pow(unit*float64(i)*powerRange/powerPoints, exponent)
+		p[i] = math.Pow(unit*float64(i)*maxDepthOrFeedRatio/powerPoints, exponent)
 	}
 	return &p
 }
 
 func (p *powerTable) of(x float64) float64 {
-	at := x * (powerPoints / powerRange)
+	at := x * (powerPoints / maxDepthOrFeedRatio)
 	if !(at > 0) {
 		return 0
 	} else if at >= powerPoints {
@@ -58,9 +58,10 @@ func (p *powerTable) of(x float64) float64 {
 type edge struct {
 	laws       [3]cutting.Law
 	conditions cutting.Conditions
-	// powers take the depth in units of the cycle's deepest pass, so that they cover it.
-	powers  [3]*powerTable
-	deepest float64
+	// powers are indexed by the depth of cut divided by maxDepthRatio, the depth of
+	// the cycle's deepest pass, so that the tables cover every pass.
+	powers        [3]*powerTable
+	maxDepthRatio float64
 	// sharpN is the force of a sharp edge at the nominal depth, and meanN the
 	// force with the present wear and chipping.
 	sharpN, meanN [3]float64
@@ -79,7 +80,7 @@ func newEdge(j *job.Job, o *Options, conditions cutting.Conditions, stepS float6
 		laws:             [3]cutting.Law{j.Material.Radial, j.Material.Tangential, j.Material.Axial},
 		conditions:       conditions,
 		random:           random,
-		deepest:          o.Cycle.deepest(),
+		maxDepthRatio:    o.Cycle.maxDepthRatio(),
 		noise:            [2]redNoise{noise, noise},
 		intactNoiseShare: o.Blank.ForceNoise,
 	}
@@ -87,7 +88,7 @@ func newEdge(j *job.Job, o *Options, conditions cutting.Conditions, stepS float6
 		law := &e.laws[d]
 		law.C *= o.Actual.ForceScale
 		law.WearExponent *= o.Actual.WearExponentScale
-		e.powers[d] = newPowerTable(law.DepthExponent, e.deepest)
+		e.powers[d] = newPowerTable(law.DepthExponent, e.maxDepthRatio)
 		e.sharpN[d] = law.ForceN(conditions)
 	}
 	return e
@@ -107,7 +108,7 @@ func (e *edge) forces(depth, factor float64) (forceN [3]float64) {
 	if depth <= 0 {
 		return forceN
 	}
-	depth /= e.deepest
+	depth /= e.maxDepthRatio
 	shared, independent := e.noise[0].next(e.random), e.noise[1].next(e.random)
 	// The radial and axial (thrust) forces both come from friction on the rake
 	// face, so they have the same noise.

@@ -10,12 +10,12 @@ import (
 )
 
 var headModel = model{
-	name:          job.ModelAdaptiveHead,
-	newPlant:      newHeadPlant,
-	minStepRateHz: defaultStepRateHz,
-	defaultRoles:  []sample.Role{sample.Edge1, sample.Edge2, sample.Edge3},
-	takesLoads:    true,
-	canStick:      true,
+	name:              job.ModelAdaptiveHead,
+	newPlant:          newHeadPlant,
+	minStepRateHz:     defaultStepRateHz,
+	defaultRoles:      []sample.Role{sample.Edge1, sample.Edge2, sample.Edge3},
+	appliesOtherLoads: true,
+	canStick:          true,
 }
 
 // unbalancedShare is the typical resultant of the three radial forces, which

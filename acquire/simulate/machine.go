@@ -24,7 +24,7 @@ const blocksPerS = 10
 const (
 	// minOversample is the least number of time steps in one sample.
 	minOversample = 2
-	// The tool's nose takes rampTurns revolutions to reach its full depth, but at
+	// The tool's nose needs rampTurns revolutions to reach its full depth, but at
 	// most maxRampShare of the cut, so that a short cut still has a steady part.
 	rampTurns, maxRampShare = 1.5, 1.0 / 8
 	// scheduleSteps is the number of time steps between updates of the speed and
@@ -34,8 +34,8 @@ const (
 	// frequencies, as a belt and a speed controller would make it. The shares add up to 1.
 	beltHz, beltShare             = 0.7, 0.6
 	controllerHz, controllerShare = 0.23, 0.4
-	// A breaking edge jams, and multiplies the force by jamFactor for jamS, before it breaks away.
-	jamS, jamFactor = 0.01, 2
+	// A breaking edge jams, and multiplies the force by breakageSpikeFactor for breakageSpikeS, before it breaks away.
+	breakageSpikeS, breakageSpikeFactor = 0.01, 2
 )
 
 // Machine is a simulated machine with its sensors.
@@ -110,7 +110,7 @@ const (
 	ribStream
 	channelStream // the first of the channels' streams, one for each role
 
-	cycleStream = 1000 // clear of those
+	cycleStream = 1000 // far above the channels' streams
 )
 
 func (o *Options) random(stream uint64) *rand.Rand {
@@ -250,8 +250,8 @@ func (m *Machine) followSchedule(nowS float64) {
 		m.err = m.plant.applyFaults(faults)
 	}
 
-	if m.toolFactor = 1 - m.faults.breakage; m.faults.breakage > 0 && nowS-m.brokeAtS < jamS {
-		m.toolFactor = jamFactor
+	if m.toolFactor = 1 - m.faults.breakage; m.faults.breakage > 0 && nowS-m.brokeAtS < breakageSpikeS {
+		m.toolFactor = breakageSpikeFactor
 	}
 }
 

@@ -29,25 +29,25 @@ type model struct {
 	newPlant func(j *job.Job, o *Options, stepS float64) (plant, error)
 	// minStepRateHz is the slowest time stepping that resolves the plant's motion.
 	minStepRateHz float64
-	// defaultRoles is the smallest rig that suits the model, without its tacho.
+	// defaultRoles are the fewest sensors that suit the model, not counting the tacho.
 	defaultRoles []sample.Role
 	// canChatter and canStick say whether the plant simulates regenerative
 	// chatter and a stuck edge. Every plant simulates the other faults.
 	canChatter, canStick bool
 	// canSplitSurface says whether the truth can be that of a surface in pieces, or with gaps.
 	canSplitSurface bool
-	// takesLoads says whether the plant applies the forces that do not come from cutting.
-	takesLoads bool
+	// appliesOtherLoads says whether the plant applies the forces that do not come from cutting.
+	appliesOtherLoads bool
 }
 
-func splitsSurface(m *model) bool { return m.canSplitSurface }
-func takesLoads(m *model) bool    { return m.takesLoads }
+func splitsSurface(m *model) bool     { return m.canSplitSurface }
+func appliesOtherLoads(m *model) bool { return m.appliesOtherLoads }
 
 // plant is the mechanics of one model: the system that turns the stock on the
 // blank into forces and motion.
 type plant interface {
 	// signal returns a pointer to the value that a sensor of this role reads,
-	// which every step updates, and its typical size in a nominal cut. The
+	// which every step updates, and its typical magnitude in a nominal cut. The
 	// pointer is nil if the plant has no such signal.
 	signal(sample.Role) (value *float64, level float64)
 	// applyFaults changes the plant when a fault sets in, grows or is repaired.

@@ -12,13 +12,16 @@ import (
 // pointsPerStep times its number of time steps, which keeps the vibration.
 const minPoints, pointsPerStep = 256, 0.6
 
+// Two logged steps that are more than maxStepsApart time steps apart are not consecutive.
+const maxStepsApart = 1.5
+
 // motionLog holds the true motion at each time step of the steady part of a
 // cut.
 type motionLog struct {
 	turns   []float64
 	motions [][]float64
 	onMetal []float64 // 1, or 0 over a gap
-	// breaks are the logged steps that follow an unsteady time.
+	// breaks are the indices at which logging resumed after the cut had been unsteady.
 	breaks []int
 	forceN [3]float64 // summed over the steps
 }
@@ -27,7 +30,7 @@ func (r *motionLog) add(in *plantInput, forceN [3]float64, motions []float64) {
 	if r.motions == nil {
 		r.motions = make([][]float64, len(motions))
 	}
-	if n := len(r.turns); n > 0 && in.turns-r.turns[n-1] > 1.5*in.stepTurns {
+	if n := len(r.turns); n > 0 && in.turns-r.turns[n-1] > maxStepsApart*in.stepTurns {
 		r.breaks = append(r.breaks, n)
 	}
 	metal := 1.0

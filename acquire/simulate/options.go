@@ -174,7 +174,7 @@ func (o *Options) settings() []setting {
 	return all
 }
 
-// The limits of the options that are not settings.
+// The limits of the values that [Options.settings] does not list.
 const (
 	maxClampTilt   = 100
 	minRPM, maxRPM = 5, 30000

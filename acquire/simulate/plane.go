@@ -6,6 +6,9 @@ import "math"
 // ones are stiff enough to follow the force statically.
 const maxModes, maxModeHz = 3, 12e3
 
+// negligibleAmplitude is the modal amplitude below which free vibration is set to zero.
+const negligibleAmplitude = 1e-30
+
 // plane is the structure's vibration in one direction, by modal superposition.
 type plane struct {
 	oscillators []oscillator
@@ -16,7 +19,7 @@ type plane struct {
 	residualStrain []float64
 	tipCutter      int
 
-	// forceN is the input at each cutter. The rest are outputs.
+	// forceN is the input at each cutter. The fields after it are outputs.
 	forceN, toolUM             []float64
 	strain, accelMS2, motionUM float64
 }
@@ -91,7 +94,7 @@ func (p *plane) step() {
 		}
 		next := o.a1*o.current + o.a2*o.previous + o.b*force
 		// Free vibration would decay into denormal numbers, which are slow.
-		if force == 0 && math.Abs(next)+math.Abs(o.current) < 1e-30 {
+		if force == 0 && math.Abs(next)+math.Abs(o.current) < negligibleAmplitude {
 			next, o.current = 0, 0
 		}
 		q := o.current + o.feedthrough*force
@@ -105,7 +108,7 @@ func (p *plane) step() {
 	p.motionUM = p.toolUM[p.tipCutter]
 }
 
-// predictedUM returns the part of the last cutter's deflection at the coming
+// predictedUM returns the part of the tip cutter's deflection at the coming
 // step that does not depend on that step's force.
 func (p *plane) predictedUM() (sum float64) {
 	for i := range p.oscillators {

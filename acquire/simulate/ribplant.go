@@ -76,7 +76,7 @@ func newRibPlant(j *job.Job, o *Options, stepS float64) (plant, error) {
 		pulse:        lumped.HalfSine,
 	}
 	if entryMM := o.Blank.RibEntryMM; entryMM > 0 {
-		// The ramps reach half an entry beyond the rib, and must end before the next rib's turn begins.
+		// The ramps reach half an entry beyond the rib, and must end before the next rib's pitch begins.
 		if limitMM := min(j.Ribs.ThicknessMM, p.maxOffsetTurns()*math.Pi*j.Cutting.DiameterMM); entryMM > limitMM {
 			return nil, fmt.Errorf("the ribs' entry is %g mm: their thickness and gaps allow at most %.3g", entryMM, limitMM)
 		}
@@ -102,7 +102,8 @@ func trapezoid(ramp float64) func(from, to float64) float64 {
 	return func(from, to float64) float64 { return (impulse(to) - impulse(from)) / (to - from) }
 }
 
-// impulseShare is a pulse's impulse, as a share of its peak times the contact.
+// impulseShare is a pulse's impulse, as a share of its peak force times the contact
+// time. Phases -1 to 2 are three contact times, and enclose the pulse with its ramps.
 func (p *ribPlant) impulseShare() float64 { return 3 * p.pulse(-1, 2) }
 
 // buildToolPosts builds the tool post in both directions. A loose seat adds the
@@ -112,11 +113,11 @@ func (p *ribPlant) buildToolPosts(looseness float64) {
 	p.looseness = looseness
 	for direction, springs := range []job.Springs{tool.Radial, tool.Tangential} {
 		c := lumped.ToolChain(tool, springs)
-		ownMN := c.ComplianceMN() / a.StiffnessScale
+		postComplianceMN := c.ComplianceMN() / a.StiffnessScale
 		for i := range c {
 			stiffnessNM := c[i].StiffnessNM * a.StiffnessScale
 			if i == 1 {
-				stiffnessNM = 1 / (1/stiffnessNM + (looseness+max(a.ClampTilt, 0)+a.ClampShift)*ownMN)
+				stiffnessNM = 1 / (1/stiffnessNM + (looseness+max(a.ClampTilt, 0)+a.ClampShift)*postComplianceMN)
 			}
 			massKG := c[i].MassKG * a.MassScale
 			dampingKGS := c[i].DampingKGS * math.Sqrt(stiffnessNM*massKG/(c[i].StiffnessNM*c[i].MassKG))
@@ -157,7 +158,7 @@ func (p *ribPlant) signal(role sample.Role) (*float64, float64) {
 }
 
 // rmsShare is the RMS of a train of half-sines, as a share of their height. It
-// scales the sensors' flaws, which do not depend on the pulse's shape.
+// scales the sensors' errors, which do not depend on the pulse's shape.
 func (p *ribPlant) rmsShare() float64 { return math.Sqrt(p.dutyCycle() / 2) }
 
 // dutyCycle is the share of a revolution that is spent cutting.
@@ -175,7 +176,7 @@ func (p *ribPlant) applyFaults(faults faultState) error {
 // the gap between ribs keeps each within its own pitch.
 func (p *ribPlant) maxOffsetTurns() float64 { return (1 - p.dutyCycle()) / float64(len(p.stock)) / 4 }
 
-// loadBlank chucks a new blank at a random angle, and draws its ribs' errors.
+// loadBlank chucks a new blank at a random angle, and gives its ribs random errors.
 func (p *ribPlant) loadBlank(in *plantInput) {
 	p.blankSerial, p.phaseTurns = in.blank.serial, p.random.Float64()/float64(len(p.stock))
 	for i := range p.stock {

@@ -56,8 +56,8 @@ type channel struct {
 	random *rand.Rand
 	scale  sample.Scale
 
-	// bridgeLevel is the level in a cut of a sensor whose zero moves with gravity
-	// and heat, and zero for one of motion.
+	// bridgeLevel is what a force or strain sensor reads in a nominal cut. It scales
+	// the shift of the sensor's zero by gravity and heat, and is zero for other sensors.
 	bridgeLevel float64
 
 	offset, noise, hum, drift float64

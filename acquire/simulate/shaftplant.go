@@ -6,13 +6,13 @@ import (
 )
 
 var shaftModel = model{
-	name:            job.ModelShaft,
-	newPlant:        newShaftPlant,
-	minStepRateHz:   defaultStepRateHz,
-	defaultRoles:    []sample.Role{sample.ForceRadial},
-	canChatter:      true,
-	canSplitSurface: true,
-	takesLoads:      true,
+	name:              job.ModelShaft,
+	newPlant:          newShaftPlant,
+	minStepRateHz:     defaultStepRateHz,
+	defaultRoles:      []sample.Role{sample.ForceRadial},
+	canChatter:        true,
+	canSplitSurface:   true,
+	appliesOtherLoads: true,
 }
 
 // newShaftPlant returns a shaft that is turned by one rigid tool.

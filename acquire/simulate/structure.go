@@ -17,13 +17,13 @@ type structure struct {
 	hasGauge     bool
 	dampingRatio float64 // the damping ratio of every mode
 
-	// measuredMN is the compliance at the tool that the job gives, or zero.
+	// measuredComplianceMN is the compliance at the tool that the job gives, or zero.
 	// Without one, the clamp tilts by defaultTilt.
-	measuredMN, defaultTilt float64
-	// ownMN is the compliance at the last cutter on rigid supports.
-	ownMN float64
+	measuredComplianceMN, defaultTilt float64
+	// beamComplianceMN is the compliance at the tip cutter on rigid supports.
+	beamComplianceMN float64
 	// tilt and shift are the compliance that the supports add at that cutter
-	// by rotating and by translating, as shares of ownMN. tiltGain and
+	// by rotating and by translating, as shares of beamComplianceMN. tiltGain and
 	// shiftGain convert such a share into the compliance of the support itself.
 	tilt, shift         float64
 	tiltGain, shiftGain float64
@@ -35,7 +35,7 @@ func (s *structure) applyActual(measured *job.Mode, a *Actual) error {
 	s.shift, s.tilt = a.ClampShift, max(a.ClampTilt, 0)
 	if measured != nil {
 		s.dampingRatio = measured.DampingRatio
-		s.measuredMN = cmp.Or(s.measuredMN, 1/(measured.StiffnessNUM*1e6))
+		s.measuredComplianceMN = cmp.Or(s.measuredComplianceMN, 1/(measured.StiffnessNUM*1e6))
 	}
 	s.dampingRatio = cmp.Or(a.DampingRatio, s.dampingRatio)
 	s.beam.modulusPa *= a.StiffnessScale
@@ -61,23 +61,23 @@ func (s *structure) findSupportGains() error {
 		err = cmp.Or(err, failure)
 		return complianceMN(modes, s.tools[s.tipCutter])
 	}
-	s.ownMN = compliance(0, 0)
+	s.beamComplianceMN = compliance(0, 0)
 	const trialDivisor = 10 // the trial compliance is small beside the beam's, yet far above rounding
-	shift := s.ownMN / trialDivisor
-	s.shiftGain = shift * s.ownMN / (compliance(shift, 0) - s.ownMN)
+	shift := s.beamComplianceMN / trialDivisor
+	s.shiftGain = shift * s.beamComplianceMN / (compliance(shift, 0) - s.beamComplianceMN)
 	if s.beam.clamped {
 		tilt := shift / (s.beam.lengthM * s.beam.lengthM)
-		s.tiltGain = tilt * s.ownMN / max(compliance(0, tilt)-s.ownMN, rigidShare*s.ownMN)
+		s.tiltGain = tilt * s.beamComplianceMN / max(compliance(0, tilt)-s.beamComplianceMN, rigidShare*s.beamComplianceMN)
 	}
 	return err
 }
 
 // impliedTilt returns the clamp's tilt that reproduces the measured compliance.
 func (s *structure) impliedTilt() float64 {
-	if s.measuredMN == 0 {
+	if s.measuredComplianceMN == 0 {
 		return s.defaultTilt
 	}
-	return max(0, s.measuredMN/s.ownMN-1-s.shift)
+	return max(0, s.measuredComplianceMN/s.beamComplianceMN-1-s.shift)
 }
 
 // modes returns the modes after a loose clamp has added the share looseness to

@@ -11,9 +11,9 @@ import (
 )
 
 const (
-	// traces is the number of axial profiles, evenly spaced around the part, over
+	// maxProfiles is the number of axial profiles, evenly spaced around the part, over
 	// which Ra and size are averaged. More would cost time and change little.
-	traces = 32
+	maxProfiles = 32
 	// pointsPerScallop puts the Ra of a plain scallop within 0.5%.
 	pointsPerScallop = 24
 	// gaussianHalfWidth is where the Gaussian weight is truncated, in cut-off
@@ -38,9 +38,9 @@ type toolPath struct{ deflectionUM, leadUM, metal [][]float64 }
 // taken: evenly spaced ones, but none that crosses a gap.
 func (t toolPath) profileAngles() (angles []int) {
 	points := len(t.deflectionUM[0])
-	lines := min(traces, points)
-	for line := range lines {
-		at := line * points / lines
+	profiles := min(maxProfiles, points)
+	for profileIndex := range profiles {
+		at := profileIndex * points / profiles
 		if !slices.ContainsFunc(t.metal, func(row []float64) bool { return row[at] == 0 }) {
 			angles = append(angles, at)
 		}
@@ -65,10 +65,10 @@ func cutSurface(j *job.Job, side surfaceSide, paths []toolPath) Surface {
 		positions[i].axialUM = float64(i) * pitchUM
 	}
 	var s Surface
-	smoothRaUM, smoothLevelUM := measureProfile(j, positions, pitchUM)
+	smoothRaUM, smoothMeanHeightUM := measureProfile(j, positions, pitchUM)
 
 	angles := paths[0].profileAngles()
-	lines := len(angles)
+	profiles := len(angles)
 	for _, angle := range angles {
 		for i := range positions {
 			// Edge 2 stands a third of a turn upstream of edge 1, so the
@@ -80,11 +80,11 @@ func cutSurface(j *job.Job, side surfaceSide, paths []toolPath) Surface {
 			if t.leadUM != nil {
 				positions[i].axialUM += t.leadUM[at/points][at%points]
 			}
-			s.DeflectionUM += positions[i].deflectionUM / float64(lines*len(positions))
+			s.DeflectionUM += positions[i].deflectionUM / float64(profiles*len(positions))
 		}
-		raUM, levelUM := measureProfile(j, positions, pitchUM)
-		s.RaUM += raUM / float64(lines)
-		s.SizeUM += 2 * (levelUM - smoothLevelUM) / float64(lines)
+		raUM, meanHeightUM := measureProfile(j, positions, pitchUM)
+		s.RaUM += raUM / float64(profiles)
+		s.SizeUM += 2 * (meanHeightUM - smoothMeanHeightUM) / float64(profiles)
 	}
 	s.SmoothRaUM = smoothRaUM
 	if side == innerSurface {
@@ -95,7 +95,7 @@ func cutSurface(j *job.Job, side surfaceSide, paths []toolPath) Surface {
 
 // measureProfile returns the Ra and the mean height of one axial profile, which
 // is the lower envelope of the nose's arcs.
-func measureProfile(j *job.Job, positions []nosePosition, pitchUM float64) (raUM, levelUM float64) {
+func measureProfile(j *job.Job, positions []nosePosition, pitchUM float64) (raUM, meanHeightUM float64) {
 	noseUM, spacingUM := 1e3*j.Cutting.NoseRadiusMM, pitchUM/pointsPerScallop
 	low, high := math.Inf(1), math.Inf(-1)
 	for _, p := range positions {
@@ -132,12 +132,12 @@ func cutoffUM(pitchUM float64) float64 {
 // filteredRaUM returns the mean absolute deviation of a profile from its mean
 // line, which the Gaussian filter of ISO 16610-21 gives. The cut-off is in
 // points. The ends, where the filter would overhang the profile, are left out.
-func filteredRaUM(profile []float64, cutoff float64) float64 {
-	half := min(int(gaussianHalfWidth*cutoff), len(profile)/3)
+func filteredRaUM(profile []float64, cutoffPoints float64) float64 {
+	half := min(int(gaussianHalfWidth*cutoffPoints), len(profile)/3)
 	weights := make([]float64, 2*half+1)
 	alpha := math.Sqrt(math.Ln2 / math.Pi)
 	for i := range weights {
-		x := float64(i-half) / (alpha * cutoff)
+		x := float64(i-half) / (alpha * cutoffPoints)
 		weights[i] = math.Exp(-math.Pi * x * x)
 	}
 	floats.Scale(1/floats.Sum(weights), weights)

@@ -73,17 +73,17 @@ type Surface struct {
 	DeflectionUM float64 `json:"deflection_um"`
 }
 
-// addStep folds one cutter's surface into the worst case, and also appends it
-// to Steps if listed is set.
-func (t *Truth) addStep(s Surface, listed bool) {
-	if listed {
+// addStep includes one cutter's surface in the worst case. With several cutters
+// it also appends the surface to Steps.
+func (t *Truth) addStep(s Surface, severalCutters bool) {
+	if severalCutters {
 		t.Steps = append(t.Steps, s)
 	}
-	t.worsen(s)
+	t.keepWorst(s)
 }
 
-// worsen takes each of another surface's readings that is worse.
-func (s *Surface) worsen(other Surface) {
+// keepWorst replaces each of the surface's readings by that of other, where that is worse.
+func (s *Surface) keepWorst(other Surface) {
 	s.RoundnessUM, s.RaUM, s.SmoothRaUM = max(s.RoundnessUM, other.RoundnessUM), max(s.RaUM, other.RaUM), max(s.SmoothRaUM, other.SmoothRaUM)
 	if math.Abs(other.SizeUM) >= math.Abs(s.SizeUM) {
 		s.SizeUM, s.DeflectionUM = other.SizeUM, other.DeflectionUM

@@ -21,8 +21,9 @@ import (
 )
 
 const (
-	// By default a part takes a cut of defaultCutS and
-	// maxIdleS in air. A shorter recording keeps the ratio cutPerIdle of the two.
+	// By default each part is cut for defaultCutS, with maxIdleS in air before it.
+	// In a shorter recording both shrink, and the cut stays about cutPerIdle times
+	// as long as the idle time.
 	defaultCutS, maxIdleS, cutPerIdle = 5, 1, 5
 	// minSecondsPerPart leaves a cut of a few revolutions.
 	minSecondsPerPart = 0.5

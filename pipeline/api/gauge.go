@@ -27,7 +27,7 @@ type GaugeEntry struct {
 	Quantity result.Quantity `json:"quantity"`
 	// Value is in the quantity's unit.
 	Value *Number `json:"value"`
-	// ErrorUM is the gauge's stated ± error, or zero for the job's.
+	// ErrorUM is the gauge's stated ± error, or zero to use the one that the job gives.
 	ErrorUM Number `json:"error_um,omitempty"`
 	Note    string `json:"note,omitempty"`
 }

@@ -10,7 +10,7 @@ import (
 // /api/v1/machines/{id}/learning.
 type Learning struct {
 	Job string `json:"job"`
-	// Readings are the gauge readings in force.
+	// Readings are the gauge readings that have not been withdrawn.
 	Readings []result.Reading `json:"readings"`
 	// Scores say how well those readings were predicted.
 	Scores []result.Score `json:"scores"`

@@ -23,11 +23,14 @@ import (
 )
 
 const (
-	// idleS is the time between two parts. Each has a roughing pass of roughingS, and
+	// idleS is the time between two parts. Each part has a roughing pass of roughingS, and
 	// gapS in air before its finishing pass. All are short, to keep the demo moving.
 	idleS, roughingS, gapS = 0.8, 0.7, 0.4
 	// roughingDepth is a multiple of the finishing depth.
 	roughingDepth = 8
+	// coolantShare is the jet's force as a share of the cutting force, and
+	// coolantNoiseShare the RMS of its random part as a share of the jet's force.
+	coolantShare, coolantNoiseShare = 0.15, 0.15
 	// partsPerCycle is how many parts a machine cuts before its faults are
 	// repaired and its scenario starts again.
 	partsPerCycle = 24
@@ -52,13 +55,14 @@ type Machine struct {
 	// Description says in one line what happens on the machine.
 	Description string
 
-	// cutS is the finishing pass. It is short, so that a scenario takes a minute or two, and differs
+	// cutS is the length of the finishing pass. It is short, so that a scenario takes a minute or two, and differs
 	// between the machines, so that they do not cut in step.
 	cutS   float64
 	blank  simulate.Blank
 	faults simulate.Faults
-	// plain is set for one dry pass a part. Ribs need it: their roughing is not told by its force.
-	plain bool
+	// singleDryPass leaves out the roughing pass and the coolant. Ribs need that, because
+	// their roughing pass cannot be recognised from its force.
+	singleDryPass bool
 	// useDrivers sends the signals through emulated chips and the real drivers.
 	useDrivers bool
 }
@@ -81,7 +85,7 @@ func Machines() []Machine {
 			ID: "demo-steps", Job: "stepped-bore", cutS: 2.9, Description: "a stepped bar with two cutters; it chatters from part 10",
 			faults: simulate.Faults{Chatter: simulate.Fault{Size: 2, FromPart: 10, AtS: 0.8}},
 		},
-		{ID: "demo-ribs", Job: "ribbed-drum", cutS: 3.7, plain: true, Description: "an interrupted cut over thin ribs; all is well"},
+		{ID: "demo-ribs", Job: "ribbed-drum", cutS: 3.7, singleDryPass: true, Description: "an interrupted cut over thin ribs; all is well"},
 		{
 			ID: "demo-head", Job: "head-rod", cutS: 4.3, Description: "a head with three edges; all is well",
 			// Drawn rod has less runout and gives a steadier force than the simulator's default blank.
@@ -132,7 +136,7 @@ func Run(ctx context.Context, d Daemon, broker mqtt.Options, dir string) error {
 
 // partS is the time from one part to the next.
 func (m Machine) partS() float64 {
-	if m.plain {
+	if m.singleDryPass {
 		return idleS + m.cutS
 	}
 	return idleS + roughingS + gapS + m.cutS
@@ -141,10 +145,10 @@ func (m Machine) partS() float64 {
 func (m Machine) simulation(seed uint64) simulate.Options {
 	m.faults.RepairEvery = partsPerCycle
 	var cycle simulate.Cycle
-	if !m.plain {
+	if !m.singleDryPass {
 		cycle = simulate.Cycle{RoughingPasses: 1, RoughingDepth: roughingDepth, RoughingS: roughingS, GapS: gapS}
 		// The jet starts half way through the first idle time, and stays on.
-		cycle.Coolant = simulate.Disturbance{Size: 0.15, Noise: 0.15, ForS: partsPerCycle * m.partS()}
+		cycle.Coolant = simulate.Disturbance{Size: coolantShare, Noise: coolantNoiseShare, ForS: partsPerCycle * m.partS()}
 	}
 	return simulate.Options{
 		Seed: seed, CutS: m.cutS, IdleS: idleS, Blank: m.blank, Faults: m.faults, Cycle: cycle,

@@ -15,7 +15,7 @@ import (
 )
 
 const (
-	// A reading beyond these limits is taken for a wrong unit or a misplaced
+	// A reading beyond these limits is assumed to have a wrong unit or a misplaced
 	// decimal point. maxSizeErrorUM applies to readings entered as a diameter.
 	maxReadingUM   = 2000
 	maxSizeErrorUM = 500
@@ -24,8 +24,8 @@ const (
 )
 
 // AddReadings attaches gauge readings to their cuts: all of them or, after an
-// error, none. A reading that is already in force is returned and not added
-// again, so a file can be sent twice.
+// error, none. A reading that was already entered, and not withdrawn, is returned
+// and not added again, so a file can be sent twice.
 func (d *Daemon) AddReadings(ctx context.Context, machineID string, entries []api.GaugeEntry) ([]result.Reading, error) {
 	m, err := d.readyMachine(machineID)
 	if err != nil {
@@ -60,8 +60,8 @@ type readingKey struct {
 	valueUM  float64
 }
 
-// readingEvents returns the reading that is in force for each entered one, and
-// the events that add those that are new.
+// readingEvents returns a reading for each entered one: the existing reading if it
+// is a duplicate, or else a new one. It also returns the events that add the new ones.
 func readingEvents(known timeline, entered []result.Gauged, now time.Time) (readings []result.Reading, events []store.Event) {
 	keyOf := func(r result.Reading) readingKey { return readingKey{r.Cut, r.Quantity, r.ValueUM} }
 	inForce, indexedJobs := map[readingKey]result.Reading{}, map[string]bool{}
@@ -183,7 +183,7 @@ func (d *Daemon) gaugedCut(ctx context.Context, m *machine, entry api.GaugeEntry
 	}
 }
 
-// WithdrawReading takes a reading out of force for the cuts that start from now on.
+// WithdrawReading stops a reading from correcting the cuts that start from now on.
 func (d *Daemon) WithdrawReading(ctx context.Context, machineID, readingID string) error {
 	m, err := d.readyMachine(machineID)
 	if err != nil {

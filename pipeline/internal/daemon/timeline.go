@@ -14,7 +14,7 @@ import (
 
 const (
 	// maxEvents is how many events of each kind and job are kept in memory. It
-	// trades memory against how far back gauge readings and selections are known.
+	// trades memory against how far back gauge readings and job selections are known.
 	maxEvents = 500
 	// maxRecentCuts is how many of the latest cuts, of any job, are kept in memory.
 	// They serve the pages, the serial numbers and the check for a cut that is
@@ -146,7 +146,7 @@ func (t timeline) jobAt(at time.Time) string {
 	return t.configuredJob
 }
 
-// historyAt returns what was known of a job at a time, as the analyser takes it.
+// historyAt returns what was known of a job at a time, in the form that the analyser needs.
 func (t timeline) historyAt(jobName string, at time.Time) result.History {
 	return result.History{
 		Cuts:        t.cutsByJob[jobName].cuts.Before(at),
@@ -217,7 +217,8 @@ func (t timeline) serialAt(at time.Time) string {
 			continue // this event labels one cut, and loads no part
 		}
 		finished := slices.ContainsFunc(t.recentCuts.Before(at), func(c result.Cut) bool { return c.Start.After(e.Time) && !c.Roughing })
-		// If there have been more cuts since than are kept, the part has surely been unloaded.
+		// If even the oldest cut in memory began after the part was loaded, so many
+		// cuts have followed that the part has surely been unloaded.
 		if finished || len(t.recentCuts) == maxRecentCuts && t.recentCuts[0].Start.After(e.Time) {
 			break
 		}

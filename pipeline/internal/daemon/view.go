@@ -69,8 +69,9 @@ func (d *Daemon) Machine(id string) (Machine, error) {
 }
 
 func (d *Daemon) view(m *machine, now time.Time) Machine {
-	// These are read in the reverse of the order in which a finished cut changes
-	// them. So a cut is never missing from both Live and LastCut, and LastCut is
+	// The live estimate, the history and the alerts are read in the reverse of the
+	// order in which a finished cut updates them.
+	// So a cut is never missing from both Live and LastCut, and LastCut is
 	// never shown without its alerts.
 	live, known, alerts := m.analysis.live.Load(), m.history.snapshot(), m.alerts.active()
 	activity := m.activity.Load()
@@ -164,7 +165,7 @@ func (d *Daemon) Cut(ctx context.Context, machineID, cutID string) (result.Cut, 
 }
 
 func (d *Daemon) findCut(ctx context.Context, m *machine, cutID string) (result.Cut, error) {
-	// The estimate is loaded first, because it is cleared only after the finished
+	// The live estimate is loaded first, because it is cleared only after the finished
 	// cut is in the history. If both are there, the finished cut is returned.
 	live := m.analysis.live.Load()
 	for _, c := range []*result.Cut{m.history.lastCutWithDetail(), live} {

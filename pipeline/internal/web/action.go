@@ -10,7 +10,8 @@ import (
 	"cutwatch/pipeline/api"
 )
 
-// readJSON decodes a request's body strictly. An empty body leaves into unchanged.
+// readJSON decodes a request's body and refuses unknown fields. An empty body
+// is no error, and sets nothing.
 func readJSON(r *http.Request, into any) error {
 	body, err := io.ReadAll(r.Body)
 	if err != nil || len(bytes.TrimSpace(body)) == 0 {

@@ -15,7 +15,7 @@ func (h handlers) report(w http.ResponseWriter, r *http.Request) error {
 		return err
 	}
 	file := report.Report{Source: r.PathValue("id"), Cuts: []result.Cut{cut}}
-	// The job's notes are shown only if it is unchanged, since newer notes may describe other limits.
+	// The job's notes are shown only if the job has not changed since the cut, since newer notes may describe other limits.
 	if j := h.daemon.Jobs().Find(cut.Job); j != nil && j.Version == cut.JobVersion {
 		file.JobNotes = j.Notes
 	}

@@ -17,7 +17,7 @@ import (
 type fleetPage struct {
 	layout
 	Tiles []tile
-	// NeedAttention are the machines that need attention, whether or not only they are shown.
+	// NeedAttention are the machines that need attention, even when OnlyAttention is not set.
 	NeedAttention              []tile
 	Machines, Cutting, NotLive int
 	OnlyAttention              bool
@@ -39,7 +39,8 @@ func newFleetPage(l layout, machines []daemon.Machine, onlyAttention bool) fleet
 		} else if t.IsOutdated() {
 			p.NotLive++
 		}
-		// Being offline is not enough, since a machine may be off on purpose. If it is not, it has an alert.
+		// Being offline does not call for attention, since a machine may be off on purpose.
+		// One that went offline unexpectedly has an alert.
 		needsAttention := m.Light != wire.Green || m.State == daemon.Stale
 		if needsAttention {
 			p.NeedAttention = append(p.NeedAttention, t)

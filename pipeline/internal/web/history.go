@@ -9,7 +9,7 @@ import (
 	"cutwatch/store"
 )
 
-// These limit one page of the history. An alert that fires and is resolved has up to three changes.
+// historyCuts and historyAlertChanges limit one page of the history. An alert that fires and is resolved has up to three changes.
 const historyCuts, historyAlertChanges = 50, 200
 
 // historyPage shows a machine's cuts over a period, with the alerts and the lost
@@ -65,7 +65,8 @@ func firedAlerts(changes []result.Alert) []alertView {
 	seen := map[string]bool{}
 	for i, change := range slices.Backward(changes) {
 		if !seen[change.ID] && !change.Fired.IsZero() {
-			views = append(views, alertViews(changes[i:i+1], false)...)
+			const mayAct = false // the history offers no buttons for alerts
+			views = append(views, alertViews(changes[i:i+1], mayAct)...)
 		}
 		seen[change.ID] = true
 	}

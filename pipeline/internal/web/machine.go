@@ -68,10 +68,10 @@ func (h handlers) machinePage(w http.ResponseWriter, r *http.Request) error {
 	return render(w, r, http.StatusOK, "machine.html", p)
 }
 
-func newMachinePage(f layout, m daemon.Machine, learning daemon.Learning, recent []result.Cut) machinePage {
+func newMachinePage(l layout, m daemon.Machine, learning daemon.Learning, recent []result.Cut) machinePage {
 	p := machinePage{
-		layout: f, Tile: newTile(m, f.MayAct), Learning: learning, Trends: trends(recent, learning),
-		Parts: newPartList(recent[max(0, len(recent)-listedCuts):], f.MayAct), Sensors: sensorViews(m),
+		layout: l, Tile: newTile(m, l.MayAct), Learning: learning, Trends: trends(recent, learning),
+		Parts: newPartList(recent[max(0, len(recent)-listedCuts):], l.MayAct), Sensors: sensorViews(m),
 	}
 	p.Live = true
 	for _, g := range slices.Backward(learning.Gauged[max(0, len(learning.Gauged)-listedReadings):]) {
@@ -85,7 +85,7 @@ type readingView struct {
 	Predicted report.Quantity
 }
 
-// predictionOf returns what was predicted of a reading, in µm, or nil.
+// predictionOf returns the cut's prediction of the quantity that was gauged, in µm, or nil.
 func predictionOf(g result.Gauged) *result.Prediction {
 	if w := g.Cut.Wear; w != nil && g.Reading.Quantity == result.FlankWear {
 		return &result.Prediction{Value: w.FlankMM.Value * umPerMM, Low: w.FlankMM.Low * umPerMM, High: w.FlankMM.High * umPerMM}

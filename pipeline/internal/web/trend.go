@@ -48,12 +48,13 @@ func isFirstWithNewTool(parts []*result.Cut, i int, learning daemon.Learning) bo
 	return i > 0 && parts[i-1].Start.Before(learning.ToolChanged) && !parts[i].Start.Before(learning.ToolChanged)
 }
 
-// readingsByCut returns the readings of a quantity, in a unit of unitUM, by the id of their cut.
-func readingsByCut(q result.Quantity, unitUM float64, learning daemon.Learning) map[string][]float64 {
+// readingsByCut returns the readings of a quantity by the id of their cut. They are
+// converted to the plot's unit, which is umPerUnit µm long.
+func readingsByCut(q result.Quantity, umPerUnit float64, learning daemon.Learning) map[string][]float64 {
 	readings := map[string][]float64{}
 	for _, r := range learning.Readings {
 		if r.Quantity == q {
-			readings[r.Cut] = append(readings[r.Cut], r.ValueUM/unitUM)
+			readings[r.Cut] = append(readings[r.Cut], r.ValueUM/umPerUnit)
 		}
 	}
 	return readings
