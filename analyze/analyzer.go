@@ -59,7 +59,7 @@ type Setup struct {
 	SpindleStopped bool
 }
 
-// unverifiedAirKept is how much of the air is kept until a first load has been
+// unverifiedAirKept is how many chunks of the idle signal are kept until a first load has been
 // seen, since the stream may have begun in a cut.
 const unverifiedAirKept = 4 * chunk.PerSecond
 
@@ -68,23 +68,23 @@ type Analyzer struct {
 	options Options
 	buffer  *chunk.Buffer
 	closed  bool
-	// received follows the last chunk that the buffer has delivered, and queue holds
-	// those that are still to be analysed, or to be analysed again.
+	// received is the index after the last chunk that the buffer has delivered. queue holds
+	// the chunks that are still to be analysed, or to be analysed again.
 	received int64
 	queue    detect.Chunks
 
 	state state
 	// inAir is the state as it was when the tool was last surely in the air. saved
-	// is the same, except that it stays behind a cut that is still held.
+	// is the same, except that it does not advance while there is a deferred cut.
 	inAir, saved state
-	// recent are the chunks since state.From. They go on through a load until that is a cut.
+	// recent are the chunks since state.From. A load's chunks are added until it proves to be a cut.
 	recent detect.Chunks
 
-	// load is what is being followed since an onset, or nil, and cut its analysis once it is a pass.
+	// load is the load that is being tracked since an onset, or nil. cut is nil until the load proves to be a pass.
 	load *pendingLoad
 	cut  *cut
-	// held is a cut that has ended, and waits to be called roughing or finishing.
-	held *cut
+	// deferred is a cut that has ended, but is not reported until it is known to be roughing or finishing.
+	deferred *cut
 }
 
 // state is all that carries over from one cut to the next.
@@ -136,7 +136,7 @@ func (a *Analyzer) receive(c *chunk.Chunk) {
 		return
 	}
 	if c.Index > a.received {
-		a.interrupt(false)
+		a.interrupt(false /* complete */)
 		a.noteLoss()
 	}
 	a.received = c.Index + 1
@@ -178,7 +178,7 @@ func (a *Analyzer) interrupt(complete bool) {
 		a.cut.stop(complete)
 		a.finishCut(nil)
 	}
-	a.releaseHeld(nil)
+	a.reportDeferred(nil)
 }
 
 func (a *Analyzer) noteLoss() {
@@ -206,7 +206,7 @@ func (a *Analyzer) addToWhole(c *chunk.Chunk) {
 		if a.state.AfterLoss {
 			a.cut.markIncomplete(beganDuringLoss)
 		}
-		a.cut.startTrimmed(detect.Chunks{c}, true)
+		a.cut.startTrimmed(detect.Chunks{c}, true /* unzeroed */)
 	}
 }
 
@@ -221,8 +221,8 @@ func (a *Analyzer) watchAir(c *chunk.Chunk) {
 	if wasPending && !a.state.Air.OnsetPending() {
 		a.recent = slices.DeleteFunc(a.recent, func(c *chunk.Chunk) bool { return !hasData(c) && !c.Lost })
 	}
-	if a.held != nil && !a.state.Air.OnsetPending() && c.Index-a.held.end() > a.held.roughing.wait {
-		a.releaseHeld(nil)
+	if a.deferred != nil && !a.state.Air.OnsetPending() && c.Index-a.deferred.end() > a.deferred.roughing.maxPauseChunks {
+		a.reportDeferred(nil)
 	}
 }
 
@@ -248,7 +248,7 @@ func (a *Analyzer) save() {
 	}
 	a.inAir = a.state
 	a.inAir.Air = a.state.Air.Clone()
-	if a.held == nil {
+	if a.deferred == nil {
 		a.saved = a.inAir
 	}
 }

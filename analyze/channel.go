@@ -105,7 +105,7 @@ type batchMeans struct {
 	openRuns int
 }
 
-// add takes a chunk's samples, for batches of a length. A slow channel has a run in only some of the chunks.
+// add puts a chunk's samples into batches of lengthS. A slow channel has a run in only some of the chunks.
 func (b *batchMeans) add(run *chunk.Run, lengthS float64) {
 	b.open.Add(run.Moments)
 	if b.openRuns++; b.open.Count > 0 && float64(b.openRuns) >= min(chunk.PerSecond, run.RateHz)*lengthS {
@@ -116,51 +116,51 @@ func (b *batchMeans) add(run *chunk.Run, lengthS float64) {
 
 func (b *batchMeans) stdError() float64 { return math.Sqrt(b.Variance / (b.Count - 1)) }
 
-func (l *steadyMean) add(c *chunk.Chunk, run *chunk.Run) {
-	if l.Count == 0 {
-		l.fromS = c.StartS()
+func (steady *steadyMean) add(c *chunk.Chunk, run *chunk.Run) {
+	if steady.Count == 0 {
+		steady.fromS = c.StartS()
 	}
-	l.toS = c.EndS()
-	l.Add(run.Moments)
-	l.long.add(run, longBatchS)
-	l.short.add(run, shortBatchS)
+	steady.toS = c.EndS()
+	steady.Add(run.Moments)
+	steady.long.add(run, longBatchS)
+	steady.short.add(run, shortBatchS)
 }
 
 const longBatchS, shortBatchS = 0.5, 0.1
 
-// join adds a later level.
-func (l *steadyMean) join(later *steadyMean) {
-	if l.Count == 0 {
-		*l = *later
+// join merges in the samples of a later stretch.
+func (steady *steadyMean) join(later *steadyMean) {
+	if steady.Count == 0 {
+		*steady = *later
 	} else if later.Count > 0 {
-		l.toS = later.toS
-		l.Add(later.Moments)
-		l.long.Add(later.long.Moments)
-		l.short.Add(later.short.Moments)
+		steady.toS = later.toS
+		steady.Add(later.Moments)
+		steady.long.Add(later.long.Moments)
+		steady.short.Add(later.short.Moments)
 	}
 }
 
-// mean returns a level above the channel's zero, and its standard error.
-func (ch *channel) mean(l *steadyMean) (value, stdError float64, ok bool) {
-	if l.Count == 0 || !detect.HasLevel(ch.role) {
+// mean returns a steady mean less the channel's zero, and its standard error.
+func (ch *channel) mean(steady *steadyMean) (value, stdError float64, ok bool) {
+	if steady.Count == 0 || !detect.HasLevel(ch.role) {
 		return 0, 0, false
 	}
 	switch {
-	case l.long.Count >= minWindows:
-		stdError = l.long.stdError()
-	case l.short.Count >= minWindows:
-		stdError = l.short.stdError()
+	case steady.long.Count >= minWindows:
+		stdError = steady.long.stdError()
+	case steady.short.Count >= minWindows:
+		stdError = steady.short.stdError()
 	default: // each chunk is taken for one independent sample
-		stdError = math.Sqrt(l.Variance / min(l.Count, 1+chunk.PerSecond*(l.toS-l.fromS)))
+		stdError = math.Sqrt(steady.Variance / min(steady.Count, 1+chunk.PerSecond*(steady.toS-steady.fromS)))
 	}
-	zero, zeroError, ok := ch.zeroAt((l.fromS+l.toS)/2, l.Mean)
+	zero, zeroError, ok := ch.zeroAt((steady.fromS+steady.toS)/2, steady.Mean)
 	if !ok {
 		return 0, 0, false
 	}
-	return l.Mean - zero, math.Hypot(stdError, zeroError), true
+	return steady.Mean - zero, math.Hypot(stdError, zeroError), true
 }
 
-// means returns the evidence of every channel in a stretch, without its vibration.
+// means returns every channel's mean over a stretch, as input to the model. The vibration is left unset.
 func (c *cut) means(s *stretch) []model.Channel {
 	channels := make([]model.Channel, len(c.channels))
 	for i, ch := range c.channels {

@@ -28,7 +28,7 @@ type cut struct {
 	roughing  roughingRule
 	// header holds the part of the result that is fixed at the start.
 	header result.Cut
-	// start is the cut's first chunk, and now follows the last that it has been given.
+	// start is the index of the cut's first chunk, and now the index after its latest.
 	start, now int64
 	// pass is nil for a cut that came trimmed, and so is one steady stretch.
 	pass *detect.Load
@@ -47,7 +47,7 @@ type cut struct {
 	tacho spindle.Tacho
 	// turns are the tacho's latest revolutions, for a stretch whose analysis is still to start.
 	turns []spindle.Revolution
-	// chatterTo follows the last chunk that was searched for chatter.
+	// chatterTo is the index after the last chunk that was searched for chatter.
 	chatterTo       int64
 	chatterReported bool
 }
@@ -82,9 +82,9 @@ func (c *cut) startPass(pass *detect.Load, air *detect.Air, chunks detect.Chunks
 	for _, before := range chunks.Before(c.start) {
 		c.tacho.Add(before)
 	}
-	c.findChannels(chunks, air, false)
+	c.findChannels(chunks, air, false /* unzeroed */)
 	for _, next := range chunks.Since(c.start) {
-		c.take(next)
+		c.analyseChunk(next)
 	}
 	if !pass.Over {
 		c.reportLive()
@@ -96,7 +96,7 @@ func (c *cut) startPass(pass *detect.Load, air *detect.Air, chunks detect.Chunks
 func (c *cut) startTrimmed(chunks detect.Chunks, unzeroed bool) {
 	c.findChannels(chunks, nil, unzeroed)
 	for _, next := range chunks {
-		c.take(next)
+		c.analyseChunk(next)
 	}
 }
 
@@ -115,9 +115,9 @@ func (c *cut) markIncomplete(why string) {
 func (c *cut) add(next *chunk.Chunk) {
 	if c.pass == nil && c.stretches[0].analysis == nil && next.Index-c.start < chunk.PerSecond/2 {
 		// A slow channel may have had no sample in the first chunk.
-		c.findChannels(detect.Chunks{next}, nil, true)
+		c.findChannels(detect.Chunks{next}, nil, true /* unzeroed */)
 	}
-	c.take(next)
+	c.analyseChunk(next)
 	// Chatter does not wait for the next estimate.
 	chatterBegins := !c.chatterReported && c.chatter() != nil && c.chatter().Detected
 	c.chatterReported = c.chatterReported || chatterBegins
@@ -126,8 +126,8 @@ func (c *cut) add(next *chunk.Chunk) {
 	}
 }
 
-// take analyses a chunk, and the earlier ones whose place in the pass is now known.
-func (c *cut) take(next *chunk.Chunk) {
+// analyseChunk analyses a chunk, and the earlier ones whose place in the pass is now known.
+func (c *cut) analyseChunk(next *chunk.Chunk) {
 	c.now = next.Index + 1
 	c.followSpindle(next)
 	// What is lost well after the exit is not the cut's.
@@ -148,9 +148,9 @@ func (c *cut) take(next *chunk.Chunk) {
 	c.distribute()
 }
 
-// distribute hands the chunks that the pass has decided on to their stretches.
+// distribute adds each chunk whose place in the pass is now final to its stretch, if it has one.
 func (c *cut) distribute() {
-	// A load that is not steady may well be chatter's doing.
+	// Chatter is searched for outside the stretches too, since it can make the load unsteady.
 	for _, next := range c.undecided.Between(c.chatterTo, c.pass.InMetalTo) {
 		c.detectChatter(next)
 	}
@@ -223,7 +223,7 @@ func (c *cut) finish(air detect.Chunks) {
 		c.distribute()
 	}
 	if len(air) > 0 && !c.broken {
-		// The earlier part may still ring.
+		// Only the end of the air is used, since the tool may still be ringing before that.
 		air = air.Since(air[len(air)-1].Index + 1 - zeroWindow)
 		for _, ch := range c.channels {
 			ch.after = measureZero(air, ch.role)

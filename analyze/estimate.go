@@ -17,12 +17,13 @@ import (
 const (
 	// revolutionScatter is about how much one revolution's roundness differs from the next one's, as a share.
 	revolutionScatter = 0.25
-	// A speed within wholeMultipleWithin of a multiple of the nominal one is that multiple.
-	wholeMultipleWithin = 0.06
+	// A speed within speedMultipleTolerance of a multiple of the nominal one is that multiple.
+	speedMultipleTolerance = 0.06
 	// Above maxNoiseShare of the profile's variance, the value says more of the sensor than of the part.
 	maxNoiseShare = 0.6
-	// maxWithdrawnShare keeps the lower end of an interval above zero.
-	maxWithdrawnShare = 0.7
+	// maxSpuriousShare caps the share of the roundness that is put down to noise, which
+	// keeps the lower end of its interval above zero.
+	maxSpuriousShare = 0.7
 	// overcutError is the relative error of how much deeper a vibrating nose cuts, which a few traces give.
 	overcutError = 0.1
 )
@@ -42,7 +43,7 @@ func (c *cut) estimator(s *stretch, cutter int) estimator {
 // tachoProblem is not empty if the tacho seems to have several marks. An oval would then pass for runout.
 func (x estimator) tachoProblem() string {
 	ratio := x.cut.speedRPM() / x.cut.setup.SpeedRPM
-	if marks := math.Round(ratio); x.stretch.analysis.Evidence.Tacho && marks >= 2 && math.Abs(ratio/marks-1) < wholeMultipleWithin {
+	if marks := math.Round(ratio); x.stretch.analysis.Evidence.Tacho && marks >= 2 && math.Abs(ratio/marks-1) < speedMultipleTolerance {
 		return fmt.Sprintf("the tacho shows %.0f times the expected speed: check that it gives one pulse a revolution, and the job's speed", marks)
 	}
 	return ""
@@ -71,7 +72,7 @@ func (x estimator) roundness() *verdict.Estimate {
 		e.ScatterSD = math.Hypot(e.ScatterSD, math.Log1p(2*x.finish.ShapeStdErrorUM/e.ValueUM)/2)
 		// It also reaches down to the roundness without the lobing that later proved to be noise.
 		const z95 = 1.645 // the 95th percentile of the normal distribution
-		e.ScatterSD = math.Hypot(e.ScatterSD, math.Log1p(-min(x.finish.SpuriousShapeUM/e.ValueUM, maxWithdrawnShare))/z95)
+		e.ScatterSD = math.Hypot(e.ScatterSD, math.Log1p(-min(x.finish.SpuriousShapeUM/e.ValueUM, maxSpuriousShare))/z95)
 		// Noise can only raise the value, so a part that is well within its limit still passes.
 		if limit := x.cut.setup.Job.Tolerance.RoundnessUM; x.finish.NoiseShare > maxNoiseShare && (limit == 0 || e.ValueUM > limit/2) {
 			e.UndecidedReason = cmp.Or(e.UndecidedReason, "the sensor shows little more than its own noise")

@@ -38,21 +38,21 @@ func (c *cut) implausibleForce(forceConstant *result.Parameter) string {
 
 // sampleChecks counts what is wrong with a channel's samples in the steady parts of a cut.
 type sampleChecks struct {
-	due, received, clipped int
-	top, bottom            clipDetector
+	expected, received, clipped int
+	top, bottom                 clipDetector
 }
 
 func (s *sampleChecks) checkSamples(run *chunk.Run) {
-	s.due, s.received, s.clipped = s.due+len(run.Values), s.received+int(run.Count), s.clipped+run.Clipped
+	s.expected, s.received, s.clipped = s.expected+len(run.Values), s.received+int(run.Count), s.clipped+run.Clipped
 	s.top.add(run.Values, 1)
 	s.bottom.add(run.Values, -1)
 }
 
 // fault says why the channel's values cannot be relied on, or is empty.
 func (ch *channel) fault() string {
-	// Gaps are filled in well up to this share. Fewer samples than minDue do not show a share.
-	const maxMissedShare, minDue = 0.1, 100
-	switch missed := 1 - float64(ch.received)/float64(max(ch.due, 1)); {
+	// Gaps are filled in well up to this share. Fewer expected samples than minExpected are too few to judge.
+	const maxMissedShare, minExpected = 0.1, 100
+	switch missed := 1 - float64(ch.received)/float64(max(ch.expected, 1)); {
 	case ch.clipped > 1:
 		return fmt.Sprintf("%s clips at the end of the converter's range: lower its gain", ch.role)
 	case ch.top.count > minClippedSamples && ch.top.nextCount == 0:
@@ -61,7 +61,7 @@ func (ch *channel) fault() string {
 		return fmt.Sprintf("%s clips at %.4g: lower its gain", ch.role, ch.top.value)
 	case ch.bottom.clips() && !ch.atZero(-ch.bottom.value):
 		return fmt.Sprintf("%s clips at %.4g: lower its gain", ch.role, -ch.bottom.value)
-	case ch.due > minDue && missed > maxMissedShare:
+	case ch.expected > minExpected && missed > maxMissedShare:
 		return fmt.Sprintf("%s lacks more than a tenth of its samples", ch.role)
 	}
 	return ""
@@ -70,7 +70,7 @@ func (ch *channel) fault() string {
 // atZero reports whether a value is the idle level, on which a sensor without noise rests between ribs.
 func (ch *channel) atZero(v float64) bool { return math.Abs(v-ch.before.value) <= 1e-9*math.Abs(v) }
 
-// minClippedSamples of one value are more than chance gives.
+// minClippedSamples is how many equal samples at a signal's extreme are too many to be chance.
 const minClippedSamples = 20
 
 // clipDetector counts the samples at a signal's two highest values. It finds the
@@ -80,7 +80,7 @@ type clipDetector struct {
 	count, nextCount int
 }
 
-// add takes samples, times a sign.
+// add counts samples. sign is 1 to watch the signal's maximum, and -1 for its minimum.
 func (d *clipDetector) add(values []float64, sign float64) {
 	for _, v := range values {
 		switch v *= sign; {

@@ -11,7 +11,7 @@ import (
 	"cutwatch/sample"
 )
 
-// Outside these ranges a controller's value is a fault, or the spindle stands.
+// Outside these ranges a controller's value is a fault, or means that the spindle is stopped.
 const (
 	minSpeedRPM, maxSpeedRPM   = 5, 60e3
 	minFeedMMRev, maxFeedMMRev = 1e-4, 20
@@ -103,15 +103,15 @@ func (s *Setup) finishingLoad() func(sample.Role) float64 {
 func (a *Analyzer) startLoad(onset detect.Onset) {
 	before, since := a.recent.Before(onset.First), a.recent.Since(onset.First)
 	l := &pendingLoad{onset: onset}
-	if a.held != nil {
-		// The held cut must be finished before another set-up is asked for.
-		l.setup = a.held.setup
+	if a.deferred != nil {
+		// The deferred cut must be finished before another set-up is asked for.
+		l.setup = a.deferred.setup
 	} else {
 		l.askedAt = a.state.Air.LikelyStart(since)
 		l.setup = a.askSetup(l.askedAt)
 	}
 	l.Load = detect.NewLoad(&a.state.Air, before, onset, detect.Expectation{
-		SpeedRPM: l.setup.SpeedRPM, Load: l.setup.finishingLoad(), SpindleStopped: l.setup.SpindleStopped && a.held == nil,
+		SpeedRPM: l.setup.SpeedRPM, Load: l.setup.finishingLoad(), SpindleStopped: l.setup.SpindleStopped && a.deferred == nil,
 	})
 	a.load, a.recent, a.queue = l, before, slices.Concat(since, a.queue)
 }
@@ -123,14 +123,15 @@ func (a *Analyzer) followLoad(c *chunk.Chunk) {
 	a.applyLoad(c)
 }
 
-// applyLoad acts on what the load has become with a chunk, or without one at the stream's end.
+// applyLoad opens, extends or ends a cut to match the load's state. c is the chunk just
+// added to the load, or nil at the stream's end.
 func (a *Analyzer) applyLoad(c *chunk.Chunk) {
 	l := a.load
 	switch {
-	case l.IsPass() && a.held != nil:
-		// This pass decides whether the held cut was roughing. The pass is then followed afresh, with a
+	case l.IsPass() && a.deferred != nil:
+		// This pass decides whether the deferred cut was roughing. The pass is then followed afresh, with a
 		// set-up of its own, just as it would be after a restart.
-		a.releaseHeld(new(l.Summary()))
+		a.reportDeferred(new(l.Summary()))
 		a.startLoad(l.onset)
 		return
 	case l.IsPass() && a.cut == nil:
@@ -145,7 +146,7 @@ func (a *Analyzer) applyLoad(c *chunk.Chunk) {
 
 // openCut starts the analysis of a load that has just been found to be a pass.
 func (a *Analyzer) openCut() {
-	// A start this near to the one for which the set-up was asked is the same.
+	// The set-up is asked for again only if the start has moved by more than this many chunks.
 	const sameStart = chunk.PerSecond / 10
 	l := a.load
 	first := l.askedAt
@@ -179,7 +180,7 @@ func (a *Analyzer) endLoad() {
 		}
 		air.LastPass = new(l.Summary())
 		a.finishCut(l.AirAfter)
-	case !wasVerified && a.held == nil:
+	case !wasVerified && a.deferred == nil:
 		a.reportPartialCut(l, airBefore)
 	}
 	a.recent = slices.DeleteFunc(l.AirAfter, func(c *chunk.Chunk) bool { return !hasData(c) && !c.Lost })
@@ -189,9 +190,9 @@ func (a *Analyzer) endLoad() {
 // reportPartialCut reports a cut that was under way when the stream began, if
 // the air that has now been found shows the chunks before it to have been one.
 func (a *Analyzer) reportPartialCut(l *pendingLoad, before detect.Chunks) {
-	const exit = 3 * chunk.PerSecond / 10 // the fall of the load is noticed late
-	chunks := before.Before(l.onset.First - exit)
-	if len(chunks) == 0 || l.onset.First-exit-chunks[0].Index < liveInterval {
+	const exitChunks = 3 * chunk.PerSecond / 10 // the fall of the load is noticed late
+	chunks := before.Before(l.onset.First - exitChunks)
+	if len(chunks) == 0 || l.onset.First-exitChunks-chunks[0].Index < liveInterval {
 		return
 	}
 	pass := l.CutBefore(chunks, &a.state.Air)
@@ -201,29 +202,29 @@ func (a *Analyzer) reportPartialCut(l *pendingLoad, before detect.Chunks) {
 	a.state.Air.LastPass = pass
 	a.cut = a.newCut(chunks[0], a.askSetup(chunks[0]))
 	a.cut.markIncomplete("the stream began in mid-cut: only the cut's end is analysed, and its zero is the idle level after it")
-	a.cut.startTrimmed(chunks, false)
+	a.cut.startTrimmed(chunks, false /* unzeroed */)
 	a.cut.now = l.onset.First
 	a.finishCut(l.AirAfter)
 }
 
 // finishCut completes the open cut, given the air after it. It reports the cut,
-// or holds it until the next pass shows whether it was roughing.
+// or defers it until the next pass shows whether it was roughing.
 func (a *Analyzer) finishCut(air detect.Chunks) {
 	c := a.cut
 	c.finish(air)
-	a.cut, a.held = nil, c
+	a.cut, a.deferred = nil, c
 	a.state.AfterLoss = c.broken
 	a.state.Cuts++
 	if !c.mayBeRoughing() {
 		c.reportFinished(nil)
-		a.held = nil
+		a.deferred = nil
 	}
 }
 
-// releaseHeld reports the held cut, if there is one. next is the pass that follows it, or nil.
-func (a *Analyzer) releaseHeld(next *detect.Pass) {
-	if a.held != nil {
-		a.held.reportFinished(next)
-		a.held, a.saved = nil, a.inAir
+// reportDeferred reports the deferred cut, if there is one. next is the pass that follows it, or nil.
+func (a *Analyzer) reportDeferred(next *detect.Pass) {
+	if a.deferred != nil {
+		a.deferred.reportFinished(next)
+		a.deferred, a.saved = nil, a.inAir
 	}
 }

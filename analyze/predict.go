@@ -13,14 +13,14 @@ import (
 // predictions are one of each quantity, in the order of [result.Quantities]. Any may be nil.
 type predictions [3]*result.Prediction
 
-// keepWorst takes those of some predictions that are worse than its own, and says which.
-func (worst *predictions) keepWorst(other predictions) (taken [3]bool) {
+// keepWorst replaces each prediction by other's where that is worse, and reports which it replaced.
+func (worst *predictions) keepWorst(other predictions) (replaced [3]bool) {
 	for i, p := range other {
-		if taken[i] = worse(p, worst[i]); taken[i] {
+		if replaced[i] = worse(p, worst[i]); replaced[i] {
 			worst[i] = new(*p)
 		}
 	}
-	return taken
+	return replaced
 }
 
 // worse reports whether a prediction is likelier than another to break its limit,
@@ -38,8 +38,9 @@ func worse(p, than *result.Prediction) bool {
 	return math.Abs(p.Value) > math.Abs(than.Value)
 }
 
-// maxUnjudgedRiseS is a quarter of a second at a shoulder, and as much again for the load to rise
-// and fall. A longer rise, on a spindle too slow to make it a stretch, keeps the part from passing.
+// maxUnjudgedRiseS is the longest rise in load that is ignored: a quarter of a second at a shoulder,
+// and as much again for the load to rise and fall.
+// A longer rise, on a spindle too slow to make it a stretch, keeps the part from passing.
 const maxUnjudgedRiseS = 0.5
 
 // predict fills in the fit and the predictions of a cut that has a job: for each
@@ -56,7 +57,7 @@ func (c *cut) predict(out *result.Cut) {
 			p := c.predictCutter(out, e)
 			ofStretch.keepWorst(p)
 			byCutter[cutter].keepWorst(p)
-			if taken := worst.keepWorst(p); taken[0] {
+			if replaced := worst.keepWorst(p); replaced[0] {
 				out.Detail.SectionUM = e.section()
 			}
 		}

@@ -17,7 +17,7 @@ const unconfirmedReason = "nothing in the signal turns with the spindle, so this
 // none, since it may yet be withdrawn.
 func (c *cut) reportLive() {
 	if c.emit != nil && !c.finalOnly && !c.unconfirmed() {
-		out := c.result(true)
+		out := c.result(true /* live */)
 		out.Roughing = c.isRoughingSoFar(out.ForceN)
 		c.reviewer.Review(&out)
 		c.emit(out)
@@ -29,7 +29,7 @@ func (c *cut) reportFinished(next *detect.Pass) {
 	if c.emit == nil {
 		return
 	}
-	out := c.result(false)
+	out := c.result(false /* live */)
 	if out.Roughing = c.wasRoughing(out.ForceN, next); !out.Roughing && c.heaviness(out.ForceN) == clearlyHeavy {
 		out.Notes = append(out.Notes, "this pass is as heavy as roughing, but is judged because no finishing pass followed it")
 	}

@@ -25,10 +25,11 @@ const (
 	// ploughing takes a fine cut to several times that, but not to handbookRatio.
 	handbookRatio = 6
 	// On a job's first part, a pass of over firstPartRatio times that force, which few fine cuts
-	// reach, is roughing if a like one comes within samePartWithin: too soon for a change of part.
+	// reach, is roughing if a similar pass comes within samePartChunks: too soon for a change of part.
 	firstPartRatio = 3
-	samePartWithin = 5 * chunk.PerSecond / 2
-	// Two cuts of one tool vibrate alike for their loads, to within jetNoiseRatio.
+	samePartChunks = 5 * chunk.PerSecond / 2
+	// Two cuts of one tool have the same ratio of vibration to load, to within a factor
+	// of jetNoiseRatio. A coolant jet's is higher.
 	jetNoiseRatio = 2.5
 	// A part is taken to have at most maxExtraPasses more roughing passes than any before it.
 	// Past that a pass is judged, so that a wrong force in the job cannot hide every part.
@@ -50,10 +51,10 @@ type roughingRule struct {
 	roughingN []float64
 	// firstPart is set until a pass of the job has been judged.
 	firstPart bool
-	// tooMany is set if more roughing passes have come in a row than a part can have.
-	tooMany bool
-	// wait is how many chunks the next pass of the same part may be in coming.
-	wait int64
+	// tooManyInARow is set if more roughing passes have come in a row than a part can have.
+	tooManyInARow bool
+	// maxPauseChunks is the longest pause before the next pass of the same part.
+	maxPauseChunks int64
 }
 
 func newRoughingRule(s *Setup) roughingRule {
@@ -68,7 +69,7 @@ func newRoughingRule(s *Setup) roughingRule {
 		minN:      finish.MinForceN, maxN: finish.MaxForceN,
 	}
 
-	cuts, wait := s.History.Cuts, nextPassWithin
+	cuts, maxPause := s.History.Cuts, nextPassWithin
 	var finishingN []float64
 	run, longestRun := 0, 0
 	for i := range cuts {
@@ -77,7 +78,7 @@ func newRoughingRule(s *Setup) roughingRule {
 		if i+1 < len(cuts) {
 			pause = cuts[i+1].Start.Sub(c.End())
 			if r.maxN > 0 && forceN > r.maxN && resultantN(cuts[i+1].ForceN) <= r.maxN && pause < maxNextPassWithin {
-				wait = max(wait, pause+pause/2)
+				maxPause = max(maxPause, pause+pause/2)
 			}
 		}
 		if c.Roughing {
@@ -96,7 +97,7 @@ func newRoughingRule(s *Setup) roughingRule {
 		r.finishingN = slices.Min(finishingN[max(0, len(finishingN)-finishingMemory):])
 	}
 	r.firstPart = run == len(cuts)
-	r.tooMany, r.wait = run >= longestRun+maxExtraPasses, int64(wait.Seconds()*chunk.PerSecond)
+	r.tooManyInARow, r.maxPauseChunks = run >= longestRun+maxExtraPasses, int64(maxPause.Seconds()*chunk.PerSecond)
 	return r
 }
 
@@ -116,7 +117,7 @@ type heaviness int
 
 const (
 	// notHeavy is finishing. A heavy cut is roughing if a lighter pass follows it,
-	// a probablyRoughing one also if a like one follows at once, and a clearlyHeavy one if any does.
+	// a probablyRoughing one also if a similar pass follows at once, and a clearlyHeavy one if any does.
 	notHeavy heaviness = iota
 	heavy
 	probablyRoughing
@@ -144,9 +145,9 @@ func (c *cut) heaviness(force result.Forces) heaviness {
 	switch {
 	case finishingN == 0 || forceN < heavierRatio*finishingN:
 		return notHeavy
-	case !r.tooMany && likeRoughing:
+	case !r.tooManyInARow && likeRoughing:
 		return clearlyHeavy
-	case !r.tooMany && r.firstPart && forceN > firstPartRatio*finishingN:
+	case !r.tooManyInARow && r.firstPart && forceN > firstPartRatio*finishingN:
 		return probablyRoughing
 	}
 	return heavy
@@ -194,7 +195,7 @@ func (c *cut) wasRoughing(force result.Forces, next *detect.Pass) bool {
 	if c.roughing.excluded(force) {
 		return true
 	}
-	if next == nil || c.pass == nil || next.Start-c.end() > c.roughing.wait {
+	if next == nil || c.pass == nil || next.Start-c.end() > c.roughing.maxPauseChunks {
 		return false
 	}
 	this := c.pass.Summary()
@@ -205,8 +206,8 @@ func (c *cut) wasRoughing(force result.Forces, next *detect.Pass) bool {
 		// runout to confirm a finishing pass by, and a jet shakes far more for its load.
 		return h > heavy && next.RelativeNoise < jetNoiseRatio*this.RelativeNoise
 	}
-	likeOneAtOnce := similar(next.LeastLoad, this.LeastLoad) && next.Start-c.end() < samePartWithin
-	return lighter || h == clearlyHeavy || h == probablyRoughing && likeOneAtOnce
+	similarPassAtOnce := similar(next.LeastLoad, this.LeastLoad) && next.Start-c.end() < samePartChunks
+	return lighter || h == clearlyHeavy || h == probablyRoughing && similarPassAtOnce
 }
 
 // withRoughingCorrected marks the earlier cuts that were judged, but that a roughing

@@ -40,7 +40,7 @@ func (s *stretch) level(role sample.Role) *steadyMean {
 	return s.levels[role]
 }
 
-// addSteady adds a chunk to the stretch with a number. An event's chunk has no samples.
+// addSteady adds a chunk to c.stretches[number], which it starts if need be. An event's chunk has no samples.
 func (c *cut) addSteady(number int, next *chunk.Chunk) {
 	for len(c.stretches) <= number {
 		if len(c.stretches) > 0 {
@@ -60,12 +60,12 @@ func (c *cut) addSteady(number int, next *chunk.Chunk) {
 		s.opening = append(s.opening, next)
 		lengthS, periodS := next.EndS()-s.opening[0].StartS(), c.periodS()
 		if lengthS >= min(max(settledFitS, settledFitRevs*periodS), maxOpeningS) {
-			c.analyse(s, false)
+			c.analyse(s, false /* ended */)
 			s.settled, s.opening = true, nil
 			return
 		}
 		if s.analysis == nil && !c.finalOnly && lengthS >= max(firstFitS, firstFitRevs*periodS) {
-			c.analyse(s, false)
+			c.analyse(s, false /* ended */)
 			return
 		}
 	}
@@ -83,7 +83,7 @@ func (c *cut) addSteady(number int, next *chunk.Chunk) {
 	}
 }
 
-// analyse starts a stretch's analysis afresh on its opening.
+// analyse starts a stretch's analysis afresh from the chunks in s.opening.
 func (c *cut) analyse(s *stretch, ended bool) {
 	config := steady.Config{
 		Job: c.setup.Job, Model: model.NewFit(c.setup.Job), NominalRPM: c.setup.SpeedRPM, FeedMMRev: c.setup.FeedMMRev,
@@ -111,7 +111,7 @@ func (c *cut) analyse(s *stretch, ended bool) {
 // endStretch completes a stretch's analysis, and frees its samples.
 func (c *cut) endStretch(s *stretch) {
 	if !s.settled && len(s.opening) > 0 {
-		c.analyse(s, true)
+		c.analyse(s, true /* ended */)
 	}
 	if s.analysis != nil {
 		s.analysis.Finish()

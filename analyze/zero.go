@@ -13,9 +13,9 @@ import (
 const (
 	// zeroWindow is 0.1 s, over which 50 Hz and 60 Hz hum both have no mean.
 	zeroWindow = chunk.PerSecond / 10
-	// independentSamples is the most that is assumed of a signal whose windows are too few to show their scatter.
+	// independentSamples caps how many samples count as independent where there are too few windows to measure the scatter.
 	independentSamples = 100
-	// minWindows show the scatter of a level well enough to use it.
+	// minWindows is the fewest windows whose scatter gives a usable standard error.
 	minWindows = 4
 )
 
@@ -26,7 +26,7 @@ type zero struct {
 	value    float64
 	stdError float64
 	variance float64 // of the samples
-	// noise is their median variance within a chunk, which no slow change raises; 0 if unknown.
+	// noise is the samples' median variance within a chunk, which no slow change raises; 0 if unknown.
 	noise float64
 	// halfChange is the level's change from the first half of the air to the second.
 	halfChange float64
@@ -104,8 +104,8 @@ func withoutOutliers(windows []chunk.Moments, noise float64) []chunk.Moments {
 // level is what the channel read then.
 func (ch *channel) zeroAt(timeS, level float64) (value, stdError float64, ok bool) {
 	const (
-		// The air before and after is unlike if its variance differs by more than this.
-		unlikeVariance = 3
+		// The air before and after the cut is not comparable if its variance differs by more than this factor.
+		maxVarianceRatio = 3
 		// A slow channel shows no vibration, so a change of over this share of the load is taken for rubbing.
 		slowRubbingShare = 0.1
 	)
@@ -120,8 +120,8 @@ func (ch *channel) zeroAt(timeS, level float64) (value, stdError float64, ok boo
 	case !after.seen:
 		// Until the end, the drift can only be guessed from that before the cut.
 		return before.value, math.Hypot(before.stdError, before.halfChange*math.Sqrt(1+math.Abs(timeS-before.atS))), true
-	case after.variance > unlikeVariance*before.variance,
-		before.noise > 0 && (after.noise > unlikeVariance*before.noise || before.noise > unlikeVariance*after.noise),
+	case after.variance > maxVarianceRatio*before.variance,
+		before.noise > 0 && (after.noise > maxVarianceRatio*before.noise || before.noise > maxVarianceRatio*after.noise),
 		ch.rateHz < detect.FastHz && math.Abs(change) > slowRubbingShare*math.Abs(level-before.value):
 		// The tool still rubs, or the coolant has been switched. The level after the
 		// cut is then not its zero, but bounds the error.
@@ -134,7 +134,7 @@ func (ch *channel) zeroAt(timeS, level float64) (value, stdError float64, ok boo
 }
 
 // zeroedInMetal reports whether what was taken for the air before a stream's first
-// cut was the tool's entry: after the cut the channel is quieter, and falls well past it.
+// cut was the tool's entry: after the cut the channel is quieter, and its level falls well below that zero.
 func (ch *channel) zeroedInMetal(level chunk.Moments) bool {
 	const quieter, fallShare, fallSigmas = 2, 0.25, 3
 	load, fall := level.Mean-ch.before.value, ch.before.value-ch.after.value

@@ -3,7 +3,7 @@
 //
 // [Air] follows the sensors while the tool is in the air, and notices when they
 // depart from that. A [Load] then splits the signal into steady stretches and
-// weighs the evidence that each is cutting. A stretch that is not cutting, such
+// scores the evidence that each is cutting. A stretch that is not cutting, such
 // as a coolant jet or a shifted zero, becomes the new air. Cutting stretches
 // that follow each other are one pass.
 //
@@ -28,7 +28,7 @@ const (
 	shortWindow = chunk.PerSecond / 10
 	// onsetLength is how long a departure from the air must last. A knock dies away sooner.
 	onsetLength = chunk.PerSecond / 5
-	// onsetImpacts are an onset too, if none comes more than maxImpactGap after the
+	// A series of onsetImpacts impacts is an onset too, if none comes more than maxImpactGap after the
 	// last. That is how an interrupted cut on a slow spindle begins.
 	onsetImpacts = 4
 	maxImpactGap = 3 * chunk.PerSecond / 4
@@ -39,9 +39,10 @@ const (
 
 	// The zero follows the level within a third of a second, so that drift is no onset.
 	zeroTimeConstant = chunk.PerSecond / 3
-	// The noise is averaged for longer, since the thresholds rest on it.
+	// The noise is averaged for longer, since the thresholds depend on it.
 	noiseTimeConstant = 2 * chunk.PerSecond
-	outlierSigmas     = 3
+	// A change of level within outlierSigmas standard deviations counts as noise.
+	outlierSigmas = 3
 	// Noise that lasts through this much air, ten minutes, is taken for the sensor's own.
 	sensorTimeConstant = 600 * chunk.PerSecond
 	// onsetSigmas is high because noise has long tails, and a machine idles for days.
@@ -76,12 +77,12 @@ type NoiseFloor struct {
 	Recent   []chunk.Moments `json:"recent"`
 	LastSeen int64           `json:"seen"`
 	// Zero follows the level. LevelVariance is that of a short window's mean about
-	// it, and Variance that of the samples. Averaged counts the chunks behind them.
+	// it, and Variance that of the samples. Averaged counts the chunks in these averages.
 	Zero          float64 `json:"zero"`
 	LevelVariance float64 `json:"wander"`
 	Variance      float64 `json:"power"`
 	Averaged      int     `json:"learned"`
-	// SensorVariance is the least that Variance has lately been. The rest of it is
+	// SensorVariance is the least that Variance has lately been. Variance above that is
 	// real vibration, such as a coolant jet's.
 	SensorVariance float64 `json:"sensor_variance"`
 }
@@ -105,9 +106,9 @@ type Pass struct {
 type Onset struct {
 	// First and last are its first and latest chunks.
 	First, last int64
-	// unbroken is the length of its latest burst.
-	unbroken, bursts int
-	// longestGap lies between two bursts.
+	// burstLength is the length of the latest burst, and bursts their number.
+	burstLength, bursts int
+	// longestGap is the longest time between two bursts.
 	longestGap int64
 }
 
@@ -148,10 +149,10 @@ func (a *Air) extendOnset(index int64) *Onset {
 	}
 	o := a.onset
 	if gap := index - o.last; gap > 1 {
-		o.bursts, o.unbroken, o.longestGap = o.bursts+1, 0, max(o.longestGap, gap)
+		o.bursts, o.burstLength, o.longestGap = o.bursts+1, 0, max(o.longestGap, gap)
 	}
 	o.last = index
-	if o.unbroken++; o.unbroken < onsetLength && o.bursts < onsetImpacts {
+	if o.burstLength++; o.burstLength < onsetLength && o.bursts < onsetImpacts {
 		return nil
 	}
 	a.onset = nil
@@ -196,7 +197,7 @@ func HasLevel(role sample.Role) bool {
 	return role != sample.Tacho && !strings.HasPrefix(string(role), "accel.")
 }
 
-// detecting returns the channels on which a load is looked for. An accelerometer
+// detecting yields the channels on which a load is looked for. An accelerometer
 // also feels the spindle and the slides, so it counts only where there is nothing else.
 func (a *Air) detecting(yield func(*NoiseFloor) bool) {
 	levels := slices.ContainsFunc(a.Floors, func(f NoiseFloor) bool { return HasLevel(f.Role) })
@@ -220,7 +221,7 @@ func (a *Air) departs(index int64) bool {
 	return false
 }
 
-// Restart takes some chunks, which follow a load, for the air from now on.
+// Restart estimates the noise floors afresh from air, the chunks that follow a load.
 func (a *Air) Restart(air []*chunk.Chunk, now int64) {
 	for i := range a.Floors {
 		a.Floors[i].Recent, a.Floors[i].LastSeen = nil, now
@@ -313,7 +314,7 @@ func (f *NoiseFloor) muchQuieter(now chunk.Moments) bool {
 	return f.Fast && f.Variance > onsetQuieter*onsetQuieter*now.Variance+f.resolution()*f.resolution()
 }
 
-// start takes the present for the air.
+// start resets the floor to the channel's present level and variance.
 func (f *NoiseFloor) start() {
 	now := f.now()
 	if f.Fast {
@@ -336,7 +337,7 @@ func (f *NoiseFloor) chunkVariance() float64 {
 	return dsp.NthSmallest(variances, len(variances)/2)
 }
 
-// learn moves the floor towards the present, by exponential averaging.
+// learn moves the floor towards the present level and variance, by exponential averaging.
 func (f *NoiseFloor) learn(verified bool) {
 	if len(f.Recent) < shortWindow {
 		return

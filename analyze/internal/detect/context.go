@@ -10,16 +10,16 @@ import (
 // The evidence in this file comes from comparing a stretch with the job, and with the loads before it.
 
 const (
-	// lightShare of the job's load is beyond the error of a handbook's force constant.
+	// A load under lightShare of the job's is too light for an error in a handbook's force constant to explain.
 	lightShare = 0.25
 	// A handbook more often understates a finishing force than overstates it, so a load
 	// under lowShare of it is more likely a jet's. So is any force under it whose noise
 	// is over roughNoise, which is more than most cuts have. A strain has more, from the bar's resonance.
 	lowShare, roughNoise = 0.6, 0.12
-	// Two cuts of one tool have the same noise for their loads, to within alikeNoise.
+	// Two cuts of one tool have the same noise for their loads, to within similarNoiseRatio.
 	// It is wide, since runout is a larger share of a lighter cut.
-	alikeNoise = 2.5
-	// No jet pushes with roughingRatio times the job's load.
+	similarNoiseRatio = 2.5
+	// No coolant jet pushes with roughingRatio times the job's load.
 	roughingRatio = 2
 	// A step down to over stepShare of the pass's load is more than coolant or a warm gauge leaves behind.
 	stepShare = 0.4
@@ -65,11 +65,11 @@ func (e *evidence) compareWithJob(s *stretch, load, jobLoad float64) {
 	e.masked = s.Fast && e.quiet && !e.still && load >= jobLoad
 }
 
-// compareWithStretch compares a stretch with the one before it, in a pass that may be confirmed.
+// compareWithStretch compares a stretch with the one before it, in the same pass. confirmed says that the pass is known to be a cut.
 func (e *evidence) compareWithStretch(s, before *stretch, confirmed bool) {
 	// Under a jet, the vibration that the pass had may be too small to see at a lighter load.
 	hidden := e.quiet && square(before.relativeNoise*s.load) < (quietRatio-1)*s.Variance
-	alike := hidden || logRatio(s.relativeNoise, before.relativeNoise) < math.Log(alikeNoise)
+	alike := hidden || logRatio(s.relativeNoise, before.relativeNoise) < math.Log(similarNoiseRatio)
 	e.continues = confirmed && s.usesMean() && s.Fast && s.load > stepShare*before.load && alike
 	e.light = e.light || s.load < lightShare*before.load
 	e.low, e.heavy, e.masked = e.low && !e.continues, e.heavy && !confirmed, e.masked && !confirmed
@@ -84,7 +84,7 @@ func (e *evidence) compareWithLastPass(s *stretch, last *Pass, span Span, jobLoa
 		return // it may have been no pass
 	}
 	isJobsLoad := jobLoad > 0 && !e.light && share > 0
-	rougher := !e.quiet && s.relativeNoise > max(roughNoise, alikeNoise*last.RelativeNoise)
+	rougher := !e.quiet && s.relativeNoise > max(roughNoise, similarNoiseRatio*last.RelativeNoise)
 	e.afterRoughing = s.Fast && isJobsLoad && wasHeavy && delay < finishDelay && share < lighterShare && !rougher
 	e.low = e.low && (!e.afterRoughing || s.load < lowShare*jobLoad)
 	e.reversed = share < 0 || e.reversed && !s.Fast

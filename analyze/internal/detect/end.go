@@ -8,25 +8,29 @@ import (
 )
 
 const (
-	// Air parts two passes if it lasts minGap, and minGapRevs. A slot in the part
+	// Air separates two passes if it lasts both minGap and minGapRevs revolutions. A slot in the part
 	// leaves the tool in the air for less than one revolution.
 	minGap     = 8 // 0.16 s: what is left of 0.3 s between the exit and the next entry
 	minGapRevs = 1.3
-	// Where the air goes on, the pass ends only after ringDown, so that its last
+	// If no other pass follows, the pass ends only after ringDown, so that its last
 	// tenth of a second gives a good zero.
-	// It waits up to maxRingDown while the load still falls by fallingShare of the pass's in a window.
+	// The wait extends to maxRingDown while each short window is lower than the last by
+	// fallingShare of the pass's load.
 	ringDown, maxRingDown = 17, 35
 	fallingShare          = 0.005
 	// The tool is in the air under this share of the last stretch's load. A channel
-	// that shows no vibration has no other sign of a moved zero, and needs the larger.
+	// that shows no vibration has no other sign of a moved zero, and needs slowAirShare.
 	airShare, slowAirShare = 0.1, 0.25
+	// A load that shows only as vibration has ended once it has fallen by both of these
+	// factors: from the last stretch's, and from the first's.
+	vibrationFall, entryVibrationFall = 4, 3
 	// maxSaturated is how long the lead channel may be stuck before the end is given up.
 	maxSaturated = 60 * chunk.PerSecond
 )
 
-// leadWorks reports whether the lead channel has a new window to judge. It ends the load
+// checkLead reports whether the lead channel has a new window to judge. It ends the load
 // if the lead channel has failed.
-func (l *Load) leadWorks(c *chunk.Chunk) bool {
+func (l *Load) checkLead(c *chunk.Chunk) bool {
 	run := c.Run(l.lead.Role)
 	if run != nil && run.Count > 0 {
 		l.leadSeen, l.rateHz = c.Index, run.RateHz
@@ -54,21 +58,21 @@ func (f *NoiseFloor) saturated(run *chunk.Run) bool {
 	return f.Fast && (run.Clipped > 0 || run.Variance == 0 && run.Count > 1 && f.Variance > 0)
 }
 
-// watchForAir ends the load, and reports that, once the signal has been like the air for long enough.
+// watchForAir ends the load once the signal has been like the air for long enough. It reports whether the load is over.
 func (l *Load) watchForAir() bool {
-	length := l.shortest()
+	length := l.shortestWindow()
 	now := l.chunks.moments(l.lead.Role, l.now, length)
 	if now.Count == 0 || l.now-l.onset.First < int64(length) {
 		return false
 	}
 	wasInAir := l.inAir
-	if l.inAir = l.likeAir(now); l.inAir && !wasInAir {
+	if l.inAir = l.looksLikeAir(now); l.inAir && !wasInAir {
 		l.airFrom = l.now - int64(length)
 	}
 	switch air := (Span{l.airFrom, l.now}); {
-	case l.inAir && air.To-air.From >= l.revs(minGapRevs, ringDown) && (air.To-air.From >= maxRingDown || !l.stillFalls(now)):
+	case l.inAir && air.To-air.From >= l.lengthOfRevs(minGapRevs, ringDown) && (air.To-air.From >= maxRingDown || !l.stillFalls(now)):
 		l.endInAir(air)
-	case !l.inAir && wasInAir && air.To-1-air.From >= l.revs(minGapRevs, minGap):
+	case !l.inAir && wasInAir && air.To-1-air.From >= l.lengthOfRevs(minGapRevs, minGap):
 		// The next pass is entering, and has been for a chunk or two.
 		l.endInAir(Span{air.From, air.To - entryMargin})
 	}
@@ -87,24 +91,24 @@ func (l *Load) stillFalls(now chunk.Moments) bool {
 // entryMargin is how long the tool may have been entering before a short window shows it.
 const entryMargin = 3
 
-// likeAir reports whether a short window shows the tool to be out of the metal.
-func (l *Load) likeAir(now chunk.Moments) bool {
-	size, reference := l.lead.magnitude(now), l.peak
+// looksLikeAir reports whether a short window shows the tool to be out of the metal.
+func (l *Load) looksLikeAir(now chunk.Moments) bool {
+	magnitude, reference := l.lead.magnitude(now), l.peak
 	if l.current != nil {
 		reference = l.current.load
 	}
 	switch {
 	case l.saturatedFor > 0:
 		return false
-	case l.lead.departure(now) <= 1 && (l.current == nil || size < reference/2):
+	case l.lead.departure(now) <= 1 && (l.current == nil || magnitude < reference/2):
 		return true
 	case !l.lead.usesMean():
 		// Chatter that dies down has not ended the pass, so its entry counts too.
-		return l.current != nil && size < min(reference/4, l.entryLoad/3)
+		return l.current != nil && magnitude < min(reference/vibrationFall, l.entryLoad/entryVibrationFall)
 	case !l.lead.Fast:
-		return size < slowAirShare*reference
+		return magnitude < slowAirShare*reference
 	}
-	return size < airShare*reference || l.current != nil && l.tooQuietForItsLoad(now)
+	return magnitude < airShare*reference || l.current != nil && l.tooQuietForItsLoad(now)
 }
 
 // tooQuietForItsLoad reports whether a load lacks the vibration that the pass
@@ -113,14 +117,15 @@ func (l *Load) tooQuietForItsLoad(now chunk.Moments) bool {
 	expected := l.current.relativeNoise * l.lead.magnitude(now)
 	// A lightly damped mode is quiet now and then by chance, so a load that has not
 	// fallen must lack more vibration.
-	louder := 6.0
+	const steadyLoadVarianceRatio, fallenLoadVarianceRatio = 6.0, 2.0
+	louder := steadyLoadVarianceRatio
 	if l.lead.magnitude(now) < l.current.load/math.Exp(l.lead.tolerance().change) {
-		louder = 2
+		louder = fallenLoadVarianceRatio
 	}
 	return now.Variance < quietRatio*l.lead.Variance && expected*expected > louder*l.lead.Variance
 }
 
-// endInAir ends the load at some air.
+// endInAir ends the load where a span of air begins.
 func (l *Load) endInAir(air Span) {
 	l.closeCandidate(air.From)
 	if !l.Over {
@@ -131,7 +136,7 @@ func (l *Load) endInAir(air Span) {
 // closeCandidate decides on what is still undecided when the load ends at a chunk.
 func (l *Load) closeCandidate(end int64) {
 	if l.candidate != nil {
-		l.considerCandidate(true)
+		l.considerCandidate(true /* ended */)
 	}
 	if l.IsPass() || l.Over || end-l.onset.First < onsetLength {
 		return
@@ -142,8 +147,8 @@ func (l *Load) closeCandidate(end int64) {
 	if now := l.chunks.moments(s.Role, s.To, float64(s.length())); now.Count > 0 {
 		s.loadIndicator = chooseIndicator(s.NoiseFloor, now)
 		s.load, l.lead = s.magnitude(now), s.loadIndicator
-		if v := l.gatherEvidence(s, true).verdict(); v >= unconfirmed && s.departure(now) > 1 {
-			l.promote(s, v, true)
+		if v := l.gatherEvidence(s, true /* ended */).verdict(); v >= unconfirmed && s.departure(now) > 1 {
+			l.promote(s, v, true /* ended */)
 		}
 	}
 }
@@ -179,9 +184,9 @@ func (l *Load) finish(air Span) {
 }
 
 // isUnder reports whether the mean load of the window that ends before a chunk is under a magnitude.
-func (l *Load) isUnder(size float64, end int64) bool {
+func (l *Load) isUnder(magnitude float64, end int64) bool {
 	now := l.chunks.moments(l.lead.Role, end, l.window())
-	return l.lead.usesMean() && now.Count > 0 && l.lead.magnitude(now) < size
+	return l.lead.usesMean() && now.Count > 0 && l.lead.magnitude(now) < magnitude
 }
 
 // returnsTo reports whether the load is back at a stretch's, for longer than a

@@ -19,7 +19,7 @@ type evidence struct {
 	aperiodic bool
 	// saturated: the lead channel is stuck or clipped. Nothing can be told, and the user must hear of it.
 	saturated bool
-	// quiet: there is no more vibration than in the air. still: and a cut of this load would have shown some.
+	// quiet: there is no more vibration than in the air. still: it is quiet, although a cut of this load would have vibrated.
 	quiet, still bool
 	// masked: it is quiet, but has the job's load, and the air shakes enough to hide a cut.
 	// To drop such a load would lose a part without a word.
@@ -33,14 +33,14 @@ type evidence struct {
 	heavy bool
 	// afterRoughing: it is the job's load soon after a heavy pass, which took the runout off.
 	afterRoughing bool
-	// continues: it is a moderate step down within a pass, and vibrates like that.
+	// continues: it is a moderate step down within a pass, and vibrates as the pass did.
 	continues bool
 	// brief: it was over within a second and a few revolutions, as a rapid move is.
 	brief bool
 	// spindleUnsteady: the tacho has stopped, or has only just started.
 	spindleUnsteady       bool
 	controllerSaysStopped bool
-	// rubbing: it follows a pass closely, and is a small remainder of that or drags on the way back.
+	// rubbing: it follows a pass closely, and is the flank rubbing or the tool dragging on its way back.
 	rubbing bool
 }
 
@@ -104,9 +104,9 @@ const (
 	decisionLength = 2 * chunk.PerSecond
 	decisionRevs   = 16
 
-	// quietRatio of the air's variance is within the scatter of a short estimate of it.
+	// A variance under quietRatio times the air's is within the scatter of a short estimate.
 	quietRatio = 1.5
-	// Hum hides no vibration as far as it is steady, and steadyHumShare of its variance is taken to be.
+	// Steady hum hides no vibration. steadyHumShare of the hum's variance is assumed to be steady.
 	steadyHumShare = 0.9
 	// leastCutNoise is the RMS that chip formation adds to even the smoothest cut, as a share of its load.
 	leastCutNoise = 0.02
@@ -123,7 +123,7 @@ func (l *Load) gatherEvidence(s *stretch, ended bool) evidence {
 	if ended {
 		to = max(s.To, s.From+1)
 	}
-	chunks := l.chunks.Between(max(s.From, to-l.revs(decisionRevs, decisionLength)), to)
+	chunks := l.chunks.Between(max(s.From, to-l.lengthOfRevs(decisionRevs, decisionLength)), to)
 	e := evidence{controllerSaysStopped: l.expected.SpindleStopped}
 	e.compareWithAir(l.air, l.airBefore, chunks, s.loadIndicator, l.speedRange())
 	if s.Fast && s.load > 0 {
@@ -135,7 +135,7 @@ func (l *Load) gatherEvidence(s *stretch, ended bool) evidence {
 		// In so short a signal, a rapid move's push and pull looks like a line, and so does a mode that rings in a jet.
 		e.periodic = false
 	}
-	e.brief = ended && l.revolution() > 0 && l.now-l.onset.First < min(briefLength, l.revs(briefRevs, 0))+ringDown
+	e.brief = ended && l.revolution() > 0 && l.now-l.onset.First < min(briefLength, l.lengthOfRevs(briefRevs, 0))+ringDown
 	e.spindleUnsteady = l.tachoWasLocked && l.tacho.PeriodS() == 0 || !s.usesMean() && spindleStarts(l.airBefore, l.chunks, l.onset.First)
 	switch last := l.air.LastPass; {
 	case l.IsPass() && !l.Unconfirmed && s.load >= l.current.load && (e.periodic || !e.still):
@@ -204,7 +204,7 @@ func (l *Load) CutBefore(chunks Chunks, trueAir *Air) *Pass {
 }
 
 // VerifiesAir reports whether a load that is over has shown the air before it to be
-// air. One that leaves the vibration as it was may be a mere waver of a running cut.
+// air. One that leaves the vibration as it was may be a mere fluctuation of a running cut.
 func (l *Load) VerifiesAir() bool {
 	before, after := l.lead.Variance, meanVariance(l.AirAfter, l.lead.Role)
 	return !l.lead.Fast || logRatio(after, before) > 2*math.Log(onsetLouder)

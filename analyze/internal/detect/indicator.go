@@ -75,7 +75,7 @@ type tolerance struct {
 func (m loadIndicator) tolerance() tolerance {
 	if m.usesMean() {
 		// The force of a real, even cut wanders by about 5%. A step of under a fifth
-		// moves the magnitude error of either side by less than a tenth.
+		// leaves the load on either side within a tenth of their mean.
 		return tolerance{steady: 0.06, change: 0.2}
 	}
 	// The RMS of a lightly damped mode varies by half from one short window to the next.
@@ -99,10 +99,10 @@ func (m loadIndicator) engagedShare() float64 {
 	return 0.25 // vibration and impacts vary more from chunk to chunk
 }
 
-// firstEngaged returns the first of some chunks at which the tool is half engaged to a load of a magnitude, or else the last.
-func (m loadIndicator) firstEngaged(chunks Chunks, size float64) *chunk.Chunk {
+// firstEngaged returns the first of some chunks at which the tool is half engaged in a load of the given magnitude, or else the last chunk.
+func (m loadIndicator) firstEngaged(chunks Chunks, magnitude float64) *chunk.Chunk {
 	for _, c := range chunks {
-		if run := c.Run(m.Role); run != nil && run.Count > 0 && m.magnitude(run.Moments) >= size*m.engagedShare() {
+		if run := c.Run(m.Role); run != nil && run.Count > 0 && m.magnitude(run.Moments) >= magnitude*m.engagedShare() {
 			return c
 		}
 	}

@@ -12,25 +12,25 @@ import (
 const (
 	// A blank's offset, ovality and three-jaw lobing are the first three orders.
 	runoutOrders = 3
-	// A line stands lineRatio above the median of the floorBins around it. Noise
+	// A spectral line's density is lineRatio times the median of the floorBins around it. Noise
 	// reaches that in about one bin of a million.
 	lineRatio, floorBins = 25, 120
-	// It also stands sideRatio above the median of the sideBins on either side, which a
-	// slope does not. A line that is not runout could be a sharp resonance, and needs freeSideRatio.
-	sideRatio, freeSideRatio, sideBins = 10, 50, 12
+	// It is also sideRatio times the median of the sideBins on either side, which a
+	// sloping spectrum is not. A line that is not runout could be a sharp resonance, and needs nonRunoutSideRatio.
+	sideRatio, nonRunoutSideRatio, sideBins = 10, 50, 12
 	// mainLobe is the half-width, in bins, of a line under a Hann window.
 	mainLobe = 2
-	// A line counts at any frequency if its RMS is strongLine of the load. A pump's
+	// A line counts at any frequency if its RMS is strongLineShare of the load. A pump's
 	// pulsation is smaller, and ribs and chatter are larger.
-	strongLine = 0.15
-	// A line is new if its amplitude is newLine times what the air had at that
+	strongLineShare = 0.15
+	// A line is new if its amplitude is newLineRatio times what the air had at that
 	// frequency. That leaves out mains hum, and the unbalance of the chuck.
-	newLine = 2
+	newLineRatio = 2
 	// A peak in the air counts as such a line from airLineRatio on. That is low, since the air may be short.
 	airLineRatio = 3
-	// tachoAgrees is how far a tacho's speed may be from the nominal one. Beyond it
+	// tachoTolerance is how far a tacho's speed may be from the nominal one. Beyond it
 	// the tacho may have several marks.
-	tachoAgrees = 0.15
+	tachoTolerance = 0.15
 	// speedChange is how far the speed may have moved from the tacho's latest reading.
 	speedChange = 0.02
 )
@@ -49,14 +49,14 @@ func (l *Load) speedRange() speedRange {
 		return speedRange{lowHz: nominalHz / 2, highHz: 1.5 * nominalHz} // the range of a spindle override
 	}
 	hz := 1 / l.tacho.PeriodS()
-	if nominalHz > 0 && hz > (1+tachoAgrees)*nominalHz {
-		return speedRange{lowHz: nominalHz * (1 - tachoAgrees), highHz: hz}
+	if nominalHz > 0 && hz > (1+tachoTolerance)*nominalHz {
+		return speedRange{lowHz: nominalHz * (1 - tachoTolerance), highHz: hz}
 	}
 	return speedRange{hz * (1 - speedChange), hz * (1 + speedChange), true}
 }
 
-// holdsRunout reports whether a frequency, known to within binHz, may be a low order of the spindle.
-func (r speedRange) holdsRunout(hz, binHz float64) bool {
+// mayBeRunout reports whether a frequency, known to within binHz, may be a low order of the spindle.
+func (r speedRange) mayBeRunout(hz, binHz float64) bool {
 	for order := 1.0; order <= runoutOrders; order++ {
 		if r.known() && hz > order*r.lowHz-binHz && hz < order*r.highHz+binHz {
 			return true
@@ -156,11 +156,11 @@ func hasNewLine(s, air spectrum, load float64, speed speedRange, smooth bool) bo
 		if s.Density[k] <= s.Density[k-1] || s.Density[k] < s.Density[k+1] || hz < (mainLobe+1)*s.binHz {
 			continue
 		}
-		runout, strong := speed.holdsRunout(hz, s.binHz), s.lineVariance(hz) > square(strongLine*load)
+		runout, strong := speed.mayBeRunout(hz, s.binHz), s.lineVariance(hz) > square(strongLineShare*load)
 		if !smooth && (nearMains(hz, s.binHz) || !strong && hz > speed.highHz+s.binHz) {
 			continue
 		}
-		ratio := float64(freeSideRatio)
+		ratio := float64(nonRunoutSideRatio)
 		if runout && speed.measured {
 			ratio = sideRatio
 		} else if !runout && !strong || nearMains(hz, s.binHz) {
@@ -172,7 +172,7 @@ func hasNewLine(s, air spectrum, load float64, speed speedRange, smooth bool) bo
 		}
 		// What is new must stand clear by itself, or noise would lift the air's line over the threshold.
 		oldShare := math.Sqrt(air.lineNear(hz, s.binHz) / s.lineVariance(hz))
-		if newLine*oldShare < 1 && s.At(hz)*square(1-oldShare) >= max(floor, lineRatio*s.median(hz, -floorBins/2, floorBins/2)) {
+		if newLineRatio*oldShare < 1 && s.At(hz)*square(1-oldShare) >= max(floor, lineRatio*s.median(hz, -floorBins/2, floorBins/2)) {
 			return true
 		}
 	}

@@ -61,14 +61,14 @@ type Event struct {
 // Load follows a machine from an onset until it is in the air again. It is a pass
 // from the moment that it has a stretch, and otherwise was no cut at all.
 type Load struct {
-	// Start is where the tool was half engaged, and End follows the last chunk in metal so far.
+	// Start is where the tool was half engaged, and End is the index after the last chunk in metal so far.
 	Start, End int64
 	// Stretches are the steady parts of the pass. The last may still grow.
 	Stretches []Span
 	Events    []Event
-	// Decided follows the last chunk whose place, in a stretch or outside, is final.
+	// Decided is the index after the last chunk whose place, in a stretch or outside, is final.
 	Decided int64
-	// InMetalTo follows the last chunk that is surely before the tool's exit, steady or not.
+	// InMetalTo is the index after the last chunk that is surely before the tool's exit, steady or not.
 	InMetalTo int64
 	// Unconfirmed marks a pass that the evidence neither shows nor rules out.
 	Unconfirmed bool
@@ -150,7 +150,7 @@ func (l *Load) Add(c *chunk.Chunk) {
 	if !l.IsPass() && l.candidate == nil {
 		l.chooseLead()
 	}
-	if !l.leadWorks(c) || l.watchForAir() {
+	if !l.checkLead(c) || l.watchForAir() {
 		return
 	}
 	window := l.window()
@@ -158,15 +158,15 @@ func (l *Load) Add(c *chunk.Chunk) {
 	if now.Count == 0 {
 		return
 	}
-	switch size := l.lead.magnitude(now); {
+	switch magnitude := l.lead.magnitude(now); {
 	case !l.changing:
 		l.followCurrent(now, window)
 	case l.candidate == nil:
-		l.awaitSettling(size, window)
-	case l.candidate.follow(c.Index, size, window) && !l.gainsLevel(now):
-		l.considerCandidate(false)
+		l.awaitSettling(magnitude, window)
+	case l.candidate.follow(c.Index, magnitude, window) && !l.gainsMeanLoad(now):
+		l.considerCandidate(false /* ended */)
 	default:
-		l.considerCandidate(true)
+		l.considerCandidate(true /* ended */)
 	}
 	if !l.Over && l.IsPass() {
 		l.advance()
@@ -191,7 +191,7 @@ func (l *Load) followSpindle(c *chunk.Chunk) {
 	l.tachoWasLocked = l.tachoWasLocked || l.tacho.PeriodS() > 0
 }
 
-// revolution returns the best guess at the length of a revolution, or 0.
+// revolution returns the best guess at the length of a revolution in chunks, or 0.
 func (l *Load) revolution() float64 {
 	periodS := l.tacho.PeriodS()
 	if periodS == 0 && l.expected.SpeedRPM > 0 {
@@ -204,8 +204,8 @@ func (l *Load) revolution() float64 {
 	return min(periodS, slowestRevS) * chunk.PerSecond
 }
 
-// shortest returns the shortest window that is sure to hold a sample of the lead channel.
-func (l *Load) shortest() float64 {
+// shortestWindow returns the shortest window that is sure to hold a sample of the lead channel.
+func (l *Load) shortestWindow() float64 {
 	if l.rateHz == 0 {
 		return shortWindow
 	}
@@ -216,13 +216,13 @@ func (l *Load) shortest() float64 {
 // revolutions, so that the blank's runout and its slots cancel.
 func (l *Load) window() float64 {
 	if rev := l.revolution(); rev > 0 {
-		return rev * math.Ceil(l.shortest()/rev)
+		return rev * math.Ceil(l.shortestWindow()/rev)
 	}
-	return l.shortest()
+	return l.shortestWindow()
 }
 
-// revs returns the length of some revolutions, or a least length if that is longer.
-func (l *Load) revs(count float64, least int64) int64 {
+// lengthOfRevs returns the length of count revolutions in chunks, but no less than least.
+func (l *Load) lengthOfRevs(count float64, least int64) int64 {
 	return max(least, int64(math.Ceil(count*l.revolution())))
 }
 
@@ -260,22 +260,23 @@ func (l *Load) jobLoad(role sample.Role) float64 {
 	return l.expected.Load(role)
 }
 
-// gainsLevel reports whether mere vibration, as of a pump, has been joined by a
+// gainsMeanLoad reports whether mere vibration, as of a pump, has been joined by a
 // mean load of twice its RMS.
-func (l *Load) gainsLevel(now chunk.Moments) bool {
+func (l *Load) gainsMeanLoad(now chunk.Moments) bool {
+	const loadToRMS = 2
 	load := now.Mean - l.lead.Zero
-	return !l.IsPass() && !l.lead.usesMean() && HasLevel(l.lead.Role) && load*load > 4*now.Variance
+	return !l.IsPass() && !l.lead.usesMean() && HasLevel(l.lead.Role) && load*load > loadToRMS*loadToRMS*now.Variance
 }
 
 // followCurrent moves the current stretch on, or notes that the load has left it.
 func (l *Load) followCurrent(now chunk.Moments, window float64) {
-	s, size := l.current, l.lead.magnitude(now)
-	if !s.follow(l.now-1, size, window) {
+	s, magnitude := l.current, l.lead.magnitude(now)
+	if !s.follow(l.now-1, magnitude, window) {
 		l.changing, l.unsettledFrom = true, l.now-1
 		return
 	}
 	// Each side of a division must be long enough for a result, so a slow exit makes none.
-	if least := 2 * l.revs(minStretchRevs, minStretch); s.drifted && len(l.Stretches) < MaxStretches {
+	if least := 2 * l.lengthOfRevs(minStretchRevs, minStretch); s.drifted && len(l.Stretches) < MaxStretches {
 		if s.driftedAt = max(s.driftedAt, s.From+least); s.To-s.driftedAt >= least {
 			l.Stretches[len(l.Stretches)-1].To = s.driftedAt
 			s.From, s.firstLoad, s.drifted = s.driftedAt, s.load, false
@@ -284,22 +285,22 @@ func (l *Load) followCurrent(now chunk.Moments, window float64) {
 	}
 	if l.Unconfirmed && s.length() >= s.nextCheck {
 		// Runout that was too small to see may show in another part of the pass.
-		s.nextCheck = s.length() + l.revs(decisionRevs, decisionLength)
-		l.Unconfirmed = l.gatherEvidence(s, false).verdict() != cutting
+		s.nextCheck = s.length() + l.lengthOfRevs(decisionRevs, decisionLength)
+		l.Unconfirmed = l.gatherEvidence(s, false /* ended */).verdict() != cutting
 	}
 }
 
 // awaitSettling starts a candidate once two windows in a row agree.
-func (l *Load) awaitSettling(size, window float64) {
+func (l *Load) awaitSettling(magnitude, window float64) {
 	length, waited := int64(math.Ceil(window)), l.now-l.unsettledFrom
 	if !l.IsPass() {
-		l.peak = max(l.peak, size)
+		l.peak = max(l.peak, magnitude)
 	}
-	if waited < length || l.now-2*length < l.chunks[0].Index || l.inAir || size <= 0 {
+	if waited < length || l.now-2*length < l.chunks[0].Index || l.inAir || magnitude <= 0 {
 		return
 	}
-	distance := logRatio(size, l.lead.magnitude(l.chunks.moments(l.lead.Role, l.now-length, window)))
-	s := &stretch{Span: Span{l.now - length, l.now - length}, loadIndicator: l.lead, load: size, firstLoad: size, lastSteady: l.now - 1}
+	distance := logRatio(magnitude, l.lead.magnitude(l.chunks.moments(l.lead.Role, l.now-length, window)))
+	s := &stretch{Span: Span{l.now - length, l.now - length}, loadIndicator: l.lead, load: magnitude, firstLoad: magnitude, lastSteady: l.now - 1}
 	if l.current != nil {
 		s.scatter = l.current.scatter
 	}
@@ -310,14 +311,14 @@ func (l *Load) awaitSettling(size, window float64) {
 	default:
 		return
 	}
-	if l.current != nil && (logRatio(size, l.current.load) < l.current.widened().change/2 || len(l.Stretches) == MaxStretches) {
+	if l.current != nil && (logRatio(magnitude, l.current.load) < l.current.widened().change/2 || len(l.Stretches) == MaxStretches) {
 		l.resume(s)
 		return
 	}
 	l.candidate = s
 }
 
-// settledShare of the steady tolerance may lie between two windows. It is under 1,
+// settledShare is the share of the steady tolerance within which two windows agree. It is under 1,
 // so that the end of a slow entry does not pass for steady.
 const settledShare = 0.75
 
@@ -330,7 +331,7 @@ func (l *Load) resume(settled *stretch) {
 	l.changing = false
 }
 
-// considerCandidate weighs the evidence when that is due, or when the load has
+// considerCandidate scores the evidence when that is due, or when the load has
 // left the candidate, and makes the candidate a stretch or the new air.
 func (l *Load) considerCandidate(ended bool) {
 	s := l.candidate
@@ -340,11 +341,11 @@ func (l *Load) considerCandidate(ended bool) {
 		l.candidate, l.unsettledFrom = nil, l.now-1
 		length = s.length() + int64(l.window())
 	}
-	if length < l.revs(minStretchRevs, minStretch) || !ended && length < s.nextCheck {
+	if length < l.lengthOfRevs(minStretchRevs, minStretch) || !ended && length < s.nextCheck {
 		return
 	}
 	s.nextCheck = length * 3 / 2 // each try costs a transform, and a little more signal shows little more
-	final := ended || length >= l.revs(decisionRevs, decisionLength)
+	final := ended || length >= l.lengthOfRevs(decisionRevs, decisionLength)
 	switch v := l.gatherEvidence(s, ended).verdict(); {
 	case l.Unconfirmed && (v == cutting || v == unconfirmed && final && s.liesOnTopOf(l.current)):
 		l.Withdrawn = true
@@ -393,7 +394,7 @@ func (l *Load) advance() {
 	l.InMetalTo = max(l.InMetalTo, s.To)
 	keepFrom := s.To - max(AirKept, 2*int64(window))
 	if l.Unconfirmed {
-		keepFrom = s.To - l.revs(decisionRevs, decisionLength)
+		keepFrom = s.To - l.lengthOfRevs(decisionRevs, decisionLength)
 	}
 	l.chunks = slices.Delete(l.chunks, 0, len(l.chunks.Before(keepFrom)))
 }

@@ -35,11 +35,11 @@ type stretch struct {
 	lastSteady int64
 	// relativeNoise is the least ratio so far of the vibration's RMS to the magnitude.
 	relativeNoise float64
-	// firstLoad is its magnitude at its start. driftedAt is where it had moved maxDrift from that, if drifted is set.
+	// firstLoad is the load at the stretch's start. driftedAt is the chunk at which the load had moved by maxDrift from firstLoad, if drifted is set.
 	firstLoad float64
 	drifted   bool
 	driftedAt int64
-	// nextCheck is the length at which the evidence for cutting is next weighed.
+	// nextCheck is the length at which the evidence for cutting is next scored.
 	nextCheck int64
 }
 
@@ -56,8 +56,8 @@ func (s *stretch) widened() tolerance {
 
 // follow takes the magnitude of the window that ends with a chunk, and reports
 // whether that is still the same load.
-func (s *stretch) follow(index int64, size, window float64) bool {
-	distance, t := logRatio(size, s.load), s.widened()
+func (s *stretch) follow(index int64, magnitude, window float64) bool {
+	distance, t := logRatio(magnitude, s.load), s.widened()
 	if distance > t.change {
 		return false
 	}
@@ -65,7 +65,7 @@ func (s *stretch) follow(index int64, size, window float64) bool {
 		s.lastSteady, s.To = index, max(s.To, index+1-s.lag(window))
 	}
 	timeConstant := max(loadTimeConstantChunks, levelWindows*window)
-	s.load += (size - s.load) / timeConstant
+	s.load += (magnitude - s.load) / timeConstant
 	s.scatter += (distance*distance - s.scatter) / (levelWindows * timeConstant)
 	if !s.drifted && s.usesMean() && logRatio(s.load, s.firstLoad) > maxDrift {
 		s.drifted, s.driftedAt = true, s.To

@@ -103,7 +103,7 @@ func (c *calibration) propagate(b biasFilterBank, from, to cutStamp, biasSD floa
 	}
 }
 
-// observe is the measurement update. It weighs three hypotheses: the reading is valid, it is
+// observe is the measurement update. It compares three hypotheses: the reading is valid, it is
 // an outlier, or it is the first after a shift of the bias.
 func (b biasFilterBank) observe(r residual, shiftChance, outlierSD float64) {
 	total := 0.0

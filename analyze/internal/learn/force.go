@@ -22,7 +22,7 @@ const (
 	tangential direction = "tangential"
 )
 
-// magnitudeN returns the size of this component of the forces, or 0 if it was not measured.
+// magnitudeN returns the magnitude of this component of the forces, or 0 if it was not measured.
 func (d direction) magnitudeN(f result.Forces) float64 {
 	component := f.Radial
 	switch d {

@@ -53,7 +53,7 @@ var trendWindows = []int{5, 7, 10, 15, 25, 40, 70, 120, result.HistoryCuts + 1}
 // certain.
 type failureCurve []float64
 
-// within returns the probability of a bad part among the next so many.
+// within returns the probability of a bad part among the given number of next parts.
 func (c failureCurve) within(parts int) float64 {
 	if len(c) == 0 {
 		return 0
@@ -191,7 +191,7 @@ func estimateNoise(values []float64) (sd, dof float64) {
 		secondDifferences[i] = math.Abs(values[i] - 2*values[i+1] + values[i+2])
 	}
 	// A second difference of unit noise has an SD of √6, and the median of a normal variable's
-	// size is 0.6745 SD.
+	// absolute value is 0.6745 SD.
 	const medianPerSD = 0.6745 * 2.4495
 	return dsp.Median(secondDifferences) / medianPerSD, float64(len(secondDifferences)) / 2
 }

@@ -51,7 +51,7 @@ type toolRecord struct {
 	direction direction
 	law       cutting.Law
 
-	// relation turns the rise in force into wear, and has learned from so many readings.
+	// relation turns the rise in force into wear, and readings counts the wear readings that it was fitted to.
 	relation wearRelation
 	readings int
 

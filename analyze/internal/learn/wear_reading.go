@@ -24,7 +24,7 @@ type wearReading struct {
 	version            string
 }
 
-// learnWear gives a tool its relation between force and wear, from the readings of wear.
+// learnWear fits a tool's relation between force and wear to the readings of wear.
 func (r *Reviewer) learnWear(t *toolRecord, cut *result.Cut) {
 	var earlier [][]wearReading
 	var present []wearReading
@@ -36,7 +36,7 @@ func (r *Reviewer) learnWear(t *toolRecord, cut *result.Cut) {
 		case !g.Cut.Start.Before(r.history.ToolChanged):
 			present = append(present, reading)
 		// The history has only the last tool change, so earlier ones are found where the count
-		// of an edge's cuts has not gone on. Two edges that are taken for one teach less.
+		// of an edge's cuts has not risen. Mistaking two edges for one only loses information.
 		case previous == nil || g.Cut.Start.After(previous.Start) && g.Cut.Wear.Fresh.Cuts <= previous.Wear.Fresh.Cuts:
 			earlier = append(earlier, []wearReading{reading})
 		default:

@@ -13,7 +13,7 @@ import (
 //	flank wear  = steady wear + running-in wear
 //
 // The slope varies widely from job to job, and less between the edges of one job. Each edge
-// has its own offset. Readings of wear teach both.
+// has its own offset. Both are estimated from readings of wear.
 
 // These come from four inserts whose wear was measured. See docs/accuracy.md.
 const (
@@ -38,14 +38,14 @@ const (
 	// An edge may not have been fresh at its first cut, or may wear without a rise in force.
 	// Allowing for a large offset lets a reading overrule the force.
 	largeOffsetChance, largeOffsetSDMM = 0.05, 0.3
-	// A mistyped reading may lie anywhere in wearSlipRangeMM. A higher chance resists slips
+	// A mistyped reading may lie anywhere in wearTypoRangeMM. A higher chance resists mistakes
 	// better, and is slower to believe a surprise.
-	wearSlipChance, wearSlipRangeMM = 0.01, 2.0
-	// slopeVoidedChance is the chance that an edit of the job changes the slope.
-	slopeVoidedChance = 0.25
+	wearTypoChance, wearTypoRangeMM = 0.01, 2.0
+	// slopeChangeChance is the chance that an edit of the job changes the slope.
+	slopeChangeChance = 0.25
 )
 
-// The slope is held on a geometric grid that reaches a factor of 12 either side of the typical
+// The slope is evaluated on a geometric grid that reaches a factor of 12 either side of the typical
 // one, in steps that are finer than departureShare.
 const slopeGridPoints, slopeGridLogStep = 101, 0.05
 
@@ -131,8 +131,8 @@ func (l *wearLine) observe(r wearReading) {
 	gain := l.offset.Variance / variance
 	weight := l.offset.Weight
 	l.offset = verdict.Mixture{
-		{Weight: (1 - wearSlipChance) * normalDensity(innovation, variance), Mean: l.offset.Mean + gain*innovation, Variance: (1 - gain) * l.offset.Variance},
-		{Weight: wearSlipChance / wearSlipRangeMM, Mean: l.offset.Mean, Variance: l.offset.Variance},
+		{Weight: (1 - wearTypoChance) * normalDensity(innovation, variance), Mean: l.offset.Mean + gain*innovation, Variance: (1 - gain) * l.offset.Variance},
+		{Weight: wearTypoChance / wearTypoRangeMM, Mean: l.offset.Mean, Variance: l.offset.Variance},
 	}.Merged()
 	l.offset.Weight *= weight
 	l.offset.Variance += riseVariance
@@ -160,7 +160,7 @@ func newWearRelation(wearExponent float64, slopes slopeWeights, readings []wearR
 }
 
 // learnWearRelation returns the relation of the present edge under a version of the job. The
-// earlier edges, oldest first, teach the job's slope.
+// earlier edges, oldest first, give the estimate of the job's slope.
 func learnWearRelation(wearExponent float64, version string, earlier [][]wearReading, present []wearReading) wearRelation {
 	var flat slopeWeights
 	for i := range flat {
@@ -183,7 +183,7 @@ func learnWearRelation(wearExponent float64, version string, earlier [][]wearRea
 		}
 		if slices.ContainsFunc(readings, func(r wearReading) bool { return r.version != nextVersion }) {
 			for i := range jobSlope {
-				jobSlope[i] += slopeVoidedChance * (jobSlopePrior[i] - jobSlope[i])
+				jobSlope[i] += slopeChangeChance * (jobSlopePrior[i] - jobSlope[i])
 			}
 		}
 	}
