@@ -24,7 +24,8 @@ type Bar struct {
 	cutters    []job.Cutter
 }
 
-// New returns the bar of a completed job, held in a clamp.
+// New returns the bar that spec describes, held in a clamp. The job's defaults must have been
+// filled in.
 func New(spec *job.Bar, clamp Clamp) *Bar {
 	return &Bar{
 		beam:  beam.New(spec.Steps, spec.ModulusGPa, spec.DensityKGM3),
@@ -53,8 +54,8 @@ func (b *Bar) ComplianceMatrixUMN() [][]float64 {
 	return matrix
 }
 
-// StrainPerN returns the static surface strain at a gauge, in µm/m, per force
-// at a position. The clamp does not enter it.
+// StrainPerN returns the static surface strain at gaugeMM, in µm/m, per newton applied at forceMM.
+// It does not depend on the clamp's compliance.
 func (b *Bar) StrainPerN(gaugeMM, forceMM float64) float64 {
 	return 1e6 * b.beam.StrainPerMoment(gaugeMM/1e3) * max(forceMM-gaugeMM, 0) / 1e3
 }
@@ -88,10 +89,10 @@ func (m Mode) Strain(atMM float64) float64 {
 	return m.mode.Moment(atMM/1e3) * m.beam.StrainPerMoment(atMM/1e3)
 }
 
-// ClampFor returns the clamp in which a bar's first mode has a given frequency.
-// One frequency cannot tell a clamp that tilts from one that shifts, so the
-// caller says which share of the clamp's compliance at the free end is shift.
-// The clamp is rigid if no clamp makes the bar ring that high.
+// ClampFor returns the clamp in which a bar's first mode has a given frequency. One frequency
+// cannot distinguish a clamp that tilts from one that shifts sideways, so shiftShare gives the
+// fraction of the clamp's compliance, measured at the free end, that is due to shifting. If
+// frequencyHz is at or above the rigid-clamp frequency, the result is the rigid clamp.
 func ClampFor(spec *job.Bar, frequencyHz, shiftShare float64) Clamp {
 	bar := New(spec, Clamp{})
 	l := bar.beam.Length()

@@ -5,11 +5,11 @@ import "math"
 // Load is the mean load on one cutter, and what makes it vary round the bore.
 type Load struct {
 	ComplianceUMN float64
-	// AnisotropyUMN is the greatest compliance round the bore less the least.
+	// AnisotropyUMN is the maximum minus the minimum compliance around the bore.
 	AnisotropyUMN float64
 	RadialN       float64
 	DepthMM       float64
-	// DepthExponent is that of the radial force's law.
+	// DepthExponent is x in the radial force law F ∝ depth^x.
 	DepthExponent float64
 	// SpreadMM is the range of the blank's radius, and OffsetMM the offset of its centre.
 	SpreadMM, OffsetMM float64

@@ -19,13 +19,14 @@ var radialRoles = []sample.Role{sample.DisplacementRadial, sample.StrainRadial, 
 // a softer clamp lowers the first mode, so the fit finds the compliance from the spectrum.
 type fitter struct {
 	job *job.Job
-	// rigidHz and rigidUMN are the first mode and the compliance in a rigid clamp.
+	// rigidHz and rigidUMN are the first natural frequency and the static compliance at the
+	// outermost cutter (µm/N) that the bar would have in a rigid clamp.
 	rigidHz, rigidUMN float64
 	// mode is the latest mode that was found. It is reused while chatter hides the resonance.
 	mode *model.Mode
 }
 
-// newFitter returns the fit of a completed boring-bar job.
+// newFitter returns the fitter for a boring-bar job with its defaults filled in.
 func newFitter(j *job.Job) model.Model {
 	rigid, at := New(j.Bar, Clamp{}), outermostMM(j.Bar)
 	return &fitter{job: j, rigidHz: rigid.Modes(1)[0].FrequencyHz, rigidUMN: rigid.ComplianceUMN(at, at)}
@@ -40,7 +41,7 @@ func (f *fitter) Reads(present []sample.Role) []sample.Role {
 // Fit implements [model.Model].
 func (f *fitter) Fit(e *model.Evidence) model.Outcome {
 	o := model.NewOutcome()
-	shares, lawN := cutterLoads(f.job, e.Conditions.DepthMM, f.job.Material.Radial.ForceN(e.Conditions))
+	shares, handbookForceN := cutterLoads(f.job, e.Conditions.DepthMM, f.job.Material.Radial.ForceN(e.Conditions))
 	force := f.meanForces(&o, e, shares)
 	signal := e.FirstWithVibration(radialRoles...)
 	if signal != nil && signal.Role != sample.ForceRadial {
@@ -53,7 +54,8 @@ func (f *fitter) Fit(e *model.Evidence) model.Outcome {
 
 	biasSD := model.RelError(clamp.compliance)
 	if displacement, ok := e.SignificantMean(sample.DisplacementRadial); ok {
-		// The deflection is measured, and the compliance only shares it among the cutters.
+		// The deflection is measured directly, so the compliance's bias does not affect the size.
+		// The model only gives the ratios between the cutters' deflections.
 		perN := clamp.calibration * clamp.motion(outermostMM(clamp.spec)).static
 		if biasSD = 0; force.Value == 0 {
 			o.Forces[sample.ForceRadial] = model.WithRelErrors(displacement.Value/perN, model.RelError(displacement), model.RelError(clamp.compliance))
@@ -62,11 +64,12 @@ func (f *fitter) Fit(e *model.Evidence) model.Outcome {
 	}
 	totalForce := cmp.Or(o.Forces[sample.ForceRadial], force)
 	if _, direct := e.SignificantMean(sample.ForceRadial); !direct && totalForce.Value != 0 {
-		// A strain gives the force only through the steel's modulus and the gauge's factor.
+		// A force derived from strain depends on Young's modulus and the gauge factor, which add
+		// this relative error.
 		const modulusError = 0.02
-		o.DescribeForce(f.job, e.Contact.InMetal(model.WithRelErrors(totalForce.Value, model.RelError(totalForce), modulusError)), lawN)
+		o.DescribeForce(f.job, e.Contact.InMetal(model.WithRelErrors(totalForce.Value, model.RelError(totalForce), modulusError)), handbookForceN)
 	} else if force.Value != 0 {
-		o.DescribeForce(f.job, e.Contact.InMetal(totalForce), lawN)
+		o.DescribeForce(f.job, e.Contact.InMetal(totalForce), handbookForceN)
 	} else {
 		o.Unknown[result.Size] = model.WhyNoMeanLoad(e, radialRoles...)
 	}
@@ -120,14 +123,16 @@ func (f *fitter) meanForces(o *model.Outcome, e *model.Evidence, shares []float6
 // findMode returns the bar's first mode in a signal, or nil.
 func (f *fitter) findMode(e *model.Evidence, c *model.Channel) *model.Mode {
 	const (
-		// At a third of the rigid frequency the clamp would cause nine tenths of the deflection.
+		// The search starts at rigidHz/3, where the clamp would cause about 90% of the deflection.
 		rigidDivisor = 3
 		// A mode may fall to half of what a tap test found, if the clamp has loosened since.
 		tapDivisor = 2
-		// It may lie this much above the rigid or the tapped frequency, if the job's dimensions are a little off.
+		// The search ends at this multiple of the rigid-clamp or tap-test frequency, to allow for
+		// small errors in the job's dimensions.
 		upperMargin = 1.2
-		// A short, thick bar is so stiff that its clamp can cause nearly all of the deflection. So a
-		// second search reaches down to the frequency of the slenderest bars, and overlaps the first.
+		// A short, thick bar is so stiff that its clamp can cause nearly all of the deflection. If
+		// the first search fails, a second one covers slenderHz (the frequency of the most slender
+		// bars) to overlap·lowHz.
 		slenderHz, overlap = 350, 1.05
 	)
 	lowHz, highHz := f.rigidHz/rigidDivisor, upperMargin*f.rigidHz
@@ -145,7 +150,8 @@ func (f *fitter) findMode(e *model.Evidence, c *model.Channel) *model.Mode {
 	return nil
 }
 
-// checkSignal rejects a signal that is not this bar's, or that cannot show how it is held.
+// checkSignal rejects the fit if the signal does not match the job's bar, or cannot determine the
+// clamp's stiffness.
 func (f *fitter) checkSignal(o *model.Outcome, e *model.Evidence, c *model.Channel, clamp *clampFit) {
 	o.CheckContinuousCut(e, c)
 	_, hasLoad := e.SignificantMean(c.Role)
@@ -153,14 +159,16 @@ func (f *fitter) checkSignal(o *model.Outcome, e *model.Evidence, c *model.Chann
 	case c.Role == sample.StrainRadial && clamp.strain().static == 0:
 		o.Reject("the gauge is not between the clamp and a cutter: correct bar.gauge_position_mm")
 	case o.Mode != nil && c.RateHz-ringHz > f.rigidHz:
-		// The mode cannot be an alias, since the bar cannot ring that high.
+		// Accept the mode. To be an alias, its true frequency would have to be at least RateHz −
+		// ringHz, which is above the rigid-clamp frequency.
 	case o.Mode != nil:
-		// What shows may be the alias of a mode above the band.
+		// The fitted peak may be the alias of a mode above the Nyquist frequency.
 		o.Reject(fmt.Sprintf("%s has %.0f samples a second, too few for a bar that may ring at up to %.0f Hz", c.Role, c.RateHz, f.rigidHz))
 	case ringHz > dsp.ModeShareOfRate*c.RateHz:
 		o.Reject(fmt.Sprintf("%s has %.0f samples a second, too few to see the bar ring near %.0f Hz", c.Role, c.RateHz, ringHz))
 	case c.Role != sample.ForceRadial && hasLoad && e.EndedShort():
-		// The compliance's error allows for a clamp that was not seen.
+		// The cut was too short to find the mode. Accept it, because the compliance's uncertainty
+		// covers the unknown clamp stiffness.
 	case c.Role != sample.ForceRadial:
 		o.Reject(fmt.Sprintf("%s shows no mode of the bar, which should ring at %.0f Hz or somewhat below: check the job's bar and the sensor", c.Role, f.rigidHz))
 	case !clamp.measured:
@@ -170,7 +178,8 @@ func (f *fitter) checkSignal(o *model.Outcome, e *model.Evidence, c *model.Chann
 	}
 }
 
-// setPaths gives each cutter the path from the signal to its motion.
+// setPaths gives each cutter the transfer function from the sensor's signal to the cutter's
+// displacement. sensor returns the sensor's reading per newton of radial force at a frequency.
 func (f *fitter) setPaths(o *model.Outcome, e *model.Evidence, clamp *clampFit, role sample.Role, sensor func(float64) complex128) {
 	for i, c := range f.job.Bar.Cutters {
 		motion, cutter := clamp.motion(c.PositionMM), &o.Cutters[i]
@@ -181,8 +190,8 @@ func (f *fitter) setPaths(o *model.Outcome, e *model.Evidence, clamp *clampFit, 
 		switch role {
 		case sample.ForceRadial:
 			path.DecayTimeS = model.DecayTimeS(clamp.modes[0].FrequencyHz, clamp.damping)
-			// A force shows neither the present damping nor the present clamp, so the
-			// resonant part of the motion is assumed to be off by this share.
+			// A force signal does not reveal the damping or the clamp's stiffness, so the resonant
+			// part of the motion is assumed to have this relative error.
 			const resonanceRelSD = 0.15
 			cutter.Scale, cutter.BiasSD = clamp.calibration*motion.static, math.Hypot(model.RelError(clamp.compliance), resonanceRelSD)
 		case sample.StrainRadial:
@@ -191,13 +200,15 @@ func (f *fitter) setPaths(o *model.Outcome, e *model.Evidence, clamp *clampFit, 
 		cutter.Paths = []model.Path{path}
 		if role == sample.AccelRadial && e.FirstWithVibration(sample.ForceRadial) != nil {
 			cutter.Paths = model.CrossoverPaths(func(hz float64) complex128 { return dsp.Scale(motion.at(hz), clamp.calibration) }, path)
-			// Only the part below the crossover, taken as half, depends on the compliance.
+			// Only the motion below the crossover frequency is computed from the force, and so
+			// depends on the compliance. That part is assumed to be half of the motion.
 			cutter.BiasSD = model.RelError(clamp.compliance) / 2
 		}
 	}
 }
 
-// addBudgetTerms adds the static errors that the measured profile contains but cannot separate.
+// addBudgetTerms adds the static form errors to each cutter's error budget. The measured profile
+// already contains them, but only as a sum, so they are computed from the model.
 func (f *fitter) addBudgetTerms(o *model.Outcome, clamp *clampFit, e *model.Evidence, forceN float64, blank model.Blank, anisotropyUMN float64) {
 	matrix := clamp.ComplianceMatrixUMN()
 	var alone []Budget
@@ -210,7 +221,7 @@ func (f *fitter) addBudgetTerms(o *model.Outcome, clamp *clampFit, e *model.Evid
 		}.Budget())
 	}
 	for i, together := range Couple(alone, matrix) {
-		// The budget's errors are of the diameter.
+		// Budget holds errors of diameter, and the terms are errors of radius.
 		for _, term := range []result.Term{
 			{Name: "oval blank", ValueUM: together.OvalUM / 2},
 			{Name: "offset blank", ValueUM: together.OffsetUM / 2},

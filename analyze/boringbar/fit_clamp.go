@@ -10,7 +10,7 @@ import (
 	"cutwatch/sample"
 )
 
-// clampFit is the bar in the clamp that explains the measurements.
+// clampFit is the model of the bar with the clamp compliance that best explains the measurements.
 type clampFit struct {
 	loadedBar
 	// compliance is the static compliance at the outermost cutter, in µm/N.
@@ -27,15 +27,18 @@ type clampFit struct {
 	measured bool
 }
 
-// barWithFrequency returns the bar in the clamp that makes it ring at a frequency, and its
-// compliance. Its modes are expensive, and are left for the caller to compute.
+// barWithFrequency returns the bar in the clamp that puts its first mode at hz, and its static
+// compliance at the outermost cutter in µm/N. shiftShare is the fraction of the clamp's compliance
+// that is translation ("shift"); the rest is rotation ("tilt"). The modes are expensive to
+// compute, so that is left to the caller.
 func (f *fitter) barWithFrequency(hz, shiftShare float64) (loadedBar, float64) {
 	spec := *f.job.Bar
 	clamp := Clamp{}
 	if hz < f.rigidHz {
 		clamp = ClampFor(&spec, hz, shiftShare)
 	} else {
-		// No clamp makes it ring higher, so the bar is stiffer than described.
+		// No clamp can raise the frequency above the rigid-clamp value, so the bar must be stiffer
+		// than the job describes. Scale its modulus by (hz/rigidHz)².
 		spec.ModulusGPa *= hz * hz / (f.rigidHz * f.rigidHz)
 	}
 	bar := New(&spec, clamp)
@@ -43,12 +46,14 @@ func (f *fitter) barWithFrequency(hz, shiftShare float64) (loadedBar, float64) {
 	return loadedBar{Bar: bar, spec: &spec}, bar.ComplianceUMN(at, at)
 }
 
-// fitClamp works out the clamp from the mode, which may be nil, and from what the job has measured.
+// fitClamp estimates the clamp's compliance from the fitted mode, which may be nil, and from the
+// job's tap test or measured static compliance.
 func (f *fitter) fitClamp(e *model.Evidence, c *model.Channel, mode *model.Mode, force result.Parameter) clampFit {
 	// A clamp in good order adds about this share to a bar's own compliance.
 	const typicalClampShare = 0.15
-	// The compliance is lower in a clamp that shifts than in one that tilts. Its standard
-	// error is this share of the difference, without and with a second mode to tell them apart.
+	// For a given frequency, a clamp that shifts gives a lower compliance than one that tilts. The
+	// compliance's standard error is this fraction of the difference: unknownShiftSD if the ratio
+	// of shift to tilt is unknown, and fittedShiftSD if the second mode has determined it.
 	const unknownShiftSD, fittedShiftSD = 0.4, 0.15
 	tap, givenUMN := f.job.Mode, f.job.Bar.ComplianceUMN
 	fit := clampFit{calibration: 1, measured: true}
@@ -96,11 +101,14 @@ func (f *fitter) fitClamp(e *model.Evidence, c *model.Channel, mode *model.Mode,
 func (f *fitter) complianceErrors(fit *clampFit, hz, modelUMN, shiftRelSD, cutStiffnessNUM float64) []float64 {
 	const (
 		beamTheorySD = 0.02 // the modulus, the dimensions and the neglected shear
-		// An undeclared head may be the cause of this share of the clamp's apparent compliance, up to a limit.
+		// A head mass that the job omits lowers the frequency as a soft clamp does. The error is
+		// headShare times the clamp's apparent fraction of the compliance, at most maxHeadSD.
 		headShare, maxHeadSD = 0.5, 0.05
-		// The cut may add anything from none to all of its static stiffness to the mode, up to a limit.
+		// The cutting process may add 0 to 100% of its static stiffness (dF/d(depth)) to the
+		// mode's. The error is cutStiffnessShare times the ratio of that stiffness to the bar's,
+		// at most maxCutStiffnessSD.
 		cutStiffnessShare, maxCutStiffnessSD = 0.6, 0.3
-		geometryOnlySD                       = 0.3 // where nothing shows the clamp
+		geometryOnlySD                       = 0.3 // if there is no mode, tap test or measured compliance
 	)
 	clampShare := 1 - f.rigidUMN/modelUMN
 	relErrors := []float64{fit.scatterSD, beamTheorySD, shiftRelSD, math.Log(max(1, hz/f.rigidHz))}
@@ -119,13 +127,15 @@ func (f *fitter) complianceErrors(fit *clampFit, hz, modelUMN, shiftRelSD, cutSt
 func (f *fitter) calibrate(modelUMN, scatterSD float64) result.Parameter {
 	const (
 		measurementSD = 0.03 // assumed of a tap test or a static measurement
-		// Where the model has moved away from the measurement, this share of the change is
-		// added as an error. A tap test is made at a known frequency, so its share is smaller.
+		// If the modelled compliance differs from its value at the measurement, this fraction of
+		// the log ratio is added as a relative error. The fraction is smaller for a tap test,
+		// because the frequency at the time of the test is known.
 		tapChangeShare, staticChangeShare = 0.2, 0.5
 	)
 	givenUMN := f.job.Bar.ComplianceUMN
 	if tap := f.job.Mode; tap != nil {
-		// The frequency of the test is known, so a clamp that has loosened since is followed.
+		// Scale the measurement by the ratio of the modelled compliances at the present and the
+		// tapped frequency. This accounts for a clamp that has loosened since the test.
 		tapped, tappedUMN := f.barWithFrequency(tap.FrequencyHz, 0)
 		if givenUMN == 0 {
 			at, omega := outermostMM(tapped.spec), 2*math.Pi*tap.FrequencyHz
@@ -134,8 +144,9 @@ func (f *fitter) calibrate(modelUMN, scatterSD float64) result.Parameter {
 		}
 		return model.WithRelErrors(givenUMN*modelUMN/tappedUMN, measurementSD, scatterSD, tapChangeShare*math.Log(modelUMN/tappedUMN))
 	}
-	// A head or a shifting clamp explains a model up to this much softer than
-	// the measurement. Beyond it, the clamp has loosened since.
+	// An omitted head mass or a shifting clamp can make the modelled compliance up to this
+	// multiple of the measured one. Any excess means that the clamp has loosened since the
+	// measurement.
 	const maxExplainedRatio = 1.3
 	ratio := modelUMN / givenUMN
 	return model.WithRelErrors(givenUMN*max(1, ratio/maxExplainedRatio), measurementSD, staticChangeShare*math.Log(ratio))
@@ -146,8 +157,8 @@ func (f *fitter) calibrate(modelUMN, scatterSD float64) result.Parameter {
 // A clamp that shifts lowers the second mode far more than one that tilts.
 func (f *fitter) fitShiftShare(e *model.Evidence, c *model.Channel, tilted, shifted *loadedBar) (share float64, ok bool) {
 	const (
-		// Unless shifting lowers the second mode to this share of its frequency in a
-		// tilting clamp, the beam model's own error hides the difference.
+		// The second mode's frequency in a shifting clamp must be at most this fraction of that in
+		// a tilting clamp. Otherwise the beam model's own error hides the difference.
 		maxFrequencyRatio = 0.9
 		// The search reaches this far beyond those two frequencies, to allow for the same error.
 		lowerMargin, upperMargin = 0.95, 1.1
@@ -180,8 +191,8 @@ func (f *fitter) fitShiftShare(e *model.Evidence, c *model.Channel, tilted, shif
 
 // Limits on the clamp's share of the compliance.
 const (
-	looseShare       = 0.25 // more than a clamp in good order has
-	implausibleShare = 0.6  // more than most loose ones have
+	looseShare       = 0.25 // a clamp in good order stays below this
+	implausibleShare = 0.6  // even most loose clamps stay below this
 )
 
 // describeClamp records the compliance and the clamp's share of it, and reports a loose clamp.
@@ -218,7 +229,8 @@ func (f *fitter) describeSecondPlane(o *model.Outcome, e *model.Evidence, clamp 
 	}
 	o.Fit.Parameters.Report("tangential_frequency_hz", mode.Frequency)
 	o.Fit.Parameters.Report("anisotropy_um_n", anisotropy)
-	// Only what exceeds two standard errors counts, and it is reported as a finding above a tenth of the compliance.
+	// Only the part of the anisotropy beyond 2 standard errors is returned. It is reported as a
+	// finding if it exceeds 10% of the compliance.
 	const standardErrors, unevenShare = 2, 0.1
 	anisotropyUMN = max(0, math.Abs(anisotropy.Value)-standardErrors*anisotropy.StdError)
 	if anisotropyUMN > unevenShare*clamp.compliance.Value {

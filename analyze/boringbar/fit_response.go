@@ -15,11 +15,12 @@ import (
 // lie above the sensors' bands, and add only their static compliance.
 const dynamicModes = 3
 
-// response is a reading per newton of total radial force, against frequency.
+// response is a frequency response function: a displacement or strain per newton of total radial
+// force, as a sum over modes.
 type response struct {
 	static float64
-	// Each mode adds modalStatic/(1 − r² + 2iζr), with r the ratio of the frequency
-	// to its hz. The modes that are left out add residual.
+	// At frequency f, mode i adds modalStatic[i]/(1 − r² + 2jζr), where r = f/hz[i] and ζ is
+	// damping. residual is the static contribution of the higher modes.
 	hz, modalStatic [dynamicModes]float64
 	residual        float64
 	damping         float64
@@ -45,8 +46,9 @@ type loadedBar struct {
 	damping     float64
 }
 
-// cutterLoads returns each cutter's share of the radial force, and the whole force that the job's law gives.
-func cutterLoads(j *job.Job, depthMM, lawN float64) (shares []float64, totalN float64) {
+// cutterLoads returns each cutter's fraction of the total radial force, and that total.
+// handbookForceN is the force that the job's force law gives for one cutter at depthMM.
+func cutterLoads(j *job.Job, depthMM, handbookForceN float64) (shares []float64, totalN float64) {
 	sum := 0.0
 	for _, c := range j.Bar.Cutters {
 		shares = append(shares, math.Pow(cmp.Or(c.DepthMM, depthMM)/depthMM, j.Material.Radial.DepthExponent))
@@ -55,10 +57,11 @@ func cutterLoads(j *job.Job, depthMM, lawN float64) (shares []float64, totalN fl
 	for i := range shares {
 		shares[i] /= sum
 	}
-	return shares, sum * lawN
+	return shares, sum * handbookForceN
 }
 
-// newResponse builds a response from the static reading for a force at a position, and each mode's reading.
+// newResponse builds a response by modal superposition. static returns the static output per
+// newton applied at forceMM, and modal the output per unit of a mode's coordinate.
 func (l *loadedBar) newResponse(static func(forceMM float64) float64, modal func(Mode) float64) *response {
 	r := &response{damping: l.damping}
 	for i, c := range l.spec.Cutters {

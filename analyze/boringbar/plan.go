@@ -43,8 +43,9 @@ func structure(j *job.Job, clamp Clamp) model.Structure {
 	return s
 }
 
-// tiltingClamp returns the clamp whose tilt explains a compliance at the
-// outermost cutter, or where that is 0 the frequency of the first mode.
+// tiltingClamp returns the clamp, with angular compliance only, that gives the bar the compliance
+// complianceUMN at its outermost cutter. If complianceUMN is 0, it returns the one that puts the
+// first mode at frequencyHz.
 func tiltingClamp(spec *job.Bar, frequencyHz, complianceUMN float64) Clamp {
 	if complianceUMN == 0 {
 		return ClampFor(spec, frequencyHz, 0)

@@ -23,9 +23,10 @@ type fitter struct {
 	complianceRelSD float64
 }
 
-// newFitter returns the fit of a completed shaft job.
+// newFitter returns the fitter for a shaft job with its defaults filled in.
 func newFitter(j *job.Job) model.Model {
-	// These errors are estimates. The geometry's is larger, since no chuck or centre is as rigid as it assumes.
+	// These are estimated relative errors of the compliance. A compliance computed from the
+	// geometry has the larger one, since it assumes a perfectly rigid chuck and centre.
 	const tapTestRelSD, geometryRelSD = 0.05, 0.15
 	if m := j.Mode; m != nil {
 		stiffness, omega := 1e6*m.StiffnessNUM, 2*math.Pi*m.FrequencyHz
@@ -59,7 +60,8 @@ func (f *fitter) Fit(e *model.Evidence) model.Outcome {
 			changeShare = 0.3
 			looseRatio  = 0.85 // at this ratio of frequencies the shaft is 38% softer than expected
 		)
-		// The mass is better known than the supports, so a lower mode means a softer shaft.
+		// The mass is better known than the supports' stiffness, so a change in frequency is
+		// attributed to the compliance, which scales as 1/frequencyRatio².
 		frequencyRatio, damping = mode.Frequency.Value/f.expected[0].FrequencyHz(), mode.Damping.Value
 		compliance = model.WithRelErrors(compliance.Value/(frequencyRatio*frequencyRatio), 2*model.RelError(mode.Frequency), massRelSD, changeShare*math.Log(frequencyRatio))
 		if frequencyRatio < looseRatio {
@@ -130,8 +132,9 @@ func (f *fitter) Fit(e *model.Evidence) model.Outcome {
 	return o
 }
 
-// findMode returns the shaft's mode as a sensor of its motion shows it, or nil.
-// A peak in the force may as well be the dynamometer's or the chip's.
+// findMode returns the shaft's first mode in a displacement or acceleration channel, or nil. A
+// force channel is not used, because a peak in its spectrum may come from the dynamometer's
+// resonance or from chip breaking.
 func (f *fitter) findMode(e *model.Evidence, c *model.Channel) *model.Mode {
 	if c == nil {
 		return nil
@@ -141,7 +144,8 @@ func (f *fitter) findMode(e *model.Evidence, c *model.Channel) *model.Mode {
 		lowestRatio, highestRatio = 0.55, 1.3
 		// A second mode below this multiple of the first, as beside a steady rest, distorts the fit of the first.
 		closeRatio = 2
-		// That adds these relative errors: to the frequency a share of the damping ratio, and to the damping a fixed one.
+		// Such a mode adds a relative error of frequencySDPerDamping·ζ to the frequency, and of
+		// dampingRelSD to the damping ratio ζ.
 		frequencySDPerDamping, dampingRelSD = 0.3, 0.15
 	)
 	hz := f.expected[0].FrequencyHz()
@@ -183,7 +187,8 @@ func (f *fitter) checkSignal(o *model.Outcome, e *model.Evidence, c *model.Chann
 	}
 }
 
-// setPaths gives the cutter the path from the signal to the shaft's motion, and records the blank's shape.
+// setPaths gives the cutter the transfer function from the sensor's signal to the shaft's
+// displacement, and records the blank's shape.
 func (f *fitter) setPaths(o *model.Outcome, cutter *model.Cutter, e *model.Evidence, c *model.Channel, modes Modes, force result.Parameter) {
 	path := model.Path{Role: c.Role, ModeHz: modes[0].FrequencyHz(), Gain: func(float64) complex128 { return 1 }}
 	switch c.Role {
@@ -198,7 +203,8 @@ func (f *fitter) setPaths(o *model.Outcome, cutter *model.Cutter, e *model.Evide
 	o.SetLoadPath(e, c, perN, path.ModeHz)
 	o.DescribeBlank(f.job, e, c, force, perN)
 
-	// A mode that the sensor cannot see matters unless the roundness filter passes less than this of it.
+	// A mode above the sensor's bandwidth leaves the result undecided, unless the roundness
+	// filter's gain at the mode's frequency is below this.
 	const negligibleGain = 0.05
 	order := modes[0].FrequencyHz() * 60 / e.SpeedRPM
 	if modes[0].FrequencyHz() > dsp.ModeShareOfRate*c.RateHz && metrology.UndulationGain(order, f.job.Tolerance.RoundnessFilterUPR) > negligibleGain {

@@ -5,11 +5,11 @@ import "cutwatch/analyze/internal/beam"
 // Modes are oscillators whose motions add up.
 type Modes []Oscillator
 
-// Modes returns the shaft's first three modes referred to the tool at a
-// position. The last also stands for all higher ones, so the compliances add up to
-// the static one. Beside a steady rest the first mode has only some 70% of the static compliance,
-// and [Shaft.Oscillator] overstates the ringing. A job that gives the moving
-// mass has a single mode.
+// Modes returns the shaft's first 3 modes, as oscillators at the tool's position. The third
+// includes the compliance of all higher modes, so the compliances sum to the static compliance.
+// Several modes are needed because, beside a steady rest, the first has only about 70% of the
+// static compliance, and [Shaft.Oscillator] overstates the resonant vibration. If the job gives
+// the moving mass, the result is a single mode.
 func (s *Shaft) Modes(positionMM float64) Modes {
 	whole := s.Oscillator(positionMM)
 	if s.spec.MassKG > 0 {

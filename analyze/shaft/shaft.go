@@ -19,7 +19,7 @@ type Shaft struct {
 	flexibility beam.Flexibility
 }
 
-// New returns the shaft of a completed job.
+// New returns the shaft that spec describes. The job's defaults must have been filled in.
 func New(spec *job.Shaft) *Shaft {
 	b := beam.New(spec.Steps, spec.ModulusGPa, spec.DensityKGM3)
 	s := &Shaft{spec: *spec, beam: b, flexibility: b.Cantilever}
@@ -39,8 +39,8 @@ func (s *Shaft) ComplianceUMN(positionMM float64) float64 {
 	return max(0, 1e6*s.flexibility(positionMM/1e3, positionMM/1e3))
 }
 
-// ToolPositionMM returns where the shaft is judged: at the job's tool
-// position, or else where it is softest.
+// ToolPositionMM returns the position at which the shaft is evaluated: the job's tool position if
+// it gives one, and otherwise the position of greatest compliance.
 func (s *Shaft) ToolPositionMM() float64 {
 	if s.spec.ToolPositionMM > 0 {
 		return s.spec.ToolPositionMM
@@ -94,8 +94,8 @@ func (o Oscillator) ReceptanceUMN(hz float64) complex128 {
 	return complex(o.ComplianceUMN(), 0) / complex(1-r*r, 2*o.DampingRatio*r)
 }
 
-// DeflectionUM returns the static deflection under a radial force law,
-// allowing for the depth of cut that the deflection itself takes away.
+// DeflectionUM returns the static deflection δ under a radial force law F. The deflection reduces
+// the depth of cut, so it solves δ = compliance·F(depth − δ).
 func DeflectionUM(radial cutting.Law, c cutting.Conditions, complianceUMN float64) float64 {
 	depthMM := c.DepthMM
 	const bisections = 60 // more than a float64 has bits

@@ -67,7 +67,7 @@ func (b *Beam) Pinned(x, y float64) float64 {
 	return b.Cantilever(x, y) - x/l*b.Cantilever(l, y) - y/l*b.Cantilever(x, l) + x*y/(l*l)*b.Cantilever(l, l)
 }
 
-// Propped returns the flexibility with one more rigid support.
+// Propped returns the flexibility with an additional rigid simple support at a position.
 func (f Flexibility) Propped(at float64) Flexibility {
 	own := f(at, at)
 	return func(x, y float64) float64 { return f(x, y) - f(x, at)*f(at, y)/own }

@@ -56,9 +56,9 @@ func (m Mode) Moment(x float64) float64 {
 	return sum
 }
 
-// Modes returns the lowest modes of masses on a flexible beam. They are the
-// eigenvectors of √M·F·√M, whose eigenvalues are 1/ω². Each is removed from the
-// matrix once it is found (Hotelling's deflation).
+// Modes returns the lowest modes of point masses on a flexible beam. They are the eigenvectors of
+// √M·F·√M, where M is the diagonal mass matrix and F the flexibility matrix, and the eigenvalues
+// are 1/ω². Each mode is removed from the matrix once it is found (Hotelling's deflation).
 func Modes(f Flexibility, masses []Mass, count int) []Mode {
 	n := len(masses)
 	matrix, roots := make([]float64, n*n), make([]float64, n)

@@ -1,5 +1,6 @@
-// Package condition prepares a fast channel for analysis: it bridges missed
-// samples, records the gaps that are too long to bridge, and removes mains hum.
+// Package condition prepares a fast channel for analysis. It bridges short gaps, which means
+// interpolating the missed samples with an autoregressive model, records the gaps that are too
+// long to bridge, and removes mains hum.
 package condition
 
 import (
@@ -19,13 +20,12 @@ const (
 	// magnifies the low-frequency error of a filled gap, which only a longer
 	// model keeps small.
 	accelBridgeOrder = 96
-	// A gap is bridged up to maxGapSamples. At a high rate it is bridged up to
-	// maxGapS, which is the time of as many samples at 7,500 a second, but never
-	// beyond bridgeOrder samples.
+	// The longest gap that is bridged is maxGapSamples or maxGapS, whichever is longer, but at
+	// most bridgeOrder samples. maxGapS is 12 samples at 7,500 Hz.
 	maxGapSamples, maxGapS = 12, 0.0016
-	// Both of these count samples, in multiples of the model's order. A gap is filled once
-	// lookaheadOrders have followed it. The model is fitted to the new samples and
-	// contextOrders before them.
+	// A gap is filled once lookaheadOrders·order samples have followed it, where order is the
+	// autoregressive model's. The model is fitted to the new samples and the contextOrders·order
+	// samples before them.
 	lookaheadOrders, contextOrders = 2, 16
 
 	// minIdleSamples is the shortest idle signal of which a spectrum is taken.
@@ -102,9 +102,9 @@ func (s *Signal) learnIdle(idle *chunk.Track) {
 	}
 }
 
-// LimitNoise scales the idle spectrum down to a variance that the sensor has been
-// seen to stay under. Any excess, such as the shaking of a coolant jet or the
-// ringing of the last pass, is real motion and not the sensor's noise.
+// LimitNoise scales the idle spectrum down to the given variance, a known upper bound on the
+// sensor's noise, if it clearly exceeds that. The excess is real motion and not sensor noise: for
+// example vibration from a coolant jet, or left from the previous pass.
 func (s *Signal) LimitNoise(variance float64) {
 	const estimateScatter = 1.5 // two short estimates of the same noise differ by less than this factor
 	if total := dsp.Sum(s.IdleSpectrum.Density) * s.IdleSpectrum.StepHz; total > estimateScatter*variance {
@@ -167,8 +167,8 @@ func (s *Signal) BridgeGaps(ended bool) {
 	s.context = append(s.context[:0], x[max(0, end-base-maxContext):end-base]...)
 }
 
-// RemoveHum removes the hum from the bridged samples, and returns those that are
-// newly clean. turnsAt gives the spindle's angle in revolutions, or is nil.
+// RemoveHum removes the hum from the bridged samples, advances CleanEnd, and returns the samples
+// that this call processed. turnsAt gives the spindle's angle in revolutions, or is nil.
 func (s *Signal) RemoveHum(turnsAt func(timeS float64) float64, ended bool) []float64 {
 	from, block := s.CleanEnd, int(math.Ceil(humBlockS*s.RateHz))
 	for s.BridgedEnd-s.CleanEnd > block/2 || ended && s.BridgedEnd > s.CleanEnd {

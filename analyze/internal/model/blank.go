@@ -9,7 +9,8 @@ import (
 	"cutwatch/result"
 )
 
-// Blank is the stock round the part, as the harmonics of the force show it.
+// Blank describes how the stock to be removed varies around the part, as estimated from the
+// cutting force's harmonics of the spindle speed.
 type Blank struct {
 	// OffsetMM is the offset of the blank's centre, and SpreadMM the range of its radius about that centre.
 	OffsetMM, SpreadMM float64
@@ -22,14 +23,17 @@ const BlankOrders = 8
 // channel's reading for a unit of force at a frequency.
 func (o *Outcome) DescribeBlank(j *job.Job, e *Evidence, c *Channel, force result.Parameter, perN func(hz float64) complex128) Blank {
 	const (
-		// Sixteen points to the shortest lobe find its peak within 2%.
+		// With 16 points per lobe of the highest order, the sampled peak is within 2% of the true
+		// peak.
 		points = 16 * BlankOrders
 		// A harmonic counts towards the spread if it exceeds this many standard errors.
 		// The test is laxer than [Vibration.Significant], since a lobe that is left out biases the spread low.
 		minStandardErrors = 2
-		// A handbook's exponent is good to a few percent.
+		// The relative error of the force law's depth exponent. A handbook value is accurate to a
+		// few percent.
 		exponentError = 0.02
-		// The error of the peak-to-valley per error of the harmonics. It lies between 0 and 2, depending on their phases.
+		// The ratio of the spread's error to the harmonics' combined error. It lies between 0 and
+		// 2, depending on their phases.
 		spreadErrorFactor = 1.5
 	)
 	harmonics, stdErrors := e.Contact.Harmonics, e.Contact.HarmonicErrors
@@ -40,8 +44,8 @@ func (o *Outcome) DescribeBlank(j *job.Job, e *Evidence, c *Channel, force resul
 		return Blank{}
 	}
 	exponent, depthMM := j.Material.Radial.DepthExponent, e.Conditions.DepthMM
-	// The force is proportional to depth^exponent, so a harmonic of the force
-	// over exponent·mean is that of the depth as a share of the mean depth.
+	// The force is proportional to depth^exponent, so to first order Δdepth/depth =
+	// (ΔF/F)/exponent. The harmonics are already relative to the mean force F.
 	sums, combinedError := make([]complex128, points/2+1), 0.0
 	var first complex128
 	var firstError float64

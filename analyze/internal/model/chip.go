@@ -7,10 +7,10 @@ import (
 	"cutwatch/sample"
 )
 
-// IsChipBreaking reports whether the peak at a frequency in a force's spectrum
-// comes from chip breaking. The force then builds up as the chip curls, and drops
-// at once when it breaks. The spectrum of that sawtooth can be just like a
-// resonance's, but a resonance rises for as long as it falls.
+// IsChipBreaking reports whether the peak at hz in a force's spectrum comes from chip breaking.
+// The force then builds up as the chip curls, and drops abruptly when it breaks. That sawtooth can
+// have the same spectrum as a resonance, so the test uses the waveform: a resonance has equal rise
+// and fall times, and a sawtooth does not.
 func IsChipBreaking(force *Channel, hz float64) bool {
 	return asymmetry(force, hz, func(float64) complex128 { return 1 }) > minSawtoothAsymmetry
 }
@@ -20,16 +20,18 @@ func IsChipBreaking(force *Channel, hz float64) bool {
 // the lower end, since noise and a slow drop both make a sawtooth more symmetric.
 const minSawtoothAsymmetry = 0.12
 
-// asymmetry returns the difference between the shares of the time in which a
-// force rises and falls, in its variation near a frequency. perN gives the
-// channel's reading for a unit of force, up to a constant factor.
+// asymmetry returns |time rising − time falling| / total time for the force, band-pass filtered to
+// nearHz and its first harmonics. perN gives the channel's reading per unit of force, up to a
+// constant factor.
 func asymmetry(c *Channel, nearHz float64, perN func(hz float64) complex128) float64 {
 	const (
-		// The blank's shape is faded out below this share of the frequency.
+		// A high-pass filter attenuates frequencies below highPassShare·nearHz, to remove the
+		// force variation due to the blank's shape.
 		highPassShare = 0.7
 		// This many harmonics give a sawtooth its form. More would add mostly noise.
 		harmonics = 5
-		// Rise and fall are taken over a sixth of a period, in which the ramp outgrows the noise.
+		// The slope's sign is taken from samples 1/6 of a period apart, so that the sawtooth's
+		// rise between them exceeds the noise.
 		stepsPerPeriod = 6
 	)
 	step := max(1, int(math.Round(c.RateHz/nearHz/stepsPerPeriod)))
@@ -53,14 +55,15 @@ func asymmetry(c *Channel, nearHz float64, perN func(hz float64) complex128) flo
 	return math.Abs(balance) / float64(len(force)-step)
 }
 
-// FitStructuralMode is [FitMode] for a sensor of motion or strain, in a band
-// that contains one mode of the structure. Chip breaking may add a second peak
-// there, which may be the more prominent. The mode is then the peak whose response,
-// when it is divided out of the signal, leaves a sawtooth at the other.
+// FitStructuralMode is [FitMode] for a sensor of motion or strain, in a band that contains one
+// mode of the structure. Chip breaking may add a second, possibly higher, peak in that band. To
+// tell them apart, the signal is divided by each peak's frequency response in turn. The structural
+// mode is the peak for which the resulting force is a sawtooth at the other peak's frequency.
 func FitStructuralMode(c *Channel, e *Evidence, lowHz, highHz float64) (Mode, bool) {
 	// A peak nearer than this ratio to the first lies on the flank that was fitted with it.
 	const minSeparation = 1.3
-	// The chips' peak may hide the mode even where it is itself too broad, or just out of the band.
+	// Search for a second peak even if isMode is false: a chip-breaking peak can hide the mode
+	// although it is too broad to be accepted, or lies just outside the band.
 	first, isMode := FitMode(c, e, lowHz, highHz)
 	firstHz := first.Frequency.Value
 	if firstHz == 0 {

@@ -24,20 +24,20 @@ type LoadPath struct {
 	MeanReading float64
 }
 
-// SetLoadPath chooses the channel that shows the cutting force best: a force
-// sensor if there is one, and else c, which reads perN for a unit of force.
+// SetLoadPath sets o.Load from the channel that best shows the cutting force: the radial force
+// sensor if there is one, and otherwise c. perN gives c's reading per newton at a frequency.
 func (o *Outcome) SetLoadPath(e *Evidence, c *Channel, perN func(hz float64) complex128, modeHz float64) {
 	const (
-		// The filter passes at most this share of the sampling rate, which keeps
-		// the converter's droop and most of the noise out.
+		// The cutoff is at most this fraction of the sampling rate, which excludes the band that
+		// the converter's filter attenuates, and most of the noise.
 		maxShareOfRate = 1.0 / 6
 		// Above the mode, inverting a structure's response amplifies noise with the
 		// square of the frequency. A higher cutoff would resolve narrower gaps.
 		maxMultipleOfMode = 1.5
 		// A dynamometer's mounting commonly rings above this.
 		maxForceHz = 1200
-		// Where the force's mean is unknown, what lies below this share of the cutoff is faded out.
-		// It is the blank's shape, or an accelerometer's noise.
+		// If the force's mean is unknown, a high-pass filter attenuates frequencies below this
+		// fraction of the cutoff. They hold the blank's shape, or an accelerometer's noise.
 		highPassShare = 0.3
 	)
 	cutoffHz := maxMultipleOfMode * modeHz
@@ -60,22 +60,23 @@ func gaussianLowPass(hz, cutoffHz float64) float64 {
 	return math.Exp2(-(hz / cutoffHz) * (hz / cutoffHz))
 }
 
-// Contact says where the tool has been in the metal. It is found through the
-// [LoadPath] of an earlier fit, and its zero value is a continuous cut.
+// Contact summarises the gaps in an interrupted surface: the angles at which the tool is in the
+// air instead of in the metal. They are found in the force that the [LoadPath] of an earlier fit
+// gives. The zero value means a continuous cut.
 type Contact struct {
 	// These count revolutions: all that were examined (Revolutions), those with a gap
 	// (Interrupted), those with the shock of a gap that could not be located (Shocked),
 	// and those with little load for more than half of the time (MostlyAir).
 	Revolutions, Interrupted, Shocked, MostlyAir int
-	// AirShare is the share of all the revolutions that lay in gaps.
-	// MaxAirShare is that of the revolution with the most.
+	// AirShare is the mean fraction of a revolution that lies in gaps, over all examined
+	// revolutions. MaxAirShare is the largest fraction in any one revolution.
 	AirShare, MaxAirShare float64
 	// Harmonics and HarmonicErrors are as in [Vibration], but of the force in the
 	// metal, as shares of its mean. They are nil until two revolutions have been interrupted.
 	Harmonics      []complex128
 	HarmonicErrors []float64
-	// ExtraDeflectionUM holds, for each cutter, its mean deflection in the metal
-	// less that over whole revolutions.
+	// ExtraDeflectionUM holds, for each cutter, its mean deflection while in the metal minus its
+	// mean deflection over whole revolutions.
 	ExtraDeflectionUM []float64
 }
 
@@ -87,13 +88,16 @@ func (c *Contact) InMetal(force result.Parameter) result.Parameter {
 	return Scaled(force, 1/(1-c.AirShare))
 }
 
-// DescribeContact tells the user of an interrupted surface, and moves each
-// cutter's size to the deflection in the metal. outward is as for [SizeFromDeflection].
+// DescribeContact adds a note about an interrupted surface, and corrects each cutter's size error
+// to use the mean deflection while in the metal. outward is +1 for an outer surface and −1 for a
+// bore.
 func (o *Outcome) DescribeContact(e *Evidence, outward float64) {
-	// Shocks in fewer than one in this many revolutions stay well outside the 95th percentile that is the roundness.
+	// Roundness is the 95th percentile over the revolutions, so shocks in fewer than 1 in 40
+	// revolutions (2.5%) are negligible.
 	const negligibleDivisor = 40
-	// The extremes of an interrupted profile lie at a gap's edge, where the tool moves
-	// fast and which is placed only to about a sample. In simulation that costs about this much.
+	// The extremes of an interrupted profile lie at the edges of a gap. The tool moves fast there,
+	// and an edge is located only to about 1 sample. In simulation that causes about this relative
+	// error.
 	const edgeRelSD = 0.08
 	contact := &e.Contact
 	for i := range o.Cutters {

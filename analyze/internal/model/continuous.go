@@ -9,17 +9,17 @@ import (
 	"cutwatch/sample"
 )
 
-// CheckContinuousCut rejects a signal that is not that of one edge which is in
-// the metal for most of each revolution.
+// CheckContinuousCut rejects the fit unless the signal is consistent with a single cutting edge
+// that is in the metal for most of each revolution.
 func (o *Outcome) CheckContinuousCut(e *Evidence, c *Channel) {
 	const (
 		// A working sensor's variance rises by at least this factor when the tool cuts.
 		minVarianceRise = 1.5
-		// A mean below this share of the vibration's RMS is what an AC-coupled amplifier leaves.
+		// A mean below this fraction of the vibration's RMS suggests an AC-coupled amplifier.
 		minMeanShareOfRMS = 0.02
-		// A load that swings by more than its mean would have to pull on the tool. These
-		// limits on the first harmonic over the mean, and on the variance over the mean
-		// squared, allow twice the amplitude at which that begins.
+		// A force whose amplitude exceeds its mean would become negative, which a cutting force
+		// cannot. For a sinusoid that begins at amplitude/mean = 1, or variance/mean² = 0.5. These
+		// limits allow twice that amplitude.
 		maxRunoutRatio, maxVarianceRatio = 2, 2
 	)
 	hasMean := c.Zeroed && c.Role != sample.AccelRadial
@@ -33,7 +33,8 @@ func (o *Outcome) CheckContinuousCut(e *Evidence, c *Channel) {
 	case 2*e.Contact.MostlyAir > e.Contact.Revolutions && !lacksMean:
 		o.Reject("the tool is in the air for most of each revolution, as on ribs: use a multi-mass job")
 	case e.Locked && e.Contact.Interrupted == 0 && hasHarmonicComb(c.Vibration):
-		// Evenly spaced slots make a comb too, but there the gaps are found.
+		// Evenly spaced slots also give a comb of harmonics, but their gaps are detected, so
+		// Contact.Interrupted is not 0 for them.
 		o.Reject("the signal shows evenly spaced impacts, as from ribs: use a multi-mass job")
 	case lacksMean:
 		o.Reject(fmt.Sprintf("%s shows vibration but no mean load: check the sensor, its role, and that its amplifier is not AC-coupled", c.Role))
@@ -42,11 +43,11 @@ func (o *Outcome) CheckContinuousCut(e *Evidence, c *Channel) {
 	}
 }
 
-// hasHarmonicComb reports whether a signal consists mostly of the multiples of
-// one harmonic, as that of evenly spaced ribs does.
+// hasHarmonicComb reports whether a signal consists mostly of a comb: the spindle harmonics n, 2n,
+// 3n and so on, as n evenly spaced ribs produce.
 func hasHarmonicComb(v *Vibration) bool {
 	const (
-		firstOrder = 4 // a blank's own shape lies below
+		firstOrder = 4 // lower orders come from the blank's shape
 		minRibs    = 3
 		// The harmonics from firstOrder up must account for minVarianceShare of the variance,
 		// and the comb minCombShare of that. Lower shares would refuse a lobed blank.

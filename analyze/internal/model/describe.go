@@ -22,7 +22,7 @@ func (o *Outcome) ExplainUnseenMotion(e *Evidence, roles ...sample.Role) {
 			continue
 		}
 		if e.resolvesRevolution(c) {
-			return // the sensor will do, once the cut has run longer
+			return // the sensor is fast enough, but the cut is still too short
 		}
 		why = fmt.Sprintf("%s has %.3g samples a second, too few to see within a revolution", role, c.RateHz)
 	}
@@ -67,14 +67,15 @@ func (o *Outcome) DescribeMode(e *Evidence, c *Channel, mode *Mode) {
 	}
 }
 
-// DescribeForce records the constant of the radial law. lawN is the force that the
-// job's constant predicts. The compliance must have been recorded.
-func (o *Outcome) DescribeForce(j *job.Job, force result.Parameter, lawN float64) {
-	// The deflection reduces the depth and so the force by this share, unless the depth
-	// was set to allow for it. An error spread evenly from zero to that share has an RMS of 1/√3 of it.
+// DescribeForce records the fitted constant of the radial force law. handbookForceN is the force
+// that the job's constant predicts. The compliance must already have been recorded.
+func (o *Outcome) DescribeForce(j *job.Job, force result.Parameter, handbookForceN float64) {
+	// The deflection reduces the depth of cut, and so the force, by this fraction, unless the
+	// depth was set to compensate for it. An error uniformly distributed from 0 to that fraction
+	// has an RMS of fraction/√3.
 	const rmsOfUniform = 0.6
 	lostForceShare := j.Material.Radial.DepthExponent * o.Fit.Parameters.ComplianceUMN.Value * math.Abs(force.Value) / (1e3 * j.Cutting.DepthMM)
-	o.Fit.Parameters.ForceConstant = new(WithRelErrors(j.Material.Radial.C*math.Abs(force.Value)/lawN, RelError(force), rmsOfUniform*lostForceShare))
+	o.Fit.Parameters.ForceConstant = new(WithRelErrors(j.Material.Radial.C*math.Abs(force.Value)/handbookForceN, RelError(force), rmsOfUniform*lostForceShare))
 	if force.Value < 0 {
 		o.Notes = append(o.Notes, "the radial load reads negative, and its size is used: reverse the channel's sign")
 	}

@@ -7,12 +7,12 @@ import (
 	"cutwatch/analyze/internal/dsp"
 )
 
-// minModeS is the length of signal in which a mode is sure to show. It gives
-// three windows of the spectrum at its full resolution.
+// minModeS is the shortest signal in which a mode is reliably found. It holds 3 windows of the
+// spectrum at full resolution.
 const minModeS = 1.0
 
-// EndedShort reports whether the stretch has ended with too little signal to be
-// sure of showing a mode. A missing mode then says nothing against the sensor or the job.
+// EndedShort reports whether the stretch of steady cutting has ended before minModeS. The absence
+// of a mode then does not indicate a faulty sensor or a wrong job.
 func (e *Evidence) EndedShort() bool { return e.Ended && e.LengthS < minModeS }
 
 // OwnOrEarlierMode chooses between the mode that this stretch shows in a channel
@@ -29,7 +29,8 @@ func (e *Evidence) OwnOrEarlierMode(c *Channel, own *Mode) *Mode {
 	return earlier.scaledTo(c.Spectrum)
 }
 
-// scaledTo returns the mode at the level that it has in another spectrum, as under another load.
+// scaledTo returns the mode with its level scaled to match the spectrum s, which may come from a
+// cut under another load. The factor is the median ratio of measured to modelled density.
 func (m *Mode) scaledTo(s dsp.Spectrum) *Mode {
 	var ratios []float64
 	for k, measured := range s.Density {

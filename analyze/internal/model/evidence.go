@@ -13,12 +13,13 @@ import (
 )
 
 const (
-	// MinSamplesPerRev is the slowest sampling that shows the shape of a
-	// revolution: four samples to each lobe of an oval.
+	// MinSamplesPerRev is the fewest samples per revolution that resolve the part's shape: 4
+	// samples per lobe of an oval.
 	MinSamplesPerRev = 8
 )
 
-// Evidence is what the steady part of a cut has shown so far.
+// Evidence holds the statistics of the signals over the steady part of a cut so far. It is the
+// input of a model's fit.
 type Evidence struct {
 	// Conditions hold the measured speed and the controller's feed.
 	Conditions cutting.Conditions
@@ -35,7 +36,8 @@ type Evidence struct {
 	Ended   bool
 	// EarlierMode is the [Outcome.Mode] of an earlier stretch of the same pass, or nil.
 	EarlierMode *Mode
-	// Contact is where the tool was in the metal, if the model gave a [LoadPath].
+	// Contact describes the gaps in an interrupted surface. It is set only if an earlier fit gave
+	// a [LoadPath].
 	Contact Contact
 }
 
@@ -97,8 +99,9 @@ type Vibration struct {
 	Samples []float64
 }
 
-// HarmonicError returns the standard error of the real and of the imaginary part of
-// a harmonic's mean, from its squared deviations summed over at least two revolutions.
+// HarmonicError returns the standard error of the real part of a harmonic's mean, which is also
+// that of the imaginary part. squaredDeviations is the sum of |amplitude − mean|² over the
+// revolutions, of which there must be at least 2.
 func HarmonicError(squaredDeviations, revolutions float64) float64 {
 	// The last factor widens an error that is estimated from few revolutions, much as Student's t does.
 	return math.Sqrt(squaredDeviations/(2*revolutions*(revolutions-1))) * (1 + 2/revolutions)
@@ -110,7 +113,7 @@ func (v *Vibration) Significant(k int) bool {
 }
 
 func isSignificant(harmonic complex128, stdError float64) bool {
-	// Noise alone exceeds this many standard errors three times in ten thousand.
+	// Noise alone exceeds this many standard errors with a probability of 0.0003.
 	const standardErrors = 4
 	return cmplx.Abs(harmonic) > standardErrors*stdError
 }
@@ -124,8 +127,8 @@ func (v *Vibration) LockedVariance() float64 {
 	return math.Max(sum, 0)
 }
 
-// HarmonicDensity returns the density of some harmonics of a frequency, as a spectrum
-// with bins of stepHz shows them: each with its whole power in the nearest bin.
+// HarmonicDensity returns the power spectral density of the harmonics of firstHz, for a spectrum
+// with bins stepHz wide. Each harmonic's whole power falls in the nearest bin.
 func HarmonicDensity(harmonics []complex128, firstHz, stepHz float64) func(hz float64) float64 {
 	return func(hz float64) (density float64) {
 		for k := max(1, int(math.Ceil((hz-stepHz/2)/firstHz))); k < len(harmonics) && float64(k)*firstHz < hz+stepHz/2; k++ {
@@ -164,7 +167,8 @@ func (e *Evidence) SignificantMean(role sample.Role) (result.Parameter, bool) {
 	return result.Parameter{Value: c.Mean, StdError: c.MeanError}, true
 }
 
-// MeasuredCompliance returns the mean displacement over a mean force, where both are measured.
+// MeasuredCompliance returns the mean radial displacement divided by the mean force, in µm/N. It
+// reports false unless both are measured.
 func (e *Evidence) MeasuredCompliance(force result.Parameter) (result.Parameter, bool) {
 	// The error assumed of the two sensors' calibrations together.
 	const calibrationRelSD = 0.01

@@ -14,7 +14,7 @@ import (
 // Finish is the roughness of a part, averaged over a few traces along its axis.
 // It serves the models that compute the tool's motion themselves.
 type Finish struct {
-	// RaUM has the relative standard error ScatterSD. SmoothRaUM is what a still tool would leave.
+	// RaUM has the relative standard error ScatterSD. SmoothRaUM is the Ra without vibration.
 	RaUM, SmoothRaUM, ScatterSD float64
 	// OvercutUM is how much deeper the surface lies than the tool's mean offset
 	// suggests, since the deepest passes cut away the marks of their neighbours.
@@ -40,7 +40,8 @@ func MeasureFinish(tracesUM [][]float64, pitchMM, noseRadiusMM float64) (Finish,
 		f.RaUM += r.RaUM / count
 		f.OvercutUM += (stat.Mean(trace, nil) + smooth.MeanUM - r.MeanUM) / count
 	}
-	// Only the vibration's part is uncertain, and about one pass in two is independent.
+	// Only the part of Ra due to vibration is uncertain. Its relative error is 1/√n, where the
+	// number of independent values n is taken as half the number of offsets.
 	f.ScatterSD = max(0, 1-f.SmoothRaUM/f.RaUM) * math.Sqrt(2/(count*float64(len(tracesUM[0]))))
 	return f, nil
 }
@@ -57,7 +58,7 @@ func (f Finish) Estimate(motion Cause) *verdict.Estimate {
 		Budget: RaBudget(f.SmoothRaUM, motionUM)}
 }
 
-// VibrationRaUM returns the part of Ra that vibration adds, in quadrature, to the feed marks of a still tool.
+// VibrationRaUM returns the part of Ra that vibration adds, in quadrature, to the feed marks of a tool that does not vibrate.
 func VibrationRaUM(raUM, feedMarksUM float64) float64 {
 	return math.Sqrt(max(0, raUM*raUM-feedMarksUM*feedMarksUM))
 }

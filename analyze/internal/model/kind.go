@@ -2,8 +2,8 @@ package model
 
 import "cutwatch/analyze/job"
 
-// Kind is all that the rest of the program knows of a physical model. Each
-// function takes a completed job of that model.
+// Kind is all that the rest of the program knows of a physical model. Each function takes a job of
+// that model, with its defaults filled in.
 type Kind struct {
 	Traits func(*job.Job) Traits
 	// NewFit returns a fresh fit, for one cut.
@@ -24,7 +24,7 @@ func Register(name job.Model, kind Kind) {
 	kinds[name] = kind
 }
 
-// Lookup returns a registered model. The model of every completed job is one.
+// Lookup returns a registered model. Every job whose defaults have been filled in names one.
 func Lookup(name job.Model) (kind Kind, ok bool) {
 	kind, ok = kinds[name]
 	return kind, ok

@@ -19,9 +19,9 @@ type Mechanics struct {
 	MeasuredComplianceUMN float64
 	// FitMayShowOtherMode says that a cut's fitted frequency need not be the structure's.
 	FitMayShowOtherMode bool
-	// FindClamp returns the clamp that explains a measured compliance, or where
-	// that is 0 a measured frequency. Unlike a plain factor, a clamp carries
-	// over to a tool of another length.
+	// FindClamp returns the clamp that explains a measured compliance or, if complianceUMN is 0, a
+	// measured frequency. Unlike a correction factor on the compliance, the clamp remains valid
+	// for a tool of another length.
 	FindClamp func(frequencyHz, complianceUMN float64) Clamp
 	// PublishedRa returns the Ra of published trials on such a set-up.
 	PublishedRa func(feedMMRev, depthMM float64) PublishedRa
@@ -48,7 +48,7 @@ type Clamp struct {
 
 // Structure is the radial compliance and first mode between tool and part. The caller may change its slices.
 type Structure struct {
-	// ComplianceUMN holds the deflection at each cutter per force at each.
+	// ComplianceUMN[i][j] is the deflection at cutter i per force at cutter j.
 	ComplianceUMN [][]float64
 	// DepthShares are the cutters' depths as shares of the job's.
 	DepthShares []float64
@@ -78,8 +78,8 @@ type Impacts interface {
 	ContactS(speedMMin float64) float64
 	// MeanShare returns the mean force over a revolution, as a share of its peak.
 	MeanShare() float64
-	// LeftShare returns the metal that an impact leaves, as a share of the static
-	// deflection under its peak force.
+	// LeftShare returns the thickness of metal that deflection leaves uncut in an impact, as a
+	// fraction of the static deflection under the impact's peak force.
 	LeftShare(speedMMin float64) float64
 	// Peaks returns the largest deflections in an impact with these peak forces.
 	Peaks(speedMMin float64, forces cutting.Forces) ImpactPeaks
@@ -99,17 +99,17 @@ type Guides interface {
 	ChatterUsage(axial cutting.Law, edge cutting.Conditions) float64
 	// OneToolJob returns the same job with a single rigid tool in place of the edges.
 	OneToolJob() *job.Job
-	// Gain compares the edges with that tool, on a part with a given mode and a
-	// blank whose offset is a share of the depth. The settings and force laws
-	// replace the job's.
+	// Gain compares the guided edges with the single tool of OneToolJob, on a part with the given
+	// mode. eccentricity is the blank's offset divided by the depth of cut. The settings and force
+	// laws replace the job's.
 	Gain(settings job.Cutting, laws cutting.Material, part modal.Mode, eccentricity float64) GuideGain
 }
 
 // GuideGain is the ratio of a single tool's motion to that of guided edges, on an eccentric blank.
 type GuideGain struct {
-	// TrueFeed follows from the feed that each edge really takes.
+	// TrueFeed is the ratio computed from the actual feed of each edge.
 	TrueFeed float64
-	// Published is the published model's: PublishedOneToolUM over PublishedGuidedUM.
+	// Published is the ratio that the published model gives, PublishedOneToolUM/PublishedGuidedUM.
 	Published, PublishedOneToolUM, PublishedGuidedUM float64
 }
 

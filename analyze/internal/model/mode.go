@@ -32,8 +32,10 @@ func DecayTimeS(frequencyHz, dampingRatio float64) float64 {
 	return timeConstants / (2 * math.Pi * frequencyHz * dampingRatio)
 }
 
-// peak is a resonance driven by a force whose spectrum is a power law, over a
-// flat floor. An accelerometer only adds to the slope.
+// peak models a power spectral density as a single resonance, driven by a force with a power-law
+// spectrum, plus a constant noise floor: exp(logLevel)·(f/hz)^slope / ((1 − r²)² + (2ζr)²) +
+// floor, where r = f/hz and ζ is damping. The same form fits an acceleration, whose slope is
+// greater by 4.
 type peak struct{ hz, logHz, damping, logLevel, slope, floor float64 }
 
 // logLevelParam is the position of the excitation's level among the solver's parameters.
@@ -63,12 +65,11 @@ func (p peak) density(hz, logHz float64) float64 {
 // spectral line, and above it too broad to be told from the excitation.
 const minDamping, maxDamping = 0.001, 0.2
 
-// FitMode fits the most prominent resonance between two frequencies, and
-// reports whether there is one. Spindle harmonics and hum are left out. A peak
-// that was fitted but is no such resonance is returned too, with false.
-//
-// The fit maximises Whittle's likelihood of the model as the window blurs it.
-// A fit to the logarithm of the spectrum would overstate a light damping.
+// FitMode fits the most prominent resonance between two frequencies, and reports whether there is
+// one. Spindle harmonics and mains hum are excluded from the fit. If the fitted peak is out of the
+// band or not distinct, it is returned with false. The fit maximises the Whittle likelihood of the
+// model spectrum, smoothed by the window's spectral leakage. A fit to the logarithm of the
+// spectrum would overestimate a small damping ratio.
 func FitMode(c *Channel, e *Evidence, lowHz, highHz float64) (Mode, bool) {
 	const (
 		// The fit is repeated after outliers have been masked, up to this many times in all.
@@ -96,7 +97,8 @@ func FitMode(c *Channel, e *Evidence, lowHz, highHz float64) (Mode, bool) {
 	}
 
 	p := newPeak(fit.Params)
-	// Theory gives the residuals' variance. The observed one is used only if it is larger.
+	// The solver's standard errors use the observed variance of the residuals. Rescale them to the
+	// theoretical variance, unless the observed one is larger.
 	misfit := fit.SumSquares / f.expectedSquares
 	rescale := math.Sqrt(max(1, misfit) * float64(fit.DOF) / fit.SumSquares)
 	m := Mode{
@@ -104,7 +106,8 @@ func FitMode(c *Channel, e *Evidence, lowHz, highHz float64) (Mode, bool) {
 		Damping:   result.Parameter{Value: p.damping, StdError: rescale * fit.StdErrors[1] * p.damping},
 		params:    fit.Params, lowHz: float64(f.from) * c.Spectrum.StepHz, highHz: float64(f.to) * c.Spectrum.StepHz,
 	}
-	// Where the fit overshoots a bin, it is credited with at most this multiple of what was measured.
+	// Each bin's contribution to the mode's variance is limited to this multiple of the measured
+	// density, in case the fit overshoots.
 	const maxOvershoot = 2
 	for k := f.from; k < f.to; k++ {
 		hz := float64(k) * c.Spectrum.StepHz
@@ -138,8 +141,8 @@ type modeFit struct {
 	expectedSquares float64 // the residuals' sum of squares if the model is right
 }
 
-// band is the average of a few neighbouring bins. spreadHz is the standard
-// deviation of the frequencies that it responds to.
+// band is the average of a few neighbouring bins. spreadHz is the standard deviation of the
+// frequencies that contribute to it, including the window's leakage.
 type band struct{ hz, logHz, spreadHz, density, weight float64 }
 
 // lineHalfWidthBins returns how many bins a line covers on each side.
@@ -165,11 +168,13 @@ func (f *modeFit) mask(hz float64) {
 // narrow lines do not affect, or NaN if there are none. It appends to scratch.
 func (f *modeFit) medianDensity(hz float64, scratch *[]float64) float64 {
 	const (
-		// The median reaches this share of the frequency to each side, about half the width of a typical mode.
+		// The median's half-width is this fraction of the frequency, about half the width of a
+		// typical mode.
 		reachShare = 0.015
-		// It reaches at least minBins, and noisyBins more in the spectrum of a single window.
+		// The half-width is at least minBins + noisyBins/√segments bins, since a spectrum averaged
+		// over few segments is noisier.
 		minBins, noisyBins = 2, 8
-		// A wide reach is thinned out to about this many bins a side, to save time.
+		// A wide range is subsampled to about this many bins per side, to save time.
 		maxBinsPerSide = 16
 		firstBin       = 2 // those below hold leakage from the mean
 	)
@@ -191,8 +196,8 @@ func (f *modeFit) medianDensity(hz float64, scratch *[]float64) float64 {
 // the solver's starting point for the most prominent peak.
 func (f *modeFit) findPeak(lowHz, highHz float64) ([]float64, bool) {
 	const (
-		// The spectrum is scanned in steps of 2%. A peak is compared with its flanks,
-		// twelve steps or about a quarter of its frequency to each side.
+		// The spectrum is scanned in steps of 2%. A peak is compared with its flanks: the
+		// densities 12 steps (a factor of 1.27 in frequency) below and above it.
 		step, flankSteps = 1.02, 12
 		// Below this bin a mode is narrower than the window's main lobe.
 		lowestBin = 12
@@ -200,8 +205,8 @@ func (f *modeFit) findPeak(lowHz, highHz float64) ([]float64, bool) {
 		// minRise times the higher flank, which rules out a slope or a knee.
 		// These are laxer than [Mode.isDistinct], which makes the final decision.
 		minProminence, minRise = 2.5, 1.3
-		// The fit covers these multiples of the peak's frequency: enough flank to
-		// fix the slope, and seldom another mode.
+		// The fit covers these multiples of the peak's frequency. That is wide enough to determine
+		// the excitation's slope, and seldom includes another mode.
 		bandFrom, bandTo = 0.65, 1.4
 		// A resonance has a prominence of about (0.22/ζ)² over those flanks. The
 		// first guess at ζ is kept within the range of real machines.
@@ -250,8 +255,8 @@ func (f *modeFit) bands(p peak) (bands []band) {
 		// A band spans widthShare of the peak's half-width ζ·f. Beyond coreHalfWidths
 		// from the peak it grows in proportion to the distance.
 		widthShare, coreHalfWidths = 0.3, 1.3
-		// A Hann window blurs a line with a variance of a third of a bin squared, and
-		// correlates its bins so that about two make one independent value.
+		// A Hann window spreads a spectral line with a variance of 1/3 bin². It also correlates
+		// neighbouring bins, so that 1.94 bins count as one independent value.
 		blur, binsPerValue = 1.0 / 3, 1.94
 		// A window that overlaps its neighbours by half counts as this share of an independent one.
 		overlapEfficiency = 0.95
@@ -279,8 +284,8 @@ func (f *modeFit) bands(p peak) (bands []band) {
 	return bands
 }
 
-// expectedDensity returns what the band would measure of a peak. It averages
-// over the band's spread by three-point Gauss-Hermite quadrature.
+// expectedDensity returns the density that the model p predicts for the band. It averages over the
+// band's frequency spread by three-point Gauss-Hermite quadrature.
 func (b *band) expectedDensity(p peak) float64 {
 	off := math.Sqrt(3) * b.spreadHz
 	return p.excitation(b.logHz)*(4*p.powerGain(b.hz)+p.powerGain(b.hz-off)+p.powerGain(b.hz+off))/6 + p.floor
@@ -319,10 +324,11 @@ func (f *modeFit) solve(start []float64) (solve.Result, error) {
 	}, start)
 }
 
-// maskOutliers masks the lines that stand improbably high over the fit, and reports whether there were any.
+// maskOutliers masks the spectral lines that are significantly above the fitted spectrum, and
+// reports whether there were any.
 func (f *modeFit) maskOutliers(p peak) (found bool) {
-	// A line must be this many standard deviations above the fit. In a long cut a
-	// slight misfit is that too, so it must also be minRatio times the fit.
+	// A line must be sigmas standard deviations above the fit. In a long cut even a slight model
+	// error reaches that, so the line must also be minRatio times the fitted density.
 	const sigmas, minRatio = 4, 1.5
 	s := f.Spectrum
 	for k := f.from; k < f.to; k++ {

@@ -28,7 +28,8 @@ type Observer interface {
 	Observe(*Turn)
 }
 
-// Turn is one undamaged revolution. Its slices are valid only during Observe.
+// Turn is one revolution without long gaps in its signals. Its slices are valid only during
+// Observe.
 type Turn struct {
 	StartS, EndS float64 // stream time at angle zero, and one revolution later
 	Traces       []Trace // one for each fast channel that the model reads, in the order of Reads

@@ -52,8 +52,9 @@ func (o *Outcome) LeaveOut(reason string, quantities ...result.Quantity) {
 
 // Cutter describes one cutter's motion and the errors that it leaves on the part.
 type Cutter struct {
-	// Paths add up to the radial motion in µm, positive where the tool is
-	// pushed off the part. If their roles change, the surface starts afresh.
+	// Paths are transfer functions from sensors' signals. The sum of their outputs is the radial
+	// motion in µm, positive where the tool is pushed off the part. If their roles change between
+	// fits, the surface computed so far is discarded.
 	Paths []Path
 	// Scale, if set, is a factor that all the paths' gains contain, such as a
 	// fitted compliance. Its latest value is applied to earlier revolutions too.
@@ -67,8 +68,8 @@ type Cutter struct {
 	Shape, Vibration Cause
 	Terms            []result.Term
 
-	// Size is the error of the diameter from the mean deflection, or nil. With
-	// Paths and no Ra, the analyser adds how much deeper the vibrating nose cuts.
+	// Size is the error of the diameter due to the mean deflection, or nil. If Paths is set and Ra
+	// is nil, the analyser adds the overcut: the extra mean depth that a vibrating tool removes.
 	Size *verdict.Estimate
 	// Roundness and Ra, if set, replace what the paths would give. The machine's
 	// own error is still added to Roundness, and the job's response surface still
@@ -119,11 +120,11 @@ func FromAcceleration(hz float64) complex128 {
 // would need an exact model of the mode.
 func CrossoverPaths(receptance func(hz float64) complex128, accel Path) []Path {
 	const (
-		// The crossover starts at this share of the mode's frequency and is as wide
-		// again. It therefore ends at 0.6, where the response hardly depends on the damping yet.
+		// The crossover runs from 0.3 to 0.6 times the mode's frequency. Up to there the
+		// receptance hardly depends on the damping.
 		startShare, widthShare = 0.3, 0.3
-		// The crossover's impulse response lasts a few times the inverse of its
-		// width. This is three times, in periods of the mode.
+		// The crossover's impulse response lasts a few times 1/width. This is 3/width, in periods
+		// of the mode.
 		responsePeriods = 10
 	)
 	accelShare := func(hz float64) float64 { return dsp.RaisedCosine((hz/accel.ModeHz - startShare) / widthShare) }

@@ -6,10 +6,11 @@ import (
 	"cutwatch/result"
 )
 
-// RelError returns a value's standard error as a share of it.
+// RelError returns the relative standard error, StdError/|Value|.
 func RelError(p result.Parameter) float64 { return p.StdError / math.Abs(p.Value) }
 
-// WithRelErrors returns a value with independent relative errors.
+// WithRelErrors returns a value whose standard error combines the given independent relative
+// errors in quadrature.
 func WithRelErrors(value float64, shares ...float64) result.Parameter {
 	sum := 0.0
 	for _, share := range shares {

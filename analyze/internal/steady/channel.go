@@ -16,10 +16,11 @@ type channel struct {
 	welch      *dsp.Welch
 	nextWindow int       // the position at which the spectrum's next window starts
 	lastWindow int       // the position at which its latest window started
-	droop      []float64 // the converter's gain at each bin of the spectrum
+	droop      []float64 // the gain of the converter's filter at each bin of the spectrum
 
-	// These are the sums of the first three powers of the samples less shift, which
-	// keeps a large offset from swamping the variance.
+	// sum, squares and cubes are the sums of (x − shift), (x − shift)² and (x − shift)³ over count
+	// samples x. Subtracting shift keeps a large offset from causing rounding errors in the
+	// variance.
 	count, shift, sum, squares, cubes float64
 
 	revolutions       int
@@ -57,12 +58,14 @@ func newChannel(signal *condition.Signal, periodS float64) *channel {
 	return c
 }
 
-// addSamples adds the given number of newly clean samples to the moments and the spectrum.
+// addSamples adds the latest count samples from which hum has been removed to the moments and the
+// spectrum.
 func (c *channel) addSamples(count int) {
 	for _, kept := range c.Unskipped(c.CleanEnd-count, c.CleanEnd) {
 		c.addMoments(c.Values(kept.From, kept.To))
 	}
-	// A window is left out if an eighth of it lies in unbridged gaps, since the gap's edges would leak into the spectrum.
+	// A window is skipped if 1/8 or more of it lies in gaps that were too long to interpolate,
+	// since the steps at their edges would leak into the spectrum.
 	const maxGapDivisor = 8
 	for length := c.welch.Length(); ; c.nextWindow += length / 2 {
 		for _, s := range c.Skipped {

@@ -8,7 +8,7 @@ import (
 	"cutwatch/result"
 )
 
-// curvePoints keeps a cut's curves small enough to store for good.
+// curvePoints limits a curve's length, so that every cut's curves can be stored permanently.
 const curvePoints = 400
 
 // plot makes the curves of the first channel, measured and modelled.
@@ -47,8 +47,8 @@ func spectrumCurve(c *model.Channel, modelled func(hz float64) float64) *result.
 	return curve
 }
 
-// signalCurve shows the latest revolution, or as much of it as fits, with the
-// part of it that repeats.
+// signalCurve returns up to curvePoints samples of the latest revolution. The modelled curve is
+// the mean plus the significant spindle harmonics.
 func (a *Analysis) signalCurve(c *channel, evidence *model.Channel) *result.Curve {
 	from := max(c.Start(), c.CleanEnd-curvePoints)
 	at := int(c.Position(a.lastAnalysed.StartS)) + 1

@@ -36,8 +36,8 @@ type Config struct {
 	// Means returns every channel's mean so far, and Zero a role's idle level.
 	Means func() []model.Channel
 	Zero  func(sample.Role) float64
-	// Earlier, if set, is an earlier stretch of the same pass. Its mode and its
-	// speed stand in where this stretch is too short to show its own.
+	// Earlier, if set, is the analysis of an earlier steady stretch of the same pass. Its mode and
+	// spindle speed are used if this stretch is too short to measure them.
 	Earlier *Analysis
 }
 
@@ -62,7 +62,7 @@ type Analysis struct {
 	// locked is true if the tacho or the line tracks the spindle's angle.
 	locked bool
 
-	// The chunks so far run from startS to endS. fittedS is how long they were at the last fit.
+	// The chunks so far run from startS to endS. fittedS is their total duration at the last fit.
 	startS, endS, fittedS float64
 	ended                 bool
 	// turns are the recent revolutions, of which turns[:done] have been analysed.
@@ -213,7 +213,8 @@ func (a *Analysis) Advance(ended bool) {
 		}
 	}
 	if contact := a.contact(); refit && !contact.IsContinuous() && contact.Revolutions != a.Evidence.Contact.Revolutions {
-		// The gaps are found through the fit, and in turn change it.
+		// The gaps in an interrupted surface are found with the fit's transfer function, and are
+		// also an input of the fit, so fit again.
 		a.fit()
 	}
 	if ended || refit && a.Live {
@@ -253,9 +254,9 @@ func (a *Analysis) Refit() {
 	}
 }
 
-// refitIntervalS returns how long to wait after a fit to lengthS of signal. The
-// fit improves only with the square root of the length, so it is repeated ever
-// less often, which trades fresh live estimates for processor time.
+// refitIntervalS returns how long to wait after a fit to lengthS of signal. The fit's error falls
+// only as 1/√lengthS, so the interval grows with the length. A longer interval saves processor
+// time, but updates the live estimates less often.
 func refitIntervalS(lengthS float64) float64 {
 	const (
 		earlyShare   = 0.6 // of the length, at first
@@ -285,7 +286,8 @@ func (a *Analysis) analyseRevolution(turn spindle.Revolution) bool {
 		}
 		intact = intact && from >= c.Start() && c.UnbridgedSamples(from, to) == 0
 	}
-	// A revolution of another length is a miscount of the tacho. This many in a row are a change of speed.
+	// A revolution with an unexpected period is taken as a tacho miscount and skipped. This many
+	// in a row are taken as a real change of speed.
 	const outliersForNewSpeed = 12
 	if a.outliersInARow++; !a.hasExpectedPeriod(turn) && a.outliersInARow < outliersForNewSpeed {
 		return true
@@ -316,7 +318,9 @@ func (a *Analysis) analyseRevolution(turn spindle.Revolution) bool {
 
 // hasExpectedPeriod reports whether a revolution took about as long as the last.
 func (a *Analysis) hasExpectedPeriod(turn spindle.Revolution) bool {
-	// A missed pulse doubles the period and an extra one at least halves a part of it, while a spindle changes less than this in a revolution.
+	// A missed tacho pulse doubles the period, and an extra pulse splits it into two, of which one
+	// is at most half as long. A spindle's real period changes by less than this fraction per
+	// revolution.
 	const maxChange = 0.3
 	return math.Abs((turn.EndS-turn.StartS)/a.periodS-1) < maxChange
 }
@@ -347,7 +351,8 @@ func (a *Analysis) fit() {
 	}
 }
 
-// updateSurfaces hands each cutter's paths to its surface.
+// updateSurfaces gives each cutter's surface the latest transfer functions from the signals to
+// that cutter's motion.
 func (a *Analysis) updateSurfaces() {
 	if len(a.surfaces) != len(a.Outcome.Cutters) {
 		a.surfaces, a.Finishes = nil, make([]surface.Finish, len(a.Outcome.Cutters))
@@ -385,7 +390,9 @@ func (a *Analysis) channel(role sample.Role) *channel {
 	return nil
 }
 
-// contact returns where the tool has been in the metal. The cutters share one force, and so their gaps.
+// contact returns the summary of the gaps in an interrupted surface. All cutters find their gaps
+// in the same force signal, so it is the first cutter's summary, with every cutter's extra
+// deflection.
 func (a *Analysis) contact() (contact model.Contact) {
 	for i, s := range a.surfaces {
 		if own := s.Contact(); i == 0 {

@@ -24,16 +24,17 @@ type contactFinder struct {
 	blank    blankHarmonics
 }
 
-// revolutionLoad is what the cutting force shows of one revolution.
+// revolutionLoad holds the cutting force over one revolution, and the possible gaps found in it.
 type revolutionLoad struct {
 	forceN []float64
-	// candidates are gaps, or shocks where the force's level is unknown.
+	// candidates are the possible gaps. If the force's mean is unknown, they are shocks instead:
+	// sharp peaks in the high-passed force, as at a gap's edges.
 	candidates []arc
 	mostlyAir  bool
 }
 
-// SetLoad sets the model's latest path to the cutting force, with its signal
-// and what that reads in the air. It must follow the call that sets the cutter's paths.
+// SetLoad sets the model's latest transfer function from a signal to the cutting force. zero is
+// the signal's reading with the tool in the air. SetLoad must be called after [Surface.SetPaths].
 func (s *Surface) SetLoad(spec *model.LoadPath, signal *condition.Signal, zero float64) {
 	if s.contact == nil {
 		s.contact = &contactFinder{}
@@ -43,7 +44,8 @@ func (s *Surface) SetLoad(spec *model.LoadPath, signal *condition.Signal, zero f
 		f.path = path{signal: signal}
 	}
 	f.spec, f.zero = *spec, zero
-	// Whatever the sensor, the gain makes it read like a force, which needs no high-pass filter against drift.
+	// Use the force role for every sensor: spec.Gain already converts the signal to a force, so
+	// the high-pass filter that an accelerometer's role would add is not needed.
 	f.setResponse(model.Path{Role: sample.ForceRadial, Gain: spec.Gain}, 1, s.periodS)
 }
 
@@ -56,7 +58,8 @@ func (s *Surface) Contact() model.Contact {
 	contact, revolutions := f.totals, float64(f.totals.Revolutions)
 	contact.AirShare = f.airRevs / revolutions
 	contact.Harmonics, contact.HarmonicErrors = f.blank.result()
-	// The metal is what pushes the tool off, so a negative sum only means that the sensor is reversed.
+	// The deflection is always greater in the metal than in a gap, so a negative sum only means
+	// that the sensor's polarity is reversed.
 	contact.ExtraDeflectionUM = []float64{s.scale * math.Abs(s.extraDeflectionSum) / revolutions}
 	return contact
 }
@@ -89,7 +92,9 @@ func (f *contactFinder) findMetal(turns []spindle.Revolution, points int) [][]bo
 		case load.mostlyAir:
 			f.totals.MostlyAir++
 		case f.spec.MeanReading == 0:
-			// Breaking chips give shocks too, of which a few recur by chance. So most must, on both sides.
+			// Chip breaking also causes shocks, and a few recur at the same angle by chance. So
+			// more than half of the shocks must recur in both the previous and the next
+			// revolution.
 			if 2*len(coinciding(coinciding(recurring, previous, resolution), next, resolution)) > len(load.candidates) {
 				f.totals.Shocked++
 			}
@@ -140,10 +145,11 @@ func (f *contactFinder) examine(turns []spindle.Revolution, points int) []revolu
 	return loads
 }
 
-// staysLoaded reports whether the signal itself rules out a gap between two
-// times, which saves transforming it in most ordinary cuts.
+// staysLoaded reports whether the unfiltered signal stays high enough to rule out a gap between
+// two times. That saves the Fourier transforms in most ordinary cuts.
 func (f *contactFinder) staysLoaded(startS, endS float64) bool {
-	// A gap of a fifteenth of the mode's period already swings the motion down to this share of its mean.
+	// A gap as short as 1/15 of the mode's period already makes the deflection dip to this
+	// fraction of its mean.
 	const minShareOfMean = 0.6
 	if f.spec.MeanReading == 0 {
 		return false
@@ -159,8 +165,9 @@ type blankHarmonics struct {
 	squaredDeviations [model.BlankOrders + 1]float64
 }
 
-// add includes a revolution's force in the average, after overwriting its gaps with the offset and
-// the oval that fit the points in metal. The gaps are widened by the filter's resolution.
+// add includes a revolution's force in the average. It first overwrites the force in the gaps with
+// a least-squares fit of harmonics 0 to 2 to the points in metal. Each gap is widened on both
+// sides by resolution, the low-pass filter's rise time in revolutions.
 func (b *blankHarmonics) add(forceN []float64, gaps []arc, resolution float64) {
 	const ovalOrder = 2 // higher orders cannot be interpolated across a wide gap
 	widened := slices.Clone(gaps)

@@ -27,7 +27,7 @@ type Finish struct {
 	RaUM, SmoothRaUM float64
 	// OvercutUM is how much deeper the tool cuts on average because it vibrates.
 	OvercutUM float64
-	// BandUPR is the highest undulation that every sensor covered.
+	// BandUPR is the lowest Nyquist frequency among the sensors, in undulations per revolution.
 	BandUPR float64
 	// MotionProfileUM is the filtered motion in one revolution whose error is near RoundnessUM.
 	MotionProfileUM []float64
@@ -62,12 +62,13 @@ func (s *Surface) Measure(refresh bool) Finish {
 	return f
 }
 
-// sectionForPlot returns the typical section in µm, with only as many points and
-// digits as a plot needs.
+// sectionForPlot returns, in µm, the filtered profile of a revolution whose error is near
+// roundnessUM, with only as many points and digits as a plot needs.
 func (s *Surface) sectionForPlot(roundnessUM float64) []float64 {
 	const (
 		maxPoints, digits = 512, 4
-		// A smaller roundness is zero but for rounding, and gives no scale to round to.
+		// A smaller roundness is only floating-point error, and cannot set the decimal place to
+		// round to.
 		minRoundnessUM = 1e-9
 	)
 	profileUM := make([]float64, 0, maxPoints)

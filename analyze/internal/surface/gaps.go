@@ -12,7 +12,8 @@ import (
 // arc is a range of angles, in revolutions. It may run through angle zero.
 type arc struct{ centre, width float64 }
 
-// angleErrorRevs is how far the spindle's angle may be off between two revolutions, as a share of one: about two degrees.
+// angleErrorRevs is the allowed error of the spindle's angle between two revolutions, in
+// revolutions (1.8°).
 const angleErrorRevs = 0.005
 
 // coincides reports whether the arcs of two revolutions lie at the same place on
@@ -47,31 +48,33 @@ func outside(arcs []arc, points int) (isOutside []bool, insideShare float64) {
 // wrap returns the position in a closed profile of an index that may lie beyond either end.
 func wrap(i, points int) int { return (i%points + points) % points }
 
-// findGaps returns the arcs in which a revolution's force drops suddenly to about
-// zero, unless it is low for most of the revolution. resolution is the share of
-// a revolution over which a step in the force is spread, and modePeriod the share
-// that one cycle of the mode takes.
+// findGaps returns the arcs in which a revolution's force drops abruptly to about zero. If the
+// force is low for most of the revolution, it returns no gaps and mostlyAir. resolution is the
+// rise time of a step in the low-pass filtered force, and modePeriod the period of the structure's
+// mode, both in revolutions.
 func findGaps(forceN []float64, resolution, modePeriod float64) (gaps []arc, mostlyAir bool) {
 	const (
-		// These are shares of the force in the metal. A gap is found where the force is
-		// below edgeLevel, which is under half so that the thin side of an offset blank
-		// stays above it. Inside, the force must reach airLevel, which allows for an error of the zero.
+		// These are fractions of the force while the tool cuts. A gap is where the force is below
+		// edgeLevel, which is under 0.5 so that the shallow side of an eccentric blank is not
+		// taken for one. Within the gap the force must fall below airLevel, which is above 0 to
+		// allow for an error in the sensor's zero.
 		edgeLevel, airLevel = 0.4, 0.25
-		// The force must change by minStep within reach of each edge. It fades out
-		// slowly where a blank does not clean up, and that is a fault, not a gap.
+		// The force must change by minStep within ±reach points of each edge. Where a blank does
+		// not clean up, the force falls gradually instead, and that is a fault, not a gap.
 		minStep = 0.45
-		// The reach covers the whole of a filtered step. It is at least minReach of a
-		// revolution, since the cutting edge takes a moment to form its chip.
+		// reach is reachResolutions·resolution, to cover the whole of a filtered step. It is at
+		// least minReach revolutions, since the force takes time to build up as the chip forms.
 		reachResolutions, minReach = 1.5, 0.015
 		// In chatter the tool leaves the metal once in each cycle of the mode. So a
 		// gap with another dip within this many cycles is taken for chatter.
 		chatterCycles = 1.25
-		// That is needless if angles are known to this share of a cycle. Chatter
-		// shifts by more in a revolution, and its gaps then do not recur.
+		// The chatter test is skipped if the angular uncertainty is below this fraction of the
+		// mode's period. Chatter's phase shifts by more than that per revolution, so its gaps do
+		// not recur at the same angle, and the caller discards them.
 		minChatterShift = 0.1
 	)
-	// For a force that is either on or off, the mean square over the mean is the
-	// level when it is on, and the mean over that level is the share of the time.
+	// If the force is F for a fraction d of the time and 0 otherwise, then
+	// mean(force²)/mean(force) = F, which is metalN, and mean(force)/F = d.
 	points, meanN := len(forceN), dsp.Mean(forceN)
 	metalN := floats.Dot(forceN, forceN) / float64(points) / meanN
 	if !(meanN > 0 && meanN > metalN/2) {
@@ -90,8 +93,9 @@ func findGaps(forceN []float64, resolution, modePeriod float64) (gaps []arc, mos
 		low, high := extremes(edge-reach, edge+reach)
 		return high-low > minStep
 	}
-	// The filter leaves an edge in place at half the height of its step. That is taken
-	// from the metal beside it, since the blank's shape changes the force round the part.
+	// After low-pass filtering, a step's true position is where it crosses half its height. widen
+	// moves an edge outward to that crossing. The height is the force next to the gap, since the
+	// blank's shape varies the force around the part.
 	widen := func(edge, direction int) int {
 		besideMetal := at(edge + direction*reach)
 		for moved := 0; moved < reach && at(edge+direction) < besideMetal/2; moved++ {
@@ -108,7 +112,8 @@ func findGaps(forceN []float64, resolution, modePeriod float64) (gaps []arc, mos
 		after, _ := extremes(to, to+span)
 		return min(before, after) < edgeLevel
 	}
-	// Metal that is narrower than two filtered steps cannot be told from ringing in a gap.
+	// Two dips less than 2·resolution apart are merged into one gap, since metal that narrow
+	// cannot be distinguished from ringing within a gap.
 	minMetal := int(math.Ceil(2 * resolution * float64(points)))
 	start := floats.MaxIdx(forceN) // surely in the metal, so that no gap is split
 	for from := start; from < start+points; from++ {
@@ -132,14 +137,15 @@ func findGaps(forceN []float64, resolution, modePeriod float64) (gaps []arc, mos
 
 // findShocks returns the angles at which a high-passed force peaks far above its usual magnitude.
 func findShocks(forceN []float64) (shocks []arc) {
-	// This multiple of the median magnitude is 5.4 standard deviations, which Gaussian
-	// noise reaches in fewer than one revolution in ten thousand.
+	// For Gaussian noise, 8 times the median magnitude is 5.4 standard deviations, which is
+	// reached in fewer than 1 in 10,000 revolutions.
 	const minMedians = 8
 	magnitudes := make([]float64, len(forceN))
 	for i, v := range forceN {
 		magnitudes[i] = math.Abs(v)
 	}
-	// Beside the shock of a gap, the much smaller ones of breaking chips are left out.
+	// A shock must also reach this fraction of the largest peak. That excludes the much smaller
+	// shocks of chip breaking when a gap is present.
 	const minShareOfLargest = 0.6
 	limit := max(minMedians*dsp.Median(slices.Clone(magnitudes)), minShareOfLargest*slices.Max(magnitudes))
 	for i, magnitude := range magnitudes {

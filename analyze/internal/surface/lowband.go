@@ -12,13 +12,12 @@ import (
 // shapeOrders is the number of harmonics that are averaged, enough for the shape of a blank.
 const shapeOrders = 24
 
-// lowBand treats the low orders of an accelerometer's signal.
-//
-// An accelerometer barely responds to slow motion. Integrated twice, its noise
-// at the first few orders can be many times the part's roundness. So the main
-// path attenuates those orders, until their random part is at the level
-// extrapolated from the higher orders. What it removes passes through this
-// complementary path, and is averaged synchronously with the spindle. Each
+// lowBand recovers the low orders (multiples of the spindle frequency) of the motion from an
+// accelerometer. An accelerometer barely responds to slow motion: after double integration, its
+// noise at the first few orders can be many times the part's roundness error. So the main path
+// (the transfer function from acceleration to motion) attenuates those orders until their
+// broadband density matches the level extrapolated from higher orders. The embedded path has the
+// complementary gain, and its output is averaged synchronously with the spindle. Each averaged
 // harmonic is added back to the motion once it is significantly above the noise.
 type lowBand struct {
 	path
@@ -62,20 +61,21 @@ func (p *path) splitOffLowBand(periodS, modeHz float64) {
 	}
 }
 
-// lowOrderWeights returns, for each low order, the share of the amplitude that
-// the main path passes, and the variance of the motion that this only assumes.
-// Higher orders pass in full. It returns none if the spectrum is no guide.
+// lowOrderWeights returns, for each low order, the main path's amplitude weight from 0 to 1, and
+// the part of the passed variance that is extrapolated instead of measured. Higher orders have
+// weight 1. It returns nil if the spectrum has too few orders below the mode, or no motion to
+// extrapolate from.
 func (p *path) lowOrderWeights(periodS, modeHz float64) (weights, assumedVariances []float64) {
 	const (
 		// The sensor's noise is the lowest density of the acceleration below this order.
 		noiseOrders = 4
-		// An order is measured if its density is this many times the noise.
+		// An order counts as measured if its density exceeds this multiple of the noise density.
 		minSignalToNoise = 6
 		// However close the reference order is to the noise, this share of its
 		// density is taken to be real motion.
 		minMotionShare = 0.25
-		// The density of a cutting force may fall with the square of the frequency.
-		// That of integrated noise falls faster.
+		// Towards lower orders, the expected density of the motion may rise at most as 1/f², as a
+		// cutting force's can. Doubly integrated noise rises faster.
 		maxSlopeExponent = 2
 	)
 	accel, motion := p.broadbandDensities(periodS, modeHz)
@@ -97,8 +97,9 @@ func (p *path) lowOrderWeights(periodS, modeHz float64) (weights, assumedVarianc
 			expected = min(motion[k], expected*math.Pow(float64(k+1)/float64(k), maxSlopeExponent))
 		}
 		weights[k] = math.Sqrt(min(1, expected/motion[k]))
-		// An order in the noise is wholly assumed. Of a measured one, only the
-		// excess over the flat level is, since that may come from bridged gaps.
+		// If the order is not measured, all of its expected variance is an assumption. If it is
+		// measured, only the excess over the reference order's level (flat) is, since that excess
+		// may come from interpolated gaps in the signal.
 		assumedVariances[k] = expected / periodS
 		if isMeasured {
 			assumedVariances[k] = max(0, expected-flat) / periodS
@@ -118,8 +119,8 @@ func (p *path) broadbandDensities(periodS, modeHz float64) (accel, motion []floa
 		secondModeRatio = 6
 		// Orders are used up to this share of the mode's frequency, below its resonance.
 		maxShareOfMode = 0.8
-		// The mean is taken to either side over at least half an order, an eighth
-		// of the order, and two bins. Wider would be steadier, but less local.
+		// The mean around order k has a half-width of max(0.5 orders, k/8 orders, 2 bins). A wider
+		// band would reduce the scatter, but also the frequency resolution.
 		minHalfWidthOrders, halfWidthParts, minHalfWidthBins = 0.5, 8, 2
 		// Harmonics are resolved if they lie this many bins apart.
 		minResolvedBins = 3
@@ -200,14 +201,14 @@ func (b *lowBand) updateShape(periodS float64) {
 		// Hum at a harmonic's frequency does not average out, and is never quite
 		// removed. This share of it is added to the harmonic's standard error.
 		residualHumShare = 0.05
-		// Hum counts as being at that frequency within this many resolved bins of
-		// the average, plus this allowance for the drift of either.
+		// Hum coincides with a harmonic if it lies within humToleranceBins/T + humDriftHz of it,
+		// where T is the averaging time. humDriftHz allows for drift of the mains or the spindle.
 		humToleranceBins, humDriftHz = 1.5, 0.2
-		// The scatter of n revolutions is itself uncertain, so the standard error
-		// is widened by the share smallSampleTurns/n.
+		// The scatter of n revolutions is itself uncertain, so the standard error is multiplied by
+		// 1 + smallSampleTurns/n.
 		smallSampleTurns = 2
-		// A harmonic is significant from this ratio of its power to its squared
-		// standard error. Noise alone reaches it about once in 150 times.
+		// A harmonic is significant if |mean|²/stdError² exceeds this ratio. Noise alone does so
+		// with a probability of about 1/150.
 		minPowerRatio = 5
 	)
 	b.coefficients = dsp.Resize(b.coefficients, len(b.profile)/2+1)

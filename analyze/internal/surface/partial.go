@@ -9,9 +9,9 @@ import (
 	"cutwatch/analyze/metrology"
 )
 
-// fitHarmonics returns, at every point of a closed profile, the sum of the
-// harmonics up to an order that fits its valid points best. Order 1 is the
-// least-squares circle of a partial arc. It reports false if too few points are valid.
+// fitHarmonics fits a Fourier series of harmonics 0 to order to the valid points of a closed
+// profile by least squares, and returns its value at every point. Order 1 gives the least-squares
+// circle of a partial arc. It reports false if too few points are valid.
 func fitHarmonics(profile []float64, valid []bool, order int) (fitted []float64, ok bool) {
 	unknowns := 2*order + 1
 	basis := mat.NewDense(len(profile), unknowns, nil)
@@ -41,8 +41,8 @@ func fitHarmonics(profile []float64, valid []bool, order int) (fitted []float64,
 	return sum.RawVector().Data, true
 }
 
-// subtractCircle leaves a profile's deviations from its least-squares circle at
-// the points in metal, and zero at the others.
+// subtractCircle replaces the points in metal with their deviations from the least-squares circle,
+// and sets the points in gaps to zero.
 func subtractCircle(profile []float64, inMetal []bool) {
 	circle, ok := fitHarmonics(profile, inMetal, 1)
 	for i := range profile {
@@ -54,12 +54,10 @@ func subtractCircle(profile []float64, inMetal []bool) {
 	}
 }
 
-// filterPartial returns the filtered deviations of an interrupted profile from
-// its least-squares circle, at a given number of points. They are zero in the
-// gaps. It overwrites the profile.
-//
-// Each point is the Gaussian mean of the metal round it alone (normalised
-// convolution), so that nothing of a gap is smeared into the metal.
+// filterPartial returns the filtered deviations of an interrupted profile from its least-squares
+// circle, at a given number of points. They are zero in the gaps. It overwrites the profile. Each
+// output point is a Gaussian-weighted mean of only those neighbours that lie in metal (normalised
+// convolution), so the motion in a gap does not affect the result.
 func filterPartial(profile []float64, inMetal []bool, cutoffUPR float64, points int) []float64 {
 	smooth := func(x []float64) []float64 {
 		sums := make([]complex128, points/2+1)
@@ -68,7 +66,8 @@ func filterPartial(profile []float64, inMetal []bool, cutoffUPR float64, points 
 		}
 		return dsp.Inverse(nil, sums)
 	}
-	// A one-sided mean would flatten the runout's slope beside a gap, so that is removed first.
+	// Beside a gap the mean is one-sided, and would distort the slope due to runout. So the runout
+	// (the least-squares circle) is subtracted first.
 	subtractCircle(profile, inMetal)
 	weights := make([]float64, len(profile))
 	for i, metal := range inMetal {

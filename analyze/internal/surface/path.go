@@ -8,8 +8,8 @@ import (
 	"cutwatch/analyze/internal/spindle"
 )
 
-// path is the transfer path from one signal to the motion between tool and
-// part. It filters in the frequency domain, a batch of revolutions at a time.
+// path applies the transfer function from one signal to the relative motion of tool and part. It
+// filters in the frequency domain, a batch of revolutions at a time.
 type path struct {
 	signal *condition.Signal
 	// beforeS and afterS are the margins of signal needed on each side of a batch.
@@ -18,8 +18,8 @@ type path struct {
 	settlingS float64
 	droop     []float64    // the gain of the converter's filter at each bin
 	gains     []complex128 // the frequency response at each bin
-	// staticGain applies to the signal's mean, which is taken relative to firstMean,
-	// that of the first batch.
+	// staticGain is the gain at 0 Hz. It multiplies each batch's mean minus firstMean, the mean of
+	// the first batch.
 	staticGain, firstMean float64
 	hasFirstMean          bool
 
@@ -40,11 +40,12 @@ func (p *path) setResponse(spec model.Path, scale, periodS float64) {
 		maxSettlingS = 0.5
 		// The margin before a batch is this much longer than the settling time.
 		settlingMargin = 1.25
-		// Integrating an acceleration twice would amplify drift without bound, and
-		// roundness starts only at the second order. So a high-pass filter rises
-		// over one order from highPassOrder.
+		// Integrating an acceleration twice would amplify drift without bound, and roundness
+		// involves only orders (multiples of the spindle frequency) from 2 up. So a high-pass
+		// filter's gain rises from 0 at highPassOrder to 1 at highPassOrder + 1.
 		highPassOrder = 0.8
-		// That filter rings for two revolutions either way, and needs a margin to match.
+		// That filter's impulse response lasts 2 revolutions in each direction, so the margins
+		// must be longer than that.
 		highPassSettlingTurns, highPassMarginTurns = 2, 2.5
 		// A batch has room for at least this many revolutions, however slow they are.
 		minBatchTurns = 2
@@ -85,7 +86,8 @@ func (p *path) setResponse(spec model.Path, scale, periodS float64) {
 	p.gains[0] = complex(p.staticGain, 0)
 }
 
-// samplesNeeded returns the positions of the signal that the motion from one time to another needs.
+// samplesNeeded returns the range of sample positions, including margins, that is needed to
+// compute the motion from startS to endS.
 func (p *path) samplesNeeded(startS, endS float64) (from, to int) {
 	return int(p.signal.Position(startS - p.beforeS)), int(p.signal.Position(endS+p.afterS)) + 1
 }
@@ -111,7 +113,8 @@ func (p *path) computeMotion(startS, endS float64) {
 		p.motion[i] = v - mean
 	}
 	clear(p.motion[len(x):])
-	// The outer halves of the margins fade out, so that the ends do not ring.
+	// Taper both ends with a raised cosine over afterS/2, so that truncating the signal does not
+	// cause ringing.
 	fade := int(p.afterS / 2 * p.signal.RateHz)
 	for i := range fade {
 		weight := dsp.RaisedCosine((float64(i) + 0.5) / float64(fade))

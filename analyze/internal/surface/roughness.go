@@ -9,11 +9,11 @@ const (
 	// traces is the number of lines along the part, evenly spaced round it, on
 	// which Ra is taken. More would steady the mean, at a cost in time.
 	traces = 6
-	// segmentTurns is the length of one segment of a trace, in revolutions: some
-	// twenty cut-off lengths at any feed.
+	// segmentTurns is the length of one segment of a trace, in revolutions: roughly 20 cut-off
+	// lengths of the roughness filter at any feed.
 	segmentTurns = 128
-	// minPartialTurns is the shortest unfinished segment that is measured once
-	// there is a whole one. A shorter one reads low, and adds little.
+	// minPartialTurns is the shortest unfinished segment that is measured once a complete segment
+	// exists. A shorter one underestimates Ra, and adds little information.
 	minPartialTurns = segmentTurns / 4
 	// smoothTurns is the length of the trace that gives the Ra without vibration.
 	// All its feed marks are alike, so a short one is enough.
@@ -35,8 +35,8 @@ type roughness struct {
 // roughnessSums holds sums over segments, each weighted by its revolutions.
 type roughnessSums struct{ turns, raUM, overcutUM float64 }
 
-// add records the motion of the next revolution, which is in µm once multiplied by scale.
-// A trace passes over a point that is not in metal. inMetal is nil if all are.
+// add records the motion of the next revolution, which is in µm once multiplied by scale. A trace
+// skips the revolution if its angle lies in a gap. inMetal is nil if there are no gaps.
 func (r *roughness) add(profile []float64, inMetal []bool, scale float64) {
 	for i := range r.offsets {
 		if at := i * len(profile) / traces; inMetal == nil || inMetal[at] {

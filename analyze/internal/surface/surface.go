@@ -25,9 +25,9 @@ const (
 	roundnessQuantile = 0.95
 )
 
-// Surface is what one cutter has cut so far. Lengths are stored divided by the
-// model's scale, so that a better estimate of the scale corrects earlier
-// revolutions too.
+// Surface accumulates the roundness and roughness that one cutter has produced so far. Lengths are
+// stored divided by scale ([model.Cutter.Scale], such as a fitted compliance), so that a better
+// estimate of the scale also corrects earlier revolutions.
 type Surface struct {
 	cutoffUPR float64
 	periodS   float64
@@ -51,7 +51,8 @@ type Surface struct {
 	roughness           roughness
 
 	contact *contactFinder // nil unless the model gives a path to the cutting force
-	// extraDeflectionSum adds up each revolution's mean motion in the metal less its mean all round.
+	// extraDeflectionSum is the sum, over the revolutions, of the mean motion in the metal minus
+	// the mean motion over the whole revolution.
 	extraDeflectionSum float64
 }
 
@@ -63,7 +64,8 @@ func New(j *job.Job, feedMMRev, periodS float64) *Surface {
 	}
 }
 
-// SetPaths sets the model's latest transfer paths, with the signal of each.
+// SetPaths sets the model's latest transfer functions from signal to motion. signals[i] is the
+// input of cutter.Paths[i].
 func (s *Surface) SetPaths(cutter *model.Cutter, signals []*condition.Signal, periodS float64) {
 	s.scale, s.periodS = 1, periodS
 	if cutter.Scale > 0 && cutter.Scale < math.MaxFloat64 {
@@ -91,8 +93,8 @@ func (s *Surface) initProfiles(rateHz float64) {
 		// The unfiltered profile has more points than a revolution has samples, with
 		// room for the spindle to slow down a little.
 		minPoints, oversampling = 64, 1.1
-		// The filter passes waves up to about twice its cut-off. Four points to such
-		// a wave find its peak within 2%.
+		// The roundness filter passes undulations up to about twice its cut-off. With 8 points per
+		// wavelength at the cut-off, those have 4 points each.
 		minFilteredPoints, pointsPerCutoffWave = 256, 8
 	)
 	points := dsp.CeilPow2(max(minPoints, int(oversampling*rateHz*s.periodS)))
@@ -162,8 +164,8 @@ func nextBatch(paths []*path, turns []spindle.Revolution) (count int, isFull boo
 	return len(turns), false
 }
 
-// cutRevolution adds one revolution of the current batch to the surface. inMetal
-// says at which points of its profile there is metal, and is nil if at all of them.
+// cutRevolution adds one revolution of the current batch to the surface. inMetal marks the
+// profile's points that lie in metal, and is nil if there are no gaps.
 func (s *Surface) cutRevolution(turn spindle.Revolution, inMetal []bool) {
 	if slices.ContainsFunc(s.paths, func(p *path) bool { return p.isDamaged(turn) }) {
 		s.damagedTurns++
@@ -212,7 +214,8 @@ func (s *Surface) filterWhole() float64 {
 	return dsp.PeakToValley(s.filtered)
 }
 
-// filterInterrupted does the same for the points in metal, and leaves zero at the others.
+// filterInterrupted is filterWhole for a profile with gaps. It uses only the points in metal, and
+// sets s.filtered to zero in the gaps.
 func (s *Surface) filterInterrupted(inMetal []bool) float64 {
 	// The extremes often lie at a gap's very edge, so the height is taken at the profile's full resolution.
 	deviations := filterPartial(s.profile, inMetal, s.cutoffUPR, max(len(s.profile), len(s.shape)))
