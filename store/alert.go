@@ -8,8 +8,9 @@ import (
 	"cutwatch/result"
 )
 
-// AlertPoint returns an alert's latest change of state as a point. An
-// acknowledgement overwrites the point of the state that it acknowledges.
+// AlertPoint returns an alert's latest change of state as a point.
+// Acknowledging an alert keeps its timestamp and tags, so the new point
+// replaces the old one in the database.
 func AlertPoint(a *result.Alert) (Point, error) {
 	return newLine("alert").tag("job", a.Job).tag("kind", string(a.Kind)).tag("machine", a.Machine).
 		tag("state", string(a.State)).tag("subject", a.Subject).

@@ -21,8 +21,8 @@ type Checkpoint struct {
 	EndedStreams []StreamProgress `json:"retired,omitempty"`
 	// Jobs names the jobs that the machine has run.
 	Jobs []string `json:"jobs,omitempty"`
-	// AgentExpected is set while the agent should be running, so that its silence is
-	// a fault.
+	// AgentExpected is set while the agent should be running, so that the absence
+	// of messages from it is a fault.
 	AgentExpected bool `json:"agent_expected,omitempty"`
 	// LastSample is the time of the newest sample received.
 	LastSample time.Time `json:"last_sample,omitzero"`
@@ -43,8 +43,8 @@ type StreamProgress struct {
 	LastFrameStart time.Time `json:"last,omitzero"`
 	// EarliestGapStart is the earliest time at which the stream's next gap may start.
 	EarliestGapStart time.Time `json:"until,omitzero"`
-	// Gap is set while the latest frames are lost ones. It is kept open because only
-	// the next frame shows when the gap ends.
+	// Gap is set while the most recent frames are lost. It stays open because its
+	// end time is known only when the next frame arrives.
 	Gap *Gap `json:"gap,omitempty"`
 	// Agent is the id of the agent that offered the stream.
 	Agent string `json:"agent,omitempty"`

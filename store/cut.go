@@ -31,7 +31,7 @@ func CutPoints(c *result.Cut) ([]Point, error) {
 // LivePoint returns an estimate of a cut in progress as a point.
 func LivePoint(c *result.Cut) Point { return cutLine("live", c).point(RawDatabase, c.End()) }
 
-// cutLine starts a point with the values of a cut that dashboards plot.
+// cutLine starts a point and adds the values of a cut that dashboards plot.
 func cutLine(measurement string, c *result.Cut) *lineBuilder {
 	l := newLine(measurement).tag("job", c.Job).tag("machine", c.Machine).
 		number("duration_s", c.DurationS).nonzeroNumber("speed_rpm", c.SpeedRPM).

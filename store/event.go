@@ -24,9 +24,9 @@ const (
 	ControllerRead   EventKind = "controller"   // Controller
 )
 
-// Event is something that can change the verdict of the cuts that start after it.
-// Events are never changed or deleted, so any cut can be judged with what was
-// known at its own time.
+// Event is an occurrence, such as a tool change or a gauge reading, that can
+// change the verdict of the cuts that start after it. Events are never changed
+// or deleted, so any cut can be judged with what was known at its own time.
 type Event struct {
 	Machine string    `json:"machine"`
 	Kind    EventKind `json:"kind"`
@@ -60,16 +60,18 @@ func (e *Event) Point() (Point, error) {
 	return newLine("event").tag("job", e.Job).tag("kind", string(e.Kind)).tag("machine", e.Machine).text("note", e.Note).pointWithJSON(e, e.Time)
 }
 
-// ReadingPoint returns the gauge reading that the event enters or withdraws, as a
-// point for dashboards. The point has the time of the cut that was gauged. A
-// withdrawal's point overwrites that of the entry.
+// ReadingPoint returns the gauge reading that the event enters or withdraws, as
+// a point for dashboards. The point has the time of the cut that was gauged. A
+// withdrawal has the same timestamp and tags as the reading that it withdraws,
+// so its point replaces that reading's point.
 func (e *Event) ReadingPoint() Point {
 	r := e.Reading
 	// Points with the same tags and time overwrite each other. An offset of under a
 	// millisecond keeps the readings of one cut distinct, without an InfluxDB series
 	// for each.
 	offset := time.Duration(r.Entered.Nanosecond()) % time.Millisecond
-	// The field is named after the quantity, and that of flank wear is in mm.
+	// The field is named after the quantity. Flank wear is stored in mm, and the
+	// other quantities in µm.
 	const umPerMM = 1000
 	value := r.ValueUM
 	if r.Quantity == result.FlankWear {

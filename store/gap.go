@@ -7,8 +7,8 @@ import (
 )
 
 // Gap is a run of frames, From up to but not including To, that is permanently
-// missing. If To equals From, the stream broke off there and the number of
-// missing frames is unknown.
+// missing. If To equals From, the stream ended unexpectedly at that frame and
+// the number of missing frames is unknown.
 type Gap struct {
 	Machine string    `json:"machine"`
 	Stream  string    `json:"stream"`

@@ -10,7 +10,7 @@ import (
 	"time"
 )
 
-// These values belong to the election that electIdentity describes.
+// These constants are parameters of [Store.electIdentity].
 const (
 	// candidateTimeout is how long a candidate that never withdraws blocks the
 	// others. After that its daemon is assumed to have died between two writes.

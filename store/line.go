@@ -19,8 +19,8 @@ type Point struct {
 	// gapIfRejected is set on the point of a frame. It is the gap to record if
 	// InfluxDB rejects the point.
 	gapIfRejected *Gap
-	// machine and at are the tag and time for the record that is written if InfluxDB
-	// rejects the point.
+	// machine and at are the machine tag and timestamp of the "lost" record that
+	// is written if InfluxDB rejects the point.
 	machine string
 	at      time.Time
 }

@@ -6,10 +6,11 @@ import "fmt"
 const steelModulusGPa, steelDensityKGM3 = 210, 7850
 
 const (
-	// maxBoreShare is the largest bore of a step, as a share of its diameter. It leaves a wall.
+	// maxBoreShare is the largest bore of a step, as a share of its diameter. It
+	// keeps the wall thickness above zero.
 	maxBoreShare = 0.99
-	// borePerBarDiameter gives the default diameter of the bore: a bar is usually about four
-	// fifths as wide as the bore that it cuts.
+	// borePerBarDiameter gives the default diameter of the bore: a bar's diameter
+	// is usually about 0.8 times that of the bore that it cuts.
 	borePerBarDiameter = 1.25
 )
 
@@ -27,7 +28,7 @@ type Bar struct {
 	ComplianceUMN float64 `toml:"compliance_um_n"`
 }
 
-// Step is a length of bar or shaft of one section.
+// Step is a length of bar or shaft with a constant cross-section.
 type Step struct {
 	DiameterMM float64 `toml:"diameter_mm"`
 	LengthMM   float64 `toml:"length_mm"`

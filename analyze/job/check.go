@@ -40,7 +40,8 @@ func (c *checker) optional(key string, value float64) {
 	}
 }
 
-// orDefault gives a value that was left out its default, and requires it above zero.
+// orDefault replaces a zero value with fallback, and requires the result to be
+// above zero.
 func (c *checker) orDefault(key string, value *float64, fallback float64) {
 	if *value == 0 {
 		*value = fallback

@@ -23,7 +23,8 @@ type Head struct {
 
 func (h *Head) complete(c *checker, j *Job) {
 	c.orDefault("head.edge_mass_kg", &h.EdgeMassKG, 1)
-	// Under the true feed law, the literature's 100 kg/s lets the edges chatter.
+	// With FeedDelayed, the edges chatter at the 100 kg/s used in the literature,
+	// so the default is higher.
 	c.orDefault("head.edge_damping_kg_s", &h.EdgeDampingKGS, 400)
 	c.orDefault("head.guide_stiffness_n_m", &h.GuideStiffnessNM, 1e5)
 	switch h.FeedLaw {

@@ -66,9 +66,10 @@ type Job struct {
 	Head  *Head  `toml:"head"`
 }
 
-// Complete fills in the defaults, and returns a [*KeyError] for the first
-// value that is missing or impossible. Everything that takes a job expects a
-// completed one. A job with a [Roughness.ModelFile] also needs [Job.LoadRoughnessModel].
+// Complete fills in the defaults, and returns a [*KeyError] for the first value
+// that is missing or impossible. Every function that takes a job expects
+// Complete to have been called on it. A job with a [Roughness.ModelFile] also
+// needs [Job.LoadRoughnessModel].
 func (j *Job) Complete() error {
 	var c checker
 	if j.Format = cmp.Or(j.Format, 1); j.Format != 1 {

@@ -48,11 +48,12 @@ type Drive struct {
 	NoseDampingNMS float64 `toml:"nose_damping_n_m_s"`
 }
 
-// A rib of unknown size has these values.
+// These are the stiffness, mass and damping of a rib whose dimensions are not
+// given.
 const defaultRibNM, defaultRibKG, defaultRibDampingKGS = 1e7, 0.01, 30
 
-// cantileverModalMass is the share of a cantilever's mass that, placed at its tip, gives the
-// same first mode.
+// cantileverModalMass is the share of a cantilever's mass that, placed at its
+// tip, gives the same first natural frequency.
 const cantileverModalMass = 0.243
 
 func (r *Ribs) complete(c *checker, j *Job) {

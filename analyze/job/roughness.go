@@ -12,9 +12,11 @@ import (
 	"cutwatch/sample"
 )
 
-// Roughness names a response surface that predicts Ra in place of the geometry of the feed
-// marks. Each factor of the surface gets its value from one of the three maps. A factor that
-// is itself named like a source, such as "feed_mm_rev", needs no entry.
+// Roughness names a response surface (a regression model fitted to cutting
+// trials) that predicts Ra in place of the geometry of the feed marks. Each
+// factor of the surface gets its value from Factors, Values or Categories. A
+// factor that is itself named like a source, such as "feed_mm_rev", needs no
+// entry.
 type Roughness struct {
 	// ModelFile was written by `cutwatch trials fit`. A relative path starts at the job file.
 	ModelFile string `toml:"model_file"`
@@ -44,8 +46,9 @@ type SurfaceInput struct {
 // SurfaceEstimate is the Ra that the job's response surface predicts.
 type SurfaceEstimate struct {
 	RaUM float64
-	// ScatterSD is the standard deviation between repeats of a cut, and BiasSD that of the
-	// surface's own error, which is common to all of them. Both are on a log scale.
+	// ScatterSD is the standard deviation between repeats of a cut, and BiasSD
+	// that of the response surface's own error, which is the same for all
+	// repeats. Both are on a log scale.
 	ScatterSD, BiasSD float64
 	// Problem, if set, says why there is no value.
 	Problem string
@@ -57,8 +60,9 @@ func (r *Roughness) complete(c *checker) {
 	}
 }
 
-// LoadRoughnessModel gives a completed job the text of its model file, and
-// returns a [*KeyError] unless every factor of the model has a value.
+// LoadRoughnessModel decodes the text of the job's model file and attaches the
+// model to the job. Call it after [Job.Complete]. It returns a [*KeyError]
+// unless every factor of the model has a value.
 func (j *Job) LoadRoughnessModel(text []byte) error {
 	var c checker
 	r := &j.Roughness

@@ -118,7 +118,7 @@ type Finish struct {
 	Tools []string `toml:"tools"`
 	// Passes lists the finishing cuts by their order within a part, counted from 1.
 	Passes []int `toml:"passes"`
-	// The range applies to the resultant of the measured mean forces.
+	// MinForceN and MaxForceN bound the resultant of the measured mean forces.
 	MinForceN float64 `toml:"min_force_n"`
 	MaxForceN float64 `toml:"max_force_n"`
 	// CutsPerPart is needed to number the passes if no controller reports the count of parts.

@@ -18,8 +18,8 @@ type Shaft struct {
 	LengthMM   float64 `toml:"length_mm"`
 	// Steps run from the headstock.
 	Steps []Step `toml:"steps"`
-	// ToolPositionMM is measured from the headstock. If it is left out, the shaft is judged
-	// where it is most compliant.
+	// ToolPositionMM is measured from the headstock. If it is left out, the tool
+	// is assumed to be where the shaft is most compliant.
 	ToolPositionMM float64 `toml:"tool_position_mm"`
 	ModulusGPa     float64 `toml:"modulus_gpa"`
 	DensityKGM3    float64 `toml:"density_kg_m3"`

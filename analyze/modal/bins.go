@@ -15,12 +15,15 @@ type bin struct {
 }
 
 const (
-	// relativeBinWidth bounds the work for any length of record. Averaging over it
-	// lowers the peak of a mode with a damping ratio of 0.005 by less than 1%.
+	// relativeBinWidth is a bin's width as a fraction of its frequency. It bounds
+	// the computation for any length of record. Averaging over it lowers the peak
+	// of a mode with a damping ratio of 0.005 by less than 1%.
 	relativeBinWidth = 0.0015
-	// minSignalToNoise is the magnitude, relative to its noise, from which a bin is worth fitting.
+	// minSignalToNoise is the ratio of magnitude to noise standard deviation
+	// above which a bin counts as signal.
 	minSignalToNoise = 5
-	// minBins leaves a fit several times as many values as a mode has parameters.
+	// minBins ensures that a fit has several times as many data values as a mode
+	// has parameters.
 	minBins = 20
 	// A frequency or a value beyond these limits is not a measurement, and its
 	// powers might overflow.
@@ -28,7 +31,7 @@ const (
 )
 
 // bins averages the measurement between two frequencies into bins, and trims
-// from both ends those that are lost in noise.
+// from both ends the bins whose signal-to-noise ratio is too low.
 func (m measurement) bins(fromHz, toHz float64) ([]bin, error) {
 	if err := m.check(); err != nil {
 		return nil, err
@@ -78,8 +81,8 @@ func (m measurement) check() error {
 // acceleration, in which the sensor's noise varies little with frequency.
 func (m measurement) noiseSDs() []float64 {
 	const (
-		// Differences skip a value, because neighbours share their noise where a
-		// record was padded or windowed.
+		// The differences are taken 2 points apart, because the noise of adjacent
+		// points is correlated if the record was zero-padded or windowed.
 		lag = 2
 		// The running median takes this many differences to either side. More would
 		// be steadier, but less local. To save time it is updated only every few values.

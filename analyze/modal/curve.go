@@ -10,7 +10,7 @@ import (
 	"cutwatch/analyze/internal/solve"
 )
 
-// A fit's parameters start with three that all modes share.
+// The first three parameters of a fit are shared by all modes.
 const (
 	upperResidual = iota // the residual flexibility of modes above the band, in µm/N
 	lowerResidual        // the residual mass term of modes below the band, in µm/N at its low end
@@ -36,9 +36,11 @@ type curveFit struct {
 
 func newCurveFit(bins []bin, windowDecayPerS float64) *curveFit {
 	const (
-		// A resonance's height counts only above this many standard deviations of the noise.
+		// A resonance's height is reduced by this many standard deviations of the
+		// noise before the tallest is chosen.
 		peakNoiseMargin = 2 * minSignalToNoise
-		// No real structure follows the model to better than about this share of its peak.
+		// modelErrorShare is the least misfit between the model and a real
+		// structure, as a fraction of the tallest peak.
 		modelErrorShare = 0.01
 	)
 	c := &curveFit{bins: bins}
@@ -85,14 +87,17 @@ func (c *curveFit) solve(start []float64) (solve.Result, error) {
 	const (
 		// The delays of converters and amplifiers differ by a fraction of a millisecond at most.
 		maxDelayMS = 0.3
-		// A mode may lie a little outside the band, where its flank still shows.
+		// A natural frequency may lie from 0.7 times the band's lowest frequency to
+		// 1.3 times its highest, because the flank of such a mode still affects the
+		// band.
 		minFrequencyShare, maxFrequencyShare = 0.7, 1.3
 		// The fit is repeated for each new mode, so it trades precision for time.
 		tolerance, maxIterations = 1e-4, 40
 	)
 	lower, upper := []float64{math.Inf(-1), 0, -maxDelayMS}, []float64{math.Inf(1), math.Inf(1), maxDelayMS}
 	if len(start) == sharedParams {
-		// Until a mode fixes the phase, a delay would only imitate one.
+		// With no mode in the model, the delay would fit a mode's phase lag, so it
+		// is fixed at 0.
 		lower[delayMS], upper[delayMS] = 0, 0
 	}
 	for len(lower) < len(start) {
@@ -119,14 +124,14 @@ func (c *curveFit) solve(start []float64) (solve.Result, error) {
 	}, start)
 }
 
-// trialDampings span the usual damping ratios in steps of about three.
+// trialDampings span the usual damping ratios in steps of a factor of about 3.
 var trialDampings = []float64{0.003, 0.01, 0.03, 0.1}
 
 // guessNextMode searches a grid of frequencies and damping ratios, and returns
 // the parameters of the mode that would explain most of the residuals.
 func (c *curveFit) guessNextMode(residuals []float64) (params []float64) {
-	// Only bins within this many damping ratios of the peak count, because further out other
-	// modes contribute as much.
+	// Only bins within a factor of 1 + peakHalfWidth·damping of the trial
+	// frequency are used, because further out other modes contribute as much.
 	const peakHalfWidth = 6
 	maxGain := -1.0
 	for _, damping := range trialDampings {
@@ -154,9 +159,9 @@ func (c *curveFit) guessNextMode(residuals []float64) (params []float64) {
 
 // isSignificantGain reports whether one more mode explains more than noise could, and enough to matter.
 func isSignificantGain(before, after solve.Result) bool {
-	// In a thousand bins of pure noise, the best new mode lowers the sum of squares
-	// by about 15 variances, and by more where the bins are correlated. The weights
-	// make the noise's variance 1.
+	// In 1000 bins of pure noise, the best new mode lowers the sum of squares by
+	// about 15 times the noise variance, and by more where the bins are
+	// correlated. The weights make the noise's variance 1.
 	const minVariances = 70
 	variance := max(1, after.SumSquares/float64(max(after.DOF, 1)))
 	return before.SumSquares-after.SumSquares > minVariances*variance
@@ -222,17 +227,18 @@ func (c *curveFit) mergeUnresolved(fit solve.Result) solve.Result {
 	return fit
 }
 
-// correctedReceptance returns the finely sampled receptance of the modes. Around
-// each, it is corrected to the measurement wherever that is nearly free of noise.
-// The correction matters, since the minimum of a measured real part can be a sixth
-// deeper than that of its fitted mode.
+// correctedReceptance returns the finely sampled receptance of the modes.
+// Around each, it is corrected to the measurement wherever that is nearly free
+// of noise. The correction matters, since the minimum of a measured real part
+// can be about 17% deeper than that of its fitted mode.
 func (c *curveFit) correctedReceptance(fitted []FittedMode, params []float64) Receptance {
 	const (
-		// The correction reaches this many damping ratios from a mode, which takes
-		// in the minimum of its real part.
+		// The correction applies where |f/fn − 1| < halfWidth·ζ, for a mode of
+		// frequency fn and damping ratio ζ. That band includes the minimum of the
+		// mode's real part.
 		halfWidth = 4
-		// It needs noise under this share of the tallest peak, or the noise would
-		// itself set the stability limit.
+		// It applies only to bins whose noise is below this fraction of the tallest
+		// peak, or the noise would itself set the stability limit.
 		maxNoiseShare = 0.005
 	)
 	var modes []Mode

@@ -16,9 +16,9 @@ type Cut struct {
 	EnteringAngleDeg float64
 }
 
-// StiffnessNUM returns the cutting stiffness, in N/µm: the radial force that a
-// micrometre of the previous revolution's wave adds. It is (∂Py/∂s)·cot κ for
-// the feed s, where κ is the mean entering angle of the engaged edge.
+// StiffnessNUM returns the cutting stiffness, in N/µm: the change in radial
+// force per µm of waviness left by the previous revolution. It is (∂Py/∂s)·cot
+// κ for the feed s, where κ is the mean entering angle of the engaged edge.
 func (c Cut) StiffnessNUM() float64 {
 	noseMM, straightMM := c.engagedLengthsMM()
 	forcePerFeed := c.Radial.FeedExponent * c.Radial.ForceN(c.Conditions) / c.Conditions.FeedMMRev
@@ -47,7 +47,7 @@ func (c Cut) engagedLengthsMM() (nose, straight float64) {
 // a limit. It is +Inf if no depth up to 50 mm reaches the limit.
 func (c Cut) StableDepthMM(limitNUM float64) float64 {
 	const (
-		// The search covers every depth that a lathe can take, in steps of a tenth.
+		// The search covers every depth that a lathe can take, in steps of 10%.
 		minDepthMM, maxDepthMM, stepRatio = 1e-4, 50, 1.1
 		// Bisection then gives the depth to ten digits.
 		halvings = 30
@@ -56,8 +56,9 @@ func (c Cut) StableDepthMM(limitNUM float64) float64 {
 		c.Conditions.DepthMM = depthMM
 		return c.StiffnessNUM() < limitNUM
 	}
-	// At an entering angle of 90° the stiffness peaks where the nose ends, and may
-	// fall below the limit again. So the first crossing is searched for from below.
+	// At an entering angle of 90° the stiffness peaks at the depth where the nose
+	// radius meets the straight edge, and may fall below the limit again. So the
+	// first crossing is searched for from below.
 	low, high := 0.0, minDepthMM
 	for isStable(high) {
 		if high > maxDepthMM {

@@ -31,15 +31,16 @@ type Fit struct {
 	// Measured and Fitted are the two curves, at the same frequencies.
 	Measured, Fitted Receptance `json:"-"`
 
-	// corrected is finely sampled and free of noise, as stability limits need.
+	// corrected is the finely sampled, nearly noise-free receptance from which
+	// the stability limits are computed.
 	corrected Receptance
 }
 
 // Stability returns the stability lobes of the structure.
 func (f Fit) Stability() Lobes { return f.corrected.Lobes() }
 
-// Weakest returns the mode that chatters first. Modes that share its peak act
-// with it, and are merged into it.
+// Weakest returns the mode with the lowest chatter limit. Modes whose peaks
+// overlap its peak act with it, and are merged into it.
 func (f Fit) Weakest() FittedMode {
 	weakest := slices.MinFunc(f.Modes, func(a, b FittedMode) int { return cmp.Compare(a.LimitNUM(), b.LimitNUM()) })
 	unmerged := weakest.Mode
@@ -117,7 +118,8 @@ func (m measurement) fit(fromHz, toHz float64) (Fit, error) {
 
 func (f *Fit) warnIfImplausible() {
 	const (
-		// A higher limit would warn of more poor tests, and of some sound ones.
+		// A fit that explains less than this fraction causes a warning. A higher
+		// limit would flag more poor tests, but also some valid ones.
 		minExplained = 0.9
 		// Tools and workpieces lie well inside this range.
 		minStiffnessNUM, maxStiffnessNUM = 0.005, 1e4

@@ -18,12 +18,14 @@ type Record struct {
 	AccelMS2 []float64
 }
 
-// measurement is a measured receptance.
+// measurement is a measured receptance (displacement per unit force, by
+// frequency).
 type measurement struct {
 	Receptance
 	hits     int
 	warnings []string
-	// forceSpectrum is how strongly each frequency was excited, or nil if that is not known.
+	// forceSpectrum is the magnitude of the hammer force's spectrum at each
+	// frequency, or nil if it is unknown.
 	forceSpectrum []float64
 	// windowDecayPerS is the decay rate of the exponential window. The window moves
 	// the receptance off the imaginary axis of the Laplace plane. The fit evaluates
@@ -33,7 +35,8 @@ type measurement struct {
 
 // measureReceptance averages the hits of records that share a sampling rate.
 func measureReceptance(records []Record) (measurement, error) {
-	// If a response is cut short, the exponential window attenuates its end by this factor.
+	// If a hit ends before its response has decayed, the exponential window
+	// attenuates its end by this factor.
 	const windowAttenuation = 100
 	var hits []hit
 	for _, r := range records {
@@ -60,7 +63,8 @@ func measureReceptance(records []Record) (measurement, error) {
 	return m, nil
 }
 
-// check requires a usable record at the given rate.
+// check returns an error unless the record is usable and has the given sampling
+// rate.
 func (r Record) check(rateHz float64) error {
 	const (
 		// A rate outside this range means that the time is in the wrong unit.
@@ -95,14 +99,17 @@ func (m *measurement) dropFaulty(hits []hit, isFaulty func(hit) bool, fault, con
 	return good
 }
 
-// estimateH1 sets the receptance from the H1 estimate of the frequency response:
-// the cross spectrum over the force's power spectrum. That suits noise on the response.
+// estimateH1 sets the receptance from the H1 estimate of the frequency
+// response: the cross spectrum of force and response divided by the force's
+// power spectrum. H1 is the appropriate estimator when the noise is in the
+// response.
 func (m *measurement) estimateH1(hits []hit, length int, rateHz float64) {
 	const (
-		// The hammer's band ends where its spectrum stays below this share of its peak.
+		// The usable band ends at the frequency above which the force's amplitude
+		// spectrum stays below this fraction of its peak.
 		minForceShare = 0.005
-		// Within the band, a frequency is left out if the force's power there is this many times
-		// below that threshold.
+		// Within the band, a frequency is left out if the force's power there is
+		// below the power at that threshold divided by this ratio.
 		notchPowerRatio = 100
 	)
 	spectrum := func(x []float64) []complex128 {

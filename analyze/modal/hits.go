@@ -15,7 +15,8 @@ type hit struct {
 }
 
 const (
-	// maxHitS is the longest response that is used. A machine tool rings for far less.
+	// maxHitS is the longest response that is used. The free vibration of a
+	// machine tool decays in far less time.
 	maxHitS = 2
 	// minHitSamples is the fewest samples that give a useful spectrum.
 	minHitSamples = 64
@@ -27,9 +28,10 @@ const (
 // span is the samples from start up to, but not including, end.
 type span struct{ start, end int }
 
-// splitIntoHits splits the record before each pulse of force that meets the
-// structure at rest. A pulse on a structure that still rings stays in the hit
-// before it, whose force and response then still belong together.
+// splitIntoHits splits the record before each force pulse that occurs with the
+// structure at rest. A pulse that occurs while the structure still vibrates
+// stays in the preceding hit, so that each hit contains all the force that
+// caused its response.
 func (r Record) splitIntoHits() (hits []hit) {
 	force, noiseSD := removeOffset(r.ForceN)
 	accel, _ := removeOffset(r.AccelMS2)
@@ -97,10 +99,10 @@ func findPulses(force []float64, noiseSD float64) (pulses []span) {
 	return pulses
 }
 
-// stillRings reports whether the response has not died away by the end of a span.
+// stillRings reports whether the response has not decayed by the end of a span.
 func stillRings(accel []float64, s span) bool {
 	const (
-		// The tail is the last tenth of the span.
+		// The tail is the last 1/tailDivisor of the span.
 		tailDivisor = 10
 		// The structure still rings if the tail's RMS is above this share of the peak, and this
 		// many times the noise.

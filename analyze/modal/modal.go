@@ -29,10 +29,13 @@ func (m Mode) LimitNUM() float64 {
 	return 2 * m.StiffnessNUM * m.DampingRatio * (1 + m.DampingRatio)
 }
 
-// overlaps reports whether two modes make one peak.
+// overlaps reports whether two modes are so close in frequency that they form a
+// single peak.
 func (m Mode) overlaps(other Mode) bool {
-	// A dip shows between two peaks from about this share of the distance at which
-	// their half-power bands meet.
+	// Two peaks show a dip between them if their separation exceeds about
+	// resolvedShare·(ζ₁f₁ + ζ₂f₂), where ζ is a damping ratio and f a natural
+	// frequency. At a separation of ζ₁f₁ + ζ₂f₂ their half-power bands just
+	// touch.
 	const resolvedShare = 0.75
 	return math.Abs(m.FrequencyHz-other.FrequencyHz) < resolvedShare*(m.DampingRatio*m.FrequencyHz+other.DampingRatio*other.FrequencyHz)
 }

@@ -13,7 +13,8 @@ type Limit struct {
 	ChatterHz float64
 }
 
-// lowerTo lowers the limit to that of a receptance's real part at one frequency, if that is lower.
+// lowerTo lowers the limit to −1/(2·realUMN), if that is positive and lower.
+// realUMN is the real part of the receptance at the frequency hz.
 func (l *Limit) lowerTo(realUMN, hz float64) {
 	if stiffnessNUM := -1 / (2 * realUMN); realUMN < 0 && stiffnessNUM < l.StiffnessNUM {
 		*l = Limit{stiffnessNUM, hz}
@@ -23,8 +24,9 @@ func (l *Limit) lowerTo(realUMN, hz float64) {
 // Lobes is the stability lobe diagram of a structure: its limit at each spindle speed.
 type Lobes struct {
 	g Receptance
-	// phaseWaves holds, for each frequency, the phase shift between the waves of
-	// successive revolutions at which the cut chatters, as a fraction of a wave.
+	// phaseWaves holds, for each frequency, the phase shift between the surface
+	// waviness of successive revolutions at which the cut chatters, as a fraction
+	// of a cycle.
 	phaseWaves []float64
 }
 
@@ -54,8 +56,8 @@ func (l Lobes) At(speedRPM float64) Limit {
 		if a >= 0 && b >= 0 {
 			continue
 		}
-		// Chatter is possible where the waves in a revolution, less the phase shift,
-		// are a whole number. That number is the lobe's.
+		// Chatter is possible where the number of vibration cycles per revolution,
+		// minus the phase shift, is an integer. That integer is the lobe number.
 		from, to := 60*hz[i-1]/speedRPM-l.phaseWaves[i-1], 60*hz[i]/speedRPM-l.phaseWaves[i]
 		firstLobe, lastLobe := math.Ceil(min(from, to)), math.Floor(max(from, to))
 		if firstLobe > lastLobe || from == to {
@@ -79,7 +81,8 @@ const MaxSpeedChange = 0.2
 // the lobes are too dense for that, and ok is false.
 func (l Lobes) StableSpeedRPM(speedRPM, stiffnessNUM, frequencyError float64) (rpm float64, ok bool) {
 	const (
-		// A larger margin makes an advised speed safer, and rarer.
+		// The stability limit must exceed the cutting stiffness by this factor. A
+		// larger margin makes a recommended speed safer, but less often available.
 		stiffnessMargin = 1.1
 		// A spindle's speed drifts by this share under load, and a mode's frequency with temperature.
 		drift = 0.005
@@ -88,10 +91,12 @@ func (l Lobes) StableSpeedRPM(speedRPM, stiffnessNUM, frequencyError float64) (r
 		// Each candidate is checked at this many speeds to either side.
 		probes = 12
 	)
-	// An error of frequency moves the lobes as the same error of speed would.
+	// A relative error in the natural frequency shifts the lobes as the same
+	// relative error in speed would.
 	uncertainty := 2 * math.Hypot(frequencyError, drift)
 	bottom := l.Unconditional()
-	// A range of speeds that spans a whole lobe always includes its bottom.
+	// If the speed's uncertainty spans a whole lobe, it always includes the
+	// lobe's minimum.
 	spansALobe := 2*uncertainty*60*bottom.ChatterHz > (1+MaxSpeedChange)*speedRPM
 	if !(uncertainty < MaxSpeedChange) || spansALobe && bottom.StiffnessNUM < stiffnessMargin*stiffnessNUM {
 		return 0, false

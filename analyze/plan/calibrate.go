@@ -9,13 +9,16 @@ import (
 	"cutwatch/result"
 )
 
-// The uncertainties of a force law, on a log scale.
+// These are standard deviations of the natural logarithm of a predicted cutting
+// force.
 const (
-	// Handbooks differ from each other twofold on the radial force, and a real edge differs
-	// again from any of them. So the 90% interval of a handbook's law is a factor of 2.7
-	// either way.
+	// handbookForceSD applies to a force law from a handbook. Handbooks differ by
+	// a factor of 2 on the radial force, and a real edge differs again from any
+	// of them. The 90% interval is therefore from 1/2.7 to 2.7 times the
+	// predicted force.
 	handbookForceSD = 0.6
-	// ownForceSD is our assumption for a law that the job gives itself.
+	// ownForceSD is the value assumed for a force law that the job file
+	// specifies.
 	ownForceSD = 0.2
 	// exponentSD is the uncertainty of each exponent. Its effect grows with the distance from
 	// the monitored settings.
@@ -46,7 +49,8 @@ func (p *Planner) learnForces(cuts []result.Cut) {
 	if p.job.Material.Name == "stainless-steel" {
 		handbook = cutting.StainlessSteel()
 	}
-	// The radial force comes first, since its deflection enters the others.
+	// The radial force is fitted first, because the deflection that it causes
+	// reduces the depth of cut in the other two laws.
 	for _, force := range []struct {
 		name     string
 		law      *cutting.Law
@@ -104,8 +108,9 @@ func (p *Planner) meanForces(s Setting) cutting.Forces {
 	return f
 }
 
-// solveConstant returns the C at which the model gives a measured force, or 0
-// if none does, as when that force would push the tool out of the cut.
+// solveConstant returns the force law's constant C at which the model gives a
+// measured force, or 0 if there is no such C, as when that force would push the
+// tool out of the cut.
 func solveConstant(law *cutting.Law, measuredN float64, modelledN func() float64) float64 {
 	defer func(before float64) { law.C = before }(law.C)
 	// This is a fixed-point iteration. Deflection makes the force rise more slowly than C, so
@@ -135,7 +140,9 @@ func (p *Planner) extrapolationSD(s Setting) float64 {
 	return exponentSD * nearest
 }
 
-// correction brings one quantity into line with the monitor and the gauge.
+// correction holds the adjustments that make the planner's value of one
+// quantity agree with the monitor's (the analysis of sensor signals from real
+// cuts) and with gauge readings of the parts.
 type correction struct {
 	// monitor is the ratio of the monitor's value to the plan's. Its count is 0 if no cut gave
 	// such a ratio.
@@ -163,8 +170,9 @@ func reliablePrediction(cut *result.Cut, q result.Quantity) *result.Prediction {
 	return nil
 }
 
-// monitoredMotionUM returns the roundness error that the monitor found, without the machine's
-// own. It is 0 if unknown.
+// monitoredMotionUM returns the roundness error that the monitor found for a
+// cut, with the machine's own error removed in quadrature. It returns 0 if that
+// is unknown.
 func (p *Planner) monitoredMotionUM(cut *result.Cut) float64 {
 	monitored, machineUM := reliablePrediction(cut, result.Roundness), p.job.Machine.RoundnessUM
 	if monitored == nil {
@@ -173,8 +181,9 @@ func (p *Planner) monitoredMotionUM(cut *result.Cut) float64 {
 	return math.Sqrt(max(0, monitored.ModelValue*monitored.ModelValue-machineUM*machineUM))
 }
 
-// learnSurface fits the corrections for what still differs between the plan and the monitor,
-// and between the monitor and the gauge.
+// learnSurface fits the corrections of roundness, Ra and size. They cover the
+// differences that remain between the plan and the monitor, and between the
+// monitor and the gauge readings.
 func (p *Planner) learnSurface(cuts []result.Cut) {
 	var roundness, ra, size []float64
 	for i := range cuts {
@@ -186,8 +195,9 @@ func (p *Planner) learnSurface(cuts []result.Cut) {
 		if monitored := reliablePrediction(&cuts[i], result.Ra); monitored != nil {
 			ra = append(ra, monitored.ModelValue/finish.valueUM)
 		}
-		// A head's size error is near zero, so a ratio to it means nothing. With several
-		// cutters, the cut's size may be that of any one.
+		// The size error of a multi-edge head is near zero, so a ratio to it is
+		// meaningless. With several cutters, the reported size may belong to any
+		// one of them. Both cases are skipped.
 		if monitored := reliablePrediction(&cuts[i], result.Size); monitored != nil && p.edges() == 1 && len(loads) == 1 {
 			size = append(size, monitored.ModelValue/p.sizeEstimate(s, loads[0], finish).ValueUM)
 		}

@@ -14,9 +14,9 @@ func (p *Planner) chatterCut(s Setting, cutter int) modal.Cut {
 	return modal.Cut{Radial: p.laws.Radial, Conditions: p.conditions(s, cutter), EnteringAngleDeg: p.job.Cutting.EnteringAngleDeg}
 }
 
-// stableDepthMM returns the greatest depth that is stable at every speed. That depth is
-// uncertain, and zScore chooses its quantile: 0 gives the median. It is +Inf if no depth
-// chatters.
+// stableDepthMM returns the greatest depth of cut that is free of chatter at
+// every speed. That depth is uncertain, and zScore chooses its quantile: 0
+// gives the median. It is +Inf if the cut is stable at every depth.
 func (p *Planner) stableDepthMM(s Setting, zScore float64) float64 {
 	softest := p.structure.softest
 	share := limitShare(zScore, math.Hypot(p.deflectionSD(s), p.structure.dampingSD), p.stableShare)
@@ -28,18 +28,19 @@ func (p *Planner) stableDepthMM(s Setting, zScore float64) float64 {
 	return depthMM
 }
 
-// limitShare returns a quantile of the ratio of the true stability limit to the predicted
-// one. The ratio is log-normal, truncated below stableShare, the largest share of the
-// predicted limit at which a cut ran without chatter. If stableShare exceeds 1, it also
-// becomes the centre of the distribution.
+// limitShare returns the quantile, at the probability Φ(zScore), of the ratio
+// of the true stability limit to the predicted one. The ratio is log-normal,
+// truncated below stableShare, the largest share of the predicted limit at
+// which a cut ran without chatter. If stableShare exceeds 1, it also replaces 1
+// as the median of the untruncated distribution.
 func limitShare(zScore, sd, stableShare float64) float64 {
 	normal, centre := distuv.UnitNormal, max(1, stableShare)
 	ruledOut := normal.CDF(math.Log(stableShare/centre) / sd)
 	return centre * math.Exp(sd*normal.Quantile(ruledOut+(1-ruledOut)*normal.CDF(zScore)))
 }
 
-// guideUsage returns the load on the guides of a head's edges as a share of their own
-// stability limit, or 0 if there are no guides.
+// guideUsage returns the fraction of their chatter limit at which the elastic
+// guides of an adaptive head's edges operate, or 0 if the tool has no guides.
 func (p *Planner) guideUsage(s Setting) float64 {
 	if p.mechanics.Guides == nil {
 		return 0
@@ -61,8 +62,9 @@ func (p *Planner) chatterLimitNUM(s Setting) float64 {
 	return mode.LimitNUM() * p.chatterCut(s, softest).StiffnessNUM() / modalNUM
 }
 
-// learnChatter records how heavy a cut has run without chatter, so that the predicted limit
-// never falls below it.
+// learnChatter records the largest fraction of the predicted stability limit at
+// which a monitored cut ran without chatter, so that the predicted limit never
+// falls below such a cut.
 func (p *Planner) learnChatter(cuts []result.Cut) {
 	for i, cut := range cuts {
 		if s := p.monitored[i]; cut.Chatter != nil {

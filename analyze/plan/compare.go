@@ -1,7 +1,8 @@
 package plan
 
-// HeadComparison compares an adaptive head with a single tool that takes the whole feed. Each
-// gain is the ratio of the single tool's deflection on an eccentric blank to the head's.
+// HeadComparison compares an adaptive head (three cutting edges on elastic
+// guides) with a single tool that takes the whole feed. Each gain is the ratio
+// of the single tool's deflection on an eccentric blank to the head's.
 type HeadComparison struct {
 	OneTool *Prediction `json:"one_tool"`
 	// TrueFeedGain follows from the feed that each edge really takes. The head's prediction
@@ -24,7 +25,7 @@ func (p *Planner) CompareWithOneTool(s Setting) *HeadComparison {
 	}
 	oneTool := *p
 	oneTool.setJob(guides.OneToolJob())
-	// Gauge readings of the head's parts do not apply to another tool.
+	// Gauge readings of parts cut with the head do not apply to another tool.
 	oneTool.corrections = nil
 
 	settings := p.job.Cutting

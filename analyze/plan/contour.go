@@ -18,9 +18,9 @@ type contourSetup struct {
 	job        *job.Job
 	laws       cutting.Material
 	contouring *model.Contouring
-	// If only the tool deflects, its compliance is toolComplianceUMN everywhere. If the part
-	// deflects, its compliance is partScale times that of its geometry, as the passes so far
-	// have left it.
+	// If only the tool deflects, its compliance is toolComplianceUMN everywhere.
+	// If the part deflects, its compliance is partScale times that of its current
+	// geometry, after the passes already cut.
 	toolComplianceUMN, partScale float64
 }
 
@@ -89,7 +89,8 @@ func (p *Planner) Contour(task ContourTask) (*Contour, error) {
 		return nil, err
 	}
 	r.Warnings = slices.Concat(p.warnings, r.Warnings, p.contourSettingWarnings(r))
-	// The compliance is a constant only if it does not change along the part and from pass to pass.
+	// The compliance is listed among the constants only if it does not vary along
+	// the part or from pass to pass.
 	if p.mechanics.Contouring.ComplianceAlong == nil {
 		at := slices.IndexFunc(p.constants, func(c Constant) bool { return c.Name == model.ComplianceKey })
 		r.Constants = append(r.Constants, p.constants[at])

@@ -32,7 +32,7 @@ type ContourTask struct {
 // with the feed s in mm/rev, the speed v in m/min, the depth t in mm and the time τ in minutes.
 type WearLaw struct{ C, FeedExponent, SpeedExponent, DepthExponent float64 }
 
-// These bound the work, which grows as the passes times the square of the sections.
+// These limits bound the computation, which grows as passes × sections².
 const (
 	maxSections      = 500
 	maxPasses        = 200
@@ -49,7 +49,8 @@ const (
 	endInset = 1e-6
 )
 
-// span is one section, with the radii at its start, middle and end.
+// span is one section of the contour, with the radii of the blank and the part
+// at its start, middle and end.
 type span struct {
 	fromMM, toMM    float64
 	positionsMM     [3]float64

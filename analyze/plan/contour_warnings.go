@@ -9,17 +9,18 @@ import (
 )
 
 const (
-	// radiusMismatch is the factor by which the profiles' radii may differ from the job's
-	// before a warning. It lies midway to 2, the factor of diameters given for radii, which
-	// would make a shaft 16 times too stiff.
+	// radiusMismatch is the factor by which the profiles' radii may differ from
+	// the job's before a warning. It lies midway between 1 and 2. A factor of 2
+	// results from entering diameters as radii, which would make a shaft 16 times
+	// too stiff.
 	radiusMismatch = 1.5
 	// maxSlopeDeg is about the steepest contour for which the depth can be taken along the
 	// radius and the feed along the axis.
 	maxSlopeDeg = 30
 )
 
-// warnings say where the contour does not suit the model, the machine, the tool or the
-// tolerance.
+// warnings returns a warning for each way in which the contour exceeds the
+// limits of the model, the machine, the tool or the tolerance.
 func (run *contourRun) warnings(r *Contour) (w warningList) {
 	var powerKW, slope float64
 	for _, pass := range r.Passes {
@@ -50,8 +51,9 @@ func (run *contourRun) warnings(r *Contour) (w warningList) {
 	return w
 }
 
-// contourSettingWarnings say where the contour's depths and speeds leave the range of the
-// laws, or may chatter.
+// contourSettingWarnings returns warnings if the contour's depths and speeds
+// lie outside the valid range of the force and tool-life laws, or may cause
+// chatter.
 func (p *Planner) contourSettingWarnings(r *Contour) []string {
 	var settings []Setting
 	for _, pass := range r.Passes {

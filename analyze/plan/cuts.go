@@ -76,7 +76,8 @@ func exclusionReason(j *job.Job, cut *result.Cut) string {
 	case cut.Incomplete:
 		return "incomplete"
 	case cut.Roughing:
-		// Such a cut is recorded with the job's depth, which is that of the finish.
+		// A roughing cut is recorded with the job's depth, which is the finishing
+		// depth and not the one that was cut.
 		return "roughing"
 	case !(min(cut.SpeedRPM, cut.FeedMMRev, cut.DepthMM) > minSetting && max(cut.SpeedRPM, cut.FeedMMRev, cut.DepthMM) < maxSetting):
 		return "without speed, feed or depth"

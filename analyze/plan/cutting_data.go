@@ -51,7 +51,7 @@ type Limit struct {
 	Limit float64 `json:"limit"`
 	// AtLeast marks a limit that the value must stay above.
 	AtLeast bool `json:"at_least,omitempty"`
-	// Binds marks a limit that the best cutting data reach, and so a limiting factor.
+	// Binds marks an active constraint: a limit that the best cutting data reach.
 	Binds bool `json:"binds"`
 	// Source says where the limit comes from, if that is not obvious.
 	Source string `json:"source,omitempty"`
@@ -70,7 +70,8 @@ type CuttingData struct {
 	Setting
 	// Passes is how many passes remove the allowance, or 0 if none was given.
 	Passes int
-	// Limits are those of [Planner.Limits], followed by the ends of the range that was searched.
+	// Limits are those of [Planner.Limits], followed by the bounds of the
+	// searched range of settings.
 	Limits []Limit
 	// FewerPassesBreak names the limits that one pass fewer would violate at the same feed and
 	// speed. With whole passes, they restrict the depth without being reached.

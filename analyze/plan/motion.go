@@ -19,7 +19,8 @@ const spectrumPoints, spectrumFromHz, spectrumToModeRatio = 200, 0.1, 20
 
 // motion is the radial motion of one cutter relative to the part.
 type motion struct {
-	// budget is the part that repeats every revolution, as errors of diameter.
+	// budget holds the components of the motion that repeat every revolution,
+	// expressed as errors of diameter.
 	budget boringbar.Budget
 	// amplitudeUM is the amplitude of the random vibration after the roundness filter, at its
 	// 95th percentile over revolutions. rmsUM is its RMS without the filter.
@@ -32,8 +33,8 @@ func (m motion) roundnessUM() float64 { return m.budget.RoundnessUM(m.amplitudeU
 // motions returns the motion of each cutter.
 func (p *Planner) motions(s Setting, loads []load) []motion {
 	compliance, spindleHz := p.structure.complianceUMN, p.speedRPM(s.SpeedMMin)/60
-	// Each repeating term of the roundness error is wholly or mostly at twice the spindle's
-	// frequency.
+	// Each periodic term of the roundness error lies wholly or mostly at 2 times
+	// the spindle frequency, so the gains are evaluated there.
 	gain := p.structure.magnification(2*spindleHz) * metrology.UndulationGain(2, p.job.Tolerance.RoundnessFilterUPR)
 	rms, amplitude := p.structure.randomResponse(spindleHz, p.job.Tolerance.RoundnessFilterUPR)
 	if p.traits.Interrupted() {
@@ -95,14 +96,17 @@ func responseSpectrum(mode modal.Mode) []spectrumBin {
 	return spectrum
 }
 
-// randomResponse returns the RMS of the random motion, and the 95th percentile of its
-// amplitude in one revolution after the roundness filter. Both are scaled as a [spectrumBin]
-// is.
+// randomResponse returns the RMS of the random motion, and the 95th percentile
+// of its amplitude in one revolution after the roundness filter. Both are
+// relative to the static deflection that the RMS of the random force would
+// cause. cutoffUPR is the filter's cutoff in undulations per revolution.
 func (s structure) randomResponse(spindleHz, cutoffUPR float64) (rms, amplitude float64) {
 	var totalVariance, filteredVariance, secondMoment float64
 	for _, bin := range s.spectrum {
 		upr := bin.hz / spindleHz
-		// Up to once a revolution, motion changes the size and the centre, not the form.
+		// Motion at up to 1 undulation per revolution changes the size and the
+		// centre, not the roundness. The weight rises linearly from 0 at 1
+		// undulation to 1 at 2.
 		gain := metrology.UndulationGain(upr, cutoffUPR)
 		variance := bin.variance * gain * gain * min(max(upr-1, 0), 1)
 		totalVariance, filteredVariance, secondMoment = totalVariance+bin.variance, filteredVariance+variance, secondMoment+variance*upr*upr
@@ -110,9 +114,10 @@ func (s structure) randomResponse(spindleHz, cutoffUPR float64) (rms, amplitude 
 	if filteredVariance == 0 {
 		return math.Sqrt(totalVariance), 0
 	}
-	// By Rice's formula, a signal of N waves per revolution exceeds √(2·ln(N/p)) standard
-	// deviations with probability p. The highest crest and the lowest trough seldom both do,
-	// so p = 1/8 gives about the 95th percentile of the distance between them.
+	// By Rice's formula, a Gaussian signal with N cycles per revolution exceeds
+	// √(2·ln(N/p)) standard deviations with probability p. The maximum and the
+	// minimum seldom both exceed that level, so p = 1/8 gives about the 95th
+	// percentile of the peak-to-valley distance.
 	waves := math.Sqrt(secondMoment / filteredVariance)
 	return math.Sqrt(totalVariance), math.Sqrt(filteredVariance * 2 * math.Log(8*waves))
 }

@@ -18,8 +18,8 @@ type problem struct {
 	lowest, highest Setting
 	// allowanceMM, if not zero, is removed in a whole number of passes of equal depth.
 	allowanceMM float64
-	// limitNames names the limits, and usage returns the share of each that a setting uses. A
-	// share over 1, or one that is not a number, violates the limit.
+	// limitNames names the limits, and usage returns the fraction of each limit
+	// that a setting uses. A usage above 1, or NaN, violates the limit.
 	limitNames []string
 	usage      func(Setting) []float64
 }
@@ -91,8 +91,9 @@ func (p problem) solveWithin(active []int) (solution, float64) {
 	if p.allowanceMM == 0 {
 		return solution{Setting: continuous.at.setting()}, math.Exp(continuous.violation)
 	}
-	// The best rate falls off steadily on both sides of the best depth, so only
-	// the whole numbers of passes next to it can win.
+	// The best feasible removal rate decreases monotonically on both sides of the
+	// optimal depth, so only the integers just below and above idealPasses can be
+	// optimal.
 	idealPasses := p.allowanceMM / continuous.at.setting().DepthMM
 	var best candidate
 	passes := 0

@@ -50,7 +50,8 @@ type Options struct {
 	// VibrationUM, if not nil, replaces the estimated amplitude of vibration, and is the same
 	// at every setting.
 	VibrationUM *float64
-	// Anisotropy is the spread of the compliance round the part, as a share of it.
+	// Anisotropy is the variation of the compliance with the angle round the
+	// part, as a fraction of the compliance.
 	Anisotropy float64
 }
 
@@ -91,7 +92,8 @@ type Planner struct {
 	laws      cutting.Material
 	structure structure
 	stock     stock
-	// corrections bring the model into line with monitored cuts and gauge readings.
+	// corrections adjust the predictions to agree with monitored cuts and gauge
+	// readings.
 	corrections map[result.Quantity]correction
 	// forceSD is the uncertainty of the radial force law, on a log scale.
 	forceSD float64
@@ -109,8 +111,9 @@ type Planner struct {
 // job that gives none.
 const assumedChipThickening = 2
 
-// New returns the planner of a completed job. It is an error if cuts are given
-// and none of them can be learned from.
+// New returns the planner for a job whose defaults [job.Job.Complete] has
+// filled in. It is an error if cuts are given and none of them can be learned
+// from.
 func New(j *job.Job, o Options) (*Planner, error) {
 	if err := o.check(); err != nil {
 		return nil, err
@@ -125,7 +128,8 @@ func New(j *job.Job, o Options) (*Planner, error) {
 	if err != nil {
 		return nil, err
 	}
-	// Everything is learned on the reference job first. The planned job then takes its place.
+	// The constants are first fitted with the reference job, on which the cuts
+	// were made. The planner is then switched to the planned job.
 	p := &Planner{laws: j.Material.Laws(), warnings: warnings, corrections: map[result.Quantity]correction{}}
 	p.setJob(reference)
 	measured := p.learnStructure(j, cuts)
@@ -220,7 +224,7 @@ func (p *Planner) conditions(s Setting, cutter int) cutting.Conditions {
 	return c
 }
 
-// load is the steady state of one cutter, or of one edge of a head.
+// load is the steady state of one cutter, or of one edge of a multi-edge head.
 type load struct {
 	// The depth in conditions is the programmed one minus the deflection.
 	conditions   cutting.Conditions
@@ -244,7 +248,8 @@ func (p *Planner) loads(s Setting) []load {
 				}
 			}
 			l.conditions.DepthMM = max(0, l.conditions.DepthMM-l.deflectionUM/1000)
-			// The mean radial forces of a head's edges cancel.
+			// The mean radial forces of a multi-edge head cancel, so only a single
+			// edge causes a mean deflection.
 			if p.edges() == 1 {
 				ownUM := shaft.DeflectionUM(p.laws.Radial, l.conditions, compliance[i][i])
 				l.deflectionUM += ownUM

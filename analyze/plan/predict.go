@@ -17,7 +17,8 @@ type Prediction struct {
 	Model job.Model `json:"model"`
 	Setting
 	SpeedRPM float64 `json:"speed_rpm"`
-	// ForceN is summed over the cutters or edges. For ribs it is the peak.
+	// ForceN is summed over the cutters or edges. For an interrupted cut it is
+	// the peak force.
 	ForceN cutting.Forces `json:"force_n"`
 	// DeflectionUM, ComplianceUMN and NaturalFrequencyHz are radial, at the most compliant
 	// cutter.
@@ -25,7 +26,8 @@ type Prediction struct {
 	ComplianceUMN      float64 `json:"compliance_um_n"`
 	NaturalFrequencyHz float64 `json:"natural_frequency_hz"`
 
-	// With several cutters these are the worst of the Steps.
+	// With several cutters, Steps holds the predictions for each cutter, and
+	// these three fields hold the worst of them.
 	RoundnessUM *result.Prediction `json:"roundness_um,omitempty"`
 	RaUM        *result.Prediction `json:"ra_um,omitempty"`
 	SizeUM      *result.Prediction `json:"size_um,omitempty"`
@@ -39,7 +41,7 @@ type Prediction struct {
 	PowerKW       float64          `json:"power_kw"`
 	ToolLifeMin   float64          `json:"tool_life_min"`
 	RemovalCM3Min float64          `json:"removal_cm3_min"`
-	// TimeMin is that of one pass, if the job gives its length.
+	// TimeMin is the duration of one pass, if the job gives the length of cut.
 	TimeMin       float64             `json:"time_min,omitempty"`
 	PeakStressMPa float64             `json:"peak_stress_mpa,omitempty"`
 	Workholding   *result.Workholding `json:"workholding,omitempty"`

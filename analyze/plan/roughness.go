@@ -15,15 +15,17 @@ const (
 	// vibratingMarks is how many feed marks are simulated for a vibrating tool. More would
 	// give a more typical Ra, and slow every step of the optimiser.
 	vibratingMarks = 96
-	// steadyMarks is the same for a steady tool, whose marks are all alike.
+	// steadyMarks is how many are simulated for a tool that does not vibrate,
+	// whose marks are identical.
 	steadyMarks = 8
 )
 
-// roughness is Ra before any correction.
+// roughness is the predicted Ra before the corrections from monitored cuts and
+// gauge readings.
 type roughness struct {
 	valueUM float64
-	// noseUM is the Ra of the feed marks without vibration, or 0 if the value comes from
-	// trials.
+	// noseUM is the Ra of the feed marks without vibration, or 0 if the value
+	// comes from a model fitted to cutting trials.
 	noseUM float64
 	// overcutUM is how much deeper, on average, a vibrating tool leaves the surface than a
 	// steady one.
@@ -67,8 +69,9 @@ func (p *Planner) roughness(s Setting, loads []load, m motion) roughness {
 	for i, offset := range unitOffsets() {
 		offsetsUM[i] = m.rmsUM * offset
 	}
-	// If the feed is too coarse for the nose radius, the profile cannot be simulated and the
-	// formula's value stands. [Planner.modelWarnings] reports that case.
+	// If the feed is too coarse for the nose radius, the profile cannot be
+	// simulated and the closed-form value is kept. [Planner.modelWarnings]
+	// reports that case.
 	vibrating, err := metrology.TurnedRoughness(offsetsUM, feedMM, noseMM)
 	steady, steadyErr := metrology.TurnedRoughness(make([]float64, steadyMarks), feedMM, noseMM)
 	if err == nil && steadyErr == nil {

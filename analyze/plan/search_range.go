@@ -3,17 +3,17 @@ package plan
 import "math"
 
 const (
-	// diametersPerDepth limits the depth to an eighth of the diameter, so that a pass leaves
-	// three quarters of it.
+	// diametersPerDepth limits the depth of cut to 1/8 of the diameter, so that a
+	// pass leaves at least 3/4 of the diameter.
 	diametersPerDepth = 8
-	// cleanUpMargin keeps the depth just above the blank's errors, so that the tool stays in
-	// the cut.
+	// cleanUpMargin keeps the depth 1% above the sum of the blank's eccentricity
+	// and radius variation, so that the tool stays in the cut.
 	cleanUpMargin = 1.01
-	// bindTolerance is how near, as a share, a setting must be to the lower end of its range
-	// to count as on it.
+	// bindTolerance is the relative distance within which a setting counts as
+	// lying on the lower bound of its range.
 	bindTolerance = 0.001
-	// trialsHalvings narrows the search for the end of the trials' range to about 1e-12 of the
-	// whole.
+	// trialsHalvings is the number of bisection steps that locate a bound of the
+	// range covered by the Ra trials, to about 1e-12 of the initial interval.
 	trialsHalvings = 40
 )
 
@@ -90,8 +90,9 @@ func (p *Planner) searchRange(bounds Bounds) searchRange {
 	return b
 }
 
-// keepToTrials narrows the range to that of the trials which give the job's Ra. Outside
-// that range, Ra would come from the feed marks alone, which is far too optimistic.
+// keepToTrials narrows the range to that covered by the cutting trials from
+// which the job's Ra is predicted. Outside that range, Ra would come from the
+// feed marks alone, which is far too optimistic.
 func (p *Planner) keepToTrials(b *searchRange) {
 	inTrials := func(s Setting) bool { return p.roughness(s, p.loads(s), motion{}).fromTrials() }
 	if !inTrials(p.Setting()) {

@@ -14,11 +14,13 @@ const (
 	infiniteUsage = 1e12
 )
 
-// The search's own parameters. All lengths are in the logarithms of the settings.
+// These are the parameters of the search. Distances are measured in the natural
+// logarithms of depth, feed and speed.
 const (
 	// startingPoints is how many speeds the search starts from. Each costs a whole search.
 	startingPoints = 4
-	// initialTrustRadius is a factor of 55, so that a linear problem is solved in a step or two.
+	// initialTrustRadius allows each setting to change by a factor of e⁴ ≈ 55, so
+	// that a linear problem is solved in a step or two.
 	initialTrustRadius = 4.0
 	// The trust region shrinks after a step that gains less than poorGainRatio of what the
 	// linear model predicted, and grows after one that gains more than goodGainRatio.
@@ -49,8 +51,10 @@ func (x point) setting() Setting { return Setting{math.Exp(x[0]), math.Exp(x[1])
 // logRate returns the logarithm of the removal rate, which the search maximises.
 func (x point) logRate() float64 { return x[0] + x[1] + x[2] }
 
-// candidate is a point with the logarithm of each limit's usage there. violation is the
-// largest of those, or 0 if all limits are met.
+// candidate is a point with the logarithm of each limit's usage there. A usage
+// is the fraction of a limit that is used, and exceeds 1 if the limit is
+// violated. violation is the largest of the logarithms, or 0 if all limits are
+// met.
 type candidate struct {
 	at        point
 	usage     []float64
@@ -105,8 +109,9 @@ func (s search) run() (best candidate) {
 			best = found
 		}
 	}
-	// A discontinuous limit, as Ra is where its filter changes, stalls the search in all three
-	// settings. Holding each setting fixed in turn lets the other two go on.
+	// A discontinuity in a limit, such as that in Ra where its filter changes,
+	// stalls the search in all three variables. Holding each setting fixed in
+	// turn lets the other two continue to improve.
 	for k := range best.at {
 		fixed := s
 		fixed.low[k], fixed.high[k] = best.at[k], best.at[k]

@@ -7,19 +7,22 @@ import (
 
 // These values are assumed until a monitored cut has measured them.
 const (
-	// The offset and spread of a pre-turned blank, as shares of the job's depth.
+	// The eccentricity (offset) of a pre-turned blank and the variation of its
+	// radius (spread), as fractions of the job's depth of cut.
 	assumedOffsetShare = 0.1
 	assumedSpreadShare = 0.06
-	// assumedRandomShare is the random part of the force, as a share of its mean, for a
-	// continuous chip.
+	// assumedRandomShare is the RMS of the random component of the cutting force,
+	// as a fraction of the mean force, for a continuous chip.
 	assumedRandomShare = 0.05
-	// randomForceCornerHz is the frequency above which the spectrum of that random force falls.
+	// randomForceCornerHz is the corner frequency of that random force's
+	// first-order low-pass spectrum.
 	randomForceCornerHz = 1500
 )
 
-// The uncertainty of the motion that the stock causes, on a log scale.
+// These are standard deviations of the logarithm of the cutter's displacement
+// that variations of the stock cause.
 const (
-	// assumedStockSD puts the 90% interval at a factor of 2.5 either way.
+	// assumedStockSD gives a 90% interval from 1/2.5 to 2.5 times the estimate.
 	assumedStockSD = 0.55
 	// givenStockSD is assumed where the options give both the blank's spread and the
 	// vibration.
@@ -33,7 +36,10 @@ const (
 	minRandomShare, maxRandomShare = 0.002, 1
 )
 
-// stock describes what makes the force vary round the part.
+// stock describes what makes the cutting force vary during a revolution: the
+// blank's eccentricity (offset), the variation of its radius (spread), the
+// variation of the compliance with angle (anisotropy), and the random component
+// of the force.
 type stock struct {
 	offsetMM, spreadMM float64
 	anisotropy         float64

@@ -11,15 +11,17 @@ import (
 	"cutwatch/result"
 )
 
-// The uncertainties of a structure, on a log scale. They are our judgement.
+// These are standard deviations of the logarithms of compliance and damping
+// ratio. The values are estimates by judgement.
 const (
-	// geometrySD is that of a compliance computed from the geometry. A clamp that is taken as
-	// rigid commonly adds a sixth to a half.
+	// geometrySD applies to a compliance computed from the geometry. That
+	// computation takes the clamp as rigid, and a real clamp commonly adds 17% to
+	// 50% to the compliance.
 	geometrySD = 0.25
 	// assumedDampingSD reflects that the damping ratio of similar set-ups runs from about 0.01
 	// to 0.06.
 	assumedDampingSD = 0.5
-	// measuredSD is that of any value that was measured.
+	// measuredSD applies to any measured value.
 	measuredSD = 0.1
 	// cuttingDampingSD is larger because a spectrum taken while cutting shows the damping of
 	// structure and cutting process together.
@@ -29,8 +31,9 @@ const (
 // Fitted values beyond these bounds are not those of a machine's mode.
 const maxDampingRatio, maxFrequencyHz, maxComplianceUMN = 0.7, 1e6, 1e6
 
-// sameComplianceShare is the relative difference within which a fitted compliance is taken to
-// be the job's own, repeated.
+// sameComplianceShare is the relative difference within which a fitted
+// compliance is taken to be a copy of the job's own value rather than a
+// measurement.
 const sameComplianceShare = 1e-3
 
 // structure is the radial compliance and the first mode between tool and part.
@@ -41,10 +44,11 @@ type structure struct {
 	depthShares []float64
 	// softest is the index of the most compliant cutter. The mode is referred to that point.
 	softest int
-	// The mode is given the static stiffness, which is lower than the modal one and so errs
-	// towards predicting chatter.
+	// mode uses the static stiffness, which is lower than the modal one and so
+	// errs on the side of predicting chatter.
 	mode modal.Mode
-	// scale is the ratio of the measured compliance to the geometry's.
+	// scale is the measured compliance divided by the compliance computed from
+	// the geometry.
 	scale                   float64
 	complianceSD, dampingSD float64
 	// spectrum is the mode's response to the random part of the force.
@@ -86,9 +90,10 @@ func (m measurement) applyTo(mechanics model.Mechanics) structure {
 	return s
 }
 
-// learnStructure finds the compliance, frequency and damping. Monitored cuts show the
-// set-up as it is now, so they come before the measurements in the planned job, and the
-// geometry comes last. Only the damping of a tap test is preferred to that of the cuts.
+// learnStructure finds the compliance, frequency and damping. Monitored cuts
+// show the set-up as it is now, so they take precedence over measured values in
+// the planned job, which take precedence over the geometry. Only the damping of
+// a tap test is preferred to that of the cuts.
 func (p *Planner) learnStructure(planned *job.Job, cuts []result.Cut) measurement {
 	mechanics := mechanicsOf(planned)
 	m := measurement{
@@ -122,8 +127,9 @@ func (p *Planner) learnStructure(planned *job.Job, cuts []result.Cut) measuremen
 	return m
 }
 
-// match sets the clamp and the factors so that the reference's structure has a given frequency
-// and compliance. Either may be 0, for unknown.
+// match sets the clamp and the scale factors so that the model of the reference
+// set-up has the given natural frequency and compliance. Either may be 0,
+// meaning unknown.
 func (m *measurement) match(reference model.Mechanics, frequencyHz, complianceUMN float64) {
 	switch {
 	case reference.FindClamp == nil:
@@ -152,8 +158,9 @@ func (m measurement) constants(s structure) []Constant {
 	}
 }
 
-// effectiveEdges is the sum of cos² over the edges' directions. It is the number of edges that
-// a varying force effectively has in any one radial direction.
+// effectiveEdges is the sum of cos² over the edges' directions. It is the
+// effective number of edges that contribute to a force variation in any one
+// radial direction: 1 for a single edge, and n/2 for n evenly spaced edges.
 func (p *Planner) effectiveEdges() float64 { return max(1, p.edges()/2) }
 
 func plural(count int, noun string) string {

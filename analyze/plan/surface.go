@@ -14,13 +14,15 @@ import (
 // rounded to four digits.
 const z90 = 1.645
 
-// deflectionSD is the uncertainty of force times compliance, on a log scale.
+// deflectionSD is the standard deviation of the logarithm of the deflection,
+// which is force times compliance.
 func (p *Planner) deflectionSD(s Setting) float64 {
 	return math.Hypot(math.Hypot(p.forceSD, p.structure.complianceSD), p.extrapolationSD(s))
 }
 
-// motionSD is the uncertainty of the motion round the part, on a log scale. Once the monitor
-// has measured that motion, the uncertainties of the force and the stock no longer matter.
+// motionSD is the standard deviation of the logarithm of the cutter's radial
+// motion during a revolution. Once the monitor has measured that motion, the
+// uncertainties of the force and the stock no longer matter.
 func (p *Planner) motionSD(s Setting) float64 {
 	if monitored := p.corrections[result.Roundness].monitor; monitored.count > 0 {
 		return math.Hypot(math.Hypot(monitored.sd, p.structure.complianceSD), p.extrapolationSD(s))
@@ -79,14 +81,16 @@ func (p *Planner) sizeEstimate(s Setting, l load, r roughness) verdict.Estimate 
 		sizeUM *= p.mechanics.Impacts.LeftShare(s.SpeedMMin)
 	}
 	factor := p.corrections[result.Size].factor()
-	// The deflection's interval is log-normal, but that of the diameter's error is symmetric.
-	// Both sides are given the width of the wider, upper side.
+	// The deflection's interval is log-normal, but that of the diameter's error
+	// is symmetric. Both halves of the symmetric interval get the width of the
+	// log-normal interval's upper half, which is the wider one.
 	return verdict.Estimate{ValueUM: p.traits.Outward() * factor * (sizeUM - 2*r.overcutUM), BiasSD: factor * sizeUM * math.Expm1(z90*p.deflectionSD(s)) / z90}
 }
 
-// judge applies the gauge's correction, and returns the interval and verdict that the monitor
-// would give to an equally uncertain estimate. Gauge readings move the value but do not narrow
-// the interval, since they were taken at other settings.
+// judge applies the correction from gauge readings, and returns the interval
+// and verdict that the monitor would give to an equally uncertain estimate.
+// Gauge readings move the value but do not narrow the interval, since they were
+// taken at other settings.
 func (p *Planner) judge(q result.Quantity, e verdict.Estimate) *result.Prediction {
 	modelUM, c := e.ValueUM, p.corrections[q]
 	if c.gauged && q == result.Size {

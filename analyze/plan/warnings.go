@@ -5,8 +5,9 @@ import (
 	"math"
 )
 
-// The handbook laws come with no range. These bounds are ours: ordinary turning
-// of steel with carbide, above the edge's own radius and below high-speed cutting.
+// The handbook laws state no range of validity, so these bounds are the
+// project's own. They cover ordinary turning of steel with carbide, with depth
+// and feed above the cutting edge radius and speeds below high-speed cutting.
 var (
 	lowestValid  = Setting{DepthMM: 0.05, FeedMMRev: 0.02, SpeedMMin: 20}
 	highestValid = Setting{DepthMM: 10, FeedMMRev: 1.5, SpeedMMin: 350}
@@ -24,8 +25,8 @@ const steelLifeConstant = 340
 const justOver, justUnder = 1.001, 0.999
 
 const (
-	// blankHarmonics is how many harmonics of the spindle's frequency a blank's shape mainly
-	// excites: offset, ovality and three lobes.
+	// blankHarmonics is how many harmonics of the spindle's frequency a blank's
+	// shape mainly excites: eccentricity (1), ovality (2) and three-lobing (3).
 	blankHarmonics = 3
 	// resonanceMargin is how far above the highest of those harmonics the first mode must lie,
 	// as a ratio. At that ratio an undamped mode already magnifies the deflection 2.8 times.
@@ -46,7 +47,8 @@ func (w *warningList) addIf(condition bool, format string, args ...any) {
 	}
 }
 
-// ForceWarnings say where a setting lies outside the range of the force law.
+// ForceWarnings returns warnings if a setting lies outside the valid range of
+// the force law, or far from the settings of the monitored cuts.
 func (p *Planner) ForceWarnings(s Setting) []string {
 	var r warningList
 	for _, v := range []struct {
@@ -64,7 +66,8 @@ func (p *Planner) ForceWarnings(s Setting) []string {
 	return r
 }
 
-// RangeWarnings say where a setting lies outside the range of the laws of force and life.
+// RangeWarnings returns the warnings of [Planner.ForceWarnings] and those about
+// the valid range of the tool-life law.
 func (p *Planner) RangeWarnings(s Setting) []string {
 	return append(p.ForceWarnings(s), p.lifeWarnings(p.toolLifeMin(s))...)
 }
@@ -101,7 +104,9 @@ func (p *Planner) undecidedReason(r *Prediction) string {
 	return ""
 }
 
-// nearResonance reports whether the blank's low harmonics come near the first mode.
+// nearResonance reports whether, in a continuous cut, the first natural
+// frequency is below resonanceMargin times the highest spindle harmonic that
+// the blank's shape mainly excites.
 func (p *Planner) nearResonance(r *Prediction) bool {
 	return !p.traits.Interrupted() && r.NaturalFrequencyHz < resonanceMargin*blankHarmonics*r.SpeedRPM/60
 }
@@ -125,8 +130,8 @@ func (p *Planner) overloads(r *Prediction) []string {
 	return w
 }
 
-// modelWarnings say where the setting is at or beyond the limits of the models of motion and
-// surface.
+// modelWarnings returns warnings if the setting is at or beyond the limits of
+// the models of the cutter's motion and of the surface.
 func (p *Planner) modelWarnings(r *Prediction) []string {
 	var w warningList
 	w.addIf(r.DeflectionUM/1000 > largeDeflectionShare*r.DepthMM, "Deflection takes %.0f%% of the depth. Force and size allow for that; roundness is overstated.", r.DeflectionUM/10/r.DepthMM)

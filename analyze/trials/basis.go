@@ -5,9 +5,9 @@ import (
 	"slices"
 )
 
-// effect is a factor or a product of factors, which enters or leaves a model
-// as a whole. It has one column if all its factors are numbers, and several if
-// any is a category.
+// effect is a factor or a product of factors, which enters or leaves a model as
+// a whole. It has one column if all its factors are numeric, and several if any
+// is categorical.
 type effect struct {
 	factors             []int // indices in rising order, with the same one twice for a square
 	numbers, categories int   // how many of its factors are of each kind
@@ -37,8 +37,10 @@ type basis struct {
 	terms   []monomial
 	// offset is the mean response, which is subtracted to keep the cross products precise.
 	offset float64
-	// jacobian puts a squared error of the response into the target's unit, as in
-	// the Box-Cox method, so that a plain and a logarithmic fit can be compared.
+	// jacobian converts a squared error of the response to the target's unit, as
+	// in the Box-Cox method, so that linear-scale and log-scale fits can be
+	// compared. It is 1 for a linear response, and the squared geometric mean of
+	// the target for a logarithmic one.
 	jacobian float64
 	folds    []crossProducts
 	total    crossProducts
@@ -71,8 +73,8 @@ func (p crossProducts) plus(sign float64, other crossProducts) crossProducts {
 // maxColumns bounds the work. Interactions that would exceed it are not tried.
 const maxColumns = 160
 
-// scales says what enters a model by its logarithm: the target, and each numeric factor
-// that is always positive.
+// scales says which variables are replaced by their logarithms: the target, and
+// each numeric factor that is always positive.
 type scales struct{ logTarget, logFactors bool }
 
 // newBasis returns the terms and cross products of a dataset on the given scales.
@@ -130,7 +132,8 @@ func (b *basis) addAllEffects(s *dataset) {
 			}
 		}
 	}
-	// Each combination of categories may have its own slopes.
+	// Add the products of each interaction of categorical factors with each
+	// numeric factor, so that each combination of levels can have its own slopes.
 	for _, crossed := range slices.Clone(b.effects) {
 		for _, i := range varied {
 			if crossed.categories > 1 && !b.factors[i].IsCategory() {
@@ -140,8 +143,8 @@ func (b *basis) addAllEffects(s *dataset) {
 	}
 }
 
-// addEffect adds the product of the given factors, if there is room. A category's
-// first level is the reference, and has no column.
+// addEffect adds the product of the given factors, unless that would exceed
+// maxColumns. A category's first level is the reference, and has no column.
 func (b *basis) addEffect(factors ...int) {
 	e, terms := effect{factors: factors}, []monomial{{}}
 	for _, i := range factors {

@@ -2,9 +2,10 @@ package trials
 
 import "math"
 
-// findCollinearities finds the numeric factors that the trials never varied on their own,
-// such as a speed given both in rpm and in m/min. A prediction holds only
-// where they keep the relation that they had.
+// findCollinearities finds the numeric factors that the trials never varied
+// independently of the others, such as a speed given both in rpm and in m/min.
+// A prediction holds only where those factors satisfy the same linear relation
+// as in the trials.
 func (d *dataset) findCollinearities() (relations []collinearity) {
 	var numbers []int
 	terms := []monomial{{}}
@@ -24,7 +25,9 @@ func (d *dataset) findCollinearities() (relations []collinearity) {
 	}
 	independent := []int{0}
 	for last := 1; last < len(terms); last++ {
-		// Truncating the matrix at a factor regresses it on the factors before it.
+		// solve takes the last row of the matrix as the response. Truncating the
+		// matrix after this factor therefore regresses it on the independent
+		// factors before it.
 		upTo := products[:last+1]
 		fit := solve(upTo, nil, independent)
 		// The factor is collinear if the RMS residual is within this share of its half-range,

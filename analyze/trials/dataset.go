@@ -30,8 +30,9 @@ type Data struct {
 	Target  string
 	Values  []float64
 	Factors []Column
-	// Conditions names each row's condition. If it is nil, rows with the same
-	// numeric factors are one condition.
+	// Conditions names each row's condition, the group with which
+	// cross-validation leaves it out. If it is nil, rows with the same numeric
+	// factors are one condition.
 	Conditions []string
 }
 
@@ -136,9 +137,9 @@ func (c Column) encode() (Factor, []float64) {
 }
 
 // defaultConditions groups the rows by their numeric factors, since a
-// prediction is asked for at new numbers but never for a new label. If the numbers
-// have too few combinations to leave one out and still fit them, the categories
-// count too.
+// prediction is asked for at new numeric values but never for a new label. If
+// the numeric factors have too few distinct combinations to leave one out and
+// still fit them, the rows are grouped by the categorical factors as well.
 func (d *dataset) defaultConditions(points [][]float64) []string {
 	settings, whole := make([]string, len(points)), make([]string, len(points))
 	numbers := 0

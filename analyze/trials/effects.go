@@ -8,13 +8,16 @@ import (
 	"gonum.org/v1/gonum/stat/distuv"
 )
 
-// Coefficient is the coefficient of one term, in the table's own units. That of a
-// category is relative to its first level.
+// Coefficient is the coefficient of one term, in the units of the input data
+// rather than coded units. The coefficient of a categorical level is relative
+// to the factor's first level.
 type Coefficient struct {
 	Term  string  `json:"term"`
 	Value float64 `json:"value"`
-	// StdError is the larger of the least-squares one and the jackknife's over the
-	// conditions. The latter holds even if the errors within a condition are correlated.
+	// StdError is the larger of the least-squares standard error and the
+	// jackknife standard error over the conditions (groups of rows with the same
+	// settings). The jackknife is valid even if the errors within a condition are
+	// correlated.
 	StdError float64 `json:"std_error"`
 }
 
@@ -57,9 +60,10 @@ func (forms ensemble) coefficients() []Coefficient {
 	return result
 }
 
-// expandCoding expands the coded columns into terms in the table's own units.
-// For each term of the basis it returns the weight of each column in that term's
-// coefficient, or nil if no column contributes.
+// expandCoding expands the coded columns, in which each numeric factor is
+// scaled to [-1, 1], into terms in the units of the input data. For each term
+// of the basis it returns the weight of each column in that term's coefficient,
+// or nil if no column contributes.
 func (b *basis) expandCoding(columns []int) [][]float64 {
 	weights := make([][]float64, len(b.terms))
 	var expand func(k int, kept, rest monomial, weight float64)
@@ -97,7 +101,8 @@ type MainEffect struct {
 }
 
 func (f *fitted) mainEffects() (effects []MainEffect) {
-	// A copy without leverage spares the time of computing it.
+	// The leverage is not needed here, so a copy of the model without it saves
+	// computing it.
 	model := *f.model
 	model.leverage = nil
 	for i, factor := range model.Factors {
@@ -129,7 +134,8 @@ func (f *fitted) mainEffects() (effects []MainEffect) {
 }
 
 // ANOVARow is a row of the analysis of variance. An effect's sum of squares is
-// of type II: what it adds to all the effects that do not contain it.
+// of type II: the reduction in the residual sum of squares when it is added to
+// all the effects that do not contain it.
 type ANOVARow struct {
 	Name       string  `json:"source"`
 	DOF        int     `json:"dof"`

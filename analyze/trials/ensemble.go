@@ -10,11 +10,13 @@ import (
 // scores count as equal, since they differ only by rounding.
 const scoreResolution = 1e6
 
-// ensemble is a weighted mean of forms on one basis, the best first. It is
-// itself one polynomial.
+// ensemble is a weighted mean of forms (regression models with different
+// subsets of the terms of one basis), the best first. It is itself one
+// polynomial.
 //
-// With a dozen conditions, it is mostly chance which of several close forms scores
-// best, and their mean predicts better than the best one does.
+// With about 12 distinct trial conditions, it is mostly chance which of several
+// close forms scores best, and their mean predicts better than the best one
+// does.
 type ensemble []weightedForm
 
 type weightedForm struct {
@@ -22,8 +24,9 @@ type weightedForm struct {
 	weight float64
 }
 
-// sortByScore returns the candidates with the best first. Of two with equal
-// scores, the one with fewer terms comes first.
+// sortByScore returns the candidates in ascending order of their score, the
+// cross-validated squared error. Of two with equal scores, the one with fewer
+// terms comes first.
 func sortByScore(tried []candidate) []candidate {
 	rounded := func(c candidate) float64 { return math.Round(scoreResolution * math.Log(c.score)) }
 	return slices.SortedStableFunc(slices.Values(tried), func(a, b candidate) int {
@@ -31,10 +34,12 @@ func sortByScore(tried []candidate) []candidate {
 	})
 }
 
-// newEnsemble weights each form on the best one's basis by its predictive
-// likelihood, counting a fold as one observation.
+// newEnsemble combines the forms that have the same basis as the best one. Each
+// is weighted by its predictive likelihood, (score / best score)^(−n/2), where
+// each of the n folds counts as one observation.
 func newEnsemble(tried []candidate) ensemble {
-	// A form with less than this share of the best one's weight adds terms, but little else.
+	// A form whose weight is below this fraction of the best form's is dropped,
+	// since it would add terms but hardly change the predictions.
 	const minWeight = 0.1
 	ranked := sortByScore(tried)
 	best := ranked[0]

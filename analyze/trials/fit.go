@@ -9,7 +9,8 @@ import (
 	"gonum.org/v1/gonum/stat/distuv"
 )
 
-// The forms that can be asked for.
+// These are the values of Options.Form. A form is the set of terms that a
+// regression model contains.
 const (
 	formLinear       = "linear"
 	formInteractions = "interactions" // linear, with the products of pairs
@@ -23,7 +24,8 @@ const (
 	responseLog   = "log"
 )
 
-// Options narrow the choice of model. Cross-validation decides what is left empty.
+// Options narrow the choice of model. A field that is left empty is chosen by
+// cross-validation.
 type Options struct {
 	// Form is "linear", "interactions" (linear, with the products of pairs),
 	// "quadratic" or "power" (a power law in the numeric factors).
@@ -51,7 +53,8 @@ func Fit(data Data, options Options) (*Model, *Report, error) {
 	if only == "" {
 		selected, more := s.fit(bases, selectedTerms)
 		tried = append(tried, more...)
-		// Forward selection tries many forms, so it must be clearly better to be preferred.
+		// Forward selection tries many forms, so its cross-validated error must be
+		// lower by this many standard errors for it to be preferred.
 		const minStdErrors = 2
 		if selected.leftOut.beats(f.leftOut, minStdErrors) {
 			f = selected
@@ -72,8 +75,9 @@ func (d *dataset) fit(bases []*basis, choose strategy) (f *fitted, tried []candi
 	return f, tried
 }
 
-// bases returns a basis for each choice of scales that the options allow, and
-// the name of the only numeric form to try, if there is one.
+// bases returns a basis (the set of candidate terms) for each choice of linear
+// or logarithmic scales that the options allow, and the name of the only
+// numeric form to try, if there is one.
 func (d *dataset) bases(target string, o Options) (bases []*basis, only string, err error) {
 	if !slices.Contains([]string{"", formLinear, formInteractions, formQuadratic, formPower}, o.Form) {
 		return nil, "", fmt.Errorf("the form is %q: use linear, interactions, quadratic or power", o.Form)
@@ -125,7 +129,7 @@ func (d *dataset) checkSize() error {
 	return nil
 }
 
-// model returns the surface of a polynomial, without its errors.
+// model converts a polynomial to a Model whose uncertainties are not yet set.
 func (b *basis) model(p polynomial) *Model {
 	m := &Model{Log: b.log, Factors: slices.Clone(b.factors), coefficients: slices.Clone(p.coefficients)}
 	m.coefficients[0] += b.offset
@@ -142,7 +146,8 @@ func (b *basis) model(p polynomial) *Model {
 	return m
 }
 
-// fitted is the outcome of a strategy on all rows.
+// fitted is the model that a selection strategy chooses and fits using all
+// rows.
 type fitted struct {
 	*dataset
 	candidate  // the best single form
@@ -173,7 +178,8 @@ func (f *fitted) validate(bases []*basis, choose strategy) {
 			response, _ := model.responseAt(c.point)
 			predicted := min(model.toTargetUnit(response), maxMagnitude)
 			if f.model.Log {
-				// The fold's model may be a plain one, and predict a value that has no logarithm.
+				// The fold's model may have a linear response scale and predict a value
+				// of zero or less, which has no logarithm.
 				predicted = max(predicted, lowest/2)
 			}
 			for _, value := range c.values {
@@ -186,7 +192,8 @@ func (f *fitted) validate(bases []*basis, choose strategy) {
 		f.leftOut.add(squared * f.basis.jacobian)
 	}
 	rows := float64(f.rows)
-	// The best form's own score is already optimistic, so a lower error here would be chance.
+	// The best form's own cross-validated error is already biased low by its
+	// selection, so a lower error in the outer loop would be due to chance.
 	squared := max(f.leftOut.score, f.score) / f.basis.jacobian
 	f.model.errorSD = math.Sqrt(squared / rows)
 	f.accuracy = Accuracy{R2: 1 - squared/f.basis.totalSquares(), MeanError: absolute / rows}
@@ -197,12 +204,14 @@ func (f *fitted) validate(bases []*basis, choose strategy) {
 
 func (b *basis) totalSquares() float64 { return b.total[len(b.terms)][len(b.terms)] }
 
-// setUncertainty gives the model what it needs for intervals and warnings.
+// setUncertainty sets the fields from which the model computes prediction
+// intervals and extrapolation warnings.
 func (f *fitted) setUncertainty() {
 	m := f.model
 	m.collinearities = f.findCollinearities()
-	// The errors within a condition are correlated, so the degrees of freedom count
-	// conditions and not rows. This quantile bounds a two-sided 90% interval.
+	// The errors within a condition (a group of rows with the same settings) are
+	// correlated, so the degrees of freedom count conditions and not rows. This
+	// quantile bounds a two-sided 90% interval.
 	m.Coverage = distuv.StudentsT{Sigma: 1, Nu: float64(f.conditions - 1)}.Quantile(0.95)
 	if squares, dof := f.pureError(); dof > 0 {
 		m.RepeatSD = min(math.Sqrt(squares/float64(dof)), m.errorSD)
@@ -225,7 +234,8 @@ func (f *fitted) setUncertainty() {
 	m.combinations = slices.CompactFunc(m.combinations, slices.Equal)
 }
 
-// pureError returns the sum of squares among the repeats in each cell.
+// pureError returns the sum of squared deviations of replicated rows from their
+// cell's mean, and its degrees of freedom.
 func (f *fitted) pureError() (squares float64, dof int) {
 	for _, c := range f.cells {
 		mean := 0.0

@@ -14,7 +14,8 @@ type Factor struct {
 	Levels []string `json:"levels,omitempty"`
 	Min    float64  `json:"min"`
 	Max    float64  `json:"max"`
-	// Log says that a number enters by its logarithm, as in a power law.
+	// Log says that the model uses the logarithm of a numeric factor, as in a
+	// power law.
 	Log bool `json:"log,omitempty"`
 }
 
@@ -30,8 +31,9 @@ func (f Factor) Level(label string) (float64, error) {
 	return float64(i), nil
 }
 
-// coding returns the centre and half-width that map a number, or its
-// logarithm, to between -1 and 1.
+// coding returns the centre and half-width that map the range of a numeric
+// factor, or of its logarithm, to [-1, 1]. The result is the factor's coded
+// value.
 func (f Factor) coding() (centre, half float64) {
 	low, high := f.Min, f.Max
 	if f.Log {
@@ -88,15 +90,17 @@ type Model struct {
 	Log bool
 	// Factors are in the order in which [Model.Predict] takes their values.
 	Factors []Factor
-	// RepeatSD is by how much repeats of a trial differ, or 0 if there were none.
+	// RepeatSD is the standard deviation between repeats of a trial, or 0 if
+	// there were none.
 	RepeatSD float64
 	// Coverage is the multiple of [Prediction.SD] that bounds a 90% interval.
 	Coverage float64
 
 	terms        []monomial
 	coefficients []float64
-	// errorSD is the error in predicting a row of a condition that was left out.
-	// It includes RepeatSD.
+	// errorSD is the cross-validated RMS error in predicting one row of a
+	// condition (a group of rows with the same settings) that was left out of the
+	// fit. It includes RepeatSD.
 	errorSD float64
 	// leverage is the matrix A for which xᵀ·A·x is the variance of the surface at a
 	// point with the terms x, relative to the variance of one condition.
@@ -117,7 +121,7 @@ type collinearity struct {
 	Weights []float64 `json:"weights"`
 }
 
-// holds reports whether a point keeps the relation.
+// holds reports whether a point satisfies the linear relation.
 func (c collinearity) holds(factors []Factor, point []float64) bool {
 	const tolerance = 0.1 // in coded units, so a twentieth of the factor's range
 	residual := c.Offset
@@ -145,7 +149,8 @@ type Prediction struct {
 }
 
 // Predict returns the prediction at a point, which must have one value for each
-// of the model's factors. That of a category comes from [Factor.Level].
+// of the model's factors. The value of a categorical factor comes from
+// [Factor.Level].
 func (m *Model) Predict(point []float64) (Prediction, error) {
 	if len(point) != len(m.Factors) {
 		return Prediction{}, fmt.Errorf("the model of %s has %d factors, and the point %d values", m.Target, len(m.Factors), len(point))
@@ -174,7 +179,8 @@ func (m *Model) Predict(point []float64) (Prediction, error) {
 	return p, nil
 }
 
-// responseAt returns the surface at a point, on its own scale, and the point's leverage.
+// responseAt returns the model's value at a point, on the scale of the
+// response, and the point's leverage.
 func (m *Model) responseAt(point []float64) (response, leverage float64) {
 	x := make([]float64, len(m.terms))
 	evaluateTerms(m.Factors, m.terms, point, x)
@@ -199,8 +205,9 @@ func (m *Model) toTargetUnit(response float64) float64 {
 
 // extrapolationWarning says how a point lies outside the trials, or is empty.
 func (m *Model) extrapolationWarning(point []float64) string {
-	// A measured speed fluctuates, so a range is widened by this share to keep a
-	// setting at its edge inside.
+	// A measured speed fluctuates, so each range is widened at both ends by this
+	// fraction of its width. A setting at the end of the range then still counts
+	// as inside.
 	const slackShare = 0.02
 	var reasons []string
 	for i, f := range m.Factors {

@@ -8,14 +8,18 @@ import (
 )
 
 // Report says what was fitted and how far to trust it. Sums of squares and R²
-// are on the scale of the response.
+// are on the scale of the response, which is the target or its logarithm. A
+// condition is a group of rows with the same settings.
 type Report struct {
 	Target     string `json:"target"`
 	Rows       int    `json:"rows"`
 	Conditions int    `json:"conditions"`
-	// Model lists the forms whose weighted mean is the model. The analysis of variance is that of the first.
+	// Model lists the forms (regression models with different sets of terms)
+	// whose weighted mean is the model. The analysis of variance is that of the
+	// first.
 	Model []Form `json:"model"`
-	// LeftOut is the accuracy on conditions that had no part in choosing or fitting the model.
+	// LeftOut is the accuracy by nested cross-validation, on conditions that were
+	// used neither to choose nor to fit the model.
 	LeftOut      Accuracy      `json:"left_out"`
 	Coefficients []Coefficient `json:"coefficients"`
 	Effects      []MainEffect  `json:"effects"`
@@ -24,7 +28,8 @@ type Report struct {
 	Range []Factor `json:"range"`
 	// Compared lists the forms that were tried, the best predictor first.
 	Compared []Form `json:"compared"`
-	// Linear is the plain fit in every factor, given where the model hardly predicts.
+	// Linear holds the coefficients of the linear fit in all factors. It is set
+	// only if the model's cross-validated R² is very low.
 	Linear   []Coefficient `json:"linear_coefficients,omitempty"`
 	Warnings []string      `json:"warnings"`
 }
@@ -43,7 +48,8 @@ type Form struct {
 	Name string `json:"form"`
 	// Response is "plain" or "log".
 	Response string `json:"response"`
-	// Terms counts the coefficients, and Rank those that the trials can tell apart.
+	// Terms is the number of coefficients, and Rank the rank of their design
+	// matrix.
 	Terms int     `json:"terms"`
 	Rank  int     `json:"rank"`
 	R2    float64 `json:"r2"`
@@ -53,7 +59,8 @@ type Form struct {
 	Weight float64 `json:"weight,omitempty"`
 }
 
-// weakR2 is the left-out R² below which a model's error is within about a tenth of the plain mean's.
+// weakR2 is the cross-validated R² below which a model's RMS error is within
+// about 10% of that of predicting the mean.
 const weakR2 = 0.2
 
 func (f *fitted) report(tried []candidate) *Report {
@@ -89,7 +96,8 @@ func (r *Report) warn(format string, args ...any) {
 	r.Warnings = append(r.Warnings, fmt.Sprintf(format, args...))
 }
 
-// warnOfDesign warns of what the design of the trials cannot show, whatever their results.
+// warnOfDesign warns of effects that the design of the trials cannot determine,
+// whatever the measured values.
 func (f *fitted) warnOfDesign(r *Report, tried []candidate) {
 	for i, factor := range f.model.Factors {
 		if f.distinctCounts[i] == 1 {
@@ -110,7 +118,8 @@ func (f *fitted) warnOfDesign(r *Report, tried []candidate) {
 	if aliased := f.basis.aliasedTerms(f.columns()); aliased != nil && !slices.Equal(f.columns(), linear) && !slices.Equal(f.columns(), quadratic) {
 		r.warn(rankWarning, "terms", "best form", len(f.columns())-len(aliased), len(f.columns()), joinNames(aliased))
 	}
-	// With fewer, the error's own estimate is uncertain by more than a quarter.
+	// With fewer conditions, the estimate of the prediction error is itself
+	// uncertain by more than 25%.
 	const fewConditions = 8
 	if f.conditions < fewConditions {
 		r.warn("with only %d conditions, the accuracy and the intervals are themselves rough", f.conditions)

@@ -5,7 +5,8 @@ import (
 	"slices"
 )
 
-// candidate is one form on one basis.
+// candidate is a regression model and its cross-validated errors. Its form is
+// the subset of the basis's effects that it contains.
 type candidate struct {
 	basis   *basis
 	name    string
@@ -53,7 +54,8 @@ func (c crossValidator) evaluate(name string, effects []int) candidate {
 	columns, y := result.columns(), len(c.rows)-1
 	for i, fold := range c.basis.folds {
 		if i != c.excludedFold {
-			// A floor on the error keeps rounding from deciding among exact fits.
+			// A floor on the error keeps rounding error from determining the choice
+			// among exact fits.
 			rounding := negligibleSquaresShare * c.rows[y][y]
 			result.add(max(solve(c.rows, fold, columns).squaredError(fold), rounding) * c.basis.jacobian)
 		}
@@ -62,8 +64,8 @@ func (c crossValidator) evaluate(name string, effects []int) candidate {
 }
 
 // beats reports whether e improves on other by more than the given number of
-// standard errors of their paired differences. Among many candidates, some improve
-// by chance.
+// standard errors of their paired differences. The margin is needed because
+// some of many candidates improve by chance.
 func (e foldErrors) beats(other foldErrors, standardErrors float64) bool {
 	const minRelativeGain = 1e-9 // a smaller gain is rounding error
 	n, gain := float64(len(e.errors)), other.score-e.score
@@ -88,8 +90,9 @@ var numericForms = []numericForm{
 	{name: formQuadratic, squares: true, products: true},
 }
 
-// categoryForm says how the categories enter a form: how many may interact with
-// each other in the intercept, and how many in the slope of a number.
+// categoryForm says how the categorical factors enter a form. inIntercept is
+// the most of them in an effect without a numeric factor, and inSlope the most
+// in an effect with one.
 type categoryForm struct {
 	name                 string
 	inIntercept, inSlope int
@@ -176,7 +179,8 @@ func (c crossValidator) selectForward() candidate {
 // strategy returns the scored candidates on one basis.
 type strategy func(crossValidator) []candidate
 
-// standardForms tries the mean, each factor alone, and every form in all factors.
+// standardForms tries the intercept-only model, each factor alone, and every
+// form in all factors.
 func standardForms(c crossValidator) []candidate {
 	tried := append(c.forms(""), c.evaluate("mean", nil))
 	for i, e := range c.basis.effects {
@@ -187,8 +191,8 @@ func standardForms(c crossValidator) []candidate {
 	return tried
 }
 
-// selectedTerms uses forward selection. That is best where few of many terms
-// matter, and elsewhere fits noise.
+// selectedTerms uses forward selection. That works best if only a few of many
+// terms matter, and otherwise tends to overfit.
 func selectedTerms(c crossValidator) []candidate { return []candidate{c.selectForward()} }
 
 // oneForm tries one numeric form, and keeps only the best way to add the categories to it.

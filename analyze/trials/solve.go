@@ -2,13 +2,15 @@ package trials
 
 import "math"
 
-// polynomial holds the coefficients of some columns of a basis.
+// polynomial holds the coefficients of a subset of the columns of the design
+// matrix X.
 type polynomial struct {
 	columns      []int
 	coefficients []float64
 }
 
-// solution is a least-squares fit of the columns that the rows can tell apart.
+// solution is a least-squares fit of those columns that are linearly
+// independent over the fitted rows.
 type solution struct {
 	polynomial
 	cholesky [][]float64 // the lower Cholesky factor of XᵀX over those columns
@@ -33,8 +35,9 @@ func solve(all, excluded crossProducts, columns []int) solution {
 		for k, earlier := range s.columns {
 			row[k] = (at(column, earlier) - dot(row[:k], s.cholesky[k])) / s.cholesky[k][k]
 		}
-		// A column is aliased if its pivot, per row, is below this. Terms are coded to
-		// about ±1, so rounding error is far smaller.
+		// A column counts as linearly dependent if its pivot divided by the number
+		// of rows is below this. Terms are coded to about ±1, so rounding error is
+		// far smaller.
 		const minPivot = 1e-9
 		pivot := at(column, column) - dot(row[:rank], row)
 		if pivot <= minPivot*all[0][0] {

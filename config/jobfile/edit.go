@@ -18,12 +18,13 @@ import (
 )
 
 const (
-	// defaultSweepValues divides a range into ten steps.
+	// defaultSweepValues is the default number of values in a range, which gives
+	// 10 equal steps.
 	defaultSweepValues = 11
 	// maxSweepValues bounds the work, as each value is a whole prediction.
 	maxSweepValues = 1000
-	// sweepDigits significant digits drop the rounding error of a range's values, so
-	// that 0.3 is printed as 0.3.
+	// The values of a range are rounded to sweepDigits significant digits, which
+	// removes floating-point error, so that 0.3 is printed as 0.3.
 	sweepDigits = 12
 	// maxNumber refuses infinity, and values so near it that arithmetic would overflow.
 	maxNumber = 1e300

@@ -14,7 +14,7 @@ import (
 	"cutwatch/internal/tomlfile"
 )
 
-// Load reads, checks and completes the job at path.
+// Load reads and validates the job file at path, and fills in its defaults.
 func Load(path string) (*job.Job, error) {
 	text, err := tomlfile.Read(path)
 	if err != nil {
@@ -23,8 +23,9 @@ func Load(path string) (*job.Job, error) {
 	return Parse(path, text)
 }
 
-// Parse is [Load] for text that has already been read. name is the file's path. It appears in
-// errors, gives its name to a job that has none, and is the base of the job's relative paths.
+// Parse is [Load] for text that has already been read. name is the file's path.
+// It appears in errors, provides the name of a job that has none, and is the
+// base of the job's relative paths.
 func Parse(name string, text []byte) (*job.Job, error) {
 	j := new(job.Job)
 	file, err := tomlfile.Parse(name, text, j)
@@ -51,7 +52,8 @@ func Parse(name string, text []byte) (*job.Job, error) {
 	return j, nil
 }
 
-// loadRoughnessModel gives a job the model that it names, if any, and returns the model's text.
+// loadRoughnessModel loads the roughness model file that the job names, if any,
+// into the job, and returns the file's content.
 func loadRoughnessModel(j *job.Job, dir string) ([]byte, error) {
 	path := j.Roughness.ModelFile
 	if path == "" {

@@ -17,8 +17,9 @@ import (
 // enough to read, and ample to tell the edits of one job apart.
 const versionBytes = 5
 
-// version hashes the values of a completed job and its Ra model. Comments, layout, notes and
-// writing out a default do not change it.
+// version hashes the values of a job, with its defaults filled in, and its Ra
+// model. Changing comments, layout or notes, or stating a default explicitly,
+// does not change the hash.
 func version(j job.Job, raModel []byte) (string, error) {
 	j.Notes, j.Roughness.ModelFile = "", ""
 	sum := sha256.New()
@@ -35,8 +36,9 @@ func version(j job.Job, raModel []byte) (string, error) {
 	return hex.EncodeToString(sum.Sum(nil)[:versionBytes]), nil
 }
 
-// writeValues writes a line for each key that is set. A key that a later
-// release adds thus leaves the version of an older job alone, as long as it stays zero.
+// writeValues writes a line for each key whose value is not zero. A key that a
+// later release adds thus does not change the version of an older job, as long
+// as it stays zero.
 func writeValues(w io.Writer, key string, v reflect.Value) error {
 	switch {
 	case v.IsZero(), (v.Kind() == reflect.Map || v.Kind() == reflect.Slice) && v.Len() == 0:

@@ -9,8 +9,8 @@ import (
 	"cutwatch/sample"
 )
 
-// The limits of one frame. At 100 ms a frame they allow a million samples a
-// second, where an ADS1256 gives 30,000.
+// These are the limits of one frame. With frames of 100 ms they allow 1,000,000
+// samples per second, whereas an ADS1256 converter gives 30,000.
 const (
 	MaxFrameBytes = 1 << 20
 	MaxSamples    = 100_000 // summed over all series, including missed samples

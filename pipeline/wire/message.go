@@ -14,7 +14,8 @@ import (
 	"cutwatch/sample"
 )
 
-// Frame is about 100 ms of a stream. It can be decoded on its own.
+// Frame is about 100 ms of a stream, the sequence of samples from one run of an
+// agent. It can be decoded on its own.
 type Frame struct {
 	// Stream is new at each start of an agent, and never zero.
 	Stream StreamID
@@ -32,9 +33,9 @@ type Frame struct {
 // about once a second and at each change, until the stream is confirmed closed.
 type Offer struct {
 	Stream StreamID `json:"stream"`
-	// Database is the identity of the database that the agent has pinned, or empty
-	// before its first confirmation. A daemon with another database ignores the
-	// stream.
+	// Database is the identity of the database that first confirmed data to the
+	// agent, or empty before that confirmation. A daemon with another database
+	// ignores the stream.
 	Database string `json:"database,omitempty"`
 	// Agent distinguishes two agents that use the same machine id. It is stored in
 	// the spool, so it survives a restart.
@@ -43,7 +44,7 @@ type Offer struct {
 	// machine.
 	Job string `json:"job,omitempty"`
 	// After, if set, is the agent's previous stream. The daemon accepts no frame
-	// until that stream has ended, so that cuts are judged in order.
+	// until that stream has ended, so that cuts are analysed in order.
 	After StreamID `json:"after,omitempty"`
 	// The agent can send the frames from Oldest up to, but not including,
 	// Next, other than those in Lost. Lost also covers frames before Oldest
@@ -84,11 +85,13 @@ type Loss struct {
 // It answers each Offer, and is also sent as those counts rise.
 type Confirm struct {
 	Stream StreamID `json:"stream"`
-	// Database identifies the daemon's database. The agent pins the first one that it
-	// sees and ignores any other, so a test daemon cannot make it delete data.
+	// Database identifies the daemon's database. The agent records the first
+	// identity that it sees and ignores confirmations with any other, so a test
+	// daemon cannot make it delete data.
 	Database string `json:"database"`
-	// Received is the next frame that the daemon wants. It moves the agent's
-	// send window, and falls when a daemon restarts.
+	// Received is the sequence number of the next frame that the daemon expects.
+	// It advances the agent's send window, and can decrease when a daemon
+	// restarts.
 	Received uint64 `json:"received"`
 	// Sent echoes the Sent of the Offer being answered, if any. If it is above
 	// Received, frames have been lost, and are not merely queued.
@@ -104,8 +107,8 @@ type Confirm struct {
 	Time time.Time `json:"time"`
 }
 
-// Health is an agent's report on itself. In the MQTT last will only Agent is set,
-// and for a replay also Stopped.
+// Health is an agent's report on its own state. In the MQTT last will, only
+// Agent is set, except that an agent replaying a recording also sets Stopped.
 type Health struct {
 	Agent   string `json:"agent"`
 	Online  bool   `json:"online"`
@@ -139,10 +142,11 @@ type Status struct {
 	Light    Light  `json:"light"`
 }
 
-// Light sums up a machine's alerts.
+// Light summarises a machine's alerts as the colour of a stack light.
 type Light string
 
-// Red is a firing alert about the part or the tool; amber is any other alert.
+// The light is Red while an alert about the part or the tool is firing, Amber
+// for any other alert, and otherwise Green.
 const (
 	Green Light = "green"
 	Amber Light = "amber"

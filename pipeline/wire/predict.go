@@ -23,7 +23,8 @@ const (
 	minFitSamples = 64
 )
 
-// predictor holds the fixed-point weights of the preceding counts, oldest first.
+// predictor holds the fixed-point weights of the preceding ADC counts, oldest
+// first.
 type predictor [predictorOrder]int32
 
 func (p *predictor) predict(history *[predictorOrder]int32) int32 {

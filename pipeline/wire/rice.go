@@ -24,7 +24,7 @@ func appendRice(buf []byte, numbers []uint32) []byte {
 		for _, n := range group {
 			sum += uint64(n)
 		}
-		// The best k is close to the base-2 logarithm of the mean.
+		// The best k is close to the base-2 logarithm of the group's mean.
 		k := uint(bits.Len64(sum / uint64(len(group)) / 2))
 		w.write(uint32(k), riceKBits)
 		for _, n := range group {

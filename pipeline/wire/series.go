@@ -20,7 +20,7 @@ var roleCodes = []sample.Role{
 	sample.Tacho,
 }
 
-// The flags of a series.
+// These are the bits of an encoded series' flags byte.
 const (
 	flagScale  = 1 << iota // it has a scale
 	flagPacked             // its values are packed counts, not floats

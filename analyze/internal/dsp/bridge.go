@@ -11,7 +11,7 @@ const maxUnknowns = 48
 
 // Bridge fills gaps with the values that best fit an autoregressive model of
 // the signal (Janssen, Veldhuis and Vries, 1986). Linear interpolation would
-// lose a mode that has only four samples a cycle.
+// lose a vibration that has only 4 samples per cycle.
 type Bridge struct {
 	// Order is the model's order, which is also how many samples on each side of
 	// a gap are used to fill it.
@@ -63,7 +63,8 @@ func (b *Bridge) Fill(x []float64, end int) (longGaps []Span) {
 	}
 
 	// Fitting the model and filling the gaps alternate, each improving the other.
-	// Only the first call needs several rounds, since later ones start from its model.
+	// Only the first call needs several iterations, since later calls start from
+	// the previous call's model.
 	const firstRounds = 4
 	rounds := 1
 	if b.weights == nil {
@@ -89,9 +90,11 @@ func (b *Bridge) Filled() []int { return b.missing }
 // fitModel fits the autoregressive model by the Levinson-Durbin recursion.
 func (b *Bridge) fitModel(x []float64) {
 	const (
-		// A shorter signal gives too noisy an autocorrelation, and leaves the model as it was.
+		// The model is not refitted to a signal shorter than this many times its
+		// order, because the autocorrelation would be too noisy.
 		minSamplesPerOrder = 8
-		// This share of white noise is added, so that a pure tone is not singular.
+		// White noise with this fraction of the signal's power is added, so that
+		// the autocorrelation matrix of a pure tone is not singular.
 		regularization = 1e-9
 	)
 	if len(x) < minSamplesPerOrder*b.Order {

@@ -1,16 +1,17 @@
 // Package dsp holds the signal processing of the analyser: Fourier transforms,
-// spectra, quantiles, interpolation, the bridging of gaps and the removal of
+// spectra, quantiles, interpolation, the filling of gaps and the removal of
 // mains hum.
 package dsp
 
 import "math"
 
-// How much of a channel's spectrum is usable, as a share of its sampling rate.
-// Towards the Nyquist frequency, at 0.5, the converter's filter attenuates the
-// signal and lets aliases through.
+// These are upper limits of a channel's usable frequency band, as fractions of
+// its sampling rate. Towards the Nyquist frequency, at 0.5, the converter's
+// filter attenuates the signal and lets aliases through.
 const (
-	// PassbandShareOfRate is the limit where amplitudes must be right, as in
-	// chatter detection and tap tests. It leaves out the top fifth of the band.
+	// PassbandShareOfRate is the limit where amplitudes must be accurate, as in
+	// chatter detection and tap tests. It leaves out the top 20% of the band
+	// below the Nyquist frequency.
 	PassbandShareOfRate = 0.4
 	// LowAliasShareOfRate is the limit for a fit that corrects for the converter's
 	// filter. Few aliases fall below it.
@@ -24,7 +25,8 @@ const (
 	// ModeShareOfRate is the highest frequency at which a mode is sought. It leaves
 	// a little of the peak's upper flank below the Nyquist frequency.
 	ModeShareOfRate = 0.48
-	// ModeFlankShareOfRate is where the fit of that flank stops.
+	// ModeFlankShareOfRate is the highest frequency used in fitting the upper
+	// flank of a mode's peak.
 	ModeFlankShareOfRate = 0.49
 )
 
@@ -50,8 +52,9 @@ func Sum(x []float64) float64 {
 	return a + b + c + d
 }
 
-// PeakToValley returns the range of a closed, smooth profile. Both extremes are
-// refined by a parabola through the three nearest points.
+// PeakToValley returns the maximum minus the minimum of a smooth, periodic
+// profile. Both extremes are refined by a parabola through the three nearest
+// points.
 func PeakToValley(profile []float64) float64 {
 	high, low := 0, 0
 	highest, lowest := profile[0], profile[0]

@@ -12,23 +12,25 @@ const (
 	// maxHumOrder is the highest harmonic that is removed. Rectifiers and drives
 	// leave little above it.
 	maxHumOrder = 13
-	// maxMainsOffsetHz is how far from nominal the mains is looked for. The grid
-	// stays within about 0.2 Hz, and a generator or a recorder's clock adds as
-	// much again.
+	// maxMainsOffsetHz is the largest deviation from the nominal mains frequency
+	// that is searched. The grid stays within about 0.2 Hz, and a generator or an
+	// error of the recorder's clock can add about another 0.2 Hz.
 	maxMainsOffsetHz = 0.6
-	// mainsDriftHz is how far the grid's frequency moves in a second or so. The
-	// frequency is never taken to be known better than that.
+	// mainsDriftHz is the drift of the grid's frequency in about 1 s. It is the
+	// lower bound of the frequency's standard error.
 	mainsDriftHz = 0.004
-	// spindlePriorRatio is the prior variance of a spindle harmonic, relative to the power of
-	// the hum beside it. It is large because nothing is known of the harmonic, so a sudden
-	// change is attributed to the spindle and not to the hum.
+	// spindlePriorRatio is the prior variance of a spindle harmonic, relative to
+	// the power of the nearest mains harmonic. It is large because nothing is
+	// known of the harmonic, so a sudden change is attributed to the spindle and
+	// not to the hum.
 	spindlePriorRatio = 1e4
 )
 
-// Mains tracks and removes hum. A notch filter would also take out a spindle
-// harmonic at the same frequency. Here each harmonic of the mains shares a Kalman
-// filter with the nearest spindle harmonic, and only the hum is subtracted. Where
-// the two coincide, the hum is extrapolated from the idle signal.
+// Mains tracks and removes mains hum. A notch filter would also take out a
+// spindle harmonic at the same frequency. Here each harmonic of the mains
+// shares a Kalman filter with the nearest spindle harmonic, and only the hum is
+// subtracted. Where the two coincide, the hum is extrapolated from the signal
+// recorded while the tool was not cutting.
 type Mains struct {
 	hz, stdErrorHz float64
 	// The fundamental has the phase phaseCycles at the time phaseAtS.
@@ -40,7 +42,8 @@ type Mains struct {
 type humHarmonic struct {
 	order        float64
 	spindleOrder float64 // of the nearest spindle harmonic
-	// The state is the two complex amplitudes, with their variances and covariance.
+	// The state is the complex amplitudes of the mains harmonic and of the
+	// spindle harmonic, with their variances and covariance.
 	hum, spindle       complex128
 	humVar, spindleVar float64
 	covariance         complex128
@@ -56,17 +59,21 @@ func FindMains(x []float64, firstS, rateHz, spindleHz float64) *Mains {
 		minLengthS = 0.075
 		// zeroPadding halves the bins' spacing, so that a peak is not missed between two.
 		zeroPadding = 2
-		// searchStepHz trades the time of the search against the error that refine must correct.
+		// searchStepHz trades the time of the search against the frequency error
+		// that refine must correct.
 		searchStepHz = 0.05
-		// The noise floor is taken over at least this many Hz, and this many
-		// resolved bins, to either side, so that the peak itself hardly affects it.
+		// The noise floor is estimated over floorHalfWidthHz or floorHalfWidthBins
+		// to either side, whichever is wider, so that the peak itself hardly
+		// affects it. A bin here is the frequency resolution, 1/lengthS.
 		floorHalfWidthHz, floorHalfWidthBins = 30, 12
 		// Noise alone reaches minPeakToNoise times its floor in about one bin in a million.
 		minPeakToNoise = 14
-		// A peak closer than this many resolved bins to a spindle harmonic cannot be told from it.
+		// A peak closer to a spindle harmonic than this many times the frequency
+		// resolution cannot be distinguished from it.
 		minSeparationBins = 1.5
-		// Hum must show at one of its first harmonics. A peak far up may lie on a
-		// multiple by chance.
+		// At least one harmonic of order up to maxFirstOrder must be detected,
+		// because a peak at a high frequency may coincide with a multiple of the
+		// mains frequency by chance.
 		maxFirstOrder = 3
 	)
 	lengthS := float64(len(x)) / rateHz
@@ -88,7 +95,9 @@ func FindMains(x []float64, firstS, rateHz, spindleHz float64) *Mains {
 				ratio := spectrum.At(k*m.hz) / floors[int(k)]
 				if ratio > minPeakToNoise && (spindleHz == 0 || math.Abs(math.Remainder(k*m.hz, spindleHz)) > minSeparationBins/lengthS) {
 					score += ratio
-					// A Hann window's noise bandwidth is 1.5 bins, and a squared amplitude is twice a power.
+					// humVar is the noise variance of the amplitude, 3·density/lengthS: a
+					// Hann window's noise bandwidth is 1.5/lengthS, and a squared
+					// amplitude is 2 times the power.
 					m.harmonics = append(m.harmonics, humHarmonic{order: k, humVar: 3 * floors[int(k)] / lengthS})
 				}
 			}
@@ -107,18 +116,19 @@ func FindMains(x []float64, firstS, rateHz, spindleHz float64) *Mains {
 // whether the frequency is still that of the mains.
 func (m *Mains) refine(x []float64, firstS, rateHz float64) bool {
 	const (
-		// The early and the late window lie a third of the signal apart. A longer
-		// lag would show an error of frequency better, but shorten the windows.
+		// The late window starts 1/lagDivisor of the signal's length after the
+		// early one. A longer lag would make the phase difference more sensitive to
+		// a frequency error, but would shorten the windows.
 		lagDivisor = 3
-		// The frequency's standard error has two terms. One comes from noise, and
-		// is noiseErrorBins resolved bins at an amplitude equal to the noise. The
-		// other, shortErrorHz at a length of one second, falls with the cube of
-		// the length, and so distrusts a short signal however clean it is.
+		// The frequency's standard error is the sum of two terms. The noise term is
+		// noiseErrorBins·(noise amplitude / hum amplitude) / (order·lengthS). The
+		// other, shortErrorHz/lengthS³, gives a short signal a large error even if
+		// it has no noise.
 		noiseErrorBins, shortErrorHz = 0.6, 1e-4
 		// The frequency may lie this many standard errors outside the grid's range.
 		maxStdErrors = 3
-		// priorSDHz is the usual spread of a grid about its nominal frequency. It
-		// matters after a short idle signal.
+		// priorSDHz is the usual standard deviation of a grid's frequency about its
+		// nominal value. The prior matters when x is short.
 		priorSDHz = 0.1
 	)
 	// Rounding to tens gives 50 or 60 Hz.
@@ -144,8 +154,9 @@ func (m *Mains) refine(x []float64, firstS, rateHz float64) bool {
 // initAmplitudes starts each harmonic's filter from its amplitude in x, and
 // returns the harmonic with the best signal-to-noise ratio.
 func (m *Mains) initAmplitudes(x Windowed, firstS, rateHz float64) (clearest *humHarmonic) {
-	// A block of the cut is shorter and noisier than x. This ratio of their variances is a
-	// first guess, which the filter's innovations soon correct.
+	// A block of the cut is shorter and noisier than x. This ratio of the
+	// measurement variance in a block to that in x is an initial value, which the
+	// filter's innovations soon correct.
 	const blockVarianceRatio = 10
 	for i := range m.harmonics {
 		h := &m.harmonics[i]
@@ -166,7 +177,8 @@ func (m *Mains) amplitude(h *humHarmonic, x Windowed, firstS, rateHz float64) co
 	return x.Amplitude(h.order*m.hz/rateHz, h.order*m.cyclesAt(firstS))
 }
 
-// Frequencies returns those of the harmonics at which there is hum. A nil Mains has none.
+// Frequencies returns the frequencies of the mains harmonics that were
+// detected. It returns nil for a nil Mains.
 func (m *Mains) Frequencies() (hz []float64) {
 	if m != nil {
 		for _, h := range m.harmonics {
@@ -195,7 +207,8 @@ func (m *Mains) Update(x []float64, firstS, rateHz float64, turnsAt func(timeS f
 		relativeVariancePerS = 1e-4
 		// An error of frequency is taken to persist for at least this long.
 		minErrorDurationS = 1
-		// Each block is taken to shrink the frequency's standard error by this factor.
+		// Each block is assumed to multiply the frequency's standard error by this
+		// factor.
 		errorDecay = 0.9
 	)
 	lengthS := float64(len(x)) / rateHz
@@ -233,10 +246,12 @@ func (m *Mains) Update(x []float64, firstS, rateHz float64, turnsAt func(timeS f
 
 // spindleLeakage returns the factor with which the nearest spindle harmonic
 // enters the amplitude measured for h in a block. If another spindle harmonic
-// has become the nearest, it restarts that half of the filter.
+// has become the nearest, it resets the filter's spindle state.
 func (m *Mains) spindleLeakage(h *humHarmonic, firstS, lengthS float64, turnsAt func(float64) float64) complex128 {
 	const (
-		// This is a little over half an order, so that the choice has hysteresis.
+		// The tracked spindle harmonic changes once it is more than this many
+		// spindle orders from the mains harmonic. A value above 0.5 gives the
+		// choice hysteresis.
 		maxDistanceOrders = 0.6
 		// The two frequencies are close, so a few points integrate their beat over the block.
 		points = 16
@@ -260,14 +275,15 @@ func (m *Mains) spindleLeakage(h *humHarmonic, firstS, lengthS float64, turnsAt 
 // correct is the Kalman filter's update for a measurement of hum + leakage·spindle.
 func (h *humHarmonic) correct(measured, leakage complex128) {
 	const (
-		// The cut's noise is far above the idle signal's, so the measurement's
-		// variance is learned from the innovations, over about four blocks.
+		// The noise is far higher during a cut than while idle, so the measurement
+		// variance is estimated from the innovations, by exponential smoothing over
+		// about 4 blocks.
 		noiseSmoothing = 0.25
-		// Even where the state's uncertainty could explain an innovation, up to a tenth of its
-		// power is attributed to noise.
+		// Even where the state's uncertainty could explain an innovation, up to
+		// 1/noiseDivisor of its power is attributed to noise.
 		noiseDivisor = 10
-		// One update shrinks a variance by these factors at most, so that rounding
-		// cannot make it zero or negative.
+		// One update multiplies a variance by no less than these factors, so that
+		// rounding cannot make it zero or negative.
 		minHumVarFactor, minSpindleVarFactor = 1e-9, 1e-12
 	)
 	innovation := measured - h.hum - leakage*h.spindle

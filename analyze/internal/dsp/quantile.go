@@ -6,7 +6,7 @@ import (
 )
 
 // Quantiles estimates quantiles of any number of values in bounded memory. It
-// is exact for the first thousand or so. After that, values of neighbouring rank
+// is exact for fewer than 1024 values. After that, values of neighbouring rank
 // are merged into their weighted mean.
 type Quantiles struct {
 	points []weightedValue // in rising order
@@ -50,8 +50,8 @@ func (q *Quantiles) Add(value float64) {
 // Count returns how many values were added.
 func (q *Quantiles) Count() int { return int(q.count) }
 
-// At returns the value below which the given share lies, interpolated between
-// ranks, or NaN if there are no values.
+// At returns the quantile at the probability share, interpolated between ranks,
+// or NaN if there are no values.
 func (q *Quantiles) At(share float64) float64 {
 	target := share * (q.count - 1)
 	below, previousRank, previous := 0.0, 0.0, math.NaN()

@@ -71,8 +71,8 @@ func (s Spectrum) At(hz float64) float64 {
 }
 
 // NoiseFloor returns the mean density of a periodogram's noise within
-// halfWidthHz of a frequency. It is estimated from the median, which a few peaks
-// do not affect. It is infinite beyond the last bin.
+// halfWidthHz of a frequency. It is estimated from the median, which is
+// insensitive to a few peaks. It is infinite beyond the last bin.
 func (s Spectrum) NoiseFloor(hz, halfWidthHz float64) float64 {
 	const (
 		// A wider band is subsampled to this many bins, which bounds the cost.

@@ -51,7 +51,9 @@ func Window(dst, x []float64) Windowed {
 // It is relative to a reference whose phase at the first sample is startCycles.
 func (w Windowed) Amplitude(cyclesPerSample, startCycles float64) (sum complex128) {
 	var o oscillator
-	// One factor of two restores the window's mean of ½, and one the negative frequency.
+	// The scale is 4/n: a factor of 2 compensates for the window's mean of 0.5,
+	// and another for the half of the amplitude that lies at the negative
+	// frequency.
 	o.start(complex(4/float64(max(len(w), 1)), 0), -cyclesPerSample, -startCycles)
 	for block := range slices.Chunk(w, oscillatorBlock) {
 		var blockSum complex128

@@ -48,8 +48,9 @@ func (m Mixture) quantile(chance float64) float64 {
 		sd := math.Sqrt(n.Variance)
 		low, high, narrowestSD = min(low, n.Mean+z*sd), max(high, n.Mean+z*sd), min(narrowestSD, sd)
 	}
-	// The search ends once the bracket is a negligible fraction of the narrowest component, or
-	// after more halvings than a float64 has bits of precision.
+	// The search ends once the bracket is no wider than 1/bracketsPerSD of the
+	// smallest standard deviation of a component, or after more halvings than a
+	// float64 has bits of precision.
 	const maxHalvings, bracketsPerSD = 64, 500
 	for step := 0; step < maxHalvings && high-low > narrowestSD/bracketsPerSD; step++ {
 		if middle := (low + high) / 2; m.CDF(middle) < chance {

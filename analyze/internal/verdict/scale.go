@@ -11,7 +11,8 @@ import (
 // Its standard deviations (SD) are on that scale.
 type Scale struct {
 	Log bool
-	// baseBiasSD is the uncertainty that every uncalibrated prediction has.
+	// baseBiasSD is the systematic uncertainty of every prediction that gauge
+	// readings have not calibrated.
 	baseBiasSD float64
 	// ScatterSD is the prior estimate of the scatter between readings of similar parts.
 	ScatterSD float64
@@ -25,12 +26,13 @@ const (
 	// published pairs of vibration and measured roundness (Orgiyan, Balaniuk and colleagues)
 	// differ from the formula by −5 to +33%.
 	DeflectionSD = 0.2
-	// roughnessSD is the same for Ra. It is larger because the Ra of ideal feed marks differs
-	// from that of real turned surfaces by 30 to 50%, and repeats of one cut differ by 17 to
-	// 34%.
+	// roughnessSD is the relative uncertainty of a modelled Ra. It is larger than
+	// DeflectionSD because the Ra of ideal feed marks differs from that of real
+	// turned surfaces by 30 to 50%, and repeats of one cut differ by 17 to 34%.
 	roughnessSD = 0.5
-	// trialTransferSD is our assumption of how far another day's insert and stock move a
-	// result from that of the trials to which its model was fitted.
+	// trialTransferSD is the assumed relative uncertainty of applying a model
+	// fitted to cutting trials to a cut made on another day, with another insert
+	// and other stock.
 	trialTransferSD = 0.1
 	// ToolSettingSDUM is the error in setting a tool to size, which no sensor sees. We assume
 	// a 90% interval of ±5 µm on the diameter.
@@ -40,9 +42,10 @@ const (
 	MinValueUM = 0.001
 )
 
-// The priors of [Scale.ScatterSD] and [Scale.OutlierSD] are our assumptions. The scatter is
-// only a starting point, which gauge readings correct. A larger outlier SD lets grosser
-// mistakes be recognised as such, and moderate ones less readily.
+// The priors of [Scale.ScatterSD] and [Scale.OutlierSD] are our assumptions.
+// The scatter is only a starting point, which gauge readings correct. A larger
+// outlier SD makes gross errors easier to recognise as outliers, and moderate
+// ones harder.
 const (
 	roundnessScatterSD, roundnessOutlierSD = 0.09, 1
 	raScatterSD, raOutlierSD               = 0.12, 1.5
@@ -101,7 +104,8 @@ func (s Scale) GaugeSD(errorUM, valueUM float64) float64 {
 	return sd
 }
 
-// GaugeVariance returns the variance of that gauge's reading at a point x of the scale.
+// GaugeVariance returns the variance of a reading by a gauge whose error is
+// uniform within ±errorUM, at the value x on the scale.
 func (s Scale) GaugeVariance(errorUM, x float64) float64 {
 	// The value is raised to at least the gauge's error, because the relative error would
 	// otherwise grow without bound as the value nears zero.

@@ -1,7 +1,9 @@
-// Package verdict turns a model's estimate into a prediction: what a gauge would read,
-// with a 90% interval, and whether the part is within the job's limits.
+// Package verdict turns a model's estimate into a prediction: what a gauge
+// would read, with a 90% interval, and whether the part is within the job's
+// limits.
 //
-// It knows nothing of earlier cuts. What gauge readings have shown comes in as a [Calibration].
+// The package keeps no state between cuts. The caller passes the effect of
+// earlier gauge readings as a [Calibration].
 package verdict
 
 import (
@@ -26,9 +28,10 @@ type Estimate struct {
 	// Both are on a log scale for roundness and Ra, and in µm for size. [Predict] adds the
 	// uncertainty that every uncalibrated prediction has.
 	ScatterSD, BiasSD float64
-	// Measured says that the value comes from a fit to gauged trials, whose own error is
-	// already in ScatterSD and BiasSD. [Predict] then adds only the uncertainty of applying
-	// those trials to this cut.
+	// Measured says that the value comes from a model fitted to cutting trials
+	// with measured results, whose error is already in ScatterSD and BiasSD.
+	// [Predict] then adds only the uncertainty of applying those trials to this
+	// cut.
 	Measured bool
 	// UndecidedReason, if not empty, keeps the verdict undecided and gives the reason.
 	UndecidedReason string
