@@ -59,8 +59,9 @@ type Setup struct {
 	SpindleStopped bool
 }
 
-// unverifiedAirKept is how many chunks of the idle signal are kept until a first load has been
-// seen, since the stream may have begun in a cut.
+// unverifiedAirKept is how many chunks of the idle signal (the air: the tool is out of the
+// metal) are kept until a first load has been seen, since the stream may have begun during a
+// cut.
 const unverifiedAirKept = 4 * chunk.PerSecond
 
 // Analyzer analyses one stream. It is not safe for concurrent use.
@@ -74,10 +75,12 @@ type Analyzer struct {
 	queue    detect.Chunks
 
 	state state
-	// inAir is the state as it was when the tool was last surely in the air. saved
-	// is the same, except that it does not advance while there is a deferred cut.
+	// inAir is a copy of state from the last time that the machine was known to be idle. saved
+	// is the copy that checkpoints store. It equals inAir, except that it is not updated while
+	// a cut is deferred.
 	inAir, saved state
-	// recent are the chunks since state.From. A load's chunks are added until it proves to be a cut.
+	// recent holds the chunks since state.From. The chunks of a load are appended until the
+	// load is classified as a cut.
 	recent detect.Chunks
 
 	// load is the load that is being tracked since an onset, or nil. cut is nil until the load proves to be a pass.
@@ -91,7 +94,7 @@ type Analyzer struct {
 type state struct {
 	Started bool    `json:"started"`
 	StartS  float64 `json:"start_s"`
-	// Next is the chunk to analyse next, and From the first that is kept to look back on.
+	// Next is the index of the next chunk to analyse, and From that of the oldest chunk kept.
 	From int64 `json:"from"`
 	Next int64 `json:"next"`
 	// AfterLoss is set after lost data, until the tool has been seen in the air.
@@ -105,8 +108,8 @@ func New(options Options) *Analyzer {
 	return &Analyzer{options: options, buffer: new(chunk.Buffer)}
 }
 
-// Push takes the stream's next block, and keeps none of its slices. Samples
-// that make no sense count as missed, and those seen before are ignored.
+// Push analyses the stream's next block. It retains none of the block's slices. Invalid
+// samples count as missing, and samples that were already received are ignored.
 func (a *Analyzer) Push(block sample.Block) {
 	if a.closed || !chunk.HasValidTimes(&block) {
 		return
@@ -144,7 +147,8 @@ func (a *Analyzer) receive(c *chunk.Chunk) {
 	a.drain()
 }
 
-// drain analyses the queue. A load that ends puts back the chunks that follow it.
+// drain analyses the queued chunks. When a load ends, the chunks after its end are queued
+// again.
 func (a *Analyzer) drain() {
 	for len(a.queue) > 0 {
 		c := a.queue[0]
@@ -166,7 +170,8 @@ func (a *Analyzer) drain() {
 	}
 }
 
-// interrupt finishes all that is open, because the stream has ended or has a long gap.
+// interrupt finishes any open load, open cut and deferred cut, because the stream has ended or
+// has a long gap.
 func (a *Analyzer) interrupt(complete bool) {
 	for a.load != nil {
 		a.load.Stop()
@@ -196,7 +201,7 @@ func (a *Analyzer) remember(c *chunk.Chunk) {
 
 func hasData(c *chunk.Chunk) bool { return len(c.Runs) > 0 || len(c.PulsesS) > 0 }
 
-// addToWhole takes a chunk of a stream that is one cut.
+// addToWhole processes a chunk when Options.Whole is set, so that the stream is one cut.
 func (a *Analyzer) addToWhole(c *chunk.Chunk) {
 	switch {
 	case a.cut != nil:
@@ -210,7 +215,7 @@ func (a *Analyzer) addToWhole(c *chunk.Chunk) {
 	}
 }
 
-// watchAir takes a chunk between loads.
+// watchAir processes a chunk while no load is being tracked, and starts a load at an onset.
 func (a *Analyzer) watchAir(c *chunk.Chunk) {
 	wasPending := a.state.Air.OnsetPending()
 	onset := a.state.Air.Add(c)
@@ -226,7 +231,8 @@ func (a *Analyzer) watchAir(c *chunk.Chunk) {
 	}
 }
 
-// save trims the air that is kept, and notes the state as the one to resume from.
+// save drops the idle chunks that are no longer needed, and records the state as the one to
+// resume from.
 func (a *Analyzer) save() {
 	keep := int64(unverifiedAirKept)
 	if a.state.Air.Verified {

@@ -18,10 +18,13 @@ type channel struct {
 	filter sample.Filter
 	// lastSeen is the last chunk with a sample.
 	lastSeen int64
-	// unzeroed is set where the recording has no air, so that the means include the sensor's zero.
-	unzeroed      bool
+	// unzeroed is set if the recording has no idle signal, so that the means include the
+	// sensor's zero offset.
+	unzeroed bool
+	// before and after are the sensor's zero offsets, measured before and after the cut.
 	before, after zero
-	// sensorVariance is the sensor's own noise, or 0 if it was not seen in the air.
+	// sensorVariance is the variance of the sensor's own noise, or 0 if no idle signal was
+	// seen.
 	sensorVariance float64
 	sampleChecks
 	// chatter is nil until the search has started, and for a channel too slow for it.
@@ -32,7 +35,8 @@ type channel struct {
 // findChannels sets up a channel for each sensor in the chunks that has none yet.
 // air is nil if the machine has not been seen with the tool in the air.
 func (c *cut) findChannels(chunks detect.Chunks, air *detect.Air, unzeroed bool) {
-	// A zero from before a gap in the data may have drifted well beyond its scatter.
+	// A zero measured before a gap in the data may have drifted, so its standard error is
+	// multiplied by this factor.
 	const staleZeroFactor = 3
 	for _, role := range sample.Roles() {
 		at := slices.IndexFunc(chunks, func(c *chunk.Chunk) bool { return c.Run(role) != nil && c.Run(role).Count > 0 })
@@ -78,8 +82,8 @@ func (c *cut) rolesWithoutModel() []sample.Role {
 	return nil
 }
 
-// fallsSilent reports whether this is the chunk at which the channel has been without samples
-// for too long to overlook. It is true once for each silence.
+// fallsSilent reports whether next is the chunk at which the time without samples reaches its
+// limit. It is true once for each dropout.
 func (ch *channel) fallsSilent(next *chunk.Chunk) bool {
 	// Longer limits would overlook a dead sensor for longer, and shorter ones report a brief stall.
 	const maxSilentChunks, maxMissedSamples = chunk.PerSecond / 5, 5
@@ -89,16 +93,17 @@ func (ch *channel) fallsSilent(next *chunk.Chunk) bool {
 	return next.Index-ch.lastSeen == maxSilentChunks+int64(maxMissedSamples*chunk.PerSecond/ch.rateHz)
 }
 
-// steadyMean sums up a channel's samples over steady cutting.
+// steadyMean accumulates the mean and variance of a channel's samples during steady cutting.
 type steadyMean struct {
 	chunk.Moments
 	fromS, toS float64
-	// The standard error comes from batch means: those of half a second are nearly
-	// independent, where samples are not. A short stretch has only those of a tenth.
+	// The standard error comes from batch means. Samples are correlated, but means over 0.5 s
+	// (long) are nearly independent. A short stretch has too few, and uses means over 0.1 s
+	// (short).
 	long, short batchMeans
 }
 
-// batchMeans sums up the means of consecutive batches of samples.
+// batchMeans accumulates the moments of the means of consecutive batches of samples.
 type batchMeans struct {
 	chunk.Moments
 	open     chunk.Moments
@@ -140,7 +145,7 @@ func (steady *steadyMean) join(later *steadyMean) {
 	}
 }
 
-// mean returns a steady mean less the channel's zero, and its standard error.
+// mean returns the steady mean minus the channel's zero offset, and its standard error.
 func (ch *channel) mean(steady *steadyMean) (value, stdError float64, ok bool) {
 	if steady.Count == 0 || !detect.HasLevel(ch.role) {
 		return 0, 0, false

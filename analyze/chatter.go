@@ -29,7 +29,8 @@ func (c *cut) chatterSpeed(last *chunk.Chunk) chatter.Speed {
 	if hz := c.tacho.SpeedHzAt(last.EndS() - chatter.SpeedLagS); hz > 0 {
 		return chatter.Speed{RPM: 60 * hz, FromTacho: true}
 	}
-	// Only a settled analysis counts. The early one is skipped with FinalOnly, which must not change the result.
+	// Use a stretch's speed only once its fit has settled. FinalOnly skips the earlier,
+	// provisional analysis, and must not change the result.
 	if n := len(c.stretches); n > 0 && c.stretches[n-1].settled {
 		return chatter.Speed{RPM: c.stretches[n-1].analysis.SpeedRPM()}
 	}

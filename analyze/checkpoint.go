@@ -7,8 +7,8 @@ import (
 	"cutwatch/analyze/internal/chunk"
 )
 
-// checkpointVersion changes whenever a state would resume differently. Version 1
-// lacks the last pass and the sensors' own noise, and has two keys that are no longer needed.
+// checkpointVersion changes whenever a stored state would resume differently. Version 1 lacks
+// the last pass and the sensors' noise variance, and has 2 keys that are no longer needed.
 const checkpointVersion = 2
 
 type checkpoint struct {
@@ -16,11 +16,11 @@ type checkpoint struct {
 	state
 }
 
-// Checkpoint returns a small state and a stream time, from which [Resume] can
-// carry on. The time lies before any cut that is not finished, and a second or a few behind
-// while the machine is idle. The state is opaque, and later releases read it.
+// Checkpoint returns a small state and a stream time from which [Resume] can continue. The
+// time is before any unfinished cut, and about 1 to 4 s behind the stream while the machine is
+// idle. The state is opaque, and later releases can read it.
 func (a *Analyzer) Checkpoint() (fromS float64, state []byte) {
-	// Encoding cannot fail: the buffer lets no value in whose square is not finite.
+	// Encoding cannot fail, because the buffer rejects any value whose square is not finite.
 	state, _ = json.Marshal(checkpoint{checkpointVersion, a.saved})
 	return a.saved.fromS(), state
 }
@@ -29,8 +29,9 @@ func (s *state) fromS() float64 {
 	return max(s.StartS, float64(s.From)*chunk.DurationS-chunk.SlackS)
 }
 
-// Resume returns an analyser that, fed again from any block that starts at or
-// before the checkpoint's time, emits just what the first would have from there.
+// Resume returns an analyser restored from a checkpoint. When it is fed the stream from any
+// block that starts at or before the checkpoint's time, it emits exactly what the original
+// analyser would have emitted from that time on.
 func Resume(options Options, state []byte) (*Analyzer, error) {
 	var c checkpoint
 	if err := json.Unmarshal(state, &c); err != nil {

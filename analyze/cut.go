@@ -30,13 +30,16 @@ type cut struct {
 	header result.Cut
 	// start is the index of the cut's first chunk, and now the index after its latest.
 	start, now int64
-	// pass is nil for a cut that came trimmed, and so is one steady stretch.
+	// pass is nil for a recording that is already trimmed to the cut. Such a cut is a single
+	// stretch (span of steady load).
 	pass *detect.Load
 	// broken is set if the signal stopped, and incomplete if any of it is missing.
 	broken, incomplete bool
 	notes              []string
 
-	// airBefore gives the zeros, the hum and the noise. airUnverified is set if it may have been the tool's entry.
+	// airBefore is the idle signal before the cut, from which the zero offsets, the mains hum
+	// and the noise are measured. airUnverified is set if that signal may really be the tool's
+	// entry.
 	airBefore     detect.Chunks
 	airUnverified bool
 	// undecided are the chunks that are not yet known to lie in a stretch or outside.
@@ -69,7 +72,8 @@ func (a *Analyzer) newCut(first *chunk.Chunk, s Setup) *cut {
 	return c
 }
 
-// startPass takes the chunks so far of a pass that was found in the signal, with the air before its onset.
+// startPass starts the analysis of a detected pass. chunks holds the pass so far, preceded by
+// the idle signal before the chunk index onset.
 func (c *cut) startPass(pass *detect.Load, air *detect.Air, chunks detect.Chunks, onset int64, afterLoss bool) {
 	c.pass, c.airUnverified, c.chatterTo = pass, !air.Verified, pass.Stretches[0].From
 	if before := chunks.Before(onset); afterLoss {
@@ -91,8 +95,9 @@ func (c *cut) startPass(pass *detect.Load, air *detect.Air, chunks detect.Chunks
 	}
 }
 
-// startTrimmed takes the first chunks of a cut that is steady throughout. unzeroed
-// says that no air will be seen, so that its means include the sensors' zeros.
+// startTrimmed starts the analysis of a cut that is steady throughout, from its first chunks.
+// unzeroed means that there will be no idle signal, so the means include the sensors' zero
+// offsets.
 func (c *cut) startTrimmed(chunks detect.Chunks, unzeroed bool) {
 	c.findChannels(chunks, nil, unzeroed)
 	for _, next := range chunks {
@@ -118,7 +123,7 @@ func (c *cut) add(next *chunk.Chunk) {
 		c.findChannels(detect.Chunks{next}, nil, true /* unzeroed */)
 	}
 	c.analyseChunk(next)
-	// Chatter does not wait for the next estimate.
+	// The start of chatter is reported at once, without waiting for the next live estimate.
 	chatterBegins := !c.chatterReported && c.chatter() != nil && c.chatter().Detected
 	c.chatterReported = c.chatterReported || chatterBegins
 	if (c.pass == nil || !c.pass.Over) && (chatterBegins || (next.Index-c.start)%liveInterval == 0) {
@@ -126,11 +131,12 @@ func (c *cut) add(next *chunk.Chunk) {
 	}
 }
 
-// analyseChunk analyses a chunk, and the earlier ones whose place in the pass is now known.
+// analyseChunk analyses a chunk, and any earlier chunks whose assignment to a stretch is now
+// final.
 func (c *cut) analyseChunk(next *chunk.Chunk) {
 	c.now = next.Index + 1
 	c.followSpindle(next)
-	// What is lost well after the exit is not the cut's.
+	// Data lost well after the tool's exit does not make the cut incomplete.
 	if next.Lost && (c.pass == nil || next.Index < c.pass.End+2*zeroWindow) {
 		c.markIncomplete("data was lost during the cut")
 	}
@@ -148,7 +154,7 @@ func (c *cut) analyseChunk(next *chunk.Chunk) {
 	c.distribute()
 }
 
-// distribute adds each chunk whose place in the pass is now final to its stretch, if it has one.
+// distribute adds each chunk whose assignment is now final to its stretch, if it lies in one.
 func (c *cut) distribute() {
 	// Chatter is searched for outside the stretches too, since it can make the load unsteady.
 	for _, next := range c.undecided.Between(c.chatterTo, c.pass.InMetalTo) {
@@ -195,7 +201,7 @@ func (c *cut) periodS() float64 {
 	return 60 / c.setup.SpeedRPM
 }
 
-// stop notes why the cut's end was not seen.
+// stop records why the cut's end was not observed.
 func (c *cut) stop(complete bool) {
 	switch {
 	case c.pass != nil && c.pass.Broken:
@@ -209,7 +215,7 @@ func (c *cut) stop(complete bool) {
 	}
 }
 
-// end returns the chunk after the cut's last so far.
+// end returns the index after the cut's last chunk so far.
 func (c *cut) end() int64 {
 	if c.pass == nil {
 		return c.now
@@ -217,13 +223,14 @@ func (c *cut) end() int64 {
 	return max(c.pass.End, c.start+1)
 }
 
-// finish completes the analysis, given the air after the cut.
+// finish completes the analysis, given the idle signal after the cut.
 func (c *cut) finish(air detect.Chunks) {
 	if c.pass != nil {
 		c.distribute()
 	}
 	if len(air) > 0 && !c.broken {
-		// Only the end of the air is used, since the tool may still be ringing before that.
+		// Only the end of the idle signal is used, since the tool may still be vibrating
+		// before that.
 		air = air.Since(air[len(air)-1].Index + 1 - zeroWindow)
 		for _, ch := range c.channels {
 			ch.after = measureZero(air, ch.role)

@@ -15,20 +15,24 @@ import (
 )
 
 const (
-	// revolutionScatter is about how much one revolution's roundness differs from the next one's, as a share.
+	// revolutionScatter is the approximate relative variation of roundness between
+	// revolutions.
 	revolutionScatter = 0.25
 	// A speed within speedMultipleTolerance of a multiple of the nominal one is that multiple.
 	speedMultipleTolerance = 0.06
-	// Above maxNoiseShare of the profile's variance, the value says more of the sensor than of the part.
+	// If sensor noise exceeds the fraction maxNoiseShare of the profile's variance, the
+	// roundness mostly reflects the sensor and not the part.
 	maxNoiseShare = 0.6
-	// maxSpuriousShare caps the share of the roundness that is put down to noise, which
-	// keeps the lower end of its interval above zero.
+	// maxSpuriousShare caps the fraction of the roundness that is attributed to noise, which
+	// keeps the lower end of its interval above 0.
 	maxSpuriousShare = 0.7
-	// overcutError is the relative error of how much deeper a vibrating nose cuts, which a few traces give.
+	// overcutError is the relative error of the overcut, which is the extra depth that a
+	// vibrating tool nose cuts. The overcut is estimated from only a few traces.
 	overcutError = 0.1
 )
 
-// estimator works out what one cutter leaves in one stretch, before any calibration.
+// estimator computes the uncalibrated roundness, roughness and size that one cutter produces
+// in one stretch of steady load.
 type estimator struct {
 	cut     *cut
 	stretch *stretch
@@ -40,7 +44,8 @@ func (c *cut) estimator(s *stretch, cutter int) estimator {
 	return estimator{c, s, &s.analysis.Outcome.Cutters[cutter], &s.analysis.Finishes[cutter]}
 }
 
-// tachoProblem is not empty if the tacho seems to have several marks. An oval would then pass for runout.
+// tachoProblem returns a message if the tacho seems to give several pulses per revolution, and
+// otherwise "". Ovality would then be mistaken for runout.
 func (x estimator) tachoProblem() string {
 	ratio := x.cut.speedRPM() / x.cut.setup.SpeedRPM
 	if marks := math.Round(ratio); x.stretch.analysis.Evidence.Tacho && marks >= 2 && math.Abs(ratio/marks-1) < speedMultipleTolerance {
@@ -49,7 +54,8 @@ func (x estimator) tachoProblem() string {
 	return ""
 }
 
-// fromMotion starts an estimate that follows from the cutter's motion.
+// fromMotion returns an estimate of valueUM with the uncertainty of the cutter's estimated
+// displacement.
 func (x estimator) fromMotion(valueUM float64) *verdict.Estimate {
 	e := &verdict.Estimate{ValueUM: valueUM, BiasSD: x.cutter.BiasSD, UndecidedReason: x.cutter.UndecidedReason}
 	e.ScatterSD = math.Hypot(x.cutter.ScatterSD, revolutionScatter/math.Sqrt(float64(x.finish.Revolutions)))
@@ -68,9 +74,11 @@ func (x estimator) roundness() *verdict.Estimate {
 	case x.finish.Revolutions > 1:
 		e = x.fromMotion(x.finish.RoundnessUM)
 		e.BiasSD = math.Hypot(e.BiasSD, min(x.finish.NoiseShare, 1)/2)
-		// Noise may hide a lobing of twice its standard error, so the interval reaches up to that.
+		// Noise may mask lobing of up to 2 standard errors, so widen the interval to include
+		// that.
 		e.ScatterSD = math.Hypot(e.ScatterSD, math.Log1p(2*x.finish.ShapeStdErrorUM/e.ValueUM)/2)
-		// It also reaches down to the roundness without the lobing that later proved to be noise.
+		// Also widen it to include the roundness without the lobing that later proved to be
+		// noise.
 		const z95 = 1.645 // the 95th percentile of the normal distribution
 		e.ScatterSD = math.Hypot(e.ScatterSD, math.Log1p(-min(x.finish.SpuriousShapeUM/e.ValueUM, maxSpuriousShare))/z95)
 		// Noise can only raise the value, so a part that is well within its limit still passes.
@@ -140,8 +148,8 @@ func (x estimator) ra(out *result.Cut) *verdict.Estimate {
 	return e
 }
 
-// surfaceRa returns the Ra of the job's response surface, or nil if it has
-// none or that does not hold here.
+// surfaceRa returns the Ra from the job's response surface (an empirical model), or nil if the
+// job has none or it is not valid for this cut.
 func (x estimator) surfaceRa(out *result.Cut) *verdict.Estimate {
 	signals := map[string]float64{}
 	for _, ch := range x.cut.channels {

@@ -9,7 +9,8 @@ import (
 	"cutwatch/result"
 )
 
-// sensorFault describes the fault of a channel that a stretch's model reads, or is empty.
+// sensorFault describes a fault in any channel that the stretch's model reads. It returns ""
+// if there is none.
 func (c *cut) sensorFault(s *stretch) string {
 	for _, role := range s.analysis.Reads {
 		if ch := c.channel(role); ch != nil && ch.fault() != "" {
@@ -19,9 +20,11 @@ func (c *cut) sensorFault(s *stretch) string {
 	return ""
 }
 
-// implausibleForce describes a fitted force that no such cut could give, or is empty.
+// implausibleForce returns a message if the fitted force constant is impossibly far from the
+// job's, and otherwise "".
 func (c *cut) implausibleForce(forceConstant *result.Parameter) string {
-	// Material, wear and stock explain a factor of ten or so. A wrong unit is a thousand.
+	// Material, wear and stock explain a factor of about 10. A wrong unit gives a factor of
+	// 1,000.
 	const maxFactor = 100
 	const advice = "check the channel's scale and unit, and the job's depth and feed"
 	if forceConstant == nil || !model.Finite(*forceConstant) {
@@ -50,7 +53,8 @@ func (s *sampleChecks) checkSamples(run *chunk.Run) {
 
 // fault says why the channel's values cannot be relied on, or is empty.
 func (ch *channel) fault() string {
-	// Gaps are filled in well up to this share. Fewer expected samples than minExpected are too few to judge.
+	// Gaps are filled reliably up to the fraction maxMissedShare of the samples. That fraction
+	// is tested only once more than minExpected samples were due.
 	const maxMissedShare, minExpected = 0.1, 100
 	switch missed := 1 - float64(ch.received)/float64(max(ch.expected, 1)); {
 	case ch.clipped > 1:
@@ -67,14 +71,15 @@ func (ch *channel) fault() string {
 	return ""
 }
 
-// atZero reports whether a value is the idle level, on which a sensor without noise rests between ribs.
+// atZero reports whether v equals the idle level. A noise-free signal stays at that level
+// between the ribs of an interrupted cut, which must not be mistaken for clipping.
 func (ch *channel) atZero(v float64) bool { return math.Abs(v-ch.before.value) <= 1e-9*math.Abs(v) }
 
 // minClippedSamples is how many equal samples at a signal's extreme are too many to be chance.
 const minClippedSamples = 20
 
-// clipDetector counts the samples at a signal's two highest values. It finds the
-// clipping that nothing flags: in a file, or in an amplifier ahead of the converter.
+// clipDetector counts the samples at a signal's 2 highest values. It detects clipping that the
+// converter has not flagged, as in an imported file or a saturated amplifier.
 type clipDetector struct {
 	value, next      float64
 	count, nextCount int

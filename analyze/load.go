@@ -17,12 +17,13 @@ const (
 	minFeedMMRev, maxFeedMMRev = 1e-4, 20
 )
 
-// pendingLoad is a load that is being followed, with the set-up that says what a cut should look like.
+// pendingLoad is a load that is being tracked, with the set-up that gives the expected speed
+// and force of a cut.
 type pendingLoad struct {
 	*detect.Load
 	onset detect.Onset
 	setup Setup
-	// askedAt is the chunk for which the set-up was asked.
+	// askedAt is the chunk whose time was passed to Options.Setup.
 	askedAt *chunk.Chunk
 	// streamLost is set if the load was stopped by lost data.
 	streamLost bool
@@ -80,8 +81,10 @@ func (s *Setup) expectedLoad(role sample.Role) float64 {
 	return 0
 }
 
-// finishingLoad returns expectedLoad, raised to suit the job's latest finishing passes.
-// The rise is limited, since a roughing pass that was judged must not hide the finishing ones.
+// finishingLoad returns expectedLoad multiplied by the lowest ratio of measured to handbook
+// force among the job's latest finishing passes. The factor is limited to between 1 and
+// maxRise, so that a roughing pass misclassified as finishing cannot make real finishing
+// passes look too light to be cuts.
 func (s *Setup) finishingLoad() func(sample.Role) float64 {
 	const maxRise = 2
 	var ratios []float64
@@ -159,11 +162,13 @@ func (a *Analyzer) openCut() {
 	a.recent = nil
 }
 
-// endLoad finishes the load's cut, if it had one, and takes the signal after it for the new air.
+// endLoad finishes the load's cut, if it had one, and uses the signal after the load as the
+// new idle signal (the air).
 func (a *Analyzer) endLoad() {
 	l, air := a.load, &a.state.Air
 	wasVerified, airBefore := air.Verified, a.recent.Before(l.onset.First)
-	// A level that held for only a moment may have been the tool's entry, and verifies nothing.
+	// A level that lasted less than this may have been the tool's entry, so it does not verify
+	// the idle signal.
 	const minVerifyingAir = chunk.PerSecond / 2
 	air.Verified = wasVerified || l.IsPass() || l.VerifiesAir() && len(airBefore) >= minVerifyingAir
 	a.load, a.queue = nil, slices.Concat(l.Unanalysed, a.queue)
@@ -187,8 +192,9 @@ func (a *Analyzer) endLoad() {
 	a.save()
 }
 
-// reportPartialCut reports a cut that was under way when the stream began, if
-// the air that has now been found shows the chunks before it to have been one.
+// reportPartialCut reports a cut that was under way when the stream began. It does so only if
+// the chunks before the onset are classified as cutting when compared with the idle signal
+// that has now been found.
 func (a *Analyzer) reportPartialCut(l *pendingLoad, before detect.Chunks) {
 	const exitChunks = 3 * chunk.PerSecond / 10 // the fall of the load is noticed late
 	chunks := before.Before(l.onset.First - exitChunks)

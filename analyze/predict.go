@@ -10,7 +10,8 @@ import (
 	"cutwatch/result"
 )
 
-// predictions are one of each quantity, in the order of [result.Quantities]. Any may be nil.
+// predictions holds one prediction per quantity, in the order of [result.Quantities]. Any may
+// be nil.
 type predictions [3]*result.Prediction
 
 // keepWorst replaces each prediction by other's where that is worse, and reports which it replaced.
@@ -23,8 +24,9 @@ func (worst *predictions) keepWorst(other predictions) (replaced [3]bool) {
 	return replaced
 }
 
-// worse reports whether a prediction is likelier than another to break its limit,
-// or else larger. One that fails is worse than any that is in doubt.
+// worse reports whether p is more likely to violate its limit than the other prediction or, if
+// the probabilities are equal or unknown, has the larger magnitude. A prediction that fails is
+// worse than any that does not.
 func worse(p, than *result.Prediction) bool {
 	const sameChance = 1e-6
 	switch {
@@ -38,9 +40,9 @@ func worse(p, than *result.Prediction) bool {
 	return math.Abs(p.Value) > math.Abs(than.Value)
 }
 
-// maxUnjudgedRiseS is the longest rise in load that is ignored: a quarter of a second at a shoulder,
-// and as much again for the load to rise and fall.
-// A longer rise, on a spindle too slow to make it a stretch, keeps the part from passing.
+// maxUnjudgedRiseS is the longest rise in load that is ignored: 0.25 s at a shoulder, plus
+// 0.25 s for the load to rise and fall. If a longer rise spans too few revolutions to be
+// analysed as a stretch, it turns a verdict of pass into undecided.
 const maxUnjudgedRiseS = 0.5
 
 // predict fills in the fit and the predictions of a cut that has a job: for each
@@ -91,7 +93,8 @@ func (c *cut) predict(out *result.Cut) {
 	c.explain(out, longest)
 }
 
-// explain fills in the fit and the notes of a stretch, which may be nil, and why a quantity is missing.
+// explain fills in the fit and the notes from stretch s, which may be nil, and the reason for
+// each quantity that has no prediction.
 func (c *cut) explain(out *result.Cut, s *stretch) {
 	why := "the cut has too few steady revolutions"
 	if out.Live {
@@ -117,7 +120,8 @@ func (c *cut) explain(out *result.Cut, s *stretch) {
 	}
 }
 
-// fit returns a stretch's fit, rejected if the cut, its force or a channel cannot be believed.
+// fit returns a stretch's fit. It marks the fit as not OK if a sensor is faulty, the force is
+// implausible, or the load is not confirmed to be a cut.
 func (c *cut) fit(s *stretch) *result.Fit {
 	fit := s.analysis.Outcome.Fit
 	problem := cmp.Or(c.sensorFault(s), c.implausibleForce(fit.Parameters.ForceConstant))

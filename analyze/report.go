@@ -137,8 +137,8 @@ func (c *cut) stretchForces(s *stretch) (force, stdError result.Forces) {
 	return force, stdError
 }
 
-// forces returns the mean forces over the judged stretches, weighted by time. Their
-// errors include how the stretches differ, so that a step in the force shows there.
+// forces returns the time-weighted mean forces over the judged stretches. The standard errors
+// include the variance between stretches, so a step in the force raises them.
 func (c *cut) forces() (force, stdError result.Forces) {
 	var values, errors [3]chunk.Moments
 	for _, s := range c.judgedStretches() {

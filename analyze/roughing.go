@@ -11,28 +11,33 @@ import (
 	"cutwatch/sample"
 )
 
-// A heavy pass is roughing only if another pass follows it, so a part's last
-// pass is always judged. Where the signs are unclear, the pass is judged too.
+// A heavy pass is roughing only if another pass follows it, so a part's last pass is always
+// judged against the tolerances. A pass whose classification is unclear is judged too.
 const (
-	// nextPassWithin is the time for the tool to go back and for the turret to index.
-	// A longer pause is a change of part.
+	// nextPassWithin allows for the tool to retract and the turret to index. A longer pause is
+	// taken as a change of part.
 	nextPassWithin = 10 * time.Second
-	// maxNextPassWithin bounds the longer pauses that a job with a force limit has shown.
+	// maxNextPassWithin bounds the pauses from which a job with a force limit learns a longer
+	// limit than nextPassWithin.
 	maxNextPassWithin = 2 * time.Minute
-	// Two passes of the same depth differ by less than heavierRatio, wear and stock included.
+	// The forces of two passes of the same depth differ by less than the factor heavierRatio,
+	// including the effects of wear and stock.
 	heavierRatio = 1.5
-	// Until a job has had a finishing pass, its force is a handbook's. The edge's
-	// ploughing takes a fine cut to several times that, but not to handbookRatio.
+	// Until a job has had a finishing pass, the finishing force comes from the handbook's
+	// force law. Ploughing by the edge can raise a fine cut's force to several times that
+	// value, but not to handbookRatio times.
 	handbookRatio = 6
-	// On a job's first part, a pass of over firstPartRatio times that force, which few fine cuts
-	// reach, is roughing if a similar pass comes within samePartChunks: too soon for a change of part.
+	// On a job's first part, a pass with over firstPartRatio times the handbook force, which
+	// few fine cuts reach, is roughing if a pass of similar force follows within
+	// samePartChunks (2.5 s). That pause is too short for a change of part.
 	firstPartRatio = 3
 	samePartChunks = 5 * chunk.PerSecond / 2
 	// Two cuts of one tool have the same ratio of vibration to load, to within a factor
 	// of jetNoiseRatio. A coolant jet's is higher.
 	jetNoiseRatio = 2.5
-	// A part is taken to have at most maxExtraPasses more roughing passes than any before it.
-	// Past that a pass is judged, so that a wrong force in the job cannot hide every part.
+	// A part is assumed to have at most maxExtraPasses more roughing passes than any earlier
+	// part. Further passes are judged, so that a wrong force in the job cannot cause every cut
+	// to be classified as roughing.
 	maxExtraPasses = 12
 	// finishingMemory is how many of the latest finishing passes give the finishing force.
 	finishingMemory = 3
@@ -87,7 +92,8 @@ func newRoughingRule(s *Setup) roughingRule {
 			}
 			continue
 		}
-		// Only these are surely the last pass of their part.
+		// A pass is known to be its part's last only if it follows roughing or precedes a long
+		// pause.
 		if forceN > 0 && !c.Incomplete && (run > 0 || pause > nextPassWithin) {
 			finishingN = append(finishingN, forceN)
 		}
@@ -116,8 +122,9 @@ func similar(aN, bN float64) bool { return aN < heavierRatio*bN && bN < heavierR
 type heaviness int
 
 const (
-	// notHeavy is finishing. A heavy cut is roughing if a lighter pass follows it,
-	// a probablyRoughing one also if a similar pass follows at once, and a clearlyHeavy one if any does.
+	// A notHeavy cut is finishing. A heavy cut is roughing if a lighter pass follows it. A
+	// probablyRoughing cut is also roughing if a similar pass follows at once. A clearlyHeavy
+	// cut is roughing if any pass follows it.
 	notHeavy heaviness = iota
 	heavy
 	probablyRoughing
@@ -173,7 +180,8 @@ func forceFields(f *result.Forces) [3]forceField {
 	return [3]forceField{{sample.ForceRadial, &f.Radial}, {sample.ForceTangential, &f.Tangential}, {sample.ForceAxial, &f.Axial}}
 }
 
-// excluded reports whether the job leaves a cut out whatever follows it.
+// excluded reports whether the job's settings exempt a cut from judgement, whatever follows
+// it.
 func (r *roughingRule) excluded(force result.Forces) bool {
 	forceN := resultantN(force)
 	return r.declared || forceN > 0 && forceN < r.minN
@@ -202,17 +210,20 @@ func (c *cut) wasRoughing(force result.Forces, next *detect.Pass) bool {
 	lighter := next.Role == this.Role && heavierRatio*next.LeastLoad < this.LeastLoad
 	h := c.heaviness(force)
 	if next.Unconfirmed && lighter {
-		// It may be coolant, and this the part's last pass. But roughing leaves little
-		// runout to confirm a finishing pass by, and a jet shakes far more for its load.
+		// The next load may be coolant, in which case this cut was the part's last pass. But
+		// it may also be a finishing pass, unconfirmed because roughing removed the runout.
+		// Tell them apart by the ratio of vibration to load, which is far higher for a coolant
+		// jet.
 		return h > heavy && next.RelativeNoise < jetNoiseRatio*this.RelativeNoise
 	}
 	similarPassAtOnce := similar(next.LeastLoad, this.LeastLoad) && next.Start-c.end() < samePartChunks
 	return lighter || h == clearlyHeavy || h == probablyRoughing && similarPassAtOnce
 }
 
-// withRoughingCorrected marks the earlier cuts that were judged, but that a roughing
-// pass of the same force then followed. That happens on a job's first part. Left as
-// they are, they would make the finishing pass look like a broken tool.
+// withRoughingCorrected returns the history with a cut marked as roughing if it was judged as
+// finishing but was then followed by a roughing pass of similar force. That happens on a job's
+// first part. Without the correction, the lower force of the real finishing pass would be
+// mistaken for a broken tool.
 func withRoughingCorrected(h result.History) result.History {
 	corrected := map[string]bool{}
 	for i := len(h.Cuts) - 2; i >= 0; i-- {

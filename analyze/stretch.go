@@ -11,9 +11,9 @@ import (
 	"cutwatch/sample"
 )
 
-// A stretch is analysed as soon as there is a little of it, for the live
-// estimates. The analysis starts again once there is enough for the fit to have
-// settled, so that the first revolutions too are judged by a settled fit.
+// A stretch is first analysed after firstFitS and firstFitRevs, for the live estimates. After
+// settledFitS and settledFitRevs the fit has enough data to settle, and the analysis restarts
+// from the stretch's beginning, so that the first revolutions also use the settled fit.
 const (
 	firstFitS, firstFitRevs     = 0.6, 5
 	settledFitS, settledFitRevs = 2, 16
@@ -40,7 +40,8 @@ func (s *stretch) level(role sample.Role) *steadyMean {
 	return s.levels[role]
 }
 
-// addSteady adds a chunk to c.stretches[number], which it starts if need be. An event's chunk has no samples.
+// addSteady adds a chunk to c.stretches[number], creating that stretch if necessary. A chunk
+// that lies in an event (a brief change of load) is passed without its samples.
 func (c *cut) addSteady(number int, next *chunk.Chunk) {
 	for len(c.stretches) <= number {
 		if len(c.stretches) > 0 {
@@ -119,7 +120,8 @@ func (c *cut) endStretch(s *stretch) {
 	s.ended, s.opening = true, nil
 }
 
-// longestStretch returns the stretch whose fit and curves stand for the cut, or nil before any is analysed.
+// longestStretch returns the longest analysed stretch, whose fit and plots represent the cut,
+// or nil if none has been analysed.
 func (c *cut) longestStretch() (longest *stretch) {
 	for _, s := range c.judgedStretches() {
 		if s.analysis != nil && (longest == nil || s.to-s.from > longest.to-longest.from) {
@@ -129,7 +131,8 @@ func (c *cut) longestStretch() (longest *stretch) {
 	return longest
 }
 
-// judgedStretches leaves out the stretches in which the tool only rubbed before it entered.
+// judgedStretches returns the cut's stretches without any leading ones in which the tool only
+// rubbed before it entered the metal.
 func (c *cut) judgedStretches() []*stretch {
 	const rubbingShare = 0.1 // of the next stretch's load; after a stretch, so little ends the pass
 	stretches := c.stretches
@@ -148,7 +151,7 @@ func (c *cut) judgedStretches() []*stretch {
 	return stretches
 }
 
-// level sums up a channel over the judged stretches.
+// level returns a channel's statistics merged over the judged stretches.
 func (c *cut) level(ch *channel) *steadyMean {
 	var all steadyMean
 	for _, s := range c.judgedStretches() {

@@ -11,7 +11,7 @@ import (
 )
 
 const (
-	// zeroWindow is 0.1 s, over which 50 Hz and 60 Hz hum both have no mean.
+	// zeroWindow is 0.1 s. It holds whole cycles of 50 Hz and 60 Hz, so hum averages to 0.
 	zeroWindow = chunk.PerSecond / 10
 	// independentSamples caps how many samples count as independent where there are too few windows to measure the scatter.
 	independentSamples = 100
@@ -19,16 +19,18 @@ const (
 	minWindows = 4
 )
 
-// zero is a sensor's level with the tool in the air.
+// zero is a sensor's zero offset: its level with the tool in the air (out of the metal).
 type zero struct {
 	seen     bool
 	atS      float64
 	value    float64
 	stdError float64
 	variance float64 // of the samples
-	// noise is the samples' median variance within a chunk, which no slow change raises; 0 if unknown.
+	// noise is the median variance within a chunk, which slow drift does not raise. It is 0 if
+	// unknown.
 	noise float64
-	// halfChange is the level's change from the first half of the air to the second.
+	// halfChange is the mean of the later half of the idle signal minus that of the earlier
+	// half.
 	halfChange float64
 }
 
@@ -37,7 +39,8 @@ func measureZero(air detect.Chunks, role sample.Role) zero {
 	if len(air) == 0 {
 		return zero{}
 	}
-	// Whole windows, counted back from the last chunk. The latest counts even if it is not whole.
+	// Divide the chunks into whole windows, counting back from the last. The latest window is
+	// used even if it is incomplete.
 	end := air[len(air)-1].Index + 1
 	var windows []chunk.Moments
 	for to := end; to == end || to-zeroWindow >= air[0].Index; to -= zeroWindow {
@@ -66,7 +69,8 @@ func measureZero(air detect.Chunks, role sample.Role) zero {
 	return z
 }
 
-// medianChunkVariance returns 0 for a channel too slow to have a variance within a chunk.
+// medianChunkVariance returns the median of a role's variance within each chunk, or 0 if no
+// chunk has enough samples.
 func medianChunkVariance(chunks detect.Chunks, role sample.Role) float64 {
 	const minSamples = 16
 	var variances []float64
@@ -81,8 +85,8 @@ func medianChunkVariance(chunks detect.Chunks, role sample.Role) float64 {
 	return dsp.NthSmallest(variances, len(variances)/2)
 }
 
-// withoutOutliers drops the windows whose level a knock, the last cut's exit or
-// a reset of the amplifier has moved far from the others'.
+// withoutOutliers drops the windows whose mean is far from the median, as after a knock, the
+// previous cut's exit or a reset of the amplifier.
 func withoutOutliers(windows []chunk.Moments, noise float64) []chunk.Moments {
 	const limit = 9 // median absolute deviations, about 6σ
 	if len(windows) < minWindows || noise == 0 {
@@ -106,7 +110,8 @@ func (ch *channel) zeroAt(timeS, level float64) (value, stdError float64, ok boo
 	const (
 		// The air before and after the cut is not comparable if its variance differs by more than this factor.
 		maxVarianceRatio = 3
-		// A slow channel shows no vibration, so a change of over this share of the load is taken for rubbing.
+		// A slow channel shows no vibration, so a change of its zero by more than this
+		// fraction of the load is attributed to rubbing.
 		slowRubbingShare = 0.1
 	)
 	before, after := ch.before, ch.after
@@ -118,23 +123,25 @@ func (ch *channel) zeroAt(timeS, level float64) (value, stdError float64, ok boo
 	case !before.seen:
 		return after.value, math.Hypot(after.stdError, math.Sqrt(after.variance)/2), true
 	case !after.seen:
-		// Until the end, the drift can only be guessed from that before the cut.
+		// Until the cut ends, the drift can only be extrapolated from the drift before it.
 		return before.value, math.Hypot(before.stdError, before.halfChange*math.Sqrt(1+math.Abs(timeS-before.atS))), true
 	case after.variance > maxVarianceRatio*before.variance,
 		before.noise > 0 && (after.noise > maxVarianceRatio*before.noise || before.noise > maxVarianceRatio*after.noise),
 		ch.rateHz < detect.FastHz && math.Abs(change) > slowRubbingShare*math.Abs(level-before.value):
-		// The tool still rubs, or the coolant has been switched. The level after the
-		// cut is then not its zero, but bounds the error.
+		// The tool still rubs, or the coolant has been switched on or off. The level after the
+		// cut is then not a valid zero, but the change bounds the error.
 		return before.value, math.Hypot(before.stdError, change/2), true
 	default:
-		// The zero may have moved at any time in between: a uniform distribution.
+		// Interpolate linearly. The zero may have moved at any time in between, so the error
+		// is modelled as uniform, with a standard deviation of change/√12.
 		value = before.value + change*(timeS-before.atS)/(after.atS-before.atS)
 		return value, math.Hypot(math.Hypot(before.stdError, after.stdError)/2, change/math.Sqrt(12)), true
 	}
 }
 
-// zeroedInMetal reports whether what was taken for the air before a stream's first
-// cut was the tool's entry: after the cut the channel is quieter, and its level falls well below that zero.
+// zeroedInMetal reports whether the zero before a stream's first cut was really measured
+// during the tool's entry. The signs are that after the cut the variance is lower, and the
+// level is well below that zero.
 func (ch *channel) zeroedInMetal(level chunk.Moments) bool {
 	const quieter, fallShare, fallSigmas = 2, 0.25, 3
 	load, fall := level.Mean-ch.before.value, ch.before.value-ch.after.value

@@ -31,8 +31,8 @@ const (
 	// hopsPerFrame makes successive frames overlap by two thirds.
 	hopsPerFrame = 3
 	hopS         = frameS / hopsPerFrame
-	// openingFrame is the frame whose spectrum stands for the start of the cut.
-	// By then the tool is well into the metal.
+	// openingFrame is the number of the frame whose spectrum is the reference for the start of
+	// the cut. By then the tool is fully engaged.
 	openingFrame = 3
 
 	// longWindowS is the length of the window for a spectrum of finer resolution.
@@ -42,21 +42,21 @@ const (
 	// would save time, but delay a detection.
 	longRefreshFrames = 4
 
-	// resolvingRevolutions is the length of signal whose spectrum shows a gap
-	// between two harmonics of the spindle.
+	// resolvingRevolutions is the signal length, in revolutions, needed to resolve adjacent
+	// harmonics of the spindle.
 	resolvingRevolutions = 6.5
 	// tachoRevolutions is enough when a tacho says where the harmonics are, since
 	// there is then less need to resolve them.
 	tachoRevolutions = 4
-	// nearlyFullShare of the long window is enough at any speed, since waiting
-	// for the rest would hardly improve the resolution.
+	// nearlyFullShare is the fraction of the long window that suffices at any speed, since
+	// waiting for the rest would hardly improve the resolution.
 	nearlyFullShare = 0.92
 
-	// minChatterHz lets a tone at 40 Hz be found in whichever bin it falls. Much
-	// lower, a frame has no room for a tone's lower skirt.
+	// minChatterHz lets a tone at 40 Hz be found in whichever bin it falls. At much lower
+	// frequencies, a frame has too few bins below the peak to measure its flank.
 	minChatterHz = 36
-	// minShareOfMode is how far below the tapped mode the search starts. A clamp
-	// that has loosened since the tap test lowers the mode.
+	// minShareOfMode is the lower limit of the search, as a fraction of the tap test's natural
+	// frequency. A clamp that has loosened since the test lowers that frequency.
 	minShareOfMode = 0.5
 
 	// MinRateHz is the lowest sampling rate that shows a slender shaft's mode. No slower

@@ -12,8 +12,8 @@ import (
 // forced vibration accepts weaker evidence for a steady tone.
 const maxSteadyGrowth = 4
 
-// As an isSteady argument, these choose the tolerance for a steady or a growing tone,
-// whatever the tone has really done.
+// asSteady and asGrowing are values for an isSteady argument. They select the tolerance for a
+// steady or a growing tone, regardless of the tone's measured growth.
 const asSteady, asGrowing = true, false
 
 const (
@@ -34,7 +34,7 @@ const (
 // a resonance: 1/(2ζ)² at a damping ratio of 0.005.
 const maxResonanceGain = 1e4
 
-// source is the cause to which a line is attributed.
+// source is the cause to which a line (a spectral peak tracked across frames) is attributed.
 type source int
 
 const (
@@ -88,7 +88,8 @@ func (d *Detector) sourceWithoutTacho(frame *spectrum, l *line, isSteady bool) s
 	}
 	mayBeHarmonic, isOff := l.hz < maxLowHarmonicHz, false
 	if d.speed.RPM > 0 {
-		// A tone is on a harmonic if it is near one, and off it if no error of the speed can put it there.
+		// The tone is forced if it is near a harmonic. isOff is set if it is too far from
+		// every harmonic for the speed's error to explain the distance.
 		speed, errorShare := d.speed.refined(long)
 		if speed.isOnHarmonic(p.hz, isSteady) {
 			l.beganOnHarmonic = l.beganOnHarmonic || isSteady && l.score == 0 && p.hz < maxFamilyOrder*speed.hz()
@@ -118,8 +119,8 @@ func (d *Detector) resolve(frame *spectrum, tone peak) (long *spectrum, p peak, 
 	return long, tone, false
 }
 
-// wasInAir reports whether a tone was there before the tool touched, as that of
-// a motor, a pump or a gear is.
+// wasInAir reports whether a tone was already present before the tool touched the part, as the
+// tone of a motor, a pump or a gear is.
 func (d *Detector) wasInAir(tone peak) bool {
 	// The cut's load may raise it to three times its amplitude.
 	const maxPowerGrowth = 9
@@ -168,11 +169,12 @@ func hasFundamental(s *spectrum, tone peak, isSteady bool) bool {
 		// The fundamental must have this share of the tone's power. A lower share
 		// explains more forced tones, and by chance more chatter.
 		minPowerShare, minSteadyPowerShare = 1e-2, 1e-5
-		// A fundamental lies at half the tone's frequency at most. The search goes a little higher.
+		// A fundamental is at most 0.5 times the tone's frequency. The search adds a margin.
 		maxFrequencyShare = 0.6
 		// Only the strongest peaks are tried. Among many, one would divide any tone by chance.
 		maxCandidates = 3
-		// A lower peak is not resolved from its own harmonics, so its frequency is wrong.
+		// Below this bin, a peak is not resolved from its own harmonics, so its frequency is
+		// unreliable.
 		minFundamentalBins = 3
 	)
 	lowHz, powerShare := tone.hz/(maxLowOrder+0.5), minPowerShare
@@ -202,11 +204,11 @@ func isInHarmonicComb(s *spectrum, tone peak, isSteady bool) bool {
 		// The tone is tried as each harmonic from minOrder up, for as long as the
 		// spectrum resolves the spacing.
 		minOrder, minSpacingBins = 4.0, 3
-		// A peak is on the comb if it is within a quarter of a bin, and a
-		// twentieth of the spacing, of a harmonic.
+		// A peak is on the comb if its distance from a harmonic is under min(bin width/4,
+		// spacing/20).
 		binDivisor, spacingDivisor = 4, 20
-		// A comb needs at least minMembers such peaks, a peak on half of its harmonics in the
-		// band, and chanceFactor times as many as would lie there by chance.
+		// The number of such peaks must be at least minMembers, 50% of the comb's harmonics in
+		// the band, and 1 + chanceFactor times the number expected by chance.
 		minMembers, chanceFactor = 2, 3
 	)
 	lowHz, highHz := lowShare*tone.hz, highShare*tone.hz

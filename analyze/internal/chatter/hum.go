@@ -8,8 +8,8 @@ import (
 )
 
 const (
-	// maxMainsDrift is the largest share by which a grid strays from its nominal
-	// frequency, 0.25 Hz in 50, and usualMainsDrift the share that is common.
+	// maxMainsDrift is the largest relative deviation of the mains frequency (0.25 Hz at 50
+	// Hz), and usualMainsDrift is the typical one.
 	maxMainsDrift, usualMainsDrift = 0.005, 0.001
 	// humErrorBins allows for the error of a peak's measured frequency. A wider
 	// tolerance would remove more chatter with the hum.
@@ -27,8 +27,8 @@ const (
 // removeHum subtracts the harmonics of the mains from the spectrum. Each spectrum
 // measures the grid's frequency for itself, so a drifting grid needs no tracking.
 func (t *transform) removeHum() {
-	// A line with more than this times the power of the low harmonics is not hum,
-	// wherever it lies.
+	// A line with more than maxPowerRatio times the power of the strongest low mains harmonic
+	// is not hum, whatever its frequency.
 	const maxPowerRatio = 10
 	s := &t.spectrum
 	s.hum = s.hum[:0]
@@ -84,7 +84,8 @@ func (t *transform) subtractTone(hz float64) {
 			s.density[k] = -1 // marks a gap, which is filled below
 		}
 	}
-	// A gap would pass for a quiet noise floor, so it is filled from its two sides.
+	// The marked bins would be mistaken for a low noise floor, so fill them with the lower of
+	// the densities on either side.
 	from, to := max(0, top-mainLobeBins-2), min(top+mainLobeBins+2, len(s.density)-1)
 	fill := max(0, min(s.density[from], s.density[to]))
 	for k := from; k <= to; k++ {
@@ -116,7 +117,8 @@ func (s *spectrum) hasHumNear(hz, toleranceHz, minPower float64) bool {
 	return slices.ContainsFunc(s.hum, func(hum peak) bool { return math.Abs(hum.hz-hz) < toleranceHz && hum.power > minPower })
 }
 
-// isNearMains reports whether a frequency lies on a harmonic of a grid with its usual drift.
+// isNearMains reports whether hz is within toleranceHz of a mains harmonic, allowing for
+// usualMainsDrift.
 func isNearMains(hz, toleranceHz float64) bool {
 	for _, nominalHz := range dsp.NominalMainsHz {
 		if _, offsetHz := nearestHarmonic(hz, nominalHz); offsetHz < toleranceHz+usualMainsDrift*hz {

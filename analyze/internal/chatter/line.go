@@ -24,9 +24,10 @@ type line struct {
 	// before.
 	stepHz float64
 	jumped bool
-	// A line is sharp in a frame if it is too strong for a passive mode. lastSharpFrame is the
-	// last such frame, sharpFrames counts them in a row, and lastJumpFrame is the last sharp
-	// frame in which the frequency jumped.
+	// A line is sharp in a frame if its peak is too high, relative to its flanks, to be a
+	// damped mode's response to random force. lastSharpFrame is the last such frame,
+	// sharpFrames counts consecutive ones, and lastJumpFrame is the last sharp frame in which
+	// the frequency jumped.
 	lastSharpFrame, sharpFrames, lastJumpFrame int
 	// beganOnHarmonic says that it was first found on a harmonic of the spindle, and has not jumped since.
 	beganOnHarmonic bool
@@ -68,11 +69,13 @@ func (d *Detector) followLines(frame *spectrum) (current []*line) {
 
 // moveTo continues the line with its peak in a new frame.
 func (l *line) moveTo(p peak, frame int, binHz float64) {
-	// Steps are remembered for about a second, which spans a cycle of the spindle's wobble.
-	// lowestPower may rise tenfold in half a second. highestPower decays more slowly than the
-	// most lightly damped mode rings down. All three are factors per frame.
+	// These are factors per frame. stepMemory averages the frequency steps over about 1 s,
+	// which spans a cycle of the spindle's speed fluctuation (wobble). powerRise lets
+	// lowestPower rise by a factor of 10 in 0.5 s. highestMemory makes highestPower decay more
+	// slowly than the free vibration of the most lightly damped mode.
 	const stepMemory, powerRise, highestMemory = 0.93, 1.4, 0.9
-	// A harmonic's step differs from its last by less than noise and the spindle's wobble allow.
+	// Consecutive frequency steps of a spindle harmonic differ by less than noiseBins bins
+	// plus the speed fluctuation. A larger difference is a jump.
 	const noiseBins = 0.2
 	stepHz := p.hz - l.hz
 	l.stepHz, l.jumped = stepHz, math.Abs(stepHz-l.stepHz) > noiseBins*binHz+wobbleShare*p.hz
@@ -104,7 +107,8 @@ func (l *line) isDyingAway() bool { return l.power < l.highestPower/2 }
 // changes at the given relative rate. Such a line is not a harmonic, even if one crosses
 // it.
 func (l *line) keepsFrequency(speedSharePerS float64) bool {
-	// The change must be well beyond the spindle's wobble, and the line's far less than it.
+	// The speed must change much faster than it normally fluctuates, and the line's relative
+	// rate of change must be under maxFollowedShare times the speed's.
 	const minSharePerS, maxFollowedShare, minSteps = 0.03, 0.25, 2
 	return speedSharePerS > minSharePerS && l.steps > minSteps && l.pathHz/(l.hz*l.steps*hopS) < maxFollowedShare*speedSharePerS
 }
@@ -113,7 +117,7 @@ func (l *line) keepsFrequency(speedSharePerS float64) bool {
 // speed does. Chatter moves with the speed too, but then jumps back to its mode.
 func (l *line) sweeps() bool {
 	const (
-		// Most of its path must lead one way.
+		// The net change of frequency must exceed this fraction of the sum of absolute steps.
 		minNetShare = 0.7
 		// It must move faster, or have moved further, than the wobble of a spindle
 		// whose speed is meant to be constant.
@@ -136,10 +140,10 @@ func (l *line) sweeps() bool {
 // the spectrum. Each carries the power of its close sidebands too.
 func (d *Detector) dominantPeaks(s *spectrum) []peak {
 	const (
-		// A peak that is faint beside the whole spectrum is an alias, or too weak to mark the
-		// surface. Hum and runout lie low and may be far stronger than chatter, so a peak needs
-		// only a small share of the whole band's power, but a larger share of the power above
-		// those low frequencies.
+		// A peak that is weak relative to the whole spectrum is an alias, or too weak to mark
+		// the surface. Hum and runout have low frequencies and may be far stronger than
+		// chatter. So a peak needs only minShareOfAll of the total power, but minShareOfUpper
+		// of the power above those low frequencies.
 		minShareOfAll, minShareOfUpper = 1e-3, 0.1
 		// That upper band starts at most two octaves below the peak.
 		upperBandRatio = 4

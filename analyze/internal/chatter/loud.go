@@ -15,9 +15,9 @@ import (
 const LoudRatio = 7.0
 
 const (
-	// A band is also loud if its amplitude ratio exceeds mildRatio for mildFrames frames,
-	// which is a second. Over that time, four recorded good cuts reach 2.5 times each other's
-	// amplitude, and a cut with mild chatter 4 times.
+	// A band is also loud if its amplitude exceeds mildRatio times the baseline's for
+	// mildFrames frames (1 s). Over that time, the amplitudes of 4 recorded good cuts differ
+	// by a factor of up to 2.5, and a cut with mild chatter reaches a factor of 4.
 	mildRatio, mildFrames = 3, 15
 	// Chip breaking or a coolant jet can be as loud as chatter. So the share minRepetition of
 	// the vibration must repeat after a revolution, unless the amplitude ratio reaches
@@ -26,10 +26,10 @@ const (
 )
 
 const (
-	// bandEdgeRatio makes a band reach a sixth of an octave to either side of its
-	// centre, so that it holds the lines of one mode and little else.
+	// bandEdgeRatio is 2^(1/6). A band extends 1/6 octave to either side of its centre, so
+	// that it holds the lines of one mode and little else.
 	bandEdgeRatio = 1.1225
-	// bandCentreRatio puts the centres a sixth of an octave apart.
+	// bandCentreRatio spaces the bands' centres 1/6 octave apart.
 	bandCentreRatio = 1.1225
 	// A band's baseline is the highest among baselineNeighbours bands to either
 	// side, since the energy in a good cut's spectrum moves by up to an octave.
@@ -145,8 +145,9 @@ func (b *band) mayBeForcedOnset(frame *spectrum) bool {
 	return b.lowHz < maxLowHarmonicHz || len(highest) == 0 || isNearMains(highest[0].hz, humErrorBins*frame.stepHz)
 }
 
-// isFilledBy reports whether a band is loud because of a line that has been attributed to
-// the spindle. As the speed changes, the long window shows such a line as broadband.
+// isFilledBy reports whether a band is loud because of a line that has been attributed to the
+// spindle. When the speed changes, such a line is smeared in the long window's spectrum and
+// looks broadband.
 func (b *band) isFilledBy(l *line) bool {
 	return l.score < 0 && l.lastJumpFrame == 0 && l.lastSharpFrame == l.lastFrame &&
 		l.hz > b.lowHz/bandEdgeRatio && l.hz < b.highHz*bandEdgeRatio

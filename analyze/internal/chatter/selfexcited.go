@@ -3,10 +3,10 @@ package chatter
 import "math"
 
 const (
-	// minPassiveDamping is the apparent damping ratio below which a tone must be
-	// self-excited. It is a tenth of the damping ratio of a very lightly damped
-	// bar, 0.01. Random force lifts such a bar to ten times its mean power in
-	// under one frame in 20,000.
+	// minPassiveDamping is the apparent damping ratio below which a tone must be self-excited,
+	// rather than the response of a passive (damped, stable) mode to random force. It is 0.1
+	// times the damping ratio of a very lightly damped bar, 0.01. Under random force, such a
+	// bar reaches 10 times its mean power in fewer than 1 frame in 20,000.
 	minPassiveDamping = 0.001
 	// A dominant tone has minDominantShare of the power within a factor of
 	// dominanceRatio of its frequency. Impacts fail this test, because they
@@ -58,8 +58,8 @@ func (d *Detector) findSelfExcitedTone(frame *spectrum, lines []*line) (stronges
 	return strongest, strongest.power > 0
 }
 
-// recordDoubt withholds the verdict "none" where, for want of a tacho, a clean tone is
-// neither confirmed nor explained for long.
+// recordDoubt counts the frames in which a pure tone cannot be classified without a tacho.
+// After enough of them it sets doubtfulHz, which prevents a verdict of "no chatter".
 func (d *Detector) recordDoubt(l *line, s source) {
 	// The verdict is withheld after minFrames doubtful frames, which is half a second. Each
 	// explained frame cancels forcedShare of a doubtful one.
@@ -74,8 +74,8 @@ func (d *Detector) recordDoubt(l *line, s source) {
 // framesToConfirm returns in how many frames a new line must show to count as chatter.
 func (d *Detector) framesToConfirm(l *line) float64 {
 	const (
-		// When hum is switched on, its frequency is measured wrongly by up to this
-		// much for two frames.
+		// For 2 frames after mains hum starts, its measured frequency is in error by up to
+		// this.
 		humOnsetErrorHz = 2
 		// A line whose amplitude has grown tenfold during the cut needs no second frame.
 		clearPowerGrowth = 100
@@ -101,19 +101,21 @@ func (d *Detector) framesToConfirm(l *line) float64 {
 // findRegenerativePeak finds unsteady chatter where there is no baseline. The
 // peak carries its weighted power.
 //
-// Such chatter comes in bursts, which raise the tone's skirts, so that
-// findSelfExcitedTone misses it. But each revolution copies the one before,
-// which splits the resonance peak into separate lines. A mode that rings under
-// random force has a continuous peak instead.
+// Such chatter comes in bursts, which raise the flanks (skirts) of the tone's peak, so
+// findSelfExcitedTone misses it. But regeneration makes the vibration repeat from one
+// revolution to the next, which splits the resonance peak into separate lines. A mode excited
+// by random force has a continuous peak instead.
 func (d *Detector) findRegenerativePeak(frame *spectrum, lines []*line) (peak, bool) {
 	const (
-		// The peak must be as sharp as that of a lightly damped bar. A frame's
-		// coarser estimate, which only screens candidates, may be half as much again.
+		// The apparent damping ratio must be under maxDamping, that of a lightly damped bar. A
+		// single frame's coarser estimate only screens candidates, so its limit is 1.5 times
+		// that.
 		maxDamping, maxFrameDamping = 0.02, 0.03
 		// The resonance is taken to reach this share of its frequency to either side.
 		halfWidthShare = 0.07
-		// This share of the resonance's vibration must repeat after a revolution. In recorded
-		// cuts, up to about 0.8 does when they are stable, and about 0.9 when they chatter.
+		// minRepeatedShare is the least autocorrelation of the resonance's vibration at a lag
+		// of 1 revolution. In recorded cuts it is up to about 0.8 when they are stable, and
+		// about 0.9 when they chatter.
 		minRepeatedShare = 0.86
 		// This many long-window spectra in a row must agree. More would give fewer false alarms,
 		// but a later detection.
@@ -142,8 +144,8 @@ func (d *Detector) findRegenerativePeak(frame *spectrum, lines []*line) (peak, b
 	return peak{}, false
 }
 
-// exceedsPassiveResponse reports whether a tone is stronger than the response
-// of any real mode to the random force that its skirts show.
+// exceedsPassiveResponse reports whether a tone is stronger than any realistically damped
+// mode's response to random force. The level of that force is inferred from the peak's flanks.
 func (d *Detector) exceedsPassiveResponse(frame *spectrum, l *line) bool {
 	const (
 		// A tone must have this many times the baseline's amplitude, since a
@@ -164,8 +166,9 @@ func (d *Detector) exceedsPassiveResponse(frame *spectrum, l *line) bool {
 	if damping := apparentDamping(frame, tone, farSkirts); !l.isBesideHum && (damping < maxDamping || damping > maxScreenedDamping) {
 		return damping < maxDamping
 	}
-	// The sensor's noise and other lines raise a frame's skirts. The long window
-	// sees between those lines, and closer to the tone, where that noise counts for less.
+	// Sensor noise and other lines raise the skirts in a frame's spectrum. The long window
+	// resolves the bins between those lines, and bins closer to the tone, where the sensor's
+	// noise is relatively smaller.
 	long, _ := d.longSpectrum()
 	p, ok := long.peakAt(tone.hz, frame.stepHz/2)
 	return ok && apparentDamping(long, p, closeSkirts) < minPassiveDamping/2

@@ -28,7 +28,8 @@ const (
 	// minPeakToNoise is the density, relative to the noise floor, of a
 	// significant peak. Noise alone reaches it in about one bin in 20,000.
 	minPeakToNoise = 10
-	// stackValues is the size of the scratch arrays that spare most quantiles an allocation.
+	// stackValues is the length of the stack arrays with which most quantiles avoid an
+	// allocation.
 	stackValues = 128
 )
 
@@ -162,7 +163,8 @@ func (s *spectrum) frequencyErrorHz(p peak) float64 {
 // autocorrelation's envelope, and 0 unless that envelope dips and rises again. For noise
 // it never rises, and for a steady tone it never dips.
 func (s *spectrum) repetition(lowHz, highHz, fromS, toS float64) (share float64) {
-	// The correlation must have risen by this much, which noise in a band of many bins does not.
+	// The envelope must rise by minRise above its minimum at shorter lags. For noise in a band
+	// of many bins it does not.
 	const minRise = 0.35
 	// The transform of a band's density is the envelope of its autocorrelation.
 	band := s.between(lowHz, highHz)

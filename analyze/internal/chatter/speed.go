@@ -16,7 +16,7 @@ type Speed struct {
 
 func (s Speed) hz() float64 { return s.RPM / 60 }
 
-// spindleSpeed is the speed with the share by which it changes in a second.
+// spindleSpeed is the speed with its relative rate of change, per second.
 type spindleSpeed struct {
 	Speed
 	sharePerS float64
@@ -25,8 +25,8 @@ type spindleSpeed struct {
 // How far a tone may lie from a spindle harmonic and still be taken for it, in
 // orders. A wider tolerance gives fewer false alarms, but hides more chatter.
 const (
-	// exactToleranceOrders applies to any tone. Chatter never lies this close to
-	// a harmonic, because regeneration needs each revolution's wave to lag the last.
+	// exactToleranceOrders applies to any tone. Chatter never lies this close to a harmonic,
+	// because regeneration needs a phase lag between the waves cut in successive revolutions.
 	exactToleranceOrders = 0.02
 	// looseToleranceOrders applies to a tone that is either steady or of low order.
 	looseToleranceOrders = 0.06
@@ -106,7 +106,8 @@ func (h *speedHistory) add(s Speed) {
 	h.rpm = append(h.rpm, s.RPM)
 }
 
-// sharePerS returns how fast the speed has changed over the last frame's length.
+// sharePerS returns the speed's absolute relative rate of change, per second, over the last
+// frame.
 func (h *speedHistory) sharePerS() float64 {
 	hops := min(hopsPerFrame, len(h.rpm)-1)
 	if hops < 1 {
@@ -115,7 +116,8 @@ func (h *speedHistory) sharePerS() float64 {
 	return math.Abs(h.rpm[len(h.rpm)-1]/h.rpm[len(h.rpm)-1-hops]-1) / (float64(hops) * hopS)
 }
 
-// changed reports whether the speed has moved by more than its wobble in the long window.
+// changed reports whether the speed has changed by more than 2·wobbleShare over the long
+// window.
 func (h *speedHistory) changed() bool {
 	return len(h.rpm) > 0 && math.Abs(h.rpm[len(h.rpm)-1]/h.rpm[0]-1) > 2*wobbleShare
 }

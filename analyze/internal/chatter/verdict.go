@@ -89,7 +89,8 @@ func (d *Detector) Signature() []result.Signature {
 	if d == nil || d.frameCount == 0 {
 		return nil
 	}
-	// Steps of five bins, up to the highest mode of a tool, keep a signature near 2 kB.
+	// Bins of 25 Hz (about 5 bins of a frame), up to a tool's highest natural frequency, keep
+	// a signature near 2 kB.
 	const stepHz, maxHz = 25, 10000
 	density := make([]float64, int(min(d.highHz, maxHz)/stepHz))
 	for i := range density {

@@ -1,11 +1,11 @@
 // Package detect finds the tool's passes in a stream, and divides each into
 // stretches of steady load.
 //
-// [Air] follows the sensors while the tool is in the air, and notices when they
-// depart from that. A [Load] then splits the signal into steady stretches and
-// scores the evidence that each is cutting. A stretch that is not cutting, such
-// as a coolant jet or a shifted zero, becomes the new air. Cutting stretches
-// that follow each other are one pass.
+// [Air] tracks the sensors' idle signal, called the air because the tool is out of the metal,
+// and detects a departure from it, called an onset. A [Load] then splits the signal into
+// stretches of steady load and scores the evidence that each is cutting. A stretch that is not
+// cutting, such as a coolant jet or a shifted zero, becomes the new idle signal. Consecutive
+// cutting stretches form one pass.
 //
 // Times are chunk indexes, and lengths of time are numbers of chunks.
 package detect
@@ -20,11 +20,12 @@ import (
 	"cutwatch/sample"
 )
 
-// FastHz is the lowest rate at which a channel can be said to show vibration.
+// FastHz is the lowest sampling rate at which a channel shows vibration. A channel is called
+// fast at or above this rate, and slow below it.
 const FastHz = 200
 
 const (
-	// shortWindow is 0.1 s, over which 50 Hz and 60 Hz hum both have no mean.
+	// shortWindow is 0.1 s. It holds whole cycles of 50 Hz and 60 Hz, so hum averages to 0.
 	shortWindow = chunk.PerSecond / 10
 	// onsetLength is how long a departure from the air must last. A knock dies away sooner.
 	onsetLength = chunk.PerSecond / 5
@@ -32,36 +33,41 @@ const (
 	// last. That is how an interrupted cut on a slow spindle begins.
 	onsetImpacts = 4
 	maxImpactGap = 3 * chunk.PerSecond / 4
-	// maxSilence is how long a channel may give no sample and still count as working.
+	// maxSilence is how long a channel may deliver no sample and still count as working.
 	maxSilence = 3 * chunk.PerSecond / 2
 	// zeroExpiry is the silence after which a channel's zero cannot be trusted.
 	zeroExpiry = 10 * chunk.PerSecond
 
-	// The zero follows the level within a third of a second, so that drift is no onset.
+	// zeroTimeConstant, about 0.3 s, is short enough that slow drift does not trigger an
+	// onset.
 	zeroTimeConstant = chunk.PerSecond / 3
 	// The noise is averaged for longer, since the thresholds depend on it.
 	noiseTimeConstant = 2 * chunk.PerSecond
 	// A change of level within outlierSigmas standard deviations counts as noise.
 	outlierSigmas = 3
-	// Noise that lasts through this much air, ten minutes, is taken for the sensor's own.
+	// sensorTimeConstant is 10 minutes. Noise that persists through this much idle time is
+	// attributed to the sensor itself.
 	sensorTimeConstant = 600 * chunk.PerSecond
-	// onsetSigmas is high because noise has long tails, and a machine idles for days.
+	// onsetSigmas is the change of level, in standard deviations, that starts an onset. It is
+	// high because noise has heavy tails, and a machine idles for days.
 	onsetSigmas = 8
-	// Twice the RMS of the air's vibration, or a third of it, is beyond chance in a short window.
+	// An RMS above onsetLouder times the idle RMS, or below 1/onsetQuieter of it, does not
+	// occur by chance in a short window.
 	onsetLouder, onsetQuieter = 2, 3
-	// The air's variance is at most slowNoiseRatio times that within a chunk, which lacks what is under 50 Hz.
+	// The idle variance is at most slowNoiseRatio times the variance within one chunk, which
+	// excludes frequencies under 50 Hz.
 	slowNoiseRatio = 2
-	// independentSamples is the most that a short window is assumed to hold, until
-	// the scatter of its mean has been measured. Neighbouring samples are correlated.
+	// independentSamples caps the effective number of samples in a short window until the
+	// variance of the window's mean has been measured. Neighbouring samples are correlated.
 	independentSamples = 100
 )
 
-// Air follows a machine whose tool is not cutting. Its exported fields are all
-// that a checkpoint needs to hold of it.
+// Air tracks the idle signal of a machine whose tool is not cutting. A checkpoint needs to
+// store only its exported fields.
 type Air struct {
 	Floors []NoiseFloor `json:"watches"`
-	// Verified is set once the air has been seen beside a load. Until then, what
-	// looks like air may be a cut that was under way when the stream began.
+	// Verified is set once a comparison with a load has confirmed the idle signal. Until then,
+	// the apparent idle signal may be a cut that was under way when the stream began.
 	Verified bool `json:"known"`
 	// LastPass is nil until a pass has ended.
 	LastPass *Pass `json:"last_pass,omitempty"`
@@ -73,17 +79,19 @@ type Air struct {
 type NoiseFloor struct {
 	Role sample.Role `json:"role"`
 	Fast bool        `json:"fast"`
-	// Recent holds the latest chunks that had samples, of which LastSeen is the last.
+	// Recent holds the moments of the latest chunks that had samples. LastSeen is the index of
+	// the last of them.
 	Recent   []chunk.Moments `json:"recent"`
 	LastSeen int64           `json:"seen"`
-	// Zero follows the level. LevelVariance is that of a short window's mean about
-	// it, and Variance that of the samples. Averaged counts the chunks in these averages.
+	// Zero is the moving average of the idle level. LevelVariance is the variance of a short
+	// window's mean about Zero, and Variance is the variance of the samples. Averaged counts
+	// the chunks in these averages.
 	Zero          float64 `json:"zero"`
 	LevelVariance float64 `json:"wander"`
 	Variance      float64 `json:"power"`
 	Averaged      int     `json:"learned"`
-	// SensorVariance is the least that Variance has lately been. Variance above that is
-	// real vibration, such as a coolant jet's.
+	// SensorVariance is the recent minimum of Variance, which estimates the sensor's own
+	// noise. Variance above it is real vibration, such as that from a coolant jet.
 	SensorVariance float64 `json:"sensor_variance"`
 }
 
@@ -94,7 +102,7 @@ type Pass struct {
 	// Load is the mean of the channel Role above its zero, or 0 if the pass showed only as vibration.
 	Role sample.Role `json:"role"`
 	Load float64     `json:"load"`
-	// LeastLoad is the smaller of its first and last loads, without their sign.
+	// LeastLoad is the smaller absolute load of the pass's first and last stretches.
 	LeastLoad float64 `json:"least_load,omitempty"`
 	// RelativeNoise is the RMS of its vibration as a share of its load.
 	RelativeNoise float64 `json:"relative_noise,omitempty"`
@@ -102,7 +110,8 @@ type Pass struct {
 	Unconfirmed bool `json:"unconfirmed,omitempty"`
 }
 
-// Onset is a departure from the air.
+// Onset is a departure from the idle signal. It consists of bursts, which are runs of
+// consecutive chunks that exceed the threshold.
 type Onset struct {
 	// First and last are its first and latest chunks.
 	First, last int64
@@ -112,7 +121,7 @@ type Onset struct {
 	longestGap int64
 }
 
-// Clone returns a copy that shares nothing that changes, without a pending onset.
+// Clone returns a copy that shares no mutable state with a, and has no pending onset.
 func (a *Air) Clone() Air {
 	clone := Air{Floors: slices.Clone(a.Floors), Verified: a.Verified, LastPass: a.LastPass}
 	for i := range clone.Floors {
@@ -124,7 +133,8 @@ func (a *Air) Clone() Air {
 // OnsetPending reports whether a departure has begun that is still too short to count.
 func (a *Air) OnsetPending() bool { return a.onset != nil }
 
-// Add takes the next chunk. It returns an onset once that has lasted, and otherwise nil.
+// Add processes the next chunk. It returns an onset once a burst has lasted onsetLength or
+// there have been onsetImpacts bursts, and otherwise nil.
 func (a *Air) Add(c *chunk.Chunk) *Onset {
 	a.observe(c)
 	if a.departs(c.Index) {
@@ -192,13 +202,14 @@ func (a *Air) Floor(role sample.Role) *NoiseFloor {
 	return nil
 }
 
-// HasLevel reports whether a role's mean says anything about the cut.
+// HasLevel reports whether a role's mean value carries information about the cut. It is false
+// for the tacho and for accelerometers.
 func HasLevel(role sample.Role) bool {
 	return role != sample.Tacho && !strings.HasPrefix(string(role), "accel.")
 }
 
-// detecting yields the channels on which a load is looked for. An accelerometer
-// also feels the spindle and the slides, so it counts only where there is nothing else.
+// detecting yields the channels used to detect a load. An accelerometer also picks up the
+// spindle and the slides, so it is used only if no channel has a meaningful mean.
 func (a *Air) detecting(yield func(*NoiseFloor) bool) {
 	levels := slices.ContainsFunc(a.Floors, func(f NoiseFloor) bool { return HasLevel(f.Role) })
 	for i := range a.Floors {
@@ -242,8 +253,9 @@ func (a *Air) Restart(air []*chunk.Chunk, now int64) {
 	}
 }
 
-// discountMovement lowers a new floor whose level was still moving, as in a rapid
-// move. Taken for noise, that would make the thresholds too high for the next pass.
+// discountMovement lowers the variances of a new noise floor that was measured while the level
+// was still changing, as in a rapid move. Counting that change as noise would make the
+// thresholds too high for the next pass.
 func (f *NoiseFloor) discountMovement(air Chunks) {
 	if most := slowNoiseRatio * f.chunkVariance(); f.Variance > most {
 		f.LevelVariance *= most / f.Variance
@@ -252,14 +264,14 @@ func (f *NoiseFloor) discountMovement(air Chunks) {
 	f.LevelVariance = min(f.LevelVariance, levelVariance(air, f.Role))
 }
 
-// levelVariance bounds the variance of a short window's mean by the steps between
-// chunks, or is infinite if they are too few. A bar that rings in a coolant jet has a
-// far steadier mean than the variance of its samples suggests.
+// levelVariance returns an upper bound on the variance of a short window's mean, from the
+// differences between chunk means, or +Inf if there are too few. When a coolant jet excites
+// the bar's resonance, the mean varies far less than the samples' variance suggests.
 func levelVariance(air Chunks, role sample.Role) float64 {
 	const (
 		minSteps = 8
-		// The median step between two normal values is about their standard deviation.
-		// margin allows for the scatter of that median, and for slow noise.
+		// The median absolute difference of two normal variables is about their standard
+		// deviation. margin allows for the error of that median, and for low-frequency noise.
 		margin = 4
 	)
 	var steps []float64
@@ -274,8 +286,8 @@ func levelVariance(air Chunks, role sample.Role) float64 {
 	return margin * math.Pow(dsp.NthSmallest(steps, len(steps)/2), 2) / shortWindow
 }
 
-// now returns the channel's present level. A slow channel's is its last
-// sample, since five of those would lag by half a second.
+// now returns the channel's moments over the last short window. For a slow channel it uses
+// only the last sample, since an average of 5 samples would lag by 0.5 s.
 func (f *NoiseFloor) now() chunk.Moments {
 	if !f.Fast && len(f.Recent) > 0 {
 		return f.Recent[len(f.Recent)-1]
@@ -350,8 +362,8 @@ func (f *NoiseFloor) learn(verified bool) {
 	f.Averaged = min(f.Averaged+1, noiseTimeConstant)
 	step := now.Mean - f.Zero
 	f.Zero += step / float64(min(f.Averaged, zeroTimeConstant))
-	// The tool's entry must not raise the thresholds ahead of itself, so a step counts
-	// only up to outlierSigmas, and even a new floor moves slowly.
+	// The tool's entry must not raise the thresholds before it is detected. So the step is
+	// clipped at outlierSigmas, and the averaging weight is capped even for a new floor.
 	step = min(math.Abs(step), max(outlierSigmas*math.Sqrt(f.LevelVariance), f.resolution()/2))
 	least := noiseTimeConstant / 2
 	if !verified {

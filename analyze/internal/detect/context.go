@@ -7,30 +7,35 @@ import (
 	"cutwatch/sample"
 )
 
-// The evidence in this file comes from comparing a stretch with the job, and with the loads before it.
+// This file gathers evidence by comparing a stretch (a span of steady load) with the load that
+// the job predicts, and with earlier loads. "Noise" means the RMS of the random vibration
+// divided by the load, and "jet" means a coolant jet.
 
 const (
 	// A load under lightShare of the job's is too light for an error in a handbook's force constant to explain.
 	lightShare = 0.25
-	// A handbook more often understates a finishing force than overstates it, so a load
-	// under lowShare of it is more likely a jet's. So is any force under it whose noise
-	// is over roughNoise, which is more than most cuts have. A strain has more, from the bar's resonance.
+	// Handbook values underestimate a finishing force more often than they overestimate it, so
+	// a load under lowShare times the job's is more likely a coolant jet. So is a force below
+	// the job's whose noise exceeds roughNoise, which few cuts do. The second test is not
+	// applied to strain, where the bar's resonance adds noise.
 	lowShare, roughNoise = 0.6, 0.12
-	// Two cuts of one tool have the same noise for their loads, to within similarNoiseRatio.
-	// It is wide, since runout is a larger share of a lighter cut.
+	// The noise of two cuts with one tool agrees within the factor similarNoiseRatio. The
+	// factor is large because runout is a larger fraction of a lighter cut.
 	similarNoiseRatio = 2.5
 	// No coolant jet pushes with roughingRatio times the job's load.
 	roughingRatio = 2
-	// A step down to over stepShare of the pass's load is more than coolant or a warm gauge leaves behind.
+	// If the load drops but stays above stepShare times its previous value, it is too large to
+	// be coolant or the thermal drift of a gauge.
 	stepShare = 0.4
 
 	// A finishing pass follows roughing within finishDelay, with under lighterShare of its load.
 	finishDelay  = 5 * chunk.PerSecond
 	lighterShare = 2.0 / 3
-	// The tool drags within dragDelay of a pass, for under half of that pass's time,
-	// since it goes back faster than it cut.
+	// Drag of the retracting tool starts within dragDelay of a pass. It lasts under 0.5 times
+	// the pass's duration, since the tool retracts faster than it feeds.
 	dragDelay = 3 * chunk.PerSecond
-	// For remainderDelay after a pass, under remainderShare of its load is the flank rubbing the finished surface.
+	// For remainderDelay after a pass, a load under remainderShare times that pass's load is
+	// attributed to the flank rubbing the finished surface.
 	remainderDelay = 10 * chunk.PerSecond
 	remainderShare = 0.04
 )
@@ -43,7 +48,8 @@ func usualNoise(role sample.Role) float64 {
 	return turbulentNoise
 }
 
-// comparedChannel returns the lead channel, or if the job's load on that is unknown, a channel on which it is known.
+// comparedChannel returns the channel to compare with the job. That is lead, the channel that
+// shows the load best, unless the job predicts a load only for another channel.
 func (l *Load) comparedChannel(lead *NoiseFloor) *NoiseFloor {
 	for f := range l.air.detecting {
 		if l.jobLoad(lead.Role) == 0 && l.jobLoad(f.Role) > 0 {
@@ -67,7 +73,7 @@ func (e *evidence) compareWithJob(s *stretch, load, jobLoad float64) {
 
 // compareWithStretch compares a stretch with the one before it, in the same pass. confirmed says that the pass is known to be a cut.
 func (e *evidence) compareWithStretch(s, before *stretch, confirmed bool) {
-	// Under a jet, the vibration that the pass had may be too small to see at a lighter load.
+	// At a lighter load, the pass's vibration may be masked by that of a coolant jet.
 	hidden := e.quiet && square(before.relativeNoise*s.load) < (quietRatio-1)*s.Variance
 	alike := hidden || logRatio(s.relativeNoise, before.relativeNoise) < math.Log(similarNoiseRatio)
 	e.continues = confirmed && s.usesMean() && s.Fast && s.load > stepShare*before.load && alike

@@ -8,28 +8,29 @@ import (
 )
 
 const (
-	// Air separates two passes if it lasts both minGap and minGapRevs revolutions. A slot in the part
-	// leaves the tool in the air for less than one revolution.
+	// An idle interval (air) separates two passes if it lasts at least minGap chunks and
+	// minGapRevs revolutions. A slot in the part unloads the tool for less than 1 revolution.
 	minGap     = 8 // 0.16 s: what is left of 0.3 s between the exit and the next entry
 	minGapRevs = 1.3
-	// If no other pass follows, the pass ends only after ringDown, so that its last
-	// tenth of a second gives a good zero.
-	// The wait extends to maxRingDown while each short window is lower than the last by
-	// fallingShare of the pass's load.
+	// If no other pass follows, the pass ends only after ringDown chunks of idle signal, so
+	// that the last 0.1 s gives a good zero. The wait extends to maxRingDown while each short
+	// window's mean is below the previous one by fallingShare times the pass's load.
 	ringDown, maxRingDown = 17, 35
 	fallingShare          = 0.005
-	// The tool is in the air under this share of the last stretch's load. A channel
-	// that shows no vibration has no other sign of a moved zero, and needs slowAirShare.
+	// The tool is out of the metal once the load is under airShare times the last stretch's. A
+	// slow channel has no vibration by which to recognise a shifted zero, so it uses the
+	// higher threshold slowAirShare.
 	airShare, slowAirShare = 0.1, 0.25
-	// A load that shows only as vibration has ended once it has fallen by both of these
-	// factors: from the last stretch's, and from the first's.
+	// A load measured by its vibration has ended once the RMS is below both the last stretch's
+	// divided by vibrationFall, and the first stretch's divided by entryVibrationFall.
 	vibrationFall, entryVibrationFall = 4, 3
-	// maxSaturated is how long the lead channel may be stuck before the end is given up.
+	// maxSaturated is how long the lead channel may be saturated before the load is ended as
+	// broken.
 	maxSaturated = 60 * chunk.PerSecond
 )
 
-// checkLead reports whether the lead channel has a new window to judge. It ends the load
-// if the lead channel has failed.
+// checkLead reports whether the lead channel, on which the load is measured, has new data to
+// evaluate. It ends the load if that channel has been silent or saturated for too long.
 func (l *Load) checkLead(c *chunk.Chunk) bool {
 	run := c.Run(l.lead.Role)
 	if run != nil && run.Count > 0 {
@@ -79,7 +80,8 @@ func (l *Load) watchForAir() bool {
 	return l.Over
 }
 
-// stillFalls reports whether a short window is clearly under the one before it, as while the flank rubs less and less.
+// stillFalls reports whether the load in the latest short window is significantly below that
+// in the previous one, as it is while the flank's rubbing decays.
 func (l *Load) stillFalls(now chunk.Moments) bool {
 	if l.current == nil || !l.lead.usesMean() || !l.lead.Fast {
 		return false
@@ -103,7 +105,8 @@ func (l *Load) looksLikeAir(now chunk.Moments) bool {
 	case l.lead.departure(now) <= 1 && (l.current == nil || magnitude < reference/2):
 		return true
 	case !l.lead.usesMean():
-		// Chatter that dies down has not ended the pass, so its entry counts too.
+		// Decaying chatter lowers the RMS without ending the pass, so the RMS must also be
+		// well below that of the first stretch.
 		return l.current != nil && magnitude < min(reference/vibrationFall, l.entryLoad/entryVibrationFall)
 	case !l.lead.Fast:
 		return magnitude < slowAirShare*reference
@@ -111,12 +114,12 @@ func (l *Load) looksLikeAir(now chunk.Moments) bool {
 	return magnitude < airShare*reference || l.current != nil && l.tooQuietForItsLoad(now)
 }
 
-// tooQuietForItsLoad reports whether a load lacks the vibration that the pass
-// had at that load. It is then a zero that has moved, as a warming gauge's does.
+// tooQuietForItsLoad reports whether the signal lacks the vibration that this pass would have
+// at the present load. The apparent load is then a zero shift, such as thermal drift.
 func (l *Load) tooQuietForItsLoad(now chunk.Moments) bool {
 	expected := l.current.relativeNoise * l.lead.magnitude(now)
-	// A lightly damped mode is quiet now and then by chance, so a load that has not
-	// fallen must lack more vibration.
+	// The response of a lightly damped mode is sometimes small by chance. So if the load has
+	// not fallen, the expected variance must exceed the idle variance by a larger factor.
 	const steadyLoadVarianceRatio, fallenLoadVarianceRatio = 6.0, 2.0
 	louder := steadyLoadVarianceRatio
 	if l.lead.magnitude(now) < l.current.load/math.Exp(l.lead.tolerance().change) {
@@ -133,7 +136,8 @@ func (l *Load) endInAir(air Span) {
 	}
 }
 
-// closeCandidate decides on what is still undecided when the load ends at a chunk.
+// closeCandidate handles a load that ends at the chunk index end. It decides whether the
+// pending candidate stretch, or a load that never became steady, was cutting.
 func (l *Load) closeCandidate(end int64) {
 	if l.candidate != nil {
 		l.considerCandidate(true /* ended */)
@@ -141,7 +145,7 @@ func (l *Load) closeCandidate(end int64) {
 	if l.IsPass() || l.Over || end-l.onset.First < onsetLength {
 		return
 	}
-	// The load was too short to settle, so its middle third must do.
+	// The load was too short to become steady, so use its middle third as the stretch.
 	third := (end - l.onset.First) / 3
 	s := &stretch{Span: Span{l.onset.First + third, end - third}, loadIndicator: l.lead, lastSteady: end - third - 1}
 	if now := l.chunks.moments(s.Role, s.To, float64(s.length())); now.Count > 0 {
@@ -153,7 +157,8 @@ func (l *Load) closeCandidate(end int64) {
 	}
 }
 
-// finish ends the load. The air, which may be empty, is where the next one starts from.
+// finish ends the load. air is the idle span after it, possibly empty, from which the noise
+// floors are estimated again.
 func (l *Load) finish(air Span) {
 	l.Over, l.Decided = true, l.now
 	l.AirAfter = slices.Clone(l.chunks.Between(max(air.From, air.To-AirKept), air.To))
@@ -164,7 +169,8 @@ func (l *Load) finish(air Span) {
 	s := l.current
 	l.Stretches[len(l.Stretches)-1] = s.Span
 
-	// The tool is half out where the load is midway between the stretch and the new air.
+	// The pass ends where the load has fallen to halfOut, which lies between the stretch's
+	// load and the new idle level.
 	if after := chunk.MomentsOf(l.AirAfter, s.Role); after.Count > 0 {
 		l.zeroShift = min(s.magnitude(after), s.load)
 	}
@@ -189,8 +195,8 @@ func (l *Load) isUnder(magnitude float64, end int64) bool {
 	return l.lead.usesMean() && now.Count > 0 && l.lead.magnitude(now) < magnitude
 }
 
-// returnsTo reports whether the load is back at a stretch's, for longer than a
-// moment, within a span. The tool has then only crossed a groove.
+// returnsTo reports whether the load returns to that of stretch s for at least shortWindow
+// chunks within a span. If so, the tool has only crossed a groove.
 func (l *Load) returnsTo(s *stretch, span Span) bool {
 	back := 0
 	for end := span.From; end <= span.To; end++ {

@@ -16,7 +16,8 @@ func (l *Load) extremes(span Span) (lowest, highest float64) {
 	return lowest, highest
 }
 
-// overshoots reports whether the load, on its way from the current stretch to the next, went well beyond both.
+// overshoots reports whether the load, between the current stretch and the next, went above or
+// below both of their loads by more than the change tolerance.
 func (l *Load) overshoots(between Span, next *stretch) bool {
 	lowest, highest := l.extremes(between)
 	margin := math.Exp(l.current.widened().change)
@@ -48,7 +49,8 @@ func (l *Load) noteEvent(within Span, kind EventKind) {
 	if kind == Fall {
 		event.Ratio = max(0, lowest/s.load)
 	}
-	// A window departs from when the event enters it until the event has left it.
+	// The moving average deviates from when the event enters the window until it has left, so
+	// subtract the window's length to find the event's end.
 	first, last := within.To, within.From
 	for end := within.From + 1; end <= within.To+int64(window); end++ {
 		if now := l.chunks.moments(s.Role, end, window); end <= l.now && logRatio(l.lead.magnitude(now), s.load) > s.widened().steady {
@@ -62,5 +64,6 @@ func (l *Load) noteEvent(within Span, kind EventKind) {
 	l.Events = append(l.Events, event)
 }
 
-// eventMargin on each side of an event holds its faint beginning, and the ringing after it.
+// eventMargin is the number of chunks added on each side of an event, to include its gradual
+// start and the ringing after it.
 const eventMargin = 1

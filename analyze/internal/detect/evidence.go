@@ -9,25 +9,27 @@ import (
 	"cutwatch/sample"
 )
 
-// evidence is what speaks for and against a steady load being a cut.
+// evidence holds the observations for and against a steady load being a cut. "The air" is the
+// idle signal before the load, and a "jet" is a coolant jet.
 type evidence struct {
-	// periodic: the signal has a spectral line that the air lacked, at a low
-	// multiple of the spindle's speed (runout) or strong (ribs, chatter). A jet,
-	// gravity and a warming gauge do not turn with the part.
+	// periodic: the signal has a spectral line that the air lacked, either at a low order of
+	// the spindle's speed (runout) or of large amplitude (ribs, chatter). A jet, gravity and
+	// thermal drift are not synchronous with the spindle.
 	periodic bool
 	// aperiodic: there is no such line, though a channel could have shown runout.
 	aperiodic bool
-	// saturated: the lead channel is stuck or clipped. Nothing can be told, and the user must hear of it.
+	// saturated: the lead channel is stuck or clipped. The load cannot be classified, so it is
+	// treated as a cut in order that the fault is reported.
 	saturated bool
 	// quiet: there is no more vibration than in the air. still: it is quiet, although a cut of this load would have vibrated.
 	quiet, still bool
-	// masked: it is quiet, but has the job's load, and the air shakes enough to hide a cut.
-	// To drop such a load would lose a part without a word.
+	// masked: the load is quiet, but is at least the job's, and the air vibrates enough to
+	// hide a cut. Discarding such a load would leave a part unreported.
 	masked bool
 	// turbulent: the random vibration is large for the load, as from a jet or from rubbing.
 	turbulent bool
-	// light: the load is far under the job's, or that of the pass so far. low: it is
-	// somewhat under the job's. reversed: it pulls, where cutting pushes.
+	// light: the load is far below the job's, or that of the pass so far. low: it is somewhat
+	// below the job's. reversed: its sign is opposite to that of a cutting force.
 	light, low, reversed bool
 	// heavy: the load vibrates, and is too large for a jet. Runout is a small share of a roughing pass.
 	heavy bool
@@ -44,20 +46,20 @@ type evidence struct {
 	rubbing bool
 }
 
-// verdict is what the evidence amounts to.
+// verdict is the classification of a load by its evidence.
 type verdict int
 
 const (
-	// surelyAir needs no more signal, where probablyAir may still turn out to be a cut.
+	// surelyAir is final, whereas probablyAir may become cutting with more signal.
 	surelyAir verdict = iota
 	probablyAir
 	unconfirmed
 	cutting
 )
 
-// verdict adds up the evidence. The points are a ranking, not probabilities: a load
-// is a cut unless something speaks against it, and a line locked to the spindle
-// outweighs any one weaker sign.
+// verdict scores the evidence. The points are a ranking, not probabilities. A load is a cut
+// unless there is evidence against it, and a spectral line synchronous with the spindle
+// outweighs any single weaker observation.
 func (e evidence) verdict() verdict {
 	score := 1
 	for _, item := range []struct {
@@ -99,18 +101,20 @@ func (e evidence) verdict() verdict {
 }
 
 const (
-	// A load that shows no line is decided after decisionLength, or decisionRevs if
-	// that is longer. A runout of 1% of the load stands clear of a cut's noise by then.
+	// A load without a spectral line is classified after decisionLength, or decisionRevs if
+	// that is longer. By then a runout of 1% of the load is detectable above a cut's noise.
 	decisionLength = 2 * chunk.PerSecond
 	decisionRevs   = 16
 
 	// A variance under quietRatio times the air's is within the scatter of a short estimate.
 	quietRatio = 1.5
-	// Steady hum hides no vibration. steadyHumShare of the hum's variance is assumed to be steady.
+	// Steady mains hum does not mask vibration, so steadyHumShare of the hum's variance is
+	// subtracted from the idle noise.
 	steadyHumShare = 0.9
 	// leastCutNoise is the RMS that chip formation adds to even the smoothest cut, as a share of its load.
 	leastCutNoise = 0.02
-	// turbulentNoise is that share for a jet or a rubbing flank. Stable cuts have 0.03 to 0.2.
+	// turbulentNoise is the ratio of RMS to load above which a jet or a rubbing flank is
+	// likely. Stable cuts have 0.03 to 0.2.
 	turbulentNoise = 0.28
 	// A rapid move's acceleration lasts under briefLength, and under briefRevs.
 	briefLength = chunk.PerSecond
@@ -132,7 +136,8 @@ func (l *Load) gatherEvidence(s *stretch, ended bool) evidence {
 	f := l.comparedChannel(s.NoiseFloor)
 	e.compareWithJob(s, math.Abs(chunk.MomentsOf(chunks, f.Role).Mean-f.Zero), l.jobLoad(f.Role))
 	if (e.light || e.low) && (e.turbulent || !s.usesMean()) && to-s.From < briefLength {
-		// In so short a signal, a rapid move's push and pull looks like a line, and so does a mode that rings in a jet.
+		// In so short a signal, the acceleration and braking of a rapid move look like a
+		// spectral line, and so does a mode excited by a jet.
 		e.periodic = false
 	}
 	e.brief = ended && l.revolution() > 0 && l.now-l.onset.First < min(briefLength, l.lengthOfRevs(briefRevs, 0))+ringDown
@@ -151,7 +156,7 @@ func (l *Load) gatherEvidence(s *stretch, ended bool) evidence {
 	return e
 }
 
-// compareWithAir fills in what some chunks show by themselves, against the air.
+// compareWithAir sets the evidence that follows from comparing chunks with the idle signal.
 func (e *evidence) compareWithAir(air *Air, airChunks, chunks Chunks, lead loadIndicator, speed speedRange) {
 	anyFast, anyLouder := false, false
 	for f := range air.detecting {
@@ -182,12 +187,14 @@ func (e *evidence) compareWithAir(air *Air, airChunks, chunks Chunks, lead loadI
 	e.aperiodic = e.aperiodic && !e.periodic
 	e.quiet = anyFast && !anyLouder
 	e.still = e.still && e.quiet
-	// With a line to go by, a negative load may be a sensor that is wired the other way round.
+	// If there is a spectral line, a negative load may be a cut seen by a sensor with reversed
+	// polarity.
 	e.reversed = lead.sign < 0 && (!anyFast || e.aperiodic)
 }
 
-// CutBefore returns the pass that was under way when the stream began, if what was
-// taken for the air before this load was one, and otherwise nil. The chunks are its steady part.
+// CutBefore checks whether the signal before this load, which was assumed to be idle, was a
+// pass already under way when the stream began. It returns that pass, or nil. chunks is the
+// steady part of that signal, and trueAir is the idle state found after the load.
 func (l *Load) CutBefore(chunks Chunks, trueAir *Air) *Pass {
 	f := trueAir.Floor(l.lead.Role)
 	now := chunk.MomentsOf(chunks, l.lead.Role)
@@ -203,8 +210,8 @@ func (l *Load) CutBefore(chunks Chunks, trueAir *Air) *Pass {
 	return &Pass{Start: chunks[0].Index, End: l.onset.First, Role: f.Role, Load: m.sign * m.magnitude(now)}
 }
 
-// VerifiesAir reports whether a load that is over has shown the air before it to be
-// air. One that leaves the vibration as it was may be a mere fluctuation of a running cut.
+// VerifiesAir reports whether a finished load confirms which signal is the idle one. A load
+// that leaves the vibration level unchanged may be only a fluctuation of a running cut.
 func (l *Load) VerifiesAir() bool {
 	before, after := l.lead.Variance, meanVariance(l.AirAfter, l.lead.Role)
 	return !l.lead.Fast || logRatio(after, before) > 2*math.Log(onsetLouder)
@@ -234,8 +241,8 @@ func typicalVariance(chunks Chunks, role sample.Role) float64 {
 	return dsp.NthSmallest(variances, len(variances)/2)
 }
 
-// spindleStarts reports whether the tacho came to life only around an onset, after
-// standing still for a while. An accelerometer feels that as much as a light cut.
+// spindleStarts reports whether the tacho began to pulse around the onset, after at least 0.5
+// s without pulses. On an accelerometer, the spindle's start resembles a light cut.
 func spindleStarts(before, since Chunks, onset int64) bool {
 	const (
 		margin = chunk.PerSecond / 2

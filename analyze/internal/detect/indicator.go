@@ -23,8 +23,8 @@ func (cs Chunks) Since(index int64) Chunks { return cs[len(cs.Before(index)):] }
 // Between returns the chunks from one index up to, but not including, another.
 func (cs Chunks) Between(from, to int64) Chunks { return cs.Before(to).Since(from) }
 
-// moments sums up a role over a length of time that ends before an index. The
-// length may have a fraction, so that it can be a whole number of revolutions.
+// moments returns a role's moments over the length chunks before the index end. length may be
+// fractional, so that it can equal a whole number of revolutions.
 func (cs Chunks) moments(role sample.Role, end int64, length float64) (sum chunk.Moments) {
 	for _, c := range cs.Between(end-int64(math.Ceil(length)), end) {
 		if run := c.Run(role); run != nil {
@@ -36,8 +36,8 @@ func (cs Chunks) moments(role sample.Role, end int64, length float64) (sum chunk
 	return sum
 }
 
-// loadIndicator is how the magnitude of a load is read off one channel: as its mean above
-// the zero, or where that is small, as the RMS of its vibration above the noise.
+// loadIndicator defines how a load's magnitude is measured on one channel: as the mean minus
+// the zero or, where that is small, as the RMS of the vibration in excess of the idle noise.
 type loadIndicator struct {
 	*NoiseFloor
 	// sign is that of the mean, or 0 if the vibration is measured.
@@ -46,8 +46,9 @@ type loadIndicator struct {
 
 const minMeanShare = 0.5
 
-// chooseIndicator picks the mean wherever it is at least minMeanShare of the added vibration's RMS.
-// Ribs, whose mean is far smaller than that, are steadier in their RMS.
+// chooseIndicator selects the mean if it exceeds minMeanShare times the RMS of the added
+// vibration, and otherwise the RMS. An interrupted cut over ribs has a far smaller mean than
+// that, and its RMS is the steadier measure.
 func chooseIndicator(f *NoiseFloor, now chunk.Moments) loadIndicator {
 	if load := now.Mean - f.Zero; HasLevel(f.Role) && (!f.Fast || math.Abs(load) > minMeanShare*math.Sqrt(max(0, now.Variance-f.Variance))) {
 		return loadIndicator{f, math.Copysign(1, load)}
@@ -66,24 +67,23 @@ func (m loadIndicator) magnitude(now chunk.Moments) float64 {
 
 // tolerance says by how much two magnitudes may differ, as the logarithm of their ratio.
 type tolerance struct {
-	// Within steady, the load has not begun to change.
+	// A difference of up to steady means that the load has not begun to change.
 	steady float64
-	// Beyond change, it is another load.
+	// A difference above change means that the load is a different one.
 	change float64
 }
 
 func (m loadIndicator) tolerance() tolerance {
 	if m.usesMean() {
-		// The force of a real, even cut wanders by about 5%. A step of under a fifth
-		// leaves the load on either side within a tenth of their mean.
+		// The force of a real, uniform cut fluctuates by about 5%. After a step of under 20%,
+		// the loads on both sides are within 10% of their mean.
 		return tolerance{steady: 0.06, change: 0.2}
 	}
-	// The RMS of a lightly damped mode varies by half from one short window to the next.
+	// The RMS of a lightly damped mode varies by 50% from one short window to the next.
 	return tolerance{steady: 0.4, change: 0.9}
 }
 
-// logRatio returns the distance between two magnitudes on a logarithmic scale. It is
-// infinite if either is not above zero.
+// logRatio returns |ln(a/b)|, or +Inf if a or b is not positive.
 func logRatio(a, b float64) float64 {
 	if !(a > 0 && b > 0) {
 		return math.Inf(1)

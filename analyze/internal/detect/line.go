@@ -12,26 +12,29 @@ import (
 const (
 	// A blank's offset, ovality and three-jaw lobing are the first three orders.
 	runoutOrders = 3
-	// A spectral line's density is lineRatio times the median of the floorBins around it. Noise
-	// reaches that in about one bin of a million.
+	// A peak is a spectral line if its density is at least lineRatio times the median of the
+	// floorBins bins around it. Noise reaches that in about 1 bin in 10⁶.
 	lineRatio, floorBins = 25, 120
-	// It is also sideRatio times the median of the sideBins on either side, which a
-	// sloping spectrum is not. A line that is not runout could be a sharp resonance, and needs nonRunoutSideRatio.
+	// The density must also be sideRatio times the median of the sideBins bins on each side,
+	// which rejects a sloping spectrum. A peak that is not at a runout order of the measured
+	// speed could be a sharp resonance, so it must reach nonRunoutSideRatio instead.
 	sideRatio, nonRunoutSideRatio, sideBins = 10, 50, 12
 	// mainLobe is the half-width, in bins, of a line under a Hann window.
 	mainLobe = 2
 	// A line counts at any frequency if its RMS is strongLineShare of the load. A pump's
 	// pulsation is smaller, and ribs and chatter are larger.
 	strongLineShare = 0.15
-	// A line is new if its amplitude is newLineRatio times what the air had at that
-	// frequency. That leaves out mains hum, and the unbalance of the chuck.
+	// A line is new if its amplitude exceeds newLineRatio times that of the idle signal (the
+	// air) at the same frequency. That excludes mains hum and the unbalance of the chuck.
 	newLineRatio = 2
-	// A peak in the air counts as such a line from airLineRatio on. That is low, since the air may be short.
+	// A peak in the idle spectrum counts as an existing line if it exceeds airLineRatio times
+	// the density beside it. The ratio is low because the idle record may be short.
 	airLineRatio = 3
-	// tachoTolerance is how far a tacho's speed may be from the nominal one. Beyond it
-	// the tacho may have several marks.
+	// tachoTolerance is the fraction by which the tacho's speed may exceed the nominal one.
+	// Beyond it, the tacho may be giving several pulses per revolution.
 	tachoTolerance = 0.15
-	// speedChange is how far the speed may have moved from the tacho's latest reading.
+	// speedChange is the fraction by which the speed may differ from the tacho's latest
+	// reading.
 	speedChange = 0.02
 )
 
@@ -126,8 +129,8 @@ func (s spectrum) sides(hz float64) float64 {
 	return max(s.median(hz, -far, -mainLobe), s.median(hz, mainLobe, far))
 }
 
-// lineNear returns the variance of the strongest line within a distance of a
-// frequency, or 0. What a knock or a rapid move leaves in the spectrum is no line.
+// lineNear returns the variance of the strongest line within withinHz of hz, or 0. It ignores
+// the broadband spectrum of a knock or a rapid move.
 func (s spectrum) lineNear(hz, withinHz float64) (variance float64) {
 	for at := hz - withinHz; at <= hz+withinHz && s.Density != nil; at += s.StepHz / 2 {
 		if s.lineVariance(at) > variance && (nearMains(at, s.binHz) || s.At(at) > airLineRatio*s.sides(at)) {
@@ -147,9 +150,10 @@ func (s spectrum) humVariance() (variance float64) {
 	return variance
 }
 
-// hasNewLine reports whether a channel shows a spectral line that only cutting explains.
-// A pump's pulsation, its motor's hum and a jet on the jaws can lie on a higher order or
-// on the mains' frequency, so a weak line there counts only if the load is smooth.
+// hasNewLine reports whether s has a spectral line that the idle spectrum air lacks and that
+// only cutting explains. A pump's pulsation, its motor's hum and coolant hitting the chuck's
+// jaws can lie on a higher spindle order or a mains harmonic. A weak line there counts only if
+// smooth is set, meaning that the random vibration is no more than a cut's.
 func hasNewLine(s, air spectrum, load float64, speed speedRange, smooth bool) bool {
 	for k := 1; k+1 < len(s.Density); k++ {
 		hz := float64(k) * s.StepHz
@@ -170,7 +174,8 @@ func hasNewLine(s, air spectrum, load float64, speed speedRange, smooth bool) bo
 		if s.At(hz) < floor {
 			continue
 		}
-		// What is new must stand clear by itself, or noise would lift the air's line over the threshold.
+		// The line must exceed the thresholds after the idle line's amplitude is subtracted.
+		// Otherwise noise added to an existing line could pass the test.
 		oldShare := math.Sqrt(air.lineNear(hz, s.binHz) / s.lineVariance(hz))
 		if newLineRatio*oldShare < 1 && s.At(hz)*square(1-oldShare) >= max(floor, lineRatio*s.median(hz, -floorBins/2, floorBins/2)) {
 			return true

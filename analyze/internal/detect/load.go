@@ -9,8 +9,8 @@ import (
 	"cutwatch/sample"
 )
 
-// AirKept is how much of the air is kept for the next pass to take its zero,
-// its hum and its speed from.
+// AirKept is how many chunks of idle signal are kept, from which the next pass measures its
+// zero, its mains hum and the spindle's speed.
 const AirKept = 6 * chunk.PerSecond / 5
 
 const (
@@ -18,14 +18,14 @@ const (
 	// Anything shorter has too few revolutions for a result of its own.
 	minStretch     = 3 * chunk.PerSecond / 10
 	minStretchRevs = 4
-	// A load that has not settled after this long, or after maxUnsettledWindows, is
-	// uneven by nature, and is followed as it is.
+	// A load that is still not steady after maxUnsettled chunks and maxUnsettledWindows
+	// averaging windows is inherently uneven, and is tracked with wider tolerances.
 	maxUnsettled        = 3 * chunk.PerSecond / 2
 	maxUnsettledWindows = 4
 	// MaxStretches bounds the memory and the result of one pass. Later changes of
 	// load are joined to the last stretch.
 	MaxStretches = 32
-	// slowestRevS is a revolution at 5 rpm.
+	// slowestRevS is the duration of a revolution at 5 rpm.
 	slowestRevS = 12
 )
 
@@ -58,27 +58,29 @@ type Event struct {
 	Ratio float64
 }
 
-// Load follows a machine from an onset until it is in the air again. It is a pass
-// from the moment that it has a stretch, and otherwise was no cut at all.
+// Load tracks the signal from an onset (a departure from the idle signal, or air) until it is
+// idle again. The load is a pass once it has a stretch: a span of steady load classified as
+// cutting. A load that ends without a stretch was not a cut.
 type Load struct {
 	// Start is where the tool was half engaged, and End is the index after the last chunk in metal so far.
 	Start, End int64
 	// Stretches are the steady parts of the pass. The last may still grow.
 	Stretches []Span
 	Events    []Event
-	// Decided is the index after the last chunk whose place, in a stretch or outside, is final.
+	// Decided is the index after the last chunk whose assignment to a stretch, or to none, is
+	// final.
 	Decided int64
 	// InMetalTo is the index after the last chunk that is surely before the tool's exit, steady or not.
 	InMetalTo int64
-	// Unconfirmed marks a pass that the evidence neither shows nor rules out.
+	// Unconfirmed marks a pass for which the evidence of cutting is inconclusive.
 	Unconfirmed bool
 
-	// Over is set at the end. AirAfter is then the new air, and Unanalysed is what has been
-	// added since, which must be analysed again.
+	// Over is set when the load has ended. AirAfter then holds the new idle signal, and
+	// Unanalysed the chunks added after that, which the caller must analyse again.
 	Over                 bool
 	AirAfter, Unanalysed Chunks
-	// Broken is set if the signal failed, so that the end was not seen. Withdrawn is
-	// set if an unconfirmed pass proved to be none, since a real one began on top of it.
+	// Broken is set if the signal failed before the load's end. Withdrawn is set if an
+	// unconfirmed pass proved not to be a cut, because a real cut was then superimposed on it.
 	Broken, Withdrawn bool
 
 	air       *Air
@@ -88,7 +90,7 @@ type Load struct {
 	tacho     spindle.Tacho
 	// tachoWasLocked is set once the tacho has shown a steady speed.
 	tachoWasLocked bool
-	// chunks reach back AirKept from the first that is not decided.
+	// chunks holds the undecided chunks and at least AirKept chunks before them.
 	chunks Chunks
 	now    int64
 
@@ -99,7 +101,7 @@ type Load struct {
 	// current is the pass's last stretch, and entryLoad the magnitude of its first.
 	current   *stretch
 	entryLoad float64
-	// zeroShift is the magnitude of the air after the pass, by which the zero has moved.
+	// zeroShift is the idle level after the pass, relative to the zero before it.
 	zeroShift float64
 	// changing is set once the load has left the current stretch. candidate is then
 	// a steady load that is not yet a stretch, or nil.
@@ -116,8 +118,8 @@ type Load struct {
 	saturatedFor int64
 }
 
-// NewLoad starts on an onset, given the air before it. The chunks from the
-// onset's first must then be added. The air is not changed.
+// NewLoad returns a Load for an onset, given the idle state and the chunks before the onset.
+// The caller must then add the chunks from onset.First on. air is not modified.
 func NewLoad(air *Air, before Chunks, onset Onset, expected Expectation) *Load {
 	l := &Load{
 		air: air, airBefore: before, onset: onset, expected: expected, Decided: onset.First,
@@ -226,8 +228,9 @@ func (l *Load) lengthOfRevs(count float64, least int64) int64 {
 	return max(least, int64(math.Ceil(count*l.revolution())))
 }
 
-// chooseLead picks the channel that is farthest from the air, of those that can be
-// compared best: with the last pass, or failing that with the job.
+// chooseLead selects the lead channel. It prefers a channel that can be compared with the last
+// pass, then one for which the job predicts a load. Among equals it selects the one that
+// departs most from its noise floor.
 func (l *Load) chooseLead() {
 	best, bestRank, farthest := l.lead, 0, 1.0
 	for f := range l.air.detecting {
@@ -260,22 +263,23 @@ func (l *Load) jobLoad(role sample.Role) float64 {
 	return l.expected.Load(role)
 }
 
-// gainsMeanLoad reports whether mere vibration, as of a pump, has been joined by a
-// mean load of twice its RMS.
+// gainsMeanLoad reports whether a load that was only vibration, such as a pump's, now has a
+// mean of more than 2 times its RMS.
 func (l *Load) gainsMeanLoad(now chunk.Moments) bool {
 	const loadToRMS = 2
 	load := now.Mean - l.lead.Zero
 	return !l.IsPass() && !l.lead.usesMean() && HasLevel(l.lead.Role) && load*load > loadToRMS*loadToRMS*now.Variance
 }
 
-// followCurrent moves the current stretch on, or notes that the load has left it.
+// followCurrent extends the current stretch, or records that the load has changed.
 func (l *Load) followCurrent(now chunk.Moments, window float64) {
 	s, magnitude := l.current, l.lead.magnitude(now)
 	if !s.follow(l.now-1, magnitude, window) {
 		l.changing, l.unsettledFrom = true, l.now-1
 		return
 	}
-	// Each side of a division must be long enough for a result, so a slow exit makes none.
+	// Split a stretch whose load has drifted, but only if both parts are long enough for a
+	// result. That keeps a slow exit from causing a split.
 	if least := 2 * l.lengthOfRevs(minStretchRevs, minStretch); s.drifted && len(l.Stretches) < MaxStretches {
 		if s.driftedAt = max(s.driftedAt, s.From+least); s.To-s.driftedAt >= least {
 			l.Stretches[len(l.Stretches)-1].To = s.driftedAt
@@ -290,7 +294,7 @@ func (l *Load) followCurrent(now chunk.Moments, window float64) {
 	}
 }
 
-// awaitSettling starts a candidate once two windows in a row agree.
+// awaitSettling starts a candidate stretch once the loads of two consecutive windows agree.
 func (l *Load) awaitSettling(magnitude, window float64) {
 	length, waited := int64(math.Ceil(window)), l.now-l.unsettledFrom
 	if !l.IsPass() {
@@ -322,7 +326,7 @@ func (l *Load) awaitSettling(magnitude, window float64) {
 // so that the end of a slow entry does not pass for steady.
 const settledShare = 0.75
 
-// resume carries the current stretch on after an event, with the load that has settled again.
+// resume continues the current stretch after an event, from the load that is steady again.
 func (l *Load) resume(settled *stretch) {
 	s := l.current
 	between := Span{s.To, settled.From}
@@ -380,7 +384,7 @@ func (l *Load) promote(s *stretch, v verdict, ended bool) {
 	l.End = max(l.End, s.To)
 }
 
-// advance publishes how far the pass is known, and drops the chunks that are no longer needed.
+// advance updates Decided, End and InMetalTo, and drops the chunks that are no longer needed.
 func (l *Load) advance() {
 	s, window := l.current, l.window()
 	l.Stretches[len(l.Stretches)-1], l.Decided = s.Span, s.To

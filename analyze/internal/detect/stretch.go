@@ -9,17 +9,18 @@ type Span struct{ From, To int64 }
 func (s Span) Contains(index int64) bool { return s.From <= index && index < s.To }
 
 const (
-	// A stretch's load follows the load with this time constant, or that of
-	// levelWindows if it is longer: slowly enough to notice the tool's exit, and
-	// fast enough to follow a taper or a warming gauge.
+	// A stretch's load is an exponential average whose time constant is
+	// loadTimeConstantChunks, or levelWindows averaging windows if that is longer. That is
+	// slow enough to detect the tool's exit, and fast enough to track a taper or thermal
+	// drift.
 	loadTimeConstantChunks = 15
 	levelWindows           = 3
 	// An uneven cut widens the tolerances to these multiples of its own scatter,
 	// but at most to maxWidening times the usual, or the exit would go unnoticed.
 	steadySigmas, changeSigmas = 2.5, 6
 	maxWidening                = 3
-	// A load that changes gradually, as on tapered stock, is divided where the logarithm
-	// of its magnitude has moved this far. That is beyond the wander of an even cut.
+	// A stretch whose load changes gradually, as on tapered stock, is split where
+	// |ln(load/firstLoad)| exceeds maxDrift. A uniform cut fluctuates by less than that.
 	maxDrift = 0.3
 )
 
@@ -54,8 +55,8 @@ func (s *stretch) widened() tolerance {
 	}
 }
 
-// follow takes the magnitude of the window that ends with a chunk, and reports
-// whether that is still the same load.
+// follow updates the stretch with the load's magnitude in the averaging window that ends at
+// the chunk index. It reports whether the magnitude is within the change tolerance.
 func (s *stretch) follow(index int64, magnitude, window float64) bool {
 	distance, t := logRatio(magnitude, s.load), s.widened()
 	if distance > t.change {
@@ -81,8 +82,9 @@ func (s *stretch) lag(window float64) int64 {
 	return int64(math.Ceil(window)) + 1 + shortWindow // for the wider tolerance
 }
 
-// liesOnTopOf reports whether a stretch is a new load on top of another, and not the
-// same cut made deeper: it is several times as heavy, or heavier and yet clearly smoother.
+// liesOnTopOf reports whether s is a new load superimposed on other, rather than the same cut
+// made deeper. It is if its load is over 3 times other's, or if its load is higher and its
+// relative noise is lower by a factor of more than 1.5.
 func (s *stretch) liesOnTopOf(other *stretch) bool {
 	const severalTimes, clearly = 3, 1.5
 	return s.load > severalTimes*other.load || s.load > other.load && clearly*s.relativeNoise < other.relativeNoise

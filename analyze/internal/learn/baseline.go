@@ -2,8 +2,8 @@ package learn
 
 import "cutwatch/result"
 
-// BaselineCuts is how many good cuts make a baseline: enough to see how they
-// differ, and few enough to be cut before anything has changed.
+// BaselineCuts is how many good cuts make a baseline: enough to estimate their scatter, and
+// few enough to be finished before the tool or the set-up has changed.
 const BaselineCuts = 5
 
 // minBaselineCutS is the duration of the shortest cut whose spectrum is worth keeping.

@@ -12,11 +12,12 @@ import (
 )
 
 const (
-	// maxReadings bounds the work. With so many, the bias is known to an eighth of the scatter.
+	// maxReadings bounds the computation. With 60 readings, the standard error of the bias is
+	// about 1/8 of their scatter.
 	maxReadings = 60
 	// minReadingsForGauge is how many readings must state their gauge's error before the
-	// median is taken as that of the shop's usual gauge. Three is the fewest whose median
-	// ignores one exception.
+	// median is used as the error of the shop's usual gauge. 3 is the smallest number whose
+	// median ignores 1 outlier.
 	minReadingsForGauge = 3
 	// priorGridRatio is the spacing of the grid to which the prior bias SD is rounded, so that
 	// the posterior can be cached. Once there is a reading, a prior that is 10% off makes no
@@ -48,10 +49,10 @@ type calibration struct {
 	toolChanged time.Time
 	// gaugeErrorUM is the limit of error of the gauge whose reading is predicted.
 	gaugeErrorUM float64
-	// The model's values for the gauged cuts ran from lowUM to highUM.
+	// lowUM and highUM are the lowest and highest model values of the gauged cuts.
 	lowUM, highUM float64
-	// posteriors caches the filtered readings by the grid step of the prior bias SD. Each
-	// estimate brings its own prior, but it hardly changes during a cut.
+	// posteriors caches the result of filterReadings, keyed by the grid step of the prior bias
+	// SD. Each estimate has its own prior, which hardly changes during a cut.
 	posteriors map[int]biasFilterBank
 }
 

@@ -28,9 +28,9 @@ const (
 	// minStructuralDamping is the damping ratio under which a fit describes the chatter itself
 	// and not the structure.
 	minStructuralDamping = 0.005
-	// assumedOverload is the least factor by which a chattering cut is taken to exceed the
-	// stability limit, whatever the force law says. A larger one makes the advised speeds
-	// safer and rarer.
+	// assumedOverload is the least factor by which a chattering cut is assumed to exceed the
+	// stability limit, whatever the force law predicts. A larger factor makes an advised speed
+	// more likely to be stable, but finds one less often.
 	assumedOverload = 1.2
 )
 
@@ -87,8 +87,8 @@ func (r *Reviewer) chatterAdvice(cut *result.Cut) string {
 		process.Radial.C *= forceN / process.Radial.ForceN(process.Conditions)
 	}
 
-	// The cut is known to chatter, so a stable depth above its own must be wrong and is not
-	// advised.
+	// The cut is known to chatter, so a computed stable depth above the cut's actual depth
+	// must be wrong, and is not advised.
 	advice := generalChatterAdvice
 	stableMM := process.StableDepthMM(mode.LimitNUM())
 	if share := stableMM / process.Conditions.DepthMM; share > minUsefulDepthShare && share < 1 {
@@ -117,7 +117,8 @@ func (r *Reviewer) knownMode(cut *result.Cut) (mode modal.Mode, frequencyError f
 		return mode, 0, false
 	}
 	frequency, _ := r.baselineParameter(cut, model.FrequencyHz)
-	// The stiffness of the cut shifts the mode by up to its damping ratio or so.
+	// The cutting stiffness shifts the natural frequency by a fraction of up to about the
+	// damping ratio.
 	return mode, math.Hypot(frequency.StdError/frequency.Value, mode.DampingRatio/2), true
 }
 

@@ -10,8 +10,8 @@ import (
 	"cutwatch/result"
 )
 
-// driftSDs is the half-width of a parameter's normal range, in standard deviations. It is so
-// large because an SD estimated from five cuts can be a third of the true one.
+// driftSDs is the half-width of a parameter's normal range, in standard deviations. It is
+// large because an SD estimated from 5 cuts can be 1/3 of the true one.
 const driftSDs = 5
 
 // driftParameters are the fitted parameters whose normal range is learned from the baseline.
@@ -31,7 +31,7 @@ var driftParameters = []struct {
 // reviewDrift compares the cut's fitted parameters with the baseline's, and returns the factor
 // by which the compliance has risen.
 func (r *Reviewer) reviewDrift(cut *result.Cut) (loosening deflectionRise) {
-	// Chatter has a frequency above the mode's, which biases the fit.
+	// The chatter frequency is above the natural frequency, which biases the fit.
 	if hasChatter(cut) {
 		return loosening
 	}

@@ -56,8 +56,8 @@ func (d direction) measuredN(cut *result.Cut) float64 {
 	return 0
 }
 
-// showsWear reports whether a cut's mean force can show wear. In chatter it cannot, as the tool
-// leaves the metal.
+// showsWear reports whether a cut's mean force is usable for estimating wear. It is not during
+// chatter, when the tool leaves the metal, nor if only the tool's entry was recorded.
 func (d direction) showsWear(cut *result.Cut) bool {
 	onlyEntry := (cut.Live || cut.Incomplete) && cut.DurationS < entryS
 	return d.measuredN(cut) > 0 && !hasChatter(cut) && !onlyEntry

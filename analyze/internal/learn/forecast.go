@@ -11,20 +11,20 @@ import (
 )
 
 const (
-	// A forecast warns once the probability of a bad part within soonParts reaches soonChance.
-	// That still gives five parts' notice when the trend steepens.
+	// A forecast warns once the probability of a bad part within the next soonParts parts
+	// reaches soonChance. That still gives 5 parts' notice when the trend steepens.
 	soonParts, soonChance = 12, 0.25
 	// horizonParts is how far ahead a trend is extrapolated.
 	horizonParts = 1000
-	// trendSignificance is the probability that one test takes noise for a trend. It is so
-	// small because several tests are made on every cut, for months.
+	// trendSignificance is the false-positive probability of one test for a trend. It is small
+	// because several tests are made on every cut, for months.
 	trendSignificance = 2e-5
 	// minRelativeScatter is a floor under the scatter between cuts, as a share of the value.
 	// No prediction repeats better than this.
 	minRelativeScatter = 0.005
-	// maxMisfit is the most that the residuals of a line may exceed the noise between
-	// neighbouring cuts. Beyond it, the values hold an outlier or a bend, and the line is no
-	// guide.
+	// maxMisfit is the largest allowed ratio of a fitted line's residual SD to the noise SD
+	// estimated from neighbouring cuts. Above it, the values contain an outlier or a bend, and
+	// the line is not extrapolated.
 	maxMisfit = 2.5
 	// noiseWindowCuts is how many of the latest cuts give the noise. More would estimate it
 	// better, but follow a change in it more slowly.
@@ -38,9 +38,10 @@ const (
 	// wearRateSD is the relative uncertainty of the future slope, added to the fit's own
 	// because wear does not keep a constant rate.
 	wearRateSD = 0.15
-	// Wear accelerates at the end of a tool's life. So do the scenarios whose slope is over
-	// accelerateAboveSDs above the mean. For each further SD, their mean slope grows by
-	// accelerationPerSD times itself over the length of the fitted window.
+	// Wear accelerates at the end of a tool's life, so the scenarios whose slope is z >
+	// accelerateAboveSDs standard deviations above the mean accelerate too. Their mean slope
+	// over the next k cuts is multiplied by 1 + accelerationPerSD·(z −
+	// accelerateAboveSDs)·k/n, where n is the number of cuts fitted.
 	accelerateAboveSDs, accelerationPerSD = 0.8, 4
 )
 
@@ -61,7 +62,8 @@ func (c failureCurve) within(parts int) float64 {
 	return c[min(parts, len(c))-1]
 }
 
-// partsLeft returns how many parts come before the given chance is reached.
+// partsLeft returns how many parts can be made before the probability of a bad one reaches
+// chance, or horizonParts if it never does.
 func (c failureCurve) partsLeft(chance float64) float64 {
 	for parts, reached := range c {
 		if reached >= chance {
@@ -229,8 +231,8 @@ func (t trend) sumOfSquaresX() float64 { return t.n * (t.n*t.n - 1) / 12 }
 
 func (t trend) slopeSD() float64 { return t.scatterSD / math.Sqrt(t.sumOfSquaresX()) }
 
-// extrapolate returns the failure curve of the line. It includes the scatter, which takes a
-// part over the limit well before the line itself gets there.
+// extrapolate returns the failure curve of the line. It includes the scatter between cuts,
+// which puts a part out of tolerance well before the line itself crosses the limit.
 func (t trend) extrapolate(cutsPerPart int) failureCurve {
 	var slope, acceleration, survival [scenarios]float64
 	for i := range scenarios {

@@ -13,7 +13,7 @@ func (r *Reviewer) reviewLoad(cut *result.Cut) {
 		return
 	}
 	cut.PowerKW = cutting.PowerKW(forceN, c.SpeedMMin)
-	// The mean of an interrupted cut says little of the load in each impact.
+	// The mean force of an interrupted cut does not indicate the peak load of each impact.
 	if r.traits.Interrupted() {
 		return
 	}

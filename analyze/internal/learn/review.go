@@ -34,7 +34,7 @@ func (r *Reviewer) Review(cut *result.Cut) {
 		wear := r.reviewWear(cut, failureCurves, loosening)
 		nameCauses(cut, loosening, wear)
 		if cut.Wear != nil && cut.Wear.Breakage != "" {
-			// A broken edge no longer cuts where the model has it.
+			// The model's tool geometry does not apply to a broken edge.
 			for _, p := range predictions(cut) {
 				withholdPass(p.Prediction, "the tool may have broken")
 			}
@@ -43,7 +43,7 @@ func (r *Reviewer) Review(cut *result.Cut) {
 	r.reviewLoad(cut)
 }
 
-// withholdPass turns a pass into undecided. A failure stands.
+// withholdPass changes a verdict of pass to undecided. It leaves other verdicts unchanged.
 func withholdPass(p *result.Prediction, reason string) {
 	if p.Verdict == result.Pass {
 		p.Verdict, p.Reason = result.Undecided, reason

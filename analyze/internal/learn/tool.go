@@ -9,18 +9,21 @@ import (
 	"cutwatch/result"
 )
 
-// A cut's force has jumped if it is both improbable and far from the expected one. Lower
-// thresholds would catch smaller chips, and report more variations of the stock as breakage.
+// A cut's force has jumped if its tail probability is at most jumpSignificance and
+// |ln(force/expected force)| is at least minLogJump. Lower thresholds would detect smaller
+// chipping of the edge, but report more variations of the stock as breakage.
 const (
 	jumpSignificance = 1e-5
 	minLogJump       = 0.18
-	// minLiveLogJump is larger because part of a cut may differ more from whole ones.
+	// minLiveLogJump applies to a running cut. It is larger because the mean force of part of
+	// a cut varies more than that of a whole cut.
 	minLiveLogJump = 0.25
 )
 
 // A step of the force within a cut shows in the relative standard error of its mean.
 const (
-	// minStepRelError is about the error that losing half the force for a tenth of a cut causes.
+	// minStepRelError is about the relative error caused by a 50% drop in force for 10% of a
+	// cut.
 	minStepRelError = 0.04
 	// stepErrorRatio is how many times its usual value the error must also be, so that a cut
 	// that is always uneven is not flagged.
@@ -37,7 +40,8 @@ const (
 	exponentSD = 0.15
 	// entryS is the time at the start of a cut that mostly shows the tool's entry.
 	entryS = 1
-	// partialCutSD is the relative error that we assume for taking part of a cut for the whole.
+	// partialCutSD is the assumed relative error of using the mean force of part of a cut for
+	// the whole cut.
 	partialCutSD = 0.02
 	// unzeroedSD is the relative error that we assume for a force without a standard error.
 	// Such a force includes the sensor's zero offset.
@@ -69,7 +73,8 @@ type toolRecord struct {
 	version  string
 	// usualRelError is the moving average of the relative standard error of a cut's force.
 	usualRelError float64
-	// jumped says that the last cut's force was an outlier, and jumpLevel is then its level.
+	// jumped is set if the last cut's force was an outlier. jumpLevel is then that cut's
+	// level, ln(measured force/force law's force).
 	jumped    bool
 	jumpLevel float64
 }
@@ -105,8 +110,8 @@ func (r *Reviewer) toolFor(cut *result.Cut, d direction) *toolRecord {
 	return t
 }
 
-// restore takes from a stored wear state what is known of a tool whose first cuts have left
-// the history.
+// restore sets the life used, the cut count and the fresh tool's force from a stored wear
+// state, for a tool whose first cuts are no longer in the history.
 func (t *toolRecord) restore(w *result.Wear, settings cutting.Conditions) {
 	if w.Fresh.Cuts <= t.cuts || !isPlausible(w.Fresh.ForceN) {
 		return
@@ -147,8 +152,8 @@ func (r *Reviewer) addCut(t *toolRecord, cut *result.Cut) (jump float64, stepped
 		t.measured, t.settings, t.version = true, settings, cut.JobVersion
 	}
 
-	// After a change of settings, the error of the law's exponents shifts the level. That
-	// shift belongs to the fresh force and not to wear.
+	// After a change of depth, feed or speed, errors in the force law's exponents shift the
+	// level. That shift is attributed to the fresh tool's force and not to wear.
 	logDistanceSquared := square(math.Log(settings.DepthMM/t.settings.DepthMM)) + square(math.Log(settings.FeedMMRev/t.settings.FeedMMRev)) +
 		square(math.Log(settings.SpeedMMin/t.settings.SpeedMMin))
 	t.filters.addVariance(freshLevel, square(exponentSD)*logDistanceSquared)
@@ -175,8 +180,9 @@ func (r *Reviewer) addCut(t *toolRecord, cut *result.Cut) (jump float64, stepped
 	return 0, false
 }
 
-// hasLoadStep reports whether a cut's load changed abruptly. A gradual change is divided into
-// stretches that touch, and an uncertain zero raises the force's error without any change.
+// hasLoadStep reports whether a cut's load changed abruptly, which leaves a gap between two
+// stretches. A gradual change gives contiguous stretches. The force's standard error alone is
+// not sufficient, since an uncertain zero raises it without any change of load.
 func hasLoadStep(cut *result.Cut) bool {
 	const touchingS = 0.001
 	for i := 1; i < len(cut.Stretches); i++ {

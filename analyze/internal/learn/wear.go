@@ -89,9 +89,9 @@ func flankInterval(steadyWear verdict.Mixture) result.Interval {
 	return result.Interval{Value: at(0.5), Low: at(0.05), High: at(0.95)}
 }
 
-// forceLawWearMM returns the wear at which the job's force law gives the present rise in force.
-// With it the law takes the measured forces back to a sharp tool's, whatever the true wear is.
-// The cut must have a wear estimate.
+// forceLawWearMM returns the flank wear at which the job's force law gives the present rise in
+// force. With this value the law converts the measured forces to those of a sharp tool,
+// whatever the true wear is. The cut must have a wear estimate.
 func (r *Reviewer) forceLawWearMM(cut *result.Cut) float64 {
 	t := r.toolFor(cut, direction(cut.Wear.Fresh.Direction)).clone()
 	r.addCut(t, cut)
@@ -99,9 +99,9 @@ func (r *Reviewer) forceLawWearMM(cut *result.Cut) float64 {
 	return math.Expm1(max(logRise, 0) / t.law.WearExponent)
 }
 
-// applyToleranceLimit raises the probability that the tool is worn to the probability that its
-// wear is about to break a tolerance. Only tolerances that the part would hold with a fresh
-// tool count.
+// applyToleranceLimit raises w.PWorn to the probability that wear puts a part out of tolerance
+// within lookAheadParts, if that is higher. It considers only tolerances that a fresh tool
+// would hold. factor is the ratio of the present force to a fresh tool's.
 func applyToleranceLimit(w *result.Wear, cut *result.Cut, failureCurves map[result.Quantity]failureCurve, factor float64) {
 	for _, q := range result.Quantities() {
 		p := cut.Prediction(q)

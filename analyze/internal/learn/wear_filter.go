@@ -44,17 +44,18 @@ const (
 
 // The priors of the wear model. They are our assumptions.
 const (
-	// Stock and hardness scatter the force by about 3%, give or take a factor of two.
+	// Variations of stock and hardness scatter the force by about 3%. The prior is log-normal,
+	// with 1 standard deviation at about a factor of 2.
 	typicalForceScatter, forceScatterLogSD = 0.03, 0.8
 	// initialRateSD is the relative uncertainty of a new tool's wear rate, given its life.
 	initialRateSD = 0.6
 	// wearWalkSD is how far the wear departs from a smooth curve over one life, as a share of
 	// the wear limit.
 	wearWalkSD = 0.1
-	// A new edge runs in. Over the first runInLife of its life it wears by an extra runInWear
-	// ± runInSD of the wear limit.
+	// A new edge wears faster while it runs in. The extra wear is runInWear ± runInSD times
+	// the wear limit, with a time constant of runInLife times the tool's life.
 	runInLife, runInWear, runInSD = 0.1, 0.1, 0.12
-	// unknownVariance is the variance of a logarithm of which nothing is known.
+	// unknownVariance is the variance of an uninformative prior on a logarithm.
 	unknownVariance = 100
 )
 
@@ -114,7 +115,7 @@ func (bank wearFilterBank) advance() {
 	}
 }
 
-// addVariance makes one element of the state less certain.
+// addVariance adds to the variance of one element of the state, in every filter.
 func (bank wearFilterBank) addVariance(element int, variance float64) {
 	for i := range bank {
 		bank[i].covariance[element][element] += variance

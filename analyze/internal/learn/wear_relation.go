@@ -26,20 +26,22 @@ const (
 	runningInMM, runningInRatio = 0.05, 2.5
 	// edgeSlopeLogSD and edgeOffsetSDMM are how much the edges of one job differ.
 	edgeSlopeLogSD, edgeOffsetSDMM = 0.2, 0.02
-	// An edge departs from its own line by departureMM, and by departureShare of its wear.
+	// The SD of an edge's steady wear about its own line is √(departureMM² +
+	// (departureShare·wear)²).
 	departureMM, departureShare = 0.01, 0.08
 )
 
 // These are our assumptions.
 const (
-	// jobSlopeLogSD puts nine jobs in ten within a factor of three of the typical slope. In
-	// light finishing cuts of hard steel the force rises two to four times as fast.
+	// jobSlopeLogSD puts 90% of jobs within a factor of 3 of the typical slope. In light
+	// finishing cuts of hard steel, the force rises 2 to 4 times as fast as is typical.
 	jobSlopeLogSD = 0.67
 	// An edge may not have been fresh at its first cut, or may wear without a rise in force.
 	// Allowing for a large offset lets a reading overrule the force.
 	largeOffsetChance, largeOffsetSDMM = 0.05, 0.3
-	// A mistyped reading may lie anywhere in wearTypoRangeMM. A higher chance resists mistakes
-	// better, and is slower to believe a surprise.
+	// A reading is mistyped with probability wearTypoChance, and is then uniform over
+	// wearTypoRangeMM. A higher probability rejects mistakes better, but is slower to accept a
+	// correct, unexpected reading.
 	wearTypoChance, wearTypoRangeMM = 0.01, 2.0
 	// slopeChangeChance is the chance that an edit of the job changes the slope.
 	slopeChangeChance = 0.25
@@ -82,7 +84,8 @@ func (w slopeWeights) normalised() slopeWeights {
 	return w
 }
 
-// convolved allows for the difference between the slope of a job and that of one of its edges.
+// convolved returns w convolved with edgeSlopeKernel and normalised. That accounts for the
+// difference between a job's slope and the slope of one of its cutting edges.
 func (w slopeWeights) convolved() (out slopeWeights) {
 	for i := range out {
 		for k, weight := range w {
@@ -120,9 +123,10 @@ func (l wearLine) steadyWear(rise, riseSD float64) verdict.Normal {
 
 // observe updates the offset by a reading, and multiplies the weight by its likelihood.
 //
-// The error of the reading's rise is partly that of the fresh force, which later cuts share, so
-// the offset takes it up. Otherwise it would explain a surprising reading away. It is also
-// partly that one cut's own, which leaves the offset as uncertain again.
+// The error of the reading's force rise has two parts. The error of the fresh force is shared
+// with later cuts, so riseVariance is added to the offset's variance before the update. As
+// measurement noise, it would make the filter discount an unexpected reading. The rest is
+// specific to that one cut, so riseVariance is added again after the update.
 func (l *wearLine) observe(r wearReading) {
 	riseVariance := square(l.slopeMM * r.riseSD)
 	l.offset.Variance += riseVariance
@@ -201,8 +205,8 @@ func (relation wearRelation) steadyWear(rise, riseSD float64) verdict.Mixture {
 	return m
 }
 
-// steadyWearQuantileMM returns the steady wear that is not exceeded with a chance. It is never
-// negative.
+// steadyWearQuantileMM returns the quantile of the steady wear at the probability chance, or 0
+// if that quantile is negative.
 func steadyWearQuantileMM(wear verdict.Mixture, chance float64) float64 {
 	if wear.CDF(0) >= chance {
 		return 0

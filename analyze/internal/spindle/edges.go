@@ -25,11 +25,10 @@ func (e *edgeDetector) find(run *chunk.Run) (timesS []float64, earlierWereNoise 
 		// The extremes decay towards the mean, so that one spike does not disable the
 		// tacho for good. The time constant spans two of the slowest revolutions.
 		decayS = 2 * maxPeriodS
-		// An inductive pick-up rests near the middle of its range, and swings briefly
-		// both ways. Its mean is within a quarter of the range from the middle, and
-		// its variance under a twentieth of the squared range.
+		// An inductive pick-up rests near the middle of its range, and swings briefly both
+		// ways. It is recognised by |mean − midpoint| < range/4 and variance < range²/20.
 		inductiveMeanDivisor, inductiveVarianceDivisor = 4, 20
-		// A hysteresis of a fifth of the range keeps noise from doubling an edge.
+		// A hysteresis of range/5 keeps noise from doubling an edge.
 		hysteresisDivisor = 5
 		// The range grows by this factor when the first real pulse follows noise.
 		firstPulseGrowth = 4
@@ -80,10 +79,11 @@ func (e *edgeDetector) isHum(periodS float64) bool {
 	const (
 		// This relative error allows for the jitter of edges on a noisy wave.
 		periodTolerance = 0.03
-		// The variance of a sine is an eighth of its squared range, and less with
-		// noise on it. That of a square wave is a quarter.
+		// The variance of a sine is range²/8, and a smaller fraction with added noise. The
+		// variance of a square wave is range²/4.
 		minVarianceShare, maxVarianceShare = 0.06, 0.13
-		// The mean lies within an eighth of the range from the middle, unlike that of short pulses.
+		// The mean of hum lies within range/8 of the midpoint. The mean of short pulses does
+		// not.
 		meanDivisor = 8
 	)
 	swing := e.high - e.low

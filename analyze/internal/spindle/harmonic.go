@@ -42,7 +42,8 @@ func NewHarmonicTracker(track *chunk.Track, end int, nominalRPM float64, ribs in
 		// The noise floor is taken over at least this many orders, and this many
 		// resolved bins, to either side, so that the peak itself hardly affects it.
 		floorHalfWidthOrders, floorHalfWidthBins = 0.8, 10
-		// A harmonic within a third of an order of hum may be that hum.
+		// A harmonic within 1/humOrderDivisor of an order from a hum frequency is ignored,
+		// since it may be that hum.
 		humOrderDivisor = 3
 		// A harmonic adds to a speed's score from minScoredRatio times the noise
 		// floor. It is clear from minClearRatio, which noise reaches once in
@@ -50,7 +51,8 @@ func NewHarmonicTracker(track *chunk.Track, end int, nominalRPM float64, ribs in
 		minScoredRatio, minClearRatio = 3, 16
 		// The first two harmonics come from an offset or oval blank.
 		maxBlankOrder = 2
-		// A comb of harmonics counts if it has every first, second or third order.
+		// A comb (a series of evenly spaced harmonics) counts if its spacing is 1, 2 or 3
+		// orders.
 		maxCombSpacing = 3
 		// The loop's window is long enough for the harmonic to reach targetRatio
 		// times the noise floor, but at most maxWindowShare of the signal so far.
@@ -87,9 +89,9 @@ func NewHarmonicTracker(track *chunk.Track, end int, nominalRPM float64, ribs in
 				}
 			}
 		}
-		// Any tone, such as the motor's, is a high harmonic of some speed in the range.
-		// So the clear harmonics must look like a spindle's: they include one of the
-		// blank's, make up half of a comb, or are multiples of the number of ribs.
+		// Any tone, such as the motor's, is a high harmonic of some speed in the range. So the
+		// clear harmonics must be typical of a spindle: they include order 1 or 2, or fill at
+		// least 50% of a comb up to maxOrder, or are all multiples of the number of ribs.
 		isSpindle := spacing > 0 &&
 			(lowestOrder <= maxBlankOrder || spacing <= maxCombSpacing && 2*count*spacing >= maxOrder || ribs > 0 && spacing%ribs == 0)
 		if isSpindle && score > bestScore {
@@ -107,7 +109,7 @@ func NewHarmonicTracker(track *chunk.Track, end int, nominalRPM float64, ribs in
 // a true harmonic would support a slightly wrong speed, of which some other tone, such as
 // chatter, is a multiple.
 func peaksAt(spectrum dsp.Spectrum, hz, binHz, ratio float64) bool {
-	// The tolerance is a step of the search, and three standard errors.
+	// The tolerance is 1 step of the speed search plus 3 standard errors of the frequency.
 	const searchErrorBins, noiseErrorBins = 0.1, 1.5
 	// The top is within the tolerance if the spectrum is lower at twice that to either side.
 	awayHz := 2 * (searchErrorBins + noiseErrorBins/math.Sqrt(ratio)) * binHz

@@ -10,5 +10,5 @@ type Revolution struct {
 	Measured bool
 }
 
-// A revolution takes between these times, which are 60,000 and 5 rev/min.
+// minPeriodS and maxPeriodS bound the duration of a revolution: 60,000 and 5 rev/min.
 const minPeriodS, maxPeriodS = 0.001, 12

@@ -67,7 +67,8 @@ func (t *Tacho) Add(c *chunk.Chunk) {
 		t.lastSearchS, t.faults = nowS, 0
 		t.acquireLock()
 	}
-	// Half a revolution on, no pulse can improve the last step any more.
+	// After 0.5 revolutions, no later pulse can fit better than the last accepted one, so the
+	// last step (the interval between two accepted pulses) becomes final.
 	if nowS-t.train.lastPulseS > t.train.periodS/2 {
 		t.finishStep(&t.train)
 	}
@@ -117,8 +118,8 @@ func (t *Tacho) finishStep(train *pulseTrain) {
 	train.stepTurns = 0
 }
 
-// bestTrain returns the train that best explains the latest pulses, in two states: best
-// after its last pulse, and start at its first.
+// bestTrain returns the periodic pulse train that best fits the latest pulses. best is its
+// state after its last pulse, and start its state at its first pulse.
 func (t *Tacho) bestTrain() (best, start pulseTrain) {
 	// Each pulse is paired with this many that follow it to give a trial period,
 	// which allows for two stray pulses between two true ones.
@@ -145,7 +146,8 @@ func (t *Tacho) acquireLock() {
 	const (
 		// A few pulses are enough if none is stray or missing.
 		minFlawlessMatches = 3
-		// Otherwise a train needs minScore, and must match more than one pulse in maxPulsesPerMatch.
+		// Otherwise a train needs a score of minScore, and must match more than
+		// 1/maxPulsesPerMatch of the pulses.
 		minScore, maxPulsesPerMatch = 6, 3
 		// No spindle slows down suddenly by the factor suddenSlowdown. Missed pulses
 		// are the likelier cause, so such a train needs a higher score.
