@@ -18,8 +18,8 @@ var barModel = model{
 }
 
 const (
-	// typicalClampTilt is the compliance that a good clamp adds, as a share of
-	// the bar's own. It applies when the job gives no measurement.
+	// typicalClampTilt is the compliance that a good clamp adds at the tool by rotating, as a
+	// fraction of the bar's own. It applies when the job gives no measurement.
 	typicalClampTilt = 0.15
 	// typicalBarDamping is the damping ratio of a solid steel bar in its holder.
 	typicalBarDamping = 0.025

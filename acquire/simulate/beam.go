@@ -17,11 +17,12 @@ const beamElements = 16
 // 1/maxElementRatio of its length, which would make the matrices ill-conditioned.
 const maxElementRatio = 200
 
-// rigidShare is the compliance of a rigid support as a share of the beam's own:
-// the support is modelled as a spring that is a million times stiffer.
+// rigidShare is the compliance of a rigid support as a fraction of the beam's own: the
+// support is modelled as a spring 10⁶ times stiffer than the beam.
 const rigidShare = 1e-6
 
-// nodeToleranceM keeps rounding from putting a position at a node in the element before it.
+// nodeToleranceM ensures that a position at a node is assigned to the element that starts
+// there, despite rounding errors.
 const nodeToleranceM = 1e-9
 
 var errNoModes = errors.New("the bar or shaft has no stable modes: check its steps and its material")
@@ -188,8 +189,9 @@ func (b *beam) modes(shift, tilt float64) ([]mode, error) {
 		// Rounding may leave the supports' own eigenvalues at zero or below.
 		const minEigenvalue = 1e-30
 		m := mode{omega: 1 / math.Sqrt(max(values[n-1-i], minEigenvalue)), shape: mat.Col(nil, n-1-i, &shapes)}
-		// An eigenvector's sign is arbitrary. Fixing it lets a mode keep its motion
-		// when the modes are recomputed for a looser clamp.
+		// An eigenvector's sign is arbitrary. Choose it so that the deflection at the point mass
+		// is positive. The modal coordinates then stay valid when the modes are recomputed for a
+		// looser clamp.
 		scale := math.Copysign(m.omega, b.deflectionAt(b.pointMassM).read(m.shape))
 		for j := range m.shape {
 			m.shape[j] *= scale

@@ -12,16 +12,17 @@ import (
 const chipLagS = 1e-4
 
 const (
-	// typicalVibrationShare is the vibration of a good cut as a share of its static
-	// deflection. It sets the level of an accelerometer's noise.
+	// typicalVibrationShare is the vibration amplitude of a good cut as a fraction of its
+	// static deflection. It scales the accelerometer's noise.
 	typicalVibrationShare = 0.1
-	// minStrainLevel, in µm/m, gives some noise and range to a gauge at the free
-	// end, where there is no strain.
+	// minStrainLevel is the smallest nominal strain, in µm/m. A channel's noise and range are
+	// proportional to its nominal level, and would be zero for a gauge at the free end, where
+	// there is no strain.
 	minStrainLevel = 0.01
 )
 
-// beamPlant is a beam loaded by one or more cutting edges. It is the plant of
-// both the boring bar and the shaft.
+// beamPlant simulates a beam loaded by one or more cutting edges. It implements [plant]
+// for both the boring bar and the shaft.
 type beamPlant struct {
 	job       *job.Job
 	structure *structure
@@ -35,8 +36,9 @@ type beamPlant struct {
 	stepsTangential bool
 
 	edges []*edge
-	// laggedUM is each cutter's deflection, low-pass filtered by chipLagS. It
-	// reduces the depth of cut, and is nil in open loop.
+	// laggedUM is each cutter's deflection, low-pass filtered with the time constant chipLagS,
+	// and is subtracted from the depth of cut. It is nil if deflection does not feed back into
+	// the depth.
 	laggedUM []float64
 	lagShare float64
 	chatter  *regeneration

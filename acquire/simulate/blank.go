@@ -10,7 +10,8 @@ const (
 	// for each period of the highest harmonic.
 	blankPoints    = 512
 	blankHarmonics = 8
-	// minStock keeps a blank with scattered stock from missing the tool.
+	// minStock is the lower limit on a blank's random mean stock, in nominal depths of cut. It
+	// ensures that the tool reaches the blank.
 	minStock = 0.2
 )
 
@@ -51,8 +52,8 @@ func (b *blank) setEccentricity(eccentricity float64) {
 	}
 }
 
-// slotTurns returns the angle of a keyway. The phase of the highest harmonic
-// serves as a random angle that has no bearing on the runout.
+// slotTurns returns the angle of the keyway, in revolutions. It reuses the phase of the
+// highest harmonic as a random angle that is independent of the runout.
 func (b *blank) slotTurns() float64 { return b.phaseTurns[blankHarmonics] }
 
 // depth returns the depth of cut at a spindle angle.

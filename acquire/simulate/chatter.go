@@ -2,9 +2,9 @@ package simulate
 
 import "cutwatch/internal/lumped"
 
-// The onset of chatter is when the regenerative force, as an RMS over
-// chatterWindowS, reaches chatterShare of the cutting force. That is several
-// times what a stable cut shows.
+// Chatter is taken to start when the RMS of the regenerative force over chatterWindowS
+// exceeds chatterShare times the mean cutting force. That is several times the level in a
+// stable cut.
 const (
 	chatterWindowS = 0.02
 	chatterShare   = 0.15
@@ -30,8 +30,9 @@ func (r *regeneration) step(in *plantInput, deflectionUM, forceN float64) float6
 		// The chip thickens to no more than a few times its nominal thickness.
 		factor = min(1-r.stiffnessNUM*(deflectionUM-previousUM)/forceN, maxDepthOrFeedRatio)
 		if factor < 0 {
-			// The tool has left the cut. The old surface stays, and stands one feed
-			// deeper into the next revolution's chip.
+			// The tool has left the cut, so the previous surface remains. Record it one nominal chip
+			// thickness (forceN/stiffnessNUM) higher, because the tool advances by another feed before
+			// the next revolution.
 			factor, surfaceUM = 0, previousUM+forceN/r.stiffnessNUM
 		}
 	}

@@ -22,19 +22,20 @@ type Cycle struct {
 	// no truth.
 	NoCut bool
 
-	// The Size of Coolant, Gravity, Rapid, Warming and Drag is a share of the
-	// nominal cutting force.
+	// The Size of Coolant, Gravity, Rapid, Warming and Drag is a fraction of the nominal
+	// cutting force.
 
-	// Coolant is a turbulent jet on the tool. By default it runs from half the
-	// idle time before the first pass to a quarter of it after the last. It stays
-	// on if it lasts for a whole cycle.
+	// Coolant is the force of a turbulent jet on the tool. By default it starts IdleS/2 before
+	// the first pass and ends IdleS/4 after the last. It stays on if its ForS is at least a
+	// whole cycle.
 	Coolant Disturbance
 	// Gravity is the change in a force or strain sensor's zero while the turret is
 	// indexed to this tool, by default for a little longer than the coolant runs.
 	Gravity Disturbance
-	// Rapid is the inertial force as the slide speeds up and brakes. AtS and ForS
-	// are those of the approach, by default 0.4 s just before the first pass. The
-	// return follows the last pass by as long as the approach precedes the first.
+	// Rapid is the inertial force as the slide accelerates and brakes in a rapid move. AtS and
+	// ForS describe the approach, which by default lasts 0.4 s and ends just before the first
+	// pass. The delay from the last pass to the return move equals that from the approach to
+	// the first pass.
 	Rapid Disturbance
 	// Warming is how far a finishing pass's heat raises the zero of a force or
 	// strain sensor. Its AtS and ForS have no effect.
@@ -43,11 +44,11 @@ type Cycle struct {
 	// the finishing pass.
 	Drag Disturbance
 
-	// Shoulder is added depth, as a share of the nominal one, by default for the
-	// last 0.2 s.
+	// Shoulder is an increase in the depth of cut, as a fraction of the nominal depth. By
+	// default it lasts for the final 0.2 s of the pass.
 	Shoulder Disturbance
-	// DepthChange is added depth too, by default for the second half of the pass.
-	// It may be negative.
+	// DepthChange is a change in the depth of cut, as a fraction of the nominal depth, and may
+	// be negative. By default it lasts for the second half of the pass.
 	DepthChange Disturbance
 	// ChipJam is added force, as a share of the cutting force, by default for
 	// 30 ms in the middle of the pass.
@@ -70,14 +71,15 @@ type Cycle struct {
 // is zero. Any other field that is zero gets a default.
 type Disturbance struct {
 	Size float64
-	// It starts AtS after the finishing pass does, which may be negative, and lasts ForS.
+	// AtS is the start time relative to the start of the finishing pass, and may be negative.
+	// ForS is the duration.
 	AtS, ForS float64
 	// Noise is the RMS of the random part of coolant, a rapid move or drag, as a
 	// share of Size (default 0.3). For chip breaking it is the scatter of the
 	// chips' lengths (default 0.2).
 	Noise float64
-	// Hz is where the spectrum of that random part falls off (default 1000), or the
-	// number of chips a second (default 240).
+	// Hz is the corner frequency of that random part's spectrum (default 1000). For chip
+	// breaking it is the number of chips per second (default 240).
 	Hz float64
 }
 
@@ -86,9 +88,10 @@ type disturbanceKind struct {
 	name             string
 	value            *Disturbance
 	minSize, maxSize float64
-	// By default it starts at atS and lasts forS or, without that, until endS.
+	// The default start time is atS. The default duration is forS or, if that is zero, lasts
+	// until endS.
 	atS, forS, endS float64
-	// suits says whether a model simulates it. It is nil if all do.
+	// suits reports whether a model can simulate the disturbance. It is nil if all can.
 	suits func(*model) bool
 }
 

@@ -5,15 +5,17 @@ import (
 	"math/rand/v2"
 )
 
-// How fast the disturbances come and go. These are estimates, not measurements.
+// These constants set the rise times and shapes of the disturbances. They are estimates,
+// not measurements.
 const (
-	valveS        = 0.05  // coolant reaches its pressure, or a dragging tool its force
-	indexS        = 0.2   // the turret turns
-	jerkS         = 0.02  // a slide reaches its acceleration
-	chipJamRiseS  = 0.005 // a chip wedges, or comes free
-	speedReturnS  = 0.3   // the spindle is back at the job's speed after the pass
-	gaugeCoolingS = 30    // the time constant of a gauge's zero
-	// A rapid move speeds up for this share of its time, and brakes for as long.
+	valveS        = 0.05  // rise time of the coolant's pressure, and of a dragging tool's force
+	indexS        = 0.2   // time to index the turret
+	jerkS         = 0.02  // rise time of the slide's acceleration
+	chipJamRiseS  = 0.005 // rise and fall time of a chip jam's force
+	speedReturnS  = 0.3   // time to return to the job's speed after the pass
+	gaugeCoolingS = 30    // time constant of a gauge's thermal zero shift
+	// acceleratingShare is the fraction of a rapid move spent accelerating. Braking takes the
+	// same time.
 	acceleratingShare = 1.0 / 3
 	// slotEdgeTurns is the angle over which the chip forms at the edge of a slot
 	// or a hole: 0.2 mm on a diameter of 32 mm.
@@ -22,7 +24,8 @@ const (
 	minChipShare = 0.2
 )
 
-// redNoise is white noise of unit variance after a first-order low-pass filter.
+// redNoise generates first-order low-pass filtered white noise, scaled so that the output
+// has unit variance.
 type redNoise struct{ value, decay, gain float64 }
 
 func newRedNoise(cornerHz, stepS float64) redNoise {
@@ -44,7 +47,8 @@ type disturber struct {
 
 	jetNoise, slideNoise, dragNoise redNoise
 	thermalShift                    float64
-	// chipShare is how far the present chip has grown, and chipStep its growth in a step.
+	// chipShare is the current chip's length as a fraction of the length at which it breaks,
+	// and chipStep is the increase per time step.
 	chipShare, chipStep float64
 	// sinceFirstFinishS is the time since the first part's finishing pass began.
 	sinceFirstFinishS float64
@@ -61,8 +65,8 @@ func newDisturber(o *Options, stepS, rampS float64) *disturber {
 	return nil
 }
 
-// elapsedS returns the time since the cycle last passed atS, which counts from the
-// start of a finishing pass. It is negative until the first cycle reaches atS.
+// elapsedS returns the time since the latest occurrence of the cycle time atS, which is
+// measured from the start of a finishing pass. It is negative before the first occurrence.
 func (d *disturber) elapsedS(atS float64) float64 {
 	elapsedS, periodS := d.sinceFirstFinishS-atS, d.options.cycleS()
 	cycles := max(0, math.Floor(elapsedS/periodS))
@@ -72,8 +76,8 @@ func (d *disturber) elapsedS(atS float64) float64 {
 	return elapsedS - cycles*periodS
 }
 
-// level returns a disturbance's present size. It rises for riseS after its start,
-// and falls for as long before its end.
+// level returns a disturbance's current size. The size ramps up linearly over the first
+// riseS of the disturbance, and down over the last riseS.
 func (d *disturber) level(x Disturbance, riseS float64) float64 {
 	if x.Size == 0 {
 		return 0
@@ -98,8 +102,8 @@ func (d *disturber) step(sinceFirstFinishS float64, in *plantInput) {
 	jam := d.level(d.ChipJam, chipJamRiseS)
 	in.blank.addedDepth += shoulder + change
 	in.forceFactor *= (1 + jam) * d.chipFactor()
-	// A shoulder's face is no part of the cylinder, and an inspector would not measure
-	// on the mark of a chip jam. So neither counts towards the truth.
+	// A shoulder's face is not part of the cylinder, and an inspector would not measure on the
+	// mark of a chip jam. So both are excluded from the ground truth.
 	in.steady = in.steady && shoulder == 0 && jam == 0 && (change == 0 || change == d.DepthChange.Size)
 
 	metal := metalShare(in.turns-in.blank.slotTurns(), d.level(d.Keyway, d.stepS))
@@ -141,7 +145,8 @@ func (d *disturber) addLoads(in *plantInput) {
 	in.zeroShift = d.thermalShift + d.level(d.Gravity, indexS)
 }
 
-// inertia returns the force of one rapid move: the slide speeds up, rumbles along and brakes.
+// inertia returns the inertial force of one rapid move: a pulse during acceleration, an
+// opposite pulse during braking, and random vibration throughout.
 func (d *disturber) inertia(move Disturbance) float64 {
 	moving := d.level(move, jerkS)
 	if moving == 0 {
@@ -154,8 +159,8 @@ func (d *disturber) inertia(move Disturbance) float64 {
 	return d.level(start, jerkS) - d.level(brake, jerkS) + moving*move.Noise*d.slideNoise.next(d.random)
 }
 
-// chipFactor returns the factor on a force that builds up as the chip curls, and
-// drops when it breaks.
+// chipFactor returns the sawtooth factor by which chip breaking multiplies the cutting
+// force. The force rises as the chip curls, and drops when it breaks.
 func (d *disturber) chipFactor() float64 {
 	height := d.level(d.ChipBreaking, d.stepS)
 	if height == 0 {
@@ -179,8 +184,9 @@ func (d *disturber) speedFactor() float64 {
 	return 1 + change.Size*clampShare(elapsedS/change.ForS)*clampShare(1-pastEndS/speedReturnS)
 }
 
-// metalShare is 0 within a gap and 1 on the metal. The gap's middle is at whole
-// turns, and its width is a share of the diameter.
+// metalShare returns 0 where the tool is over a gap (a keyway or hole) and 1 where it is
+// on metal, with a linear transition. The gap is centred on integer values of turns, and
+// width is a fraction of the part's diameter.
 func metalShare(turns, width float64) float64 {
 	if width == 0 {
 		return 1

@@ -60,7 +60,8 @@ type faultState struct {
 	stuck                                                         bool
 }
 
-// These limits keep a fault that grows for ever within what a machine survives.
+// These limits keep a fault that grows with every part within a range that a real machine
+// could survive.
 const (
 	maxWearMM       = 3
 	maxLooseClamp   = 100

@@ -29,8 +29,8 @@ const (
 	// chippedNoiseGain raises the force noise of a chipped edge, which tears the
 	// metal: chipping of 0.25 doubles the noise.
 	chippedNoiseGain = 4
-	// The tangential force's noise has the correlation sharedNoise with that of the
-	// thrust forces. The squares of the two weights add up to 1.
+	// sharedNoise is the correlation coefficient between the noise of the tangential force and
+	// that of the radial and axial forces. sharedNoise² + independentNoise² = 1.
 	sharedNoise, independentNoise = 0.6, 0.8
 )
 

@@ -44,7 +44,8 @@ type headPlant struct {
 	axialN    [3]float64
 	forceN    [3]float64
 	edgeSumsN [3]float64
-	// The sensors read those forces together with the loads that do not come from cutting.
+	// sensedAxialN and sensedN are what the sensors read: axialN and forceN plus the loads
+	// that do not come from cutting.
 	sensedAxialN, sensedN [3]float64
 	log                   motionLog
 }

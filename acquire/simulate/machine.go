@@ -18,14 +18,16 @@ import (
 	"cutwatch/sample"
 )
 
-// blocksPerS makes a block as long as one of the agent's frames.
+// blocksPerS is the number of blocks per second, chosen so that a block is as long as one
+// of the agent's frames.
 const blocksPerS = 10
 
 const (
 	// minOversample is the least number of time steps in one sample.
 	minOversample = 2
-	// The tool's nose needs rampTurns revolutions to reach its full depth, but at
-	// most maxRampShare of the cut, so that a short cut still has a steady part.
+	// The depth of cut ramps up over rampTurns revolutions as the nose enters. The ramp is
+	// limited to the fraction maxRampShare of the pass, so that a short pass still has a
+	// steady part.
 	rampTurns, maxRampShare = 1.5, 1.0 / 8
 	// scheduleSteps is the number of time steps between updates of the speed and
 	// the faults, which change slowly. It comes to about a millisecond.
@@ -34,7 +36,8 @@ const (
 	// frequencies, as a belt and a speed controller would make it. The shares add up to 1.
 	beltHz, beltShare             = 0.7, 0.6
 	controllerHz, controllerShare = 0.23, 0.4
-	// A breaking edge jams, and multiplies the force by breakageSpikeFactor for breakageSpikeS, before it breaks away.
+	// A breaking edge first jams, which multiplies the force by breakageSpikeFactor for
+	// breakageSpikeS, and then breaks off.
 	breakageSpikeS, breakageSpikeFactor = 0.01, 2
 )
 
@@ -66,7 +69,8 @@ type Machine struct {
 	err         error
 }
 
-// pass is one of a part's passes. Its times are those of the stream.
+// pass is one roughing or finishing pass of a part. startS is measured from the start of
+// the sample stream.
 type pass struct {
 	index                  int // from 0
 	roughing               bool
@@ -215,7 +219,8 @@ func (m *Machine) startPass(index int) {
 	m.pass, m.cutEnded = p, false
 }
 
-// followSchedule sets the speed, changes the pass and the part, and lets faults set in.
+// followSchedule updates the slowly changing state: the spindle's speed, the current pass
+// and part, and the faults.
 func (m *Machine) followSchedule(nowS float64) {
 	o, in := &m.options, &m.input
 	variation := beltShare*math.Sin(2*math.Pi*(beltHz*nowS+m.variationPhase[0])) + controllerShare*math.Sin(2*math.Pi*(controllerHz*nowS+m.variationPhase[1]))
@@ -255,7 +260,8 @@ func (m *Machine) followSchedule(nowS float64) {
 	}
 }
 
-// finishCut ends the present pass, once, and reports its truth.
+// finishCut ends the current pass and reports its ground truth. Further calls for the same
+// pass do nothing.
 func (m *Machine) finishCut() {
 	o := &m.options
 	if m.cutEnded {

@@ -9,8 +9,8 @@ import (
 	"cutwatch/sample"
 )
 
-// models lists the models that can be simulated. Each is declared in the file
-// of its plant, and no other file asks which model a job has.
+// models lists the models that can be simulated. Each is declared in the file of its
+// [plant], and no other file branches on a job's model.
 var models = []*model{
 	&shaftModel,
 	&barModel,
@@ -18,8 +18,8 @@ var models = []*model{
 	&headModel,
 }
 
-// defaultStepRateHz is the slowest time stepping of most models. It gives 2.5
-// steps to a period of the highest mode that is integrated, maxModeHz.
+// defaultStepRateHz is the minimum rate of time steps for most models. It gives 2.5 steps
+// per period at maxModeHz, the highest frequency of an integrated mode.
 const defaultStepRateHz = 30e3
 
 // model is what the simulator needs to know about one of a job's models.
@@ -27,14 +27,15 @@ type model struct {
 	name job.Model
 	// newPlant builds the mechanics of a job, to be advanced in steps of stepS.
 	newPlant func(j *job.Job, o *Options, stepS float64) (plant, error)
-	// minStepRateHz is the slowest time stepping that resolves the plant's motion.
+	// minStepRateHz is the lowest rate of time steps that resolves the plant's motion.
 	minStepRateHz float64
 	// defaultRoles are the fewest sensors that suit the model, not counting the tacho.
 	defaultRoles []sample.Role
 	// canChatter and canStick say whether the plant simulates regenerative
 	// chatter and a stuck edge. Every plant simulates the other faults.
 	canChatter, canStick bool
-	// canSplitSurface says whether the truth can be that of a surface in pieces, or with gaps.
+	// canSplitSurface reports whether the plant can compute the ground truth of a surface that
+	// is divided into axial sections, or has gaps such as a keyway.
 	canSplitSurface bool
 	// appliesOtherLoads says whether the plant applies the forces that do not come from cutting.
 	appliesOtherLoads bool
@@ -67,13 +68,14 @@ type plantInput struct {
 	cutS       float64 // time since the pass began; negative before it
 	engagement float64 // share of the depth of cut: 0 in air, 1 in the steady cut
 	steady     bool    // the transients of entry are over, and the exit has not begun
-	needsTruth bool    // motion that only the truth depends on must be stepped too
+	needsTruth bool    // set if the plant must also integrate motion that only the ground truth needs
 	// forceFactor multiplies the cutting force. A broken tool, a chip jam and chip breaking change it.
 	forceFactor float64
 	// The loads that do not come from cutting are shares of the nominal force.
 	// contactLoad acts between tool and part, and inertialLoad on the tool alone.
 	contactLoad, inertialLoad float64
-	// zeroShift moves the zero of each force or strain sensor, as a share of its level in a cut.
+	// zeroShift is the offset added to each force or strain sensor, as a fraction of its
+	// reading in a nominal cut.
 	zeroShift float64
 	inGap     bool // the tool is over a keyway or a hole
 	blank     blank

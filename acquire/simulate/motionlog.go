@@ -8,8 +8,9 @@ import (
 	"gonum.org/v1/gonum/floats"
 )
 
-// A revolution is resampled at the next power of two above both minPoints and
-// pointsPerStep times its number of time steps, which keeps the vibration.
+// The number of points at which a revolution is resampled is the next power of 2 above
+// max(minPoints, pointsPerStep × time steps per revolution). That is enough to preserve
+// the vibration.
 const minPoints, pointsPerStep = 256, 0.6
 
 // Two logged steps that are more than maxStepsApart time steps apart are not consecutive.
@@ -70,7 +71,8 @@ func (r *motionLog) pieces() (pieces []piece) {
 	return append(pieces, rest)
 }
 
-// revolutions returns one of the motions, resampled.
+// revolutions returns one logged motion over the range p, resampled at equal angles, with
+// one row per whole revolution.
 func (r *motionLog) revolutions(motion int, p piece) [][]float64 {
 	if r.motions == nil {
 		return nil

@@ -41,8 +41,8 @@ type Options struct {
 	OnTruth func(Truth)
 }
 
-// Sensors describes the errors of the measuring chain. Levels are shares of
-// what the channel reads in a nominal cut.
+// Sensors describes the errors of the measuring chain. Levels are fractions of the
+// channel's reading in a nominal cut.
 type Sensors struct {
 	Noise   float64 // RMS of white noise (default 0.005)
 	Hum     float64 // amplitude of mains hum (default 0.02)
@@ -51,8 +51,8 @@ type Sensors struct {
 	Range   float64 // full scale, beyond which the converter clips (default 200)
 	// Missed is the share of conversions that are lost, in runs of one to three.
 	Missed float64
-	// SteepFilter replaces the sinc filter of an ADS1256, which droops and lets
-	// some aliases through, with the steep anti-alias filter of a laboratory
+	// SteepFilter replaces the sinc filter of an ADS1256, which attenuates the upper passband
+	// and lets some aliases through, with the steep anti-alias filter of a laboratory
 	// recorder.
 	SteepFilter bool
 	// TachoPulses delivers the tacho as times of edges, not as a channel.
@@ -74,8 +74,9 @@ type Blank struct {
 	RibScatter float64
 	// RibSpacingMM is the standard deviation of a rib's position around the part.
 	RibSpacingMM float64
-	// RibEntryMM gives the ribs flat-topped impacts: the force rises evenly while the edge
-	// travels this far into a rib, and falls likewise as it leaves. Zero gives a half-sine.
+	// RibEntryMM makes the force pulses trapezoidal: the force rises linearly while the edge
+	// travels this far into a rib, and falls likewise as it leaves. Zero gives half-sine
+	// pulses.
 	RibEntryMM float64
 	// ForceNoise is the RMS of the random part of the cutting force, as a share
 	// of its mean (default 0.05). Its spectrum falls off above ForceNoiseHz

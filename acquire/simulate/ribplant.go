@@ -38,8 +38,8 @@ type ribPlant struct {
 	stock                    []float64 // each rib's extra stock, in depths of cut
 	offsetTurns              []float64 // each rib's offset from even spacing
 	blankSerial              int
-	// pulse returns the mean force between two phases of a contact, as a share of
-	// the peak. The nose crosses the rib from phase 0 to 1.
+	// pulse returns the mean force between two phases of a contact, as a fraction of the peak.
+	// Phase is the normalised time: the nose meets the rib at 0 and leaves it at 1.
 	pulse func(from, to float64) float64
 
 	rib          int // counted since the stream began
@@ -76,7 +76,8 @@ func newRibPlant(j *job.Job, o *Options, stepS float64) (plant, error) {
 		pulse:        lumped.HalfSine,
 	}
 	if entryMM := o.Blank.RibEntryMM; entryMM > 0 {
-		// The ramps reach half an entry beyond the rib, and must end before the next rib's pitch begins.
+		// The force ramps extend entryMM/2 beyond each side of the rib, and must end before the
+		// next rib's pitch begins.
 		if limitMM := min(j.Ribs.ThicknessMM, p.maxOffsetTurns()*math.Pi*j.Cutting.DiameterMM); entryMM > limitMM {
 			return nil, fmt.Errorf("the ribs' entry is %g mm: their thickness and gaps allow at most %.3g", entryMM, limitMM)
 		}
@@ -87,10 +88,12 @@ func newRibPlant(j *job.Job, o *Options, stepS float64) (plant, error) {
 	return p, nil
 }
 
-// trapezoid returns the pulse of an edge whose entry takes the share ramp of a
-// contact. It is at half its height where the nose meets and leaves the rib.
+// trapezoid returns a trapezoidal force pulse whose rise and fall each take the fraction
+// ramp of the contact time. The force is half its peak at phases 0 and 1, where the nose
+// meets and leaves the rib.
 func trapezoid(ramp float64) func(from, to float64) float64 {
-	// rise is the integral of a force that climbs from 0 to 1 around phase 0, and stays there.
+	// rise is the integral up to phase of a unit ramp that goes from 0 at −ramp/2 to 1 at
+	// ramp/2, and stays at 1.
 	rise := func(phase float64) float64 {
 		climbed := max(0, min(phase+ramp/2, ramp))
 		return climbed*climbed/(2*ramp) + max(0, phase-ramp/2)
@@ -102,12 +105,14 @@ func trapezoid(ramp float64) func(from, to float64) float64 {
 	return func(from, to float64) float64 { return (impulse(to) - impulse(from)) / (to - from) }
 }
 
-// impulseShare is a pulse's impulse, as a share of its peak force times the contact
-// time. Phases -1 to 2 are three contact times, and enclose the pulse with its ramps.
+// impulseShare returns a pulse's impulse divided by (peak force × contact time). The
+// phases −1 to 2 enclose the pulse with its ramps, so the integral is 3 times the mean
+// over that range.
 func (p *ribPlant) impulseShare() float64 { return 3 * p.pulse(-1, 2) }
 
-// buildToolPosts builds the tool post in both directions. A loose seat adds the
-// share looseness of the post's whole compliance to the holder's spring.
+// buildToolPosts builds the radial and tangential models of the tool post. A loose seat
+// increases the holder's compliance: 1/k' = 1/k + looseness·C, where C is the static
+// compliance of the whole post. ClampTilt and ClampShift add to looseness.
 func (p *ribPlant) buildToolPosts(looseness float64) {
 	tool, a := p.job.Ribs.Tool, &p.options.Actual
 	p.looseness = looseness
@@ -221,8 +226,8 @@ func (p *ribPlant) step(in *plantInput) {
 	}
 }
 
-// step advances the post. Its outputs are those of the middle of the step,
-// which is also the time of the force.
+// step advances the tool post by one time step. The outputs are averaged over the step's
+// start and end, so that they refer to its midpoint, as the force does.
 func (p *toolPost) step(forceN float64) {
 	m := p.motion
 	toolM, cutterN, holderN := m.PositionM(0), m.SpringN(0), m.SpringN(1)

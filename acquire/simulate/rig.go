@@ -13,7 +13,7 @@ import (
 	"cutwatch/sample"
 )
 
-// fullScaleCount is the end of a 24-bit converter's range.
+// fullScaleCount is the largest output of a signed 24-bit converter.
 const fullScaleCount = 1<<23 - 1
 
 // The errors of the measuring chain that no option sets. They are chosen to be
@@ -22,11 +22,13 @@ const (
 	// offsetPerDrift is the largest zero offset of a bridge, as a multiple of its drift.
 	offsetPerDrift = 5
 	driftPeriodS   = 200
-	// mainsError keeps the hum off its nominal frequency, as a real grid is.
+	// mainsError is the ratio of the hum's actual frequency to the nominal mains frequency. A
+	// real grid is never exactly on frequency.
 	mainsError = 1.0003
 	// thirdHarmonicShare is the hum's third harmonic as a share of its fundamental.
 	thirdHarmonicShare = 0.2
-	// Missed conversions come in runs of 1 to maxMissedRun, so meanMissedRun on average.
+	// Missed conversions come in runs of 1 to maxMissedRun, whose mean length is
+	// meanMissedRun.
 	maxMissedRun, meanMissedRun = 3, 2
 )
 
@@ -38,8 +40,8 @@ type rig struct {
 	oversample int
 	taps       []float64
 	filter     sample.Filter
-	// leadS is how long before time zero the plant starts, so that the middle
-	// of the filter lies on each sample's time.
+	// leadS is how long before time zero the simulation starts, so that the filter's window is
+	// centred on each sample's time.
 	leadS float64
 	// buffered is the number of time steps in each channel's buffer. nextSample
 	// is the number of the conversion whose filter window starts with the first
@@ -205,8 +207,8 @@ func (r *rig) convert(c *channel, count int) sample.Series {
 		zero += zeroStep
 		sin, cos = sin*stepCos+cos*stepSin, cos*stepCos-sin*stepSin
 
-		// Runs start with the probability that makes the share Missed of all
-		// conversions lost.
+		// The probability of starting a run is chosen so that the fraction s.Missed of all
+		// conversions is lost.
 		if c.missing == 0 && s.Missed > 0 && c.random.Float64() < s.Missed/(meanMissedRun-(meanMissedRun-1)*s.Missed) {
 			c.missing = 1 + c.random.IntN(maxMissedRun)
 		}
@@ -226,7 +228,7 @@ func (r *rig) convert(c *channel, count int) sample.Series {
 	return series
 }
 
-// gain is the share of a tone that the converter's filter passes.
+// gain returns the amplitude gain of the converter's filter at hz.
 func (r *rig) gain(hz float64) float64 {
 	if r.filter == nil && hz > r.options.RateHz/2 {
 		return 0

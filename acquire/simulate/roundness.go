@@ -11,8 +11,8 @@ import (
 	"cutwatch/analyze/job"
 )
 
-// roundnessQuantile picks the revolution whose roundness stands for the part,
-// as the analyser defines it.
+// roundnessQuantile is the quantile of the per-revolution roundness values that is
+// reported as the part's roundness. It matches the analyser's definition.
 const roundnessQuantile = 0.95
 
 // roundnessUM returns the roundness of a part. It takes each revolution's
@@ -63,8 +63,9 @@ func partRoundnessUM(j *job.Job, spans []float64) float64 {
 	return math.Hypot(spans[i]+(at-float64(i))*(spans[i+1]-spans[i]), j.Machine.RoundnessUM)
 }
 
-// spanOnMetalUM returns the filtered peak-to-valley deviation of a revolution
-// with gaps. Both the circle and the filter's mean use only the points on metal.
+// spanOnMetalUM returns the filtered peak-to-valley deviation of a revolution with gaps.
+// metal is 1 on the surface and 0 in a gap. Both the least-squares circle and the filter's
+// weighted mean use only the points on the surface.
 func spanOnMetalUM(fft *fourier.FFT, row, metal []float64, cutoffUPR float64) float64 {
 	points := len(row)
 	basis, onMetal := mat.NewDense(points, 3, nil), mat.NewVecDense(points, floats.MulTo(make([]float64, points), row, metal))

@@ -17,8 +17,8 @@ type structure struct {
 	hasGauge     bool
 	dampingRatio float64 // the damping ratio of every mode
 
-	// measuredComplianceMN is the compliance at the tool that the job gives, or zero.
-	// Without one, the clamp tilts by defaultTilt.
+	// measuredComplianceMN is the compliance at the tool that the job gives, or zero. If it is
+	// zero, tilt defaults to defaultTilt.
 	measuredComplianceMN, defaultTilt float64
 	// beamComplianceMN is the compliance at the tip cutter on rigid supports.
 	beamComplianceMN float64
@@ -72,7 +72,8 @@ func (s *structure) findSupportGains() error {
 	return err
 }
 
-// impliedTilt returns the clamp's tilt that reproduces the measured compliance.
+// impliedTilt returns the value of s.tilt that reproduces the measured compliance, or
+// defaultTilt if there is no measurement.
 func (s *structure) impliedTilt() float64 {
 	if s.measuredComplianceMN == 0 {
 		return s.defaultTilt
@@ -80,8 +81,8 @@ func (s *structure) impliedTilt() float64 {
 	return max(0, s.measuredComplianceMN/s.beamComplianceMN-1-s.shift)
 }
 
-// modes returns the modes after a loose clamp has added the share looseness to
-// the compliance at the tool. A loose clamp tilts; centres can only shift.
+// modes returns the modes with a loose clamp, which adds looseness·beamComplianceMN to the
+// compliance at the tool. A clamp adds it by rotating, and centres by translating.
 func (s *structure) modes(looseness float64) ([]mode, error) {
 	if s.beam.clamped {
 		return s.beam.modes(s.shift*s.shiftGain, (s.tilt+looseness)*s.tiltGain)

@@ -14,7 +14,8 @@ const (
 	// maxProfiles is the number of axial profiles, evenly spaced around the part, over
 	// which Ra and size are averaged. More would cost time and change little.
 	maxProfiles = 32
-	// pointsPerScallop puts the Ra of a plain scallop within 0.5%.
+	// pointsPerScallop is the number of profile points per feed mark. It gives the Ra of a
+	// vibration-free profile to within 0.5%.
 	pointsPerScallop = 24
 	// gaussianHalfWidth is where the Gaussian weight is truncated, in cut-off
 	// lengths. It has fallen to 0.03% of its peak there.
@@ -71,8 +72,8 @@ func cutSurface(j *job.Job, side surfaceSide, paths []toolPath) Surface {
 	profiles := len(angles)
 	for _, angle := range angles {
 		for i := range positions {
-			// Edge 2 stands a third of a turn upstream of edge 1, so the
-			// surface meets the edges in the order 1, 3, 2.
+			// Edge 2 is 120° ahead of edge 1, so a point on the surface meets the edges in the order
+			// 1, 3, 2.
 			turn, order := i/len(paths), i%len(paths)
 			t := paths[(len(paths)-order)%len(paths)]
 			at := turn*points + angle + order*points/len(paths)

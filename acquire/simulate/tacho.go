@@ -7,11 +7,12 @@ import (
 )
 
 const (
-	// A sampled tacho is a logic signal with a little noise, read to a millivolt.
+	// A sampled tacho is a logic-level signal with a little noise and a resolution of 1 mV.
 	tachoVolts         = 5.0
 	tachoNoiseVolts    = tachoVolts / 500
 	tachoVoltsPerCount = 1e-3
-	// A spurious pulse starts in the middle of a revolution, clear of the true marks.
+	// A spurious pulse starts at a random angle from 0.1 to 0.9 revolutions, so that it does
+	// not overlap a true pulse.
 	spuriousFromTurns, spuriousSpanTurns = 0.1, 0.8
 	// tachoMarkTurns is the width of the mark that the sensor sees.
 	tachoMarkTurns = 0.04

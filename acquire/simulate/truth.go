@@ -24,11 +24,12 @@ type Truth struct {
 	EccentricityPhaseDeg float64 `json:"eccentricity_phase_deg"`
 	WearMM               float64 `json:"wear_mm"`
 
-	// The first mode and the static compliance, radially at the tool.
+	// These fields describe the first mode and the static compliance, in the radial direction
+	// at the tool.
 	NaturalFrequencyHz float64 `json:"natural_frequency_hz"`
 	DampingRatio       float64 `json:"damping_ratio"`
 	ComplianceUMN      float64 `json:"compliance_um_n"`
-	// ChatterAtS is the stream time at which chatter took hold, or zero.
+	// ChatterAtS is the stream time at which chatter started, or zero.
 	ChatterAtS float64 `json:"chatter_at_s,omitempty"`
 
 	// With several cutters, Surface holds the worst of the Steps.
@@ -58,17 +59,18 @@ type Forces struct {
 	Axial      float64 `json:"axial"`
 }
 
-// Surface is what gauges would read. It is zero for a cut of fewer than two
-// steady revolutions. It is read only where there is metal, away from a shoulder
-// and from the mark of a chip jam, and is the worst of the pieces between them.
+// Surface holds the values that gauges would measure on the part. It is zero for a cut of
+// fewer than two steady revolutions. Gaps, shoulders and the marks of chip jams are
+// excluded. If shoulders or jams divide the surface into sections, each value is that of
+// the worst section.
 type Surface struct {
 	RoundnessUM float64 `json:"roundness_um"`
 	// RaUM is the roughness that the nose's path leaves, and SmoothRaUM what the
 	// same nose would leave without vibration.
 	RaUM       float64 `json:"ra_um"`
 	SmoothRaUM float64 `json:"smooth_ra_um"`
-	// SizeUM is the error of the surface's mean diameter, positive when it is
-	// too large. Vibration cuts deeper than the mean DeflectionUM suggests.
+	// SizeUM is the error of the surface's mean diameter, positive when it is too large. With
+	// vibration, the tool removes more metal than its mean deflection, DeflectionUM, implies.
 	SizeUM       float64 `json:"size_um"`
 	DeflectionUM float64 `json:"deflection_um"`
 }

@@ -19,34 +19,37 @@ import (
 var roles = []sample.Role{sample.Edge1, sample.Edge2, sample.Edge3}
 
 const (
-	// The edges' forces show neither the ratio of radial to axial force nor the shaft's
-	// stiffness. Both are the job's, and these are the errors assumed of them. A tap
-	// test removes the second.
+	// The edges' axial forces reveal neither the ratio of radial to axial force nor the
+	// shaft's stiffness. Both are taken from the job, with these assumed relative standard
+	// errors. The second does not apply if the job has a mode from a tap test.
 	forceRatioRelSD, stiffnessRelSD = 0.15, 0.15
-	// The correction for the sensors' noise fades out below the shaft's frequency over
-	// noiseCornerRatio. The blank's harmonics lie there, and stand clear of the noise.
+	// The correction for sensor noise rolls off below the shaft's natural frequency divided by
+	// noiseCornerRatio. The harmonics of the blank's shape lie in that range, and are well
+	// above the noise.
 	noiseCornerRatio = 5
 	// modeBandShare is the half-width of the band round the shaft's mode in which
 	// the noise is compared with the signal, as a share of the mode's frequency.
 	modeBandShare = 0.2
-	// minSignalPowerShare is the least share of that band's power that counts as signal.
-	// A larger correction for noise would be a guess,
-	// and would err towards passing a bad part.
+	// minSignalPowerShare is the lower limit on the fraction of that band's power that is
+	// attributed to real force. A larger correction for noise would be unreliable, and would
+	// err towards passing a bad part.
 	minSignalPowerShare = 0.5
 )
 
 // fitter fits one cut, from the axial forces on the head's three edges.
 //
-// The surface follows from the measured forces, whose radial resultant bends
-// the shaft whatever the feed law. Only the blank's eccentricity, which the
-// guides partly absorb, depends on that law.
+// The surface is predicted from the measured forces, whose radial resultant bends the
+// shaft. That does not depend on the [job.FeedLaw], which relates an edge's axial motion
+// to its feed. Only the estimate of the blank's eccentricity does, because the edges'
+// motion on their guides reduces the force that eccentricity causes.
 type fitter struct {
 	job    *job.Job
 	modes  shaft.Modes
 	motion shaftMotion
 }
 
-// newFitter returns the model for one cut of a completed adaptive-head job.
+// newFitter returns the model for one cut of an adaptive-head job whose defaults have been
+// filled in.
 func newFitter(j *job.Job) model.Model {
 	m := &fitter{job: j}
 	if j.Mode != nil {
@@ -78,12 +81,14 @@ type cutFit struct {
 	// edge holds the conditions of one edge, and forceRatio is its radial over its axial force.
 	edge       cutting.Conditions
 	forceRatio float64
-	// meanN is the edges' mean axial force: measured if zeroed, and else the handbook's.
-	// zeroed is true if the zero of all three sensors is known.
+	// meanN is the mean axial force per edge. It is measured if zeroed is true, and otherwise
+	// computed from the material's force law. zeroed reports whether the zero offsets of all
+	// three sensors are known.
 	meanN  result.Parameter
 	zeroed bool
-	// faultyEdge is the edge, from 1, that is worn or chipped, or 0. imbalance is how
-	// far the most unlike edge's force lies from the mean of the others, as a share.
+	// faultyEdge is the number (1 to 3) of a worn or chipped edge, or 0 for none. imbalance is
+	// F/Fothers − 1, where F is the force of the edge that differs most from the mean, and
+	// Fothers is the mean force of the other two.
 	faultyEdge int
 	imbalance  float64
 	out        model.Outcome
@@ -161,8 +166,9 @@ func (f *cutFit) predict(fast bool) {
 	f.out.Cutters = []model.Cutter{cutter}
 }
 
-// signalShare returns how much of the forces' amplitude near the shaft's mode
-// is not the sensors' noise, which would excite the modelled shaft as a real force does.
+// signalShare returns the fraction of the measured force amplitude near the shaft's
+// natural frequency that is not sensor noise. Uncorrected, the noise would excite the
+// modelled shaft like a real force.
 func (f *cutFit) signalShare() float64 {
 	modeHz := f.modes[0].FrequencyHz()
 	var noise, all float64

@@ -15,10 +15,11 @@ import (
 const (
 	// blankHarmonics is the highest harmonic of a blank's shape that usually stands out of the noise.
 	blankHarmonics = 8
-	// significantChiSquare is a sum of squared standard errors that noise alone does not reach.
+	// significantChiSquare is a chi-square value that noise alone does not reach.
 	significantChiSquare = 30
-	// guideRelSD is the error assumed of the guides' stiffness in the job. Under the published
-	// law the guides absorb most of the eccentricity, and the rest is in proportion to that stiffness.
+	// guideRelSD is the relative standard error assumed for the job's guide stiffness. Under
+	// [job.FeedPublished] the edges' motion cancels most of the force due to eccentricity, and
+	// the remaining force is proportional to that stiffness.
 	guideRelSD = 0.07
 	// modelRelSD is the least error claimed for a fitted amplitude or constant, and modelRelVariance its square.
 	modelRelSD, modelRelVariance = 0.01, 1e-4
@@ -26,15 +27,19 @@ const (
 	swappedMisfitFactor, stuckMisfitFactor = 4, 3
 	// maxSkewness is the skewness above which a force counts as pulses. Steady cutting has about zero.
 	maxSkewness = 1.2
-	// minVarianceRatio is how much more a force must vary in the cut than in air to count as cutting.
+	// minVarianceRatio is the ratio of a force's variance in the cut to its variance in air
+	// above which the edge is taken to be cutting.
 	minVarianceRatio = 1.5
-	// The edges count as varying in phase if the power of their sum exceeds maxCommonPower
-	// of their summed powers, and their mean amplitude maxCommonAmplitude of the blank's.
-	// The second allows for unequal edges, whose sum is large beside what the guides leave of the runout.
+	// The three forces count as in phase if their first harmonics h satisfy both |Σh|² >
+	// maxCommonPower·Σ|h|² and |Σh|/3 > maxCommonAmplitude·A, where A is the amplitude that
+	// the blank would cause on a rigid edge. The second condition allows for unequal edges,
+	// for which Σh is large compared with the small runout force that remains when the edges
+	// yield.
 	maxCommonPower, maxCommonAmplitude = 0.75, 0.15
 	// These keep the second-order correction of the mean force within the range where it holds.
 	maxRelativeRunout, minMeanForceRatio = 0.5, 0.7
-	// harmonicDOF is the degrees of freedom of one harmonic's fit: three complex values less one.
+	// harmonicDOF is the degrees of freedom of one harmonic's fit: 6 real measurements (3
+	// complex amplitudes) minus 2 real parameters.
 	harmonicDOF = 4
 	// minPhaseErrors is how many standard errors the eccentricity must reach for its angle to be reported.
 	minPhaseErrors = 2
@@ -47,13 +52,15 @@ type harmonic struct {
 	errorN     float64
 	// firstEdgeN is the force that it causes on the first edge on its guide.
 	firstEdgeN complex128
-	// power is that of the measured harmonics, and misfit what the fit leaves of it, both in squared standard errors.
+	// power is the chi-square of the measured harmonics about zero, and misfit is the
+	// chi-square of the fit's residuals.
 	power, misfit float64
 	// varianceN2 is the fit's variance, summed over the edges.
 	varianceN2 float64
 }
 
-// cut returns the head at the measured speed and load, with a stuck edge from 1, or 0 for none.
+// cut returns the head's model at the measured speed and load. stuck is the number (1 to
+// 3) of an edge that is stuck in its guide, or 0 for none.
 func (f *cutFit) cut(stuck int) lumped.HeadCut {
 	return lumped.HeadCut{Head: *f.job.Head, SpeedRPM: f.evidence.SpeedRPM, FeedM: f.edge.FeedMMRev / 1e3,
 		FeedN: f.job.Material.Axial.FeedExponent * f.meanN.Value, Stuck: stuck}
@@ -77,8 +84,9 @@ func (f *cutFit) fitHarmonic(k int, pattern [3]complex128) harmonic {
 	return h
 }
 
-// fitBlank fits one blank to the three forces, each a third of a turn ahead of
-// the last. It returns a reason if they are not the forces of one head.
+// fitBlank fits the harmonics of the blank's shape to the three forces, each of which
+// leads the previous one by 120° of rotation. It returns the reason if the forces are
+// inconsistent with one head cutting one blank, and otherwise "".
 func (f *cutFit) fitBlank() string {
 	if reason := f.checkSteadyCutting(); reason != "" {
 		return reason
@@ -158,8 +166,8 @@ func (f *cutFit) varyInPhase(first harmonic) bool {
 	return together > significantChiSquare*variance && together > maxCommonPower*power && cmplx.Abs(sum)/3 > maxCommonAmplitude*cmplx.Abs(first.amplitudeN)
 }
 
-// meanForceRatio returns the mean force under the blank's runout as a share of a
-// steady cut's, to second order.
+// meanForceRatio returns the mean force with the blank's runout divided by the force at
+// constant depth and feed, from a second-order expansion of the force law.
 func (f *cutFit) meanForceRatio(first harmonic, response complex128) float64 {
 	x, y := f.job.Material.Axial.DepthExponent, f.job.Material.Axial.FeedExponent
 	depth := min(cmplx.Abs(first.amplitudeN)/(x*f.meanN.Value), maxRelativeRunout)
@@ -167,8 +175,10 @@ func (f *cutFit) meanForceRatio(first harmonic, response complex128) float64 {
 	return max(minMeanForceRatio, 1+(x*(x-1)*depth*depth+y*(y-1)*dsp.Power(feed))/4+x*y*depth*real(feed)/2)
 }
 
-// findStuck tests whether one edge takes the whole eccentricity, as it would
-// if it did not yield. Under the true feed law every edge does that anyway.
+// findStuck tests whether the first harmonic fits clearly better with one edge stuck in
+// its guide, and returns that edge (1 to 3, or 0 for none) with the best fit. The test
+// applies only to [job.FeedPublished]. Under [job.FeedDelayed], a free edge also carries
+// the full force due to eccentricity.
 func (f *cutFit) findStuck(free harmonic) (stuck int, best harmonic) {
 	best = free
 	if f.job.Head.FeedLaw != job.FeedPublished {

@@ -9,11 +9,13 @@ import (
 )
 
 const (
-	// Three good edges, ground and set alike, carry the same load within usualImbalance.
-	// An edge is reported as faulty if it is off by imbalanceErrors standard errors more than that.
+	// The mean forces of three good edges, ground and set alike, agree within the fraction
+	// usualImbalance. An edge is reported as faulty if its deviation exceeds that by more than
+	// imbalanceErrors standard errors.
 	usualImbalance, imbalanceErrors = 0.12, 2
-	// maxHandbookFactor is how far the force may be from the handbook's. Handbook
-	// constants are out by up to a factor of two or three, but not by this.
+	// maxHandbookFactor is the largest accepted ratio, either way, between the measured force
+	// and that of the handbook's force law. Handbook constants are wrong by at most a factor
+	// of 2 or 3.
 	maxHandbookFactor = 6
 	// minLoadErrors is how many standard errors above zero a mean force must lie to count as a load.
 	minLoadErrors = 4
@@ -24,8 +26,9 @@ const (
 	correctionErrorDivisor = 3
 )
 
-// fitLoad shares the mean force among the edges, and reports an edge that is
-// an outlier. It returns a reason if the forces are not those of a cutting head.
+// fitLoad computes each edge's fraction of the total mean force, and reports an edge that
+// is an outlier. It returns the reason if the forces are implausible for a cutting head,
+// and otherwise "".
 func (f *cutFit) fitLoad() string {
 	var sumN, variance float64
 	loaded := 0
@@ -35,7 +38,7 @@ func (f *cutFit) fitLoad() string {
 			loaded++
 		}
 	}
-	// One edge may have broken away, but two still cut.
+	// Require only two loaded edges, since one may have broken off.
 	if loaded < 2 || !(sumN > 0) {
 		return "the edges carry no steady load: check the sensors' signs and the job's model"
 	}

@@ -21,16 +21,18 @@ const (
 	maxDampingSquared = 0.99
 	// sizeRelSD is the scatter assumed of a predicted size.
 	sizeRelSD = 0.05
-	// maxPitchFactor is the rise in Ra when one edge takes the whole feed: three times the pitch, squared.
+	// maxPitchFactor is the factor by which Ra rises when one edge takes the whole feed. The
+	// pitch of the feed marks is then 3 times as large, and Ra is proportional to its square.
 	maxPitchFactor = 9
-	// With edges 120° apart, one edge's value less half of each other's is
-	// threeEdgeFactor times its excess over their mean.
+	// threeEdgeFactor is the factor in x₁ − (x₂+x₃)/2 = 1.5·(x₁ − mean(x)). The left side is
+	// the resultant along edge 1 of three values 120° apart.
 	threeEdgeFactor = 1.5
 )
 
-// shaftMotion follows the shaft's motion at each pass of an edge over a few axial
-// lines. The analyser's own Ra will not do, as a head leaves three scallops a
-// revolution, each cut from another side of the shaft.
+// shaftMotion records the shaft's deflection each time an edge crosses one of axialLines
+// lines along the surface. The analyser's single-tool calculation of Ra does not apply,
+// because a head leaves three feed marks per revolution, each cut from a different side of
+// the shaft.
 type shaftMotion struct {
 	// resonators holds, for each edge, each mode's response to that edge's force alone.
 	resonators [3][]resonator
@@ -48,7 +50,8 @@ type resonator struct {
 	resonantUMN, directUMN float64
 }
 
-// newResonator returns a mode at rest under a steady force. One above the Nyquist frequency is only a spring.
+// newResonator returns a mode in static equilibrium under forceN. A mode above the Nyquist
+// frequency is modelled as a static compliance.
 func newResonator(o shaft.Oscillator, rateHz, forceN float64) resonator {
 	angle := 2 * math.Pi * o.FrequencyHz() / rateHz
 	if angle > math.Pi {
@@ -95,9 +98,9 @@ func (s *shaftMotion) add(turn *model.Turn, modes shaft.Modes) {
 	s.recent = append(s.recent, responsesUM)
 }
 
-// deflectionsAtEdges returns, for each line, how far the shaft is pushed back from each edge that
-// passes it, in order. scale multiplies the varying part of each edge's response,
-// and steadyUM is the mean deflection away from each edge.
+// deflectionsAtEdges returns, for each axial line, the shaft's deflection away from the
+// cutting edge at each successive crossing of that line. scale multiplies the varying part
+// of each edge's response, and steadyUM is the mean deflection away from each edge.
 func (s *shaftMotion) deflectionsAtEdges(scale float64, steadyUM [3]float64) [][]float64 {
 	var meanUM [3]float64
 	for i := range s.recent {
@@ -133,7 +136,8 @@ func (f *cutFit) describeSurface(cutter *model.Cutter, fast bool) {
 	}
 	lines := [][]float64{slices.Repeat([]float64{steadyUM[0], steadyUM[2], steadyUM[1]}, recentTurns)}
 	if fast {
-		// The converter's droop matters only at the shaft's mode, where most of the motion is.
+		// Correct for the converter filter's attenuation only at the shaft's first mode, which
+		// accounts for most of the motion.
 		droop := f.channels[0].Filter.Gain(min(f.modes[0].FrequencyHz(), dsp.LowAliasShareOfRate*f.channels[0].RateHz))
 		lines = f.motion.deflectionsAtEdges(f.forceRatio*f.signalShare()/droop, steadyUM)
 	}

@@ -25,7 +25,8 @@ type Head struct {
 	oneTool, edge cutting.Conditions
 }
 
-// New returns the head of a completed adaptive-head job.
+// New returns the head of an adaptive-head job whose defaults have been filled in by
+// [job.Job.Complete].
 func New(j *job.Job) *Head {
 	h := &Head{radial: j.Material.Radial, axial: j.Material.Axial, oneTool: j.Conditions(), edge: j.Conditions()}
 	h.edge.FeedMMRev /= 3
@@ -34,15 +35,16 @@ func New(j *job.Job) *Head {
 	return h
 }
 
-// Transmission returns the steady radial force that harmonic k of the blank,
-// from 1, puts on the shaft, as a share of what it would with a single tool.
-// The head's gain is one over that. Multiples of three cancel altogether.
+// Transmission returns the steady-state amplitude of the radial force on the shaft due to
+// harmonic k ≥ 1 of the blank's shape, divided by the amplitude with a single tool. The
+// head's gain is the reciprocal. If k is a multiple of 3, the edges' forces cancel and the
+// result is 0.
 func (h *Head) Transmission(k int) float64 {
 	if k%3 == 0 {
 		return 0
 	}
-	// The response is that of the axial force. The radial one follows the same
-	// change of feed with its own exponents.
+	// Response gives the axial force. Convert its feed-dependent part to the radial force,
+	// whose law has different depth and feed exponents.
 	byFeed := (h.cut.Response(k)[0] - 1) * complex(h.axial.DepthExponent/h.axial.FeedExponent*h.radial.FeedExponent/h.radial.DepthExponent, 0)
 	return 1.5 * cmplx.Abs(1+byFeed) * h.radial.ForceN(h.edge) / h.radial.ForceN(h.oneTool)
 }

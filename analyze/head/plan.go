@@ -20,7 +20,9 @@ func mechanics(j *job.Job) model.Mechanics {
 // guidedEdges implements [model.Guides].
 type guidedEdges struct{ job *job.Job }
 
-// ChatterUsage allows for each edge cutting the wave that the one before it left along the axis.
+// ChatterUsage returns an edge's axial cutting stiffness divided by the stability limit of
+// its guide. Regeneration is axial: each edge cuts the wavy surface left by the previous
+// edge.
 func (g guidedEdges) ChatterUsage(axial cutting.Law, edge cutting.Conditions) float64 {
 	// An edge's spring stretches by its own motion less the mean of the other two.
 	h := g.job.Head
@@ -48,7 +50,7 @@ func (g guidedEdges) Gain(settings job.Cutting, laws cutting.Material, part moda
 	}
 }
 
-// oscillator returns the mass on a damped spring that has a mode.
+// oscillator returns the mass-spring-damper system equivalent to the mode m.
 func oscillator(m modal.Mode) shaft.Oscillator {
 	stiffnessNM, omega := 1e6*m.StiffnessNUM, 2*math.Pi*m.FrequencyHz
 	return shaft.Oscillator{StiffnessNM: stiffnessNM, MassKG: stiffnessNM / (omega * omega), DampingRatio: m.DampingRatio}

@@ -14,49 +14,55 @@ import (
 )
 
 const (
-	// minExplained is the share of the signal's power that the average impact, and
-	// then the single impacts, must explain for the signal to count as that of ribs.
+	// minExplained is the fraction of the signal's power that the fit must explain for the
+	// signal to be accepted as rib impacts. It applies first to the average impact, and then
+	// to the individual impacts.
 	minExplained = 0.8
-	// trustedExplained is the share that a verdict needs. Below it, a wrong tool
-	// post can fit as well as the right one.
+	// trustedExplained is the explained fraction required for a verdict. Below it, wrong tool
+	// post parameters can fit as well as the right ones.
 	trustedExplained = 0.97
 	// maxContactS is the longest contact that fits into the margin which a
 	// [model.Trace] has on each side of its revolution.
 	maxContactS = 0.015
 	// maxPendingSamples bounds the samples kept from one fit to the next, to 2 MB.
 	maxPendingSamples = 1 << 18
-	// minRevolutions is the fewest from which a scatter can be estimated.
+	// minRevolutions is the fewest revolutions from which a variance can be estimated.
 	minRevolutions = 2
 )
 
-// sensors lists what the fit can read, the most direct view of the ribs first.
+// sensors lists the channels that the fit can use, in order of preference: the one that
+// measures the impacts most directly comes first.
 var sensors = []sample.Role{sample.DisplacementRadial, sample.ForceRadial, sample.AccelRadial}
 
 // fitter fits one cut, from the radial force, acceleration or displacement at the tool.
 //
-// The average impact gives the contact time, the force's shape and the tool post's modes. With
-// those, each impact is measured by itself, which gives the metal left on its rib.
+// It first fits the average impact, which gives the contact time, the shape of the force
+// pulse and the tool post's modes. It then uses those to fit each impact separately. That
+// gives the metal left on each rib, which is the cutter's mean radial deflection during
+// the contact.
 type fitter struct {
 	job *job.Job
 	// pending holds the revolutions that have come since the last fit.
 	pending        []revolution
 	pendingSamples int
-	// train is the last good fit of the average impact, and centrePitches the
-	// centre of the first rib's contact, in rib pitches after the tacho's pulse.
+	// train is the last accepted fit of the average impact. centrePitches is the centre of the
+	// first rib's contact, in rib pitches after the tacho's pulse.
 	train         *pulseTrain
 	centrePitches float64
 	totals        totals
 	ribMeans      ribMeans
 	jitter        jitter
-	// searchedRevolutions is the number of revolutions that the last search had.
+	// searchedRevolutions is the number of revolutions available when fitTrain last searched
+	// for a better model.
 	searchedRevolutions int
-	// ribResponse is the response to a tangential pulse of 1 N, computed once, and
-	// ribShapeRelSD the error that the pulse's shape leaves in it.
+	// ribResponse caches the response to a tangential pulse with a peak of 1 N. ribShapeRelSD
+	// is its relative standard error due to the uncertain pulse shape.
 	ribResponse   *Response
 	ribShapeRelSD float64
 }
 
-// newFitter returns the model for one cut of a completed multi-mass job.
+// newFitter returns the model for one cut of a multi-mass job whose defaults have been
+// filled in.
 func newFitter(j *job.Job) model.Model {
 	return &fitter{job: j, ribMeans: make(ribMeans, j.Ribs.Count)}
 }
@@ -74,7 +80,7 @@ func (f *fitter) Observe(turn *model.Turn) {
 	trace := &turn.Traces[0]
 	values := slices.Clone(trace.Values)
 	for _, i := range trace.Bridged {
-		values[i] = math.NaN() // interpolation across a pulse is far off
+		values[i] = math.NaN() // an interpolated sample is very inaccurate within a pulse
 	}
 	f.pending = append(f.pending, revolution{values: values,
 		start: (turn.StartS - trace.FirstS) * trace.RateHz, length: (turn.EndS - turn.StartS) * trace.RateHz})
@@ -113,7 +119,8 @@ func (f *fitter) Fit(e *model.Evidence) model.Outcome {
 	return f.outcome(e, c)
 }
 
-// failed returns the outcome of a fit that gives no prediction, for a reason.
+// failed returns an outcome that rejects the fit and omits every prediction, with the
+// given reason.
 func failed(explained float64, reason string) model.Outcome {
 	out := model.NewOutcome()
 	out.Fit.Explained = explained
@@ -131,15 +138,16 @@ func (f *fitter) fitTrain(c *model.Channel, contactS, speedRPM float64) *pulseTr
 	if !trainFor(atEdge).exceedsNoise() {
 		return nil
 	}
-	// The last fit is the start for this one.
+	// Start from the previous fit's parameters.
 	var t *pulseTrain
 	if last := f.train; last != nil {
 		t = trainFor(last.sensor)
 		t.seriesTerms = last.seriesTerms
 		t = t.refined(last.fit.Params)
 	}
-	// More evidence may call for more parameters, or show that the fit is only a local
-	// minimum. Finding out is expensive, so it waits until the evidence has doubled.
+	// More data may justify more parameters, or show that the fit is only a local minimum.
+	// Checking is expensive, so do it only when the number of revolutions has doubled since
+	// the last search.
 	if t != nil && c.Revolutions < 2*f.searchedRevolutions {
 		return t
 	}
@@ -167,9 +175,9 @@ func (f *fitter) measureImpacts(t *pulseTrain, c *model.Channel) {
 	}
 	f.train = t
 	shapes := newTemplates(t, f.centrePitches, c)
-	// A measured force becomes a deflection through the fitted springs. The totals
-	// are divided by the deflection per newton that those give, so that a later and better fit also
-	// corrects the revolutions that an earlier one measured.
+	// With a force sensor, the deflection is computed from the fitted stiffnesses. The totals
+	// store deflections divided by the current fit's deflection per newton, so that a later,
+	// better fit also corrects the revolutions measured earlier.
 	f.totals.scale = 1
 	if t.sensor == underHolder || t.sensor == atEdge {
 		f.totals.scale = shapes.leftUM[0][0]

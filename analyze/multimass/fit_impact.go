@@ -8,24 +8,28 @@ import (
 	"gonum.org/v1/gonum/mat"
 )
 
-// A revolution is dropped if missed samples make the error of one rib's deflection
-// both maxNoiseRatio times that of the best rib and more than negligibleError of
-// the mean deflection. An error below that is lost among the ribs' own differences.
+// A revolution is dropped if missed samples make the standard error of one rib's
+// deflection exceed both maxNoiseRatio times the smallest such error and negligibleError
+// times the mean deflection. A smaller error is negligible compared with the real
+// differences between ribs.
 const maxNoiseRatio, negligibleError = 2, 0.01
 
 // impacts holds the measured impacts of one revolution.
 type impacts struct {
-	// peakN is, for each rib, the peak of the average impact scaled to the rib's impulse.
-	// leftUM is the metal left on it: the cutter's mean deflection during the contact.
+	// peakN is, for each rib, the peak force of the average pulse scaled to that rib's
+	// impulse. leftUM is the metal left on each rib: the cutter's mean deflection during the
+	// contact.
 	peakN, leftUM []float64
-	// power is the signal's sum of squares, and residual what is left of that once the impacts are subtracted.
+	// power is the signal's sum of squares about its mean, and residual is the same sum after
+	// the fitted impacts are subtracted.
 	power, residual float64
 	noiseUM         float64 // the standard error of one leftUM
 }
 
-// measure fits the impacts of a revolution in order, and subtracts each with its
-// ringing, so that the ringing is not taken for a part of the next. It reports
-// false for a revolution in which an impact lacks samples that it needs.
+// measure fits the impacts of a revolution in time order. It subtracts each fitted impact,
+// including its free vibration (ringing), so that the ringing does not bias the fit of the
+// next. It reports false if the impacts were not located, or if missed samples leave one
+// of them poorly determined.
 func (t *templates) measure(r *revolution, ribs ribMeans) (impacts, bool) {
 	count := len(ribs)
 	if len(r.centres) < count {
@@ -46,8 +50,8 @@ func (t *templates) measure(r *revolution, ribs ribMeans) (impacts, bool) {
 	turn := r.values[starts[first]:starts[len(r.centres)]]
 	out.power = sumOfSquares(turn)
 
-	// addDeflection adds the deflection that one term of an impact causes at its
-	// own rib and, as ringing, at the later ribs of the revolution.
+	// addDeflection adds the deflection caused by one cosine term of an impact's force to its
+	// own rib and, through its ringing, to the later ribs of the revolution.
 	addDeflection := func(centre float64, term int, height float64) {
 		for i := first; i < len(r.centres) && r.centres[i]-centre < t.tail; i++ {
 			if r.centres[i] >= centre {
@@ -86,7 +90,7 @@ func (t *templates) measure(r *revolution, ribs ribMeans) (impacts, bool) {
 	return out, noisesUM[count-1] <= max(maxNoiseRatio*noisesUM[0], negligibleError*math.Abs(floats.Sum(out.leftUM))/float64(count))
 }
 
-// sumOfSquares is taken about the mean, over the samples that exist.
+// sumOfSquares returns the sum of squared deviations from the mean, ignoring NaNs.
 func sumOfSquares(values []float64) float64 {
 	var count, sum, squares float64
 	for _, v := range values {
@@ -97,9 +101,10 @@ func sumOfSquares(values []float64) float64 {
 	return squares - sum*sum/max(count, 1)
 }
 
-// solve fits the templates and the sensor's zero to a window by ridge regression,
-// and returns the height of each. offset is the window's start, in template steps
-// from the contact's centre. The result is valid until the next call of solve or noiseUM.
+// solve fits the templates and a constant sensor offset to a window of samples by ridge
+// regression, and returns their coefficients. offset is the window's start, in template
+// steps (1/oversampling of a sample) from the contact's centre. The result is valid until
+// the next call of solve or noiseUM.
 func (t *templates) solve(window []float64, offset int) ([]float64, bool) {
 	for k := range t.columns {
 		column, sum := t.columns[k][:0], 0.0

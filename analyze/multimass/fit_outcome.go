@@ -17,51 +17,58 @@ import (
 )
 
 const (
-	// massRelSD is the error assumed of the tool post's masses in the job, which
-	// tie the force to the motion.
+	// massRelSD is the relative standard error assumed for the tool post's masses in the job.
+	// The masses set the scale between force and motion.
 	massRelSD = 0.05
-	// springRelSD is the error assumed of the job's springs, which are used where the signal shows no ringing.
+	// springRelSD is the relative standard error assumed for the job's stiffnesses, which are
+	// used when the signal shows no vibration of the tool post.
 	springRelSD = 0.35
-	// dynamometerMassFactor widens massRelSD for a force under the holder, whose
-	// springs are found from the frequencies and both of the masses.
+	// dynamometerMassFactor multiplies massRelSD for a dynamometer under the holder, because
+	// the stiffnesses then follow from the natural frequencies and both masses.
 	dynamometerMassFactor = 1.5
-	// misfitFactor allows for an error in the motion twice as large as the share of
-	// the signal's amplitude that the model does not explain.
+	// misfitFactor converts the unexplained fraction of the signal's amplitude into a relative
+	// standard error of the motion: misfitFactor·√(1 − explained).
 	misfitFactor = 2
-	// maxJitterRadians is the most timing jitter, as a phase of the first mode, under
-	// which the tool post is trusted. Averaging then loses an eighth of the first
-	// mode's amplitude, and most of the second's.
+	// maxJitterRadians is the largest RMS timing jitter, as a phase angle of the first mode,
+	// for which the fitted tool post is trusted. At this limit, averaging the impacts reduces
+	// the first mode's amplitude by 12%, and removes most of the second's.
 	maxJitterRadians = 0.5
-	// maxFrequencyRelSD is the largest error with which a mode is still reported.
+	// maxFrequencyRelSD is the largest relative standard error of a natural frequency for
+	// which the mode is reported.
 	maxFrequencyRelSD = 0.05
-	// minForceRelSD is the least error claimed for a peak force.
+	// minForceRelSD is the smallest relative standard error reported for a peak force.
 	minForceRelSD = 0.005
-	// unknownShapeRelSD is the error of a peak force that is worked out for a half-sine.
-	// A rectangle with the same impulse is 36% lower, which this puts at two standard errors.
+	// unknownShapeRelSD is the relative standard error of a peak force computed on the
+	// assumption of a half-sine pulse. A rectangular pulse with the same impulse has a 36%
+	// lower peak, and that difference is taken as 2 standard errors.
 	unknownShapeRelSD = (1 - 2/math.Pi) / 2
 	// tachoErrorS is the error of the tacho's edge: about a tenth of a sample.
 	tachoErrorS = 10e-6
 	// minLoadErrors is how many standard errors above zero a mean force must lie to be used.
 	minLoadErrors = 4
-	// These errors are assumed of what the job gives and no sensor checks: the ratio of
-	// tangential to radial force, the rib's stiffness, and its dynamic ratio.
+	// These are the relative standard errors assumed for values that come from the job and
+	// that no sensor checks: the ratio of tangential to radial force, the rib's stiffness, and
+	// the rib's ratio of dynamic to static deflection.
 	forceRatioRelSD, ribStiffnessRelSD, dynamicRatioRelSD = 0.25, 0.2, 0.1
 	// maxListedRibs is the most ribs whose forces are reported one by one. It bounds the size of a result.
 	maxListedRibs = 48
-	// minRibsForBlank leaves two degrees of freedom beside the three of a circle.
+	// minRibsForBlank is the fewest ribs from which the blank's eccentricity is estimated.
+	// Fitting a circle takes 3 degrees of freedom, and this leaves 2.
 	minRibsForBlank = 5
 	// minPhaseErrors is how many standard errors the eccentricity must reach for its angle to be reported.
 	minPhaseErrors = 2
 	// A rib is reported if its force is off by more than 1/outlierDivisor of the mean force. A third
 	// is far beyond the scatter of a casting or a milled blank.
 	outlierDivisor = 3
-	// roundnessQuantile picks the part's roundness from those of its revolutions.
+	// roundnessQuantile is the quantile of the per-revolution roundness values that is
+	// reported as the part's roundness.
 	roundnessQuantile = 0.95
-	// roundnessRelSD is the scatter assumed of one revolution's roundness.
+	// roundnessRelSD is the relative standard deviation assumed for one revolution's
+	// roundness.
 	roundnessRelSD = 0.3
 	// maxNoiseShare is the ratio of noise to roundness above which the roundness may be all noise.
 	maxNoiseShare = 0.8
-	// sizeRelSD is the scatter assumed of a predicted size.
+	// sizeRelSD is the relative standard deviation assumed for a predicted size error.
 	sizeRelSD = 0.03
 	// maxTraces is the most ribs along which Ra is computed. More would only cost time.
 	maxTraces = 12
@@ -110,7 +117,8 @@ func (f *fitter) deflectionRelSD(out *model.Outcome) float64 {
 	return misfit
 }
 
-// rejectionReason returns a reason why a fit that looks like ribs may still have the wrong tool post.
+// rejectionReason returns the reason to distrust the fitted tool post even though the
+// signal matches rib impacts, or "" if there is none.
 func (f *fitter) rejectionReason(e *model.Evidence) string {
 	smeared := f.train.sensor != displacement && 2*math.Pi*f.train.post.Modes()[0].FrequencyHz*f.jitter.rmsS() > maxJitterRadians
 	switch explained := f.totals.explained(); {
@@ -125,8 +133,9 @@ func (f *fitter) rejectionReason(e *model.Evidence) string {
 	}
 }
 
-// describePost reports those of the tool post's two modes that the signal determines.
-// They are the modes on a rigid slide, so that they mean the same in every cut.
+// describePost reports the tool post's compliance, and those of its two modes that the
+// signal determines. The modes are computed for a rigid cross-slide, so that they are
+// comparable between cuts whether or not the fit includes a slide mode.
 func (f *fitter) describePost(out *model.Outcome, c *model.Channel) {
 	t, parameters := f.train, &out.Fit.Parameters
 	if t.sensor == atEdge {
@@ -148,7 +157,8 @@ func (f *fitter) describePost(out *model.Outcome, c *model.Channel) {
 	parameters.ComplianceUMN = new(model.AddRelError(compliance, math.Hypot(massRelSD, t.ambiguityRelSD)))
 }
 
-// describePeak reports the peak radial force on a rib, and the constant of the law that gives it.
+// describePeak reports the peak radial force on a rib, and the constant C of the radial
+// force law that reproduces it.
 func (f *fitter) describePeak(out *model.Outcome, e *model.Evidence, peakN result.Parameter) {
 	law := f.job.Material.Radial
 	out.Fit.Parameters.Report("peak_force_n", peakN)
@@ -183,7 +193,8 @@ func (f *fitter) describeForces(out *model.Outcome, e *model.Evidence) {
 		f.describeBlank(out, e, peaksN)
 	}
 
-	// The rib bends under the tangential force: measured, or in the material's proportion.
+	// The tangential force bends the rib. Use its measured mean if there is one, and otherwise
+	// scale the radial force by the ratio of the material's force laws.
 	tangential := model.AddRelError(model.Scaled(peak, j.Material.Tangential.ForceN(e.Conditions)/handbookN), forceRatioRelSD)
 	if c := e.Channel(sample.ForceTangential); c != nil && c.Zeroed && c.Mean > minLoadErrors*c.MeanError {
 		tangential = model.AddRelError(model.Scaled(result.Parameter{Value: c.Mean, StdError: c.MeanError}, 1/(meanShare*contactS*t.ribHz)), relSD)
@@ -191,15 +202,16 @@ func (f *fitter) describeForces(out *model.Outcome, e *model.Evidence) {
 	f.describeRib(out, tangential)
 }
 
-// describeRib reports how far a peak tangential force bends a rib. The rib's
-// stiffness is the job's: the tool feels nothing of it.
+// describeRib reports the rib's deflection under a peak tangential force. The rib's
+// stiffness is taken from the job, because it does not affect the signal at the tool.
 func (f *fitter) describeRib(out *model.Outcome, tangentialN result.Parameter) {
 	if t := f.train; f.ribResponse == nil {
 		system, contactS := New(f.job.Ribs, f.job.Cutting.DiameterMM), t.contactAt(t.fit.Params)
 		_, _, peak := t.shape.levels()
 		f.ribResponse = new(system.respond(1, 0, contactS, func(from, to float64) float64 { return t.shape.at((from+to)/2) / peak }))
-		// A rib rings above the sensor's band, so its overshoot depends on a steepness of
-		// the force that is barely measured. It may be anything down to a half-sine's.
+		// The rib's natural frequency is above the sensor's bandwidth, so its overshoot depends on
+		// a rise time of the force that is poorly measured. The true response may be as low as
+		// that to a half-sine: take the difference as 2 standard errors.
 		f.ribShapeRelSD = math.Abs(system.Pulse(1, 0, contactS).RibUM/f.ribResponse.RibUM-1) / 2
 	}
 	deflection := model.Scaled(tangentialN, f.ribResponse.RibUM)
@@ -207,7 +219,8 @@ func (f *fitter) describeRib(out *model.Outcome, tangentialN result.Parameter) {
 	out.Fit.Parameters.Report("rib_dynamic_ratio", model.WithRelErrors(f.ribResponse.DynamicRatio, dynamicRatioRelSD, f.ribShapeRelSD))
 }
 
-// describeBlank reads the eccentricity off the ribs' forces, and reports a rib whose force is an outlier.
+// describeBlank estimates the blank's eccentricity from the first harmonic of the ribs'
+// peak forces, and reports a rib whose force is an outlier.
 func (f *fitter) describeBlank(out *model.Outcome, e *model.Evidence, peaksN []float64) {
 	n, meanN, off := float64(len(peaksN)), stat.Mean(peaksN, nil), circleResiduals(peaksN)
 	h := firstHarmonic(peaksN)
@@ -252,14 +265,16 @@ func (f *fitter) roundness(biasSD float64) *verdict.Estimate {
 		estimate.Cause = "the tool rings differently from one impact to the next"
 		estimate.Advice = "shorten the tool's overhang, tighten its holder, or reduce the depth"
 	}
-	// Noise can only raise the roundness, so it matters only where it could fail a good part.
+	// Noise can only increase the estimated roundness error, so it matters only when it is
+	// large enough to fail a good part.
 	if limit := f.job.Tolerance.RoundnessUM; noiseUM > maxNoiseShare*valueUM && noiseUM > limit/2 {
 		estimate.UndecidedReason = "the sensor's noise is as large as the spread among the ribs"
 	}
 	return estimate
 }
 
-// describeSurface gives Ra and size from the nose's track along a few ribs.
+// describeSurface predicts Ra and size from the path of the tool's nose along up to
+// maxTraces ribs.
 func (f *fitter) describeSurface(out *model.Outcome, cutter *model.Cutter, e *model.Evidence, biasSD float64) {
 	t, c := &f.totals, e.Conditions
 	traces := make([][]float64, min(maxTraces, len(t.left)))
@@ -278,8 +293,10 @@ func (f *fitter) describeSurface(out *model.Outcome, cutter *model.Cutter, e *mo
 	f.preferPublishedRa(out, cutter, e)
 }
 
-// preferPublishedRa takes Ra from [RaUM] inside that formula's range. Thin ribs are
-// far rougher than the nose's track, as they bend away and tear.
+// preferPublishedRa replaces the Ra computed from the nose's path with that of the
+// empirical formula [RaUM], if the cut is within the formula's range and the formula's
+// value is not lower. Thin ribs bend away from the tool and tear, so they are much rougher
+// than the nose's path predicts.
 func (f *fitter) preferPublishedRa(out *model.Outcome, cutter *model.Cutter, e *model.Evidence) {
 	c := e.Conditions
 	raUM, ok := RaUM(c.FeedMMRev, c.DepthMM, f.job.Ribs.ThicknessMM)
@@ -326,7 +343,8 @@ func (f *fitter) fromMeanForce(e *model.Evidence, contactS float64, reason strin
 	cutter := model.Cutter{Size: sizeEstimate(response.LeftUM, springRelSD)}
 	delete(out.Unknown, result.Size)
 	if c.Vibration == nil {
-		// No more is expected of a slow load cell, so the fit counts as good. A fast one should have shown the ribs.
+		// A slow load cell cannot resolve impacts, so accept the fit. With a fast channel the
+		// impacts should have been resolved, and the fit stays rejected.
 		out.Fit = model.Fit{OK: true}
 	}
 	f.describePeak(&out, e, model.AddRelError(peak, unknownShapeRelSD))

@@ -11,9 +11,10 @@ import (
 type sensor int
 
 const (
-	// underHolder is a dynamometer that carries the holder, and so rings with it.
+	// underHolder is the force on a dynamometer under the holder, which includes the tool
+	// post's vibration.
 	underHolder sensor = iota
-	// atEdge is the cutting force itself, which shows nothing of the tool post.
+	// atEdge is the cutting force itself, which does not depend on the tool post's dynamics.
 	atEdge
 	acceleration
 	displacement

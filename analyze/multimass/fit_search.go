@@ -12,32 +12,39 @@ import (
 )
 
 const (
-	// gridStep is the grid's step in the logarithm of a stiffness. It moves a mode by
-	// 8%, from where the least-squares fit still converges.
+	// gridStep is the step of the search grid in ln(stiffness). One step changes a natural
+	// frequency by 8%, and the least-squares fit converges from that distance.
 	gridStep = 0.16
-	// The grid spans springs that are off by a factor of 3.6 either way, and a
-	// loose holder that is 25 times softer than the job's.
+	// The grid covers stiffnesses from 1/3.6 to 3.6 times the job's (gridSteps each way). To
+	// allow for a loose holder, it extends down to 1/25 of the job's holder stiffness
+	// (looseHolderSteps).
 	gridSteps, looseHolderSteps = 8, 20
-	// The contact times tried run from a fifth shorter than the job's rib gives to half as
-	// long again, as the edge's gradual entry can make them. All three are logarithms of ratios.
+	// The search tries from 0.8 to 1.5 times the nominal contact time, since gradual entry of
+	// the edge can lengthen the contact. All three values are natural logarithms of ratios.
 	shortestContact, longestContact, maxContactStep = -0.2, 0.4, 0.1
-	// contactsPerPeriod is the number of contact times tried in one period of the highest
-	// harmonic. The ringing of a contact's end must meet that of its start in the right phase.
+	// contactsPerPeriod is the number of contact times tried per period of the highest
+	// harmonic. The step must be fine enough to match the phase between the vibrations excited
+	// at entry and at exit.
 	contactsPerPeriod = 4
 	// A model with more parameters is preferred only if the simpler one's sum of squares
 	// exceeds minImprovementFactor times its own, plus minImprovementMargin. Chance does not give that much.
 	minImprovementFactor, minImprovementMargin = 1.5, 20
-	// searchHarmonics is the most harmonics that the search uses. A few slow ribs
-	// have thousands, which show the modes no better than a hundred do.
+	// searchHarmonics is the largest number of harmonics used in the grid search. A low
+	// rib-passing frequency gives thousands of harmonics, which locate the modes no better
+	// than about 100 do.
 	searchHarmonics = 128
-	// delaysPerHarmonic is the number of timings tried in one period of the highest harmonic.
+	// delaysPerHarmonic is the minimum number of time shifts tried per period of the highest
+	// harmonic.
 	delaysPerHarmonic = 8
 )
 
-// searchTapers run from a half-sine to nearly a rectangle.
+// searchTapers are the tapers that the search tries. The taper is the fraction of the
+// contact time taken by the force's rise and fall: 1 is a half-sine, and 0 a rectangle.
 var searchTapers = []float64{1, 0.3, 0.1}
 
-// fitFromSearch returns the best fit that any start leads to, or nil if none is plausible.
+// fitFromSearch runs a grid search and a least-squares fit for each of searchTapers,
+// stopping once a fit agrees with the data. It returns the best fit, or nil if none is
+// plausible.
 func (t *pulseTrain) fitFromSearch() *pulseTrain {
 	var plain, series *pulseTrain
 	for _, taper := range searchTapers {
@@ -45,8 +52,8 @@ func (t *pulseTrain) fitFromSearch() *pulseTrain {
 		if plain = betterFit(plain, t.refined(start)); plain != nil && plain.withinErrors() {
 			break
 		}
-		// An envelope of the wrong shape biases the fitted springs, so the fit with a
-		// series begins from the search's result and not from the plain fit.
+		// A wrong pulse shape biases the fitted stiffnesses. So the fit that adds Fourier terms to
+		// the shape starts from the grid search's result, not from the plain fit.
 		start[pContact] = 0
 		if series = betterFit(series, t.withSeries(start)); series != nil && series.withinErrors() {
 			break
@@ -55,15 +62,17 @@ func (t *pulseTrain) fitFromSearch() *pulseTrain {
 	return preferred(plain.extended(), series.extended())
 }
 
-// extended returns the fit with a series in its shape and with a slide, as far as each
-// clearly improves it. Parameters that are not needed would only widen the errors. t may be nil.
+// extended returns the fit extended with Fourier terms of the pulse's shape and with a
+// mode of the cross-slide, each only if it passes the improvement test in [preferred].
+// Unneeded parameters would only increase the standard errors. t may be nil.
 func (t *pulseTrain) extended() *pulseTrain {
 	if t == nil || t.fit.SumSquares < minImprovementMargin {
-		return t // nothing could be preferred
+		return t // the residual is too small for more parameters to pass the improvement test
 	}
-	// Each can mimic a part of the other, so the one that improves the fit more is added first.
+	// Either extension can partly fit the effect of the other, so first add the one that
+	// reduces the residual more.
 	fuller := t.withSeries(t.fit.Params)
-	// The search for a slide is expensive, and pointless where noise explains the misfit.
+	// The search for a slide mode is expensive. Skip it if noise accounts for the residual.
 	if t.fit.SumSquares > float64(t.fit.DOF) {
 		fuller = betterFit(fuller, t.withSlide())
 	}
@@ -90,8 +99,10 @@ func preferred(simpler, fuller *pulseTrain) *pulseTrain {
 	return simpler
 }
 
-// search returns a start for the fit, which has many local minima. It searches grids
-// of springs and of envelopes in turn, beginning with a taper on the job's contact.
+// search returns starting parameters for the least-squares fit, which has many local
+// minima. Beginning with the given taper and the nominal contact time, it searches a grid
+// of stiffnesses, then a grid of contact times and tapers, and then the stiffnesses again
+// if the contact time or taper changed.
 func (t *pulseTrain) search(taper float64) []float64 {
 	p := make([]float64, pSlideFrequency)
 	p[pTaper] = taper
@@ -105,7 +116,8 @@ func (t *pulseTrain) search(taper float64) []float64 {
 	return p
 }
 
-// springGrid yields p with each pair of springs in turn. It reuses the slice that it yields.
+// springGrid yields p with each pair of cutter and holder stiffnesses on the grid. It
+// reuses the slice that it yields.
 func (t *pulseTrain) springGrid(p []float64) iter.Seq[[]float64] {
 	reach, holderReach := gridSteps, looseHolderSteps
 	if t.sensor == atEdge {
@@ -150,14 +162,16 @@ func (t *pulseTrain) decimated() *pulseTrain {
 	return sparse
 }
 
-// correlator matches a model to its train's harmonics.
+// correlator scores candidate parameters by cross-correlating the model's harmonics with
+// the measured ones.
 type correlator struct {
 	model *trainModel
 	cross []complex128
 	match []float64
 }
 
-// best returns a copy of the candidate that matches best, with regard to the priors.
+// best returns a copy of the candidate with the highest score: the weighted power that it
+// explains, minus the priors' penalties on stiffness and contact time.
 func (c *correlator) best(candidates iter.Seq[[]float64]) (best []float64) {
 	var bestScore float64
 	for p := range candidates {
@@ -169,8 +183,9 @@ func (c *correlator) best(candidates iter.Seq[[]float64]) (best []float64) {
 	return best
 }
 
-// fitDelayAndHeight sets the best timing and height in p by cross-correlation, and returns how much of the
-// harmonics' weighted power that accounts for.
+// fitDelayAndHeight sets p[pCentre] and p[pHeight] to their best values by
+// cross-correlation, and returns the weighted power of the measured harmonics that the
+// model then explains.
 func (c *correlator) fitDelayAndHeight(p []float64) float64 {
 	t := c.model.train
 	size := dsp.CeilPow2(delaysPerHarmonic * len(t.measured))

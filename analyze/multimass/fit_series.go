@@ -9,13 +9,14 @@ import (
 	"cutwatch/analyze/internal/dsp"
 )
 
-// The prior standard deviation of a shape's coefficient k is seriesSD/k. The
-// coefficients of a force with a step in it fall off like that. A wider prior
-// would follow odder shapes, and leave the contact time less well determined.
+// The pulse's shape is an envelope times a Fourier cosine series (see [impactShape]). The
+// prior standard deviation of coefficient k of that series is seriesSD/k, because the
+// coefficients of a force with a step decay as 1/k. A wider prior would fit more irregular
+// shapes, but determine the contact time less well.
 const seriesSD = 0.3
 
-// withSeries fits from a start with a series in the shape. It returns nil if t has
-// one already, or if the result is not plausible.
+// withSeries refits from the parameters start, with Fourier terms added to the pulse's
+// shape. It returns nil if t already has them, or if the result is not plausible.
 func (t *pulseTrain) withSeries(start []float64) *pulseTrain {
 	if t.seriesTerms > 0 {
 		return nil
@@ -39,10 +40,10 @@ type trainModel struct {
 	// for as long as contactS and taper stay the same.
 	spectra         [][]complex128
 	contactS, taper float64
-	// gains[m] turns a spectrum into harmonic m+1 of the signal.
+	// gains[m] converts the pulse's spectrum into harmonic m+1 of the sensor's signal.
 	gains []complex128
-	// columns[k] holds the weighted real and imaginary parts of term k's
-	// harmonics. The first has the measured ones subtracted.
+	// columns[k] holds the weighted real and imaginary parts of term k's harmonics. In
+	// columns[0], the measured harmonics are subtracted.
 	columns  [][]float64
 	normal   *mat.SymDense
 	cholesky mat.Cholesky
@@ -95,7 +96,8 @@ func (m *trainModel) evaluate(p []float64) {
 	}
 }
 
-// misfit returns the weighted sum of squares by which the harmonics miss the measured ones.
+// misfit returns the weighted sum of squared differences between the modelled and the
+// measured harmonics.
 func (m *trainModel) misfit() (sum float64) {
 	for i, h := range m.harmonics {
 		sum += dsp.Power(dsp.Scale(h-m.train.measured[i], m.train.weights[i]))
@@ -103,8 +105,9 @@ func (m *trainModel) misfit() (sum float64) {
 	return sum
 }
 
-// solveSeries fits the series to what the envelope alone leaves of the measured
-// harmonics, by ridge regression. It gives NaN where the parameters are impossible.
+// solveSeries fits the Fourier coefficients, by ridge regression, to the measured
+// harmonics minus those of the envelope alone. It sets series[0] to NaN if the normal
+// equations cannot be solved.
 func (m *trainModel) solveSeries() {
 	t := m.train
 	for k, column := range m.columns {

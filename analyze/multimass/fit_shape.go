@@ -7,12 +7,12 @@ import (
 	"cutwatch/analyze/internal/dsp"
 )
 
-// impactShape is the force against time during a contact: an envelope times a
-// cosine series. Phase runs from 0 at the contact's start to 1 at its end.
+// impactShape is the force pulse of one contact: an envelope times a Fourier cosine
+// series. Phase is the normalised time, from 0 at the contact's start to 1 at its end.
 //
-// The envelope rises as a quarter of a sine, stays level, and falls as it rose.
-// It covers the usual impacts with one number, and its ends mark the contact.
-// The series adds whatever else the force does, such as a skew or an overshoot.
+// The envelope rises as a quarter of a sine wave, stays constant, and falls symmetrically.
+// Its one parameter covers the usual pulse shapes, and its ends define the contact time.
+// The series describes any other feature of the force, such as a skew or an overshoot.
 type impactShape struct {
 	// taper is the share of the contact that the rise and the fall take
 	// together: 1 for a half-sine, and 0 for a rectangle.
@@ -21,8 +21,8 @@ type impactShape struct {
 	series []float64
 }
 
-// maxTerms bounds the terms of a series, whose cost grows with their square.
-// That many reach 3 kHz in a contact of 5 ms.
+// maxTerms limits the number of Fourier terms, since the cost grows with its square. In a
+// contact of 5 ms, 32 terms cover frequencies up to 3 kHz.
 const maxTerms = 32
 
 // termsUpTo returns how many terms of a series cover the frequencies up to hz.

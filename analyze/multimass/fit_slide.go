@@ -7,15 +7,17 @@ import (
 	"cutwatch/internal/lumped"
 )
 
-// The job puts the holder on a rigid slide. A real slide deflects on its guideways, and may
-// show as a third mode. The job says nothing of it, so these are only the centres of wide
-// priors: a heavy mass, with the damping of a bolted structure, at a frequency in mid-band.
+// The job assumes that the holder is mounted on a rigid cross-slide. A real slide deflects
+// on its guideways, and may add a third mode. The job has no data on the slide, so these
+// values are only the means of wide priors: a mass 10 times the holder's, the damping
+// ratio of a bolted structure, and a mid-band frequency.
 const slideMassInHolders, slideDampingRatio, slideHz = 10, 0.04, 500
 
 // minSlideHz is the lowest frequency at which the slide's mode is sought.
 const minSlideHz = 100
 
-// structureAt returns the tool post for a set of parameters, on its slide if they include one.
+// structureAt returns the cutter and holder for the parameters p, with the cross-slide as
+// a third link if p includes the slide's parameters.
 func (t *pulseTrain) structureAt(p []float64) lumped.Chain {
 	post := t.postAt(p)
 	if len(p) <= pSlideFrequency {
@@ -27,8 +29,8 @@ func (t *pulseTrain) structureAt(p []float64) lumped.Chain {
 		DampingKGS: 2 * slideDampingRatio * math.Exp(p[pSlideDamping]) * massKG * omega})
 }
 
-// withSlide fits again with a compliant slide. It returns nil if the fit has
-// one already, if the sensor could not show one, or if the result is not plausible.
+// withSlide refits with a mode of the cross-slide added. It returns nil if the fit already
+// has that mode, if the sensor cannot detect it, or if the result is not plausible.
 func (t *pulseTrain) withSlide() *pulseTrain {
 	if t.sensor == atEdge || len(t.fit.Params) > pSlideFrequency {
 		return nil
@@ -39,7 +41,8 @@ func (t *pulseTrain) withSlide() *pulseTrain {
 	best, leastMisfit := slices.Clone(p), math.Inf(1)
 	for hz := float64(minSlideHz); hz < t.highestHz(); hz *= 1 + slideDampingRatio {
 		p[pSlideFrequency] = math.Log(hz / slideHz)
-		// A slide moves the tool post's own mode, for which the holder's spring must make up.
+		// A compliant slide shifts the tool post's mode, so also vary the holder's stiffness to
+		// compensate.
 		for _, holder := range []float64{-gridStep, 0, gridStep} {
 			for _, mass := range []float64{0, priorSD[pSlideMass]} {
 				p[pHolderSpring], p[pSlideMass] = t.fit.Params[pHolderSpring]+holder, mass

@@ -6,15 +6,18 @@ import (
 )
 
 const (
-	// Under a dynamometer, the springs nearer to the job's are taken unless their sum of squares
-	// is maxSwapMisfit times that of the others, plus the degrees of freedom.
+	// Two pairs of cutter and holder stiffnesses give the same natural frequencies. With a
+	// dynamometer, the fit switches to the pair nearer to the job's if its sum of squares is
+	// below maxSwapMisfit times the current one, plus the degrees of freedom.
 	maxSwapMisfit = 2
-	// The priors are wide, so as not to pull the fit. To compare two sets of springs,
-	// the priors are taken to be half as wide: the log-odds are priorSharpness times the difference in [priorDistance].
+	// The priors are wide so that they do not bias the fit. To compare the two pairs, their
+	// standard deviations are halved, which makes the log-odds priorSharpness times the
+	// difference in [priorDistance].
 	priorSharpness = 2
 )
 
-// priorDistance returns how far a set of springs lies from the job's, in squared prior deviations.
+// priorDistance returns the squared distance of the two stiffnesses in p from the job's,
+// in units of their prior standard deviations.
 func priorDistance(p []float64) float64 {
 	cutter, holder := p[pCutterSpring]/priorSD[pCutterSpring], p[pHolderSpring]/priorSD[pHolderSpring]
 	return cutter*cutter + holder*holder
@@ -32,9 +35,11 @@ func (t *pulseTrain) swappedSprings(p []float64) []float64 {
 	return swapped
 }
 
-// chooseSprings decides which of the two pairs of springs with the fitted frequencies
-// is the real one. The cutter's own motion tells them apart. A force under the holder
-// hardly does, so the job decides, and the chance that it is wrong widens the compliance's error.
+// chooseSprings chooses between the two pairs of stiffnesses that give the fitted natural
+// frequencies. A displacement or acceleration signal distinguishes them, so the better fit
+// is chosen. A force under the holder barely does, so the pair nearer to the job's is
+// preferred, and the probability that it is wrong increases the compliance's standard
+// error.
 func (t *pulseTrain) chooseSprings() {
 	if t.sensor == atEdge {
 		return

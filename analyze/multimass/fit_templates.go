@@ -12,44 +12,53 @@ import (
 )
 
 const (
-	// oversampling is the number of template steps to a sample, and so the resolution of an impact's time.
+	// oversampling is the number of template steps per sample. It sets the resolution of an
+	// impact's time.
 	oversampling = 8
-	// A higher term is expected to be fluctuationShare of the first, and to fall off
-	// above fluctuationHz, as the force's noise from chip formation does. A smaller
-	// share would hide real scatter, and a larger one take the sensor's noise for it.
+	// The prior standard deviation of each higher cosine term is fluctuationShare times the
+	// average pulse's peak, and rolls off above fluctuationHz like the force noise from chip
+	// formation. A smaller value would hide real scatter, and a larger one would fit sensor
+	// noise as force.
 	fluctuationShare, fluctuationHz = 0.1, 1500
-	// heightRelSD is the prior on an impact's height, so wide as to be next to none.
+	// heightRelSD is the relative standard deviation of the prior on an impact's height. It is
+	// so large that the prior has almost no effect.
 	heightRelSD = 10
-	// An impact may lie timingErrorS from a smooth curve through its neighbours,
-	// and roundingSteps more from being placed at a whole template step.
+	// The prior on an impact's timing error combines timingErrorS, its deviation from a smooth
+	// curve through its neighbours' times, and roundingSteps, the error of rounding the time
+	// to a whole template step.
 	timingErrorS, roundingSteps = 4e-6, 0.3
-	// Ringing is followed for ringTimeConstants, when it has fallen to 0.3%, but
-	// for no longer than maxRingS, which bounds the cost.
+	// A template includes the free vibration for ringTimeConstants time constants, by when it
+	// has decayed to 0.3%, but for at most maxRingS, to limit the cost.
 	ringTimeConstants, maxRingS = 5.8, 0.1
-	// filterSamples is how far the converter's filter spreads a pulse ahead of
-	// itself. A steep filter spreads it twice as far.
+	// filterSamples is the number of samples by which the converter's filter spreads a pulse
+	// before its start. It is doubled for a steep anti-alias filter.
 	filterSamples = 2
-	// templateErrorPower is the share of the signal's variance by which any template is wrong: 1% in amplitude.
+	// templateErrorPower is the variance of the templates' own error, as a fraction of the
+	// signal's variance. It corresponds to 1% in amplitude.
 	templateErrorPower = 1e-4
 	// steepTransition is half the width of a steep filter's transition band, as a share of the sampling rate.
 	steepTransition = 0.08
 )
 
-// templates measures single impacts. The force during a contact is the average
-// impact's times a cosine series, with as many terms as the sensor can resolve, since
-// a real force fluctuates, and changes the ringing with it. Between contacts the force
-// is zero, which is what lets an accelerometer show a slow deflection.
+// templates holds the basis functions with which individual impacts are fitted. The force
+// during a contact is modelled as the average pulse times a cosine series, and a template
+// is the response to one term of it. The series has as many terms as the sensor can
+// resolve, because a real force fluctuates and that changes the vibration that follows.
+// The force is constrained to zero between contacts, which makes it possible to recover
+// low-frequency deflection from an accelerometer.
 type templates struct {
-	// signals[k] is the sensor's response to term k, and leftUM[k] the cutter's
-	// deflection averaged over the nose's passage. Both are tables for [valueAt]. The last
-	// signal is the change that a small shift in time makes.
+	// signals[k] is the sensor's response to term k, and leftUM[k] is the cutter's deflection
+	// averaged over the time that the nose takes to cross a rib. Both are tables for
+	// [valueAt]. The last entry of signals is the time derivative of signals[0], which models
+	// a small time shift.
 	signals, leftUM [][]float64
 	// impulses[k] is the impulse of term k, as a share of the first's.
 	impulses []float64
-	// lead and tail are the samples that an impact reaches before and after its centre.
+	// lead and tail are the numbers of samples that an impact's response extends before and
+	// after the contact's centre.
 	lead, tail    float64
-	centrePitches float64 // of the first rib's contact, after the tacho's pulse
-	heightN       float64 // of the average impact
+	centrePitches float64 // centre of the first rib's contact, in rib pitches after the tacho's pulse
+	heightN       float64 // peak force of the average impact
 	// noise is the standard deviation of one sample, and ridges the penalty of each unknown in the ridge regression.
 	noise  float64
 	ridges []float64
@@ -82,7 +91,7 @@ func newTemplates(t *pulseTrain, centre float64, c *model.Channel) *templates {
 
 	length := dsp.CeilPow2(oversampling * int(s.lead+s.tail+2*maxShiftSamples+4))
 	stepHz := oversampling * c.RateHz / float64(length)
-	// Nothing that matters lies beyond twice the sampling rate.
+	// The spectrum is negligible above twice the sampling rate.
 	toSignal, toLeft := make([]complex128, 2*length/oversampling+1), make([]complex128, 2*length/oversampling+1)
 	for i := range toSignal {
 		hz := float64(i) * stepHz
@@ -96,7 +105,7 @@ func newTemplates(t *pulseTrain, centre float64, c *model.Channel) *templates {
 	for k := range termsUpTo(c.RateHz/2, contactS) {
 		sampler.write(force, k)
 		spectrum = dsp.Forward(spectrum, force)
-		clear(signal) // dsp.Inverse has overwritten both
+		clear(signal) // dsp.Inverse overwrote signal and left in the previous iteration
 		clear(left)
 		for i := range toSignal {
 			signal[i], left[i] = spectrum[i]*toSignal[i], spectrum[i]*toLeft[i]
@@ -115,7 +124,8 @@ func newTemplates(t *pulseTrain, centre float64, c *model.Channel) *templates {
 		shift[i] = (valueAt(s.signals[0], i+1) - valueAt(s.signals[0], i-1)) / 2
 	}
 	s.signals = append(s.signals, shift)
-	// The sensor's zero is known to about the noise of one sample.
+	// The prior standard deviation of the sensor's offset equals the noise of one sample, so
+	// its penalty is 1.
 	s.ridges = append(s.ridges, ridge(math.Hypot(timingErrorS*oversampling*c.RateHz, roundingSteps)), 1)
 	unknowns := len(s.signals) + 1 // the last is the sensor's zero
 	s.columns = make([][]float64, unknowns)
@@ -123,9 +133,10 @@ func newTemplates(t *pulseTrain, centre float64, c *model.Channel) *templates {
 	return s
 }
 
-// termSampler puts the terms of an impact on the template steps. It cuts the contact
-// into slices much shorter than a step, and shares each slice's impulse between the
-// two nearest steps. So a steep edge keeps its place between two steps.
+// termSampler samples the force of each cosine term at the template steps. It divides the
+// contact into slices much shorter than a step, and distributes each slice's impulse
+// linearly between the two nearest steps. That preserves the timing of a steep rise or
+// fall that lies between two steps.
 type termSampler struct {
 	contactSteps float64
 	impulses     []float64 // of each slice, in steps, for a peak force of 1
@@ -154,12 +165,15 @@ func (s termSampler) write(table []float64, k int) {
 	}
 }
 
-// converterGain returns the gain of a converter's filter. One that declares no filter is taken to have a steep one at half its rate.
+// converterGain returns the signed gain of the converter's filter at hz, which is
+// shareOfRate times the sampling rate. If no filter is declared, it assumes a steep
+// low-pass filter with its cut-off at half the sampling rate.
 func converterGain(filter sample.Filter, shareOfRate, hz float64) float64 {
 	if len(filter) == 0 {
 		return (1 - math.Sin(math.Pi/2*max(-1, min(1, (shareOfRate-0.5)/steepTransition)))) / 2
 	}
-	// Filter.Gain drops the sign, which the aliases need.
+	// Filter.Gain returns only the magnitude, but aliased components must be added with their
+	// sign.
 	gain := 1.0
 	for _, stage := range filter {
 		gain *= math.Pow(sinc(hz/stage.NullHz), float64(stage.Order))

@@ -8,18 +8,19 @@ import (
 )
 
 const (
-	// maxShiftSamples is how far a revolution may lie from where the tacho puts it.
-	// Such a shift arises when a tacho pulse is missed while the speed changes.
+	// maxShiftSamples is the largest time shift of a revolution's impacts from the times that
+	// the tacho predicts. Such a shift arises when a tacho pulse is missed while the speed
+	// changes.
 	maxShiftSamples = 8
-	// maxRibShiftSamples is how far a rib may lie from the time that the preceding ribs predict.
-	// That is less than half a period of any mode in the band, so that the match
-	// cannot slip by a cycle of the ringing.
+	// maxRibShiftSamples is the largest shift of one impact from the time that the preceding
+	// ribs predict. It is less than half a period of any mode in the band, so the correlation
+	// cannot lock on to the wrong cycle of the vibration.
 	maxRibShiftSamples = 1
-	// timingRingSamples is how much of the ringing is used to time an impact. The
-	// pulse and its first cycles fix its time, and are the least disturbed.
+	// timingRingSamples is the number of samples of free vibration used to time an impact. The
+	// pulse and the first cycles after it determine the time, and are the least disturbed.
 	timingRingSamples = 16
-	// A revolution's shift is at most the pitch over pitchDivisor. From half a pitch
-	// on, it would match the next rib.
+	// A revolution's shift is limited to pitch/pitchDivisor, where pitch is the time between
+	// ribs. A shift of pitch/2 or more would match the next rib.
 	pitchDivisor = 3
 )
 
@@ -28,14 +29,15 @@ type revolution struct {
 	values []float64
 	// start and length are in samples.
 	start, length float64
-	// centres are the times of the contacts in samples, starting with rib number
-	// earliest, which is 0 or below. The last of them make up one whole revolution.
+	// centres are the times of the contacts' centres, in samples. centres[0] belongs to rib
+	// number earliest, which is 0 or negative. With n ribs, the last n entries make up one
+	// whole revolution.
 	centres  []float64
 	earliest int
 }
 
-// ribMeans holds each rib's running means: how many samples it comes after its
-// evenly spaced place, and the height of its impact.
+// ribMeans holds running means for each rib: its delay in samples relative to evenly
+// spaced ribs, and the height of its force pulse.
 type ribMeans []struct{ count, delay, heightN float64 }
 
 func (m ribMeans) index(rib int) int { return (rib%len(m) + len(m)) % len(m) }
@@ -47,9 +49,9 @@ func (m ribMeans) add(rib int, delay, heightN float64) {
 	r.heightN += (heightN - r.heightN) / r.count
 }
 
-// precedingImpacts calls visit for the ribs that struck before the revolution's
-// samples begin and still ring into them, with their mean height. delay is
-// that of the revolution's earliest rib, in samples.
+// precedingImpacts calls visit for each impact before r.centres[0] whose vibration lasts
+// into the revolution's samples, with its estimated time and its rib's mean pulse height.
+// delay is the time shift of the revolution at its earliest rib, in samples.
 func (t *templates) precedingImpacts(r *revolution, ribs ribMeans, delay float64, visit func(centre, heightN float64)) {
 	pitch := r.length / float64(len(ribs))
 	for back := 1; float64(back)*pitch < t.lead+t.tail; back++ {
@@ -62,8 +64,8 @@ func (t *templates) precedingImpacts(r *revolution, ribs ribMeans, delay float64
 }
 
 // locate finds the times of the revolution's impacts, and returns each one's delay in
-// samples from its evenly spaced place. A fluctuating force makes a pulse seem early
-// or late, while the spindle turns smoothly, so the delays are smoothed.
+// samples relative to even spacing. The delays are smoothed, because force fluctuations
+// add noise to a pulse's apparent time whereas the spindle's speed changes smoothly.
 func (t *templates) locate(r *revolution, ribs ribMeans) []float64 {
 	count := len(ribs)
 	pitch, margin := r.length/float64(count), t.lead+maxShiftSamples+maxRibShiftSamples
@@ -76,7 +78,7 @@ func (t *templates) locate(r *revolution, ribs ribMeans) []float64 {
 	if evenPlace(first) < margin || evenPlace(last)+margin >= float64(len(r.values)) {
 		return nil
 	}
-	// The ribs just before the turn still ring into it.
+	// Include the earlier ribs whose vibration lasts into this revolution.
 	for r.earliest = first; evenPlace(r.earliest-1) >= margin && evenPlace(r.earliest-1)+t.tail > evenPlace(first)-t.lead; {
 		r.earliest--
 	}
@@ -86,7 +88,7 @@ func (t *templates) locate(r *revolution, ribs ribMeans) []float64 {
 
 	residual, delays, heightsN := slices.Clone(r.values), make([]float64, len(r.centres)), make([]float64, len(r.centres))
 	length := int(min(pitch, 2*t.lead+timingRingSamples))
-	// The first third of the ribs together give the revolution's shift.
+	// Estimate the revolution's time shift from the first third of its ribs together.
 	firstRibs := r.centres[first-r.earliest:][:(count+2)/3]
 	expected := t.align(residual, firstRibs, 0, min(maxShiftSamples, pitch/pitchDivisor), length)
 	t.precedingImpacts(r, ribs, expected, func(centre, heightN float64) { t.subtract(residual, centre, 0, heightN) })
@@ -109,8 +111,9 @@ func (t *templates) locate(r *revolution, ribs ribMeans) []float64 {
 	return curve
 }
 
-// jitter measures how far impacts fall from where the spindle's angle puts
-// them. It smears the average impact, to which the tool post is fitted.
+// jitter accumulates the RMS difference between the impacts' measured times and those
+// predicted from the spindle's angle. Jitter blurs the average impact, to which the tool
+// post is fitted.
 type jitter struct{ count, squaresS2 float64 }
 
 func (j *jitter) add(delays []float64, rateHz float64) {

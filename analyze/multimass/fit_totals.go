@@ -17,7 +17,7 @@ const recentTurns = 128
 
 // totals accumulates the impacts of a cut in bounded memory.
 type totals struct {
-	// scale turns the lengths that are kept here into µm.
+	// scale converts the deflections stored here into µm.
 	scale float64
 	turns int
 	// These are sums over the revolutions, for each rib.
@@ -25,7 +25,8 @@ type totals struct {
 	// roundnesses holds each revolution's roundness, and recent the metal left on each rib in the latest revolutions.
 	roundnesses dsp.Quantiles
 	recent      [][]float64
-	// These are the sums of the matching fields of [impacts].
+	// These are the sums of the fields power, residual and noiseUM of [impacts], the last
+	// divided by scale.
 	power, residual, noise float64
 }
 
@@ -87,8 +88,9 @@ func circleResiduals(values []float64) []float64 {
 	return residuals
 }
 
-// section returns the recent revolution whose roundness, in units of t.scale, is nearest to a given one,
-// in µm at even angles from the tacho's pulse. centre is the first rib's angle, in rib pitches.
+// section returns the cross-section of the recent revolution whose roundness is nearest to
+// the given one, which is in units of t.scale. The result is the radial deviation in µm at
+// each degree after the tacho's pulse. centre is the first rib's angle, in rib pitches.
 func (t *totals) section(roundness, centre float64) []float64 {
 	var ribs []float64
 	nearest := math.Inf(1)
@@ -98,7 +100,7 @@ func (t *totals) section(roundness, centre float64) []float64 {
 			ribs, nearest = residuals, distance
 		}
 	}
-	// Each rib is drawn out to half way to its neighbours.
+	// Each angle takes the value of the nearest rib.
 	section := make([]float64, 360)
 	for i := range section {
 		rib := int(math.Round(float64(i*len(ribs))/float64(len(section)) - centre))

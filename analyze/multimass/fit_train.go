@@ -14,12 +14,13 @@ import (
 	"cutwatch/result"
 )
 
-// The parameters of a train of equal pulses. From pContact on they are
-// departures from what the job says or from a usual slide, and all but the jitter are logarithms.
+// These are the indices of the fit's parameters for a train of equal force pulses.
+// pContact and the later ones, except pJitter, are ln(value/nominal value). The nominal
+// values are the job's, or those of a typical cross-slide.
 const (
-	pHeight = iota // of the shape's envelope, in N
-	pCentre        // of the contact, in rib pitches after the tacho's pulse
-	pTaper         // of the shape's envelope
+	pHeight = iota // height of the pulse's envelope, in N
+	pCentre        // centre of the contact, in rib pitches after the tacho's pulse
+	pTaper         // fraction of the contact taken by the envelope's rise and fall
 	pContact
 	pJitter // variance of the pulses' timing, in (100 µs)²
 	pCutterSpring
@@ -36,12 +37,14 @@ const (
 // firstWithPrior is the first parameter that has a prior.
 const firstWithPrior = pTaper
 
-// priorMean is zero for the departures from the job, and a half-sine for the taper: a
-// contact too short to show its shape is that of a rib as thin as the edge's entry.
+// priorMean is the mean of each prior. It is 0, the nominal value, except for the taper,
+// where it is 1, a half-sine. A contact too short for its shape to be resolved comes from
+// a rib about as thin as the edge's entry distance, so the force has no flat top.
 var priorMean = [parameterCount]float64{pTaper: 1}
 
-// priorSD is the standard deviation of each prior. It decides only what the signal
-// cannot: the shape of a contact as short as a sample, or a mode outside the band.
+// priorSD is the standard deviation of each prior. The priors matter only for what the
+// signal does not determine: the shape of a contact about one sample long, or a mode
+// outside the measured band.
 var priorSD = [parameterCount]float64{
 	pTaper: 1, pContact: 0.1, pJitter: 0.1, pCutterSpring: 0.7, pHolderSpring: 1, pCutterDamping: 0.7, pHolderDamping: 0.7,
 	pSlideFrequency: 1, pSlideMass: 1, pSlideDamping: 0.7,
@@ -50,25 +53,31 @@ var priorSD = [parameterCount]float64{
 const (
 	// jitterUnitS scales pJitter to the order of one, as the solver assumes.
 	jitterUnitS = 100e-6
-	// Interpolation and filled gaps leave an error in each harmonic that no averaging
-	// removes. It is taken as these shares of the harmonic itself and of the largest one.
+	// Interpolation and filled gaps cause a systematic error in each harmonic, which averaging
+	// does not reduce. It is taken as ownErrorShare times the harmonic's amplitude plus
+	// largestErrorShare times the largest harmonic's.
 	ownErrorShare, largestErrorShare = 0.01, 0.002
-	// The fit stops early, to save time: its errors are far larger than what it could still gain.
+	// The convergence criteria are loose, to save time: further iterations would change the
+	// parameters by far less than their standard errors.
 	fitTolerance, maxIterations = 1e-4, 20
-	// maxPriorSDs is how far a parameter may depart from the job. Beyond that the
-	// model could mimic a signal that is not from ribs, with contacts and ringing of any length.
+	// maxPriorSDs is the largest departure of a parameter from its nominal value, in prior
+	// standard deviations. Without a limit, contacts and decay times of any length could fit a
+	// signal that does not come from ribs.
 	maxPriorSDs = 5
-	// maxNegativeShare is how far a fitted force may go negative, as a share of its peak.
-	// A cut only pushes, but a truncated series undershoots beside a step.
+	// maxNegativeShare is the largest negative excursion of the fitted force, as a fraction of
+	// its peak. A cutting force is never negative, but a truncated Fourier series undershoots
+	// next to a step.
 	maxNegativeShare = 0.2
-	// maxReducedChiSquare passes a fit that misses the harmonics by twice their errors.
+	// maxReducedChiSquare accepts a fit whose RMS residual is up to 2 standard errors.
 	maxReducedChiSquare = 4
-	// Noise gives each harmonic a weighted power of two. A signal must have minHarmonicPower
-	// for each, and minPowerMargin more in all, since few harmonics scatter widely.
+	// Noise alone gives each harmonic a mean weighted power of 2. The total power of n
+	// harmonics must exceed minHarmonicPower·n + minPowerMargin. The margin allows for the
+	// large scatter of the total when n is small.
 	minHarmonicPower, minPowerMargin = 10, 50
 )
 
-// pulseTrain fits the average impact to the harmonics of the rate at which ribs pass.
+// pulseTrain models the average impact as a periodic force pulse acting on the tool post,
+// and fits it to the measured harmonics of the rib-passing frequency ribHz.
 type pulseTrain struct {
 	sensor   sensor
 	post     lumped.Chain // the tool post as the job describes it
@@ -78,14 +87,16 @@ type pulseTrain struct {
 	measured []complex128
 	weights  []float64
 
-	// seriesTerms is the length of the shape's series: 0 for the envelope alone.
+	// seriesTerms is the number of Fourier terms in the pulse's shape, or 0 for the envelope
+	// alone.
 	seriesTerms int
 
 	fit solve.Result
 	// shape and harmonics are those of the fit.
 	shape     impactShape
 	harmonics []complex128
-	// ambiguityRelSD is the error in the compliance from not knowing which of two sets of springs is the real one.
+	// ambiguityRelSD is the relative standard error of the compliance due to the two pairs of
+	// stiffnesses that give the same natural frequencies (see chooseSprings).
 	ambiguityRelSD float64
 }
 
@@ -118,8 +129,9 @@ func (t *pulseTrain) contactAt(p []float64) float64 { return t.contactS * math.E
 // since the edge enters before the nose and leaves after it, but it cannot be shorter.
 func (t *pulseTrain) passageS() float64 { return min(t.contactS, t.contactAt(t.fit.Params)) }
 
-// passageRelSD returns the error that the passage's length and place leave in the
-// metal left on a rib, which is the cutter's mean deflection during it.
+// passageRelSD returns the relative standard error of the metal left on a rib due to the
+// uncertain duration and timing of the nose's passage across it. The metal left is the
+// cutter's mean deflection during that passage.
 func (t *pulseTrain) passageRelSD() float64 {
 	centreS := t.derive(func(p []float64) float64 { return p[pCentre] / t.ribHz })
 	return math.Hypot(model.RelError(t.derive(t.contactAt)), centreS.StdError/t.passageS())
@@ -168,7 +180,8 @@ func (t *pulseTrain) isPlausible() bool {
 	return p[pHeight] > 0 && -lowest < maxNegativeShare*peak
 }
 
-// refined returns the fit from a start, or nil if that is not plausible. It leaves t as it is.
+// refined runs the least-squares fit on a copy of t from the parameters start. It returns
+// the copy, or nil if the result is not plausible.
 func (t *pulseTrain) refined(start []float64) *pulseTrain {
 	fit := *t
 	if !fit.solve(start) {
@@ -181,7 +194,7 @@ func (t *pulseTrain) refined(start []float64) *pulseTrain {
 // highestHz returns the frequency of the highest measured harmonic.
 func (t *pulseTrain) highestHz() float64 { return float64(len(t.measured)) * t.ribHz }
 
-// withinErrors reports whether the fit misses the harmonics by less than twice their errors.
+// withinErrors reports whether the fit's RMS residual is less than 2 standard errors.
 func (t *pulseTrain) withinErrors() bool {
 	return t.fit.SumSquares < maxReducedChiSquare*float64(t.fit.DOF)
 }
@@ -196,7 +209,8 @@ func (t *pulseTrain) explained() float64 {
 	return 1 - residual/power
 }
 
-// derive returns a function of the parameters with its standard error, by linear propagation.
+// derive evaluates f at the fitted parameters, and returns the value with its standard
+// error from linear propagation of their covariance.
 func (t *pulseTrain) derive(f func(p []float64) float64) result.Parameter {
 	const delta = 1e-5
 	p := slices.Clone(t.fit.Params)
@@ -211,16 +225,19 @@ func (t *pulseTrain) derive(f func(p []float64) float64) result.Parameter {
 	for i, slope := range slopes {
 		variance += slope * floats.Dot(slopes, t.fit.Covariance[i])
 	}
-	// The weights are known, so a fit that is closer than they allow does not narrow the error.
+	// The covariance is scaled by the reduced chi-square. The measurement errors are known, so
+	// undo that scaling when the reduced chi-square is below 1.
 	variance /= min(1, t.fit.SumSquares/float64(t.fit.DOF))
 	return result.Parameter{Value: value, StdError: math.Sqrt(variance)}
 }
 
-// peakRelSD returns the error that the contact time and the shape leave in a peak
-// force. The signal fixes only the impulse: peak × contact time × the shape's mean.
+// peakRelSD returns the relative standard error of the peak force due to the uncertain
+// contact time and pulse shape. The signal determines only the impulse: peak × contact
+// time × the shape's mean.
 func (t *pulseTrain) peakRelSD() float64 {
 	width := t.derive(func(p []float64) float64 { return t.contactAt(p) * envelopeMean(p[pTaper]) })
-	// A series may ripple, so what it adds to the peak is uncertain by as much.
+	// The Fourier terms may add spurious ripple, so count their whole effect on the peak as
+	// uncertainty.
 	return math.Hypot(model.RelError(width), t.shape.meanShare()/envelopeMean(t.shape.taper)-1)
 }
 

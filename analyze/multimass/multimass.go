@@ -19,7 +19,8 @@ type System struct {
 	work, tangential, radial lumped.Chain
 }
 
-// New returns the system of a completed job's ribs, on a diameter.
+// New returns the system for ribs turned at the given diameter. ribs must come from a job
+// whose defaults have been filled in by [job.Job.Complete].
 func New(ribs *job.Ribs, diameterMM float64) *System {
 	return &System{
 		work:       lumped.WorkChain(ribs, diameterMM/2e3),
@@ -49,8 +50,8 @@ func (s *System) ComplianceUMN() float64 { return 1e6 * s.radial.ComplianceMN() 
 
 // Response is what one rib's impact does to a system at rest.
 type Response struct {
-	// RibUM is the rib's largest deflection from the workpiece, and
-	// DynamicRatio that over its static deflection under the same peak force.
+	// RibUM is the rib's largest deflection relative to the workpiece. DynamicRatio is RibUM
+	// divided by the static deflection under the same peak force.
 	RibUM, DynamicRatio float64
 	// TangentialUM and RadialUM are the cutter's largest deflections.
 	TangentialUM, RadialUM float64
@@ -68,7 +69,8 @@ func (s *System) Pulse(tangentialN, radialN, contactS float64) Response {
 // two phases of the contact, which runs from 0 to 1, as a share of the peak.
 func (s *System) respond(tangentialN, radialN, contactS float64, shape func(from, to float64) float64) Response {
 	const (
-		// stepsPerPeriod of the highest mode find a peak within 0.3%. A contact gets at least as many.
+		// With stepsPerPeriod time steps per period of the highest mode, a peak is found to within
+		// 0.3%. It is also the minimum number of steps in a contact.
 		stepsPerPeriod = 40
 		// These bound the cost of an extreme set-up.
 		maxContactSteps, maxRingSteps = 4000, 20000

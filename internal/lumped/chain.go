@@ -38,7 +38,8 @@ func WorkChain(r *job.Ribs, radiusM float64) Chain {
 	}
 }
 
-// matrices returns stiffness and damping, scaled so that every mass is one.
+// matrices returns the mass-normalised stiffness and damping matrices: element (i, j) is
+// divided by √(mᵢ·mⱼ).
 func (c Chain) matrices() (stiffness, damping *mat.SymDense) {
 	n := len(c)
 	stiffness, damping = mat.NewSymDense(n, nil), mat.NewSymDense(n, nil)
@@ -92,8 +93,9 @@ func (c Chain) ComplianceMN() (sum float64) {
 	return sum
 }
 
-// ChainMotion steps a chain from rest. It is exact for forces that are constant
-// over each step, however stiff the chain.
+// ChainMotion integrates a chain's motion in time, starting from rest. It uses the matrix
+// exponential, which is exact for forces that are constant over each step, however stiff
+// the chain.
 type ChainMotion struct {
 	chain Chain
 	stepS float64
@@ -119,7 +121,8 @@ func NewChainMotion(c Chain, stepS float64) *ChainMotion {
 	rates.Set(n, 2*n, stepS*stepS/c[0].MassKG)
 	rates.Set(2*n-1, 2*n+1, stepS*stepS/c[n-1].MassKG)
 	transition := mat.NewDense(2*n+2, 2*n+2, nil)
-	// Exp never returns from an infinite matrix. Such a chain does not move.
+	// Exp does not terminate on a non-finite matrix. In that case leave the transition matrix
+	// zero, so that the chain does not move.
 	if norm := mat.Norm(rates, 1); !math.IsNaN(norm) && !math.IsInf(norm, 0) {
 		transition.Exp(rates)
 	}
@@ -172,8 +175,9 @@ func (m *ChainMotion) difference(offset, i int) float64 {
 	return m.state[offset+i] - m.state[offset+i+1]
 }
 
-// HalfSine returns the mean, between two phases, of a half-sine of unit height
-// that lasts from phase 0 to 1. A step under that mean gets the true impulse.
+// HalfSine returns the mean over the phases [from, to] of a pulse that is sin(π·phase) for
+// phases 0 to 1, and zero elsewhere. Applying that mean as a constant force over a time
+// step gives the exact impulse.
 func HalfSine(from, to float64) float64 {
 	if to <= 0 || from >= 1 {
 		return 0

@@ -9,7 +9,7 @@ type DelayLine struct {
 
 type point struct{ turns, value float64 }
 
-// Add records the value at an angle beyond the last.
+// Add records the value at the angle turns, which must exceed the last angle added.
 func (l *DelayLine) Add(turns, value float64) { l.points = append(l.points, point{turns, value}) }
 
 // At interpolates the value at an angle, and forgets what lies before it.

@@ -22,8 +22,8 @@ type HeadCut struct {
 	SpeedRPM float64
 	// FeedM is the feed of one edge, a third of the head's.
 	FeedM float64
-	// FeedN is the rise of an edge's axial force with its relative feed: the
-	// force times the feed's exponent.
+	// FeedN is the derivative of an edge's axial force with respect to feed/FeedM. It equals
+	// the force times the force law's feed exponent.
 	FeedN float64
 	// Stuck is the edge, from 1, that moves with the mean of the other two, or 0 for none.
 	Stuck int
@@ -68,8 +68,9 @@ func (m *HeadMotion) Step(excessN [3]float64, stepS float64) {
 		}
 	}
 	commonN /= free
-	// The published law damps the edges' differences so hard that an explicit
-	// step could be unstable. So all damping is integrated implicitly.
+	// Under [job.FeedPublished] the feed depends on the edges' relative velocities, which
+	// damps their differential motion so strongly that an explicit step could be unstable. So
+	// all damping is integrated implicitly.
 	commonKG := m.EdgeMassKG + stepS*m.EdgeDampingKGS
 	differentialKG := commonKG
 	if m.FeedLaw == job.FeedPublished {
