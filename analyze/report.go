@@ -13,8 +13,8 @@ import (
 
 const unconfirmedReason = "nothing in the signal turns with the spindle, so this load may be coolant or rubbing and not a cut"
 
-// reportLive emits an estimate of the running cut. A pass that is unconfirmed gets
-// none, since it may yet be withdrawn.
+// reportLive emits an estimate of the running cut. Nothing is emitted until the
+// detector confirms that the load is a cut, since it may prove to be coolant or rubbing.
 func (c *cut) reportLive() {
 	if c.emit != nil && !c.finalOnly && !c.unconfirmed() {
 		out := c.result(true /* live */)
@@ -118,7 +118,7 @@ func (c *cut) speedNotes(s *stretch) []string {
 	return nil
 }
 
-// stretchForces returns the mean forces of a stretch: measured, or else as the model infers them.
+// stretchForces returns the mean forces of a stretch of steady load: measured, or else as the model infers them.
 func (c *cut) stretchForces(s *stretch) (force, stdError result.Forces) {
 	errorFields := forceFields(&stdError)
 	for i, f := range forceFields(&force) {

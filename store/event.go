@@ -55,7 +55,7 @@ type Controller struct {
 	SpindleStopped bool `json:"spindle_stopped,omitempty"`
 }
 
-// Point returns the event as a point.
+// Point encodes the event as an InfluxDB point.
 func (e *Event) Point() (Point, error) {
 	return newLine("event").tag("job", e.Job).tag("kind", string(e.Kind)).tag("machine", e.Machine).text("note", e.Note).pointWithJSON(e, e.Time)
 }

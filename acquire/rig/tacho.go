@@ -12,7 +12,7 @@ const (
 	// 20 rpm, is taken to stand still.
 	standstillS = 3
 	// edgeQueueDelay allows for the time from an edge's timestamp to its arrival
-	// in the kernel's queue. It leaves most of minBlockDelay for debouncing.
+	// in the kernel's queue. This delay plus the debounce time must fit within minBlockDelay.
 	edgeQueueDelay = minBlockDelay / 3
 )
 

@@ -15,7 +15,7 @@ import (
 // radialRoles are the sensors that show a shaft's motion, the most direct first.
 var radialRoles = []sample.Role{sample.DisplacementRadial, sample.ForceRadial, sample.AccelRadial}
 
-// fitter fits one tool on a slender workpiece.
+// fitter fits the model of a slender workpiece turned by a single tool.
 type fitter struct {
 	job *job.Job
 	// expected is the shaft as the job describes it, and complianceRelSD the relative error of its compliance.
@@ -116,7 +116,7 @@ func (f *fitter) Fit(e *model.Evidence) model.Outcome {
 		o.DescribeMode(e, signal, mode)
 		f.setPaths(&o, &cutter, e, signal, modes, force)
 		if signal.Role == sample.ForceRadial {
-			const minExplained = 0.5 // below it, most of the predicted motion rests on the job's shaft alone
+			const minExplained = 0.5 // below it, the predicted motion depends mostly on the job's unverified shaft stiffness
 			cutter.BiasSD = model.RelError(compliance)
 			if mode != nil && motion != nil {
 				accel := model.Path{Role: sample.AccelRadial, Gain: model.FromAcceleration, ModeHz: mode.Frequency.Value}

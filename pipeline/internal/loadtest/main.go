@@ -26,9 +26,9 @@ type harness struct {
 	out     io.Writer
 	program string // the cutwatch under test
 	dir     string // for all files but the spools, and removed afterwards
-	// spoolsDir is where the agents keep their spools, by default in memory. In a shop
-	// each agent has its own SD card, so their four syncs a second must not load the
-	// daemon's disk.
+	// spoolsDir is where the agents keep their spools, by default in memory. Each agent
+	// calls fsync on its spool four times a second. In a shop that goes to its own SD
+	// card, so the test keeps it off the daemon's disk.
 	spoolsDir string
 }
 

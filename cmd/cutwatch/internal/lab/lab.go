@@ -1,6 +1,7 @@
 // Package lab reads, evaluates and prints measurements that are made off line:
 // a roundness gauge's points, a hammer test and a table of trials. It also reads
-// the profile of a part. A report's exported fields are its JSON.
+// the profile of a part. Each report type is marshalled
+// directly, so its exported fields define the JSON output.
 package lab
 
 import (
